@@ -1,0 +1,109 @@
+# Refusing fits that are not ours, or that are not whole.
+
+refuse_fit <- function(fit) {
+  remedy <- if (inherits(fit, "mlm")) {
+    "Fit each response on its own."
+  } else if (inherits(fit, "lm")) {
+    paste(
+      "It inherits from lm, but least-squares diagnostics could be wrong for it.",
+      "Diagnose the same model fitted by lm() or glm()."
+    )
+  } else {
+    "Fit the model first, as in `fit <- lm(y ~ x, data)`, and pass that."
+  }
+  abort(
+    "`fit` must come from lm(), aov(), glm() or MASS::glm.nb(), but it is ",
+    if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]), ". ", remedy
+  )
+}
+
+abort_damaged <- function(problem) {
+  abort(
+    "This fit is damaged: ", problem, ". Fit the model again, and pass it unchanged.",
+    class = "regdiag_damaged"
+  )
+}
+
+check_component <- function(fit, name, length, is_optional = FALSE) {
+  values <- fit[[name]]
+  if (is.null(values) && is_optional) {
+    return(invisible())
+  }
+  if (!typeof(values) %in% c("double", "integer", "logical") || length(values) == 0) {
+    abort_damaged(paste0("`", name, "` is missing or not numeric"))
+  }
+  if (length(values) != length) {
+    abort_damaged(paste0(
+      "`", name, "` has ", count_of(length(values), "value"), " where ",
+      format_count(length), " are needed"
+    ))
+  }
+}
+
+check_fit <- function(fit) {
+  if (!is.list(fit) || !inherits(fit[["terms"]], "terms")) {
+    abort_damaged("it has no `terms`")
+  }
+  if (identical(as.numeric(fit[["rank"]]), 0)) {
+    abort("The model has no coefficient to diagnose. Add an intercept or a predictor.")
+  }
+  rows <- length(fit[["residuals"]])
+  check_component(fit, "residuals", rows)
+  check_component(fit, "fitted.values", rows)
+  check_component(fit, "weights", rows, is_optional = TRUE)
+  check_component(fit, "offset", rows, is_optional = TRUE)
+  check_component(fit, "coefficients", length(fit[["coefficients"]]))
+  weights <- fit[["weights"]] %||% 1
+  if (!is.finite(sum(as.double(weights))) || min(weights) < 0) {
+    abort_damaged("its weights are negative or not finite")
+  }
+  frame <- fit[["model"]]
+  if (!is.null(frame) && !(is.data.frame(frame) && all(vapply(frame, NROW, 0) == rows))) {
+    abort_damaged("its model frame does not have a row for each residual")
+  }
+  omitted <- fit[["na.action"]]
+  if (inherits(omitted, "exclude") && !all(omitted >= 1, omitted <= rows + length(omitted))) {
+    abort_damaged("`na.action` names rows that it cannot have had")
+  }
+}
+
+check_glm <- function(fit) {
+  family <- if (is.list(fit)) fit[["family"]]
+  parts <- c("linkinv", "variance", "mu.eta", "dev.resids")
+  if (!is.list(family) || !all(vapply(family[parts], is.function, NA))) {
+    abort_damaged("it has no whole `family`")
+  }
+  rows <- length(fit[["residuals"]])
+  for (name in c("weights", "prior.weights", "linear.predictors")) {
+    check_component(fit, name, rows)
+  }
+  check_component(fit, "y", rows, is_optional = TRUE)
+  check_component(fit, "deviance", 1)
+  check_component(fit, "df.residual", 1)
+}
+
+# Rust checks the values themselves, in its first pass over them.
+check_decomposition <- function(decomposition, fit, rows) {
+  columns <- length(fit[["coefficients"]])
+  is_whole <- is.list(decomposition) && is.double(decomposition[["qr"]]) &&
+    identical(dim(decomposition[["qr"]]), c(rows, columns)) &&
+    is.double(decomposition[["qraux"]]) && length(decomposition[["qraux"]]) == columns &&
+    is.numeric(decomposition[["pivot"]]) &&
+    identical(as.integer(sort(decomposition[["pivot"]])), seq_len(columns)) &&
+    isTRUE(decomposition[["rank"]] %in% seq_len(min(rows, columns)))
+  if (!is_whole) {
+    abort_damaged("`qr` does not match its residuals and coefficients")
+  }
+  estimable <- fit[["coefficients"]][decomposition$pivot[seq_len(decomposition$rank)]]
+  if (!all(is.finite(estimable)) || is.null(names(estimable))) {
+    abort_damaged("its coefficients are unnamed or not finite")
+  }
+}
+
+sum_of_squares <- function(values, name) {
+  total <- run_kernel(rust_sum_of_squares, values)
+  if (!is.finite(total)) {
+    abort_damaged(paste("its", name, "are missing, or too large to square"))
+  }
+  total
+}

@@ -1,0 +1,114 @@
+# The reader for generalized linear models.
+
+#' @export
+read_fit.glm <- function(fit) {
+  if (!class(fit)[1] %in% c("glm", "negbin")) {
+    refuse_fit(fit)
+  }
+  check_glm(fit)
+  family <- fit[["family"]]
+  model <- read_decomposition(fit, paste0("glm (", family$family, ", ", family$link, ")"))
+  if (identical(c(family$family, family$link), c("gaussian", "identity"))) {
+    return(with_linear_errors(model, fit))
+  }
+
+  everywhere <- list(
+    y = unname(fit[["y"]]) %||% rebuild_response(fit),
+    mu = unname(fit[["fitted.values"]]),
+    prior = unname(fit[["prior.weights"]])
+  )
+  used <- lapply(everywhere, on_used_rows, model = model)
+  precision <- sqrt(used$prior / family$variance(used$mu))
+  pearson <- (used$y - used$mu) * precision
+  working <- on_used_rows(model, fit[["residuals"]]) * model$root_weights
+  # Scoring stops well short of rounding error, so a perfect fit keeps more noise.
+  noise <- 1e-8 * sqrt(sum_of_squares(used$mu * precision, "fitted values"))
+  fixed <- fixed_dispersion(fit)
+  is_exact <- model$df_residual == 0 || sqrt(sum_of_squares(pearson, "residuals")) <= noise
+  is_separated <- family$family %in% c("binomial", "quasibinomial") && fit[["deviance"]] < 1 &&
+    all(used$y %in% 0:1, abs(used$y - used$mu) < 1e-3)
+  warn_if_unfinished(fit, is_separated)
+
+  estimated <- sum_of_squares(working, "residuals") / fit[["df.residual"]]
+  c(model, list(
+    pearson = if (is_exact) numeric(model$n) else pearson,
+    working = if (is_exact) numeric(model$n) else working,
+    dispersion = fixed %||% if (is_exact) NA_real_ else estimated,
+    has_fixed_dispersion = !is.null(fixed),
+    scales_rstudent = !family$family %in% c("binomial", "poisson"),
+    noise = noise,
+    is_perfect = is_exact && is.null(fixed),
+    is_linear = FALSE,
+    is_separated = is_separated,
+    residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
+    evaluate = family_evaluator(family, used, on_used_rows(model, fit[["linear.predictors"]]))
+  ))
+}
+
+# As in `summary()`; NULL if it is estimated.
+fixed_dispersion <- function(fit) {
+  family <- fit[["family"]]
+  if (inherits(fit, "negbin") || family$family %in% c("binomial", "poisson")) {
+    return(1)
+  }
+  if (is_number(family[["dispersion"]])) as.double(family[["dispersion"]])
+}
+
+deviance_residuals <- function(family, data) {
+  squares <- family$dev.resids(data$y, data$mu, data$prior)
+  sign(data$y - data$mu) * sqrt(pmax(squares, 0))
+}
+
+# For `y = FALSE`. Counts and 0/1 must come back exactly, or their deviance is NaN.
+rebuild_response <- function(fit) {
+  mu <- unname(fit[["fitted.values"]])
+  slope <- fit[["family"]]$mu.eta(fit[["linear.predictors"]])
+  y <- mu + unname(fit[["residuals"]] * slope)
+  is_whole <- abs(y - round(y)) <= 16 * .Machine$double.eps * (abs(mu) + abs(y))
+  ifelse(is_whole, round(y), y)
+}
+
+warn_if_unfinished <- function(fit, is_separated) {
+  if (is_separated) {
+    warn(
+      "The predictors separate the 0s from the 1s, so the coefficients have no finite ",
+      "estimates, and these diagnostics describe only the last iteration. ",
+      "Simplify the model or use a penalized fit."
+    )
+  } else if (!isTRUE(fit[["converged"]])) {
+    warn(
+      "The fit did not converge in ", count_of(fit[["iter"]] %||% 0, "iteration"),
+      ", so these diagnostics describe only the last one. Fit it again with a larger ",
+      "`maxit`, and look for separation if that does not help."
+    )
+  }
+}
+
+# A function that gives the deviance and the next weighted least-squares problem once
+# `shift` is added to the linear predictor `eta`, or NULL if the family forbids that.
+# An empty shift is the fit itself. Rust calls it in every refit.
+family_evaluator <- function(family, data, eta) {
+  force(data)
+  force(eta)
+  allows <- function(check, values) is.null(check) || isTRUE(check(values))
+  evaluate <- function(shift) {
+    moved <- if (length(shift) > 0) eta + shift else eta
+    if (!allows(family$valideta, moved)) {
+      return(NULL)
+    }
+    mu <- family$linkinv(moved)
+    if (!allows(family$validmu, mu)) {
+      return(NULL)
+    }
+    precision <- sqrt(data$prior / family$variance(mu))
+    # Signed weights spare a pass: a row's sign does not change least squares.
+    working <- list(
+      deviance = sum(family$dev.resids(data$y, mu, data$prior)),
+      root_weights = family$mu.eta(moved) * precision,
+      residuals = (data$y - mu) * precision
+    )
+    if (is.finite(sum(vapply(working, sum, 0)))) working
+  }
+  # A trial step may well leave the family's domain.
+  function(shift) suppressWarnings(evaluate(shift))
+}

@@ -1,0 +1,130 @@
+# The printout and plots of Box-Tidwell powers.
+
+#' @rdname box_tidwell
+#' @export
+print.regdiag_box_tidwell <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_heading(x, "Box-Tidwell powers, strongest evidence first")
+    shown <- setdiff(names(x), c("first.step", "converged"))
+    table <- as.data.frame(x)[utils::head(order(-abs(x$statistic)), n), shown]
+    table$term <- power_names(info, table$term)
+    table$rounded <- format_number(table$rounded, 2)
+    table$p.value <- format_p(table$p.value, digits)
+    print_table(table, digits)
+    if (nrow(x) > n) {
+      say("... and ", count_of(nrow(x) - n, "more term"), ".")
+    }
+    writeLines("")
+    say(
+      "Power 0 is the logarithm. Intervals are 95% profile likelihood. The statistic is the ",
+      "score test of power 1: ", if (is.finite(info$df)) "t" else "z", " for adding x log(x)."
+    )
+    say(joint_power_test(info, nrow(x), digits))
+    is_open <- is.infinite(x$conf.high - x$conf.low) & !is.na(x$estimate)
+    if (any(is_open)) {
+      say(
+        "The likelihood is too flat to bound the power of ",
+        enumerate(without_backticks(x$term[is_open]), most = 3), "."
+      )
+    }
+    say(info$causes)
+    print_left_out(x)
+  })
+}
+
+format_p <- function(p, digits) {
+  vapply(p, format.pval, "", digits = max(digits - 1, 1))
+}
+
+# The terms as shifted.
+power_names <- function(info, terms) {
+  shift <- unname(info$shift[terms])
+  added <- paste(ifelse(shift < 0, " -", " +"), format_number(abs(shift), 7))
+  paste0(without_backticks(terms), ifelse(shift == 0, "", added))
+}
+
+joint_power_test <- function(info, count, digits) {
+  p <- format_p(stats::pf(info$joint / count, count, info$df, lower.tail = FALSE), digits)
+  test <- if (is.finite(info$df)) {
+    paste("F =", format_number(info$joint / count, digits), "on", count, "and", format_count(info$df))
+  } else {
+    paste("chi-square =", format_number(info$joint, digits), "on", count)
+  }
+  relation <- if (startsWith(p, "<")) sub("< ?", "< ", p) else paste("=", p)
+  paste0("Joint test that every power is 1: ", test, " df, p ", relation, ".")
+}
+
+#' @rdname box_tidwell
+#' @export
+plot.regdiag_box_tidwell <- function(x, which = c("constructed", "profile"), terms = NULL,
+                                     label = 3, ...) {
+  info <- check_intact(x)
+  which <- check_choices(which, c("constructed", "profile"), "which")
+  label <- check_count(label, "label")
+  rows <- if (is.null(terms)) seq_len(nrow(x)) else match_terms(terms, x$term)
+  rows <- rows[x$term[rows] %in% names(info$curves)]
+  if (length(rows) == 0) {
+    abort("The result has no rows to plot. Choose a subset that has some.")
+  }
+  panels <- expand.grid(row = rows, kind = which, stringsAsFactors = FALSE)
+  draw_panels(seq_len(nrow(panels)), function(i) {
+    power <- as.data.frame(x)[panels$row[i], ]
+    if (panels$kind[i] == "profile") {
+      draw_profile(power, info, list(...))
+    } else {
+      draw_constructed(power$term, info, label, list(...))
+    }
+  })
+  invisible(x)
+}
+
+# The residuals against a term's constructed variable, given the other constructed ones.
+draw_constructed <- function(term, info, label, settings) {
+  j <- match(term, names(info$curves))
+  xy <- cbind(info$constructed[[j]], info$residuals)
+  if (length(info$constructed) > 1) {
+    xy <- stats::.lm.fit(do.call(cbind, info$constructed[-j]), xy, tol = 1e-12)$residuals
+  }
+  x <- xy[, 1]
+  y <- xy[, 2]
+  defaults <- list(
+    xlab = paste("Constructed variable for", power_names(info, term)),
+    ylab = if (info$is_linear) "Residual" else "Pearson residual"
+  )
+  style <- open_panel(finite_range(x), finite_range(y), defaults, settings)
+  draw_points(x, y, style)
+  graphics::abline(h = 0, col = colours$guide)
+  graphics::abline(0, sum(x * y) / sum(x^2), lwd = 2, col = colours$line)
+  # These cases give most to the slope, or take most from it.
+  rows <- largest(x * y, label)
+  draw_labels(x[rows], y[rows], info$cases[rows])
+}
+
+draw_profile <- function(power, info, settings) {
+  curve <- info$curves[[power$term]]
+  defaults <- list(
+    xlab = paste("Power of", power_names(info, power$term)), ylab = "Profile log-likelihood"
+  )
+  if (length(curve$power) < 2) {
+    open_panel(c(-1, 1), c(-1, 0), defaults, settings)
+    return(draw_nothing())
+  }
+  depth <- 3 * info$cutoff
+  within <- range(which(curve$statistic <= depth))
+  span <- curve$power[pmin(pmax(within + c(-1, 1), 1), length(curve$power))]
+  powers <- seq(span[1], span[2], length.out = 401)
+  statistic <- stats::splinefunH(curve$power, curve$statistic, curve$slope)(powers)
+  xlim <- range(powers[statistic <= depth], curve$power[within])
+  style <- open_panel(xlim, c(-depth / 2, 0), defaults, settings)
+
+  ends <- c(power$conf.low, power$conf.high)
+  draw_reference_lines(h = c("95%" = -info$cutoff / 2), v = ends[is.finite(ends)])
+  graphics::abline(v = power$estimate, lty = 2, col = colours$accent)
+  line <- list(type = "l", lwd = 2, col = colours$line)
+  draw_symbols(powers, -pmax(statistic, 0) / 2, seq_along(powers), style, line)
+  draw_caption(paste0(
+    "Estimate ", format_number(power$estimate), ", interval ",
+    paste(format_number(ends), collapse = " to ")
+  ))
+}

@@ -1,0 +1,115 @@
+# Which terms can take a power.
+
+# The chosen terms, each with its `shift`, and either its `position` and shifted `values`
+# or the `reason` that it cannot take a power.
+power_candidates <- function(model, terms, shift) {
+  chosen <- select_terms(model, terms)
+  shifts <- check_shift(model, shift)[chosen]
+  positions <- term_positions(model)
+  factors <- attr(model$terms, "factors")
+  sources <- lapply(as.list(attr(model$terms, "variables"))[-1], data_names)
+  present <- which(lengths(positions) > 0)
+  uses <- lapply(present, function(term) which(factors[, term] > 0))
+
+  values <- vector("list", length(chosen))
+  reasons <- rep(NA_character_, length(chosen))
+  for (i in seq_along(chosen)) {
+    term <- chosen[i]
+    reasons[i] <- if (term %in% present) {
+      structural_reason(model, term, uses[present != term], present[present != term], sources)
+    } else {
+      aliased_reason
+    }
+    if (is.na(reasons[i])) {
+      x <- model_variable(model, term_variables(model, term))
+      values[[i]] <- if (shifts[i] == 0) x else x + shifts[i]
+      label <- without_backticks(term_labels(model)[term])
+      reasons[i] <- value_reason(values[[i]], shifts[i], if (!is.null(terms)) label)
+    }
+  }
+  list(
+    term = chosen, shift = shifts, reason = reasons, values = values,
+    position = vapply(positions[chosen], `[`, 0L, 1)
+  )
+}
+
+# The shift for each of the model's terms.
+check_shift <- function(model, shift) {
+  is_named <- !is.null(names(shift))
+  if (!is.numeric(shift) || !all(is.finite(shift)) || (length(shift) != 1 && !is_named)) {
+    abort_argument("shift", "one number, or numbers named by their terms", shift)
+  }
+  labels <- term_labels(model)
+  is_factor_term <- function(term) all(is_categorical(model, term_variables(model, term)))
+  has_constant <- model$has_intercept || any(vapply(seq_along(labels), is_factor_term, NA))
+  if (any(shift != 0) && !has_constant) {
+    abort(
+      "A `shift` of ", enumerate(shift), " would change a model that has no intercept. ",
+      "Add an intercept, or shift the predictor in the formula."
+    )
+  }
+  shifts <- numeric(length(labels))
+  shifts[if (is_named) match_terms(names(shift), labels) else seq_along(labels)] <- shift
+  shifts
+}
+
+# The data that an expression reads. `d$x` counts as one name, not as `d` and `x`.
+data_names <- function(expression) {
+  if (is.symbol(expression)) {
+    return(as.character(expression))
+  }
+  if (!is.call(expression)) {
+    return(character())
+  }
+  if (deparse1(expression[[1]]) %in% c("$", "[[", "[", "@")) {
+    return(deparse1(expression))
+  }
+  unique(unlist(lapply(as.list(expression)[-1], data_names)))
+}
+
+# `others` are the model's other terms, and `uses` the variables in each of them.
+structural_reason <- function(model, term, uses, others, sources) {
+  variable <- term_variables(model, term)
+  class <- variable_classes(model)[variable]
+  if (length(variable) > 1) {
+    return("is an interaction")
+  }
+  if (is_categorical(model, variable)) {
+    return("is a factor")
+  }
+  if (startsWith(class, "nmatrix") && class != "nmatrix.1") {
+    return("has several columns")
+  }
+  twins <- which(vapply(sources, setequal, NA, sources[[variable]]))
+  shared <- others[vapply(uses, function(used) any(used %in% twins), NA)]
+  if (length(shared) > 0) {
+    return(paste("shares its variable with", without_backticks(term_labels(model)[shared[1]])))
+  }
+  NA_character_
+}
+
+# Given the `label` of a term that was asked for by name, values that are not positive
+# are an error.
+value_reason <- function(values, shift, label = NULL) {
+  limits <- finite_range(values)
+  is_between <- function(values) any(values > limits[1] & values < limits[2])
+  if (!is_between(utils::head(values, 100)) && !is_between(values)) {
+    return("has fewer than three distinct values")
+  }
+  if (limits[1] > 0) {
+    return(NA_character_)
+  }
+  lowest <- limits[1] - shift
+  count <- sum(values <= 0)
+  where <- paste0(
+    " at or below ", format_number(-shift, 7), " (lowest: ", format_number(lowest, 7), ")"
+  )
+  remedy <- paste("shift =", format(floor(-lowest) + 1, scientific = FALSE))
+  if (!is.null(label)) {
+    abort(
+      "Box-Tidwell needs positive values, but ", label, " has ", format_count(count), where,
+      ". Try ", remedy, "."
+    )
+  }
+  paste0("has ", count_of(count, "value"), where, " and needs ", remedy, " to be positive")
+}

@@ -1,0 +1,192 @@
+#' Component-plus-residual plots
+#'
+#' Shows the shape of each term's relation to the response, with the other terms held
+#' constant. If the model has that shape right, the smooth follows the fitted
+#' component. A bend in one direction calls for a power of the predictor (see
+#' [box_tidwell()]), and one that changes direction for a polynomial or a spline.
+#'
+#' A term's *component* is its part of the linear predictor, centred if the model has
+#' an intercept. The *partial residual* adds the residual to that, as in
+#' `residuals(fit, "partial")`; for a GLM, the working residual.
+#'
+#' `x` is the predictor as the formula has it, so `log(income)` is on the log scale.
+#' For `poly()`, `ns()` and `bs()` it is the underlying variable. For a product of
+#' numeric predictors it is the product, and for any other term of several numeric
+#' columns the component itself. Factors have a `level` and get boxplots; a numeric
+#' predictor crossed with a factor has both, and a smooth for each level. A main effect
+#' that is also in an interaction shows only its own part of the fit.
+#'
+#' The smooth is local linear with tricube weights times the fit's weights. For a
+#' linear model it has three rounds of robustness weights, as [stats::lowess()] has. For
+#' a GLM it has none, because they would discard the rarer outcome. Past 1,000 cases it
+#' is interpolated between fits 1/64 of a window's half-width apart.
+#'
+#' The plot can mislead when predictors are themselves nonlinearly related: a bend in
+#' one may then show in the other's panel.
+#'
+#' @inheritParams hat_values
+#' @param terms The model's terms, by name. By default, every term that is not aliased.
+#' @param span The share of the cases in each of the smoother's windows. Larger is
+#'   smoother.
+#' @return A data frame with a row for each case within each term: `case`, `term`, `x`,
+#'   `level`, `component`, `partial.residual` and `smooth`. A factor has no `x` or
+#'   `smooth`, and a numeric term no `level`. A case of weight 0 has only `case` and
+#'   `term`.
+#'
+#'   The printout ranks the terms by `departure`: the root mean square distance between
+#'   smooth and component, over that of the residuals.
+#' @family form
+#' @export
+#' @examples
+#' fit <- lm(mpg ~ hp + wt + factor(am), mtcars)
+#' shapes <- component_residual(fit)
+#' shapes
+#' plot(shapes)
+component_residual <- function(fit, terms = NULL, span = 0.5) {
+  model <- read_fit(fit)
+  span <- check_share(span, "span")
+  chosen <- select_terms(model, terms)
+  positions <- term_positions(model)
+  reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
+  kept <- keep_terms(model, chosen, reasons, "A component-plus-residual plot", !is.null(terms))
+
+  residuals <- model$working %||% model$pearson
+  if (!is.null(model$root_weights)) {
+    residuals <- residuals / model$root_weights
+  }
+  panels <- lapply(kept$terms, function(term) {
+    panel <- term_panel(model, term, positions[[term]])
+    panel$partial.residual <- panel$component + residuals
+    panel$smooth <- smooth_panel(model, panel, span)
+    panel
+  })
+  labels <- term_labels(model)[kept$terms]
+  cases <- case_labels(model)
+  stack <- function(column, missing) {
+    pieces <- lapply(panels, function(panel) {
+      values <- panel[[column]]
+      values <- if (is.factor(values)) as.character(values) else values
+      if (is.null(values)) rep(missing, length(cases)) else pad_used(model, values, missing)
+    })
+    unlist(pieces, use.names = FALSE)
+  }
+  table <- list(
+    case = rep.int(cases, length(labels)),
+    term = rep.int(labels, rep(length(cases), length(labels))),
+    x = stack("x", NA_real_),
+    level = stack("level", NA_character_),
+    component = stack("component", NA_real_),
+    partial.residual = stack("partial.residual", NA_real_),
+    smooth = stack("smooth", NA_real_)
+  )
+  axes <- lapply(panels, function(panel) {
+    list(label = panel$label, levels = levels(panel$level), is_numeric = !is.null(panel$x),
+         time = panel$time)
+  })
+  new_result(
+    table, "component_residual", model,
+    axes = stats::setNames(axes, labels), span = span, left_out = kept$left_out,
+    response = names(variable_classes(model))[1], is_perfect = all(finite_range(residuals) == 0)
+  )
+}
+
+# A term's component on the used rows, and the `x`, `level` and `label` to show it by.
+term_panel <- function(model, term, positions) {
+  variables <- term_variables(model, term)
+  values <- lapply(variables, model_variable, model = model)
+  is_factor <- is_categorical(model, variables)
+  coefficients <- unname(model$coefficients[positions])
+  component <- if (length(values) == 1 && is.vector(values[[1]], "double")) {
+    coefficients * values[[1]]
+  } else {
+    combine_columns(model, positions, coefficients)[[1]]
+  }
+  if (model$has_intercept) {
+    component <- component - mean(component)
+  }
+
+  label <- without_backticks(term_labels(model)[term])
+  panel <- list(component = component, label = label)
+  if (any(is_factor)) {
+    panel$level <- interaction(values[is_factor], sep = ":", drop = TRUE, lex.order = TRUE)
+  }
+  if (all(is_factor)) {
+    return(panel)
+  }
+  axis <- numeric_axis(model, variables[!is_factor], values[!is_factor]) %||%
+    list(x = component, label = paste("Component of", label))
+  panel[names(axis)] <- axis
+  panel
+}
+
+# The one number that stands for a term's numeric variables; NULL if there is none.
+numeric_axis <- function(model, variables, values) {
+  if (length(variables) == 1) {
+    underlying <- underlying_variable(model, variables, values[[1]])
+    if (!is.null(underlying)) {
+      return(underlying)
+    }
+  }
+  if (any(vapply(values, is.matrix, NA))) {
+    return(NULL)
+  }
+  time <- if (length(variables) == 1) model$frame[[variables]]
+  list(
+    x = Reduce(`*`, values),
+    label = paste(names(variable_classes(model))[variables], collapse = " * "),
+    time = if (inherits(time, c("Date", "POSIXct"))) unname(time[0])
+  )
+}
+
+smooth_panel <- function(model, panel, span) {
+  if (is.null(panel[["x"]])) {
+    return(NULL)
+  }
+  rounds <- if (model$is_linear) 3 else 0
+  smooth <- function(x, y, weights) run_kernel(rust_smooth, x, y, weights, span, rounds)
+  if (is.null(panel$level)) {
+    return(smooth(panel$x, panel$partial.residual, model$root_weights))
+  }
+  by_level <- lapply(split(seq_len(model$n), panel$level), function(rows) {
+    smooth(panel$x[rows], panel$partial.residual[rows], model$root_weights[rows])
+  })
+  unsplit(by_level, panel$level)
+}
+
+# For each of the table's terms, its rows.
+rows_by_term <- function(x) {
+  terms <- names(about(x)$axes)
+  split(seq_len(nrow(x)), structure(match(x$term, terms), levels = terms, class = "factor"))
+}
+
+#' @rdname component_residual
+#' @export
+print.regdiag_component_residual <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_heading(x, "Component-plus-residual values, largest departure first")
+    size <- function(values) sqrt(mean(values^2, na.rm = TRUE))
+    departure <- vapply(rows_by_term(x), function(rows) {
+      size(x$smooth[rows] - x$component[rows]) / size(x$partial.residual[rows] - x$component[rows])
+    }, 0)
+    table <- data.frame(
+      term = without_backticks(names(info$axes)),
+      shown.by = vapply(info$axes, function(axis) {
+        if (axis$is_numeric) axis$label else count_of(length(axis$levels), "level")
+      }, ""),
+      departure = ifelse(is.finite(departure) & !info$is_perfect, departure, NA)
+    )
+    print_table(utils::head(table[order(-table$departure), ], n), digits)
+    if (nrow(table) > n) {
+      say("... and ", count_of(nrow(table) - n, "more term"), ".")
+    }
+    writeLines("")
+    say(
+      "Departure is the typical gap between the fitted component and a ",
+      if (info$is_linear) "robust" else "weighted", " local linear smooth (span ", info$span,
+      "), relative to the ", if (!info$is_linear) "working ", "residuals. plot() shows its shape."
+    )
+    print_left_out(x)
+    print_size(x)
+  })
+}

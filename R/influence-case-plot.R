@@ -1,0 +1,99 @@
+# Plots of single-case measures.
+
+measure_names <- c(
+  fitted = "Fitted value", residual = "Residual", hat = "Hat-value",
+  rstandard = "Standardized residual", rstudent = "Studentized residual",
+  deleted.residual = "Deleted residual", sigma.loo = "Sigma without the case",
+  cooksd = "Cook's distance", dffits = "DFFITS", covratio = "COVRATIO"
+)
+
+hat_line_names <- c("2 x mean", "3 x mean")
+
+#' @rdname case_influence
+#' @export
+plot.regdiag_case_influence <- function(x, which = "bubble", label = 3, ...) {
+  check_intact(x)
+  which <- check_choices(which, c("bubble", "index", names(measure_names)), "which")
+  label <- check_count(label, "label")
+  expand <- function(name) if (name == "index") c("cooksd", "rstudent", "hat", "dffits") else name
+  panels <- unique(unlist(lapply(which, expand)))
+  draw_panels(panels, function(panel) {
+    if (panel == "bubble") {
+      draw_bubbles(x, label, list(...))
+    } else {
+      draw_measure_index(x, panel, label, list(...))
+    }
+  })
+  invisible(x)
+}
+
+draw_measure_index <- function(x, measure, label, settings) {
+  values <- x[[measure]]
+  cutoff <- unname(size_adjusted_cutoffs(about(x))[[measure]])
+  centre <- switch(measure,
+    covratio = 1,
+    fitted = ,
+    sigma.loo = stats::median(values, na.rm = TRUE),
+    0
+  )
+  lines <- switch(measure,
+    hat = stats::setNames(cutoff, hat_line_names),
+    cooksd = c("4/(n - p)" = cutoff),
+    centre + c(-1, 1) * cutoff
+  )
+  draw_index(values, x$case, measure_names[[measure]], centre, lines, label, settings)
+}
+
+draw_bubbles <- function(x, label, settings) {
+  info <- about(x)
+  defaults <- list(xlab = measure_names[["hat"]], ylab = measure_names[["rstudent"]])
+  # A margin keeps the largest bubbles whole.
+  xlim <- pad_range(finite_range(x$hat), 0.04)
+  ylim <- pad_range(range(finite_range(x$rstudent), -2, 2, finite = TRUE), 0.06)
+  style <- open_panel(xlim, ylim, defaults, settings)
+  ranked <- largest(x$cooksd, if (nrow(x) > most_points) 30 else nrow(x))
+  ranked <- ranked[!is.na(x$rstudent[ranked])]
+  if (length(ranked) == 0) {
+    return(draw_nothing())
+  }
+  if (nrow(x) > most_points) {
+    draw_points(x$hat, x$rstudent, style)
+  }
+  hat_lines <- stats::setNames(size_adjusted_cutoffs(info)$hat, hat_line_names)
+  draw_reference_lines(h = c(-2, 2), v = hat_lines)
+  draw_cook_contours(info)
+
+  share <- x$cooksd[ranked] / max(x$cooksd[ranked[1]], .Machine$double.xmin)
+  sizes <- pmax(0.4, 4.5 * sqrt(share)) * (style[["cex"]] %||% 1)[1]
+  style$cex <- NULL
+  draw_symbols(x$hat, x$rstudent, ranked, style, list(pch = 1, col = colours$line, cex = sizes))
+
+  extremes <- c(largest(x$rstudent, min(label, 1)), largest(x$hat, min(label, 1)))
+  labelled <- unique(c(utils::head(ranked, label), extremes))
+  radius <- sizes[match(labelled, ranked)]
+  draw_labels(x$hat[labelled], x$rstudent[labelled], x$case[labelled], radius)
+  draw_caption(paste0(
+    "Area and dashed contours: Cook's distance", if (!info$is_linear) " (contours approximate)"
+  ))
+}
+
+# Cook's distance is r^2 h / (p (1 - h)) for the standardized residual r.
+draw_cook_contours <- function(info) {
+  limits <- pmin(pmax(axis_limits("x"), 1e-12), 1 - 1e-9)
+  hat <- seq(sqrt(limits[1]), sqrt(limits[2]), length.out = 200)^2
+  df_residual <- info$n - info$rank
+  for (level in c(size_adjusted_cutoffs(info)$cooksd, 0.5, 1)) {
+    squared <- level * info$rank * (1 - hat) / hat
+    if (info$is_linear) {
+      squared[squared >= df_residual] <- NA
+      squared <- squared * (df_residual - 1) / (df_residual - squared)
+    }
+    height <- sqrt(squared)
+    graphics::lines(c(hat, NA, hat), c(height, NA, -height), lty = 2, col = colours$accent)
+    side <- if (isTRUE(height[200] < 0.9 * axis_limits("y")[2])) 1 else -1
+    graphics::text(
+      hat[200], side * height[200], format_number(level, 2),
+      adj = c(1.1, 0.5 - 0.9 * side), cex = 0.7, col = colours$accent
+    )
+  }
+}

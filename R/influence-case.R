@@ -1,0 +1,153 @@
+#' The influence of each case on the fit
+#'
+#' What deleting each case would do, without refitting. A case is influential when it
+#' has both leverage (`hat`) and a response that the other cases do not predict
+#' (`rstudent`). Cook's distance combines the two, so read it first.
+#'
+#' With weighted residual \eqn{e}, hat-value \eqn{h}, \eqn{p} coefficients, residual
+#' standard deviation \eqn{s}, and \eqn{s_{(i)}} for the fit without the case:
+#'
+#' | Column | Formula | What it tells you |
+#' |---|---|---|
+#' | `rstandard` | \eqn{e / (s \sqrt{1 - h})} | The residual in standard errors |
+#' | `rstudent` | \eqn{e / (s_{(i)} \sqrt{1 - h})} | The t statistic for being an outlier |
+#' | `deleted.residual` | `residual` \eqn{/ (1 - h)} | The error of predicting it from the rest |
+#' | `sigma.loo` | \eqn{s_{(i)}} | The error that is left without it |
+#' | `cooksd` | \eqn{e^2 h / (p s^2 (1 - h)^2)} | How far all the coefficients move |
+#' | `dffits` | \eqn{e \sqrt{h} / (s_{(i)} (1 - h))} | How far its own fitted value moves |
+#' | `covratio` | \eqn{(s_{(i)} / s)^{2p} / (1 - h)} | Below 1, the case costs precision |
+#'
+#' These formulas lose their digits for a case that dominates the fit, such as a
+#' missing-value code. Those cases are computed another way, and match a real refit
+#' where [stats::rstudent()] gives `NaN`.
+#'
+#' `summary()` counts the cases past the usual size-adjusted cutoffs. They mark cases
+#' to look at, and are not tests: a correct model has some cases past each.
+#'
+#' @section Generalized linear models:
+#' Deletion is approximated by one scoring step. `fitted` is on the scale of the
+#' response, and `residual` is the deviance residual. `hat`, `rstandard`, `rstudent` and
+#' `cooksd` equal those of `stats`. `sigma.loo`, `dffits` and `covratio` do not: they use
+#' Pearson residuals, which track a real refit more closely than deviance residuals, and
+#' \eqn{s_{(i)} = s = 1} where the family fixes the dispersion.
+#'
+#' @inheritParams hat_values
+#' @param object A result.
+#' @param which `"bubble"` plots `rstudent` against `hat`, with an area for each case
+#'   that grows with its Cook's distance, and contours of that distance. `"index"` plots
+#'   `cooksd`, `rstudent`, `hat` and `dffits` in order of the cases. The name of any
+#'   column gives its index plot.
+#' @return A data frame with a row for each case: `case`, `fitted`, `residual`, `hat`,
+#'   `rstandard`, `rstudent`, `deleted.residual`, `sigma.loo`, `cooksd`, `dffits` and
+#'   `covratio`. For a linear model `residual` and `deleted.residual` are unweighted.
+#'
+#'   `summary()` gives a data frame of `measure`, `rule`, `cutoff`, `count` and `share`.
+#'   Its attribute `press` is the weighted sum of squared deleted residuals, which is
+#'   `NA` if any of them is.
+#' @family influence
+#' @export
+#' @examples
+#' fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
+#' influence <- case_influence(fit)
+#' influence
+#' summary(influence)
+#' plot(influence)
+#' plot(influence, which = "index")
+case_influence <- function(fit) {
+  model <- read_fit(fit)
+  residuals <- model$residuals()
+  answer <- run_kernel(
+    rust_case_influence, model, if (!model$is_linear) on_used_rows(model, residuals)
+  )
+  columns <- answer$columns
+  press <- run_kernel(rust_sum_of_squares, columns$deleted.residual)
+  if (model$is_linear && !is.null(model$root_weights)) {
+    unweighted <- c("residual", "deleted.residual")
+    columns[unweighted] <- lapply(columns[unweighted], `/`, model$root_weights)
+  }
+  # Deleting a case of weight 0 changes nothing.
+  no_change <- if (model$is_perfect) NA_real_ else 0
+  unused <- list(
+    residual = residuals, hat = 0, rstandard = NA, rstudent = NA, deleted.residual = residuals,
+    sigma.loo = sqrt(model$dispersion), cooksd = no_change, dffits = no_change,
+    covratio = 1 + no_change
+  )
+  table <- c(
+    list(case = case_labels(model), fitted = pad_frame(model, model$fitted)),
+    Map(pad_used, values = columns, unused = unused[names(columns)], MoreArgs = list(model = model))
+  )
+  new_result(
+    table, "case_influence", model,
+    press = if (is.na(press)) NA_real_ else press, causes = undefined_causes(model, answer)
+  )
+}
+
+# For each measure, the size past which a case is worth a look, named by its rule.
+size_adjusted_cutoffs <- function(info) {
+  mean_hat <- info$rank / info$n
+  df_residual <- if (info$n > info$rank) info$n - info$rank else NA
+  list(
+    hat = c("2p/n" = 2 * mean_hat, "3p/n" = 3 * mean_hat),
+    rstudent = c("2" = 2),
+    cooksd = c("4/(n - p)" = 4 / df_residual),
+    dffits = c("2 sqrt(p/(n - p))" = 2 * sqrt(info$rank / df_residual)),
+    covratio = c("3p/n" = 3 * mean_hat)
+  )
+}
+
+#' @rdname case_influence
+#' @export
+print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    rows <- largest(x$cooksd, n)
+    is_ranked <- length(rows) > 0
+    order <- if (is_ranked) "largest Cook's distance" else "highest leverage"
+    print_heading(x, paste0("Influence of each case, ", order, " first"))
+    shown <- c("case", "residual", "hat", "rstudent", "cooksd", "dffits", "covratio")
+    print_table(x[if (is_ranked) rows else largest(x$hat, n), shown], digits)
+    writeLines("")
+    if (!about(x)$is_linear) {
+      say("Deviance residuals; deletion is approximated by one scoring step.")
+    }
+    say(about(x)$causes)
+    print_size(x)
+  })
+}
+
+#' @rdname case_influence
+#' @export
+summary.regdiag_case_influence <- function(object, ...) {
+  info <- check_intact(object)
+  cutoffs <- size_adjusted_cutoffs(info)
+  measure <- rep(names(cutoffs), lengths(cutoffs))
+  cutoff <- unlist(unname(cutoffs))
+  count_past <- function(measure, cutoff) {
+    sizes <- abs(object[[measure]] - (measure == "covratio"))
+    if (nrow(object) > 0 && all(is.na(sizes))) NA_integer_ else sum(sizes > cutoff, na.rm = TRUE)
+  }
+  count <- unlist(Map(count_past, measure, cutoff), use.names = FALSE)
+  size <- c(
+    hat = "hat", rstudent = "|rstudent|", cooksd = "cooksd", dffits = "|dffits|",
+    covratio = "|covratio - 1|"
+  )
+  table <- list(
+    measure = measure, rule = paste(size[measure], ">", names(cutoff)),
+    cutoff = unname(cutoff), count = count, share = count / info$n
+  )
+  structure(new_result(table, "influence_summary", info), press = info$press)
+}
+
+#' @export
+print.regdiag_influence_summary <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    print_heading(x, "Cases past the size-adjusted cutoffs")
+    print_table(x[c("rule", "cutoff", "count", "share")], digits)
+    writeLines("")
+    press <- attr(x, "press")
+    say(
+      "PRESS", if (!about(x)$is_linear) " (of deviance residuals)", ": ",
+      format_number(press, digits + 3), if (is.na(press)) ", because a hat-value is 1", "."
+    )
+    say("Cutoffs mark cases to look at; a correct model also has some past each.")
+  })
+}

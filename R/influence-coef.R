@@ -1,0 +1,165 @@
+#' The influence of each case on each coefficient
+#'
+#' How far each coefficient would move if a case were deleted. Use it when the
+#' conclusion rests on one or two coefficients, rather than on the fit as a whole.
+#'
+#' DFBETA is \eqn{b - b_{(i)} = (X'X)^{-1} x_i e_i / (1 - h_i)}: positive when the case
+#' pulls the coefficient *up*, as in [stats::dfbeta()]. DFBETAS divides that by the
+#' coefficient's standard error, with the error variance of the fit without the case.
+#' A value past 1 moves the coefficient by a whole standard error. Values past
+#' \eqn{2/\sqrt{n}} are the usual ones to look at, though a correct model has some.
+#'
+#' For a GLM the change is that of one scoring step, with Pearson residuals, and the
+#' standard error keeps a dispersion that the family fixes. That is closer to a real
+#' refit than `stats::dfbeta()`, which in R 4.2 uses deviance residuals.
+#'
+#' @inheritParams hat_values
+#' @param terms The model's terms or coefficients, by name. A factor selects all its
+#'   coefficients. By default, every coefficient that is not aliased.
+#' @param standardize `TRUE` for DFBETAS, in standard errors; `FALSE` for DFBETA, in the
+#'   units of the coefficient.
+#' @param which `"index"` plots each coefficient's changes in order of the cases.
+#'   `"pair"` plots two coefficients against each other, which shows cases that pull the
+#'   same way: those in `terms`, or the first two after the intercept.
+#' @return A data frame with a row for each case: `case`, then `dfbetas.<coefficient>` or
+#'   `dfbeta.<coefficient>` for each coefficient, named as in `coef(fit)`.
+#' @family influence
+#' @export
+#' @examples
+#' fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
+#' changes <- coef_influence(fit)
+#' changes
+#' plot(changes, terms = "ddpi")
+#' plot(changes, which = "pair", terms = c("pop15", "ddpi"))
+coef_influence <- function(fit, terms = NULL, standardize = TRUE) {
+  model <- read_fit(fit)
+  standardize <- check_flag(standardize, "standardize")
+  coefficients <- c(names(model$coefficients), model$aliased)
+  owners <- c("(Intercept)", term_labels(model))[column_terms(model) + 1]
+  positions <- select_coefficients(terms, coefficients, owners, model$rank)
+
+  answer <- run_kernel(rust_coef_influence, model, positions, standardize)
+  no_change <- if (standardize && model$is_perfect) NA_real_ else 0
+  columns <- lapply(answer$columns, pad_used, model = model, unused = no_change)
+  prefix <- if (standardize) "dfbetas." else "dfbeta."
+  names(columns) <- make.unique(paste0(prefix, coefficients[positions]))
+  is_scaled <- standardize && !model$has_fixed_dispersion
+  new_result(
+    c(list(case = case_labels(model)), columns), "coef_influence", model,
+    coefficients = coefficients[positions], owners = owners[positions],
+    standardize = standardize, causes = undefined_causes(model, answer, is_scaled)
+  )
+}
+
+# The positions of the coefficients that `terms` names, itself or through the term that
+# owns it. Only the first `estimable` can be chosen.
+select_coefficients <- function(terms, coefficients, owners, estimable = length(owners)) {
+  if (is.null(terms)) {
+    return(seq_len(estimable))
+  }
+  select <- function(found, name) {
+    is_term <- found <= length(owners)
+    positions <- if (is_term) which(owners == owners[found]) else found - length(owners)
+    if (all(positions > estimable)) {
+      abort(name, " ", aliased_reason, ", so it has no coefficient. Choose other `terms`.")
+    }
+    positions[positions <= estimable]
+  }
+  unique(unlist(Map(select, match_terms(terms, c(owners, coefficients)), terms)))
+}
+
+#' @rdname coef_influence
+#' @export
+print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_heading(x, paste0(
+      "The case with most influence on each coefficient (", coef_measure(info), ")"
+    ))
+    changes <- unclass(x)[-1]
+    rows <- vapply(changes, function(change) largest(change, 1)[1], 0)
+    table <- data.frame(
+      coefficient = info$coefficients, case = x$case[rows],
+      change = unlist(Map(`[`, changes, rows), use.names = FALSE)
+    )
+    names(table)[3] <- tolower(coef_measure(info))
+    if (info$standardize) {
+      count_past <- function(change) sum(abs(change) > coef_cutoff(info), na.rm = TRUE)
+      table$cases.past.cutoff <- ifelse(is.na(rows), NA, vapply(changes, count_past, 0))
+      table <- table[order(-abs(table$dfbetas)), ]
+    }
+    print_table(utils::head(table, n), digits)
+    if (nrow(table) > n) {
+      say("... and ", count_of(nrow(table) - n, "more coefficient"), ".")
+    }
+    writeLines("")
+    say(
+      "A positive value means that the case pulls the coefficient up",
+      if (!info$is_linear) " (one scoring step, Pearson residuals)", ".",
+      if (info$standardize) {
+        paste0(" The cutoff is 2/sqrt(n) = ", format_number(coef_cutoff(info), digits), ".")
+      }
+    )
+    say(info$causes)
+    print_size(x)
+  })
+}
+
+coef_measure <- function(info) {
+  if (info$standardize) "DFBETAS" else "DFBETA"
+}
+
+coef_cutoff <- function(info) {
+  if (info$standardize) 2 / sqrt(info$n)
+}
+
+#' @rdname coef_influence
+#' @export
+plot.regdiag_coef_influence <- function(x, which = "index", terms = NULL, label = 3, ...) {
+  info <- check_intact(x)
+  which <- check_choices(which, c("index", "pair"), "which")
+  label <- check_count(label, "label")
+  chosen <- select_coefficients(terms, info$coefficients, info$owners)
+  changes <- unclass(x)[info$columns[-1]]
+  axes <- paste0(coef_measure(info), ": ", without_backticks(info$coefficients))
+  lines <- c(-1, 1) * coef_cutoff(info)
+  panels <- c(
+    if ("index" %in% which) as.list(chosen),
+    if ("pair" %in% which) list(choose_pair(info, chosen, is.null(terms)))
+  )
+  draw_panels(panels, function(j) {
+    if (length(j) == 1) {
+      draw_index(changes[[j]], x$case, axes[j], 0, lines, label, list(...))
+    } else {
+      draw_coef_pair(changes[j], x$case, axes[j], lines, label, list(...))
+    }
+  })
+  invisible(x)
+}
+
+choose_pair <- function(info, chosen, is_default) {
+  if (is_default && length(chosen) > 2) {
+    chosen <- chosen[info$owners[chosen] != "(Intercept)"][1:2]
+  }
+  if (length(chosen) != 2) {
+    abort(
+      "A pair plot needs two coefficients, but there ", if (length(chosen) == 1) "is " else "are ",
+      length(chosen), ": ", enumerate(info$coefficients[chosen]), ". Name two in `terms`."
+    )
+  }
+  chosen
+}
+
+draw_coef_pair <- function(changes, cases, axes, lines, label, settings) {
+  limits <- lapply(changes, finite_range)
+  style <- open_panel(limits[[1]], limits[[2]], list(xlab = axes[1], ylab = axes[2]), settings)
+  if (!all(is.finite(unlist(limits)))) {
+    return(draw_nothing())
+  }
+  draw_points(changes[[1]], changes[[2]], style)
+  graphics::abline(h = 0, v = 0, col = colours$guide)
+  draw_reference_lines(h = lines, v = lines)
+  scaled <- Map(function(change, limits) change / max(abs(limits)), changes, limits)
+  rows <- largest(scaled[[1]]^2 + scaled[[2]]^2, label)
+  draw_labels(changes[[1]][rows], changes[[2]][rows], cases[rows])
+}

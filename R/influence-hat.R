@@ -1,0 +1,75 @@
+#' Leverage: hat-values and Mahalanobis distances
+#'
+#' A case's hat-value says how unusual its predictors are, and so how hard it can pull
+#' the fit toward its own response. High leverage is not a fault: whether a case does
+#' change the fit is for [case_influence()] to say.
+#'
+#' The hat-value \eqn{h_i} is the diagonal of
+#' \eqn{W^{1/2} X (X'WX)^{-1} X' W^{1/2}}, with the fit's weights or, for a GLM, its
+#' working weights in \eqn{W}. Hat-values lie between 0 and 1, and with \eqn{n} cases
+#' and \eqn{p} coefficients their mean is \eqn{p/n}. Look at cases above twice the mean
+#' in a large sample, or three times the mean in a small one.
+#'
+#' `mahalanobis` is the *squared* distance from the centroid of the model's columns, as
+#' in [stats::mahalanobis()]. With an intercept and no weights it is
+#' \eqn{(n - 1)(h_i - 1/n)}. With weights, the centroid and covariance are those of
+#' [stats::cov.wt()], so a heavy case has more leverage but is no further away.
+#'
+#' Unlike [stats::hatvalues()], a case of weight 0 keeps its row, and a case that
+#' `na.exclude` left out is `NA`, not 0.
+#'
+#' @param fit A fit from `lm()` or `glm()`. See [regdiag-package] for what is accepted.
+#' @param x A result.
+#' @param n The most rows to print.
+#' @param digits Significant digits to print.
+#' @param label How many of the most extreme cases to label in a panel.
+#' @param ... For `plot()`, graphical parameters that override the defaults.
+#' @return A data frame with a row for each case: `case`, `hat` and `mahalanobis`.
+#'   `plot()` draws the hat-values in order, with lines at twice and three times their
+#'   mean.
+#' @family influence
+#' @export
+#' @examples
+#' fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
+#' leverage <- hat_values(fit)
+#' leverage
+#' plot(leverage)
+hat_values <- function(fit) {
+  model <- read_fit(fit)
+  columns <- run_kernel(rust_hat_values, model)
+  if (model$n == 1) {
+    warn("One case has no spread, so its Mahalanobis distance is NA. Use more cases.")
+  }
+  table <- list(
+    case = case_labels(model),
+    hat = pad_used(model, columns[[1]], unused = 0),
+    mahalanobis = pad_used(model, columns[[2]])
+  )
+  new_result(table, "hat_values", model)
+}
+
+#' @rdname hat_values
+#' @export
+print.regdiag_hat_values <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    print_heading(x, "Hat-values, highest first")
+    print_table(x[largest(x$hat, n), ], digits)
+    cutoffs <- size_adjusted_cutoffs(about(x))$hat
+    above <- vapply(cutoffs, function(cutoff) sum(x$hat > cutoff, na.rm = TRUE), 0)
+    writeLines("")
+    say(
+      "The mean is ", format_number(cutoffs[[1]] / 2, digits), ", with ",
+      count_of(above[[1]], "case"), " above twice that and ", format_count(above[[2]]),
+      " above three times."
+    )
+    print_size(x)
+  })
+}
+
+#' @rdname hat_values
+#' @export
+plot.regdiag_hat_values <- function(x, label = 3, ...) {
+  check_intact(x)
+  draw_measure_index(x, "hat", check_count(label, "label"), list(...))
+  invisible(x)
+}

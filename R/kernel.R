@@ -1,0 +1,57 @@
+# The one way into Rust.
+
+# Calls a generated wrapper, and puts any failure in words.
+run_kernel <- function(kernel, ...) {
+  answer <- kernel(..., threads = thread_count())
+  if (is.null(answer$failure)) {
+    return(answer$value)
+  }
+  switch(answer$failure,
+    stopped = signal_again(answer$detail),
+    memory = abort(
+      "There is not enough memory: another ", format_number(answer$detail / 2^20),
+      " MB could not be had. Free some, or ask for fewer `terms`."
+    ),
+    inestimable = abort(
+      "Added column ", answer$detail, " is a combination of the model's own.",
+      class = "regdiag_inestimable", data = list(index = answer$detail)
+    ),
+    diverged = abort(
+      "The fit's family rejects its own fitted values, so it cannot be refitted. ",
+      "Fit the model again with other starting values or another link."
+    ),
+    abort_damaged("its decomposition or its data hold impossible values")
+  )
+}
+
+# Rust caught this condition in order to unwind; now it takes its usual course.
+signal_again <- function(condition) {
+  if (inherits(condition, "error")) {
+    stop(condition)
+  }
+  signalCondition(condition)
+  invokeRestart("abort")
+}
+
+process <- new.env(parent = emptyenv())
+
+thread_count <- function() {
+  if (is.null(process$cores)) {
+    process$cores <- rust_available_cores()
+  }
+  wanted <- getOption("regdiag.threads", process$cores)
+  wanted <- check_count(wanted, "options(regdiag.threads)", least = 1)
+  limit <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), base = 10)
+  is_checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  min(wanted, 256L, if (isTRUE(limit > 0)) limit, if (is_checking) 2L)
+}
+
+# The positions of the `count` values largest in size, largest first, without NAs.
+largest <- function(values, count) {
+  run_kernel(rust_largest, as.double(values), min(count, length(values)))
+}
+
+# c(Inf, -Inf) if no value is finite.
+finite_range <- function(values) {
+  run_kernel(rust_range, as.double(values))
+}

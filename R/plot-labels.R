@@ -1,0 +1,66 @@
+# Labelling points without overlap.
+
+label_size <- 0.8
+
+# Labels each point, most important first, at the nearest place that is inside the
+# panel and clear of the labels and labelled points so far. `radius` is the `cex` of
+# each point's symbol. A label with no such place is left out.
+draw_labels <- function(x, y, labels, radius = 1) {
+  if (length(x) == 0) {
+    return(invisible())
+  }
+  points <- cbind(
+    suppressWarnings(graphics::grconvertX(x, "user", "inches")),
+    suppressWarnings(graphics::grconvertY(y, "user", "inches"))
+  )
+  panel <- c(graphics::grconvertX(0:1, "npc", "inches"), graphics::grconvertY(0:1, "npc", "inches"))
+  labels <- shorten(labels, 24)
+  height <- 1.5 * graphics::strheight("M", "inches", cex = label_size)
+  sizes <- cbind(graphics::strwidth(labels, "inches", cex = label_size) + 0.04, height)
+  symbol <- 0.19 * graphics::par("cin")[2] * graphics::par("cex")
+  gaps <- 0.02 + symbol * pmax(rep_len(radius, length(x)), 1, na.rm = TRUE)
+
+  places <- place_labels(points, sizes, gaps, panel)
+  to_user <- function(at) {
+    list(graphics::grconvertX(at[, 1], "inches"), graphics::grconvertY(at[, 2], "inches"))
+  }
+  placed <- which(!is.na(places[, 1]))
+  if (length(placed) == 0) {
+    return(invisible())
+  }
+  centres <- to_user(places[placed, , drop = FALSE])
+  graphics::text(centres[[1]], centres[[2]], labels[placed], cex = label_size)
+
+  # A label that had to move away is tied to its point by a line.
+  edges <- pmin(pmax(points, places - sizes / 2), places + sizes / 2)
+  far <- which(sqrt(rowSums((edges - points)^2)) > 1.5 * gaps)
+  ends <- to_user(edges[far, , drop = FALSE])
+  graphics::segments(x[far], y[far], ends[[1]], ends[[2]], col = colours$guide)
+}
+
+# The centre of each label, or NA. All arguments are in inches: a row of `points` and
+# `sizes` for each label, and the `panel`'s left, right, bottom and top.
+place_labels <- function(points, sizes, gaps, panel) {
+  is_inside <- function(centres, size) {
+    centres[, 1] - size[1] / 2 >= panel[1] & centres[, 1] + size[1] / 2 <= panel[2] &
+      centres[, 2] - size[2] / 2 >= panel[3] & centres[, 2] + size[2] / 2 <= panel[4]
+  }
+  visible <- which(is_inside(points, c(0, 0)))
+  taken <- cbind(points, 0.06, 0.06)[visible, , drop = FALSE]
+  directions <- cbind(c(1, -1, 0, 0, 1, -1, 1, -1), c(0, 0, 1, -1, 1, 1, -1, -1))[rep(1:8, 4), ]
+  places <- array(NA_real_, dim(points))
+  for (i in visible) {
+    reach <- gaps[i] + rep(0:3, each = 8) * sizes[i, 2]
+    centres <- directions * outer(reach, sizes[i, ] / 2, `+`) + rep(points[i, ], each = 32)
+    overlaps <- function(axis) {
+      apart <- abs(outer(centres[, axis], taken[, axis], `-`))
+      apart < rep(taken[, axis + 2] + sizes[i, axis], each = 32) / 2
+    }
+    free <- which(is_inside(centres, sizes[i, ]) & rowSums(overlaps(1) & overlaps(2)) == 0)
+    if (length(free) > 0) {
+      places[i, ] <- centres[free[1], ]
+      taken <- rbind(taken, c(places[i, ], sizes[i, ]))
+    }
+  }
+  places
+}

@@ -1,0 +1,111 @@
+# Pages, panels and their furniture.
+
+# Okabe and Ito's blue and vermilion stay apart under every common colour blindness.
+colours <- list(point = "grey35", line = "#0072B2", accent = "#D55E00", guide = "grey65")
+
+# Calls `draw` on each of `panels`. One panel follows the user's layout; several get
+# pages of their own, and `par()` is put back.
+draw_panels <- function(panels, draw) {
+  count <- length(panels)
+  if (count == 1) {
+    return(invisible(draw(panels[[1]])))
+  }
+  # Setting `mfrow` resets `cex` and `mex`, so it must come back first.
+  saved <- graphics::par(c(
+    "mfrow", "cex", "mex", "mar", "mgp", "xlog", "ylog", "usr", "xaxp", "yaxp"
+  ))
+  on.exit(graphics::par(saved))
+  per_page <- ceiling(count / ceiling(count / 9))
+  columns <- ceiling(sqrt(per_page))
+  graphics::par(
+    mfrow = c(ceiling(per_page / columns), columns),
+    mar = c(3.6, 3.6, 2, 1), mgp = c(2.2, 0.7, 0)
+  )
+  if (count > per_page && grDevices::dev.interactive()) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked), add = TRUE)
+  }
+  for (panel in panels) {
+    draw(panel)
+  }
+}
+
+point_settings <- c("col", "pch", "cex", "bg", "lwd", "type")
+
+# Draws empty axes, with the user's `settings` over `defaults`. Returns those of the
+# settings that are for the points.
+open_panel <- function(xlim, ylim, defaults, settings) {
+  if (length(settings) > 0 && !all(nzchar(names(settings) %||% ""))) {
+    abort("Graphical parameters must be named, as in `main = \"Title\"`.")
+  }
+  usable <- function(limits, axis) {
+    is_log <- grepl(axis, settings[["log"]] %||% "", fixed = TRUE)
+    if (!all(is.finite(limits))) {
+      limits[] <- c(1, 2)
+    } else if (is_log && limits[1] <= 0) {
+      limits <- c(1e-6, 1) * if (limits[2] > 0) limits[2] else 1
+    }
+    limits
+  }
+  is_for_points <- names(settings) %in% point_settings
+  frame <- c(list(x = usable(xlim, "x"), y = usable(ylim, "y"), type = "n"), defaults)
+  frame[names(settings)[!is_for_points]] <- settings[!is_for_points]
+  do.call(graphics::plot, frame, quote = TRUE)
+  settings[is_for_points]
+}
+
+pad_range <- function(limits, share) {
+  limits + c(-share, share) * diff(limits)
+}
+
+# The open panel's edges on one axis, in the data's units and in order.
+axis_limits <- function(axis) {
+  edges <- graphics::par("usr")[if (axis == "x") 1:2 else 3:4]
+  sort(if (graphics::par(paste0(axis, "log"))) 10^edges else edges)
+}
+
+# Dotted lines, each with its name if it has one.
+draw_reference_lines <- function(h = NULL, v = NULL) {
+  graphics::abline(h = h, v = v, lty = 3, col = colours$point)
+  if (!is.null(names(h))) {
+    graphics::text(
+      axis_limits("x")[1], h, names(h),
+      adj = c(-0.1, -0.4), cex = 0.7, col = colours$point
+    )
+  }
+  if (!is.null(names(v))) {
+    graphics::text(
+      v, axis_limits("y")[1], names(v),
+      adj = c(-0.1, -0.4), srt = 90, cex = 0.7, col = colours$point
+    )
+  }
+}
+
+# A small line above the panel, made smaller if it would not fit.
+draw_caption <- function(text) {
+  room <- graphics::par("pin")[1] / graphics::strwidth(text, "inches")
+  size <- min(0.75, room) * graphics::par("cex")
+  graphics::mtext(text, side = 3, line = 0.2, adj = 0, cex = size, col = colours$point)
+}
+
+draw_nothing <- function(text = "Undefined for this fit") {
+  middle <- c(graphics::grconvertX(0.5, "npc"), graphics::grconvertY(0.5, "npc"))
+  graphics::text(middle[1], middle[2], text, col = colours$point)
+}
+
+# Values in order of their cases, labelled where they are furthest from `centre`.
+draw_index <- function(values, cases, axis, centre, lines, label, settings) {
+  limits <- finite_range(values)
+  ylim <- range(limits, centre, utils::head(lines, 2), 0[is.na(centre)], finite = TRUE)
+  xlim <- c(1, max(1, length(values)))
+  style <- open_panel(xlim, ylim, list(xlab = "Case, in order", ylab = axis), settings)
+  if (!is.finite(limits[1])) {
+    return(draw_nothing())
+  }
+  graphics::abline(h = centre, col = colours$guide)
+  draw_points(seq_along(values), values, style)
+  draw_reference_lines(h = lines)
+  rows <- largest(if (centre == 0) values else values - centre, label)
+  rows <- rows[values[rows] != centre]
+  draw_labels(rows, values[rows], cases[rows])
+}

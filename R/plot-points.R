@@ -1,0 +1,69 @@
+# Points and curves, at any number of cases.
+
+most_points <- 10000
+
+# Cells of the density grid to an inch, and the most along an axis.
+cells_per_inch <- 30
+most_cells <- 240
+
+draw_points <- function(x, y, style) {
+  if (length(x) <= most_points) {
+    size <- if (length(x) <= 200) 0.8 else if (length(x) <= 2000) 0.5 else 0.3
+    return(draw_symbols(x, y, seq_along(x), style, list(cex = size)))
+  }
+  on_device <- function(values, is_log) {
+    if (is_log) suppressWarnings(log10(values)) else as.double(values)
+  }
+  cells <- pmin(pmax(round(graphics::par("pin") * cells_per_inch), 20), most_cells)
+  density <- run_kernel(
+    rust_density, on_device(x, graphics::par("xlog")), on_device(y, graphics::par("ylog")),
+    graphics::par("usr"), cells[1], cells[2]
+  )
+  draw_density(matrix(density$counts, cells[1]))
+  draw_symbols(x, y, density$isolated, style, list(cex = 0.4))
+}
+
+# The points at `rows`. The user's `style` may have a value for every case.
+draw_symbols <- function(x, y, rows, style, defaults) {
+  symbols <- list(pch = 16, col = colours$point)
+  symbols[names(defaults)] <- defaults
+  symbols[names(style)] <- lapply(style, function(values) {
+    if (length(values) > 1) values[(rows - 1) %% length(values) + 1] else values
+  })
+  do.call(graphics::points, c(list(x[rows], y[rows]), symbols))
+}
+
+# Shades the whole panel by the logarithm of `counts`. The lightest shade is dark
+# enough to see, so that no cell with a case in it disappears.
+draw_density <- function(counts) {
+  if (!any(counts > 0)) {
+    return(invisible())
+  }
+  shades <- grDevices::gray(seq(0.8, 0.3, length.out = 16))
+  filled <- which(counts > 0)
+  level <- 1 + floor(15.999 * log(counts[filled]) / log(max(counts, 2)))
+  across <- graphics::grconvertX(0:nrow(counts) / nrow(counts), "npc")
+  up <- graphics::grconvertY(0:ncol(counts) / ncol(counts), "npc")
+  if (identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")) {
+    image <- array(NA_character_, dim(counts))
+    image[filled] <- shades[level]
+    graphics::rasterImage(
+      grDevices::as.raster(t(image)[rev(seq_len(ncol(image))), , drop = FALSE]),
+      across[1], up[1], across[length(across)], up[length(up)],
+      interpolate = FALSE
+    )
+  } else {
+    i <- row(counts)[filled]
+    j <- col(counts)[filled]
+    graphics::rect(across[i], up[j], across[i + 1], up[j + 1], col = shades[level], border = NA)
+  }
+  graphics::box()
+}
+
+# Enough rows, in order of `x`, to draw a function of it across the open panel.
+outline_rows <- function(x) {
+  if (graphics::par("xlog")) {
+    x <- suppressWarnings(log10(x))
+  }
+  run_kernel(rust_outline, as.double(x), graphics::par("usr")[1:2], 300)
+}

@@ -1,0 +1,44 @@
+#' regdiag: fast and accurate regression diagnostics
+#'
+#' A function takes an `lm` or `glm` fit and returns a data frame; `plot()` draws it.
+#' Start with `vignette("regdiag")`.
+#'
+#' * Unusual cases: [hat_values()], [case_influence()], [coef_influence()].
+#' * The form of the model: [component_residual()], [box_tidwell()].
+#'
+#' @section Fits:
+#' Fits from `lm()`, `aov()`, `glm()` and `MASS::glm.nb()` are accepted, with weights,
+#' offsets, missing values and aliased coefficients. Other classes are refused, even
+#' if they inherit from `lm`, because their decomposition means something else. Only
+#' the fit is read, never the data that it came from. A fit made with `model = FALSE`,
+#' `qr = FALSE` or `y = FALSE` is rebuilt from what it still holds.
+#'
+#' A GLM's diagnostics come from its last weighted least-squares step. A Gaussian
+#' `glm` with the identity link is treated as the linear model that it is.
+#'
+#' @section Results:
+#' A result is a data frame of plain R data. `print()` shows what matters most on one
+#' screen, and `as.data.frame()` gives the whole table.
+#'
+#' A table of cases has a row for each element of `residuals(fit)`, so `na.exclude`
+#' leaves rows of `NA`. Its `case` is the row's name in your data:
+#' `data[result$case, ]` finds it. A case of weight 0 keeps its row, with no influence
+#' and with `NA` for scaled residuals. A value that is undefined is `NA`, and a warning
+#' names the cases and the cause.
+#'
+#' Errors have class `regdiag_error`, and warnings `regdiag_warning`.
+#'
+#' @section Plots:
+#' Arguments in `...` such as `main`, `xlim`, `log`, `col` and `pch` override the
+#' defaults. A single panel follows `par(mfrow)`; several panels lay themselves out,
+#' nine to a page at most. Past 10,000 points the bulk is drawn as shaded density,
+#' and isolated points are still drawn one by one.
+#'
+#' @section Threads:
+#' Large fits use all cores, or `options(regdiag.threads = )` of them, and never more
+#' than the environment variable `OMP_THREAD_LIMIT` allows. Results are bit-identical
+#' for any number of threads.
+#'
+#' @useDynLib regdiag, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"

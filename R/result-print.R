@@ -1,0 +1,55 @@
+# The pieces of a one-screen printout.
+
+say <- function(...) {
+  text <- paste0(...)
+  if (length(text) > 0 && any(nzchar(text))) {
+    writeLines(strwrap(text, width = getOption("width")))
+  }
+}
+
+print_heading <- function(x, heading) {
+  info <- about(x)
+  writeLines(c(heading, shorten(info$title, getOption("width"))))
+  say(
+    count_of(info$n, "case"), ", ", count_of(info$rank, "coefficient"), ".",
+    if (length(info$aliased) > 0) paste0(" Aliased: ", enumerate(info$aliased, most = 3), ".")
+  )
+  writeLines("")
+}
+
+print_table <- function(table, digits) {
+  table <- as.data.frame(table)
+  is_text <- vapply(table, is.character, NA)
+  table[is_text] <- lapply(table[is_text], shorten, width = 28)
+  print(table, digits = digits, row.names = FALSE)
+}
+
+print_left_out <- function(x) {
+  sentences <- about(x)$left_out
+  if (length(sentences) > 0) {
+    say("Left out: ", enumerate(sentences, most = 3), ".")
+  }
+}
+
+print_size <- function(x) {
+  say(
+    "The table has ", count_of(nrow(x), "row"), " and ", count_of(ncol(x), "column"),
+    "; as.data.frame() shows them all."
+  )
+}
+
+# A whole result prints through `print_whole(n, digits)`. Rows that the user chose
+# print as they stand, since their order may be the point.
+print_result <- function(x, n, digits, print_whole) {
+  n <- check_count(n, "n", least = 1)
+  digits <- min(check_count(digits, "digits", least = 1), 15)
+  if (is_whole(x)) {
+    print_whole(n, digits)
+    return(invisible(x))
+  }
+  print_table(utils::head(as.data.frame(x), n), digits)
+  if (nrow(x) > n) {
+    print_size(x)
+  }
+  invisible(x)
+}

@@ -1,0 +1,92 @@
+# The result table: a data frame whose `about` attribute holds, as plain data, what its
+# printout and plot need besides the columns.
+
+new_result <- function(columns, class, model, ...) {
+  rows <- length(columns[[1]])
+  about <- list(
+    title = model$title, n = model$n, rank = model$rank, aliased = model$aliased,
+    is_linear = model$is_linear, columns = names(columns), rows = rows, ...
+  )
+  structure(
+    columns,
+    class = c(paste0("regdiag_", class), "regdiag_result", "data.frame"),
+    row.names = .set_row_names(rows), about = about
+  )
+}
+
+about <- function(x) {
+  attr(x, "about", exact = TRUE)
+}
+
+# Values on the used rows, moved to the result's rows. Cases of weight 0 get `unused`:
+# one value, or one for each row of the frame.
+pad_used <- function(model, values, unused = NA) {
+  if (!is.null(model$used)) {
+    padded <- rep_len(unname(unused), length(model$cases))
+    padded[model$used] <- values
+    values <- padded
+  }
+  pad_frame(model, values)
+}
+
+# Values on the frame's rows, moved to the result's rows.
+pad_frame <- function(model, values) {
+  attributes(values) <- NULL
+  if (inherits(model$na_action, "exclude")) stats::naresid(model$na_action, values) else values
+}
+
+case_labels <- function(model) {
+  labels <- pad_frame(model, model$cases)
+  if (inherits(model$na_action, "exclude")) {
+    labels[model$na_action] <- names(model$na_action) %||% as.character(model$na_action)
+  }
+  labels
+}
+
+# The labels of some, or all, of the used rows.
+used_labels <- function(model, rows = NULL) {
+  labels <- if (is.null(model$used)) model$cases else model$cases[model$used]
+  if (is.null(rows)) labels else labels[rows]
+}
+
+# Whether `x` still has what its methods need. Tools that bypass `[` can drop columns
+# or attributes and keep the class.
+is_intact <- function(x) {
+  !is.null(about(x)) && all(about(x)$columns %in% names(x))
+}
+
+# Whether `x` is the table as it was returned, rather than rows that the user chose.
+is_whole <- function(x) {
+  is_intact(x) && identical(about(x)$rows, nrow(x)) && identical(about(x)$columns, names(x))
+}
+
+check_intact <- function(x) {
+  if (!is_intact(x)) {
+    abort(
+      "This result has lost columns or attributes that are needed here. ",
+      "Use the result as it was returned, or a subset of its rows."
+    )
+  }
+  about(x)
+}
+
+#' @export
+`[.regdiag_result` <- function(x, ...) {
+  part <- NextMethod()
+  if (!is.data.frame(part)) {
+    return(part)
+  }
+  attr(part, "about") <- about(x)
+  if (!is_intact(part)) {
+    return(as.data.frame(part))
+  }
+  attr(part, "about")$rows <- NA_integer_
+  part
+}
+
+#' @export
+as.data.frame.regdiag_result <- function(x, ...) {
+  attr(x, "about") <- NULL
+  class(x) <- "data.frame"
+  as.data.frame(x, ...)
+}

@@ -1,0 +1,293 @@
+//! Rows of the orthonormal basis Q₁, straight from the stored Householder vectors.
+//!
+//! In compact WY form Q₁ = E − V·M with M = T·V₁ᵀ. V holds the vectors, V₁ is its top
+//! block, E the first columns of the identity, and T⁻¹ the strict upper triangle of
+//! VᵀV with `qraux` on its diagonal. Unlike X·R⁻¹ this needs no model matrix, and it
+//! loses no digits when X is ill-conditioned.
+
+use std::ops::Range;
+
+use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
+use faer::{Mat, MatMut, MatRef, Par};
+
+use crate::error::{ensure_sizes, Error, Result};
+use crate::linalg::{
+    add_cross_products, add_scaled, as_column, column, dot, multiply, product, scratch,
+};
+use crate::runtime::{block_rows, ranges, Runtime};
+
+/// The estimable columns of a LINPACK QR decomposition, borrowed.
+#[derive(Clone, Copy)]
+pub struct Decomposition<'a> {
+    /// R on and above the diagonal, the Householder vectors below it.
+    packed: MatRef<'a, f64>,
+    /// The vectors' diagonal entries.
+    qraux: &'a [f64],
+}
+
+impl<'a> Decomposition<'a> {
+    /// `qr` is column-major with `rows` rows; its first `rank` columns are used.
+    pub fn new(qr: &'a [f64], rows: usize, rank: usize, qraux: &'a [f64]) -> Result<Self> {
+        let used = rows.checked_mul(rank).ok_or(Error::Mismatch)?;
+        ensure_sizes(rank <= rows && used <= qr.len() && rank <= qraux.len())?;
+        Ok(Self {
+            packed: MatRef::from_column_major_slice(&qr[..used], rows, rank),
+            qraux: &qraux[..rank],
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.packed.nrows()
+    }
+
+    pub fn rank(&self) -> usize {
+        self.packed.ncols()
+    }
+
+    /// The triangular factor R.
+    pub fn triangle(&self) -> Mat<f64> {
+        let upper = |i, j| if i <= j { self.packed[(i, j)] } else { 0.0 };
+        Mat::from_fn(self.rank(), self.rank(), upper)
+    }
+
+    /// R⁻¹·B: coordinates in the basis become coefficients of the model's columns.
+    pub fn coefficients(&self, coordinates: MatRef<'_, f64>) -> Mat<f64> {
+        let mut solved = coordinates.to_owned();
+        let triangle = self.packed.subrows(0, self.rank());
+        solve_upper_triangular_in_place(triangle, solved.as_mut(), Par::Seq);
+        solved
+    }
+
+    /// The length of column `j` of the weighted model matrix.
+    pub fn column_norm(&self, j: usize) -> f64 {
+        self.packed.col(j).subrows(0, j + 1).norm_l2()
+    }
+
+    /// V₁. LINPACK makes no reflector for the last row, and leaves junk in its place.
+    fn top_vectors(&self) -> Mat<f64> {
+        Mat::from_fn(self.rank(), self.rank(), |i, j| {
+            if i < j || j + 1 == self.rows() {
+                0.0
+            } else if i == j {
+                self.qraux[j]
+            } else {
+                self.packed[(i, j)]
+            }
+        })
+    }
+}
+
+/// The matrix Q₁·C for a small C, as a recipe for any of its rows.
+pub struct Basis<'a> {
+    pub decomposition: Decomposition<'a>,
+    /// The first `rank` rows, whose Householder entries share their place with R.
+    top: Mat<f64>,
+    /// −M·C: any later row is its Householder entries times this.
+    mixer: Mat<f64>,
+}
+
+impl<'a> Basis<'a> {
+    /// Q₁ itself, from one pass of n·p²/2 for VᵀV.
+    pub fn new(runtime: &Runtime, decomposition: Decomposition<'a>) -> Result<Self> {
+        let (rows, rank) = (decomposition.rows(), decomposition.rank());
+        let vectors = decomposition.top_vectors();
+        let mut gram = product(vectors.transpose(), vectors.as_ref());
+        let lower = decomposition.packed.subrows(rank, rows - rank);
+        runtime.sweep(
+            lower.nrows(),
+            rank * rank / 2 + 8 * rank,
+            &mut [],
+            |stripe, _| {
+                let mut sums = Mat::zeros(rank, rank);
+                for block in ranges(stripe, block_rows(rank)) {
+                    add_cross_products(sums.as_mut(), lower.subrows(block.start, block.len()));
+                }
+                sums
+            },
+            |sums| gram += sums,
+        )?;
+
+        for j in 0..rank {
+            // A true reflector has ‖v‖² = 2v₁, which exposes any altered value.
+            let lead = vectors[(j, j)];
+            let is_reflector = (gram[(j, j)] - 2.0 * lead).abs() < 1e-6;
+            let pivot = decomposition.packed[(j, j)];
+            if !is_reflector || pivot == 0.0 || !decomposition.column_norm(j).is_finite() {
+                return Err(Error::Damaged);
+            }
+            gram[(j, j)] = if lead == 0.0 { 1.0 } else { lead };
+        }
+        let mut mixer = Mat::from_fn(rank, rank, |i, j| -vectors[(j, i)]);
+        solve_upper_triangular_in_place(gram.transpose(), mixer.as_mut(), Par::Seq);
+        let mut top = product(vectors.as_ref(), mixer.as_ref());
+        (0..rank).for_each(|j| top[(j, j)] += 1.0);
+        Ok(Self {
+            decomposition,
+            top,
+            mixer,
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.decomposition.rows()
+    }
+
+    pub fn rank(&self) -> usize {
+        self.decomposition.rank()
+    }
+
+    pub fn width(&self) -> usize {
+        self.mixer.ncols()
+    }
+
+    /// The multiply-adds for one row, counting the time to fetch it.
+    pub fn row_cost(&self) -> usize {
+        self.rank() * (self.width() + 8)
+    }
+
+    /// This matrix times `right`, without touching a row.
+    pub fn times(&self, right: MatRef<'_, f64>) -> Self {
+        Self {
+            decomposition: self.decomposition,
+            top: product(self.top.as_ref(), right),
+            mixer: product(self.mixer.as_ref(), right),
+        }
+    }
+
+    /// Writes the given rows into `target`.
+    pub fn fill(&self, rows: Range<usize>, target: MatMut<'_, f64>) {
+        let split = self.rank().clamp(rows.start, rows.end);
+        let (mut upper, lower) = target.split_at_row_mut(split - rows.start);
+        if upper.nrows() > 0 {
+            upper.copy_from(self.top.subrows(rows.start, split - rows.start));
+        }
+        let vectors = self.decomposition.packed.subrows(split, rows.end - split);
+        multiply(lower, vectors, self.mixer.as_ref());
+    }
+
+    /// Calls `visit` with each block of `stripe`: its rows, their place within the
+    /// stripe, and their values.
+    pub fn for_each_block(
+        &self,
+        stripe: Range<usize>,
+        mut visit: impl FnMut(Range<usize>, Range<usize>, MatRef<'_, f64>),
+    ) {
+        let size = block_rows(self.rank().max(self.width()));
+        let mut space = scratch(size.min(stripe.len()), self.width());
+        for rows in ranges(stripe.clone(), size) {
+            self.fill(rows.clone(), space.subrows_mut(0, rows.len()));
+            let place = rows.start - stripe.start..rows.end - stripe.start;
+            visit(rows.clone(), place, space.subrows(0, rows.len()));
+        }
+    }
+
+    /// The given rows, as the columns of a matrix.
+    pub fn gather(&self, rows: &[usize]) -> Mat<f64> {
+        let mut gathered = Mat::zeros(rows.len(), self.width());
+        for (place, &row) in rows.iter().enumerate() {
+            self.fill(row..row + 1, gathered.subrows_mut(place, 1));
+        }
+        gathered.transpose().to_owned()
+    }
+
+    /// Adds `factor` times each column to its output, in one pass.
+    fn add_to(&self, runtime: &Runtime, factor: f64, outputs: &mut [&mut [f64]]) -> Result<()> {
+        ensure_sizes(outputs.len() == self.width())?;
+        let work = |stripe, outputs: &mut [&mut [f64]]| {
+            self.for_each_block(stripe, |_, place, block| {
+                for (j, output) in outputs.iter_mut().enumerate() {
+                    add_scaled(&mut output[place.clone()], factor, column(block, j));
+                }
+            });
+        };
+        runtime.sweep(self.rows(), self.row_cost(), outputs, work, drop)
+    }
+
+    /// Writes this matrix times each column of the column-major `coordinates`.
+    pub fn combine(
+        &self,
+        runtime: &Runtime,
+        coordinates: &[f64],
+        outputs: &mut [&mut [f64]],
+    ) -> Result<()> {
+        ensure_sizes(coordinates.len() == self.width() * outputs.len())?;
+        outputs.iter_mut().for_each(|output| output.fill(0.0));
+        let right = MatRef::from_column_major_slice(coordinates, self.width(), outputs.len());
+        self.times(right).add_to(runtime, 1.0, outputs)
+    }
+
+    /// The transpose of this matrix times each of `vectors`, in one pass.
+    pub fn project(&self, runtime: &Runtime, vectors: &[&[f64]]) -> Result<Mat<f64>> {
+        let (rows, rank, count) = (self.rows(), self.rank(), vectors.len());
+        ensure_sizes(vectors.iter().all(|vector| vector.len() == rows))?;
+        let lower = self.decomposition.packed.subrows(rank, rows - rank);
+        let mut along_vectors = Mat::<f64>::zeros(rank, count);
+        runtime.sweep(
+            lower.nrows(),
+            rank * (count + 8),
+            &mut [],
+            |stripe, _| {
+                Mat::from_fn(count, rank, |k, j| {
+                    let values = &vectors[k][rank..][stripe.clone()];
+                    dot(&column(lower, j)[stripe.clone()], values)
+                })
+            },
+            |sums| along_vectors += sums.transpose(),
+        )?;
+        let heads = Mat::from_fn(rank, count, |i, k| vectors[k][i]);
+        Ok(product(self.top.transpose(), heads.as_ref())
+            + product(self.mixer.transpose(), along_vectors.as_ref()))
+    }
+
+    /// Replaces each vector by its residuals on the basis, and returns the
+    /// coordinates of what was taken out. Two passes.
+    pub fn residualize(&self, runtime: &Runtime, vectors: &mut [&mut [f64]]) -> Result<Mat<f64>> {
+        let borrowed: Vec<&[f64]> = vectors.iter().map(|vector| &**vector).collect();
+        let coordinates = self.project(runtime, &borrowed)?;
+        let fitted = self.times(coordinates.as_ref());
+        fitted.add_to(runtime, -1.0, vectors)?;
+        Ok(coordinates)
+    }
+
+    /// If a column of ones is a combination of the model's columns: what each column
+    /// gives to it, as a share of its length. `residuals` receives the part of the
+    /// weighted ones that the model does not span.
+    pub fn constant_shares(
+        &self,
+        runtime: &Runtime,
+        root_weights: RootWeights,
+        residuals: &mut [f64],
+    ) -> Result<Option<Vec<f64>>> {
+        for (i, value) in residuals.iter_mut().enumerate() {
+            *value = root_weights.at(i);
+        }
+        let length = dot(residuals, residuals).sqrt();
+        let coordinates = self.residualize(runtime, &mut [residuals])?;
+        if dot(residuals, residuals).sqrt() > ALIAS_TOLERANCE * length {
+            return Ok(None);
+        }
+        let decomposition = &self.decomposition;
+        let coefficients = decomposition.coefficients(as_column(coordinates.col_as_slice(0)));
+        let share = |j| coefficients[(j, 0)].abs() * decomposition.column_norm(j) / length;
+        Ok(Some((0..self.rank()).map(share).collect()))
+    }
+}
+
+/// A column is aliased when this share of it is left after regression, as in `lm`.
+pub const ALIAS_TOLERANCE: f64 = 1e-7;
+
+/// The square roots of the weights in the decomposition; `None` if they are all 1.
+#[derive(Clone, Copy)]
+pub struct RootWeights<'a>(pub Option<&'a [f64]>);
+
+impl RootWeights<'_> {
+    #[inline(always)]
+    pub fn at(&self, row: usize) -> f64 {
+        self.0.map_or(1.0, |roots| roots[row])
+    }
+
+    /// [`Error::Mismatch`] unless there is a weight for each of `rows`.
+    pub fn ensure_len(&self, rows: usize) -> Result<()> {
+        ensure_sizes(self.0.is_none_or(|roots| roots.len() == rows))
+    }
+}

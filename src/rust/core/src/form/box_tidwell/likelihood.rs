@@ -1,0 +1,289 @@
+//! The model's true deviance, minimised by scoring steps on a [`Quadratic`].
+
+use std::rc::Rc;
+
+use faer::Mat;
+
+use super::newton::Search;
+use super::quadratic::{Point, Quadratic};
+use super::series::{PowerColumns, Series};
+use super::Predictor;
+use crate::defined;
+use crate::error::{Error, Result};
+use crate::linalg::{as_column, product, Cholesky};
+use crate::refit::{Model, Working, MAX_ITERATIONS, SHORTEST_STEP};
+
+/// A linear model's quadratic is formed anew when the deviance falls below this share
+/// of its old value, because the difference has then lost its digits.
+const REANCHOR: f64 = 1e-5;
+/// Series and cross-products together resolve residuals down to this share of the
+/// original fit's.
+const RESOLUTION: f64 = 1e-9;
+
+/// A fit whose deviance was computed from the rows, and the quadratic about it.
+struct Anchor<'a> {
+    powers: Vec<f64>,
+    /// Its linear predictor, less the original fit's.
+    shift: Vec<f64>,
+    deviance: f64,
+    pearson_sum: f64,
+    quadratic: Quadratic<'a>,
+}
+
+/// A minimum of the deviance.
+#[derive(Clone)]
+pub(super) struct Solution<'a> {
+    anchor: Rc<Anchor<'a>>,
+    pub point: Point,
+    /// Infinite if the family allows no fit at these powers.
+    pub deviance: f64,
+    pub converged: bool,
+}
+
+/// What to minimise over, and how well.
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    /// A term, and the power at which it is held.
+    pub held: Option<(usize, f64)>,
+    /// In units of a chi-square statistic.
+    pub tolerance: f64,
+    /// If not, the nearest quadratic stands in for the deviance, and no row is read.
+    pub is_exact: bool,
+}
+
+pub(super) const OPTIMUM: Request = Request {
+    held: None,
+    tolerance: 1e-11,
+    is_exact: true,
+};
+
+pub(super) struct Likelihood<'a> {
+    pub model: Model<'a>,
+    predictors: &'a [Predictor<'a>],
+    columns: &'a PowerColumns,
+    /// An orthonormal basis, within Q₁, of the columns that stay as they are.
+    others: Mat<f64>,
+    /// The deviance of a perfect fit.
+    floor: f64,
+}
+
+impl<'a> Likelihood<'a> {
+    pub fn new(
+        model: Model<'a>,
+        predictors: &'a [Predictor<'a>],
+        columns: &'a PowerColumns,
+        noise: f64,
+    ) -> Self {
+        let decomposition = &model.basis.decomposition;
+        let triangle = decomposition.triangle();
+        let kept: Vec<usize> = (0..triangle.ncols())
+            .filter(|&j| predictors.iter().all(|predictor| predictor.column != j))
+            .collect();
+        let norms: Vec<f64> = kept.iter().map(|&j| decomposition.column_norm(j)).collect();
+        let mut others = Mat::from_fn(triangle.nrows(), kept.len(), |i, k| {
+            triangle[(i, kept[k])] / norms[k]
+        });
+        if !kept.is_empty() {
+            others = others.qr().compute_thin_Q();
+        }
+        Self {
+            model,
+            predictors,
+            columns,
+            others,
+            floor: noise * noise,
+        }
+    }
+
+    pub fn series(&self) -> &'a [Series] {
+        &self.columns.series
+    }
+
+    fn anchor(
+        &self,
+        powers: Vec<f64>,
+        coefficients: Vec<f64>,
+        shift: Vec<f64>,
+        working: &Working,
+    ) -> Result<Rc<Anchor<'a>>> {
+        let cross = self.model.cross_products(self.columns, working)?;
+        let last = cross.ncols() - 1;
+        let others = self.others.as_ref();
+        Ok(Rc::new(Anchor {
+            powers,
+            shift,
+            deviance: working.deviance,
+            pearson_sum: cross[(last, last)],
+            quadratic: Quadratic::new(self.series(), cross.as_ref(), others, coefficients),
+        }))
+    }
+
+    fn search<'s>(&'s self, anchor: &'s Anchor, request: Request, length: f64) -> Search<'s> {
+        Search {
+            runtime: self.model.runtime,
+            quadratic: &anchor.quadratic,
+            length,
+            held: request.held.map(|(j, _)| j),
+            tolerance: request.tolerance * self.dispersion_at(anchor),
+        }
+    }
+
+    fn dispersion_at(&self, anchor: &Anchor) -> f64 {
+        (self.model).dispersion(anchor.pearson_sum, self.predictors.len())
+    }
+
+    /// The best solution that a scan of all the powers leads to from the original fit.
+    pub fn first_optimum(&mut self) -> Result<Solution<'a>> {
+        let working = self.model.family.evaluate(&[])?.ok_or(Error::Diverged)?;
+        self.floor = self.floor.max(RESOLUTION.powi(2) * working.deviance);
+        let fitted = self
+            .series()
+            .iter()
+            .zip(self.predictors)
+            .flat_map(|(series, predictor)| {
+                (series.identity().into_iter()).map(|value| value * predictor.coefficient)
+            });
+        let ones = vec![1.0; self.predictors.len()];
+        let anchor = self.anchor(ones, fitted.collect(), Vec::new(), &working)?;
+        let start = self.search(&anchor, OPTIMUM, 1.0).scan(&anchor.powers)?;
+        self.score(anchor, start.powers, OPTIMUM)
+    }
+
+    /// The minimum that scoring reaches from `from`.
+    pub fn minimise(&self, from: &Solution<'a>, request: Request) -> Result<Solution<'a>> {
+        let mut powers = from.point.powers.clone();
+        if let Some((j, power)) = request.held {
+            powers[j] = power;
+        }
+        self.score(from.anchor.clone(), powers, request)
+    }
+
+    fn score(
+        &self,
+        mut anchor: Rc<Anchor<'a>>,
+        mut powers: Vec<f64>,
+        request: Request,
+    ) -> Result<Solution<'a>> {
+        let mut iterations = 0;
+        loop {
+            let (point, reached) = self.search(&anchor, request, 1.0).descend(&powers)?;
+            // An anchor at another held power is no candidate, and any step from it is
+            // better than none.
+            let is_candidate = (request.held).is_none_or(|(j, power)| anchor.powers[j] == power);
+            let dispersion = self.dispersion_at(&anchor);
+            let is_trusted = if self.model.family.is_linear() {
+                anchor.deviance + point.change > REANCHOR * anchor.deviance
+            } else {
+                let negligible = self.model.scoring_tolerance(request.tolerance) * dispersion;
+                is_candidate && -point.change <= negligible
+            };
+            if is_trusted || !request.is_exact || (is_candidate && anchor.deviance <= self.floor) {
+                return Ok(Solution {
+                    deviance: (anchor.deviance + point.change).max(0.0),
+                    converged: reached,
+                    anchor,
+                    point,
+                });
+            }
+
+            let ceiling = if is_candidate {
+                anchor.deviance
+            } else {
+                f64::INFINITY
+            };
+            let next = match iterations < MAX_ITERATIONS {
+                true => self.step(&anchor, point.clone(), request, ceiling)?,
+                false => None,
+            };
+            let Some(next) = next else {
+                let converged = is_candidate && -point.change <= 1e-6 * dispersion;
+                let point = match is_candidate {
+                    true => anchor.quadratic.at(&anchor.powers, 1.0),
+                    false => point,
+                };
+                return Ok(Solution {
+                    deviance: ceiling,
+                    converged,
+                    anchor,
+                    point,
+                });
+            };
+            powers.clone_from(&next.powers);
+            (anchor, iterations) = (next, iterations + 1);
+        }
+    }
+
+    /// Moves to `point`, or to that of ever shorter steps, until the deviance is at
+    /// most `ceiling`.
+    fn step(
+        &self,
+        anchor: &Anchor<'a>,
+        mut point: Point,
+        request: Request,
+        ceiling: f64,
+    ) -> Result<Option<Rc<Anchor<'a>>>> {
+        let mut length = 1.0;
+        while length > SHORTEST_STEP {
+            let in_others = anchor.quadratic.step_in_others(&point, length);
+            let in_basis = product(self.others.as_ref(), as_column(&in_others));
+            let step = [in_basis.col_as_slice(0), &point.step].concat();
+            let shift = self.model.advance(self.columns, &anchor.shift, &step)?;
+            let working = self.model.family.evaluate(&shift)?;
+            if let Some(working) = working.filter(|working| working.is_no_worse_than(ceiling)) {
+                let coefficients = anchor.quadratic.coefficients(&point);
+                return self
+                    .anchor(point.powers, coefficients, shift, &working)
+                    .map(Some);
+            }
+            length /= 2.0;
+            let start = if ceiling.is_finite() {
+                &anchor.powers
+            } else {
+                &point.powers
+            };
+            point = self.search(anchor, request, length).descend(start)?.0;
+        }
+        Ok(None)
+    }
+
+    pub fn is_perfect(&self, solution: &Solution) -> bool {
+        self.model.family.fixed_dispersion().is_none() && solution.deviance <= self.floor
+    }
+
+    fn dispersion(&self, solution: &Solution) -> f64 {
+        match self.model.family.is_linear() {
+            true => (self.model).dispersion(solution.deviance, self.predictors.len()),
+            false => self.dispersion_at(&solution.anchor),
+        }
+    }
+
+    /// The likelihood-ratio statistic of `solution` against `best`, and its derivative
+    /// by the deviance.
+    pub fn statistic(&self, solution: &Solution, best: &Solution) -> (f64, f64) {
+        let excess = solution.deviance - best.deviance;
+        if self.model.family.is_linear() {
+            let rows = self.model.basis.rows() as f64;
+            (
+                rows * (excess / best.deviance).ln_1p(),
+                rows / solution.deviance,
+            )
+        } else {
+            let per_dispersion = 1.0 / self.dispersion(best);
+            (excess * per_dispersion, per_dispersion)
+        }
+    }
+
+    /// The powers' standard errors, from the expected information.
+    pub fn std_errors(&self, solution: &Solution) -> Vec<f64> {
+        let (point, dispersion) = (&solution.point, self.dispersion(solution));
+        let (factor, count) = (
+            Cholesky::new(point.information.as_ref()),
+            point.powers.len(),
+        );
+        let std_error = |j: usize| match factor.inverse_diagonal(count + j) {
+            0.0 => f64::NAN,
+            variance => (dispersion * variance).sqrt() / point.slopes[j].abs(),
+        };
+        (0..count).map(std_error).map(defined).collect()
+    }
+}

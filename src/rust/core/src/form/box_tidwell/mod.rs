@@ -1,0 +1,118 @@
+//! Maximum-likelihood powers of predictors (Box and Tidwell).
+//!
+//! Every power of x in the search range is, to ten digits or more, a combination of
+//! a few dozen Chebyshev polynomials in log x (`series`). One pass for their
+//! cross-products therefore gives a linear model's deviance at *all* powers
+//! (`quadratic`), and the search (`newton`) and the profiles (`profile`) never touch
+//! a row again. A GLM repeats that pass as its weights change (`likelihood`).
+
+mod constructed;
+mod likelihood;
+mod newton;
+mod profile;
+mod quadratic;
+mod series;
+
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use crate::basis::ALIAS_TOLERANCE;
+use crate::error::{ensure_sizes, try_filled, Result};
+use crate::refit::Model;
+use crate::UNDEFINED;
+pub use constructed::ConstructedTest;
+use likelihood::Likelihood;
+pub use profile::{Profile, ProfilePoint};
+use series::PowerColumns;
+
+/// Powers are sought between minus and plus this.
+pub const POWER_LIMIT: f64 = 10.0;
+
+/// A column of the model whose power is to be estimated.
+#[derive(Clone, Copy)]
+pub struct Predictor<'a> {
+    /// Its place among the estimable columns.
+    pub column: usize,
+    pub coefficient: f64,
+    /// Its positive values: the column, plus any shift.
+    pub values: &'a [f64],
+}
+
+pub struct Power {
+    /// Undefined if the likelihood is still rising at the end of the search range.
+    pub estimate: f64,
+    pub std_error: f64,
+    /// `None` if the powers give a perfect fit.
+    pub profile: Option<Profile>,
+}
+
+pub struct BoxTidwell {
+    pub test: ConstructedTest,
+    pub powers: Vec<Power>,
+    pub converged: bool,
+    /// The likelihood-ratio statistic at which the intervals end.
+    pub cutoff: f64,
+}
+
+/// The settings that are not part of the model.
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub has_intercept: bool,
+    /// The intervals' confidence level.
+    pub level: f64,
+    /// A residual vector no longer than this is rounding noise.
+    pub noise: f64,
+}
+
+/// Estimates the powers of `predictors` jointly, and tests that they are 1.
+/// `constructed` receives each weighted x·log x, as residuals on the model.
+pub fn box_tidwell(
+    model: Model,
+    predictors: &[Predictor],
+    settings: Settings,
+    constructed: &mut [&mut [f64]],
+) -> Result<BoxTidwell> {
+    let (rows, rank) = (model.basis.rows(), model.basis.rank());
+    model.root_weights.ensure_len(rows)?;
+    ensure_sizes(constructed.len() == predictors.len() && rank + predictors.len() < rows)?;
+    ensure_sizes((predictors.iter()).all(|p| p.column < rank && p.values.len() == rows))?;
+
+    let has_constant = settings.has_intercept || others_span_constant(model, predictors)?;
+    let columns = PowerColumns::new(model.runtime, predictors, has_constant)?;
+    let test = constructed::test(model, predictors, &columns, constructed)?;
+
+    let mut likelihood = Likelihood::new(model, predictors, &columns, settings.noise);
+    let cutoff = Normal::standard()
+        .inverse_cdf(0.5 + settings.level / 2.0)
+        .powi(2);
+    let first = likelihood.first_optimum()?;
+    let (best, profiles) = profile::optimum_and_profiles(&likelihood, first, cutoff)?;
+    let std_errors = likelihood.std_errors(&best);
+    let describe = |(j, profile): (usize, Option<Profile>)| {
+        let is_interior = best.point.powers[j].abs() < POWER_LIMIT;
+        let if_interior = |value| if is_interior { value } else { UNDEFINED };
+        Power {
+            estimate: if_interior(best.point.powers[j]),
+            std_error: profile
+                .as_ref()
+                .map_or(UNDEFINED, |_| if_interior(std_errors[j])),
+            profile,
+        }
+    };
+    Ok(BoxTidwell {
+        test,
+        powers: profiles.into_iter().enumerate().map(describe).collect(),
+        converged: best.converged,
+        cutoff,
+    })
+}
+
+/// Whether the columns that stay as they are can absorb a constant.
+fn others_span_constant(model: Model, predictors: &[Predictor]) -> Result<bool> {
+    let mut residuals = try_filled(0.0, model.basis.rows())?;
+    let shares =
+        (model.basis).constant_shares(model.runtime, model.root_weights, &mut residuals)?;
+    Ok(
+        shares
+            .is_some_and(|shares| (predictors.iter()).all(|p| shares[p.column] < ALIAS_TOLERANCE)),
+    )
+}

@@ -1,0 +1,175 @@
+//! The deviance of one weighted least-squares step, as a function of the powers.
+//!
+//! With the untransformed columns regressed out, let G be the polynomials'
+//! cross-products and g their products with the residuals. Moving the series
+//! coefficients by d changes the deviance by dᵀGd − 2dᵀg. The powers λ allow only
+//! coefficients βⱼ·c(λⱼ), and the slopes β are solved for at every λ.
+
+use faer::{Mat, MatRef};
+
+use super::series::{Jet, Series};
+use crate::linalg::{add_scaled, as_column, dot, multiply, product, Cholesky};
+
+pub(super) struct Quadratic<'a> {
+    pub series: &'a [Series],
+    gram: Mat<f64>,
+    score: Vec<f64>,
+    /// The series coefficients from which a step starts, and G times them.
+    current: Vec<f64>,
+    gram_current: Vec<f64>,
+    /// The untransformed columns' cross-products, and their whitened products with
+    /// the polynomials and, last, the residuals.
+    others: Cholesky,
+    with_others: Mat<f64>,
+}
+
+/// The best step to given powers.
+#[derive(Clone)]
+pub(super) struct Point {
+    pub powers: Vec<f64>,
+    /// The change in deviance, and the size of its rounding error.
+    pub change: f64,
+    pub noise: f64,
+    /// Its derivatives by the powers.
+    pub gradient: Vec<f64>,
+    pub hessian: Mat<f64>,
+    /// The slopes β.
+    pub slopes: Vec<f64>,
+    /// The cross-products of the series c(λ), then of their derivatives.
+    pub information: Mat<f64>,
+    /// The step in the series coefficients.
+    pub step: Vec<f64>,
+}
+
+impl<'a> Quadratic<'a> {
+    /// `cross` is for the columns [Q₁ | polynomials | residual], and `others` spans
+    /// the untransformed columns within Q₁.
+    pub fn new(
+        series: &'a [Series],
+        cross: MatRef<'_, f64>,
+        others: MatRef<'_, f64>,
+        current: Vec<f64>,
+    ) -> Self {
+        let (rank, size) = (others.nrows(), current.len());
+        let by_others = product(others.transpose(), cross.subrows(0, rank));
+        let factor = Cholesky::new(product(by_others.subcols(0, rank), others).as_ref());
+        let with_others = factor.whiten(by_others.subcols(rank, size + 1));
+        let mut gram = cross.submatrix(rank, rank, size, size + 1)
+            - product(
+                with_others.subcols(0, size).transpose(),
+                with_others.as_ref(),
+            );
+        let score = gram.col_as_slice(size).to_vec();
+        gram.truncate(size, size);
+        let gram_current = product(gram.as_ref(), as_column(&current));
+        Self {
+            series,
+            gram_current: gram_current.col_as_slice(0).to_vec(),
+            gram,
+            score,
+            current,
+            others: factor,
+            with_others,
+        }
+    }
+
+    /// The best step to `powers`, for residuals shrunk by the factor `length`.
+    /// It costs the square of the number of polynomials, whatever the number of rows.
+    pub fn at(&self, powers: &[f64], length: f64) -> Point {
+        let (count, size) = (self.series.len(), self.current.len());
+        let jets: Vec<Vec<Jet>> = (self.series.iter().zip(powers))
+            .map(|(series, &power)| series.coefficients(power))
+            .collect();
+        // c, c′ and c″, each with every term's coefficients in that term's rows.
+        let mut stacked = Mat::zeros(size, 3);
+        let mut by_gram = Mat::zeros(size, 2 * count);
+        for (j, series) in self.series.iter().enumerate() {
+            let (start, len) = (series.columns.start, series.columns.len());
+            for (row, jet) in series.columns.clone().zip(&jets[j]) {
+                (0..3).for_each(|order| stacked[(row, order)] = jet[order]);
+            }
+            let (gram, pair) = (
+                self.gram.subcols(start, len),
+                stacked.submatrix(start, 0, len, 2),
+            );
+            multiply(by_gram.subcols_mut(2 * j, 2), gram, pair);
+        }
+        let along = |j: usize, order: usize, vector: &[f64]| {
+            let rows = self.series[j].columns.clone();
+            dot(&stacked.col_as_slice(order)[rows.clone()], &vector[rows])
+        };
+        let information = Mat::from_fn(2 * count, 2 * count, |a, b| match a >= b {
+            true => along(
+                a % count,
+                a / count,
+                by_gram.col_as_slice(2 * (b % count) + b / count),
+            ),
+            false => 0.0,
+        });
+
+        let mut pull = self.gram_current.clone();
+        add_scaled(&mut pull, length, &self.score);
+        let linear = Cholesky::new(information.submatrix(0, 0, count, count));
+        let slopes = linear.solve(&(0..count).map(|j| along(j, 0, &pull)).collect::<Vec<_>>());
+        let mut step: Vec<f64> = self.current.iter().map(|value| -value).collect();
+        for (j, series) in self.series.iter().enumerate() {
+            let rows = series.columns.clone();
+            add_scaled(
+                &mut step[rows.clone()],
+                slopes[j],
+                &stacked.col_as_slice(0)[rows],
+            );
+        }
+        // Taken from the step itself, which is small when the coefficients are not.
+        let gram_step = product(self.gram.as_ref(), as_column(&step));
+        let gram_step = gram_step.col_as_slice(0);
+        let mut pull: Vec<f64> = self.score.iter().map(|value| length * value).collect();
+        add_scaled(&mut pull, -1.0, gram_step);
+
+        let tilt: Vec<f64> = (0..count).map(|j| along(j, 1, &pull)).collect();
+        let mixed = linear.whiten(
+            Mat::from_fn(count, count, |i, j| {
+                slopes[j] * information[(count + j, i)] - f64::from(i == j) * tilt[j]
+            })
+            .as_ref(),
+        );
+        let hessian = Mat::from_fn(count, count, |i, j| {
+            let outer = slopes[i] * slopes[j] * information[(count + i.max(j), count + i.min(j))];
+            let bend = if i == j {
+                slopes[j] * along(j, 2, &pull)
+            } else {
+                0.0
+            };
+            2.0 * (outer - bend - dot(mixed.col_as_slice(i), mixed.col_as_slice(j)))
+        });
+        let by_others = self.with_others.col_as_slice(size);
+        let spread = (0..size).map(|a| step[a].powi(2) * self.gram[(a, a)].abs());
+        Point {
+            powers: powers.to_vec(),
+            change: dot(&step, gram_step)
+                - 2.0 * length * dot(&step, &self.score)
+                - length * length * dot(by_others, by_others),
+            noise: 16.0 * f64::EPSILON * spread.sum::<f64>(),
+            gradient: (0..count).map(|j| -2.0 * slopes[j] * tilt[j]).collect(),
+            hessian,
+            slopes,
+            information,
+            step,
+        }
+    }
+
+    /// The series coefficients at `point`.
+    pub fn coefficients(&self, point: &Point) -> Vec<f64> {
+        let moved = self.current.iter().zip(&point.step);
+        moved.map(|(current, step)| current + step).collect()
+    }
+
+    /// The step that goes with `point` in the untransformed columns.
+    pub fn step_in_others(&self, point: &Point, length: f64) -> Vec<f64> {
+        let mut weights: Vec<f64> = point.step.iter().map(|value| -value).collect();
+        weights.push(length);
+        let mut step = product(self.with_others.as_ref(), as_column(&weights));
+        self.others.backward(step.col_as_slice_mut(0));
+        step.col_as_slice(0).to_vec()
+    }
+}

@@ -1,0 +1,138 @@
+//! Deletion without subtraction, for the cases that dominate the fit.
+//!
+//! 1 − hᵢ and RSS − eᵢ²/(1 − hᵢ) lose their digits just where they matter. Column i of
+//! the hat matrix, Hⱼᵢ = qⱼ·qᵢ, gives both as sums over the *other* cases j:
+//!
+//! - 1 − hᵢ = Σ Hⱼᵢ² / hᵢ, because H is idempotent;
+//! - eᵢ = −Σ Hⱼᵢeⱼ / hᵢ, because He = 0;
+//! - RSS₍ᵢ₎ = Σ (eⱼ + Hⱼᵢdᵢ)² with dᵢ = eᵢ/(1 − hᵢ): the refit's own residuals.
+//!
+//! Hat-values sum to p, so about 2p cases at most need this.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use super::deletion::{Deletion, Residuals, Totals};
+use crate::basis::Basis;
+use crate::error::Result;
+use crate::linalg::{add_scaled, column, dot};
+use crate::runtime::Runtime;
+
+/// A difference below this share of its terms has lost too many digits to keep.
+pub(super) const CANCELLATION: f64 = 1e-4;
+
+/// Sums `N` statistics of each case's column of H over the other cases, in one pass.
+/// `q` has a column for each of `cases`; `statistics` gets the case's index in it, some
+/// rows, and those rows of its column of H.
+fn sum_over_others<const N: usize>(
+    runtime: &Runtime,
+    basis: &Basis,
+    cases: &[usize],
+    q: &Mat<f64>,
+    statistics: impl Fn(usize, Range<usize>, &[f64]) -> [f64; N] + Sync,
+) -> Result<Vec<[f64; N]>> {
+    let mut totals = vec![[0.0; N]; cases.len()];
+    if cases.is_empty() {
+        return Ok(totals);
+    }
+    let hat_columns = basis.times(q.as_ref());
+    let work = |stripe, _: &mut [&mut [f64]]| {
+        let mut sums = vec![[0.0; N]; cases.len()];
+        hat_columns.for_each_block(stripe, |rows, _, block| {
+            for (k, &case) in cases.iter().enumerate() {
+                let before = rows.start..case.clamp(rows.start, rows.end);
+                let after = (case + 1).clamp(rows.start, rows.end)..rows.end;
+                for part in [before, after] {
+                    let values = &column(block, k)[part.start - rows.start..][..part.len()];
+                    add_scaled(&mut sums[k], 1.0, &statistics(k, part, values));
+                }
+            }
+        });
+        sums
+    };
+    let merge = |sums: Vec<[f64; N]>| {
+        add_scaled(totals.as_flattened_mut(), 1.0, sums.as_flattened());
+    };
+    runtime.sweep(basis.rows(), hat_columns.row_cost(), &mut [], work, merge)?;
+    Ok(totals)
+}
+
+/// For each case, the value below which √(1 − h) is the rounding error of a hat-value
+/// of exactly 1. Such a case's indicator is X·R⁻¹qᵢ, and the decomposition is exact
+/// for columns of X that are off by up to about n·ε/4 of their length.
+fn leverage_noise(basis: &Basis, q: &Mat<f64>) -> Vec<f64> {
+    let decomposition = &basis.decomposition;
+    let tolerance = f64::EPSILON * (16.0 + basis.rows() as f64 / 4.0);
+    let norms: Vec<f64> = (0..basis.rank())
+        .map(|j| decomposition.column_norm(j))
+        .collect();
+    let combinations = decomposition.coefficients(q.as_ref());
+    let noise = |k| {
+        let sizes = combinations.col_as_slice(k).iter().zip(&norms);
+        tolerance * sizes.map(|(weight, norm)| weight.abs() * norm).sum::<f64>()
+    };
+    (0..q.ncols()).map(noise).collect()
+}
+
+/// The hat-value, its complement and the residual of each of `cases`, whose rows of Q₁
+/// are the columns of `q`. Without `pearson` the residuals are 0.
+pub(super) fn leverages(
+    runtime: &Runtime,
+    basis: &Basis,
+    pearson: Option<&[f64]>,
+    cases: &[usize],
+    q: &Mat<f64>,
+) -> Result<Vec<Deletion>> {
+    let sums = sum_over_others(runtime, basis, cases, q, |_, rows, h| {
+        [dot(h, h), pearson.map_or(0.0, |e| dot(h, &e[rows]))]
+    })?;
+    let noise = leverage_noise(basis, q);
+    let describe = |k: usize| {
+        let hat = dot(q.col_as_slice(k), q.col_as_slice(k));
+        let [complement, residual] = [sums[k][0] / hat, -sums[k][1] / hat];
+        let (hat, complement, residual) = if 1.0 - hat >= CANCELLATION {
+            (hat, 1.0 - hat, pearson.map_or(0.0, |e| e[cases[k]]))
+        } else if complement.sqrt() > noise[k] {
+            (1.0 - complement, complement, residual)
+        } else {
+            (1.0, f64::NAN, 0.0)
+        };
+        Deletion {
+            hat,
+            complement,
+            residual,
+            deleted_rss: f64::NAN,
+        }
+    };
+    Ok((0..cases.len()).map(describe).collect())
+}
+
+/// The whole [`Deletion`] of each of `cases`, in at most two passes.
+pub(super) fn recompute(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &Residuals,
+    totals: &Totals,
+    cases: &[usize],
+    q: &Mat<f64>,
+) -> Result<Vec<Deletion>> {
+    let mut deletions = leverages(runtime, basis, Some(residuals.pearson), cases, q)?;
+    let errors: Vec<f64> = deletions
+        .iter()
+        .map(|deletion| deletion.residual / deletion.complement)
+        .collect();
+    if !totals.uses_deleted_rss() || errors.iter().all(|error| error.is_nan()) {
+        return Ok(deletions);
+    }
+    let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
+        let refitted = residuals.pearson[rows].iter().zip(h);
+        [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
+    })?;
+    for ((deletion, [rss]), error) in deletions.iter_mut().zip(sums).zip(errors) {
+        if rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs() {
+            deletion.deleted_rss = rss;
+        }
+    }
+    Ok(deletions)
+}

@@ -1,0 +1,176 @@
+//! How deleting each case changes the fit as a whole.
+
+use faer::MatRef;
+
+use super::cancellation::CANCELLATION;
+use super::deletion::{
+    for_every_case, Deletion, Dispersion, Measures, Residuals, Totals, Undefined,
+};
+use crate::basis::Basis;
+use crate::defined;
+use crate::error::{ensure_sizes, Result};
+use crate::linalg::{dot, vectorized};
+use crate::runtime::Runtime;
+
+/// The outputs of [`case_influence`], in order.
+pub const CASE_MEASURES: [&str; 9] = [
+    "residual",
+    "hat",
+    "rstandard",
+    "rstudent",
+    "deleted.residual",
+    "sigma.loo",
+    "cooksd",
+    "dffits",
+    "covratio",
+];
+const RSTUDENT: usize = 3;
+
+/// The deviance residuals of a GLM.
+#[derive(Clone, Copy)]
+pub struct Deviance<'a> {
+    pub residuals: &'a [f64],
+    /// Whether `rstudent` is divided by the root mean deviance without the case.
+    pub is_scaled: bool,
+}
+
+struct CaseMeasures<'a> {
+    totals: Totals,
+    rank: usize,
+    df_residual: f64,
+    /// The deviance residuals and their sum of squares.
+    deviance: Option<(Deviance<'a>, f64)>,
+}
+
+impl CaseMeasures<'_> {
+    /// The measures on Pearson residuals, with `covratio` still lacking its power.
+    #[inline(always)]
+    fn pearson(&self, deletion: Deletion) -> [f64; 9] {
+        let Deletion { hat, residual, .. } = deletion;
+        let (Dispersion::Fixed(dispersion) | Dispersion::Estimated(dispersion)) =
+            self.totals.dispersion;
+        let inflation = 1.0 / deletion.complement;
+        let root_inflation = inflation.sqrt();
+        let deleted_dispersion = self.totals.deleted_dispersion(&deletion);
+        let sigma_loo = deleted_dispersion.sqrt();
+        let rstandard = residual * root_inflation * (1.0 / dispersion.sqrt());
+        let rstudent = residual * root_inflation / sigma_loo;
+        let per_dispersion = match self.totals.dispersion {
+            Dispersion::Fixed(_) => 1.0 / dispersion,
+            Dispersion::Estimated(_) => self.df_residual / self.totals.rss,
+        };
+        [
+            residual,
+            hat,
+            rstandard,
+            rstudent,
+            residual * inflation,
+            sigma_loo + 0.0 * inflation,
+            rstandard * rstandard * hat * inflation * (1.0 / self.rank as f64),
+            rstudent * hat.sqrt() * root_inflation,
+            power(deleted_dispersion * per_dispersion, self.rank) * inflation,
+        ]
+    }
+
+    /// `residual`, `rstandard`, `rstudent` and `deleted.residual` for a GLM.
+    #[inline(always)]
+    fn on_deviance(&self, deletion: Deletion, row: usize, values: &mut [f64; 9]) {
+        let Some((deviance, total)) = self.deviance else {
+            return;
+        };
+        let (Dispersion::Fixed(dispersion) | Dispersion::Estimated(dispersion)) =
+            self.totals.dispersion;
+        let mut residual = deviance.residuals[row];
+        // So near 0 the two kinds agree, and only the Pearson residual has its digits.
+        let is_pinned = deletion.complement < CANCELLATION && residual.powi(2) < 1e-8 * dispersion;
+        if is_pinned || deletion.complement.is_nan() {
+            residual = deletion.residual;
+        }
+        let inflation = 1.0 / deletion.complement;
+        // Williams's approximation to the fall in deviance when the case is deleted.
+        let mut fall = residual.powi(2) + deletion.hat * deletion.residual.powi(2) * inflation;
+        if deviance.is_scaled {
+            fall /= (total - residual.powi(2) * inflation) * self.totals.per_deleted_df;
+        }
+        values[0] = residual;
+        values[2] = residual * (inflation / dispersion).sqrt();
+        values[RSTUDENT] = fall.sqrt().copysign(residual);
+        values[4] = residual * inflation;
+    }
+}
+
+/// xᵏ by squaring. Unlike `powi` it is inlined, and NaN⁰ stays NaN.
+#[inline(always)]
+fn power(mut base: f64, mut exponent: usize) -> f64 {
+    let mut result = 1.0 + 0.0 * base;
+    while exponent > 0 {
+        result *= if exponent % 2 == 1 { base } else { 1.0 };
+        base *= base;
+        exponent /= 2;
+    }
+    result
+}
+
+impl Measures for CaseMeasures<'_> {
+    fn row_cost(&self) -> usize {
+        200
+    }
+
+    fn write(
+        &self,
+        first: usize,
+        q: MatRef<'_, f64>,
+        deletion: impl Fn(usize) -> Deletion,
+        outputs: &mut [&mut [f64]],
+        place: usize,
+    ) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for i in 0..q.nrows() {
+                    let mut values = self.pearson(deletion(i));
+                    self.on_deviance(deletion(i), first + i, &mut values);
+                    for (output, value) in outputs.iter_mut().zip(values) {
+                        output[place + i] = defined(value);
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// Writes the [`CASE_MEASURES`] of every case. With Pearson residual e, hat-value h,
+/// dispersion s² and s₍ᵢ₎² without the case:
+///
+/// - `rstandard` = e/(s√(1 − h)), and `rstudent` the same with s₍ᵢ₎;
+/// - `cooksd` = e²h/(p·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
+/// - `covratio` = (s₍ᵢ₎²/s²)ᵖ/(1 − h).
+///
+/// Given `deviance`, the four kinds of residual are based on it. One pass of n·p².
+pub fn case_influence(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &Residuals,
+    deviance: Option<Deviance>,
+    outputs: &mut [&mut [f64]],
+) -> Result<Undefined> {
+    ensure_sizes(outputs.len() == CASE_MEASURES.len())?;
+    ensure_sizes(deviance.is_none_or(|d| d.residuals.len() == basis.rows()))?;
+    let totals = Totals::new(basis, residuals)?;
+    let measures = CaseMeasures {
+        totals,
+        rank: basis.rank(),
+        df_residual: (basis.rows() - basis.rank()) as f64,
+        deviance: deviance.map(|d| (d, dot(d.residuals, d.residuals))),
+    };
+    let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
+    // The one-step deviance without a case is an approximation, and can fall below 0.
+    if deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite() {
+        let lost = (0..basis.rows()).filter(|&row| outputs[RSTUDENT][row].is_nan());
+        let unexplained = lost.filter(|row| undefined.hat_one.binary_search(row).is_err());
+        undefined.no_error_left.extend(unexplained);
+        undefined.no_error_left.sort_unstable();
+        undefined.no_error_left.dedup();
+    }
+    Ok(undefined)
+}

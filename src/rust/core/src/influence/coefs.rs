@@ -1,0 +1,89 @@
+//! How deleting each case changes each coefficient.
+
+use faer::{Mat, MatRef};
+
+use super::deletion::{for_every_case, Deletion, Measures, Residuals, Totals, Undefined};
+use crate::basis::Basis;
+use crate::defined;
+use crate::error::{ensure_sizes, Result};
+use crate::linalg::{product, vectorized};
+use crate::runtime::Runtime;
+
+struct CoefMeasures {
+    totals: Totals,
+    /// The wanted rows of R⁻¹, as columns; of unit length if `standardize`.
+    inverse_rows: Mat<f64>,
+    standardize: bool,
+}
+
+impl Measures for CoefMeasures {
+    fn row_cost(&self) -> usize {
+        (self.inverse_rows.nrows() + 16) * self.inverse_rows.ncols()
+    }
+
+    fn write(
+        &self,
+        _first: usize,
+        q: MatRef<'_, f64>,
+        deletion: impl Fn(usize) -> Deletion,
+        outputs: &mut [&mut [f64]],
+        place: usize,
+    ) {
+        let directions = product(q, self.inverse_rows.as_ref());
+        let mut sizes = vec![0.0; q.nrows()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (i, size) in sizes.iter_mut().enumerate() {
+                    let deletion = deletion(i);
+                    *size = deletion.residual * (1.0 / deletion.complement);
+                    if self.standardize {
+                        *size /= self.totals.deleted_dispersion(&deletion).sqrt();
+                    }
+                }
+                for (j, output) in outputs.iter_mut().enumerate() {
+                    let changes = directions.col_as_slice(j).iter().zip(&sizes);
+                    for (output, (direction, size)) in output[place..].iter_mut().zip(changes) {
+                        *output = defined(direction * size);
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// Writes b − b₍ᵢ₎ = R⁻¹qᵢ·eᵢ/(1 − hᵢ) for the coefficients in `columns`, an output
+/// each. If `standardize`, each is divided by s₍ᵢ₎·√((XᵀX)⁻¹ⱼⱼ). Exact for a linear
+/// model, one scoring step for a GLM. One pass of n·p·(p + columns).
+pub fn coef_influence(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &Residuals,
+    columns: &[usize],
+    standardize: bool,
+    outputs: &mut [&mut [f64]],
+) -> Result<Undefined> {
+    let rank = basis.rank();
+    ensure_sizes(outputs.len() == columns.len() && columns.iter().all(|&j| j < rank))?;
+    let identity = Mat::identity(rank, rank);
+    let inverse = basis.decomposition.coefficients(identity.as_ref());
+    let mut inverse_rows = Mat::from_fn(rank, columns.len(), |i, k| inverse[(columns[k], i)]);
+    if standardize {
+        for k in 0..columns.len() {
+            let length = inverse_rows.col(k).norm_l2();
+            let row = inverse_rows.col_as_slice_mut(k);
+            row.iter_mut().for_each(|value| *value /= length);
+        }
+    }
+    let totals = Totals::new(basis, residuals)?;
+    let measures = CoefMeasures {
+        totals,
+        inverse_rows,
+        standardize,
+    };
+    let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
+    if !standardize {
+        undefined.no_error_left.clear();
+    }
+    Ok(undefined)
+}

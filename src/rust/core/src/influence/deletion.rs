@@ -1,0 +1,178 @@
+//! The pass that all single-case deletion measures share.
+
+use faer::MatRef;
+
+use super::cancellation::{self, CANCELLATION};
+use crate::basis::Basis;
+use crate::error::{ensure_sizes, Result};
+use crate::linalg::{dot, row_sums_of_squares};
+use crate::runtime::Runtime;
+
+/// The scale of the errors.
+#[derive(Clone, Copy)]
+pub enum Dispersion {
+    /// Set by the family, so that no deletion changes it.
+    Fixed(f64),
+    /// Estimated from the residuals; NaN for a perfect fit.
+    Estimated(f64),
+}
+
+/// The residuals of the last weighted least-squares step, one for each row of the basis.
+#[derive(Clone, Copy)]
+pub struct Residuals<'a> {
+    pub pearson: &'a [f64],
+    pub dispersion: Dispersion,
+    /// A residual vector no longer than this is rounding noise.
+    pub noise: f64,
+}
+
+/// The rows for which some measure is undefined, by cause.
+#[derive(Debug, Default, PartialEq)]
+pub struct Undefined {
+    /// The hat-value is 1: the model cannot be fitted without the case.
+    pub hat_one: Vec<usize>,
+    /// Without the case, no residual variation is left to scale by.
+    pub no_error_left: Vec<usize>,
+}
+
+/// What deleting one case does. NaN stands for undefined, and spreads by itself.
+#[derive(Clone, Copy)]
+pub(super) struct Deletion {
+    pub hat: f64,
+    /// 1 − hat.
+    pub complement: f64,
+    /// The Pearson residual.
+    pub residual: f64,
+    /// The residual sum of squares without the case.
+    pub deleted_rss: f64,
+}
+
+/// The sums that turn a hat-value and a residual into a [`Deletion`].
+#[derive(Clone, Copy)]
+pub(super) struct Totals {
+    pub rss: f64,
+    /// 1 / (residual degrees of freedom without one case); NaN if there are none.
+    pub per_deleted_df: f64,
+    pub dispersion: Dispersion,
+}
+
+impl Totals {
+    pub fn new(basis: &Basis, residuals: &Residuals) -> Result<Self> {
+        ensure_sizes(residuals.pearson.len() == basis.rows())?;
+        let df_residual = basis.rows() - basis.rank();
+        let rss = dot(residuals.pearson, residuals.pearson);
+        let fixed = matches!(residuals.dispersion, Dispersion::Fixed(_));
+        let has_error_left = df_residual > 1 && (rss > 0.0 || fixed);
+        Ok(Self {
+            rss,
+            per_deleted_df: match has_error_left {
+                true => 1.0 / (df_residual - 1) as f64,
+                false => f64::NAN,
+            },
+            dispersion: residuals.dispersion,
+        })
+    }
+
+    /// The textbook update, which is accurate unless it cancels.
+    #[inline(always)]
+    pub fn delete(&self, hat: f64, residual: f64) -> Deletion {
+        let complement = 1.0 - hat;
+        Deletion {
+            hat,
+            complement,
+            residual,
+            deleted_rss: self.rss - residual * (residual * (1.0 / complement)),
+        }
+    }
+
+    /// The dispersion without the case.
+    #[inline(always)]
+    pub fn deleted_dispersion(&self, deletion: &Deletion) -> f64 {
+        match self.dispersion {
+            Dispersion::Fixed(dispersion) => dispersion,
+            Dispersion::Estimated(_) => deletion.deleted_rss * self.per_deleted_df,
+        }
+    }
+
+    /// Whether any measure depends on the deleted sum of squares.
+    pub fn uses_deleted_rss(&self) -> bool {
+        matches!(self.dispersion, Dispersion::Estimated(_)) && self.per_deleted_df.is_finite()
+    }
+}
+
+/// A family of measures that follow from a case's row of Q₁ and its [`Deletion`].
+pub(super) trait Measures: Sync {
+    /// Multiply-adds for one row, beyond forming it.
+    fn row_cost(&self) -> usize;
+
+    /// Writes the measures of consecutive cases, from row `first` on, at `place`
+    /// onward in each output. `deletion(i)` describes the case in row `i` of `q`.
+    fn write(
+        &self,
+        first: usize,
+        q: MatRef<'_, f64>,
+        deletion: impl Fn(usize) -> Deletion,
+        outputs: &mut [&mut [f64]],
+        place: usize,
+    );
+}
+
+/// Writes `measures` for every case in one pass of n·p², then writes again the few
+/// cases whose textbook update cancels.
+pub(super) fn for_every_case(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &Residuals,
+    totals: &Totals,
+    measures: &impl Measures,
+    outputs: &mut [&mut [f64]],
+) -> Result<Undefined> {
+    let rss_floor = match totals.uses_deleted_rss() {
+        true => CANCELLATION * totals.rss,
+        false => f64::NEG_INFINITY,
+    };
+    let mut suspects = Vec::new();
+    let work = |stripe, outputs: &mut [&mut [f64]]| {
+        let (mut hat, mut suspects) = (Vec::new(), Vec::new());
+        basis.for_each_block(stripe, |rows, place, q| {
+            hat.resize(rows.len(), 0.0);
+            row_sums_of_squares(q, &mut hat);
+            let (hat, pearson) = (&hat[..rows.len()], &residuals.pearson[rows.clone()]);
+            let totals = *totals;
+            measures.write(
+                rows.start,
+                q,
+                #[inline(always)]
+                move |i| totals.delete(hat[i], pearson[i]),
+                outputs,
+                place.start,
+            );
+            for (i, (hat, residual)) in hat.iter().zip(pearson).enumerate() {
+                let complement = 1.0 - hat;
+                if complement < CANCELLATION
+                    || residual * residual > (totals.rss - rss_floor) * complement
+                {
+                    suspects.push(rows.start + i);
+                }
+            }
+        });
+        suspects
+    };
+    let row_cost = basis.row_cost() + measures.row_cost();
+    let collect = |found| suspects.extend::<Vec<usize>>(found);
+    runtime.sweep(basis.rows(), row_cost, outputs, work, collect)?;
+
+    let q = basis.gather(&suspects);
+    let deletions = cancellation::recompute(runtime, basis, residuals, totals, &suspects, &q)?;
+    let mut undefined = Undefined::default();
+    for (k, (&row, deletion)) in suspects.iter().zip(deletions).enumerate() {
+        let q_row = MatRef::from_column_major_slice(q.col_as_slice(k), 1, basis.rank());
+        measures.write(row, q_row, |_| deletion, outputs, row);
+        if deletion.complement.is_nan() {
+            undefined.hat_one.push(row);
+        } else if deletion.deleted_rss.is_nan() && totals.uses_deleted_rss() {
+            undefined.no_error_left.push(row);
+        }
+    }
+    Ok(undefined)
+}

@@ -1,0 +1,73 @@
+//! Leverage.
+
+use super::cancellation::{leverages, CANCELLATION};
+use crate::basis::{Basis, RootWeights};
+use crate::error::{ensure_sizes, Result};
+use crate::linalg::{dot, row_sums_of_squares};
+use crate::runtime::Runtime;
+use crate::{defined, UNDEFINED};
+
+/// Hat-values hᵢ = ‖qᵢ‖², and each case's squared Mahalanobis distance from the
+/// weighted centroid of the model's columns.
+///
+/// With weights summing to W the distance is (W − Σw²/W)·(hᵢ/wᵢ − 1/W), which without
+/// weights is (n − 1)(hᵢ − 1/n). One pass of n·p², and two of n·p more for a model
+/// with no intercept.
+pub fn hat_values(
+    runtime: &Runtime,
+    basis: &Basis,
+    root_weights: RootWeights,
+    has_intercept: bool,
+    hat: &mut [f64],
+    mahalanobis: &mut [f64],
+) -> Result<()> {
+    let rows = basis.rows();
+    root_weights.ensure_len(rows)?;
+    ensure_sizes(mahalanobis.len() == rows)?;
+    let (total, total_squares) = match root_weights.0 {
+        Some(roots) => (dot(roots, roots), roots.iter().map(|r| r.powi(4)).sum()),
+        None => (rows as f64, rows as f64),
+    };
+    let scale = total - total_squares / total;
+
+    // A model without a constant has leverage about the origin. Adding the constant
+    // would raise hᵢ by uᵢ²/‖u‖², where u is its residual on the model.
+    let has_constant =
+        has_intercept || (basis.constant_shares(runtime, root_weights, mahalanobis)?).is_some();
+    let per_unspanned = (!has_constant).then(|| 1.0 / dot(mahalanobis, mahalanobis));
+    let is_only_constant = basis.rank() == usize::from(has_constant);
+
+    let mut suspects = Vec::new();
+    let work = |stripe, outputs: &mut [&mut [f64]]| {
+        let mut suspects = Vec::new();
+        let [hat, distance] = outputs else {
+            unreachable!("two outputs were given")
+        };
+        basis.for_each_block(stripe, |rows, place, q| {
+            let (hat, distance) = (&mut hat[place.clone()], &mut distance[place]);
+            row_sums_of_squares(q, hat);
+            for ((row, &hat), distance) in rows.zip(&*hat).zip(distance) {
+                let centred = hat + per_unspanned.map_or(0.0, |per| distance.powi(2) * per);
+                let unweighted = root_weights.0.map_or(centred, |r| centred / r[row].powi(2));
+                *distance = defined(scale * (unweighted - 1.0 / total).max(0.0));
+                if 1.0 - hat < CANCELLATION {
+                    suspects.push(row);
+                }
+            }
+        });
+        suspects
+    };
+    let collect = |found| suspects.extend::<Vec<usize>>(found);
+    let outputs = &mut [&mut *hat, &mut *mahalanobis];
+    runtime.sweep(rows, basis.row_cost(), outputs, work, collect)?;
+
+    let q = basis.gather(&suspects);
+    let exact = leverages(runtime, basis, None, &suspects, &q)?;
+    for (&row, leverage) in suspects.iter().zip(exact) {
+        hat[row] = leverage.hat;
+    }
+    if is_only_constant {
+        mahalanobis.fill(if rows > 1 { 0.0 } else { UNDEFINED });
+    }
+    Ok(())
+}

@@ -1,0 +1,38 @@
+//! Dense linear algebra on one thread. Callers get parallelism from the runtime.
+
+mod cholesky;
+mod products;
+mod vector;
+
+use faer::{Mat, MatMut, MatRef};
+
+pub use cholesky::Cholesky;
+pub use products::{add_cross_products, multiply, product, symmetrize};
+pub use vector::{add_scaled, dot, range, row_sums_of_squares, vectorized};
+
+/// Column `j` of a column-major matrix.
+#[inline(always)]
+pub fn column<'a>(matrix: MatRef<'a, f64>, j: usize) -> &'a [f64] {
+    let column = matrix.col(j).try_as_col_major();
+    column.expect("columns are contiguous").as_slice()
+}
+
+/// Column `j` of a column-major matrix, to write to.
+#[inline(always)]
+pub fn column_mut<'a>(matrix: &'a mut MatMut<'_, f64>, j: usize) -> &'a mut [f64] {
+    let column = matrix.as_mut().col_mut(j).try_as_col_major_mut();
+    column.expect("columns are contiguous").as_slice_mut()
+}
+
+/// A vector as a matrix of one column.
+pub fn as_column(values: &[f64]) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+/// Zeroed working space for a block. Its columns lie a little further apart than
+/// their length, because a stride that is a power of two thrashes the cache.
+pub fn scratch(rows: usize, columns: usize) -> Mat<f64> {
+    let mut space = Mat::with_capacity(rows + 8, columns);
+    space.resize_with(rows, columns, |_, _| 0.0);
+    space
+}

@@ -1,0 +1,236 @@
+//! Refitting a model with columns added, from its decomposition alone.
+//!
+//! The model's columns are replaced by the basis Q₁, which spans the same space and is
+//! perfectly conditioned. So normal equations are safe, and no model matrix is needed.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use faer::{Mat, MatMut};
+
+use crate::basis::{Basis, RootWeights};
+use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::linalg::{
+    add_cross_products, add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize,
+    Cholesky,
+};
+use crate::runtime::{block_rows, ranges, Runtime};
+
+/// Reweighting steps before a fit counts as not converged.
+pub const MAX_ITERATIONS: usize = 60;
+/// Halving a step stops here.
+pub const SHORTEST_STEP: f64 = 1e-4;
+
+/// The weighted least-squares problem at one value of the linear predictor.
+pub struct Working<'a> {
+    pub deviance: f64,
+    /// `None` if they are those of the decomposition.
+    pub root_weights: Option<Vec<f64>>,
+    /// Working residuals times root weights.
+    pub residuals: Cow<'a, [f64]>,
+}
+
+impl Working<'_> {
+    /// Whether the deviance is at most `other`, but for the rounding of its sum.
+    pub fn is_no_worse_than(&self, other: f64) -> bool {
+        self.deviance <= other * (1.0 + 1e-12)
+    }
+}
+
+/// A model's likelihood, as a function of its linear predictor.
+pub trait Family {
+    /// The problem with `shift` added to the fit's linear predictor; `None` where the
+    /// family does not allow the result. An empty `shift` is the fit itself.
+    fn evaluate(&self, shift: &[f64]) -> Result<Option<Working<'_>>>;
+
+    /// Whether the deviance is exactly quadratic, so that one step reaches its minimum.
+    fn is_linear(&self) -> bool;
+
+    /// The dispersion, if the family fixes it.
+    fn fixed_dispersion(&self) -> Option<f64>;
+}
+
+/// The family of a linear model.
+pub struct LeastSquares<'a> {
+    /// Weighted residuals.
+    pub residuals: &'a [f64],
+    pub root_weights: RootWeights<'a>,
+}
+
+impl Family for LeastSquares<'_> {
+    fn evaluate(&self, shift: &[f64]) -> Result<Option<Working<'_>>> {
+        let mut residuals = Cow::Borrowed(self.residuals);
+        if !shift.is_empty() {
+            let mut shifted = try_filled(0.0, self.residuals.len())?;
+            for (i, residual) in shifted.iter_mut().enumerate() {
+                *residual = self.residuals[i] - self.root_weights.at(i) * shift[i];
+            }
+            residuals = Cow::Owned(shifted);
+        }
+        Ok(Some(Working {
+            deviance: dot(&residuals, &residuals),
+            root_weights: None,
+            residuals,
+        }))
+    }
+
+    fn is_linear(&self) -> bool {
+        true
+    }
+
+    fn fixed_dispersion(&self) -> Option<f64> {
+        None
+    }
+}
+
+/// Columns to add to a model, made a block at a time.
+pub trait Columns: Sync {
+    fn count(&self) -> usize;
+
+    /// Writes the given rows into `target`, each times its entry in `factors`.
+    fn fill(&self, rows: Range<usize>, factors: &[f64], target: MatMut<'_, f64>);
+}
+
+/// A fitted model, as far as a refit needs it.
+#[derive(Clone, Copy)]
+pub struct Model<'a> {
+    pub runtime: &'a Runtime<'a>,
+    pub basis: &'a Basis<'a>,
+    pub root_weights: RootWeights<'a>,
+    pub family: &'a dyn Family,
+}
+
+/// The maximum-likelihood fit of a model with columns added.
+pub struct Refit {
+    /// The change in the coordinates of Q₁, then the added columns' coefficients.
+    pub coefficients: Vec<f64>,
+    /// The information for them, at unit dispersion.
+    pub information: Cholesky,
+    pub dispersion: f64,
+    pub converged: bool,
+}
+
+impl Model<'_> {
+    /// The cross-products of the weighted columns [Q₁ | added | residual], in one pass.
+    pub fn cross_products(&self, added: &impl Columns, working: &Working) -> Result<Mat<f64>> {
+        let (basis, old_weights) = (self.basis, self.root_weights);
+        let new_weights = RootWeights(working.root_weights.as_deref().or(old_weights.0));
+        new_weights.ensure_len(basis.rows())?;
+        ensure_sizes(working.residuals.len() == basis.rows())?;
+        let (rank, width) = (basis.rank(), basis.rank() + added.count() + 1);
+        let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
+            let size = block_rows(width).min(stripe.len());
+            let mut space = scratch(size, width);
+            let mut sums = Mat::zeros(width, width);
+            for rows in ranges(stripe, size) {
+                let mut block = space.subrows_mut(0, rows.len());
+                let mut factors: Vec<f64> = rows.clone().map(|i| new_weights.at(i)).collect();
+                let target = block.as_mut().subcols_mut(rank, added.count());
+                added.fill(rows.clone(), &factors, target);
+                column_mut(&mut block, width - 1).copy_from_slice(&working.residuals[rows.clone()]);
+                basis.fill(rows.clone(), block.as_mut().subcols_mut(0, rank));
+                if working.root_weights.is_some() {
+                    let ratios = factors.iter_mut().zip(rows);
+                    ratios.for_each(|(factor, i)| *factor /= old_weights.at(i));
+                    for j in 0..rank {
+                        let scaled = column_mut(&mut block, j).iter_mut().zip(&factors);
+                        scaled.for_each(|(value, factor)| *value *= factor);
+                    }
+                }
+                add_cross_products(sums.as_mut(), block.as_ref());
+            }
+            sums
+        };
+        let mut total = Mat::zeros(width, width);
+        let row_cost = basis.row_cost() + width * width / 2;
+        self.runtime
+            .sweep(basis.rows(), row_cost, &mut [], work, |sums| total += sums)?;
+        symmetrize(&mut total);
+        Ok(total)
+    }
+
+    /// `shift` plus the combination of [Q₁ | added] that `step` gives, in one pass.
+    pub fn advance(&self, added: &impl Columns, shift: &[f64], step: &[f64]) -> Result<Vec<f64>> {
+        let (on_basis, on_added) = step.split_at(self.basis.rank());
+        let (combination, root_weights) =
+            (self.basis.times(as_column(on_basis)), self.root_weights);
+        let mut advanced = try_filled(0.0, self.basis.rows())?;
+        let work = |stripe: Range<usize>, outputs: &mut [&mut [f64]]| {
+            let size = block_rows(added.count()).min(stripe.len());
+            let (mut space, ones) = (scratch(size, added.count()), vec![1.0; size]);
+            let mut from_basis = Mat::zeros(stripe.len(), 1);
+            combination.fill(stripe.clone(), from_basis.as_mut());
+            for (rows, output) in ranges(stripe.clone(), size).zip(outputs[0].chunks_mut(size)) {
+                let count = rows.len();
+                added.fill(rows.clone(), &ones[..count], space.subrows_mut(0, count));
+                let target = MatMut::from_column_major_slice_mut(output, count, 1);
+                multiply(target, space.subrows(0, count), as_column(on_added));
+                for (i, value) in rows.zip(output) {
+                    *value += from_basis[(i - stripe.start, 0)] / root_weights.at(i)
+                        + shift.get(i).unwrap_or(&0.0);
+                }
+            }
+        };
+        let row_cost = 8 * step.len();
+        self.runtime
+            .sweep(advanced.len(), row_cost, &mut [&mut advanced], work, drop)?;
+        Ok(advanced)
+    }
+
+    /// The dispersion, given a sum of squared Pearson residuals and how many parameters
+    /// were added.
+    pub fn dispersion(&self, pearson_sum: f64, added: usize) -> f64 {
+        let df_residual = (self.basis.rows() - self.basis.rank()) as f64 - added as f64;
+        (self.family.fixed_dispersion()).unwrap_or(pearson_sum.max(0.0) / df_residual)
+    }
+
+    /// Scoring stops when the next step would lower deviance/dispersion by less than
+    /// this. That step is still taken, and the more rows the more exact it is.
+    pub fn scoring_tolerance(&self, wanted: f64) -> f64 {
+        wanted * (self.basis.rows() as f64 / 100.0).max(1.0)
+    }
+
+    /// Fits the model with `added`, by Fisher scoring from the fit, with step halving.
+    pub fn refit(&self, added: &impl Columns) -> Result<Refit> {
+        let size = self.basis.rank() + added.count();
+        let (mut shift, mut coefficients) = (Vec::new(), vec![0.0; size]);
+        let mut working = self.family.evaluate(&shift)?.ok_or(Error::Diverged)?;
+        let mut iterations = 0;
+        loop {
+            let cross = self.cross_products(added, &working)?;
+            let information = Cholesky::new(cross.submatrix(0, 0, size, size));
+            let score = &cross.col_as_slice(size)[..size];
+            let mut step = information.solve(score);
+            let gain = dot(&step, score);
+            let dispersion = self.dispersion(cross[(size, size)] - gain, added.count());
+            let converged =
+                self.family.is_linear() || gain <= self.scoring_tolerance(1e-13) * dispersion;
+
+            let (mut length, mut moved) = (1.0, converged);
+            while !moved && length > SHORTEST_STEP && iterations < MAX_ITERATIONS {
+                let trial = self.advance(added, &shift, &step)?;
+                match self.family.evaluate(&trial)? {
+                    Some(next) if next.is_no_worse_than(working.deviance) => {
+                        (shift, working, moved) = (trial, next, true);
+                    }
+                    _ => {
+                        length /= 2.0;
+                        step.iter_mut().for_each(|value| *value /= 2.0);
+                    }
+                }
+            }
+            if moved {
+                add_scaled(&mut coefficients, 1.0, &step);
+            }
+            if converged || !moved {
+                return Ok(Refit {
+                    coefficients,
+                    information,
+                    dispersion,
+                    converged: converged || gain <= 1e-6 * dispersion,
+                });
+            }
+            iterations += 1;
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! R objects as Rust values, borrowed where they are large.
+
+use extendr_api::prelude::*;
+use extendr_api::SEXP;
+use regdiag_core::Error as Failure;
+
+pub type Outcome<T> = regdiag_core::Result<T>;
+
+// `SEXP` points to an opaque struct, which the lint takes for an unsafe type.
+#[allow(improper_ctypes)]
+extern "C" {
+    // extendr's own slices ask for write access, which makes R copy a shared vector.
+    fn REAL_RO(vector: SEXP) -> *const f64;
+}
+
+/// The values of a double vector.
+pub fn doubles(vector: &Robj) -> Outcome<&[f64]> {
+    if !vector.is_real() {
+        return Err(Failure::Mismatch);
+    }
+    Ok(match vector.len() {
+        0 => &[],
+        // SAFETY: a double vector of this length, which `vector` keeps alive.
+        length => unsafe { std::slice::from_raw_parts(REAL_RO(vector.get()), length) },
+    })
+}
+
+/// The values of a double vector, or `None` for `NULL`.
+pub fn optional_doubles(vector: &Robj) -> Outcome<Option<&[f64]>> {
+    (!vector.is_null()).then(|| doubles(vector)).transpose()
+}
+
+/// R's one-based indices, from zero.
+pub fn from_r_indices(indices: &[i32]) -> Outcome<Vec<usize>> {
+    let convert =
+        |&index: &i32| usize::try_from(i64::from(index) - 1).map_err(|_| Failure::Mismatch);
+    indices.iter().map(convert).collect()
+}
+
+/// Indices from one, as doubles so that a long vector's fit too.
+pub fn to_r_indices(indices: &[usize]) -> Vec<f64> {
+    indices.iter().map(|&index| index as f64 + 1.0).collect()
+}
+
+/// The elements of a named list.
+pub struct Fields(Vec<(&'static str, Robj)>);
+
+impl Fields {
+    pub fn new(list: &List) -> Self {
+        Self(list.iter().collect())
+    }
+
+    pub fn get(&self, name: &str) -> Outcome<&Robj> {
+        let field = self.0.iter().find(|(key, _)| *key == name);
+        field.map(|(_, value)| value).ok_or(Failure::Mismatch)
+    }
+
+    pub fn doubles(&self, name: &str) -> Outcome<&[f64]> {
+        doubles(self.get(name)?)
+    }
+
+    pub fn optional_doubles(&self, name: &str) -> Outcome<Option<&[f64]>> {
+        optional_doubles(self.get(name)?)
+    }
+
+    /// A single double; `NA` arrives as NaN.
+    pub fn number(&self, name: &str) -> Outcome<f64> {
+        self.doubles(name)?
+            .first()
+            .copied()
+            .ok_or(Failure::Mismatch)
+    }
+
+    pub fn count(&self, name: &str) -> Outcome<usize> {
+        let count = self.get(name)?.as_integer().ok_or(Failure::Mismatch)?;
+        usize::try_from(count).map_err(|_| Failure::Mismatch)
+    }
+
+    pub fn flag(&self, name: &str) -> Outcome<bool> {
+        self.get(name)?.as_bool().ok_or(Failure::Mismatch)
+    }
+}

@@ -1,0 +1,119 @@
+//! Entry points for the form of the model.
+
+use extendr_api::prelude::*;
+use regdiag_core::basis::RootWeights;
+use regdiag_core::form::box_tidwell::{
+    box_tidwell, BoxTidwell, Power, Predictor, ProfilePoint, Settings, POWER_LIMIT,
+};
+use regdiag_core::form::{smooth, Smoother};
+use regdiag_core::refit::Model;
+use regdiag_core::UNDEFINED;
+
+use crate::convert::{doubles, from_r_indices, optional_doubles, Fields, Outcome};
+use crate::family::family;
+use crate::host::respond;
+
+fn curve(power: &Power) -> Robj {
+    let Some(profile) = &power.profile else {
+        return Robj::default();
+    };
+    let column = |field: fn(&ProfilePoint) -> f64| profile.curve.iter().map(field).collect_robj();
+    Robj::from(list!(
+        power = column(|point| point.power),
+        statistic = column(|point| point.statistic),
+        slope = column(|point| point.slope)
+    ))
+}
+
+fn describe(answer: BoxTidwell, constructed: List) -> List {
+    let column = |field: &dyn Fn(&Power) -> f64| answer.powers.iter().map(field).collect_robj();
+    let end = |side: usize| {
+        column(&|power| {
+            power
+                .profile
+                .as_ref()
+                .map_or(UNDEFINED, |p| p.interval[side])
+        })
+    };
+    list!(
+        estimate = column(&|power| power.estimate),
+        std_error = column(&|power| power.std_error),
+        low = end(0),
+        high = end(1),
+        curves = List::from_values(answer.powers.iter().map(curve)),
+        statistic = answer.test.statistics.clone(),
+        first_step = answer.test.first_steps.clone(),
+        joint = answer.test.joint,
+        converged = answer.converged,
+        cutoff = answer.cutoff,
+        limit = POWER_LIMIT,
+        constructed = constructed
+    )
+}
+
+#[extendr]
+fn rust_box_tidwell(model: List, columns: &[i32], values: List, level: f64, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (fields, values) = (Fields::new(&model), values.values().collect::<Vec<_>>());
+        let coefficients = fields.doubles("coefficients")?;
+        let predictor = |(column, values): (usize, _)| {
+            Ok(Predictor {
+                column,
+                coefficient: *coefficients
+                    .get(column)
+                    .ok_or(regdiag_core::Error::Mismatch)?,
+                values: doubles(values)?,
+            })
+        };
+        let predictors = from_r_indices(columns)?
+            .into_iter()
+            .zip(&values)
+            .map(predictor);
+        let predictors = predictors.collect::<Outcome<Vec<_>>>()?;
+        let (basis, family) = (fields.basis(runtime)?, family(host, &fields)?);
+        let model = Model {
+            runtime,
+            basis: &basis,
+            root_weights: fields.root_weights()?,
+            family: &*family,
+        };
+        let settings = Settings {
+            has_intercept: fields.flag("has_intercept")?,
+            level,
+            noise: fields.number("noise")?,
+        };
+        let (constructed, answer) = host.columns(predictors.len(), basis.rows(), |outputs| {
+            box_tidwell(model, &predictors, settings, outputs)
+        })?;
+        Ok(describe(answer, constructed))
+    })
+}
+
+#[extendr]
+fn rust_smooth(
+    x: Robj,
+    y: Robj,
+    root_weights: Robj,
+    span: f64,
+    rounds: usize,
+    threads: i32,
+) -> List {
+    respond(threads, |host, runtime| {
+        let (x, y) = (doubles(&x)?, doubles(&y)?);
+        let root_weights = RootWeights(optional_doubles(&root_weights)?);
+        let smoother = Smoother {
+            span,
+            robustness_rounds: rounds,
+        };
+        let (columns, ()) = host.columns(1, x.len(), |outputs| {
+            smooth(runtime, x, y, root_weights, smoother, outputs[0])
+        })?;
+        Ok(columns.elt(0).unwrap_or_default())
+    })
+}
+
+extendr_module! {
+    mod form;
+    fn rust_box_tidwell;
+    fn rust_smooth;
+}

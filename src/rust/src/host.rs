@@ -1,0 +1,164 @@
+//! Calls into R that may fail or be interrupted.
+//!
+//! R leaves a failed call by a long jump, which must never cross a Rust frame that
+//! owns anything. So each such call runs under `R_tryCatch`; the condition is kept,
+//! the kernel unwinds by returning an error, and R signals the condition again.
+
+use std::cell::RefCell;
+use std::ffi::{c_uint, c_void};
+use std::mem::MaybeUninit;
+
+use extendr_api::prelude::*;
+use extendr_api::SEXP;
+use regdiag_core::runtime::advise_huge_pages;
+use regdiag_core::{Error as Failure, Runtime};
+
+use crate::convert::Outcome;
+
+const REALSXP: c_uint = 14;
+const VECSXP: c_uint = 19;
+
+// `SEXP` points to an opaque struct, which the lint takes for an unsafe type.
+#[allow(improper_ctypes)]
+extern "C" {
+    fn R_tryCatch(
+        body: extern "C" fn(*mut c_void) -> SEXP,
+        body_data: *mut c_void,
+        classes: SEXP,
+        handler: extern "C" fn(SEXP, *mut c_void) -> SEXP,
+        handler_data: *mut c_void,
+        finally: Option<extern "C" fn(*mut c_void)>,
+        finally_data: *mut c_void,
+    ) -> SEXP;
+    fn R_CheckUserInterrupt();
+    fn Rf_allocVector(kind: c_uint, length: isize) -> SEXP;
+    fn Rf_eval(call: SEXP, environment: SEXP) -> SEXP;
+    fn Rf_protect(object: SEXP) -> SEXP;
+    fn Rf_unprotect(count: i32);
+    fn SET_VECTOR_ELT(list: SEXP, index: isize, value: SEXP) -> SEXP;
+    fn REAL(vector: SEXP) -> *mut f64;
+}
+
+/// R, as one kernel call sees it. It is not `Sync`, so no other thread can reach R.
+#[derive(Default)]
+pub struct Host {
+    condition: RefCell<Option<Robj>>,
+}
+
+impl Host {
+    /// Runs `body`, catching an error or an interrupt. R may jump out of `body`; being
+    /// `Copy`, it owns nothing that would need dropping.
+    fn guarded<F: Fn() -> SEXP + Copy>(&self, mut body: F) -> Outcome<Robj> {
+        extern "C" fn run<F: Fn() -> SEXP>(body: *mut c_void) -> SEXP {
+            // SAFETY: `body` points to the closure below, which outlives this call.
+            unsafe { (*body.cast::<F>())() }
+        }
+        extern "C" fn catch(condition: SEXP, failed: *mut c_void) -> SEXP {
+            // SAFETY: `failed` points to the flag below.
+            unsafe { *failed.cast::<bool>() = true };
+            condition
+        }
+        let classes = Robj::from(["error", "interrupt"]);
+        let mut failed = false;
+        // SAFETY: on R's thread, with pointers that stay valid throughout.
+        let value = unsafe {
+            Robj::from_sexp(R_tryCatch(
+                run::<F>,
+                (&raw mut body).cast(),
+                classes.get(),
+                catch,
+                (&raw mut failed).cast(),
+                None,
+                std::ptr::null_mut(),
+            ))
+        };
+        if failed {
+            self.condition.replace(Some(value));
+            return Err(Failure::Stopped);
+        }
+        Ok(value)
+    }
+
+    fn is_interrupted(&self) -> bool {
+        let nil = Robj::from(());
+        // SAFETY: on R's thread, under the guard.
+        let poll = || unsafe {
+            R_CheckUserInterrupt();
+            nil.get()
+        };
+        self.guarded(poll).is_err()
+    }
+
+    /// Calls an R function with one argument.
+    pub fn call(&self, function: &Robj, argument: &Robj) -> Outcome<Robj> {
+        let call = Language::from_values([function, argument]);
+        let environment = base_env();
+        // SAFETY: on R's thread, under the guard; both objects are protected.
+        self.guarded(|| unsafe { Rf_eval(call.get(), environment.get()) })
+    }
+
+    /// A list of `count` new double vectors, which `fill` must write in full.
+    pub fn columns<T>(
+        &self,
+        count: usize,
+        length: usize,
+        fill: impl FnOnce(&mut [&mut [f64]]) -> Outcome<T>,
+    ) -> Outcome<(List, T)> {
+        // SAFETY: on R's thread, under the guard; the list protects its elements.
+        let list = self.guarded(|| unsafe {
+            let list = Rf_protect(Rf_allocVector(VECSXP, count as isize));
+            for index in 0..count as isize {
+                SET_VECTOR_ELT(list, index, Rf_allocVector(REALSXP, length as isize));
+            }
+            Rf_unprotect(1);
+            list
+        })?;
+        let list = List::try_from(list).map_err(|_| Failure::Mismatch)?;
+        let borrow = |vector: Robj| -> &mut [f64] {
+            if length == 0 {
+                return &mut [];
+            }
+            // SAFETY: each vector is new, so nothing else refers to it, and `list` keeps
+            // it alive. Its memory comes from C, and any bits make a valid double.
+            unsafe {
+                let data = REAL(vector.get());
+                advise_huge_pages(std::slice::from_raw_parts_mut(
+                    data.cast::<MaybeUninit<f64>>(),
+                    length,
+                ));
+                std::slice::from_raw_parts_mut(data, length)
+            }
+        };
+        let extra = fill(&mut list.values().map(borrow).collect::<Vec<_>>())?;
+        Ok((list, extra))
+    }
+}
+
+/// Runs a kernel. Returns `list(value = )`, or `list(failure = , detail = )`.
+pub fn respond<T: Into<Robj>>(
+    threads: i32,
+    kernel: impl FnOnce(&Host, &Runtime) -> Outcome<T>,
+) -> List {
+    let host = Host::default();
+    let should_stop = || host.is_interrupted();
+    let runtime = Runtime::new(threads.max(1) as usize, &should_stop);
+    let (failure, detail) = match kernel(&host, &runtime) {
+        Ok(value) => return list!(value = value.into()),
+        Err(Failure::Stopped) => ("stopped", host.condition.take().unwrap_or_default()),
+        Err(Failure::OutOfMemory(bytes)) => ("memory", Robj::from(bytes as f64)),
+        Err(Failure::Mismatch | Failure::Damaged) => ("damaged", Robj::default()),
+        Err(Failure::Inestimable(index)) => ("inestimable", Robj::from(index as f64 + 1.0)),
+        Err(Failure::Diverged) => ("diverged", Robj::default()),
+    };
+    list!(failure = failure, detail = detail)
+}
+
+#[extendr]
+fn rust_available_cores() -> i32 {
+    std::thread::available_parallelism().map_or(1, |cores| cores.get() as i32)
+}
+
+extendr_module! {
+    mod host;
+    fn rust_available_cores;
+}

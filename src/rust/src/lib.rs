@@ -1,0 +1,25 @@
+//! The bridge between R and `regdiag-core`. It converts, and does no mathematics.
+//!
+//! Each entry point borrows R's vectors, has R allocate the results, and returns
+//! either them or a failure for `run_kernel()` in R to put in words.
+
+use extendr_api::prelude::*;
+
+mod convert;
+mod family;
+mod form;
+mod host;
+mod influence;
+mod model;
+mod plot;
+mod vector;
+
+extendr_module! {
+    mod regdiag;
+    use form;
+    use host;
+    use influence;
+    use model;
+    use plot;
+    use vector;
+}

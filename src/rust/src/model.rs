@@ -1,0 +1,49 @@
+//! The description that `read_fit()` makes in R, as the core's types.
+
+use extendr_api::prelude::*;
+use regdiag_core::basis::RootWeights;
+use regdiag_core::influence::{Dispersion, Residuals};
+use regdiag_core::{Basis, Decomposition, Runtime};
+
+use crate::convert::{doubles, Fields, Outcome};
+use crate::host::respond;
+
+impl Fields {
+    pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
+        let (qr, qraux) = (self.doubles("qr")?, self.doubles("qraux")?);
+        let decomposition = Decomposition::new(qr, self.count("n")?, self.count("rank")?, qraux)?;
+        Basis::new(runtime, decomposition)
+    }
+
+    pub fn root_weights(&self) -> Outcome<RootWeights<'_>> {
+        self.optional_doubles("root_weights").map(RootWeights)
+    }
+
+    pub fn residuals(&self) -> Outcome<Residuals<'_>> {
+        let dispersion = self.number("dispersion")?;
+        Ok(Residuals {
+            pearson: self.doubles("pearson")?,
+            dispersion: match self.flag("has_fixed_dispersion")? {
+                true => Dispersion::Fixed(dispersion),
+                false => Dispersion::Estimated(dispersion),
+            },
+            noise: self.number("noise")?,
+        })
+    }
+}
+
+// Q₁ times each of the `count` columns of `coordinates`.
+#[extendr]
+fn rust_combine(model: List, coordinates: Robj, count: usize, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let model = Fields::new(&model);
+        let (basis, coordinates) = (model.basis(runtime)?, doubles(&coordinates)?);
+        let fill = |outputs: &mut [&mut [f64]]| basis.combine(runtime, coordinates, outputs);
+        Ok(host.columns(count, basis.rows(), fill)?.0)
+    })
+}
+
+extendr_module! {
+    mod model;
+    fn rust_combine;
+}

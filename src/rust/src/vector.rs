@@ -1,0 +1,37 @@
+//! Entry points for summaries of a long vector that R would need a copy for.
+
+use extendr_api::prelude::*;
+use regdiag_core::linalg;
+use regdiag_core::plot::largest;
+
+use crate::convert::{doubles, to_r_indices};
+use crate::host::respond;
+
+#[extendr]
+fn rust_largest(values: Robj, count: usize, threads: i32) -> List {
+    respond(threads, |_, _| {
+        Ok(to_r_indices(&largest(doubles(&values)?, count)))
+    })
+}
+
+#[extendr]
+fn rust_range(values: Robj, threads: i32) -> List {
+    respond(
+        threads,
+        |_, _| Ok(linalg::range(doubles(&values)?).to_vec()),
+    )
+}
+
+#[extendr]
+fn rust_sum_of_squares(values: Robj, threads: i32) -> List {
+    respond(threads, |_, _| {
+        doubles(&values).map(|values| linalg::dot(values, values))
+    })
+}
+
+extendr_module! {
+    mod vector;
+    fn rust_largest;
+    fn rust_range;
+    fn rust_sum_of_squares;
+}
