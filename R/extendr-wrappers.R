@@ -3,6 +3,8 @@
 
 rust_box_tidwell <- function(model, columns, values, level, threads) .Call(wrap__rust_box_tidwell, model, columns, values, level, threads)
 
+rust_component_residual <- function(model, terms, span, rounds, threads) .Call(wrap__rust_component_residual, model, terms, span, rounds, threads)
+
 rust_smooth <- function(x, y, root_weights, span, rounds, threads) .Call(wrap__rust_smooth, x, y, root_weights, span, rounds, threads)
 
 rust_available_cores <- function() .Call(wrap__rust_available_cores)
@@ -22,6 +24,8 @@ rust_outline <- function(x, limits, bins, threads) .Call(wrap__rust_outline, x, 
 rust_largest <- function(values, count, threads) .Call(wrap__rust_largest, values, count, threads)
 
 rust_range <- function(values, threads) .Call(wrap__rust_range, values, threads)
+
+rust_run_starts <- function(text, most, threads) .Call(wrap__rust_run_starts, text, most, threads)
 
 rust_sum_of_squares <- function(values, threads) .Call(wrap__rust_sum_of_squares, values, threads)
 

@@ -9,7 +9,7 @@
 #   coefficients, aliased       the estimable ones in pivoted order; the others' names
 #   root_weights                on the used rows; NULL if unweighted
 # The errors:
-#   pearson                     weighted residuals on the used rows
+#   pearson, working            Pearson and weighted working residuals, on the used rows
 #   dispersion                  as in `summary()`; NA if it cannot be estimated
 #   has_fixed_dispersion, scales_rstudent, df_residual
 #   noise, is_perfect           the length of residuals that are only rounding error
@@ -18,6 +18,7 @@
 #   evaluate(shift)             for refits: see `family_evaluator()`; NULL if linear
 # The rows:
 #   cases, fitted               on the frame's rows
+#   case_numbers                `cases` as integers, if the data had no other row names
 #   used, na_action             which frame rows are used (NULL: all); the padding
 # The formula:
 #   terms, frame, xlevels, contrasts, assign, has_intercept, title
@@ -57,6 +58,10 @@ read_decomposition <- function(fit, kind) {
     has_intercept = attr(fit[["terms"]], "intercept") == 1,
     title = paste0(kind, ": ", formula_text(fit[["terms"]]))
   )
+  numbers <- attr(model$frame, "row.names")
+  if (is.integer(numbers) && identical(as.character(numbers[1]), model$cases[1])) {
+    model$case_numbers <- numbers
+  }
   model$n <- if (is.null(used)) length(model$cases) else length(used)
   if (!is.null(weights)) {
     model$root_weights <- sqrt(on_used_rows(model, weights))
@@ -113,8 +118,12 @@ with_linear_errors <- function(model, fit) {
   rounding <- rounding_error(model, fit[["offset"]])
   is_perfect <- model$df_residual == 0 || (sqrt(rss) <= rounding$worst &&
     stats::median(abs(pearson)) * sqrt(model$n) <= rounding$typical)
+  if (is_perfect) {
+    pearson <- numeric(model$n)
+  }
   c(model, list(
-    pearson = if (is_perfect) numeric(model$n) else pearson,
+    pearson = pearson,
+    working = pearson,
     dispersion = if (is_perfect) NA_real_ else rss / model$df_residual,
     has_fixed_dispersion = FALSE,
     scales_rstudent = TRUE,

@@ -95,10 +95,10 @@ draw_constructed <- function(term, info, label, settings) {
   style <- open_panel(finite_range(x), finite_range(y), defaults, settings)
   draw_points(x, y, style)
   graphics::abline(h = 0, col = colours$guide)
-  graphics::abline(0, sum(x * y) / sum(x^2), lwd = 2, col = colours$line)
+  draw_curve(axis_limits("x"), axis_limits("x") * sum(x * y) / sum(x^2), colours$line)
   # These cases give most to the slope, or take most from it.
   rows <- largest(x * y, label)
-  draw_labels(x[rows], y[rows], info$cases[rows])
+  draw_labels(x, y, rows, info$cases[rows])
 }
 
 draw_profile <- function(power, info, settings) {

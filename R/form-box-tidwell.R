@@ -16,9 +16,9 @@
 #' 10, that end is `-Inf` or `Inf`; if it is still rising there, the estimate is `NA`.
 #' Trust the interval over `std.error`, which comes from the expected information.
 #'
-#' `rounded` is the nearest of -3, -2, -1, -1/2, 0, 1/3, 1/2, 1, 2 and 3 within the
-#' interval, and `NA` if none is. An open interval that holds 1 gives 1: the data do not
-#' ask for a power.
+#' `rounded` is the nearest of -3, -2, -1, -1/2, 0, 1/2, 1, 2 and 3 within the interval;
+#' failing those, 1/3 or -1/3; and otherwise `NA`. An open interval that holds 1 gives 1,
+#' since the data do not ask for a power.
 #'
 #' The score test of \eqn{\lambda_j = 1} adds the *constructed variables*
 #' \eqn{x_j \log x_j} to the model, all at once. `statistic` is the coefficient of one
@@ -123,15 +123,14 @@ check_power_count <- function(model, count) {
 }
 
 convenient_power <- function(estimate, low, high) {
-  powers <- c(-3, -2, -1, -1 / 2, 0, 1 / 3, 1 / 2, 1, 2, 3)
+  ladder <- c(-3, -2, -1, -1 / 2, 0, 1 / 2, 1, 2, 3)
   # A perfect fit has no interval.
-  if (is.na(low)) {
-    return(powers[match(TRUE, abs(powers - estimate) < 1e-6)])
-  }
-  powers <- powers[powers >= low & powers <= high]
-  if (is.infinite(high - low) && 1 %in% powers) {
+  ends <- if (is.na(low)) estimate + c(-1e-6, 1e-6) else c(low, high)
+  within <- function(powers) powers[which(powers >= ends[1] & powers <= ends[2])]
+  if (is.infinite(high - low) && length(within(1)) > 0) {
     return(1)
   }
+  powers <- if (length(within(ladder)) > 0) within(ladder) else within(c(-1, 1) / 3)
   powers[which.min(abs(powers - estimate))[1]]
 }
 

@@ -5,7 +5,7 @@
 plot.regdiag_component_residual <- function(x, terms = NULL, label = 2, ...) {
   info <- check_intact(x)
   label <- check_count(label, "label")
-  rows <- rows_by_term(x)
+  rows <- rows_by_term(x, names(info$axes))
   chosen <- if (is.null(terms)) which(lengths(rows) > 0) else match_terms(terms, names(rows))
   if (length(chosen) == 0) {
     abort("The result has no rows to plot. Choose a subset that has some.")
@@ -50,20 +50,24 @@ draw_component_curves <- function(panel, axis, defaults, settings) {
   style <- open_panel(xlim, ylim, defaults, settings)
   draw_points(x, y, style)
   draw_curves <- function(rows) {
+    draw_curve(x[rows], panel$smooth[rows], colours$accent)
     graphics::lines(x[rows], panel$component[rows], lty = 2, lwd = 2, col = colours$line)
-    graphics::lines(x[rows], panel$smooth[rows], lwd = 2, col = colours$accent)
     rows[length(rows)]
   }
   if (is.null(axis$levels)) {
     draw_curves(outline_rows(x))
-    ends <- NULL
   } else {
     groups <- split(seq_along(x), panel$level)
     ends <- unlist(lapply(groups, function(rows) draw_curves(rows[outline_rows(x[rows])])))
-    ends <- if (length(ends) <= 8) ends
+    if (length(ends) <= 8) {
+      # A level's name goes where its smooth ends.
+      panel$extremes <- c(panel$extremes, length(x) + seq_along(ends))
+      panel$labels <- c(panel$labels, names(ends))
+      x <- c(x, x[ends])
+      y <- c(y, panel$smooth[ends])
+    }
   }
-  marked <- c(panel$extremes, ends)
-  draw_labels(x[marked], c(y[panel$extremes], panel$smooth[ends]), c(panel$labels, names(ends)))
+  draw_labels(x, y, panel$extremes, panel$labels)
   draw_caption(paste(c("Dashed: fitted. Solid: smooth", panel$note), collapse = ". "))
 }
 
@@ -81,7 +85,7 @@ draw_component_boxes <- function(panel, axis, defaults, settings) {
   graphics::segments(at, boxes[1, ], at, boxes[5, ], col = colours$point)
   graphics::rect(at - 0.3, boxes[2, ], at + 0.3, boxes[4, ], col = "grey92", border = colours$point)
   fitted <- panel$component[match(at, position)]
-  graphics::segments(at - 0.3, boxes[3, ], at + 0.3, lwd = 2, col = colours$accent)
+  graphics::segments(at - 0.3, boxes[3, ], at + 0.3, col = colours$point)
   graphics::segments(at - 0.4, fitted, at + 0.4, lty = 2, lwd = 2, col = colours$line)
   beyond <- which(y < boxes[1, position] | y > boxes[5, position])
   if (length(beyond) > most_points) {
@@ -91,9 +95,8 @@ draw_component_boxes <- function(panel, axis, defaults, settings) {
   }
   # A case within its whiskers has no point to label.
   is_drawn <- panel$extremes %in% beyond
-  marked <- panel$extremes[is_drawn]
-  draw_labels(position[marked], y[marked], panel$labels[is_drawn])
-  draw_caption(paste(c("Dashed: fitted. Solid: median", panel$note), collapse = ". "))
+  draw_labels(position, y, panel$extremes[is_drawn], panel$labels[is_drawn])
+  draw_caption(paste(c("Dashed: fitted", panel$note), collapse = ". "))
 }
 
 # Whisker ends, quartiles and median, without sorting all of `values`.

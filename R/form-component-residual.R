@@ -50,34 +50,24 @@ component_residual <- function(fit, terms = NULL, span = 0.5) {
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
   kept <- keep_terms(model, chosen, reasons, "A component-plus-residual plot", !is.null(terms))
 
-  residuals <- model$working %||% model$pearson
-  if (!is.null(model$root_weights)) {
-    residuals <- residuals / model$root_weights
+  panels <- lapply(kept$terms, function(term) term_panel(model, term, positions[[term]]))
+  rounds <- if (model$is_linear) 3 else 0
+  columns <- run_kernel(rust_component_residual, model, panels, span, rounds)
+  names(columns) <- c("x", "component", "partial.residual", "smooth")
+  columns$level <- as.character(rep.int(NA_integer_, length(columns$x))) # made only if read
+  for (i in which(!vapply(panels, function(panel) is.null(panel$level), NA))) {
+    rows <- (i - 1) * model$n + seq_len(model$n)
+    columns$level[rows] <- as.character(panels[[i]]$level)
+    if (!is.null(panels[[i]]$x)) {
+      partial <- columns$partial.residual[rows]
+      columns$smooth[rows] <- smooth_by_level(model, panels[[i]], partial, span, rounds)
+    }
   }
-  panels <- lapply(kept$terms, function(term) {
-    panel <- term_panel(model, term, positions[[term]])
-    panel$partial.residual <- panel$component + residuals
-    panel$smooth <- smooth_panel(model, panel, span)
-    panel
-  })
+
   labels <- term_labels(model)[kept$terms]
-  cases <- case_labels(model)
-  stack <- function(column, missing) {
-    pieces <- lapply(panels, function(panel) {
-      values <- panel[[column]]
-      values <- if (is.factor(values)) as.character(values) else values
-      if (is.null(values)) rep(missing, length(cases)) else pad_used(model, values, missing)
-    })
-    unlist(pieces, use.names = FALSE)
-  }
-  table <- list(
-    case = rep.int(cases, length(labels)),
-    term = rep.int(labels, rep(length(cases), length(labels))),
-    x = stack("x", NA_real_),
-    level = stack("level", NA_character_),
-    component = stack("component", NA_real_),
-    partial.residual = stack("partial.residual", NA_real_),
-    smooth = stack("smooth", NA_real_)
+  table <- c(
+    stacked_labels(model, labels),
+    pad_stacked(model, columns[c("x", "level", "component", "partial.residual", "smooth")])
   )
   axes <- lapply(panels, function(panel) {
     list(label = panel$label, levels = levels(panel$level), is_numeric = !is.null(panel$x),
@@ -86,27 +76,25 @@ component_residual <- function(fit, terms = NULL, span = 0.5) {
   new_result(
     table, "component_residual", model,
     axes = stats::setNames(axes, labels), span = span, left_out = kept$left_out,
-    response = names(variable_classes(model))[1], is_perfect = all(finite_range(residuals) == 0)
+    response = names(variable_classes(model))[1], is_perfect = model$is_perfect
   )
 }
 
-# A term's component on the used rows, and the `x`, `level` and `label` to show it by.
+# A term's component on the used rows, as `slope * (values - centre)`, and the `x`,
+# `level` and `label` to show it by.
 term_panel <- function(model, term, positions) {
   variables <- term_variables(model, term)
   values <- lapply(variables, model_variable, model = model)
   is_factor <- is_categorical(model, variables)
   coefficients <- unname(model$coefficients[positions])
-  component <- if (length(values) == 1 && is.vector(values[[1]], "double")) {
-    coefficients * values[[1]]
+  panel <- if (length(values) == 1 && is.vector(values[[1]], "double")) {
+    list(values = values[[1]], slope = coefficients)
   } else {
-    combine_columns(model, positions, coefficients)[[1]]
+    list(values = combine_columns(model, positions, coefficients)[[1]], slope = 1)
   }
-  if (model$has_intercept) {
-    component <- component - mean(component)
-  }
-
   label <- without_backticks(term_labels(model)[term])
-  panel <- list(component = component, label = label)
+  centre <- if (model$has_intercept) mean(panel$values) else 0
+  panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL))
   if (any(is_factor)) {
     panel$level <- interaction(values[is_factor], sep = ":", drop = TRUE, lex.order = TRUE)
   }
@@ -114,7 +102,7 @@ term_panel <- function(model, term, positions) {
     return(panel)
   }
   axis <- numeric_axis(model, variables[!is_factor], values[!is_factor]) %||%
-    list(x = component, label = paste("Component of", label))
+    list(x = panel$values - centre, label = paste("Component of", label))
   panel[names(axis)] <- axis
   panel
 }
@@ -138,25 +126,11 @@ numeric_axis <- function(model, variables, values) {
   )
 }
 
-smooth_panel <- function(model, panel, span) {
-  if (is.null(panel[["x"]])) {
-    return(NULL)
-  }
-  rounds <- if (model$is_linear) 3 else 0
-  smooth <- function(x, y, weights) run_kernel(rust_smooth, x, y, weights, span, rounds)
-  if (is.null(panel$level)) {
-    return(smooth(panel$x, panel$partial.residual, model$root_weights))
-  }
+smooth_by_level <- function(model, panel, partial, span, rounds) {
   by_level <- lapply(split(seq_len(model$n), panel$level), function(rows) {
-    smooth(panel$x[rows], panel$partial.residual[rows], model$root_weights[rows])
+    run_kernel(rust_smooth, panel$x[rows], partial[rows], model$root_weights[rows], span, rounds)
   })
   unsplit(by_level, panel$level)
-}
-
-# For each of the table's terms, its rows.
-rows_by_term <- function(x) {
-  terms <- names(about(x)$axes)
-  split(seq_len(nrow(x)), structure(match(x$term, terms), levels = terms, class = "factor"))
 }
 
 #' @rdname component_residual
@@ -166,7 +140,7 @@ print.regdiag_component_residual <- function(x, n = 10, digits = 3, ...) {
     info <- about(x)
     print_heading(x, "Component-plus-residual values, largest departure first")
     size <- function(values) sqrt(mean(values^2, na.rm = TRUE))
-    departure <- vapply(rows_by_term(x), function(rows) {
+    departure <- vapply(rows_by_term(x, names(info$axes)), function(rows) {
       size(x$smooth[rows] - x$component[rows]) / size(x$partial.residual[rows] - x$component[rows])
     }, 0)
     table <- data.frame(

@@ -51,12 +51,14 @@ draw_bubbles <- function(x, label, settings) {
   xlim <- pad_range(finite_range(x$hat), 0.04)
   ylim <- pad_range(range(finite_range(x$rstudent), -2, 2, finite = TRUE), 0.06)
   style <- open_panel(xlim, ylim, defaults, settings)
-  ranked <- largest(x$cooksd, if (nrow(x) > most_points) 30 else nrow(x))
+  # In a crowd only the most influential get a bubble.
+  is_crowded <- nrow(x) > 1000
+  ranked <- largest(x$cooksd, if (is_crowded) 30 else nrow(x))
   ranked <- ranked[!is.na(x$rstudent[ranked])]
   if (length(ranked) == 0) {
     return(draw_nothing())
   }
-  if (nrow(x) > most_points) {
+  if (is_crowded) {
     draw_points(x$hat, x$rstudent, style)
   }
   hat_lines <- stats::setNames(size_adjusted_cutoffs(info)$hat, hat_line_names)
@@ -64,14 +66,14 @@ draw_bubbles <- function(x, label, settings) {
   draw_cook_contours(info)
 
   share <- x$cooksd[ranked] / max(x$cooksd[ranked[1]], .Machine$double.xmin)
-  sizes <- pmax(0.4, 4.5 * sqrt(share)) * (style[["cex"]] %||% 1)[1]
+  sizes <- pmax(0.3, (if (nrow(x) > 200) 2.5 else 4.5) * sqrt(share)) * (style[["cex"]] %||% 1)[1]
   style$cex <- NULL
   draw_symbols(x$hat, x$rstudent, ranked, style, list(pch = 1, col = colours$line, cex = sizes))
 
   extremes <- c(largest(x$rstudent, min(label, 1)), largest(x$hat, min(label, 1)))
   labelled <- unique(c(utils::head(ranked, label), extremes))
   radius <- sizes[match(labelled, ranked)]
-  draw_labels(x$hat[labelled], x$rstudent[labelled], x$case[labelled], radius)
+  draw_labels(x$hat, x$rstudent, labelled, x$case[labelled], radius)
   draw_caption(paste0(
     "Area and dashed contours: Cook's distance", if (!info$is_linear) " (contours approximate)"
   ))

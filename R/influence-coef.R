@@ -161,5 +161,5 @@ draw_coef_pair <- function(changes, cases, axes, lines, label, settings) {
   draw_reference_lines(h = lines, v = lines)
   scaled <- Map(function(change, limits) change / max(abs(limits)), changes, limits)
   rows <- largest(scaled[[1]]^2 + scaled[[2]]^2, label)
-  draw_labels(changes[[1]][rows], changes[[2]][rows], cases[rows])
+  draw_labels(changes[[1]], changes[[2]], rows, cases[rows])
 }

@@ -2,25 +2,34 @@
 
 label_size <- 0.8
 
-# Labels each point, most important first, at the nearest place that is inside the
-# panel and clear of the labels and labelled points so far. `radius` is the `cex` of
-# each point's symbol. A label with no such place is left out.
-draw_labels <- function(x, y, labels, radius = 1) {
-  if (length(x) == 0) {
+# Labels the points at `rows` of `x` and `y`, most important first, each at a near place
+# that is inside the panel, clear of the labels so far, and over few other points.
+# `radius` is the `cex` of each one's symbol. A label with no such place is left out.
+draw_labels <- function(x, y, rows, labels, radius = 1) {
+  if (length(rows) == 0) {
     return(invisible())
   }
-  points <- cbind(
-    suppressWarnings(graphics::grconvertX(x, "user", "inches")),
-    suppressWarnings(graphics::grconvertY(y, "user", "inches"))
-  )
+  in_inches <- function(x, y) {
+    suppressWarnings(cbind(
+      graphics::grconvertX(x, "user", "inches"), graphics::grconvertY(y, "user", "inches")
+    ))
+  }
+  others <- if (length(x) <= 2000) in_inches(x, y) else matrix(0, 0, 2)
+  if (length(x) > most_points) {
+    # A labelled case may have gone into the shading.
+    graphics::points(x[rows], y[rows], pch = 16, cex = 0.7)
+  }
+  x <- x[rows]
+  y <- y[rows]
+  points <- in_inches(x, y)
   panel <- c(graphics::grconvertX(0:1, "npc", "inches"), graphics::grconvertY(0:1, "npc", "inches"))
-  labels <- shorten(labels, 24)
+  labels <- shorten(labels, 28)
   height <- 1.5 * graphics::strheight("M", "inches", cex = label_size)
   sizes <- cbind(graphics::strwidth(labels, "inches", cex = label_size) + 0.04, height)
   symbol <- 0.19 * graphics::par("cin")[2] * graphics::par("cex")
   gaps <- 0.02 + symbol * pmax(rep_len(radius, length(x)), 1, na.rm = TRUE)
 
-  places <- place_labels(points, sizes, gaps, panel)
+  places <- place_labels(points, sizes, gaps, panel, others)
   to_user <- function(at) {
     list(graphics::grconvertX(at[, 1], "inches"), graphics::grconvertY(at[, 2], "inches"))
   }
@@ -39,8 +48,9 @@ draw_labels <- function(x, y, labels, radius = 1) {
 }
 
 # The centre of each label, or NA. All arguments are in inches: a row of `points` and
-# `sizes` for each label, and the `panel`'s left, right, bottom and top.
-place_labels <- function(points, sizes, gaps, panel) {
+# `sizes` for each label, and the `panel`'s left, right, bottom and top; and the
+# `others`, points that are better left uncovered.
+place_labels <- function(points, sizes, gaps, panel, others) {
   is_inside <- function(centres, size) {
     centres[, 1] - size[1] / 2 >= panel[1] & centres[, 1] + size[1] / 2 <= panel[2] &
       centres[, 2] - size[2] / 2 >= panel[3] & centres[, 2] + size[2] / 2 <= panel[4]
@@ -48,17 +58,23 @@ place_labels <- function(points, sizes, gaps, panel) {
   visible <- which(is_inside(points, c(0, 0)))
   taken <- cbind(points, 0.06, 0.06)[visible, , drop = FALSE]
   directions <- cbind(c(1, -1, 0, 0, 1, -1, 1, -1), c(0, 0, 1, -1, 1, 1, -1, -1))[rep(1:8, 4), ]
+  rings <- rep(0:3, each = 8)
+  others <- cbind(others, array(0.04, dim(others)))
   places <- array(NA_real_, dim(points))
   for (i in visible) {
-    reach <- gaps[i] + rep(0:3, each = 8) * sizes[i, 2]
+    reach <- gaps[i] + rings * sizes[i, 2]
     centres <- directions * outer(reach, sizes[i, ] / 2, `+`) + rep(points[i, ], each = 32)
-    overlaps <- function(axis) {
-      apart <- abs(outer(centres[, axis], taken[, axis], `-`))
-      apart < rep(taken[, axis + 2] + sizes[i, axis], each = 32) / 2
+    count_overlaps <- function(boxes) {
+      is_near <- function(axis) {
+        apart <- abs(outer(centres[, axis], boxes[, axis], `-`))
+        apart < rep(boxes[, axis + 2] + sizes[i, axis], each = 32) / 2
+      }
+      rowSums(is_near(1) & is_near(2), na.rm = TRUE)
     }
-    free <- which(is_inside(centres, sizes[i, ]) & rowSums(overlaps(1) & overlaps(2)) == 0)
+    free <- which(is_inside(centres, sizes[i, ]) & count_overlaps(taken) == 0)
     if (length(free) > 0) {
-      places[i, ] <- centres[free[1], ]
+      cost <- pmin(count_overlaps(others), 3) + 0.9 * rings
+      places[i, ] <- centres[free[which.min(cost[free])], ]
       taken <- rbind(taken, c(places[i, ], sizes[i, ]))
     }
   }

@@ -96,7 +96,7 @@ draw_nothing <- function(text = "Undefined for this fit") {
 # Values in order of their cases, labelled where they are furthest from `centre`.
 draw_index <- function(values, cases, axis, centre, lines, label, settings) {
   limits <- finite_range(values)
-  ylim <- range(limits, centre, utils::head(lines, 2), 0[is.na(centre)], finite = TRUE)
+  ylim <- range(limits, centre, lines, 0[is.na(centre)], finite = TRUE)
   xlim <- c(1, max(1, length(values)))
   style <- open_panel(xlim, ylim, list(xlab = "Case, in order", ylab = axis), settings)
   if (!is.finite(limits[1])) {
@@ -107,5 +107,5 @@ draw_index <- function(values, cases, axis, centre, lines, label, settings) {
   draw_reference_lines(h = lines)
   rows <- largest(if (centre == 0) values else values - centre, label)
   rows <- rows[values[rows] != centre]
-  draw_labels(rows, values[rows], cases[rows])
+  draw_labels(seq_along(values), values, rows, cases[rows])
 }

@@ -8,7 +8,7 @@ most_cells <- 240
 
 draw_points <- function(x, y, style) {
   if (length(x) <= most_points) {
-    size <- if (length(x) <= 200) 0.8 else if (length(x) <= 2000) 0.5 else 0.3
+    size <- if (length(x) <= 200) 0.8 else if (length(x) <= 2000) 0.55 else 0.4
     return(draw_symbols(x, y, seq_along(x), style, list(cex = size)))
   }
   on_device <- function(values, is_log) {
@@ -20,7 +20,7 @@ draw_points <- function(x, y, style) {
     graphics::par("usr"), cells[1], cells[2]
   )
   draw_density(matrix(density$counts, cells[1]))
-  draw_symbols(x, y, density$isolated, style, list(cex = 0.4))
+  draw_symbols(x, y, density$isolated, style, list(cex = 0.5))
 }
 
 # The points at `rows`. The user's `style` may have a value for every case.
@@ -39,7 +39,7 @@ draw_density <- function(counts) {
   if (!any(counts > 0)) {
     return(invisible())
   }
-  shades <- grDevices::gray(seq(0.8, 0.3, length.out = 16))
+  shades <- grDevices::gray(seq(0.87, 0.5, length.out = 16))
   filled <- which(counts > 0)
   level <- 1 + floor(15.999 * log(counts[filled]) / log(max(counts, 2)))
   across <- graphics::grconvertX(0:nrow(counts) / nrow(counts), "npc")
@@ -58,6 +58,12 @@ draw_density <- function(counts) {
     graphics::rect(across[i], up[j], across[i + 1], up[j + 1], col = shades[level], border = NA)
   }
   graphics::box()
+}
+
+# A line with a white edge, which stands out from dense points.
+draw_curve <- function(x, y, colour, lty = 1) {
+  graphics::lines(x, y, lwd = 4, col = "white")
+  graphics::lines(x, y, lwd = 2, lty = lty, col = colour)
 }
 
 # Enough rows, in order of `x`, to draw a function of it across the open panel.

@@ -35,12 +35,47 @@ pad_frame <- function(model, values) {
   if (inherits(model$na_action, "exclude")) stats::naresid(model$na_action, values) else values
 }
 
+# Columns that hold the used rows of several terms in turn, moved to the result's rows.
+pad_stacked <- function(model, columns) {
+  rows <- pad_used(model, seq_len(model$n))
+  if (length(rows) == model$n) {
+    return(columns)
+  }
+  starts <- seq(0, length(columns[[1]]) - 1, by = model$n)
+  lapply(columns, `[`, rows + rep(starts, each = length(rows)))
+}
+
+# The `case` and `term` columns of a table with a row for each case within each term.
+stacked_labels <- function(model, terms) {
+  # R makes strings from integers only when they are read, and a million strings cost
+  # as much as the fit.
+  cases <- if (is.null(model$case_numbers) || inherits(model$na_action, "exclude")) {
+    case_labels(model)
+  } else {
+    model$case_numbers
+  }
+  list(
+    case = as.character(rep.int(cases, length(terms))),
+    term = rep.int(terms, rep(length(cases), length(terms)))
+  )
+}
+
 case_labels <- function(model) {
   labels <- pad_frame(model, model$cases)
   if (inherits(model$na_action, "exclude")) {
     labels[model$na_action] <- names(model$na_action) %||% as.character(model$na_action)
   }
   labels
+}
+
+# For each of `terms`, its rows in a table with a `term` column.
+rows_by_term <- function(x, terms) {
+  column <- as.character(x$term)
+  starts <- run_kernel(rust_run_starts, column, length(terms))
+  if (!identical(column[starts], terms)) {
+    return(split(seq_along(column), factor(column, terms)))
+  }
+  stats::setNames(Map(`:`, starts, c(starts[-1] - 1, length(column))), terms)
 }
 
 # The labels of some, or all, of the used rows.

@@ -58,9 +58,9 @@ chi-square on one degree of freedom. If the likelihood is too flat to reject -10
 10, that end is \code{-Inf} or \code{Inf}; if it is still rising there, the estimate is \code{NA}.
 Trust the interval over \code{std.error}, which comes from the expected information.
 
-\code{rounded} is the nearest of -3, -2, -1, -1/2, 0, 1/3, 1/2, 1, 2 and 3 within the
-interval, and \code{NA} if none is. An open interval that holds 1 gives 1: the data do not
-ask for a power.
+\code{rounded} is the nearest of -3, -2, -1, -1/2, 0, 1/2, 1, 2 and 3 within the interval;
+failing those, 1/3 or -1/3; and otherwise \code{NA}. An open interval that holds 1 gives 1,
+since the data do not ask for a power.
 
 The score test of \eqn{\lambda_j = 1} adds the \emph{constructed variables}
 \eqn{x_j \log x_j} to the model, all at once. \code{statistic} is the coefficient of one

@@ -11,6 +11,7 @@ pub type Outcome<T> = regdiag_core::Result<T>;
 extern "C" {
     // extendr's own slices ask for write access, which makes R copy a shared vector.
     fn REAL_RO(vector: SEXP) -> *const f64;
+    fn STRING_PTR_RO(vector: SEXP) -> *const SEXP;
 }
 
 /// The values of a double vector.
@@ -28,6 +29,18 @@ pub fn doubles(vector: &Robj) -> Outcome<&[f64]> {
 /// The values of a double vector, or `None` for `NULL`.
 pub fn optional_doubles(vector: &Robj) -> Outcome<Option<&[f64]>> {
     (!vector.is_null()).then(|| doubles(vector)).transpose()
+}
+
+/// The elements of a character vector. R stores equal strings at one address.
+pub fn string_addresses(vector: &Robj) -> Outcome<&[SEXP]> {
+    if !vector.is_string() {
+        return Err(Failure::Mismatch);
+    }
+    Ok(match vector.len() {
+        0 => &[],
+        // SAFETY: a character vector of this length, which `vector` keeps alive.
+        length => unsafe { std::slice::from_raw_parts(STRING_PTR_RO(vector.get()), length) },
+    })
 }
 
 /// R's one-based indices, from zero.

@@ -5,7 +5,7 @@ use regdiag_core::basis::RootWeights;
 use regdiag_core::form::box_tidwell::{
     box_tidwell, BoxTidwell, Power, Predictor, ProfilePoint, Settings, POWER_LIMIT,
 };
-use regdiag_core::form::{smooth, Smoother};
+use regdiag_core::form::{component_residual, smooth, Smoother, Term};
 use regdiag_core::refit::Model;
 use regdiag_core::UNDEFINED;
 
@@ -112,8 +112,43 @@ fn rust_smooth(
     })
 }
 
+#[extendr]
+fn rust_component_residual(
+    model: List,
+    terms: List,
+    span: f64,
+    rounds: usize,
+    threads: i32,
+) -> List {
+    respond(threads, |host, runtime| {
+        let model = Fields::new(&model);
+        let (residuals, root_weights) = (model.doubles("working")?, model.root_weights()?);
+        let lists = terms.values().filter_map(|term| term.as_list());
+        let fields: Vec<Fields> = lists.map(|term| Fields::new(&term)).collect();
+        let terms = fields.iter().map(|term| {
+            Ok(Term {
+                values: term.doubles("values")?,
+                slope: term.number("slope")?,
+                centre: term.number("centre")?,
+                x: term.optional_doubles("x")?,
+                is_smoothed: term.get("level")?.is_null(),
+            })
+        });
+        let terms = terms.collect::<Outcome<Vec<_>>>()?;
+        let smoother = Smoother {
+            span,
+            robustness_rounds: rounds,
+        };
+        let (columns, ()) = host.columns(4, terms.len() * residuals.len(), |outputs| {
+            component_residual(runtime, &terms, residuals, root_weights, smoother, outputs)
+        })?;
+        Ok(columns)
+    })
+}
+
 extendr_module! {
     mod form;
     fn rust_box_tidwell;
+    fn rust_component_residual;
     fn rust_smooth;
 }

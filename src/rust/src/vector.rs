@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use regdiag_core::linalg;
 use regdiag_core::plot::largest;
 
-use crate::convert::{doubles, to_r_indices};
+use crate::convert::{doubles, string_addresses, to_r_indices};
 use crate::host::respond;
 
 #[extendr]
@@ -29,9 +29,24 @@ fn rust_sum_of_squares(values: Robj, threads: i32) -> List {
     })
 }
 
+// Where each run of one string starts; `NULL` if there are more than `most` runs.
+#[extendr]
+fn rust_run_starts(text: Robj, most: usize, threads: i32) -> List {
+    respond(threads, |_, _| {
+        let text = string_addresses(&text)?;
+        let starts = (0..text.len()).filter(|&i| i == 0 || text[i] != text[i - 1]);
+        let starts: Vec<usize> = starts.take(most + 1).collect();
+        Ok(match starts.len() <= most {
+            true => Robj::from(to_r_indices(&starts)),
+            false => Robj::default(),
+        })
+    })
+}
+
 extendr_module! {
     mod vector;
     fn rust_largest;
     fn rust_range;
+    fn rust_run_starts;
     fn rust_sum_of_squares;
 }

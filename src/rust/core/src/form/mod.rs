@@ -1,7 +1,8 @@
 //! The form of the model: is each predictor on the right scale?
 
 pub mod box_tidwell;
+mod component;
 mod smooth;
-mod sorted;
 
+pub use component::{component_residual, Term};
 pub use smooth::{smooth, Smoother};

@@ -10,7 +10,7 @@ use crate::basis::Basis;
 use crate::defined;
 use crate::error::{ensure_sizes, Result};
 use crate::linalg::{dot, vectorized};
-use crate::runtime::Runtime;
+use crate::runtime::{ranges, Runtime};
 
 /// The outputs of [`case_influence`], in order.
 pub const CASE_MEASURES: [&str; 9] = [
@@ -25,6 +25,11 @@ pub const CASE_MEASURES: [&str; 9] = [
     "covratio",
 ];
 const RSTUDENT: usize = 3;
+/// The measures that a GLM bases on deviance residuals.
+const ON_DEVIANCE: [usize; 4] = [0, 2, RSTUDENT, 4];
+const COVRATIO: usize = 8;
+/// Cases computed together, in arrays of fixed size that the compiler can vectorize.
+const CHUNK: usize = 64;
 
 /// The deviance residuals of a GLM.
 #[derive(Clone, Copy)]
@@ -43,7 +48,7 @@ struct CaseMeasures<'a> {
 }
 
 impl CaseMeasures<'_> {
-    /// The measures on Pearson residuals, with `covratio` still lacking its power.
+    /// The measures on Pearson residuals, with only s₍ᵢ₎²/s² in place of `covratio`.
     #[inline(always)]
     fn pearson(&self, deletion: Deletion) -> [f64; 9] {
         let Deletion { hat, residual, .. } = deletion;
@@ -65,19 +70,22 @@ impl CaseMeasures<'_> {
             rstandard,
             rstudent,
             residual * inflation,
+            // Undefined along with the rest, even where the dispersion is fixed.
             sigma_loo + 0.0 * inflation,
             rstandard * rstandard * hat * inflation * (1.0 / self.rank as f64),
             rstudent * hat.sqrt() * root_inflation,
-            power(deleted_dispersion * per_dispersion, self.rank) * inflation,
+            deleted_dispersion * per_dispersion,
         ]
     }
 
     /// `residual`, `rstandard`, `rstudent` and `deleted.residual` for a GLM.
     #[inline(always)]
-    fn on_deviance(&self, deletion: Deletion, row: usize, values: &mut [f64; 9]) {
-        let Some((deviance, total)) = self.deviance else {
-            return;
-        };
+    fn on_deviance(
+        &self,
+        deletion: Deletion,
+        (deviance, total): (Deviance, f64),
+        row: usize,
+    ) -> [f64; 4] {
         let (Dispersion::Fixed(dispersion) | Dispersion::Estimated(dispersion)) =
             self.totals.dispersion;
         let mut residual = deviance.residuals[row];
@@ -92,23 +100,25 @@ impl CaseMeasures<'_> {
         if deviance.is_scaled {
             fall /= (total - residual.powi(2) * inflation) * self.totals.per_deleted_df;
         }
-        values[0] = residual;
-        values[2] = residual * (inflation / dispersion).sqrt();
-        values[RSTUDENT] = fall.sqrt().copysign(residual);
-        values[4] = residual * inflation;
+        [
+            residual,
+            residual * (inflation / dispersion).sqrt(),
+            fall.sqrt().copysign(residual),
+            residual * inflation,
+        ]
     }
 }
 
-/// xᵏ by squaring. Unlike `powi` it is inlined, and NaN⁰ stays NaN.
+/// Multiplies each of `results` by its base to the power `exponent`, by squaring.
 #[inline(always)]
-fn power(mut base: f64, mut exponent: usize) -> f64 {
-    let mut result = 1.0 + 0.0 * base;
+fn multiply_by_powers(results: &mut [f64; CHUNK], mut bases: [f64; CHUNK], mut exponent: usize) {
     while exponent > 0 {
-        result *= if exponent % 2 == 1 { base } else { 1.0 };
-        base *= base;
+        if exponent % 2 == 1 {
+            (results.iter_mut().zip(&bases)).for_each(|(result, base)| *result *= base);
+        }
+        bases.iter_mut().for_each(|base| *base *= *base);
         exponent /= 2;
     }
-    result
 }
 
 impl Measures for CaseMeasures<'_> {
@@ -127,11 +137,46 @@ impl Measures for CaseMeasures<'_> {
         vectorized(
             #[inline(always)]
             || {
-                for i in 0..q.nrows() {
-                    let mut values = self.pearson(deletion(i));
-                    self.on_deviance(deletion(i), first + i, &mut values);
-                    for (output, value) in outputs.iter_mut().zip(values) {
-                        output[place + i] = defined(value);
+                for rows in ranges(0..q.nrows(), CHUNK) {
+                    let mut cases = [[1.0; CHUNK]; 4];
+                    for (k, i) in rows.clone().enumerate() {
+                        let Deletion {
+                            hat,
+                            complement,
+                            residual,
+                            deleted_rss,
+                        } = deletion(i);
+                        (cases[0][k], cases[1][k]) = (hat, complement);
+                        (cases[2][k], cases[3][k]) = (residual, deleted_rss);
+                    }
+                    let case = |k: usize| Deletion {
+                        hat: cases[0][k],
+                        complement: cases[1][k],
+                        residual: cases[2][k],
+                        deleted_rss: cases[3][k],
+                    };
+                    let (mut columns, mut covratio) = ([[0.0; CHUNK]; 9], [0.0; CHUNK]);
+                    for k in 0..CHUNK {
+                        let values = self.pearson(case(k));
+                        for m in 0..9 {
+                            columns[m][k] = values[m];
+                        }
+                        covratio[k] = 1.0 / cases[1][k];
+                    }
+                    multiply_by_powers(&mut covratio, columns[COVRATIO], self.rank);
+                    columns[COVRATIO] = covratio;
+                    if let Some(deviance) = self.deviance {
+                        for (k, i) in rows.clone().enumerate() {
+                            let values = self.on_deviance(case(k), deviance, first + i);
+                            (ON_DEVIANCE.iter().zip(values))
+                                .for_each(|(&m, value)| columns[m][k] = value);
+                        }
+                    }
+                    for (output, column) in outputs.iter_mut().zip(&columns) {
+                        for (output, &value) in output[place..][rows.clone()].iter_mut().zip(column)
+                        {
+                            *output = defined(value);
+                        }
                     }
                 }
             },

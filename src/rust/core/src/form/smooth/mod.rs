@@ -5,13 +5,15 @@
 //! at anchors and interpolated between them; and a run of points much narrower than
 //! the bandwidth enters a fit through its moments.
 
+mod robust;
+mod sorted;
+
 use std::ops::Range;
 
-use super::sorted::{sorted_points, Point};
 use crate::basis::RootWeights;
 use crate::error::{ensure_sizes, try_filled, Error, Result};
-use crate::linalg::range;
 use crate::runtime::{ranges, Runtime};
+use sorted::{sorted_points, Edges, Point};
 
 /// Up to this many points, every distinct x has its own fit.
 const EXACT_ROWS: usize = 1000;
@@ -94,8 +96,14 @@ fn place_anchors(points: &[Point], size: usize) -> Vec<Anchor> {
     let (mut anchors, mut row, mut start) = (Vec::new(), 0, 0);
     while row < points.len() {
         let x = points[row].x;
-        while start + size < points.len() && x - points[start].x > points[start + size].x - x {
-            start += 1;
+        // The window slides while its first point is further away than the next outside.
+        let mut last = points.len() - size;
+        while start < last {
+            let middle = start + (last - start) / 2;
+            match x - points[middle].x > points[middle + size].x - x {
+                true => start = middle + 1,
+                false => last = middle,
+            }
         }
         let bandwidth = (x - points[start].x).max(points[start + size - 1].x - x);
         let equal = ties(points, x);
@@ -190,36 +198,33 @@ impl<'a> Round<'a> {
     }
 }
 
-/// The smooth at each of `points`, which are in order and within the anchors' range.
-fn interpolate<'a>(
-    anchors: &'a [Anchor],
-    fits: &'a [f64],
-    points: &'a [Point],
-) -> impl Iterator<Item = (&'a Point, f64)> {
-    let mut next = anchors.partition_point(|anchor| anchor.x < points[0].x);
-    points.iter().map(move |point| {
-        while anchors[next].x < point.x {
-            next += 1;
-        }
-        if anchors[next].x == point.x {
-            return (point, fits[next]);
-        }
-        let share = (point.x - anchors[next - 1].x) / (anchors[next].x - anchors[next - 1].x);
-        (
-            point,
-            fits[next - 1] + share * (fits[next] - fits[next - 1]),
-        )
-    })
+/// Straight lines between the fits at the anchors.
+struct Curve {
+    x: Vec<f64>,
+    /// The fit at each anchor, and the slope from there to the next.
+    lines: Vec<[f64; 2]>,
 }
 
-/// The median of `values`, which are left in another order.
-fn median(values: &mut [f64]) -> f64 {
-    let (count, middle) = (values.len(), values.len() / 2);
-    // Non-negative floats are in the order of their bits, which compare faster.
-    let (lower, &mut upper, _) = values.select_nth_unstable_by_key(middle, |value| value.to_bits());
-    match count % 2 {
-        0 => (range(lower)[1] + upper) / 2.0,
-        _ => upper,
+impl Curve {
+    fn new(anchors: &[Anchor], fits: &[f64]) -> Self {
+        let x: Vec<f64> = anchors.iter().map(|anchor| anchor.x).collect();
+        let slope = |k: usize| {
+            x.get(k + 1)
+                .map_or(0.0, |next| (fits[k + 1] - fits[k]) / (next - x[k]))
+        };
+        let lines = (0..x.len()).map(|k| [fits[k], slope(k)]).collect();
+        Self { x, lines }
+    }
+
+    /// The last anchor that is not past `x`.
+    fn place_of(&self, x: f64) -> usize {
+        self.x.partition_point(|&anchor| anchor <= x) - 1
+    }
+
+    #[inline(always)]
+    fn at(&self, place: usize, x: f64) -> f64 {
+        let [fit, slope] = self.lines[place];
+        fit + slope * (x - self.x[place])
     }
 }
 
@@ -251,7 +256,6 @@ pub fn smooth(
         x: x[row],
         y: y[row],
         root_weight: root_weights.at(row),
-        row,
     })?;
     let size = ((smoother.span * rows as f64 + 1e-7) as usize)
         .max(2)
@@ -262,52 +266,33 @@ pub fn smooth(
     let mut weights = try_filled(0.0, rows)?;
     (weights.iter_mut().zip(&points))
         .for_each(|(weight, point)| *weight = point.root_weight.powi(2));
-    let mut fits = Vec::new();
-    for round_number in 0..=smoother.robustness_rounds {
-        if round_number > 0 {
-            let sizes = |stripe: Range<usize>, outputs: &mut [&mut [f64]]| {
-                let fitted = interpolate(&anchors, &fits, &points[stripe]);
-                for (size, (point, fit)) in outputs[0].iter_mut().zip(fitted) {
-                    *size = (point.root_weight * (point.y - fit)).abs();
-                }
-                let (sizes, copy) = outputs.split_at_mut(1);
-                copy[0].copy_from_slice(sizes[0]);
-                sizes[0].iter().sum::<f64>()
-            };
-            let mut total = 0.0;
-            runtime.sweep(rows, 50, &mut [&mut weights, output], sizes, |sum| {
-                total += sum
-            })?;
-            let scale = 6.0 * median(output);
-            // Most points lie on the smooth, and there is no scale to judge the rest by.
-            if scale <= 1e-7 * total / rows as f64 {
-                break;
-            }
-            let reweight = |stripe: Range<usize>, outputs: &mut [&mut [f64]]| {
-                for (weight, point) in outputs[0].iter_mut().zip(&points[stripe]) {
-                    *weight =
-                        (point.root_weight * (1.0 - (*weight / scale).min(1.0).powi(2))).powi(2);
-                }
-            };
-            runtime.sweep(rows, 20, &mut [&mut weights], reweight, drop)?;
-        }
-        let round = Round::new(runtime, &points, &weights, run_size)?;
-        fits.clear();
+    let fit_curve = |weights: &[f64]| {
+        let round = Round::new(runtime, &points, weights, run_size)?;
         let work = |some: &[Anchor]| {
             some.iter()
                 .map(|anchor| round.fit(anchor))
                 .collect::<Vec<_>>()
         };
+        let mut fits = Vec::new();
         runtime.run(
-            anchors.chunks(32),
-            32 * 10 * size / run_size,
+            anchors.chunks(16),
+            16 * 40 * size / run_size,
             work,
             |more| fits.extend(more),
         )?;
+        Ok(Curve::new(&anchors, &fits))
+    };
+    let mut curve = fit_curve(&weights)?;
+    for _ in 0..smoother.robustness_rounds {
+        if !robust::reweight(runtime, &points, &curve, &mut weights, output)? {
+            break;
+        }
+        curve = fit_curve(&weights)?;
     }
-    for piece in points.chunks(1 << 16) {
-        interpolate(&anchors, &fits, piece).for_each(|(point, fit)| output[point.row] = fit);
-        runtime.checkpoint()?;
-    }
-    Ok(())
+    let edges = Edges::new(curve.x.clone());
+    let evaluate = |stripe: Range<usize>, outputs: &mut [&mut [f64]]| {
+        let x = &x[stripe];
+        edges.place_each(x, |row, place| outputs[0][row] = curve.at(place, x[row]));
+    };
+    runtime.sweep(rows, 50, &mut [output], evaluate, drop)
 }
