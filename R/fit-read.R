@@ -37,7 +37,8 @@ read_fit.lm <- function(fit) {
   if (!class(fit)[1] %in% c("lm", "aov") || inherits(fit, "mlm")) {
     refuse_fit(fit)
   }
-  with_linear_errors(read_decomposition(fit, "lm"), fit)
+  model <- read_decomposition(fit, "lm")
+  with_linear_errors(model, fit)
 }
 
 # The part of the model that every weighted least-squares fit shares.

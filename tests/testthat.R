@@ -1,0 +1,4 @@
+library(testthat)
+library(regdiag)
+
+test_check("regdiag")

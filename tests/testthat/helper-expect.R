@@ -1,0 +1,85 @@
+# Every element must agree, relative to its own size or to the typical size. The mean
+# difference that `expect_equal()` takes would let one huge value hide the rest.
+expect_close <- function(actual, expected, tolerance = 1e-8, floor = 0, label = NULL) {
+  label <- label %||% deparse1(substitute(actual))
+  actual <- as.vector(actual)
+  expected <- as.vector(expected)
+  if (!identical(is.na(actual), is.na(expected)) || any(is.nan(actual))) {
+    return(testthat::fail(paste(label, "is NaN, or NA in other places than expected")))
+  }
+  differs <- which(actual != expected)
+  typical <- stats::median(abs(expected[is.finite(expected)]))
+  scale <- pmax(abs(expected[differs]), typical, floor, na.rm = TRUE)
+  error <- max(0, abs(actual - expected)[differs] / scale)
+  testthat::expect(isTRUE(error <= tolerance), paste(label, "is off by", format(error)))
+}
+
+expect_same_table <- function(actual, expected, tolerance = 1e-8, floor = 0) {
+  testthat::expect_identical(dim(actual), dim(expected))
+  for (j in seq_along(expected)) {
+    if (is.double(expected[[j]])) {
+      expect_close(actual[[j]], expected[[j]], tolerance, floor, label = names(expected)[j])
+    }
+  }
+}
+
+# `printed` is text, so that its digits set the tolerance.
+expect_printed <- function(actual, printed) {
+  decimals <- nchar(sub("^[^.]*[.]?", "", printed))
+  testthat::expect_equal(round(unname(actual), decimals), as.numeric(printed))
+}
+
+expect_refusal <- function(code, message) {
+  testthat::expect_error(code, message, class = "regdiag_error")
+}
+
+# The value or the `regdiag_error` of `code`, with the text of its `regdiag_warning`s.
+outcome_of <- function(code) {
+  warnings <- character()
+  value <- withCallingHandlers(
+    tryCatch(code, regdiag_error = identity),
+    regdiag_warning = function(warning) {
+      warnings <<- c(warnings, conditionMessage(warning))
+      invokeRestart("muffleWarning")
+    }
+  )
+  list(value = value, warnings = warnings)
+}
+
+quietly <- function(code) {
+  suppressWarnings(code, classes = "regdiag_warning")
+}
+
+# The exports that take a fit. A new one joins every test that loops over these.
+diagnostics <- function() {
+  exports <- mget(sort(getNamespaceExports("regdiag")), asNamespace("regdiag"))
+  Filter(function(export) names(formals(export))[1] == "fit", exports)
+}
+
+# Runs `code` on a device of its own, and returns the arguments of each call that it
+# made to the graphics routine `routine` on the last page.
+drawn_by <- function(code, routine = "C_plotXY") {
+  withr::local_pdf(NULL)
+  grDevices::dev.control("enable")
+  force(code)
+  calls <- lapply(grDevices::recordPlot()[[1]], function(entry) as.list(entry[[2]]))
+  lapply(Filter(function(call) identical(call[[1]]$name, routine), calls), `[`, -1)
+}
+
+# Runs `code`, a quoted expression, in a new R process and returns its value.
+in_new_process <- function(code, input = NULL, environment = character()) {
+  files <- withr::local_tempfile(fileext = c(".in.rds", ".out.rds", ".R"))
+  saveRDS(input, files[1])
+  script <- bquote({
+    library(regdiag)
+    input <- readRDS(.(files[1]))
+    saveRDS(.(code), .(files[2]))
+  })
+  writeLines(deparse(script), files[3])
+  withr::local_envvar(c(
+    R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "", environment
+  ))
+  status <- system2(file.path(R.home("bin"), "Rscript"), shQuote(files[3]), timeout = 300)
+  testthat::expect_identical(status, 0L)
+  readRDS(files[2])
+}

@@ -1,0 +1,109 @@
+fit <- lm(y ~ x + z + g, example_data())
+
+# Every kind of plot of `fit`, as functions of the graphical parameters.
+all_plots <- function(fit) {
+  results <- lapply(diagnostics(), function(diagnostic) quietly(diagnostic(fit)))
+  c(
+    lapply(results, function(result) function(...) plot(result, ...)),
+    index = function(...) plot(results$case_influence, which = "index", ...),
+    others = function(...) plot(results$case_influence, c("covratio", "sigma.loo", "fitted"), ...),
+    pair = function(...) plot(results$coef_influence, which = "pair", ...)
+  )
+}
+
+texts_drawn <- function(code) {
+  unlist(lapply(drawn_by(code, "C_text"), `[[`, 2))
+}
+
+test_that("the most extreme cases are labelled", {
+  savings <- lm(sr ~ ., LifeCycleSavings)
+  top <- function(values, count = 3) names(sort(abs(values), decreasing = TRUE))[seq_len(count)]
+  cases <- function(code) intersect(texts_drawn(code), rownames(LifeCycleSavings))
+  expect_identical(cases(plot(hat_values(savings))), top(hatvalues(savings)))
+  expect_identical(cases(plot(hat_values(savings), label = 0)), character())
+  expect_identical(cases(plot(case_influence(savings)))[1:3], top(cooks.distance(savings)))
+  expect_identical(
+    cases(plot(coef_influence(savings, "ddpi"), label = 5)), top(dfbetas(savings)[, "ddpi"], 5)
+  )
+  expect_identical(cases(plot(component_residual(savings, "dpi"))), top(residuals(savings), 2))
+})
+
+test_that("labels of coinciding points stay apart and inside the panel", {
+  sizes <- cbind(rep(0.8, 8), 0.15)
+  places <- place_labels(matrix(2.5, 8, 2), sizes, rep(0.05, 8), c(0, 3, 0, 3), matrix(0, 0, 2))
+  places <- na.omit(places)
+  expect_gte(nrow(places), 4)
+  expect_true(all(places[, 1] + 0.4 <= 3, places[, 2] + 0.075 <= 3))
+  expect_true(all(dist(places[, 1]) >= 0.8 - 1e-9 | dist(places[, 2]) >= 0.15 - 1e-9))
+})
+
+test_that("the bubble plot's contours are where Cook's distance has their value", {
+  fit <- lm(sr ~ ., LifeCycleSavings)
+  lines <- Filter(function(call) call[[2]] == "l", drawn_by(plot(case_influence(fit))))
+  for (i in 1:3) {
+    hat <- lines[[i]][[1]]$x
+    standardized <- 45 * lines[[i]][[1]]$y^2 / (44 + lines[[i]][[1]]$y^2)
+    expect_close(range(standardized * hat / (5 * (1 - hat)), na.rm = TRUE), rep(c(4 / 45, 0.5, 1)[i], 2))
+  }
+})
+
+test_that("a constructed-variable plot has the slope of its coefficient", {
+  points <- drawn_by(plot(box_tidwell(fit), "constructed", "x"))[[2]][[1]]
+  enlarged <- update(fit, . ~ . + I(x * log(x)) + I(z * log(z)))
+  expect_close(sum(points$x * points$y) / sum(points$x^2), coef(enlarged)[["I(x * log(x))"]])
+})
+
+test_that("a profile crosses its cutoff at the ends of the interval", {
+  power <- box_tidwell(fit, "x")
+  curve <- drawn_by(plot(power, "profile"))[[2]][[1]]
+  crossings <- approx(curve, xout = c(power$conf.low, power$conf.high))$y
+  expect_close(crossings, rep(-qchisq(0.95, 1) / 2, 2), 1e-3)
+})
+
+test_that("several panels restore par(), and one panel follows the user's layout", {
+  withr::local_pdf(NULL)
+  par(mfrow = c(1, 2), cex = 0.9, mar = c(3, 3, 1, 1))
+  moving <- c("usr", "xaxp", "yaxp", "fig", "mfg")
+  settings <- function() par(no.readonly = TRUE)[!names(par(no.readonly = TRUE)) %in% moving]
+  plot(1)
+  before <- settings()
+  for (draw in all_plots(fit)) {
+    draw()
+    expect_identical(settings(), before)
+  }
+  par(mfrow = c(1, 2))
+  plot(hat_values(fit))
+  expect_identical(par("mfg"), c(1L, 1L, 1L, 2L))
+  plot(case_influence(fit))
+  expect_identical(par("mfg"), c(1L, 2L, 1L, 2L))
+})
+
+test_that("graphical parameters override the defaults", {
+  for (draw in all_plots(fit)) {
+    titles <- drawn_by(draw(main = "Mine", xlab = quote(alpha)), "C_title")
+    expect_identical(unique(vapply(titles, `[[`, "", 1)), "Mine")
+    expect_identical(titles[[1]][[3]], quote(alpha))
+    colours <- unlist(lapply(drawn_by(draw(col = "purple", pch = 3, cex = 2)), `[[`, 5))
+    expect_true("purple" %in% colours)
+  }
+  expect_silent(drawn_by(plot(case_influence(fit), "cooksd", log = "y")))
+  expect_refusal(plot(case_influence(fit), which = "qq"), "\"bubble\", \"index\"")
+  expect_refusal(plot(hat_values(fit), label = -1), "`label` must be")
+  expect_refusal(plot(coef_influence(fit), "pair", c("x", "g")), "two coefficients, but there are 3")
+})
+
+test_that("a large plot shades the bulk, draws isolated cases, and stays small", {
+  d <- altered(example_data(2e5), "x", 123456, 14)
+  large <- lm(y ~ x + z + g, d)
+  points <- drawn_by(plot(component_residual(large, "x"), label = 0))[[2]][[1]]
+  expect_true(14 %in% points$x)
+  expect_lt(length(points$x), 2500)
+  for (draw in all_plots(large)) {
+    file <- withr::local_tempfile(fileext = ".pdf")
+    withr::with_pdf(file, expect_silent(draw()))
+    expect_lt(file.size(file), 1e6)
+  }
+  # PostScript has no transparent pixels, so cells are drawn as rectangles.
+  withr::with_postscript(withr::local_tempfile(), expect_silent(plot(hat_values(large))))
+  expect_silent(drawn_by(plot(case_influence(large), "cooksd", log = "y")))
+})

@@ -1,0 +1,84 @@
+# What must not change a result.
+
+random_fit <- function(seed, data) {
+  formula <- list(y ~ x + z + g, count ~ x + z + g, cbind(k, 10 - k) ~ x + z + g)[[seed %% 3 + 1]]
+  family <- list(gaussian(), quasipoisson(), binomial())[[seed %% 3 + 1]]
+  weights <- if (seed %% 2 == 0) ceiling(data$w * 2)
+  do.call(glm, list(formula, family, data, weights, control = list(epsilon = 1e-14)))
+}
+
+in_order_of <- function(result, other) {
+  key <- function(table) paste(table$case, table$term)
+  as.data.frame(result)[match(key(other), key(result)), ]
+}
+
+test_that("the order of the rows does not matter", {
+  for (seed in 1:6) {
+    d <- example_data(150, seed)
+    shuffled <- d[withr::with_seed(seed, sample(150)), ]
+    for (diagnostic in diagnostics()) {
+      expected <- diagnostic(random_fit(seed, d))
+      expect_same_table(in_order_of(diagnostic(random_fit(seed, shuffled)), expected), expected, 1e-7)
+    }
+  }
+})
+
+test_that("the units of predictors and response do not matter", {
+  scale_free <- c("hat", "mahalanobis", "rstandard", "rstudent", "cooksd", "dffits", "covratio")
+  for (seed in 1:6) {
+    d <- example_data(150, seed)
+    units <- withr::with_seed(seed, 10^runif(3, -30, 30))
+    fit <- lm(y ~ x + z + g, d, weights = w)
+    rescaled <- update(fit, data = transform(d, x = x * units[1], z = z * units[2], y = y * units[3]))
+    for (diagnostic in list(hat_values, case_influence)) {
+      columns <- intersect(scale_free, names(diagnostic(fit)))
+      expect_same_table(diagnostic(rescaled)[columns], diagnostic(fit)[columns])
+    }
+    expect_same_table(coef_influence(rescaled), coef_influence(fit))
+    expect_same_table(box_tidwell(rescaled), box_tidwell(fit), 1e-7)
+    expect_close(component_residual(rescaled)$smooth / units[3], component_residual(fit)$smooth)
+  }
+})
+
+test_that("another parametrisation of the same model gives the same numbers", {
+  for (seed in 1:6) {
+    d <- example_data(150, seed)
+    d$mixed <- cbind(d$z, d$w) %*% withr::with_seed(seed, matrix(rnorm(4), 2)) + 10
+    fit <- random_fit(seed, d)
+    fit <- update(fit, . ~ x + z + w + g)
+    other <- update(fit, . ~ 0 + g + mixed + x)
+    expect_same_table(hat_values(other), hat_values(fit))
+    expect_same_table(case_influence(other), case_influence(fit))
+    expect_same_table(coef_influence(other, "x"), coef_influence(fit, "x"))
+    expect_same_table(box_tidwell(other, "x"), box_tidwell(fit, "x"), 1e-7)
+    centred <- function(fit) scale(component_residual(fit, "x")$smooth, scale = FALSE)
+    expect_close(centred(other), centred(fit))
+  }
+})
+
+test_that("results are bit-identical for any number of threads", {
+  d <- altered(example_data(70000), "w", 9, 0)
+  d$wide <- withr::with_seed(1, matrix(rnorm(70000 * 12), 70000))
+  fits <- list(
+    lm(y ~ x + z + g + wide, altered(d, "y", 40000, 1e9), weights = w),
+    glm(yes ~ x + g + wide, binomial, d)
+  )
+  run <- function(threads) {
+    withr::local_options(regdiag.threads = threads)
+    lapply(diagnostics(), function(diagnostic) lapply(fits, function(fit) quietly(diagnostic(fit))))
+  }
+  alone <- run(1)
+  for (threads in c(2, 5)) {
+    expect_true(identical(run(threads), alone, num.eq = FALSE))
+  }
+})
+
+test_that("fits that span many blocks match stats", {
+  for (shape in list(c(16385, 3), c(40001, 21), c(2100, 150))) {
+    x <- withr::with_seed(1, matrix(rnorm(prod(shape)), shape[1]))
+    fit <- lm(x[, 1] ~ x[, -1])
+    expect_close(hat_values(fit)$hat, hatvalues(fit), 1e-11)
+    expect_close(case_influence(fit)$covratio, covratio(fit), 1e-11)
+    expect_close(as.matrix(coef_influence(fit)[-1]), dfbetas(fit), 1e-10)
+  }
+})

@@ -1,0 +1,59 @@
+fit <- lm(y ~ x + z + g, example_data())
+results <- lapply(diagnostics(), function(diagnostic) diagnostic(fit))
+
+test_that("a result is plain data that survives saving", {
+  is_plain <- function(x) {
+    parts <- c(if (is.list(x)) unclass(x), attributes(x)[names(attributes(x)) != "names"])
+    (is.null(x) || is.atomic(x) || is.list(x)) && all(vapply(parts, is_plain, NA))
+  }
+  for (result in results) {
+    expect_true(is_plain(result))
+    file <- withr::local_tempfile()
+    saveRDS(result, file)
+    expect_identical(readRDS(file), result)
+    write.csv(result, file, row.names = FALSE)
+    expect_identical(dim(read.csv(file)), dim(result))
+    expect_named(attributes(as.data.frame(result)), c("names", "class", "row.names"), ignore.order = TRUE)
+  }
+})
+
+test_that("a subset prints its own rows in its own order, and still plots", {
+  for (result in results) {
+    part <- result[2:1, ]
+    expect_identical(class(part), class(result))
+    expect_identical(
+      capture.output(print(part)),
+      capture.output(print(as.data.frame(result)[2:1, ], digits = 3, row.names = FALSE))
+    )
+    expect_gt(length(drawn_by(plot(part))), 0)
+    expect_output(print(result[0, ]), "0 rows")
+    expect_identical(class(result[1:2]), "data.frame")
+    expect_identical(result[, 2], result[[2]])
+  }
+  expect_identical(subset(results$case_influence, cooksd == max(cooksd))$case, names(which.max(cooks.distance(fit))))
+})
+
+test_that("a result that lost a column prints, and says why it cannot be plotted", {
+  for (result in results) {
+    result[[2]] <- NULL
+    expect_output(print(result), names(result)[1])
+    expect_refusal(plot(result), "lost columns")
+  }
+})
+
+test_that("merge, dplyr and ggplot2 take a result as a data frame", {
+  skip_if_not_installed("dplyr")
+  skip_if_not_installed("ggplot2")
+  expect_identical(dim(merge(results$hat_values, results$coef_influence)), c(60L, 8L))
+  top <- dplyr::filter(dplyr::arrange(results$case_influence, -cooksd), hat > 0.1)
+  expect_output(print(dplyr::select(top, case, hat)), top$case[1])
+  sorted <- dplyr::arrange(results$component_residual, case)
+  expect_identical(capture.output(print(sorted)), capture.output(print(results$component_residual)))
+  layers <- ggplot2::ggplot(results$hat_values, ggplot2::aes(hat, mahalanobis)) + ggplot2::geom_point()
+  expect_identical(ggplot2::layer_data(layers)$x, results$hat_values$hat)
+})
+
+test_that("no export masks a function of a peer package", {
+  peers <- Filter(function(name) nzchar(system.file(package = name)), c("stats", "MASS", "car"))
+  expect_length(intersect(getNamespaceExports("regdiag"), unlist(lapply(peers, getNamespaceExports))), 0)
+})

@@ -1,0 +1,124 @@
+# Living inside R: threads, forks, the garbage collector and interrupts.
+
+large_fit <- function() {
+  x <- withr::with_seed(1, matrix(runif(1e5 * 12, 1, 9), 1e5))
+  lm(V1 + log(V2) ~ ., as.data.frame(x))
+}
+
+test_that("a forked child works after the parent has used its threads", {
+  skip_on_os("windows")
+  run <- quote({
+    options(regdiag.threads = 2)
+    expected <- case_influence(input)
+    children <- parallel::mclapply(1:2, function(i) case_influence(input), mc.cores = 2)
+    vapply(c(children, list(case_influence(input))), identical, NA, expected)
+  })
+  expect_identical(in_new_process(run, large_fit()), rep(TRUE, 3))
+})
+
+test_that("a small fit starts no thread, and a large one as many as it may", {
+  skip_if_not(dir.exists("/proc/self/task"))
+  run <- quote({
+    workers <- function() {
+      Sys.sleep(0.2)
+      sum(startsWith(vapply(Sys.glob("/proc/self/task/*/comm"), readLines, ""), "regdiag"))
+    }
+    options(regdiag.threads = 8)
+    small <- lm(mpg ~ wt + hp, mtcars)
+    list(case_influence(small), box_tidwell(small), component_residual(small))
+    before <- workers()
+    hat_values(input)
+    c(before, workers())
+  })
+  limits <- c(OMP_THREAD_LIMIT = "2", `_R_CHECK_LIMIT_CORES_` = NA)
+  expect_identical(in_new_process(run, large_fit(), limits), c(0L, 2L))
+})
+
+test_that("the number of threads follows the option and the limits", {
+  threads <- function(option, limit = NA, check = NA) {
+    withr::local_options(regdiag.threads = option)
+    withr::local_envvar(OMP_THREAD_LIMIT = limit, `_R_CHECK_LIMIT_CORES_` = check)
+    thread_count()
+  }
+  expect_identical(threads(6), 6L)
+  expect_identical(threads(6, limit = "3"), 3L)
+  expect_identical(threads(6, limit = "none", check = "false"), 6L)
+  expect_identical(threads(6, check = "TRUE"), 2L)
+  expect_refusal(threads(0), "regdiag.threads.* at least 1, not 0")
+  expect_refusal(threads("all"), "whole number")
+})
+
+test_that("every diagnostic survives a collection at each allocation", {
+  skip_on_cran()
+  # A new process has little for the collector to scan.
+  run <- quote({
+    all_of <- function() lapply(input$names, function(name) match.fun(name)(input$fit))
+    refit <- function() box_tidwell(input$glm)
+    expected <- list(all_of(), refit())
+    gctorture(TRUE)
+    linear <- all_of()
+    # Refits allocate so often that every allocation would take minutes.
+    gctorture2(20)
+    tortured <- list(linear, refit())
+    gctorture(FALSE)
+    identical(tortured, expected)
+  })
+  d <- example_data(30)
+  input <- list(
+    names = names(diagnostics()),
+    fit = lm(y ~ x, d, weights = w), glm = glm(y ~ x, Gamma("log"), d)
+  )
+  expect_true(in_new_process(run, input, c(R_DEFAULT_PACKAGES = "stats")))
+})
+
+test_that("an interrupt or a time limit stops a kernel, and the next call works", {
+  skip_on_cran()
+  skip_on_os("windows")
+  run <- quote({
+    # Forty flat likelihoods take many seconds to profile.
+    set.seed(1)
+    slow <- lm(V1 ~ ., as.data.frame(matrix(rlnorm(20000 * 41), 20000)))
+    expected <- hat_values(slow)
+    in_kernel <- function(condition) {
+      any(vapply(sys.calls(), function(call) identical(call[[1]], quote(signal_again)), NA))
+    }
+    outcome <- function(code) {
+      seen <- NULL
+      note <- function(condition) seen <<- c(class(condition)[1], in_kernel(condition))
+      ignore <- function(condition) NULL
+      tryCatch(
+        withCallingHandlers(code, interrupt = note, error = note),
+        interrupt = ignore, error = ignore
+      )
+      seen
+    }
+    system(paste("(sleep 1; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+    interrupted <- outcome(box_tidwell(slow))
+    timed_out <- outcome({
+      setTimeLimit(elapsed = 1, transient = TRUE)
+      box_tidwell(slow)
+    })
+    list(interrupted, timed_out, identical(hat_values(slow), expected))
+  })
+  expect_identical(
+    in_new_process(run),
+    list(c("interrupt", "TRUE"), c("simpleError", "TRUE"), TRUE)
+  )
+})
+
+test_that("a result too large for memory is an R error", {
+  run <- quote({
+    x <- matrix(stats::rnorm(4e6), ncol = 20)
+    fit <- stats::lm(x[, 1] ~ x[, -1])
+    mem.maxVSize(gc()[2, 4] + 1)
+    filler <- list()
+    while (!is.null(tryCatch(filler <- c(filler, list(numeric(1e6))), error = function(e) NULL))) next
+    filler[[1]] <- NULL
+    failure <- tryCatch(coef_influence(fit), error = conditionMessage)
+    mem.maxVSize(Inf)
+    list(failure, dim(coef_influence(fit)))
+  })
+  outcome <- in_new_process(run, environment = c(LANGUAGE = "en"))
+  expect_match(outcome[[1]], "vector memory")
+  expect_identical(outcome[[2]], c(200000L, 21L))
+})
