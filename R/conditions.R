@@ -10,6 +10,14 @@ warn <- function(...) {
   warning(warningCondition(paste0(...), class = "regdiag_warning"))
 }
 
+# One warning for all of `causes`, which are returned for the printout.
+warn_once <- function(causes) {
+  if (length(causes) > 0) {
+    warn(paste(causes, collapse = "\n"))
+  }
+  causes
+}
+
 # "a, b and c", or "a, b, c, d, e and 7 more".
 enumerate <- function(items, most = 5, last = "and") {
   if (length(items) > most + 1) {

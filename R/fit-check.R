@@ -53,6 +53,10 @@ check_fit <- function(fit) {
   check_component(fit, "weights", rows, is_optional = TRUE)
   check_component(fit, "offset", rows, is_optional = TRUE)
   check_component(fit, "coefficients", length(fit[["coefficients"]]))
+  check_rows(fit, rows)
+}
+
+check_rows <- function(fit, rows) {
   weights <- fit[["weights"]] %||% 1
   if (!is.finite(sum(as.double(weights))) || min(weights) < 0) {
     abort_damaged("its weights are negative or not finite")
@@ -85,12 +89,14 @@ check_glm <- function(fit) {
 # Rust checks the values themselves, in its first pass over them.
 check_decomposition <- function(decomposition, fit, rows) {
   columns <- length(fit[["coefficients"]])
-  is_whole <- is.list(decomposition) && is.double(decomposition[["qr"]]) &&
-    identical(dim(decomposition[["qr"]]), c(rows, columns)) &&
-    is.double(decomposition[["qraux"]]) && length(decomposition[["qraux"]]) == columns &&
-    is.numeric(decomposition[["pivot"]]) &&
-    identical(as.integer(sort(decomposition[["pivot"]])), seq_len(columns)) &&
-    isTRUE(decomposition[["rank"]] %in% seq_len(min(rows, columns)))
+  part <- function(name) if (is.list(decomposition)) decomposition[[name]]
+  is_whole <- all(
+    is.double(part("qr")), identical(dim(part("qr")), c(rows, columns)),
+    is.double(part("qraux")), length(part("qraux")) == columns,
+    is.numeric(part("pivot")), length(part("pivot")) == columns,
+    seq_len(columns) %in% part("pivot"),
+    is.numeric(part("rank")), isTRUE(part("rank") %in% seq_len(min(rows, columns)))
+  )
   if (!is_whole) {
     abort_damaged("`qr` does not match its residuals and coefficients")
   }

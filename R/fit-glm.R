@@ -1,7 +1,7 @@
 # The reader for generalized linear models.
 
 #' @export
-read_fit.glm <- function(fit) {
+read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in another file.
   if (!class(fit)[1] %in% c("glm", "negbin")) {
     refuse_fit(fit)
   }

@@ -47,7 +47,8 @@ power_names <- function(info, terms) {
 joint_power_test <- function(info, count, digits) {
   p <- format_p(stats::pf(info$joint / count, count, info$df, lower.tail = FALSE), digits)
   test <- if (is.finite(info$df)) {
-    paste("F =", format_number(info$joint / count, digits), "on", count, "and", format_count(info$df))
+    statistic <- format_number(info$joint / count, digits)
+    paste("F =", statistic, "on", count, "and", format_count(info$df))
   } else {
     paste("chi-square =", format_number(info$joint, digits), "on", count)
   }

@@ -137,25 +137,24 @@ convenient_power <- function(estimate, low, high) {
 # Warns once of whatever is NA or doubtful, and returns the sentences.
 power_causes <- function(table, answer) {
   terms <- function(is_named) enumerate(without_backticks(table$term[is_named]))
-  causes <- c(
-    if (anyNA(table$estimate)) {
+  is_rising <- is.na(table$estimate) & !is.na(table$conf.low)
+  warn_once(c(
+    if (any(is_rising)) {
       paste0(
-        "The likelihood for ", terms(is.na(table$estimate)), " is still rising at a power of -",
+        "The likelihood for ", terms(is_rising), " is still rising at a power of -",
         answer$limit, " or ", answer$limit, ", so there is no estimate. Go by the interval."
       )
     },
-    if (anyNA(table$conf.low)) {
+    if (!answer$converged) {
+      paste0(
+        "The search for the powers of ", terms(TRUE), " did not converge, as when some power ",
+        "separates the outcomes. Do not rely on the estimates; try fewer `terms`."
+      )
+    } else if (anyNA(table$conf.low)) {
       "These powers fit perfectly, so they have no standard errors or intervals."
     },
-    if (!answer$converged || anyNA(table$statistic)) {
-      paste0(
-        "The refit for ", terms(TRUE), " did not converge, as when a power separates the ",
-        "outcomes. Do not rely on these values; try fewer `terms`."
-      )
+    if (anyNA(table$statistic)) {
+      "The refit with x log(x) separates the outcomes or does not converge, so the test is NA."
     }
-  )
-  if (length(causes) > 0) {
-    warn(paste(causes, collapse = "\n"))
-  }
-  causes
+  ))
 }

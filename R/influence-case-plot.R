@@ -63,7 +63,8 @@ draw_bubbles <- function(x, label, settings) {
   }
   hat_lines <- stats::setNames(size_adjusted_cutoffs(info)$hat, hat_line_names)
   draw_reference_lines(h = c(-2, 2), v = hat_lines)
-  draw_cook_contours(info)
+  # The contours are named on the side away from the rightmost case.
+  draw_cook_contours(info, side = if (isTRUE(x$rstudent[which.max(x$hat)] > 0)) -1 else 1)
 
   share <- x$cooksd[ranked] / max(x$cooksd[ranked[1]], .Machine$double.xmin)
   sizes <- pmax(0.3, (if (nrow(x) > 200) 2.5 else 4.5) * sqrt(share)) * (style[["cex"]] %||% 1)[1]
@@ -80,7 +81,7 @@ draw_bubbles <- function(x, label, settings) {
 }
 
 # Cook's distance is r^2 h / (p (1 - h)) for the standardized residual r.
-draw_cook_contours <- function(info) {
+draw_cook_contours <- function(info, side) {
   limits <- pmin(pmax(axis_limits("x"), 1e-12), 1 - 1e-9)
   hat <- seq(sqrt(limits[1]), sqrt(limits[2]), length.out = 200)^2
   df_residual <- info$n - info$rank
@@ -92,10 +93,11 @@ draw_cook_contours <- function(info) {
     }
     height <- sqrt(squared)
     graphics::lines(c(hat, NA, hat), c(height, NA, -height), lty = 2, col = colours$accent)
-    side <- if (isTRUE(height[200] < 0.9 * axis_limits("y")[2])) 1 else -1
+    is_in_view <- side * height[200] * c(-1, 1) < 0.9 * axis_limits("y") * c(-1, 1)
+    end <- height[200] * if (isTRUE(all(is_in_view))) side else -side
     graphics::text(
-      hat[200], side * height[200], format_number(level, 2),
-      adj = c(1.1, 0.5 - 0.9 * side), cex = 0.7, col = colours$accent
+      hat[200], end, format_number(level, 2),
+      adj = c(1.1, if (isTRUE(end < 0)) 1.4 else -0.4), cex = 0.7, col = colours$accent
     )
   }
 }

@@ -3,39 +3,48 @@
 # `answer` is a deletion kernel's. `is_scaled` says whether the measures are divided by
 # the error.
 undefined_causes <- function(model, answer, is_scaled = TRUE) {
-  cases <- function(rows) {
-    paste(if (length(rows) == 1) "case" else "cases", enumerate(used_labels(model, rows)))
-  }
   needs_error <- is_scaled && (!model$has_fixed_dispersion || model$scales_rstudent)
-  causes <- c(
-    if (length(answer$hat_one) > 0) {
-      paste0(
-        "The hat-value is 1 for ", cases(answer$hat_one), ": without such a case a ",
-        "coefficient cannot be estimated, so its deletion measures are NA. ",
-        if (model$df_residual == 0) "Use fewer coefficients than cases." else
-          "Look for a factor level or a combination of values that only it has."
-      )
-    },
-    if (needs_error && model$df_residual > 0 && model$is_perfect) {
-      paste(
-        "The fit is perfect, so measures scaled by its error are NA for every case.",
-        "Check whether the response is computed from the predictors."
-      )
-    } else if (needs_error && model$df_residual == 1) {
-      paste(
-        "The fit has 1 residual degree of freedom, so deleting any case leaves a perfect",
-        "fit, and measures scaled by its error are NA. Use more cases or fewer coefficients."
-      )
-    } else if (length(answer$no_error_left) > 0) {
-      paste0(
-        "Without ", cases(answer$no_error_left), " the fit is perfect",
-        if (!model$is_linear) " to the one-step approximation",
-        ", so measures scaled by that fit's error are NA. Such a case is an extreme outlier."
-      )
-    }
-  )
-  if (length(causes) > 0) {
-    warn(paste(causes, collapse = "\n"))
+  warn_once(c(
+    hat_one_cause(model, answer$hat_one),
+    if (needs_error) no_error_cause(model, answer$no_error_left)
+  ))
+}
+
+name_cases <- function(model, rows) {
+  paste(if (length(rows) == 1) "case" else "cases", enumerate(used_labels(model, rows)))
+}
+
+hat_one_cause <- function(model, rows) {
+  if (length(rows) == 0) {
+    return(NULL)
   }
-  causes
+  remedy <- if (model$df_residual == 0) {
+    "Use fewer coefficients than cases."
+  } else {
+    "Look for a factor level or a combination of values that only it has."
+  }
+  paste0(
+    "The hat-value is 1 for ", name_cases(model, rows), ": without such a case a ",
+    "coefficient cannot be estimated, so its deletion measures are NA. ", remedy
+  )
+}
+
+no_error_cause <- function(model, rows) {
+  if (model$df_residual > 0 && model$is_perfect) {
+    paste(
+      "The fit is perfect, so measures scaled by its error are NA for every case.",
+      "Check whether the response is computed from the predictors."
+    )
+  } else if (model$df_residual == 1) {
+    paste(
+      "The fit has 1 residual degree of freedom, so deleting any case leaves a perfect",
+      "fit, and measures scaled by its error are NA. Use more cases or fewer coefficients."
+    )
+  } else if (length(rows) > 0) {
+    paste0(
+      "Without ", name_cases(model, rows), " the fit is perfect",
+      if (!model$is_linear) " to the one-step approximation",
+      ", so measures scaled by that fit's error are NA. Such a case is an extreme outlier."
+    )
+  }
 }

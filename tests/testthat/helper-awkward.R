@@ -191,7 +191,10 @@ awkward_glms <- function(d) {
     negative_binomial = if (requireNamespace("MASS", quietly = TRUE)) {
       awkward(MASS::glm.nb(count ~ x + z + g, d))
     },
-    gaussian = awkward(model("y", gaussian, weights = d$w), twin = lm(y ~ x + z + g, d, weights = w)),
+    gaussian = awkward(
+      model("y", gaussian, weights = d$w),
+      twin = lm(y ~ x + z + g, d, weights = w)
+    ),
     not_converged = awkward(
       suppressWarnings(model("count", poisson, control = list(maxit = 1))),
       warns = "did not converge"

@@ -166,8 +166,11 @@ profile_deviance <- function(design, terms, held, power) {
   }
   grid <- seq(-10, 10, by = 1)
   deviances <- vapply(grid, at, 0)
-  around <- pmin(pmax(grid[which.min(deviances)] + c(-1, 1), -10), 10)
-  min(deviances, stats::optimize(at, around, tol = 1e-8)$objective)
+  dips <- grid[deviances <= c(Inf, deviances[-21]) & deviances <= c(deviances[-1], Inf)]
+  polish <- function(dip) {
+    stats::optimize(at, c(max(dip - 1, -10), min(dip + 1, 10)), tol = 1e-8)$objective
+  }
+  min(deviances, vapply(dips, polish, 0))
 }
 
 # Checks a Box-Tidwell table of one or two terms against real refits.

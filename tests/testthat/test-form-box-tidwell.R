@@ -33,7 +33,9 @@ brute_force_rss <- function(fit) {
   on_b <- rep(drop(crossprod(b, y)), each = length(grid))
   explained <- on_a^2 + (on_b - between * on_a)^2 / pmax(1 - between^2, 1e-10)
   start <- grid[arrayInd(which.max(explained), dim(between))]
-  rss <- function(powers) sum(qr.resid(qr(cbind(curves(d$a, powers[1]), curves(d$b, powers[2]))), y)^2)
+  rss <- function(powers) {
+    sum(qr.resid(qr(cbind(curves(d$a, powers[1]), curves(d$b, powers[2]))), y)^2)
+  }
   list(rss = rss, least = optim(start, rss, method = "L-BFGS-B", lower = -10, upper = 10)$value)
 }
 
@@ -46,6 +48,23 @@ test_that("the optimum of a brute-force search is found on 200 seeded fits", {
     nobs(fit) * log(min(apply(candidates, 1, search$rss)) / search$least)
   }, 0)
   expect_identical(which(shortfall > 1e-6), integer())
+})
+
+test_that("intervals hold when the other power's likelihood has several peaks", {
+  for (seed in c(17, 46, 55, 78, 87, 138, 145, 854, 1264, 2656)) {
+    fit <- random_power_fit(seed)
+    expect_box_tidwell(quietly(box_tidwell(fit, c("a", "b"))), fit)
+  }
+})
+
+test_that("a power that separates the outcomes gives no estimate", {
+  d <- transform(example_data(), yes = z > 12 / x)
+  fit <- suppressWarnings(glm(yes ~ x + z, binomial, d))
+  expect_warning(result <- box_tidwell(fit), "separates", class = "regdiag_warning")
+  expect_true(all(is.na(result[c("estimate", "conf.low", "conf.high", "rounded")])))
+  expect_identical(result$converged, c(FALSE, FALSE))
+  expect_output(print(result), "did not converge")
+  expect_gt(length(drawn_by(plot(result))), 0)
 })
 
 test_that("standard errors equal those of nonlinear least squares", {
@@ -62,8 +81,9 @@ test_that("standard errors equal those of nonlinear least squares", {
 
 test_that("powers and tests agree with car where it converges", {
   skip_if_not_installed("car")
-  peer <- car::boxTidwell(prestige ~ income + education, ~ type, data = carData::Prestige, tol = 1e-9)
-  result <- box_tidwell(lm(prestige ~ income + education + type, carData::Prestige))
+  d <- carData::Prestige
+  peer <- car::boxTidwell(prestige ~ income + education, ~type, data = d, tol = 1e-9)
+  result <- box_tidwell(lm(prestige ~ income + education + type, d))
   expect_close(result$estimate, peer$result[, 1], 1e-6)
   expect_close(result$statistic, peer$result[, 2])
 })
@@ -125,8 +145,10 @@ test_that("values at or below 0 are left out, or refused with a shift that works
   fit <- lm(y ~ age + z, d)
   expect_identical(box_tidwell(fit)$term, "z")
   expect_output(print(box_tidwell(fit)), "Left out: age has 2[0-9] values at or below 0")
-  expect_refusal(box_tidwell(fit, "age"), "age has 2[0-9] at or below 0 .lowest: -3.. Try shift = 4")
-  expect_same_table(box_tidwell(fit, shift = c(age = 4)), box_tidwell(lm(y ~ I(age + 4) + z, d)), 1e-6)
+  expect_refusal(box_tidwell(fit, "age"), "has 2[0-9] at or below 0 .lowest: -3.. Try shift = 4")
+  expect_same_table(
+    box_tidwell(fit, shift = c(age = 4)), box_tidwell(lm(y ~ I(age + 4) + z, d)), 1e-6
+  )
   expect_same_table(
     box_tidwell(fit, shift = 4), box_tidwell(lm(y ~ I(age + 4) + I(z + 4), d)), 1e-6
   )

@@ -39,8 +39,10 @@ test_that("gross errors match a refit wherever they fall, among few cases or man
       for (data in list(mistyped, coded, altered(coded, "y", 9, 1e7))) {
         fit <- lm(y ~ x + z, data, weights = w)
         rows <- c(row, 9)
-        expect_same_table(case_influence(fit)[rows, ], reference_case_influence(fit, rows), 1e-6, 1e-3)
-        expect_same_table(coef_influence(fit)[rows, ], reference_coef_influence(fit, rows), 1e-6, 1e-3)
+        cases <- reference_case_influence(fit, rows)
+        coefs <- reference_coef_influence(fit, rows)
+        expect_same_table(case_influence(fit)[rows, ], cases, 1e-6, floor = 1e-3)
+        expect_same_table(coef_influence(fit)[rows, ], coefs, 1e-6, floor = 1e-3)
       }
     }
   }

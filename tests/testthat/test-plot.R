@@ -43,7 +43,8 @@ test_that("the bubble plot's contours are where Cook's distance has their value"
   for (i in 1:3) {
     hat <- lines[[i]][[1]]$x
     standardized <- 45 * lines[[i]][[1]]$y^2 / (44 + lines[[i]][[1]]$y^2)
-    expect_close(range(standardized * hat / (5 * (1 - hat)), na.rm = TRUE), rep(c(4 / 45, 0.5, 1)[i], 2))
+    distances <- range(standardized * hat / (5 * (1 - hat)), na.rm = TRUE)
+    expect_close(distances, rep(c(4 / 45, 0.5, 1)[i], 2))
   }
 })
 
@@ -89,7 +90,7 @@ test_that("graphical parameters override the defaults", {
   expect_silent(drawn_by(plot(case_influence(fit), "cooksd", log = "y")))
   expect_refusal(plot(case_influence(fit), which = "qq"), "\"bubble\", \"index\"")
   expect_refusal(plot(hat_values(fit), label = -1), "`label` must be")
-  expect_refusal(plot(coef_influence(fit), "pair", c("x", "g")), "two coefficients, but there are 3")
+  expect_refusal(plot(coef_influence(fit), "pair", c("x", "g")), "but there are 3")
 })
 
 test_that("a large plot shades the bulk, draws isolated cases, and stays small", {

@@ -18,7 +18,8 @@ test_that("the order of the rows does not matter", {
     shuffled <- d[withr::with_seed(seed, sample(150)), ]
     for (diagnostic in diagnostics()) {
       expected <- diagnostic(random_fit(seed, d))
-      expect_same_table(in_order_of(diagnostic(random_fit(seed, shuffled)), expected), expected, 1e-7)
+      actual <- in_order_of(diagnostic(random_fit(seed, shuffled)), expected)
+      expect_same_table(actual, expected, 1e-7)
     }
   }
 })
@@ -29,7 +30,8 @@ test_that("the units of predictors and response do not matter", {
     d <- example_data(150, seed)
     units <- withr::with_seed(seed, 10^runif(3, -30, 30))
     fit <- lm(y ~ x + z + g, d, weights = w)
-    rescaled <- update(fit, data = transform(d, x = x * units[1], z = z * units[2], y = y * units[3]))
+    d <- transform(d, x = x * units[1], z = z * units[2], y = y * units[3])
+    rescaled <- update(fit)
     for (diagnostic in list(hat_values, case_influence)) {
       columns <- intersect(scale_free, names(diagnostic(fit)))
       expect_same_table(diagnostic(rescaled)[columns], diagnostic(fit)[columns])

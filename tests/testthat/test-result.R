@@ -13,7 +13,7 @@ test_that("a result is plain data that survives saving", {
     expect_identical(readRDS(file), result)
     write.csv(result, file, row.names = FALSE)
     expect_identical(dim(read.csv(file)), dim(result))
-    expect_named(attributes(as.data.frame(result)), c("names", "class", "row.names"), ignore.order = TRUE)
+    expect_setequal(names(attributes(as.data.frame(result))), c("names", "class", "row.names"))
   }
 })
 
@@ -30,7 +30,8 @@ test_that("a subset prints its own rows in its own order, and still plots", {
     expect_identical(class(result[1:2]), "data.frame")
     expect_identical(result[, 2], result[[2]])
   }
-  expect_identical(subset(results$case_influence, cooksd == max(cooksd))$case, names(which.max(cooks.distance(fit))))
+  worst <- subset(results$case_influence, cooksd == max(cooksd))
+  expect_identical(worst$case, names(which.max(cooks.distance(fit))))
 })
 
 test_that("a result that lost a column prints, and says why it cannot be plotted", {
@@ -49,11 +50,13 @@ test_that("merge, dplyr and ggplot2 take a result as a data frame", {
   expect_output(print(dplyr::select(top, case, hat)), top$case[1])
   sorted <- dplyr::arrange(results$component_residual, case)
   expect_identical(capture.output(print(sorted)), capture.output(print(results$component_residual)))
-  layers <- ggplot2::ggplot(results$hat_values, ggplot2::aes(hat, mahalanobis)) + ggplot2::geom_point()
+  layers <- ggplot2::ggplot(results$hat_values, ggplot2::aes(hat, mahalanobis)) +
+    ggplot2::geom_point()
   expect_identical(ggplot2::layer_data(layers)$x, results$hat_values$hat)
 })
 
 test_that("no export masks a function of a peer package", {
   peers <- Filter(function(name) nzchar(system.file(package = name)), c("stats", "MASS", "car"))
-  expect_length(intersect(getNamespaceExports("regdiag"), unlist(lapply(peers, getNamespaceExports))), 0)
+  taken <- unlist(lapply(peers, getNamespaceExports))
+  expect_length(intersect(getNamespaceExports("regdiag"), taken), 0)
 })

@@ -112,7 +112,7 @@ test_that("a result too large for memory is an R error", {
     fit <- stats::lm(x[, 1] ~ x[, -1])
     mem.maxVSize(gc()[2, 4] + 1)
     filler <- list()
-    while (!is.null(tryCatch(filler <- c(filler, list(numeric(1e6))), error = function(e) NULL))) next
+    try(repeat filler <- c(filler, list(numeric(1e6))), silent = TRUE)
     filler[[1]] <- NULL
     failure <- tryCatch(coef_influence(fit), error = conditionMessage)
     mem.maxVSize(Inf)

@@ -3,8 +3,8 @@ scaled <- c("rstandard", "rstudent", "sigma.loo", "cooksd", "dffits", "covratio"
 test_that("a hat-value of 1 is exact, is named once, and spoils no other case", {
   for (n in c(40, 50000)) {
     d <- transform(example_data(n), alone = seq_len(n) == 7, x = x + 1000)
-    for (family in list(gaussian(), poisson(), Gamma("log"))) {
-      fit <- glm(count + 1 ~ x + alone + z, family, d, control = list(epsilon = 1e-11))
+    for (family in list(gaussian(), poisson(), quasipoisson())) {
+      fit <- glm(count + 1 ~ x + alone + z, family, d)
       outcome <- outcome_of(case_influence(fit))
       expect_match(outcome$warnings, "hat-value is 1 for case r7")
       expect_length(outcome$warnings, 1)

@@ -20,6 +20,8 @@ use crate::runtime::{block_rows, ranges, Runtime};
 pub const MAX_ITERATIONS: usize = 60;
 /// Halving a step stops here.
 pub const SHORTEST_STEP: f64 = 1e-4;
+/// At fixed dispersion, a deviance below this means that coefficients run to infinity.
+pub const SEPARATED: f64 = 1e-6;
 
 /// The weighted least-squares problem at one value of the linear predictor.
 pub struct Working<'a> {
@@ -223,11 +225,13 @@ impl Model<'_> {
                 add_scaled(&mut coefficients, 1.0, &step);
             }
             if converged || !moved {
+                let is_separated =
+                    self.family.fixed_dispersion().is_some() && working.deviance < SEPARATED;
                 return Ok(Refit {
                     coefficients,
                     information,
                     dispersion,
-                    converged: converged || gain <= 1e-6 * dispersion,
+                    converged: (converged || gain <= 1e-6 * dispersion) && !is_separated,
                 });
             }
             iterations += 1;

@@ -11,7 +11,7 @@ use super::Predictor;
 use crate::defined;
 use crate::error::{Error, Result};
 use crate::linalg::{as_column, product, Cholesky};
-use crate::refit::{Model, Working, MAX_ITERATIONS, SHORTEST_STEP};
+use crate::refit::{Model, Working, MAX_ITERATIONS, SEPARATED, SHORTEST_STEP};
 
 /// A linear model's quadratic is formed anew when the deviance falls below this share
 /// of its old value, because the difference has then lost its digits.
@@ -19,6 +19,8 @@ const REANCHOR: f64 = 1e-5;
 /// Series and cross-products together resolve residuals down to this share of the
 /// original fit's.
 const RESOLUTION: f64 = 1e-9;
+
+const MAX_JUMPS: usize = 5;
 
 /// A fit whose deviance was computed from the rows, and the quadratic about it.
 struct Anchor<'a> {
@@ -132,10 +134,13 @@ impl<'a> Likelihood<'a> {
         (self.model).dispersion(anchor.pearson_sum, self.predictors.len())
     }
 
-    /// The best solution that a scan of all the powers leads to from the original fit.
+    /// The best minimum that can be reached from the original fit.
     pub fn first_optimum(&mut self) -> Result<Solution<'a>> {
         let working = self.model.family.evaluate(&[])?.ok_or(Error::Diverged)?;
-        self.floor = self.floor.max(RESOLUTION.powi(2) * working.deviance);
+        self.floor = match self.model.family.fixed_dispersion() {
+            Some(_) => SEPARATED,
+            None => self.floor.max(RESOLUTION.powi(2) * working.deviance),
+        };
         let fitted = self
             .series()
             .iter()
@@ -145,19 +150,37 @@ impl<'a> Likelihood<'a> {
             });
         let ones = vec![1.0; self.predictors.len()];
         let anchor = self.anchor(ones, fitted.collect(), Vec::new(), &working)?;
-        let start = self.search(&anchor, OPTIMUM, 1.0).scan(&anchor.powers)?;
-        self.score(anchor, start.powers, OPTIMUM)
+        let nearest = self.score(anchor.clone(), anchor.powers.clone(), OPTIMUM)?;
+        self.widen(nearest, OPTIMUM)
     }
 
-    /// The minimum that scoring reaches from `from`.
+    /// The best minimum that can be reached from `from`.
     pub fn minimise(&self, from: &Solution<'a>, request: Request) -> Result<Solution<'a>> {
         let mut powers = from.point.powers.clone();
         if let Some((j, power)) = request.held {
             powers[j] = power;
         }
-        self.score(from.anchor.clone(), powers, request)
+        let nearest = self.score(from.anchor.clone(), powers, request)?;
+        self.widen(nearest, request)
     }
 
+    /// Trades a local minimum for a distant one while that lowers the deviance.
+    fn widen(&self, mut best: Solution<'a>, request: Request) -> Result<Solution<'a>> {
+        for _ in 0..MAX_JUMPS {
+            let search = self.search(&best.anchor, request, 1.0);
+            let Some(rival) = search.improve(&best.point)? else {
+                break;
+            };
+            let trial = self.score(best.anchor.clone(), rival.powers, request)?;
+            if trial.deviance >= best.deviance - search.tolerance {
+                break;
+            }
+            best = trial;
+        }
+        Ok(best)
+    }
+
+    /// The nearest minimum, by scoring steps from `anchor`.
     fn score(
         &self,
         mut anchor: Rc<Anchor<'a>>,
@@ -247,7 +270,7 @@ impl<'a> Likelihood<'a> {
     }
 
     pub fn is_perfect(&self, solution: &Solution) -> bool {
-        self.model.family.fixed_dispersion().is_none() && solution.deviance <= self.floor
+        solution.deviance <= self.floor
     }
 
     fn dispersion(&self, solution: &Solution) -> f64 {

@@ -3,7 +3,7 @@
 //! Every power of x in the search range is, to ten digits or more, a combination of
 //! a few dozen Chebyshev polynomials in log x (`series`). One pass for their
 //! cross-products therefore gives a linear model's deviance at *all* powers
-//! (`quadratic`), and the search (`newton`) and the profiles (`profile`) never touch
+//! (`quadratic`), and the search (`newton`, `scan`) and the profiles (`profile`) never touch
 //! a row again. A GLM repeats that pass as its weights change (`likelihood`).
 
 mod constructed;
@@ -11,6 +11,7 @@ mod likelihood;
 mod newton;
 mod profile;
 mod quadratic;
+mod scan;
 mod series;
 
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -38,7 +39,8 @@ pub struct Predictor<'a> {
 }
 
 pub struct Power {
-    /// Undefined if the likelihood is still rising at the end of the search range.
+    /// Undefined if the likelihood is still rising at the end of the search range, or
+    /// if some power separates the outcomes.
     pub estimate: f64,
     pub std_error: f64,
     /// `None` if the powers give a perfect fit.
@@ -86,9 +88,10 @@ pub fn box_tidwell(
         .powi(2);
     let first = likelihood.first_optimum()?;
     let (best, profiles) = profile::optimum_and_profiles(&likelihood, first, cutoff)?;
+    let is_separated = model.family.fixed_dispersion().is_some() && likelihood.is_perfect(&best);
     let std_errors = likelihood.std_errors(&best);
     let describe = |(j, profile): (usize, Option<Profile>)| {
-        let is_interior = best.point.powers[j].abs() < POWER_LIMIT;
+        let is_interior = !is_separated && best.point.powers[j].abs() < POWER_LIMIT;
         let if_interior = |value| if is_interior { value } else { UNDEFINED };
         Power {
             estimate: if_interior(best.point.powers[j]),
@@ -101,7 +104,7 @@ pub fn box_tidwell(
     Ok(BoxTidwell {
         test,
         powers: profiles.into_iter().enumerate().map(describe).collect(),
-        converged: best.converged,
+        converged: best.converged && !is_separated,
         cutoff,
     })
 }

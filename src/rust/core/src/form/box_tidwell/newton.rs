@@ -88,27 +88,21 @@ impl Search<'_> {
         Some((moved, dot(&step, &downhill) / 2.0))
     }
 
-    /// The best minimum found by moving one power at a time over its whole grid and
-    /// descending from any improvement.
-    pub fn scan(&self, start: &[f64]) -> Result<Point> {
-        let mut best = self.descend(start)?.0;
-        for _ in 0..3 {
-            let mut improved = false;
-            for (j, series) in self.quadratic.series.iter().enumerate() {
-                self.runtime.checkpoint()?;
-                let mut powers = best.powers.clone();
-                for power in series.grid() {
-                    powers[j] = power;
-                    let trial = self.quadratic.at(&powers, self.length);
-                    if trial.change < best.change - self.tolerance.max(trial.noise) {
-                        (best, improved) = (trial, true);
-                    }
-                }
+    /// A lower minimum than `from`, if moving one power at a time over its whole range
+    /// leads to one.
+    pub fn improve(&self, from: &Point) -> Result<Option<Point>> {
+        let mut best: Option<Point> = None;
+        for term in (0..from.powers.len()).filter(|&term| self.held != Some(term)) {
+            let point = best.as_ref().unwrap_or(from);
+            let Some(power) = self.quadratic.rival(point, term) else {
+                continue;
+            };
+            let mut powers = point.powers.clone();
+            powers[term] = power;
+            let trial = self.descend(&powers)?.0;
+            if trial.change < point.change - self.tolerance.max(trial.noise) {
+                best = Some(trial);
             }
-            if !improved {
-                break;
-            }
-            best = self.descend(&best.powers)?.0;
         }
         Ok(best)
     }

@@ -12,7 +12,9 @@ const REMOTE: f64 = 40.0;
 /// A profile point must beat the optimum by this much to restart the search.
 const IMPROVEMENT: f64 = 1e-6;
 const MAX_RESTARTS: usize = 30;
-/// Where the curve is sampled near the estimate, in standard errors.
+/// The curve is sampled at this many powers on each side of 0.
+const GRID_POINTS: i32 = 10;
+/// Where it is also sampled near the estimate, in standard errors.
 const NEAR: [f64; 5] = [0.7, 1.4, 2.1, 3.0, 4.5];
 
 #[derive(Clone, Copy)]
@@ -138,7 +140,7 @@ impl<'a> Side<'_, 'a> {
             .iter()
             .map(|size| estimate + self.direction * size * std_error);
         let mut powers: Vec<f64> = near
-            .chain(self.likelihood.series()[self.term].grid())
+            .chain(self.likelihood.series()[self.term].grid(GRID_POINTS))
             .filter(|power| power.abs() <= POWER_LIMIT && self.direction * (power - estimate) > 0.0)
             .collect();
         powers.sort_by(|a, b| (self.direction * a).total_cmp(&(self.direction * b)));

@@ -5,8 +5,11 @@
 //! coefficients by d changes the deviance by dᵀGd − 2dᵀg. The powers λ allow only
 //! coefficients βⱼ·c(λⱼ), and the slopes β are solved for at every λ.
 
+use std::cell::OnceCell;
+
 use faer::{Mat, MatRef};
 
+use super::scan::Scan;
 use super::series::{Jet, Series};
 use crate::linalg::{add_scaled, as_column, dot, multiply, product, Cholesky};
 
@@ -21,6 +24,7 @@ pub(super) struct Quadratic<'a> {
     /// the polynomials and, last, the residuals.
     others: Cholesky,
     with_others: Mat<f64>,
+    scans: OnceCell<Vec<Scan>>,
 }
 
 /// The best step to given powers.
@@ -39,6 +43,10 @@ pub(super) struct Point {
     pub information: Mat<f64>,
     /// The step in the series coefficients.
     pub step: Vec<f64>,
+    /// G times each term's series, with G times its derivative in the next column.
+    pub gram_series: Mat<f64>,
+    /// The polynomials' products with the residuals that the step leaves.
+    pub pull: Vec<f64>,
 }
 
 impl<'a> Quadratic<'a> {
@@ -70,6 +78,7 @@ impl<'a> Quadratic<'a> {
             current,
             others: factor,
             with_others,
+            scans: OnceCell::new(),
         }
     }
 
@@ -155,7 +164,21 @@ impl<'a> Quadratic<'a> {
             slopes,
             information,
             step,
+            gram_series: by_gram,
+            pull,
         }
+    }
+
+    /// A distant power for `term` that promises a lower deviance than `point` has.
+    pub fn rival(&self, point: &Point, term: usize) -> Option<f64> {
+        let scan = |series: &Series| {
+            let (start, len) = (series.columns.start, series.columns.len());
+            Scan::new(series, self.gram.submatrix(start, start, len, len))
+        };
+        let scans = self
+            .scans
+            .get_or_init(|| self.series.iter().map(scan).collect());
+        scans[term].rival(point, term, self.series[term].columns.clone())
     }
 
     /// The series coefficients at `point`.

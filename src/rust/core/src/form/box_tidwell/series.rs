@@ -19,8 +19,6 @@ use crate::runtime::Runtime;
 /// The largest coefficient cut from a series, at the end of the search range.
 const TRUNCATION: f64 = 1e-10;
 const LEAST_DEGREE: usize = 5;
-/// Points in the coarse grid of powers, on each side of 0.
-const GRID_POINTS: i32 = 10;
 
 /// A value with its first and second derivatives by the power.
 pub(super) type Jet = [f64; 3];
@@ -85,11 +83,11 @@ impl Series {
     }
 
     /// Powers that cover the search range, closest where the shape changes fastest.
-    pub fn grid(&self) -> impl Iterator<Item = f64> + '_ {
+    pub fn grid(&self, each_side: i32) -> impl Iterator<Item = f64> + '_ {
         let end = (POWER_LIMIT * self.half_range).asinh();
-        (-GRID_POINTS..=GRID_POINTS).map(move |i| match i.abs() {
-            GRID_POINTS => POWER_LIMIT.copysign(i.into()),
-            _ => (end * f64::from(i) / f64::from(GRID_POINTS)).sinh() / self.half_range,
+        (-each_side..=each_side).map(move |i| match i.abs() == each_side {
+            true => POWER_LIMIT.copysign(i.into()),
+            false => (end * f64::from(i) / f64::from(each_side)).sinh() / self.half_range,
         })
     }
 

@@ -71,7 +71,8 @@ fn sort_bucket(points: &mut [Point]) {
         return compare_sort(points);
     }
     (1..count).for_each(|s| next[s] += next[s - 1]);
-    for point in points.to_vec() {
+    let unsorted = points.to_vec();
+    for point in unsorted {
         let place = &mut next[slot(&point)];
         points[*place as usize] = point;
         *place += 1;

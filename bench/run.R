@@ -1,0 +1,82 @@
+# Runs the scenarios named as arguments, or all of them, and prints Markdown tables.
+
+source("bench/scenarios.R")
+chosen <- commandArgs(trailingOnly = TRUE)
+if (length(chosen) == 0) {
+  chosen <- names(scenarios)
+}
+if (!all(chosen %in% names(scenarios))) {
+  stop("The scenarios are ", toString(names(scenarios)), ", not ", toString(chosen), ".")
+}
+
+measure <- function(name, what) {
+  file <- tempfile()
+  # With this threshold freed memory goes back to the system, so reuse hides none.
+  settings <- c("OPENBLAS_NUM_THREADS=2", if (what == "memory") "MALLOC_MMAP_THRESHOLD_=65536")
+  rscript <- file.path(R.home("bin"), "Rscript")
+  system2(rscript, c("bench/measure.R", name, what, file), env = settings)
+  readRDS(file)
+}
+
+figure <- function(x, unit = "") {
+  paste0(vapply(signif(x, 3), format, "", big.mark = ",", scientific = FALSE), unit)
+}
+
+duration <- function(seconds) {
+  ifelse(seconds < 1, figure(1000 * seconds, " ms"), figure(seconds, " s"))
+}
+
+print_markdown <- function(table) {
+  row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
+  writeLines(c(row(names(table)), row(rep("---", ncol(table))), apply(table, 1, row), ""))
+}
+
+verdict <- function(target, is_met) {
+  paste0(target, ifelse(is_met, ": met", ": MISSED"))
+}
+
+report <- function(scenario, measured, large) {
+  names <- names(scenario$calls)
+  time <- measured$time[names]
+  speedup <- measured$time[scenario$against] / time
+  fitter <- paste0(scenario$fit[[1]], "()")
+  table <- data.frame(
+    Call = names, Time = duration(time), Peer = sub("^fit$", fitter, scenario$against),
+    "Peer's time" = duration(measured$time[scenario$against]), Speed = figure(speedup, "x"),
+    check.names = FALSE
+  )
+  if (scenario$n > 1000) {
+    table$Memory <- figure(measured$memory[names], " MB")
+    table$`Peer's memory` <- figure(measured$memory[scenario$against], " MB")
+  }
+  if (!is.null(scenario$least_speedup)) {
+    table$Target <- verdict(figure(scenario$least_speedup, "x"), speedup >= scenario$least_speedup)
+  }
+  if (!is.null(scenario$most_seconds)) {
+    table$Target <- verdict(duration(scenario$most_seconds), time < scenario$most_seconds)
+  }
+  if (!is.null(measured$interrupt)) {
+    table$`Longest interrupt` <- duration(measured$interrupt)
+  }
+  if (scenario$n == 1e7 && !is.null(large)) {
+    table$`Time / 1e6` <- figure(time / large$time[names], "x")
+    table$`Memory / 1e6` <- figure(measured$memory[names] / large$memory[names], "x")
+  }
+  cat(
+    "### ", fitter, ", n = ", figure(scenario$n), ", p = ", scenario$p, "\n\nThe fit takes ",
+    duration(measured$time[["fit"]]), ", and its model matrix is ",
+    figure(8e-6 * scenario$n * scenario$p, " MB"), ".\n\n",
+    sep = ""
+  )
+  print_markdown(table)
+}
+
+cat(R.version.string, "; car ", format(utils::packageVersion("car")), "; BLAS ",
+  basename(dirname(extSoftVersion()[["BLAS"]])), "; two threads\n\n",
+  sep = ""
+)
+results <- list()
+for (name in chosen) {
+  results[[name]] <- c(measure(name, "time"), measure(name, "memory"))
+  report(scenarios[[name]], results[[name]], results$large)
+}

@@ -1,0 +1,62 @@
+# What is measured. A scenario has data, a `fit` call, and comparisons: each sets one of
+# our calls beside a peer's, or beside the fit itself where `peer` is "fit".
+
+simulate <- function(n, p, family = "gaussian") {
+  set.seed(1)
+  d <- as.data.frame(replicate(p - 1, stats::runif(n, 1, 10), simplify = FALSE))
+  names(d) <- paste0("x", seq_len(p - 1))
+  signal <- 2 * sqrt(d$x1) + 1.5 * log(d$x2) + 0.2 * d$x3 - 0.1 * d$x4 - 7.3
+  d$y <- switch(family,
+    gaussian = signal + stats::rnorm(n),
+    binomial = stats::rbinom(n, 1, stats::plogis(signal))
+  )
+  d
+}
+
+draw_png <- function(result) {
+  grDevices::png(tempfile(fileext = ".png"), width = 1000, height = 800)
+  on.exit(grDevices::dev.off())
+  plot(result)
+}
+
+car_box_tidwell <- function(d) {
+  others <- stats::reformulate(setdiff(names(d), c("y", "x1", "x2")))
+  do.call(car::boxTidwell, list(y ~ x1 + x2, other.x = others, data = quote(d)))
+}
+
+ours <- list(
+  hat_values = quote(hat_values(fit)),
+  "case_influence + coef_influence" = quote(list(case_influence(fit), coef_influence(fit))),
+  "box_tidwell, 2 terms" = quote(box_tidwell(fit, c("x1", "x2"))),
+  "component_residual, 4 terms, to PNG" = quote(draw_png(component_residual(fit, paste0("x", 1:4))))
+)
+
+peers <- list(
+  "hatvalues()" = quote(hatvalues(fit)),
+  "influence.measures()" = quote(influence.measures(fit)),
+  "car::boxTidwell()" = quote(car_box_tidwell(d))
+)
+
+scenario <- function(n, p, against, rounds, family = "gaussian", calls = ours, repeats = 1, ...) {
+  fit <- if (family == "gaussian") quote(lm(y ~ ., d)) else quote(glm(y ~ ., binomial, d))
+  list(
+    n = n, p = p, family = family, fit = fit, calls = calls, against = against,
+    rounds = rounds, repeats = repeats, ...
+  )
+}
+
+scenarios <- list(
+  large = scenario(1e6, 20, c(names(peers), "fit"), rounds = 5, least_speedup = c(5, 30, 25, 1)),
+  small = scenario(
+    100, 20, c(names(peers)[c(1, 2, 2, 3)], "fit"), rounds = 5, repeats = 50,
+    most_seconds = 0.005,
+    calls = list(
+      hat_values = ours[[1]], case_influence = quote(case_influence(fit)),
+      coef_influence = quote(coef_influence(fit)), "box_tidwell, 2 terms" = ours[[3]],
+      "component_residual, 4 terms" = quote(component_residual(fit, paste0("x", 1:4)))
+    )
+  ),
+  wide = scenario(2e5, 100, c(names(peers), "fit"), rounds = 3),
+  logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),
+  huge = scenario(1e7, 20, rep("fit", 4), rounds = 3, is_interrupted = TRUE)
+)

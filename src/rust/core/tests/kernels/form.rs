@@ -1,0 +1,94 @@
+use regdiag_core::basis::RootWeights;
+use regdiag_core::form::box_tidwell::{box_tidwell, Predictor, Settings};
+use regdiag_core::form::{smooth, Smoother};
+use regdiag_core::linalg::dot;
+use regdiag_core::refit::{LeastSquares, Model};
+use regdiag_core::Runtime;
+
+use crate::fixture::{assert_close, columns, design, least_squares, uniforms, Packed};
+
+#[test]
+fn a_power_and_its_interval_match_refits() {
+    let (rows, runtime) = (200, Runtime::with_threads(1));
+    let (x, noise) = (design(1, rows, 3), uniforms(2, rows));
+    let y: Vec<f64> = (0..rows)
+        .map(|i| x[(i, 1)].sqrt() + x[(i, 2)] + noise[i])
+        .collect();
+    let (coefficients, residuals) = least_squares(&x, &y);
+    let (packed, root_weights) = (Packed::new(&x), RootWeights(None));
+    let model = Model {
+        runtime: &runtime,
+        basis: &packed.basis(&runtime).unwrap(),
+        root_weights,
+        family: &LeastSquares {
+            residuals: &residuals,
+            root_weights,
+        },
+    };
+    let predictor = Predictor {
+        column: 1,
+        coefficient: coefficients[1],
+        values: x.col_as_slice(1),
+    };
+    let settings = Settings {
+        has_intercept: true,
+        level: 0.95,
+        noise: 0.0,
+    };
+    let (_, answer) = columns(1, rows, |out| {
+        box_tidwell(model, &[predictor], settings, out).unwrap()
+    });
+
+    let log_rss = |power: f64| {
+        let mut raised = x.clone();
+        raised
+            .col_as_slice_mut(1)
+            .iter_mut()
+            .for_each(|value| *value = value.powf(power));
+        let residuals = least_squares(&raised, &y).1;
+        rows as f64 * dot(&residuals, &residuals).ln()
+    };
+    let power = &answer.powers[0];
+    let least = log_rss(power.estimate);
+    assert!(least < log_rss(power.estimate - 1e-4).min(log_rss(power.estimate + 1e-4)));
+    // R's qchisq(0.95, 1).
+    assert_close(answer.cutoff, 3.841458820694124, 1e-12);
+    for end in power.profile.as_ref().unwrap().interval {
+        assert_close(log_rss(end) - least, answer.cutoff, 1e-6);
+    }
+}
+
+#[test]
+fn the_smoother_keeps_a_line_whatever_the_spread_of_x() {
+    let spreads: [fn(f64) -> f64; 4] = [
+        |u| u,
+        |u| (8.0 * u).exp(),
+        |u| (5.0 * u).floor(),
+        |u| u + 1e3 * u.round(),
+    ];
+    let smoother = Smoother {
+        span: 0.3,
+        robustness_rounds: 3,
+    };
+    for (rows, spread) in [1, 2, 30, 50_000]
+        .into_iter()
+        .flat_map(|rows| spreads.map(|s| (rows, s)))
+    {
+        let x: Vec<f64> = uniforms(1, rows).into_iter().map(spread).collect();
+        let y: Vec<f64> = x.iter().map(|x| 3.0 + 2.0 * x).collect();
+        let mut fitted = vec![0.0; rows];
+        smooth(
+            &Runtime::with_threads(2),
+            &x,
+            &y,
+            RootWeights(None),
+            smoother,
+            &mut fitted,
+        )
+        .unwrap();
+        fitted
+            .iter()
+            .zip(&y)
+            .for_each(|(&fit, &y)| assert_close(fit, y, 1e-9));
+    }
+}
