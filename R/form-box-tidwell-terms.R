@@ -6,17 +6,15 @@ power_candidates <- function(model, terms, shift) {
   chosen <- select_terms(model, terms)
   shifts <- check_shift(model, shift)[chosen]
   positions <- term_positions(model)
-  factors <- attr(model$terms, "factors")
+  is_present <- lengths(positions) > 0
   sources <- lapply(as.list(attr(model$terms, "variables"))[-1], data_names)
-  present <- which(lengths(positions) > 0)
-  uses <- lapply(present, function(term) which(factors[, term] > 0))
 
   values <- vector("list", length(chosen))
   reasons <- rep(NA_character_, length(chosen))
   for (i in seq_along(chosen)) {
     term <- chosen[i]
-    reasons[i] <- if (term %in% present) {
-      structural_reason(model, term, uses[present != term], present[present != term], sources)
+    reasons[i] <- if (is_present[term]) {
+      structural_reason(model, term, is_present, sources)
     } else {
       aliased_reason
     }
@@ -67,8 +65,8 @@ data_names <- function(expression) {
   unique(unlist(lapply(as.list(expression)[-1], data_names)))
 }
 
-# `others` are the model's other terms, and `uses` the variables in each of them.
-structural_reason <- function(model, term, uses, others, sources) {
+# `is_present` marks the terms that are not aliased; `sources` has each variable's data.
+structural_reason <- function(model, term, is_present, sources) {
   variable <- term_variables(model, term)
   class <- variable_classes(model)[variable]
   if (length(variable) > 1) {
@@ -80,8 +78,10 @@ structural_reason <- function(model, term, uses, others, sources) {
   if (startsWith(class, "nmatrix") && class != "nmatrix.1") {
     return("has several columns")
   }
-  twins <- which(vapply(sources, setequal, NA, sources[[variable]]))
-  shared <- others[vapply(uses, function(used) any(used %in% twins), NA)]
+  own <- sources[[variable]]
+  is_twin <- lengths(sources) == length(own) & vapply(sources, function(s) all(s %in% own), NA)
+  uses_twin <- colSums(attr(model$terms, "factors")[is_twin, , drop = FALSE]) > 0
+  shared <- which(replace(uses_twin & is_present, term, FALSE))
   if (length(shared) > 0) {
     return(paste("shares its variable with", without_backticks(term_labels(model)[shared[1]])))
   }

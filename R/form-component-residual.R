@@ -93,7 +93,7 @@ term_panel <- function(model, term, positions) {
     list(values = combine_columns(model, positions, coefficients)[[1]], slope = 1)
   }
   label <- without_backticks(term_labels(model)[term])
-  centre <- if (model$has_intercept) mean(panel$values) else 0
+  centre <- if (model$has_intercept) sum(panel$values) / model$n else 0
   panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL))
   if (any(is_factor)) {
     panel$level <- interaction(values[is_factor], sep = ":", drop = TRUE, lex.order = TRUE)

@@ -7,7 +7,7 @@ mod vector;
 use faer::{Mat, MatMut, MatRef};
 
 pub use cholesky::Cholesky;
-pub use products::{add_cross_products, multiply, product, symmetrize};
+pub use products::{add_cross_products, leave_wide_registers, multiply, product, symmetrize};
 pub use vector::{add_scaled, dot, range, row_sums_of_squares, vectorized};
 
 /// Column `j` of a column-major matrix.

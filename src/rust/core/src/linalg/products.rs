@@ -4,9 +4,21 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+/// faer's assembly kernels return with the upper halves of the vector registers in use.
+/// Until they are cleared, all baseline floating-point code on the thread, R's own
+/// included, runs up to half as fast.
+pub fn leave_wide_registers() {
+    #[cfg(target_arch = "x86_64")]
+    if std::arch::is_x86_feature_detected!("avx") {
+        // SAFETY: AVX is present, and the compiler knows which registers this clears.
+        unsafe { std::arch::x86_64::_mm256_zeroupper() };
+    }
+}
+
 /// target = left · right.
 pub fn multiply(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
+    leave_wide_registers();
 }
 
 /// left · right, for matrices that do not grow with the data.
@@ -29,6 +41,7 @@ pub fn add_cross_products(sums: MatMut<'_, f64>, block: MatRef<'_, f64>) {
         1.0,
         Par::Seq,
     );
+    leave_wide_registers();
 }
 
 /// Copies the lower triangle of a square matrix onto the upper.

@@ -1,5 +1,7 @@
 //! A scatterplot as shaded cells, with the isolated points kept one by one.
 
+use std::ops::Range;
+
 use crate::error::{ensure_sizes, Result};
 use crate::runtime::{ranges, Runtime};
 
@@ -7,7 +9,7 @@ use crate::runtime::{ranges, Runtime};
 const SPARSE: usize = 6;
 /// Even so, no more than this many are drawn singly: the most isolated.
 const MAX_ISOLATED: usize = 2500;
-const PIECE: usize = 1 << 18;
+const PIECE: usize = 1 << 17;
 
 /// Equal cells over a rectangle.
 #[derive(Clone, Copy)]
@@ -31,19 +33,14 @@ impl Grid {
             .then(|| index(across, self.columns) + self.columns * index(up, self.rows))
     }
 
-    /// Calls `visit` with the index and cell of each point within the grid.
-    fn for_each_point(
-        &self,
-        runtime: &Runtime,
-        x: &[f64],
-        y: &[f64],
-        mut visit: impl FnMut(usize, usize),
-    ) -> Result<()> {
-        ranges(0..x.len(), PIECE).try_for_each(|piece| {
-            let cells = piece.filter_map(|i| Some((i, self.cell(x[i], y[i])?)));
-            cells.for_each(|(i, cell)| visit(i, cell));
-            runtime.checkpoint()
-        })
+    /// The index and cell of each point of `piece` that is within the grid.
+    fn cells<'a>(
+        &'a self,
+        x: &'a [f64],
+        y: &'a [f64],
+        piece: Range<usize>,
+    ) -> impl Iterator<Item = (usize, usize)> + 'a {
+        piece.filter_map(|i| Some((i, self.cell(x[i], y[i])?)))
     }
 }
 
@@ -57,7 +54,15 @@ pub struct Density {
 pub fn density(runtime: &Runtime, x: &[f64], y: &[f64], grid: Grid) -> Result<Density> {
     ensure_sizes(x.len() == y.len() && grid.columns > 0 && grid.rows > 0)?;
     let mut counts = vec![0; grid.columns * grid.rows];
-    grid.for_each_point(runtime, x, y, |_, cell| counts[cell] += 1)?;
+    let count = |piece| {
+        let mut counts = vec![0u32; grid.columns * grid.rows];
+        grid.cells(x, y, piece)
+            .for_each(|(_, cell)| counts[cell] += 1);
+        counts
+    };
+    runtime.run(ranges(0..x.len(), PIECE), 50 * PIECE, count, |more| {
+        (counts.iter_mut().zip(more)).for_each(|(count, more)| *count += more as usize);
+    })?;
 
     let around = |index: usize, cells: usize| index.saturating_sub(1)..cells.min(index + 2);
     let crowd: Vec<usize> = (0..counts.len())
@@ -80,8 +85,14 @@ pub fn density(runtime: &Runtime, x: &[f64], y: &[f64], grid: Grid) -> Result<De
         .find(|&limit| isolated_at(limit) <= MAX_ISOLATED);
 
     let mut isolated = Vec::new();
-    grid.for_each_point(runtime, x, y, |i, cell| {
-        if crowd[cell] <= limit.unwrap_or(1) {
+    let find = |piece| {
+        let is_isolated = |&(_, cell): &(usize, usize)| crowd[cell] <= limit.unwrap_or(1);
+        grid.cells(x, y, piece)
+            .filter(is_isolated)
+            .collect::<Vec<_>>()
+    };
+    runtime.run(ranges(0..x.len(), PIECE), 50 * PIECE, find, |found| {
+        for (i, cell) in found {
             isolated.push(i);
             counts[cell] -= 1;
         }

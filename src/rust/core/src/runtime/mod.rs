@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use crate::error::{ensure_sizes, Error, Result};
+use crate::linalg::leave_wide_registers;
 pub use pages::advise_huge_pages;
 
 /// Multiply-adds in a stripe: enough to hide the cost of scheduling it.
@@ -116,6 +117,13 @@ impl<'a> Runtime<'a> {
             self.checkpoint()?;
         }
         Ok(())
+    }
+}
+
+impl Drop for Runtime<'_> {
+    // faer's solvers and decompositions reach its assembly kernels too.
+    fn drop(&mut self) {
+        leave_wide_registers();
     }
 }
 

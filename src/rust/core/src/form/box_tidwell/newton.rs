@@ -34,7 +34,9 @@ impl Search<'_> {
             self.runtime.checkpoint()?;
             let negligible = self.tolerance.max(point.noise);
             if let Some((powers, promised)) = self.propose(&point, damping) {
-                if powers == point.powers {
+                // A profile needs only its deviance, not the other powers' last digits.
+                let is_enough = self.held.is_some() && damping == 0.0 && promised <= negligible;
+                if is_enough || powers == point.powers {
                     return Ok((point, true));
                 }
                 let trial = self.quadratic.at(&powers, self.length);

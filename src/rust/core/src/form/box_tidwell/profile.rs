@@ -156,7 +156,9 @@ impl<'a> Side<'_, 'a> {
         };
         let mut last = self.best.clone();
         for power in self.powers(std_error) {
-            let mut solution = self.solve(&last, power, 1e-3, false)?;
+            // Far from the optimum a rough statistic will do.
+            let far = self.describe(&last).statistic - REMOTE;
+            let mut solution = self.solve(&last, power, (0.01 * far).max(1e-3), false)?;
             let statistic = self.describe(&solution).statistic;
             let is_near = statistic.is_nan() || statistic < REMOTE;
             if is_near && self.is_curve_exact() && !self.likelihood.model.family.is_linear() {
