@@ -36,6 +36,10 @@ variable_classes <- function(model) {
   attr(model$terms, "dataClasses")
 }
 
+variable_names <- function(model, variables) {
+  names(variable_classes(model))[variables]
+}
+
 is_categorical <- function(model, variables) {
   variable_classes(model)[variables] %in% c("factor", "ordered", "character", "logical")
 }

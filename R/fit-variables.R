@@ -56,7 +56,7 @@ rebuild_factor <- function(model, variable, positions) {
 
 abort_lost_variable <- function(model, variable) {
   abort(
-    "The values of ", names(variable_classes(model))[variable], " cannot be recovered ",
+    "The values of ", variable_names(model, variable), " cannot be recovered ",
     "from a fit made with `model = FALSE`. Fit it again with `model = TRUE`."
   )
 }
@@ -93,7 +93,7 @@ underlying_variable <- function(model, variable, values) {
 polynomial_line <- function(model, variable, call, width) {
   # A polynomial in several variables names its columns 1.0, 0.1 and so on.
   columns <- c(names(model$coefficients), model$aliased)
-  if (any(grepl(paste0(names(variable_classes(model))[variable], "1.0"), columns, fixed = TRUE))) {
+  if (any(grepl(paste0(variable_names(model, variable), "1.0"), columns, fixed = TRUE))) {
     return(NULL)
   }
   coefs <- call[["coefs"]]

@@ -21,6 +21,13 @@ print.regdiag_box_tidwell <- function(x, n = 10, digits = 3, ...) {
       "score test of power 1: ", if (is.finite(info$df)) "t" else "z", " for adding x log(x)."
     )
     say(joint_power_test(info, nrow(x), digits))
+    is_linear <- which(x$conf.low <= 1 & x$conf.high >= 1)
+    if (length(is_linear) > 0) {
+      say(
+        "The interval holds 1 for ", enumerate(without_backticks(x$term[is_linear]), most = 3),
+        ", so no change is called for there."
+      )
+    }
     is_open <- is.infinite(x$conf.high - x$conf.low) & !is.na(x$estimate)
     if (any(is_open)) {
       say(

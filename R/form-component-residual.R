@@ -76,7 +76,7 @@ component_residual <- function(fit, terms = NULL, span = 0.5) {
   new_result(
     table, "component_residual", model,
     axes = stats::setNames(axes, labels), span = span, left_out = kept$left_out,
-    response = names(variable_classes(model))[1], is_perfect = model$is_perfect
+    response = variable_names(model, 1), is_perfect = model$is_perfect
   )
 }
 
@@ -103,6 +103,9 @@ term_panel <- function(model, term, positions) {
   }
   axis <- numeric_axis(model, variables[!is_factor], values[!is_factor]) %||%
     list(x = panel$values - centre, label = paste("Component of", label))
+  if (any(is_factor)) {
+    axis$label <- paste(axis$label, "by", enumerate(variable_names(model, variables[is_factor])))
+  }
   panel[names(axis)] <- axis
   panel
 }
@@ -121,7 +124,7 @@ numeric_axis <- function(model, variables, values) {
   time <- if (length(variables) == 1) model$frame[[variables]]
   list(
     x = Reduce(`*`, values),
-    label = paste(names(variable_classes(model))[variables], collapse = " * "),
+    label = paste(variable_names(model, variables), collapse = " * "),
     time = if (inherits(time, c("Date", "POSIXct"))) unname(time[0])
   )
 }

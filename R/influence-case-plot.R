@@ -64,7 +64,8 @@ draw_bubbles <- function(x, label, settings) {
   hat_lines <- stats::setNames(size_adjusted_cutoffs(info)$hat, hat_line_names)
   draw_reference_lines(h = c(-2, 2), v = hat_lines)
   # The contours are named on the side away from the rightmost case.
-  draw_cook_contours(info, side = if (isTRUE(x$rstudent[which.max(x$hat)] > 0)) -1 else 1)
+  side <- if (isTRUE(x$rstudent[which.max(x$hat)] > 0)) -1 else 1
+  draw_cook_contours(info, x$cooksd[ranked[1]], side)
 
   share <- x$cooksd[ranked] / max(x$cooksd[ranked[1]], .Machine$double.xmin)
   sizes <- pmax(0.3, (if (nrow(x) > 200) 2.5 else 4.5) * sqrt(share)) * (style[["cex"]] %||% 1)[1]
@@ -81,11 +82,14 @@ draw_bubbles <- function(x, label, settings) {
 }
 
 # Cook's distance is r^2 h / (p (1 - h)) for the standardized residual r.
-draw_cook_contours <- function(info, side) {
+draw_cook_contours <- function(info, greatest, side) {
   limits <- pmin(pmax(axis_limits("x"), 1e-12), 1 - 1e-9)
   hat <- seq(sqrt(limits[1]), sqrt(limits[2]), length.out = 200)^2
   df_residual <- info$n - info$rank
-  for (level in c(size_adjusted_cutoffs(info)$cooksd, 0.5, 1)) {
+  cutoff <- size_adjusted_cutoffs(info)$cooksd
+  # The usual 0.5 and 1 are out of sight when every distance is small.
+  higher <- if (greatest >= 0.25) c(0.5, 1) else signif(greatest * c(0.2, 0.7), 1)
+  for (level in c(cutoff, higher[higher > 2 * cutoff])) {
     squared <- level * info$rank * (1 - hat) / hat
     if (info$is_linear) {
       squared[squared >= df_residual] <- NA

@@ -64,21 +64,21 @@ axis_limits <- function(axis) {
   sort(if (graphics::par(paste0(axis, "log"))) 10^edges else edges)
 }
 
-# Dotted lines, each with its name if it has one.
+# Dotted lines, each with its name if it has one and there is room beside it.
 draw_reference_lines <- function(h = NULL, v = NULL) {
   graphics::abline(h = h, v = v, lty = 3, col = colours$point)
-  if (!is.null(names(h))) {
-    graphics::text(
-      axis_limits("x")[1], h, names(h),
-      adj = c(-0.1, -0.4), cex = 0.7, col = colours$point
-    )
+  name <- function(lines, convert, x, y, angle) {
+    inches <- suppressWarnings(convert(lines, "user", "inches"))
+    gaps <- abs(diff(c(convert(0, "npc", "inches"), inches)))
+    if (!is.null(names(lines)) && isTRUE(all(gaps > 0.12))) {
+      graphics::text(
+        x, y, names(lines),
+        adj = c(-0.1, -0.4), srt = angle, cex = 0.7, col = colours$point
+      )
+    }
   }
-  if (!is.null(names(v))) {
-    graphics::text(
-      v, axis_limits("y")[1], names(v),
-      adj = c(-0.1, -0.4), srt = 90, cex = 0.7, col = colours$point
-    )
-  }
+  name(h, graphics::grconvertY, axis_limits("x")[1], h, 0)
+  name(v, graphics::grconvertX, v, axis_limits("y")[1], 90)
 }
 
 # A small line above the panel, made smaller if it would not fit.

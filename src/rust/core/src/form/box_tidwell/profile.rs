@@ -148,40 +148,76 @@ impl<'a> Side<'_, 'a> {
         powers
     }
 
+    /// The curve's point at `power`, reached from `from`.
+    fn step(&self, from: &Solution<'a>, power: f64) -> Result<Solution<'a>> {
+        // Far from the optimum a rough statistic will do.
+        let far = self.describe(from).statistic - REMOTE;
+        let rough = self.solve(from, power, (0.01 * far).max(1e-3), false)?;
+        let is_remote = self.describe(&rough).statistic >= REMOTE;
+        match !is_remote && self.is_curve_exact() && !self.likelihood.model.family.is_linear() {
+            true => self.solve(&rough, power, 1e-4, true),
+            false => Ok(rough),
+        }
+    }
+
+    /// Whether some other power differs so much between the two that they are on
+    /// different peaks of the likelihood.
+    fn has_jumped(&self, from: &Solution, to: &Solution) -> bool {
+        let (from, to) = (&from.point.powers, &to.point.powers);
+        let mut others = self
+            .likelihood
+            .series()
+            .iter()
+            .enumerate()
+            .filter(|(j, _)| *j != self.term);
+        others.any(|(j, series)| (to[j] - from[j]).abs() > series.stride(from[j]))
+    }
+
     fn walk(&self, std_error: f64, may_restart: bool) -> Result<Outcome<'a>> {
-        let mut walk = Walk {
-            points: Vec::new(),
-            inside: self.best.clone(),
-            outside: None,
-        };
-        let mut last = self.best.clone();
+        let mut solutions: Vec<Solution<'a>> = Vec::new();
         for power in self.powers(std_error) {
-            // Far from the optimum a rough statistic will do.
-            let far = self.describe(&last).statistic - REMOTE;
-            let mut solution = self.solve(&last, power, (0.01 * far).max(1e-3), false)?;
-            let statistic = self.describe(&solution).statistic;
-            let is_near = statistic.is_nan() || statistic < REMOTE;
-            if is_near && self.is_curve_exact() && !self.likelihood.model.family.is_linear() {
-                solution = self.solve(&solution, power, 1e-4, true)?;
+            let last = solutions
+                .iter()
+                .rfind(|solution| solution.deviance.is_finite());
+            let last = last.unwrap_or(self.best);
+            let solution = self.step(last, power)?;
+            let has_jumped =
+                self.has_jumped(last, &solution) && self.describe(last).statistic < REMOTE;
+            solutions.push(solution);
+            // A peak that was found late may be the higher one further in, too.
+            let mut changed = solutions.len() - 1;
+            while has_jumped && changed > 0 {
+                let earlier = &solutions[changed - 1];
+                let again = self.step(&solutions[changed], earlier.point.powers[self.term])?;
+                if self.describe(&again).statistic >= self.describe(earlier).statistic - 1e-2 {
+                    break;
+                }
+                changed -= 1;
+                solutions[changed] = again;
             }
-            let point = self.describe(&solution);
-            if may_restart && point.statistic < -IMPROVEMENT {
-                let better = self.likelihood.minimise(&solution, OPTIMUM)?;
-                if self.describe(&better).statistic < -IMPROVEMENT {
-                    return Ok(Outcome::Better(better));
+            for solution in &solutions[changed..] {
+                if may_restart && self.describe(solution).statistic < -IMPROVEMENT {
+                    let better = self.likelihood.minimise(solution, OPTIMUM)?;
+                    if self.describe(&better).statistic < -IMPROVEMENT {
+                        return Ok(Outcome::Better(better));
+                    }
                 }
             }
-            if point.statistic <= self.cutoff {
-                (walk.inside, walk.outside) = (solution.clone(), None);
-            } else {
-                walk.outside.get_or_insert(power);
-            }
-            walk.points.push(point);
-            if solution.deviance.is_finite() {
-                last = solution;
-            }
         }
-        Ok(Outcome::Walked(walk))
+        let points: Vec<_> = solutions
+            .iter()
+            .map(|solution| self.describe(solution))
+            .collect();
+        let inside = points
+            .iter()
+            .rposition(|point| point.statistic <= self.cutoff);
+        Ok(Outcome::Walked(Walk {
+            outside: points
+                .get(inside.map_or(0, |k| k + 1))
+                .map(|point| point.power),
+            inside: inside.map_or(self.best, |k| &solutions[k]).clone(),
+            points,
+        }))
     }
 
     /// The interval's end on this side.
