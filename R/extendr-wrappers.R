@@ -17,6 +17,8 @@ rust_coef_influence <- function(model, columns, standardize, threads) .Call(wrap
 
 rust_combine <- function(model, coordinates, count, threads) .Call(wrap__rust_combine, model, coordinates, count, threads)
 
+rust_residualize <- function(model, values, threads) .Call(wrap__rust_residualize, model, values, threads)
+
 rust_density <- function(x, y, limits, columns, rows, threads) .Call(wrap__rust_density, x, y, limits, columns, rows, threads)
 
 rust_outline <- function(x, limits, bins, threads) .Call(wrap__rust_outline, x, limits, bins, threads)

@@ -21,13 +21,12 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
   precision <- sqrt(used$prior / family$variance(used$mu))
   pearson <- (used$y - used$mu) * precision
   working <- on_used_rows(model, fit[["residuals"]]) * model$root_weights
-  # Scoring stops well short of rounding error, so a perfect fit keeps more noise.
-  noise <- 1e-8 * sqrt(sum_of_squares(used$mu * precision, "fitted values"))
+  noise <- 1e-12 * sqrt(sum_of_squares(used$mu * precision, "fitted values"))
   fixed <- fixed_dispersion(fit)
-  is_exact <- model$df_residual == 0 || sqrt(sum_of_squares(pearson, "residuals")) <= noise
+  is_exact <- is_exact_glm(model, working, noise)
   is_separated <- family$family %in% c("binomial", "quasibinomial") && fit[["deviance"]] < 1 &&
     all(used$y %in% 0:1, abs(used$y - used$mu) < 1e-3)
-  warn_if_unfinished(fit, is_separated)
+  warn_if_unfinished(fit, is_separated, drifting_rows(model, family, used$mu, working), model)
 
   estimated <- sum_of_squares(working, "residuals") / fit[["df.residual"]]
   c(model, list(
@@ -43,6 +42,26 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
     evaluate = family_evaluator(family, used, on_used_rows(model, fit[["linear.predictors"]]))
   ))
+}
+
+# Scoring stops well short of rounding error, so a perfect fit is known by residuals that
+# one more step would remove.
+is_exact_glm <- function(model, working, noise) {
+  is_below <- function(values, limit) sqrt(sum_of_squares(values, "residuals")) <= limit
+  model$df_residual == 0 || (is_below(working, 1e4 * noise) &&
+    is_below(run_kernel(rust_residualize, model, working), noise))
+}
+
+# The used rows whose linear predictor one more scoring step would still move. After
+# convergence that happens only to fitted values on their way to 0 or 1.
+drifting_rows <- function(model, family, mu, working) {
+  limits <- finite_range(mu)
+  nearest <- min(limits[1], if (endsWith(family$family, "binomial")) 1 - limits[2])
+  if (!grepl("binomial|poisson", family$family, ignore.case = TRUE) || nearest > 1e-4) {
+    return(integer())
+  }
+  step <- (working - run_kernel(rust_residualize, model, working)) / model$root_weights
+  which(abs(step) > 0.03)
 }
 
 # As in `summary()`; NULL if it is estimated.
@@ -68,7 +87,7 @@ rebuild_response <- function(fit) {
   ifelse(is_whole, round(y), y)
 }
 
-warn_if_unfinished <- function(fit, is_separated) {
+warn_if_unfinished <- function(fit, is_separated, drifting, model) {
   if (is_separated) {
     warn(
       "The predictors separate the 0s from the 1s, so the coefficients have no finite ",
@@ -80,6 +99,12 @@ warn_if_unfinished <- function(fit, is_separated) {
       "The fit did not converge in ", count_of(fit[["iter"]] %||% 0, "iteration"),
       ", so these diagnostics describe only the last one. Fit it again with a larger ",
       "`maxit`, and look for separation if that does not help."
+    )
+  } else if (length(drifting) > 0) {
+    warn(
+      "The fitted values of ", name_cases(model, drifting), " are running to their limit, so ",
+      "some coefficient has no finite estimate, and these diagnostics say nothing about it. ",
+      "Look for a group whose responses are all 0, or all 1."
     )
   }
 }

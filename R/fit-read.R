@@ -141,8 +141,7 @@ with_linear_errors <- function(model, fit) {
 # sums may be off by about n * eps / 4, but that error lands on a few rows; spread over
 # the typical row it is smaller by sqrt(rank / n).
 rounding_error <- function(model, offset) {
-  parts <- triangle(model, seq_len(model$rank)) * rep(model$coefficients, each = model$rank)
-  size <- sum(sqrt(colSums(parts^2)))
+  size <- sum(column_parts(model))
   if (!is.null(offset)) {
     weighted <- on_used_rows(model, offset) * (model$root_weights %||% 1)
     size <- size + sqrt(sum_of_squares(weighted, "offset"))
@@ -152,6 +151,12 @@ rounding_error <- function(model, offset) {
     worst = unit * (8 + model$n / 4),
     typical = unit * (8 + sqrt(as.double(model$n) * model$rank) / 4)
   )
+}
+
+# The length of each weighted column times its coefficient.
+column_parts <- function(model) {
+  parts <- triangle(model, seq_len(model$rank)) * rep(model$coefficients, each = model$rank)
+  sqrt(colSums(parts^2))
 }
 
 # Columns of R, by their pivoted positions: the weighted model matrix is Q1 %*% R.

@@ -55,7 +55,7 @@ skeleton_frame <- function(model, rows = 1) {
   column <- function(variable) {
     levels <- if (is_categorical(model, variable)) variable_levels(model, variable)
     if (!is.null(levels)) {
-      return(factor(rep_len(levels, rows), levels))
+      return(factor(rep_len(levels, rows), levels, exclude = NULL))
     }
     width <- strtoi(sub("nmatrix.", "", classes[[variable]], fixed = TRUE), base = 10)
     if (is.na(width)) numeric(rows) else matrix(0, rows, width)

@@ -36,7 +36,15 @@ rebuild_variable <- function(model, variable) {
     return(rebuild_factor(model, variable, positions))
   }
   columns <- combine_columns(model, positions, diag(length(positions)))
-  drop(vapply(columns, clear_rounding, numeric(model$n)))
+  clear <- function(values) {
+    cleared <- clear_rounding(values)
+    # A few huge values leave the rest too few digits.
+    if (isTRUE(rounding_step(values) > 1e-7 * stats::median(abs(cleared[cleared != 0])))) {
+      abort_lost_variable(model, variable)
+    }
+    cleared
+  }
+  drop(vapply(columns, clear, numeric(model$n)))
 }
 
 # One combination of a factor's columns gives the number of each case's level.
@@ -61,11 +69,16 @@ abort_lost_variable <- function(model, variable) {
   )
 }
 
+# A power of ten above the error in rebuilt `values`.
+rounding_step <- function(values) {
+  error <- 16 * .Machine$double.eps * max(abs(finite_range(values))) * sqrt(length(values))
+  10^ceiling(log10(error))
+}
+
 # Rounds away a reconstruction's error, so that ties are ties again and 0 is 0.
 clear_rounding <- function(values) {
-  error <- 16 * .Machine$double.eps * max(abs(finite_range(values))) * sqrt(length(values))
-  digits <- -ceiling(log10(error))
-  if (digits < 0 || digits > 300) values else round(values * 10^digits) / 10^digits
+  per_step <- round(1 / rounding_step(values))
+  if (per_step < 1 || per_step > 1e300) values else round(values * per_step) / per_step
 }
 
 # For a `poly()`, `ns()` or `bs()` variable, the numbers that it was made from, and
@@ -86,7 +99,9 @@ underlying_variable <- function(model, variable, values) {
     return(NULL)
   }
   x <- line[[1]] + drop(as.matrix(values) %*% line[-1])
-  list(x = if (line[[1]] == 0) x else clear_rounding(x), label = deparse1(call[[2]]))
+  arguments <- as.list(attr(model$terms, "variables")[[variable + 1]])[-1]
+  source <- arguments[["x"]] %||% arguments[[match("", names(arguments) %||% "", 1)]]
+  list(x = if (line[[1]] == 0) x else clear_rounding(x), label = deparse1(source))
 }
 
 # An intercept, then a weight for each column.
@@ -98,7 +113,7 @@ polynomial_line <- function(model, variable, call, width) {
   }
   coefs <- call[["coefs"]]
   if (is.null(coefs)) {
-    return(c(0, 1, numeric(width - 1)))
+    return(if (!is.null(call[["raw"]])) c(0, 1, numeric(width - 1)))
   }
   if (is.list(coefs) && is.numeric(coefs$alpha)) {
     c(coefs$alpha[1], sqrt(coefs$norm2[3]), numeric(width - 1))
@@ -108,6 +123,7 @@ polynomial_line <- function(model, variable, call, width) {
 spline_line <- function(call, spline, width) {
   # The fit wrote the knots into the call as numbers, so nothing is looked up.
   settings <- as.list(call)[-(1:2)]
+  settings[c("x", "df")] <- NULL
   if (!is.numeric(settings$Boundary.knots) || any(vapply(settings, is.language, NA))) {
     return(NULL)
   }

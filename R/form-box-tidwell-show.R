@@ -20,8 +20,8 @@ print.regdiag_box_tidwell <- function(x, n = 10, digits = 3, ...) {
       "Power 0 is the logarithm. Intervals are 95% profile likelihood. The statistic is the ",
       "score test of power 1: ", if (is.finite(info$df)) "t" else "z", " for adding x log(x)."
     )
-    say(joint_power_test(info, nrow(x), digits))
-    is_linear <- which(x$conf.low <= 1 & x$conf.high >= 1)
+    say(if (!is.na(info$joint)) joint_power_test(info, nrow(x), digits))
+    is_linear <- which(x$conf.low <= 1 & x$conf.high >= 1 & !is.na(x$rounded))
     if (length(is_linear) > 0) {
       say(
         "The interval holds 1 for ", enumerate(without_backticks(x$term[is_linear]), most = 3),
@@ -73,7 +73,7 @@ plot.regdiag_box_tidwell <- function(x, which = c("constructed", "profile"), ter
   rows <- if (is.null(terms)) seq_len(nrow(x)) else match_terms(terms, x$term)
   rows <- rows[x$term[rows] %in% names(info$curves)]
   if (length(rows) == 0) {
-    abort("The result has no rows to plot. Choose a subset that has some.")
+    abort_no_rows()
   }
   panels <- expand.grid(row = rows, kind = which, stringsAsFactors = FALSE)
   draw_panels(seq_len(nrow(panels)), function(i) {

@@ -22,7 +22,7 @@ power_candidates <- function(model, terms, shift) {
       x <- model_variable(model, term_variables(model, term))
       values[[i]] <- if (shifts[i] == 0) x else x + shifts[i]
       label <- without_backticks(term_labels(model)[term])
-      reasons[i] <- value_reason(values[[i]], shifts[i], if (!is.null(terms)) label)
+      reasons[i] <- value_reason(model, values[[i]], shifts[i], if (!is.null(terms)) label)
     }
   }
   list(
@@ -31,16 +31,20 @@ power_candidates <- function(model, terms, shift) {
   )
 }
 
+has_constant <- function(model) {
+  is_factor_term <- function(term) all(is_categorical(model, term_variables(model, term)))
+  model$has_intercept || any(vapply(seq_along(term_labels(model)), is_factor_term, NA))
+}
+
 # The shift for each of the model's terms.
 check_shift <- function(model, shift) {
   is_named <- !is.null(names(shift))
-  if (!is.numeric(shift) || !all(is.finite(shift)) || (length(shift) != 1 && !is_named)) {
-    abort_argument("shift", "one number, or numbers named by their terms", shift)
+  is_usable <- if (is_named) !anyDuplicated(c("", names(shift))) else length(shift) == 1
+  if (!is.numeric(shift) || !all(is.finite(shift), is_usable)) {
+    abort_argument("shift", "one number, or numbers named by distinct terms", shift)
   }
   labels <- term_labels(model)
-  is_factor_term <- function(term) all(is_categorical(model, term_variables(model, term)))
-  has_constant <- model$has_intercept || any(vapply(seq_along(labels), is_factor_term, NA))
-  if (any(shift != 0) && !has_constant) {
+  if (any(shift != 0) && !has_constant(model)) {
     abort(
       "A `shift` of ", enumerate(shift), " would change a model that has no intercept. ",
       "Add an intercept, or shift the predictor in the formula."
@@ -90,7 +94,7 @@ structural_reason <- function(model, term, is_present, sources) {
 
 # Given the `label` of a term that was asked for by name, values that are not positive
 # are an error.
-value_reason <- function(values, shift, label = NULL) {
+value_reason <- function(model, values, shift, label = NULL) {
   limits <- finite_range(values)
   is_between <- function(values) any(values > limits[1] & values < limits[2])
   if (!is_between(utils::head(values, 100)) && !is_between(values)) {
@@ -105,6 +109,9 @@ value_reason <- function(values, shift, label = NULL) {
     " at or below ", format_number(-shift, 7), " (lowest: ", format_number(lowest, 7), ")"
   )
   remedy <- paste("shift =", format(floor(-lowest) + 1, scientific = FALSE))
+  if (!has_constant(model)) {
+    remedy <- paste("an intercept and", remedy)
+  }
   if (!is.null(label)) {
     abort(
       "Box-Tidwell needs positive values, but ", label, " has ", format_count(count), where,

@@ -14,11 +14,15 @@
 #' a linear model and the rise in deviance over the dispersion for a GLM, against
 #' chi-square on one degree of freedom. If the likelihood is too flat to reject -10 or
 #' 10, that end is `-Inf` or `Inf`; if it is still rising there, the estimate is `NA`.
+#' Weak terms can give the likelihood several peaks. Each power's whole range is scanned
+#' for a higher one, but a peak that needs several powers to move at once can be missed.
 #' Trust the interval over `std.error`, which comes from the expected information.
 #'
 #' `rounded` is the nearest of -3, -2, -1, -1/2, 0, 1/2, 1, 2 and 3 within the interval;
 #' failing those, 1/3 or -1/3; and otherwise `NA`. An open interval that holds 1 gives 1,
-#' since the data do not ask for a power.
+#' since the data do not ask for a power; or `NA` if the score test finds a bend all the
+#' same. That happens to a predictor far from 0, such as a year, whose powers are all
+#' nearly straight: a negative `shift` that brings it near 0 lets them bend.
 #'
 #' The score test of \eqn{\lambda_j = 1} adds the *constructed variables*
 #' \eqn{x_j \log x_j} to the model, all at once. `statistic` is the coefficient of one
@@ -70,15 +74,16 @@ box_tidwell <- function(fit, terms = NULL, shift = 0) {
 
   labels <- term_labels(model)[kept$terms]
   df <- if (model$has_fixed_dispersion) Inf else model$df_residual - length(rows)
+  p_value <- 2 * stats::pt(-abs(answer$statistic), df)
   table <- list(
     term = labels,
     estimate = answer$estimate,
     std.error = answer$std_error,
     conf.low = answer$low,
     conf.high = answer$high,
-    rounded = unlist(Map(convenient_power, answer$estimate, answer$low, answer$high)),
+    rounded = unlist(Map(convenient_power, answer$estimate, answer$low, answer$high, p_value)),
     statistic = answer$statistic,
-    p.value = 2 * stats::pt(-abs(answer$statistic), df),
+    p.value = p_value,
     first.step = answer$first_step,
     converged = answer$converged & !is.na(answer$estimate)
   )
@@ -99,7 +104,7 @@ check_power_fit <- function(model) {
       "from the 1s at any power. Simplify the model."
     )
   }
-  if (model$is_perfect) {
+  if (all(finite_range(model$pearson) == 0)) {
     abort(
       "Box-Tidwell needs residuals to explain, but this fit is perfect. ",
       "Keep the predictors as they are, or use more cases."
@@ -122,13 +127,13 @@ check_power_count <- function(model, count) {
   }
 }
 
-convenient_power <- function(estimate, low, high) {
+convenient_power <- function(estimate, low, high, p_value = 1) {
   ladder <- c(-3, -2, -1, -1 / 2, 0, 1 / 2, 1, 2, 3)
   # A perfect fit has no interval.
   ends <- if (is.na(low)) estimate + c(-1e-6, 1e-6) else c(low, high)
   within <- function(powers) powers[which(powers >= ends[1] & powers <= ends[2])]
   if (is.infinite(high - low) && length(within(1)) > 0) {
-    return(1)
+    return(if (isTRUE(p_value < 0.05)) NA_real_ else 1)
   }
   powers <- if (length(within(ladder)) > 0) within(ladder) else within(c(-1, 1) / 3)
   powers[which.min(abs(powers - estimate))[1]]
@@ -142,7 +147,8 @@ power_causes <- function(table, answer) {
     if (any(is_rising)) {
       paste0(
         "The likelihood for ", terms(is_rising), " is still rising at a power of -",
-        answer$limit, " or ", answer$limit, ", so there is no estimate. Go by the interval."
+        answer$limit, " or ", answer$limit, ", so there is no estimate. If its test is not ",
+        "significant, leave it as it is; if it is, try a `shift` toward 0, or a spline."
       )
     },
     if (!answer$converged) {
@@ -154,7 +160,7 @@ power_causes <- function(table, answer) {
       "These powers fit perfectly, so they have no standard errors or intervals."
     },
     if (anyNA(table$statistic)) {
-      "The refit with x log(x) separates the outcomes or does not converge, so the test is NA."
+      "With x log(x) added the fit is perfect or does not converge, so the test is NA."
     }
   ))
 }

@@ -7,8 +7,8 @@ plot.regdiag_component_residual <- function(x, terms = NULL, label = 2, ...) {
   label <- check_count(label, "label")
   rows <- rows_by_term(x, names(info$axes))
   chosen <- if (is.null(terms)) which(lengths(rows) > 0) else match_terms(terms, names(rows))
-  if (length(chosen) == 0) {
-    abort("The result has no rows to plot. Choose a subset that has some.")
+  if (length(chosen) == 0 || any(lengths(rows)[chosen] == 0)) {
+    abort_no_rows()
   }
   draw_panels(chosen, function(term) {
     axis <- info$axes[[term]]
@@ -47,7 +47,7 @@ draw_component_curves <- function(panel, axis, defaults, settings) {
   xlim <- finite_range(x)
   attributes(xlim) <- attributes(axis$time)
   ylim <- finite_range(c(finite_range(y), finite_range(panel$component)))
-  style <- open_panel(xlim, ylim, defaults, settings)
+  style <- open_panel(xlim, ylim, defaults, settings, x, y)
   draw_points(x, y, style)
   draw_curves <- function(rows) {
     draw_curve(x[rows], panel$smooth[rows], colours$accent)

@@ -87,6 +87,10 @@ term_panel <- function(model, term, positions) {
   values <- lapply(variables, model_variable, model = model)
   is_factor <- is_categorical(model, variables)
   coefficients <- unname(model$coefficients[positions])
+  if (model$is_perfect) {
+    # With no residuals for scale, a plot would magnify a slope of 1e-16.
+    coefficients[column_parts(model)[positions] <= model$noise] <- 0
+  }
   panel <- if (length(values) == 1 && is.vector(values[[1]], "double")) {
     list(values = values[[1]], slope = coefficients)
   } else {
@@ -96,7 +100,8 @@ term_panel <- function(model, term, positions) {
   centre <- if (model$has_intercept) sum(panel$values) / model$n else 0
   panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL))
   if (any(is_factor)) {
-    panel$level <- interaction(values[is_factor], sep = ":", drop = TRUE, lex.order = TRUE)
+    factors <- lapply(values[is_factor], name_missing_level)
+    panel$level <- interaction(factors, sep = ":", drop = TRUE, lex.order = TRUE)
   }
   if (all(is_factor)) {
     return(panel)
@@ -108,6 +113,12 @@ term_panel <- function(model, term, positions) {
   }
   panel[names(axis)] <- axis
   panel
+}
+
+# In the table NA means "no level", so a level that is itself NA needs a name.
+name_missing_level <- function(values) {
+  attr(values, "levels")[is.na(levels(values))] <- "<NA>"
+  values
 }
 
 # The one number that stands for a term's numeric variables; NULL if there is none.

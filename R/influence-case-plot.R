@@ -50,7 +50,7 @@ draw_bubbles <- function(x, label, settings) {
   # A margin keeps the largest bubbles whole.
   xlim <- pad_range(finite_range(x$hat), 0.04)
   ylim <- pad_range(range(finite_range(x$rstudent), -2, 2, finite = TRUE), 0.06)
-  style <- open_panel(xlim, ylim, defaults, settings)
+  style <- open_panel(xlim, ylim, defaults, settings, x$hat, x$rstudent)
   # In a crowd only the most influential get a bubble.
   is_crowded <- nrow(x) > 1000
   ranked <- largest(x$cooksd, if (is_crowded) 30 else nrow(x))
@@ -72,7 +72,9 @@ draw_bubbles <- function(x, label, settings) {
   style$cex <- NULL
   draw_symbols(x$hat, x$rstudent, ranked, style, list(pch = 1, col = colours$line, cex = sizes))
 
-  extremes <- c(largest(x$rstudent, min(label, 1)), largest(x$hat, min(label, 1)))
+  extremes <- c(
+    largest(x$rstudent, min(label, 1)), largest(x$hat, min(label, !is_constant(x$hat)))
+  )
   labelled <- unique(c(utils::head(ranked, label), extremes))
   radius <- sizes[match(labelled, ranked)]
   draw_labels(x$hat, x$rstudent, labelled, x$case[labelled], radius)

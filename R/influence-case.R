@@ -118,12 +118,18 @@ print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
 #' @export
 summary.regdiag_case_influence <- function(object, ...) {
   info <- check_intact(object)
+  if (nrow(object) != info$rows) {
+    abort(
+      "summary() describes the whole fit, but this result has ", format_count(nrow(object)),
+      " of its ", count_of(info$rows, "row"), ". Summarize it before taking a subset."
+    )
+  }
   cutoffs <- size_adjusted_cutoffs(info)
   measure <- rep(names(cutoffs), lengths(cutoffs))
   cutoff <- unlist(unname(cutoffs))
   count_past <- function(measure, cutoff) {
     sizes <- abs(object[[measure]] - (measure == "covratio"))
-    if (nrow(object) > 0 && all(is.na(sizes))) NA_integer_ else sum(sizes > cutoff, na.rm = TRUE)
+    if (all(is.na(sizes))) NA_integer_ else sum(sizes > cutoff, na.rm = TRUE)
   }
   count <- unlist(Map(count_past, measure, cutoff), use.names = FALSE)
   size <- c(

@@ -52,8 +52,9 @@ hat_values <- function(fit) {
 #' @export
 print.regdiag_hat_values <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
-    print_heading(x, "Hat-values, highest first")
-    print_table(x[largest(x$hat, n), ], digits)
+    is_even <- is_constant(x$hat)
+    print_heading(x, if (is_even) "Hat-values, all equal" else "Hat-values, highest first")
+    print_table(if (is_even) utils::head(x, n) else x[largest(x$hat, n), ], digits)
     cutoffs <- size_adjusted_cutoffs(about(x))$hat
     above <- vapply(cutoffs, function(cutoff) sum(x$hat > cutoff, na.rm = TRUE), 0)
     writeLines("")

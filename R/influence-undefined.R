@@ -10,10 +10,6 @@ undefined_causes <- function(model, answer, is_scaled = TRUE) {
   ))
 }
 
-name_cases <- function(model, rows) {
-  paste(if (length(rows) == 1) "case" else "cases", enumerate(used_labels(model, rows)))
-}
-
 hat_one_cause <- function(model, rows) {
   if (length(rows) == 0) {
     return(NULL)

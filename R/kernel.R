@@ -55,3 +55,9 @@ largest <- function(values, count) {
 finite_range <- function(values) {
   run_kernel(rust_range, as.double(values))
 }
+
+# Whether `values` differ by rounding error at most, as hat-values do in a balanced design.
+is_constant <- function(values) {
+  limits <- finite_range(values)
+  diff(limits) <= 1e-9 * max(abs(limits))
+}

@@ -23,7 +23,7 @@ draw_labels <- function(x, y, rows, labels, radius = 1) {
   y <- y[rows]
   points <- in_inches(x, y)
   panel <- c(graphics::grconvertX(0:1, "npc", "inches"), graphics::grconvertY(0:1, "npc", "inches"))
-  labels <- shorten(labels, 28)
+  labels <- shorten(as.character(labels), 28)
   height <- 1.5 * graphics::strheight("M", "inches", cex = label_size)
   sizes <- cbind(graphics::strwidth(labels, "inches", cex = label_size) + 0.04, height)
   symbol <- 0.19 * graphics::par("cin")[2] * graphics::par("cex")

@@ -32,23 +32,35 @@ draw_panels <- function(panels, draw) {
 
 point_settings <- c("col", "pch", "cex", "bg", "lwd", "type")
 
-# Draws empty axes, with the user's `settings` over `defaults`. Returns those of the
-# settings that are for the points.
-open_panel <- function(xlim, ylim, defaults, settings) {
-  if (length(settings) > 0 && !all(nzchar(names(settings) %||% ""))) {
-    abort("Graphical parameters must be named, as in `main = \"Title\"`.")
+check_settings <- function(settings) {
+  known <- c(names(formals(graphics::plot.default))[-(1:2)], names(graphics::par()))
+  unknown <- setdiff(names(settings) %||% rep("", length(settings)), known)
+  if (length(unknown) > 0) {
+    abort(
+      "This plot has no argument ", enumerate(paste0("`", unknown, "`"), last = "or"),
+      ". Name a graphical parameter, as in `main = \"Title\"`, or see the function's help."
+    )
   }
-  usable <- function(limits, axis) {
-    is_log <- grepl(axis, settings[["log"]] %||% "", fixed = TRUE)
+  if (!is.null(settings[["log"]])) {
+    check_choices(settings[["log"]], c("x", "y", "xy", "yx", ""), "log")
+  }
+}
+
+# Draws empty axes, with the user's `settings` over `defaults`. Returns those of the
+# settings that are for the points. A log axis starts at the least positive of `x` or `y`.
+open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
+  check_settings(settings)
+  usable <- function(limits, axis, values) {
+    if (grepl(axis, settings[["log"]] %||% "", fixed = TRUE)[1] && isTRUE(limits[1] <= 0)) {
+      limits[1] <- finite_range(values[values > 0])[1]
+    }
     if (!all(is.finite(limits))) {
       limits[] <- c(1, 2)
-    } else if (is_log && limits[1] <= 0) {
-      limits <- c(1e-6, 1) * if (limits[2] > 0) limits[2] else 1
     }
     limits
   }
   is_for_points <- names(settings) %in% point_settings
-  frame <- c(list(x = usable(xlim, "x"), y = usable(ylim, "y"), type = "n"), defaults)
+  frame <- c(list(x = usable(xlim, "x", x), y = usable(ylim, "y", y), type = "n"), defaults)
   frame[names(settings)[!is_for_points]] <- settings[!is_for_points]
   do.call(graphics::plot, frame, quote = TRUE)
   settings[is_for_points]
@@ -88,6 +100,10 @@ draw_caption <- function(text) {
   graphics::mtext(text, side = 3, line = 0.2, adj = 0, cex = size, col = colours$point)
 }
 
+abort_no_rows <- function() {
+  abort("The result has no rows to plot for those terms. Choose a subset that has some.")
+}
+
 draw_nothing <- function(text = "Undefined for this fit") {
   middle <- c(graphics::grconvertX(0.5, "npc"), graphics::grconvertY(0.5, "npc"))
   graphics::text(middle[1], middle[2], text, col = colours$point)
@@ -98,7 +114,8 @@ draw_index <- function(values, cases, axis, centre, lines, label, settings) {
   limits <- finite_range(values)
   ylim <- range(limits, centre, lines, 0[is.na(centre)], finite = TRUE)
   xlim <- c(1, max(1, length(values)))
-  style <- open_panel(xlim, ylim, list(xlab = "Case, in order", ylab = axis), settings)
+  defaults <- list(xlab = "Case, in order", ylab = axis)
+  style <- open_panel(xlim, ylim, defaults, settings, y = values)
   if (!is.finite(limits[1])) {
     return(draw_nothing())
   }
@@ -106,6 +123,6 @@ draw_index <- function(values, cases, axis, centre, lines, label, settings) {
   draw_points(seq_along(values), values, style)
   draw_reference_lines(h = lines)
   rows <- largest(if (centre == 0) values else values - centre, label)
-  rows <- rows[values[rows] != centre]
+  rows <- rows[values[rows] != centre & !is_constant(values)]
   draw_labels(seq_along(values), values, rows, cases[rows])
 }

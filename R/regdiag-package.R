@@ -22,7 +22,8 @@
 #'
 #' A table of cases has a row for each element of `residuals(fit)`, so `na.exclude`
 #' leaves rows of `NA`. Its `case` is the row's name in your data:
-#' `data[result$case, ]` finds it. A case of weight 0 keeps its row, with no influence
+#' `data[result$case, ]` finds it, unless `subset =` repeated the row and R added a suffix.
+#' A case of weight 0 keeps its row, with no influence
 #' and with `NA` for scaled residuals. A value that is undefined is `NA`, and a warning
 #' names the cases and the cause.
 #'
@@ -31,7 +32,8 @@
 #' @section Plots:
 #' Arguments in `...` such as `main`, `xlim`, `log`, `col` and `pch` override the
 #' defaults. A single panel follows `par(mfrow)`; several panels lay themselves out,
-#' nine to a page at most. Past 10,000 points the bulk is drawn as shaded density,
+#' nine to a page at most, and then restore `par()`. R cannot report a `layout()` or the
+#' order of `mfcol`, so those come back as a plain grid filled by rows. Past 10,000 points the bulk is drawn as shaded density,
 #' and isolated points are still drawn one by one.
 #'
 #' @section Threads:

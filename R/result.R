@@ -5,13 +5,19 @@ new_result <- function(columns, class, model, ...) {
   rows <- length(columns[[1]])
   about <- list(
     title = model$title, n = model$n, rank = model$rank, aliased = model$aliased,
-    is_linear = model$is_linear, columns = names(columns), rows = rows, ...
+    is_linear = model$is_linear, columns = names(columns), rows = rows,
+    order = order_probe(columns[[1]]), ...
   )
   structure(
     columns,
     class = c(paste0("regdiag_", class), "regdiag_result", "data.frame"),
     row.names = .set_row_names(rows), about = about
   )
+}
+
+# A few of the labels, by which to tell that a tool such as dplyr has sorted the rows.
+order_probe <- function(labels) {
+  labels[round(seq(1, length(labels), length.out = min(length(labels), 12)))]
 }
 
 about <- function(x) {
@@ -84,6 +90,10 @@ used_labels <- function(model, rows = NULL) {
   if (is.null(rows)) labels else labels[rows]
 }
 
+name_cases <- function(model, rows) {
+  paste(if (length(rows) == 1) "case" else "cases", enumerate(used_labels(model, rows)))
+}
+
 # Whether `x` still has what its methods need. Tools that bypass `[` can drop columns
 # or attributes and keep the class.
 is_intact <- function(x) {
@@ -92,7 +102,8 @@ is_intact <- function(x) {
 
 # Whether `x` is the table as it was returned, rather than rows that the user chose.
 is_whole <- function(x) {
-  is_intact(x) && identical(about(x)$rows, nrow(x)) && identical(about(x)$columns, names(x))
+  is_intact(x) && identical(about(x)$rows, nrow(x)) && identical(about(x)$columns, names(x)) &&
+    identical(about(x)$order, order_probe(x[[1]]))
 }
 
 check_intact <- function(x) {
@@ -115,7 +126,6 @@ check_intact <- function(x) {
   if (!is_intact(part)) {
     return(as.data.frame(part))
   }
-  attr(part, "about")$rows <- NA_integer_
   part
 }
 

@@ -56,11 +56,15 @@ the other powers estimated anew. The statistic is \eqn{n \log(RSS / RSS_{min})} 
 a linear model and the rise in deviance over the dispersion for a GLM, against
 chi-square on one degree of freedom. If the likelihood is too flat to reject -10 or
 10, that end is \code{-Inf} or \code{Inf}; if it is still rising there, the estimate is \code{NA}.
+Weak terms can give the likelihood several peaks. Each power's whole range is scanned
+for a higher one, but a peak that needs several powers to move at once can be missed.
 Trust the interval over \code{std.error}, which comes from the expected information.
 
 \code{rounded} is the nearest of -3, -2, -1, -1/2, 0, 1/2, 1, 2 and 3 within the interval;
 failing those, 1/3 or -1/3; and otherwise \code{NA}. An open interval that holds 1 gives 1,
-since the data do not ask for a power.
+since the data do not ask for a power; or \code{NA} if the score test finds a bend all the
+same. That happens to a predictor far from 0, such as a year, whose powers are all
+nearly straight: a negative \code{shift} that brings it near 0 lets them bend.
 
 The score test of \eqn{\lambda_j = 1} adds the \emph{constructed variables}
 \eqn{x_j \log x_j} to the model, all at once. \code{statistic} is the coefficient of one

@@ -34,7 +34,8 @@ screen, and \code{as.data.frame()} gives the whole table.
 
 A table of cases has a row for each element of \code{residuals(fit)}, so \code{na.exclude}
 leaves rows of \code{NA}. Its \code{case} is the row's name in your data:
-\code{data[result$case, ]} finds it. A case of weight 0 keeps its row, with no influence
+\code{data[result$case, ]} finds it, unless \verb{subset =} repeated the row and R added a suffix.
+A case of weight 0 keeps its row, with no influence
 and with \code{NA} for scaled residuals. A value that is undefined is \code{NA}, and a warning
 names the cases and the cause.
 
@@ -45,7 +46,8 @@ Errors have class \code{regdiag_error}, and warnings \code{regdiag_warning}.
 
 Arguments in \code{...} such as \code{main}, \code{xlim}, \code{log}, \code{col} and \code{pch} override the
 defaults. A single panel follows \code{par(mfrow)}; several panels lay themselves out,
-nine to a page at most. Past 10,000 points the bulk is drawn as shaded density,
+nine to a page at most, and then restore \code{par()}. R cannot report a \code{layout()} or the
+order of \code{mfcol}, so those come back as a plain grid filled by rows. Past 10,000 points the bulk is drawn as shaded density,
 and isolated points are still drawn one by one.
 }
 

@@ -69,6 +69,10 @@ awkward_storage <- function(d) {
     only_x = slim(whole, qr = FALSE, model = FALSE, x = TRUE),
     glm_no_model = slim(logistic, model = FALSE),
     glm_no_y = slim(logistic, y = FALSE, model = FALSE),
+    no_model_wide_x = awkward(
+      lm(y ~ exp(x^2 / 2), d, model = FALSE), lm(y ~ exp(x^2 / 2), d),
+      refuses = list(box_tidwell = "model = TRUE", component_residual = "model = TRUE")
+    ),
     no_model_product = awkward(
       lm(y ~ x + z:w, d, model = FALSE), lm(y ~ x + z:w, d),
       refuses = list(component_residual = "model = TRUE")
@@ -124,6 +128,11 @@ awkward_types <- function(d) {
     labelled_tibble = awkward(lm(y ~ day + z + g, labelled), unnamed, twin = unnamed),
     ordered = c(retyped(g = ordered(d$g)), is_recoded = TRUE),
     sum_contrasts = c(retyped(g = stats::C(d$g, stats::contr.sum)), is_recoded = TRUE),
+    na_level = awkward(
+      glm(count ~ x + g, poisson, transform(d, g = addNA(factor(d$g, c("a", "b")))), model = FALSE),
+      glm(count ~ x + g, poisson, d),
+      twin = glm(count ~ x + g, poisson, d)
+    ),
     aov = awkward(stats::aov(y ~ day + z + g + big, d), plain, twin = plain)
   )
 }

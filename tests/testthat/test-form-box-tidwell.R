@@ -125,7 +125,9 @@ test_that("an exact power is recovered, through 0 and with any noise", {
 
 test_that("a flat likelihood gives an open interval and suggests no power", {
   d <- example_data()
-  result <- quietly(box_tidwell(lm(y ~ log(x) + I(z^2) + g + w, d), "w"))
+  # With nearly all of w's effect taken out, no power of it explains anything.
+  d$y <- d$y - 0.9 * fitted(lm(y ~ poly(w, 8), d))
+  result <- quietly(box_tidwell(lm(y ~ w, d)))
   expect_identical(c(result$conf.low, result$conf.high, result$rounded), c(-Inf, Inf, 1))
   d$y <- (d$x / 10)^25 + d$y / 1000
   expect_warning(steep <- box_tidwell(lm(y ~ x, d)), "still rising", class = "regdiag_warning")
@@ -177,4 +179,21 @@ test_that("an error in the family's own functions reaches the user", {
   fit <- glm(count ~ x, poisson, example_data())
   fit$family$linkinv <- function(eta) stop("no inverse %s %n")
   expect_error(box_tidwell(fit), "no inverse %s %n", fixed = TRUE)
+})
+
+test_that("a bend that no power in range can fit suggests a shift, not power 1", {
+  d <- data.frame(day = 18262 + 1:100, y = log(1:100) + withr::with_seed(1, rnorm(100, sd = 0.2)))
+  expect_warning(result <- box_tidwell(lm(y ~ day, d)), "`shift` toward 0")
+  expect_identical(result$rounded, NA_real_)
+  expect_identical(box_tidwell(lm(y ~ day, d), shift = -18262)$rounded, 0)
+  expect_refusal(box_tidwell(lm(y ~ day, d), shift = c(day = 1, day = 2)), "distinct terms")
+})
+
+test_that("exact relations are called perfect", {
+  d <- example_data()
+  expect_warning(both <- box_tidwell(lm(log(x) + sqrt(z) ~ x + z, d)), "fit perfectly")
+  expect_identical(c(both$rounded, both$converged), c(0, 0.5, 1, 1))
+  expect_warning(constructed <- box_tidwell(lm(x * log(x) ~ x, d)), "the test is NA")
+  expect_identical(constructed$statistic, NA_real_)
+  expect_refusal(box_tidwell(glm(rep(4, 60) ~ x, poisson, d)), "perfect")
 })

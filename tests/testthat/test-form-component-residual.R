@@ -65,6 +65,7 @@ test_that("x is the underlying variable of a polynomial or spline", {
   d$x <- round(d$x, 2)
   terms <- c(
     "poly(x, 3)", "stats::poly(x, degree = 2)", "poly(x, 8, raw = TRUE)", "poly(x, 1)",
+    "poly(degree = 2, x = x)", "splines::ns(df = 3, x = x)",
     "splines::ns(x, df = 4)", "splines::bs(x, df = 6)", "splines::bs(x, knots = 5, degree = 1)"
   )
   for (term in terms) {
@@ -89,7 +90,11 @@ test_that("other terms get a sensible axis", {
   crossed <- panel(y ~ x * g, 3)
   expect_identical(list(crossed$x, crossed$level), list(d$x, as.character(d$g)))
   expect_identical(panel(y ~ g * I(w > 1), 3)$level, paste(d$g, d$w > 1, sep = ":"))
-  for (formula in c(y ~ cbind(x, z), y ~ poly(x, z, degree = 2), y ~ poly(x, z, raw = TRUE))) {
+  others <- c(
+    y ~ cbind(x, z), y ~ poly(x, z, degree = 2), y ~ poly(x, z, raw = TRUE),
+    y ~ poly(x, 2, simple = TRUE)
+  )
+  for (formula in others) {
     expect_close(panel(formula)$x, panel(formula)$component)
   }
 })

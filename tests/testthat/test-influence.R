@@ -96,6 +96,7 @@ test_that("the summary counts cases past each cutoff and gives PRESS", {
   error <- function(i) d$y[i] - predict(lm(y ~ x + z, d[-i, ], weights = w), d[i, ])
   press <- sum(d$w * vapply(1:200, error, 0)^2)
   expect_close(attr(counts, "press"), press)
+  expect_refusal(summary(head(case_influence(fit))), "6 of its 200 rows")
   expect_output(print(counts), paste("PRESS:", format(press, digits = 6)))
 })
 

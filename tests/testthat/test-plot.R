@@ -89,6 +89,11 @@ test_that("graphical parameters override the defaults", {
   }
   expect_silent(drawn_by(plot(case_influence(fit), "cooksd", log = "y")))
   expect_refusal(plot(case_influence(fit), which = "qq"), "\"bubble\", \"index\"")
+  expect_refusal(drawn_by(plot(hat_values(fit), which = "index")), "no argument `which`")
+  expect_refusal(drawn_by(plot(hat_values(fit), log = TRUE)), "`log` must be")
+  expect_refusal(plot(subset(component_residual(fit), term == "x"), "z"), "no rows")
+  frame <- drawn_by(plot(hat_values(fit), log = "y"))[[1]][[1]]
+  expect_close(frame$y[1], min(hatvalues(fit)))
   expect_refusal(plot(hat_values(fit), label = -1), "`label` must be")
   expect_refusal(plot(coef_influence(fit), "pair", c("x", "g")), "but there are 3")
 })

@@ -79,3 +79,28 @@ test_that("a separated fit still has its hat-values, with a warning", {
   expect_warning(result <- hat_values(fit), "separate")
   expect_close(result$hat, rowSums(qr.Q(fit$qr)^2), floor = 1e-6)
 })
+
+test_that("a GLM with a large mean is not taken for a perfect fit", {
+  fit <- glm(y + 1e9 ~ x, quasi(), example_data())
+  expect_close(expect_silent(case_influence(fit))$cooksd, cooks.distance(fit), 1e-6)
+})
+
+test_that("coefficients that run to infinity are warned of, and mere rarity is not", {
+  d <- example_data(300)
+  for (family in list(binomial(), binomial("probit"), poisson(), quasipoisson())) {
+    fit <- glm(yes * (g != "a") ~ x + g, family, d)
+    expect_warning(coef_influence(fit), "cases r1, r4, .* 95 more", class = "regdiag_warning")
+  }
+  rare <- glm(yes ~ x + z, binomial, altered(altered(d, "x", 1, -60), "yes", 1, 0))
+  expect_lt(min(fitted(rare)), 1e-6)
+  expect_silent(coef_influence(rare))
+})
+
+test_that("rounding error is neither ranked nor drawn", {
+  balanced <- hat_values(lm(y ~ g, example_data()))
+  expect_output(print(balanced), "all equal")
+  labels <- unlist(lapply(drawn_by(plot(balanced), "C_text"), `[[`, 2))
+  expect_length(intersect(labels, balanced$case), 0)
+  flat <- component_residual(lm(rep(3, 60) ~ x, example_data()))
+  expect_true(all(flat[c("component", "partial.residual", "smooth")] == 0))
+})

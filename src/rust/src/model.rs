@@ -43,7 +43,22 @@ fn rust_combine(model: List, coordinates: Robj, count: usize, threads: i32) -> L
     })
 }
 
+// The residuals of a weighted vector on the model's columns.
+#[extendr]
+fn rust_residualize(model: List, values: Robj, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (model, values) = (Fields::new(&model), doubles(&values)?);
+        let basis = model.basis(runtime)?;
+        let (columns, _) = host.columns(1, values.len(), |outputs| {
+            outputs[0].copy_from_slice(values);
+            basis.residualize(runtime, outputs)
+        })?;
+        Ok(columns.elt(0).unwrap_or_default())
+    })
+}
+
 extendr_module! {
     mod model;
     fn rust_combine;
+    fn rust_residualize;
 }

@@ -108,6 +108,7 @@ pub struct Refit {
     pub coefficients: Vec<f64>,
     /// The information for them, at unit dispersion.
     pub information: Cholesky,
+    /// NaN if the added columns leave only rounding error.
     pub dispersion: f64,
     pub converged: bool,
 }
@@ -204,7 +205,8 @@ impl Model<'_> {
             let score = &cross.col_as_slice(size)[..size];
             let mut step = information.solve(score);
             let gain = dot(&step, score);
-            let dispersion = self.dispersion(cross[(size, size)] - gain, added.count());
+            let left = cross[(size, size)] - gain;
+            let dispersion = self.dispersion(left, added.count());
             let converged =
                 self.family.is_linear() || gain <= self.scoring_tolerance(1e-13) * dispersion;
 
@@ -225,12 +227,13 @@ impl Model<'_> {
                 add_scaled(&mut coefficients, 1.0, &step);
             }
             if converged || !moved {
+                let is_resolved = left > 1e-12 * cross[(size, size)];
                 let is_separated =
                     self.family.fixed_dispersion().is_some() && working.deviance < SEPARATED;
                 return Ok(Refit {
                     coefficients,
                     information,
-                    dispersion,
+                    dispersion: if is_resolved { dispersion } else { f64::NAN },
                     converged: (converged || gain <= 1e-6 * dispersion) && !is_separated,
                 });
             }

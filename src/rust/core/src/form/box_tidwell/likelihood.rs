@@ -150,7 +150,7 @@ impl<'a> Likelihood<'a> {
             });
         let ones = vec![1.0; self.predictors.len()];
         let anchor = self.anchor(ones, fitted.collect(), Vec::new(), &working)?;
-        let nearest = self.score(anchor.clone(), anchor.powers.clone(), OPTIMUM)?;
+        let nearest = self.score(anchor.clone(), anchor.powers.clone(), OPTIMUM, false)?;
         self.widen(nearest, OPTIMUM)
     }
 
@@ -160,39 +160,59 @@ impl<'a> Likelihood<'a> {
         if let Some((j, power)) = request.held {
             powers[j] = power;
         }
-        let nearest = self.score(from.anchor.clone(), powers, request)?;
+        let nearest = self.score(from.anchor.clone(), powers, request, false)?;
         self.widen(nearest, request)
     }
 
     /// Trades a local minimum for a distant one while that lowers the deviance.
     fn widen(&self, mut best: Solution<'a>, request: Request) -> Result<Solution<'a>> {
+        // A GLM's quadratic can misjudge a distant fit, the more so on few rows.
+        let slack = match request.is_exact && !self.model.family.is_linear() {
+            true => 30.0 / (self.model.basis.rows() as f64).sqrt(),
+            false => 0.0,
+        };
+        let free = |&term: &usize| request.held.is_none_or(|(held, _)| held != term);
         for _ in 0..MAX_JUMPS {
-            let search = self.search(&best.anchor, request, 1.0);
-            let Some(rival) = search.improve(&best.point)? else {
-                break;
-            };
-            let trial = self.score(best.anchor.clone(), rival.powers, request)?;
-            if trial.deviance >= best.deviance - search.tolerance {
+            let before = best.deviance;
+            for term in (0..self.predictors.len()).filter(free) {
+                let (anchor, dispersion) = (&best.anchor, self.dispersion_at(&best.anchor));
+                let Some(power) = anchor
+                    .quadratic
+                    .rival(&best.point, term, slack * dispersion)
+                else {
+                    continue;
+                };
+                let mut powers = best.point.powers.clone();
+                powers[term] = power;
+                let trial = self.score(anchor.clone(), powers, request, true)?;
+                let negligible = self.model.scoring_tolerance(request.tolerance) * dispersion;
+                if trial.deviance < best.deviance - negligible.max(trial.point.noise) {
+                    best = trial;
+                }
+            }
+            if best.deviance == before {
                 break;
             }
-            best = trial;
         }
         Ok(best)
     }
 
-    /// The nearest minimum, by scoring steps from `anchor`.
+    /// The nearest minimum, by scoring steps from `anchor`. If `is_jump`, the first step
+    /// may go uphill.
     fn score(
         &self,
         mut anchor: Rc<Anchor<'a>>,
         mut powers: Vec<f64>,
         request: Request,
+        is_jump: bool,
     ) -> Result<Solution<'a>> {
         let mut iterations = 0;
         loop {
             let (point, reached) = self.search(&anchor, request, 1.0).descend(&powers)?;
             // An anchor at another held power is no candidate, and any step from it is
             // better than none.
-            let is_candidate = (request.held).is_none_or(|(j, power)| anchor.powers[j] == power);
+            let is_candidate = !(is_jump && iterations == 0)
+                && (request.held).is_none_or(|(j, power)| anchor.powers[j] == power);
             let dispersion = self.dispersion_at(&anchor);
             let is_trusted = if self.model.family.is_linear() {
                 anchor.deviance + point.change > REANCHOR * anchor.deviance

@@ -43,7 +43,7 @@ pub struct Power {
     /// if some power separates the outcomes.
     pub estimate: f64,
     pub std_error: f64,
-    /// `None` if the powers give a perfect fit.
+    /// `None` if the powers give a perfect fit, or were not found.
     pub profile: Option<Profile>,
 }
 
@@ -104,7 +104,7 @@ pub fn box_tidwell(
     Ok(BoxTidwell {
         test,
         powers: profiles.into_iter().enumerate().map(describe).collect(),
-        converged: best.converged && !is_separated,
+        converged: (best.converged || likelihood.is_perfect(&best)) && !is_separated,
         cutoff,
     })
 }

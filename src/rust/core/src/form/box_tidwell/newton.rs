@@ -89,23 +89,4 @@ impl Search<'_> {
         }
         Some((moved, dot(&step, &downhill) / 2.0))
     }
-
-    /// A lower minimum than `from`, if moving one power at a time over its whole range
-    /// leads to one.
-    pub fn improve(&self, from: &Point) -> Result<Option<Point>> {
-        let mut best: Option<Point> = None;
-        for term in (0..from.powers.len()).filter(|&term| self.held != Some(term)) {
-            let point = best.as_ref().unwrap_or(from);
-            let Some(power) = self.quadratic.rival(point, term) else {
-                continue;
-            };
-            let mut powers = point.powers.clone();
-            powers[term] = power;
-            let trial = self.descend(&powers)?.0;
-            if trial.change < point.change - self.tolerance.max(trial.noise) {
-                best = Some(trial);
-            }
-        }
-        Ok(best)
-    }
 }

@@ -68,7 +68,7 @@ pub(super) fn optimum_and_profiles<'a>(
     let count = best.point.powers.len();
     let mut restarts = 0;
     'search: loop {
-        if likelihood.is_perfect(&best) {
+        if !best.converged || likelihood.is_perfect(&best) {
             return Ok((best, (0..count).map(|_| None).collect()));
         }
         let std_errors = likelihood.std_errors(&best);
@@ -155,7 +155,7 @@ impl<'a> Side<'_, 'a> {
         let rough = self.solve(from, power, (0.01 * far).max(1e-3), false)?;
         let is_remote = self.describe(&rough).statistic >= REMOTE;
         match !is_remote && self.is_curve_exact() && !self.likelihood.model.family.is_linear() {
-            true => self.solve(&rough, power, 1e-4, true),
+            true => self.solve(from, power, 1e-4, true),
             false => Ok(rough),
         }
     }

@@ -169,8 +169,8 @@ impl<'a> Quadratic<'a> {
         }
     }
 
-    /// A distant power for `term` that promises a lower deviance than `point` has.
-    pub fn rival(&self, point: &Point, term: usize) -> Option<f64> {
+    /// A distant power for `term` that promises a lower deviance than `point` has plus `slack`.
+    pub fn rival(&self, point: &Point, term: usize, slack: f64) -> Option<f64> {
         let scan = |series: &Series| {
             let (start, len) = (series.columns.start, series.columns.len());
             Scan::new(series, self.gram.submatrix(start, start, len, len))
@@ -178,7 +178,7 @@ impl<'a> Quadratic<'a> {
         let scans = self
             .scans
             .get_or_init(|| self.series.iter().map(scan).collect());
-        scans[term].rival(point, term, self.series[term].columns.clone())
+        scans[term].rival(point, term, self.series[term].columns.clone(), slack)
     }
 
     /// The series coefficients at `point`.

@@ -42,8 +42,9 @@ impl Scan {
     }
 
     /// A power for `term`, away from its own, that promises a lower deviance than `point`
-    /// has, with the other powers as they are. `rows` are the term's rows of G.
-    pub fn rival(&self, point: &Point, term: usize, rows: Range<usize>) -> Option<f64> {
+    /// has plus `slack`, with the other powers as they are.
+    /// `rows` are the term's rows of G.
+    pub fn rival(&self, point: &Point, term: usize, rows: Range<usize>, slack: f64) -> Option<f64> {
         let others: Vec<usize> = (0..point.powers.len()).filter(|&j| j != term).collect();
         let cross = |i: usize, j: usize| point.information[(i.max(j), i.min(j))];
         let factor = Cholesky::new(
@@ -91,6 +92,6 @@ impl Scan {
             gains[g] + (gains[g] - gains[before].min(gains[after])) / 4.0
         };
         let best = (0..=last).max_by(|&a, &b| promise(a).total_cmp(&promise(b)))?;
-        (promise(best) > current).then_some(self.powers[best])
+        (promise(best) + slack > current).then_some(self.powers[best])
     }
 }
