@@ -33,8 +33,8 @@
 #' Arguments in `...` such as `main`, `xlim`, `log`, `col` and `pch` override the
 #' defaults. A single panel follows `par(mfrow)`; several panels lay themselves out,
 #' nine to a page at most, and then restore `par()`. R cannot report a `layout()` or the
-#' order of `mfcol`, so those come back as a plain grid filled by rows. Past 10,000 points the bulk is drawn as shaded density,
-#' and isolated points are still drawn one by one.
+#' order of `mfcol`, so those come back as a plain grid filled by rows. Past 10,000 points
+#' the bulk is drawn as shaded density, and isolated points are still drawn one by one.
 #'
 #' @section Threads:
 #' Large fits use all cores, or `options(regdiag.threads = )` of them, and never more

@@ -47,8 +47,8 @@ Errors have class \code{regdiag_error}, and warnings \code{regdiag_warning}.
 Arguments in \code{...} such as \code{main}, \code{xlim}, \code{log}, \code{col} and \code{pch} override the
 defaults. A single panel follows \code{par(mfrow)}; several panels lay themselves out,
 nine to a page at most, and then restore \code{par()}. R cannot report a \code{layout()} or the
-order of \code{mfcol}, so those come back as a plain grid filled by rows. Past 10,000 points the bulk is drawn as shaded density,
-and isolated points are still drawn one by one.
+order of \code{mfcol}, so those come back as a plain grid filled by rows. Past 10,000 points
+the bulk is drawn as shaded density, and isolated points are still drawn one by one.
 }
 
 \section{Threads}{
