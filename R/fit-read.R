@@ -83,8 +83,7 @@ read_decomposition <- function(fit, kind) {
 }
 
 formula_text <- function(terms) {
-  lines <- deparse(`attributes<-`(terms, NULL), width.cutoff = 200, nlines = 1)
-  shorten(lines, 200)
+  deparse(`attributes<-`(terms, NULL), width.cutoff = 200, nlines = 1)
 }
 
 # For `qr = FALSE`. The fit has already decided which columns are aliased.

@@ -2,7 +2,7 @@
 
 # A variable on the used rows: a factor, a double vector or a double matrix.
 model_variable <- function(model, variable) {
-  values <- model$frame[[variable]]
+  values <- .subset2(model$frame, variable)
   if (is.null(values)) {
     return(rebuild_variable(model, variable))
   }

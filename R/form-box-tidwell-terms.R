@@ -83,7 +83,9 @@ structural_reason <- function(model, term, is_present, sources) {
     return("has several columns")
   }
   own <- sources[[variable]]
-  is_twin <- lengths(sources) == length(own) & vapply(sources, function(s) all(s %in% own), NA)
+  owners <- rep(seq_along(sources), lengths(sources))
+  in_common <- tabulate(owners[unlist(sources) %in% own], length(sources))
+  is_twin <- lengths(sources) == length(own) & in_common == length(own)
   uses_twin <- colSums(attr(model$terms, "factors")[is_twin, , drop = FALSE]) > 0
   shared <- which(replace(uses_twin & is_present, term, FALSE))
   if (length(shared) > 0) {
@@ -97,7 +99,7 @@ structural_reason <- function(model, term, is_present, sources) {
 value_reason <- function(model, values, shift, label = NULL) {
   limits <- finite_range(values)
   is_between <- function(values) any(values > limits[1] & values < limits[2])
-  if (!is_between(utils::head(values, 100)) && !is_between(values)) {
+  if (!is_between(values[seq_len(min(length(values), 100))]) && !is_between(values)) {
     return("has fewer than three distinct values")
   }
   if (limits[1] > 0) {

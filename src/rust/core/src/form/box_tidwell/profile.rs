@@ -133,14 +133,22 @@ impl<'a> Side<'_, 'a> {
         }
     }
 
-    /// The powers to visit, outward: some near the estimate, and the whole grid.
+    /// The powers to visit, outward: the whole grid, and more near the estimate where the
+    /// grid is too coarse.
     fn powers(&self, std_error: f64) -> Vec<f64> {
         let estimate = self.best.point.powers[self.term];
+        let grid: Vec<f64> = self.likelihood.series()[self.term]
+            .grid(GRID_POINTS)
+            .collect();
         let near = NEAR
             .iter()
             .map(|size| estimate + self.direction * size * std_error);
         let mut powers: Vec<f64> = near
-            .chain(self.likelihood.series()[self.term].grid(GRID_POINTS))
+            .filter(|near| {
+                grid.iter()
+                    .all(|power| (power - near).abs() > 0.4 * std_error)
+            })
+            .chain(grid.iter().copied())
             .filter(|power| power.abs() <= POWER_LIMIT && self.direction * (power - estimate) > 0.0)
             .collect();
         powers.sort_by(|a, b| (self.direction * a).total_cmp(&(self.direction * b)));
