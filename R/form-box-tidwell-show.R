@@ -21,10 +21,10 @@ print.regdiag_box_tidwell <- function(x, n = 10, digits = 3, ...) {
       "score test of power 1: ", if (is.finite(info$df)) "t" else "z", " for adding x log(x)."
     )
     say(if (!is.na(info$joint)) joint_power_test(info, nrow(x), digits))
-    is_linear <- which(x$conf.low <= 1 & x$conf.high >= 1 & !is.na(x$rounded))
-    if (length(is_linear) > 0) {
+    holding_one <- which(x$conf.low <= 1 & x$conf.high >= 1 & !is.na(x$rounded))
+    if (length(holding_one) > 0) {
       say(
-        "The interval holds 1 for ", enumerate(without_backticks(x$term[is_linear]), most = 3),
+        "The interval holds 1 for ", enumerate(without_backticks(x$term[holding_one]), most = 3),
         ", so no change is called for there."
       )
     }

@@ -104,9 +104,9 @@ abort_no_rows <- function() {
   abort("The result has no rows to plot for those terms. Choose a subset that has some.")
 }
 
-draw_nothing <- function(text = "Undefined for this fit") {
+draw_nothing <- function() {
   middle <- c(graphics::grconvertX(0.5, "npc"), graphics::grconvertY(0.5, "npc"))
-  graphics::text(middle[1], middle[2], text, col = colours$point)
+  graphics::text(middle[1], middle[2], "Undefined for this fit", col = colours$point)
 }
 
 # Values in order of their cases, labelled where they are furthest from `centre`.

@@ -61,9 +61,9 @@ draw_density <- function(counts) {
 }
 
 # A line with a white edge, which stands out from dense points.
-draw_curve <- function(x, y, colour, lty = 1) {
+draw_curve <- function(x, y, colour) {
   graphics::lines(x, y, lwd = 4, col = "white")
-  graphics::lines(x, y, lwd = 2, lty = lty, col = colour)
+  graphics::lines(x, y, lwd = 2, col = colour)
 }
 
 # Enough rows, in order of `x`, to draw a function of it across the open panel.
