@@ -11,6 +11,7 @@ pub type Outcome<T> = regdiag_core::Result<T>;
 extern "C" {
     // extendr's own slices ask for write access, which makes R copy a shared vector.
     fn REAL_RO(vector: SEXP) -> *const f64;
+    fn INTEGER_RO(vector: SEXP) -> *const i32;
     fn STRING_PTR_RO(vector: SEXP) -> *const SEXP;
 }
 
@@ -23,6 +24,18 @@ pub fn doubles(vector: &Robj) -> Outcome<&[f64]> {
         0 => &[],
         // SAFETY: a double vector of this length, which `vector` keeps alive.
         length => unsafe { std::slice::from_raw_parts(REAL_RO(vector.get()), length) },
+    })
+}
+
+/// The values of an integer vector.
+pub fn integers(vector: &Robj) -> Outcome<&[i32]> {
+    if vector.rtype() != Rtype::Integers {
+        return Err(Failure::Mismatch);
+    }
+    Ok(match vector.len() {
+        0 => &[],
+        // SAFETY: an integer vector of this length, which `vector` keeps alive.
+        length => unsafe { std::slice::from_raw_parts(INTEGER_RO(vector.get()), length) },
     })
 }
 
@@ -53,6 +66,13 @@ pub fn from_r_indices(indices: &[i32]) -> Outcome<Vec<usize>> {
 /// Indices from one, as doubles so that a long vector's fit too.
 pub fn to_r_indices(indices: &[usize]) -> Vec<f64> {
     indices.iter().map(|&index| index as f64 + 1.0).collect()
+}
+
+/// `list` with these names.
+pub fn named(mut list: List, names: &[impl AsRef<str>]) -> Outcome<List> {
+    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+    list.set_names(names).map_err(|_| Failure::Mismatch)?;
+    Ok(list)
 }
 
 /// The elements of a named list.

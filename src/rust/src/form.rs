@@ -6,11 +6,9 @@ use regdiag_core::form::box_tidwell::{
     box_tidwell, BoxTidwell, Power, Predictor, ProfilePoint, Settings, POWER_LIMIT,
 };
 use regdiag_core::form::{component_residual, smooth, Smoother, Term};
-use regdiag_core::refit::Model;
 use regdiag_core::UNDEFINED;
 
 use crate::convert::{doubles, from_r_indices, optional_doubles, Fields, Outcome};
-use crate::family::family;
 use crate::host::respond;
 
 fn curve(power: &Power) -> Robj {
@@ -70,20 +68,15 @@ fn rust_box_tidwell(model: List, columns: &[i32], values: List, level: f64, thre
             .zip(&values)
             .map(predictor);
         let predictors = predictors.collect::<Outcome<Vec<_>>>()?;
-        let (basis, family) = (fields.basis(runtime)?, family(host, &fields)?);
-        let model = Model {
-            runtime,
-            basis: &basis,
-            root_weights: fields.root_weights()?,
-            family: &*family,
-        };
         let settings = Settings {
             has_intercept: fields.flag("has_intercept")?,
             level,
             noise: fields.number("noise")?,
         };
-        let (constructed, answer) = host.columns(predictors.len(), basis.rows(), |outputs| {
-            box_tidwell(model, &predictors, settings, outputs)
+        let (constructed, answer) = fields.with_model(host, runtime, |model| {
+            host.columns(predictors.len(), model.basis.rows(), |outputs| {
+                box_tidwell(model, &predictors, settings, outputs)
+            })
         })?;
         Ok(describe(answer, constructed))
     })
@@ -105,10 +98,9 @@ fn rust_smooth(
             span,
             robustness_rounds: rounds,
         };
-        let (columns, ()) = host.columns(1, x.len(), |outputs| {
-            smooth(runtime, x, y, root_weights, smoother, outputs[0])
-        })?;
-        Ok(columns.elt(0).unwrap_or_default())
+        host.column(x.len(), |output| {
+            smooth(runtime, x, y, root_weights, smoother, output)
+        })
     })
 }
 

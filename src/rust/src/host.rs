@@ -89,9 +89,9 @@ impl Host {
         self.guarded(poll).is_err()
     }
 
-    /// Calls an R function with one argument.
-    pub fn call(&self, function: &Robj, argument: &Robj) -> Outcome<Robj> {
-        let call = Language::from_values([function, argument]);
+    /// Calls an R function.
+    pub fn call(&self, function: &Robj, arguments: &[&Robj]) -> Outcome<Robj> {
+        let call = Language::from_values([&[function], arguments].concat());
         let environment = base_env();
         // SAFETY: on R's thread, under the guard; both objects are protected.
         self.guarded(|| unsafe { Rf_eval(call.get(), environment.get()) })
@@ -131,6 +131,32 @@ impl Host {
         };
         let extra = fill(&mut list.values().map(borrow).collect::<Vec<_>>())?;
         Ok((list, extra))
+    }
+
+    /// One new double vector, which `fill` must write in full.
+    pub fn column(
+        &self,
+        length: usize,
+        fill: impl FnOnce(&mut [f64]) -> Outcome<()>,
+    ) -> Outcome<Robj> {
+        let (list, ()) = self.columns(1, length, |outputs| fill(outputs[0]))?;
+        list.elt(0).map_err(|_| Failure::Mismatch)
+    }
+
+    /// A double vector of `values`, for anything as long as the data.
+    pub fn doubles(&self, values: impl ExactSizeIterator<Item = f64>) -> Outcome<Robj> {
+        self.column(values.len(), |output| {
+            output
+                .iter_mut()
+                .zip(values)
+                .for_each(|(to, value)| *to = value);
+            Ok(())
+        })
+    }
+
+    /// `rows`, counted from one.
+    pub fn rows(&self, rows: &[usize]) -> Outcome<Robj> {
+        self.doubles(rows.iter().map(|&row| row as f64 + 1.0))
     }
 }
 

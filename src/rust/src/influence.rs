@@ -1,9 +1,13 @@
-//! Entry points for leverage and single-case influence.
+//! Entry points for the influence measures that need no refit.
 
 use extendr_api::prelude::*;
-use regdiag_core::influence::{self as core, Deviance, Undefined, CASE_MEASURES};
+use regdiag_core::influence::{
+    self as core, Deviance, Groups, Undefined, ADDED_COLUMNS, CASE_MEASURES,
+};
 
-use crate::convert::{from_r_indices, optional_doubles, to_r_indices, Fields};
+use crate::convert::{
+    from_r_indices, integers, named, optional_doubles, to_r_indices, Fields, Outcome,
+};
 use crate::host::respond;
 
 fn with_causes(columns: List, undefined: &Undefined) -> List {
@@ -36,7 +40,7 @@ fn rust_hat_values(model: List, threads: i32) -> List {
 }
 
 #[extendr]
-fn rust_case_influence(model: List, deviance: Robj, threads: i32) -> List {
+fn rust_case_influence(model: List, deviance: Robj, measures: Vec<String>, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let model = Fields::new(&model);
         let (basis, residuals) = (model.basis(runtime)?, model.residuals()?);
@@ -45,13 +49,12 @@ fn rust_case_influence(model: List, deviance: Robj, threads: i32) -> List {
             residuals,
             is_scaled,
         });
-        let (mut columns, undefined) =
-            host.columns(CASE_MEASURES.len(), basis.rows(), |outputs| {
-                core::case_influence(runtime, &basis, &residuals, deviance, outputs)
-            })?;
-        columns
-            .set_names(CASE_MEASURES)
-            .map_err(|_| regdiag_core::Error::Mismatch)?;
+        let place = |name: &String| CASE_MEASURES.iter().position(|known| known == name);
+        let wanted: Vec<usize> = measures.iter().filter_map(place).collect();
+        let (columns, undefined) = host.columns(measures.len(), basis.rows(), |outputs| {
+            core::case_influence(runtime, &basis, &residuals, deviance, &wanted, outputs)
+        })?;
+        let columns = named(columns, &measures)?;
         Ok(with_causes(columns, &undefined))
     })
 }
@@ -68,8 +71,59 @@ fn rust_coef_influence(model: List, columns: &[i32], standardize: bool, threads:
     })
 }
 
+#[extendr]
+fn rust_group_influence(
+    model: List,
+    codes: Robj,
+    count: usize,
+    columns: &[i32],
+    threads: i32,
+) -> List {
+    respond(threads, |host, runtime| {
+        let (model, wanted) = (Fields::new(&model), from_r_indices(columns)?);
+        let (basis, pearson) = (model.basis(runtime)?, model.doubles("pearson")?);
+        let groups = Groups::new(integers(&codes)?, count)?;
+        let (columns, ()) = host.columns(2 + wanted.len(), count, |outputs| {
+            core::group_influence(runtime, &basis, pearson, &groups, &wanted, outputs)
+        })?;
+        Ok(columns)
+    })
+}
+
+#[extendr]
+fn rust_added_variables(model: List, panels: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let model = Fields::new(&model);
+        let panels = panels
+            .values()
+            .map(|panel| from_r_indices(integers(&panel)?));
+        let panels = panels.collect::<Outcome<Vec<_>>>()?;
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let (coefficients, is_centred) =
+            (model.doubles("coefficients")?, model.flag("has_intercept")?);
+        let (columns, ()) = host.columns(
+            ADDED_COLUMNS.len(),
+            panels.len() * basis.rows(),
+            |outputs| {
+                core::added_variables(
+                    runtime,
+                    &basis,
+                    coefficients,
+                    residuals,
+                    is_centred,
+                    &panels,
+                    outputs,
+                )
+            },
+        )?;
+        named(columns, &ADDED_COLUMNS)
+    })
+}
+
 extendr_module! {
     mod influence;
+    fn rust_added_variables;
+    fn rust_group_influence;
     fn rust_hat_values;
     fn rust_case_influence;
     fn rust_coef_influence;

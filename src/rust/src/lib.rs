@@ -12,6 +12,7 @@ mod host;
 mod influence;
 mod model;
 mod plot;
+mod subsets;
 mod vector;
 
 extendr_module! {
@@ -21,5 +22,6 @@ extendr_module! {
     use influence;
     use model;
     use plot;
+    use subsets;
     use vector;
 }

@@ -3,10 +3,12 @@
 use extendr_api::prelude::*;
 use regdiag_core::basis::RootWeights;
 use regdiag_core::influence::{Dispersion, Residuals};
+use regdiag_core::refit::Model;
 use regdiag_core::{Basis, Decomposition, Runtime};
 
 use crate::convert::{doubles, Fields, Outcome};
-use crate::host::respond;
+use crate::family::family;
+use crate::host::{respond, Host};
 
 impl Fields {
     pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
@@ -17,6 +19,22 @@ impl Fields {
 
     pub fn root_weights(&self) -> Outcome<RootWeights<'_>> {
         self.optional_doubles("root_weights").map(RootWeights)
+    }
+
+    /// Calls `kernel` with what a refit needs.
+    pub fn with_model<T>(
+        &self,
+        host: &Host,
+        runtime: &Runtime,
+        kernel: impl FnOnce(Model) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let (basis, family) = (self.basis(runtime)?, family(host, self)?);
+        kernel(Model {
+            runtime,
+            basis: &basis,
+            root_weights: self.root_weights()?,
+            family: &*family,
+        })
     }
 
     pub fn residuals(&self) -> Outcome<Residuals<'_>> {
@@ -49,11 +67,10 @@ fn rust_residualize(model: List, values: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (model, values) = (Fields::new(&model), doubles(&values)?);
         let basis = model.basis(runtime)?;
-        let (columns, _) = host.columns(1, values.len(), |outputs| {
-            outputs[0].copy_from_slice(values);
-            basis.residualize(runtime, outputs)
-        })?;
-        Ok(columns.elt(0).unwrap_or_default())
+        host.column(values.len(), |output| {
+            output.copy_from_slice(values);
+            basis.residualize(runtime, &mut [output]).map(drop)
+        })
     })
 }
 

@@ -58,9 +58,22 @@ impl<'a> Decomposition<'a> {
         solved
     }
 
+    /// The given rows of R⁻¹, as columns. Each takes coordinates to one coefficient, and
+    /// its length is that coefficient's standard error at unit dispersion.
+    pub fn inverse_rows(&self, rows: &[usize]) -> Result<Mat<f64>> {
+        let rank = self.rank();
+        ensure_sizes(rows.iter().all(|&j| j < rank))?;
+        let inverse = self.coefficients(Mat::identity(rank, rank).as_ref());
+        Ok(Mat::from_fn(rank, rows.len(), |i, k| inverse[(rows[k], i)]))
+    }
+
     /// The length of column `j` of the weighted model matrix.
     pub fn column_norm(&self, j: usize) -> f64 {
         self.packed.col(j).subrows(0, j + 1).norm_l2()
+    }
+
+    pub fn column_norms(&self) -> Vec<f64> {
+        (0..self.rank()).map(|j| self.column_norm(j)).collect()
     }
 
     /// V₁. LINPACK makes no reflector for the last row, and leaves junk in its place.
@@ -78,6 +91,7 @@ impl<'a> Decomposition<'a> {
 }
 
 /// The matrix Q₁·C for a small C, as a recipe for any of its rows.
+#[derive(Clone)]
 pub struct Basis<'a> {
     pub decomposition: Decomposition<'a>,
     /// The first `rank` rows, whose Householder entries share their place with R.
@@ -181,12 +195,27 @@ impl<'a> Basis<'a> {
         }
     }
 
+    /// Writes any rows, in any order, into `target`.
+    pub fn fill_rows(&self, rows: &[usize], mut target: MatMut<'_, f64>) {
+        let mut vectors = scratch(rows.len(), self.rank());
+        for j in 0..self.rank() {
+            let stored = column(self.decomposition.packed, j);
+            for (value, &row) in vectors.col_as_slice_mut(j).iter_mut().zip(rows) {
+                *value = stored[row];
+            }
+        }
+        multiply(target.as_mut(), vectors.as_ref(), self.mixer.as_ref());
+        for (place, &row) in rows.iter().enumerate() {
+            if row < self.rank() {
+                target.as_mut().row_mut(place).copy_from(self.top.row(row));
+            }
+        }
+    }
+
     /// The given rows, as the columns of a matrix.
     pub fn gather(&self, rows: &[usize]) -> Mat<f64> {
         let mut gathered = Mat::zeros(rows.len(), self.width());
-        for (place, &row) in rows.iter().enumerate() {
-            self.fill(row..row + 1, gathered.subrows_mut(place, 1));
-        }
+        self.fill_rows(rows, gathered.as_mut());
         gathered.transpose().to_owned()
     }
 

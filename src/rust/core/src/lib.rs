@@ -8,12 +8,17 @@
 
 pub mod basis;
 pub mod error;
+pub mod family;
 pub mod form;
 pub mod influence;
 pub mod linalg;
+pub mod order;
 pub mod plot;
+pub mod random;
 pub mod refit;
+pub mod remedies;
 pub mod runtime;
+pub mod subsets;
 
 pub use basis::{Basis, Decomposition};
 pub use error::{Error, Result};

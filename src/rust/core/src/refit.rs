@@ -1,15 +1,15 @@
-//! Refitting a model with columns added, from its decomposition alone.
+//! Refitting a model with columns added or cases deleted, from its decomposition alone.
 //!
 //! The model's columns are replaced by the basis Q₁, which spans the same space and is
 //! perfectly conditioned. So normal equations are safe, and no model matrix is needed.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
 use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::family::{Family, Working};
 use crate::linalg::{
     add_cross_products, add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize,
     Cholesky,
@@ -23,74 +23,23 @@ pub const SHORTEST_STEP: f64 = 1e-4;
 /// At fixed dispersion, a deviance below this means that coefficients run to infinity.
 pub const SEPARATED: f64 = 1e-6;
 
-/// The weighted least-squares problem at one value of the linear predictor.
-pub struct Working<'a> {
-    pub deviance: f64,
-    /// `None` if they are those of the decomposition.
-    pub root_weights: Option<Vec<f64>>,
-    /// Working residuals times root weights.
-    pub residuals: Cow<'a, [f64]>,
-}
-
-impl Working<'_> {
-    /// Whether the deviance is at most `other`, but for the rounding of its sum.
-    pub fn is_no_worse_than(&self, other: f64) -> bool {
-        self.deviance <= other * (1.0 + 1e-12)
-    }
-}
-
-/// A model's likelihood, as a function of its linear predictor.
-pub trait Family {
-    /// The problem with `shift` added to the fit's linear predictor; `None` where the
-    /// family does not allow the result. An empty `shift` is the fit itself.
-    fn evaluate(&self, shift: &[f64]) -> Result<Option<Working<'_>>>;
-
-    /// Whether the deviance is exactly quadratic, so that one step reaches its minimum.
-    fn is_linear(&self) -> bool;
-
-    /// The dispersion, if the family fixes it.
-    fn fixed_dispersion(&self) -> Option<f64>;
-}
-
-/// The family of a linear model.
-pub struct LeastSquares<'a> {
-    /// Weighted residuals.
-    pub residuals: &'a [f64],
-    pub root_weights: RootWeights<'a>,
-}
-
-impl Family for LeastSquares<'_> {
-    fn evaluate(&self, shift: &[f64]) -> Result<Option<Working<'_>>> {
-        let mut residuals = Cow::Borrowed(self.residuals);
-        if !shift.is_empty() {
-            let mut shifted = try_filled(0.0, self.residuals.len())?;
-            for (i, residual) in shifted.iter_mut().enumerate() {
-                *residual = self.residuals[i] - self.root_weights.at(i) * shift[i];
-            }
-            residuals = Cow::Owned(shifted);
-        }
-        Ok(Some(Working {
-            deviance: dot(&residuals, &residuals),
-            root_weights: None,
-            residuals,
-        }))
-    }
-
-    fn is_linear(&self) -> bool {
-        true
-    }
-
-    fn fixed_dispersion(&self) -> Option<f64> {
-        None
-    }
-}
-
 /// Columns to add to a model, made a block at a time.
 pub trait Columns: Sync {
     fn count(&self) -> usize;
 
     /// Writes the given rows into `target`, each times its entry in `factors`.
     fn fill(&self, rows: Range<usize>, factors: &[f64], target: MatMut<'_, f64>);
+}
+
+/// For a refit with the model's own columns only.
+pub struct NoColumns;
+
+impl Columns for NoColumns {
+    fn count(&self) -> usize {
+        0
+    }
+
+    fn fill(&self, _rows: Range<usize>, _factors: &[f64], _target: MatMut<'_, f64>) {}
 }
 
 /// A fitted model, as far as a refit needs it.
@@ -107,9 +56,12 @@ pub struct Refit {
     /// The change in the coordinates of Q₁, then the added columns' coefficients.
     pub coefficients: Vec<f64>,
     /// The information for them, at unit dispersion.
-    pub information: Cholesky,
+    pub information: Mat<f64>,
+    pub factor: Cholesky,
     /// NaN if the added columns leave only rounding error.
     pub dispersion: f64,
+    /// How much of the squared residuals the last step removed.
+    pub explained_share: f64,
     pub converged: bool,
 }
 
@@ -120,7 +72,7 @@ impl Model<'_> {
         let new_weights = RootWeights(working.root_weights.as_deref().or(old_weights.0));
         new_weights.ensure_len(basis.rows())?;
         ensure_sizes(working.residuals.len() == basis.rows())?;
-        let (rank, width) = (basis.rank(), basis.rank() + added.count() + 1);
+        let (rank, width) = (basis.width(), basis.width() + added.count() + 1);
         let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
             let size = block_rows(width).min(stripe.len());
             let mut space = scratch(size, width);
@@ -154,7 +106,7 @@ impl Model<'_> {
 
     /// `shift` plus the combination of [Q₁ | added] that `step` gives, in one pass.
     pub fn advance(&self, added: &impl Columns, shift: &[f64], step: &[f64]) -> Result<Vec<f64>> {
-        let (on_basis, on_added) = step.split_at(self.basis.rank());
+        let (on_basis, on_added) = step.split_at(self.basis.width());
         let (combination, root_weights) =
             (self.basis.times(as_column(on_basis)), self.root_weights);
         let mut advanced = try_filled(0.0, self.basis.rows())?;
@@ -195,20 +147,34 @@ impl Model<'_> {
 
     /// Fits the model with `added`, by Fisher scoring from the fit, with step halving.
     pub fn refit(&self, added: &impl Columns) -> Result<Refit> {
-        let size = self.basis.rank() + added.count();
-        let (mut shift, mut coefficients) = (Vec::new(), vec![0.0; size]);
+        self.refit_from(added, None, 1e-13)
+    }
+
+    /// The same from other `start` coefficients, to the given [`Self::scoring_tolerance`].
+    pub fn refit_from(
+        &self,
+        added: &impl Columns,
+        start: Option<&[f64]>,
+        tolerance: f64,
+    ) -> Result<Refit> {
+        let size = self.basis.width() + added.count();
+        let (mut shift, mut coefficients) = match start {
+            Some(start) => (self.advance(added, &[], start)?, start.to_vec()),
+            None => (Vec::new(), vec![0.0; size]),
+        };
         let mut working = self.family.evaluate(&shift)?.ok_or(Error::Diverged)?;
         let mut iterations = 0;
         loop {
             let cross = self.cross_products(added, &working)?;
-            let information = Cholesky::new(cross.submatrix(0, 0, size, size));
+            let information = cross.submatrix(0, 0, size, size);
+            let factor = Cholesky::new(information);
             let score = &cross.col_as_slice(size)[..size];
-            let mut step = information.solve(score);
+            let mut step = factor.solve(score);
             let gain = dot(&step, score);
             let left = cross[(size, size)] - gain;
             let dispersion = self.dispersion(left, added.count());
             let converged =
-                self.family.is_linear() || gain <= self.scoring_tolerance(1e-13) * dispersion;
+                self.family.is_linear() || gain <= self.scoring_tolerance(tolerance) * dispersion;
 
             let (mut length, mut moved) = (1.0, converged);
             while !moved && length > SHORTEST_STEP && iterations < MAX_ITERATIONS {
@@ -232,8 +198,10 @@ impl Model<'_> {
                     self.family.fixed_dispersion().is_some() && working.deviance < SEPARATED;
                 return Ok(Refit {
                     coefficients,
-                    information,
+                    information: information.to_owned(),
+                    factor,
                     dispersion: if is_resolved { dispersion } else { f64::NAN },
+                    explained_share: gain / cross[(size, size)],
                     converged: (converged || gain <= 1e-6 * dispersion) && !is_separated,
                 });
             }

@@ -20,7 +20,7 @@ use crate::linalg::{add_scaled, column, dot};
 use crate::runtime::Runtime;
 
 /// A difference below this share of its terms has lost too many digits to keep.
-pub(super) const CANCELLATION: f64 = 1e-4;
+pub const CANCELLATION: f64 = 1e-4;
 
 /// Sums `N` statistics of each case's column of H over the other cases, in one pass.
 /// `q` has a column for each of `cases`; `statistics` gets the case's index in it, some
@@ -60,16 +60,13 @@ fn sum_over_others<const N: usize>(
 
 /// For each case, the value below which √(1 − h) is the rounding error of a hat-value
 /// of exactly 1. Such a case's indicator is X·R⁻¹qᵢ, and the decomposition is exact
-/// for columns of X that are off by up to about n·ε/4 of their length.
-fn leverage_noise(basis: &Basis, q: &Mat<f64>) -> Vec<f64> {
+/// for columns of X that are off by up to about n·ε/4 of their length, given in `norms`.
+pub fn leverage_noise(basis: &Basis, norms: &[f64], q: &Mat<f64>) -> Vec<f64> {
     let decomposition = &basis.decomposition;
     let tolerance = f64::EPSILON * (16.0 + basis.rows() as f64 / 4.0);
-    let norms: Vec<f64> = (0..basis.rank())
-        .map(|j| decomposition.column_norm(j))
-        .collect();
     let combinations = decomposition.coefficients(q.as_ref());
     let noise = |k| {
-        let sizes = combinations.col_as_slice(k).iter().zip(&norms);
+        let sizes = combinations.col_as_slice(k).iter().zip(norms);
         tolerance * sizes.map(|(weight, norm)| weight.abs() * norm).sum::<f64>()
     };
     (0..q.ncols()).map(noise).collect()
@@ -87,7 +84,7 @@ pub(super) fn leverages(
     let sums = sum_over_others(runtime, basis, cases, q, |_, rows, h| {
         [dot(h, h), pearson.map_or(0.0, |e| dot(h, &e[rows]))]
     })?;
-    let noise = leverage_noise(basis, q);
+    let noise = leverage_noise(basis, &basis.decomposition.column_norms(), q);
     let describe = |k: usize| {
         let hat = dot(q.col_as_slice(k), q.col_as_slice(k));
         let [complement, residual] = [sums[k][0] / hat, -sums[k][1] / hat];

@@ -12,7 +12,7 @@ use crate::error::{ensure_sizes, Result};
 use crate::linalg::{dot, vectorized};
 use crate::runtime::{ranges, Runtime};
 
-/// The outputs of [`case_influence`], in order.
+/// What [`case_influence`] can write.
 pub const CASE_MEASURES: [&str; 9] = [
     "residual",
     "hat",
@@ -40,6 +40,8 @@ pub struct Deviance<'a> {
 }
 
 struct CaseMeasures<'a> {
+    /// For each output, its place in [`CASE_MEASURES`].
+    wanted: &'a [usize],
     totals: Totals,
     rank: usize,
     df_residual: f64,
@@ -172,7 +174,8 @@ impl Measures for CaseMeasures<'_> {
                                 .for_each(|(&m, value)| columns[m][k] = value);
                         }
                     }
-                    for (output, column) in outputs.iter_mut().zip(&columns) {
+                    for (output, &m) in outputs.iter_mut().zip(self.wanted) {
+                        let column = &columns[m];
                         for (output, &value) in output[place..][rows.clone()].iter_mut().zip(column)
                         {
                             *output = defined(value);
@@ -184,8 +187,8 @@ impl Measures for CaseMeasures<'_> {
     }
 }
 
-/// Writes the [`CASE_MEASURES`] of every case. With Pearson residual e, hat-value h,
-/// dispersion s² and s₍ᵢ₎² without the case:
+/// Writes the `wanted` [`CASE_MEASURES`] of every case. With Pearson residual e,
+/// hat-value h, dispersion s² and s₍ᵢ₎² without the case:
 ///
 /// - `rstandard` = e/(s√(1 − h)), and `rstudent` the same with s₍ᵢ₎;
 /// - `cooksd` = e²h/(p·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
@@ -197,12 +200,15 @@ pub fn case_influence(
     basis: &Basis,
     residuals: &Residuals,
     deviance: Option<Deviance>,
+    wanted: &[usize],
     outputs: &mut [&mut [f64]],
 ) -> Result<Undefined> {
-    ensure_sizes(outputs.len() == CASE_MEASURES.len())?;
+    ensure_sizes(outputs.len() == wanted.len())?;
+    ensure_sizes(wanted.iter().all(|&m| m < CASE_MEASURES.len()))?;
     ensure_sizes(deviance.is_none_or(|d| d.residuals.len() == basis.rows()))?;
     let totals = Totals::new(basis, residuals)?;
     let measures = CaseMeasures {
+        wanted,
         totals,
         rank: basis.rank(),
         df_residual: (basis.rows() - basis.rank()) as f64,
@@ -210,8 +216,9 @@ pub fn case_influence(
     };
     let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
     // The one-step deviance without a case is an approximation, and can fall below 0.
-    if deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite() {
-        let lost = (0..basis.rows()).filter(|&row| outputs[RSTUDENT][row].is_nan());
+    let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite();
+    if let Some(rstudent) = wanted.iter().position(|&m| m == RSTUDENT && can_be_lost) {
+        let lost = (0..basis.rows()).filter(|&row| outputs[rstudent][row].is_nan());
         let unexplained = lost.filter(|row| undefined.hat_one.binary_search(row).is_err());
         undefined.no_error_left.extend(unexplained);
         undefined.no_error_left.sort_unstable();

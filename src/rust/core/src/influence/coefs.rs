@@ -63,11 +63,8 @@ pub fn coef_influence(
     standardize: bool,
     outputs: &mut [&mut [f64]],
 ) -> Result<Undefined> {
-    let rank = basis.rank();
-    ensure_sizes(outputs.len() == columns.len() && columns.iter().all(|&j| j < rank))?;
-    let identity = Mat::identity(rank, rank);
-    let inverse = basis.decomposition.coefficients(identity.as_ref());
-    let mut inverse_rows = Mat::from_fn(rank, columns.len(), |i, k| inverse[(columns[k], i)]);
+    ensure_sizes(outputs.len() == columns.len())?;
+    let mut inverse_rows = basis.decomposition.inverse_rows(columns)?;
     if standardize {
         for k in 0..columns.len() {
             let length = inverse_rows.col(k).norm_l2();

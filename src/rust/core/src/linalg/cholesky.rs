@@ -84,6 +84,18 @@ impl Cholesky {
         whitened
     }
 
+    /// L⁻ᵀ: rows whose cross-products are A become orthonormal when multiplied by it.
+    pub fn whitener(&self) -> Mat<f64> {
+        let identity = Mat::identity(self.size, self.size);
+        self.whiten(identity.as_ref()).transpose().to_owned()
+    }
+
+    /// The least of the squared diagonal entries of L; 0 if a variable was left out.
+    pub fn least_pivot(&self) -> f64 {
+        let pivots = (0..self.size).map(|j| self.below(j).0.powi(2));
+        pivots.fold(f64::INFINITY, f64::min)
+    }
+
     /// Entry (j, j) of A⁻¹, or 0 if variable `j` was left out.
     pub fn inverse_diagonal(&self, j: usize) -> f64 {
         let mut unit = vec![0.0; self.size];

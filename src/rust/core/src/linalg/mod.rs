@@ -1,13 +1,17 @@
 //! Dense linear algebra on one thread. Callers get parallelism from the runtime.
 
 mod cholesky;
+mod eigen;
 mod products;
 mod vector;
 
 use faer::{Mat, MatMut, MatRef};
 
 pub use cholesky::Cholesky;
-pub use products::{add_cross_products, leave_wide_registers, multiply, product, symmetrize};
+pub use eigen::symmetric_eigen;
+pub use products::{
+    add_cross_products, apply, cross_products, leave_wide_registers, multiply, product, symmetrize,
+};
 pub use vector::{add_scaled, dot, range, row_sums_of_squares, vectorized};
 
 /// Column `j` of a column-major matrix.
@@ -27,6 +31,22 @@ pub fn column_mut<'a>(matrix: &'a mut MatMut<'_, f64>, j: usize) -> &'a mut [f64
 /// A vector as a matrix of one column.
 pub fn as_column(values: &[f64]) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+/// The matrix whose columns, each of length `rows`, are given.
+pub fn from_columns(rows: usize, columns: &[impl AsRef<[f64]>]) -> Mat<f64> {
+    Mat::from_fn(rows, columns.len(), |i, j| columns[j].as_ref()[i])
+}
+
+/// `matrix` with `columns` added on its right.
+pub fn bordered(matrix: MatRef<'_, f64>, columns: &[&[f64]]) -> Mat<f64> {
+    let width = matrix.ncols();
+    Mat::from_fn(matrix.nrows(), width + columns.len(), |i, j| {
+        match j.checked_sub(width) {
+            None => matrix[(i, j)],
+            Some(added) => columns[added][i],
+        }
+    })
 }
 
 /// Zeroed working space for a block. Its columns lie a little further apart than

@@ -28,6 +28,22 @@ pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
     target
 }
 
+/// matrix · vector.
+pub fn apply(matrix: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
+    let mut result = vec![0.0; matrix.nrows()];
+    let target = MatMut::from_column_major_slice_mut(&mut result, matrix.nrows(), 1);
+    multiply(target, matrix, super::as_column(vector));
+    result
+}
+
+/// blockᵀ·block.
+pub fn cross_products(block: MatRef<'_, f64>) -> Mat<f64> {
+    let mut sums = Mat::zeros(block.ncols(), block.ncols());
+    add_cross_products(sums.as_mut(), block);
+    symmetrize(&mut sums);
+    sums
+}
+
 /// Adds blockᵀ·block to the lower triangle of `sums`; the upper one is left undefined.
 pub fn add_cross_products(sums: MatMut<'_, f64>, block: MatRef<'_, f64>) {
     triangular::matmul(

@@ -1,26 +1,12 @@
 //! Choosing a few rows without sorting them all.
 
 use crate::linalg::range;
+use crate::order::highest;
 
 /// The indices of the `count` values largest in size, largest first and earliest among
 /// equals. NaNs are passed over. One pass.
 pub fn largest(values: &[f64], count: usize) -> Vec<usize> {
-    let keep_best = |found: &mut Vec<usize>| {
-        found.sort_by(|&a, &b| values[b].abs().total_cmp(&values[a].abs()));
-        found.truncate(count);
-    };
-    let (mut found, mut bar) = (Vec::new(), f64::NEG_INFINITY);
-    for (i, value) in values.iter().enumerate() {
-        if value.abs() > bar {
-            found.push(i);
-            if found.len() > 2 * count + 16 {
-                keep_best(&mut found);
-                bar = found.last().map_or(f64::INFINITY, |&i| values[i].abs());
-            }
-        }
-    }
-    keep_best(&mut found);
-    found
+    highest(values.iter().map(|value| value.abs()), count)
 }
 
 /// Enough indices to draw a function of `x` as a line, in order of `x`: the first and

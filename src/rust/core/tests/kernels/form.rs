@@ -1,8 +1,9 @@
 use regdiag_core::basis::RootWeights;
+use regdiag_core::family::LeastSquares;
 use regdiag_core::form::box_tidwell::{box_tidwell, Predictor, Settings};
 use regdiag_core::form::{smooth, Smoother};
 use regdiag_core::linalg::dot;
-use regdiag_core::refit::{LeastSquares, Model};
+use regdiag_core::refit::Model;
 use regdiag_core::Runtime;
 
 use crate::fixture::{assert_close, columns, design, least_squares, uniforms, Packed};
@@ -20,10 +21,7 @@ fn a_power_and_its_interval_match_refits() {
         runtime: &runtime,
         basis: &packed.basis(&runtime).unwrap(),
         root_weights,
-        family: &LeastSquares {
-            residuals: &residuals,
-            root_weights,
-        },
+        family: &LeastSquares::new(&residuals, root_weights),
     };
     let predictor = Predictor {
         column: 1,

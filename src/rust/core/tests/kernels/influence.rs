@@ -16,8 +16,8 @@ fn assert_matches_refit(x: &Mat<f64>, y: &[f64], case: usize, tolerance: f64) {
     };
     let packed = Packed::new(x);
     let basis = packed.basis(&runtime).unwrap();
-    let (cases, _) = columns(9, rows, |out| {
-        case_influence(&runtime, &basis, &residuals, None, out).unwrap()
+    let (cases, _) = columns(2, rows, |out| {
+        case_influence(&runtime, &basis, &residuals, None, &[4, 5], out).unwrap()
     });
     let (changes, _) = columns(1, rows, |out| {
         coef_influence(&runtime, &basis, &residuals, &[1], false, out).unwrap()
@@ -28,9 +28,9 @@ fn assert_matches_refit(x: &Mat<f64>, y: &[f64], case: usize, tolerance: f64) {
     let (without, left) =
         least_squares(&Mat::from_fn(rows - 1, rank, |i, j| x[(kept(i), j)]), &rest);
     let predicted: f64 = (0..rank).map(|j| x[(case, j)] * without[j]).sum();
-    assert_close(cases[4][case], y[case] - predicted, tolerance);
+    assert_close(cases[0][case], y[case] - predicted, tolerance);
     assert_close(
-        cases[5][case],
+        cases[1][case],
         (dot(&left, &left) / (rows - rank - 1) as f64).sqrt(),
         tolerance,
     );

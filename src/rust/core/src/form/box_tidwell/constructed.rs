@@ -109,7 +109,7 @@ pub(super) fn test(
         root_weights: model.root_weights,
     };
     let refit = model.refit(&added)?;
-    if let Some(j) = refit.information.left_out().find(|&j| j >= rank) {
+    if let Some(j) = refit.factor.left_out().find(|&j| j >= rank) {
         if refit.converged {
             return Err(Error::Inestimable(j - rank));
         }
@@ -124,7 +124,7 @@ pub(super) fn test(
 
     let coefficients = &refit.coefficients[rank..];
     let unit = Mat::from_fn(rank + count, count, |i, j| f64::from(i == rank + j));
-    let whitened = refit.information.whiten(unit.as_ref());
+    let whitened = refit.factor.whiten(unit.as_ref());
     let covariance = product(whitened.transpose(), whitened.as_ref());
     let if_converged = |value| {
         if refit.converged {

@@ -10,8 +10,9 @@ use super::series::{PowerColumns, Series};
 use super::Predictor;
 use crate::defined;
 use crate::error::{Error, Result};
+use crate::family::Working;
 use crate::linalg::{as_column, product, Cholesky};
-use crate::refit::{Model, Working, MAX_ITERATIONS, SEPARATED, SHORTEST_STEP};
+use crate::refit::{Model, MAX_ITERATIONS, SEPARATED, SHORTEST_STEP};
 
 /// A linear model's quadratic is formed anew when the deviance falls below this share
 /// of its old value, because the difference has then lost its digits.

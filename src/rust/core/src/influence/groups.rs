@@ -1,0 +1,238 @@
+//! Deleting each group of cases.
+//!
+//! With Z the group's rows of Q₁, the coordinates fall by (I − ZᵀZ)⁻¹Zᵀe, which equals
+//! Zᵀ(I − ZZᵀ)⁻¹e. The smaller of the two systems is solved, so the time is linear in n
+//! for any sizes of group.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
+
+use super::CANCELLATION;
+use crate::basis::Basis;
+use crate::error::{ensure_sizes, try_filled, Result};
+use crate::linalg::{
+    add_scaled, apply, column, cross_products, dot, from_columns, product, symmetric_eigen,
+    Cholesky,
+};
+use crate::runtime::Runtime;
+use crate::subsets::{is_along, resolve, Problem, LOST};
+use crate::UNDEFINED;
+
+/// Small groups are taken together, up to this many rows at a time.
+const TASK_ROWS: usize = 1 << 11;
+
+/// A partition of the rows.
+pub struct Groups<'a> {
+    /// Each row's group, counted from 1.
+    codes: &'a [i32],
+    /// All rows, one group after another.
+    members: Vec<usize>,
+    /// Where each group starts in `members`, and where the last ends.
+    starts: Vec<usize>,
+}
+
+impl<'a> Groups<'a> {
+    /// `codes` are from 1 to `count`.
+    pub fn new(codes: &'a [i32], count: usize) -> Result<Self> {
+        ensure_sizes(codes.iter().all(|&code| code > 0 && code as usize <= count))?;
+        let mut starts = try_filled(0, count + 2)?;
+        codes
+            .iter()
+            .for_each(|&code| starts[code as usize + 1] += 1);
+        (1..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
+        let mut members = try_filled(0, codes.len())?;
+        for (row, &code) in codes.iter().enumerate() {
+            members[starts[code as usize]] = row;
+            starts[code as usize] += 1;
+        }
+        starts.pop();
+        Ok(Self {
+            codes,
+            members,
+            starts,
+        })
+    }
+
+    pub fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The rows of some consecutive groups.
+    pub fn rows(&self, groups: Range<usize>) -> &[usize] {
+        &self.members[self.starts[groups.start]..self.starts[groups.end]]
+    }
+
+    /// Runs of small groups, and the groups that are too large for a run.
+    fn tasks(&self) -> (Vec<Range<usize>>, Vec<usize>) {
+        let (mut runs, mut large) = (Vec::<Range<usize>>::new(), Vec::new());
+        for group in 0..self.count() {
+            let fits = |first: usize| self.rows(first..group + 1).len() <= TASK_ROWS;
+            match runs.last_mut() {
+                _ if !fits(group) => large.push(group),
+                Some(run) if fits(run.start) => run.end += 1,
+                _ => runs.push(group..group + 1),
+            }
+        }
+        (runs, large)
+    }
+}
+
+/// What deleting one group does, as far as its own rows can tell.
+struct Change {
+    leverage: f64,
+    /// The fall in the coordinates, outside the weak directions.
+    fall: Vec<f64>,
+    /// Directions that the group has almost to itself.
+    weak: Vec<Vec<f64>>,
+}
+
+/// (I − hat)⁻¹·right, leaving out the directions where that would cancel.
+fn solve(hat: MatRef<'_, f64>, right: &[f64]) -> Result<Change> {
+    let size = right.len();
+    let leverage = (0..size).map(|j| hat[(j, j)]).sum::<f64>();
+    let (mut fall, mut weak) = (vec![0.0; size], Vec::new());
+    if leverage < 1.0 - CANCELLATION {
+        let rest = Mat::from_fn(size, size, |i, j| f64::from(i == j) - hat[(i, j)]);
+        fall = Cholesky::new(rest.as_ref()).solve(right);
+    } else {
+        let (values, vectors) = symmetric_eigen(hat)?;
+        for (k, value) in values.into_iter().enumerate() {
+            let vector = vectors.col_as_slice(k);
+            if 1.0 - value < CANCELLATION {
+                weak.push(vector.to_vec());
+            } else {
+                add_scaled(&mut fall, dot(vector, right) / (1.0 - value), vector);
+            }
+        }
+    }
+    Ok(Change {
+        leverage,
+        fall,
+        weak,
+    })
+}
+
+/// From the cross-products of the group's rows and residuals.
+fn solve_by_columns(cross: &Mat<f64>) -> Result<Change> {
+    let rank = cross.ncols() - 1;
+    solve(
+        cross.submatrix(0, 0, rank, rank),
+        &cross.col_as_slice(rank)[..rank],
+    )
+}
+
+/// From the group's rows of Q₁, given as columns.
+fn solve_by_rows(cases: MatRef<'_, f64>, residuals: &[f64]) -> Result<Change> {
+    let size = cases.ncols();
+    let hat = Mat::from_fn(size, size, |i, j| match i >= j {
+        true => dot(column(cases, i), column(cases, j)),
+        false => 0.0,
+    });
+    let mut change = solve(hat.as_ref(), residuals)?;
+    let combine = |weights: &[f64]| {
+        let mut sum = vec![0.0; cases.nrows()];
+        (0..size).for_each(|i| add_scaled(&mut sum, weights[i], column(cases, i)));
+        sum
+    };
+    change.fall = combine(&change.fall);
+    for vector in &mut change.weak {
+        *vector = combine(vector);
+        let length = dot(vector, vector).sqrt();
+        vector.iter_mut().for_each(|value| *value /= length);
+    }
+    Ok(change)
+}
+
+fn solve_run(problem: &Problem, groups: &Groups, run: Range<usize>) -> Result<Vec<Change>> {
+    let (block, rank) = (
+        problem.block(groups.rows(run.clone())),
+        problem.basis.rank(),
+    );
+    let solve_group = |group: usize| {
+        let first = groups.starts[group] - groups.starts[run.start];
+        let own = block.subrows(first, groups.rows(group..group + 1).len());
+        if own.nrows() > rank / 2 {
+            return solve_by_columns(&cross_products(own));
+        }
+        let cases = own.subcols(0, rank).transpose().to_owned();
+        solve_by_rows(cases.as_ref(), column(own, rank))
+    };
+    run.clone().map(solve_group).collect()
+}
+
+/// Writes, for each group: the sum of its hat-values; ‖X(b − b₍g₎)‖², at its least if
+/// b₍g₎ is not unique; and b − b₍g₎ for each of `columns`, undefined if the coefficient
+/// cannot be estimated without the group. Exact for a linear model, one scoring step for
+/// a GLM. One pass of n·p², and another if some group has a direction to itself.
+pub fn group_influence(
+    runtime: &Runtime,
+    basis: &Basis,
+    pearson: &[f64],
+    groups: &Groups,
+    columns: &[usize],
+    outputs: &mut [&mut [f64]],
+) -> Result<()> {
+    ensure_sizes(pearson.len() == basis.rows() && groups.codes.len() == basis.rows())?;
+    ensure_sizes(outputs.len() == 2 + columns.len())?;
+    ensure_sizes(outputs.iter().all(|output| output.len() == groups.count()))?;
+    let inverse_rows = basis.decomposition.inverse_rows(columns)?;
+    let problem = Problem {
+        basis: basis.clone(),
+        factors: None,
+        residuals: Cow::Borrowed(pearson),
+    };
+    let mut unfinished: Vec<(usize, Change)> = Vec::new();
+    let mut write = |first: usize, changes: Vec<Change>| {
+        let falls: Vec<&[f64]> = changes.iter().map(|change| &change.fall[..]).collect();
+        let falls = from_columns(basis.rank(), &falls);
+        let dfbeta = product(falls.transpose(), inverse_rows.as_ref());
+        for (j, output) in outputs[2..].iter_mut().enumerate() {
+            output[first..][..changes.len()].copy_from_slice(dfbeta.col_as_slice(j));
+        }
+        for (group, change) in (first..).zip(changes) {
+            (outputs[0][group], outputs[1][group]) =
+                (change.leverage, dot(&change.fall, &change.fall));
+            if !change.weak.is_empty() {
+                unfinished.push((group, change));
+            }
+        }
+    };
+
+    let (runs, large) = groups.tasks();
+    let mut outcome = Ok(());
+    runtime.run(
+        runs.into_iter(),
+        TASK_ROWS * 4 * basis.row_cost(),
+        |run| (run.start, solve_run(&problem, groups, run)),
+        |(first, changes)| outcome = outcome.and(changes.map(|changes| write(first, changes))),
+    )?;
+    outcome?;
+    for group in large {
+        let cross = problem.cross_products(runtime, groups.rows(group..group + 1))?;
+        write(group, vec![solve_by_columns(&cross)?]);
+    }
+
+    unfinished.sort_by_key(|(group, _)| *group);
+    let spans = (unfinished.iter()).map(|(_, change)| from_columns(basis.rank(), &change.weak));
+    let mut places = try_filled(None, groups.count() + 1)?;
+    (unfinished.iter().enumerate()).for_each(|(k, (group, _))| places[group + 1] = Some(k));
+    let deleter = |row: usize| places[groups.codes[row] as usize];
+    let resolved = resolve(runtime, basis, pearson, spans.collect(), deleter)?;
+    for ((group, mut change), directions) in unfinished.into_iter().zip(resolved) {
+        let (kept, lost): (Vec<_>, Vec<_>) = directions.iter().partition(|d| d.length > 0.0);
+        for direction in kept {
+            let rise = direction.score / direction.length.powi(2);
+            add_scaled(&mut change.fall, -rise, &direction.vector);
+        }
+        outputs[1][group] = dot(&change.fall, &change.fall);
+        let dfbeta = apply(inverse_rows.transpose(), &change.fall);
+        for (j, output) in outputs[2..].iter_mut().enumerate() {
+            let coefficient = inverse_rows.col_as_slice(j);
+            let is_lost = lost.iter().any(|d| is_along(coefficient, &d.vector, LOST));
+            output[group] = if is_lost { UNDEFINED } else { dfbeta[j] };
+        }
+    }
+    Ok(())
+}

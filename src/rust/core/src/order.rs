@@ -1,0 +1,57 @@
+//! Order statistics, without sorting everything.
+
+use crate::error::{ensure_sizes, try_filled, Result};
+
+/// The positions of the `count` highest `keys`, highest first and earliest among equals.
+/// NaNs are passed over. One pass.
+pub fn highest(keys: impl Iterator<Item = f64>, count: usize) -> Vec<usize> {
+    let by_rank = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
+    if count == 0 {
+        return Vec::new();
+    }
+    let (mut found, mut bar) = (Vec::new(), None);
+    for (position, key) in keys.enumerate() {
+        if bar.map_or(!key.is_nan(), |bar| key > bar) {
+            found.push((key, position));
+            if found.len() > 2 * count + 16 {
+                bar = Some(found.select_nth_unstable_by(count - 1, by_rank).1 .0);
+                found.truncate(count);
+            }
+        }
+    }
+    if found.len() > count {
+        found.select_nth_unstable_by(count, by_rank);
+        found.truncate(count);
+    }
+    found.sort_unstable_by(by_rank);
+    found.into_iter().map(|(_, position)| position).collect()
+}
+
+/// The positions of the `count` lowest `values`, lowest first.
+pub fn lowest(values: &[f64], count: usize) -> Vec<usize> {
+    highest(values.iter().map(|value| -value), count)
+}
+
+/// The value that would stand at `position` if `values` were sorted. Reorders them.
+pub fn nth(values: &mut [f64], position: usize) -> f64 {
+    *values.select_nth_unstable_by(position, f64::total_cmp).1
+}
+
+/// The rows of `0..rows` that are not in `chosen`, in order.
+pub fn complement(rows: usize, chosen: &[usize]) -> Result<Vec<usize>> {
+    let is_chosen = membership(rows, chosen)?;
+    let mut others = try_filled(0, rows.saturating_sub(chosen.len()))?;
+    let found = (0..rows).filter(|&row| !is_chosen[row]);
+    others.iter_mut().zip(found).for_each(|(to, row)| *to = row);
+    Ok(others)
+}
+
+/// For each of `0..rows`, whether it is among `chosen`, which must be distinct rows.
+pub fn membership(rows: usize, chosen: &[usize]) -> Result<Vec<bool>> {
+    let mut is_chosen = try_filled(false, rows)?;
+    for &row in chosen {
+        ensure_sizes(row < rows && !is_chosen[row])?;
+        is_chosen[row] = true;
+    }
+    Ok(is_chosen)
+}

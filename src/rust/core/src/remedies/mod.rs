@@ -1,0 +1,5 @@
+//! Fits that do not share a weakness of least squares.
+
+mod trimmed;
+
+pub use trimmed::Trimmed;
