@@ -29,6 +29,20 @@ check_share <- function(value, name) {
   as.double(value)
 }
 
+check_probability <- function(value, name) {
+  if (!is_number(value) || value <= 0 || value >= 1) {
+    abort_argument(name, "a number between 0 and 1", value)
+  }
+  as.double(value)
+}
+
+check_choice <- function(value, choices, name) {
+  if (length(value) > 1) {
+    abort_argument(name, paste("one of", enumerate(paste0("\"", choices, "\""), 12, "or")), value)
+  }
+  check_choices(value, choices, name)
+}
+
 check_choices <- function(value, choices, name) {
   if (!is.character(value) || length(value) == 0 || !all(value %in% choices)) {
     quoted <- paste0("\"", choices, "\"")

@@ -9,9 +9,13 @@ rust_smooth <- function(x, y, root_weights, span, rounds, threads) .Call(wrap__r
 
 rust_available_cores <- function() .Call(wrap__rust_available_cores)
 
+rust_added_variables <- function(model, panels, threads) .Call(wrap__rust_added_variables, model, panels, threads)
+
+rust_group_influence <- function(model, codes, count, columns, threads) .Call(wrap__rust_group_influence, model, codes, count, columns, threads)
+
 rust_hat_values <- function(model, threads) .Call(wrap__rust_hat_values, model, threads)
 
-rust_case_influence <- function(model, deviance, threads) .Call(wrap__rust_case_influence, model, deviance, threads)
+rust_case_influence <- function(model, deviance, measures, threads) .Call(wrap__rust_case_influence, model, deviance, measures, threads)
 
 rust_coef_influence <- function(model, columns, standardize, threads) .Call(wrap__rust_coef_influence, model, columns, standardize, threads)
 
@@ -22,6 +26,12 @@ rust_residualize <- function(model, values, threads) .Call(wrap__rust_residualiz
 rust_density <- function(x, y, limits, columns, rows, threads) .Call(wrap__rust_density, x, y, limits, columns, rows, threads)
 
 rust_outline <- function(x, limits, bins, threads) .Call(wrap__rust_outline, x, limits, bins, threads)
+
+rust_forward_search <- function(model, settings, threads) .Call(wrap__rust_forward_search, model, settings, threads)
+
+rust_fragility <- function(model, columns, limit, df, critical, threads) .Call(wrap__rust_fragility, model, columns, limit, df, critical, threads)
+
+rust_refit_without <- function(model, rows, threads) .Call(wrap__rust_refit_without, model, rows, threads)
 
 rust_largest <- function(values, count, threads) .Call(wrap__rust_largest, values, count, threads)
 

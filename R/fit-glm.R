@@ -24,8 +24,8 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
   noise <- 1e-12 * sqrt(sum_of_squares(used$mu * precision, "fitted values"))
   fixed <- fixed_dispersion(fit)
   is_exact <- is_exact_glm(model, working, noise)
-  is_separated <- family$family %in% c("binomial", "quasibinomial") && fit[["deviance"]] < 1 &&
-    all(used$y %in% 0:1, abs(used$y - used$mu) < 1e-3)
+  is_binary <- has_binary_response(family, used$y)
+  is_separated <- is_binary && fit[["deviance"]] < 1 && all(abs(used$y - used$mu) < 1e-3)
   warn_if_unfinished(fit, is_separated, drifting_rows(model, family, used$mu, working), model)
 
   estimated <- sum_of_squares(working, "residuals") / fit[["df.residual"]]
@@ -38,10 +38,20 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     noise = noise,
     is_perfect = is_exact && is.null(fixed),
     is_linear = FALSE,
+    is_binary = is_binary,
+    can_separate = can_separate(family),
     is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
-    evaluate = family_evaluator(family, used, on_used_rows(model, fit[["linear.predictors"]]))
+    likelihood = likelihood_of(family, used, on_used_rows(model, fit[["linear.predictors"]]))
   ))
+}
+
+has_binary_response <- function(family, y) {
+  family$family %in% c("binomial", "quasibinomial") && all(y == 0 | y == 1)
+}
+
+can_separate <- function(family) {
+  grepl("binomial|poisson", family$family, ignore.case = TRUE)
 }
 
 # Scoring stops well short of rounding error, so a perfect fit is known by residuals that
@@ -57,7 +67,7 @@ is_exact_glm <- function(model, working, noise) {
 drifting_rows <- function(model, family, mu, working) {
   limits <- finite_range(mu)
   nearest <- min(limits[1], if (endsWith(family$family, "binomial")) 1 - limits[2])
-  if (!grepl("binomial|poisson", family$family, ignore.case = TRUE) || nearest > 1e-4) {
+  if (!can_separate(family) || nearest > 1e-4) {
     return(integer())
   }
   step <- (working - run_kernel(rust_residualize, model, working)) / model$root_weights
@@ -107,33 +117,4 @@ warn_if_unfinished <- function(fit, is_separated, drifting, model) {
       "Look for a group whose responses are all 0, or all 1."
     )
   }
-}
-
-# A function that gives the deviance and the next weighted least-squares problem once
-# `shift` is added to the linear predictor `eta`, or NULL if the family forbids that.
-# An empty shift is the fit itself. Rust calls it in every refit.
-family_evaluator <- function(family, data, eta) {
-  force(data)
-  force(eta)
-  allows <- function(check, values) is.null(check) || isTRUE(check(values))
-  evaluate <- function(shift) {
-    moved <- if (length(shift) > 0) eta + shift else eta
-    if (!allows(family$valideta, moved)) {
-      return(NULL)
-    }
-    mu <- family$linkinv(moved)
-    if (!allows(family$validmu, mu)) {
-      return(NULL)
-    }
-    precision <- sqrt(data$prior / family$variance(mu))
-    # Signed weights spare a pass: a row's sign does not change least squares.
-    working <- list(
-      deviance = sum(family$dev.resids(data$y, mu, data$prior)),
-      root_weights = family$mu.eta(moved) * precision,
-      residuals = (data$y - mu) * precision
-    )
-    if (is.finite(sum(vapply(working, sum, 0)))) working
-  }
-  # A trial step may well leave the family's domain.
-  function(shift) suppressWarnings(evaluate(shift))
 }

@@ -13,9 +13,10 @@
 #   dispersion                  as in `summary()`; NA if it cannot be estimated
 #   has_fixed_dispersion, scales_rstudent, df_residual
 #   noise, is_perfect           the length of residuals that are only rounding error
-#   is_linear, is_separated
+#   is_linear, is_binary
+#   can_separate, is_separated  whether fitted values can run to a limit; whether all did
 #   residuals()                 as in `stats`, on the frame's rows
-#   evaluate(shift)             for refits: see `family_evaluator()`; NULL if linear
+#   likelihood                  for refits: see `likelihood_of()`; NULL if linear
 # The rows:
 #   cases, fitted               on the frame's rows
 #   case_numbers                `cases` as integers, if the data had no other row names
@@ -130,9 +131,11 @@ with_linear_errors <- function(model, fit) {
     noise = rounding$typical,
     is_perfect = is_perfect,
     is_linear = TRUE,
+    is_binary = FALSE,
+    can_separate = FALSE,
     is_separated = FALSE,
     residuals = function() residuals,
-    evaluate = NULL
+    likelihood = NULL
   ))
 }
 

@@ -31,7 +31,15 @@
 #' Pearson residuals, which track a real refit more closely than deviance residuals, and
 #' \eqn{s_{(i)} = s = 1} where the family fixes the dispersion.
 #'
+#' One step understates the cases that matter most. `refit = k` refits the model without
+#' each of the `k` cases of largest Cook's distance, starting from the fit, and replaces
+#' their values. `rstudent` is then the signed root of the real fall in deviance, and
+#' `deleted.residual` the deviance residual of the case as the others predict it. If the
+#' others are separated, what depends on their coefficients is `NA`, with a warning.
+#'
 #' @inheritParams hat_values
+#' @param refit For a GLM, how many of the most influential cases get a real refit; `Inf`
+#'   for all. A linear model needs none.
 #' @param object A result.
 #' @param which `"bubble"` plots `rstudent` against `hat`, with an area for each case
 #'   that grows with its Cook's distance, and contours of that distance. `"index"` plots
@@ -40,6 +48,8 @@
 #' @return A data frame with a row for each case: `case`, `fitted`, `residual`, `hat`,
 #'   `rstandard`, `rstudent`, `deleted.residual`, `sigma.loo`, `cooksd`, `dffits` and
 #'   `covratio`. For a linear model `residual` and `deleted.residual` are unweighted.
+#'   With `refit`, a last column `exact` marks the rows that need no approximation, which
+#'   in a linear model is all of them.
 #'
 #'   `summary()` gives a data frame of `measure`, `rule`, `cutoff`, `count` and `share`.
 #'   Its attribute `press` is the weighted sum of squared deleted residuals, which is
@@ -53,12 +63,17 @@
 #' summary(influence)
 #' plot(influence)
 #' plot(influence, which = "index")
-case_influence <- function(fit) {
+#'
+#' engines <- glm(vs ~ mpg, binomial, mtcars)
+#' case_influence(engines, refit = 3)
+case_influence <- function(fit, refit = NULL) {
   model <- read_fit(fit)
+  refit <- check_refit(refit)
   residuals <- model$residuals()
-  answer <- run_kernel(
-    rust_case_influence, model, if (!model$is_linear) on_used_rows(model, residuals)
-  )
+  answer <- case_measures(model, setdiff(names(measure_names), "fitted"), residuals)
+  if (!is.null(refit)) {
+    answer <- with_exact_measures(model, answer, refit)
+  }
   columns <- answer$columns
   press <- run_kernel(rust_sum_of_squares, columns$deleted.residual)
   if (model$is_linear && !is.null(model$root_weights)) {
@@ -74,12 +89,19 @@ case_influence <- function(fit) {
   )
   table <- c(
     list(case = case_labels(model), fitted = pad_frame(model, model$fitted)),
-    Map(pad_used, values = columns, unused = unused[names(columns)], MoreArgs = list(model = model))
+    Map(pad_used, values = columns, unused = unused[names(columns)], MoreArgs = list(model)),
+    exact_column(model, answer)
   )
   new_result(
     table, "case_influence", model,
     press = if (is.na(press)) NA_real_ else press, causes = undefined_causes(model, answer)
   )
+}
+
+# Some of the `measure_names` on the used rows, and the rows where they are undefined.
+case_measures <- function(model, measures, residuals = model$residuals()) {
+  deviance <- if (!model$is_linear) on_used_rows(model, residuals)
+  run_kernel(rust_case_influence, model, deviance, measures)
 }
 
 # For each measure, the size past which a case is worth a look, named by its rule.
@@ -104,10 +126,11 @@ print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
     order <- if (is_ranked) "largest Cook's distance" else "highest leverage"
     print_heading(x, paste0("Influence of each case, ", order, " first"))
     shown <- c("case", "residual", "hat", "rstudent", "cooksd", "dffits", "covratio")
+    shown <- c(shown, intersect(names(x), if (!about(x)$is_linear) "exact"))
     print_table(x[if (is_ranked) rows else largest(x$hat, n), shown], digits)
     writeLines("")
     if (!about(x)$is_linear) {
-      say("Deviance residuals; deletion is approximated by one scoring step.")
+      say("Deviance residuals; deletion by ", deletion_method(x), ".")
     }
     say(about(x)$causes)
     print_size(x)

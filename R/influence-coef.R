@@ -14,6 +14,9 @@
 #' refit than `stats::dfbeta()`, which in R 4.2 uses deviance residuals.
 #'
 #' @inheritParams hat_values
+#' @param refit For a GLM, how many cases get a real refit in place of the one step: those
+#'   with the largest Cook's distance or, if `terms` is given, the largest DFBETAS in them.
+#'   See [case_influence()].
 #' @param terms The model's terms or coefficients, by name. A factor selects all its
 #'   coefficients. By default, every coefficient that is not aliased.
 #' @param standardize `TRUE` for DFBETAS, in standard errors; `FALSE` for DFBETA, in the
@@ -22,7 +25,8 @@
 #'   `"pair"` plots two coefficients against each other, which shows cases that pull the
 #'   same way: those in `terms`, or the first two after the intercept.
 #' @return A data frame with a row for each case: `case`, then `dfbetas.<coefficient>` or
-#'   `dfbeta.<coefficient>` for each coefficient, named as in `coef(fit)`.
+#'   `dfbeta.<coefficient>` for each coefficient, named as in `coef(fit)`. With `refit`,
+#'   a last column `exact` marks the rows that need no approximation.
 #' @family influence
 #' @export
 #' @examples
@@ -31,41 +35,28 @@
 #' changes
 #' plot(changes, terms = "ddpi")
 #' plot(changes, which = "pair", terms = c("pop15", "ddpi"))
-coef_influence <- function(fit, terms = NULL, standardize = TRUE) {
+coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL) {
   model <- read_fit(fit)
   standardize <- check_flag(standardize, "standardize")
-  coefficients <- c(names(model$coefficients), model$aliased)
-  owners <- c("(Intercept)", term_labels(model))[column_terms(model) + 1]
+  refit <- check_refit(refit)
+  coefficients <- coefficient_names(model)
+  owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
 
   answer <- run_kernel(rust_coef_influence, model, positions, standardize)
+  if (!is.null(refit)) {
+    answer <- with_exact_changes(model, answer, refit, positions, standardize, !is.null(terms))
+  }
   no_change <- if (standardize && model$is_perfect) NA_real_ else 0
   columns <- lapply(answer$columns, pad_used, model = model, unused = no_change)
   prefix <- if (standardize) "dfbetas." else "dfbeta."
   names(columns) <- make.unique(paste0(prefix, coefficients[positions]))
   is_scaled <- standardize && !model$has_fixed_dispersion
   new_result(
-    c(list(case = case_labels(model)), columns), "coef_influence", model,
+    c(list(case = case_labels(model)), columns, exact_column(model, answer)), "coef_influence", model,
     coefficients = coefficients[positions], owners = owners[positions],
     standardize = standardize, causes = undefined_causes(model, answer, is_scaled)
   )
-}
-
-# The positions of the coefficients that `terms` names, itself or through the term that
-# owns it. Only the first `estimable` can be chosen.
-select_coefficients <- function(terms, coefficients, owners, estimable = length(owners)) {
-  if (is.null(terms)) {
-    return(seq_len(estimable))
-  }
-  select <- function(found, name) {
-    is_term <- found <= length(owners)
-    positions <- if (is_term) which(owners == owners[found]) else found - length(owners)
-    if (all(positions > estimable)) {
-      abort(name, " ", aliased_reason, ", so it has no coefficient. Choose other `terms`.")
-    }
-    positions[positions <= estimable]
-  }
-  unique(unlist(Map(select, match_terms(terms, c(owners, coefficients)), terms)))
 }
 
 #' @rdname coef_influence
@@ -76,7 +67,7 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
     print_heading(x, paste0(
       "The case with most influence on each coefficient (", coef_measure(info), ")"
     ))
-    changes <- unclass(x)[-1]
+    changes <- unclass(x)[1 + seq_along(info$coefficients)]
     rows <- vapply(changes, function(change) largest(change, 1)[1], 0)
     table <- data.frame(
       coefficient = info$coefficients, case = x$case[rows],
@@ -88,14 +79,10 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
       table$cases.past.cutoff <- ifelse(is.na(rows), NA, vapply(changes, count_past, 0))
       table <- table[order(-abs(table$dfbetas)), ]
     }
-    print_table(utils::head(table, n), digits)
-    if (nrow(table) > n) {
-      say("... and ", count_of(nrow(table) - n, "more coefficient"), ".")
-    }
-    writeLines("")
+    print_head(table, n, digits, "coefficient")
     say(
       "A positive value means that the case pulls the coefficient up",
-      if (!info$is_linear) " (one scoring step, Pearson residuals)", ".",
+      if (!info$is_linear) paste0(" (", deletion_method(x), ", Pearson residuals)"), ".",
       if (info$standardize) {
         paste0(" The cutoff is 2/sqrt(n) = ", format_number(coef_cutoff(info), digits), ".")
       }
@@ -120,7 +107,7 @@ plot.regdiag_coef_influence <- function(x, which = "index", terms = NULL, label 
   which <- check_choices(which, c("index", "pair"), "which")
   label <- check_count(label, "label")
   chosen <- select_coefficients(terms, info$coefficients, info$owners)
-  changes <- unclass(x)[info$columns[-1]]
+  changes <- unclass(x)[info$columns[1 + seq_along(info$coefficients)]]
   axes <- paste0(coef_measure(info), ": ", without_backticks(info$coefficients))
   lines <- c(-1, 1) * coef_cutoff(info)
   panels <- c(

@@ -6,7 +6,8 @@ undefined_causes <- function(model, answer, is_scaled = TRUE) {
   needs_error <- is_scaled && (!model$has_fixed_dispersion || model$scales_rstudent)
   warn_once(c(
     hat_one_cause(model, answer$hat_one),
-    if (needs_error) no_error_cause(model, answer$no_error_left)
+    if (needs_error) no_error_cause(model, answer$no_error_left),
+    answer$refit_causes
   ))
 }
 

@@ -47,6 +47,18 @@ draw_labels <- function(x, y, rows, labels, radius = 1) {
   graphics::segments(x[far], y[far], ends[[1]], ends[[2]], col = colours$guide)
 }
 
+# The same for points on a curve, which the labels keep off.
+draw_curve_labels <- function(x, y, rows, labels) {
+  along <- function(values) {
+    places <- seq(max(1, min(rows) - 8), min(length(x), max(rows) + 8), length.out = 600)
+    before <- values[floor(places)]
+    c(values[rows], before + places %% 1 * (values[ceiling(places)] - before))
+  }
+  if (length(rows) > 0) {
+    draw_labels(along(x), along(y), seq_along(rows), labels)
+  }
+}
+
 # The centre of each label, or NA. All arguments are in inches: a row of `points` and
 # `sizes` for each label, and the `panel`'s left, right, bottom and top; and the
 # `others`, points that are better left uncovered.

@@ -110,11 +110,11 @@ draw_nothing <- function() {
 }
 
 # Values in order of their cases, labelled where they are furthest from `centre`.
-draw_index <- function(values, cases, axis, centre, lines, label, settings) {
+draw_index <- function(values, cases, axis, centre, lines, label, settings, unit = "Case") {
   limits <- finite_range(values)
   ylim <- range(limits, centre, lines, 0[is.na(centre)], finite = TRUE)
   xlim <- c(1, max(1, length(values)))
-  defaults <- list(xlab = "Case, in order", ylab = axis)
+  defaults <- list(xlab = paste0(unit, ", in order"), ylab = axis)
   style <- open_panel(xlim, ylim, defaults, settings, y = values)
   if (!is.finite(limits[1])) {
     return(draw_nothing())

@@ -6,7 +6,8 @@ most_points <- 10000
 cells_per_inch <- 30
 most_cells <- 240
 
-draw_points <- function(x, y, style) {
+# `tint` is the darkest shade of a crowd.
+draw_points <- function(x, y, style, tint = "grey50") {
   if (length(x) <= most_points) {
     size <- if (length(x) <= 200) 0.8 else if (length(x) <= 2000) 0.55 else 0.4
     return(draw_symbols(x, y, seq_along(x), style, list(cex = size)))
@@ -19,7 +20,7 @@ draw_points <- function(x, y, style) {
     rust_density, on_device(x, graphics::par("xlog")), on_device(y, graphics::par("ylog")),
     graphics::par("usr"), cells[1], cells[2]
   )
-  draw_density(matrix(density$counts, cells[1]))
+  draw_density(matrix(density$counts, cells[1]), tint)
   draw_symbols(x, y, density$isolated, style, list(cex = 0.5))
 }
 
@@ -35,11 +36,11 @@ draw_symbols <- function(x, y, rows, style, defaults) {
 
 # Shades the whole panel by the logarithm of `counts`. The lightest shade is dark
 # enough to see, so that no cell with a case in it disappears.
-draw_density <- function(counts) {
+draw_density <- function(counts, tint) {
   if (!any(counts > 0)) {
     return(invisible())
   }
-  shades <- grDevices::gray(seq(0.87, 0.5, length.out = 16))
+  shades <- utils::tail(grDevices::colorRampPalette(c("white", tint))(21), 16)
   filled <- which(counts > 0)
   level <- 1 + floor(15.999 * log(counts[filled]) / log(max(counts, 2)))
   across <- graphics::grconvertX(0:nrow(counts) / nrow(counts), "npc")
@@ -72,4 +73,14 @@ outline_rows <- function(x) {
     x <- suppressWarnings(log10(x))
   }
   run_kernel(rust_outline, as.double(x), graphics::par("usr")[1:2], 300)
+}
+
+# Shades between two curves, wherever both are known.
+draw_band <- function(x, lower, upper) {
+  known <- which(!is.na(lower + upper))
+  graphics::polygon(
+    x[c(known, rev(known))], c(lower[known], upper[rev(known)]),
+    col = "grey90", border = NA
+  )
+  graphics::box()
 }

@@ -24,6 +24,23 @@ print_table <- function(table, digits) {
   print(table, digits = digits, row.names = FALSE)
 }
 
+# The first `n` rows, and a count of the others, each of which is a `noun`.
+print_head <- function(table, n, digits, noun) {
+  print_table(utils::head(table, n), digits)
+  if (nrow(table) > n) {
+    say("... and ", count_of(nrow(table) - n, paste("more", noun)), ".")
+  }
+  writeLines("")
+}
+
+state_p <- function(p, digits) {
+  if (p < 1e-300) "p < 1e-300" else paste("p =", format_number(p, digits))
+}
+
+format_percent <- function(share) {
+  paste0(format_number(100 * share), "%")
+}
+
 print_left_out <- function(x) {
   sentences <- about(x)$left_out
   if (length(sentences) > 0) {

@@ -16,8 +16,8 @@ new_result <- function(columns, class, model, ...) {
 }
 
 # A few of the labels, by which to tell that a tool such as dplyr has sorted the rows.
-order_probe <- function(labels) {
-  labels[round(seq(1, length(labels), length.out = min(length(labels), 12)))]
+order_probe <- function(labels, count = 12) {
+  labels[round(seq(1, length(labels), length.out = min(length(labels), count)))]
 }
 
 about <- function(x) {
@@ -86,8 +86,10 @@ rows_by_term <- function(x, terms) {
 
 # The labels of some, or all, of the used rows.
 used_labels <- function(model, rows = NULL) {
-  labels <- if (is.null(model$used)) model$cases else model$cases[model$used]
-  if (is.null(rows)) labels else labels[rows]
+  if (!is.null(model$used)) {
+    rows <- model$used[rows %||% TRUE]
+  }
+  if (is.null(rows)) model$cases else model$cases[rows]
 }
 
 name_cases <- function(model, rows) {

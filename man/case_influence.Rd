@@ -9,7 +9,7 @@
 \usage{
 \method{plot}{regdiag_case_influence}(x, which = "bubble", label = 3, ...)
 
-case_influence(fit)
+case_influence(fit, refit = NULL)
 
 \method{print}{regdiag_case_influence}(x, n = 10, digits = 3, ...)
 
@@ -29,6 +29,9 @@ column gives its index plot.}
 
 \item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
 
+\item{refit}{For a GLM, how many of the most influential cases get a real refit; \code{Inf}
+for all. A linear model needs none.}
+
 \item{n}{The most rows to print.}
 
 \item{digits}{Significant digits to print.}
@@ -39,6 +42,8 @@ column gives its index plot.}
 A data frame with a row for each case: \code{case}, \code{fitted}, \code{residual}, \code{hat},
 \code{rstandard}, \code{rstudent}, \code{deleted.residual}, \code{sigma.loo}, \code{cooksd}, \code{dffits} and
 \code{covratio}. For a linear model \code{residual} and \code{deleted.residual} are unweighted.
+With \code{refit}, a last column \code{exact} marks the rows that need no approximation, which
+in a linear model is all of them.
 
 \code{summary()} gives a data frame of \code{measure}, \code{rule}, \code{cutoff}, \code{count} and \code{share}.
 Its attribute \code{press} is the weighted sum of squared deleted residuals, which is
@@ -77,6 +82,12 @@ response, and \code{residual} is the deviance residual. \code{hat}, \code{rstand
 \code{cooksd} equal those of \code{stats}. \code{sigma.loo}, \code{dffits} and \code{covratio} do not: they use
 Pearson residuals, which track a real refit more closely than deviance residuals, and
 \eqn{s_{(i)} = s = 1} where the family fixes the dispersion.
+
+One step understates the cases that matter most. \code{refit = k} refits the model without
+each of the \code{k} cases of largest Cook's distance, starting from the fit, and replaces
+their values. \code{rstudent} is then the signed root of the real fall in deviance, and
+\code{deleted.residual} the deviance residual of the case as the others predict it. If the
+others are separated, what depends on their coefficients is \code{NA}, with a warning.
 }
 
 \examples{
@@ -86,10 +97,19 @@ influence
 summary(influence)
 plot(influence)
 plot(influence, which = "index")
+
+engines <- glm(vs ~ mpg, binomial, mtcars)
+case_influence(engines, refit = 3)
 }
 \seealso{
 Other influence: 
+\code{\link{added_variable}()},
 \code{\link{coef_influence}()},
-\code{\link{hat_values}()}
+\code{\link{group_influence}()},
+\code{\link{hat_values}()},
+\code{\link{outlier_test}()},
+\code{\link{print.regdiag_forward_search}()},
+\code{\link{print.regdiag_fragility}()},
+\code{\link{print.regdiag_joint_influence}()}
 }
 \concept{influence}

@@ -6,7 +6,7 @@
 \alias{plot.regdiag_coef_influence}
 \title{The influence of each case on each coefficient}
 \usage{
-coef_influence(fit, terms = NULL, standardize = TRUE)
+coef_influence(fit, terms = NULL, standardize = TRUE, refit = NULL)
 
 \method{print}{regdiag_coef_influence}(x, n = 10, digits = 3, ...)
 
@@ -20,6 +20,10 @@ coefficients. By default, every coefficient that is not aliased.}
 
 \item{standardize}{\code{TRUE} for DFBETAS, in standard errors; \code{FALSE} for DFBETA, in the
 units of the coefficient.}
+
+\item{refit}{For a GLM, how many cases get a real refit in place of the one step: those
+with the largest Cook's distance or, if \code{terms} is given, the largest DFBETAS in them.
+See \code{\link[=case_influence]{case_influence()}}.}
 
 \item{x}{A result.}
 
@@ -37,7 +41,8 @@ same way: those in \code{terms}, or the first two after the intercept.}
 }
 \value{
 A data frame with a row for each case: \code{case}, then \verb{dfbetas.<coefficient>} or
-\verb{dfbeta.<coefficient>} for each coefficient, named as in \code{coef(fit)}.
+\verb{dfbeta.<coefficient>} for each coefficient, named as in \code{coef(fit)}. With \code{refit},
+a last column \code{exact} marks the rows that need no approximation.
 }
 \description{
 How far each coefficient would move if a case were deleted. Use it when the
@@ -63,7 +68,13 @@ plot(changes, which = "pair", terms = c("pop15", "ddpi"))
 }
 \seealso{
 Other influence: 
+\code{\link{added_variable}()},
+\code{\link{group_influence}()},
 \code{\link{hat_values}()},
-\code{\link{plot.regdiag_case_influence}()}
+\code{\link{outlier_test}()},
+\code{\link{plot.regdiag_case_influence}()},
+\code{\link{print.regdiag_forward_search}()},
+\code{\link{print.regdiag_fragility}()},
+\code{\link{print.regdiag_joint_influence}()}
 }
 \concept{influence}

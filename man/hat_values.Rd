@@ -58,7 +58,13 @@ plot(leverage)
 }
 \seealso{
 Other influence: 
+\code{\link{added_variable}()},
 \code{\link{coef_influence}()},
-\code{\link{plot.regdiag_case_influence}()}
+\code{\link{group_influence}()},
+\code{\link{outlier_test}()},
+\code{\link{plot.regdiag_case_influence}()},
+\code{\link{print.regdiag_forward_search}()},
+\code{\link{print.regdiag_fragility}()},
+\code{\link{print.regdiag_joint_influence}()}
 }
 \concept{influence}

@@ -10,6 +10,12 @@ awkward <- function(fit, whole = fit, ...) {
   list(fit = fit, whole = whole, ...)
 }
 
+refusing <- function(exports, words) {
+  as.list(stats::setNames(rep(words, length(exports)), exports))
+}
+
+need_error <- c("box_tidwell", "outlier_test", "forward_search", "fragility")
+
 awkward_rows <- function(d) {
   zeroed <- altered(d, "w", c(3, 17), 0)
   holed <- altered(altered(d, "x", c(2, 9), NA), "y", 30, NA)
@@ -140,7 +146,9 @@ awkward_types <- function(d) {
 awkward_shapes <- function(d) {
   many <- example_data(1500)
   many$g <- factor(rep(1:500, 3))
-  no_predictor <- list(box_tidwell = "has none", component_residual = "has none")
+  no_predictor <- refusing(
+    c("box_tidwell", "component_residual", "added_variable", "fragility"), "has none"
+  )
   list(
     only_intercept = awkward(lm(y ~ 1, d), refuses = no_predictor),
     no_intercept = awkward(lm(y ~ 0 + x, d)),
@@ -150,15 +158,15 @@ awkward_shapes <- function(d) {
     many_levels = awkward(lm(y ~ g + log(x + 1), many), rows = c(1, 800), is_large = TRUE),
     one_df = awkward(
       lm(y ~ x + z, d[1:4, ]),
-      refuses = list(box_tidwell = "degrees of freedom"), warns = "1 residual degree"
+      refuses = refusing(need_error, "degrees of freedom"), warns = "1 residual degree"
     ),
     saturated = awkward(
       lm(y ~ x + z, d[1:3, ]),
-      refuses = list(box_tidwell = "perfect"), warns = "hat-value is 1", is_exact = TRUE
+      refuses = refusing(need_error, "perfect"), warns = "hat-value is 1", is_exact = TRUE
     ),
     perfect = awkward(
       lm(I(1 + 2 * x - z) ~ x + z, d),
-      refuses = list(box_tidwell = "perfect"), warns = "perfect", is_exact = TRUE
+      refuses = refusing(need_error, "perfect"), warns = "perfect", is_exact = TRUE
     )
   )
 }
@@ -187,7 +195,7 @@ awkward_glms <- function(d) {
     ),
     separated = awkward(
       suppressWarnings(model("I(x > 5)", binomial)),
-      refuses = list(box_tidwell = "separate"), warns = "separate", is_exact = TRUE
+      refuses = refusing(need_error, "separate"), warns = "separate", is_exact = TRUE
     ),
     poisson = awkward(model("count", poisson)),
     quasipoisson = awkward(model("count", quasipoisson)),

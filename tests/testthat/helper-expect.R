@@ -50,10 +50,32 @@ quietly <- function(code) {
   suppressWarnings(code, classes = "regdiag_warning")
 }
 
+# Exports that need more than a fit, as functions of the fit alone. Cases and groups follow
+# the labels, so that the order of the rows does not matter. A new process can run them.
+with_arguments <- local(envir = new.env(parent = baseenv()), {
+  chosen_cases <- function(fit) {
+    is_used <- if (is.null(fit$weights)) TRUE else fit$weights > 0
+    sort(names(fit$residuals)[is_used], method = "radix")[2:3]
+  }
+  chosen_groups <- function(fit) {
+    labels <- names(fit$residuals)
+    stats::setNames(as.integer(sub("r", "", labels, fixed = TRUE)) %% 7, labels)
+  }
+  list(
+    joint_influence = function(fit) regdiag::joint_influence(fit, chosen_cases(fit)),
+    group_influence = function(fit) regdiag::group_influence(fit, chosen_groups(fit)),
+    forward_search = function(fit) {
+      set.seed(1)
+      regdiag::forward_search(fit)
+    }
+  )
+})
+
 # The exports that take a fit. A new one joins every test that loops over these.
 diagnostics <- function() {
   exports <- mget(sort(getNamespaceExports("regdiag")), asNamespace("regdiag"))
-  Filter(function(export) names(formals(export))[1] == "fit", exports)
+  exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)
+  utils::modifyList(exports, with_arguments)
 }
 
 # Runs `code` on a device of its own, and returns the arguments of each call that it

@@ -3,7 +3,7 @@
 # The rows of `result` for the cases of positive weight in `fit`.
 rows_in_fit <- function(result, fit) {
   table <- as.data.frame(result)
-  if (is.null(table$case)) table else table[table$case %in% design_of(fit)$cases, ]
+  if (is.null(table[["case"]])) table else table[table[["case"]] %in% c(design_of(fit)$cases, NA), ]
 }
 
 matches_table <- function(reference) {
@@ -32,16 +32,29 @@ checks <- list(
   },
   component_residual = function(result, cell) {
     expect_component_residual(result, cell$whole, cell$tolerance %||% 1e-8, !isTRUE(cell$is_large))
-  }
+  },
+  outlier_test = expect_outlier_test,
+  added_variable = expect_added_variable,
+  joint_influence = expect_joint_influence,
+  group_influence = expect_group_influence,
+  forward_search = expect_forward_search,
+  fragility = expect_fragility
 )
 
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
-  if (name == "coef_influence" && isTRUE(cell$is_recoded)) {
-    return(table[grep("day$|z$", names(table))])
+  if (isTRUE(cell$is_recoded) && name != "component_residual") {
+    table <- table[!grepl("[.](g|big|[(]Intercept)", names(table))]
+    if (!is.null(table$term)) {
+      table <- table[table$term %in% c("day", "z"), ]
+    }
   }
-  if (name == "component_residual" && isTRUE(cell$is_rescaled)) {
-    table$x <- NULL
+  if (isTRUE(cell$is_rescaled)) {
+    in_units <- c("x", "x.marginal", "dfbeta.x", "estimate.x", "estimate.without")
+    if (name == "joint_influence") {
+      in_units <- names(table)[2:5]
+    }
+    table <- table[!names(table) %in% in_units]
   }
   table
 }
@@ -57,12 +70,12 @@ expect_cell <- function(name, diagnostic, cell) {
     return(expect_match(conditionMessage(result), cell$refuses[[name]]))
   }
   expect_s3_class(result, "data.frame")
-  expect_false(any(vapply(result, function(column) any(is.nan(column)), NA)))
+  expect_false(any(vapply(Filter(is.double, unclass(result)), function(x) any(is.nan(x)), NA)))
   if (name %in% c("case_influence", "coef_influence")) {
     expect_length(outcome$warnings, length(cell$warns))
     expect_true(all(grepl(cell$warns %||% "", outcome$warnings)))
   }
-  if (!is.null(result$case)) {
+  if (names(result)[1] == "case" && name != "outlier_test") {
     cases <- names(stats::residuals(cell$whole))
     expect_identical(result$case, rep_len(cases, nrow(result)))
   }
@@ -117,8 +130,8 @@ test_that("altered values in the decomposition are detected", {
 test_that("a fit read in a new process gives the same results", {
   stored <- lapply(fits[c("subset_na_zero", "spline", "gamma", "glm_no_y")], `[[`, "fit")
   run <- quote(lapply(input$fits, function(fit) {
-    lapply(input$names, function(name) suppressWarnings(match.fun(name)(fit)))
+    lapply(input$diagnostics, function(diagnostic) suppressWarnings(diagnostic(fit)))
   }))
-  input <- list(fits = stored, names = names(diagnostics()))
+  input <- list(fits = stored, diagnostics = diagnostics())
   expect_identical(in_new_process(run, input), eval(run))
 })

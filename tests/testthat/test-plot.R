@@ -7,6 +7,9 @@ all_plots <- function(fit) {
     lapply(results, function(result) function(...) plot(result, ...)),
     index = function(...) plot(results$case_influence, which = "index", ...),
     others = function(...) plot(results$case_influence, c("covratio", "sigma.loo", "fitted"), ...),
+    marginal = function(...) plot(results$added_variable, marginal = TRUE, ...),
+    groups = function(...) plot(results$group_influence, terms = c("x", "g"), ...),
+    sigma = function(...) plot(results$forward_search, "sigma", ...),
     pair = function(...) plot(results$coef_influence, which = "pair", ...)
   )
 }

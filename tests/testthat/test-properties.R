@@ -8,7 +8,7 @@ random_fit <- function(seed, data) {
 }
 
 in_order_of <- function(result, other) {
-  key <- function(table) paste(table$case, table$term)
+  key <- function(table) do.call(paste, Filter(is.character, unclass(table)))
   as.data.frame(result)[match(key(other), key(result)), ]
 }
 
@@ -16,7 +16,8 @@ test_that("the order of the rows does not matter", {
   for (seed in 1:6) {
     d <- example_data(150, seed)
     shuffled <- d[withr::with_seed(seed, sample(150)), ]
-    for (diagnostic in diagnostics()) {
+    # The forward search draws its starts by position.
+    for (diagnostic in diagnostics()[names(diagnostics()) != "forward_search"]) {
       expected <- diagnostic(random_fit(seed, d))
       actual <- in_order_of(diagnostic(random_fit(seed, shuffled)), expected)
       expect_same_table(actual, expected, 1e-7)
@@ -37,6 +38,12 @@ test_that("the units of predictors and response do not matter", {
       expect_same_table(diagnostic(rescaled)[columns], diagnostic(fit)[columns])
     }
     expect_same_table(coef_influence(rescaled), coef_influence(fit))
+    expect_same_table(outlier_test(rescaled), outlier_test(fit))
+    both <- lapply(list(rescaled, fit), function(fit) lapply(with_arguments, function(f) f(fit)))
+    expect_same_table(summary(both[[1]]$joint_influence), summary(both[[2]]$joint_influence))
+    expect_close(both[[1]]$group_influence$cooksd, both[[2]]$group_influence$cooksd)
+    expect_identical(both[[1]]$forward_search$case, both[[2]]$forward_search$case)
+    expect_identical(fragility(rescaled)$cases, fragility(fit)$cases)
     expect_same_table(box_tidwell(rescaled), box_tidwell(fit), 1e-7)
     expect_close(component_residual(rescaled)$smooth / units[3], component_residual(fit)$smooth)
   }
@@ -52,6 +59,8 @@ test_that("another parametrisation of the same model gives the same numbers", {
     expect_same_table(hat_values(other), hat_values(fit))
     expect_same_table(case_influence(other), case_influence(fit))
     expect_same_table(coef_influence(other, "x"), coef_influence(fit, "x"))
+    expect_same_table(added_variable(other, "x")[3:5], added_variable(fit, "x")[3:5], 1e-7)
+    expect_same_table(fragility(other, "x"), fragility(fit, "x"), 1e-7)
     expect_same_table(box_tidwell(other, "x"), box_tidwell(fit, "x"), 1e-7)
     centred <- function(fit) scale(component_residual(fit, "x")$smooth, scale = FALSE)
     expect_close(centred(other), centred(fit))

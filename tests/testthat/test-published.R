@@ -26,6 +26,31 @@ test_that("Duncan's unusual occupations have their published values", {
   expect_printed(leverage$hat, c(".2691", ".1945", ".1731"))
 })
 
+test_that("Duncan's regression without its unusual occupations is as published", {
+  skip_if_not_installed("carData")
+  fit <- lm(prestige ~ income + education, carData::Duncan)
+  without <- function(...) joint_influence(fit, c("minister", "conductor", ...))$estimate.without
+  expect_printed(without(), c("-6.409", ".8674", ".3322"))
+  expect_printed(without("RR.engineer"), c("-6.317", ".9307", ".2846"))
+  expect_identical(outlier_test(fit)$case, "minister")
+  expect_printed(outlier_test(fit)$p.bonferroni, ".143")
+  for (seed in 1:20) {
+    search <- withr::with_seed(seed, forward_search(fit))
+    expect_identical(tail(search$case, 2), c("conductor", "minister"))
+  }
+})
+
+test_that("the insurance cutoff for Davis and the count test are as published", {
+  skip_if_not_installed("carData")
+  tests <- summary(outlier_test(lm(repwt ~ weight * sex, carData::Davis)))
+  expect_printed(tests$cutoff[tests$test == "insurance"], "2.81")
+  # Eleven of these fifty residuals are significant at .10.
+  y <- c(rep_len(c(2, -2), 11), rep_len(c(0.1, -0.1), 39))
+  tests <- summary(outlier_test(lm(y ~ 1), alpha = 0.1))
+  expect_identical(tests$count[tests$test == "count"], 11L)
+  expect_printed(tests$p.value[tests$test == "count"], ".0094")
+})
+
 test_that("Darlington and Hayes' twelve cases have their published values", {
   x1 <- rep(0:1, each = 6)
   x2 <- c(1, 3, 11, 7, 9, 12, 2, 4, 3, 7, 9, 13)

@@ -1,4 +1,5 @@
-fit <- lm(y ~ x + z + g, example_data())
+# Two outliers, so that every result has two rows.
+fit <- lm(y ~ x + z + g, altered(example_data(), "y", c(5, 9), c(45, -15)))
 results <- lapply(diagnostics(), function(diagnostic) diagnostic(fit))
 
 test_that("a result is plain data that survives saving", {

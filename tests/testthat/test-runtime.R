@@ -52,8 +52,11 @@ test_that("every diagnostic survives a collection at each allocation", {
   skip_on_cran()
   # A new process has little for the collector to scan.
   run <- quote({
-    all_of <- function() lapply(input$names, function(name) match.fun(name)(input$fit))
-    refit <- function() box_tidwell(input$glm)
+    all_of <- function() lapply(input$diagnostics, function(diagnostic) diagnostic(input$fit))
+    refit <- function() {
+      set.seed(1)
+      list(box_tidwell(input$glm), case_influence(input$glm, refit = 1), forward_search(input$glm))
+    }
     expected <- list(all_of(), refit())
     gctorture(TRUE)
     linear <- all_of()
@@ -65,7 +68,7 @@ test_that("every diagnostic survives a collection at each allocation", {
   })
   d <- example_data(30)
   input <- list(
-    names = names(diagnostics()),
+    diagnostics = diagnostics(),
     fit = lm(y ~ x, d, weights = w), glm = glm(y ~ x, Gamma("log"), d)
   )
   expect_true(in_new_process(run, input, c(R_DEFAULT_PACKAGES = "stats")))

@@ -1,0 +1,165 @@
+# Case labels and variables that the user supplies, lined up with the fit's rows.
+
+# As text, with whole numbers in full: 100000, not 1e+05.
+as_labels <- function(values) {
+  labels <- as.character(values)
+  if (is.double(values) && !is.object(values)) {
+    is_whole <- which(values == round(values) & abs(values) < 2^53)
+    labels[is_whole] <- sprintf("%.0f", values[is_whole] + 0)
+  }
+  labels
+}
+
+# The used rows that `cases` names. A case that the fit already ignores, for a weight of
+# 0 or a missing value, is known but has no row.
+match_cases <- function(model, cases) {
+  is_labels <- is.character(cases) || is.factor(cases) || is.numeric(cases)
+  if (!is_labels || length(cases) == 0 || anyNA(cases)) {
+    abort_argument("cases", "the row names of one or more cases", cases)
+  }
+  labels <- unique(as_labels(cases))
+  rows <- match_labels(model, labels)
+  unknown <- setdiff(labels[is.na(rows)], names(model$na_action))
+  if (length(unknown) > 0) {
+    abort(
+      "The fit has no case ", enumerate(unknown, last = "or"), ". Cases go by their row names",
+      if (is.numeric(cases)) " and not by position", ", such as \"", model$cases[1], "\"."
+    )
+  }
+  if (!is.null(model$used)) {
+    rows <- match(rows, model$used)
+  }
+  rows[!is.na(rows)]
+}
+
+# Integers are matched where possible: a million strings cost as much as the fit.
+match_labels <- function(model, labels) {
+  if (is.null(model$case_numbers)) {
+    return(match(labels, model$cases))
+  }
+  numbers <- strtoi(labels, base = 10)
+  match(replace(numbers, which(as.character(numbers) != labels), NA), model$case_numbers)
+}
+
+# The variables in `source`, a one-sided formula or a vector, as a named list of vectors
+# on the used rows. `name` is the argument's.
+outside_variables <- function(model, source, data, name) {
+  if (!is.null(data) && !is.data.frame(data)) {
+    abort_argument("data", "a data frame", data)
+  }
+  if (inherits(source, "formula")) {
+    calls <- formula_variables(source, name)
+    rows <- if (!is.null(data)) data_rows(model, data)
+    variables <- lapply(calls, function(call) {
+      find_variable(model, call, data, rows, environment(source), name)
+    })
+  } else {
+    variables <- stats::setNames(list(align_vector(model, source, name)), name)
+  }
+  for (values in Filter(anyNA, variables)) {
+    abort(
+      "`", name, "` is missing for ", name_cases(model, which(is.na(values))),
+      ". Fill it in, or fit the model without such cases."
+    )
+  }
+  variables
+}
+
+formula_variables <- function(formula, name) {
+  if (length(formula) != 2 || length(all.vars(formula)) == 0 || "." %in% all.vars(formula)) {
+    abort(
+      "`", name, "` must be a one-sided formula that names variables, such as `~ region`, not `",
+      shorten(deparse1(formula), 60), "`."
+    )
+  }
+  calls <- as.list(attr(stats::terms(formula), "variables"))[-1]
+  stats::setNames(calls, vapply(calls, deparse1, ""))
+}
+
+# Looks in `data`, then among the model's variables, then where the formula was written.
+find_variable <- function(model, call, data, rows, environment, name) {
+  evaluate <- function(columns) {
+    tryCatch(eval(call, columns, environment), error = function(error) {
+      abort(
+        "`", name, "` cannot be evaluated: ", conditionMessage(error), ". ",
+        "Pass a data frame that holds its variables as `data`."
+      )
+    })
+  }
+  if (any(all.vars(call) %in% names(data))) {
+    values <- check_vector(evaluate(data), name)
+    return(if (length(values) == nrow(data)) values[rows] else align_vector(model, values, name))
+  }
+  spellings <- paste0(c("", "factor(", "as.factor("), deparse1(call), c("", ")", ")"))
+  variable <- stats::na.omit(match(spellings, names(variable_classes(model))))
+  if (length(variable) == 0) {
+    return(align_vector(model, evaluate(model$frame), name))
+  }
+  if (is.null(model$frame)) {
+    return(check_vector(model_variable(model, variable[1]), name))
+  }
+  align_vector(model, unname(model$frame[[variable[1]]]), name)
+}
+
+check_vector <- function(values, name) {
+  if (is.null(values) || !is.atomic(values) || NCOL(values) != 1) {
+    abort_argument(name, "a one-sided formula, or a vector with a value for each case", values)
+  }
+  if (is.null(dim(values))) values else c(values)
+}
+
+# By name if `values` has the cases' names, and otherwise by position.
+align_vector <- function(model, values, name) {
+  values <- check_vector(values, name)
+  rows <- if (!is.null(names(values))) match(used_labels(model), names(values)) else NA
+  if (!anyNA(rows)) {
+    return(unname(values[rows]))
+  }
+  omitted <- as.integer(model$na_action)
+  if (length(omitted) > 0 && length(values) == length(model$cases) + length(omitted)) {
+    values <- values[-omitted]
+  }
+  if (length(values) != length(model$cases)) {
+    abort(
+      "`", name, "` has ", count_of(length(values), "value"), ", but the fit has ",
+      count_of(length(model$cases), "case"), ". Give it as a formula, such as `~ region`, ",
+      "with the fit's data frame as `data`."
+    )
+  }
+  unname(if (is.null(model$used)) values else values[model$used])
+}
+
+# The row of `data` for each used row.
+data_rows <- function(model, data) {
+  names <- attr(data, "row.names")
+  wanted <- if (is.integer(names)) model$case_numbers %||% model$cases else model$cases
+  rows <- if (identical(wanted, names)) seq_along(names) else match(wanted, names)
+  rows <- if (is.null(model$used)) rows else rows[model$used]
+  if (anyNA(rows)) {
+    abort(
+      "`data` has no row for ", name_cases(model, which(is.na(rows))),
+      ". Pass the data frame that the model was fitted to."
+    )
+  }
+  check_same_rows(model, data, rows)
+  rows
+}
+
+# Sorting or filtering can renumber rows, after which the names match the wrong cases.
+check_same_rows <- function(model, data, rows) {
+  shared <- Filter(
+    function(name) is.numeric(data[[name]]) && is.null(dim(data[[name]])),
+    intersect(names(model$frame), names(data))
+  )
+  probes <- order_probe(seq_len(model$n), 200)
+  agrees <- function(name) {
+    own <- model$frame[[name]][if (is.null(model$used)) probes else model$used[probes]]
+    isTRUE(all(unclass(own) == unclass(data[[name]][rows[probes]])))
+  }
+  if (length(shared) > 0 && mean(vapply(shared, agrees, NA)) < 0.5) {
+    abort(
+      "`data` does not match the fit: under the same row names it has other values of ",
+      enumerate(Filter(Negate(agrees), shared)), ". Pass it as it was when the model was fitted."
+    )
+  }
+}

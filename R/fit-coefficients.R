@@ -1,0 +1,70 @@
+# The model's coefficients: their names, their terms and their standard errors.
+
+# For each column in pivoted order, its name and that of the term that owns it.
+coefficient_names <- function(model) {
+  c(names(model$coefficients), model$aliased)
+}
+
+coefficient_owners <- function(model) {
+  c("(Intercept)", term_labels(model))[column_terms(model) + 1]
+}
+
+# The positions of the coefficients that `terms` names, itself or through the term that
+# owns it. Only the first `estimable` can be chosen.
+select_coefficients <- function(terms, coefficients, owners, estimable = length(owners)) {
+  if (is.null(terms)) {
+    return(seq_len(estimable))
+  }
+  select <- function(found, name) {
+    is_term <- found <= length(owners)
+    positions <- if (is_term) which(owners == owners[found]) else found - length(owners)
+    if (all(positions > estimable)) {
+      abort(name, " ", aliased_reason, ", so it has no coefficient. Choose other `terms`.")
+    }
+    positions[positions <= estimable]
+  }
+  unique(unlist(Map(select, match_terms(terms, c(owners, coefficients)), terms)))
+}
+
+# The same for a method that takes the intercept only by name.
+select_slopes <- function(model, terms, owners, method) {
+  positions <- select_coefficients(terms, coefficient_names(model), owners, model$rank)
+  if (is.null(terms) && model$has_intercept) {
+    positions <- positions[-1]
+  }
+  if (length(positions) == 0) {
+    abort(
+      method, " needs a predictor, but the model has none. Add one to the formula, ",
+      "or use `terms = \"(Intercept)\"`."
+    )
+  }
+  positions
+}
+
+# A term with more coefficients than this is not taken one by one unless it is named.
+most_coefficients <- 20
+
+is_in_large_term <- function(owners) {
+  first <- match(owners, owners)
+  tabulate(first)[first] > most_coefficients
+}
+
+# The standard errors at unit dispersion.
+unscaled_errors <- function(model) {
+  column_lengths(t(backsolve(triangle(model, seq_len(model$rank)), diag(model$rank))))
+}
+
+# Scaled first, since the squares of tiny or huge units would leave the range of a double.
+column_lengths <- function(columns) {
+  scale <- pmax(apply(abs(columns), 2, max), .Machine$double.xmin)
+  scale * sqrt(colSums((columns / rep(scale, each = nrow(columns)))^2))
+}
+
+# The degrees of freedom for testing a coefficient, as in `summary()`.
+test_df <- function(model, df_residual = model$df_residual) {
+  if (model$has_fixed_dispersion) Inf else df_residual
+}
+
+two_sided_p <- function(statistic, df) {
+  2 * stats::pt(-abs(statistic), df)
+}

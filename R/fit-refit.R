@@ -1,0 +1,53 @@
+# The model without some of its cases.
+
+# The exact fit without the used `rows`. To the kernel's fields it adds `changes` in the
+# coefficients and their `std_errors`, NA for one that has no finite estimate.
+refit_without <- function(model, rows) {
+  refit <- run_kernel(rust_refit_without, model, as.integer(rows))
+  is_lost <- refit$is_inestimable | refit$is_unbounded | !refit$converged
+  changes <- backsolve(triangle(model, seq_len(model$rank)), refit$coordinates)
+  refit$changes <- replace(changes, is_lost, NA)
+  refit$std_errors <- replace(refit$unscaled * sqrt(refit$dispersion), is_lost, NA)
+  refit$is_finite <- refit$converged && !any(refit$is_unbounded)
+  refit
+}
+
+# Cook's distance, from the squared length of the change in the weighted fitted values.
+cooks_distance <- function(model, squared_change) {
+  squared_change / (model$rank * model$dispersion)
+}
+
+# The determinant of the coefficients' covariance in a refit, over that in the fit.
+covariance_ratio <- function(model, refit) {
+  if (!refit$is_finite || any(refit$is_inestimable)) {
+    return(NA_real_)
+  }
+  exp(model$rank * log(refit$dispersion / model$dispersion) - refit$log_information)
+}
+
+model_deviance <- function(model) {
+  residuals <- if (model$is_linear) model$pearson else on_used_rows(model, model$residuals())
+  sum_of_squares(residuals, "residuals")
+}
+
+# For a `method` that compares cases with the error that is left without them.
+check_error_left <- function(model, method) {
+  if (model$is_perfect || model$df_residual == 0) {
+    abort(
+      method, " needs residuals, but the fit is perfect. Use fewer coefficients than cases, ",
+      "and check whether the response is computed from the predictors."
+    )
+  }
+  if (model$is_separated) {
+    abort(
+      method, " needs finite estimates, but the predictors separate the 0s from the 1s. ",
+      "Simplify the model or use a penalized fit."
+    )
+  }
+  if (model$df_residual == 1) {
+    abort(
+      method, " needs at least 2 residual degrees of freedom, but the fit has 1. ",
+      "Use more cases or fewer coefficients."
+    )
+  }
+}

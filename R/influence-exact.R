@@ -1,0 +1,97 @@
+# Real refits in place of a GLM's one-step deletion measures. Each `answer` is a deletion
+# kernel's, and comes back with `exact`, a flag for each used row.
+
+check_refit <- function(refit) {
+  if (identical(refit, Inf)) {
+    return(.Machine$integer.max)
+  }
+  if (!is.null(refit)) check_count(refit, "refit")
+}
+
+# Refits without each of the `count` rows that `ranking()` puts highest. `measures` turns
+# a row and its refit into a value for each of the answer's `columns`.
+with_refits <- function(model, answer, count, ranking, columns, measures) {
+  answer$exact <- rep(model$is_linear, model$n)
+  rows <- if (!model$is_linear) largest(ranking(), count)
+  separated <- failed <- numeric()
+  for (row in rows) {
+    refit <- refit_without(model, row)
+    if (!refit$converged) {
+      failed <- c(failed, row)
+      next
+    }
+    values <- measures(row, refit)
+    for (j in seq_along(columns)) {
+      answer$columns[[columns[j]]][row] <- values[[j]]
+    }
+    answer$exact[row] <- TRUE
+    separated <- c(separated, row[!refit$is_finite])
+  }
+  answer$refit_causes <- refit_causes(model, separated, failed)
+  answer
+}
+
+refit_causes <- function(model, separated, failed) {
+  c(
+    if (length(separated) > 0) {
+      paste0(
+        "Some coefficient has no finite estimate once ", if (length(separated) > 1) "any of ",
+        name_cases(model, separated), " is deleted, so the measures that need it are NA. ",
+        "The fit hangs on such a case: consider a penalized fit."
+      )
+    },
+    if (length(failed) > 0) {
+      paste0(
+        "The refit did not converge for ", name_cases(model, failed),
+        ", so the one-step values stand there. Try another link."
+      )
+    }
+  )
+}
+
+with_exact_measures <- function(model, answer, count) {
+  one_step <- answer$columns
+  deviance <- model_deviance(model)
+  measures <- function(row, refit) {
+    fall <- max(deviance - refit$deviance, 0)
+    if (model$scales_rstudent) {
+      has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
+      fall <- if (has_error) fall / (refit$deviance / refit$df_residual) else NA
+    }
+    moved <- if (refit$is_finite) refit$fitted_changes else NA_real_
+    predicted <- model$likelihood$predict(row, moved / model$root_weights[row])$residuals
+    values <- c(
+      sign(one_step$residual[row]) * sqrt(fall), predicted, sqrt(refit$dispersion),
+      cooks_distance(model, sum(refit$coordinates^2)) + 0 * moved,
+      -moved / sqrt(refit$dispersion * one_step$hat[row]), covariance_ratio(model, refit)
+    )
+    replace(values, is.na(values), NA)
+  }
+  columns <- c("rstudent", "deleted.residual", "sigma.loo", "cooksd", "dffits", "covratio")
+  with_refits(model, answer, count, function() one_step$cooksd, columns, measures)
+}
+
+with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name) {
+  unscaled <- unscaled_errors(model)[positions]
+  one_step <- answer$columns
+  ranking <- function() {
+    if (!is_by_name) {
+      return(case_measures(model, "cooksd")$columns$cooksd)
+    }
+    sizes <- lapply(one_step, abs)
+    do.call(pmax, unname(if (standardize) sizes else Map(`/`, sizes, unscaled)))
+  }
+  measures <- function(row, refit) {
+    -refit$changes[positions] / if (standardize) unscaled * sqrt(refit$dispersion) else 1
+  }
+  with_refits(model, answer, count, ranking, seq_along(positions), measures)
+}
+
+# Absent unless refits were asked for, so that `result[-1]` is all numbers.
+exact_column <- function(model, answer) {
+  if (!is.null(answer$exact)) list(exact = pad_used(model, answer$exact, unused = TRUE))
+}
+
+deletion_method <- function(x) {
+  if (is.null(x[["exact"]])) "one scoring step" else "a refit where `exact`, else one step"
+}
