@@ -3,7 +3,10 @@
 #' A function takes an `lm` or `glm` fit and returns a data frame; `plot()` draws it.
 #' Start with `vignette("regdiag")`.
 #'
-#' * Unusual cases: [hat_values()], [case_influence()], [coef_influence()].
+#' * Unusual cases, one at a time: [hat_values()], [case_influence()], [coef_influence()],
+#'   [outlier_test()].
+#' * Cases that act together: [added_variable()], [joint_influence()], [group_influence()],
+#'   [forward_search()], [fragility()].
 #' * The form of the model: [component_residual()], [box_tidwell()].
 #'
 #' @section Fits:

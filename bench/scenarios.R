@@ -13,6 +13,11 @@ simulate <- function(n, p, family = "gaussian") {
   d
 }
 
+# Interleaved, so that no cluster's rows lie together in memory.
+clusters_of <- function(d) {
+  rep_len(seq_len(10000), nrow(d))
+}
+
 draw_png <- function(result) {
   grDevices::png(tempfile(fileext = ".png"), width = 1000, height = 800)
   on.exit(grDevices::dev.off())
@@ -29,6 +34,14 @@ ours <- list(
   "case_influence + coef_influence" = quote(list(case_influence(fit), coef_influence(fit))),
   "box_tidwell, 2 terms" = quote(box_tidwell(fit, c("x1", "x2"))),
   "component_residual, 4 terms, to PNG" = quote(draw_png(component_residual(fit, paste0("x", 1:4))))
+)
+
+unusual <- list(
+  outlier_test = quote(outlier_test(fit)),
+  "added_variable, 4 terms, to PNG" = quote(draw_png(added_variable(fit, paste0("x", 1:4)))),
+  "group_influence, 10,000 clusters" = quote(group_influence(fit, clusters_of(d))),
+  "fragility, 1 term" = quote(fragility(fit, "x4")),
+  forward_search = quote(forward_search(fit))
 )
 
 peers <- list(
@@ -55,6 +68,10 @@ scenarios <- list(
       coef_influence = quote(coef_influence(fit)), "box_tidwell, 2 terms" = ours[[3]],
       "component_residual, 4 terms" = quote(component_residual(fit, paste0("x", 1:4)))
     )
+  ),
+  unusual = scenario(
+    1e6, 20, rep("fit", 5), rounds = 5, calls = unusual,
+    least_speedup = 1 / c(0.15, 1, 0.5, 1, 10)
   ),
   wide = scenario(2e5, 100, c(names(peers), "fit"), rounds = 3),
   logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),

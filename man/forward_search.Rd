@@ -64,8 +64,9 @@ Atkinson and Riani's search no case ever leaves, so each has one place in the or
 \code{min.residual} is the smallest deletion residual outside the subset,
 \eqn{|e_i| / (s \sqrt{1 + h_i})}. It jumps just before the first of a group of outliers
 enters, and falls again as the group takes over the fit. Its envelope, from the order
-statistics of normal errors, is approximate and holds step by step: a clean sample often
-crosses it somewhere. So the printout reports a break only where a far stricter envelope
+statistics of normal errors, is approximate and a little wide. It holds step by step: a
+clean sample often crosses it somewhere.
+So the printout reports a break only where a far stricter envelope
 is crossed. Errors with long tails cross it too, gradually rather than in a jump. The first
 steps often lie below the envelope, which comes from the start and means nothing.
 

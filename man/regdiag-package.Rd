@@ -11,7 +11,10 @@ Start with \code{vignette("regdiag")}.
 }
 \details{
 \itemize{
-\item Unusual cases: \code{\link[=hat_values]{hat_values()}}, \code{\link[=case_influence]{case_influence()}}, \code{\link[=coef_influence]{coef_influence()}}.
+\item Unusual cases, one at a time: \code{\link[=hat_values]{hat_values()}}, \code{\link[=case_influence]{case_influence()}}, \code{\link[=coef_influence]{coef_influence()}},
+\code{\link[=outlier_test]{outlier_test()}}.
+\item Cases that act together: \code{\link[=added_variable]{added_variable()}}, \code{\link[=joint_influence]{joint_influence()}}, \code{\link[=group_influence]{group_influence()}},
+\code{\link[=forward_search]{forward_search()}}, \code{\link[=fragility]{fragility()}}.
 \item The form of the model: \code{\link[=component_residual]{component_residual()}}, \code{\link[=box_tidwell]{box_tidwell()}}.
 }
 }

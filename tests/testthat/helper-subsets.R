@@ -10,8 +10,8 @@ reference_without <- function(design, cases, start = NULL) {
     fit <- stats::lm.wfit(x, y, design$prior[kept], design$offset[kept], tol = 1e-12)
     fit$deviance <- sum(fit$weights * fit$residuals^2)
   } else {
-    # A second run takes its weights from the solution.
-    for (run in 1:3) {
+    # Scoring stops on the deviance, while the estimates still move in their seventh digit.
+    for (run in 1:10) {
       fit <- suppressWarnings(stats::glm.fit(
         x, y, design$prior[kept], start, offset = design$offset[kept], family = design$family,
         control = list(epsilon = 1e-14, maxit = 200)
@@ -89,7 +89,7 @@ expect_added_variable <- function(result, cell) {
     expected <- data.frame(across, residuals + slope * across, rowSums(qr.Q(qr(added))^2))
     for (j in 1:3) {
       spread <- sqrt(mean(expected[[j]]^2))
-      expect_close(panel[[j + 2]], expected[[j]], cell$tolerance %||% 1e-8, spread, names(panel)[j + 2])
+      expect_close(panel[[j + 2]], expected[[j]], cell$tolerance %||% 1e-8, spread)
     }
   }
 }
@@ -171,7 +171,8 @@ expect_forward_search <- function(result, cell) {
 expect_fragility <- function(result, cell, alpha = 0.05) {
   design <- design_of(cell$whole)
   whole <- reference_without(design, character(), estimable(cell$whole))
-  testthat::expect_identical(result$n.removed, replace(lengths(result$cases), is.na(result$share), NA))
+  sizes <- replace(lengths(result$cases), is.na(result$share), NA)
+  testthat::expect_identical(result$n.removed, sizes)
   for (i in which(!is.na(result$n.removed))) {
     j <- match(result$term[i], estimable_names(cell))
     refit <- reference_without(design, result$cases[[i]], whole$estimate)

@@ -76,7 +76,8 @@ test_that("results are bit-identical for any number of threads", {
   )
   run <- function(threads) {
     withr::local_options(regdiag.threads = threads)
-    lapply(diagnostics(), function(diagnostic) lapply(fits, function(fit) quietly(diagnostic(fit))))
+    quick <- replace(diagnostics(), "fragility", list(function(fit) fragility(fit, "gb")))
+    lapply(quick, function(diagnostic) lapply(fits, function(fit) quietly(diagnostic(fit))))
   }
   alone <- run(1)
   for (threads in c(2, 5)) {

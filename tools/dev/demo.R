@@ -5,7 +5,10 @@ folder <- commandArgs(trailingOnly = TRUE)[1]
 dir.create(folder, recursive = TRUE, showWarnings = FALSE)
 
 fit <- lm(mpg ~ hp + wt, mtcars)
-shown <- c("case_influence", "coef_influence", "hat_values", "component_residual", "box_tidwell")
+shown <- c(
+  "case_influence", "coef_influence", "added_variable", "fragility", "component_residual",
+  "box_tidwell"
+)
 for (name in shown) {
   cat("\n> ", name, "(fit)\n", sep = "")
   result <- match.fun(name)(fit)

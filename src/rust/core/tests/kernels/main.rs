@@ -6,3 +6,4 @@ mod form;
 mod influence;
 mod plot;
 mod runtime;
+mod subsets;

@@ -1,0 +1,74 @@
+# Real refits in place of a GLM's one-step measures.
+
+tight <- list(epsilon = 1e-14, maxit = 100)
+d <- altered(example_data(), "z", 4, 12)
+fits <- list(
+  glm(yes ~ x + z + g, binomial, d, control = tight),
+  glm(count ~ x + z + offset(log(w)), quasipoisson, d, control = tight),
+  glm(y ~ x + z, Gamma("log"), d, weights = w, control = tight),
+  glm(cbind(k, 10 - k) ~ x + z, binomial("cloglog"), d, control = tight)
+)
+fits[[4]] <- update(fits[[4]], start = reference_without(design_of(fits[[4]]), NULL)$estimate)
+
+test_that("the most influential cases get the values of a real refit", {
+  for (fit in fits) {
+    one_step <- case_influence(fit)
+    result <- case_influence(fit, refit = 3)
+    expect_setequal(which(result$exact), order(-one_step$cooksd)[1:3])
+    expect_same_table(result[!result$exact, names(one_step)], one_step[!result$exact, ], 0)
+    design <- design_of(fit)
+    whole <- reference_without(design, character(), coef(fit))
+    for (i in which(result$exact)) {
+      refit <- reference_without(design, result$case[i], coef(fit))
+      change <- whole$estimate - refit$estimate
+      scale <- if (design$is_fixed) 1 else refit$deviance / refit$df
+      expected <- c(
+        rstudent = sqrt((whole$deviance - refit$deviance) / scale),
+        deleted.residual = predicted_by(design, refit$estimate)$errors[[i]],
+        sigma.loo = sqrt(refit$dispersion),
+        cooksd = sum((whole$root %*% change)^2) / (fit$rank * whole$dispersion),
+        covratio = (refit$dispersion / whole$dispersion)^fit$rank *
+          prod(diag(whole$root) / diag(refit$root))^2
+      )
+      expect_close(abs(unlist(result[i, names(expected)])) / expected, rep(1, 5), 1e-6)
+      expect_identical(sign(result$rstudent[i]), sign(result$residual[i]))
+    }
+  }
+})
+
+test_that("refitted coefficient changes are those of a real refit", {
+  for (fit in fits) {
+    raw <- coef_influence(fit, standardize = FALSE, refit = Inf)
+    scaled <- coef_influence(fit, refit = Inf)
+    expect_true(all(raw$exact))
+    unscaled <- sqrt(diag(summary(fit)$cov.unscaled))
+    for (i in c(1, 4, 60)) {
+      refit <- reference_without(design_of(fit), raw$case[i], coef(fit))
+      change <- (coef(fit) - refit$estimate) / unscaled
+      columns <- 1 + seq_len(fit$rank)
+      expect_close(unlist(raw[i, columns]) / unscaled, change, 1e-6, floor = 0.1)
+      expect_close(unlist(scaled[i, columns]), change / sqrt(refit$dispersion), 1e-6, floor = 0.1)
+    }
+  }
+})
+
+test_that("named terms choose which cases are refitted", {
+  result <- coef_influence(fits[[1]], "x", refit = 2)
+  expect_setequal(which(result$exact), order(-abs(coef_influence(fits[[1]], "x")[[2]]))[1:2])
+})
+
+test_that("a linear model is exact throughout, and no column is added unasked", {
+  fit <- lm(y ~ x + z, d)
+  for (diagnostic in list(case_influence, coef_influence)) {
+    expect_true(all(diagnostic(fit, refit = 0)$exact))
+    expect_null(diagnostic(fits[[1]])$exact)
+    expect_refusal(diagnostic(fit, refit = -1), "`refit` must be a whole number")
+  }
+})
+
+test_that("a case that alone prevents separation is NA and named", {
+  fit <- glm(y ~ x, binomial, data.frame(x = 1:20, y = replace(1:20 > 10, 3, TRUE)))
+  outcome <- outcome_of(coef_influence(fit, refit = 1))
+  expect_match(outcome$warnings, "no finite estimate once case 3")
+  expect_identical(which(is.na(outcome$value$dfbetas.x)), 3L)
+})
