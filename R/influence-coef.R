@@ -53,7 +53,8 @@ coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL) 
   names(columns) <- make.unique(paste0(prefix, coefficients[positions]))
   is_scaled <- standardize && !model$has_fixed_dispersion
   new_result(
-    c(list(case = case_labels(model)), columns, exact_column(model, answer)), "coef_influence", model,
+    c(list(case = case_labels(model)), columns, exact_column(model, answer)),
+    "coef_influence", model,
     coefficients = coefficients[positions], owners = owners[positions],
     standardize = standardize, causes = undefined_causes(model, answer, is_scaled)
   )

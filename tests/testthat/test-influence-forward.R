@@ -25,7 +25,8 @@ test_that("a large search takes batches and ends singly", {
   expect_lt(nrow(search), 600)
   expect_identical(tail(search$n.entered, 500), rep(1L, 500))
   expect_setequal(tail(search$case, 10), as.character(1:10))
-  expect_close(unlist(search[nrow(search) - 10, -(1:7)]), coef(update(fit, data = fit$model[-(1:10), ])))
+  clean <- lm(y ~ x, fit$model[-(1:10), ])
+  expect_close(unlist(search[nrow(search) - 10, -(1:7)]), coef(clean))
 })
 
 test_that("outliers that hide each other in a GLM enter last", {
@@ -47,7 +48,8 @@ test_that("clean data stay under the envelope, and show no break", {
 
 test_that("the search follows set.seed()", {
   fit <- planted(100, 1)
-  expect_identical(withr::with_seed(3, forward_search(fit)), withr::with_seed(3, forward_search(fit)))
+  run <- function() withr::with_seed(3, forward_search(fit))
+  expect_identical(run(), run())
 })
 
 test_that("tied responses give NA residuals rather than noise", {

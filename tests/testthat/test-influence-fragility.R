@@ -5,7 +5,7 @@ fewest_by_force <- function(x, y, target, most) {
     df <- length(x[kept]) - 2
     if (target == "sign") r > 0 else abs(r) * sqrt(df / (1 - r^2)) > qt(0.975, df)
   }
-  overturns <- function(size) any(combn(length(x), size, function(set) verdict(-set)) != verdict(TRUE))
+  overturns <- function(size) any(combn(-seq_along(x), size, verdict) != verdict(TRUE))
   Position(overturns, seq_len(most))
 }
 

@@ -32,7 +32,8 @@ test_that("every way of giving the groups finds the same rows", {
   expected <- group_influence(lm(y ~ x + z, kept, weights = w), kept$site)
   ways <- list(
     group_influence(fit, ~site, d), group_influence(fit, ~site, d[60:1, ]),
-    group_influence(fit, d$site[d$z > 1.5]), group_influence(fit, rev(setNames(d$site, rownames(d))))
+    group_influence(fit, d$site[d$z > 1.5]),
+    group_influence(fit, rev(setNames(d$site, rownames(d))))
   )
   for (result in ways) {
     expect_identical(result$group, expected$group)
