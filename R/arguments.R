@@ -8,6 +8,13 @@ is_number <- function(value) {
   is.numeric(value) && length(value) == 1 && is.finite(value)
 }
 
+check_number <- function(value, name) {
+  if (!is_number(value)) {
+    abort_argument(name, "a number", value)
+  }
+  as.double(value)
+}
+
 check_flag <- function(value, name) {
   if (!isTRUE(value) && !isFALSE(value)) {
     abort_argument(name, "TRUE or FALSE", value)

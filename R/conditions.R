@@ -6,8 +6,8 @@ abort <- function(..., class = NULL, data = list()) {
   stop(structure(condition, class = c(class, "regdiag_error", "error", "condition")))
 }
 
-warn <- function(...) {
-  warning(warningCondition(paste0(...), class = "regdiag_warning"))
+warn <- function(..., class = NULL) {
+  warning(warningCondition(paste0(...), class = c(class, "regdiag_warning")))
 }
 
 # One warning for all of `causes`, which are returned for the printout.

@@ -17,7 +17,9 @@ match_cases <- function(model, cases) {
   if (!is_labels || length(cases) == 0 || anyNA(cases)) {
     abort_argument("cases", "the row names of one or more cases", cases)
   }
-  labels <- unique(as_labels(cases))
+  is_named <- is.numeric(cases) && !is.null(names(cases)) &&
+    !anyNA(match_labels(model, names(cases)))
+  labels <- unique(if (is_named) names(cases) else as_labels(cases))
   rows <- match_labels(model, labels)
   unknown <- setdiff(labels[is.na(rows)], names(model$na_action))
   if (length(unknown) > 0) {
@@ -28,6 +30,13 @@ match_cases <- function(model, cases) {
   }
   if (!is.null(model$used)) {
     rows <- match(rows, model$used)
+  }
+  if (anyNA(rows)) {
+    ignored <- paste0(
+      "The fit already leaves out ", enumerate(labels[is.na(rows)]),
+      ", for a missing value or a weight of 0."
+    )
+    if (all(is.na(rows))) abort(ignored, " Name cases that it uses.") else warn(ignored)
   }
   rows[!is.na(rows)]
 }
@@ -43,7 +52,7 @@ match_labels <- function(model, labels) {
 
 # The variables in `source`, a one-sided formula or a vector, as a named list of vectors
 # on the used rows. `name` is the argument's.
-outside_variables <- function(model, source, data, name) {
+outside_variables <- function(model, source, data, name, allows_matrix = FALSE) {
   if (!is.null(data) && !is.data.frame(data)) {
     abort_argument("data", "a data frame", data)
   }
@@ -56,9 +65,12 @@ outside_variables <- function(model, source, data, name) {
   } else {
     variables <- stats::setNames(list(align_vector(model, source, name)), name)
   }
+  for (values in Filter(function(values) is.matrix(values) && !allows_matrix, variables)) {
+    abort_not_vector(values, name)
+  }
   for (values in Filter(anyNA, variables)) {
     abort(
-      "`", name, "` is missing for ", name_cases(model, which(is.na(values))),
+      "`", name, "` is missing for ", name_cases(model, which(!stats::complete.cases(values))),
       ". Fill it in, or fit the model without such cases."
     )
   }
@@ -66,7 +78,9 @@ outside_variables <- function(model, source, data, name) {
 }
 
 formula_variables <- function(formula, name) {
-  if (length(formula) != 2 || length(all.vars(formula)) == 0 || "." %in% all.vars(formula)) {
+  is_plain <- length(formula) == 2 && length(all.vars(formula)) > 0 &&
+    !"." %in% all.vars(formula) && !"|" %in% all.names(formula)
+  if (!is_plain) {
     abort(
       "`", name, "` must be a one-sided formula that names variables, such as `~ region`, not `",
       shorten(deparse1(formula), 60), "`."
@@ -79,7 +93,10 @@ formula_variables <- function(formula, name) {
 # Looks in `data`, then among the model's variables, then where the formula was written.
 find_variable <- function(model, call, data, rows, environment, name) {
   evaluate <- function(columns) {
-    tryCatch(eval(call, columns, environment), error = function(error) {
+    found <- function(values) {
+      if (is.function(values)) stop(deparse1(call), " is a function, not a variable") else values
+    }
+    tryCatch(found(eval(call, columns, environment)), error = function(error) {
       abort(
         "`", name, "` cannot be evaluated: ", conditionMessage(error), ". ",
         "Pass a data frame that holds its variables as `data`."
@@ -88,7 +105,8 @@ find_variable <- function(model, call, data, rows, environment, name) {
   }
   if (any(all.vars(call) %in% names(data))) {
     values <- check_vector(evaluate(data), name)
-    return(if (length(values) == nrow(data)) values[rows] else align_vector(model, values, name))
+    is_column <- NROW(values) == nrow(data)
+    return(if (is_column) take_rows(values, rows) else align_vector(model, values, name))
   }
   spellings <- paste0(c("", "factor(", "as.factor("), deparse1(call), c("", ")", ")"))
   variable <- stats::na.omit(match(spellings, names(variable_classes(model))))
@@ -102,10 +120,31 @@ find_variable <- function(model, call, data, rows, environment, name) {
 }
 
 check_vector <- function(values, name) {
-  if (is.null(values) || !is.atomic(values) || NCOL(values) != 1) {
-    abort_argument(name, "a one-sided formula, or a vector with a value for each case", values)
+  is_vector <- is.atomic(values) && !is.complex(values) && !is.raw(values) && NCOL(values) == 1
+  if (is.null(values) || !(is_vector || (is.matrix(values) && is.numeric(values)))) {
+    abort_not_vector(values, name)
   }
-  if (is.null(dim(values))) values else c(values)
+  if (is_vector && !is.null(dim(values))) c(values) else values
+}
+
+abort_not_vector <- function(values, name) {
+  abort_argument(name, "a one-sided formula, or a vector with a value for each case", values)
+}
+
+take_rows <- function(values, rows) {
+  if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows]
+}
+
+# A factor of the levels that occur, or plain finite numbers.
+as_regressor <- function(values, name) {
+  if (is.factor(values) || is.character(values) || is.logical(values)) {
+    groups <- code_groups(if (is.factor(values)) name_missing_level(values) else values)
+    return(structure(groups$codes, levels = groups$labels, class = "factor"))
+  }
+  if (any(is.infinite(values))) {
+    abort(name, " has ", count_of(sum(is.infinite(values)), "infinite value"), ". Use finite ones.")
+  }
+  `dim<-`(as.double(unclass(values)), dim(values))
 }
 
 # By name if `values` has the cases' names, and otherwise by position.
@@ -116,17 +155,17 @@ align_vector <- function(model, values, name) {
     return(unname(values[rows]))
   }
   omitted <- as.integer(model$na_action)
-  if (length(omitted) > 0 && length(values) == length(model$cases) + length(omitted)) {
-    values <- values[-omitted]
+  if (length(omitted) > 0 && NROW(values) == length(model$cases) + length(omitted)) {
+    values <- take_rows(values, -omitted)
   }
-  if (length(values) != length(model$cases)) {
+  if (NROW(values) != length(model$cases)) {
     abort(
-      "`", name, "` has ", count_of(length(values), "value"), ", but the fit has ",
+      "`", name, "` has ", count_of(NROW(values), "value"), ", but the fit has ",
       count_of(length(model$cases), "case"), ". Give it as a formula, such as `~ region`, ",
       "with the fit's data frame as `data`."
     )
   }
-  unname(if (is.null(model$used)) values else values[model$used])
+  unname(if (is.null(model$used)) values else take_rows(values, model$used))
 }
 
 # The row of `data` for each used row.

@@ -42,6 +42,7 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     can_separate = can_separate(family),
     is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
+    distribution = function() distribution_of(fit, model, used),
     likelihood = likelihood_of(family, used, on_used_rows(model, fit[["linear.predictors"]]))
   ))
 }
@@ -98,23 +99,25 @@ rebuild_response <- function(fit) {
 }
 
 warn_if_unfinished <- function(fit, is_separated, drifting, model) {
-  if (is_separated) {
-    warn(
-      "The predictors separate the 0s from the 1s, so the coefficients have no finite ",
-      "estimates, and these diagnostics describe only the last iteration. ",
-      "Simplify the model or use a penalized fit."
+  message <- if (is_separated) {
+    paste(
+      "The predictors separate the 0s from the 1s, so the coefficients have no finite",
+      "estimates, and these diagnostics describe only the last iteration. See separation()."
     )
   } else if (!isTRUE(fit[["converged"]])) {
-    warn(
+    paste0(
       "The fit did not converge in ", count_of(fit[["iter"]] %||% 0, "iteration"),
       ", so these diagnostics describe only the last one. Fit it again with a larger ",
-      "`maxit`, and look for separation if that does not help."
+      "`maxit`, and see separation() if that does not help."
     )
   } else if (length(drifting) > 0) {
-    warn(
+    paste0(
       "The fitted values of ", name_cases(model, drifting), " are running to their limit, so ",
       "some coefficient has no finite estimate, and these diagnostics say nothing about it. ",
-      "Look for a group whose responses are all 0, or all 1."
+      "separation() names it."
     )
+  }
+  if (!is.null(message)) {
+    warn(message, class = "regdiag_unfinished")
   }
 }

@@ -16,6 +16,8 @@
 #   is_linear, is_binary
 #   can_separate, is_separated  whether fitted values can run to a limit; whether all did
 #   residuals()                 as in `stats`, on the frame's rows
+#   distribution()              what the family assumes: see `distribution_of()`
+#   response(), has_offset      for a linear model only
 #   likelihood                  for refits: see `likelihood_of()`; NULL if linear
 # The rows:
 #   cases, fitted               on the frame's rows
@@ -135,6 +137,9 @@ with_linear_errors <- function(model, fit) {
     can_separate = FALSE,
     is_separated = FALSE,
     residuals = function() residuals,
+    distribution = function() gaussian_distribution,
+    response = function() linear_response(model, residuals),
+    has_offset = !is.null(fit[["offset"]]),
     likelihood = NULL
   ))
 }

@@ -1,15 +1,27 @@
 # The model without some of its cases.
 
 # The exact fit without the used `rows`. To the kernel's fields it adds `changes` in the
-# coefficients and their `std_errors`, NA for one that has no finite estimate.
-refit_without <- function(model, rows) {
+# coefficients and their `std_errors`, NA for one that has no finite estimate. It counts as
+# finite unless more are infinite than `already` were.
+refit_without <- function(model, rows, already = unbounded_coefficients(model)) {
   refit <- run_kernel(rust_refit_without, model, as.integer(rows))
   is_lost <- refit$is_inestimable | refit$is_unbounded | !refit$converged
   changes <- backsolve(triangle(model, seq_len(model$rank)), refit$coordinates)
   refit$changes <- replace(changes, is_lost, NA)
   refit$std_errors <- replace(refit$unscaled * sqrt(refit$dispersion), is_lost, NA)
-  refit$is_finite <- refit$converged && !any(refit$is_unbounded)
+  refit$is_newly_unbounded <- refit$is_unbounded & if (any(refit$is_unbounded)) !already else TRUE
+  refit$is_finite <- refit$converged && !any(refit$is_newly_unbounded)
   refit
+}
+
+unbounded_coefficients <- function(model) {
+  run_kernel(rust_refit_without, model, integer())$is_unbounded
+}
+
+# Pearson residuals with the sign of their pull on the linear predictor. A link that falls
+# as the mean rises, such as the Gamma's default, turns it round.
+oriented_pearson <- function(model) {
+  if (model$is_linear) model$pearson else abs(model$pearson) * sign(model$working)
 }
 
 # Cook's distance, from the squared length of the change in the weighted fitted values.
@@ -19,7 +31,7 @@ cooks_distance <- function(model, squared_change) {
 
 # The determinant of the coefficients' covariance in a refit, over that in the fit.
 covariance_ratio <- function(model, refit) {
-  if (!refit$is_finite || any(refit$is_inestimable)) {
+  if (!refit$converged || any(refit$is_inestimable, refit$is_unbounded)) {
     return(NA_real_)
   }
   exp(model$rank * log(refit$dispersion / model$dispersion) - refit$log_information)
@@ -41,7 +53,7 @@ check_error_left <- function(model, method) {
   if (model$is_separated) {
     abort(
       method, " needs finite estimates, but the predictors separate the 0s from the 1s. ",
-      "Simplify the model or use a penalized fit."
+      "See separation(), then simplify the model or use a penalized fit."
     )
   }
   if (model$df_residual == 1) {

@@ -31,6 +31,17 @@ term_variables <- function(model, term) {
   unname(which(attr(model$terms, "factors")[, term] > 0))
 }
 
+# The same for all the terms together.
+predictor_variables <- function(model) {
+  unname(which(rowSums(as.matrix(attr(model$terms, "factors"))) > 0))
+}
+
+# Whether each of `variables` is only in terms that have no estimable coefficient.
+is_aliased_variable <- function(model, variables) {
+  estimable <- which(lengths(term_positions(model)) > 0)
+  !variables %in% unlist(lapply(estimable, term_variables, model = model))
+}
+
 # Each variable's kind, as `stats::.MFclass()` names it.
 variable_classes <- function(model) {
   attr(model$terms, "dataClasses")

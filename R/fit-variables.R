@@ -16,6 +16,15 @@ model_variable <- function(model, variable) {
   matrix(as.double(values), ncol = ncol(values))[model$used %||% TRUE, , drop = FALSE]
 }
 
+# The estimable columns on the used rows, for a `method` that needs their exact values.
+used_model_matrix <- function(model, method) {
+  if (is.null(model$frame)) {
+    abort(method, " needs the predictors, which this fit does not hold. Refit with `model = TRUE`.")
+  }
+  x <- `dimnames<-`(model_matrix(model, model$frame), NULL)
+  x[model$used %||% TRUE, model$pivot[seq_len(model$rank)], drop = FALSE]
+}
+
 # The model's columns at `positions` times each column of `weights`, on the used rows.
 combine_columns <- function(model, positions, weights) {
   coordinates <- triangle(model, positions) %*% weights

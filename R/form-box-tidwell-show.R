@@ -40,15 +40,9 @@ print.regdiag_box_tidwell <- function(x, n = 10, digits = 3, ...) {
   })
 }
 
-format_p <- function(p, digits) {
-  vapply(p, format.pval, "", digits = max(digits - 1, 1))
-}
-
 # The terms as shifted.
 power_names <- function(info, terms) {
-  shift <- unname(info$shift[terms])
-  added <- paste(ifelse(shift < 0, " -", " +"), format_number(abs(shift), 7))
-  paste0(without_backticks(terms), ifelse(shift == 0, "", added))
+  shifted_name(without_backticks(terms), unname(info$shift[terms]))
 }
 
 joint_power_test <- function(info, count, digits) {
@@ -94,45 +88,21 @@ draw_constructed <- function(term, info, label, settings) {
   if (length(info$constructed) > 1) {
     xy <- stats::.lm.fit(do.call(cbind, info$constructed[-j]), xy, tol = 1e-12)$residuals
   }
-  x <- xy[, 1]
-  y <- xy[, 2]
   defaults <- list(
     xlab = paste("Constructed variable for", power_names(info, term)),
     ylab = if (info$is_linear) "Residual" else "Pearson residual"
   )
-  style <- open_panel(finite_range(x), finite_range(y), defaults, settings)
-  draw_points(x, y, style)
-  graphics::abline(h = 0, col = colours$guide)
-  draw_curve(axis_limits("x"), axis_limits("x") * sum(x * y) / sum(x^2), colours$line)
-  # These cases give most to the slope, or take most from it.
-  rows <- largest(x * y, label)
-  draw_labels(x, y, rows, info$cases[rows])
+  draw_constructed_slope(xy[, 1], xy[, 2], info$cases, defaults, label, settings)
 }
 
 draw_profile <- function(power, info, settings) {
   curve <- info$curves[[power$term]]
-  defaults <- list(
-    xlab = paste("Power of", power_names(info, power$term)), ylab = "Profile log-likelihood"
-  )
-  if (length(curve$power) < 2) {
-    open_panel(c(-1, 1), c(-1, 0), defaults, settings)
-    return(draw_nothing())
+  powers <- statistic <- numeric()
+  if (length(curve$power) >= 2) {
+    within <- range(which(curve$statistic <= 3 * info$cutoff))
+    span <- curve$power[pmin(pmax(within + c(-1, 1), 1), length(curve$power))]
+    powers <- sort(c(seq(span[1], span[2], length.out = 401), curve$power[within]))
+    statistic <- stats::splinefunH(curve$power, curve$statistic, curve$slope)(powers)
   }
-  depth <- 3 * info$cutoff
-  within <- range(which(curve$statistic <= depth))
-  span <- curve$power[pmin(pmax(within + c(-1, 1), 1), length(curve$power))]
-  powers <- seq(span[1], span[2], length.out = 401)
-  statistic <- stats::splinefunH(curve$power, curve$statistic, curve$slope)(powers)
-  xlim <- range(powers[statistic <= depth], curve$power[within])
-  style <- open_panel(xlim, c(-depth / 2, 0), defaults, settings)
-
-  ends <- c(power$conf.low, power$conf.high)
-  draw_reference_lines(h = c("95%" = -info$cutoff / 2), v = ends[is.finite(ends)])
-  graphics::abline(v = power$estimate, lty = 2, col = colours$accent)
-  line <- list(type = "l", lwd = 2, col = colours$line)
-  draw_symbols(powers, -pmax(statistic, 0) / 2, seq_along(powers), style, line)
-  draw_caption(paste0(
-    "Estimate ", format_number(power$estimate), ", interval ",
-    paste(format_number(ends), collapse = " to ")
-  ))
+  draw_likelihood(powers, statistic, power, info$cutoff, power_names(info, power$term), settings)
 }

@@ -93,7 +93,8 @@ box_tidwell <- function(fit, terms = NULL, shift = 0) {
     shift = stats::setNames(predictors$shift[rows], labels),
     joint = answer$joint, df = df, cutoff = answer$cutoff,
     curves = stats::setNames(answer$curves, labels),
-    constructed = answer$constructed, residuals = model$pearson, cases = used_labels(model)
+    constructed = answer$constructed, residuals = oriented_pearson(model),
+    cases = used_labels(model)
   )
 }
 

@@ -6,11 +6,7 @@ plot.regdiag_component_residual <- function(x, terms = NULL, label = 2, ...) {
   info <- check_intact(x)
   label <- check_count(label, "label")
   rows <- rows_by_term(x, names(info$axes))
-  chosen <- if (is.null(terms)) which(lengths(rows) > 0) else match_terms(terms, names(rows))
-  if (length(chosen) == 0 || any(lengths(rows)[chosen] == 0)) {
-    abort_no_rows()
-  }
-  draw_panels(chosen, function(term) {
+  draw_panels(chosen_panels(rows, terms), function(term) {
     axis <- info$axes[[term]]
     wanted <- c(
       "component", "partial.residual",
@@ -72,37 +68,6 @@ draw_component_curves <- function(panel, axis, defaults, settings) {
 }
 
 draw_component_boxes <- function(panel, axis, defaults, settings) {
-  y <- panel$partial.residual
-  count <- length(axis$levels)
-  position <- match(panel$level, axis$levels)
-  groups <- structure(position, levels = axis$levels, class = "factor")
-  ylim <- finite_range(c(finite_range(y), finite_range(panel$component)))
-  style <- open_panel(c(0.5, count + 0.5), ylim, c(defaults, xaxt = "n"), settings)
-  graphics::axis(1, seq_len(count), axis$levels, tick = count <= 50)
-
-  boxes <- vapply(split(y, groups), box_statistics, numeric(5))
-  at <- seq_len(count)
-  graphics::segments(at, boxes[1, ], at, boxes[5, ], col = colours$point)
-  graphics::rect(at - 0.3, boxes[2, ], at + 0.3, boxes[4, ], col = "grey92", border = colours$point)
-  fitted <- panel$component[match(at, position)]
-  graphics::segments(at - 0.3, boxes[3, ], at + 0.3, col = colours$point)
-  graphics::segments(at - 0.4, fitted, at + 0.4, lty = 2, lwd = 2, col = colours$line)
-  beyond <- which(y < boxes[1, position] | y > boxes[5, position])
-  if (length(beyond) > most_points) {
-    draw_points(position, replace(y, -beyond, NA), style)
-  } else {
-    draw_symbols(position, y, beyond, style, list(cex = if (length(beyond) <= 200) 0.8 else 0.4))
-  }
-  # A case within its whiskers has no point to label.
-  is_drawn <- panel$extremes %in% beyond
-  draw_labels(position, y, panel$extremes[is_drawn], panel$labels[is_drawn])
+  draw_level_boxes(panel$partial.residual, panel, axis$levels, defaults, settings)
   draw_caption(paste(c("Dashed: fitted", panel$note), collapse = ". "))
-}
-
-# Whisker ends, quartiles and median, without sorting all of `values`.
-box_statistics <- function(values) {
-  quartiles <- stats::quantile(values, 1:3 / 4, na.rm = TRUE, names = FALSE)
-  fences <- pad_range(quartiles[-2], 1.5)
-  whiskers <- finite_range(values[values >= fences[1] & values <= fences[2]])
-  c(whiskers[1], quartiles, whiskers[2])
 }

@@ -51,6 +51,7 @@ draw_bubbles <- function(x, label, settings) {
   xlim <- pad_range(finite_range(x$hat), 0.04)
   ylim <- pad_range(range(finite_range(x$rstudent), -2, 2, finite = TRUE), 0.06)
   style <- open_panel(xlim, ylim, defaults, settings, x$hat, x$rstudent)
+  x$cooksd <- ranked_cooksd(x, top = max(1, finite_range(x$cooksd)[2]))
   # In a crowd only the most influential get a bubble.
   is_crowded <- nrow(x) > 1000
   ranked <- largest(x$cooksd, if (is_crowded) 30 else nrow(x))

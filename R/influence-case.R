@@ -94,7 +94,8 @@ case_influence <- function(fit, refit = NULL) {
   )
   new_result(
     table, "case_influence", model,
-    press = if (is.na(press)) NA_real_ else press, causes = undefined_causes(model, answer)
+    press = if (is.na(press)) NA_real_ else press, separating = answer$separating,
+    causes = undefined_causes(model, answer)
   )
 }
 
@@ -102,6 +103,12 @@ case_influence <- function(fit, refit = NULL) {
 case_measures <- function(model, measures, residuals = model$residuals()) {
   deviance <- if (!model$is_linear) on_used_rows(model, residuals)
   run_kernel(rust_case_influence, model, deviance, measures)
+}
+
+# A case without which the data are separated has no Cook's distance, and outranks all.
+ranked_cooksd <- function(x, top = Inf) {
+  separating <- about(x)$separating
+  if (length(separating) == 0) x$cooksd else replace(x$cooksd, x$case %in% separating, top)
 }
 
 # For each measure, the size past which a case is worth a look, named by its rule.
@@ -121,7 +128,7 @@ size_adjusted_cutoffs <- function(info) {
 #' @export
 print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
-    rows <- largest(x$cooksd, n)
+    rows <- largest(ranked_cooksd(x), n)
     is_ranked <- length(rows) > 0
     order <- if (is_ranked) "largest Cook's distance" else "highest leverage"
     print_heading(x, paste0("Influence of each case, ", order, " first"))
@@ -152,6 +159,7 @@ summary.regdiag_case_influence <- function(object, ...) {
   cutoff <- unlist(unname(cutoffs))
   count_past <- function(measure, cutoff) {
     sizes <- abs(object[[measure]] - (measure == "covratio"))
+    sizes[is.na(sizes) & is.infinite(ranked_cooksd(object))] <- Inf
     if (all(is.na(sizes))) NA_integer_ else sum(sizes > cutoff, na.rm = TRUE)
   }
   count <- unlist(Map(count_past, measure, cutoff), use.names = FALSE)
@@ -175,7 +183,8 @@ print.regdiag_influence_summary <- function(x, n = 10, digits = 3, ...) {
     press <- attr(x, "press")
     say(
       "PRESS", if (!about(x)$is_linear) " (of deviance residuals)", ": ",
-      format_number(press, digits + 3), if (is.na(press)) ", because a hat-value is 1", "."
+      format_number(press, digits + 3),
+      if (is.na(press)) ", because some case cannot be predicted from the others", "."
     )
     say("Cutoffs mark cases to look at; a correct model also has some past each.")
   })

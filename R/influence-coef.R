@@ -11,7 +11,8 @@
 #'
 #' For a GLM the change is that of one scoring step, with Pearson residuals, and the
 #' standard error keeps a dispersion that the family fixes. That is closer to a real
-#' refit than `stats::dfbeta()`, which in R 4.2 uses deviance residuals.
+#' refit than `stats::dfbeta()`, which in R 4.2 uses deviance residuals, and has the wrong
+#' sign under a falling link such as the Gamma family's default.
 #'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many cases get a real refit in place of the one step: those
@@ -43,6 +44,7 @@ coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL) 
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
 
+  model$pearson <- oriented_pearson(model)
   answer <- run_kernel(rust_coef_influence, model, positions, standardize)
   if (!is.null(refit)) {
     answer <- with_exact_changes(model, answer, refit, positions, standardize, !is.null(terms))
@@ -56,7 +58,8 @@ coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL) 
     c(list(case = case_labels(model)), columns, exact_column(model, answer)),
     "coef_influence", model,
     coefficients = coefficients[positions], owners = owners[positions],
-    standardize = standardize, causes = undefined_causes(model, answer, is_scaled)
+    standardize = standardize, separating = answer$separating,
+    causes = undefined_causes(model, answer, is_scaled)
   )
 }
 
@@ -69,6 +72,15 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
       "The case with most influence on each coefficient (", coef_measure(info), ")"
     ))
     changes <- unclass(x)[1 + seq_along(info$coefficients)]
+    # Without such a case a coefficient is infinite.
+    separating <- if (length(info$separating) > 0) match(info$separating, x$case)
+    changes <- lapply(changes, function(change) {
+      if (anyNA(change[separating])) {
+        replace(change, separating[is.na(change[separating])], Inf)
+      } else {
+        change
+      }
+    })
     rows <- vapply(changes, function(change) largest(change, 1)[1], 0)
     table <- data.frame(
       coefficient = info$coefficients, case = x$case[rows],
@@ -80,6 +92,7 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
       table$cases.past.cutoff <- ifelse(is.na(rows), NA, vapply(changes, count_past, 0))
       table <- table[order(-abs(table$dfbetas)), ]
     }
+    table[is.infinite(table[[3]]), 3] <- NA
     print_head(table, n, digits, "coefficient")
     say(
       "A positive value means that the case pulls the coefficient up",

@@ -14,8 +14,9 @@ with_refits <- function(model, answer, count, ranking, columns, measures) {
   answer$exact <- rep(model$is_linear, model$n)
   rows <- if (!model$is_linear) largest(ranking(), count)
   separated <- failed <- numeric()
+  delayedAssign("already", unbounded_coefficients(model))
   for (row in rows) {
-    refit <- refit_without(model, row)
+    refit <- refit_without(model, row, already)
     if (!refit$converged) {
       failed <- c(failed, row)
       next
@@ -27,6 +28,7 @@ with_refits <- function(model, answer, count, ranking, columns, measures) {
     answer$exact[row] <- TRUE
     separated <- c(separated, row[!refit$is_finite])
   }
+  answer$separating <- used_labels(model, separated)
   answer$refit_causes <- refit_causes(model, separated, failed)
   answer
 }
@@ -60,6 +62,8 @@ with_exact_measures <- function(model, answer, count) {
     }
     moved <- if (refit$is_finite) refit$fitted_changes else NA_real_
     predicted <- model$likelihood$predict(row, moved / model$root_weights[row])$residuals
+    # DFFITS follows the mean, and a link may fall as that rises.
+    moved <- moved * sign(model$pearson[row] * model$working[row])
     values <- c(
       sign(one_step$residual[row]) * sqrt(fall), predicted, sqrt(refit$dispersion),
       cooks_distance(model, sum(refit$coordinates^2)) + 0 * moved,

@@ -6,12 +6,12 @@ print.regdiag_forward_search <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
     print_heading(x, paste("Forward search from", count_of(x$size[1], "case"), "(the last steps)"))
-    shown <- c("size", "case", "min.residual", if (!info$is_binary) "upper", "sigma")
+    shown <- c("size", "case", "min.residual", if (!info$is_coarse) "upper", "sigma")
     print_table(utils::tail(as.data.frame(x)[shown], n), digits)
     writeLines("")
     say(
       "min.residual is the least ", if (!info$is_linear) "deviance ", "deletion residual outside",
-      if (!info$is_binary) paste0("; upper, its ", format_percent(info$level), " envelope"), "."
+      if (!info$is_coarse) paste0("; upper, its ", format_percent(info$level), " envelope"), "."
     )
     say(search_verdict(x, digits))
     say(info$causes)
@@ -21,17 +21,27 @@ print.regdiag_forward_search <- function(x, n = 10, digits = 3, ...) {
 
 search_verdict <- function(x, digits) {
   info <- about(x)
-  if (info$is_binary) {
-    return("A 0/1 response has no envelope: look for jumps in the coefficients, with plot().")
+  if (nrow(x) == 1) {
+    return("No case could be left out without separating the data, so there was no search.")
+  }
+  if (info$is_coarse) {
+    return(paste(
+      "Small counts and 0/1 responses have no envelope, and their estimates drift even when",
+      "nothing is wrong. Look for jumps in the coefficients, with plot()."
+    ))
   }
   if (is.na(info$break_size)) {
-    return("There is no clear break between the last cases and the rest.")
+    crossed <- sum(x$min.residual > x$upper, na.rm = TRUE)
+    return(paste0(
+      "There is no clear break between the last cases and the rest",
+      if (crossed > 0) paste(", though the envelope is crossed at", count_of(crossed, "step")), "."
+    ))
   }
   late <- utils::tail(info$entered, info$n - info$break_size)
   moves <- coefficient_moves(x, x$size == info$break_size)
   most <- largest(moves, 1)
   paste0(
-    "The clearest break leaves ", count_of(length(late), "case"), " outside: ",
+    "A break leaves ", count_of(length(late), "case"), " outside: ",
     enumerate(shorten(rev(late), 20), 3), ". ",
     if (length(most) > 0) {
       paste0(
@@ -117,7 +127,7 @@ draw_least_residuals <- function(steps, label, settings) {
   axis <- "Least deletion residual outside"
   draw_trajectory(steps, steps$min.residual, axis, band, label, settings, at_break)
   draw_caption(paste0(
-    if (!info$is_binary) paste0("Shaded: ", format_percent(info$level), " envelope. "),
+    if (!info$is_coarse) paste0("Shaded: ", format_percent(info$level), " envelope. "),
     "Labels: next to enter"
   ))
 }

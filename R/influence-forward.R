@@ -15,15 +15,16 @@
 #' \eqn{|e_i| / (s \sqrt{1 + h_i})}. It jumps just before the first of a group of outliers
 #' enters, and falls again as the group takes over the fit. Its envelope, from the order
 #' statistics of normal errors, is approximate and a little wide. It holds step by step: a
-#' clean sample often crosses it somewhere.
-#' So the printout reports a break only where a far stricter envelope
-#' is crossed. Errors with long tails cross it too, gradually rather than in a jump. The first
-#' steps often lie below the envelope, which comes from the start and means nothing.
+#' clean sample often crosses it somewhere. So the printout reports a break only where a far
+#' stricter envelope is crossed, and then looks again among the cases before it. Errors with
+#' long tails cross it too, gradually rather than in a jump. The first steps often lie below
+#' the envelope, which comes from the start and means nothing.
 #'
 #' A GLM is refitted at each step, and ordered by deviance residuals. With a 0/1 response
 #' the cases that fit best are perfectly separated, so the search starts from the whole fit,
 #' leaves out only half the cases that it gets wrong, and has no envelope. Its estimates
-#' shrink throughout, even when nothing is wrong.
+#' shrink throughout, even when nothing is wrong. Small counts have no envelope either: those
+#' of which a fifth or more have a variance below 4.
 #'
 #' @inheritParams hat_values
 #' @param level The coverage of the envelope at each step.
@@ -58,9 +59,10 @@ forward_search <- function(fit, level = 0.99) {
 
   size <- as.integer(search$size)
   entered <- used_labels(model, search$entered)
+  is_coarse <- has_small_counts(model)
   envelope <- function(probability) {
     limits <- residual_envelope(size, model$n, model$rank, probability)
-    if (model$is_binary) NA * limits else limits
+    if (is_coarse) NA * limits else limits
   }
   table <- list(
     size = size, case = entered[c(NA_integer_, size[-1] - size[1])], n.entered = diff(c(0L, size)),
@@ -71,8 +73,8 @@ forward_search <- function(fit, level = 0.99) {
   names(estimates) <- make.unique(paste0("estimate.", names(model$coefficients)))
   new_result(
     c(table, estimates), "forward_search", model,
-    entered = entered, level = level, is_binary = model$is_binary,
-    break_size = break_size(table, envelope(1 - 1e-4)),
+    entered = entered, level = level, is_coarse = is_coarse,
+    break_size = if (is_coarse) NA_integer_ else break_size(table, model),
     coefficients = names(model$coefficients),
     owners = coefficient_owners(model)[seq_len(model$rank)],
     estimates = unname(model$coefficients),
@@ -113,15 +115,36 @@ residual_envelope <- function(size, n, rank, probability) {
   -stats::qt(beyond / 2, size - rank) / sqrt(stats::pchisq(cut, 3) * n / size)
 }
 
-# The size at which the cases outside stand furthest above the `strict` envelope; NA if
-# they never do.
-break_size <- function(table, strict) {
-  excess <- table$min.residual / table$upper
-  excess[!(table$min.residual > strict)] <- NA
-  # A subset without error is infinitely far from the first case that brings some.
-  excess[is.na(table$sigma) | table$sigma == 0] <- NA
-  exact <- which(table$sigma == 0)
-  table$size[c(rev(exact), largest(excess, 1))[1]]
+# Whether a fifth of the responses take so few values that the best half is no sample of them.
+has_small_counts <- function(model) {
+  d <- model$distribution()
+  model$is_binary || (d$is_count && mean(d$variance(d$mu) * d$size < 4) > 0.2)
+}
+
+# The size past which the cases stand apart; NA if none do. It starts where they are furthest
+# above a strict envelope. The cases before it are then judged as a sample of their own.
+break_size <- function(table, model) {
+  perfect <- max(0L, table$size[which(table$sigma == 0)])
+  if (perfect >= 0.8 * model$n) {
+    return(perfect)
+  }
+  # Tied responses understate the error until nearly all have entered.
+  sample <- if (model$is_linear) order_probe(model$response(), 200)
+  is_tied <- perfect > 0 || length(unique(sample)) < length(sample) / 4
+  is_open <- table$size >= is_tied * 0.9 * model$n
+  found <- model$n
+  repeat {
+    steps <- which(is_open & table$size < found)
+    limit <- function(p) residual_envelope(table$size[steps], found, model$rank, p)
+    least <- table$min.residual[steps]
+    # At large n the envelope is narrower than any real errors are normal.
+    strict <- pmax(limit(if (found == model$n) 0.9999 else 0.999), 1.1 * limit(0.5))
+    excess <- ifelse(least > strict, least / limit(0.995), NA)
+    if (all(is.na(excess))) {
+      return(if (found < model$n) found else NA_integer_)
+    }
+    found <- table$size[steps[which.max(excess)]]
+  }
 }
 
 search_causes <- function(table, estimates) {

@@ -38,10 +38,6 @@ print.regdiag_fragility <- function(x, n = 10, digits = 3, ...) {
   })
 }
 
-rough_percent <- function(share) {
-  ifelse(is.na(share), "NA", paste0(trimws(formatC(signif(100 * share, 2), format = "fg")), "%"))
-}
-
 # The share of bivariate normal cases whose removal takes their `correlation` r to 0. Those
 # of largest product z = xy go, until the rest average 0. The density of u = z/(1 - r^2) is
 # sqrt(1 - r^2) exp(r u) K0(|u|) / pi.

@@ -9,7 +9,8 @@
 #' sets than one ranking does, as in Broderick, Giordano and Meager's approximate maximum
 #' influence perturbation. Every reported set is confirmed by an exact refit, so `n.removed`
 #' is an **upper bound**: that many cases suffice, and fewer may. `NA` means that no set was
-#' found, not that none exists.
+#' found, not that none exists. One step can badly misjudge a GLM's most influential cases, so
+#' in a fit of modest size these are also refitted singly, and in a small one in twos and threes.
 #'
 #' The test is that of `summary(fit)`: two-sided, with the usual standard errors. A set after
 #' which the coefficient has no finite estimate does not count. A `MASS::glm.nb()` fit keeps
@@ -59,6 +60,9 @@ fragility <- function(fit, terms = NULL, alpha = 0.05, max_share = 0.2) {
   is_lost <- lengths(found) == 0
   found[is_lost] <- list(list(list(), list()))
   searches <- unlist(found, recursive = FALSE)
+  if (!model$is_linear) {
+    searches <- with_small_sets(model, searches, chosen$positions, alpha, limit)
+  }
   at_end <- function(field) {
     last <- function(search) if (is.null(search$rows)) NA_real_ else utils::tail(search[[field]], 1)
     vapply(searches, last, 0)

@@ -53,6 +53,7 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
 
+  model$pearson <- oriented_pearson(model)
   columns <- run_kernel(rust_group_influence, model, groups$codes, count, positions)
   changes <- columns[-(1:2)]
   names(changes) <- make.unique(paste0("dfbeta.", coefficients[positions]))
@@ -102,7 +103,8 @@ group_causes <- function(model, labels, changes, coefficients) {
       paste0(
         "Some changes are NA for ", if (length(losing) == 1) "group " else "groups ",
         enumerate(losing, 3), ": only they can estimate ", enumerate(coefficients[is_lost], 3),
-        ", as when groups are fixed effects. Name the other coefficients in `terms`."
+        ", as when groups are fixed effects. Their Cook's distance leaves that part out. ",
+        "Name the other coefficients in `terms`."
       )
     },
     if (model$is_perfect) {
@@ -149,7 +151,12 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, ...) {
   info <- check_intact(x)
   label <- check_count(label, "label")
   draw <- function(values, axis, lines) {
-    draw_index(values, x$group, axis, 0, lines, label, list(...), unit = info$by)
+    is_named <- nrow(x) <= 60 && !"xaxt" %in% ...names()
+    settings <- c(if (is_named) list(xaxt = "n", xlab = info$by), list(...))
+    draw_index(values, x$group, axis, 0, lines, label, settings, unit = info$by)
+    if (is_named) {
+      graphics::axis(1, seq_len(nrow(x)), shorten(x$group, 12))
+    }
   }
   if (is.null(terms)) {
     draw(x$cooksd, measure_names[["cooksd"]], NULL)

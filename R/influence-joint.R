@@ -18,7 +18,8 @@
 #'
 #' @inheritParams hat_values
 #' @param cases The cases' labels, as in the `case` column of a result: their row names in
-#'   your data. Numbers are read as labels, never as positions.
+#'   your data. Numbers are read as labels, never as positions; but if they are named by
+#'   cases, as those from `which()` are, the names are used.
 #' @param object A result.
 #' @return A data frame with a row for each coefficient that is not aliased: `term`,
 #'   `estimate`, `std.error`, `estimate.without`, `std.error.without`, and `change`, which is
@@ -42,11 +43,8 @@ joint_influence <- function(fit, cases) {
     abort("`cases` is missing. Give the row names of the cases to delete.")
   }
   rows <- match_cases(model, cases)
-  if (length(rows) %in% c(0, model$n)) {
-    abort(
-      "`cases` names ", if (length(rows) == 0) "none" else "all", " of the ",
-      count_of(model$n, "case"), " that the fit uses. Name some of them, and leave some."
-    )
+  if (length(rows) == model$n) {
+    abort("`cases` names all of the ", count_of(model$n, "case"), " that the fit uses. Leave some.")
   }
   refit <- refit_without(model, rows)
   estimate <- unname(model$coefficients)
@@ -114,7 +112,7 @@ largest_inflations <- function(model, refit) {
 
 joint_causes <- function(model, refit) {
   name <- function(is_lost) enumerate(names(model$coefficients)[is_lost])
-  is_unbounded <- refit$is_unbounded & !refit$is_inestimable
+  is_unbounded <- refit$is_newly_unbounded & !refit$is_inestimable
   c(
     if (any(refit$is_inestimable)) {
       paste0(

@@ -89,6 +89,7 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
   new_result(
     table, "outlier_test", model,
     tests = tests, method = method, alpha = alpha, premium = premium, df = df,
+    has_frequencies = model$is_binary && any(model$likelihood$prior != 1),
     is_binary = model$is_binary, rstudent = pad_used(model, rstudent),
     cases = case_labels(model), causes = undefined_causes(model, answer)
   )
@@ -128,7 +129,12 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
     if (!is.na(tests$cutoff[2])) {
       say("Insurance at a premium of ", format_percent(info$premium), ": ", past[2], ".")
     }
-    if (info$is_binary) {
+    if (isTRUE(info$has_frequencies)) {
+      say(
+        "Each row is a 0/1 outcome that stands for many cases, so these p-values mean nothing. ",
+        "Fit the counts as cbind(successes, failures), and test that."
+      )
+    } else if (info$is_binary) {
       say(
         "With a 0/1 response these p-values are worth little: residuals are far from normal, ",
         "and reach the cutoff only for an outcome whose fitted probability was below about ",

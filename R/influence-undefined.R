@@ -3,12 +3,16 @@
 # `answer` is a deletion kernel's. `is_scaled` says whether the measures are divided by
 # the error.
 undefined_causes <- function(model, answer, is_scaled = TRUE) {
+  warn_once(deletion_causes(model, answer, is_scaled))
+}
+
+deletion_causes <- function(model, answer, is_scaled = TRUE) {
   needs_error <- is_scaled && (!model$has_fixed_dispersion || model$scales_rstudent)
-  warn_once(c(
+  c(
     hat_one_cause(model, answer$hat_one),
     if (needs_error) no_error_cause(model, answer$no_error_left),
     answer$refit_causes
-  ))
+  )
 }
 
 hat_one_cause <- function(model, rows) {

@@ -30,6 +30,15 @@ draw_panels <- function(panels, draw) {
   }
 }
 
+# Which of the panels to draw, given the named list of their `rows`.
+chosen_panels <- function(rows, terms) {
+  chosen <- if (is.null(terms)) which(lengths(rows) > 0) else match_terms(terms, names(rows))
+  if (length(chosen) == 0 || any(lengths(rows)[chosen] == 0)) {
+    abort_no_rows()
+  }
+  chosen
+}
+
 point_settings <- c("col", "pch", "cex", "bg", "lwd", "type")
 
 check_settings <- function(settings) {

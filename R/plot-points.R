@@ -9,8 +9,7 @@ most_cells <- 240
 # `tint` is the darkest shade of a crowd.
 draw_points <- function(x, y, style, tint = "grey50") {
   if (length(x) <= most_points) {
-    size <- if (length(x) <= 200) 0.8 else if (length(x) <= 2000) 0.55 else 0.4
-    return(draw_symbols(x, y, seq_along(x), style, list(cex = size)))
+    return(draw_symbols(x, y, seq_along(x), style, list(cex = symbol_size(length(x)))))
   }
   on_device <- function(values, is_log) {
     if (is_log) suppressWarnings(log10(values)) else as.double(values)
@@ -22,6 +21,10 @@ draw_points <- function(x, y, style, tint = "grey50") {
   )
   draw_density(matrix(density$counts, cells[1]), tint)
   draw_symbols(x, y, density$isolated, style, list(cex = 0.5))
+}
+
+symbol_size <- function(count) {
+  if (count <= 200) 0.8 else if (count <= 2000) 0.55 else 0.4
 }
 
 # The points at `rows`. The user's `style` may have a value for every case.
@@ -83,4 +86,16 @@ draw_band <- function(x, lower, upper) {
     col = "grey90", border = NA
   )
   graphics::box()
+}
+
+# The same for bins at `x`: as boxes if they are few, or are `levels`, which get their axis.
+draw_bin_band <- function(x, lower, upper, levels) {
+  if (is.null(levels) && length(x) > 2) {
+    return(draw_band(x, lower, upper))
+  }
+  half <- if (is.null(levels)) diff(axis_limits("x")) / 30 else 0.3
+  graphics::rect(x - half, lower, x + half, upper, col = "grey90", border = NA)
+  if (!is.null(levels)) {
+    graphics::axis(1, seq_along(levels), levels, tick = length(levels) <= 50)
+  }
 }

@@ -19,7 +19,7 @@ print_heading <- function(x, heading) {
 
 print_table <- function(table, digits) {
   table <- as.data.frame(table)
-  is_text <- vapply(table, is.character, NA)
+  is_text <- vapply(table, is.character, NA) & names(table) != "test"
   table[is_text] <- lapply(table[is_text], shorten, width = 28)
   print(table, digits = digits, row.names = FALSE)
 }
@@ -33,12 +33,37 @@ print_head <- function(table, n, digits, noun) {
   writeLines("")
 }
 
+# A table of tests, whose names are never cut short.
+print_tests <- function(table, digits) {
+  table <- Filter(function(values) !all(is.na(values)), as.data.frame(table))
+  for (name in setdiff(names(table), "test")) {
+    values <- table[[name]]
+    table[[name]] <- if (name == "p.value") {
+      format_p(values, digits)
+    } else {
+      format_number(values, digits)
+    }
+    table[[name]][is.na(values)] <- ""
+  }
+  table$test <- format(table$test)
+  print(table, row.names = FALSE)
+  writeLines("")
+}
+
+format_p <- function(p, digits) {
+  vapply(p, format.pval, "", digits = max(digits - 1, 1))
+}
+
 state_p <- function(p, digits) {
   if (p < 1e-300) "p < 1e-300" else paste("p =", format_number(p, digits))
 }
 
 format_percent <- function(share) {
   paste0(format_number(100 * share), "%")
+}
+
+rough_percent <- function(share) {
+  ifelse(is.na(share), "NA", paste0(trimws(formatC(signif(100 * share, 2), format = "fg")), "%"))
 }
 
 print_left_out <- function(x) {

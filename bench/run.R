@@ -1,5 +1,6 @@
 # Runs the scenarios named as arguments, or all of them, and prints Markdown tables.
 
+source("bench/markdown.R")
 source("bench/scenarios.R")
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) {
@@ -16,19 +17,6 @@ measure <- function(name, what) {
   rscript <- file.path(R.home("bin"), "Rscript")
   system2(rscript, c("bench/measure.R", name, what, file), env = settings)
   readRDS(file)
-}
-
-figure <- function(x, unit = "") {
-  paste0(vapply(signif(x, 3), format, "", big.mark = ",", scientific = FALSE), unit)
-}
-
-duration <- function(seconds) {
-  ifelse(seconds < 1, figure(1000 * seconds, " ms"), figure(seconds, " s"))
-}
-
-print_markdown <- function(table) {
-  row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
-  writeLines(c(row(names(table)), row(rep("---", ncol(table))), apply(table, 1, row), ""))
 }
 
 verdict <- function(target, is_met) {

@@ -7,7 +7,7 @@ simulate <- function(n, p, family = "gaussian") {
   names(d) <- paste0("x", seq_len(p - 1))
   signal <- 2 * sqrt(d$x1) + 1.5 * log(d$x2) + 0.2 * d$x3 - 0.1 * d$x4 - 7.3
   d$y <- switch(family,
-    gaussian = signal + stats::rnorm(n),
+    gaussian = 14 + signal + stats::rnorm(n),
     binomial = stats::rbinom(n, 1, stats::plogis(signal))
   )
   d
@@ -44,10 +44,21 @@ unusual <- list(
   forward_search = quote(forward_search(fit))
 )
 
+errors <- list(
+  robust_se = quote(robust_se(fit)),
+  variance_test = quote(variance_test(fit)),
+  box_cox = quote(box_cox(fit)),
+  autocorrelation_test = quote(autocorrelation_test(fit)),
+  "residual_qq, to PNG" = quote(draw_png(residual_qq(fit)))
+)
+
 peers <- list(
   "hatvalues()" = quote(hatvalues(fit)),
   "influence.measures()" = quote(influence.measures(fit)),
-  "car::boxTidwell()" = quote(car_box_tidwell(d))
+  "car::boxTidwell()" = quote(car_box_tidwell(d)),
+  "sandwich::vcovHC()" = quote(sandwich::vcovHC(fit)),
+  "car::ncvTest()" = quote(car::ncvTest(fit)),
+  "car::powerTransform()" = quote(car::powerTransform(fit))
 )
 
 scenario <- function(n, p, against, rounds, family = "gaussian", calls = ours, repeats = 1, ...) {
@@ -59,7 +70,9 @@ scenario <- function(n, p, against, rounds, family = "gaussian", calls = ours, r
 }
 
 scenarios <- list(
-  large = scenario(1e6, 20, c(names(peers), "fit"), rounds = 5, least_speedup = c(5, 30, 25, 1)),
+  large = scenario(
+    1e6, 20, c(names(peers)[1:3], "fit"), rounds = 5, least_speedup = c(5, 30, 25, 1)
+  ),
   small = scenario(
     100, 20, c(names(peers)[c(1, 2, 2, 3)], "fit"), rounds = 5, repeats = 50,
     most_seconds = 0.005,
@@ -73,7 +86,11 @@ scenarios <- list(
     1e6, 20, rep("fit", 5), rounds = 5, calls = unusual,
     least_speedup = 1 / c(0.15, 1, 0.5, 1, 10)
   ),
-  wide = scenario(2e5, 100, c(names(peers), "fit"), rounds = 3),
+  errors = scenario(
+    1e6, 20, c(names(peers)[4:6], "fit", "fit"), rounds = 3, calls = errors,
+    least_speedup = c(40, 40, 20, 4, 1)
+  ),
+  wide = scenario(2e5, 100, c(names(peers)[1:3], "fit"), rounds = 3),
   logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),
   huge = scenario(1e7, 20, rep("fit", 4), rounds = 3, is_interrupted = TRUE)
 )

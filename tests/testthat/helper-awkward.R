@@ -14,7 +14,10 @@ refusing <- function(exports, words) {
   as.list(stats::setNames(rep(words, length(exports)), exports))
 }
 
-need_error <- c("box_tidwell", "outlier_test", "forward_search", "fragility")
+need_error <- c(
+  "box_tidwell", "outlier_test", "forward_search", "fragility", "residual_qq", "residual_trend",
+  "variance_test", "spread_level", "robust_se", "autocorrelation_test", "box_cox", "dispersion_test"
+)
 
 awkward_rows <- function(d) {
   zeroed <- altered(d, "w", c(3, 17), 0)
@@ -77,11 +80,11 @@ awkward_storage <- function(d) {
     glm_no_y = slim(logistic, y = FALSE, model = FALSE),
     no_model_wide_x = awkward(
       lm(y ~ exp(x^2 / 2), d, model = FALSE), lm(y ~ exp(x^2 / 2), d),
-      refuses = list(box_tidwell = "model = TRUE", component_residual = "model = TRUE")
+      refuses = refusing(c("box_tidwell", "component_residual", "residual_trend"), "model = TRUE")
     ),
     no_model_product = awkward(
       lm(y ~ x + z:w, d, model = FALSE), lm(y ~ x + z:w, d),
-      refuses = list(component_residual = "model = TRUE")
+      refuses = refusing(c("component_residual", "residual_trend"), "model = TRUE")
     )
   )
 }
@@ -130,7 +133,10 @@ awkward_types <- function(d) {
     logical = retyped(big = d$w > 1),
     date = retyped(day = as.Date(d$day, origin = "1970-01-01")),
     integer = retyped(day = as.integer(d$day)),
-    integer_response = awkward(lm(k ~ x + z, d, weights = rep(1:2, nrow(d) / 2))),
+    integer_response = awkward(
+      lm(k ~ x + z, d, weights = rep(1:2, nrow(d) / 2)),
+      refuses = list(box_cox = "positive values")
+    ),
     labelled_tibble = awkward(lm(y ~ day + z + g, labelled), unnamed, twin = unnamed),
     ordered = c(retyped(g = ordered(d$g)), is_recoded = TRUE),
     sum_contrasts = c(retyped(g = stats::C(d$g, stats::contr.sum)), is_recoded = TRUE),
@@ -146,8 +152,9 @@ awkward_types <- function(d) {
 awkward_shapes <- function(d) {
   many <- example_data(1500)
   many$g <- factor(rep(1:500, 3))
-  no_predictor <- refusing(
-    c("box_tidwell", "component_residual", "added_variable", "fragility"), "has none"
+  no_predictor <- c(
+    refusing(c("box_tidwell", "component_residual", "added_variable", "fragility"), "has none"),
+    refusing(c("residual_trend", "variance_test", "spread_level"), "that var")
   )
   list(
     only_intercept = awkward(lm(y ~ 1, d), refuses = no_predictor),
@@ -233,7 +240,9 @@ awkward_scales <- function(d) {
     shifted_x = awkward(lm(y ~ x + z + g, transform(d, x = x + 1e6)), tolerance = 1e-6),
     longley = awkward(lm(Employed ~ ., datasets::longley), tolerance = 1e-6),
     raw_polynomial = awkward(lm(y ~ poly(x, 8, raw = TRUE) + z, d), tolerance = 1e-6),
-    gross_y = awkward(lm(y ~ x + z, mistyped), tolerance = 1e-6),
+    gross_y = awkward(
+      lm(y ~ x + z, mistyped), tolerance = 1e-6, refuses = list(box_cox = "positive values")
+    ),
     gross_x = awkward(lm(y ~ x + z, coded), tolerance = 1e-6),
     gaussian_gross_x = awkward(glm(y ~ x + z, gaussian, coded), tolerance = 1e-6)
   )

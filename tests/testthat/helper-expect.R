@@ -67,15 +67,30 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
     forward_search = function(fit) {
       set.seed(1)
       regdiag::forward_search(fit)
+    },
+    residual_qq = function(fit) {
+      set.seed(1)
+      regdiag::residual_qq(fit, times = 39)
     }
   )
 })
 
-# The exports that take a fit. A new one joins every test that loops over these.
-diagnostics <- function() {
-  exports <- mget(sort(getNamespaceExports("regdiag")), asNamespace("regdiag"))
+# The exports that take a fit, or those that apply to the family of `fit`. A new one joins
+# every test that loops over these. `robust_vcov()` is checked along with `robust_se()`.
+diagnostics <- function(fit = NULL) {
+  names <- setdiff(sort(getNamespaceExports("regdiag")), "robust_vcov")
+  applies <- function(name) is.null(fit) || is.null(family_refusal(name, fit))
+  exports <- mget(names, asNamespace("regdiag"))
   exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)
-  utils::modifyList(exports, with_arguments)
+  exports <- utils::modifyList(exports, with_arguments)
+  exports[Filter(applies, names(exports))]
+}
+
+# The result of each diagnostic that applies to `fit`, then of the others on `counts`.
+all_results <- function(fit, counts = stats::glm(count ~ x + z + g, stats::poisson, example_data())) {
+  run <- function(fit, names) lapply(diagnostics()[names], function(f) quietly(f(fit)))
+  own <- names(diagnostics(fit))
+  c(run(fit, own), run(counts, setdiff(names(diagnostics()), own)))
 }
 
 # Runs `code` on a device of its own, and returns the arguments of each call that it

@@ -67,12 +67,19 @@ step_without_each <- function(x, pearson, rows) {
   })
 }
 
+# Pearson residuals times the sign of the link's slope, which makes them the scores.
+pulling_residuals <- function(fit) {
+  design <- design_of(fit)
+  slopes <- design$family$mu.eta((fit$linear.predictors %||% fit$fitted.values)[design$used])
+  unname(stats::residuals(fit, "pearson")[design$cases] * sign(slopes))
+}
+
 reference_deletions <- function(fit, rows = NULL) {
   design <- design_of(fit)
   root <- sqrt(design$weights)
   x <- design$x * root
   rows <- rows %||% seq_len(nrow(x))
-  pearson <- unname(stats::residuals(fit, "pearson")[design$cases])
+  pearson <- pulling_residuals(fit)
   refits <- if (design$is_linear) {
     refit_without_each(x, unname(design$y - design$offset) * root, rows)
   } else {
@@ -107,6 +114,7 @@ reference_case_influence <- function(fit, rows = NULL) {
   )
   if (!r$design$is_linear) {
     table$residual <- unname(stats::residuals(fit)[cases])
+    table$dffits <- abs(table$dffits) * sign(table$residual)
     table$deleted.residual <- table$residual * r$inflation
     table$rstandard <- unname(stats::rstandard(fit)[cases])
     table$rstudent <- unname(stats::rstudent(fit)[cases])

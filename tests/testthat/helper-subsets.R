@@ -110,7 +110,7 @@ expect_group_influence <- function(result, cell, groups = NULL) {
   design <- design_of(cell$whole)
   groups <- groups %||% environment(with_arguments[[1]])$chosen_groups(cell$whole)[design$cases]
   x <- design$x * sqrt(design$weights)
-  pearson <- stats::residuals(cell$whole, "pearson")[design$cases]
+  pearson <- pulling_residuals(cell$whole)
   whole <- stats::coef(summary(cell$whole))
   hat <- reference_hat_values(cell$whole)$hat
   dispersion <- summary(cell$whole)$dispersion %||% stats::sigma(cell$whole)^2

@@ -38,7 +38,16 @@ checks <- list(
   joint_influence = expect_joint_influence,
   group_influence = expect_group_influence,
   forward_search = expect_forward_search,
-  fragility = expect_fragility
+  fragility = expect_fragility,
+  residual_qq = expect_residual_qq,
+  residual_trend = expect_residual_trend,
+  variance_test = expect_variance_test,
+  spread_level = expect_spread_level,
+  robust_se = expect_robust_se,
+  autocorrelation_test = expect_autocorrelation_test,
+  box_cox = expect_box_cox,
+  dispersion_test = expect_dispersion_test,
+  separation = expect_separation
 )
 
 # What differs between twins by definition: signs and units, not substance.
@@ -51,9 +60,11 @@ comparable <- function(table, name, cell) {
   }
   if (isTRUE(cell$is_rescaled)) {
     in_units <- c("x", "x.marginal", "dfbeta.x", "estimate.x", "estimate.without")
-    if (name == "joint_influence") {
-      in_units <- names(table)[2:5]
-    }
+    in_units <- switch(name,
+      joint_influence = names(table)[2:5],
+      robust_se = setdiff(names(table), c("statistic", "p.value", "ratio")),
+      in_units
+    )
     table <- table[!names(table) %in% in_units]
   }
   table
@@ -65,9 +76,10 @@ expect_cell <- function(name, diagnostic, cell) {
   outcome <- outcome_of(diagnostic(cell$fit))
   result <- outcome$value
   expect_true(identical(parts(), before))
-  if (!is.null(cell$refuses[[name]])) {
+  refusals <- c(cell$refuses[[name]], family_refusal(name, cell$whole))
+  if (length(refusals) > 0) {
     expect_s3_class(result, "regdiag_error")
-    return(expect_match(conditionMessage(result), cell$refuses[[name]]))
+    return(expect_match(conditionMessage(result), paste(refusals, collapse = "|")))
   }
   expect_s3_class(result, "data.frame")
   expect_false(any(vapply(Filter(is.double, unclass(result)), function(x) any(is.nan(x)), NA)))
@@ -121,7 +133,9 @@ test_that("altered values in the decomposition are detected", {
   for (values in list(replace(fit$qr$qr, 20, NaN), replace(fit$qr$qr, 20, 0.5), 2 * fit$qr$qr)) {
     damaged <- fit
     damaged$qr$qr <- values
-    for (diagnostic in diagnostics()) {
+    # These two use the residuals alone.
+    reading <- setdiff(names(diagnostics(fit)), c("residual_trend", "variance_test"))
+    for (diagnostic in diagnostics()[reading]) {
       expect_refusal(diagnostic(damaged), "damaged")
     }
   }
@@ -130,7 +144,9 @@ test_that("altered values in the decomposition are detected", {
 test_that("a fit read in a new process gives the same results", {
   stored <- lapply(fits[c("subset_na_zero", "spline", "gamma", "glm_no_y")], `[[`, "fit")
   run <- quote(lapply(input$fits, function(fit) {
-    lapply(input$diagnostics, function(diagnostic) suppressWarnings(diagnostic(fit)))
+    lapply(input$diagnostics, function(diagnostic) {
+      tryCatch(suppressWarnings(diagnostic(fit)), regdiag_error = conditionMessage)
+    })
   }))
   input <- list(fits = stored, diagnostics = diagnostics())
   expect_identical(in_new_process(run, input), eval(run))

@@ -72,3 +72,32 @@ test_that("a case that alone prevents separation is NA and named", {
   expect_match(outcome$warnings, "no finite estimate once case 3")
   expect_identical(which(is.na(outcome$value$dfbetas.x)), 3L)
 })
+
+test_that("changes have the sign of a real refit under a falling link", {
+  fit <- glm(Volume ~ Girth + Height, Gamma, trees)
+  change <- coef(fit) - coef(update(fit, subset = -17))
+  expect_close(unlist(coef_influence(fit, standardize = FALSE)[17, -1]) / change, rep(1, 3), 0.05)
+  expect_close(unlist(group_influence(fit, 1:31)[17, -(1:4)]) / change, rep(1, 3), 0.05)
+  expect_identical(sign(case_influence(fit, refit = Inf)$dffits), unname(sign(dffits(fit))))
+})
+
+test_that("a separating case is printed first, and older separation is not blamed on it", {
+  fit <- glm(am ~ wt + hp, binomial, mtcars)
+  for (diagnostic in list(case_influence, coef_influence)) {
+    expect_match(capture.output(quietly(diagnostic(fit, refit = 5)))[6], "Toyota Corona")
+  }
+  fit <- glm(count ~ x + g, poisson, altered(d, "count", d$g == "c", 0))
+  outcome <- outcome_of(case_influence(fit, refit = 3))
+  expect_false(any(grepl("is deleted", outcome$warnings)))
+  expect_false(anyNA(outcome$value$cooksd))
+})
+
+test_that("a refit that runs to the edge of a log link spoils no other", {
+  skip_if_not_installed("MASS")
+  fit <- suppressWarnings(
+    glm(low ~ smoke + ht + lwt, binomial("log"), MASS::birthwt, start = c(-1, 0, 0, 0))
+  )
+  outcome <- outcome_of(case_influence(fit, refit = 3))
+  expect_match(outcome$warnings, "did not converge for case 98")
+  expect_true(any(outcome$value$exact))
+})

@@ -58,3 +58,21 @@ test_that("tied responses give NA residuals rather than noise", {
   expect_match(outcome$warnings, "perfect for the first 30 cases")
   expect_true(all(is.na(subset(outcome$value, size <= 30)$min.residual)))
 })
+
+test_that("small counts and tied responses raise no false break, and hide no real one", {
+  withr::local_seed(1)
+  late <- function(fit) subset(summary(quietly(forward_search(fit))), is.past.break)$case
+  x <- rnorm(300)
+  expect_length(late(glm(rpois(300, exp(0.3 * x)) ~ x, poisson)), 0)
+  y <- round(rnorm(100, 3, 0.7))
+  expect_length(late(lm(y ~ gl(2, 50))), 0)
+  expect_identical(late(lm(replace(y, 1, 99) ~ gl(2, 50))), "1")
+})
+
+test_that("a gross outlier does not hide the break before it", {
+  skip_if_not_installed("MASS")
+  search <- withr::with_seed(1, forward_search(lm(time ~ dist + climb, MASS::hills)))
+  expect_identical(
+    subset(summary(search), is.past.break)$case[1:2], c("Knock Hill", "Bens of Jura")
+  )
+})

@@ -66,3 +66,10 @@ test_that("bad arguments to the fragility search are refused", {
   expect_refusal(fragility(fit, "q"), "no term q")
   expect_refusal(fragility(fit, max_share = 0.001), "less than one of the 60 cases")
 })
+
+test_that("a single case that one step misjudges in a GLM is found", {
+  fit <- glm(vs ~ wt + hp, binomial, mtcars)
+  result <- fragility(fit, "hp")
+  expect_identical(result$n.removed[2], 1L)
+  expect_fragility(result, awkward(fit))
+})

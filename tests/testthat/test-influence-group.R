@@ -51,6 +51,8 @@ test_that("groups that cannot be lined up are refused", {
   expect_refusal(group_influence(fit, replace(d$g, 7, NA)), "missing for case 7")
   expect_refusal(group_influence(fit, ~g, d[-4, ]), "no row for case 4")
   expect_refusal(group_influence(fit, ~g, `rownames<-`(d[60:1, ], NULL)), "does not match the fit")
+  expect_refusal(group_influence(fit, ~ 1 | g, d), "one-sided formula")
+  expect_refusal(group_influence(fit, ~class, d), "class is a function")
   expect_refusal(group_influence(fit, y ~ g, d), "one-sided formula")
   expect_refusal(group_influence(fit, rep(1, 60)), "at least two")
 })

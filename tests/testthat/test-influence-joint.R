@@ -46,8 +46,15 @@ test_that("cases go by label, never by position", {
   numbered <- `rownames<-`(d, NULL)
   fit <- lm(y ~ x, numbered, subset = 11:60)
   expect_close(joint_influence(fit, 12)$estimate.without, coef(lm(y ~ x, numbered[c(11, 13:60), ])))
+  expect_identical(joint_influence(fit, c("12" = 2)), joint_influence(fit, 12))
   expect_refusal(joint_influence(fit, 2), "no case 2.*not by position")
   expect_refusal(joint_influence(fit, 11:60), "all of the 50 cases")
   expect_refusal(joint_influence(fit, TRUE), "`cases` must be the row names")
   expect_refusal(joint_influence(fit), "`cases` is missing")
+})
+
+test_that("a case that the fit has already dropped is pointed out", {
+  fit <- lm(Ozone ~ Wind + Temp, airquality)
+  expect_warning(joint_influence(fit, c(5, 117)), "already leaves out 5", class = "regdiag_warning")
+  expect_refusal(joint_influence(fit, 5), "already leaves out 5")
 })

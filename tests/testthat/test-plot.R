@@ -2,13 +2,14 @@ fit <- lm(y ~ x + z + g, example_data())
 
 # Every kind of plot of `fit`, as functions of the graphical parameters.
 all_plots <- function(fit) {
-  results <- lapply(diagnostics(), function(diagnostic) quietly(diagnostic(fit)))
+  results <- all_results(fit)
   c(
     lapply(results, function(result) function(...) plot(result, ...)),
     index = function(...) plot(results$case_influence, which = "index", ...),
     others = function(...) plot(results$case_influence, c("covratio", "sigma.loo", "fitted"), ...),
     marginal = function(...) plot(results$added_variable, marginal = TRUE, ...),
     groups = function(...) plot(results$group_influence, terms = c("x", "g"), ...),
+    detrended = function(...) plot(results$residual_qq, "detrended", ...),
     sigma = function(...) plot(results$forward_search, "sigma", ...),
     pair = function(...) plot(results$coef_influence, which = "pair", ...)
   )
@@ -67,7 +68,8 @@ test_that("a profile crosses its cutoff at the ends of the interval", {
 test_that("several panels restore par(), and one panel follows the user's layout", {
   withr::local_pdf(NULL)
   par(mfrow = c(1, 2), cex = 0.9, mar = c(3, 3, 1, 1))
-  moving <- c("usr", "xaxp", "yaxp", "fig", "mfg")
+  # These describe the last plot, as they do after any of R's own.
+  moving <- c("usr", "xaxp", "yaxp", "xlog", "ylog", "fig", "mfg")
   settings <- function() par(no.readonly = TRUE)[!names(par(no.readonly = TRUE)) %in% moving]
   plot(1)
   before <- settings()

@@ -8,7 +8,7 @@ random_fit <- function(seed, data) {
 }
 
 in_order_of <- function(result, other) {
-  key <- function(table) do.call(paste, Filter(is.character, unclass(table)))
+  key <- function(table) do.call(paste, c("", Filter(is.character, unclass(table))))
   as.data.frame(result)[match(key(other), key(result)), ]
 }
 
@@ -16,8 +16,10 @@ test_that("the order of the rows does not matter", {
   for (seed in 1:6) {
     d <- example_data(150, seed)
     shuffled <- d[withr::with_seed(seed, sample(150)), ]
-    # The forward search draws its starts by position.
-    for (diagnostic in diagnostics()[names(diagnostics()) != "forward_search"]) {
+    # These draw random numbers by position, or are about the order.
+    by_position <- c("forward_search", "residual_qq", "autocorrelation_test")
+    applicable <- diagnostics(random_fit(seed, d))
+    for (diagnostic in applicable[!names(applicable) %in% by_position]) {
       expected <- diagnostic(random_fit(seed, d))
       actual <- in_order_of(diagnostic(random_fit(seed, shuffled)), expected)
       expect_same_table(actual, expected, 1e-7)
@@ -38,7 +40,12 @@ test_that("the units of predictors and response do not matter", {
       expect_same_table(diagnostic(rescaled)[columns], diagnostic(fit)[columns])
     }
     expect_same_table(coef_influence(rescaled), coef_influence(fit))
-    expect_same_table(outlier_test(rescaled), outlier_test(fit))
+    for (diagnostic in list(outlier_test, spread_level, autocorrelation_test, box_cox)) {
+      expect_same_table(diagnostic(rescaled), diagnostic(fit))
+    }
+    spread <- function(fit) variance_test(fit, c("koenker", "white", "levene", "ranks"), ~ x + z)
+    expect_same_table(spread(rescaled), spread(fit))
+    expect_close(robust_se(rescaled)$ratio, robust_se(fit)$ratio)
     both <- lapply(list(rescaled, fit), function(fit) lapply(with_arguments, function(f) f(fit)))
     expect_same_table(summary(both[[1]]$joint_influence), summary(both[[2]]$joint_influence))
     expect_close(both[[1]]$group_influence$cooksd, both[[2]]$group_influence$cooksd)
@@ -76,8 +83,11 @@ test_that("results are bit-identical for any number of threads", {
   )
   run <- function(threads) {
     withr::local_options(regdiag.threads = threads)
-    quick <- replace(diagnostics(), "fragility", list(function(fit) fragility(fit, "gb")))
-    lapply(quick, function(diagnostic) lapply(fits, function(fit) quietly(diagnostic(fit))))
+    lapply(fits, function(fit) {
+      quick <- replace(diagnostics(fit), "fragility", list(function(fit) fragility(fit, "gb")))
+      variants <- list(robust_vcov(fit, cluster = d$k), robust_vcov(fit, lag = 9))
+      c(lapply(quick, function(diagnostic) quietly(diagnostic(fit))), variants)
+    })
   }
   alone <- run(1)
   for (threads in c(2, 5)) {

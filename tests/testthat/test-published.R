@@ -82,3 +82,22 @@ test_that("Ornstein's quasi-Poisson power and constructed variable are as publis
   expect_printed(c(constructed, constructed / power$statistic), c("-.02177", ".00371"))
   expect_printed(c(power$first.step, power$estimate), c("-.044", ".172"))
 })
+
+test_that("Ornstein's unequal variances and Box-Cox power are as published", {
+  skip_if_not_installed("carData")
+  fit <- lm(interlocks ~ sqrt(assets) + sector + nation, carData::Ornstein)
+  score <- function(by) variance_test(fit, "breusch-pagan", by)$statistic
+  expect_printed(c(score(NULL), score(~.)), c("73.82", "86.30"))
+  errors <- robust_se(fit, "HC0")[2, ]
+  expect_printed(c(errors$std.error.model, errors$std.error), c(".01852", ".02804"))
+  power <- box_cox(fit, shift = 1)
+  expect_printed(unlist(power[c("estimate", "conf.low", "conf.high")]), c(".306", ".20", ".41"))
+  constructed <- 1 - power$first.step
+  expect_printed(constructed / c(1, summary(power)$statistic[3]), c(".585", ".031"))
+})
+
+test_that("Hartnagel's Durbin-Watson statistic is as published", {
+  skip_if_not_installed("carData")
+  fit <- lm(fconvict ~ tfr + partic + degrees + mconvict, carData::Hartnagel)
+  expect_printed(autocorrelation_test(fit)$statistic, ".617")
+})

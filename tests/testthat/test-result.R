@@ -1,6 +1,6 @@
-# Two outliers, so that every result has two rows.
-fit <- lm(y ~ x + z + g, altered(example_data(), "y", c(5, 9), c(45, -15)))
-results <- lapply(diagnostics(), function(diagnostic) diagnostic(fit))
+# Two outliers, so that their test has two rows.
+fit <- lm(y ~ x + z + g, altered(example_data(), "y", c(5, 9), c(45, 0.1)))
+results <- all_results(fit)
 
 test_that("a result is plain data that survives saving", {
   is_plain <- function(x) {
@@ -20,11 +20,12 @@ test_that("a result is plain data that survives saving", {
 
 test_that("a subset prints its own rows in its own order, and still plots", {
   for (result in results) {
-    part <- result[2:1, ]
+    rows <- rep_len(min(nrow(result), 2):1, 2)
+    part <- result[rows, ]
     expect_identical(class(part), class(result))
     expect_identical(
       capture.output(print(part)),
-      capture.output(print(as.data.frame(result)[2:1, ], digits = 3, row.names = FALSE))
+      capture.output(print(as.data.frame(part), digits = 3, row.names = FALSE))
     )
     expect_gt(length(drawn_by(plot(part))), 0)
     expect_output(print(result[0, ]), "0 rows")
@@ -59,7 +60,10 @@ test_that("merge, dplyr and ggplot2 take a result as a data frame", {
 })
 
 test_that("no export masks a function of a peer package", {
-  peers <- Filter(function(name) nzchar(system.file(package = name)), c("stats", "MASS", "car"))
+  peers <- Filter(
+    function(name) nzchar(system.file(package = name)),
+    c("stats", "MASS", "car", "sandwich", "lmtest")
+  )
   taken <- unlist(lapply(peers, getNamespaceExports))
   expect_length(intersect(getNamespaceExports("regdiag"), taken), 0)
 })

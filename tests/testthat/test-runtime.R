@@ -67,10 +67,8 @@ test_that("every diagnostic survives a collection at each allocation", {
     identical(tortured, expected)
   })
   d <- example_data(30)
-  input <- list(
-    diagnostics = diagnostics(),
-    fit = lm(y ~ x, d, weights = w), glm = glm(y ~ x, Gamma("log"), d)
-  )
+  fit <- lm(y ~ x, d, weights = w)
+  input <- list(diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma("log"), d))
   expect_true(in_new_process(run, input, c(R_DEFAULT_PACKAGES = "stats")))
 })
 

@@ -10,6 +10,7 @@ use std::mem::MaybeUninit;
 
 use extendr_api::prelude::*;
 use extendr_api::SEXP;
+use regdiag_core::linalg::Mat;
 use regdiag_core::runtime::advise_huge_pages;
 use regdiag_core::{Error as Failure, Runtime};
 
@@ -152,6 +153,12 @@ impl Host {
                 .for_each(|(to, value)| *to = value);
             Ok(())
         })
+    }
+
+    /// The values of `matrix`, column by column.
+    pub fn matrix(&self, matrix: &Mat<f64>) -> Outcome<Robj> {
+        let rows = matrix.nrows();
+        self.doubles((0..rows * matrix.ncols()).map(|k| matrix[(k % rows, k / rows)]))
     }
 
     /// `rows`, counted from one.

@@ -6,6 +6,7 @@
 use extendr_api::prelude::*;
 
 mod convert;
+mod errors;
 mod family;
 mod form;
 mod host;
@@ -17,6 +18,7 @@ mod vector;
 
 extendr_module! {
     mod regdiag;
+    use errors;
     use form;
     use host;
     use influence;

@@ -61,7 +61,7 @@ fn rust_combine(model: List, coordinates: Robj, count: usize, threads: i32) -> L
     })
 }
 
-// The residuals of a weighted vector on the model's columns.
+// The residuals on the model's columns of weighted vectors, laid end to end.
 #[extendr]
 fn rust_residualize(model: List, values: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
@@ -69,7 +69,8 @@ fn rust_residualize(model: List, values: Robj, threads: i32) -> List {
         let basis = model.basis(runtime)?;
         host.column(values.len(), |output| {
             output.copy_from_slice(values);
-            basis.residualize(runtime, &mut [output]).map(drop)
+            let mut vectors: Vec<&mut [f64]> = output.chunks_mut(basis.rows()).collect();
+            basis.residualize(runtime, &mut vectors).map(drop)
         })
     })
 }

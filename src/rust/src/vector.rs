@@ -2,9 +2,9 @@
 
 use extendr_api::prelude::*;
 use regdiag_core::linalg;
-use regdiag_core::plot::largest;
+use regdiag_core::plot::{bin_sums, largest};
 
-use crate::convert::{doubles, string_addresses, to_r_indices};
+use crate::convert::{doubles, integers, string_addresses, to_r_indices};
 use crate::host::respond;
 
 #[extendr]
@@ -29,6 +29,13 @@ fn rust_sum_of_squares(values: Robj, threads: i32) -> List {
     })
 }
 
+#[extendr]
+fn rust_bin_sums(bins: Robj, values: Robj, threads: i32) -> List {
+    respond(threads, |host, _| {
+        host.doubles(bin_sums(integers(&bins)?, doubles(&values)?)?.into_iter())
+    })
+}
+
 // Where each run of one string starts; `NULL` if there are more than `most` runs.
 #[extendr]
 fn rust_run_starts(text: Robj, most: usize, threads: i32) -> List {
@@ -45,6 +52,7 @@ fn rust_run_starts(text: Robj, most: usize, threads: i32) -> List {
 
 extendr_module! {
     mod vector;
+    fn rust_bin_sums;
     fn rust_largest;
     fn rust_range;
     fn rust_run_starts;

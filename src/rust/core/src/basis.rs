@@ -12,7 +12,7 @@ use faer::{Mat, MatMut, MatRef, Par};
 
 use crate::error::{ensure_sizes, Error, Result};
 use crate::linalg::{
-    add_cross_products, add_scaled, as_column, column, dot, multiply, product, scratch,
+    add_cross_products, add_product, add_scaled, as_column, column, dot, multiply, product, scratch,
 };
 use crate::runtime::{block_rows, ranges, Runtime};
 
@@ -264,8 +264,22 @@ impl<'a> Basis<'a> {
             |sums| along_vectors += sums.transpose(),
         )?;
         let heads = Mat::from_fn(rank, count, |i, k| vectors[k][i]);
-        Ok(product(self.top.transpose(), heads.as_ref())
-            + product(self.mixer.transpose(), along_vectors.as_ref()))
+        Ok(self.coordinates(&heads, &along_vectors))
+    }
+
+    /// Adds Vᵀ·`block` to `sums`, for those of the block's `rows` that lie below R.
+    pub fn add_along_vectors(&self, rows: Range<usize>, block: MatRef<f64>, sums: MatMut<f64>) {
+        let split = self.rank().clamp(rows.start, rows.end);
+        let vectors = self.decomposition.packed.subrows(split, rows.end - split);
+        let lower = block.subrows(split - rows.start, rows.end - split);
+        add_product(sums, vectors.transpose(), lower);
+    }
+
+    /// The transpose of this matrix times Z, from Z's first `rank` rows and the sum of
+    /// [`Self::add_along_vectors`] over the others.
+    pub fn coordinates(&self, heads: &Mat<f64>, along_vectors: &Mat<f64>) -> Mat<f64> {
+        product(self.top.transpose(), heads.as_ref())
+            + product(self.mixer.transpose(), along_vectors.as_ref())
     }
 
     /// Replaces each vector by its residuals on the basis, and returns the

@@ -8,11 +8,13 @@
 
 pub mod basis;
 pub mod error;
+pub mod errors;
 pub mod family;
 pub mod form;
 pub mod influence;
 pub mod linalg;
 pub mod order;
+pub mod partial;
 pub mod plot;
 pub mod random;
 pub mod refit;

@@ -37,6 +37,16 @@ pub fn nth(values: &mut [f64], position: usize) -> f64 {
     *values.select_nth_unstable_by(position, f64::total_cmp).1
 }
 
+/// The median of at least one value. Reorders them.
+pub fn median(values: &mut [f64]) -> f64 {
+    let (half, is_odd) = (values.len() / 2, values.len() % 2 == 1);
+    let upper = nth(values, half);
+    match is_odd {
+        true => upper,
+        false => (upper + values[..half].iter().copied().fold(f64::MIN, f64::max)) / 2.0,
+    }
+}
+
 /// The rows of `0..rows` that are not in `chosen`, in order.
 pub fn complement(rows: usize, chosen: &[usize]) -> Result<Vec<usize>> {
     let is_chosen = membership(rows, chosen)?;

@@ -74,7 +74,7 @@ pub fn leverage_noise(basis: &Basis, norms: &[f64], q: &Mat<f64>) -> Vec<f64> {
 
 /// The hat-value, its complement and the residual of each of `cases`, whose rows of Q₁
 /// are the columns of `q`. Without `pearson` the residuals are 0.
-pub(super) fn leverages(
+pub(crate) fn leverages(
     runtime: &Runtime,
     basis: &Basis,
     pearson: Option<&[f64]>,

@@ -37,7 +37,7 @@ pub struct Undefined {
 
 /// What deleting one case does. NaN stands for undefined, and spreads by itself.
 #[derive(Clone, Copy)]
-pub(super) struct Deletion {
+pub(crate) struct Deletion {
     pub hat: f64,
     /// 1 − hat.
     pub complement: f64,

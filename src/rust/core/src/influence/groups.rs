@@ -13,8 +13,7 @@ use super::CANCELLATION;
 use crate::basis::Basis;
 use crate::error::{ensure_sizes, try_filled, Result};
 use crate::linalg::{
-    add_scaled, apply, column, cross_products, dot, from_columns, product, symmetric_eigen,
-    Cholesky,
+    add_scaled, column, cross_products, dot, from_columns, product, symmetric_eigen, Cholesky,
 };
 use crate::runtime::Runtime;
 use crate::subsets::{is_along, resolve, Problem, LOST};
@@ -79,12 +78,18 @@ impl<'a> Groups<'a> {
     }
 }
 
-/// What deleting one group does, as far as its own rows can tell.
-struct Change {
-    leverage: f64,
-    /// The fall in the coordinates, outside the weak directions.
-    fall: Vec<f64>,
-    /// Directions that the group has almost to itself.
+/// What deleting one group does.
+#[derive(Default)]
+pub(crate) struct Change {
+    pub group: usize,
+    pub leverage: f64,
+    /// Zᵀe.
+    pub score: Vec<f64>,
+    /// The fall in the coordinates.
+    pub fall: Vec<f64>,
+    /// Directions that the other groups say nothing about.
+    pub lost: Vec<Vec<f64>>,
+    /// Directions that the group has almost to itself, which `fall` does not yet include.
     weak: Vec<Vec<f64>>,
 }
 
@@ -109,8 +114,10 @@ fn solve(hat: MatRef<'_, f64>, right: &[f64]) -> Result<Change> {
     }
     Ok(Change {
         leverage,
+        score: right.to_vec(),
         fall,
         weak,
+        ..Change::default()
     })
 }
 
@@ -136,7 +143,7 @@ fn solve_by_rows(cases: MatRef<'_, f64>, residuals: &[f64]) -> Result<Change> {
         (0..size).for_each(|i| add_scaled(&mut sum, weights[i], column(cases, i)));
         sum
     };
-    change.fall = combine(&change.fall);
+    (change.score, change.fall) = (combine(residuals), combine(&change.fall));
     for vector in &mut change.weak {
         *vector = combine(vector);
         let length = dot(vector, vector).sqrt();
@@ -153,19 +160,77 @@ fn solve_run(problem: &Problem, groups: &Groups, run: Range<usize>) -> Result<Ve
     let solve_group = |group: usize| {
         let first = groups.starts[group] - groups.starts[run.start];
         let own = block.subrows(first, groups.rows(group..group + 1).len());
-        if own.nrows() > rank / 2 {
-            return solve_by_columns(&cross_products(own));
-        }
-        let cases = own.subcols(0, rank).transpose().to_owned();
-        solve_by_rows(cases.as_ref(), column(own, rank))
+        let change = if own.nrows() > rank / 2 {
+            solve_by_columns(&cross_products(own))?
+        } else {
+            let cases = own.subcols(0, rank).transpose().to_owned();
+            solve_by_rows(cases.as_ref(), column(own, rank))?
+        };
+        Ok(Change { group, ..change })
     };
     run.clone().map(solve_group).collect()
 }
 
+/// Calls `visit` with the changes of all the groups, a few at a time. Exact for a linear
+/// model, one scoring step for a GLM. One pass of n·p², and another if some group has a
+/// direction to itself.
+pub(crate) fn for_each_group(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &[f64],
+    groups: &Groups,
+    mut visit: impl FnMut(&[Change]),
+) -> Result<()> {
+    ensure_sizes(residuals.len() == basis.rows() && groups.codes.len() == basis.rows())?;
+    let problem = Problem {
+        basis: basis.clone(),
+        factors: None,
+        residuals: Cow::Borrowed(residuals),
+    };
+    let mut unfinished: Vec<Change> = Vec::new();
+    let mut take = |changes: Vec<Change>| {
+        let (done, weak): (Vec<_>, Vec<_>) = changes.into_iter().partition(|c| c.weak.is_empty());
+        visit(&done);
+        unfinished.extend(weak);
+    };
+    let (runs, large) = groups.tasks();
+    let mut outcome = Ok(());
+    runtime.run(
+        runs.into_iter(),
+        TASK_ROWS * 4 * basis.row_cost(),
+        |run| solve_run(&problem, groups, run),
+        |changes| outcome = outcome.and(changes.map(&mut take)),
+    )?;
+    outcome?;
+    for group in large {
+        let change =
+            solve_by_columns(&problem.cross_products(runtime, groups.rows(group..group + 1))?)?;
+        take(vec![Change { group, ..change }]);
+    }
+
+    unfinished.sort_by_key(|change| change.group);
+    let spans = (unfinished.iter()).map(|change| from_columns(basis.rank(), &change.weak));
+    let mut places = try_filled(None, groups.count() + 1)?;
+    (unfinished.iter().enumerate()).for_each(|(k, change)| places[change.group + 1] = Some(k));
+    let deleter = |row: usize| places[groups.codes[row] as usize];
+    let resolved = resolve(runtime, basis, residuals, spans.collect(), deleter)?;
+    for (change, directions) in unfinished.iter_mut().zip(resolved) {
+        for direction in directions {
+            if direction.length > 0.0 {
+                let rise = direction.score / direction.length.powi(2);
+                add_scaled(&mut change.fall, -rise, &direction.vector);
+            } else {
+                change.lost.push(direction.vector);
+            }
+        }
+    }
+    visit(&unfinished);
+    Ok(())
+}
+
 /// Writes, for each group: the sum of its hat-values; ‖X(b − b₍g₎)‖², at its least if
 /// b₍g₎ is not unique; and b − b₍g₎ for each of `columns`, undefined if the coefficient
-/// cannot be estimated without the group. Exact for a linear model, one scoring step for
-/// a GLM. One pass of n·p², and another if some group has a direction to itself.
+/// cannot be estimated without the group.
 pub fn group_influence(
     runtime: &Runtime,
     basis: &Basis,
@@ -174,65 +239,24 @@ pub fn group_influence(
     columns: &[usize],
     outputs: &mut [&mut [f64]],
 ) -> Result<()> {
-    ensure_sizes(pearson.len() == basis.rows() && groups.codes.len() == basis.rows())?;
     ensure_sizes(outputs.len() == 2 + columns.len())?;
     ensure_sizes(outputs.iter().all(|output| output.len() == groups.count()))?;
     let inverse_rows = basis.decomposition.inverse_rows(columns)?;
-    let problem = Problem {
-        basis: basis.clone(),
-        factors: None,
-        residuals: Cow::Borrowed(pearson),
-    };
-    let mut unfinished: Vec<(usize, Change)> = Vec::new();
-    let mut write = |first: usize, changes: Vec<Change>| {
+    for_each_group(runtime, basis, pearson, groups, |changes| {
         let falls: Vec<&[f64]> = changes.iter().map(|change| &change.fall[..]).collect();
         let falls = from_columns(basis.rank(), &falls);
-        let dfbeta = product(falls.transpose(), inverse_rows.as_ref());
-        for (j, output) in outputs[2..].iter_mut().enumerate() {
-            output[first..][..changes.len()].copy_from_slice(dfbeta.col_as_slice(j));
-        }
-        for (group, change) in (first..).zip(changes) {
-            (outputs[0][group], outputs[1][group]) =
-                (change.leverage, dot(&change.fall, &change.fall));
-            if !change.weak.is_empty() {
-                unfinished.push((group, change));
+        let dfbeta = product(inverse_rows.transpose(), falls.as_ref());
+        for (k, change) in changes.iter().enumerate() {
+            outputs[0][change.group] = change.leverage;
+            outputs[1][change.group] = dot(&change.fall, &change.fall);
+            for (j, output) in outputs[2..].iter_mut().enumerate() {
+                let coefficient = inverse_rows.col_as_slice(j);
+                let is_lost = change
+                    .lost
+                    .iter()
+                    .any(|lost| is_along(coefficient, lost, LOST));
+                output[change.group] = if is_lost { UNDEFINED } else { dfbeta[(j, k)] };
             }
         }
-    };
-
-    let (runs, large) = groups.tasks();
-    let mut outcome = Ok(());
-    runtime.run(
-        runs.into_iter(),
-        TASK_ROWS * 4 * basis.row_cost(),
-        |run| (run.start, solve_run(&problem, groups, run)),
-        |(first, changes)| outcome = outcome.and(changes.map(|changes| write(first, changes))),
-    )?;
-    outcome?;
-    for group in large {
-        let cross = problem.cross_products(runtime, groups.rows(group..group + 1))?;
-        write(group, vec![solve_by_columns(&cross)?]);
-    }
-
-    unfinished.sort_by_key(|(group, _)| *group);
-    let spans = (unfinished.iter()).map(|(_, change)| from_columns(basis.rank(), &change.weak));
-    let mut places = try_filled(None, groups.count() + 1)?;
-    (unfinished.iter().enumerate()).for_each(|(k, (group, _))| places[group + 1] = Some(k));
-    let deleter = |row: usize| places[groups.codes[row] as usize];
-    let resolved = resolve(runtime, basis, pearson, spans.collect(), deleter)?;
-    for ((group, mut change), directions) in unfinished.into_iter().zip(resolved) {
-        let (kept, lost): (Vec<_>, Vec<_>) = directions.iter().partition(|d| d.length > 0.0);
-        for direction in kept {
-            let rise = direction.score / direction.length.powi(2);
-            add_scaled(&mut change.fall, -rise, &direction.vector);
-        }
-        outputs[1][group] = dot(&change.fall, &change.fall);
-        let dfbeta = apply(inverse_rows.transpose(), &change.fall);
-        for (j, output) in outputs[2..].iter_mut().enumerate() {
-            let coefficient = inverse_rows.col_as_slice(j);
-            let is_lost = lost.iter().any(|d| is_along(coefficient, &d.vector, LOST));
-            output[group] = if is_lost { UNDEFINED } else { dfbeta[j] };
-        }
-    }
-    Ok(())
+    })
 }

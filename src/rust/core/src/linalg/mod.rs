@@ -5,12 +5,15 @@ mod eigen;
 mod products;
 mod vector;
 
-use faer::{Mat, MatMut, MatRef};
+pub use faer::Mat;
+use faer::{MatMut, MatRef};
 
+use crate::error::{ensure_sizes, Result};
 pub use cholesky::Cholesky;
 pub use eigen::symmetric_eigen;
 pub use products::{
-    add_cross_products, apply, cross_products, leave_wide_registers, multiply, product, symmetrize,
+    add_cross_products, add_product, apply, cross_products, leave_wide_registers, multiply,
+    product, symmetrize,
 };
 pub use vector::{add_scaled, dot, range, row_sums_of_squares, vectorized};
 
@@ -31,6 +34,16 @@ pub fn column_mut<'a>(matrix: &'a mut MatMut<'_, f64>, j: usize) -> &'a mut [f64
 /// A vector as a matrix of one column.
 pub fn as_column(values: &[f64]) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+/// Column-major `values` as a matrix of `rows`.
+pub fn as_matrix(values: &[f64], rows: usize) -> Result<MatRef<'_, f64>> {
+    ensure_sizes(rows > 0 && values.len() % rows == 0)?;
+    Ok(MatRef::from_column_major_slice(
+        values,
+        rows,
+        values.len() / rows,
+    ))
 }
 
 /// The matrix whose columns, each of length `rows`, are given.

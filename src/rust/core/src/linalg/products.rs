@@ -21,6 +21,12 @@ pub fn multiply(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_
     leave_wide_registers();
 }
 
+/// target += left · right.
+pub fn add_product(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    matmul(target, Accum::Add, left, right, 1.0, Par::Seq);
+    leave_wide_registers();
+}
+
 /// left · right, for matrices that do not grow with the data.
 pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
     let mut target = Mat::zeros(left.nrows(), right.ncols());

@@ -8,6 +8,7 @@ use super::update::Problem;
 use super::weak::{is_along, resolve, Direction, LOST};
 use crate::basis::Basis;
 use crate::error::{ensure_sizes, Error, Result};
+use crate::family::Working;
 use crate::influence::{Residuals, CANCELLATION};
 use crate::linalg::{apply, dot, from_columns, product, symmetric_eigen, Cholesky};
 use crate::order::membership;
@@ -88,6 +89,20 @@ fn score(model: Model, start: Option<Vec<f64>>) -> Result<Refit> {
     Ok(refit)
 }
 
+/// The shift and the working problem at the end of a `refit`. If it has run to the edge of
+/// the family's domain, rounding can put it outside; it is then drawn back toward the fit.
+fn settle<'a>(model: Model<'a>, refit: &mut Refit) -> Result<(Vec<f64>, Working<'a>)> {
+    for retreat in [0.0, 1e-10, 1e-6, 1e-2, 1.0] {
+        (refit.coefficients.iter_mut()).for_each(|value| *value *= 1.0 - retreat);
+        let shift = model.advance(&NoColumns, &[], &refit.coefficients)?;
+        if let Some(working) = model.family.evaluate(&shift)? {
+            return Ok((shift, working));
+        }
+        refit.converged = false;
+    }
+    Err(Error::Diverged)
+}
+
 /// Whether, with so little `information` on a direction, some kept mean is at its limit.
 fn is_unbounded(model: Model, deleted: &[usize], vector: &[f64], information: f64) -> Result<bool> {
     if information <= 1e-15 || information > 0.01 || !model.family.can_separate() {
@@ -122,9 +137,8 @@ impl<'a> SubsetFit<'a> {
             family: &*family,
             ..model
         };
-        let refit = score(subset, start.map(|start| apply(unscaling.as_ref(), start)))?;
-        let shift = subset.advance(&NoColumns, &[], &refit.coefficients)?;
-        let working = family.evaluate(&shift)?.ok_or(Error::Diverged)?;
+        let mut refit = score(subset, start.map(|start| apply(unscaling.as_ref(), start)))?;
+        let (shift, working) = settle(subset, &mut refit)?;
 
         let (informations, axes) = symmetric_eigen(refit.information.as_ref())?;
         let (mut finite, mut unbounded) = (Vec::new(), Vec::new());

@@ -1,6 +1,7 @@
 //! The kernels against plain, slow computations.
 
 mod basis;
+mod errors;
 mod fixture;
 mod form;
 mod influence;

@@ -1,0 +1,219 @@
+#' Tests of dispersion and excess zeros
+#'
+#' The Poisson and binomial families fix the variance. Real counts often vary more, and the
+#' standard errors are then too small by about the root of `ratio`. A quasi family or
+#' `MASS::glm.nb()` allows for that; so does [robust_se()]. A missing term or an outlier looks the
+#' same, so see [residual_trend()] first.
+#'
+#' For dispersion, `ratio` is Pearson's chi-square over its degrees of freedom. That statistic is
+#' far from chi-square when counts are small, so the test is Farrington's form of it. Each squared
+#' residual is less its regression on the residual, plus its hat-value. A case whose count has a
+#' variance below 1 is weighted by that variance, as in Dean and Lawless's test, so that no rare
+#' event decides the result. `statistic` is the standardized sum, and the p-value of
+#' overdispersion allows for its skewness.
+#'
+#' For Poisson and negative binomial fits, the last test compares the number of zeros with the
+#' number that the fit expects, allowing for the estimated parameters. Overdispersion brings excess
+#' zeros too, so consider a hurdle model only if they remain in a negative binomial fit.
+#'
+#' A quasi-Poisson or quasi-binomial fit is tested as its plain family, to show whether it was
+#' needed. A negative binomial has fitted its own dispersion, so it seldom fails that test.
+#' Weights are read as in [residual_qq()].
+#'
+#' @inheritParams hat_values
+#' @param which `"variance"` draws the dispersion in bins of the fitted values. `"counts"` draws a
+#'   hanging rootogram: each count's observed frequency hangs from the expected one, so a bar that
+#'   passes below 0 marks a count that is too common. By default, all that apply.
+#' @return A data frame with a row for each one-sided `test`: the `observed` and `expected`
+#'   chi-square or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the statistic is a
+#'   z) and `p.value`.
+#' @family errors
+#' @export
+#' @examples
+#' dispersion <- dispersion_test(glm(count ~ spray, poisson, InsectSprays))
+#' dispersion
+#' plot(dispersion)
+dispersion_test <- function(fit) {
+  model <- read_fit(fit)
+  distribution <- model$distribution()
+  check_error_left(model, "A test of dispersion")
+  check_dispersion_family(model, distribution)
+  squares <- corrected_squares(distribution, 1)
+  pearson <- distribution$size * (distribution$y - distribution$mu)^2 /
+    distribution$variance(distribution$mu)
+  score <- dispersion_score(model, distribution, squares)
+  has_counts <- distribution$is_known && distribution$kind != "binomial"
+  rows <- rbind(
+    data.frame(
+      test = paste(c("Overdispersion", "Underdispersion"), "(Farrington)"), observed = sum(pearson),
+      expected = as.double(model$df_residual), statistic = score$statistic, p.value = score$tails
+    ),
+    if (has_counts) zeros_test(model, distribution)
+  )
+  table <- c(
+    rows[1:3], list(ratio = rows$observed / rows$expected), rows[4], list(df = NA * rows$expected),
+    rows[5]
+  )
+  table$ratio[!is.finite(table$ratio)] <- NA
+  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
+  # The band is for the family's own variance, not for the one observed.
+  bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
+  new_result(
+    table, "dispersion_test", model,
+    kind = distribution$kind, is_quasi = startsWith(distribution$family, "quasi"), bins = bins,
+    has_frequencies = !identical(distribution$size, distribution$prior),
+    frequencies = if (has_counts) count_frequencies(distribution)
+  )
+}
+
+has_single_trials <- function(model, distribution) {
+  distribution$kind == "binomial" &&
+    (max(distribution$size) <= 1 || (model$is_binary && !distribution$is_known))
+}
+
+check_dispersion_family <- function(model, distribution) {
+  if (!distribution$is_count) {
+    abort(
+      "A test of dispersion is for counts, whose family fixes their variance. This ",
+      distribution$family,
+      " fit estimates its own. Test whether that is constant with variance_test()."
+    )
+  }
+  if (has_single_trials(model, distribution)) {
+    abort(
+      "A 0/1 response cannot be overdispersed, since its variance follows from its mean. ",
+      "Check the mean with residual_trend(); for cases in clusters, use robust_se()."
+    )
+  }
+}
+
+# The corrected squares are the second orthogonal polynomial of a family with quadratic
+# variance, which gives their moments.
+dispersion_score <- function(model, distribution, squares) {
+  size <- distribution$size
+  variance <- distribution$variance(distribution$mu) / size
+  bend <- (if (distribution$kind == "binomial") -1 else 1 / distribution$theta) / size
+  slope <- variance_slope(distribution) / size
+  weights <- pmin(variance * size^2, 1)
+  hat <- case_measures(model, "hat")$columns$hat
+  second <- 2 * pmax(1 + bend, 0) * (1 - hat) * weights^2
+  third <- sum(second * weights * (2 * slope^2 / variance + 4 + 8 * bend))
+  statistic <- sum(weights * (squares - 1 + hat * (1 + bend))) / sqrt(sum(second))
+  if (!is.finite(statistic)) {
+    return(list(statistic = NA_real_, tails = NA_real_, variance = 0))
+  }
+  df <- 8 / max(third / sum(second)^1.5, 1e-3)^2
+  matched <- df + statistic * sqrt(2 * df)
+  # The chi-square has a lower end, which the statistic need not respect.
+  below <- if (df > 30) {
+    stats::pchisq(matched, df)
+  } else {
+    max(stats::pchisq(matched, df), stats::pnorm(statistic))
+  }
+  list(
+    statistic = statistic, tails = c(stats::pchisq(matched, df, lower.tail = FALSE), below),
+    variance = 2 * mean(pmax(1 + bend, 0))
+  )
+}
+
+zeros_test <- function(model, distribution) {
+  mu <- distribution$mu
+  size <- distribution$size
+  chance <- exp(response_laws[[distribution$kind]]$mass(0, mu, distribution))
+  # The covariance of a zero with the Pearson residual, and how the fit responds to that.
+  along <- -chance * mu * sqrt(size / distribution$variance(mu))
+  repeats <- sqrt(distribution$prior / size)
+  fitted <- repeats * (along / repeats - run_kernel(rust_residualize, model, along / repeats))
+  variance <- sum(chance * (1 - chance) - 2 * fitted * along + fitted^2)
+  if (isTRUE(distribution$theta_error > 0)) {
+    theta <- distribution$theta
+    effect <- sum(chance * size * (mu / (theta + mu) - log1p(mu / theta)))
+    variance <- max(variance - (effect * distribution$theta_error)^2, variance / 10)
+  }
+  variance <- max(variance, 1e-300)
+  observed <- sum(distribution$y == 0)
+  excess <- observed - sum(chance)
+  # As a Poisson count with this variance, since few zeros may be expected.
+  data.frame(
+    test = "Excess zeros", observed = observed, expected = sum(chance),
+    statistic = excess / sqrt(variance),
+    p.value = if (observed == 0) 1 else stats::pgamma(variance, max(excess + variance, 0))
+  )
+}
+
+# How often each count occurs, and how often it should. The expectation is from at most
+# 2,000 evenly ranked cases, and wide ranges are taken in classes.
+count_frequencies <- function(distribution) {
+  counts <- round(distribution$y * distribution$size)
+  rows <- order(distribution$mu * distribution$size, method = "radix")
+  rows <- rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
+  top <- max(stats::quantile(counts, 0.995, names = FALSE, type = 1), 3)
+  width <- ceiling((top + 1) / 40)
+  last <- seq(width - 1, top + width - 1, by = width)
+  d <- list(size = distribution$size[rows], theta = distribution$theta)
+  at_most <- function(count) {
+    mean(exp(response_laws[[distribution$kind]]$tail(count / d$size, distribution$mu[rows], d)))
+  }
+  list(
+    middle = last - (width - 1) / 2, width = width,
+    observed = tabulate(pmin(counts %/% width, length(last)) + 1, length(last)),
+    expected = length(counts) * pmax(diff(c(0, vapply(last, at_most, 0))), 0)
+  )
+}
+
+#' @rdname dispersion_test
+#' @export
+print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_heading(
+      x, paste("Dispersion, against the", sub("poisson", "Poisson", info$kind), "variance")
+    )
+    table <- as.data.frame(x)[-6]
+    names(table)[5] <- "z"
+    print_tests(table, digits)
+    say(
+      "Dispersion is Pearson's chi-square against its df. ",
+      if (info$is_quasi) {
+        "The quasi family has already allowed for it."
+      } else if (isTRUE(x$p.value[1] < 0.05 && x$ratio[1] > 1)) {
+        paste0(
+          "Standard errors should be about ", format_number(sqrt(x$ratio[1]), digits),
+          " times as large: use ",
+          if (info$kind != "negative binomial") paste0("quasi", info$kind, " or "),
+          "robust_se()."
+        )
+      },
+      if (info$has_frequencies) " The weights are read as frequencies, and each row counts once."
+    )
+  })
+}
+
+#' @rdname dispersion_test
+#' @export
+plot.regdiag_dispersion_test <- function(x, which = NULL, ...) {
+  info <- check_intact(x)
+  panels <- c("variance", if (!is.null(info$frequencies)) "counts")
+  draw_panels(check_choices(which %||% panels, panels, "which"), function(panel) {
+    if (panel == "variance") {
+      draw_spread_bins(info$bins, 1, "Variance, relative to the family's", list(...))
+    } else {
+      draw_rootogram(info$frequencies, list(...))
+    }
+  })
+  invisible(x)
+}
+
+draw_rootogram <- function(frequencies, settings) {
+  at <- frequencies$middle
+  top <- sqrt(frequencies$expected)
+  bottom <- top - sqrt(frequencies$observed)
+  half <- 0.45 * frequencies$width
+  defaults <- list(xlab = "Count", ylab = "Root of frequency")
+  style <- open_panel(range(at - half, at + half), range(0, top, bottom), defaults, settings)
+  graphics::rect(at - half, bottom, at + half, top, col = "grey90", border = colours$point)
+  graphics::abline(h = 0, col = colours$point)
+  graphics::lines(at, top, lwd = 2, col = colours$line)
+  draw_symbols(at, top, seq_along(at), style, list(col = colours$line, cex = 0.7))
+  draw_caption("Line: expected. Bars: observed, hanging from it")
+}

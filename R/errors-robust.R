@@ -1,0 +1,196 @@
+#' Robust standard errors
+#'
+#' Standard errors that stay right when the errors have unequal variances, come in clusters, or
+#' are correlated over time. `robust_se()` sets them beside the model's own. `robust_vcov()`
+#' gives their matrix, for the `vcov` argument of `lmtest::coeftest()` and the like.
+#'
+#' Each is a sandwich \eqn{(X'X)^{-1} (\sum s s') (X'X)^{-1}} of scores \eqn{s}. A case's score
+#' is \eqn{x_i e_i}, with weights, or a GLM's working weights, taken into both.
+#'
+#' | `type` | Scores |
+#' | --- | --- |
+#' | `"HC0"` | each case's, as White proposed |
+#' | `"HC1"` | the same, with the result times \eqn{n/(n - p)}: Stata's `robust` |
+#' | `"HC2"` | divided by \eqn{\sqrt{1 - h_i}} |
+#' | `"HC3"` | divided by \eqn{1 - h_i}; the safe choice in small samples |
+#' | `"HC4"` | divided by \eqn{(1 - h_i)^{\min(4, n h_i/p)/2}}, for high leverage |
+#' | `"CR0"` | summed within each of \eqn{G} clusters |
+#' | `"CR1"` | the same, with the result times \eqn{G (n - 1)/((G - 1)(n - p))}: Stata's |
+#' | `"CR3"` | from deleting each cluster, as in [group_influence()]; safe with few clusters |
+#' | `"NW"` | Newey and West's, with Bartlett weights up to `lag` |
+#'
+#' The values are those of sandwich's `vcovHC()`, `vcovCL()`, and `NeweyWest()` with
+#' `prewhite = FALSE`. Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
+#' residual degrees of freedom, or on \eqn{G - 1} with clusters. Without clusters they use the
+#' normal where the family fixes the dispersion.
+#'
+#' A case or cluster that alone determines a coefficient leaves no residual to measure its
+#' variance by, and the formulas then give a value that is too small. Such a coefficient is `NA`
+#' here, with a warning. That includes the clusters' own fixed effects; the others are right.
+#'
+#' @inheritParams hat_values
+#' @param type One of the types above. With `cluster`, `"HC0"`, `"HC1"` and `"HC3"` stand for
+#'   their clustered forms, so the default is `"CR3"`. With `lag` the default is `"NW"`.
+#' @param cluster The clusters: a one-sided formula or a vector, matched to the fit as in
+#'   [group_influence()]. `~ firm + year` clusters both ways, and `~ firm:year` by each pair.
+#' @param lag The longest lag at which errors may be correlated. For `"NW"` it defaults to
+#'   \eqn{4 (n/100)^{2/9}}, rounded down.
+#' @param data A data frame that holds the variables in `cluster` or `order_by`.
+#' @param order_by The time of each case, as a formula or a vector, if the rows are not in
+#'   order. Cases are taken as consecutive, so gaps are closed up.
+#' @param level The coverage of the intervals.
+#' @return `robust_se()` returns a data frame with a row for each coefficient that is not aliased:
+#'   `term`, `estimate`, `std.error`, `statistic`, `df`, `p.value`, `conf.low`, `conf.high`,
+#'   `std.error.model`, and `ratio`, the robust error over the model's. `plot()` draws the
+#'   ratios, for at most the 20 furthest from 1.
+#'
+#'   `robust_vcov()` returns a matrix with a row and a column for each.
+#' @family errors
+#' @export
+#' @examples
+#' fit <- lm(weight ~ Time + Diet, ChickWeight)
+#' robust_se(fit)
+#' by_chick <- robust_se(fit, cluster = ~Chick, data = ChickWeight)
+#' by_chick
+#' plot(by_chick)
+#'
+#' robust_vcov(lm(Nile ~ time(Nile)), lag = 4)
+robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL, order_by = NULL,
+                      level = 0.95) {
+  model <- read_fit(fit)
+  level <- check_probability(level, "level")
+  robust <- sandwich_of(model, if (!missing(type)) type, cluster, lag, data, order_by)
+  estimate <- unname(model$coefficients)
+  std_error <- sqrt(unname(diag(robust$covariance)))
+  own <- unscaled_errors(model) * sqrt(model$dispersion)
+  reach <- stats::qt((1 + level) / 2, robust$df) * std_error
+  table <- list(
+    term = names(model$coefficients), estimate = estimate, std.error = std_error,
+    statistic = estimate / std_error, df = rep(as.double(robust$df), model$rank),
+    p.value = two_sided_p(estimate / std_error, robust$df), conf.low = estimate - reach,
+    conf.high = estimate + reach, std.error.model = own, ratio = std_error / own
+  )
+  new_result(
+    table, "robust_se", model,
+    variant = robust$variant, clusters = robust$clusters, causes = robust$causes
+  )
+}
+
+#' @rdname robust_se
+#' @export
+robust_vcov <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL,
+                        order_by = NULL) {
+  sandwich_of(read_fit(fit), if (!missing(type)) type, cluster, lag, data, order_by)$covariance
+}
+
+# The `covariance`, with its `df` and the name of its `variant`.
+sandwich_of <- function(model, type, cluster, lag, data, order_by) {
+  type <- sandwich_type(type, !is.null(cluster), !is.null(lag) || !is.null(order_by))
+  check_error_left(model, "A robust covariance")
+  robust <- switch(substr(type, 1, 2),
+    HC = case_sandwich(model, type),
+    CR = cluster_sandwich(model, type, cluster, data),
+    NW = serial_sandwich(model, lag, time_order(model, order_by, data))
+  )
+  names <- names(model$coefficients)
+  covariance <- matrix(robust$covariance, model$rank, dimnames = list(names, names))
+  is_lost <- is.na(diag(covariance))
+  # Rounding error is all that is left of a variance that is 0.
+  is_void <- !is_lost & diag(covariance) / unscaled_errors(model)^2 <= 1e-15 * model$dispersion
+  covariance[is_lost | is_void, ] <- NA
+  covariance[, is_lost | is_void] <- NA
+  robust$covariance <- covariance
+  robust$causes <- warn_once(c(
+    if (any(is_lost)) {
+      paste0(
+        "The robust variance of ", enumerate(names[is_lost], 3), " is NA: it is determined by ",
+        robust$alone, " alone, which leaves no residual to measure it. The other coefficients ",
+        "are not affected."
+      )
+    },
+    if (any(is_void)) {
+      paste0(
+        "The robust variance of ", enumerate(names[is_void], 3), " is not positive, and so is NA. ",
+        "Look for a group whose responses are all alike, or for too few clusters."
+      )
+    }
+  ))
+  robust
+}
+
+sandwich_type <- function(type, has_cluster, has_lag) {
+  types <- c(paste0("HC", 0:4), paste0("CR", c(0, 1, 3)), "NW")
+  type <- check_choice(type %||% if (has_lag) "NW" else "HC3", types, "type")
+  if (has_cluster && type %in% paste0("HC", c(0, 1, 3))) {
+    type <- sub("HC", "CR", type)
+  }
+  problem <- if (has_cluster && has_lag) {
+    "`cluster` cannot be combined with `lag` or `order_by`. Clusters allow for any lag within them."
+  } else if (has_cluster != startsWith(type, "CR")) {
+    paste0("Type ", type, if (has_cluster) {
+      " has no clustered form. Use \"CR0\", \"CR1\" or \"CR3\"."
+    } else {
+      " needs clusters. Give them as `cluster`, such as `~ school`."
+    })
+  } else if (has_lag && type != "NW") {
+    paste0("Type ", type, " takes no `lag` or `order_by`. Use `type = \"NW\"`.")
+  }
+  if (!is.null(problem)) {
+    abort(problem)
+  }
+  type
+}
+
+case_sandwich <- function(model, type) {
+  answer <- run_kernel(rust_heteroskedastic, model, as.integer(substring(type, 3)))
+  list(
+    covariance = answer$covariance * if (type == "HC1") model$n / model$df_residual else 1,
+    df = test_df(model), variant = type, alone = name_cases(model, answer$alone)
+  )
+}
+
+serial_sandwich <- function(model, lag, order) {
+  lag <- check_count(lag %||% floor(4 * (model$n / 100)^(2 / 9)), "lag")
+  if (lag >= model$n) {
+    abort_argument("lag", paste("less than the", count_of(model$n, "case")), as.double(lag))
+  }
+  answer <- run_kernel(rust_newey_west, model, order, lag)
+  list(
+    covariance = answer$covariance, df = test_df(model),
+    variant = paste("Newey-West, lag", format_count(lag)), alone = name_cases(model, answer$alone)
+  )
+}
+
+# Several ways of clustering are combined by inclusion and exclusion.
+cluster_sandwich <- function(model, type, cluster, data) {
+  variables <- outside_variables(model, cluster, data, "cluster")
+  ways <- if (inherits(cluster, "formula")) {
+    attr(stats::terms(cluster), "factors") > 0
+  } else {
+    matrix(TRUE)
+  }
+  if (!NCOL(ways) %in% 1:4 || length(ways) == 0) {
+    abort("`cluster` must have from 1 to 4 terms, such as `~ firm + year`. Leave some out.")
+  }
+  choices <- as.matrix(expand.grid(rep(list(0:1), ncol(ways))))[-1, , drop = FALSE]
+  parts <- apply(choices, 1, simplify = FALSE, function(chosen) {
+    groups <- cross_groups(variables[drop(ways %*% chosen) > 0])
+    count <- length(groups$labels)
+    if (count < 2) {
+      abort("`cluster` puts every case in one cluster, ", groups$labels, ". It needs at least two.")
+    }
+    answer <- run_kernel(rust_clustered, model, groups$codes, count, type == "CR3")
+    factor <- if (type == "CR1") count / (count - 1) * (model$n - 1) / model$df_residual else 1
+    list(
+      covariance = -(-1)^sum(chosen) * factor * answer$covariance, count = count,
+      alone = groups$labels[sort(answer$alone)]
+    )
+  })
+  field <- function(name) lapply(parts, `[[`, name)
+  counts <- unlist(field("count"))[rowSums(choices) == 1]
+  list(
+    covariance = Reduce(`+`, field("covariance")), df = min(counts) - 1, clusters = min(counts),
+    variant = paste0(type, ", ", paste(format_count(counts), collapse = " by "), " clusters"),
+    alone = paste0("one cluster (", enumerate(unlist(field("alone")), 3, "or"), ")")
+  )
+}

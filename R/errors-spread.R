@@ -1,0 +1,111 @@
+#' Spread-level plot
+#'
+#' Whether the spread of the errors grows with the level of the response, and the power of
+#' the response that would stop it.
+#'
+#' The plot has the absolute studentized residuals against the fitted values, both on log
+#' scales. If the spread is proportional to the level to the power \eqn{b}, the line has slope
+#' \eqn{b}, and the response to the power \eqn{1 - b} has constant spread, with 0 standing for
+#' the logarithm. The line is Huber's M-estimate, as in `car::spreadLevelPlot()`.
+#'
+#' It is a quick guide, and needs fitted values that differ by a good factor. [box_cox()] gives
+#' an estimate with an interval. Cases whose fitted value is not positive are left out.
+#'
+#' @inheritParams hat_values
+#' @return A data frame with one row: the line's `slope`, the suggested `power`, `rounded`, which
+#'   is the nearest half to that, `anscombe`, and the number of cases `n`. Anscombe's power is a
+#'   second opinion from the Breusch-Pagan regression: 1 less half its slope times the mean fit.
+#' @family errors
+#' @export
+#' @examples
+#' spread <- spread_level(lm(Ozone ~ Temp + Wind, airquality))
+#' spread
+#' plot(spread)
+spread_level <- function(fit) {
+  model <- read_fit(fit)
+  check_linear(model, "A spread-level plot", "Check its variance function with variance_test().")
+  check_error_left(model, "A spread-level plot")
+  answer <- case_measures(model, "rstudent")
+  fitted <- tidy_fitted(model)
+  spread <- abs(answer$columns$rstudent)
+  rows <- which(fitted > 0 & spread > 1e-12)
+  if (length(rows) < 3 || is_constant(fitted[rows])) {
+    abort(
+      "A spread-level plot needs positive fitted values that vary, but ",
+      if (length(rows) < 3) paste("only", length(rows), "can be used") else "they are all the same",
+      ". Add a predictor, or a constant to the response; or use variance_test()."
+    )
+  }
+  line <- run_kernel(rust_huber_line, log(fitted[rows]), log(spread[rows]))
+  table <- list(
+    slope = line[2], power = 1 - line[2], rounded = round(2 * (1 - line[2])) / 2,
+    anscombe = anscombe_power(model, fitted), n = length(rows)
+  )
+  unplaced <- which(fitted <= 0)
+  causes <- c(
+    deletion_causes(model, answer),
+    if (length(unplaced) > 0) {
+      paste0(
+        "The fitted value is not positive for ", name_cases(model, unplaced),
+        ", so the plot leaves ",
+        "such cases out. If they are many, add a constant to the response or use box_cox()."
+      )
+    }
+  )
+  new_result(
+    table, "spread_level", model,
+    intercept = line[1], fitted = fitted[rows], spread = spread[rows],
+    cases = used_labels(model, rows), response = variable_names(model, 1),
+    causes = warn_once(causes)
+  )
+}
+
+anscombe_power <- function(model, fitted) {
+  squares <- (model$pearson / sqrt(model$dispersion))^2
+  levels <- fitted / mean(fitted)
+  if (mean(fitted) > 0) {
+    1 - stats::cov(squares, levels) / (2 * mean(squares) * stats::var(levels))
+  } else {
+    NA_real_
+  }
+}
+
+#' @rdname spread_level
+#' @export
+print.regdiag_spread_level <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_heading(x, "Spread against level, by Huber's line on log scales")
+    print_head(x, n, digits, "row")
+    say(if (x$rounded == 1) {
+      "The spread hardly changes with the level, so no power is called for."
+    } else if (abs(x$rounded) > 3) {
+      "So extreme a power means that the fitted values span too small a factor to choose one."
+    } else {
+      paste0("The spread would be about constant for ", power_text(info$response, x$rounded), ".")
+    })
+    say(info$causes)
+  })
+}
+
+#' @rdname spread_level
+#' @export
+plot.regdiag_spread_level <- function(x, label = 3, ...) {
+  info <- check_intact(x)
+  label <- check_count(label, "label")
+  if (nrow(x) == 0) {
+    abort_no_rows()
+  }
+  defaults <- list(xlab = "Fitted value", ylab = "Absolute studentized residual", log = "xy")
+  style <- open_panel(finite_range(info$fitted), finite_range(info$spread), defaults, list(...))
+  draw_points(info$fitted, info$spread, style)
+  ends <- log(finite_range(info$fitted))
+  along <- seq(ends[1], ends[2], length.out = 100)
+  draw_curve(exp(along), exp(info$intercept + x$slope[1] * along), colours$line)
+  rows <- largest(info$spread, label)
+  draw_labels(info$fitted, info$spread, rows, info$cases[rows])
+  draw_caption(
+    paste0("Slope ", format_number(x$slope[1], 2), ", power ", format_number(x$power[1], 2))
+  )
+  invisible(x)
+}

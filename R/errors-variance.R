@@ -1,0 +1,237 @@
+#' Tests of constant variance
+#'
+#' Whether the spread of the errors depends on the fitted values, or on other variables. If
+#' it does, the coefficients are still unbiased but their standard errors are wrong:
+#' [robust_se()] shows by how much. If it grows with the fitted values, [box_cox()] or
+#' [spread_level()] may find a scale on which it is constant.
+#'
+#' All but Levene's regress a function of the Pearson residuals \eqn{e} on the variables:
+#'
+#' | `method` | Statistic | Same as |
+#' | --- | --- | --- |
+#' | `"koenker"` | \eqn{nR^2} for \eqn{e^2} | `lmtest::bptest()` with `by = ~ .` |
+#' | `"breusch-pagan"` | half the explained squares of \eqn{e^2/\hat\sigma^2} | `car::ncvTest()` |
+#' | `"white"` | Koenker's, with all squares and products | |
+#' | `"levene"` | F for distances from the group's median | `car::leveneTest()` |
+#' | `"ranks"` | F for normal scores of absolute `rstudent` | |
+#'
+#' Those two packages differ in both the statistic and the default variables. Breusch and
+#' Pagan's score test, which is also Cook and Weisberg's, takes long tails for unequal
+#' variance; Koenker's does not. Darlington and Hayes' rank test also resists outliers. It has
+#' a second row that adds the squares, for a spread that is least, or greatest, in the middle.
+#' For Levene's test several variables are crossed, and a numeric one with more than 20
+#' values is cut at its quartiles.
+#'
+#' In a weighted fit the question is whether the weights are right. A bend in the mean or a
+#' gross outlier also sets these tests off, so look at [residual_trend()] first.
+#'
+#' @section Generalized linear models:
+#' The question is then whether the family's variance function has the right shape. Koenker's
+#' and White's tests apply, to \eqn{e^2 - \phi (y - \mu) V'(\mu) / V(\mu)}, which allows for
+#' the skewness of the response. Whether the variance has the right size is for
+#' [dispersion_test()]. That of a 0/1 response cannot be wrong unless its mean is.
+#'
+#' @inheritParams hat_values
+#' @param method One or more of `"koenker"`, `"breusch-pagan"`, `"white"`, `"levene"` and
+#'   `"ranks"`.
+#' @param by What the variance may depend on. By default the fitted values; `~ .` for all the
+#'   model's columns; or any other one-sided formula or a vector, matched to the fit as in
+#'   [group_influence()].
+#' @param data A data frame that holds the variables in `by`.
+#' @return A data frame with a row for each test: `test`, `statistic`, `df`, `df.residual`
+#'   (`NA` for a chi-square) and `p.value`. `plot()` draws the spread of the residuals in bins
+#'   of the fitted values, or of the variable in `by` if there is just one.
+#' @family errors
+#' @export
+#' @examples
+#' fit <- lm(dist ~ speed, cars)
+#' variance_test(fit, c("koenker", "breusch-pagan", "ranks"))
+#' plot(variance_test(fit))
+#'
+#' variance_test(lm(count ~ spray, InsectSprays), "levene", by = ~spray)
+variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
+  model <- read_fit(fit)
+  method <- check_choices(
+    method, c("koenker", "breusch-pagan", "white", "levene", "ranks"), "method"
+  )
+  check_error_left(model, "A test of constant variance")
+  distribution <- model$distribution()
+  check_variance_family(model, distribution, method)
+  regressors <- variance_regressors(model, by, data)
+  squares <- if (distribution$kind == "gaussian") {
+    (model$pearson / sqrt(model$dispersion))^2
+  } else {
+    corrected_squares(distribution, model$dispersion) / model$dispersion
+  }
+  rows <- do.call(rbind, lapply(method, function(method) {
+    switch(method,
+      levene = levene_test(model, regressors$variables()),
+      ranks = rank_tests(model, regressors),
+      squares_test(model, regressors, squares, method)
+    )
+  }))
+  new_result(
+    as.list(rows), "variance_test", model,
+    against = regressors$name, is_weighted = !is.null(model$root_weights),
+    bins = spread_bins(regressors$axis, squares)
+  )
+}
+
+check_variance_family <- function(model, distribution, method) {
+  if (model$is_binary) {
+    abort(
+      "The variance of a 0/1 response follows from its mean, so it cannot be tested apart. ",
+      "Check the mean with residual_trend()."
+    )
+  }
+  normal <- setdiff(method, c("koenker", "white"))
+  if (distribution$kind != "gaussian" && length(normal) > 0) {
+    abort(
+      "Method ", enumerate(paste0("\"", normal, "\"")), " needs errors of one shape, which a GLM ",
+      "of family ", distribution$family, " does not have. Use \"koenker\" or \"white\"."
+    )
+  }
+}
+
+# What the variance is tested against: its `name`; `variables()`; `columns(expansion)` for
+# the kernel; and an `axis` to plot by.
+variance_regressors <- function(model, by, data) {
+  fitted <- list(x = tidy_fitted(model), label = "Fitted value")
+  if (is.null(by)) {
+    values <- function(...) list(fitted$x)
+    return(list(name = "the fitted values", variables = values, columns = values, axis = fitted))
+  }
+  if (inherits(by, "formula") && length(by) == 2 && identical(by[[2]], quote(.))) {
+    slopes <- setdiff(seq_len(model$rank), 1[model$has_intercept])
+    return(list(
+      name = "the model's columns", axis = fitted,
+      variables = function() lapply(predictor_variables(model), model_variable, model = model),
+      # The orthogonal basis spans the same products, but not the same squares.
+      columns = function(expansion) {
+        if (expansion == "squares") triangle(model, slopes) else diag(model$rank)[, slopes]
+      }
+    ))
+  }
+  variables <- outside_variables(model, by, data, "by", allows_matrix = TRUE)
+  variables <- Map(as_regressor, variables, names(variables))
+  is_single <- length(variables) == 1 && !is.matrix(variables[[1]])
+  list(
+    name = if (inherits(by, "formula")) deparse1(by[[2]]) else "`by`",
+    variables = function() variables, columns = function(...) formula_columns(by, variables),
+    axis = if (is_single) list(x = variables[[1]], label = names(variables)) else fitted
+  )
+}
+
+formula_columns <- function(by, variables) {
+  is_flat <- vapply(variables, nlevels, 0L) == 1
+  variables[is_flat] <- lapply(variables[is_flat], as.double)
+  terms <- stats::terms(if (inherits(by, "formula")) by else ~by)
+  rows <- .set_row_names(NROW(variables[[1]]))
+  frame <- structure(variables, class = "data.frame", row.names = rows, terms = terms)
+  x <- `dimnames<-`(stats::model.matrix(terms, frame), NULL)
+  lapply(which(attr(x, "assign") > 0), function(j) x[, j])
+}
+
+auxiliary_fit <- function(model, regressors, response, expansion) {
+  columns <- regressors$columns(expansion)
+  count <- if (is.list(columns)) length(columns) else length(columns) / model$rank
+  if (expansion == "products" && count > 50) {
+    abort(
+      "White's test takes the products of at most 50 columns, but there are ", count, ". ",
+      "Leave `by` at the fitted values, or name fewer variables."
+    )
+  }
+  fit <- run_kernel(rust_auxiliary, model, response, columns, expansion)
+  check_variance_df(fit$rank, fit$cases, regressors$name)
+  # Squares that are all alike leave only rounding error to explain.
+  if (fit$total <= 1e-20 * fit$cases) {
+    fit[c("explained", "total")] <- list(0, 1)
+  }
+  fit
+}
+
+check_variance_df <- function(df, cases, name) {
+  if (df == 0) {
+    abort(
+      "A test of constant variance needs something that varies, but there is no variation in ",
+      name, ". Give another variable as `by`."
+    )
+  }
+  if (df >= cases - 1) {
+    abort(
+      "The test would need ", format_count(df + 1), " coefficients for ", count_of(cases, "case"),
+      ". Name fewer variables in `by`, or use another `method`."
+    )
+  }
+}
+
+test_row <- function(test, statistic, df, df_residual = NA_real_) {
+  p_value <- if (is.na(df_residual)) {
+    stats::pchisq(statistic, df, lower.tail = FALSE)
+  } else {
+    stats::pf(statistic, df, df_residual, lower.tail = FALSE)
+  }
+  data.frame(test, statistic, df = as.double(df), df.residual = df_residual, p.value = p_value)
+}
+
+f_test_row <- function(test, fit) {
+  left <- fit$cases - fit$rank - 1
+  test_row(
+    test, (fit$explained / fit$rank) / (max(fit$total - fit$explained, 0) / left), fit$rank, left
+  )
+}
+
+squares_test <- function(model, regressors, squares, method) {
+  fit <- auxiliary_fit(model, regressors, squares, if (method == "white") "products" else "none")
+  if (method == "breusch-pagan") {
+    name <- "Breusch-Pagan (not studentized)"
+    return(test_row(name, fit$explained / (2 * mean(squares)^2), fit$rank))
+  }
+  name <- c(koenker = "Koenker (studentized Breusch-Pagan)", white = "White (squares and products)")
+  test_row(name[[method]], fit$cases * fit$explained / fit$total, fit$rank)
+}
+
+rank_tests <- function(model, regressors) {
+  answer <- case_measures(model, "rstudent")
+  sizes <- replace(signif(abs(answer$columns$rstudent), 10), answer$no_error_left, Inf)
+  sizes[answer$hat_one] <- NA
+  # `rank()` is several times slower.
+  order <- order(sizes, na.last = NA, method = "radix")
+  ties <- rle(sizes[order])$lengths
+  sizes[order] <- rep(stats::qnorm((cumsum(ties) - (ties - 1) / 2) / (length(order) + 1)), ties)
+  rbind(
+    f_test_row("Darlington-Hayes ranks", auxiliary_fit(model, regressors, sizes, "none")),
+    f_test_row(
+      "Darlington-Hayes ranks, squares", auxiliary_fit(model, regressors, sizes, "squares")
+    )
+  )
+}
+
+levene_test <- function(model, variables) {
+  in_groups <- function(values) {
+    if (is.matrix(values)) {
+      values <- values[, 1]
+    }
+    is_few <- is.factor(values) || length(unique(values)) <= min(20, model$n / 3)
+    if (is_few) values else equal_bins(values, 4)
+  }
+  codes <- if (length(variables) > 0) cross_groups(lapply(variables, in_groups))$codes else 1L
+  sizes <- tabulate(codes)
+  check_variance_df(length(sizes) - 1, model$n, "the groups")
+  if (max(sizes) < 3) {
+    abort(
+      "Levene's test needs groups of at least 3 cases, but the largest has ", max(sizes), ". ",
+      "Name fewer variables in `by`, or use another `method`."
+    )
+  }
+  residuals <- model$pearson / sqrt(model$dispersion)
+  sorted <- residuals[order(codes, residuals, method = "radix")]
+  middle <- cumsum(sizes) - (sizes - 1) / 2
+  distances <- abs(residuals - ((sorted[floor(middle)] + sorted[ceiling(middle)]) / 2)[codes])
+  centred <- distances - mean(distances)
+  is_alike <- sum(centred^2) <= 1e-20 * model$n
+  f_test_row("Levene (median-centred)", list(
+    cases = model$n, rank = length(sizes) - 1, total = if (is_alike) 1 else sum(centred^2),
+    explained = if (is_alike) 0 else sum(rowsum(centred, codes)^2 / sizes)
+  ))
+}

@@ -1,0 +1,98 @@
+# The distribution that a fit assumes for its response, on the used rows.
+#
+#   kind       "gaussian", "binomial", "poisson", "negative binomial", "gamma",
+#              "inverse gaussian" or "other"; a quasi family has that of its variance
+#   family     the family's own name
+#   is_count   whether `y * size` counts something
+#   is_known   whether there is a whole distribution, and not only a mean and a variance
+#   y, mu, eta, prior
+#   size       what the variance is divided by. It is the prior weight, unless that
+#              stands for a number of identical cases.
+#   variance, link, theta, theta_error
+
+gaussian_distribution <- list(
+  kind = "gaussian", family = "gaussian", is_count = FALSE, is_known = TRUE
+)
+
+distribution_of <- function(fit, model, data) {
+  family <- fit[["family"]]
+  kind <- family_kind(family)
+  is_quasi <- startsWith(family$family, "quasi") || kind == "other"
+  is_count <- kind %in% c("binomial", "poisson", "negative binomial")
+  size <- if (is_count && !is_quasi) count_size(model, kind, data) else data$prior
+  has_counts <- function() are_whole(data$y * size) && (kind != "binomial" || are_whole(size))
+  c(data, list(
+    kind = kind, family = family$family, is_count = is_count, size = size,
+    is_known = !is_quasi && (!is_count || has_counts()),
+    eta = on_used_rows(model, fit[["linear.predictors"]]),
+    variance = family$variance, link = family$linkfun,
+    theta = if (kind == "negative binomial") 1 / (family$variance(1) - 1) else Inf,
+    theta_error = fit[["SE.theta"]] %||% 0
+  ))
+}
+
+family_kind <- function(family) {
+  name <- tolower(family$family)
+  if (name == "quasi") {
+    name <- family$varfun %||% name
+  }
+  kinds <- c(
+    gaussian = "gaussian", binomial = "binomial", quasibinomial = "binomial",
+    "mu(1-mu)" = "binomial", poisson = "poisson", quasipoisson = "poisson", mu = "poisson",
+    gamma = "gamma", inverse.gaussian = "inverse gaussian"
+  )
+  if (startsWith(name, "negative binomial")) {
+    return("negative binomial")
+  }
+  if (name %in% names(kinds)) kinds[[name]] else "other"
+}
+
+are_whole <- function(values) {
+  all(abs(values - round(values)) <= 1e-9 * (1 + abs(values)))
+}
+
+# Weights on a rate or a proportion are its exposure or its trials. Weights on a whole
+# count, or on 0s and 1s, can only be frequencies.
+count_size <- function(model, kind, data) {
+  response <- .subset2(model$frame, 1)
+  if (kind == "binomial" && NCOL(response) == 2) {
+    return(on_used_rows(model, rowSums(response)))
+  }
+  if (are_whole(data$y)) rep(1, model$n) else data$prior
+}
+
+# A linear model's response on the used rows.
+linear_response <- function(model, residuals) {
+  if (!is.null(model$frame)) {
+    return(on_used_rows(model, model$frame[[1]]))
+  }
+  fitted <- on_used_rows(model, model$fitted)
+  y <- fitted + on_used_rows(model, residuals)
+  replace(y, abs(y) <= 8 * .Machine$double.eps * abs(fitted), 0)
+}
+
+# Squared Pearson residuals less their regression on the residual itself. Unlike the plain
+# squares they do not feel errors in the fitted means, and vary about equally at any mean.
+corrected_squares <- function(distribution, dispersion) {
+  mu <- distribution$mu
+  residuals <- distribution$y - mu
+  (distribution$size * residuals - dispersion * variance_slope(distribution)) *
+    residuals / distribution$variance(mu)
+}
+
+# A central difference is exact for the quadratic variances, so the step can be long.
+variance_slope <- function(distribution) {
+  mu <- distribution$mu
+  step <- 1e-4 * pmax(abs(mu), 1e-100)
+  (distribution$variance(mu + step) - distribution$variance(mu - step)) / (2 * step)
+}
+
+# For a `method` that is defined only for linear models. `instead` is a sentence.
+check_linear <- function(model, method, instead) {
+  if (!model$is_linear) {
+    abort(
+      method, " is for linear models, but this is a GLM of family ", model$distribution()$family,
+      ". ", instead
+    )
+  }
+}

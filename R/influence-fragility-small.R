@@ -1,0 +1,43 @@
+# Small sets of a GLM's most influential cases, which the greedy search's one-step ranking
+# can miss. Each is tried by a real refit.
+
+# The sets to try, smallest first, as far as their refits are cheap.
+small_sets <- function(model, limit) {
+  work <- model$n * (1 + (model$rank / 20)^2)
+  rows <- if (work <= 40000) largest(case_measures(model, "cooksd")$columns$cooksd, 12)
+  of_size <- function(size, among) {
+    among <- utils::head(rows, among)
+    if (size <= min(limit, length(among))) {
+      utils::combn(length(among), size, function(i) among[i], FALSE)
+    }
+  }
+  c(of_size(1, 12), if (work <= 4000) c(of_size(2, 8), of_size(3, 6)))
+}
+
+# `searches` has the sign's and the significance's for each of `positions` in turn.
+with_small_sets <- function(model, searches, positions, alpha, limit) {
+  size_of <- function(search) if (is.null(search$rows)) Inf else length(search$rows)
+  is_live <- lengths(searches) > 0
+  for (set in small_sets(model, limit)) {
+    open <- which(is_live & vapply(searches, size_of, 0) > length(set))
+    refit <- if (length(open) > 0) refit_without(model, set, already = FALSE)
+    for (i in open) {
+      j <- positions[(i + 1) %/% 2]
+      end <- list(
+        removed = length(set), estimate = model$coefficients[[j]] + refit$changes[j],
+        std_error = refit$std_errors[j], df_residual = refit$df_residual,
+        critical = -stats::qt(alpha / 2, test_df(model, max(refit$df_residual, 1)))
+      )
+      path <- Map(function(values, last) c(values[1], last), searches[[i]][names(end)], end)
+      verdicts <- if (i %% 2 == 1) {
+        path$estimate > 0
+      } else {
+        abs(path$estimate) > path$critical * path$std_error
+      }
+      if (isTRUE(verdicts[1] != verdicts[2] && end$std_error > 0)) {
+        searches[[i]] <- c(list(rows = set), path)
+      }
+    }
+  }
+  searches
+}

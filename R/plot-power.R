@@ -1,0 +1,32 @@
+# The two plots behind an estimated power.
+
+# The residuals `y` against a constructed variable `x`.
+draw_constructed_slope <- function(x, y, cases, defaults, label, settings) {
+  style <- open_panel(finite_range(x), finite_range(y), defaults, settings)
+  draw_points(x, y, style)
+  graphics::abline(h = 0, col = colours$guide)
+  draw_curve(axis_limits("x"), axis_limits("x") * sum(x * y) / sum(x^2), colours$line)
+  # These cases give most to the slope, or take most from it.
+  rows <- largest(x * y, label)
+  draw_labels(x, y, rows, cases[rows])
+}
+
+# The likelihood-ratio `statistic` at `powers`, with the estimate and interval in `result`.
+draw_likelihood <- function(powers, statistic, result, cutoff, name, settings) {
+  defaults <- list(xlab = paste("Power of", name), ylab = "Profile log-likelihood")
+  depth <- 3 * cutoff
+  if (!any(statistic <= depth)) {
+    open_panel(c(-1, 1), c(-1, 0), defaults, settings)
+    return(draw_nothing())
+  }
+  style <- open_panel(range(powers[statistic <= depth]), c(-depth / 2, 0), defaults, settings)
+  ends <- c(result$conf.low, result$conf.high)
+  draw_reference_lines(h = c("95%" = -cutoff / 2), v = ends[is.finite(ends)])
+  graphics::abline(v = result$estimate, lty = 2, col = colours$accent)
+  line <- list(type = "l", lwd = 2, col = colours$line)
+  draw_symbols(powers, -pmax(statistic, 0) / 2, seq_along(powers), style, line)
+  draw_caption(paste0(
+    "Estimate ", format_number(result$estimate), ", interval ",
+    paste(format_number(ends), collapse = " to ")
+  ))
+}

@@ -1,0 +1,81 @@
+//! Cross-products of columns that are made a block at a time, and never stored.
+
+use std::ops::Range;
+
+use faer::{Mat, MatMut};
+
+use crate::basis::Basis;
+use crate::error::Result;
+use crate::linalg::{add_cross_products, add_scaled, column, column_mut, scratch, symmetrize};
+use crate::runtime::{block_rows, ranges, Runtime};
+
+/// A matrix with a row for each case.
+pub struct Generated<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> {
+    pub rows: usize,
+    pub width: usize,
+    /// Roughly the multiply-adds that `fill` spends on one row.
+    pub row_cost: usize,
+    /// Writes the given rows.
+    pub fill: F,
+}
+
+impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
+    /// The sum, of the given `shape`, to which `add` brings each block in turn.
+    fn sum(
+        &self,
+        runtime: &Runtime,
+        shape: [usize; 2],
+        extra_cost: usize,
+        add: impl Fn(Range<usize>, MatMut<'_, f64>, MatMut<'_, f64>) + Sync,
+    ) -> Result<Mat<f64>> {
+        let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
+            let size = block_rows(self.width.max(shape[0])).min(stripe.len());
+            let (mut space, mut sums) = (scratch(size, self.width), Mat::zeros(shape[0], shape[1]));
+            for rows in ranges(stripe, size) {
+                let mut block = space.subrows_mut(0, rows.len());
+                (self.fill)(rows.clone(), block.as_mut());
+                add(rows, block, sums.as_mut());
+            }
+            sums
+        };
+        let mut total = Mat::zeros(shape[0], shape[1]);
+        let cost = self.row_cost + extra_cost + shape[0] * shape[1];
+        runtime.sweep(self.rows, cost, &mut [], work, |sums| total += sums)?;
+        Ok(total)
+    }
+
+    /// ZᵀZ, in one pass.
+    pub fn cross_products(&self, runtime: &Runtime) -> Result<Mat<f64>> {
+        let mut total = self.sum(runtime, [self.width; 2], 0, |_, block, sums| {
+            add_cross_products(sums, block.as_ref());
+        })?;
+        symmetrize(&mut total);
+        Ok(total)
+    }
+
+    /// The cross-products of the columns' residuals on `basis`. The residuals are formed
+    /// in a second pass, since ZᵀZ − ZᵀHZ would cancel where the model fits well.
+    pub fn partial_cross_products(&self, runtime: &Runtime, basis: &Basis) -> Result<Mat<f64>> {
+        let (rank, width) = (basis.rank(), self.width);
+        let along_vectors = self.sum(runtime, [rank, width], 8 * rank, |rows, block, sums| {
+            basis.add_along_vectors(rows, block.as_ref(), sums);
+        })?;
+        let mut heads = Mat::zeros(rank, width);
+        (self.fill)(0..rank, heads.as_mut());
+        let fitted = basis.times(basis.coordinates(&heads, &along_vectors).as_ref());
+        let residuals = Generated {
+            rows: self.rows,
+            width,
+            row_cost: self.row_cost + fitted.row_cost(),
+            fill: |rows: Range<usize>, mut block: MatMut<'_, f64>| {
+                (self.fill)(rows.clone(), block.as_mut());
+                let mut taken = scratch(rows.len(), width);
+                fitted.fill(rows, taken.as_mut());
+                for j in 0..width {
+                    add_scaled(column_mut(&mut block, j), -1.0, column(taken.as_ref(), j));
+                }
+            },
+        };
+        residuals.cross_products(runtime)
+    }
+}

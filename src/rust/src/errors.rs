@@ -1,0 +1,187 @@
+//! Entry points for the diagnostics of the errors.
+
+use extendr_api::prelude::*;
+use regdiag_core::errors::{
+    self as core, Branch, DurbinWatson, Expansion, Inflation, Regressors, Sequence,
+};
+use regdiag_core::influence::Groups;
+use regdiag_core::linalg::{as_matrix, Mat};
+use regdiag_core::remedies::huber_line;
+use regdiag_core::Error as Failure;
+
+use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
+use crate::host::{respond, Host};
+
+fn optional_rows(rows: &Robj) -> Outcome<Option<Vec<usize>>> {
+    let given = (!rows.is_null()).then(|| from_r_indices(integers(rows)?));
+    given.transpose()
+}
+
+// A covariance, and the cases or clusters that leave part of it undefined.
+fn describe(host: &Host, (covariance, alone): (Mat<f64>, Vec<usize>)) -> Outcome<List> {
+    Ok(list!(
+        covariance = host.matrix(&covariance)?,
+        alone = host.rows(&alone)?
+    ))
+}
+
+// `number` is that in the type's name.
+#[extendr]
+fn rust_heteroskedastic(model: List, number: i32, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let model = Fields::new(&model);
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let inflation = match number {
+            4 => Inflation::Adaptive,
+            _ => Inflation::Power((number - 1).max(0)),
+        };
+        describe(
+            host,
+            core::heteroskedastic(runtime, &basis, residuals, inflation)?,
+        )
+    })
+}
+
+#[extendr]
+fn rust_clustered(
+    model: List,
+    codes: Robj,
+    count: usize,
+    is_jackknife: bool,
+    threads: i32,
+) -> List {
+    respond(threads, |host, runtime| {
+        let (model, groups) = (Fields::new(&model), Groups::new(integers(&codes)?, count)?);
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        describe(
+            host,
+            core::clustered(runtime, &basis, residuals, &groups, is_jackknife)?,
+        )
+    })
+}
+
+#[extendr]
+fn rust_newey_west(model: List, order: Robj, lag: usize, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (model, order) = (Fields::new(&model), optional_rows(&order)?);
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let sequence = Sequence::new(order.as_deref(), basis.rows())?;
+        describe(
+            host,
+            core::newey_west(runtime, &basis, residuals, sequence, lag)?,
+        )
+    })
+}
+
+// `lags` are in increasing order. `count` autocorrelations are returned.
+#[extendr]
+fn rust_serial(model: List, order: Robj, lags: &[i32], count: usize, threads: i32) -> List {
+    respond(threads, |_, runtime| {
+        let (model, order) = (Fields::new(&model), optional_rows(&order)?);
+        let basis = model.basis(runtime)?;
+        let sequence = Sequence::new(order.as_deref(), model.doubles("working")?.len())?;
+        let series = sequence.arrange(model.doubles("working")?)?;
+        let test =
+            |&lag: &i32| core::durbin_watson(runtime, &basis, sequence, &series, lag as usize);
+        let tests = lags.iter().map(test).collect::<Outcome<Vec<_>>>()?;
+        let column = |field: fn(&DurbinWatson) -> f64| tests.iter().map(field).collect_robj();
+        let longest = *lags.last().ok_or(Failure::Mismatch)? as usize;
+        Ok(list!(
+            statistic = column(|test| test.statistic),
+            mean = column(|test| test.mean),
+            variance = column(|test| test.variance),
+            joint = core::breusch_godfrey(runtime, &basis, sequence, &series, longest)?,
+            autocorrelations = core::autocorrelations(runtime, &series, count)?
+        ))
+    })
+}
+
+// `regressors` is a list of columns, or the coordinates of some in the model's basis.
+#[extendr]
+fn rust_auxiliary(
+    model: List,
+    response: Robj,
+    regressors: Robj,
+    expansion: &str,
+    threads: i32,
+) -> List {
+    respond(threads, |_, runtime| {
+        let model = Fields::new(&model);
+        let columns: Option<Vec<Robj>> = regressors.as_list().map(|list| list.values().collect());
+        let regressors = match &columns {
+            Some(columns) => {
+                Regressors::Columns(columns.iter().map(doubles).collect::<Outcome<_>>()?)
+            }
+            None => {
+                let coordinates = as_matrix(doubles(&regressors)?, model.count("rank")?)?;
+                Regressors::Model(
+                    model.basis(runtime)?.times(coordinates),
+                    model.root_weights()?,
+                )
+            }
+        };
+        let expansion = match expansion {
+            "squares" => Expansion::Squares,
+            "products" => Expansion::Products,
+            _ => Expansion::None,
+        };
+        let fit = core::auxiliary_regression(runtime, doubles(&response)?, &regressors, expansion)?;
+        Ok(list!(
+            cases = fit.cases as f64,
+            rank = fit.rank as f64,
+            explained = fit.explained,
+            total = fit.total
+        ))
+    })
+}
+
+#[extendr]
+fn rust_envelope(
+    samples: Robj,
+    size: usize,
+    level: f64,
+    is_simultaneous: bool,
+    threads: i32,
+) -> List {
+    respond(threads, |host, runtime| {
+        let limits = core::envelope(runtime, doubles(&samples)?, size, level, is_simultaneous)?;
+        let side = |side: usize| host.doubles(limits.iter().map(|ends| ends[side]));
+        Ok(list!(lower = side(0)?, upper = side(1)?))
+    })
+}
+
+#[extendr]
+fn rust_power_series(model: List, logs: List, centres: &[f64], terms: usize, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (model, logs) = (Fields::new(&model), logs.values().collect::<Vec<_>>());
+        let branch = |(logs, &centre)| doubles(logs).map(|logs| Branch { logs, centre });
+        let branches = (logs.iter().zip(centres).map(branch)).collect::<Outcome<Vec<_>>>()?;
+        let (basis, root_weights) = (model.basis(runtime)?, model.root_weights()?);
+        host.matrix(&core::power_series(
+            runtime,
+            &basis,
+            root_weights,
+            &branches,
+            terms,
+        )?)
+    })
+}
+
+#[extendr]
+fn rust_huber_line(x: Robj, y: Robj, threads: i32) -> List {
+    respond(threads, |_, runtime| {
+        huber_line(runtime, doubles(&x)?, doubles(&y)?).map(Vec::from)
+    })
+}
+
+extendr_module! {
+    mod errors;
+    fn rust_auxiliary;
+    fn rust_clustered;
+    fn rust_envelope;
+    fn rust_heteroskedastic;
+    fn rust_huber_line;
+    fn rust_newey_west;
+    fn rust_power_series;
+    fn rust_serial;
+}

@@ -1,0 +1,185 @@
+# Checks of the diagnostics of the errors, by plain regressions and by other packages. Each
+# takes a result and a `cell` of the awkward grid.
+
+# A fit's last least-squares step: an orthonormal basis `q`, `r`, and the weighted residuals.
+last_step <- function(fit) {
+  design <- design_of(fit)
+  decomposition <- qr(design$x * sqrt(design$weights), tol = 0)
+  list(
+    q = qr.Q(decomposition), r = qr.R(decomposition), design = design,
+    residuals = unname(fit$residuals[design$used]) * sqrt(design$weights),
+    fitted = unname(fit$fitted.values[design$used])
+  )
+}
+
+used_rows_of <- function(result, cell) {
+  as.data.frame(result)[result$case %in% design_of(cell$whole)$cases, ]
+}
+
+# The probability of a response below each case's own, and of one at most that.
+probability_range <- function(fit) {
+  design <- design_of(fit)
+  mu <- unname(fit$fitted.values[design$used])
+  y <- unname(design$y)
+  size <- if (all(y == round(y))) 1 else design$prior
+  dispersion <- summary(fit)$dispersion
+  inverse_gaussian <- function(y, mu) {
+    density <- function(y) {
+      exp(-(y - mu)^2 / (2 * dispersion * mu^2 * y)) / sqrt(2 * pi * dispersion * y^3)
+    }
+    stats::integrate(density, 0, y, rel.tol = 1e-11)$value
+  }
+  at_most <- function(less) {
+    switch(sub("[(].*", "", design$family$family),
+      poisson = stats::ppois(y - less, mu),
+      binomial = stats::pbinom(round(y * size) - less, size, mu),
+      "Negative Binomial" = stats::pnbinom(y - less, fit$theta, mu = mu),
+      Gamma = stats::pgamma(y, 1 / dispersion, scale = mu * dispersion),
+      inverse.gaussian = mapply(inverse_gaussian, y, mu)
+    )
+  }
+  cbind(at_most(1), at_most(0))
+}
+
+expect_residual_qq <- function(result, cell) {
+  design <- design_of(cell$whole)
+  table <- used_rows_of(result, cell)
+  known <- table[order(table$observed, na.last = NA), ]
+  if (startsWith(design$family$family, "quasi")) {
+    expect_close(table$observed, abs(reference_case_influence(cell$whole)$rstudent))
+    return(testthat::expect_true(all(is.na(table$upper), diff(known$theoretical) > 0)))
+  }
+  if (design$is_linear) {
+    expected <- reference_case_influence(cell$whole, cell$rows)
+    actual <- table$observed[match(expected$case, table$case)]
+    expect_close(actual, expected$rstudent, cell$tolerance %||% 1e-8, 1e-3)
+  } else {
+    range <- probability_range(cell$whole)
+    p <- stats::pnorm(table$observed)
+    testthat::expect_true(all(p >= range[, 1] - 1e-8, p <= range[, 2] + 1e-8))
+  }
+  df <- if (design$is_linear) cell$whole$df.residual - 1 else Inf
+  expect_close(known$theoretical, stats::qt(stats::ppoints(nrow(known)), df))
+  testthat::expect_true(all(known$lower < known$upper, diff(known$lower) >= 0))
+}
+
+expect_residual_trend <- function(result, cell) {
+  table <- used_rows_of(result, cell)
+  design <- design_of(cell$whole)
+  pearson <- unname(stats::residuals(cell$whole, "pearson")[design$cases])
+  for (panel in split(table, table$term)) {
+    expect_close(panel$residual, pearson)
+    own <- cell$whole$model[[panel$term[1]]]
+    if (!is.null(own) && is.numeric(own) && NCOL(own) == 1) {
+      expect_close(panel$x, as.double(unclass(own))[design$used])
+    }
+    if (anyNA(panel$x)) {
+      expect_close(panel$spread, stats::ave(pearson, panel$level, FUN = stats::sd))
+    } else if (!design$is_linear) {
+      expect_close(panel$smooth[order(panel$x)], stats::lowess(panel$x, pearson, 0.5, 0, 0)$y, 1e-6)
+    }
+  }
+}
+
+expect_variance_test <- function(result, cell) {
+  step <- last_step(cell$whole)
+  family <- step$design$family
+  residuals <- step$design$y - step$fitted
+  squares <- step$residuals^2
+  if (!step$design$is_linear) {
+    slope <- Im(family$variance(step$fitted + 1e-20i)) * 1e20
+    is_counted <- step$design$is_fixed && all(step$design$y == round(step$design$y))
+    size <- if (is_counted) 1 else step$design$prior
+    dispersion <- summary(cell$whole)$dispersion
+    squares <- (size * residuals^2 - dispersion * slope * residuals) / family$variance(step$fitted)
+  }
+  expected <- length(squares) * stats::cor(squares, step$fitted)^2
+  expect_close(result$statistic, expected, cell$tolerance %||% 1e-8, floor = 1)
+}
+
+expect_spread_level <- function(result, cell) {
+  testthat::skip_if_not_installed("MASS")
+  fitted <- last_step(cell$whole)$fitted
+  spread <- abs(used_rows_of(quietly(case_influence(cell$whole)), cell)$rstudent)
+  line <- MASS::rlm(log(spread) ~ log(abs(fitted)), subset = fitted > 0, acc = 1e-12, maxit = 500)
+  expect_close(result$slope, stats::coef(line)[[2]], 1e-6)
+}
+
+# HC3 is the sum of squares of the changes from deleting each case.
+expect_robust_se <- function(result, cell) {
+  step <- last_step(cell$whole)
+  changes <- if (step$design$is_linear && !isTRUE(cell$is_large)) {
+    reference_deletions(cell$whole)$change
+  } else {
+    t(backsolve(step$r, t(step$q * step$residuals / (1 - rowSums(step$q^2)))))
+  }
+  expected <- sqrt(colSums(changes^2, na.rm = TRUE))
+  expected[result$term == "galone"] <- NA
+  expect_close(result$std.error / expected, 1 + 0 * expected, cell$tolerance %||% 1e-8)
+  covariance <- quietly(robust_vcov(cell$fit))
+  testthat::expect_identical(sqrt(diag(covariance)), stats::setNames(result$std.error, result$term))
+}
+
+expect_autocorrelation_test <- function(result, cell) {
+  testthat::skip_if_not_installed("lmtest")
+  step <- last_step(cell$whole)
+  tolerance <- cell$tolerance %||% 1e-8
+  plain <- stats::lm(step$residuals ~ 0 + step$q)
+  peer <- lmtest::dwtest(plain, alternative = "two.sided", iterations = 100)
+  expect_close(result$statistic, peer$statistic, tolerance)
+  # Past a hundred cases lmtest has only the normal approximation.
+  expect_close(result$p.value, peer$p.value, if (isTRUE(cell$is_large)) 1e-3 else tolerance, 1)
+  expect_close(result$bg.statistic, lmtest::bgtest(plain)$statistic, tolerance, 1)
+}
+
+# Twice the log-likelihood of a power, from a real refit with an intercept.
+box_cox_profile <- function(fit, transform = function(y, power) (y^power - 1) / power) {
+  design <- design_of(fit)
+  root <- sqrt(design$weights)
+  decomposition <- qr(cbind(design$x, 1) * root, tol = 1e-11)
+  y <- as.double(design$y)
+  step <- 1e-20i
+  function(power) {
+    slopes <- Im(transform(y + step, power)) / Im(step)
+    2 * sum(log(slopes)) -
+      length(y) * log(sum(qr.resid(decomposition, transform(y, power) * root)^2))
+  }
+}
+
+expect_box_cox <- function(result, cell, profile = box_cox_profile(cell$whole)) {
+  around <- result$estimate + c(-2, 2) * result$std.error
+  best <- stats::optimize(profile, around, maximum = TRUE, tol = 1e-10)
+  expect_close(result$estimate, best$maximum, 1e-5, floor = 1)
+  falls <- best$objective - vapply(c(result$conf.low, result$conf.high, 1), profile, 0)
+  expect_close(falls, c(rep(stats::qchisq(0.95, 1), 2), result$statistic), 1e-6)
+}
+
+expect_dispersion_test <- function(result, cell) {
+  design <- design_of(cell$whole)
+  is_counted <- design$is_fixed && all(design$y == round(design$y))
+  pearson <- stats::residuals(cell$whole, "pearson")[design$cases]
+  expected <- sum(pearson^2 / if (is_counted) design$prior else 1) / cell$whole$df.residual
+  expect_close(result$ratio[1:2], rep(expected, 2))
+  testthat::expect_true(all(result$p.value >= 0, result$p.value <= 1))
+}
+
+expect_separation <- function(result, cell) {
+  testthat::expect_identical(result$limit, estimable(cell$whole))
+  testthat::expect_identical(summary(result)$type, "none")
+}
+
+# Words that an export's error must hold, if it is not for the family or offset of `fit`.
+family_refusal <- function(name, fit) {
+  design <- design_of(fit)
+  family <- design$family
+  is_count <- grepl("binomial|poisson|^quasi$", family$family, ignore.case = TRUE)
+  is_binary <- is_count && all(design$y %in% 0:1)
+  refusals <- list(
+    box_cox = if (!design$is_linear) "for linear models" else if (any(design$offset != 0)) "offset",
+    spread_level = if (!design$is_linear) "for linear models",
+    variance_test = if (is_binary) "0/1 response",
+    dispersion_test = if (!is_count) "is for counts" else if (is_binary) "0/1 response",
+    separation = if (!is_count) "only to binomial and count"
+  )
+  refusals[[name]]
+}
