@@ -1,16 +1,35 @@
 # Bins of a variable, and means within them.
 
-# Codes for at most `count` bins of about equal size. Equal values stay together. Past
-# 20,000 values the edges come from a sample.
-equal_bins <- function(x, count) {
-  # The golden ratio is out of step with any period in the data.
-  rows <- if (length(x) > 20000) 1 + floor((1:20000 * 0.618033988749895) %% 1 * length(x))
-  sample <- sort(x[rows %||% TRUE])
-  edges <- unique(sample)
+# Up to `count` of the numbers to `n`, in order, and out of step with any period in the data.
+spread_sample <- function(n, count) {
+  if (n <= count) seq_len(n) else sort(1 + floor((seq_len(count) * 0.618033988749895) %% 1 * n))
+}
+
+# The upper ends of all but the last of at most `count` bins of about equal size. Values that
+# differ by rounding error stay together. Past 20,000 values the ends come from a sample.
+bin_edges <- function(x, count) {
+  sample <- sort(x[spread_sample(length(x), 20000)])
+  rounding <- 1e-11 * abs(sample) + 1e-14 * max(abs(sample))
+  edges <- (sample + rounding)[c(diff(sample) > 2 * rounding[-1], TRUE)]
   if (length(edges) > count) {
-    edges <- unique(sample[ceiling(length(sample) * seq_len(count) / count)])
+    wanted <- sample[ceiling(length(sample) * seq_len(count) / count)]
+    edges <- edges[unique(findInterval(wanted, edges, left.open = TRUE) + 1)]
   }
-  findInterval(x, edges[-length(edges)], left.open = TRUE) + 1L
+  edges[-length(edges)]
+}
+
+equal_bins <- function(x, count) {
+  findInterval(x, bin_edges(x, count), left.open = TRUE) + 1L
+}
+
+# For each level of `x`, or each of at most `count` bins of it, if it has cases: its number, its
+# `size`, where it is `at`, and the `mean` of `y` and of its `square`.
+binned_moments <- function(x, y, count) {
+  starts <- if (is.factor(x)) as.double(seq_len(nlevels(x))) else c(-Inf, bin_edges(x, count))
+  sums <- matrix(run_kernel(rust_interval_sums, as.double(x), y, starts), 4)
+  bin <- which(sums[1, ] > 0)
+  means <- lapply(c(at = 2, mean = 3, square = 4), function(i) sums[i, bin] / sums[1, bin])
+  c(list(bin = bin, size = sums[1, bin]), means)
 }
 
 # For each bin that has cases: its number, their mean, and two standard errors of that.

@@ -17,7 +17,9 @@
 #' Atkinson's score test adds the *constructed variable* \eqn{y (\log(y/\tilde y) - 1)} to the
 #' model, with \eqn{\tilde y} the geometric mean. One minus its coefficient is `first.step`, a
 #' first approximation to the power. Its added-variable plot shows whether the evidence comes from
-#' all the cases or from a few.
+#' all the cases or from a few. Since the variable is made from the response, its t statistic
+#' rejects a right model twice as often as it should. So for the p-value it is standardized by the
+#' likelihood's own curvature at power 1.
 #'
 #' @inheritParams hat_values
 #' @param family `"box-cox"` or `"yeo-johnson"`.
@@ -53,7 +55,7 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
   ends <- vapply(c(-1, 1), function(side) {
     profile_end(statistic, best$powers, side * likelihood$limits, std_error)
   }, 0)
-  constructed <- constructed_response(model, y, branches)
+  constructed <- constructed_response(model, y, branches, likelihood$at(1))
   tests <- rbind(power_ratio_tests(likelihood, best, model$n)[-4], constructed$test)
   estimate <- if (best$is_open) NA_real_ else best$powers
   table <- c(
@@ -120,7 +122,7 @@ profile_end <- function(statistic, estimate, limit, std_error) {
 
 # The derivative of the normalised response with respect to its power at 1, and the
 # response itself, as residuals on the model and a constant. Its negative slope is tested.
-constructed_response <- function(model, y, branches) {
+constructed_response <- function(model, y, branches, at_one) {
   mean_log <- sum(vapply(branches, function(branch) branch$sign * sum(branch$logs), 0)) / model$n
   logs <- Reduce(`+`, lapply(branches, `[[`, "logs"))
   derivative <- if (length(branches) == 1) {
@@ -146,11 +148,12 @@ constructed_response <- function(model, y, branches) {
   left <- sum((residuals - slope * x)^2)
   is_defined <- df > 0 && squares > 1e-24 * sum((derivative * roots)^2) && left > 0
   statistic <- if (is_defined) slope * sqrt(squares * df / left) else NA_real_
+  # The variable is made from the response, so its slope varies more than least squares says.
+  information <- (at_one$hessian[[1]] + at_one$gradient^2) / 2 * sum(residuals^2)
+  p_value <- two_sided_p(statistic / sqrt(max(information / squares, 1)), max(df, 1))
   list(
     x = x, y = residuals, slope = slope + 0 * statistic,
-    test = data.frame(
-      test = "Atkinson's score (t), power 1", statistic, df, p.value = two_sided_p(statistic, df)
-    )
+    test = data.frame(test = "Atkinson's score (t), power 1", statistic, df, p.value = p_value)
   )
 }
 

@@ -2,12 +2,12 @@
 
 # The mean of `squares` in bins of an axis, with two standard errors of it under equal variance.
 spread_bins <- function(axis, squares) {
-  x <- axis$x
-  bin <- if (is.factor(x)) as.integer(x) else equal_bins(x, min(ceiling(length(x)^0.4), 30))
-  bins <- bin_means(squares, bin, stats::var(squares))
+  bins <- binned_moments(axis$x, squares, min(ceiling(length(squares)^0.4), 30))
+  overall <- stats::weighted.mean(bins$mean, bins$size)
+  variance <- max(sum(bins$size * (bins$square - overall^2)), 0) / (length(squares) - 1)
   c(bins, list(
-    label = axis$label, levels = levels(x), at = bin_means(as.double(x), bin)$mean,
-    overall = mean(squares)
+    reach = 2 * sqrt(variance / bins$size), label = axis$label, levels = levels(axis$x),
+    overall = overall
   ))
 }
 

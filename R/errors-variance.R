@@ -96,10 +96,12 @@ check_variance_family <- function(model, distribution, method) {
 # What the variance is tested against: its `name`; `variables()`; `columns(expansion)` for
 # the kernel; and an `axis` to plot by.
 variance_regressors <- function(model, by, data) {
-  fitted <- list(x = tidy_fitted(model), label = "Fitted value")
+  fitted <- list(x = on_used_rows(model, model$fitted), label = "Fitted value")
   if (is.null(by)) {
-    values <- function(...) list(fitted$x)
-    return(list(name = "the fitted values", variables = values, columns = values, axis = fitted))
+    return(list(
+      name = "the fitted values", axis = fitted, columns = function(...) list(fitted$x),
+      variables = function() list(tidy_fitted(model))
+    ))
   }
   if (inherits(by, "formula") && length(by) == 2 && identical(by[[2]], quote(.))) {
     slopes <- setdiff(seq_len(model$rank), 1[model$has_intercept])

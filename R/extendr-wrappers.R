@@ -51,6 +51,8 @@ rust_refit_without <- function(model, rows, threads) .Call(wrap__rust_refit_with
 
 rust_bin_sums <- function(bins, values, threads) .Call(wrap__rust_bin_sums, bins, values, threads)
 
+rust_interval_sums <- function(x, y, starts, threads) .Call(wrap__rust_interval_sums, x, y, starts, threads)
+
 rust_largest <- function(values, count, threads) .Call(wrap__rust_largest, values, count, threads)
 
 rust_range <- function(values, threads) .Call(wrap__rust_range, values, threads)

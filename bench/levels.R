@@ -5,7 +5,7 @@ library(regdiag)
 source("bench/markdown.R")
 options(regdiag.threads = 1)
 share <- as.double(c(commandArgs(trailingOnly = TRUE), 1)[1])
-fits_at <- c("30" = 1000, "300" = 1000, "100000" = 400)
+fits_at <- c("30" = 600, "300" = 400, "100000" = 200)
 
 # One predictor is skewed, and correlated with the other.
 design <- function(n) {

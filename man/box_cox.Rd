@@ -64,7 +64,9 @@ covers -10 to 10. \code{rounded}, and open intervals, are as in \code{\link[=box
 Atkinson's score test adds the \emph{constructed variable} \eqn{y (\log(y/\tilde y) - 1)} to the
 model, with \eqn{\tilde y} the geometric mean. One minus its coefficient is \code{first.step}, a
 first approximation to the power. Its added-variable plot shows whether the evidence comes from
-all the cases or from a few.
+all the cases or from a few. Since the variable is made from the response, its t statistic
+rejects a right model twice as often as it should. So for the p-value it is standardized by the
+likelihood's own curvature at power 1.
 }
 \examples{
 power <- box_cox(lm(Volume ~ log(Height) + log(Girth), trees))

@@ -57,7 +57,8 @@ A value past 1 moves the coefficient by a whole standard error. Values past
 
 For a GLM the change is that of one scoring step, with Pearson residuals, and the
 standard error keeps a dispersion that the family fixes. That is closer to a real
-refit than \code{stats::dfbeta()}, which in R 4.2 uses deviance residuals.
+refit than \code{stats::dfbeta()}, which in R 4.2 uses deviance residuals, and has the wrong
+sign under a falling link such as the Gamma family's default.
 }
 \examples{
 fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)

@@ -65,15 +65,16 @@ Atkinson and Riani's search no case ever leaves, so each has one place in the or
 \eqn{|e_i| / (s \sqrt{1 + h_i})}. It jumps just before the first of a group of outliers
 enters, and falls again as the group takes over the fit. Its envelope, from the order
 statistics of normal errors, is approximate and a little wide. It holds step by step: a
-clean sample often crosses it somewhere.
-So the printout reports a break only where a far stricter envelope
-is crossed. Errors with long tails cross it too, gradually rather than in a jump. The first
-steps often lie below the envelope, which comes from the start and means nothing.
+clean sample often crosses it somewhere. So the printout reports a break only where a far
+stricter envelope is crossed, and then looks again among the cases before it. Errors with
+long tails cross it too, gradually rather than in a jump. The first steps often lie below
+the envelope, which comes from the start and means nothing.
 
 A GLM is refitted at each step, and ordered by deviance residuals. With a 0/1 response
 the cases that fit best are perfectly separated, so the search starts from the whole fit,
 leaves out only half the cases that it gets wrong, and has no envelope. Its estimates
-shrink throughout, even when nothing is wrong.
+shrink throughout, even when nothing is wrong. Small counts have no envelope either: those
+of which a fifth or more have a variance below 4.
 }
 \examples{
 fit <- lm(stack.loss ~ ., stackloss)

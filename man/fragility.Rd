@@ -50,7 +50,8 @@ fit, and ranks the rest again: singly at first, and later in batches. That finds
 sets than one ranking does, as in Broderick, Giordano and Meager's approximate maximum
 influence perturbation. Every reported set is confirmed by an exact refit, so \code{n.removed}
 is an \strong{upper bound}: that many cases suffice, and fewer may. \code{NA} means that no set was
-found, not that none exists.
+found, not that none exists. One step can badly misjudge a GLM's most influential cases, so
+in a fit of modest size these are also refitted singly, and in a small one in twos and threes.
 
 The test is that of \code{summary(fit)}: two-sided, with the usual standard errors. A set after
 which the coefficient has no finite estimate does not count. A \code{MASS::glm.nb()} fit keeps

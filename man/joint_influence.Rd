@@ -29,7 +29,8 @@ joint_influence(fit, cases)
 \item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
 
 \item{cases}{The cases' labels, as in the \code{case} column of a result: their row names in
-your data. Numbers are read as labels, never as positions.}
+your data. Numbers are read as labels, never as positions; but if they are named by
+cases, as those from \code{which()} are, the names are used.}
 }
 \value{
 A data frame with a row for each coefficient that is not aliased: \code{term},

@@ -7,7 +7,7 @@
 \alias{robust_vcov}
 \title{Robust standard errors}
 \usage{
-\method{print}{regdiag_robust_se}(x, n = 12, digits = 3, ...)
+\method{print}{regdiag_robust_se}(x, n = 15, digits = 3, ...)
 
 \method{plot}{regdiag_robust_se}(x, ...)
 

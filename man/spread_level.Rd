@@ -27,7 +27,8 @@ spread_level(fit)
 }
 \value{
 A data frame with one row: the line's \code{slope}, the suggested \code{power}, \code{rounded}, which
-is the nearest half to that, and the number of cases \code{n}.
+is the nearest half to that, \code{anscombe}, and the number of cases \code{n}. Anscombe's power is a
+second opinion from the Breusch-Pagan regression: 1 less half its slope times the mean fit.
 }
 \description{
 Whether the spread of the errors grows with the level of the response, and the power of

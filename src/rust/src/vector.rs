@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use regdiag_core::linalg;
-use regdiag_core::plot::{bin_sums, largest};
+use regdiag_core::plot::{bin_sums, interval_sums, largest};
 
 use crate::convert::{doubles, integers, string_addresses, to_r_indices};
 use crate::host::respond;
@@ -36,6 +36,13 @@ fn rust_bin_sums(bins: Robj, values: Robj, threads: i32) -> List {
     })
 }
 
+#[extendr]
+fn rust_interval_sums(x: Robj, y: Robj, starts: &[f64], threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        host.matrix(&interval_sums(runtime, doubles(&x)?, doubles(&y)?, starts)?)
+    })
+}
+
 // Where each run of one string starts; `NULL` if there are more than `most` runs.
 #[extendr]
 fn rust_run_starts(text: Robj, most: usize, threads: i32) -> List {
@@ -53,6 +60,7 @@ fn rust_run_starts(text: Robj, most: usize, threads: i32) -> List {
 extendr_module! {
     mod vector;
     fn rust_bin_sums;
+    fn rust_interval_sums;
     fn rust_largest;
     fn rust_range;
     fn rust_run_starts;

@@ -1,6 +1,7 @@
 //! Order statistics, without sorting everything.
 
 use crate::error::{ensure_sizes, try_filled, Result};
+use crate::runtime::ranges;
 
 /// The positions of the `count` highest `keys`, highest first and earliest among equals.
 /// NaNs are passed over. One pass.
@@ -64,4 +65,31 @@ pub fn membership(rows: usize, chosen: &[usize]) -> Result<Vec<bool>> {
         is_chosen[row] = true;
     }
     Ok(is_chosen)
+}
+
+/// Increasing values, among which to place many others.
+pub struct Edges(Vec<f64>);
+
+impl Edges {
+    pub fn new(mut edges: Vec<f64>) -> Self {
+        edges.resize(edges.len().next_power_of_two(), f64::INFINITY);
+        Self(edges)
+    }
+
+    /// Calls `visit` with the index of each of `values` and of the last edge that is not
+    /// above it, or else the first. Eight binary searches overlap, and none branches.
+    #[inline(always)]
+    pub fn place_each(&self, values: &[f64], mut visit: impl FnMut(usize, usize)) {
+        for rows in ranges(0..values.len(), 8) {
+            let eight: [f64; 8] =
+                std::array::from_fn(|lane| values[(rows.start + lane).min(rows.end - 1)]);
+            let mut found = [0; 8];
+            for bit in (0..self.0.len().ilog2()).rev() {
+                for (found, value) in found.iter_mut().zip(eight) {
+                    *found |= usize::from(self.0[*found | 1 << bit] <= value) << bit;
+                }
+            }
+            (rows.zip(found)).for_each(|(row, place)| visit(row, place));
+        }
+    }
 }

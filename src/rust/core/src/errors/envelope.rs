@@ -4,18 +4,20 @@ use crate::error::{ensure_sizes, try_collect, Result};
 use crate::order::nth;
 use crate::runtime::{ranges, Runtime};
 
-/// The values that leave `tail` of `sample` at or beyond each end, and its median.
-fn limits(sample: &mut [f64], tail: f64) -> [f64; 3] {
-    let count = sample.len();
+/// The values that leave `tail` of `sample` at or beyond each end, and its median, in order.
+/// Inside each end is the value that takes its place once one of that tail is left out.
+fn limits(sample: &mut [f64], tail: f64) -> [f64; 5] {
+    let (count, half) = (sample.len(), sample.len() / 2);
     let beyond = (((count + 1) as f64 * tail + 1e-9) as usize).clamp(1, count);
-    [beyond - 1, count / 2, count - beyond].map(|position| nth(sample, position))
+    let inner = beyond.min(half);
+    [beyond - 1, inner, half, count - 1 - inner, count - beyond].map(|place| nth(sample, place))
 }
 
 /// The lower and upper limit at each rank, from `samples` of `size` laid end to end.
 ///
 /// A new sample stays within them with probability `level`: at each rank, or else at all
 /// ranks at once. For that, the pointwise 95% limits are stretched about the median until
-/// they hold that share of the samples whole.
+/// they hold that share of the samples whole, each judged by the limits of the others.
 pub fn envelope(
     runtime: &Runtime,
     samples: &[f64],
@@ -44,8 +46,14 @@ pub fn envelope(
     })?;
 
     let reach = |sample: &[f64]| {
-        let share = |(&value, &[low, middle, high]): (&f64, &[f64; 3])| {
-            (value - middle) / (if value < middle { low } else { high } - middle)
+        let share = |(&value, &[low, next_low, middle, next_high, high]): (&f64, &[f64; 5])| {
+            let end = match value < middle {
+                true if value <= low => next_low,
+                true => low,
+                false if value >= high => next_high,
+                false => high,
+            };
+            (value - middle) / (end - middle)
         };
         sample.iter().zip(&ranks).map(share).fold(0.0, f64::max)
     };
@@ -53,10 +61,11 @@ pub fn envelope(
         true => limits(
             &mut sorted.chunks(size).map(reach).collect::<Vec<_>>(),
             1.0 - level,
-        )[2],
+        )[4],
         false => 1.0,
     };
-    let stretched =
-        |&[low, middle, high]: &[f64; 3]| [low, high].map(|end| middle + stretch * (end - middle));
+    let stretched = |&[low, _, middle, _, high]: &[f64; 5]| {
+        [low, high].map(|end| middle + stretch * (end - middle))
+    };
     Ok(ranks.iter().map(stretched).collect())
 }

@@ -4,6 +4,6 @@ mod bins;
 mod density;
 mod select;
 
-pub use bins::bin_sums;
+pub use bins::{bin_sums, interval_sums};
 pub use density::{density, Density, Grid};
 pub use select::{largest, outline};

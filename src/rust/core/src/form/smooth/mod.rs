@@ -12,8 +12,9 @@ use std::ops::Range;
 
 use crate::basis::RootWeights;
 use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::order::Edges;
 use crate::runtime::{ranges, Runtime};
-use sorted::{sorted_points, Edges, Point};
+use sorted::{sorted_points, Point};
 
 /// Up to this many points, every distinct x has its own fit.
 const EXACT_ROWS: usize = 1000;

@@ -1,6 +1,7 @@
 //! Scatterplot points in order of x.
 
 use crate::error::{try_filled, Result};
+use crate::order::Edges;
 use crate::runtime::{ranges, Runtime};
 
 /// Buckets in the first round of the sort. An index must fit in a byte.
@@ -19,33 +20,6 @@ pub(super) struct Point {
 pub(super) fn sample_rows(rows: usize, count: usize) -> impl Iterator<Item = usize> {
     const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
     (0..count).map(move |i| ((i as f64 * GOLDEN_RATIO).fract() * rows as f64) as usize)
-}
-
-/// Increasing values, among which to place many others.
-pub(super) struct Edges(Vec<f64>);
-
-impl Edges {
-    pub fn new(mut edges: Vec<f64>) -> Self {
-        edges.resize(edges.len().next_power_of_two(), f64::INFINITY);
-        Self(edges)
-    }
-
-    /// Calls `visit` with the index of each of `values` and of the last edge that is not
-    /// above it, or else the first. Eight binary searches overlap, and none branches.
-    #[inline(always)]
-    pub fn place_each(&self, values: &[f64], mut visit: impl FnMut(usize, usize)) {
-        for rows in ranges(0..values.len(), 8) {
-            let eight: [f64; 8] =
-                std::array::from_fn(|lane| values[(rows.start + lane).min(rows.end - 1)]);
-            let mut found = [0; 8];
-            for bit in (0..self.0.len().ilog2()).rev() {
-                for (found, value) in found.iter_mut().zip(eight) {
-                    *found |= usize::from(self.0[*found | 1 << bit] <= value) << bit;
-                }
-            }
-            (rows.zip(found)).for_each(|(row, place)| visit(row, place));
-        }
-    }
 }
 
 fn compare_sort(points: &mut [Point]) {
