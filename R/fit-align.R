@@ -13,13 +13,7 @@ as_labels <- function(values) {
 # The used rows that `cases` names. A case that the fit already ignores, for a weight of
 # 0 or a missing value, is known but has no row.
 match_cases <- function(model, cases) {
-  is_labels <- is.character(cases) || is.factor(cases) || is.numeric(cases)
-  if (!is_labels || length(cases) == 0 || anyNA(cases)) {
-    abort_argument("cases", "the row names of one or more cases", cases)
-  }
-  is_named <- is.numeric(cases) && !is.null(names(cases)) &&
-    !anyNA(match_labels(model, names(cases)))
-  labels <- unique(if (is_named) names(cases) else as_labels(cases))
+  labels <- named_labels(model, cases)
   rows <- match_labels(model, labels)
   unknown <- setdiff(labels[is.na(rows)], names(model$na_action))
   if (length(unknown) > 0) {
@@ -39,6 +33,16 @@ match_cases <- function(model, cases) {
     if (all(is.na(rows))) abort(ignored, " Name cases that it uses.") else warn(ignored)
   }
   rows[!is.na(rows)]
+}
+
+# The labels that `cases` holds, or its names if it is what `which()` makes of residuals.
+named_labels <- function(model, cases) {
+  is_labels <- is.character(cases) || is.factor(cases) || is.numeric(cases)
+  if (!is_labels || length(cases) == 0 || anyNA(cases)) {
+    abort_argument("cases", "the row names of one or more cases", cases)
+  }
+  names <- if (is.numeric(cases)) names(cases)
+  unique(if (is.null(names) || anyNA(match_labels(model, names))) as_labels(cases) else names)
 }
 
 # Integers are matched where possible: a million strings cost as much as the fit.
@@ -120,8 +124,9 @@ find_variable <- function(model, call, data, rows, environment, name) {
 }
 
 check_vector <- function(values, name) {
-  is_vector <- is.atomic(values) && !is.complex(values) && !is.raw(values) && NCOL(values) == 1
-  if (is.null(values) || !(is_vector || (is.matrix(values) && is.numeric(values)))) {
+  is_vector <- typeof(values) %in% c("logical", "integer", "double", "character") &&
+    NCOL(values) == 1
+  if (!is_vector && !(is.matrix(values) && is.numeric(values))) {
     abort_not_vector(values, name)
   }
   if (is_vector && !is.null(dim(values))) c(values) else values

@@ -22,22 +22,27 @@ with_small_sets <- function(model, searches, positions, alpha, limit) {
     open <- which(is_live & vapply(searches, size_of, 0) > length(set))
     refit <- if (length(open) > 0) refit_without(model, set, already = FALSE)
     for (i in open) {
-      j <- positions[(i + 1) %/% 2]
-      end <- list(
-        removed = length(set), estimate = model$coefficients[[j]] + refit$changes[j],
-        std_error = refit$std_errors[j], df_residual = refit$df_residual,
-        critical = -stats::qt(alpha / 2, test_df(model, max(refit$df_residual, 1)))
-      )
-      path <- Map(function(values, last) c(values[1], last), searches[[i]][names(end)], end)
-      verdicts <- if (i %% 2 == 1) {
-        path$estimate > 0
-      } else {
-        abs(path$estimate) > path$critical * path$std_error
-      }
-      if (isTRUE(verdicts[1] != verdicts[2] && end$std_error > 0)) {
+      path <- path_to_refit(model, searches[[i]], positions[(i + 1) %/% 2], refit, set, alpha)
+      if (is_overturned(path, is_sign = i %% 2 == 1)) {
         searches[[i]] <- c(list(rows = set), path)
       }
     }
   }
   searches
+}
+
+# The start of a `search` for coefficient `j`, then the `refit` without `set`.
+path_to_refit <- function(model, search, j, refit, set, alpha) {
+  end <- list(
+    removed = length(set), estimate = model$coefficients[[j]] + refit$changes[j],
+    std_error = refit$std_errors[j], df_residual = refit$df_residual,
+    critical = -stats::qt(alpha / 2, test_df(model, max(refit$df_residual, 1)))
+  )
+  Map(function(values, last) c(values[1], last), search[names(end)], end)
+}
+
+is_overturned <- function(path, is_sign) {
+  reach <- path$critical * path$std_error
+  verdicts <- if (is_sign) path$estimate > 0 else abs(path$estimate) > reach
+  isTRUE(verdicts[1] != verdicts[2] && path$std_error[2] > 0)
 }

@@ -7,6 +7,9 @@
 #'   [outlier_test()].
 #' * Cases that act together: [added_variable()], [joint_influence()], [group_influence()],
 #'   [forward_search()], [fragility()].
+#' * The errors: [residual_qq()], [residual_trend()], [variance_test()], [spread_level()],
+#'   [autocorrelation_test()], [robust_se()], [box_cox()], [power_transform()].
+#' * Counts and 0/1 responses: [dispersion_test()], [separation()].
 #' * The form of the model: [component_residual()], [box_tidwell()].
 #'
 #' @section Fits:

@@ -99,9 +99,11 @@ expect_variance_test <- function(result, cell) {
 
 expect_spread_level <- function(result, cell) {
   testthat::skip_if_not_installed("MASS")
-  fitted <- last_step(cell$whole)$fitted
-  spread <- abs(used_rows_of(quietly(case_influence(cell$whole)), cell)$rstudent)
-  line <- MASS::rlm(log(spread) ~ log(abs(fitted)), subset = fitted > 0, acc = 1e-12, maxit = 500)
+  points <- data.frame(
+    level = last_step(cell$whole)$fitted,
+    spread = abs(used_rows_of(quietly(case_influence(cell$whole)), cell)$rstudent)
+  )
+  line <- MASS::rlm(log(spread) ~ log(level), points[points$level > 0, ], acc = 1e-12, maxit = 500)
   expect_close(result$slope, stats::coef(line)[[2]], 1e-6)
 }
 
@@ -122,9 +124,8 @@ expect_robust_se <- function(result, cell) {
 
 expect_autocorrelation_test <- function(result, cell) {
   testthat::skip_if_not_installed("lmtest")
-  step <- last_step(cell$whole)
   tolerance <- cell$tolerance %||% 1e-8
-  plain <- stats::lm(step$residuals ~ 0 + step$q)
+  plain <- stats::lm(residuals ~ 0 + q, last_step(cell$whole)[c("residuals", "q")])
   peer <- lmtest::dwtest(plain, alternative = "two.sided", iterations = 100)
   expect_close(result$statistic, peer$statistic, tolerance)
   # Past a hundred cases lmtest has only the normal approximation.

@@ -1,5 +1,5 @@
 # That right models pass as often as they should, and wrong ones fail. The full study is
-# bench/levels.R.
+# the script levels.R among the benchmarks.
 
 # Each check is the same fit's verdict; their rates must be consistent with 5%.
 expect_level <- function(verdicts, is_exact = TRUE) {

@@ -20,7 +20,7 @@ test_that("a result is plain data that survives saving", {
 
 test_that("a subset prints its own rows in its own order, and still plots", {
   for (result in results) {
-    rows <- rep_len(min(nrow(result), 2):1, 2)
+    rows <- c(min(nrow(result), 2), 1)
     part <- result[rows, ]
     expect_identical(class(part), class(result))
     expect_identical(
