@@ -34,15 +34,15 @@ power_scale <- function(x, power, family = "box-cox", shift = 0) {
   }
   shift <- check_number(shift, "shift")
   values <- as.double(x)
-  from_log <- function(logs, power) if (power == 0) logs else expm1(power * logs) / power
   scaled <- if (family == "box-cox") {
-    from_log(log(shifted_for_power(values, name, family, shift)), power)
+    powers_from_logs(log(shifted_for_power(values, name, family, shift)), power)
   } else if (family == "yeo-johnson") {
     logs <- log1p(abs(values + shift))
-    ifelse(values + shift >= 0, from_log(logs, power), -from_log(logs, 2 - power))
+    ifelse(values + shift >= 0, powers_from_logs(logs, power), -powers_from_logs(logs, 2 - power))
   } else {
     check_proportions(values, name, power, shift)
-    from_log(log(values + shift), power) - from_log(log(1 - values + shift), power)
+    powers_from_logs(log(values + shift), power) -
+      powers_from_logs(log(1 - values + shift), power)
   }
   kept <- intersect(names(attributes(x)), c("names", "dim", "dimnames"))
   `attributes<-`(as.double(scaled), attributes(x)[kept])
@@ -65,4 +65,8 @@ check_proportions <- function(values, name, power, shift) {
       count_of(sum(values %in% 0:1), "value"), ". Try `shift = 0.01`, or a positive folded power."
     )
   }
+}
+
+powers_from_logs <- function(logs, power) {
+  if (power == 0) logs else expm1(power * logs) / power
 }

@@ -43,20 +43,3 @@ plot.regdiag_robust_se <- function(x, ...) {
   draw_caption(info$variant)
   invisible(x)
 }
-
-# A named line from 1 to each ratio, on a log scale that holds at least `xlim`.
-draw_ratio_chart <- function(ratios, names, axis, xlim, settings) {
-  heights <- rev(seq_along(ratios))
-  defaults <- list(xlab = axis, ylab = "", yaxt = "n", log = "x")
-  limits <- log(finite_range(c(ratios, xlim)))
-  limits <- exp(range(limits, -0.6 * limits))
-  style <- open_panel(limits, c(0.5, length(ratios) + 0.5), defaults, settings)
-  draw_reference_lines(v = 1)
-  graphics::segments(1, heights, ratios, lwd = 2, col = colours$line)
-  draw_symbols(ratios, heights, seq_along(ratios), style, list(col = colours$line))
-  names <- paste0(shorten(without_backticks(names), 28), ifelse(is.na(ratios), " (NA)", ""))
-  # Each name goes on the side that its line leaves free.
-  graphics::text(
-    1, heights, names, pos = ifelse(ratios < 1 & !is.na(ratios), 4, 2), cex = label_size
-  )
-}

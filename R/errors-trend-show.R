@@ -48,10 +48,7 @@ plot.regdiag_residual_trend <- function(x, terms = NULL, binned = TRUE, label = 
   binned <- check_flag(binned, "binned") && info$is_binned
   label <- check_count(label, "label")
   rows <- rows_by_term(x, names(info$axes))
-  if (is.character(terms)) {
-    terms[terms %in% setdiff("fitted", names(rows))] <- "(fitted)"
-  }
-  draw_panels(chosen_panels(rows, terms), function(term) {
+  draw_panels(chosen_panels(rows, with_fitted_name(terms, names(rows))), function(term) {
     axis <- info$axes[[term]]
     wanted <- c("residual", "smooth", "spread", "bin", if (is.null(axis$levels)) "x" else "level")
     panel <- lapply(unclass(x)[wanted], `[`, rows[[term]])

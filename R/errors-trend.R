@@ -40,85 +40,13 @@ residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5) {
   model <- read_fit(fit)
   span <- check_share(span, "span")
   check_error_left(model, "A plot of the residuals")
-  chosen <- trend_axes(model, against, data)
+  chosen <- trend_axes(model, against, data, "A plot of the residuals")
   is_binned <- model$distribution()$is_count
   panels <- lapply(chosen$axes, trend_panel, model = model, span = span, is_binned = is_binned)
-  columns <- lapply(stats::setNames(nm = names(panels[[1]])), function(name) {
-    unlist(lapply(panels, `[[`, name), use.names = FALSE)
-  })
   new_result(
-    c(stacked_labels(model, names(panels)), pad_stacked(model, columns)), "residual_trend", model,
-    axes = lapply(chosen$axes, function(axis) {
-      list(label = axis$label, levels = levels(axis$x), time = axis$time)
-    }),
+    stack_panels(model, panels), "residual_trend", model, axes = describe_axes(chosen$axes),
     span = span, is_binned = is_binned, is_binary = model$is_binary, left_out = chosen$left_out,
     is_weighted = !is.null(model$root_weights), dispersion = model$dispersion
-  )
-}
-
-# Cases with the same predictors get the same value, which rounding would otherwise split.
-tidy_fitted <- function(model) {
-  fitted <- on_used_rows(model, model$fitted)
-  if (model$is_linear) clear_rounding(fitted) else fitted
-}
-
-# Each axis has `x`, a factor or a double vector, a `label`, and perhaps a `time` class.
-trend_axes <- function(model, against, data) {
-  is_names <- is.character(against) && is.null(names(against)) && length(against) < model$n
-  if (!is.null(against) && !is_names) {
-    variables <- outside_variables(model, against, data, "against")
-    return(list(axes = Map(outside_axis, variables, names(variables))))
-  }
-  variables <- predictor_variables(model)
-  names <- c("(fitted)", variable_names(model, variables))
-  chosen <- seq_along(names)
-  if (is_names) {
-    chosen <- unique(
-      match_terms(replace(against, against %in% setdiff("fitted", names), names[1]), names)
-    )
-  }
-  aliased <- if (!is_names) which(is_aliased_variable(model, variables)) + 1
-  chosen <- setdiff(chosen, aliased)
-  axes_of <- function(i) {
-    if (i > 1) {
-      return(predictor_axes(model, variables[[i - 1]]))
-    }
-    list("(fitted)" = list(x = tidy_fitted(model), label = "Fitted value"))
-  }
-  axes <- do.call(c, lapply(chosen, axes_of))
-  is_flat <- vapply(axes, function(axis) is_constant(unclass(axis$x)), NA)
-  if (all(is_flat)) {
-    abort(
-      "A plot of the residuals needs a predictor that varies, but the model has none. ",
-      "Give another variable as `against`."
-    )
-  }
-  left_out <- c(
-    sprintf("%s is constant", names(axes)[is_flat]),
-    sprintf("%s %s", names[aliased], aliased_reason)
-  )
-  list(axes = axes[!is_flat], left_out = left_out)
-}
-
-predictor_axes <- function(model, variable) {
-  name <- variable_names(model, variable)
-  values <- model_variable(model, variable)
-  axis <- if (is.factor(values)) {
-    list(x = name_missing_level(values)[, drop = TRUE], label = name)
-  } else {
-    numeric_axis(model, variable, list(values))
-  }
-  if (!is.null(axis)) {
-    return(stats::setNames(list(axis), name))
-  }
-  names <- stats::setNames(nm = paste0(name, "[, ", seq_len(ncol(values)), "]"))
-  Map(function(label, j) list(x = values[, j], label = label), names, seq_along(names))
-}
-
-outside_axis <- function(values, name) {
-  list(
-    x = as_regressor(values, name), label = name,
-    time = if (inherits(values, c("Date", "POSIXct"))) values[0]
   )
 }
 
@@ -140,10 +68,8 @@ trend_panel <- function(axis, model, span, is_binned) {
     }
     bin <- if (is_binned) equal_bins(x, min(ceiling(sqrt(model$n)), 100))
   }
-  list(
-    x = if (is.factor(x)) rep(NA_real_, model$n) else x,
-    level = if (is.factor(x)) as.character(x) else rep(NA_character_, model$n),
+  c(axis_columns(x), list(
     residual = residuals, smooth = centre, spread = spread,
     bin = if (is_binned) bin else rep(NA_integer_, model$n)
-  )
+  ))
 }

@@ -17,6 +17,12 @@ rust_power_series <- function(model, logs, centres, terms, threads) .Call(wrap__
 
 rust_serial <- function(model, order, lags, count, threads) .Call(wrap__rust_serial, model, order, lags, count, threads)
 
+rust_absorb <- function(model, codes, count, are_cells, threads) .Call(wrap__rust_absorb, model, codes, count, are_cells, threads)
+
+rust_extend <- function(model, variables, products, threads) .Call(wrap__rust_extend, model, variables, products, threads)
+
+rust_within <- function(model, codes, count, threads) .Call(wrap__rust_within, model, codes, count, threads)
+
 rust_box_tidwell <- function(model, columns, values, level, threads) .Call(wrap__rust_box_tidwell, model, columns, values, level, threads)
 
 rust_component_residual <- function(model, terms, span, rounds, threads) .Call(wrap__rust_component_residual, model, terms, span, rounds, threads)

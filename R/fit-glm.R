@@ -43,6 +43,8 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
     distribution = function() distribution_of(fit, model, used),
+    response = function() used$y,
+    prior_roots = function() if (!is_constant(used$prior)) sqrt(used$prior),
     likelihood = likelihood_of(family, used, on_used_rows(model, fit[["linear.predictors"]]))
   ))
 }

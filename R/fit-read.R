@@ -17,14 +17,14 @@
 #   can_separate, is_separated  whether fitted values can run to a limit; whether all did
 #   residuals()                 as in `stats`, on the frame's rows
 #   distribution()              what the family assumes: see `distribution_of()`
-#   response(), has_offset      for a linear model only
+#   response(), prior_roots()   on the used rows; the roots are NULL if unweighted
 #   likelihood                  for refits: see `likelihood_of()`; NULL if linear
 # The rows:
-#   cases, fitted               on the frame's rows
+#   cases, fitted, predictor    on the frame's rows; the last is the linear predictor
 #   case_numbers                `cases` as integers, if the data had no other row names
 #   used, na_action             which frame rows are used (NULL: all); the padding
 # The formula:
-#   terms, frame, xlevels, contrasts, assign, has_intercept, title
+#   terms, frame, xlevels, contrasts, assign, has_intercept, has_offset, title
 
 read_fit <- function(fit) {
   UseMethod("read_fit")
@@ -52,6 +52,8 @@ read_decomposition <- function(fit, kind) {
   model <- list(
     cases = names(fit[["residuals"]]) %||% as.character(seq_along(fit[["residuals"]])),
     fitted = fit[["fitted.values"]],
+    predictor = fit[["linear.predictors"]] %||% fit[["fitted.values"]],
+    has_offset = !is.null(fit[["offset"]]),
     used = used,
     na_action = fit[["na.action"]],
     terms = fit[["terms"]],
@@ -139,7 +141,7 @@ with_linear_errors <- function(model, fit) {
     residuals = function() residuals,
     distribution = function() gaussian_distribution,
     response = function() linear_response(model, residuals),
-    has_offset = !is.null(fit[["offset"]]),
+    prior_roots = function() model$root_weights,
     likelihood = NULL
   ))
 }

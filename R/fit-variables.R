@@ -74,7 +74,8 @@ rebuild_factor <- function(model, variable, positions) {
 abort_lost_variable <- function(model, variable) {
   abort(
     "The values of ", variable_names(model, variable), " cannot be recovered ",
-    "from a fit made with `model = FALSE`. Fit it again with `model = TRUE`."
+    "from a fit made with `model = FALSE`. Fit it again with `model = TRUE`.",
+    class = "regdiag_lost"
   )
 }
 
@@ -98,7 +99,7 @@ underlying_variable <- function(model, variable, values) {
   if (!is.call(call) || length(call) < 2) {
     return(NULL)
   }
-  maker <- sub("^(stats|splines)::", "", deparse1(call[[1]]))
+  maker <- called_name(call)
   line <- switch(maker,
     poly = polynomial_line(model, variable, call, NCOL(values)),
     ns = spline_line(call, splines::ns, NCOL(values)),
@@ -108,8 +109,7 @@ underlying_variable <- function(model, variable, values) {
     return(NULL)
   }
   x <- line[[1]] + drop(as.matrix(values) %*% line[-1])
-  arguments <- as.list(attr(model$terms, "variables")[[variable + 1]])[-1]
-  source <- arguments[["x"]] %||% arguments[[match("", names(arguments) %||% "", 1)]]
+  source <- first_argument(variable_call(model, variable))
   list(x = if (line[[1]] == 0) x else clear_rounding(x), label = deparse1(source))
 }
 

@@ -13,28 +13,56 @@
 #' For `poly()`, `ns()` and `bs()` it is the underlying variable. For a product of
 #' numeric predictors it is the product, and for any other term of several numeric
 #' columns the component itself. Factors have a `level` and get boxplots; a numeric
-#' predictor crossed with a factor has both, and a smooth for each level. A main effect
-#' that is also in an interaction shows only its own part of the fit.
+#' predictor crossed with a factor has both, and a smooth for each level.
 #'
 #' The smooth is local linear with tricube weights times the fit's weights. For a
 #' linear model it has three rounds of robustness weights, as [stats::lowess()] has. For
 #' a GLM it has none, because they would discard the rarer outcome. Past 1,000 cases it
 #' is interpolated between fits 1/64 of a window's half-width apart.
 #'
-#' The plot can mislead when predictors are themselves nonlinearly related: a bend in
-#' one may then show in the other's panel.
+#' @section Types:
+#' When predictors are nonlinearly related, a bend in one distorts the others' coefficients,
+#' and so its own plot. The other two types take those coefficients from a model in which the
+#' predictor may bend. `"augmented"` (Mallows) allows it a square. `"ceres"` (Cook) allows for
+#' any relation among the predictors, by adding the expectation of every other column given this
+#' one. Those are estimated by a cubic regression spline with 2 to 10 pieces, where car uses
+#' loess. A GLM's coefficients come from one scoring step. `component` stays the fitted term,
+#' and factors and products are the same for every type.
+#'
+#' @section Interactions:
+#' A predictor in an interaction has no one effect, so its cases are cut into *slices* by its
+#' partners, as in Fox and Weisberg's predictor-effect displays: one for each level of a factor,
+#' and a few of equal size for a number. `effect` is the linear predictor with the partners at
+#' the slice's level or median and the other columns at their means. Each slice has its own
+#' panel and smooth. Partners that would make more than 12 slices, or fewer than 8 cases a
+#' slice, are held at their median or commonest level.
+#'
+#' `by` slices in the same way by any variable. Smooths that tilt differently from slice to
+#' slice show an interaction that the model lacks.
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every term that is not aliased.
 #' @param span The share of the cases in each of the smoother's windows. Larger is
 #'   smoother.
+#' @param type `"linear"`, `"augmented"` or `"ceres"`.
+#' @param by Variables to slice by: their names, a one-sided formula or a vector. Those outside
+#'   the model are matched to it as in [group_influence()].
+#' @param data A data frame that holds the variables for `by` and `original`.
+#' @param slices The number of slices of a numeric variable. By default 3, or 2 each of several.
+#' @param original `TRUE` puts a transformed predictor's `x` on its original scale. Logs, roots,
+#'   odd powers and rescalings are undone; any other needs `data`.
+#' @param band `TRUE` adds the pointwise confidence band of the effect.
+#' @param level The band's confidence level.
 #' @return A data frame with a row for each case within each term: `case`, `term`, `x`,
-#'   `level`, `component`, `partial.residual` and `smooth`. A factor has no `x` or
-#'   `smooth`, and a numeric term no `level`. A case of weight 0 has only `case` and
-#'   `term`.
+#'   `level`, and the term's own `component`, `partial.residual` and `smooth`. Then what the plot
+#'   draws: `slice`, `effect`, `effect.residual` and `effect.smooth`, which for a term without
+#'   slices are `NA` and the same three again; and the band's `conf.low` and `conf.high`. A
+#'   factor has no `x` or smooth, and a numeric term no `level`. A case of weight 0 has only
+#'   `case` and `term`.
 #'
 #'   The printout ranks the terms by `departure`: the root mean square distance between
-#'   smooth and component, over that of the residuals.
+#'   smooth and effect, over that of the residuals. By default the plot leaves out an
+#'   interaction that its predictors' slices show, and draws a term's 12 largest slices.
 #' @family form
 #' @export
 #' @examples
@@ -42,42 +70,84 @@
 #' shapes <- component_residual(fit)
 #' shapes
 #' plot(shapes)
-component_residual <- function(fit, terms = NULL, span = 0.5) {
+#'
+#' plot(component_residual(lm(mpg ~ log(hp) + wt, mtcars), type = "ceres", original = TRUE))
+#' plot(component_residual(lm(mpg ~ wt * factor(am), mtcars), "wt", band = TRUE))
+component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", by = NULL,
+                               data = NULL, slices = NULL, original = FALSE, band = FALSE,
+                               level = 0.95) {
   model <- read_fit(fit)
   span <- check_share(span, "span")
+  type <- check_choice(type, c("linear", "augmented", "ceres"), "type")
+  slices <- if (!is.null(slices)) check_count(slices, "slices", least = 2)
+  original <- check_flag(original, "original")
+  level <- list(check_probability(level, "level"), NULL)[[2 - check_flag(band, "band")]]
   chosen <- select_terms(model, terms)
   positions <- term_positions(model)
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
   kept <- keep_terms(model, chosen, reasons, "A component-plus-residual plot", !is.null(terms))
+  by <- read_slicers(model, by, data)
 
-  panels <- lapply(kept$terms, function(term) term_panel(model, term, positions[[term]]))
+  panels <- lapply(kept$terms, function(term) {
+    with_slices(model, term_panel(model, term, positions[[term]]), term, by, slices)
+  })
+  panels <- with_adjusted_residuals(model, panels, kept$terms, type)
+  columns <- partial_columns(model, panels, kept$terms, span, level)
+  for (i in which(vapply(panels, function(panel) original && isTRUE(panel$is_variable), NA))) {
+    axis <- original_axis(model, term_variables(model, kept$terms[i]), panels[[i]]$x, data)
+    panels[[i]]$is_still_transformed <- is.null(axis)
+    if (!is.null(axis)) {
+      columns$x[(i - 1) * model$n + seq_len(model$n)] <- axis$x
+      panels[[i]]$label <- axis$label
+    }
+  }
+
+  labels <- term_labels(model)[kept$terms]
+  axes <- lapply(panels, function(panel) {
+    list(
+      label = panel$label, levels = levels(panel$level), is_numeric = !is.null(panel$x),
+      time = panel$time, slices = panel$slices$labels, held = panel$slices$held,
+      is_still_transformed = panel$is_still_transformed
+    )
+  })
+  new_result(
+    c(stacked_labels(model, labels), pad_stacked(model, columns)), "component_residual", model,
+    axes = stats::setNames(axes, labels), span = span, left_out = kept$left_out, type = type,
+    response = variable_names(model, 1), is_perfect = model$is_perfect, level = level,
+    is_covered = are_covered(model, kept$terms, panels)
+  )
+}
+
+# The table's columns on the used rows, each term's after the last one's.
+partial_columns <- function(model, panels, terms, span, level) {
   rounds <- if (model$is_linear) 3 else 0
+  smooth_within <- function(x, y, groups) {
+    unsplit(f = groups, lapply(split(seq_along(x), groups), function(rows) {
+      run_kernel(rust_smooth, x[rows], y[rows], model$root_weights[rows], span, rounds)
+    }))
+  }
   columns <- run_kernel(rust_component_residual, model, panels, span, rounds)
   names(columns) <- c("x", "component", "partial.residual", "smooth")
   columns$level <- as.character(rep.int(NA_integer_, length(columns$x))) # made only if read
   for (i in which(!vapply(panels, function(panel) is.null(panel$level), NA))) {
     rows <- (i - 1) * model$n + seq_len(model$n)
-    columns$level[rows] <- as.character(panels[[i]]$level)
-    if (!is.null(panels[[i]]$x)) {
-      partial <- columns$partial.residual[rows]
-      columns$smooth[rows] <- smooth_by_level(model, panels[[i]], partial, span, rounds)
+    panel <- panels[[i]]
+    columns$level[rows] <- as.character(panel$level)
+    if (!is.null(panel$x)) {
+      columns$smooth[rows] <- smooth_within(panel$x, columns$partial.residual[rows], panel$level)
     }
   }
+  columns <- columns[c("x", "level", "component", "partial.residual", "smooth")]
+  with_effects(model, columns, panels, terms, smooth_within, level)
+}
 
-  labels <- term_labels(model)[kept$terms]
-  table <- c(
-    stacked_labels(model, labels),
-    pad_stacked(model, columns[c("x", "level", "component", "partial.residual", "smooth")])
-  )
-  axes <- lapply(panels, function(panel) {
-    list(label = panel$label, levels = levels(panel$level), is_numeric = !is.null(panel$x),
-         time = panel$time)
-  })
-  new_result(
-    table, "component_residual", model,
-    axes = stats::setNames(axes, labels), span = span, left_out = kept$left_out,
-    response = variable_names(model, 1), is_perfect = model$is_perfect
-  )
+# Whether each of `terms` is an interaction that some predictor's slices show.
+are_covered <- function(model, terms, panels) {
+  focal <- unlist(lapply(panels, function(panel) panel$slices$focal))
+  vapply(terms, function(term) {
+    variables <- term_variables(model, term)
+    length(variables) > 1 && any(variables %in% focal)
+  }, NA)
 }
 
 # A term's component on the used rows, as `slope * (values - centre)`, and the `x`,
@@ -98,7 +168,7 @@ term_panel <- function(model, term, positions) {
   }
   label <- without_backticks(term_labels(model)[term])
   centre <- if (model$has_intercept) sum(panel$values) / model$n else 0
-  panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL))
+  panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL, residuals = NULL))
   if (any(is_factor)) {
     factors <- lapply(values[is_factor], name_missing_level)
     panel$level <- interaction(factors, sep = ":", drop = TRUE, lex.order = TRUE)
@@ -106,75 +176,12 @@ term_panel <- function(model, term, positions) {
   if (all(is_factor)) {
     return(panel)
   }
-  axis <- numeric_axis(model, variables[!is_factor], values[!is_factor]) %||%
-    list(x = panel$values - centre, label = paste("Component of", label))
+  axis <- numeric_axis(model, variables[!is_factor], values[!is_factor])
+  panel$is_variable <- length(variables) == 1 && !is.null(axis)
+  axis <- axis %||% list(x = panel$values - centre, label = paste("Component of", label))
   if (any(is_factor)) {
     axis$label <- paste(axis$label, "by", enumerate(variable_names(model, variables[is_factor])))
   }
   panel[names(axis)] <- axis
   panel
-}
-
-# In the table NA means "no level", so a level that is itself NA needs a name.
-name_missing_level <- function(values) {
-  attr(values, "levels")[is.na(levels(values))] <- "<NA>"
-  values
-}
-
-# The one number that stands for a term's numeric variables; NULL if there is none.
-numeric_axis <- function(model, variables, values) {
-  if (length(variables) == 1) {
-    underlying <- underlying_variable(model, variables, values[[1]])
-    if (!is.null(underlying)) {
-      return(underlying)
-    }
-  }
-  if (any(vapply(values, is.matrix, NA))) {
-    return(NULL)
-  }
-  time <- if (length(variables) == 1) model$frame[[variables]]
-  list(
-    x = Reduce(`*`, values),
-    label = paste(variable_names(model, variables), collapse = " * "),
-    time = if (inherits(time, c("Date", "POSIXct"))) unname(time[0])
-  )
-}
-
-smooth_by_level <- function(model, panel, partial, span, rounds) {
-  by_level <- lapply(split(seq_len(model$n), panel$level), function(rows) {
-    run_kernel(rust_smooth, panel$x[rows], partial[rows], model$root_weights[rows], span, rounds)
-  })
-  unsplit(by_level, panel$level)
-}
-
-#' @rdname component_residual
-#' @export
-print.regdiag_component_residual <- function(x, n = 10, digits = 3, ...) {
-  print_result(x, n, digits, function(n, digits) {
-    info <- about(x)
-    print_heading(x, "Component-plus-residual values, largest departure first")
-    size <- function(values) sqrt(mean(values^2, na.rm = TRUE))
-    departure <- vapply(rows_by_term(x, names(info$axes)), function(rows) {
-      size(x$smooth[rows] - x$component[rows]) / size(x$partial.residual[rows] - x$component[rows])
-    }, 0)
-    table <- data.frame(
-      term = without_backticks(names(info$axes)),
-      shown.by = vapply(info$axes, function(axis) {
-        if (axis$is_numeric) axis$label else count_of(length(axis$levels), "level")
-      }, ""),
-      departure = ifelse(is.finite(departure) & !info$is_perfect, departure, NA)
-    )
-    print_table(utils::head(table[order(-table$departure), ], n), digits)
-    if (nrow(table) > n) {
-      say("... and ", count_of(nrow(table) - n, "more term"), ".")
-    }
-    writeLines("")
-    say(
-      "Departure is the typical gap between the fitted component and a ",
-      if (info$is_linear) "robust" else "weighted", " local linear smooth (span ", info$span,
-      "), relative to the ", if (!info$is_linear) "working ", "residuals. plot() shows its shape."
-    )
-    print_left_out(x)
-    print_size(x)
-  })
 }

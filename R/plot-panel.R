@@ -103,10 +103,11 @@ draw_reference_lines <- function(h = NULL, v = NULL) {
 }
 
 # A small line above the panel, made smaller if it would not fit.
-draw_caption <- function(text) {
-  room <- graphics::par("pin")[1] / graphics::strwidth(text, "inches")
-  size <- min(0.75, room) * graphics::par("cex")
-  graphics::mtext(text, side = 3, line = 0.2, adj = 0, cex = size, col = colours$point)
+draw_caption <- function(text, is_heading = FALSE) {
+  font <- 1 + is_heading
+  room <- graphics::par("pin")[1] / graphics::strwidth(text, "inches", font = font)
+  size <- min(if (is_heading) 1 else 0.75, room) * graphics::par("cex")
+  graphics::mtext(text, 3, line = 0.2, adj = 0, cex = size, font = font, col = colours$point)
 }
 
 abort_no_rows <- function() {

@@ -79,11 +79,11 @@ outline_rows <- function(x) {
 }
 
 # Shades between two curves, wherever both are known.
-draw_band <- function(x, lower, upper) {
+draw_band <- function(x, lower, upper, fill = "grey90") {
   known <- which(!is.na(lower + upper))
   graphics::polygon(
     x[c(known, rev(known))], c(lower[known], upper[rev(known)]),
-    col = "grey90", border = NA
+    col = fill, border = NA
   )
   graphics::box()
 }

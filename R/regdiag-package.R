@@ -10,7 +10,9 @@
 #' * The errors: [residual_qq()], [residual_trend()], [variance_test()], [spread_level()],
 #'   [autocorrelation_test()], [robust_se()], [box_cox()], [power_transform()].
 #' * Counts and 0/1 responses: [dispersion_test()], [separation()].
-#' * The form of the model: [component_residual()], [box_tidwell()].
+#' * The form of the model: [component_residual()], [curvature_test()], [lack_of_fit()],
+#'   [box_tidwell()], [marginal_model()], [structural_dimension()].
+#' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].
 #'
 #' @section Fits:
 #' Fits from `lm()`, `aov()`, `glm()` and `MASS::glm.nb()` are accepted, with weights,

@@ -19,7 +19,7 @@ print_heading <- function(x, heading) {
 
 print_table <- function(table, digits) {
   table <- as.data.frame(table)
-  is_text <- vapply(table, is.character, NA) & names(table) != "test"
+  is_text <- vapply(table, is.character, NA) & !names(table) %in% c("test", "with")
   table[is_text] <- lapply(table[is_text], shorten, width = 28)
   print(table, digits = digits, row.names = FALSE)
 }

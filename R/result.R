@@ -66,6 +66,14 @@ stacked_labels <- function(model, terms) {
   )
 }
 
+# The table for named `panels`, each a list of the same columns on the used rows.
+stack_panels <- function(model, panels) {
+  columns <- lapply(stats::setNames(nm = names(panels[[1]])), function(name) {
+    unlist(lapply(panels, `[[`, name), use.names = FALSE)
+  })
+  c(stacked_labels(model, names(panels)), pad_stacked(model, columns))
+}
+
 case_labels <- function(model) {
   labels <- pad_frame(model, model$cases)
   if (inherits(model$na_action, "exclude")) {

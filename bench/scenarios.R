@@ -52,6 +52,14 @@ errors <- list(
   "residual_qq, to PNG" = quote(draw_png(residual_qq(fit)))
 )
 
+form <- list(
+  "CERES, 4 terms, to PNG" = quote(
+    draw_png(component_residual(fit, paste0("x", 1:4), type = "ceres"))
+  ),
+  "curvature_test, 19 terms" = quote(curvature_test(fit)),
+  collinearity = quote(collinearity(fit))
+)
+
 peers <- list(
   "hatvalues()" = quote(hatvalues(fit)),
   "influence.measures()" = quote(influence.measures(fit)),
@@ -89,6 +97,9 @@ scenarios <- list(
   errors = scenario(
     1e6, 20, c(names(peers)[4:6], "fit", "fit"), rounds = 3, calls = errors,
     least_speedup = c(40, 40, 20, 4, 1)
+  ),
+  form = scenario(
+    1e6, 20, rep("fit", 3), rounds = 5, calls = form, least_speedup = 1 / c(2, 0.3, 0.01)
   ),
   wide = scenario(2e5, 100, c(names(peers)[1:3], "fit"), rounds = 3),
   logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),

@@ -88,6 +88,10 @@ plot(powers)
 }
 \seealso{
 Other form: 
-\code{\link{plot.regdiag_component_residual}()}
+\code{\link{curvature_test}()},
+\code{\link{lack_of_fit}()},
+\code{\link{marginal_model}()},
+\code{\link{print.regdiag_component_residual}()},
+\code{\link{summary.regdiag_structural_dimension}()}
 }
 \concept{form}

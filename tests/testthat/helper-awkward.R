@@ -14,9 +14,15 @@ refusing <- function(exports, words) {
   as.list(stats::setNames(rep(words, length(exports)), exports))
 }
 
+need_values <- c(
+  "component_residual", "residual_trend", "marginal_model", "lack_of_fit"
+)
+
 need_error <- c(
   "box_tidwell", "outlier_test", "forward_search", "fragility", "residual_qq", "residual_trend",
-  "variance_test", "spread_level", "robust_se", "autocorrelation_test", "box_cox", "dispersion_test"
+  "variance_test", "spread_level", "robust_se", "autocorrelation_test", "box_cox",
+  "dispersion_test", "curvature_test", "lack_of_fit", "marginal_model", "structural_dimension",
+  "coef_ellipse"
 )
 
 awkward_rows <- function(d) {
@@ -80,11 +86,11 @@ awkward_storage <- function(d) {
     glm_no_y = slim(logistic, y = FALSE, model = FALSE),
     no_model_wide_x = awkward(
       lm(y ~ exp(x^2 / 2), d, model = FALSE), lm(y ~ exp(x^2 / 2), d),
-      refuses = refusing(c("box_tidwell", "component_residual", "residual_trend"), "model = TRUE")
+      refuses = refusing(c("box_tidwell", "curvature_test", need_values), "model = TRUE")
     ),
     no_model_product = awkward(
       lm(y ~ x + z:w, d, model = FALSE), lm(y ~ x + z:w, d),
-      refuses = refusing(c("component_residual", "residual_trend"), "model = TRUE")
+      refuses = refusing(need_values[-4], "model = TRUE")
     )
   )
 }
@@ -154,14 +160,18 @@ awkward_shapes <- function(d) {
   many$g <- factor(rep(1:500, 3))
   no_predictor <- c(
     refusing(c("box_tidwell", "component_residual", "added_variable", "fragility"), "has none"),
-    refusing(c("residual_trend", "variance_test", "spread_level"), "that var")
+    refusing(c("residual_trend", "variance_test", "spread_level", "marginal_model"), "that var"),
+    refusing(c("curvature_test", "structural_dimension", "collinearity"), "has none"),
+    list(condition_indices = "has none", coef_ellipse = "has 1")
   )
   list(
     only_intercept = awkward(lm(y ~ 1, d), refuses = no_predictor),
-    no_intercept = awkward(lm(y ~ 0 + x, d)),
+    no_intercept = awkward(lm(y ~ 0 + x, d), refuses = list(coef_ellipse = "has 1")),
     cell_means = awkward(lm(y ~ 0 + g + x, d)),
     one_predictor = awkward(lm(y ~ x, d)),
-    only_factors = awkward(lm(y ~ g, d), refuses = list(box_tidwell = "g is a factor")),
+    only_factors = awkward(
+      lm(y ~ g, d), refuses = refusing(c("box_tidwell", "curvature_test"), "g is a factor")
+    ),
     many_levels = awkward(lm(y ~ g + log(x + 1), many), rows = c(1, 800), is_large = TRUE),
     one_df = awkward(
       lm(y ~ x + z, d[1:4, ]),
@@ -248,12 +258,12 @@ awkward_scales <- function(d) {
   )
 }
 
-awkward_fits <- function() {
+awkward_fits <- function(d = example_data()) {
   groups <- list(
     awkward_rows, awkward_ranks, awkward_storage, awkward_names, awkward_terms, awkward_types,
     awkward_shapes, awkward_glms, awkward_scales
   )
-  Filter(Negate(is.null), do.call(c, lapply(groups, function(group) group(example_data()))))
+  Filter(Negate(is.null), do.call(c, lapply(groups, function(group) group(d))))
 }
 
 # Objects that every diagnostic must refuse, each with words that the error must hold.

@@ -122,14 +122,29 @@ expect_robust_se <- function(result, cell) {
   testthat::expect_identical(sqrt(diag(covariance)), stats::setNames(result$std.error, result$term))
 }
 
+# The two-sided p-value of a Durbin-Watson statistic. lmtest's keeps only some seven digits.
+imhof_p <- function(fit, statistic) {
+  space <- qr.Q(fit$qr, complete = TRUE)[, -seq_len(fit$rank)]
+  weights <- eigen(crossprod(diff(space)), symmetric = TRUE)$values - statistic
+  integrand <- function(u) {
+    scaled <- outer(weights, u)
+    sin(colSums(atan(scaled)) / 2) / (u * exp(colSums(log1p(scaled^2)) / 4))
+  }
+  1 - 2 * abs(stats::integrate(integrand, 0, Inf, rel.tol = 1e-11)$value) / pi
+}
+
 expect_autocorrelation_test <- function(result, cell) {
   testthat::skip_if_not_installed("lmtest")
   tolerance <- cell$tolerance %||% 1e-8
   plain <- stats::lm(residuals ~ 0 + q, last_step(cell$whole)[c("residuals", "q")])
   peer <- lmtest::dwtest(plain, alternative = "two.sided", iterations = 100)
   expect_close(result$statistic, peer$statistic, tolerance)
-  # Past a hundred cases lmtest has only the normal approximation.
-  expect_close(result$p.value, peer$p.value, if (isTRUE(cell$is_large)) 1e-3 else tolerance, 1)
+  if (isTRUE(cell$is_large)) {
+    # Here lmtest has only the normal approximation.
+    expect_close(result$p.value, peer$p.value, 1e-3, 1)
+  } else {
+    expect_close(result$p.value, imhof_p(plain, peer$statistic), tolerance, 1)
+  }
   expect_close(result$bg.statistic, lmtest::bgtest(plain)$statistic, tolerance, 1)
 }
 
@@ -169,7 +184,7 @@ expect_separation <- function(result, cell) {
   testthat::expect_identical(summary(result)$type, "none")
 }
 
-# Words that an export's error must hold, if it is not for the family or offset of `fit`.
+# Words that an export's error must hold, if it is not for the family, offset or design of `fit`.
 family_refusal <- function(name, fit) {
   design <- design_of(fit)
   family <- design$family
@@ -180,7 +195,8 @@ family_refusal <- function(name, fit) {
     spread_level = if (!design$is_linear) "for linear models",
     variance_test = if (is_binary) "0/1 response",
     dispersion_test = if (!is_count) "is for counts" else if (is_binary) "0/1 response",
-    separation = if (!is_count) "only to binomial and count"
+    separation = if (!is_count) "only to binomial and count",
+    lack_of_fit = if (name == "lack_of_fit" && length(level_codes(fit)) == 0) "needs repeated|has none"
   )
   refusals[[name]]
 }

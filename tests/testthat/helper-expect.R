@@ -88,7 +88,7 @@ diagnostics <- function(fit = NULL) {
 
 # The result of each diagnostic that applies to `fit`, then of the others on a fit to counts.
 all_results <- function(fit) {
-  counts <- stats::glm(count ~ x + z + g, stats::poisson, example_data())
+  counts <- stats::glm(count ~ round(x) + z + g, stats::poisson, example_data())
   run <- function(fit, names) lapply(diagnostics()[names], function(f) quietly(f(fit)))
   own <- names(diagnostics(fit))
   c(run(fit, own), run(counts, setdiff(names(diagnostics()), own)))

@@ -47,11 +47,25 @@ checks <- list(
   autocorrelation_test = expect_autocorrelation_test,
   box_cox = expect_box_cox,
   dispersion_test = expect_dispersion_test,
-  separation = expect_separation
+  separation = expect_separation,
+  curvature_test = expect_curvature_test,
+  lack_of_fit = expect_lack_of_fit,
+  marginal_model = expect_marginal_model,
+  structural_dimension = expect_structural_dimension,
+  collinearity = expect_collinearity,
+  condition_indices = expect_condition_indices,
+  coef_ellipse = expect_coef_ellipse
 )
 
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
+  if (isTRUE(cell$is_recoded) || isTRUE(cell$is_rescaled)) {
+    table <- switch(name,
+      structural_dimension = table[1:5], curvature_test = table[1:7],
+      condition_indices = , coef_ellipse = table[if (isTRUE(cell$is_recoded)) 0 else TRUE, ],
+      table
+    )
+  }
   if (isTRUE(cell$is_recoded) && name != "component_residual") {
     table <- table[!grepl("[.](g|big|[(]Intercept)", names(table))]
     if (!is.null(table$term)) {
@@ -61,7 +75,7 @@ comparable <- function(table, name, cell) {
   if (isTRUE(cell$is_rescaled)) {
     in_units <- c("x", "x.marginal", "dfbeta.x", "estimate.x", "estimate.without")
     in_units <- switch(name,
-      joint_influence = names(table)[2:5],
+      joint_influence = names(table)[2:5], coef_ellipse = names(table)[2:7],
       robust_se = setdiff(names(table), c("statistic", "p.value", "ratio")),
       in_units
     )
@@ -112,12 +126,20 @@ test_that("every export has a check", {
 })
 
 fits <- awkward_fits()
+with_repeats <- awkward_fits(transform(example_data(), x = round(x)))
 for (name in names(diagnostics())) {
   for (kind in names(fits)) {
     test_that(paste(name, "is right on", kind), {
-      expect_cell(name, diagnostics()[[name]], fits[[kind]])
+      cells <- if (name == "lack_of_fit") with_repeats else fits
+      expect_cell(name, diagnostics()[[name]], cells[[kind]])
     })
   }
+}
+
+for (kind in names(Filter(function(cell) is.null(cell$refuses$component_residual), fits))) {
+  test_that(paste("CERES, slices and bands are right on", kind), {
+    expect_sliced_ceres(fits[[kind]])
+  })
 }
 
 test_that("foreign and damaged fits are refused by name", {
@@ -133,8 +155,11 @@ test_that("altered values in the decomposition are detected", {
   for (values in list(replace(fit$qr$qr, 20, NaN), replace(fit$qr$qr, 20, 0.5), 2 * fit$qr$qr)) {
     damaged <- fit
     damaged$qr$qr <- values
-    # These two use the residuals alone.
-    reading <- setdiff(names(diagnostics(fit)), c("residual_trend", "variance_test"))
+    # These use the residuals or the triangular factor alone.
+    reading <- setdiff(names(diagnostics(fit)), c(
+      "residual_trend", "variance_test", "marginal_model", "collinearity", "condition_indices",
+      "coef_ellipse"
+    ))
     for (diagnostic in diagnostics()[reading]) {
       expect_refusal(diagnostic(damaged), "damaged")
     }

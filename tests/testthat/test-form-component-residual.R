@@ -7,7 +7,8 @@ test_that("partial residuals equal those of stats", {
   d <- example_data()
   for (fit in list(lm(y ~ x + poly(z, 2) + g, d, weights = w), glm(yes ~ x + g, binomial, d))) {
     result <- component_residual(fit)
-    expect_named(result, c("case", "term", "x", "level", "component", "partial.residual", "smooth"))
+    own <- c("case", "term", "x", "level", "component", "partial.residual", "smooth")
+    expect_named(result[1:7], own)
     expect_close(result$partial.residual, residuals(fit, "partial"))
     expect_close(result$component, predict(fit, type = "terms"))
   }

@@ -85,13 +85,19 @@ test_that("several panels restore par(), and one panel follows the user's layout
 })
 
 test_that("graphical parameters override the defaults", {
-  for (draw in all_plots(fit)) {
+  plots <- all_plots(fit)
+  for (draw in plots) {
     titles <- drawn_by(draw(main = "Mine", xlab = quote(alpha)), "C_title")
     expect_identical(unique(vapply(titles, `[[`, "", 1)), "Mine")
     expect_identical(titles[[1]][[3]], quote(alpha))
+  }
+  for (draw in plots[names(plots) != "condition_indices"]) {
     colours <- unlist(lapply(drawn_by(draw(col = "purple", pch = 3, cex = 2)), `[[`, 5))
     expect_true("purple" %in% colours)
   }
+  # A table of shades has no symbols.
+  shades <- drawn_by(plot(condition_indices(lm(y ~ x, example_data())), col = "purple"), "C_rect")
+  expect_identical(shades[[1]]$col, "#A020F0")
   expect_silent(drawn_by(plot(case_influence(fit), "cooksd", log = "y")))
   expect_refusal(plot(case_influence(fit), which = "qq"), "\"bubble\", \"index\"")
   expect_refusal(drawn_by(plot(hat_values(fit), which = "index")), "no argument `which`")

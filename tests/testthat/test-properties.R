@@ -52,6 +52,11 @@ test_that("the units of predictors and response do not matter", {
     expect_identical(both[[1]]$forward_search$case, both[[2]]$forward_search$case)
     expect_identical(fragility(rescaled)$cases, fragility(fit)$cases)
     expect_same_table(box_tidwell(rescaled), box_tidwell(fit), 1e-7)
+    for (diagnostic in list(curvature_test, structural_dimension, collinearity, condition_indices)) {
+      expect_same_table(diagnostic(rescaled)[1:5], diagnostic(fit)[1:5])
+    }
+    ceres <- function(fit) component_residual(fit, type = "ceres")$partial.residual
+    expect_close(ceres(rescaled) / units[3], ceres(fit))
     expect_close(component_residual(rescaled)$smooth / units[3], component_residual(fit)$smooth)
   }
 })
@@ -68,6 +73,9 @@ test_that("another parametrisation of the same model gives the same numbers", {
     expect_same_table(coef_influence(other, "x"), coef_influence(fit, "x"))
     expect_same_table(added_variable(other, "x")[3:5], added_variable(fit, "x")[3:5], 1e-7)
     expect_same_table(fragility(other, "x"), fragility(fit, "x"), 1e-7)
+    expect_same_table(curvature_test(other, "x"), curvature_test(fit, "x"), 1e-7)
+    expect_same_table(structural_dimension(other)[1:5], structural_dimension(fit)[1:5], 1e-7)
+    expect_close(collinearity(other)$gvif[c(1, 3)], collinearity(fit)$gvif[c(4, 1)], 1e-7)
     expect_same_table(box_tidwell(other, "x"), box_tidwell(fit, "x"), 1e-7)
     centred <- function(fit) scale(component_residual(fit, "x")$smooth, scale = FALSE)
     expect_close(centred(other), centred(fit))

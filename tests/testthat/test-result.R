@@ -51,7 +51,8 @@ test_that("merge, dplyr and ggplot2 take a result as a data frame", {
   top <- dplyr::filter(dplyr::arrange(results$case_influence, -cooksd), hat > 0.1)
   expect_output(print(dplyr::select(top, case, hat)), top$case[1])
   sorted <- dplyr::arrange(results$component_residual, case)
-  expect_identical(capture.output(print(sorted))[1:11], capture.output(print(head(sorted, 10))))
+  first_rows <- capture.output(print(head(sorted, 10)))
+  expect_identical(capture.output(print(sorted))[seq_along(first_rows)], first_rows)
   curves <- function(result) tail(drawn_by(plot(result, "x")), 1)[[1]][[1]]
   expect_identical(curves(sorted), curves(results$component_residual))
   layers <- ggplot2::ggplot(results$hat_values, ggplot2::aes(hat, mahalanobis)) +

@@ -48,28 +48,53 @@ test_that("the number of threads follows the option and the limits", {
   expect_refusal(threads("all"), "whole number")
 })
 
-test_that("every diagnostic survives a collection at each allocation", {
+test_that("every kernel survives a collection at each allocation", {
   skip_on_cran()
   # A new process has little for the collector to scan.
   run <- quote({
-    all_of <- function() lapply(input$diagnostics, function(diagnostic) diagnostic(input$fit))
+    all_of <- function(fit, diagnostics) lapply(diagnostics, function(diagnostic) diagnostic(fit))
+    linear <- function() {
+      others <- list(
+        function(fit) robust_vcov(fit, cluster = rep(1:6, 5)),
+        function(fit) robust_vcov(fit, lag = 2)
+      )
+      all_of(input$fit, c(input$diagnostics, others))
+    }
     refit <- function() {
       set.seed(1)
-      list(box_tidwell(input$glm), case_influence(input$glm, refit = 1), forward_search(input$glm))
+      exact <- function(fit) case_influence(fit, refit = 1)
+      all_of(input$glm, list(box_tidwell, exact, forward_search, lack_of_fit))
     }
-    expected <- list(all_of(), refit())
-    gctorture(TRUE)
-    linear <- all_of()
-    # Refits allocate so often that every allocation would take minutes.
-    gctorture2(20)
-    tortured <- list(linear, refit())
-    gctorture(FALSE)
-    identical(tortured, expected)
+    expected <- list(linear(), refit())
+    plain <- regdiag:::run_kernel
+    seen <- character()
+    step <- 1
+    tortured <- function(kernel, ...) {
+      name <- deparse(substitute(kernel))
+      list(...)
+      if (sum(seen == name) < 2) {
+        seen <<- c(seen, name)
+        gctorture2(step)
+        on.exit(gctorture2(0))
+      }
+      plain(kernel, ...)
+    }
+    utils::assignInNamespace("run_kernel", tortured, "regdiag")
+    actual <- list(linear())
+    first <- unique(seen)
+    # Refits call back to R so often that every allocation would take minutes.
+    step <- 20
+    seen <- character()
+    list(identical(c(actual, list(refit())), expected), first)
   })
-  d <- example_data(30)
-  fit <- lm(y ~ x, d, weights = w)
+  d <- transform(example_data(30), x = round(x))
+  fit <- lm(y ~ x + z, d, weights = w)
   input <- list(diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma("log"), d))
-  expect_true(in_new_process(run, input, c(R_DEFAULT_PACKAGES = "stats")))
+  outcome <- in_new_process(run, input, c(R_DEFAULT_PACKAGES = "stats"))
+  expect_true(outcome[[1]])
+  kernels <- ls(asNamespace("regdiag"), pattern = "^rust_")
+  for_plots <- c("rust_available_cores", "rust_density", "rust_outline", "rust_run_starts")
+  expect_setequal(setdiff(kernels, outcome[[2]]), for_plots)
 })
 
 test_that("an interrupt or a time limit stops a kernel, and the next call works", {

@@ -52,7 +52,7 @@ for group in "$@"; do
         ;;
     test)
         need_r_packages testthat withr MASS carData car mgcv lme4 survey haven tibble dplyr ggplot2 \
-            sandwich lmtest lpSolve
+            sandwich lmtest lpSolve effects
         ;;
     develop)
         need_r_packages roxygen2 lintr knitr rmarkdown

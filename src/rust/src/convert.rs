@@ -83,6 +83,12 @@ impl Fields {
         Self(list.iter().collect())
     }
 
+    /// Those of each list in `lists`.
+    pub fn each(lists: &List) -> Vec<Self> {
+        let lists = lists.values().filter_map(|list| list.as_list());
+        lists.map(|list| Self::new(&list)).collect()
+    }
+
     pub fn get(&self, name: &str) -> Outcome<&Robj> {
         let field = self.0.iter().find(|(key, _)| *key == name);
         field.map(|(_, value)| value).ok_or(Failure::Mismatch)

@@ -5,10 +5,12 @@ use regdiag_core::basis::RootWeights;
 use regdiag_core::form::box_tidwell::{
     box_tidwell, BoxTidwell, Power, Predictor, ProfilePoint, Settings, POWER_LIMIT,
 };
-use regdiag_core::form::{component_residual, smooth, Smoother, Term};
+use regdiag_core::form::{
+    absorb, component_residual, extend, smooth, within, Added, Factor, Smoother, Spline, Term,
+};
 use regdiag_core::UNDEFINED;
 
-use crate::convert::{doubles, from_r_indices, optional_doubles, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, integers, optional_doubles, Fields, Outcome};
 use crate::host::respond;
 
 fn curve(power: &Power) -> Robj {
@@ -115,14 +117,14 @@ fn rust_component_residual(
     respond(threads, |host, runtime| {
         let model = Fields::new(&model);
         let (residuals, root_weights) = (model.doubles("working")?, model.root_weights()?);
-        let lists = terms.values().filter_map(|term| term.as_list());
-        let fields: Vec<Fields> = lists.map(|term| Fields::new(&term)).collect();
+        let fields = Fields::each(&terms);
         let terms = fields.iter().map(|term| {
             Ok(Term {
                 values: term.doubles("values")?,
                 slope: term.number("slope")?,
                 centre: term.number("centre")?,
                 x: term.optional_doubles("x")?,
+                residuals: term.optional_doubles("residuals")?,
                 is_smoothed: term.get("level")?.is_null(),
             })
         });
@@ -138,8 +140,77 @@ fn rust_component_residual(
     })
 }
 
+// A variable with `knots` gives a spline. Each of `products` lists the variables to multiply.
+#[extendr]
+fn rust_extend(model: List, variables: List, products: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (model, variables) = (Fields::new(&model), Fields::each(&variables));
+        let factor = |index: usize| {
+            let variable = variables.get(index).ok_or(regdiag_core::Error::Mismatch)?;
+            Ok(Factor {
+                values: variable.doubles("values")?,
+                centre: variable.number("centre")?,
+                scale: variable.number("scale")?,
+            })
+        };
+        let mut added = Vec::new();
+        for product in products.values() {
+            let factors = from_r_indices(integers(&product)?)?.into_iter().map(factor);
+            added.push(Added::Product(factors.collect::<Outcome<_>>()?));
+        }
+        for variable in &variables {
+            if let Ok(knots) = variable.doubles("knots") {
+                added.push(Added::Spline(
+                    variable.doubles("values")?,
+                    Spline::new(knots)?,
+                ));
+            }
+        }
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let partial = extend(runtime, &basis, model.root_weights()?, &added, residuals)?;
+        Ok(list!(
+            coordinates = host.matrix(&partial.coordinates)?,
+            cross = host.matrix(&partial.cross_products)?
+        ))
+    })
+}
+
+// The moments of the unweighted basis, within the groups that `codes` gives.
+#[extendr]
+fn rust_within(model: List, codes: Robj, count: usize, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let model = Fields::new(&model);
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let roots = [model.root_weights()?, RootWeights(None)];
+        let moments = within(runtime, &basis, roots, residuals, integers(&codes)?, count)?;
+        Ok(list!(
+            means = host.doubles(moments.means.into_iter())?,
+            cross = host.matrix(&moments.cross_products)?
+        ))
+    })
+}
+
+// If the groups `are_cells`, no column varies within one, and none need be read.
+#[extendr]
+fn rust_absorb(model: List, codes: Robj, count: usize, are_cells: bool, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let fit = Fields::new(&model).with_model(host, runtime, |model| {
+            absorb(model, integers(&codes)?, count, are_cells)
+        })?;
+        Ok(list!(
+            rank = fit.rank as f64,
+            gain = fit.gain,
+            pearson = fit.pearson,
+            converged = fit.converged
+        ))
+    })
+}
+
 extendr_module! {
     mod form;
+    fn rust_absorb;
+    fn rust_extend;
+    fn rust_within;
     fn rust_box_tidwell;
     fn rust_component_residual;
     fn rust_smooth;

@@ -19,6 +19,13 @@ pub struct Generated<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> {
     pub fill: F,
 }
 
+/// Columns regressed on a basis.
+pub struct Partial {
+    pub coordinates: Mat<f64>,
+    /// Those of the columns' residuals.
+    pub cross_products: Mat<f64>,
+}
+
 impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
     /// The sum, of the given `shape`, to which `add` brings each block in turn.
     fn sum(
@@ -53,16 +60,17 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
         Ok(total)
     }
 
-    /// The cross-products of the columns' residuals on `basis`. The residuals are formed
-    /// in a second pass, since ZᵀZ − ZᵀHZ would cancel where the model fits well.
-    pub fn partial_cross_products(&self, runtime: &Runtime, basis: &Basis) -> Result<Mat<f64>> {
+    /// The columns' regression on `basis`. The residuals are formed in a second pass,
+    /// since ZᵀZ − ZᵀHZ would cancel where the model fits well.
+    pub fn partial(&self, runtime: &Runtime, basis: &Basis) -> Result<Partial> {
         let (rank, width) = (basis.rank(), self.width);
         let along_vectors = self.sum(runtime, [rank, width], 8 * rank, |rows, block, sums| {
             basis.add_along_vectors(rows, block.as_ref(), sums);
         })?;
         let mut heads = Mat::zeros(rank, width);
         (self.fill)(0..rank, heads.as_mut());
-        let fitted = basis.times(basis.coordinates(&heads, &along_vectors).as_ref());
+        let coordinates = basis.coordinates(&heads, &along_vectors);
+        let fitted = basis.times(coordinates.as_ref());
         let residuals = Generated {
             rows: self.rows,
             width,
@@ -76,6 +84,9 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
                 }
             },
         };
-        residuals.cross_products(runtime)
+        Ok(Partial {
+            coordinates,
+            cross_products: residuals.cross_products(runtime)?,
+        })
     }
 }

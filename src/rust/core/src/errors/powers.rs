@@ -61,5 +61,5 @@ pub fn power_series(
             ones.for_each(|(value, row)| *value = root_weights.at(row));
         },
     };
-    columns.partial_cross_products(runtime, basis)
+    Ok(columns.partial(runtime, basis)?.cross_products)
 }

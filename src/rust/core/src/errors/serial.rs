@@ -129,7 +129,7 @@ pub fn breusch_godfrey(
             }
         },
     };
-    let cross = lagged.partial_cross_products(runtime, basis)?;
+    let cross = lagged.partial(runtime, basis)?.cross_products;
     let factor = Cholesky::new(cross.submatrix(1, 1, count, count));
     let mut effects = column(cross.as_ref(), 0)[1..].to_vec();
     factor.forward(&mut effects);

@@ -16,6 +16,8 @@ pub struct Term<'a> {
     /// What it is plotted against, unless it is a factor.
     pub x: Option<&'a [f64]>,
     pub is_smoothed: bool,
+    /// Unweighted residuals to use in place of the fit's.
+    pub residuals: Option<&'a [f64]>,
 }
 
 /// Writes x, component, partial residual and smooth, with each term's rows after the
@@ -32,7 +34,12 @@ pub fn component_residual(
     root_weights.ensure_len(rows)?;
     ensure_sizes(outputs.len() == 4 && outputs.iter().all(|o| o.len() == rows * terms.len()))?;
     for (index, term) in terms.iter().enumerate() {
-        ensure_sizes(term.values.len() == rows && term.x.is_none_or(|x| x.len() == rows))?;
+        let given = [Some(term.values), term.x, term.residuals];
+        ensure_sizes(given.iter().flatten().all(|values| values.len() == rows))?;
+        let (residuals, divisors) = match term.residuals {
+            Some(own) => (own, RootWeights(None)),
+            None => (residuals, root_weights),
+        };
         let mut parts: Vec<&mut [f64]> = (outputs.iter_mut())
             .map(|output| &mut output[index * rows..][..rows])
             .collect();
@@ -45,7 +52,7 @@ pub fn component_residual(
                 let component = term.slope * (term.values[row] - term.centre);
                 outputs[1][place] = component;
                 outputs[2][place] = component
-                    + root_weights
+                    + divisors
                         .0
                         .map_or(residuals[row], |roots| residuals[row] / roots[row]);
             }

@@ -2,7 +2,13 @@
 
 pub mod box_tidwell;
 mod component;
+mod extension;
 mod smooth;
+mod spline;
+mod within;
 
 pub use component::{component_residual, Term};
+pub use extension::{extend, Added, Factor};
 pub use smooth::{smooth, Smoother};
+pub use spline::Spline;
+pub use within::{absorb, within, Absorbed, Within};

@@ -1,8 +1,8 @@
 use regdiag_core::basis::RootWeights;
 use regdiag_core::family::LeastSquares;
 use regdiag_core::form::box_tidwell::{box_tidwell, Predictor, Settings};
-use regdiag_core::form::{smooth, Smoother};
-use regdiag_core::linalg::dot;
+use regdiag_core::form::{extend, smooth, within, Added, Factor, Smoother, Spline};
+use regdiag_core::linalg::{bordered, dot, Mat};
 use regdiag_core::refit::Model;
 use regdiag_core::Runtime;
 
@@ -89,4 +89,52 @@ fn the_smoother_keeps_a_line_whatever_the_spread_of_x() {
             .zip(&y)
             .for_each(|(&fit, &y)| assert_close(fit, y, 1e-9));
     }
+}
+
+#[test]
+fn an_added_square_gains_what_a_refit_gains() {
+    let (rows, runtime) = (3000, Runtime::with_threads(2));
+    let (x, y) = (design(1, rows, 3), uniforms(2, rows));
+    let residuals = least_squares(&x, &y).1;
+    let factor = Factor {
+        values: x.col_as_slice(1),
+        centre: 5.0,
+        scale: 0.2,
+    };
+    let packed = Packed::new(&x);
+    let basis = packed.basis(&runtime).unwrap();
+    let added = [Added::Product(vec![factor; 2])];
+    let cross = extend(&runtime, &basis, RootWeights(None), &added, &residuals)
+        .unwrap()
+        .cross_products;
+
+    let squares: Vec<f64> = factor.values.iter().map(|x| x * x).collect();
+    let left = least_squares(&bordered(x.as_ref(), &[&squares]), &y).1;
+    let gain = dot(&residuals, &residuals) - dot(&left, &left);
+    assert_close(cross[(0, 1)].powi(2) / cross[(0, 0)], gain, 1e-8);
+}
+
+#[test]
+fn a_spline_reproduces_a_cubic() {
+    let x = uniforms(1, 200);
+    let spline = Spline::new(&[0.0, 0.1, 0.5, 0.6, 1.0]).unwrap();
+    let mut basis = Mat::zeros(x.len(), spline.width());
+    spline.fill(&x, &vec![1.0; x.len()], basis.as_mut());
+    let y: Vec<f64> = x
+        .iter()
+        .map(|x| 1.0 - x + 3.0 * x.powi(3) + (x - 0.5).max(0.0).powi(3))
+        .collect();
+    assert!(least_squares(&basis, &y).1.iter().all(|e| e.abs() < 1e-12));
+}
+
+#[test]
+fn squares_within_groups_are_those_about_each_mean() {
+    let (rows, runtime) = (500, Runtime::with_threads(1));
+    let (packed, y) = (Packed::new(&design(1, rows, 2)), uniforms(2, rows));
+    let codes: Vec<i32> = (0..rows as i32).map(|row| 1 + row % 5).collect();
+    let basis = packed.basis(&runtime).unwrap();
+    let moments = within(&runtime, &basis, [RootWeights(None); 2], &y, &codes, 5).unwrap();
+    let mean = |group: usize| y[group..].iter().step_by(5).sum::<f64>() / 100.0;
+    let squares = (0..rows).map(|row| (y[row] - mean(row % 5)).powi(2)).sum();
+    assert_close(moments.cross_products[(2, 2)], squares, 1e-12);
 }

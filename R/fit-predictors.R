@@ -1,0 +1,70 @@
+# The predictors behind the model's variables: `x` is behind `log(x)`, `I(x^2)` and `x:g`.
+
+variable_call <- function(model, variable) {
+  attr(model$terms, "variables")[[variable + 1]]
+}
+
+called_name <- function(call) {
+  if (is.call(call)) sub("^.*::", "", deparse1(call[[1]])) else ""
+}
+
+# The argument that a function of a variable transforms.
+first_argument <- function(call) {
+  arguments <- as.list(call)[-1]
+  arguments[["x"]] %||% arguments[[match("", names(arguments) %||% "", 1)]]
+}
+
+# A product has each of its predictors. Any other mixture, such as a sum, is a new one.
+predictors_in <- function(call) {
+  name <- called_name(call)
+  if (!is.language(call)) {
+    return(character())
+  }
+  if (name %in% c("", "$", "[[", "[") || length(call) == 1) {
+    return(deparse1(call, backtick = FALSE))
+  }
+  parts <- if (name %in% c("+", "-", "*", "/", "cbind", "interaction", "pmin", "pmax")) {
+    as.list(call)[-1]
+  } else {
+    list(first_argument(call))
+  }
+  found <- unique(unlist(lapply(parts, predictors_in)))
+  if (length(found) == 1 || name %in% c("*", "I", "(")) found else deparse1(call)
+}
+
+# For each of the frame's variables, the names of its predictors.
+variable_predictors <- function(model) {
+  lapply(as.list(attr(model$terms, "variables"))[-1], predictors_in)
+}
+
+# A logical matrix: whether each predictor, a named row, is in each term.
+predictor_incidence <- function(model) {
+  used <- predictor_variables(model)
+  predictors <- variable_predictors(model)[used]
+  in_term <- attr(model$terms, "factors")[rep(used, lengths(predictors)), , drop = FALSE]
+  rowsum(in_term, unlist(predictors), reorder = FALSE) > 0
+}
+
+# The model's variables that are made from the same predictor as `variable`, itself included.
+sibling_variables <- function(model, variable, predictors = variable_predictors(model)) {
+  used <- predictor_variables(model)
+  used[vapply(predictors[used], identical, NA, predictors[[variable]])]
+}
+
+# For each of `terms`, NA if it is one numeric variable of one column, and otherwise why not.
+numeric_term_reasons <- function(model, terms, positions = term_positions(model)) {
+  vapply(terms, function(term) {
+    variables <- term_variables(model, term)
+    if (length(positions[[term]]) == 0) {
+      aliased_reason
+    } else if (length(variables) > 1) {
+      "is an interaction"
+    } else if (is_categorical(model, variables)) {
+      "is a factor"
+    } else if (grepl("^nmatrix[.]([2-9]|1.)", variable_classes(model)[[variables]])) {
+      "has several columns"
+    } else {
+      NA_character_
+    }
+  }, "")
+}
