@@ -15,6 +15,13 @@ check_number <- function(value, name) {
   as.double(value)
 }
 
+check_above <- function(value, name, bound) {
+  if (!is_number(value) || value <= bound) {
+    abort_argument(name, paste("a number above", bound), value)
+  }
+  as.double(value)
+}
+
 check_flag <- function(value, name) {
   if (!isTRUE(value) && !isFALSE(value)) {
     abort_argument(name, "TRUE or FALSE", value)

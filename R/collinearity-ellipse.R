@@ -58,7 +58,8 @@ coef_ellipse <- function(fit, terms = NULL, level = 0.95) {
 }
 
 ellipse_pair <- function(model, terms, inverse) {
-  pair <- select_coefficients(terms, coefficient_names(model), coefficient_owners(model), model$rank)
+  owners <- coefficient_owners(model)
+  pair <- select_coefficients(terms, coefficient_names(model), owners, model$rank)
   if (is.null(terms) && model$rank > 2) {
     slopes <- setdiff(pair, 1[model$has_intercept])
     sizes <- round(abs(crossprod(inverse[, slopes])), 10)

@@ -60,8 +60,8 @@ plot.regdiag_collinearity <- function(x, ...) {
   invisible(x)
 }
 
-draw_inflation <- function(table, settings, limit = sqrt(10)) {
-  shown <- lapply(unclass(table), `[`, utils::head(order(-table$net.inflation), 20))
+draw_inflation <- function(table, settings, limit = sqrt(10), most = 20) {
+  shown <- lapply(unclass(table), `[`, utils::head(order(-table$net.inflation), most))
   names <- paste0(shorten(shown$term, 18), ifelse(is.infinite(shown$gvif), " (aliased)", ""))
   gross <- shown$se.inflation
   heights <- draw_stem_chart(

@@ -33,7 +33,7 @@ find_separation <- function(model, sides) {
 # Residuals that are orthogonal to x, and all have the signs of `sides`, prove that no
 # direction separates. These cases spoil that proof, or have a part in it that rounding could make.
 is_unproven <- function(sides, residuals, left, root_weights) {
-  rounding <- 1e-12 * sqrt(sum((residuals * root_weights)^2)) / root_weights
+  rounding <- 1e-12 * sqrt(sum_of_squares(residuals * root_weights, "residuals")) / root_weights
   sides != 0 & !(sides * left > pmax(abs(residuals) / 2, rounding, 1e-9))
 }
 

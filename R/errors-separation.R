@@ -107,22 +107,20 @@ summary.regdiag_separation <- function(object, ...) {
 #' @rdname separation
 #' @export
 plot.regdiag_separation <- function(x, ...) {
-  info <- check_intact(x)
+  draw_separation(check_intact(x), list(...))
+  invisible(x)
+}
+
+draw_separation <- function(info, settings) {
   defaults <- list(xlab = "Linear predictor", ylab = info$response)
   style <- open_panel(
-    finite_range(info$eta), finite_range(info$y), defaults, list(...), info$eta, info$y
+    finite_range(info$eta), finite_range(info$y), defaults, settings, info$eta, info$y
   )
   draw_points(replace(info$eta, info$separated, NA), info$y, style)
-  if (length(info$separated) > 0) {
-    marked <- list(pch = 4, col = colours$accent)
-    draw_points(info$eta[info$separated], info$y[info$separated], marked, colours$accent)
+  if (length(info$separated) == 0) {
+    return(draw_caption("No separation"))
   }
-  draw_caption(
-    if (info$type == "none") {
-      "No separation"
-    } else {
-      paste("Crosses:", count_of(length(info$cases), "separated case"))
-    }
-  )
-  invisible(x)
+  marked <- list(pch = 4, col = colours$accent)
+  draw_points(info$eta[info$separated], info$y[info$separated], marked, colours$accent)
+  draw_caption(paste("Crosses:", count_of(length(info$separated), "separated case")))
 }

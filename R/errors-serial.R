@@ -165,21 +165,24 @@ print.regdiag_autocorrelation_test <- function(x, n = 12, digits = 3, ...) {
 plot.regdiag_autocorrelation_test <- function(x, which = c("acf", "pacf"), ...) {
   info <- check_intact(x)
   draw_panels(check_choices(which, c("acf", "pacf"), "which"), function(panel) {
-    values <- info$autocorrelations
-    if (panel == "pacf") {
-      values <- diag(stats::acf2AR(c(1, values)))
-    }
-    lags <- seq_along(values)
-    reach <- c(-2, 2) / sqrt(info$n)
-    axis <- c(acf = "Autocorrelation", pacf = "Partial autocorrelation")[[panel]]
-    style <- open_panel(
-      range(lags), range(values, 1.2 * reach), list(xlab = "Lag", ylab = axis), list(...)
-    )
-    draw_band(axis_limits("x"), reach[c(1, 1)], reach[c(2, 2)])
-    graphics::abline(h = 0, col = colours$guide)
-    graphics::segments(lags, 0, lags, values, lwd = 2, col = colours$line)
-    draw_symbols(lags, values, lags, style, list(col = colours$line, cex = 0.7))
-    draw_caption("Shaded: \u00b1 2 standard errors, if independent")
+    draw_autocorrelations(info$autocorrelations, info$n, panel, list(...))
   })
   invisible(x)
+}
+
+draw_autocorrelations <- function(values, n, kind, settings) {
+  if (kind == "pacf") {
+    values <- diag(stats::acf2AR(c(1, values)))
+  }
+  lags <- seq_along(values)
+  reach <- c(-2, 2) / sqrt(n)
+  axis <- c(acf = "Autocorrelation", pacf = "Partial autocorrelation")[[kind]]
+  style <- open_panel(
+    range(lags), range(values, 1.2 * reach), list(xlab = "Lag", ylab = axis), settings
+  )
+  draw_band(axis_limits("x"), reach[c(1, 1)], reach[c(2, 2)])
+  graphics::abline(h = 0, col = colours$guide)
+  graphics::segments(lags, 0, lags, values, lwd = 2, col = colours$line)
+  draw_symbols(lags, values, lags, style, list(col = colours$line, cex = 0.7))
+  draw_caption("Shaded: \u00b1 2 standard errors, if independent")
 }

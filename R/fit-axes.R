@@ -91,7 +91,10 @@ numeric_axis <- function(model, variables, values) {
 
 # "fitted" stands for "(fitted)", unless a variable has that name.
 with_fitted_name <- function(terms, names) {
-  if (is.character(terms)) replace(terms, terms %in% setdiff("fitted", names), "(fitted)") else terms
+  if (is.character(terms)) {
+    terms[terms %in% setdiff("fitted", names)] <- "(fitted)"
+  }
+  terms
 }
 
 # The `x` and `level` columns of a panel.

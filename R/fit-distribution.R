@@ -8,7 +8,7 @@
 #   y, mu, eta, prior
 #   size       what the variance is divided by. It is the prior weight, unless that
 #              stands for a number of identical cases.
-#   variance, link, theta, theta_error
+#   variance, link, link_name, theta, theta_error
 
 gaussian_distribution <- list(
   kind = "gaussian", family = "gaussian", is_count = FALSE, is_known = TRUE
@@ -25,7 +25,7 @@ distribution_of <- function(fit, model, data) {
     kind = kind, family = family$family, is_count = is_count, size = size,
     is_known = !is_quasi && (!is_count || has_counts()),
     eta = on_used_rows(model, fit[["linear.predictors"]]),
-    variance = family$variance, link = family$linkfun,
+    variance = family$variance, link = family$linkfun, link_name = family$link,
     theta = if (kind == "negative binomial") 1 / (family$variance(1) - 1) else Inf,
     theta_error = fit[["SE.theta"]] %||% 0
   ))
@@ -56,7 +56,7 @@ are_whole <- function(values) {
 count_size <- function(model, kind, data) {
   response <- .subset2(model$frame, 1)
   if (kind == "binomial" && NCOL(response) == 2) {
-    return(on_used_rows(model, rowSums(response)))
+    return(as.double(rowSums(response[model$used %||% TRUE, , drop = FALSE])))
   }
   if (are_whole(data$y)) rep(1, model$n) else data$prior
 }

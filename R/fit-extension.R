@@ -62,10 +62,8 @@ gain_test <- function(model, gain, df, left) {
   )
 }
 
-# A cubic spline of `values` for `extend_model()`, with knots at their quantiles. Its number
-# of pieces grows as the fourth root of n, to `most`.
-as_spline_of <- function(values, most = 10) {
-  pieces <- min(max(floor(length(values)^0.25), 2), most)
+# A cubic spline of `values` for `extend_model()`, with knots at their quantiles.
+as_spline_of <- function(values, pieces = min(max(floor(length(values)^0.25), 2), 10)) {
   inner <- stats::quantile(values, seq_len(pieces - 1) / pieces, names = FALSE)
   list(values = values, knots = unique(sort(c(finite_range(values), inner))))
 }

@@ -36,6 +36,7 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     has_fixed_dispersion = !is.null(fixed),
     scales_rstudent = !family$family %in% c("binomial", "poisson"),
     noise = noise,
+    deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
     is_perfect = is_exact && is.null(fixed),
     is_linear = FALSE,
     is_binary = is_binary,
@@ -45,8 +46,27 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     distribution = function() distribution_of(fit, model, used),
     response = function() used$y,
     prior_roots = function() if (!is_constant(used$prior)) sqrt(used$prior),
-    likelihood = likelihood_of(family, used, on_used_rows(model, fit[["linear.predictors"]]))
+    likelihood = likelihood_of(family, used, on_used_rows(model, fit[["linear.predictors"]])),
+    errors_on = function(rows, shift) glm_errors_on(fit, model, used, rows, shift)
   ))
+}
+
+# The fields that describe the errors, for some of the used `rows` once `shift` is added to
+# their linear predictor.
+glm_errors_on <- function(fit, model, used, rows, shift) {
+  family <- fit[["family"]]
+  model <- restricted_to(model, rows)
+  eta <- on_used_rows(model, fit[["linear.predictors"]]) + shift
+  data <- list(y = used$y[rows], mu = family$linkinv(eta), prior = used$prior[rows])
+  precision <- sqrt(data$prior / family$variance(data$mu))
+  slope <- family$mu.eta(eta)
+  list(
+    pearson = (data$y - data$mu) * precision, root_weights = abs(slope) * precision,
+    working = (data$y - data$mu) * precision * sign(slope), predictor = eta,
+    residuals = function() deviance_residuals(family, data),
+    distribution = function() replace(distribution_of(fit, model, data), "eta", list(eta)),
+    likelihood = likelihood_of(family, data, eta)
+  )
 }
 
 has_binary_response <- function(family, y) {

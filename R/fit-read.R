@@ -11,7 +11,7 @@
 # The errors:
 #   pearson, working            Pearson and weighted working residuals, on the used rows
 #   dispersion                  as in `summary()`; NA if it cannot be estimated
-#   has_fixed_dispersion, scales_rstudent, df_residual
+#   deviance, has_fixed_dispersion, scales_rstudent, df_residual
 #   noise, is_perfect           the length of residuals that are only rounding error
 #   is_linear, is_binary
 #   can_separate, is_separated  whether fitted values can run to a limit; whether all did
@@ -19,12 +19,14 @@
 #   distribution()              what the family assumes: see `distribution_of()`
 #   response(), prior_roots()   on the used rows; the roots are NULL if unweighted
 #   likelihood                  for refits: see `likelihood_of()`; NULL if linear
+#   errors_on(rows, shift)      some of these fields for some rows; only for a GLM
 # The rows:
 #   cases, fitted, predictor    on the frame's rows; the last is the linear predictor
 #   case_numbers                `cases` as integers, if the data had no other row names
 #   used, na_action             which frame rows are used (NULL: all); the padding
 # The formula:
 #   terms, frame, xlevels, contrasts, assign, has_intercept, has_offset, title
+#   call                        for suggesting a refit; it is never evaluated
 
 read_fit <- function(fit) {
   UseMethod("read_fit")
@@ -61,6 +63,7 @@ read_decomposition <- function(fit, kind) {
     xlevels = fit[["xlevels"]],
     contrasts = fit[["contrasts"]],
     assign = fit[["assign"]],
+    call = fit[["call"]],
     has_intercept = attr(fit[["terms"]], "intercept") == 1,
     title = paste0(kind, ": ", formula_text(fit[["terms"]]))
   )
@@ -133,6 +136,7 @@ with_linear_errors <- function(model, fit) {
     has_fixed_dispersion = FALSE,
     scales_rstudent = TRUE,
     noise = rounding$typical,
+    deviance = if (is_perfect) 0 else rss,
     is_perfect = is_perfect,
     is_linear = TRUE,
     is_binary = FALSE,

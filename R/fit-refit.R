@@ -37,11 +37,6 @@ covariance_ratio <- function(model, refit) {
   exp(model$rank * log(refit$dispersion / model$dispersion) - refit$log_information)
 }
 
-model_deviance <- function(model) {
-  residuals <- if (model$is_linear) model$pearson else on_used_rows(model, model$residuals())
-  sum_of_squares(residuals, "residuals")
-}
-
 # For a `method` that compares cases with the error that is left without them.
 check_error_left <- function(model, method) {
   if (model$is_perfect || model$df_residual == 0) {

@@ -26,6 +26,13 @@ term_positions <- function(model) {
   unname(split(seq_along(owners), factor(owners, seq_along(term_labels(model)))))
 }
 
+# The estimable columns that are measurements rather than codes for a factor.
+measured_columns <- function(model) {
+  is_measured <- function(term) !any(is_categorical(model, term_variables(model, term)))
+  terms <- Filter(is_measured, seq_along(term_labels(model)))
+  which(column_terms(model)[seq_len(model$rank)] %in% terms)
+}
+
 # The positions, among the model frame's columns, of the variables in a term.
 term_variables <- function(model, term) {
   unname(which(attr(model$terms, "factors")[, term] > 0))

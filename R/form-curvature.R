@@ -46,7 +46,8 @@ curvature_test <- function(fit, terms = NULL) {
     keep_terms(model, chosen, reasons, "A test of curvature", TRUE)
   }
 
-  fits <- lapply(c(as.list(seq_len(whole)), list(whole + 0:1)), extension_fit, extension = extension)
+  added <- c(as.list(seq_len(whole)), list(whole + 0:1))
+  fits <- lapply(added, extension_fit, extension = extension)
   field <- function(name) vapply(fits, function(fit) as.double(fit[[name]][1]), 0)
   table <- list(
     term = c(term_labels(model)[chosen[candidates]], rep("(fitted)", 2)),

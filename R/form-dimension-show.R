@@ -26,7 +26,8 @@ print.regdiag_structural_dimension <- function(x, n = 4, digits = 3, ...) {
     print_head(weights, 8, digits, "coefficient")
     say(
       "Each row tests that fewer directions suffice. At the 5% level the response needs ",
-      c("none", "one", "more than one, so a new scale for it is not enough")[min(found, 2) + 1], ".",
+      c("none", "one", "more than one, so a new scale for it is not enough")[min(found, 2) + 1],
+      ".",
       if (found == 1 && !is.na(info$power)) {
         paste0(" The inverse response plot suggests the power ", round(info$power, 2), ".")
       }

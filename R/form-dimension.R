@@ -47,7 +47,9 @@ structural_dimension <- function(fit, slices = NULL) {
   codes <- code_groups(equal_bins(y, min(slices, model$n)))$codes
   sizes <- tabulate(codes)
   if (length(sizes) < 2) {
-    abort(method, " needs a response that varies, but nearly all of it is ", y[1], ". Add `slices`.")
+    abort(
+      method, " needs a response that varies, but nearly all of it is ", y[1], ". Add `slices`."
+    )
   }
   found <- sliced_directions(model, codes, sizes, method)
   weights <- backsolve(triangle(model, seq_len(model$rank)), found$coordinates)

@@ -40,7 +40,7 @@ lack_of_fit <- function(fit, terms = NULL) {
     keep_terms(model, chosen, reasons, "A test of lack of fit", TRUE)
   }
   left_out <- paste(without_backticks(names(tests)), reasons)[!is.na(reasons)]
-  pure <- if (is.null(terms)) pure_error_test(model)
+  pure <- tryCatch(if (is.null(terms)) pure_error_test(model), regdiag_lost = function(error) NULL)
   if (is.list(pure) && pure$is_sparse) {
     left_out <- c("the pure-error test has too few events a level", left_out)
     pure <- NULL
@@ -52,7 +52,7 @@ lack_of_fit <- function(fit, terms = NULL) {
       "but ", enumerate(left_out, 3), ". Use curvature_test()."
     )
   }
-  field <- function(name) vapply(tests, function(test) as.double(test[[name]]), 0, USE.NAMES = FALSE)
+  field <- function(name) unname(vapply(tests, function(test) as.double(test[[name]]), 0))
   causes <- warn_once(level_causes(names(tests), field("converged"), field("is_sparse")))
   table <- c(
     list(
@@ -60,7 +60,7 @@ lack_of_fit <- function(fit, terms = NULL) {
       levels = field("levels")
     ),
     gain_test(model, field("gain"), field("df"), field("pearson")),
-    list(share = pmin(field("gain") / model_deviance(model), 1))
+    list(share = pmin(field("gain") / model$deviance, 1))
   )
   new_result(
     table, "lack_of_fit", model,

@@ -117,7 +117,8 @@ draw_marginal_smooths <- function(panel, axis, is_binary, defaults, settings) {
 
 draw_marginal_means <- function(panel, axis, defaults, settings) {
   at <- seq_along(axis$levels)
-  means <- lapply(panel[c("smooth.response", "smooth.fitted")], `[`, match(axis$levels, panel$level))
+  first <- match(axis$levels, panel$level)
+  means <- lapply(panel[c("smooth.response", "smooth.fitted")], `[`, first)
   ylim <- pad_range(finite_range(unlist(means)), 0.2)
   style <- open_panel(c(0.5, length(at) + 0.5), ylim, c(defaults, xaxt = "n"), settings)
   graphics::axis(1, at, axis$levels, tick = length(at) <= 50)

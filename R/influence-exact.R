@@ -53,7 +53,7 @@ refit_causes <- function(model, separated, failed) {
 
 with_exact_measures <- function(model, answer, count) {
   one_step <- answer$columns
-  deviance <- model_deviance(model)
+  deviance <- model$deviance
   measures <- function(row, refit) {
     fall <- max(deviance - refit$deviance, 0)
     if (model$scales_rstudent) {

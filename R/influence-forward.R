@@ -88,8 +88,6 @@ search_settings <- function(model) {
   step_cost <- model$rank^3 + 500 * model$rank^2 +
     if (model$is_linear) 0 else 5 * model$n * (model$rank^2 + 1000)
   steps <- 2e10 / step_cost
-  owners <- column_terms(model)[seq_len(model$rank)]
-  is_measured <- function(term) !any(is_categorical(model, term_variables(model, term)))
   outside <- if (model$is_binary) {
     # Deviance residuals past this size belong to outcomes that were less likely than not.
     precision <- sqrt(model$likelihood$prior)
@@ -100,7 +98,7 @@ search_settings <- function(model) {
   list(
     first_size = as.integer(model$n - min(max(outside, 1), model$df_residual - 1)),
     seed = if (!model$is_binary) floor(stats::runif(1) * 2^31),
-    measured = which(owners %in% Filter(is_measured, seq_along(term_labels(model)))),
+    measured = measured_columns(model),
     singly = as.integer(min(max(steps, 20), 500)),
     batch_share = min(max(8 / steps, 0.08), 0.5)
   )

@@ -73,7 +73,7 @@ mean_shift_test <- function(model, refit, removed) {
   df <- model$df_residual - refit$df_residual
   statistic <- log_p <- NA_real_
   if (df > 0 && refit$converged && !is.na(refit$dispersion)) {
-    fall <- max(model_deviance(model) - refit$deviance, 0) / refit$dispersion
+    fall <- max(model$deviance - refit$deviance, 0) / refit$dispersion
     statistic <- if (model$has_fixed_dispersion) fall else fall / df
     log_p <- stats::pf(
       fall / df, df, test_df(model, refit$df_residual),

@@ -4,8 +4,8 @@
 colours <- list(point = "grey35", line = "#0072B2", accent = "#D55E00", guide = "grey65")
 
 # Calls `draw` on each of `panels`. One panel follows the user's layout; several get
-# pages of their own, and `par()` is put back.
-draw_panels <- function(panels, draw) {
+# pages of their own, and `par()` is put back. `top` is the lines above each.
+draw_panels <- function(panels, draw, top = 2) {
   count <- length(panels)
   if (count == 1) {
     return(invisible(draw(panels[[1]])))
@@ -19,7 +19,7 @@ draw_panels <- function(panels, draw) {
   columns <- ceiling(sqrt(per_page))
   graphics::par(
     mfrow = c(ceiling(per_page / columns), columns),
-    mar = c(3.6, 3.6, 2, 1), mgp = c(2.2, 0.7, 0)
+    mar = c(3.6, 3.6, top, 1), mgp = c(2.2, 0.7, 0)
   )
   if (count > per_page && grDevices::dev.interactive()) {
     asked <- grDevices::devAskNewPage(TRUE)

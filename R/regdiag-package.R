@@ -3,6 +3,7 @@
 #' A function takes an `lm` or `glm` fit and returns a data frame; `plot()` draws it.
 #' Start with `vignette("regdiag")`.
 #'
+#' * Every routine check at once: [diagnose()].
 #' * Unusual cases, one at a time: [hat_values()], [case_influence()], [coef_influence()],
 #'   [outlier_test()].
 #' * Cases that act together: [added_variable()], [joint_influence()], [group_influence()],

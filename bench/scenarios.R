@@ -60,6 +60,10 @@ form <- list(
   collinearity = quote(collinearity(fit))
 )
 
+diagnosis <- list(
+  diagnose = quote(found <- diagnose(fit)), "its plot, to PNG" = quote(draw_png(found))
+)
+
 peers <- list(
   "hatvalues()" = quote(hatvalues(fit)),
   "influence.measures()" = quote(influence.measures(fit)),
@@ -100,6 +104,10 @@ scenarios <- list(
   ),
   form = scenario(
     1e6, 20, rep("fit", 3), rounds = 5, calls = form, least_speedup = 1 / c(2, 0.3, 0.01)
+  ),
+  diagnose = scenario(1e6, 20, rep("fit", 2), rounds = 5, calls = diagnosis, least_speedup = 1),
+  diagnose_glm = scenario(
+    1e6, 20, rep("fit", 2), rounds = 3, family = "binomial", calls = diagnosis, least_speedup = 1
   ),
   wide = scenario(2e5, 100, c(names(peers)[1:3], "fit"), rounds = 3),
   logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),

@@ -11,6 +11,7 @@ Start with \code{vignette("regdiag")}.
 }
 \details{
 \itemize{
+\item Every routine check at once: \code{\link[=diagnose]{diagnose()}}.
 \item Unusual cases, one at a time: \code{\link[=hat_values]{hat_values()}}, \code{\link[=case_influence]{case_influence()}}, \code{\link[=coef_influence]{coef_influence()}},
 \code{\link[=outlier_test]{outlier_test()}}.
 \item Cases that act together: \code{\link[=added_variable]{added_variable()}}, \code{\link[=joint_influence]{joint_influence()}}, \code{\link[=group_influence]{group_influence()}},

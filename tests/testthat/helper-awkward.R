@@ -2,6 +2,7 @@
 #   fit      what the diagnostics are run on
 #   whole    the same fit with all its parts, for the references (default: `fit`)
 #   twin     the same model written another way, which must give the same numbers
+#   twin_differs_on  the checks of `diagnose()` that must tell the twins apart
 #   refuses  for each export that is undefined here, words that its error must hold
 #   warns    words that a deletion measure's warning must hold
 #   is_exact no residuals are left, so refits are noise; see test-undefined.R
@@ -55,10 +56,13 @@ awkward_ranks <- function(d) {
   d$h <- factor(rep(c("p", "q"), each = nrow(d) / 2))
   lonely <- altered(transform(d, g = as.character(g)), "g", 7, "alone")
   list(
-    aliased = awkward(lm(y ~ x + I(2 * x) + z, d), twin = lm(y ~ x + z, d)),
+    aliased = awkward(
+      lm(y ~ x + I(2 * x) + z, d),
+      twin = lm(y ~ x + z, d), twin_differs_on = "collinearity"
+    ),
     glm_aliased = awkward(
       glm(count ~ x + I(2 * x) + z, poisson, d),
-      twin = glm(count ~ x + z, poisson, d)
+      twin = glm(count ~ x + z, poisson, d), twin_differs_on = "collinearity"
     ),
     empty_cell = awkward(lm(y ~ x + g * h, d[!(d$g == "b" & d$h == "q"), ])),
     hat_one = awkward(lm(y ~ x + z + g, lonely), warns = "hat-value is 1 for case r7")
@@ -137,7 +141,9 @@ awkward_types <- function(d) {
   list(
     character = retyped(g = as.character(d$g)),
     logical = retyped(big = d$w > 1),
-    date = retyped(day = as.Date(d$day, origin = "1970-01-01")),
+    date = c(
+      retyped(day = as.Date(d$day, origin = "1970-01-01")), twin_differs_on = "nonlinearity"
+    ),
     integer = retyped(day = as.integer(d$day)),
     integer_response = awkward(
       lm(k ~ x + z, d, weights = rep(1:2, nrow(d) / 2)),

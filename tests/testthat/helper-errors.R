@@ -196,7 +196,9 @@ family_refusal <- function(name, fit) {
     variance_test = if (is_binary) "0/1 response",
     dispersion_test = if (!is_count) "is for counts" else if (is_binary) "0/1 response",
     separation = if (!is_count) "only to binomial and count",
-    lack_of_fit = if (name == "lack_of_fit" && length(level_codes(fit)) == 0) "needs repeated|has none"
+    lack_of_fit = if (name == "lack_of_fit" && length(level_codes(fit)) == 0) {
+      "needs repeated|has none"
+    }
   )
   refusals[[name]]
 }

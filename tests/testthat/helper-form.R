@@ -64,7 +64,8 @@ expect_lack_of_fit <- function(result, cell) {
     basis <- qr(columns)
     free <- refit(columns[, basis$pivot[seq_len(basis$rank)]])
     df <- free$rank - ncol(q)
-    scale <- if (design$is_fixed) 1 else df * sum(free$weights * free$residuals^2) / free$df.residual
+    squares <- sum(free$weights * free$residuals^2)
+    scale <- if (design$is_fixed) 1 else df * squares / free$df.residual
     row <- result[result$term == term, ]
     # Scoring leaves a GLM's Pearson residuals right to some seven digits.
     expect_close(
@@ -95,7 +96,8 @@ expect_marginal_model <- function(result, cell) {
 expect_structural_dimension <- function(result, cell) {
   design <- design_of(cell$whole)
   count <- max(min(max(8, sum(design$terms != "") + 3), nrow(design$x) %/% 3), 2)
-  slices <- stats::model.matrix(~ factor(equal_bins(as.double(design$y), count)))[, -1]
+  slice <- equal_bins(as.double(design$y), count)
+  slices <- outer(slice, unique(slice)[-1], `==`)
   x <- design$x[, design$terms != "", drop = FALSE]
   peer <- stats::cancor(x, slices)
   tolerance <- cell$tolerance %||% 1e-8
@@ -145,7 +147,8 @@ expect_condition_indices <- function(result, cell) {
 }
 
 expect_coef_ellipse <- function(result, cell) {
-  covariance <- stats::vcov(cell$whole)[result$term, result$term]
+  pair <- match(result$term, names(stats::coef(cell$fit)))
+  covariance <- stats::vcov(cell$whole)[pair, pair]
   tolerance <- cell$tolerance %||% 1e-8
   expect_close(result$std.error / sqrt(diag(covariance)), c(1, 1), tolerance)
   expect_close(result$correlation, rep(stats::cov2cor(covariance)[2], 2), tolerance, floor = 1)

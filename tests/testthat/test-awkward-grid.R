@@ -54,11 +54,17 @@ checks <- list(
   structural_dimension = expect_structural_dimension,
   collinearity = expect_collinearity,
   condition_indices = expect_condition_indices,
-  coef_ellipse = expect_coef_ellipse
+  coef_ellipse = expect_coef_ellipse,
+  diagnose = expect_diagnosis
 )
 
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
+  table <- switch(name,
+    collinearity = table[is.finite(table$gvif), ],
+    diagnose = table[!table$check %in% cell$twin_differs_on, ],
+    table
+  )
   if (isTRUE(cell$is_recoded) || isTRUE(cell$is_rescaled)) {
     table <- switch(name,
       structural_dimension = table[1:5], curvature_test = table[1:7],

@@ -8,7 +8,9 @@ random_fit <- function(seed, data) {
 }
 
 in_order_of <- function(result, other) {
-  key <- function(table) do.call(paste, c("", Filter(is.character, unclass(table))))
+  key <- function(table) {
+    do.call(paste, c("", Filter(is.character, unclass(table)), list(table[["dimension"]])))
+  }
   as.data.frame(result)[match(key(other), key(result)), ]
 }
 
@@ -17,7 +19,7 @@ test_that("the order of the rows does not matter", {
     d <- example_data(150, seed)
     shuffled <- d[withr::with_seed(seed, sample(150)), ]
     # These draw random numbers by position, or are about the order.
-    by_position <- c("forward_search", "residual_qq", "autocorrelation_test")
+    by_position <- c("forward_search", "residual_qq", "autocorrelation_test", "diagnose")
     applicable <- diagnostics(random_fit(seed, d))
     for (diagnostic in applicable[!names(applicable) %in% by_position]) {
       expected <- diagnostic(random_fit(seed, d))
@@ -52,7 +54,7 @@ test_that("the units of predictors and response do not matter", {
     expect_identical(both[[1]]$forward_search$case, both[[2]]$forward_search$case)
     expect_identical(fragility(rescaled)$cases, fragility(fit)$cases)
     expect_same_table(box_tidwell(rescaled), box_tidwell(fit), 1e-7)
-    for (diagnostic in list(curvature_test, structural_dimension, collinearity, condition_indices)) {
+    for (diagnostic in c(curvature_test, structural_dimension, collinearity, condition_indices)) {
       expect_same_table(diagnostic(rescaled)[1:5], diagnostic(fit)[1:5])
     }
     ceres <- function(fit) component_residual(fit, type = "ceres")$partial.residual

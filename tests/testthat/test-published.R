@@ -111,7 +111,8 @@ test_that("Ericksen's, Ornstein's and Bfox's collinearity is as published", {
   expect_printed(collinearity(firms)$gvif, c("2.617", "1.620", "3.718"))
   women <- cbind(altered(carData::Bfox, "tfr", "1973", 1931), time = 1:30)
   fit <- lm(partic ~ ., women)
-  expect_printed(collinearity(fit)$se.inflation, c("3.89", "10.67", "8.21", "11.47", "2.75", "9.76"))
+  inflation <- collinearity(fit)$se.inflation
+  expect_printed(inflation, c("3.89", "10.67", "8.21", "11.47", "2.75", "9.76"))
   expect_printed(
     condition_indices(fit)$condition.index, c("1.00", "4.10", "7.09", "17.27", "27.99", "35.11")
   )

@@ -23,10 +23,13 @@ test_that("a subset prints its own rows in its own order, and still plots", {
     rows <- c(min(nrow(result), 2), 1)
     part <- result[rows, ]
     expect_identical(class(part), class(result))
-    expect_identical(
-      capture.output(print(part)),
-      capture.output(print(as.data.frame(part), digits = 3, row.names = FALSE))
-    )
+    printout <- capture.output(print(part))
+    if (inherits(part, "regdiag_diagnose")) {
+      expect_identical(grep("^[A-Z]", printout, value = TRUE), paste("PROBLEM:", part$check))
+    } else {
+      table <- as.data.frame(part)
+      expect_identical(printout, capture.output(print(table, digits = 3, row.names = FALSE)))
+    }
     expect_gt(length(drawn_by(plot(part))), 0)
     expect_output(print(result[0, ]), "0 rows")
     expect_identical(class(result[1:2]), "data.frame")

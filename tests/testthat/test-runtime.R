@@ -63,7 +63,7 @@ test_that("every kernel survives a collection at each allocation", {
     refit <- function() {
       set.seed(1)
       exact <- function(fit) case_influence(fit, refit = 1)
-      all_of(input$glm, list(box_tidwell, exact, forward_search, lack_of_fit))
+      all_of(input$glm, list(box_tidwell, exact, forward_search, lack_of_fit, diagnose))
     }
     expected <- list(linear(), refit())
     plain <- regdiag:::run_kernel
@@ -85,11 +85,11 @@ test_that("every kernel survives a collection at each allocation", {
     # Refits call back to R so often that every allocation would take minutes.
     step <- 20
     seen <- character()
-    list(identical(c(actual, list(refit())), expected), first)
+    list(identical(c(actual, list(refit())), expected), union(first, seen))
   })
   d <- transform(example_data(30), x = round(x))
   fit <- lm(y ~ x + z, d, weights = w)
-  input <- list(diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma("log"), d))
+  input <- list(diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma, d))
   outcome <- in_new_process(run, input, c(R_DEFAULT_PACKAGES = "stats"))
   expect_true(outcome[[1]])
   kernels <- ls(asNamespace("regdiag"), pattern = "^rust_")

@@ -5,15 +5,11 @@ folder <- commandArgs(trailingOnly = TRUE)[1]
 dir.create(folder, recursive = TRUE, showWarnings = FALSE)
 
 fit <- lm(mpg ~ hp + wt, mtcars)
-shown <- c(
-  "case_influence", "coef_influence", "added_variable", "fragility", "component_residual",
-  "box_tidwell"
-)
-for (name in shown) {
+for (name in c("diagnose", "case_influence", "component_residual", "box_cox")) {
   cat("\n> ", name, "(fit)\n", sep = "")
-  result <- match.fun(name)(fit)
-  print(result, n = 5)
-  png(file.path(folder, paste0(name, ".png")), width = 7, height = 5, units = "in", res = 120)
+  result <- eval(call(name, quote(fit)))
+  print(result)
+  png(file.path(folder, paste0(name, ".png")), width = 7, height = 6, units = "in", res = 120)
   plot(result)
   dev.off()
 }

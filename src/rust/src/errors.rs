@@ -96,6 +96,13 @@ fn rust_serial(model: List, order: Robj, lags: &[i32], count: usize, threads: i3
     })
 }
 
+#[extendr]
+fn rust_autocorrelations(series: Robj, count: usize, threads: i32) -> List {
+    respond(threads, |_, runtime| {
+        core::autocorrelations(runtime, doubles(&series)?, count)
+    })
+}
+
 // `regressors` is a list of columns, or the coordinates of some in the model's basis.
 #[extendr]
 fn rust_auxiliary(
@@ -176,6 +183,7 @@ fn rust_huber_line(x: Robj, y: Robj, threads: i32) -> List {
 
 extendr_module! {
     mod errors;
+    fn rust_autocorrelations;
     fn rust_auxiliary;
     fn rust_clustered;
     fn rust_envelope;

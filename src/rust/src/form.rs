@@ -6,7 +6,8 @@ use regdiag_core::form::box_tidwell::{
     box_tidwell, BoxTidwell, Power, Predictor, ProfilePoint, Settings, POWER_LIMIT,
 };
 use regdiag_core::form::{
-    absorb, component_residual, extend, smooth, within, Added, Factor, Smoother, Spline, Term,
+    absorb, component_residual, extend, extended_deviance, smooth, within, Added, Factor, Smoother,
+    Spline, Term,
 };
 use regdiag_core::UNDEFINED;
 
@@ -140,38 +141,52 @@ fn rust_component_residual(
     })
 }
 
-// A variable with `knots` gives a spline. Each of `products` lists the variables to multiply.
+/// A variable with `knots` gives a spline. Each of `products` lists the variables to multiply.
+fn added_columns<'a>(variables: &'a [Fields], products: &List) -> Outcome<Vec<Added<'a>>> {
+    let factor = |index: usize| {
+        let variable = variables.get(index).ok_or(regdiag_core::Error::Mismatch)?;
+        Ok(Factor {
+            values: variable.doubles("values")?,
+            centre: variable.number("centre")?,
+            scale: variable.number("scale")?,
+        })
+    };
+    let mut added = Vec::new();
+    for product in products.values() {
+        let factors = from_r_indices(integers(&product)?)?.into_iter().map(factor);
+        added.push(Added::Product(factors.collect::<Outcome<_>>()?));
+    }
+    for variable in variables {
+        if let Ok(knots) = variable.doubles("knots") {
+            added.push(Added::Spline(
+                variable.doubles("values")?,
+                Spline::new(knots)?,
+            ));
+        }
+    }
+    Ok(added)
+}
+
 #[extendr]
 fn rust_extend(model: List, variables: List, products: List, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (model, variables) = (Fields::new(&model), Fields::each(&variables));
-        let factor = |index: usize| {
-            let variable = variables.get(index).ok_or(regdiag_core::Error::Mismatch)?;
-            Ok(Factor {
-                values: variable.doubles("values")?,
-                centre: variable.number("centre")?,
-                scale: variable.number("scale")?,
-            })
-        };
-        let mut added = Vec::new();
-        for product in products.values() {
-            let factors = from_r_indices(integers(&product)?)?.into_iter().map(factor);
-            added.push(Added::Product(factors.collect::<Outcome<_>>()?));
-        }
-        for variable in &variables {
-            if let Ok(knots) = variable.doubles("knots") {
-                added.push(Added::Spline(
-                    variable.doubles("values")?,
-                    Spline::new(knots)?,
-                ));
-            }
-        }
+        let added = added_columns(&variables, &products)?;
         let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
         let partial = extend(runtime, &basis, model.root_weights()?, &added, residuals)?;
         Ok(list!(
             coordinates = host.matrix(&partial.coordinates)?,
             cross = host.matrix(&partial.cross_products)?
         ))
+    })
+}
+
+#[extendr]
+fn rust_extended_deviance(model: List, variables: List, products: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let variables = Fields::each(&variables);
+        let added = added_columns(&variables, &products)?;
+        Fields::new(&model).with_model(host, runtime, |model| extended_deviance(model, &added))
     })
 }
 
@@ -210,6 +225,7 @@ extendr_module! {
     mod form;
     fn rust_absorb;
     fn rust_extend;
+    fn rust_extended_deviance;
     fn rust_within;
     fn rust_box_tidwell;
     fn rust_component_residual;

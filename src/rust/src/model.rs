@@ -2,11 +2,12 @@
 
 use extendr_api::prelude::*;
 use regdiag_core::basis::RootWeights;
+use regdiag_core::error::ensure_sizes;
 use regdiag_core::influence::{Dispersion, Residuals};
 use regdiag_core::refit::Model;
 use regdiag_core::{Basis, Decomposition, Runtime};
 
-use crate::convert::{doubles, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
 use crate::family::family;
 use crate::host::{respond, Host};
 
@@ -75,8 +76,20 @@ fn rust_residualize(model: List, values: Robj, threads: i32) -> List {
     })
 }
 
+// Some rows of Q₁, one after another.
+#[extendr]
+fn rust_basis_rows(model: List, rows: Robj, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (model, rows) = (Fields::new(&model), from_r_indices(integers(&rows)?)?);
+        let basis = model.basis(runtime)?;
+        ensure_sizes(rows.iter().all(|&row| row < basis.rows()))?;
+        host.matrix(&basis.gather(&rows))
+    })
+}
+
 extendr_module! {
     mod model;
+    fn rust_basis_rows;
     fn rust_combine;
     fn rust_residualize;
 }

@@ -3,7 +3,8 @@
 use extendr_api::prelude::*;
 use regdiag_core::influence::forward::{forward_search, Settings, Step};
 use regdiag_core::influence::fragility::{Critical, Fragility, Overturn, Point};
-use regdiag_core::linalg::as_column;
+use regdiag_core::linalg::{as_column, dot};
+use regdiag_core::remedies::resistant_fit;
 use regdiag_core::subsets::SubsetFit;
 use regdiag_core::{defined, Error as Failure};
 
@@ -24,10 +25,14 @@ fn rust_refit_without(model: List, rows: Robj, threads: i32) -> List {
                 .root
                 .col_iter()
                 .flat_map(|column| column.iter().copied());
-            let fitted = model
-                .basis
-                .times(as_column(&refit.coordinates))
-                .gather(&deleted);
+            let (mut fitted, mut leverages) = (Vec::new(), Vec::new());
+            for rows in deleted.chunks(1024) {
+                let cases = model.basis.gather(rows);
+                for case in (0..rows.len()).map(|k| cases.col_as_slice(k)) {
+                    fitted.push(dot(case, &refit.coordinates));
+                    leverages.push(refit.leverage(case));
+                }
+            }
             Ok(list!(
                 coordinates = refit.coordinates.clone(),
                 unscaled = coefficients().map(unscaled).collect_robj(),
@@ -41,8 +46,20 @@ fn rust_refit_without(model: List, rows: Robj, threads: i32) -> List {
                 dispersion = defined(refit.dispersion),
                 df_residual = refit.df_residual as f64,
                 converged = refit.converged,
-                fitted_changes = host.doubles((0..deleted.len()).map(|k| fitted[(0, k)]))?
+                fitted_changes = host.doubles(fitted.into_iter())?,
+                leverages = host.doubles(leverages.into_iter())?
             ))
+        })
+    })
+}
+
+// The coordinates of a resistant fit to a linear `model`. The seed is fixed.
+#[extendr]
+fn rust_resistant_fit(model: List, measured: Robj, starts: usize, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (fields, measured) = (Fields::new(&model), from_r_indices(integers(&measured)?)?);
+        fields.with_model(host, runtime, |model| {
+            resistant_fit(model, &fields.residuals()?, &measured, 1, starts)
         })
     })
 }
@@ -122,4 +139,5 @@ extendr_module! {
     fn rust_forward_search;
     fn rust_fragility;
     fn rust_refit_without;
+    fn rust_resistant_fit;
 }

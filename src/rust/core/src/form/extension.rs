@@ -6,9 +6,10 @@ use faer::MatMut;
 
 use super::spline::Spline;
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, Result};
+use crate::error::{ensure_sizes, Error, Result};
 use crate::linalg::{column_mut, vectorized};
 use crate::partial::{Generated, Partial};
+use crate::refit::{Columns, Model};
 use crate::runtime::Runtime;
 
 /// A variable as (`values` − `centre`)·`scale`.
@@ -63,6 +64,35 @@ impl Added<'_> {
     }
 }
 
+impl Columns for &[Added<'_>] {
+    fn count(&self) -> usize {
+        self.iter().map(Added::width).sum()
+    }
+
+    fn fill(&self, rows: Range<usize>, factors: &[f64], mut target: MatMut<'_, f64>) {
+        let mut first = 0;
+        for columns in *self {
+            let part = target.as_mut().subcols_mut(first, columns.width());
+            columns.fill(rows.clone(), factors, part);
+            first += columns.width();
+        }
+    }
+}
+
+/// The deviance once `model` is refitted with the `added` columns.
+pub fn extended_deviance(model: Model, added: &[Added]) -> Result<f64> {
+    ensure_sizes(
+        added
+            .iter()
+            .all(|columns| columns.has_rows(model.basis.rows())),
+    )?;
+    let refit = model.refit_from(&added, None, 1e-6)?;
+    let shift = model.advance(&added, &[], &refit.coefficients)?;
+    Ok((model.family.evaluate(&shift)?)
+        .ok_or(Error::Diverged)?
+        .deviance)
+}
+
 /// The regression on the model's columns of the weighted `added` columns, and last of the
 /// weighted `residuals`. Any subset's test and coefficients follow from it. Two passes, of
 /// n·k·(2p + k/2) in all for k columns.
@@ -76,20 +106,15 @@ pub fn extend(
     let rows = basis.rows();
     root_weights.ensure_len(rows)?;
     ensure_sizes(residuals.len() == rows && added.iter().all(|columns| columns.has_rows(rows)))?;
-    let width = added.iter().map(Added::width).sum::<usize>() + 1;
+    let width = added.count() + 1;
     let columns = Generated {
         rows,
         width,
         row_cost: 12 * width,
         fill: |rows: Range<usize>, mut block: MatMut<'_, f64>| {
             let weights: Vec<f64> = rows.clone().map(|row| root_weights.at(row)).collect();
-            let mut first = 0;
-            for columns in added {
-                let target = block.as_mut().subcols_mut(first, columns.width());
-                columns.fill(rows.clone(), &weights, target);
-                first += columns.width();
-            }
-            column_mut(&mut block, first).copy_from_slice(&residuals[rows]);
+            added.fill(rows.clone(), &weights, block.as_mut());
+            column_mut(&mut block, width - 1).copy_from_slice(&residuals[rows]);
         },
     };
     columns.partial(runtime, basis)

@@ -8,7 +8,7 @@ mod spline;
 mod within;
 
 pub use component::{component_residual, Term};
-pub use extension::{extend, Added, Factor};
+pub use extension::{extend, extended_deviance, Added, Factor};
 pub use smooth::{smooth, Smoother};
 pub use spline::Spline;
 pub use within::{absorb, within, Absorbed, Within};

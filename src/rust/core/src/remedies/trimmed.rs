@@ -12,7 +12,6 @@ use crate::order::lowest;
 use crate::random::Random;
 use crate::runtime::Runtime;
 
-const MOST_STARTS: usize = 500;
 /// Multiply-adds for all the starts together.
 const BUDGET: usize = 1 << 28;
 const FINALISTS: usize = 5;
@@ -84,7 +83,7 @@ impl Trimmed<'_> {
     }
 
     /// The coefficients with the least trimmed sum of squares that was found.
-    pub fn fit(&self, runtime: &Runtime, seed: u64) -> Result<Vec<f64>> {
+    pub fn fit(&self, runtime: &Runtime, seed: u64, most_starts: usize) -> Result<Vec<f64>> {
         let (rows, width) = (self.sample.nrows(), self.width());
         let cost = 3 * (rows * (width * width / 4 + 4 * width + 100) + width.pow(3) / 6);
         let start = |stream: usize| {
@@ -94,7 +93,7 @@ impl Trimmed<'_> {
         };
         let by_sum = |a: &Trial, b: &Trial| a.sum_of_squares.total_cmp(&b.sum_of_squares);
         let mut finalists = Vec::new();
-        let starts = (BUDGET / cost).clamp(1, MOST_STARTS);
+        let starts = (BUDGET / cost).clamp(1, most_starts);
         runtime.run(0..starts, cost, start, |trial| {
             finalists.push(trial);
             finalists.sort_by(by_sum);

@@ -217,6 +217,16 @@ impl<'a> SubsetFit<'a> {
         apply(self.whitener.transpose(), coefficient)
     }
 
+    /// The variance at unit dispersion of the prediction for a `row` of Q₁; infinite if
+    /// the kept cases cannot predict it.
+    pub fn leverage(&self, row: &[f64]) -> f64 {
+        let whitened = self.whiten(row);
+        match self.is_inestimable(row) || self.is_unbounded(row) {
+            true => f64::INFINITY,
+            false => dot(&whitened, &whitened),
+        }
+    }
+
     /// The inestimable directions, as columns.
     pub(crate) fn null_space(&self) -> Mat<f64> {
         from_columns(self.coordinates.len(), &self.inestimable)

@@ -1,0 +1,110 @@
+# The code that a diagnosis suggests, as calls that run where `diagnose()` was called.
+
+# `given` is the call to `diagnose()`, and `caller` its environment.
+new_adviser <- function(model, given, caller) {
+  # `do.call()` passes values, which have no name.
+  written <- Filter(is.language, as.list(given)[-1])
+  list(
+    fit = written[["fit"]] %||% model$call, caller = caller,
+    time = written[intersect(c("order_by", "data"), names(written))],
+    can_refit = isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE))
+  )
+}
+
+# Whether the fit's call would read the same data in `caller`. Only names are looked up.
+can_refit <- function(model, caller) {
+  arguments <- as.list(model$call)[-1]
+  from_data <- names(arguments) %in% c("formula", "weights", "subset", "offset")
+  is_visible <- function(call, environment) {
+    all(vapply(looked_up(call), exists, NA, envir = environment))
+  }
+  if (!exists(as.character(model$call[[1]])[1], caller) ||
+        !all(vapply(arguments[!from_data], is_visible, NA, caller))) {
+    return(FALSE)
+  }
+  data <- arguments[["data"]]
+  if (is.symbol(data)) {
+    data <- get(as.character(data), caller)
+    return(is.data.frame(data) && holds_fit(model, data))
+  }
+  !is.null(data) || is_visible(attr(model$terms, "variables"), environment(model$terms))
+}
+
+# The variables that evaluating `call` would look up, other than a data frame's columns.
+looked_up <- function(call) {
+  if (!is.call(call)) {
+    return(if (is.symbol(call)) setdiff(as.character(call), ""))
+  }
+  name <- deparse1(call[[1]])
+  parts <- as.list(call)[-1]
+  if (called_name(call) %in% c("$", "subset", "transform", "with", "within", "filter", "mutate")) {
+    parts <- parts[1]
+  }
+  if (!name %in% c("::", "function", "~")) unlist(lapply(parts, looked_up))
+}
+
+holds_fit <- function(model, data) {
+  probes <- restricted_to(model, order_probe(seq_len(model$n), 50))
+  shared <- intersect(names(model$frame), names(data))
+  agrees <- function(name, rows) {
+    identical(
+      as.vector(take_rows(data[[name]], rows)),
+      as.vector(take_rows(model$frame[[name]], probes$used))
+    )
+  }
+  labels <- attr(data, "row.names")
+  wanted <- (if (is.integer(labels)) model$case_numbers) %||% model$cases
+  rows <- match(wanted[probes$used], labels)
+  needed <- setdiff(looked_up(attr(model$terms, "variables")), names(data))
+  !anyNA(rows) && all(vapply(shared, agrees, NA, rows)) &&
+    all(vapply(needed, exists, NA, envir = environment(model$terms)))
+}
+
+# `name` from `package`, with its prefix only if the caller would not find it without.
+visible_name <- function(adviser, name, package = "regdiag") {
+  found <- get0(name, adviser$caller, mode = "function")
+  if (identical(found, getExportedValue(package, name))) {
+    return(as.name(name))
+  }
+  call("::", as.name(package), as.name(name))
+}
+
+# A call to one of our functions on the fit.
+advise <- function(adviser, name, ..., is_drawn = FALSE) {
+  call <- as.call(c(visible_name(adviser, name), adviser$fit, list(...)))
+  if (is_drawn) call("plot", call) else call
+}
+
+# A refit with other arguments, or `otherwise` if that could not run.
+advise_refit <- function(adviser, otherwise, ...) {
+  if (adviser$can_refit) {
+    as.call(c(visible_name(adviser, "update", "stats"), adviser$fit, list(...)))
+  } else {
+    otherwise
+  }
+}
+
+# The formula for `update()` that takes out and adds some terms, each a call.
+changed_terms <- function(added = list(), removed = list()) {
+  right <- Reduce(function(sum, term) call("-", sum, term), removed, quote(.))
+  call("~", quote(.), Reduce(function(sum, term) call("+", sum, term), added, right))
+}
+
+# `call` to a power, in a form that is safe inside a formula.
+raised <- function(call, power) {
+  bare <- if (called_name(call) == "I") call[[2]] else call
+  base <- if (is.symbol(bare) || make.names(called_name(bare)) == called_name(bare)) {
+    bare
+  } else {
+    call("(", bare)
+  }
+  switch(format(round(power, 2), decimal.mark = "."),
+    "0" = call("log", bare), "0.5" = call("sqrt", bare), "0.33" = bquote(I(.(base)^(1 / 3))),
+    "-0.5" = bquote(I(1 / sqrt(.(bare)))), "-1" = bquote(I(1 / .(base))),
+    bquote(I(.(base)^.(power)))
+  )
+}
+
+code_text <- function(call) {
+  if (is.language(call)) deparse1(call, backtick = TRUE) else NA_character_
+}

@@ -1,0 +1,65 @@
+# The check for collinearity.
+
+diagnose_collinearity <- function(survey) {
+  model <- survey$model
+  if (model$is_separated) {
+    return(skipped("Collinearity needs finite estimates, but the predictors separate the cases."))
+  }
+  found <- term_inflation(model)
+  sizes <- found$table$net.inflation
+  rows <- order(-signif(sizes, 8))
+  rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * survey$limits$inflation), 1), 5))]
+  list(
+    findings = lapply(rows, inflation_finding, survey = survey, table = found$table),
+    panel = found$table
+  )
+}
+
+inflation_finding <- function(row, survey, table) {
+  model <- survey$model
+  label <- table$term[row]
+  term <- match(label, term_labels(model))
+  own <- term_positions(model)[[term]]
+  size <- table$net.inflation[row]
+  if (is.infinite(size)) {
+    return(alias_finding(survey, term, length(own) == 0))
+  }
+  errors <- unscaled_errors(model)[own] * sqrt(model$dispersion)
+  is_precise <- model$is_perfect || all(2 * errors <= 0.02 * abs(model$coefficients[own]))
+  finding(
+    paste0(
+      without_backticks(label), " moves so closely with ", shorten(table$with[row], 60),
+      " that its interval is ", format_number(size), " times as wide."
+    ),
+    "The terms can be told apart.", term = label, size = size, gain = -1.5,
+    matters = size >= survey$limits$inflation && !is_precise,
+    is_notable = size >= 0.75 * survey$limits$inflation,
+    remedy = "Test them together, combine them, or keep one on grounds of substance.",
+    code = advise(survey$adviser, "condition_indices")
+  )
+}
+
+# An empty cell costs an interaction only some of its coefficients.
+alias_finding <- function(survey, term, is_wholly_lost) {
+  model <- survey$model
+  label <- term_labels(model)[term]
+  relation <- Find(function(relation) relation$term == term, alias_relations(model))
+  look <- advise(survey$adviser, "collinearity")
+  finding(
+    paste0(
+      if (!is_wholly_lost) "Part of ", without_backticks(label), " cannot be estimated, since ",
+      shorten(relation$text, 80), "."
+    ),
+    term = label, size = Inf, matters = is_wholly_lost, is_notable = TRUE, gain = -1.5,
+    remedy = if (is_wholly_lost) {
+      "Drop it, or one of the others; the fitted values will not change."
+    } else {
+      "Look for a level, or a combination of levels, that has no cases of its own."
+    },
+    code = if (is_wholly_lost) {
+      advise_refit(survey$adviser, look, changed_terms(removed = list(str2lang(label))))
+    } else {
+      look
+    }
+  )
+}

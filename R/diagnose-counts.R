@@ -1,0 +1,93 @@
+# The checks for counts and 0/1 responses.
+
+diagnose_dispersion <- function(survey) {
+  model <- survey$model
+  distribution <- if (!model$is_linear) survey$sample$distribution()
+  if (!isTRUE(distribution$is_count)) {
+    return(skipped("The fit estimates its own variance."))
+  }
+  if (has_single_trials(model, distribution)) {
+    return(skipped("A 0/1 response cannot be overdispersed."))
+  }
+  check_error_left(model, "A test of dispersion")
+  ratio <- sum_of_squares(model$pearson, "residuals") / model$df_residual
+  squares <- corrected_squares(distribution, 1)
+  score <- dispersion_score(survey$sample, distribution, squares)
+  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
+  bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
+  if (!model$has_fixed_dispersion) {
+    text <- paste0("The family allows for the dispersion of ", format_number(ratio), ".")
+    return(list(findings = list(finding(text, size = 1)), panel = bins))
+  }
+  if (is.na(score$statistic)) {
+    return(skipped("The counts leave no variation to test."))
+  }
+  size <- either_way(sqrt(ratio))
+  text <- paste0(
+    "The counts have ", format_number(ratio), " times the variance that the family allows, so ",
+    "standard errors should be ", format_number(sqrt(ratio)), " times as large."
+  )
+  advice <- dispersion_advice(survey, distribution)
+  list(panel = bins, findings = list(finding(
+    text, "The counts vary about as much as the family allows.",
+    size = size, p_value = 2 * score$tails[1 + (ratio < 1)], matters = size >= survey$limits$se_ratio,
+    # Any misfit inflates the dispersion, so one that explains a third of it goes first.
+    gain = max(abs(model$deviance / model$df_residual - 1), abs(ratio - 1) / 2) / 6,
+    remedy = advice$remedy, code = advice$code,
+    is_from_outliers = ratio > 1 && vanishes_without_outliers(survey, function(sample) {
+      own <- sample$distribution()
+      2 * dispersion_score(sample, own, corrected_squares(own, 1))$tails[1]
+    })
+  )))
+}
+
+dispersion_advice <- function(survey, distribution) {
+  robust <- advise(survey$adviser, "robust_se")
+  link <- distribution$link_name
+  links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
+  if (distribution$kind == "negative binomial" || !isTRUE(link %in% links)) {
+    return(list(remedy = "Use robust standard errors.", code = robust))
+  }
+  family <- paste0("quasi", distribution$kind)
+  is_usual <- link == c(poisson = "log", binomial = "logit")[[distribution$kind]]
+  list(
+    remedy = paste0("Estimate the dispersion, with the ", family, " family."),
+    code = advise_refit(
+      survey$adviser, robust, family = if (is_usual) as.name(family) else call(family, link)
+    )
+  )
+}
+
+diagnose_separation <- function(survey) {
+  model <- survey$model
+  if (!model$can_separate) {
+    return(skipped("Only counts and 0/1 responses can be separated."))
+  }
+  y <- model$response()
+  distribution <- model$errors_on(1, 0)$distribution()
+  sides <- limit_sides(replace(distribution, "y", list(y)))
+  free_temporaries(model)
+  found <- find_separation(model, sides)
+  panel <- list(
+    eta = on_used_rows(model, model$predictor), y = y, separated = found$rows,
+    response = variable_names(model, 1)
+  )
+  if (length(found$rows) == 0) {
+    return(list(panel = panel, findings = list(finding("Every estimate is finite.", size = 0))))
+  }
+  is_lost <- !found$signs %in% 0 & is_slope(model)
+  is_certain <- is_lost & !is.na(found$signs)
+  terms <- unique(coefficient_owners(model)[which(if (any(is_certain)) is_certain else is_lost)])
+  text <- paste0(
+    if (length(found$rows) == model$n) "Every case is" else {
+      paste(count_of(length(found$rows), "case"), if (length(found$rows) == 1) "is" else "are")
+    },
+    " predicted perfectly, so there is no finite estimate for ",
+    enumerate(without_backticks(terms), 3), ", and no test of it."
+  )
+  list(panel = panel, findings = list(finding(
+    text, term = terms[1], size = length(found$rows) / model$n, matters = TRUE, gain = Inf,
+    remedy = "Merge the levels or drop the term that predicts perfectly, or use a penalized fit.",
+    code = advise(survey$adviser, "separation"), cases = used_labels(model, found$rows)
+  )))
+}

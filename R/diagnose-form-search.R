@@ -1,0 +1,151 @@
+# Searching a sample for the shapes that the model lacks, and for a power of the response.
+
+# The `chosen` candidates, at most three, each the best given those before it and with evidence
+# worth a note; the `count` of tests; and the `p_value` and `gain` of the best.
+search_shapes <- function(model, sample, level) {
+  check_error_left(model, "The search for curves")
+  values <- variable_reader(model, sample$rows)
+  candidates <- form_candidates(model, values, sample$n)
+  if (!is_constant(sample$predictor)) {
+    candidates <- c(candidates, list(list(kind = "link", power = NA, subject = "link")))
+  }
+  added <- candidate_columns(model, candidates, values, sample$predictor)
+  extension <- extend_model(sample, added$variables, added$products)
+  subjects <- vapply(candidates, `[[`, "", "subject")
+  first <- fits <- shape_fits(sample, extension, added$columns, 0)
+  # Rivals for one job are much alike, so they count as three tests at most.
+  count <- sum(pmin(table(subjects[first$df > 0]), 3))
+  if (count == 0) {
+    abort("The model has no curve or interaction left to take.")
+  }
+  chosen <- integer()
+  while (length(chosen) < 3) {
+    open <- which(fits$df > 0 & !subjects %in% c("link", subjects[chosen]))
+    best <- open[which.min(signif(fits$log_p[open], 8))]
+    if (!isTRUE(count * exp(fits$log_p[best]) < doubt * level)) {
+      break
+    }
+    rivals <- open[subjects[open] == subjects[best]]
+    chosen <- c(chosen, simplest_shape(model, sample, extension, candidates, added, fits, rivals))
+    extension <- swept(extension, added$columns[[chosen[length(chosen)]]])
+    fits <- shape_fits(sample, extension, added$columns, sum(first$df[chosen]))
+  }
+  link <- which(subjects == "link")
+  total <- first$total - fits$total
+  if (isTRUE(first$gain[link] > max(0.9 * total, 1.1 * first$gain[-link]))) {
+    chosen <- link[count * exp(first$log_p[link]) < doubt * level]
+  }
+  best <- which.min(signif(first$log_p, 8))
+  list(
+    chosen = lapply(candidates[chosen], with_enough_pieces, model, sample, values), count = count,
+    p_value = min(count * exp(first$log_p[best]), 1), gain = first$gain[best]
+  )
+}
+
+# What each of `columns` would add to a model that has `spent` degrees of freedom on others.
+shape_fits <- function(sample, extension, columns, spent) {
+  fits <- lapply(columns, extension_fit, extension = extension)
+  field <- function(name) vapply(fits, function(fit) as.double(fit[[name]]), 0)
+  df_left <- sample$df_residual - spent - field("df")
+  df <- field("df") * (df_left > 1)
+  last <- ncol(extension$cross)
+  list(
+    df = df, gain = field("gain"), left = field("left"), total = extension$cross[last, last],
+    log_p = shape_log_p(sample, field("gain"), df, field("left"), df_left)
+  )
+}
+
+# An F test, so that overdispersed counts do not pass for curved ones.
+shape_log_p <- function(model, gain, df, left, df_left) {
+  scale <- left / pmax(df_left, 1)
+  if (model$has_fixed_dispersion) {
+    scale <- pmax(scale * !model$is_binary, model$dispersion)
+  }
+  log_p <- stats::pf(
+    gain / (pmax(df, 1) * scale), pmax(df, 1), if (model$is_binary) Inf else pmax(df_left, 1),
+    lower.tail = FALSE, log.p = TRUE
+  )
+  ifelse(df > 0 & gain > 0, log_p, 0)
+}
+
+# The first of `rivals` that fits within 1% of the best, or within chance of it.
+simplest_shape <- function(model, sample, extension, candidates, added, fits, rivals) {
+  left <- fits$left[rivals]
+  df <- fits$df[rivals]
+  for (i in which(vapply(candidates[rivals], `[[`, "", "kind") == "power")) {
+    position <- term_positions(model)[[candidates[[rivals[i]]]$terms]]
+    column <- added$columns[[rivals[i]]]
+    left[i] <- left[i] + replacement_loss(model, sample, extension, position, column)
+    df[i] <- 0
+  }
+  rivals[simplest_fit(sample, left, df, fits$total)]
+}
+
+simplest_fit <- function(sample, left, df, total) {
+  scale <- if (sample$is_binary) 1 else max(min(left), 1e-9 * total) / sample$df_residual
+  cost <- left / scale + 2.5 * df
+  order(cost > min(cost) + max(2.5, 0.005 * sample$n), df, cost)[1]
+}
+
+with_enough_pieces <- function(shape, model, sample, values) {
+  if (shape$kind != "spline") {
+    return(shape)
+  }
+  pieces <- c(4, 8, 16, 32)
+  splines <- lapply(pieces[pieces <= sample$n / 30], function(count) c(shape, pieces = count))
+  added <- candidate_columns(model, splines, values, NULL)
+  fits <- shape_fits(sample, extend_model(sample, added$variables), added$columns, 0)
+  splines[[simplest_fit(sample, fits$left, fits$df, fits$total)]]
+}
+
+# What the fit with an added `column` loses if the model's own at `position` is taken out.
+replacement_loss <- function(model, sample, extension, position, column) {
+  row <- backsolve(
+    triangle(model, seq_len(model$rank)), seq_len(model$rank) == position, transpose = TRUE
+  )
+  along <- drop(row %*% sample$lift)
+  parts <- drop(along %*% extension$coordinates[, c(column, ncol(extension$cross)), drop = FALSE])
+  cross <- extension$cross[column, c(column, ncol(extension$cross))]
+  estimate <- model$coefficients[[position]] + sum(row * sample$coordinates) + parts[2] -
+    parts[1] * cross[2] / cross[1]
+  estimate^2 / (sum(along^2) + parts[1]^2 / cross[1])
+}
+
+# `extension`, once some of its `columns` have joined the model.
+swept <- function(extension, columns) {
+  before <- diag(extension$cross)
+  for (j in columns) {
+    if (extension$is_new[j]) {
+      slopes <- extension$cross[j, ] / extension$cross[j, j]
+      extension$coordinates <- extension$coordinates - outer(extension$coordinates[, j], slopes)
+      extension$cross <- extension$cross - outer(extension$cross[, j], slopes)
+      extension$is_new <- extension$is_new & diag(extension$cross) > 1e-9 * before
+    }
+  }
+  extension
+}
+
+# The best of the usual `power`s of the response plus `shift`, with the `loss` of log residual
+# variance without it and a `p_value`. NULL if the response can take none, or needs none.
+search_power <- function(model, sample) {
+  if (!model$is_linear || model$has_offset || model$is_perfect) {
+    return(NULL)
+  }
+  everywhere <- model$response()
+  y <- everywhere[sample$rows]
+  least <- finite_range(everywhere)[1]
+  shift <- as.double(least == 0 && are_whole(y))
+  if (least + shift <= 0 || !has_three_values(y) || diff(log(range(y + shift))) > 190) {
+    return(NULL)
+  }
+  likelihood <- power_likelihood(sample, list(y = power_branches(y + shift, "box-cox")))
+  powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
+  values <- vapply(powers, function(power) likelihood$at(power)$value, 0)
+  best <- which(values <= min(values) + max(2.5 / sample$n, 0.005))[1]
+  loss <- values[1] - values[best]
+  if (best > 1) {
+    # Few degrees of freedom make the plain likelihood ratio too eager.
+    p_value <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE)
+    list(power = powers[best], shift = shift, loss = loss, p_value = p_value)
+  }
+}

@@ -1,0 +1,178 @@
+# Finding outliers: suspects from a resistant fit, then a test of each against the rest.
+
+# The outlying `rows`, worst first, with each one's deletion `t`, the `refit` without them, and
+# what that does to the fit.
+find_outliers <- function(survey) {
+  model <- survey$model
+  sample <- survey$sample
+  alpha <- survey$limits$alpha
+  rstudent <- survey$cases$columns$rstudent
+  worst <- largest(rstudent, 1000)
+  scale <- if (model$scales_rstudent) 1 else error_scale(model, model)
+  p_values <- two_sided_p(rstudent[worst] / sqrt(scale), test_df(model, model$df_residual - 1))
+  plain <- union(worst[stand_out(p_values, model$n, alpha)], survey$cases$no_error_left)
+  x <- sample$basis %*% triangle(model, measured_columns(model)) /
+    (model$root_weights[sample$rows] %||% 1)
+  has_room <- sample$df_residual >= 2 * sample$rank + 5
+  suspects <- union(which(sample$rows %in% plain), if (has_room) masked_suspects(sample, x))
+  if (sample$n < model$n) {
+    suspects <- union(plain, suspects_like(model, sample, settle_outliers(sample, suspects, alpha)))
+  }
+  found <- settle_outliers(model, suspects, alpha)
+  group <- if (has_room) remote_group(model, sample, x, survey$level)
+  if (!all(group$rows %in% found$rows)) {
+    found <- without_cases(model, union(group$rows, found$rows))
+  }
+  if (is.null(found)) {
+    # A one-step residual that a refit has cleared is no evidence.
+    p_value <- min(model$n * p_values, 1)
+    return(list(
+      rows = integer(), t = numeric(), share = 0, gain = 0, matters = FALSE,
+      p_value = if (p_value >= survey$level) p_value else NA
+    ))
+  }
+  c(found, weigh_outliers(model, found, group, survey$limits))
+}
+
+# Benjamini and Hochberg's rule, by which a case need be less extreme if it has company.
+stand_out <- function(p_values, n, alpha) {
+  sorted <- sort(p_values)
+  which(p_values <= max(sorted[sorted <= alpha * seq_along(sorted) / n], -1))
+}
+
+# The sample's cases that a resistant fit predicts badly, or whose predictors are remote.
+masked_suspects <- function(sample, x) {
+  distances <- numeric(sample$n)
+  measured <- 0
+  for (j in seq_len(ncol(x))) {
+    spread <- stats::mad(x[, j])
+    if (spread > 1e-9 * stats::sd(x[, j])) {
+      distances <- distances + ((x[, j] - stats::median(x[, j])) / spread)^2
+      measured <- measured + 1
+    }
+  }
+  remote <- largest(distances, sample$n %/% 5)
+  remote <- remote[distances[remote] > stats::qchisq(1 / sample$n, measured, lower.tail = FALSE)]
+  if (has_small_counts(sample)) remote else union(remote, poorly_fitted(sample, remote))
+}
+
+poorly_fitted <- function(sample, remote) {
+  central <- setdiff(seq_len(sample$n), remote)
+  linear <- replace(sample, c("likelihood", "pearson"), list(NULL, sample$working))
+  # The basis has no columns of its own to measure distances by.
+  coordinates <- run_kernel(rust_resistant_fit, linear, integer(), 30)
+  errors <- abs(sample$working - run_kernel(rust_combine, sample, coordinates, 1)[[1]])
+  # A fit to half the cases understates their errors in a small sample.
+  scale <- 1.4826 * stats::median(errors[central]) * (1 + 3 * sample$rank / sample$df_residual)
+  rows <- largest(errors, sample$df_residual %/% 3)
+  rows[errors[rows] > 2.5 * scale]
+}
+
+# Deletes the `rows` and puts back those that the rest predict well, until none is. NULL if
+# all come back.
+settle_outliers <- function(model, rows, alpha) {
+  rows <- as.integer(utils::head(rows, model$df_residual %/% 2))
+  while (length(rows) > 0) {
+    found <- without_cases(model, rows)
+    df <- test_df(model, found$refit$df_residual)
+    rows <- found$rows[stand_out(two_sided_p(found$t, df), model$n, alpha)]
+    if (length(rows) == length(found$rows)) {
+      return(found)
+    }
+  }
+  NULL
+}
+
+without_cases <- function(model, rows) {
+  refit <- run_kernel(rust_refit_without, model, as.integer(rows))
+  t <- deletion_statistics(model, rows, refit)
+  order <- order(-signif(abs(t), 8))
+  list(rows = rows[order], t = t[order], refit = refit)
+}
+
+# Each deleted case's error of prediction, in standard deviations. For a GLM it is the root of
+# the least deviance that putting the case back could add.
+deletion_statistics <- function(model, rows, refit) {
+  moved <- refit$fitted_changes
+  errors <- model$working[rows] - moved
+  squares <- if (model$is_linear) {
+    errors^2 / (1 + refit$leverages)
+  } else {
+    do.call(pmin, c(na.rm = TRUE, lapply(c(0, 2^(-12:-2), 3:8 / 8), function(share) {
+      shift <- (1 - share) * moved / model$root_weights[rows]
+      model$likelihood$predict(rows, shift)$residuals^2 + (share * moved)^2 / refit$leverages
+    })))
+  }
+  scale <- error_scale(model, refit)
+  # If the rest fit perfectly, anything beyond rounding is infinitely far out.
+  t <- sqrt(if (is.na(scale)) ifelse(squares > (100 * model$noise)^2, Inf, 0) else squares / scale)
+  is_testable <- refit$converged & is.finite(refit$leverages) & !is.na(t)
+  # A link may fall as the mean rises.
+  is_below <- (errors < 0) != (model$pearson[rows] * model$working[rows] < 0)
+  ifelse(is_testable, ifelse(is_below, -t, t), 0)
+}
+
+# Counts are judged by the dispersion that they show, if that is more than their family's.
+error_scale <- function(model, refit) {
+  if (model$has_fixed_dispersion && !model$is_binary) {
+    max(refit$dispersion, refit$deviance / refit$df_residual)
+  } else {
+    refit$dispersion
+  }
+}
+
+# All the cases that are predicted as badly as the outliers `found` in the sample.
+suspects_like <- function(model, sample, found) {
+  if (is.null(found)) {
+    return(integer())
+  }
+  moved <- run_kernel(rust_combine, model, sample$lift %*% found$refit$coordinates, 1)[[1]]
+  errors <- if (model$is_linear) {
+    model$working - moved
+  } else {
+    model$likelihood$predict(seq_len(model$n), moved / model$root_weights)$residuals
+  }
+  cutoff <- min(abs(found$t), 4.5) * sqrt(error_scale(sample, found$refit))
+  union(sample$rows[found$rows], which(abs(errors) > max(cutoff, 100 * model$noise, na.rm = TRUE)))
+}
+
+# `group` is the remote one among the cases `found`, if any.
+weigh_outliers <- function(model, found, group, limits) {
+  refit <- found$refit
+  count <- length(found$rows)
+  deviance <- model$deviance
+  fall <- max(deviance - refit$deviance, 0)
+  scale <- error_scale(model, refit)
+  log_p <- stats::pf(
+    fall / (count * scale), count, test_df(model, refit$df_residual),
+    lower.tail = FALSE, log.p = TRUE
+  )
+  changes <- backsolve(triangle(model, seq_len(model$rank)), refit$coordinates)
+  shifts <- changes / (refit$unscaled * sqrt(scale))
+  shifts[refit$is_inestimable | refit$is_unbounded | !is_slope(model)] <- NA
+  raw_gain <- deviance_gain(model, fall, deviance)
+  # As a second, wider distribution of errors, the cases cost this much to single out.
+  cost <- lchoose(model$n, count) + count * (1 + mean(log(pmin(pmax(found$t^2, 1), 1e10)))) / 2
+  list(
+    share = fall / deviance, changes = changes, shifts = shifts,
+    p_value = min(if (is.na(log_p)) 0 else exp(log_p + lchoose(model$n, count)), group$p_value, 1),
+    remote_in = if (length(group$rows) > count / 2) group$name,
+    matters = fall / deviance >= min(limits$fit_lost * sqrt(count), 0.3) ||
+      any(abs(shifts) >= limits$shift, na.rm = TRUE),
+    raw_gain = raw_gain, gain = raw_gain - cost / model$n
+  )
+}
+
+# The rise in log-likelihood for each case, if the `deviance` of `n` cases has this `fall`.
+deviance_gain <- function(model, fall, deviance, n = model$n) {
+  if (model$has_fixed_dispersion) {
+    fall / (2 * n * model$dispersion)
+  } else {
+    -log(max(1 - fall / deviance, 1e-30)) / 2
+  }
+}
+
+# The intercept counts only if it is all there is.
+is_slope <- function(model) {
+  seq_len(model$rank) > (model$has_intercept && model$rank > 1)
+}

@@ -1,0 +1,72 @@
+# The check for outliers, alone or masking each other.
+
+diagnose_outliers <- function(survey) {
+  model <- survey$model
+  check_error_left(model, "The search for outliers")
+  found <- survey$outliers
+  count <- length(found$rows)
+  labels <- used_labels(model, found$rows)
+  rstudent <- survey$cases$columns$rstudent
+  text <- if (count > 0) outlier_text(model, found, labels, rstudent[found$rows]) else no_outlier_text
+  if (count > 0) {
+    rstudent[found$rows] <- replace(found$t, is.infinite(found$t), NA)
+  }
+  list(
+    findings = list(finding(
+      text, no_outlier_text,
+      size = found$share, p_value = found$p_value, matters = found$matters, gain = found$gain,
+      remedy = compare_remedy(count), code = compare_code(survey, labels), cases = labels
+    )),
+    panel = list(
+      values = rstudent, cases = used_labels(model), label = min(count, 3),
+      cutoff = -stats::qt(survey$level / (2 * model$n), test_df(model, model$df_residual - 1))
+    )
+  )
+}
+
+no_outlier_text <- "No case is further out than chance allows."
+
+outlier_text <- function(model, found, labels, rstudent) {
+  distance <- abs(found$t[1])
+  where <- if (is.finite(distance)) {
+    paste(format_number(distance, 2), "standard deviations from what the others predict")
+  } else {
+    "off a fit that is perfect for the others"
+  }
+  share <- paste(
+    rough_percent(found$share), "of the", if (model$is_linear) "residual variation." else "deviance."
+  )
+  is_masked <- isTRUE(stats::median(abs(rstudent / found$t), na.rm = TRUE) < 0.5)
+  if (length(labels) == 1) {
+    apart <- if (!is.null(found$remote_in)) paste0(" stands apart in ", found$remote_in, ",")
+    paste0(name_some_cases(labels), apart, " lies ", where, ", and holds ", share)
+  } else if (!is.null(found$remote_in)) {
+    paste0(
+      name_some_cases(labels), " stand apart in ", found$remote_in,
+      if (is_masked) ", mask each other", " and do not follow the rest, with ", share
+    )
+  } else if (is_masked) {
+    paste0(name_some_cases(labels), " mask each other: they lie up to ", where, ", and hold ", share)
+  } else {
+    others <- sub("^C", "c", name_some_cases(labels[-1]))
+    paste0(name_some_cases(labels[1]), " lies ", where, "; with ", others, " it holds ", share)
+  }
+}
+
+name_some_cases <- function(labels) {
+  named <- enumerate(shorten(labels, 24), 3)
+  paste(if (length(labels) == 1) "Case" else "Cases", named)
+}
+
+compare_remedy <- function(count) {
+  them <- if (count == 1) "it" else "them"
+  paste0("Look ", them, " up for errors, and compare the fits with and without ", them, ".")
+}
+
+compare_code <- function(survey, labels) {
+  if (length(labels) <= 8) {
+    advise(survey$adviser, "joint_influence", labels)
+  } else {
+    advise(survey$adviser, "forward_search", is_drawn = TRUE)
+  }
+}

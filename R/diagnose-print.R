@@ -1,0 +1,84 @@
+# Printing a diagnosis on one screen.
+
+#' @rdname diagnose
+#' @param x A result of `diagnose()`.
+#' @param n The most lines to give to problems and notes.
+#' @inheritParams print.regdiag_hat_values
+#' @export
+print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
+  if (is_intact(x) && !is_whole(x) && nrow(x) > 0) {
+    writeLines(unlist(lapply(seq_len(nrow(x)), finding_lines, x = x)))
+    return(invisible(x))
+  }
+  print_result(x, n, digits, function(n, digits) {
+    counts <- table(factor(x$status[!duplicated(x[c("check", "status")])], c("problem", "note")))
+    found <- unlist(Map(count_of, counts, names(counts))[counts > 0])
+    print_heading(x, paste("Diagnosis:", if (length(found) > 0) toString(found) else "no problem"))
+    print_findings(x, n)
+    for (status in c("ok", "skipped")) {
+      checks <- x$check[x$status == status]
+      if (length(checks) > 0) {
+        say(c(ok = "OK: ", skipped = "Skipped: ")[[status]], toString(checks), ".")
+      }
+    }
+    say(about(x)$obstacle)
+  })
+}
+
+print_findings <- function(x, lines) {
+  rows <- which(x$status %in% c("problem", "note"))
+  is_echo <- !is.na(x$follows[rows])
+  own <- rows[!is_echo]
+  # Entangled terms all tell one story.
+  own <- own[x$check[own] != "collinearity" | !duplicated(x$check[own])]
+  shown <- 0
+  for (row in own) {
+    echoes <- rows[is_echo & x$follows[rows] %in% x$check[row]]
+    block <- finding_lines(
+      x, row, if (match(x$check[row], x$check) == row) echoes,
+      if (x$check[row] == "collinearity") x$term[setdiff(rows[x$check[rows] == "collinearity"], row)]
+    )
+    if (shown > 0 && length(block) > lines) {
+      left <- unique(x$check[utils::tail(own, -shown)])
+      say("More on ", enumerate(left, 9), ": see as.data.frame().")
+      break
+    }
+    writeLines(block)
+    lines <- lines - length(block)
+    shown <- shown + 1
+  }
+}
+
+# `echoes` are the rows that this one may explain, and `alike` other terms with its finding.
+finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
+  wrap <- function(...) strwrap(paste0(...), getOption("width"), indent = 2, exdent = 2)
+  echoes <- c(echoes, which(x$follows %in% x$check[echoes] & x$follows != x$check[row]))
+  named <- unique(ifelse(x$check[echoes] == x$check[row], "other shapes", x$check[echoes]))
+  headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
+  c(
+    paste0(headings[x$status[row]], ": ", x$check[row]),
+    wrap(x$finding[row], if (length(alike) > 0) {
+      paste0(" Likewise ", enumerate(without_backticks(alike)), ".")
+    }),
+    if (!is.na(x$code[row])) c(wrap(x$remedy[row]), wrapped_code(x$code[row])),
+    if (length(named) > 0) {
+      wrap("It may also explain the findings on ", enumerate(named, 9), ". Fix it first.")
+    },
+    ""
+  )
+}
+
+# Code that can still be pasted, if it must take several lines.
+wrapped_code <- function(code) {
+  width <- getOption("width") - 4
+  lines <- code
+  for (cutoff in seq(max(width - 10, 20), 20, by = -10)) {
+    if (max(nchar(lines, "width")) > width) {
+      lines <- trimws(deparse(str2lang(code), cutoff, backtick = TRUE))
+    }
+  }
+  if (length(lines) > 4 || max(nchar(lines, "width")) > width) {
+    return("    # See the column `code`.")
+  }
+  paste0("    ", lines)
+}

@@ -1,0 +1,65 @@
+# What the checks share. Each part is formed when it is first used.
+#
+#   model, limits, order, adviser
+#   level      the p-value that one check must reach
+#   cases      `hat`, `rstudent` and `cooksd`, and the rows where they are undefined
+#   sample     the model on the cases that searches use: see `sample_model()`
+#   outliers   see `find_outliers()`
+#   clean      the sample refitted without them; NULL unless they are a problem
+#   shapes, power, spread   the searches that more than one check reads
+new_survey <- function(model, limits, order, adviser) {
+  survey <- list2env(list(
+    model = model, limits = limits, order = order, adviser = adviser,
+    level = limits$alpha / tested_checks
+  ))
+  once(survey, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
+  once(survey, "sample", function() sample_model(model, searched_rows(survey)))
+  once(survey, "outliers", function() find_outliers(survey))
+  once(survey, "clean", function() clean_sample(survey))
+  once(survey, "shapes", function() search_shapes(model, survey$sample, survey$level))
+  once(survey, "power", function() search_power(model, survey$sample))
+  once(survey, "spread", function() search_spread(model, survey$sample))
+  survey
+}
+
+# No family has more than this many checks with a test.
+tested_checks <- 5
+
+# A promise, except that one which failed can be tried again without a warning.
+once <- function(survey, name, make) {
+  made <- NULL
+  makeActiveBinding(name, env = survey, function() {
+    made <<- made %||% list(make())
+    made[[1]]
+  })
+}
+
+searched_rows <- function(survey) {
+  model <- survey$model
+  count <- max(min(10000, 1e8 %/% model$rank^2), 5 * model$rank)
+  if (model$n <= count) {
+    return(seq_len(model$n))
+  }
+  sort(union(spread_sample(model$n, count), largest(survey$cases$columns$hat, count %/% 30)))
+}
+
+clean_sample <- function(survey) {
+  outliers <- tryCatch(survey$outliers, regdiag_error = function(error) NULL)
+  if (isTRUE(outliers$matters && outliers$p_value < survey$level)) {
+    rows <- setdiff(survey$sample$rows, outliers$rows)
+    sample_model(survey$model, rows, outliers$refit$coordinates)
+  }
+}
+
+# Whether what `test(sample)` found, as a p-value, is gone without the outliers.
+vanishes_without_outliers <- function(survey, test) {
+  !is.null(survey$clean) &&
+    tryCatch(!isTRUE(test(survey$clean) < survey$level), regdiag_error = function(error) TRUE)
+}
+
+# R would let a million cases' worth of temporary vectors pile up.
+free_temporaries <- function(model) {
+  if (model$n > 2e5) {
+    gc(full = FALSE)
+  }
+}

@@ -1,0 +1,129 @@
+#' What is wrong with a fit, how much it matters, and what to run next
+#'
+#' Runs every routine check, and calls something a *problem* only if the evidence for it is
+#' strong and its size matters. The likely root cause comes first, with a remedy and the code
+#' for it. Fix that one, and diagnose the new fit.
+#'
+#' A check gives `"problem"` if its `p.value` is below `alpha` and its `size` reaches the
+#' limit. It gives `"note"` if only the evidence is there, as happens to any flaw at large n, or
+#' if the size is there and `p.value` is below 5 times `alpha`. P-values are Bonferroni's: they
+#' allow for the five checks that have a test, and for every case, term and shape that a check
+#' tries. Influence, collinearity and separation are facts about the data, and need no test.
+#'
+#' @section Checks:
+#' * **outliers**: cases that the fit to the other cases predicts too badly. The search starts
+#'   from a resistant fit, so it finds cases that mask each other. The test is that of
+#'   [joint_influence()], or for a group that stands apart in a predictor, that of its mean.
+#'   `size` is the share of the deviance that goes with them. For k cases
+#'   the limit is `fit_lost` times the root of k, and at most 0.3; moving a slope by `shift`
+#'   also counts.
+#' * **influence**: `size` is the most that deleting the outliers, or else up to three cases,
+#'   moves a slope, in standard errors. A few cases often move a slope in a small sample, so
+#'   without outliers this is only a note, given if one case reaches the limit.
+#'   A case that alone decides the slope of a numeric
+#'   predictor is a problem.
+#' * **nonlinearity**: a curve in a predictor, an interaction of two, a wrong power of the
+#'   response, or a wrong link. `size` is the fit that is lost: the deviance that the change
+#'   removes, over the lesser of the residual deviance and what the changed model explains.
+#'   A new scale changes what every coefficient means, so its limit is 2.5 times `fit_lost`.
+#' * **variance**: Levene's test across bins of each predictor, the fitted values and the
+#'   hat-values. `size` is the greatest ratio, either way round, of a standard error to its
+#'   robust (HC3) value.
+#' * **normality**: Shapiro and Wilk's test, for linear models. `size` is the ratio of the
+#'   standard errors to those of Huber's estimate. Nothing else is lost, unless n is small or
+#'   you need prediction intervals.
+#' * **autocorrelation**: Durbin and Watson's test. With r the correlation of neighbours, `size`
+#'   is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
+#' * **collinearity**: `size` is `net.inflation` from [collinearity()]. It is a note from three
+#'   quarters of the limit, and only a note if the coefficients are still known to within 2%.
+#' * **dispersion**: as in [dispersion_test()], for counts. `size` is the factor by which the
+#'   standard errors are wrong.
+#' * **separation**: as in [separation()]. `size` is the share of cases predicted perfectly.
+#'
+#' One fault often sets off several checks. Problems are ranked by how much their repair would
+#' raise the likelihood, and one that disappears without the outliers comes after them.
+#' `follows` names an earlier problem that could be the cause.
+#'
+#' Past 10,000 cases, the search for shapes and masked cases, and the tests of variance, normality
+#' and dispersion, use an evenly spread sample along with the cases of highest leverage. That is
+#' ample for any flaw that matters. Terms and outliers are then tested on all the cases.
+#' Interactions are sought among the strongest 20 or so predictors. No random numbers are used.
+#'
+#' @inheritParams hat_values
+#' @param alpha The chance that a right model gets any problem from a test.
+#' @param fit_lost The limit for fit that is lost. At 0.04 the misfit is a fifth of the errors'
+#'   standard deviation, which is about where it shows in a plot.
+#' @param shift The limit for a slope's movement. One standard error can turn a t of 2 into 1.
+#' @param se_ratio The limit for a wrong standard error. At 1.2 a 5% test rejects 10% of the time.
+#' @param inflation The limit for collinearity. An interval 4 times as wide wastes 15 cases in 16.
+#' @param order_by,data The order of time, as for [autocorrelation_test()]. By default it is that
+#'   of the rows.
+#' @return A data frame with a row for each check, or for each term where a check finds
+#'   something: `check`, `term`, `status` (`"problem"`, `"note"`, `"ok"` or `"skipped"`), `size`,
+#'   `p.value`, `finding`, `remedy`, `code`, `follows`, and `cases`, a list of the labels of the
+#'   cases concerned. `code` runs where you called `diagnose()`. It is a refit if the fit's data
+#'   can be found there, and otherwise a closer look.
+#' @export
+#' @examples
+#' fit <- lm(Volume ~ Girth + Height, trees)
+#' found <- diagnose(fit)
+#' found
+#' plot(found)
+#'
+#' # Apply the first remedy, and check that it worked.
+#' diagnose(eval(str2lang(found$code[1])))
+diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1.2, inflation = 4,
+                     order_by = NULL, data = NULL) {
+  given <- match.call()
+  unfinished <- NULL
+  model <- withCallingHandlers(read_fit(fit), regdiag_unfinished = function(warning) {
+    unfinished <<- warning
+    invokeRestart("muffleWarning")
+  })
+  limits <- list(
+    alpha = check_probability(alpha, "alpha"), fit_lost = check_share(fit_lost, "fit_lost"),
+    shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
+    inflation = check_above(inflation, "inflation", 1)
+  )
+  survey <- new_survey(
+    model, limits, time_order(model, order_by, data), new_adviser(model, given, parent.frame())
+  )
+  reports <- Map(run_check, check_functions(), names(check_functions()), list(survey))
+  findings <- rank_findings(unlist(lapply(reports, `[[`, "findings"), recursive = FALSE))
+  if (!is.null(unfinished) && findings[[1]]$check != "separation") {
+    warning(unfinished)
+  }
+  new_result(
+    finding_columns(findings), "diagnose", model,
+    obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
+    limits = limits, panels = Filter(Negate(is.null), lapply(reports, `[[`, "panel"))
+  )
+}
+
+# Each takes the survey, and returns `findings` and the plain data for its `panel`.
+check_functions <- function() {
+  list(
+    outliers = diagnose_outliers, influence = diagnose_influence, nonlinearity = diagnose_form,
+    variance = diagnose_variance, normality = diagnose_normality,
+    autocorrelation = diagnose_autocorrelation, collinearity = diagnose_collinearity,
+    dispersion = diagnose_dispersion, separation = diagnose_separation
+  )
+}
+
+run_check <- function(check, name, survey) {
+  free_temporaries(survey$model)
+  report <- tryCatch(check(survey), error = function(error) {
+    if (inherits(error, "regdiag_damaged")) {
+      stop(error)
+    }
+    reason <- sub("([.]) [A-Z].*", "\\1", conditionMessage(error))
+    if (!inherits(error, "regdiag_error")) {
+      reason <- paste("The check failed:", reason)
+    }
+    c(skipped(reason), obstacle = reason)
+  })
+  report$findings <- lapply(report$findings, function(finding) {
+    judge(c(finding, check = name), survey$limits$alpha)
+  })
+  report
+}

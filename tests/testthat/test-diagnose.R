@@ -1,0 +1,169 @@
+flagged <- function(result) {
+  result$check[result$status %in% c("problem", "note")]
+}
+
+# A right linear predictor, to which a test adds its fault.
+plain_data <- function(n, seed) {
+  withr::local_seed(seed)
+  d <- data.frame(x = rnorm(n), z = rlnorm(n, 0, 0.5), g = gl(3, 1, n), e = rnorm(n))
+  transform(d, eta = x + z / 2 + as.integer(g) / 3)
+}
+
+test_that("it finds what the textbooks find", {
+  skip_if_not_installed("carData")
+  davis <- diagnose(lm(repwt ~ weight * sex, carData::Davis))
+  expect_identical(c(davis$check[1], davis$cases[[1]][1]), c("outliers", "12"))
+  expect_identical(unique(davis$follows[davis$status == "problem"][-1]), "outliers")
+  duncan <- diagnose(lm(prestige ~ income + education, carData::Duncan))
+  expect_identical(duncan$cases[[1]], c("minister", "conductor"))
+  prestige <- diagnose(lm(prestige ~ education + income + poly(women, 2), carData::Prestige))
+  expect_identical(prestige$term[1], "income")
+  expect_match(prestige$code[1], "log(income)", fixed = TRUE)
+  ornstein <- diagnose(lm(interlocks ~ sqrt(assets) + sector + nation, carData::Ornstein))
+  expect_identical(row_of(ornstein, "variance")$status, "problem")
+  expect_identical(diagnose(lm(partic ~ ., carData::Bfox))$check[1], "collinearity")
+  hartnagel <- diagnose(lm(fconvict ~ tfr + partic + degrees + mconvict, carData::Hartnagel))
+  expect_identical(hartnagel$check[1], "autocorrelation")
+  for (result in list(davis, duncan, prestige, ornstein, hartnagel)) {
+    expect_length(run_advice(result, environment()), length(flagged(result)))
+  }
+})
+
+test_that("it tells Anscombe's four data sets apart", {
+  firsts <- vapply(1:4, function(i) {
+    result <- diagnose(lm(reformulate(paste0("x", i), paste0("y", i)), anscombe))
+    c(result$check[result$status == "problem"], "none")[1]
+  }, "")
+  expect_identical(firsts, c("none", "nonlinearity", "outliers", "influence"))
+})
+
+test_that("right models seldom get a problem", {
+  alarms <- vapply(1:150, function(seed) {
+    d <- plain_data(c(40, 300)[seed %% 2 + 1], seed)
+    withr::local_seed(seed)
+    fit <- switch(seed %% 3 + 1,
+      lm(I(9 + eta + e / sqrt(z)) ~ x + z + g, d, weights = z),
+      glm(rbinom(eta, 4, plogis(eta - 1)) / 4 ~ x + z + g, binomial, d, weights = rep(4, nrow(d))),
+      glm(rpois(eta, exp(eta / 2)) ~ x + z + g, poisson, d)
+    )
+    "problem" %in% diagnose(fit)$status
+  }, NA)
+  expect_lte(mean(alarms), 0.05)
+})
+
+test_that("a refit that it suggests runs, and removes the problem", {
+  for (n in c(600, 30000)) {
+    d <- plain_data(n, 1)
+    withr::local_seed(1)
+    faults <- list(
+      "I(x^2)" = lm(I(eta + x^2 / 2 + e) ~ x + z + g, d),
+      "log(z)" = lm(I(x + 4 * log(z) + e) ~ x + z + g, d),
+      "bs(x, " = lm(I(eta + sin(3 * x) + e) ~ x + z + g, d),
+      "x:g" = lm(I(eta + x * (g == 2) + e) ~ x + z + g, d),
+      "log(exp(" = lm(exp((eta + e) / 2) ~ x + z + g, d),
+      "I(2 * x)" = lm(I(eta + e) ~ x + z + g + I(2 * x), d),
+      "x:z" = glm(I(x * z - 2 * x + qlogis(pnorm(e)) > 0) ~ x + z, binomial, d),
+      "quasipoisson" = glm(qnbinom(pnorm(e), 3, mu = exp(1 + x / 5)) ~ x, poisson, d)
+    )
+    for (remedy in names(faults)) {
+      fit <- faults[[remedy]]
+      before <- diagnose(fit)
+      expect_identical(before$status[1], "problem")
+      expect_match(before$code[1], remedy, fixed = TRUE)
+      after <- diagnose(run_advice(before, environment())[[1]])
+      expect_false(row_of(after, before$check[1])$status == "problem", label = remedy)
+    }
+  }
+})
+
+test_that("cases that mask each other are named, ahead of the curve that they mimic", {
+  for (n in c(400, 30000)) {
+    d <- transform(plain_data(n, 2), y = eta + e)
+    rows <- seq(7, n, by = 20)
+    d[rows, c("x", "y")] <- list(8 + d$e[rows] / 5, d$e[rows] / 5)
+    fit <- lm(y ~ x + z + g, d)
+    expect_gt(min(outlier_test(fit)$p.bonferroni), 0.001)
+    result <- diagnose(fit)
+    expect_identical(result$check[1], "outliers")
+    expect_true(all(rows %in% result$cases[[1]]))
+    expect_lt(length(result$cases[[1]]), 1.05 * length(rows) + 1)
+    expect_identical(row_of(result, "nonlinearity")$follows, "outliers")
+    expect_output(print(result), "may also explain")
+  }
+})
+
+test_that("sizes and p-values are those of the single functions", {
+  skip_if_not_installed("sandwich")
+  d <- transform(plain_data(300, 3), y = eta + e * exp(x / 2))
+  fit <- lm(y ~ x + z + g, d)
+  ratios <- sqrt(diag(sandwich::vcovHC(fit)) / diag(vcov(fit)))
+  expect_close(row_of(diagnose(fit), "variance")$size, max(ratios, 1 / ratios))
+
+  fit <- lm(I(eta + e + 9 * (seq_along(e) == 5)) ~ x + z + g, d)
+  row <- row_of(diagnose(fit), "outliers")
+  expect_close(log(row$p.value), log(5 * 300 * 2 * pt(-abs(rstudent(fit)[[5]]), 294)))
+
+  fit <- lm(I(3 * eta + x^2 / 2 + e) ~ x + z + g, d)
+  expect_close(diagnose(fit)$size[1], 1 - deviance(update(fit, . ~ . + I(x^2))) / deviance(fit))
+})
+
+test_that("a flaw that is certain but slight is a note, unless the limits say otherwise", {
+  d <- plain_data(9000, 4)
+  fit <- lm(I(eta + x^2 / 10 + e) ~ x + z + g, d)
+  result <- diagnose(fit)
+  expect_lt(result$p.value[1], 1e-10)
+  expect_identical(result$status[1], "note")
+  expect_identical(diagnose(fit, fit_lost = 0.01)$status[1], "problem")
+  expect_refusal(diagnose(fit, se_ratio = 1), "`se_ratio` must be a number above 1")
+  expect_refusal(diagnose(fit, alpha = 2), "`alpha` must be")
+})
+
+test_that("the code keeps odd names as names, and refits only the fit's own data", {
+  d <- with(plain_data(300, 5), data.frame(x, y = x^2 + e))
+  names(d) <- c("stop('no') `x`", "100% y")
+  `my fit` <- lm(`100% y` ~ ., d) # nolint: object_name_linter. The name is the point.
+  expect_length(coef(run_advice(diagnose(`my fit`), environment())[[1]]), 3)
+
+  inside <- (function(part) lm(y ~ x, part))(setNames(d, c("x", "y")))
+  expect_match(diagnose(inside)$code[1], "^plot.*component_residual")
+  part <- data.frame(x = 1:300, y = 0)
+  expect_match(diagnose(inside)$code[1], "^plot.*component_residual")
+  part <- setNames(d, c("x", "y"))
+  expect_match(diagnose(inside)$code[1], "^update")
+  expect_match(do.call(diagnose, list(inside))$code[1], "^update[(]lm")
+  bare <- list2env(list(fit = inside), parent = baseenv())
+  expect_match(evalq(regdiag::diagnose(fit), bare)$code[1], "regdiag::component_residual")
+})
+
+test_that("the order of time can be given, and sorting by the response is seen through", {
+  d <- transform(plain_data(300, 6), time = 1:300)
+  d$y <- d$eta + c(stats::filter(d$e, 0.7, "recursive"))
+  d <- d[order(d$y), ]
+  fit <- lm(y ~ x + z + g, d)
+  expect_match(row_of(diagnose(fit), "autocorrelation")$finding, "sorted by the response")
+  result <- diagnose(fit, order_by = ~time, data = d)
+  expect_match(result$code[1], "order_by = ~time, data = d")
+  expect_s3_class(run_advice(result, environment())[[1]], "regdiag_robust_se")
+})
+
+test_that("separation comes first, and a check that cannot run stops no other", {
+  d <- transform(plain_data(200, 7), y = (x + e > 0) * (g != 2))
+  result <- expect_silent(diagnose(glm(y ~ x + g, binomial, d)))
+  expect_identical(c(result$check[1], result$term[1]), c("separation", "g"))
+  expect_identical(result$cases[[1]], rownames(d)[d$g == 2])
+  perfect <- diagnose(lm(eta ~ x + z + g, d))
+  expect_identical(perfect$check[perfect$status != "skipped"], "collinearity")
+  expect_match(row_of(perfect, "outliers")$finding, "perfect")
+})
+
+test_that("it leaves the random numbers alone, and its plot marks the problems", {
+  withr::local_seed(1)
+  before <- .Random.seed
+  result <- diagnose(lm(Volume ~ Girth + Height, trees))
+  expect_identical(.Random.seed, before)
+  titles <- vapply(drawn_by(plot(result), "C_title"), `[[`, "", 1)
+  expect_identical(titles[1], "nonlinearity: PROBLEM")
+  expect_length(titles, 7)
+  expect_length(drawn_by(plot(result, "variance"), "C_plot_window"), 1)
+  expect_refusal(plot(result, "dispersion"), "no panel for dispersion")
+})
