@@ -4,10 +4,7 @@
 # NA means "if the model spans a constant"; a column that this makes redundant is dropped.
 scaled_design <- function(model, center = NA) {
   positions <- seq_len(model$rank)
-  columns <- triangle(model, positions)
-  if (!all(is.finite(columns)) || any(diag(columns) == 0)) {
-    abort_damaged("its decomposition holds impossible values")
-  }
+  columns <- checked_triangle(model)
   is_centred <- !isFALSE(center) && model$has_intercept
   if (is_centred) {
     positions <- positions[-1]

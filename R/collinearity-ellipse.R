@@ -27,7 +27,7 @@ coef_ellipse <- function(fit, terms = NULL, level = 0.95) {
   model <- read_fit(fit)
   level <- check_probability(level, "level")
   check_error_left(model, "A confidence ellipse")
-  inverse <- t(backsolve(triangle(model, seq_len(model$rank)), diag(model$rank)))
+  inverse <- t(as_coefficients(model, diag(model$rank)))
   errors <- column_lengths(inverse)
   if (!all(is.finite(errors))) {
     abort_damaged("its decomposition holds impossible values")

@@ -10,12 +10,12 @@ diagnose_collinearity <- function(survey) {
   rows <- order(-signif(sizes, 8))
   rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * survey$limits$inflation), 1), 5))]
   list(
-    findings = lapply(rows, inflation_finding, survey = survey, table = found$table),
+    findings = Map(inflation_finding, rows, found$partners[rows], list(survey), list(found$table)),
     panel = found$table
   )
 }
 
-inflation_finding <- function(row, survey, table) {
+inflation_finding <- function(row, partners, survey, table) {
   model <- survey$model
   label <- table$term[row]
   term <- match(label, term_labels(model))
@@ -26,16 +26,21 @@ inflation_finding <- function(row, survey, table) {
   }
   errors <- unscaled_errors(model)[own] * sqrt(model$dispersion)
   is_precise <- model$is_perfect || all(2 * errors <= 0.02 * abs(model$coefficients[own]))
+  # Its own powers and interactions have no part in the net inflation.
+  incidence <- predictor_incidence(model)
+  partners <- Filter(function(other) !any(incidence[, other] & incidence[, term]), partners)
+  names <- shorten(without_backticks(term_labels(model)[partners]), 24)
   finding(
     paste0(
-      without_backticks(label), " moves so closely with ", shorten(table$with[row], 60),
+      without_backticks(label), " moves so closely with ",
+      if (length(names) > 0) enumerate(names) else "the other terms",
       " that its interval is ", format_number(size), " times as wide."
     ),
     "The terms can be told apart.", term = label, size = size, gain = -1.5,
     matters = size >= survey$limits$inflation && !is_precise,
     is_notable = size >= 0.75 * survey$limits$inflation,
-    remedy = "Test them together, combine them, or keep one on grounds of substance.",
-    code = advise(survey$adviser, "condition_indices")
+    remedy = "Test them together, combine them, or see how unstable they are.",
+    code = advise(survey$adviser, if (model$is_linear) "ridge_trace" else "condition_indices")
   )
 }
 
@@ -48,7 +53,7 @@ alias_finding <- function(survey, term, is_wholly_lost) {
   finding(
     paste0(
       if (!is_wholly_lost) "Part of ", without_backticks(label), " cannot be estimated, since ",
-      shorten(relation$text, 80), "."
+      sub("^(.{1,70}) [-+] .{12,}$", "\\1 + ..", relation$text), "."
     ),
     term = label, size = Inf, matters = is_wholly_lost, is_notable = TRUE, gain = -1.5,
     remedy = if (is_wholly_lost) {

@@ -23,9 +23,10 @@ diagnose_variance <- function(survey) {
   )
   test <- function(sample) search_spread(model, sample)$p_value
   list(panel = spread$bins, findings = list(finding(
-    text, "The spread of the errors is even enough.",
+    text, "There is no clear sign that the spread of the errors changes.",
     term = spread$term, size = size, p_value = spread$p_value, gain = spread$gain,
-    matters = size >= survey$limits$se_ratio, remedy = "Use robust standard errors.",
+    matters = size >= survey$limits$se_ratio, 
+    remedy = paste0("Use robust standard errors", if (model$is_linear) ", or weights from gls_fit()", "."),
     code = advise(survey$adviser, "robust_se"),
     is_from_outliers = spread$p_value < doubt * survey$level && vanishes_without_outliers(survey, test)
   )))
@@ -129,7 +130,9 @@ diagnose_normality <- function(survey) {
     }, "."
   )
   list(panel = list(values = everywhere, df = model$df_residual - 1), findings = list(finding(
-    text, "The errors are near enough normal.", size = size, gain = -2,
+    text, "There is no clear sign that the errors are not normal.", size = size,
+    # A response of the wrong kind is the root of whatever else is found.
+    gain = if (grepl("glm()", advice$remedy, fixed = TRUE)) 1e3 else -2,
     p_value = stats::shapiro.test(residuals)$p.value, matters = size >= survey$limits$se_ratio,
     remedy = advice$remedy, code = advice$code
   )))
@@ -150,10 +153,18 @@ normality_advice <- function(survey, shape) {
     } else {
       paste("have", if (shape$kurtosis > 0) "heavy" else "light", "tails")
     },
-    remedy = "See their shape.", code = advise(survey$adviser, "residual_qq", is_drawn = TRUE)
+    remedy = "Compare a robust fit.", code = advise(survey$adviser, "robust_fit")
   )
-  if (!has_three_values(survey$model$response())) {
+  y <- survey$model$response()
+  if (commonest_share(survey) > 0.3 || shape$kurtosis < 0) {
+    advice[c("remedy", "code")] <- list(
+      "See their shape.", advise(survey$adviser, "residual_qq", is_drawn = TRUE)
+    )
+  }
+  if (!has_three_values(y)) {
     advice$remedy <- "The response has two values: use glm() with the binomial family."
+  } else if (commonest_share(survey) > 0.3 && finite_range(y)[1] == 0 && are_whole(y)) {
+    advice$remedy <- "The response is a small count: use glm() with the quasipoisson family."
   } else if (isTRUE(survey$power$p_value < survey$level) && is.null(survey$clean)) {
     advice[c("remedy", "code")] <- list(power_remedy(survey), power_code(survey))
   }
@@ -162,7 +173,7 @@ normality_advice <- function(survey, shape) {
 
 diagnose_autocorrelation <- function(survey) {
   model <- survey$model
-  check_error_left(model, "A test of autocorrelation")
+  check_single_cases(model, "A test of autocorrelation")
   in_order <- function(values) if (is.null(survey$order)) values else values[survey$order]
   if (is.null(survey$order) && is_sorted(model$response())) {
     return(skipped("The rows are sorted by the response; give the order of time as `order_by`."))
@@ -182,16 +193,32 @@ diagnose_autocorrelation <- function(survey) {
     format_number(first, 2), ", so standard errors may be wrong by a factor of ",
     format_number(size), "."
   )
-  # Andrews's rule for Bartlett's weights.
-  lag <- min(ceiling(1.1447 * (model$n * (2 * first / (1 - first^2))^2)^(1 / 3)), model$n %/% 4 + 1)
+  advice <- serial_advice(survey, correlations)
   list(panel = correlations, findings = list(finding(
-    text, "Neighbouring errors are unrelated, or nearly so.",
+    text, "There is no clear sign that neighbouring errors are related.",
     size = size, p_value = p_value, matters = size >= survey$limits$se_ratio,
     gain = -log1p(-first^2) / 2,
-    remedy = "If the order is time or place, use Newey and West's standard errors.",
-    code = as.call(c(as.list(advise(survey$adviser, "robust_se", lag = lag)), survey$adviser$time)),
+    remedy = advice$remedy, code = as.call(c(as.list(advice$code), survey$adviser$time)),
     is_from_outliers = p_value < doubt * survey$level && vanishes_without_outliers(survey, test)
   )))
+}
+
+serial_advice <- function(survey, correlations) {
+  n <- survey$model$n
+  if (survey$model$is_linear) {
+    partial <- diag(stats::acf2AR(c(1, utils::head(correlations, 4))))
+    order <- max(1, which(abs(partial) > max(2.5 / sqrt(n), 0.1)))
+    return(list(
+      remedy = "If the order is time or place, refit with autoregressive errors.",
+      code = advise(survey$adviser, "gls_fit", ar = as.double(order))
+    ))
+  }
+  # Andrews's rule for Bartlett's weights.
+  lag <- 1.1447 * (n * (2 * correlations[1] / (1 - correlations[1]^2))^2)^(1 / 3)
+  list(
+    remedy = "If the order is time or place, use Newey and West's standard errors.",
+    code = advise(survey$adviser, "robust_se", lag = min(ceiling(lag), n %/% 4 + 1))
+  )
 }
 
 is_sorted <- function(values) {

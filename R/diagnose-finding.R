@@ -45,6 +45,8 @@ side_effects <- list(
     "outliers", "influence", "variance", "normality", "autocorrelation", "dispersion"
   ),
   variance = c("outliers", "influence", "nonlinearity", "normality"),
+  influence = "nonlinearity",
+  normality = c("outliers", "influence", "variance"),
   autocorrelation = c("outliers", "nonlinearity", "variance", "dispersion"),
   dispersion = c("outliers", "influence", "nonlinearity", "variance")
 )

@@ -22,7 +22,7 @@ form_candidates <- function(model, values, n) {
   incidence <- if (length(mains) > 0) predictor_incidence(model)
   curves <- lapply(seq_along(mains), function(i) {
     own <- incidence[, mains[i]]
-    is_alone <- sum(colSums(incidence[own, lengths(positions) > 0, drop = FALSE]) > 0) == 1
+    is_alone <- stands_alone(model, mains[i], incidence, positions)
     is_first <- mains[i] == which(colSums(incidence != own) == 0)[1]
     if (is_first && !is_categorical(model, variables[i])) {
       kinds <- curve_kinds(model, variables[i], values(variables[i]), is_alone, n)
@@ -36,15 +36,16 @@ form_candidates <- function(model, values, n) {
   # A flexible basis would fit its own tails again in each group.
   widths <- lengths(positions)[mains]
   widths[widths > 3 & !is_categorical(model, variables)] <- 1e6
+  room <- if (model$is_binary) sum(model$likelihood$prior) / 10 else model$df_residual / 2
   unname(c(
     unlist(curves, recursive = FALSE),
-    product_candidates(mains, variables, widths, incidence, n)
+    product_candidates(mains, variables, widths, incidence, room)
   ))
 }
 
 # The kinds of curve that a variable could take, simplest first, each with its power or NA.
 curve_kinds <- function(model, variable, values, is_alone, n) {
-  spline <- if (is_alone && n >= 200 && has_constant(model)) c(spline = NA)
+  spline <- if (is_alone && n >= 60 && has_constant(model)) c(spline = NA)
   if (is.matrix(values)) {
     is_basis <- ncol(values) < 6 && !is.null(underlying_variable(model, variable, values))
     return(c(numeric(), if (is_basis) spline))
@@ -66,8 +67,9 @@ least_value <- function(model, variable) {
   min(unclass(model$frame[[variable]] %||% model_variable(model, variable)))
 }
 
-# The pairs of predictors that the model does not cross, strongest first.
-product_candidates <- function(mains, variables, widths, incidence, n) {
+# The pairs of predictors that the model does not cross, strongest first. None may take more
+# columns than there is `room` for.
+product_candidates <- function(mains, variables, widths, incidence, room) {
   pairs <- which(upper.tri(diag(min(length(mains), 30))), arr.ind = TRUE)
   is_open <- vapply(seq_len(nrow(pairs)), function(k) {
     own <- incidence[, mains[pairs[k, ]], drop = FALSE]
@@ -75,7 +77,7 @@ product_candidates <- function(mains, variables, widths, incidence, n) {
     all(rowSums(own) < 2) && !any(colSums(incidence[both, , drop = FALSE]) == sum(both))
   }, NA)
   columns <- widths[pairs[, 1]] * widths[pairs[, 2]]
-  is_open <- is_open & columns <= min(max(n / 10, 1), 30)
+  is_open <- is_open & columns <= min(max(room, 1), 30)
   kept <- which(is_open & cumsum(columns * is_open) <= most_product_columns)
   lapply(kept, function(k) {
     pair <- pairs[k, order(mains[pairs[k, ]])]

@@ -1,4 +1,4 @@
-# Searching a sample for the shapes that the model lacks, and for a power of the response.
+# Searching a sample for the shapes that the model lacks.
 
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
 # worth a note; the `count` of tests; and the `p_value` and `gain` of the best.
@@ -16,7 +16,7 @@ search_shapes <- function(model, sample, level) {
   # Rivals for one job are much alike, so they count as three tests at most.
   count <- sum(pmin(table(subjects[first$df > 0]), 3))
   if (count == 0) {
-    abort("The model has no curve or interaction left to take.")
+    abort("No curve or interaction is left that these cases could test.")
   }
   chosen <- integer()
   while (length(chosen) < 3) {
@@ -32,12 +32,13 @@ search_shapes <- function(model, sample, level) {
   }
   link <- which(subjects == "link")
   total <- first$total - fits$total
-  if (isTRUE(first$gain[link] > max(0.9 * total, 1.1 * first$gain[-link]))) {
+  if (isTRUE(first$gain[link] > max(0.9 * total, 1.5 * first$gain[-link]))) {
     chosen <- link[count * exp(first$log_p[link]) < doubt * level]
   }
   best <- which.min(signif(first$log_p, 8))
   list(
     chosen = lapply(candidates[chosen], with_enough_pieces, model, sample, values), count = count,
+    p_link = exp(first$log_p[link]),
     p_value = min(count * exp(first$log_p[best]), 1), gain = first$gain[best]
   )
 }
@@ -92,7 +93,7 @@ with_enough_pieces <- function(shape, model, sample, values) {
     return(shape)
   }
   pieces <- c(4, 8, 16, 32)
-  splines <- lapply(pieces[pieces <= sample$n / 30], function(count) c(shape, pieces = count))
+  splines <- lapply(pieces[pieces <= sample$n / 12], function(count) c(shape, pieces = count))
   added <- candidate_columns(model, splines, values, NULL)
   fits <- shape_fits(sample, extend_model(sample, added$variables), added$columns, 0)
   splines[[simplest_fit(sample, fits$left, fits$df, fits$total)]]
@@ -123,29 +124,4 @@ swept <- function(extension, columns) {
     }
   }
   extension
-}
-
-# The best of the usual `power`s of the response plus `shift`, with the `loss` of log residual
-# variance without it and a `p_value`. NULL if the response can take none, or needs none.
-search_power <- function(model, sample) {
-  if (!model$is_linear || model$has_offset || model$is_perfect) {
-    return(NULL)
-  }
-  everywhere <- model$response()
-  y <- everywhere[sample$rows]
-  least <- finite_range(everywhere)[1]
-  shift <- as.double(least == 0 && are_whole(y))
-  if (least + shift <= 0 || !has_three_values(y) || diff(log(range(y + shift))) > 190) {
-    return(NULL)
-  }
-  likelihood <- power_likelihood(sample, list(y = power_branches(y + shift, "box-cox")))
-  powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
-  values <- vapply(powers, function(power) likelihood$at(power)$value, 0)
-  best <- which(values <= min(values) + max(2.5 / sample$n, 0.005))[1]
-  loss <- values[1] - values[best]
-  if (best > 1) {
-    # Few degrees of freedom make the plain likelihood ratio too eager.
-    p_value <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE)
-    list(power = powers[best], shift = shift, loss = loss, p_value = p_value)
-  }
 }

@@ -25,9 +25,7 @@ no_shape_text <- "No curve, interaction or other scale fits clearly better."
 
 # A `fall` in deviance, over the lesser of what the model misses and what it would then explain.
 fit_lost <- function(model, fall, deviance = model$deviance) {
-  fitted <- triangle(model, seq_len(model$rank)) %*% model$coefficients
-  explained <- sum(fitted[seq_len(model$rank) > model$has_intercept]^2)
-  min(fall / min(deviance, explained + fall), 1)
+  min(fall / min(deviance, explained_squares(model) + fall), 1)
 }
 
 # The `chosen` shapes, tested in turn on all the cases.
@@ -124,6 +122,7 @@ shape_advice <- function(survey, shape) {
     ))
   }
   added <- curve_terms(model, shape, calls[[1]])
+  added <- Filter(function(call) !deparse1(call) %in% term_labels(model), added)
   is_replaced <- shape$kind %in% c("power", "spline")
   shown <- enumerate(without_backticks(vapply(added, deparse1, "")))
   list(
@@ -149,47 +148,6 @@ curve_terms <- function(model, shape, call) {
     cube = list(raised(call, 2), raised(call, 3)),
     spline = list(bquote(splines::bs(.(call), .(shape$pieces + 2))))
   )
-}
-
-# A power that only evens out skewed errors would bend a straight fit. So it is a matter of
-# form only if the residuals also curve, or spread in a way that it at least half repairs.
-scale_finding <- function(survey) {
-  power <- survey$power
-  has_symptom <- function() {
-    length(survey$shapes$chosen) > 0 ||
-      isTRUE(survey$spread$p_fitted < doubt * survey$level && power$loss > survey$spread$gain)
-  }
-  if (is.null(power) || power$p_value >= doubt * survey$level || !has_symptom()) {
-    return(NULL)
-  }
-  size <- -expm1(-power$loss)
-  name <- variable_names(survey$model, 1)
-  test <- function(sample) search_power(survey$model, sample)$p_value
-  c(is_scale = TRUE, finding(
-    paste0(
-      without_backticks(name), " is on the wrong scale, which costs ", rough_percent(size),
-      " of the fit."
-    ),
-    no_shape_text, term = name, size = size, p_value = power$p_value, gain = power$loss / 2,
-    matters = size >= 2.5 * survey$limits$fit_lost, remedy = power_remedy(survey),
-    code = power_code(survey), is_from_outliers = vanishes_without_outliers(survey, test)
-  ))
-}
-
-raised_response <- function(survey) {
-  call <- variable_call(survey$model, 1)
-  call <- raised(if (survey$power$shift == 0) call else call("+", call, 1), survey$power$power)
-  if (called_name(call) == "I") call[[2]] else call
-}
-
-power_remedy <- function(survey) {
-  paste0("Model ", without_backticks(deparse1(raised_response(survey))), " instead.")
-}
-
-power_code <- function(survey) {
-  look <- advise(survey$adviser, "box_cox")
-  look$shift <- if (survey$power$shift != 0) survey$power$shift
-  advise_refit(survey$adviser, look, call("~", raised_response(survey), quote(.)))
 }
 
 # The residuals against what `shape` is made from, with their means in bins.

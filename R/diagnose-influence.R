@@ -2,7 +2,7 @@
 
 diagnose_influence <- function(survey) {
   model <- survey$model
-  check_error_left(model, "A measure of influence")
+  check_single_cases(model, "A measure of influence")
   columns <- survey$cases$columns
   moving <- if (is.null(survey$clean)) moving_cases(survey) else moving_outliers(survey)
   findings <- Filter(Negate(is.null), list(deciding_case(survey), moving))
@@ -19,19 +19,21 @@ diagnose_influence <- function(survey) {
 }
 
 # `change` is that of the coefficient at `position`, and `size` the same in standard errors.
-movement_finding <- function(survey, rows, position, change, size, ...) {
+movement_finding <- function(survey, rows, position, change, size, gain = -1, ...) {
   model <- survey$model
   labels <- used_labels(model, rows)
   estimates <- format_number(model$coefficients[[position]] + c(0, change))
   text <- paste0(
     "Without ", sub("^C", "c", name_some_cases(labels)), " the coefficient of ",
-    without_backticks(names(model$coefficients)[position]), " goes from ", estimates[1], " to ",
-    if (!model$is_linear) "about ", estimates[2], ", by ", format_number(size, 2),
-    " standard errors."
+    without_backticks(names(model$coefficients)[position]), if (is.na(change)) {
+      " has no finite estimate."
+    } else {
+      sprintf(" goes from %s to %s, by %.1f standard errors.", estimates[1], estimates[2], size)
+    }
   )
   c(list(rows = rows), finding(
-    text, "No few cases move a slope far.",
-    term = coefficient_owners(model)[position], size = size, cases = labels, gain = -1,
+    text, "No one case moves a slope far.",
+    term = coefficient_owners(model)[position], size = size, cases = labels, gain = gain,
     remedy = compare_remedy(length(rows)), code = compare_code(survey, labels), ...
   ))
 }
@@ -60,7 +62,7 @@ moving_cases <- function(survey) {
   }
   basis <- basis_rows(model, pool)
   errors <- unscaled_errors(model) * sqrt(model$dispersion)
-  pulls <- backsolve(triangle(model, seq_len(model$rank)), t(basis)) / errors * is_slope(model)
+  pulls <- as_coefficients(model, t(basis)) / errors * is_slope(model)
   shifts_without <- function(set) {
     spare <- diag(length(set)) - tcrossprod(basis[set, , drop = FALSE])
     if (det(spare) < 1e-9) {
@@ -80,9 +82,17 @@ moving_cases <- function(survey) {
       shift <- shifts[best]
     }
   }
+  change <- shift * errors[first[1]]
+  is_notable <- abs(singles[first]) >= survey$limits$shift
+  if (is_notable && !model$is_linear) {
+    change <- refit_without(model, pool[set])$changes[first[1]]
+  }
+  size <- if (is.na(change)) Inf else abs(change) / errors[first[1]]
+  matters <- abs(singles[first]) >= 5 * survey$limits$shift
   movement_finding(
-    survey, pool[set], first[1], shift * errors[first[1]], abs(shift),
-    is_notable = abs(singles[first]) >= survey$limits$shift
+    survey, pool[set], first[1], change, size, is_notable = is_notable, matters = matters,
+    # It comes ahead of any curve that does no more than fit it.
+    gain = if (matters) max(columns$rstudent[pool[set[1]]]^2 / model$n, -1, na.rm = TRUE) else -1
   )
 }
 
@@ -95,7 +105,7 @@ deciding_case <- function(survey) {
   if (length(rows) == 0) {
     return(NULL)
   }
-  inverse <- backsolve(triangle(model, seq_len(model$rank)), t(basis_rows(model, rows)))
+  inverse <- as_coefficients(model, t(basis_rows(model, rows)))
   shares <- (inverse / unscaled_errors(model))^2 * is_slope(model)
   positions <- apply(signif(shares, 8), 2, which.max)
   # A level with one case, or a count far above the rest, is no surprise.

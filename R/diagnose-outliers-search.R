@@ -14,7 +14,7 @@ find_outliers <- function(survey) {
   x <- sample$basis %*% triangle(model, measured_columns(model)) /
     (model$root_weights[sample$rows] %||% 1)
   has_room <- sample$df_residual >= 2 * sample$rank + 5
-  suspects <- union(which(sample$rows %in% plain), if (has_room) masked_suspects(sample, x))
+  suspects <- union(which(sample$rows %in% plain), if (has_room) masked_suspects(survey, x))
   if (sample$n < model$n) {
     suspects <- union(plain, suspects_like(model, sample, settle_outliers(sample, suspects, alpha)))
   }
@@ -41,7 +41,8 @@ stand_out <- function(p_values, n, alpha) {
 }
 
 # The sample's cases that a resistant fit predicts badly, or whose predictors are remote.
-masked_suspects <- function(sample, x) {
+masked_suspects <- function(survey, x) {
+  sample <- survey$sample
   distances <- numeric(sample$n)
   measured <- 0
   for (j in seq_len(ncol(x))) {
@@ -53,7 +54,9 @@ masked_suspects <- function(sample, x) {
   }
   remote <- largest(distances, sample$n %/% 5)
   remote <- remote[distances[remote] > stats::qchisq(1 / sample$n, measured, lower.tail = FALSE)]
-  if (has_small_counts(sample)) remote else union(remote, poorly_fitted(sample, remote))
+  # The best half of a response with few values is no sample of it.
+  is_coarse <- has_small_counts(sample) || commonest_share(survey) > 0.3
+  if (is_coarse) remote else union(remote, poorly_fitted(sample, remote))
 }
 
 poorly_fitted <- function(sample, remote) {
@@ -147,7 +150,7 @@ weigh_outliers <- function(model, found, group, limits) {
     fall / (count * scale), count, test_df(model, refit$df_residual),
     lower.tail = FALSE, log.p = TRUE
   )
-  changes <- backsolve(triangle(model, seq_len(model$rank)), refit$coordinates)
+  changes <- as_coefficients(model, refit$coordinates)
   shifts <- changes / (refit$unscaled * sqrt(scale))
   shifts[refit$is_inestimable | refit$is_unbounded | !is_slope(model)] <- NA
   raw_gain <- deviance_gain(model, fall, deviance)

@@ -2,7 +2,10 @@
 
 diagnose_outliers <- function(survey) {
   model <- survey$model
-  check_error_left(model, "The search for outliers")
+  check_single_cases(model, "The search for outliers")
+  if (model$is_linear && !has_three_values(model$response())) {
+    return(skipped("A response with two values has no outliers."))
+  }
   found <- survey$outliers
   count <- length(found$rows)
   labels <- used_labels(model, found$rows)
@@ -46,7 +49,10 @@ outlier_text <- function(model, found, labels, rstudent) {
       if (is_masked) ", mask each other", " and do not follow the rest, with ", share
     )
   } else if (is_masked) {
-    paste0(name_some_cases(labels), " mask each other: they lie up to ", where, ", and hold ", share)
+    paste0(
+      name_some_cases(labels), " mask each other: they lie ", if (is.finite(distance)) "up to ",
+      where, ", and hold ", share
+    )
   } else {
     others <- sub("^C", "c", name_some_cases(labels[-1]))
     paste0(name_some_cases(labels[1]), " lies ", where, "; with ", others, " it holds ", share)
@@ -66,6 +72,8 @@ compare_remedy <- function(count) {
 compare_code <- function(survey, labels) {
   if (length(labels) <= 8) {
     advise(survey$adviser, "joint_influence", labels)
+  } else if (survey$model$is_linear) {
+    advise(survey$adviser, "robust_fit")
   } else {
     advise(survey$adviser, "forward_search", is_drawn = TRUE)
   }

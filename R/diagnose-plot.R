@@ -51,7 +51,8 @@ draw_leverage <- function(panel, settings) {
   # A case with a hat-value of 1 is fitted exactly.
   y <- replace(panel$rstudent, panel$rows[is.na(panel$rstudent[panel$rows])], 0)
   defaults <- list(xlab = measure_names[["hat"]], ylab = measure_names[["rstudent"]])
-  style <- open_panel(finite_range(panel$hat), finite_range(y), defaults, settings, panel$hat, y)
+  xlim <- finite_range(panel$hat) * if (is_constant(panel$hat)) c(0, 2) else 1
+  style <- open_panel(xlim, finite_range(y), defaults, settings, panel$hat, y)
   graphics::abline(h = 0, col = colours$guide)
   draw_points(panel$hat, y, style)
   draw_labels(panel$hat, y, panel$rows, panel$labels)
@@ -73,7 +74,7 @@ draw_residual_means <- function(panel, settings) {
   }
   draw_points(if (has_points) panel$x else at, panel$residuals %||% means, style)
   graphics::abline(h = 0, lty = 2, col = colours$point)
-  shades <- c(colours$accent, colours$line, "#009E73", "#CC79A7")[seq_along(panel$curves)]
+  shades <- colours$series[seq_along(panel$curves)]
   for (i in seq_along(panel$curves)) {
     draw_curve(panel$curves[[i]]$at, panel$curves[[i]]$mean, shades[i])
   }

@@ -11,7 +11,8 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
     return(invisible(x))
   }
   print_result(x, n, digits, function(n, digits) {
-    counts <- table(factor(x$status[!duplicated(x[c("check", "status")])], c("problem", "note")))
+    own <- x[is.na(x$follows) & !duplicated(x[c("check", "status")]), ]
+    counts <- table(factor(own$status, c("problem", "note")))
     found <- unlist(Map(count_of, counts, names(counts))[counts > 0])
     print_heading(x, paste("Diagnosis:", if (length(found) > 0) toString(found) else "no problem"))
     print_findings(x, n)
@@ -53,16 +54,18 @@ print_findings <- function(x, lines) {
 finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
   wrap <- function(...) strwrap(paste0(...), getOption("width"), indent = 2, exdent = 2)
   echoes <- c(echoes, which(x$follows %in% x$check[echoes] & x$follows != x$check[row]))
-  named <- unique(ifelse(x$check[echoes] == x$check[row], "other shapes", x$check[echoes]))
+  named <- unique(ifelse(
+    x$check[echoes] == x$check[row], without_backticks(x$term[echoes]), x$check[echoes]
+  ))
   headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
   c(
     paste0(headings[x$status[row]], ": ", x$check[row]),
     wrap(x$finding[row], if (length(alike) > 0) {
-      paste0(" Likewise ", enumerate(without_backticks(alike)), ".")
+      paste0(" The same goes for ", count_of(length(alike), "more term"), ".")
     }),
     if (!is.na(x$code[row])) c(wrap(x$remedy[row]), wrapped_code(x$code[row])),
     if (length(named) > 0) {
-      wrap("It may also explain the findings on ", enumerate(named, 9), ". Fix it first.")
+      wrap("It may also explain the findings on ", enumerate(shorten(named, 24), 6), ". Fix it first.")
     },
     ""
   )

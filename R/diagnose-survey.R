@@ -44,7 +44,10 @@ searched_rows <- function(survey) {
 }
 
 clean_sample <- function(survey) {
-  outliers <- tryCatch(survey$outliers, regdiag_error = function(error) NULL)
+  outliers <- tryCatch(regdiag_error = function(error) NULL, {
+    check_single_cases(survey$model, "The search for outliers")
+    survey$outliers
+  })
   if (isTRUE(outliers$matters && outliers$p_value < survey$level)) {
     rows <- setdiff(survey$sample$rows, outliers$rows)
     sample_model(survey$model, rows, outliers$refit$coordinates)
@@ -61,5 +64,19 @@ vanishes_without_outliers <- function(survey, test) {
 free_temporaries <- function(model) {
   if (model$n > 2e5) {
     gc(full = FALSE)
+  }
+}
+
+# The share of the sample that has the commonest response.
+commonest_share <- function(survey) {
+  y <- survey$model$response()[order_probe(survey$sample$rows, 1000)]
+  max(tabulate(match(y, y))) / length(y)
+}
+
+# For a check that looks at single cases.
+check_single_cases <- function(model, method) {
+  check_error_left(model, method)
+  if (model$is_binary && mean(model$likelihood$prior) > 3) {
+    abort("Each row stands for many cases, so fit the counts as cbind(successes, failures).")
   }
 }

@@ -19,11 +19,13 @@
 #'   also counts.
 #' * **influence**: `size` is the most that deleting the outliers, or else up to three cases,
 #'   moves a slope, in standard errors. A few cases often move a slope in a small sample, so
-#'   without outliers this is only a note, given if one case reaches the limit.
+#'   without outliers this is only a note, given if one case reaches the limit. It is a problem
+#'   if one case reaches five times the limit.
 #'   A case that alone decides the slope of a numeric
 #'   predictor is a problem.
 #' * **nonlinearity**: a curve in a predictor, an interaction of two, a wrong power of the
-#'   response, or a wrong link. `size` is the fit that is lost: the deviance that the change
+#'   response, logs on both sides, or a wrong link.
+#'   `size` is the fit that is lost: the deviance that the change
 #'   removes, over the lesser of the residual deviance and what the changed model explains.
 #'   A new scale changes what every coefficient means, so its limit is 2.5 times `fit_lost`.
 #' * **variance**: Levene's test across bins of each predictor, the fitted values and the
@@ -120,7 +122,7 @@ run_check <- function(check, name, survey) {
     if (!inherits(error, "regdiag_error")) {
       reason <- paste("The check failed:", reason)
     }
-    c(skipped(reason), obstacle = reason)
+    c(skipped(reason), obstacle = paste0("(", name, ") ", reason))
   })
   report$findings <- lapply(report$findings, function(finding) {
     judge(c(finding, check = name), survey$limits$alpha)

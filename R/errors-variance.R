@@ -130,8 +130,8 @@ formula_columns <- function(by, variables) {
   terms <- stats::terms(if (inherits(by, "formula")) by else ~by)
   rows <- .set_row_names(NROW(variables[[1]]))
   frame <- structure(variables, class = "data.frame", row.names = rows, terms = terms)
-  x <- `dimnames<-`(stats::model.matrix(terms, frame), NULL)
-  lapply(which(attr(x, "assign") > 0), function(j) x[, j])
+  x <- `rownames<-`(stats::model.matrix(terms, frame), NULL)
+  lapply(stats::setNames(seq_len(ncol(x)), colnames(x))[attr(x, "assign") > 0], function(j) x[, j])
 }
 
 auxiliary_fit <- function(model, regressors, response, expansion) {

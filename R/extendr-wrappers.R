@@ -55,6 +55,22 @@ rust_density <- function(x, y, limits, columns, rows, threads) .Call(wrap__rust_
 
 rust_outline <- function(x, limits, bins, threads) .Call(wrap__rust_outline, x, limits, bins, threads)
 
+rust_best_subsets <- function(problem, count, window, threads) .Call(wrap__rust_best_subsets, problem, count, window, threads)
+
+rust_high_breakdown <- function(model, settings, threads) .Call(wrap__rust_high_breakdown, model, settings, threads)
+
+rust_lagged <- function(model, times, order, threads) .Call(wrap__rust_lagged, model, times, order, threads)
+
+rust_m_estimate <- function(model, settings, threads) .Call(wrap__rust_m_estimate, model, settings, threads)
+
+rust_quantile_fit <- function(model, tau, floor, threads) .Call(wrap__rust_quantile_fit, model, tau, floor, threads)
+
+rust_resample <- function(model, settings, first, count, threads) .Call(wrap__rust_resample, model, settings, first, count, threads)
+
+rust_robust_distances <- function(model, measured, threads) .Call(wrap__rust_robust_distances, model, measured, threads)
+
+rust_weighted_fit <- function(model, roots, threads) .Call(wrap__rust_weighted_fit, model, roots, threads)
+
 rust_forward_search <- function(model, settings, threads) .Call(wrap__rust_forward_search, model, settings, threads)
 
 rust_fragility <- function(model, columns, limit, df, critical, threads) .Call(wrap__rust_fragility, model, columns, limit, df, critical, threads)

@@ -106,6 +106,15 @@ check_decomposition <- function(decomposition, fit, rows) {
   }
 }
 
+# The whole of R, for a method that never reaches Rust.
+checked_triangle <- function(model) {
+  factor <- triangle(model, seq_len(model$rank))
+  if (!all(is.finite(factor)) || any(diag(factor) == 0)) {
+    abort_damaged("its decomposition holds impossible values")
+  }
+  factor
+}
+
 sum_of_squares <- function(values, name) {
   total <- run_kernel(rust_sum_of_squares, values)
   if (!is.finite(total)) {

@@ -49,9 +49,14 @@ is_in_large_term <- function(owners) {
   tabulate(first)[first] > most_coefficients
 }
 
+# Coordinates in the basis, as coefficients of the model's columns.
+as_coefficients <- function(model, coordinates) {
+  backsolve(triangle(model, seq_len(model$rank)), coordinates)
+}
+
 # The standard errors at unit dispersion.
 unscaled_errors <- function(model) {
-  column_lengths(t(backsolve(triangle(model, seq_len(model$rank)), diag(model$rank))))
+  column_lengths(t(as_coefficients(model, diag(model$rank))))
 }
 
 # Scaled first, since the squares of tiny or huge units would leave the range of a double.

@@ -41,7 +41,7 @@ extension_fit <- function(extension, columns) {
 # The change in the model's own coefficients when those `columns` are added.
 extension_changes <- function(model, extension, columns, fit = extension_fit(extension, columns)) {
   involved <- extension$coordinates[, c(columns, ncol(extension$cross)), drop = FALSE]
-  drop(backsolve(triangle(model, seq_len(model$rank)), involved %*% c(-fit$coefficients, 1)))
+  drop(as_coefficients(model, involved %*% c(-fit$coefficients, 1)))
 }
 
 # The test of a `gain` on `df`: chi-square if the dispersion is fixed, and otherwise F, with

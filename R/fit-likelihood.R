@@ -6,6 +6,7 @@
 #                         `shift` is added to `eta`, or NULL if the family forbids that.
 #                         An empty shift is the fit itself.
 #   without(rows)         the likelihood of the other rows
+#   repeated(counts)      the likelihood with each row taken so many times
 #   predict(rows, shift)  the deviance residuals and root weights of `rows`, each with its
 #                         own shift; NA and 0 where the family forbids it
 likelihood_of <- function(family, data, eta, deleted = integer()) {
@@ -37,6 +38,9 @@ likelihood_of <- function(family, data, eta, deleted = integer()) {
     # A trial step may well leave the family's domain.
     evaluate = function(shift) suppressWarnings(evaluate(shift)),
     without = function(rows) likelihood_of(family, data, eta, c(deleted, rows)),
+    repeated = function(counts) {
+      likelihood_of(family, replace(data, "prior", list(data$prior * counts)), eta, deleted)
+    },
     predict = function(rows, shift) suppressWarnings(predict(rows, shift))
   )
 }

@@ -68,3 +68,37 @@ numeric_term_reasons <- function(model, terms, positions = term_positions(model)
     }
   }, "")
 }
+
+# A logical matrix: whether each estimable term, a row, needs each other to be in the model with
+# it. An interaction needs its parts, and `with_powers` a power needs the lower ones.
+needed_terms <- function(model, with_powers = TRUE) {
+  has <- attr(model$terms, "factors") > 0
+  needs <- t(crossprod(has) == colSums(has))
+  if (with_powers) {
+    incidence <- predictor_incidence(model)
+    is_main <- colSums(has) == 1
+    degree <- vapply(seq_len(ncol(has)), function(term) {
+      power_degree(variable_call(model, which(has[, term])[1]))
+    }, 0)
+    is_alike <- crossprod(incidence) == outer(colSums(incidence), colSums(incidence), pmax)
+    is_higher <- outer(degree, degree, ">")
+    needs <- needs | (is_alike & outer(is_main, is_main) & is_higher & !is.na(is_higher))
+  }
+  is_present <- lengths(term_positions(model)) > 0
+  unname(`diag<-`(needs & outer(is_present, is_present), FALSE))
+}
+
+# k for `I(x^k)`, 1 for a plain variable, and otherwise NA.
+power_degree <- function(call) {
+  inner <- if (called_name(call) == "I") call[[2]]
+  if (called_name(inner) == "^" && is.numeric(inner[[3]])) {
+    return(as.double(inner[[3]]))
+  }
+  if (called_name(call) %in% c("", "$")) 1 else NA_real_
+}
+
+# Whether no other estimable term has the predictor of `term`.
+stands_alone <- function(model, term, incidence = predictor_incidence(model),
+                         positions = term_positions(model)) {
+  sum(colSums(incidence[incidence[, term], lengths(positions) > 0, drop = FALSE]) > 0) == 1
+}

@@ -18,6 +18,7 @@
 #   residuals()                 as in `stats`, on the frame's rows
 #   distribution()              what the family assumes: see `distribution_of()`
 #   response(), prior_roots()   on the used rows; the roots are NULL if unweighted
+#   null_deviance               only for a GLM; see `null_deviance()`
 #   likelihood                  for refits: see `likelihood_of()`; NULL if linear
 #   errors_on(rows, shift)      some of these fields for some rows; only for a GLM
 # The rows:

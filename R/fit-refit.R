@@ -6,7 +6,7 @@
 refit_without <- function(model, rows, already = unbounded_coefficients(model)) {
   refit <- run_kernel(rust_refit_without, model, as.integer(rows))
   is_lost <- refit$is_inestimable | refit$is_unbounded | !refit$converged
-  changes <- backsolve(triangle(model, seq_len(model$rank)), refit$coordinates)
+  changes <- as_coefficients(model, refit$coordinates)
   refit$changes <- replace(changes, is_lost, NA)
   refit$std_errors <- replace(refit$unscaled * sqrt(refit$dispersion), is_lost, NA)
   refit$is_newly_unbounded <- refit$is_unbounded & if (any(refit$is_unbounded)) !already else TRUE
@@ -35,6 +35,17 @@ covariance_ratio <- function(model, refit) {
     return(NA_real_)
   }
   exp(model$rank * log(refit$dispersion / model$dispersion) - refit$log_information)
+}
+
+# The deviance with no predictor.
+null_deviance <- function(model) {
+  model$null_deviance %||% (model$deviance + explained_squares(model))
+}
+
+# The weighted sum of squares that the slopes explain.
+explained_squares <- function(model) {
+  effects <- triangle(model, seq_len(model$rank)) %*% model$coefficients
+  sum(effects[seq_len(model$rank) > model$has_intercept]^2)
 }
 
 # For a `method` that compares cases with the error that is left without them.

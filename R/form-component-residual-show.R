@@ -100,7 +100,9 @@ component_panel <- function(x, axis, rows, slice, label) {
   }
   limits <- list(
     xlim = finite_range(panel[["x"]]),
-    ylim = finite_range(c(finite_range(panel$partial.residual), finite_range(panel$component)))
+    ylim = finite_range(unlist(lapply(
+      list(panel$partial.residual, panel$component, panel$conf.low, panel$conf.high), finite_range
+    )))
   )
   if (!is.na(slice)) {
     within <- which(x$slice[rows] == slice)

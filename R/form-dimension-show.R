@@ -21,7 +21,9 @@ print.regdiag_structural_dimension <- function(x, n = 4, digits = 3, ...) {
     print_head(table, n, digits, "direction")
     found <- summary(x)$dimension
     weights <- t(as.matrix(as.data.frame(x)[seq_len(min(max(found, 1), 3)), -(1:5), drop = FALSE]))
-    weights <- data.frame(sub("^direction[.]", "", rownames(weights)), round(weights, digits))
+    weights <- data.frame(
+      sub("^direction[.]", "", rownames(weights)), array(format_number(weights, digits), dim(weights))
+    )
     names(weights) <- c("term", paste("direction", seq_len(ncol(weights) - 1)))
     print_head(weights, 8, digits, "coefficient")
     say(

@@ -47,7 +47,7 @@ component_error <- function(model, term, means) {
 # The `effect` and its `error`, where the model's columns are `constants` plus, at `positions`,
 # what the `values` of some variables make them. Built a few rows at a time.
 effect_at <- function(model, values, positions, constants, has_band) {
-  inverse <- if (has_band) backsolve(triangle(model, seq_len(model$rank)), diag(model$rank))
+  inverse <- if (has_band) as_coefficients(model, diag(model$rank))
   size <- max(2e6 %/% length(model$pivot), 100)
   parts <- lapply(seq(1, model$n, by = size), function(first) {
     rows <- first:min(first + size - 1, model$n)

@@ -42,7 +42,7 @@ lack_of_fit <- function(fit, terms = NULL) {
   left_out <- paste(without_backticks(names(tests)), reasons)[!is.na(reasons)]
   pure <- tryCatch(if (is.null(terms)) pure_error_test(model), regdiag_lost = function(error) NULL)
   if (is.list(pure) && pure$is_sparse) {
-    left_out <- c("the pure-error test has too few events a level", left_out)
+    left_out <- c("the pure-error test has too few events at each level", left_out)
     pure <- NULL
   }
   tests <- Filter(is.list, c(tests, list("(all)" = pure)))

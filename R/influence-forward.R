@@ -97,7 +97,7 @@ search_settings <- function(model) {
   }
   list(
     first_size = as.integer(model$n - min(max(outside, 1), model$df_residual - 1)),
-    seed = if (!model$is_binary) floor(stats::runif(1) * 2^31),
+    seed = if (!model$is_binary) draw_seed(),
     measured = measured_columns(model),
     singly = as.integer(min(max(steps, 20), 500)),
     batch_share = min(max(8 / steps, 0.08), 0.5)

@@ -59,27 +59,10 @@ plot.regdiag_joint_influence <- function(x, ...) {
   centres <- cbind(shown$estimate, shown$estimate.without) / shown$std.error
   critical <- stats::qt(0.975, pmax(info$df, 1))
   reach <- cbind(critical[1], critical[2] * shown$std.error.without / shown$std.error)
-  heights <- outer(rev(seq_len(nrow(shown))), c(0.05, -0.2), `+`)
-  xlim <- range(0, centres, centres - reach, centres + reach, finite = TRUE)
-  defaults <- list(xlab = "Estimate, in standard errors of the whole fit", ylab = "", yaxt = "n")
-  style <- open_panel(xlim, c(0.6, nrow(shown) + 0.5), defaults, list(...))
-  if (all(is.na(centres))) {
-    draw_nothing()
-    return(invisible(x))
-  }
-  draw_reference_lines(v = 0)
-  for (j in 1:2) {
-    colour <- c(colours$line, colours$accent)[j]
-    graphics::segments(
-      centres[, j] - reach[, j], heights[, j], centres[, j] + reach[, j], col = colour, lwd = 2
-    )
-    symbols <- list(pch = c(16, 21)[j], col = colour, bg = "white")
-    draw_symbols(centres[, j], heights[, j], seq_len(nrow(shown)), style, symbols)
-  }
-  names <- shorten(without_backticks(shown$term), 28)
-  half <- 0.55 * graphics::strwidth(names, cex = label_size)
-  across <- pmin(pmax(centres[, 1], axis_limits("x")[1] + half), axis_limits("x")[2] - half)
-  graphics::text(across, heights[, 1], names, adj = c(0.5, -0.7), cex = label_size)
+  draw_interval_pairs(
+    shown$term, centres, centres - reach, centres + reach,
+    "Estimate, in standard errors of the whole fit", list(...)
+  )
   draw_caption(paste0("Filled: all cases. Open: without ", enumerate(info$cases, 2)))
   invisible(x)
 }

@@ -61,3 +61,32 @@ is_constant <- function(values) {
   limits <- finite_range(values)
   diff(limits) <= 1e-9 * max(abs(limits))
 }
+
+# Rust's random numbers start from one of R's, and so follow `set.seed()`.
+draw_seed <- function() {
+  floor(stats::runif(1) * 2^31)
+}
+
+# The results of `work(first, count)` on consecutive batches of `total` tasks, counted from 0.
+# An interactive session gets a progress bar once a second has passed.
+in_batches <- function(total, size, work) {
+  started <- Sys.time()
+  bar <- NULL
+  on.exit(if (!is.null(bar)) close(bar))
+  lapply(seq(0, total - 1, by = size), function(first) {
+    count <- min(size, total - first)
+    result <- work(first, count)
+    is_slow <- difftime(Sys.time(), started, units = "secs") > 1 && first + count < total
+    if (is.null(bar) && is_slow && shows_progress()) {
+      bar <<- utils::txtProgressBar(0, total, style = 3, file = stderr())
+    }
+    if (!is.null(bar)) {
+      utils::setTxtProgressBar(bar, first + count)
+    }
+    result
+  })
+}
+
+shows_progress <- function() {
+  isTRUE(getOption("regdiag.progress", interactive()))
+}

@@ -38,3 +38,46 @@ draw_stem_chart <- function(values, names, axis, origin, least, settings, is_mar
   graphics::text(origin, heights, names, pos = 2, cex = label_size)
   invisible(heights)
 }
+
+# Two intervals for each name, the first filled and the second open. The other three have a
+# column for each.
+draw_interval_pairs <- function(names, centres, lower, upper, axis, settings) {
+  heights <- outer(rev(seq_along(names)), c(0.05, -0.2), `+`)
+  xlim <- range(0, centres, lower, upper, finite = TRUE)
+  defaults <- list(xlab = axis, ylab = "", yaxt = "n")
+  style <- open_panel(xlim, c(0.6, length(names) + 0.5), defaults, settings)
+  if (all(is.na(centres))) {
+    return(draw_nothing())
+  }
+  draw_reference_lines(v = 0)
+  for (j in 1:2) {
+    colour <- c(colours$line, colours$accent)[j]
+    graphics::segments(lower[, j], heights[, j], upper[, j], col = colour, lwd = 2)
+    symbols <- list(pch = c(16, 21)[j], col = colour, bg = "white")
+    draw_symbols(centres[, j], heights[, j], seq_along(names), style, symbols)
+  }
+  names <- shorten(without_backticks(names), 28)
+  half <- 0.55 * graphics::strwidth(names, cex = label_size)
+  across <- pmin(pmax(centres[, 1], axis_limits("x")[1] + half), axis_limits("x")[2] - half)
+  graphics::text(across, heights[, 1], names, adj = c(0.5, -0.7), cex = label_size)
+}
+
+# A line for each column of `values`, named at its row `at`.
+draw_paths <- function(x, values, names, defaults, settings, at = 1) {
+  xlim <- range(x, x[at] + 0.35 * (2 * x[at] - sum(range(x))))
+  style <- open_panel(xlim, range(0, values, finite = TRUE), defaults, settings, x, values)
+  graphics::abline(h = 0, col = colours$guide)
+  for (j in seq_along(names)) {
+    line <- list(type = "l", lwd = 2, col = colours$series[(j - 1) %% 6 + 1])
+    draw_symbols(x, values[, j], seq_along(x), style, line)
+  }
+  rows <- largest(values[at, ], 10)
+  # The lines themselves are among the points that a label keeps off.
+  along <- lapply(c(list(x), asplit(values, 2)[rows]), function(values) {
+    if (sum(!is.na(values)) > 1) stats::approx(values, n = 150)$y else rep(NA, 150)
+  })
+  draw_labels(
+    c(rep(x[at], length(rows)), rep(along[[1]], length(rows))), c(values[at, rows], unlist(along[-1])),
+    seq_along(rows), without_backticks(names[rows])
+  )
+}

@@ -1,7 +1,10 @@
 # Pages, panels and their furniture.
 
 # Okabe and Ito's blue and vermilion stay apart under every common colour blindness.
-colours <- list(point = "grey35", line = "#0072B2", accent = "#D55E00", guide = "grey65")
+colours <- list(
+  point = "grey35", line = "#0072B2", accent = "#D55E00", guide = "grey65",
+  series = c("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+)
 
 # Calls `draw` on each of `panels`. One panel follows the user's layout; several get
 # pages of their own, and `par()` is put back. `top` is the lines above each.

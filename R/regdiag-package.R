@@ -14,6 +14,8 @@
 #' * The form of the model: [component_residual()], [curvature_test()], [lack_of_fit()],
 #'   [box_tidwell()], [marginal_model()], [structural_dimension()].
 #' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].
+#' * Remedies and second opinions: [robust_fit()], [bootstrap_coefs()], [permutation_test()],
+#'   [cross_validate()], [ridge_trace()], [best_subsets()], [measurement_error()], [gls_fit()].
 #'
 #' @section Fits:
 #' Fits from `lm()`, `aov()`, `glm()` and `MASS::glm.nb()` are accepted, with weights,
@@ -48,7 +50,8 @@
 #' @section Threads:
 #' Large fits use all cores, or `options(regdiag.threads = )` of them, and never more
 #' than the environment variable `OMP_THREAD_LIMIT` allows. Results are bit-identical
-#' for any number of threads.
+#' for any number of threads. Any call can be interrupted. Long resampling shows a progress bar in
+#' an interactive session, or as `options(regdiag.progress = )` says.
 #'
 #' @useDynLib regdiag, .registration = TRUE
 #' @keywords internal

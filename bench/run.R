@@ -39,6 +39,7 @@ report <- function(scenario, measured, large) {
   }
   if (!is.null(scenario$least_speedup)) {
     table$Target <- verdict(figure(scenario$least_speedup, "x"), speedup >= scenario$least_speedup)
+    table$Target[is.na(scenario$least_speedup)] <- ""
   }
   if (!is.null(scenario$most_seconds)) {
     table$Target <- verdict(duration(scenario$most_seconds), time < scenario$most_seconds)

@@ -29,6 +29,12 @@ car_box_tidwell <- function(d) {
   do.call(car::boxTidwell, list(y ~ x1 + x2, other.x = others, data = quote(d)))
 }
 
+# It finds its own state only if car is attached.
+car_boot <- function(d) {
+  suppressPackageStartupMessages(library(car))
+  car::Boot(do.call("lm", list(y ~ ., d)), R = 99)
+}
+
 ours <- list(
   hat_values = quote(hat_values(fit)),
   "case_influence + coef_influence" = quote(list(case_influence(fit), coef_influence(fit))),
@@ -64,13 +70,24 @@ diagnosis <- list(
   diagnose = quote(found <- diagnose(fit)), "its plot, to PNG" = quote(draw_png(found))
 )
 
+remedies <- list(
+  "robust_fit, huber" = quote(robust_fit(fit, "huber")), "robust_fit, mm" = quote(robust_fit(fit)),
+  "robust_fit, quantile" = quote(robust_fit(fit, "quantile")),
+  "bootstrap_coefs, 99 resamples" = quote(bootstrap_coefs(fit, 99)),
+  "bootstrap_coefs, 999 resamples" = quote(bootstrap_coefs(fit, 999))
+)
+
 peers <- list(
   "hatvalues()" = quote(hatvalues(fit)),
   "influence.measures()" = quote(influence.measures(fit)),
   "car::boxTidwell()" = quote(car_box_tidwell(d)),
   "sandwich::vcovHC()" = quote(sandwich::vcovHC(fit)),
   "car::ncvTest()" = quote(car::ncvTest(fit)),
-  "car::powerTransform()" = quote(car::powerTransform(fit))
+  "car::powerTransform()" = quote(car::powerTransform(fit)),
+  "MASS::rlm()" = quote(MASS::rlm(y ~ ., d)),
+  "robustbase::lmrob()" = quote(robustbase::lmrob(y ~ ., d)),
+  "quantreg::rq(), fn" = quote(quantreg::rq(y ~ ., data = d, method = "fn")),
+  "car::Boot(), 99" = quote(car_boot(d))
 )
 
 scenario <- function(n, p, against, rounds, family = "gaussian", calls = ours, repeats = 1, ...) {
@@ -108,6 +125,10 @@ scenarios <- list(
   diagnose = scenario(1e6, 20, rep("fit", 2), rounds = 5, calls = diagnosis, least_speedup = 1),
   diagnose_glm = scenario(
     1e6, 20, rep("fit", 2), rounds = 3, family = "binomial", calls = diagnosis, least_speedup = 1
+  ),
+  remedies = scenario(
+    1e5, 10, c(names(peers)[7:10], "fit"), rounds = 3, calls = remedies,
+    least_speedup = c(10, 5, 2, 30, NA)
   ),
   wide = scenario(2e5, 100, c(names(peers)[1:3], "fit"), rounds = 3),
   logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),

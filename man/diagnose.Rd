@@ -79,11 +79,13 @@ the limit is \code{fit_lost} times the root of k, and at most 0.3; moving a slop
 also counts.
 \item \strong{influence}: \code{size} is the most that deleting the outliers, or else up to three cases,
 moves a slope, in standard errors. A few cases often move a slope in a small sample, so
-without outliers this is only a note, given if one case reaches the limit.
+without outliers this is only a note, given if one case reaches the limit. It is a problem
+if one case reaches five times the limit.
 A case that alone decides the slope of a numeric
 predictor is a problem.
 \item \strong{nonlinearity}: a curve in a predictor, an interaction of two, a wrong power of the
-response, or a wrong link. \code{size} is the fit that is lost: the deviance that the change
+response, logs on both sides, or a wrong link.
+\code{size} is the fit that is lost: the deviance that the change
 removes, over the lesser of the residual deviance and what the changed model explains.
 A new scale changes what every coefficient means, so its limit is 2.5 times \code{fit_lost}.
 \item \strong{variance}: Levene's test across bins of each predictor, the fitted values and the

@@ -22,6 +22,8 @@ Start with \code{vignette("regdiag")}.
 \item The form of the model: \code{\link[=component_residual]{component_residual()}}, \code{\link[=curvature_test]{curvature_test()}}, \code{\link[=lack_of_fit]{lack_of_fit()}},
 \code{\link[=box_tidwell]{box_tidwell()}}, \code{\link[=marginal_model]{marginal_model()}}, \code{\link[=structural_dimension]{structural_dimension()}}.
 \item Collinearity: \code{\link[=collinearity]{collinearity()}}, \code{\link[=condition_indices]{condition_indices()}}, \code{\link[=coef_ellipse]{coef_ellipse()}}.
+\item Remedies and second opinions: \code{\link[=robust_fit]{robust_fit()}}, \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}, \code{\link[=permutation_test]{permutation_test()}},
+\code{\link[=cross_validate]{cross_validate()}}, \code{\link[=ridge_trace]{ridge_trace()}}, \code{\link[=best_subsets]{best_subsets()}}, \code{\link[=measurement_error]{measurement_error()}}, \code{\link[=gls_fit]{gls_fit()}}.
 }
 }
 \section{Fits}{
@@ -64,7 +66,8 @@ the bulk is drawn as shaded density, and isolated points are still drawn one by 
 
 Large fits use all cores, or \code{options(regdiag.threads = )} of them, and never more
 than the environment variable \code{OMP_THREAD_LIMIT} allows. Results are bit-identical
-for any number of threads.
+for any number of threads. Any call can be interrupted. Long resampling shows a progress bar in
+an interactive session, or as \code{options(regdiag.progress = )} says.
 }
 
 \author{

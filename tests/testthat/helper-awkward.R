@@ -23,7 +23,8 @@ need_error <- c(
   "box_tidwell", "outlier_test", "forward_search", "fragility", "residual_qq", "residual_trend",
   "variance_test", "spread_level", "robust_se", "autocorrelation_test", "box_cox",
   "dispersion_test", "curvature_test", "lack_of_fit", "marginal_model", "structural_dimension",
-  "coef_ellipse"
+  "coef_ellipse", "robust_fit", "bootstrap_coefs", "permutation_test", "cross_validate",
+  "ridge_trace", "best_subsets", "measurement_error", "gls_fit"
 )
 
 awkward_rows <- function(d) {
@@ -168,7 +169,8 @@ awkward_shapes <- function(d) {
     refusing(c("box_tidwell", "component_residual", "added_variable", "fragility"), "has none"),
     refusing(c("residual_trend", "variance_test", "spread_level", "marginal_model"), "that var"),
     refusing(c("curvature_test", "structural_dimension", "collinearity"), "has none"),
-    list(condition_indices = "has none", coef_ellipse = "has 1")
+    refusing(c("condition_indices", "permutation_test", "ridge_trace", "best_subsets"), "has none"),
+    list(coef_ellipse = "has 1")
   )
   list(
     only_intercept = awkward(lm(y ~ 1, d), refuses = no_predictor),

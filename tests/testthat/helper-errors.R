@@ -200,5 +200,5 @@ family_refusal <- function(name, fit) {
       "needs repeated|has none"
     }
   )
-  refusals[[name]]
+  if (name %in% linear_remedies) remedy_refusal(name, fit, design) else refusals[[name]]
 }

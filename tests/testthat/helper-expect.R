@@ -61,16 +61,26 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
     labels <- names(fit$residuals)
     stats::setNames(as.integer(sub("r", "", labels, fixed = TRUE)) %% 7, labels)
   }
+  seeded <- function(export, ...) {
+    settings <- list(...)
+    function(fit) {
+      set.seed(1)
+      do.call(export, c(list(quote(fit)), settings))
+    }
+  }
   list(
     joint_influence = function(fit) regdiag::joint_influence(fit, chosen_cases(fit)),
     group_influence = function(fit) regdiag::group_influence(fit, chosen_groups(fit)),
-    forward_search = function(fit) {
-      set.seed(1)
-      regdiag::forward_search(fit)
-    },
-    residual_qq = function(fit) {
-      set.seed(1)
-      regdiag::residual_qq(fit, times = 39)
+    forward_search = seeded(regdiag::forward_search),
+    residual_qq = seeded(regdiag::residual_qq, times = 39),
+    robust_fit = seeded(regdiag::robust_fit),
+    bootstrap_coefs = seeded(regdiag::bootstrap_coefs, times = 39),
+    permutation_test = seeded(regdiag::permutation_test, times = 19),
+    cross_validate = function(fit) regdiag::cross_validate(fit, chosen_groups(fit)),
+    measurement_error = function(fit) {
+      # The first term, or a stand-in if there is none or this is no fit.
+      terms <- tryCatch(attr(fit[["terms"]], "term.labels"), error = function(error) NULL)
+      regdiag::measurement_error(fit, stats::setNames(0.9999, c(terms, "x")[1]))
     }
   )
 })

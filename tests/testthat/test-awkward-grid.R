@@ -55,12 +55,21 @@ checks <- list(
   collinearity = expect_collinearity,
   condition_indices = expect_condition_indices,
   coef_ellipse = expect_coef_ellipse,
-  diagnose = expect_diagnosis
+  diagnose = expect_diagnosis,
+  robust_fit = expect_robust_fit,
+  bootstrap_coefs = expect_bootstrap_coefs,
+  permutation_test = expect_permutation_test,
+  cross_validate = expect_cross_validate,
+  ridge_trace = expect_ridge_trace,
+  best_subsets = expect_best_subsets,
+  measurement_error = expect_measurement_error,
+  gls_fit = expect_gls_fit
 )
 
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
   table <- switch(name,
+    ridge_trace = table[if (isTRUE(cell$is_recoded)) 0 else TRUE, ],
     collinearity = table[is.finite(table$gvif), ],
     diagnose = table[!table$check %in% cell$twin_differs_on, ],
     table
@@ -82,6 +91,8 @@ comparable <- function(table, name, cell) {
     in_units <- c("x", "x.marginal", "dfbeta.x", "estimate.x", "estimate.without")
     in_units <- switch(name,
       joint_influence = names(table)[2:5], coef_ellipse = names(table)[2:7],
+      robust_fit = , measurement_error = , gls_fit = names(table)[2:5],
+      bootstrap_coefs = names(table)[2:8], ridge_trace = names(table)[3:4],
       robust_se = setdiff(names(table), c("statistic", "p.value", "ratio")),
       in_units
     )
@@ -117,7 +128,8 @@ expect_cell <- function(name, diagnostic, cell) {
   if (!is.null(cell$twin)) {
     expected <- comparable(as.data.frame(quietly(diagnostic(cell$twin))), name, cell)
     actual <- comparable(rows_in_fit(result, cell$twin), name, cell)
-    expect_same_table(actual, expected, if (name == "box_tidwell") 1e-6 else 1e-8)
+    is_iterative <- name %in% c("box_tidwell", "robust_fit", "gls_fit")
+    expect_same_table(actual, expected, if (is_iterative) 1e-6 else 1e-8)
   }
 
   printout <- utils::capture.output(print(result))
@@ -148,6 +160,14 @@ for (kind in names(Filter(function(cell) is.null(cell$refuses$component_residual
   })
 }
 
+for (kind in names(Filter(function(cell) is.null(cell$refuses$robust_fit), fits))) {
+  if (design_of(fits[[kind]]$whole)$is_linear) {
+    test_that(paste("the other robust fits and resamplings are right on", kind), {
+      expect_other_remedies(fits[[kind]])
+    })
+  }
+}
+
 test_that("foreign and damaged fits are refused by name", {
   for (foreign in foreign_fits()) {
     for (diagnostic in diagnostics()) {
@@ -164,7 +184,7 @@ test_that("altered values in the decomposition are detected", {
     # These use the residuals or the triangular factor alone.
     reading <- setdiff(names(diagnostics(fit)), c(
       "residual_trend", "variance_test", "marginal_model", "collinearity", "condition_indices",
-      "coef_ellipse"
+      "coef_ellipse", "ridge_trace", "best_subsets", "measurement_error"
     ))
     for (diagnostic in diagnostics()[reading]) {
       expect_refusal(diagnostic(damaged), "damaged")

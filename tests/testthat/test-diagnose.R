@@ -143,7 +143,7 @@ test_that("the order of time can be given, and sorting by the response is seen t
   expect_match(row_of(diagnose(fit), "autocorrelation")$finding, "sorted by the response")
   result <- diagnose(fit, order_by = ~time, data = d)
   expect_match(result$code[1], "order_by = ~time, data = d")
-  expect_s3_class(run_advice(result, environment())[[1]], "regdiag_robust_se")
+  expect_s3_class(run_advice(result, environment())[[1]], "regdiag_gls_fit")
 })
 
 test_that("separation comes first, and a check that cannot run stops no other", {

@@ -9,7 +9,7 @@ random_fit <- function(seed, data) {
 
 in_order_of <- function(result, other) {
   key <- function(table) {
-    do.call(paste, c("", Filter(is.character, unclass(table)), list(table[["dimension"]])))
+    do.call(paste, c("", Filter(is.character, unclass(table)), table[intersect(names(table), c("dimension", "lambda"))]))
   }
   as.data.frame(result)[match(key(other), key(result)), ]
 }
@@ -19,7 +19,10 @@ test_that("the order of the rows does not matter", {
     d <- example_data(150, seed)
     shuffled <- d[withr::with_seed(seed, sample(150)), ]
     # These draw random numbers by position, or are about the order.
-    by_position <- c("forward_search", "residual_qq", "autocorrelation_test", "diagnose")
+    by_position <- c(
+      "forward_search", "residual_qq", "autocorrelation_test", "diagnose", "robust_fit",
+      "bootstrap_coefs", "permutation_test", "gls_fit"
+    )
     applicable <- diagnostics(random_fit(seed, d))
     for (diagnostic in applicable[!names(applicable) %in% by_position]) {
       expected <- diagnostic(random_fit(seed, d))

@@ -117,3 +117,16 @@ test_that("Ericksen's, Ornstein's and Bfox's collinearity is as published", {
     condition_indices(fit)$condition.index, c("1.00", "4.10", "7.09", "17.27", "27.99", "35.11")
   )
 })
+
+test_that("Duncan's robust fits and Hartnagel's autoregression are as published", {
+  fit <- lm(prestige ~ income + education, carData::Duncan)
+  expect_printed(robust_fit(fit, "quantile")$estimate, c("-6.408", ".7477", ".4587"))
+  # These were printed from rlm() at its default accuracy, which stops with the fourth decimal
+  # still moving. test-remedies-robust.R compares with rlm() run to convergence.
+  slopes <- function(method) robust_fit(fit, method)$estimate[-1]
+  expect_printed(robust_fit(fit, "huber")$estimate[1], "-7.111")
+  expect_printed(robust_fit(fit, "bisquare")$estimate[1], "-7.412")
+  expect_lt(max(abs(c(slopes("huber"), slopes("bisquare")) - c(.7014, .4854, .7902, .4186))), 2e-4)
+  crime <- gls_fit(lm(fconvict ~ tfr + partic + degrees + mconvict, carData::Hartnagel), 2)
+  expect_printed(summary(crime)$estimate[c(1, 2, 4)], c("1.068", "-.5507", "-144.71"))
+})

@@ -12,7 +12,7 @@ use regdiag_core::Error as Failure;
 use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
 use crate::host::{respond, Host};
 
-fn optional_rows(rows: &Robj) -> Outcome<Option<Vec<usize>>> {
+pub fn optional_rows(rows: &Robj) -> Outcome<Option<Vec<usize>>> {
     let given = (!rows.is_null()).then(|| from_r_indices(integers(rows)?));
     given.transpose()
 }

@@ -13,6 +13,7 @@ mod host;
 mod influence;
 mod model;
 mod plot;
+mod remedies;
 mod subsets;
 mod vector;
 
@@ -24,6 +25,7 @@ extendr_module! {
     use influence;
     use model;
     use plot;
+    use remedies;
     use subsets;
     use vector;
 }

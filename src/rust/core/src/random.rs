@@ -21,6 +21,11 @@ impl Random {
         ((u128::from(self.bits()) * bound as u128) >> 64) as usize
     }
 
+    /// A number in [0, 1).
+    pub fn uniform(&mut self) -> f64 {
+        (self.bits() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
     /// `count` distinct numbers below `bound`, in increasing order, by Floyd's method.
     pub fn sample(&mut self, bound: usize, count: usize) -> Vec<usize> {
         let mut chosen = std::collections::BTreeSet::new();

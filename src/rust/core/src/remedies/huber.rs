@@ -1,13 +1,12 @@
 //! A straight line that resists wild responses.
 
+use super::robust::MEDIAN_SIZE;
 use crate::error::{ensure_sizes, try_filled, Result};
 use crate::order::median;
 use crate::runtime::Runtime;
 
 /// Huber's bend, in standard deviations, for 95% efficiency under normal errors.
 const BEND: f64 = 1.345;
-/// The median size of a standard normal value.
-const MEDIAN_SIZE: f64 = 0.6745;
 const MOST_STEPS: usize = 500;
 
 /// The intercept and slope of Huber's M-estimate, by reweighting from least squares.

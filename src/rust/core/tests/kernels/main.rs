@@ -6,5 +6,6 @@ mod fixture;
 mod form;
 mod influence;
 mod plot;
+mod remedies;
 mod runtime;
 mod subsets;

@@ -1,0 +1,105 @@
+# The check of the response's scale.
+
+# The best of the usual `power`s of the response plus `shift`, with the `loss` of log residual
+# variance without it and a `p_value`. The terms `logged` are to take logs along with it. NULL
+# if the response can take no power, or needs none.
+search_power <- function(model, sample) {
+  if (!model$is_linear || model$has_offset || model$is_perfect) {
+    return(NULL)
+  }
+  everywhere <- model$response()
+  y <- everywhere[sample$rows]
+  least <- finite_range(everywhere)[1]
+  shift <- as.double(least == 0 && are_whole(y) && mean(y == 0) <= 0.3)
+  if (least + shift <= 0 || !has_three_values(y) || diff(log(range(y + shift))) > 190) {
+    return(NULL)
+  }
+  likelihood <- power_likelihood(sample, list(y = power_branches(y + shift, "box-cox")))
+  powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
+  values <- vapply(powers, function(power) likelihood$at(power)$value, 0)
+  both <- log_log_fit(model, sample, log(y + shift))
+  powers <- c(powers, 0)
+  values <- c(values, values[2] + both$change + 5 / sample$n)
+  best <- which(values <= min(values) + max(2.5 / sample$n, 0.005))[1]
+  loss <- values[1] - values[best]
+  if (best > 1) {
+    list(
+      power = powers[best], shift = shift, loss = loss, logged = if (best == 8) both$terms,
+      # Few degrees of freedom make the plain likelihood ratio too eager.
+      p_value = stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE)
+    )
+  }
+}
+
+# The `change` in log residual variance if the `terms` that span orders of magnitude are logged
+# along with the response.
+log_log_fit <- function(model, sample, logs) {
+  positions <- term_positions(model)
+  values <- variable_reader(model, sample$rows)
+  is_wide <- function(term) {
+    variable <- term_variables(model, term)
+    x <- if (is.na(numeric_term_reasons(model, term, positions))) values(variable)
+    !is.null(x) && max(x) > 20 * min(x) && min(x) > 0 &&
+      0 %in% curve_kinds(model, variable, x, stands_alone(model, term), 0)
+  }
+  terms <- Filter(is_wide, utils::head(seq_along(positions), 50))
+  if (length(terms) == 0) {
+    return(list(change = Inf))
+  }
+  roots <- sample$root_weights %||% 1
+  rss_on <- function(x) sum(stats::.lm.fit(x, logs * roots)$residuals^2)
+  x <- sample$basis %*% triangle(model, seq_len(model$rank))
+  for (term in terms) {
+    x[, positions[[term]]] <- log(values(term_variables(model, term))) * roots
+  }
+  list(terms = terms, change = log(rss_on(x) / rss_on(sample$basis)))
+}
+
+# A power that only evens out skewed errors would bend a straight fit. So it is a matter of
+# form only if the residuals also curve, or spread in a way that it at least half repairs.
+scale_finding <- function(survey) {
+  power <- survey$power
+  has_symptom <- function() {
+    length(c(survey$shapes$chosen, power$logged)) > 0 || isTRUE(survey$shapes$p_link < 0.05) ||
+      isTRUE(survey$spread$p_fitted < 0.05 && power$loss > survey$spread$gain)
+  }
+  if (is.null(power) || power$p_value >= doubt * survey$level || !has_symptom()) {
+    return(NULL)
+  }
+  size <- -expm1(-power$loss)
+  names <- c(variable_names(survey$model, 1), term_labels(survey$model)[power$logged])
+  test <- function(sample) search_power(survey$model, sample)$p_value
+  # Several outliers are the likelier cause only if they explain more.
+  is_echo <- vanishes_without_outliers(survey, test) &&
+    (length(survey$outliers$rows) <= 2 || survey$outliers$gain > power$loss / 2)
+  c(is_scale = TRUE, finding(
+    paste0(
+      enumerate(without_backticks(names), 3), if (length(names) == 1) " is" else " are",
+      " on the wrong scale, which costs ", rough_percent(size), " of the fit."
+    ),
+    no_shape_text, term = names[1], size = size, p_value = power$p_value, gain = power$loss / 2,
+    matters = size >= 2.5 * survey$limits$fit_lost, remedy = power_remedy(survey),
+    code = power_code(survey), is_from_outliers = is_echo
+  ))
+}
+
+raised_response <- function(survey) {
+  call <- variable_call(survey$model, 1)
+  call <- raised(if (survey$power$shift == 0) call else call("+", call, 1), survey$power$power)
+  if (called_name(call) == "I") call[[2]] else call
+}
+
+power_remedy <- function(survey) {
+  paste0(
+    "Model ", without_backticks(deparse1(raised_response(survey))), " instead",
+    if (!is.null(survey$power$logged)) ", on logs", "."
+  )
+}
+
+power_code <- function(survey) {
+  look <- advise(survey$adviser, "box_cox")
+  look$shift <- if (survey$power$shift != 0) survey$power$shift
+  logged <- lapply(term_labels(survey$model)[survey$power$logged], str2lang)
+  right <- changed_terms(lapply(logged, raised, 0), logged)[[3]]
+  advise_refit(survey$adviser, look, call("~", raised_response(survey), right))
+}

@@ -1,0 +1,171 @@
+#' Standard errors and intervals by resampling
+#'
+#' Refits the model to many resamples of its own data, and reads the coefficients' errors from how
+#' they vary. That needs no normal errors, and by default no equal variance either.
+#'
+#' * `"cases"` draws rows with replacement, or whole clusters if `cluster` is given. It is the
+#'   only method for a GLM, which is refitted in full each time.
+#' * `"residuals"` keeps the predictors and draws the errors, so it assumes that they are alike.
+#' * `"wild"` keeps each error with its case, and gives it a random sign, or one for each cluster.
+#'
+#' The last two use residuals divided by \eqn{\sqrt{1 - h}}, unless there are clusters.
+#'
+#' A BCa interval corrects the percentile interval for bias, and for skewness by an acceleration
+#' that comes from deleting each case or cluster in turn. So does `std.error.jackknife`. For a GLM
+#' those deletions are by one scoring step.
+#'
+#' A resample may lack a rare level, be separated, or fail to converge. It is then left out for the
+#' coefficients that it cannot estimate, and counted in `n.failed`. If that happens often, the rest
+#' are no fair sample: use `"wild"`, or merge rare levels.
+#'
+#' @inheritParams robust_se
+#' @param times The number of resamples. They follow [set.seed()].
+#' @param method One of `"cases"`, `"residuals"` and `"wild"`.
+#' @param cluster The clusters: a one-sided formula, or a vector with a value for each case.
+#' @param interval `"bca"` or `"percentile"`.
+#' @return A data frame with a row for each coefficient: `term`, `estimate`, `bias`, `std.error`,
+#'   `conf.low`, `conf.high`, `std.error.model`, `std.error.jackknife` and `n.failed`. `summary()`
+#'   gives the replicates, a row for each resample.
+#' @family remedies
+#' @export
+#' @examples
+#' set.seed(1)
+#' resampled <- bootstrap_coefs(lm(mpg ~ hp + wt, mtcars))
+#' resampled
+#' plot(resampled)
+#' plot(resampled, terms = "hp")
+bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, data = NULL,
+                            interval = "bca", level = 0.95) {
+  model <- read_fit(fit)
+  method <- check_choice(method, c("cases", "residuals", "wild"), "method")
+  interval <- check_choice(interval, c("bca", "percentile"), "interval")
+  level <- check_probability(level, "level")
+  times <- check_times(times, level)
+  check_error_left(model, "The bootstrap")
+  if (method != "cases") {
+    check_linear(model, paste0("Method \"", method, "\""), "Use `method = \"cases\"`.")
+  }
+  clusters <- read_clusters(model, cluster, data, method)
+  changes <- if (model$is_linear) {
+    residuals <- resampled_residuals(model, method, clusters)
+    resample(model, c(list(scheme = method, residuals = residuals), clusters), times)
+  } else {
+    resample_glm(model, clusters, times)
+  }
+  jackknife <- jackknife_moments(model, clusters)
+  ends <- vapply(seq_len(model$rank), FUN.VALUE = numeric(2), function(j) {
+    bootstrap_interval(changes[, j], if (interval == "bca") jackknife$acceleration[j], level)
+  })
+  estimate <- unname(model$coefficients)
+  failed <- colSums(is.na(changes))
+  known <- function(values) replace(values, times - failed < 2, NA)
+  table <- list(
+    term = names(model$coefficients), estimate = estimate,
+    bias = known(colMeans(changes, na.rm = TRUE)),
+    std.error = known(apply(changes, 2, stats::sd, na.rm = TRUE)),
+    conf.low = known(estimate + ends[1, ]), conf.high = known(estimate + ends[2, ]),
+    std.error.model = unscaled_errors(model) * sqrt(model$dispersion),
+    std.error.jackknife = jackknife$std_error, n.failed = as.integer(failed)
+  )
+  new_result(
+    table, "bootstrap_coefs", model,
+    method = method, interval = interval, level = level, clusters = clusters$count,
+    df = test_df(model), causes = warn_once(failure_cause(table$term, changes)),
+    replicates = `colnames<-`(changes + rep(estimate, each = times), table$term)
+  )
+}
+
+# Their `codes` and `count`; NULL if there are none.
+read_clusters <- function(model, cluster, data, method) {
+  if (is.null(cluster)) {
+    return(NULL)
+  }
+  if (method == "residuals") {
+    abort("Method \"residuals\" cannot keep clusters together. Use \"cases\" or \"wild\".")
+  }
+  groups <- cross_groups(outside_variables(model, cluster, data, "cluster"))
+  if (length(groups$labels) < 2) {
+    abort("`cluster` puts every case in one cluster, ", groups$labels, ". It needs at least two.")
+  }
+  list(codes = groups$codes, count = length(groups$labels))
+}
+
+resampled_residuals <- function(model, method, clusters) {
+  if (method == "cases" || !is.null(clusters)) {
+    return(model$working)
+  }
+  standardized <- case_measures(model, "rstandard")$columns$rstandard * sqrt(model$dispersion)
+  # A case that is fitted exactly has no error to show.
+  standardized[is.na(standardized)] <- 0
+  standardized - (method == "residuals") * mean(standardized)
+}
+
+# The changes in the coefficients, a row for each replicate.
+resample <- function(model, settings, times) {
+  settings$seed <- draw_seed()
+  cost <- as.double(model$n) * model$rank * (if (settings$scheme == "cases") model$rank + 8 else 8)
+  changes <- in_batches(times, max(2e9 %/% cost, 8), function(first, count) {
+    run_kernel(rust_resample, model, settings, first, count)
+  })
+  matrix(unlist(changes), ncol = model$rank, byrow = TRUE)
+}
+
+resample_glm <- function(model, clusters, times) {
+  count <- clusters$count %||% model$n
+  already <- unbounded_coefficients(model)
+  changes <- in_batches(times, 1, function(...) {
+    counts <- tabulate(sample.int(count, replace = TRUE), count)[clusters$codes %||% TRUE]
+    resampled <- replace(model, "likelihood", list(model$likelihood$repeated(counts)))
+    refit_without(resampled, which(counts == 0), already)$changes
+  })
+  matrix(unlist(changes), ncol = model$rank, byrow = TRUE)
+}
+
+# The `std_error` and `acceleration` of each coefficient, from deleting each case or cluster.
+jackknife_moments <- function(model, clusters) {
+  model$pearson <- oriented_pearson(model)
+  # A few columns at a time, since all of them would be as large as the model matrix.
+  size <- max(4e6 %/% model$n, 2)
+  moments <- lapply(split(seq_len(model$rank), (seq_len(model$rank) - 1) %/% size), function(own) {
+    columns <- if (is.null(clusters)) {
+      run_kernel(rust_coef_influence, model, own, FALSE)$columns
+    } else {
+      run_kernel(rust_group_influence, model, clusters$codes, clusters$count, own)[-(1:2)]
+    }
+    vapply(columns, FUN.VALUE = numeric(2), function(changes) {
+      changes <- changes[!is.na(changes)]
+      if (length(changes) < 2) {
+        return(c(NA, 0))
+      }
+      centred <- changes - mean(changes)
+      spread <- column_lengths(cbind(centred))
+      c(spread * sqrt(1 - 1 / length(changes)), sum((centred / max(spread, 1e-300))^3) / 6)
+    })
+  })
+  moments <- unname(do.call(cbind, moments))
+  list(std_error = moments[1, ], acceleration = moments[2, ])
+}
+
+# Of the `changes` from the estimate. Without an `acceleration` it is the percentile interval.
+bootstrap_interval <- function(changes, acceleration, level) {
+  changes <- changes[!is.na(changes)]
+  z <- stats::qnorm((1 + c(-1, 1) * level) / 2)
+  if (!is.null(acceleration) && length(changes) > 1) {
+    is_tied <- abs(changes) <= 1e-9 * stats::sd(changes)
+    below <- mean(ifelse(is_tied, 0.5, changes < 0))
+    bias <- stats::qnorm(min(max(below, 0.5 / length(changes)), 1 - 0.5 / length(changes)))
+    z <- bias + (bias + z) / pmax(1 - acceleration * (bias + z), 1e-3)
+  }
+  stats::quantile(changes, stats::pnorm(z), type = 6, names = FALSE)
+}
+
+failure_cause <- function(terms, changes) {
+  failed <- sum(rowSums(is.na(changes)) > 0)
+  if (failed > 0) {
+    paste0(
+      format_count(failed), " of ", count_of(nrow(changes), "resample"), " had no estimate of ",
+      enumerate(shorten(terms[colSums(is.na(changes)) > 0], 24), 3, "or"),
+      ", being singular or not converging, and count only for the other coefficients."
+    )
+  }
+}

@@ -1,0 +1,115 @@
+#' Generalized least squares: autoregressive errors, or estimated weights
+#'
+#' Robust standard errors keep the estimates of least squares. If you can say how the errors are
+#' related, or how their variance changes, a refit that uses it is more precise as well.
+#'
+#' With `ar`, the errors are a stationary autoregression of that order, in the order of the rows or
+#' of `order_by`. Cases are taken as evenly spaced, so gaps are closed up. With `variance`, the log
+#' of the errors' variance is linear in its terms: a factor gets a variance for each level, and
+#' `log(x)` a power of x. A fit's own weights are kept in either case.
+#'
+#' Both are by exact maximum likelihood, in time that is linear in the cases. Estimates, standard
+#' errors and log-likelihood are those of `nlme::gls(method = "ML")`.
+#'
+#' @inheritParams autocorrelation_test
+#' @param ar The order of the autoregression, from 1 to 24.
+#' @param variance In place of `ar`: a one-sided formula, a vector with a value for each case, or
+#'   `"fitted"` for the fitted values of least squares.
+#' @return A data frame with a row for each coefficient: `term`, `estimate`, `std.error`,
+#'   `estimate.ols`, `std.error.ols`, `change` in least-squares standard errors, `statistic` and
+#'   `p.value`. `summary()` gives the errors' `parameter`s and their `estimate`s, with `sigma`,
+#'   `logLik` and the likelihood-ratio `statistic` against least squares among them. `weights()`
+#'   gives each case's weight, for `lm()`.
+#' @family remedies
+#' @export
+#' @examples
+#' level <- lm(LakeHuron ~ time(LakeHuron))
+#' gls_fit(level, ar = 2)
+#'
+#' weighted <- gls_fit(lm(dist ~ speed, cars), variance = ~ log(speed))
+#' weighted
+#' plot(weighted)
+gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) {
+  model <- read_fit(fit)
+  method <- "Generalized least squares"
+  check_error_left(model, method)
+  check_linear(model, method, "Use robust_se(), with `lag` or `cluster` if cases are related.")
+  if (!is.null(variance) && (!is.null(order_by) || (!missing(ar) && !isTRUE(ar == 0)))) {
+    abort(
+      "`variance` cannot be combined with `ar` or `order_by`. Estimate the weights first, refit ",
+      "with `weights()` of the result, and give that fit with `ar`."
+    )
+  }
+  found <- if (is.null(variance)) {
+    autoregressive_fit(model, check_order(model, ar), time_order(model, order_by, data))
+  } else {
+    weighted_likelihood_fit(model, variance_columns(model, variance, data))
+  }
+  table <- comparison_columns(
+    model, found$changes, found$unscaled * sqrt(found$rss / model$df_residual)
+  )
+  table$statistic <- table$estimate / table$std.error
+  table$p.value <- two_sided_p(table$statistic, model$df_residual)
+  own <- model$root_weights %||% 1
+  ratio <- max(model$n * log(model$deviance / found$rss) - found$log_determinant, 0)
+  log_likelihood <- (ratio - model$n * (log(2 * pi * model$deviance / model$n) + 1)) / 2 + sum(log(own))
+  new_result(
+    table, "gls_fit", model, name = found$name, count = length(found$parameters),
+    parameters = c(
+      found$parameters, sigma = sqrt(found$rss / model$n), logLik = log_likelihood, statistic = ratio
+    ),
+    cases = case_labels(model),
+    weights = pad_used(model, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
+    causes = warn_once(found$cause)
+  )
+}
+
+check_order <- function(model, ar) {
+  most <- min(24, model$df_residual %/% 2)
+  if (!is_number(ar) || !ar %in% seq_len(most)) {
+    abort_argument("ar", paste("a whole number from 1 to", most), ar)
+  }
+  as.integer(ar)
+}
+
+#' @rdname gls_fit
+#' @param object A result of `gls_fit()`.
+#' @export
+summary.regdiag_gls_fit <- function(object, ...) {
+  parameters <- check_intact(object)$parameters
+  data.frame(parameter = names(parameters), estimate = unname(parameters))
+}
+
+#' @rdname gls_fit
+#' @export
+weights.regdiag_gls_fit <- function(object, ...) {
+  info <- check_intact(object)
+  stats::setNames(info$weights, info$cases)
+}
+
+#' @rdname gls_fit
+#' @inheritParams print.regdiag_hat_values
+#' @export
+print.regdiag_gls_fit <- function(x, n = 12, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_comparison(x, paste("Maximum likelihood with", info$name), n, digits)
+    own <- utils::head(info$parameters, info$count)
+    last <- utils::tail(info$parameters, 2)
+    say(
+      if (startsWith(info$name, "AR")) "Autoregression: " else "Slopes of the log variance: ",
+      enumerate(paste(shorten(names(own), 20), "=", format_number(own, digits + 1)), 4),
+      ". Log-likelihood ", format_number(last[[1]], digits + 2), "; against least squares, ",
+      "chi-square ", format_number(last[[2]], digits), " on ", info$count, " df, ",
+      state_p(stats::pchisq(last[[2]], info$count, lower.tail = FALSE), digits), "."
+    )
+    say(info$causes)
+  })
+}
+
+#' @rdname gls_fit
+#' @export
+plot.regdiag_gls_fit <- function(x, ...) {
+  draw_comparison(x, check_intact(x)$name, list(...))
+  invisible(x)
+}

@@ -1,0 +1,74 @@
+# Printing and plotting a robust fit.
+
+robust_name <- function(info) {
+  switch(info$method,
+    mm = "MM-estimate", huber = "Huber's M-estimate", bisquare = "Bisquare M-estimate",
+    lts = "Least trimmed squares, reweighted", paste("Quantile", format_number(info$tau, 7))
+  )
+}
+
+#' @rdname robust_fit
+#' @inheritParams print.regdiag_hat_values
+#' @export
+print.regdiag_robust_fit <- function(x, n = 12, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    print_comparison(x, paste(robust_name(info), "beside least squares"), n, digits)
+    count <- sum(abs(info$cases$residual) > 2.5, na.rm = TRUE)
+    furthest <- shorten(info$cases$case[largest(info$cases$residual, min(count, 4))], 16)
+    say(
+      "The residuals' scale is ", format_number(info$scale, digits), ". ", count_of(count, "case"),
+      if (count == 1) " lies" else " lie", " beyond 2.5 times that",
+      if (count > 0) paste0(if (count > 4) ", most of all " else ": ", enumerate(furthest)), "."
+    )
+    say(info$causes)
+  })
+}
+
+#' @rdname robust_fit
+#' @param object A result of `robust_fit()`.
+#' @importFrom stats weights
+#' @export
+weights.regdiag_robust_fit <- function(object, ...) {
+  cases <- check_intact(object)$cases
+  stats::setNames(cases$weight, cases$case)
+}
+
+#' @rdname robust_fit
+#' @export
+summary.regdiag_robust_fit <- function(object, ...) {
+  as.data.frame(check_intact(object)$cases)
+}
+
+#' @rdname robust_fit
+#' @param which `"coefficients"`, `"cases"` or both.
+#' @export
+plot.regdiag_robust_fit <- function(x, which = c("coefficients", "cases"), label = 4, ...) {
+  info <- check_intact(x)
+  label <- check_count(label, "label")
+  draw_panels(check_choices(which, c("coefficients", "cases"), "which"), function(panel) {
+    if (panel == "coefficients") {
+      draw_comparison(x, robust_name(info), list(...))
+    } else {
+      draw_outlier_map(info$cases, info$measured, label, list(...))
+    }
+  })
+  invisible(x)
+}
+
+draw_outlier_map <- function(cases, measured, label, settings) {
+  axis <- "Robust residual"
+  if (measured == 0) {
+    return(draw_index(cases$residual, cases$case, axis, 0, c(-2.5, 2.5), label, settings))
+  }
+  cutoff <- sqrt(stats::qchisq(0.975, measured))
+  style <- open_panel(
+    range(0, cutoff, finite_range(cases$distance)), range(-3, 3, finite_range(cases$residual)),
+    list(xlab = "Robust distance", ylab = axis), settings, cases$distance, cases$residual
+  )
+  draw_points(cases$distance, cases$residual, style)
+  draw_reference_lines(h = c(-2.5, 2.5), v = cutoff)
+  rows <- largest(pmax(abs(cases$residual) / 2.5, cases$distance / cutoff), label)
+  draw_labels(cases$distance, cases$residual, rows, cases$case[rows])
+  draw_caption("Dotted: 2.5 scales, and the 97.5% distance")
+}

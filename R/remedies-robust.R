@@ -1,0 +1,161 @@
+#' A fit that outliers cannot decide
+#'
+#' Refits a linear model by a method that resists unusual cases, and sets the result beside
+#' least squares. If the two agree, no few cases decide your conclusion. If not, `weights()` and
+#' the plot say which cases the robust fit set aside.
+#'
+#' * `"mm"`, Yohai's estimate, resists up to half the cases being wrong, in the response or the
+#'   predictors, and keeps 95% of the efficiency of least squares. It starts from an S-estimate,
+#'   with the constants of `robustbase::lmrob()`.
+#' * `"huber"` and `"bisquare"` are M-estimates at 95% efficiency, scaled by the median size of
+#'   the residuals, as in `MASS::rlm()`, but run to more digits than its default.
+#'   They resist wrong responses, but not wrong predictors.
+#' * `"lts"`, least trimmed squares, fits the best half of the cases. The estimate is least
+#'   squares on all cases within 2.24 standard deviations of that fit.
+#' * `"quantile"` fits the `tau` quantile of the response; 0.5 gives least absolute values. If
+#'   several fits tie, it gives one between them.
+#'
+#' `"mm"` and `"lts"` search from random starts, so they follow [set.seed()]. A start passes over
+#' cases until it has met every level of a factor, however rare.
+#'
+#' Standard errors are for large samples with errors of equal variance: Huber's for the
+#' M-estimates, with the weighted cross-products for `"mm"`; those of the last least-squares fit
+#' for `"lts"`, corrected for the trimming; and Powell's kernel estimate for a quantile. `lmrob()`
+#' gives a sandwich instead, which differs under unequal variance. The
+#' fit's own weights count as inverse variances, so `quantreg::rq()` would need their roots.
+#'
+#' The second plot sets each residual against the case's robust distance from the centre of the
+#' numeric predictors, by the minimum covariance determinant. Cases far to the right and outside
+#' the band are bad leverage points.
+#'
+#' @inheritParams hat_values
+#' @param method One of `"mm"`, `"huber"`, `"bisquare"`, `"lts"` and `"quantile"`.
+#' @param tau The quantile, for `method = "quantile"`.
+#' @return A data frame with a row for each coefficient: `term`, `estimate`, `std.error`,
+#'   `estimate.ols`, `std.error.ols`, and `change`, their difference in least-squares standard
+#'   errors. `weights()` gives each case's robustness weight from 0 to 1, named by its label; for a
+#'   quantile it is the residuals' scale over the case's own residual, at most 1. `summary()` gives
+#'   a table of the cases, with `residual` in robust standard deviations, `distance` and `weight`.
+#' @family remedies
+#' @export
+#' @examples
+#' set.seed(1)
+#' robust <- robust_fit(lm(stack.loss ~ ., stackloss))
+#' robust
+#' round(weights(robust), 2)
+#' plot(robust)
+robust_fit <- function(fit, method = "mm", tau = 0.5) {
+  model <- read_fit(fit)
+  if (missing(method) && !missing(tau)) {
+    method <- "quantile"
+  }
+  method <- check_choice(method, c("mm", "huber", "bisquare", "lts", "quantile"), "method")
+  if (!missing(tau) && method != "quantile") {
+    abort("`tau` is for `method = \"quantile\"`, not \"", method, "\". Leave one of them out.")
+  }
+  tau <- check_probability(tau, "tau")
+  check_error_left(model, "A robust fit")
+  check_linear(model, "A robust fit", "Use forward_search(), or robust_se() for its errors.")
+
+  remote <- run_kernel(rust_robust_distances, model, measured_columns(model))
+  floor <- max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)
+  found <- switch(method,
+    mm = mm_estimate(model, floor, remote$columns[[1]]),
+    lts = trimmed_estimate(model, floor, remote$columns[[1]]),
+    quantile = quantile_estimate(model, tau, floor),
+    m_estimate(model, method, floor)
+  )
+  is_exact <- found$scale <= 4 * floor
+  causes <- warn_once(c(
+    if (is_exact) {
+      paste(
+        "Half the cases or more are fitted exactly, so the standard errors are NA.",
+        "Look for tied responses, or use fewer coefficients."
+      )
+    } else if (anyNA(found$std_errors)) {
+      paste0(
+        "The cases that were kept say nothing of ",
+        enumerate(names(model$coefficients)[is.na(found$std_errors)], 3),
+        ", so its standard error is NA. Look for a level whose cases disagree."
+      )
+    },
+    if (isFALSE(found$converged)) "The robust fit did not converge. Try `method = \"huber\"`."
+  ))
+  new_result(
+    comparison_columns(
+      model, as_coefficients(model, found$coordinates), found$std_errors + if (is_exact) NA else 0
+    ),
+    "robust_fit", model,
+    method = method, tau = tau, scale = found$scale, measured = remote$count, causes = causes,
+    cases = list(
+      case = case_labels(model), residual = pad_used(model, found$residuals / found$scale),
+      distance = pad_used(model, remote$columns[[1]]), weight = pad_used(model, found$weights)
+    )
+  )
+}
+
+# Each estimate has `coordinates`, `std_errors`, `residuals`, their `scale`, and `weights`.
+m_estimate <- function(model, psi, floor, start = numeric(model$rank), scale = NULL) {
+  bend <- if (psi == "huber") 1.345 else if (is.null(scale)) 4.685 else 4.685061
+  settings <- list(is_huber = psi == "huber", bend = bend, floor = floor, start = start)
+  fit <- run_kernel(rust_m_estimate, model, c(settings, scale = scale))
+  slope <- fit$sums[2] / model$n
+  spread <- (fit$sums[3] - model$n * slope^2) / (model$n - 1)
+  factor <- fit$scale * sqrt(fit$sums[1] / model$df_residual) / slope *
+    (1 + model$rank * spread / (model$n * slope^2))
+  c(fit, list(
+    residuals = fit$columns[[1]], weights = fit$columns[[2]], factor = factor,
+    std_errors = factor * unscaled_errors(model)
+  ))
+}
+
+high_breakdown <- function(model, is_trimmed, floor, distances) {
+  settings <- list(is_trimmed = is_trimmed, floor = floor, distances = distances, seed = draw_seed())
+  run_kernel(rust_high_breakdown, model, settings)
+}
+
+mm_estimate <- function(model, floor, distances) {
+  start <- high_breakdown(model, FALSE, floor, distances)
+  fit <- m_estimate(model, "bisquare", floor, start$coordinates, start$scale)
+  # A case that was set aside must not lend its leverage.
+  unscaled <- weighted_refit(model, sqrt(fit$weights / mean(fit$weights)))$unscaled
+  replace(fit, "std_errors", list(fit$factor * unscaled))
+}
+
+trimmed_estimate <- function(model, floor, distances) {
+  raw <- high_breakdown(model, TRUE, floor, distances)
+  residuals <- model$working - run_kernel(rust_combine, model, raw$coordinates, 1)[[1]]
+  # The standard deviation of normal values of which this share, the least, are kept.
+  trimmed_sd <- function(share) sqrt(stats::pchisq(stats::qchisq(share, 1), 3) / share)
+  kept <- (model$n + model$rank + 1) %/% 2
+  # Fitting p coefficients to the best half, and choosing that half, both shrink its residuals.
+  scale <- raw$scale / trimmed_sd(kept / model$n) * sqrt(kept / max(kept - model$rank, 1)) *
+    (1 + 2 * model$rank / model$n)
+  weights <- as.double(abs(residuals) <= max(stats::qnorm(0.9875) * scale, 4 * floor))
+  fit <- weighted_refit(replace(model, "working", list(residuals)), weights)
+  variance <- sum((weights * fit$residuals)^2) / max(sum(weights) - model$rank, 1)
+  scale <- max(sqrt(variance) / trimmed_sd(0.975), floor)
+  list(
+    coordinates = raw$coordinates + fit$coordinates, residuals = fit$residuals, weights = weights,
+    scale = scale, std_errors = fit$unscaled * scale / trimmed_sd(0.975)
+  )
+}
+
+quantile_estimate <- function(model, tau, floor) {
+  fit <- run_kernel(rust_quantile_fit, model, tau, floor)
+  residuals <- fit$columns[[1]]
+  # Hall and Sheather's bandwidth.
+  z <- stats::qnorm(tau)
+  width <- (stats::qnorm(0.975)^2 * 1.5 * stats::dnorm(z)^2 / (2 * z^2 + 1) / model$n)^(1 / 3)
+  while (width >= min(tau, 1 - tau)) {
+    width <- width / 2
+  }
+  scale <- max(min(stats::sd(residuals), stats::IQR(residuals) / 1.34), floor)
+  width <- scale * diff(stats::qnorm(tau + c(-1, 1) * width))
+  whitener <- weighted_refit(model, sqrt(stats::dnorm(residuals, sd = width)))$whitener
+  list(
+    coordinates = fit$coordinates, residuals = residuals, scale = scale,
+    weights = pmin(scale / abs(residuals), 1),
+    std_errors = sqrt(tau * (1 - tau)) * row_lengths(as_coefficients(model, tcrossprod(whitener)))
+  )
+}
