@@ -30,7 +30,8 @@ diagnose_dispersion <- function(survey) {
   advice <- dispersion_advice(survey, distribution)
   list(panel = bins, findings = list(finding(
     text, "The counts vary about as much as the family allows.",
-    size = size, p_value = 2 * score$tails[1 + (ratio < 1)], matters = size >= survey$limits$se_ratio,
+    size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
+    matters = size >= survey$limits$se_ratio,
     # Any misfit inflates the dispersion, so one that explains a third of it goes first.
     gain = max(abs(model$deviance / model$df_residual - 1), abs(ratio - 1) / 2) / 6,
     remedy = advice$remedy, code = advice$code,

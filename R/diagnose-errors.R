@@ -26,9 +26,12 @@ diagnose_variance <- function(survey) {
     text, "There is no clear sign that the spread of the errors changes.",
     term = spread$term, size = size, p_value = spread$p_value, gain = spread$gain,
     matters = size >= survey$limits$se_ratio, 
-    remedy = paste0("Use robust standard errors", if (model$is_linear) ", or weights from gls_fit()", "."),
+    remedy = paste0(
+      "Use robust standard errors", if (model$is_linear) ", or weights from gls_fit()", "."
+    ),
     code = advise(survey$adviser, "robust_se"),
-    is_from_outliers = spread$p_value < doubt * survey$level && vanishes_without_outliers(survey, test)
+    is_from_outliers = spread$p_value < doubt * survey$level &&
+      vanishes_without_outliers(survey, test)
   )))
 }
 
@@ -78,12 +81,9 @@ spread_axes <- function(model, sample, hat) {
     }
   })
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
+  label <- if (model$is_linear) "Fitted value" else "Linear predictor"
   c(axes, list(
-    "(fitted)" = list(x = sample$predictor, name = "the fitted values", label = if (model$is_linear) {
-      "Fitted value"
-    } else {
-      "Linear predictor"
-    }),
+    "(fitted)" = list(x = sample$predictor, label = label, name = "the fitted values"),
     "(hat)" = list(x = signif(hat, 7), label = "Hat-value", name = "the cases' leverage")
   ))
 }

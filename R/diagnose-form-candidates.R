@@ -96,7 +96,9 @@ variable_reader <- function(model, rows = NULL) {
   }
   function(variable) {
     key <- as.character(variable)
-    known[[key]] <<- known[[key]] %||% list(tryCatch(read(variable), regdiag_lost = function(e) NULL))
+    known[[key]] <<- known[[key]] %||% list(
+      tryCatch(read(variable), regdiag_lost = function(e) NULL)
+    )
     known[[key]][[1]]
   }
 }

@@ -59,11 +59,15 @@ sequential_tests <- function(model, shapes, deviance, is_small) {
   }
   added <- columns_of(shapes)
   extension <- extend_model(model, added$variables, added$products)
-  fits <- lapply(seq_along(shapes), function(i) extension_fit(extension, unlist(added$columns[1:i])))
+  fits <- lapply(
+    seq_along(shapes), function(i) extension_fit(extension, unlist(added$columns[1:i]))
+  )
   field <- function(name) vapply(fits, function(fit) as.double(fit[[name]]), 0)
   fall <- diff(c(0, field("gain")))
   log_p_of <- function(fall) {
-    shape_log_p(model, fall, diff(c(0, field("df"))), field("left"), model$df_residual - field("df"))
+    shape_log_p(
+      model, fall, diff(c(0, field("df"))), field("left"), model$df_residual - field("df")
+    )
   }
   log_p <- log_p_of(fall)
   if (!model$is_linear && is_small) {
@@ -114,7 +118,9 @@ shape_advice <- function(survey, shape) {
   names <- without_backticks(labels)
   calls <- lapply(shape$variables, variable_call, model = model)
   if (shape$kind == "product") {
-    look <- advise(adviser, "component_residual", labels[1], by = call("~", calls[[2]]), is_drawn = TRUE)
+    look <- advise(
+      adviser, "component_residual", labels[1], by = call("~", calls[[2]]), is_drawn = TRUE
+    )
     return(list(
       term = paste(labels, collapse = ":"), remedy = "Add their interaction.",
       text = paste("The effect of", names[1], "depends on", names[2]),

@@ -10,8 +10,9 @@ diagnose_outliers <- function(survey) {
   count <- length(found$rows)
   labels <- used_labels(model, found$rows)
   rstudent <- survey$cases$columns$rstudent
-  text <- if (count > 0) outlier_text(model, found, labels, rstudent[found$rows]) else no_outlier_text
+  text <- no_outlier_text
   if (count > 0) {
+    text <- outlier_text(model, found, labels, rstudent[found$rows])
     rstudent[found$rows] <- replace(found$t, is.infinite(found$t), NA)
   }
   list(
@@ -37,7 +38,8 @@ outlier_text <- function(model, found, labels, rstudent) {
     "off a fit that is perfect for the others"
   }
   share <- paste(
-    rough_percent(found$share), "of the", if (model$is_linear) "residual variation." else "deviance."
+    rough_percent(found$share), "of the",
+    if (model$is_linear) "residual variation." else "deviance."
   )
   is_masked <- isTRUE(stats::median(abs(rstudent / found$t), na.rm = TRUE) < 0.5)
   if (length(labels) == 1) {

@@ -80,7 +80,8 @@ draw_residual_means <- function(panel, settings) {
   }
   if (length(shades) > 1) {
     graphics::legend(
-      "topleft", shorten(names(panel$curves), 24), col = shades, lwd = 2, bty = "n", cex = label_size
+      "topleft", shorten(names(panel$curves), 24), col = shades, lwd = 2, bty = "n",
+      cex = label_size
     )
   }
   draw_caption("Line: means of bins")

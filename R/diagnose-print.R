@@ -35,10 +35,9 @@ print_findings <- function(x, lines) {
   shown <- 0
   for (row in own) {
     echoes <- rows[is_echo & x$follows[rows] %in% x$check[row]]
-    block <- finding_lines(
-      x, row, if (match(x$check[row], x$check) == row) echoes,
-      if (x$check[row] == "collinearity") x$term[setdiff(rows[x$check[rows] == "collinearity"], row)]
-    )
+    same <- rows[x$check[rows] == x$check[row]]
+    alike <- if (x$check[row] == "collinearity") x$term[setdiff(same, row)]
+    block <- finding_lines(x, row, if (same[1] == row) echoes, alike)
     if (shown > 0 && length(block) > lines) {
       left <- unique(x$check[utils::tail(own, -shown)])
       say("More on ", enumerate(left, 9), ": see as.data.frame().")
@@ -65,7 +64,9 @@ finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
     }),
     if (!is.na(x$code[row])) c(wrap(x$remedy[row]), wrapped_code(x$code[row])),
     if (length(named) > 0) {
-      wrap("It may also explain the findings on ", enumerate(shorten(named, 24), 6), ". Fix it first.")
+      wrap(
+        "It may also explain the findings on ", enumerate(shorten(named, 24), 6), ". Fix it first."
+      )
     },
     ""
   )

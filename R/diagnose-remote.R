@@ -22,7 +22,9 @@ remote_group <- function(model, sample, x, level) {
   p_of <- function(log_p) min(length(members) * exp(log_p), 1)
   p_value <- p_of(fits$log_p[best])
   if (p_value < level && !model$is_linear) {
-    deviance_with <- function(...) run_kernel(rust_extended_deviance, sample, members[best], list(...))
+    deviance_with <- function(...) {
+      run_kernel(rust_extended_deviance, sample, members[best], list(...))
+    }
     fall <- deviance_with() - deviance_with(1L)
     p_value <- max(p_value, p_of(shape_log_p(sample, fall, 1, fits$left[best], sample$df_residual)))
   }

@@ -25,7 +25,7 @@ draw_stem_chart <- function(values, names, axis, origin, least, settings, is_mar
   end <- max(values[is.finite(values)], least)
   end <- if (origin == 1) end^1.1 else end * 1.05
   room <- min(max(graphics::strwidth(names, "inches", label_size)) / graphics::par("pin")[1], 0.45)
-  before <- -(room + 0.02) / (1 - room)
+  before <- -(room + 0.07) / (1 - room)
   defaults <- list(xlab = axis, ylab = "", yaxt = "n", xaxt = "n", log = if (origin) "x" else "")
   xlim <- c(if (origin == 1) end^before else end * before, end)
   style <- open_panel(xlim, c(0.5, length(values) + 0.5), defaults, settings)
@@ -77,7 +77,8 @@ draw_paths <- function(x, values, names, defaults, settings, at = 1) {
     if (sum(!is.na(values)) > 1) stats::approx(values, n = 150)$y else rep(NA, 150)
   })
   draw_labels(
-    c(rep(x[at], length(rows)), rep(along[[1]], length(rows))), c(values[at, rows], unlist(along[-1])),
+    c(rep(x[at], length(rows)), rep(along[[1]], length(rows))),
+    c(values[at, rows], unlist(along[-1])),
     seq_along(rows), without_backticks(names[rows])
   )
 }

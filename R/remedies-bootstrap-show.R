@@ -11,7 +11,9 @@ print.regdiag_bootstrap_coefs <- function(x, n = 12, digits = 3, ...) {
       residuals = "residuals",
       wild = paste0("signs", if (!is.null(info$clusters)) " for each cluster", " (wild)")
     )
-    print_heading(x, paste0("Bootstrap, ", count_of(nrow(info$replicates), "resample"), " of ", drawn))
+    print_heading(
+      x, paste0("Bootstrap, ", count_of(nrow(info$replicates), "resample"), " of ", drawn)
+    )
     table <- as.data.frame(x)[if (nrow(x) > n) furthest_errors(x) else TRUE, 1:7]
     table$term <- shorten(table$term, 16)
     table[-1] <- lapply(table[-1], format_number, digits)
@@ -64,7 +66,8 @@ plot.regdiag_bootstrap_coefs <- function(x, terms = NULL, ...) {
   centres <- shown$estimate / shown$std.error.model
   reach <- stats::qt((1 + info$level) / 2, info$df)
   draw_interval_pairs(
-    shown$term, cbind(centres, centres), cbind(centres - reach, shown$conf.low / shown$std.error.model),
+    shown$term, cbind(centres, centres),
+    cbind(centres - reach, shown$conf.low / shown$std.error.model),
     cbind(centres + reach, shown$conf.high / shown$std.error.model),
     "Estimate, in the model's standard errors", list(...)
   )

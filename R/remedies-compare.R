@@ -56,6 +56,11 @@ weighted_refit <- function(model, roots) {
   ))
 }
 
+# As `logLik()` gives it, for a linear model with this residual sum of squares.
+linear_log_likelihood <- function(model, rss) {
+  sum(log(model$root_weights %||% 1)) - model$n * (log(2 * pi * rss / model$n) + 1) / 2
+}
+
 row_lengths <- function(rows) {
   if (ncol(rows) == 0) numeric(nrow(rows)) else column_lengths(t(rows))
 }

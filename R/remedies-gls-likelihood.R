@@ -7,7 +7,8 @@ autoregressive_fit <- function(model, order, times) {
   size <- model$rank + 1
   if (size * (order + 1) > 5000) {
     abort(
-      "AR(", order, ") errors with ", count_of(model$rank, "coefficient"), " need too much memory. ",
+      "AR(", order, ") errors with ", count_of(model$rank, "coefficient"),
+      " need too much memory. ",
       "Use a lower order, or robust_se() with `lag`."
     )
   }
@@ -22,17 +23,23 @@ autoregressive_fit <- function(model, order, times) {
     cross <- matrix(lagged %*% c(outer(filter, filter)), size) + crossprod(process$start %*% head)
     factor <- tryCatch(chol(cross), error = function(error) NULL)
     rss <- if (is.null(factor)) Inf else factor[size, size]^2
-    c(process, list(factor = factor, rss = rss, value = log(rss) + process$log_determinant / model$n))
+    c(
+      process,
+      list(factor = factor, rss = rss, value = log(rss) + process$log_determinant / model$n)
+    )
   }
   correlations <- run_kernel(rust_autocorrelations, model$working[times %||% TRUE], order)
   start <- atanh(diag(stats::acf2AR(c(1, correlations))))
   angles <- least_value_near(function(angles) at(angles)$value, start, limit = 6)
   best <- at(angles)
   own <- seq_len(model$rank)
-  inverse <- as_coefficients(model, backsolve(best$factor[own, own, drop = FALSE], diag(model$rank)))
+  inverse <- as_coefficients(
+    model, backsolve(best$factor[own, own, drop = FALSE], diag(model$rank))
+  )
   list(
     name = paste0("AR(", order, ") errors"), rss = best$rss * model$deviance,
-    changes = inverse %*% best$factor[own, size] * sqrt(model$deviance), unscaled = row_lengths(inverse),
+    changes = inverse %*% best$factor[own, size] * sqrt(model$deviance),
+    unscaled = row_lengths(inverse),
     parameters = stats::setNames(best$coefficients, paste0("ar", seq_len(order))),
     log_determinant = best$log_determinant,
     cause = if (max(abs(angles)) > 3.8) {
@@ -104,7 +111,10 @@ weighted_likelihood_fit <- function(model, columns) {
     weights <- exp(-drop(z %*% slopes))
     fit <- weighted_refit(model, sqrt(weights))
     squares <- weights * fit$residuals^2
-    c(fit, list(slopes = slopes, weights = weights, shares = squares / sum(squares), rss = sum(squares)))
+    c(
+      fit,
+      list(slopes = slopes, weights = weights, shares = squares / sum(squares), rss = sum(squares))
+    )
   }
   now <- at(numeric(ncol(z)))
   for (iteration in 1:300) {
@@ -131,6 +141,6 @@ weighted_likelihood_fit <- function(model, columns) {
   c(now, list(
     name = "estimated weights", log_determinant = 0,
     parameters = stats::setNames(slopes, colnames(columns)[decomposition$pivot[own]]),
-    cause = if (max(abs(step)) > 1e-5) "The weights did not converge. Use fewer terms in `variance`."
+    cause = if (max(abs(step)) > 1e-5) "The weights did not converge. Simplify `variance`."
   ))
 }

@@ -52,11 +52,12 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
   table$p.value <- two_sided_p(table$statistic, model$df_residual)
   own <- model$root_weights %||% 1
   ratio <- max(model$n * log(model$deviance / found$rss) - found$log_determinant, 0)
-  log_likelihood <- (ratio - model$n * (log(2 * pi * model$deviance / model$n) + 1)) / 2 + sum(log(own))
+  log_likelihood <- linear_log_likelihood(model, model$deviance) + ratio / 2
   new_result(
     table, "gls_fit", model, name = found$name, count = length(found$parameters),
     parameters = c(
-      found$parameters, sigma = sqrt(found$rss / model$n), logLik = log_likelihood, statistic = ratio
+      found$parameters, sigma = sqrt(found$rss / model$n), logLik = log_likelihood,
+      statistic = ratio
     ),
     cases = case_labels(model),
     weights = pad_used(model, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),

@@ -6,9 +6,9 @@
 #' error, this corrects for that. If you do not know it, try a few: the plot shows how far it
 #' would have to fall to change your conclusion.
 #'
-#' The correction takes each predictor's error variance out of the cross-products. The errors must be
-#' independent of the true values, of each other and of the model's errors. Standard errors are for
-#' large samples of normal predictors, with the reliabilities known.
+#' The correction takes each predictor's error variance out of the cross-products. The errors must
+#' be independent of the true values, of each other and of the model's errors. Standard errors are
+#' for large samples of normal predictors, with the reliabilities known.
 #'
 #' The data set a floor: below it, the true predictors would have to explain more than all of the
 #' response, or of each other. A reliability below that floor is refused.
@@ -45,9 +45,10 @@ measurement_error <- function(fit, reliability) {
   limit <- 1 / svd(rbind(errors, slopes / sqrt(model$deviance)), 0, 0)$d[1]^2
   if (limit <= 1) {
     abort(
-      "A reliability of ", reliability_text(reliability), " is impossible for these data: the true ",
-      "predictors would explain more than all of the response, or of each other. The least ",
-      "possible is about ", reliability_text(ceiling(1000 - 1000 * limit * (1 - reliability)) / 1000), "."
+      "A reliability of ", reliability_text(reliability), " is impossible for these data: the ",
+      "true predictors would explain more than all of the response, or of each other. ",
+      "The least possible is about ",
+      reliability_text(ceiling(1000 - 1000 * limit * (1 - reliability)) / 1000), "."
     )
   }
   shift_at <- function(growth) {
@@ -79,7 +80,7 @@ unreliable_positions <- function(model, reliability, method) {
   is_usable <- is.numeric(reliability) && !anyDuplicated(c("", names(reliability) %||% "")) &&
     isTRUE(all(reliability > 0, reliability <= 1) && any(reliability < 1))
   if (!is_usable) {
-    wanted <- "numbers above 0 and at most 1, not all 1, named by their terms, as in `c(income = 0.8)`"
+    wanted <- "numbers above 0 and at most 1, not all 1, named by their terms: `c(income = 0.8)`"
     abort_argument("reliability", wanted, reliability)
   }
   terms <- match_terms(names(reliability), term_labels(model))
@@ -130,7 +131,9 @@ summary.regdiag_measurement_error <- function(object, ...) {
 print.regdiag_measurement_error <- function(x, n = 12, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    print_comparison(x, paste("Corrected for reliability", reliability_text(info$reliability)), n, digits)
+    print_comparison(
+      x, paste("Corrected for reliability", reliability_text(info$reliability)), n, digits
+    )
     say("The data allow no less than ", reliability_text(pmax(info$least, 0)), ".")
   })
 }

@@ -55,7 +55,9 @@ permuted_statistics <- function(positions, model, times) {
   own <- qr.Q(qr(t(as_coefficients(model, diag(model$rank))[positions, , drop = FALSE]), tol = 0))
   effects <- crossprod(own, factor[, positions, drop = FALSE] %*% model$coefficients[positions])
   reduced <- model$working + run_kernel(rust_combine, model, own %*% effects, 1)[[1]]
-  coordinates <- tcrossprod(resample(model, list(scheme = "shuffle", residuals = reduced), times), factor)
+  coordinates <- tcrossprod(
+    resample(model, list(scheme = "shuffle", residuals = reduced), times), factor
+  )
   left <- pmax(model$deviance + sum(effects^2) - rowSums(coordinates^2), 0)
   list(
     observed = mean(effects^2) / model$dispersion,

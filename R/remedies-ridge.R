@@ -25,12 +25,15 @@
 #' plot(ridge)
 ridge_trace <- function(fit, lambda = NULL) {
   model <- read_fit(fit)
-  is_usable <- is.numeric(lambda) && length(lambda) %in% 1:1000 && all(is.finite(lambda), lambda >= 0)
+  is_usable <- is.numeric(lambda) && length(lambda) %in% 1:1000 &&
+    all(is.finite(lambda), lambda >= 0)
   if (!is.null(lambda) && !is_usable) {
     abort_argument("lambda", "from 1 to 1,000 numbers that are 0 or more", lambda)
   }
   check_error_left(model, "Ridge regression")
-  check_linear(model, "Ridge regression", "Use collinearity(), or a penalized fit such as glmnet's.")
+  check_linear(
+    model, "Ridge regression", "Use collinearity(), or a penalized fit such as glmnet's."
+  )
   slopes <- which(seq_len(model$rank) > model$has_intercept)
   if (length(slopes) == 0) {
     abort("Ridge regression needs a predictor, but the model has none. Add one to the formula.")
@@ -103,7 +106,8 @@ print.regdiag_ridge_trace <- function(x, n = 12, digits = 3, ...) {
     })
     print_head(table, n, digits, "coefficient")
     say(
-      "This constant has the least cross-validation error (GCV), ", format_number(best$gcv[1], digits),
+      "This constant has the least cross-validation error (GCV), ",
+      format_number(best$gcv[1], digits),
       if (x$lambda[1] == 0) paste(" against", format_number(x$gcv[1], digits), "for least squares"),
       ", with ", format_number(best$df[1], digits), " effective coefficients."
     )

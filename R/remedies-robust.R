@@ -110,7 +110,9 @@ m_estimate <- function(model, psi, floor, start = numeric(model$rank), scale = N
 }
 
 high_breakdown <- function(model, is_trimmed, floor, distances) {
-  settings <- list(is_trimmed = is_trimmed, floor = floor, distances = distances, seed = draw_seed())
+  settings <- list(
+    is_trimmed = is_trimmed, floor = floor, distances = distances, seed = draw_seed()
+  )
   run_kernel(rust_high_breakdown, model, settings)
 }
 

@@ -20,9 +20,9 @@
 #' @param keep Terms that every subset must have.
 #' @return A data frame with a row for each subset: its `size`, the number of coefficients besides
 #'   the intercept; its `terms`, as the right side of a formula; `rss`, `r.squared`,
-#'   `adj.r.squared`, `cp`, `aic`, `bic`, and `probability`, its share of the BIC weight. `summary()`
-#'   has a row for each coefficient: `term`, `inclusion`, the averaged `estimate` and `std.error`,
-#'   and `estimate.ols`.
+#'   `adj.r.squared`, `cp`, `aic`, `bic`, and `probability`, its share of the BIC weight.
+#'   `summary()` has a row for each coefficient: `term`, `inclusion`, the averaged `estimate` and
+#'   `std.error`, and `estimate.ols`.
 #' @family remedies
 #' @export
 #' @examples
@@ -40,10 +40,11 @@ best_subsets <- function(fit, best = 1, keep = NULL) {
   found <- run_kernel(rust_best_subsets, problem, best, window)
 
   has <- outer(found$terms, seq_along(problem$terms) - 1, function(bits, k) bits %/% 2^k %% 2 == 1)
-  members <- lapply(seq_along(found$terms), function(i) sort(problem$terms[has[i, ] & problem$terms > 0]))
+  members <- lapply(
+    seq_along(found$terms), function(i) sort(problem$terms[has[i, ] & problem$terms > 0])
+  )
   rss <- found$rss * model$deviance
-  log_weights <- if (is.null(model$root_weights)) 0 else 2 * sum(log(model$root_weights))
-  deviance <- model$n * (log(2 * pi * rss / model$n) + 1) - log_weights
+  deviance <- -2 * linear_log_likelihood(model, rss)
   bic <- deviance + log(model$n) * (found$columns + 1)
   unexplained <- rss / null_deviance(model)
   table <- list(
@@ -59,7 +60,9 @@ best_subsets <- function(fit, best = 1, keep = NULL) {
   new_result(
     table, "best_subsets", model,
     averaged = averaged_coefficients(model, problem, found), models = found$models,
-    inclusion = stats::setNames(inclusion[match(labels, c("", term_labels(model))[problem$terms + 1])], labels),
+    inclusion = stats::setNames(
+      inclusion[match(labels, c("", term_labels(model))[problem$terms + 1])], labels
+    ),
     left_out = problem$left_out
   )
 }
@@ -78,7 +81,8 @@ selection_problem <- function(model, keep) {
   needs <- needed_terms(model)
   is_factor <- function(term) all(is_categorical(model, term_variables(model, term)))
   forced <- c(
-    if (!is.null(keep)) select_terms(model, keep), if (!model$has_intercept) Find(is_factor, usable$terms)
+    if (!is.null(keep)) select_terms(model, keep),
+    if (!model$has_intercept) Find(is_factor, usable$terms)
   )
   forced <- intersect(c(forced, which(colSums(needs[forced, , drop = FALSE]) > 0)), usable$terms)
   if (length(usable$terms) - length(forced) > 30 || length(usable$terms) > 50) {

@@ -192,7 +192,8 @@ plot.regdiag_cross_validate <- function(x, ...) {
   reach <- max(shown$error + shown$std.error, 1e-300, na.rm = TRUE)
   heights <- draw_stem_chart(shown$error, names, axis, 0, reach, list(...), shown$method != "fit")
   graphics::segments(
-    shown$error - shown$std.error, heights - 0.15, shown$error + shown$std.error, col = colours$point
+    shown$error - shown$std.error, heights - 0.15, shown$error + shown$std.error,
+    col = colours$point
   )
   draw_caption("Orange: on new cases. Grey: \u00b1 1 standard error")
   invisible(x)

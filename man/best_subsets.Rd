@@ -37,9 +37,9 @@ best_subsets(fit, best = 1, keep = NULL)
 \value{
 A data frame with a row for each subset: its \code{size}, the number of coefficients besides
 the intercept; its \code{terms}, as the right side of a formula; \code{rss}, \code{r.squared},
-\code{adj.r.squared}, \code{cp}, \code{aic}, \code{bic}, and \code{probability}, its share of the BIC weight. \code{summary()}
-has a row for each coefficient: \code{term}, \code{inclusion}, the averaged \code{estimate} and \code{std.error},
-and \code{estimate.ols}.
+\code{adj.r.squared}, \code{cp}, \code{aic}, \code{bic}, and \code{probability}, its share of the BIC weight.
+\code{summary()} has a row for each coefficient: \code{term}, \code{inclusion}, the averaged \code{estimate} and
+\code{std.error}, and \code{estimate.ols}.
 }
 \description{
 Finds, for each number of coefficients, the terms that fit best. The search is exact. Often

@@ -47,9 +47,9 @@ error, this corrects for that. If you do not know it, try a few: the plot shows 
 would have to fall to change your conclusion.
 }
 \details{
-The correction takes each predictor's error variance out of the cross-products. The errors must be
-independent of the true values, of each other and of the model's errors. Standard errors are for
-large samples of normal predictors, with the reliabilities known.
+The correction takes each predictor's error variance out of the cross-products. The errors must
+be independent of the true values, of each other and of the model's errors. Standard errors are
+for large samples of normal predictors, with the reliabilities known.
 
 The data set a floor: below it, the true predictors would have to explain more than all of the
 response, or of each other. A reliability below that floor is refused.

@@ -45,7 +45,9 @@ expect_bootstrap_coefs <- function(result, cell) {
   replicates <- summary(result)
   expect_close(result$std.error, vapply(replicates, stats::sd, 0, na.rm = TRUE), 1e-6)
   changes <- as.matrix(quietly(coef_influence(cell$fit, standardize = FALSE))[-1])
-  changes <- stats::na.omit(changes[names(stats::residuals(cell$whole)) %in% design_of(cell$whole)$cases, ])
+  changes <- stats::na.omit(
+    changes[names(stats::residuals(cell$whole)) %in% design_of(cell$whole)$cases, ]
+  )
   spread <- apply(as.matrix(changes), 2, stats::sd) * (NROW(changes) - 1) / sqrt(NROW(changes))
   expect_close(result$std.error.jackknife / spread, rep(1, nrow(result)))
   # The two methods agree only if no case dominates.
@@ -56,13 +58,17 @@ expect_bootstrap_coefs <- function(result, cell) {
 
 expect_permutation_test <- function(result, cell) {
   problem <- whitened_problem(cell)
-  rss <- function(columns) sum(stats::lm.fit(problem$wx[, columns, drop = FALSE], problem$wy, tol = 1e-14)$residuals^2)
+  rss <- function(columns) {
+    sum(stats::lm.fit(problem$wx[, columns, drop = FALSE], problem$wy, tol = 1e-14)$residuals^2)
+  }
   variance <- rss(TRUE) / cell$whole$df.residual
   expected <- vapply(result$term, function(term) {
     (rss(problem$terms != term) - rss(TRUE)) / sum(problem$terms == term) / variance
   }, 0)
   expect_close(result$statistic, expected, 10 * (cell$tolerance %||% 1e-8), floor = 1)
-  testthat::expect_true(all(result$p.value[result$p.value.model < 1e-8] == 0.05 | !is.null(cell$tolerance)))
+  testthat::expect_true(
+    all(result$p.value[result$p.value.model < 1e-8] == 0.05 | !is.null(cell$tolerance))
+  )
 }
 
 expect_cross_validate <- function(result, cell) {
@@ -71,14 +77,20 @@ expect_cross_validate <- function(result, cell) {
   losses <- unlist(lapply(split(seq_along(folds), folds), function(rows) {
     refit <- suppressWarnings(stats::glm.fit(
       design$x[-rows, , drop = FALSE], design$y[-rows], design$prior[-rows], estimable(cell$whole),
-      offset = design$offset[-rows], family = design$family, control = list(epsilon = 1e-14, maxit = 200)
+      offset = design$offset[-rows], family = design$family,
+      control = list(epsilon = 1e-14, maxit = 200)
     ))
     is_lost <- is.na(refit$coefficients)
     x <- design$x[rows, , drop = FALSE]
-    mu <- design$family$linkinv(drop(x[, !is_lost, drop = FALSE] %*% refit$coefficients[!is_lost]) + design$offset[rows])
-    design$family$dev.resids(design$y[rows], mu, design$prior[rows])[rowSums(x[, is_lost, drop = FALSE] != 0) == 0]
+    mu <- design$family$linkinv(
+      drop(x[, !is_lost, drop = FALSE] %*% refit$coefficients[!is_lost]) + design$offset[rows]
+    )
+    losses <- design$family$dev.resids(design$y[rows], mu, design$prior[rows])
+    losses[rowSums(x[, is_lost, drop = FALSE] != 0) == 0]
   }))
-  expect_close(result$error[c(1, 3)], c(stats::deviance(cell$whole) / length(folds), mean(losses)), 1e-6)
+  expect_close(
+    result$error[c(1, 3)], c(stats::deviance(cell$whole) / length(folds), mean(losses)), 1e-6
+  )
 }
 
 # Ridge regression is least squares with a row added for each slope.
@@ -89,7 +101,9 @@ expect_ridge_trace <- function(result, cell) {
   rows <- as.data.frame(result)[result$lambda == unique(result$lambda)[30], ]
   penalty <- diag(sqrt(rows$lambda * colMeans(centred^2)) * is_slope, nrow(rows))
   refit <- stats::lm.fit(rbind(problem$wx, penalty), c(problem$wy, 0 * is_slope), tol = 1e-14)
-  expect_close(rows$estimate / refit$coefficients, rep(1, nrow(rows)), 10 * (cell$tolerance %||% 1e-8))
+  expect_close(
+    rows$estimate / refit$coefficients, rep(1, nrow(rows)), 10 * (cell$tolerance %||% 1e-8)
+  )
 }
 
 expect_best_subsets <- function(result, cell) {
@@ -150,5 +164,7 @@ expect_other_remedies <- function(cell) {
   drawn <- bootstrap_coefs(cell$fit, 2000, "residuals")
   standardized <- quietly(case_influence(cell$fit))$rstandard
   spread <- sqrt(sum(standardized^2, na.rm = TRUE) / nrow(problem$x))
-  testthat::expect_lt(abs(stats::median(log(drawn$std.error / drawn$std.error.model / spread))), 0.15)
+  testthat::expect_lt(
+    abs(stats::median(log(drawn$std.error / drawn$std.error.model / spread))), 0.15
+  )
 }

@@ -9,7 +9,8 @@ random_fit <- function(seed, data) {
 
 in_order_of <- function(result, other) {
   key <- function(table) {
-    do.call(paste, c("", Filter(is.character, unclass(table)), table[intersect(names(table), c("dimension", "lambda"))]))
+    is_key <- vapply(table, is.character, NA) | names(table) %in% c("dimension", "lambda")
+    do.call(paste, c("", unclass(table)[is_key]))
   }
   as.data.frame(result)[match(key(other), key(result)), ]
 }

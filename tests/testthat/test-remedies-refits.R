@@ -1,7 +1,9 @@
 test_that("ridge estimates are those of MASS, and their inflation is its formula", {
   skip_if_not_installed("MASS")
   result <- ridge_trace(lm(Employed ~ ., longley), c(0, 0.05, 2))
-  expect_close(result$estimate, t(coef(MASS::lm.ridge(Employed ~ ., longley, lambda = c(0, 0.05, 2)))), 1e-7)
+  expect_close(
+    result$estimate, t(coef(MASS::lm.ridge(Employed ~ ., longley, lambda = c(0, 0.05, 2)))), 1e-7
+  )
   correlations <- cor(longley[-7])
   inverse <- solve(correlations + diag(0.05 / 16, 6))
   rows <- result[result$lambda == 0.05, ]
@@ -33,10 +35,14 @@ test_that("factors stay whole, marginality holds, and the average is over all su
   bic <- vapply(fits, BIC, 0)
   result <- best_subsets(fit)
   expect_close(result$bic, tapply(bic, vapply(fits, `[[`, 0, "rank"), min))
-  expect_close(result$aic, vapply(result$terms, function(text) AIC(update(fit, paste("y ~", text))), 0))
+  expect_close(
+    result$aic, vapply(result$terms, function(text) AIC(update(fit, paste("y ~", text))), 0)
+  )
 
   share <- proportions(exp((min(bic) - bic) / 2))
-  part <- function(column) vapply(fits, function(fit) c(coef(summary(fit))[, column], w = 0)[["w"]], 0)
+  part <- function(column) {
+    vapply(fits, function(fit) c(coef(summary(fit))[, column], w = 0)[["w"]], 0)
+  }
   mean <- sum(share * part(1))
   row <- subset(summary(result), term == "w")
   expect_close(

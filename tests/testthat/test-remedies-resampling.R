@@ -82,7 +82,9 @@ test_that("cross-validation equals boot's, and compares fits on the same folds",
   expect_close(cross_validate(linear)$error[2], boot::cv.glm(d, linear)$delta[1])
   logistic <- do.call(glm, list(yes ~ x + z, binomial, d))
   cost <- function(y, mu) mean(binomial()$dev.resids(y, mu, 1))
-  expect_close(cross_validate(logistic, 60)$error[2:3], rep(boot::cv.glm(d, logistic, cost)$delta[1], 2), 1e-7)
+  expect_close(
+    cross_validate(logistic, 60)$error[2:3], rep(boot::cv.glm(d, logistic, cost)$delta[1], 2), 1e-7
+  )
 
   small <- lm(y ~ x, d)
   both <- withr::with_seed(1, cross_validate(list(small = small, linear)))

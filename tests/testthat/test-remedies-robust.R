@@ -18,7 +18,8 @@ test_that("the MM-estimate is robustbase's, and trimmed squares are as small", {
     d <- altered(example_data(n), "x", seq_len(n / 10), 30)
     fit <- lm(y ~ x + z + w, d)
     peer <- robustbase::lmrob(
-      y ~ x + z + w, d, refine.tol = 1e-10, rel.tol = 1e-10, k.max = 5000, max.it = 500, fast.s.large.n = Inf
+      y ~ x + z + w, d, refine.tol = 1e-10, rel.tol = 1e-10, k.max = 5000, max.it = 500,
+      fast.s.large.n = Inf
     )
     result <- robust_fit(fit)
     expect_close(c(result$estimate, about(result)$scale), c(coef(peer), peer$scale), 1e-5)
@@ -38,7 +39,9 @@ test_that("quantiles and their errors are those of quantreg, at any size and wit
     for (tau in c(0.5, 0.9, 0.03)) {
       peer <- quantreg::rq(y ~ x + z + w, tau, d, method = if (n < 1000) "br" else "fn")
       result <- robust_fit(lm(y ~ x + z + w, d), tau = tau)
-      expect_close(c(result$estimate, result$std.error), coef(summary(peer, se = "ker"))[, 1:2], 1e-6)
+      expect_close(
+        c(result$estimate, result$std.error), coef(summary(peer, se = "ker"))[, 1:2], 1e-6
+      )
     }
     fit <- lm(k ~ g + yes, d)
     own <- d$k - model.matrix(fit) %*% quietly(robust_fit(fit, "quantile"))$estimate

@@ -5,7 +5,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::basis::{Basis, RootWeights};
 use crate::error::{ensure_sizes, Error, Result};
-use crate::linalg::{apply, cross_products, multiply, scratch, Cholesky};
+use crate::linalg::{apply, column, cross_products, product, Cholesky};
 use crate::order::{lowest, median};
 use crate::random::Random;
 use crate::runtime::Runtime;
@@ -31,19 +31,22 @@ impl Ellipsoid {
         Self { centre, whitener }
     }
 
-    /// Writes the squared distances of the rows of `points`, each divided by its entry in `roots`.
-    fn measure(&self, points: MatRef<'_, f64>, roots: Option<&[f64]>, squares: &mut [f64]) {
-        let mut whitened = scratch(squares.len(), self.centre.len());
-        multiply(whitened.as_mut(), points, self.whitener.as_ref());
+    fn measure(&self, points: &Mat<f64>, squares: &mut [f64]) {
+        let whitened = product(points.as_ref(), self.whitener.as_ref());
+        self.measure_whitened(whitened.as_ref(), RootWeights(None), squares);
+    }
+
+    /// Writes the squared distances of points that are already weighted and whitened.
+    fn measure_whitened(&self, points: MatRef<'_, f64>, roots: RootWeights, squares: &mut [f64]) {
+        let factors: Vec<f64> = (0..squares.len()).map(|i| 1.0 / roots.at(i)).collect();
         squares.fill(0.0);
         for (j, centre) in apply(self.whitener.transpose(), &self.centre)
             .iter()
             .enumerate()
         {
-            let values = whitened.col_as_slice_mut(j);
-            (values.iter_mut().zip(roots.unwrap_or(&[]))).for_each(|(value, root)| *value /= root);
-            (squares.iter_mut().zip(values))
-                .for_each(|(sum, value)| *sum += (*value - centre).powi(2));
+            for ((sum, value), factor) in squares.iter_mut().zip(column(points, j)).zip(&factors) {
+                *sum += (value * factor - centre).powi(2);
+            }
         }
     }
 }
@@ -118,13 +121,18 @@ pub fn robust_distances(
     let reach = law.inverse_cdf(0.975) / typical * median(&mut squares.clone());
     let within: Vec<usize> = (0..sample.len()).filter(|&i| squares[i] <= reach).collect();
     let ellipsoid = Ellipsoid::of(&points, &within);
-    ellipsoid.measure(points.as_ref(), None, &mut squares);
+    ellipsoid.measure(&points, &mut squares);
     let factor = typical / median(&mut squares).max(f64::MIN_POSITIVE);
 
+    let columns = columns.times(ellipsoid.whitener.as_ref());
     let work = |stripe, outputs: &mut [&mut [f64]]| {
         columns.for_each_block(stripe, |rows, place, block| {
             let squares = &mut outputs[0][place];
-            ellipsoid.measure(block, root_weights.0.map(|roots| &roots[rows]), squares);
+            ellipsoid.measure_whitened(
+                block,
+                RootWeights(root_weights.0.map(|roots| &roots[rows])),
+                squares,
+            );
             squares
                 .iter_mut()
                 .for_each(|square| *square = (*square * factor).sqrt());

@@ -107,6 +107,22 @@ fn median_size(values: &[f64], guess: f64, space: &mut [f64]) -> f64 {
     median(space)
 }
 
+/// [`Psi::fill`] on all threads.
+fn fill_all(
+    runtime: &Runtime,
+    (psi, per_scale): (Psi, f64),
+    [residuals, outputs]: [&mut [f64]; 2],
+    value: impl Fn(f64, f64) -> f64 + Sync,
+) -> Result<[f64; 3]> {
+    let (residuals, mut sums) = (&*residuals, [0.0; 3]);
+    let work = |stripe, outputs: &mut [&mut [f64]]| {
+        psi.fill(&residuals[stripe], per_scale, outputs[0], &value)
+    };
+    let merge = |more: [f64; 3]| add_scaled(&mut sums, 1.0, &more);
+    runtime.sweep(residuals.len(), 40, &mut [outputs], work, merge)?;
+    Ok(sums)
+}
+
 pub struct MEstimate {
     pub coordinates: Vec<f64>,
     pub scale: f64,
@@ -144,14 +160,24 @@ pub fn m_estimate(
         scale = floor.max(fixed.unwrap_or_else(typical));
         let (per_scale, tolerance) = (1.0 / scale, precision * scale + floor);
         let step = if is_quick {
-            let slopes = psi.fill(residuals, per_scale, weights, |r, weight| r * weight)[1];
+            let slopes = fill_all(
+                runtime,
+                (psi, per_scale),
+                [residuals, weights],
+                |r, weight| r * weight,
+            )?[1];
             // Any factor below 2 lowers the objective, since ψ′ is at most 1.
             let step = basis.project(runtime, &[weights])? * (rows as f64 / slopes).clamp(1.0, 1.9);
             let length = step.norm_l2();
-            (is_quick, last) = (length < 0.5 * last && length > 10.0 * tolerance, length);
+            (is_quick, last) = (length < 0.5 * last && length > 30.0 * tolerance, length);
             step.col_as_slice(0).to_vec()
         } else {
-            psi.fill(residuals, per_scale, weights, |_, weight| weight.sqrt());
+            fill_all(
+                runtime,
+                (psi, per_scale),
+                [residuals, weights],
+                |_, weight| weight.sqrt(),
+            )?;
             let fit = weighted_fit(runtime, basis, weights, residuals)?;
             converged =
                 fit.gain.sqrt() <= tolerance + 1e-15 * dot(&coordinates, &coordinates).sqrt();
@@ -160,7 +186,12 @@ pub fn m_estimate(
         add_scaled(&mut coordinates, 1.0, &step);
         runtime.checkpoint()?;
     }
-    let sums = psi.fill(residuals, 1.0 / scale, weights, |_, weight| weight);
+    let sums = fill_all(
+        runtime,
+        (psi, 1.0 / scale),
+        [residuals, weights],
+        |_, weight| weight,
+    )?;
     Ok(MEstimate {
         coordinates,
         scale,
