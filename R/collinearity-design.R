@@ -48,7 +48,7 @@ alias_relations <- function(model) {
   }
   owners <- column_terms(model)
   basis <- triangle(model, own)
-  targets <- triangle(model, aliased)
+  targets <- model$alias_columns %||% triangle(model, aliased)
   weights <- backsolve(basis, targets)
   parts <- abs(weights) * column_lengths(basis)
   names <- without_backticks(coefficient_names(model))

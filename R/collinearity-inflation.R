@@ -38,7 +38,7 @@
 #' collinearity(lm(mpg ~ wt * hp + qsec, mtcars))
 #' collinearity(lm(mpg ~ gear + carb + I(gear + carb), mtcars))
 collinearity <- function(fit) {
-  model <- read_fit(fit)
+  model <- read_any_fit(fit)
   found <- term_inflation(model)
   new_result(
     found$table, "collinearity", model,

@@ -7,6 +7,7 @@ new_adviser <- function(model, given, caller) {
   list(
     fit = written[["fit"]] %||% model$call, caller = caller,
     time = written[intersect(c("order_by", "data"), names(written))],
+    is_partitioned = is_partitioned(model),
     can_refit = isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE))
   )
 }
@@ -21,6 +22,9 @@ can_refit <- function(model, caller) {
   if (!exists(as.character(model$call[[1]])[1], caller) ||
         !all(vapply(arguments[!from_data], is_visible, NA, caller))) {
     return(FALSE)
+  }
+  if (is_partitioned(model)) {
+    return(TRUE)
   }
   data <- arguments[["data"]]
   if (is.symbol(data)) {
@@ -69,9 +73,24 @@ visible_name <- function(adviser, name, package = "regdiag") {
   call("::", as.name(package), as.name(name))
 }
 
+# What a partitioned fit has in place of the functions that need all the cases at once.
+partitioned_advice <- c(
+  joint_influence = "case_influence", forward_search = "case_influence",
+  robust_fit = "outlier_test",
+  residual_qq = "outlier_test", residual_trend = "curvature_test", box_cox = "curvature_test",
+  ridge_trace = "condition_indices", separation = "robust_se", gls_fit = "robust_se"
+)
+
 # A call to one of our functions on the fit.
 advise <- function(adviser, name, ..., is_drawn = FALSE) {
-  call <- as.call(c(visible_name(adviser, name), adviser$fit, list(...)))
+  arguments <- list(...)
+  if (adviser$is_partitioned && any(
+    name %in% names(partitioned_advice), c("by", "lag") %in% names(arguments)
+  )) {
+    name <- c(partitioned_advice, stats::setNames(name, name))[[name]]
+    arguments <- NULL
+  }
+  call <- as.call(c(visible_name(adviser, name), adviser$fit, arguments))
   if (is_drawn) call("plot", call) else call
 }
 

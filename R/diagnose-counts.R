@@ -64,30 +64,33 @@ diagnose_separation <- function(survey) {
   if (!model$can_separate) {
     return(skipped("Only counts and 0/1 responses can be separated."))
   }
-  y <- model$response()
-  distribution <- model$errors_on(1, 0)$distribution()
-  sides <- limit_sides(replace(distribution, "y", list(y)))
-  free_temporaries(model)
-  found <- find_separation(model, sides)
+  y <- own_values(model, model$response())
+  found <- if (is_partitioned(model)) {
+    drifting_separation(model)
+  } else {
+    sides <- limit_sides(replace(model$errors_on(1, 0)$distribution(), "y", list(y)))
+    free_temporaries(model)
+    find_separation(model, sides)
+  }
   panel <- list(
-    eta = on_used_rows(model, model$predictor), y = y, separated = found$rows,
+    eta = own_values(model, on_used_rows(model, model$predictor)), y = y, separated = found$rows,
     response = variable_names(model, 1)
   )
-  if (length(found$rows) == 0) {
+  count <- found$count %||% length(found$rows)
+  if (count == 0) {
     return(list(panel = panel, findings = list(finding("Every estimate is finite.", size = 0))))
   }
   is_lost <- !found$signs %in% 0 & is_slope(model)
   is_certain <- is_lost & !is.na(found$signs)
   terms <- unique(coefficient_owners(model)[which(if (any(is_certain)) is_certain else is_lost)])
   text <- paste0(
-    if (length(found$rows) == model$n) "Every case is" else {
-      paste(count_of(length(found$rows), "case"), if (length(found$rows) == 1) "is" else "are")
-    },
+    if (count == case_count(model)) "Every case" else count_of(count, "case"),
+    if (count %in% c(1, case_count(model))) " is" else " are",
     " predicted perfectly, so there is no finite estimate for ",
     enumerate(without_backticks(terms), 3), ", and no test of it."
   )
   list(panel = panel, findings = list(finding(
-    text, term = terms[1], size = length(found$rows) / model$n, matters = TRUE, gain = Inf,
+    text, term = terms[1], size = count / case_count(model), matters = TRUE, gain = Inf,
     remedy = "Merge the levels or drop the term that predicts perfectly, or use a penalized fit.",
     code = advise(survey$adviser, "separation"), cases = used_labels(model, found$rows)
   )))

@@ -29,8 +29,12 @@ form_candidates <- function(model, values, n) {
       if (i > most_shaped_terms) {
         kinds <- kinds[names(kinds) == "square"]
       }
-      Map(list, kind = names(kinds), power = kinds, variables = variables[i], terms = mains[i],
-          subject = as.character(mains[i]))[seq_along(kinds)]
+      lapply(seq_along(kinds), function(k) {
+        list(
+          kind = names(kinds)[k], power = kinds[[k]], variables = variables[i], terms = mains[i],
+          subject = as.character(mains[i])
+        )
+      })
     }
   })
   # A flexible basis would fit its own tails again in each group.
@@ -45,26 +49,25 @@ form_candidates <- function(model, values, n) {
 
 # The kinds of curve that a variable could take, simplest first, each with its power or NA.
 curve_kinds <- function(model, variable, values, is_alone, n) {
-  spline <- if (is_alone && n >= 60 && has_constant(model)) c(spline = NA)
+  can_replace <- is_alone && has_constant(model)
+  spline <- c(spline = NA)[can_replace & n >= 60]
   if (is.matrix(values)) {
-    is_basis <- ncol(values) < 6 && !is.null(underlying_variable(model, variable, values))
-    return(c(numeric(), if (is_basis) spline))
+    return(if (ncol(values) < 6 && !is.null(underlying_variable(model, variable, values))) spline)
   }
   if (!has_three_values(values)) {
     return(numeric())
   }
-  is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &&
-    variable_classes(model)[variable] == "numeric"
-  least <- if (is_plain && is_alone && has_constant(model)) least_value(model, variable) else -1
-  c(
-    if (least > 0) c(power = 0, power = -1), if (least >= 0) c(power = 0.5), square = NA,
-    cube = NA, if (length(unique(values)) > 12) spline
-  )
+  is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &
+    variable_classes(model)[[variable]] == "numeric"
+  least <- if (is_plain && can_replace) least_value(model, variable) else -1
+  powers <- c(power = 0, power = -1, power = 0.5)[c(least > 0, least > 0, least >= 0)]
+  c(powers, square = NA, cube = NA, if (length(unique(values)) > 12) spline)
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.
 least_value <- function(model, variable) {
-  min(unclass(model$frame[[variable]] %||% model_variable(model, variable)))
+  values <- model$least_values[[variable]] %||% model$frame[[variable]]
+  min(unclass(values %||% model_variable(model, variable)))
 }
 
 # The pairs of predictors that the model does not cross, strongest first. None may take more
@@ -110,7 +113,7 @@ candidate_columns <- function(model, candidates, values, predictor) {
   known <- list()
   factors_of <- function(variable) {
     key <- as.character(variable)
-    known[[key]] <<- known[[key]] %||% as_factors(values(variable), is_centred)
+    known[[key]] <<- known[[key]] %||% as_factors(values(variable), is_centred, variable)
     known[[key]]
   }
   products <- lapply(candidates, function(candidate) {
@@ -118,8 +121,13 @@ candidate_columns <- function(model, candidates, values, predictor) {
     switch(candidate$kind,
       square = list(rep(factors_of(first), 2)),
       cube = lapply(2:3, rep, x = factors_of(first)),
-      power = list(list(as_factor_of(plain_power(values(first), candidate$power)))),
-      link = list(rep(list(as_factor_of(predictor, is_centred && !model$has_offset)), 2)),
+      power = list(list(as_factor_of(
+        plain_power(values(first), candidate$power), TRUE,
+        list(variable = first, power = candidate$power)
+      ))),
+      link = list(
+        rep(list(as_factor_of(predictor, is_centred && !model$has_offset, list(variable = 0))), 2)
+      ),
       product = unlist(recursive = FALSE, lapply(factors_of(first), function(left) {
         lapply(factors_of(candidate$variables[2]), list, left)
       }))
@@ -128,7 +136,8 @@ candidate_columns <- function(model, candidates, values, predictor) {
   is_spline <- lengths(products) == 0
   splines <- lapply(candidates[is_spline], function(candidate) {
     x <- numeric_axis(model, candidate$variables, list(values(candidate$variables)))$x
-    as_spline_of(x, candidate$pieces %||% 4)
+    source <- list(variable = candidate$variables, is_axis = TRUE)
+    c(as_spline_of(x, candidate$pieces %||% 4), list(source = source))
   })
   widths <- c(lengths(products[!is_spline]), lengths(lapply(splines, `[[`, "knots")) + 2)
   products <- unlist(products, recursive = FALSE)
@@ -143,15 +152,16 @@ plain_power <- function(values, power) {
 }
 
 # A variable's columns, for `extend_model()`.
-as_factors <- function(values, is_centred) {
-  if (is.factor(values)) {
-    codes <- as.integer(values)
-    return(lapply(seq_len(nlevels(values))[-1], function(level) {
-      list(values = as.double(codes == level), centre = 0, scale = 1)
-    }))
-  }
-  columns <- if (is.matrix(values)) lapply(seq_len(ncol(values)), function(j) values[, j])
-  lapply(columns %||% list(values), as_factor_of, is_centred)
+as_factors <- function(values, is_centred, variable = NULL) {
+  count <- if (is.factor(values)) nlevels(values) - 1 else NCOL(values)
+  lapply(seq_len(count), function(part) {
+    source <- list(variable = variable, part = part)
+    if (is.factor(values)) {
+      list(values = as.double(unclass(values) == part + 1), centre = 0, scale = 1, source = source)
+    } else {
+      as_factor_of(if (is.matrix(values)) values[, part] else values, is_centred, source)
+    }
+  })
 }
 
 # Consecutive runs of whole numbers from 1, of these `lengths`.

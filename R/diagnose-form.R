@@ -10,7 +10,7 @@ diagnose_form <- function(survey) {
   }, NA)
   findings <- findings[is_worth_a_row]
   if (length(findings) == 0) {
-    size <- fit_lost(survey$model, shapes$gain * survey$model$n / survey$sample$n)
+    size <- fit_lost(survey$model, shapes$gain * case_count(survey$model) / survey$sample$n)
     p_value <- if (length(shapes$chosen) == 0) shapes$p_value else NA
     return(list(
       findings = list(finding(no_shape_text, size = size, p_value = p_value)),
@@ -55,7 +55,9 @@ shape_findings <- function(survey, chosen) {
 sequential_tests <- function(model, shapes, deviance, is_small) {
   values <- variable_reader(model)
   columns_of <- function(shapes) {
-    candidate_columns(model, shapes, values, on_used_rows(model, model$predictor))
+    candidate_columns(
+      model, shapes, values, own_values(model, on_used_rows(model, model$predictor))
+    )
   }
   added <- columns_of(shapes)
   extension <- extend_model(model, added$variables, added$products)
@@ -96,7 +98,7 @@ is_shape_of_outliers <- function(survey, shape, gain) {
   found <- survey$outliers
   count <- length(found$rows)
   count == 1 || !is.null(found$remote_in) || min(abs(found$t)) > 6 ||
-    gain < found$raw_gain - count / survey$model$n
+    gain < found$raw_gain - count / case_count(survey$model)
 }
 
 # The `term`, the start of the `text`, the `remedy` and its `code`.
@@ -129,15 +131,18 @@ shape_advice <- function(survey, shape) {
   }
   added <- curve_terms(model, shape, calls[[1]])
   added <- Filter(function(call) !deparse1(call) %in% term_labels(model), added)
+  look <- advise(adviser, "component_residual", labels, is_drawn = TRUE)
   is_replaced <- shape$kind %in% c("power", "spline")
   shown <- enumerate(without_backticks(vapply(added, deparse1, "")))
   list(
     term = labels, text = paste("The effect of", names, "is more curved than the model allows"),
     remedy = if (is_replaced) paste0("Replace it by ", shown, ".") else paste0("Add ", shown, "."),
-    code = advise_refit(
-      adviser, advise(adviser, "component_residual", labels, is_drawn = TRUE),
-      changed_terms(added, calls[is_replaced])
-    )
+    # A spline's knots would depend on the partition.
+    code = if (adviser$is_partitioned && shape$kind == "spline") {
+      look
+    } else {
+      advise_refit(adviser, look, changed_terms(added, calls[is_replaced]))
+    }
   )
 }
 
@@ -164,7 +169,7 @@ shape_panel <- function(survey, shape) {
   axis <- if (length(axes) > 0) {
     axes[[1]]
   } else {
-    list(x = on_used_rows(model, model$fitted), label = "Fitted value")
+    list(x = own_values(model, on_used_rows(model, model$fitted)), label = "Fitted value")
   }
   rows <- survey$sample$rows
   groups <- list(rows)
@@ -175,7 +180,7 @@ shape_panel <- function(survey, shape) {
   }
   list(
     x = as.double(axis$x), label = axis$label, levels = levels(axis$x),
-    residuals = if (model$is_linear) model$pearson,
+    residuals = if (model$is_linear) own_values(model, model$pearson),
     curves = lapply(groups, function(rows) {
       binned_moments(axis$x[rows], model$pearson[rows], min(ceiling(length(rows)^0.4), 20))
     })

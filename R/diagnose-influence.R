@@ -92,7 +92,9 @@ moving_cases <- function(survey) {
   movement_finding(
     survey, pool[set], first[1], change, size, is_notable = is_notable, matters = matters,
     # It comes ahead of any curve that does no more than fit it.
-    gain = if (matters) max(columns$rstudent[pool[set[1]]]^2 / model$n, -1, na.rm = TRUE) else -1
+    gain = if (matters) max(
+      columns$rstudent[pool[set[1]]]^2 / case_count(model), -1, na.rm = TRUE
+    ) else -1
   )
 }
 

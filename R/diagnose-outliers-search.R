@@ -10,28 +10,54 @@ find_outliers <- function(survey) {
   worst <- largest(rstudent, 1000)
   scale <- if (model$scales_rstudent) 1 else error_scale(model, model)
   p_values <- two_sided_p(rstudent[worst] / sqrt(scale), test_df(model, model$df_residual - 1))
-  plain <- union(worst[stand_out(p_values, model$n, alpha)], survey$cases$no_error_left)
+  plain <- union(worst[stand_out(p_values, case_count(model), alpha)], survey$cases$no_error_left)
   x <- sample$basis %*% triangle(model, measured_columns(model)) /
     (model$root_weights[sample$rows] %||% 1)
   has_room <- sample$df_residual >= 2 * sample$rank + 5
   suspects <- union(which(sample$rows %in% plain), if (has_room) masked_suspects(survey, x))
-  if (sample$n < model$n) {
-    suspects <- union(plain, suspects_like(model, sample, settle_outliers(sample, suspects, alpha)))
-  }
-  found <- settle_outliers(model, suspects, alpha)
   group <- if (has_room) remote_group(model, sample, x, survey$level)
-  if (!all(group$rows %in% found$rows)) {
-    found <- without_cases(model, union(group$rows, found$rows))
+  if (sample$n < model$n) {
+    in_sample <- settle_outliers(sample, suspects, alpha)
+    # Others like these were not among the extreme cases, and so are still on the workers.
+    if (is_partitioned(model) && !all(
+      model$is_extreme[c(sample$rows[in_sample$rows], group$rows)]
+    )) {
+      return(sampled_outliers(survey, in_sample, group))
+    }
+    suspects <- union(plain, suspects_like(model, sample, in_sample))
   }
+  found <- with_group(model, settle_outliers(model, suspects, alpha), group$rows)
   if (is.null(found)) {
     # A one-step residual that a refit has cleared is no evidence.
-    p_value <- min(model$n * p_values, 1)
+    p_value <- min(case_count(model) * p_values, 1)
     return(list(
       rows = integer(), t = numeric(), share = 0, gain = 0, matters = FALSE,
       p_value = if (p_value >= survey$level) p_value else NA
     ))
   }
   c(found, weigh_outliers(model, found, group, survey$limits))
+}
+
+# The outliers `found`, joined by those of a remote group's `rows` that do not follow the rest.
+with_group <- function(model, found, rows) {
+  if (all(rows %in% found$rows)) {
+    return(found)
+  }
+  found <- without_cases(model, union(rows, found$rows))
+  is_mild <- abs(found$t) < 2
+  if (any(is_mild) && max(abs(found$t)) > 3) without_cases(model, found$rows[!is_mild]) else found
+}
+
+# The same from the sample alone, for a partitioned fit.
+sampled_outliers <- function(survey, found, group) {
+  sample <- survey$sample
+  found <- with_group(sample, found, which(sample$rows %in% group$rows))
+  found$refit$coordinates <- drop(sample$lift %*% found$refit$coordinates)
+  found$refit$unscaled <- unscaled_errors(survey$model) * sqrt(case_count(survey$model) / sample$n)
+  found$refit[c("is_inestimable", "is_unbounded")] <- list(FALSE)
+  deviance <- sum((if (sample$is_linear) sample$working else sample$residuals())^2)
+  weights <- weigh_outliers(survey$model, found, group, survey$limits, deviance, sample$n)
+  c(replace(found, "rows", list(sample$rows[found$rows])), weights, is_sampled = TRUE)
 }
 
 # Benjamini and Hochberg's rule, by which a case need be less extreme if it has company.
@@ -78,7 +104,7 @@ settle_outliers <- function(model, rows, alpha) {
   while (length(rows) > 0) {
     found <- without_cases(model, rows)
     df <- test_df(model, found$refit$df_residual)
-    rows <- found$rows[stand_out(two_sided_p(found$t, df), model$n, alpha)]
+    rows <- found$rows[stand_out(two_sided_p(found$t, df), case_count(model), alpha)]
     if (length(rows) == length(found$rows)) {
       return(found)
     }
@@ -131,19 +157,20 @@ suspects_like <- function(model, sample, found) {
   }
   moved <- run_kernel(rust_combine, model, sample$lift %*% found$refit$coordinates, 1)[[1]]
   errors <- if (model$is_linear) {
-    model$working - moved
+    own_values(model, model$working - moved)
   } else {
-    model$likelihood$predict(seq_len(model$n), moved / model$root_weights)$residuals
+    shift <- own_values(model, moved / model$root_weights)
+    model$likelihood$predict(seq_along(shift), shift)$residuals
   }
   cutoff <- min(abs(found$t), 4.5) * sqrt(error_scale(sample, found$refit))
   union(sample$rows[found$rows], which(abs(errors) > max(cutoff, 100 * model$noise, na.rm = TRUE)))
 }
 
 # `group` is the remote one among the cases `found`, if any.
-weigh_outliers <- function(model, found, group, limits) {
+weigh_outliers <- function(model, found, group, limits, deviance = model$deviance,
+                           n = case_count(model)) {
   refit <- found$refit
   count <- length(found$rows)
-  deviance <- model$deviance
   fall <- max(deviance - refit$deviance, 0)
   scale <- error_scale(model, refit)
   log_p <- stats::pf(
@@ -153,21 +180,21 @@ weigh_outliers <- function(model, found, group, limits) {
   changes <- as_coefficients(model, refit$coordinates)
   shifts <- changes / (refit$unscaled * sqrt(scale))
   shifts[refit$is_inestimable | refit$is_unbounded | !is_slope(model)] <- NA
-  raw_gain <- deviance_gain(model, fall, deviance)
+  raw_gain <- deviance_gain(model, fall, deviance, n)
   # As a second, wider distribution of errors, the cases cost this much to single out.
-  cost <- lchoose(model$n, count) + count * (1 + mean(log(pmin(pmax(found$t^2, 1), 1e10)))) / 2
+  cost <- lchoose(n, count) + count * (1 + mean(log(pmin(pmax(found$t^2, 1), 1e10)))) / 2
   list(
     share = fall / deviance, changes = changes, shifts = shifts,
-    p_value = min(if (is.na(log_p)) 0 else exp(log_p + lchoose(model$n, count)), group$p_value, 1),
+    p_value = min(if (is.na(log_p)) 0 else exp(log_p + lchoose(n, count)), group$p_value, 1),
     remote_in = if (length(group$rows) > count / 2) group$name,
     matters = fall / deviance >= min(limits$fit_lost * sqrt(count), 0.3) ||
       any(abs(shifts) >= limits$shift, na.rm = TRUE),
-    raw_gain = raw_gain, gain = raw_gain - cost / model$n
+    raw_gain = raw_gain, gain = raw_gain - cost / n
   )
 }
 
 # The rise in log-likelihood for each case, if the `deviance` of `n` cases has this `fall`.
-deviance_gain <- function(model, fall, deviance, n = model$n) {
+deviance_gain <- function(model, fall, deviance, n = case_count(model)) {
   if (model$has_fixed_dispersion) {
     fall / (2 * n * model$dispersion)
   } else {

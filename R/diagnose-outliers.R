@@ -13,6 +13,9 @@ diagnose_outliers <- function(survey) {
   text <- no_outlier_text
   if (count > 0) {
     text <- outlier_text(model, found, labels, rstudent[found$rows])
+    text <- paste(
+      c(text, "That is in a sample; there are more."[isTRUE(found$is_sampled)]), collapse = " "
+    )
     rstudent[found$rows] <- replace(found$t, is.infinite(found$t), NA)
   }
   list(
@@ -23,7 +26,9 @@ diagnose_outliers <- function(survey) {
     )),
     panel = list(
       values = rstudent, cases = used_labels(model), label = min(count, 3),
-      cutoff = -stats::qt(survey$level / (2 * model$n), test_df(model, model$df_residual - 1))
+      cutoff = -stats::qt(
+        survey$level / (2 * case_count(model)), test_df(model, model$df_residual - 1)
+      )
     )
   )
 }

@@ -11,8 +11,7 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
     return(invisible(x))
   }
   print_result(x, n, digits, function(n, digits) {
-    own <- x[is.na(x$follows) & !duplicated(x[c("check", "status")]), ]
-    counts <- table(factor(own$status, c("problem", "note")))
+    counts <- table(factor(x$status[leading_rows(x)], c("problem", "note")))
     found <- unlist(Map(count_of, counts, names(counts))[counts > 0])
     print_heading(x, paste("Diagnosis:", if (length(found) > 0) toString(found) else "no problem"))
     print_findings(x, n)
@@ -26,12 +25,16 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
   })
 }
 
+# The problems and notes that follow from no other. Entangled terms all tell one story.
+leading_rows <- function(x) {
+  rows <- which(x$status %in% c("problem", "note") & is.na(x$follows))
+  rows[x$check[rows] != "collinearity" | !duplicated(x$check[rows])]
+}
+
 print_findings <- function(x, lines) {
   rows <- which(x$status %in% c("problem", "note"))
   is_echo <- !is.na(x$follows[rows])
-  own <- rows[!is_echo]
-  # Entangled terms all tell one story.
-  own <- own[x$check[own] != "collinearity" | !duplicated(x$check[own])]
+  own <- leading_rows(x)
   shown <- 0
   for (row in own) {
     echoes <- rows[is_echo & x$follows[rows] %in% x$check[row]]
@@ -54,7 +57,8 @@ finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
   wrap <- function(...) strwrap(paste0(...), getOption("width"), indent = 2, exdent = 2)
   echoes <- c(echoes, which(x$follows %in% x$check[echoes] & x$follows != x$check[row]))
   named <- unique(ifelse(
-    x$check[echoes] == x$check[row], without_backticks(x$term[echoes]), x$check[echoes]
+    x$check[echoes] == x$check[row], paste("the form of", without_backticks(x$term[echoes])),
+    x$check[echoes]
   ))
   headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
   c(
@@ -62,10 +66,11 @@ finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
     wrap(x$finding[row], if (length(alike) > 0) {
       paste0(" The same goes for ", count_of(length(alike), "more term"), ".")
     }),
-    if (!is.na(x$code[row])) c(wrap(x$remedy[row]), wrapped_code(x$code[row])),
+    if (!is.na(x$remedy[row])) wrap(x$remedy[row]),
+    if (!is.na(x$code[row])) wrapped_code(x$code[row]),
     if (length(named) > 0) {
       wrap(
-        "It may also explain the findings on ", enumerate(shorten(named, 24), 6), ". Fix it first."
+        "It may also explain the findings on ", enumerate(shorten(named, 32), 6), ". Fix it first."
       )
     },
     ""

@@ -30,7 +30,7 @@ remote_group <- function(model, sample, x, level) {
   }
   if (p_value < level) {
     position <- measured_columns(model)[gaps[best, 1]]
-    values <- gaps[best, 2] * combine_columns(model, position, 1)[[1]]
+    values <- gaps[best, 2] * own_values(model, combine_columns(model, position, 1)[[1]])
     name <- without_backticks(names(model$coefficients)[position])
     list(rows = which(values > gaps[best, 3]), p_value = p_value, name = name)
   }

@@ -4,16 +4,11 @@
 # variance without it and a `p_value`. The terms `logged` are to take logs along with it. NULL
 # if the response can take no power, or needs none.
 search_power <- function(model, sample) {
-  if (!model$is_linear || model$has_offset || model$is_perfect) {
+  shift <- response_shift(model, sample)
+  if (is.na(shift)) {
     return(NULL)
   }
-  everywhere <- model$response()
-  y <- everywhere[sample$rows]
-  least <- finite_range(everywhere)[1]
-  shift <- as.double(least == 0 && are_whole(y) && mean(y == 0) <= 0.3)
-  if (least + shift <= 0 || !has_three_values(y) || diff(log(range(y + shift))) > 190) {
-    return(NULL)
-  }
+  y <- model$response()[sample$rows]
   likelihood <- power_likelihood(sample, list(y = power_branches(y + shift, "box-cox")))
   powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
   values <- vapply(powers, function(power) likelihood$at(power)$value, 0)
@@ -29,6 +24,20 @@ search_power <- function(model, sample) {
       p_value = stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE)
     )
   }
+}
+
+# What must be added to the response for it to take powers: 0, 1 for counts, or NA if it cannot.
+response_shift <- function(model, sample) {
+  if (!model$is_linear || model$has_offset || model$is_perfect) {
+    return(NA)
+  }
+  y <- model$response()[sample$rows]
+  limits <- finite_range(model$response())
+  shift <- as.double(all(limits[1] == 0, are_whole(y), mean(y == 0) <= 0.3))
+  is_usable <- all(
+    limits[1] + shift > 1e-80 * limits[2], limits[1] + shift > 0, has_three_values(y)
+  )
+  if (is_usable) shift else NA
 }
 
 # The `change` in log residual variance if the `terms` that span orders of magnitude are logged
@@ -90,10 +99,10 @@ raised_response <- function(survey) {
 }
 
 power_remedy <- function(survey) {
-  paste0(
-    "Model ", without_backticks(deparse1(raised_response(survey))), " instead",
-    if (!is.null(survey$power$logged)) ", on logs", "."
-  )
+  if (!is.null(survey$power$logged)) {
+    return("Take logarithms on both sides.")
+  }
+  paste0("Model ", without_backticks(deparse1(raised_response(survey))), " instead.")
 }
 
 power_code <- function(survey) {

@@ -12,7 +12,10 @@ new_survey <- function(model, limits, order, adviser) {
     model = model, limits = limits, order = order, adviser = adviser,
     level = limits$alpha / tested_checks
   ))
-  once(survey, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
+  once(survey, "cases", function() {
+    answer <- case_measures(model, c("hat", "rstudent", "cooksd"))
+    replace(answer, "columns", list(lapply(answer$columns, own_values, model = model)))
+  })
   once(survey, "sample", function() sample_model(model, searched_rows(survey)))
   once(survey, "outliers", function() find_outliers(survey))
   once(survey, "clean", function() clean_sample(survey))
@@ -34,13 +37,23 @@ once <- function(survey, name, make) {
   })
 }
 
+sample_size <- function(model) {
+  max(min(10000, 1e8 %/% model$rank^2), 5 * model$rank)
+}
+
 searched_rows <- function(survey) {
   model <- survey$model
-  count <- max(min(10000, 1e8 %/% model$rank^2), 5 * model$rank)
-  if (model$n <= count) {
+  count <- sample_size(model)
+  if (case_count(model) <= count) {
     return(seq_len(model$n))
   }
-  sort(union(spread_sample(model$n, count), largest(survey$cases$columns$hat, count %/% 30)))
+  sort(union(even_rows(model, count), largest(survey$cases$columns$hat, count %/% 30)))
+}
+
+# Up to `count` rows, spread evenly over all the cases.
+even_rows <- function(model, count) {
+  places <- spread_sample(case_count(model), count)
+  if (is.null(model$held)) places else match(places, model$held)
 }
 
 clean_sample <- function(survey) {

@@ -51,6 +51,11 @@
 #' ample for any flaw that matters. Terms and outliers are then tested on all the cases.
 #' Interactions are sought among the strongest 20 or so predictors. No random numbers are used.
 #'
+#' For a [partitioned_fit()] that sample and the most extreme cases are brought from the workers,
+#' and
+#' the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits
+#' approximate the other cases' likelihood, and separation is known by a fit that still moves.
+#'
 #' @inheritParams hat_values
 #' @param alpha The chance that a right model gets any problem from a test.
 #' @param fit_lost The limit for fit that is lost. At 0.04 the misfit is a fifth of the errors'
@@ -78,7 +83,7 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
                      order_by = NULL, data = NULL) {
   given <- match.call()
   unfinished <- NULL
-  model <- withCallingHandlers(read_fit(fit), regdiag_unfinished = function(warning) {
+  model <- withCallingHandlers(read_any_fit(fit), regdiag_unfinished = function(warning) {
     unfinished <<- warning
     invokeRestart("muffleWarning")
   })
@@ -87,8 +92,11 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
     shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
     inflation = check_above(inflation, "inflation", 1)
   )
+  check_in_memory(model, "`order_by`", !is.null(order_by), "Put the rows in order of time.")
   survey <- new_survey(
-    model, limits, time_order(model, order_by, data), new_adviser(model, given, parent.frame())
+    if (is_partitioned(model)) held_model(model) else model, limits,
+    time_order(model, order_by, data),
+    new_adviser(model, given, parent.frame())
   )
   reports <- Map(run_check, check_functions(), names(check_functions()), list(survey))
   findings <- rank_findings(unlist(lapply(reports, `[[`, "findings"), recursive = FALSE))
@@ -115,7 +123,7 @@ check_functions <- function() {
 run_check <- function(check, name, survey) {
   free_temporaries(survey$model)
   report <- tryCatch(check(survey), error = function(error) {
-    if (inherits(error, "regdiag_damaged")) {
+    if (inherits(error, c("regdiag_damaged", "regdiag_partition"))) {
       stop(error)
     }
     reason <- sub("([.]) [A-Z].*", "\\1", conditionMessage(error))

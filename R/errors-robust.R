@@ -57,7 +57,7 @@
 #' robust_vcov(lm(Nile ~ time(Nile)), lag = 4)
 robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL, order_by = NULL,
                       level = 0.95) {
-  model <- read_fit(fit)
+  model <- read_any_fit(fit)
   level <- check_probability(level, "level")
   robust <- sandwich_of(model, if (!missing(type)) type, cluster, lag, data, order_by)
   estimate <- unname(model$coefficients)
@@ -80,13 +80,14 @@ robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL
 #' @export
 robust_vcov <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL,
                         order_by = NULL) {
-  sandwich_of(read_fit(fit), if (!missing(type)) type, cluster, lag, data, order_by)$covariance
+  sandwich_of(read_any_fit(fit), if (!missing(type)) type, cluster, lag, data, order_by)$covariance
 }
 
 # The `covariance`, with its `df` and the name of its `variant`.
 sandwich_of <- function(model, type, cluster, lag, data, order_by) {
   type <- sandwich_type(type, !is.null(cluster), !is.null(lag) || !is.null(order_by))
   check_error_left(model, "A robust covariance")
+  check_in_memory(model, "Type NW", type == "NW", "Use `cluster` for blocks of time.")
   robust <- switch(substr(type, 1, 2),
     HC = case_sandwich(model, type),
     CR = cluster_sandwich(model, type, cluster, data),
@@ -142,10 +143,16 @@ sandwich_type <- function(type, has_cluster, has_lag) {
 }
 
 case_sandwich <- function(model, type) {
-  answer <- run_kernel(rust_heteroskedastic, model, as.integer(substring(type, 3)))
+  number <- as.integer(substring(type, 3))
+  answer <- if (is_partitioned(model)) {
+    model$pooled$sandwich %||% partition_sandwich(model, number)
+  } else {
+    found <- run_kernel(rust_heteroskedastic, model, number)
+    list(covariance = found$covariance, alone = name_cases(model, found$alone))
+  }
   list(
     covariance = answer$covariance * if (type == "HC1") model$n / model$df_residual else 1,
-    df = test_df(model), variant = type, alone = name_cases(model, answer$alone)
+    df = test_df(model), variant = type, alone = answer$alone
   )
 }
 
@@ -163,6 +170,9 @@ serial_sandwich <- function(model, lag, order) {
 
 # Several ways of clustering are combined by inclusion and exclusion.
 cluster_sandwich <- function(model, type, cluster, data) {
+  if (is_partitioned(model)) {
+    return(partition_cluster_sandwich(model, type, cluster))
+  }
   variables <- outside_variables(model, cluster, data, "cluster")
   ways <- if (inherits(cluster, "formula")) {
     attr(stats::terms(cluster), "factors") > 0

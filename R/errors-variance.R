@@ -50,24 +50,25 @@
 #'
 #' variance_test(lm(count ~ spray, InsectSprays), "levene", by = ~spray)
 variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
-  model <- read_fit(fit)
+  model <- read_any_fit(fit)
   method <- check_choices(
     method, c("koenker", "breusch-pagan", "white", "levene", "ranks"), "method"
   )
   check_error_left(model, "A test of constant variance")
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
-  regressors <- variance_regressors(model, by, data)
-  squares <- if (distribution$kind == "gaussian") {
-    (model$pearson / sqrt(model$dispersion))^2
-  } else {
-    corrected_squares(distribution, model$dispersion) / model$dispersion
+  if (is_partitioned(model)) {
+    return(partition_variance_test(model, method, by))
   }
+  regressors <- variance_regressors(model, by, data)
+  squares <- scaled_squares(model, distribution)
   rows <- do.call(rbind, lapply(method, function(method) {
     switch(method,
       levene = levene_test(model, regressors$variables()),
       ranks = rank_tests(model, regressors),
-      squares_test(model, regressors, squares, method)
+      squares_test(
+        auxiliary_fit(model, regressors, squares, expansion_for(method)), mean(squares), method
+      )
     )
   }))
   new_result(
@@ -75,6 +76,35 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
     against = regressors$name, is_weighted = !is.null(model$root_weights),
     bins = spread_bins(regressors$axis, squares)
   )
+}
+
+partition_variance_test <- function(model, method, by) {
+  instead <- "Use \"koenker\", \"breusch-pagan\" or \"white\"."
+  check_in_memory(
+    model, "A test on medians or ranks", any(method %in% c("levene", "ranks")), instead
+  )
+  found <- partition_spread(model, by, expansion_for(method))
+  rows <- do.call(rbind, lapply(method, function(method) {
+    squares_test(
+      checked_auxiliary(found$fits[[expansion_for(method)]], found$name), found$mean, method
+    )
+  }))
+  new_result(
+    as.list(rows), "variance_test", model, against = found$name, bins = found$bins,
+    is_weighted = !model$is_linear || model$partitioned$outline$is_weighted
+  )
+}
+
+scaled_squares <- function(model, distribution) {
+  if (distribution$kind == "gaussian") {
+    (model$pearson / sqrt(model$dispersion))^2
+  } else {
+    corrected_squares(distribution, model$dispersion) / model$dispersion
+  }
+}
+
+expansion_for <- function(method) {
+  ifelse(method == "white", "products", "none")
 }
 
 check_variance_family <- function(model, distribution, method) {
@@ -143,8 +173,13 @@ auxiliary_fit <- function(model, regressors, response, expansion) {
       "Leave `by` at the fitted values, or name fewer variables."
     )
   }
-  fit <- run_kernel(rust_auxiliary, model, response, columns, expansion)
-  check_variance_df(fit$rank, fit$cases, regressors$name)
+  checked_auxiliary(
+    run_kernel(rust_auxiliary, model, response, columns, expansion), regressors$name
+  )
+}
+
+checked_auxiliary <- function(fit, name) {
+  check_variance_df(fit$rank, fit$cases, name)
   # Squares that are all alike leave only rounding error to explain.
   if (fit$total <= 1e-20 * fit$cases) {
     fit[c("explained", "total")] <- list(0, 1)
@@ -183,11 +218,10 @@ f_test_row <- function(test, fit) {
   )
 }
 
-squares_test <- function(model, regressors, squares, method) {
-  fit <- auxiliary_fit(model, regressors, squares, if (method == "white") "products" else "none")
+squares_test <- function(fit, mean_square, method) {
   if (method == "breusch-pagan") {
     name <- "Breusch-Pagan (not studentized)"
-    return(test_row(name, fit$explained / (2 * mean(squares)^2), fit$rank))
+    return(test_row(name, fit$explained / (2 * mean_square^2), fit$rank))
   }
   name <- c(koenker = "Koenker (studentized Breusch-Pagan)", white = "White (squares and products)")
   test_row(name[[method]], fit$cases * fit$explained / fit$total, fit$rank)

@@ -51,6 +51,16 @@ rust_combine <- function(model, coordinates, count, threads) .Call(wrap__rust_co
 
 rust_residualize <- function(model, values, threads) .Call(wrap__rust_residualize, model, values, threads)
 
+rust_box_tidwell_elsewhere <- function(model, columns, ranges, expand, threads) .Call(wrap__rust_box_tidwell_elsewhere, model, columns, ranges, expand, threads)
+
+rust_checksum <- function(values, threads) .Call(wrap__rust_checksum, values, threads)
+
+rust_decompose <- function(x, roots, stand_ins, rank, threads) .Call(wrap__rust_decompose, x, roots, stand_ins, rank, threads)
+
+rust_expand_powers <- function(model, values, has_constant, coefficients, threads) .Call(wrap__rust_expand_powers, model, values, has_constant, coefficients, threads)
+
+rust_factor <- function(parts, threads) .Call(wrap__rust_factor, parts, threads)
+
 rust_density <- function(x, y, limits, columns, rows, threads) .Call(wrap__rust_density, x, y, limits, columns, rows, threads)
 
 rust_outline <- function(x, limits, bins, threads) .Call(wrap__rust_outline, x, limits, bins, threads)

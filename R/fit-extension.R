@@ -2,16 +2,21 @@
 
 # A variable for `extend_model()`, on a scale where its powers stay distinct and finite.
 # It may be centred only if the model spans what that changes.
-as_factor_of <- function(values, is_centred = TRUE) {
+# `source` is as for `sourced_values()`.
+as_factor_of <- function(values, is_centred = TRUE, source = NULL) {
   centre <- if (is_centred) stats::median(values[spread_sample(length(values), 500)]) else 0
   reach <- max(abs(finite_range(values) - centre), .Machine$double.xmin)
-  list(values = values, centre = centre, scale = 1 / reach)
+  list(values = values, centre = centre, scale = 1 / reach, source = source)
 }
 
 # The regression on the model of a column for each of `products`, which lists the `variables`
 # to multiply; then of the spline for each variable that has `knots`; and last of the residuals.
 extend_model <- function(model, variables, products = list()) {
-  answer <- run_kernel(rust_extend, model, variables, lapply(products, as.integer))
+  answer <- if (is_partitioned(model)) {
+    extend_partitions(model, variables, products)
+  } else {
+    run_kernel(rust_extend, model, variables, lapply(products, as.integer))
+  }
   coordinates <- matrix(answer$coordinates, model$rank)
   cross <- matrix(answer$cross, ncol(coordinates))
   # The tolerance is that by which `lm` finds a column aliased.

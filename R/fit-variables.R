@@ -2,6 +2,10 @@
 
 # A variable on the used rows: a factor, a double vector or a double matrix.
 model_variable <- function(model, variable) {
+  if (!is.null(model$outlines)) {
+    # Of a partitioned fit's numbers the host knows only the least, a middling one and the greatest.
+    return(model$outlines[[variable]])
+  }
   values <- .subset2(model$frame, variable)
   if (is.null(values)) {
     return(rebuild_variable(model, variable))

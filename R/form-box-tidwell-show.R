@@ -63,6 +63,10 @@ plot.regdiag_box_tidwell <- function(x, which = c("constructed", "profile"), ter
                                      label = 3, ...) {
   info <- check_intact(x)
   which <- check_choices(which, c("constructed", "profile"), "which")
+  if (length(info$constructed) == 0) {
+    # A partitioned fit keeps no constructed variables.
+    which <- "profile"
+  }
   label <- check_count(label, "label")
   rows <- if (is.null(terms)) seq_len(nrow(x)) else match_terms(terms, x$term)
   rows <- rows[x$term[rows] %in% names(info$curves)]

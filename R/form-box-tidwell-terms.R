@@ -106,7 +106,7 @@ value_reason <- function(model, values, shift, label = NULL) {
     return(NA_character_)
   }
   lowest <- limits[1] - shift
-  count <- sum(values <= 0)
+  count <- if (!is_partitioned(model)) sum(values <= 0)
   where <- paste0(
     " at or below ", format_number(-shift, 7), " (lowest: ", format_number(lowest, 7), ")"
   )
@@ -116,9 +116,11 @@ value_reason <- function(model, values, shift, label = NULL) {
   }
   if (!is.null(label)) {
     abort(
-      "Box-Tidwell needs positive values, but ", label, " has ", format_count(count), where,
+      "Box-Tidwell needs positive values, but ", label, " has ",
+      if (is.null(count)) "some" else format_count(count), where,
       ". Try ", remedy, "."
     )
   }
-  paste0("has ", count_of(count, "value"), where, " and needs ", remedy, " to be positive")
+  values <- if (is.null(count)) "values" else count_of(count, "value")
+  paste0("has ", values, where, " and needs ", remedy, " to be positive")
 }

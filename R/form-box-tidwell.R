@@ -55,7 +55,7 @@
 #' powers
 #' plot(powers)
 box_tidwell <- function(fit, terms = NULL, shift = 0) {
-  model <- read_fit(fit)
+  model <- read_any_fit(fit)
   predictors <- power_candidates(model, terms, shift)
   check_power_fit(model)
   repeat {
@@ -63,7 +63,13 @@ box_tidwell <- function(fit, terms = NULL, shift = 0) {
     rows <- which(is.na(predictors$reason))
     check_power_count(model, length(rows))
     answer <- tryCatch(
-      run_kernel(rust_box_tidwell, model, predictors$position[rows], predictors$values[rows], 0.95),
+      if (is_partitioned(model)) {
+        partition_powers(model, predictors, rows)
+      } else {
+        run_kernel(
+          rust_box_tidwell, model, predictors$position[rows], predictors$values[rows], 0.95
+        )
+      },
       regdiag_inestimable = identity
     )
     if (!inherits(answer, "regdiag_inestimable")) {
@@ -105,7 +111,7 @@ check_power_fit <- function(model) {
       "from the 1s at any power. Simplify the model."
     )
   }
-  if (all(finite_range(model$pearson) == 0)) {
+  if (model$is_perfect || all(finite_range(model$pearson) == 0)) {
     abort(
       "Box-Tidwell needs residuals to explain, but this fit is perfect. ",
       "Keep the predictors as they are, or use more cases."

@@ -75,8 +75,9 @@
 #' plot(component_residual(lm(mpg ~ wt * factor(am), mtcars), "wt", band = TRUE))
 component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", by = NULL,
                                data = NULL, slices = NULL, original = FALSE, band = FALSE,
-                               level = 0.95) {
-  model <- read_fit(fit)
+                               level = 0.95, top = NULL, write = NULL) {
+  model <- read_any_fit(fit)
+  top <- check_top(model, top, write)
   span <- check_share(span, "span")
   type <- check_choice(type, c("linear", "augmented", "ceres"), "type")
   slices <- if (!is.null(slices)) check_count(slices, "slices", least = 2)
@@ -86,6 +87,10 @@ component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", b
   positions <- term_positions(model)
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
   kept <- keep_terms(model, chosen, reasons, "A component-plus-residual plot", !is.null(terms))
+  if (is_partitioned(model)) {
+    is_plain <- all(type == "linear", !original, is.null(c(by, level, slices)))
+    return(partition_components(model, kept$terms, is_plain, top, write))
+  }
   by <- read_slicers(model, by, data)
 
   panels <- lapply(kept$terms, function(term) {
@@ -152,7 +157,7 @@ are_covered <- function(model, terms, panels) {
 
 # A term's component on the used rows, as `slope * (values - centre)`, and the `x`,
 # `level` and `label` to show it by.
-term_panel <- function(model, term, positions) {
+term_panel <- function(model, term, positions, centre = NULL) {
   variables <- term_variables(model, term)
   values <- lapply(variables, model_variable, model = model)
   is_factor <- is_categorical(model, variables)
@@ -167,7 +172,7 @@ term_panel <- function(model, term, positions) {
     list(values = combine_columns(model, positions, coefficients)[[1]], slope = 1)
   }
   label <- without_backticks(term_labels(model)[term])
-  centre <- if (model$has_intercept) sum(panel$values) / model$n else 0
+  centre <- centre %||% if (model$has_intercept) sum(panel$values) / model$n else 0
   panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL, residuals = NULL))
   if (any(is_factor)) {
     factors <- lapply(values[is_factor], name_missing_level)

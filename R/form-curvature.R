@@ -28,13 +28,14 @@
 #' bends
 #' plot(bends)
 curvature_test <- function(fit, terms = NULL) {
-  model <- read_fit(fit)
+  model <- read_any_fit(fit)
   check_error_left(model, "A test of curvature")
   chosen <- select_terms(model, terms)
   reasons <- numeric_term_reasons(model, chosen)
   candidates <- which(is.na(reasons))
   variables <- lapply(chosen[candidates], function(term) {
-    as_factor_of(model_variable(model, term_variables(model, term)), model$has_intercept)
+    variable <- term_variables(model, term)
+    as_factor_of(model_variable(model, variable), model$has_intercept, list(variable = variable))
   })
   whole <- length(variables) + 1
   variables[[whole]] <- fitted_factor(model)
@@ -77,7 +78,7 @@ fitted_factor <- function(model) {
   if (is_constant(values)) {
     values[] <- 0
   }
-  as_factor_of(values, model$has_intercept && !model$has_offset)
+  as_factor_of(values, model$has_intercept && !model$has_offset, list(variable = 0))
 }
 
 #' @rdname curvature_test

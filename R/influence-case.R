@@ -66,9 +66,15 @@
 #'
 #' engines <- glm(vs ~ mpg, binomial, mtcars)
 #' case_influence(engines, refit = 3)
-case_influence <- function(fit, refit = NULL) {
-  model <- read_fit(fit)
+case_influence <- function(fit, refit = NULL, top = NULL, write = NULL) {
+  model <- read_any_fit(fit)
   refit <- check_refit(refit)
+  top <- check_top(model, top, write)
+  if (is_partitioned(model)) {
+    check_in_memory(model, "`refit`", !is.null(refit))
+    found <- top_cases(model, measure_case_influence, NULL, top, write)
+    return(top_result(model, found, "Influence of each case, largest Cook's distance first"))
+  }
   residuals <- model$residuals()
   answer <- case_measures(model, setdiff(names(measure_names), "fitted"), residuals)
   if (!is.null(refit)) {

@@ -36,14 +36,22 @@
 #' changes
 #' plot(changes, terms = "ddpi")
 #' plot(changes, which = "pair", terms = c("pop15", "ddpi"))
-coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL) {
-  model <- read_fit(fit)
+coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL, top = NULL,
+                           write = NULL) {
+  model <- read_any_fit(fit)
+  top <- check_top(model, top, write)
   standardize <- check_flag(standardize, "standardize")
   refit <- check_refit(refit)
   coefficients <- coefficient_names(model)
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
 
+  if (is_partitioned(model)) {
+    check_in_memory(model, "`refit`", !is.null(refit))
+    settings <- list(terms = terms, standardize = standardize)
+    found <- top_cases(model, measure_coef_influence, settings, top, write)
+    return(top_result(model, found, "The cases that move some coefficient most"))
+  }
   model$pearson <- oriented_pearson(model)
   answer <- run_kernel(rust_coef_influence, model, positions, standardize)
   if (!is.null(refit)) {

@@ -19,6 +19,8 @@
 #' `na.exclude` left out is `NA`, not 0.
 #'
 #' @param fit A fit from `lm()` or `glm()`. See [regdiag-package] for what is accepted.
+#' @param top,write Only for a [partitioned_fit()]: how many of the most extreme cases to return, 20
+#'   by default; and a function `write(table, key)` that gets each partition's whole table.
 #' @param x A result.
 #' @param n The most rows to print.
 #' @param digits Significant digits to print.
@@ -34,8 +36,13 @@
 #' leverage <- hat_values(fit)
 #' leverage
 #' plot(leverage)
-hat_values <- function(fit) {
-  model <- read_fit(fit)
+hat_values <- function(fit, top = NULL, write = NULL) {
+  model <- read_any_fit(fit)
+  top <- check_top(model, top, write)
+  if (is_partitioned(model)) {
+    found <- top_cases(model, measure_hat_values, fit$outline["squared_weights"], top, write)
+    return(top_result(model, found, "Hat-values, highest first"))
+  }
   columns <- run_kernel(rust_hat_values, model)
   if (model$n == 1) {
     warn("One case has no spread, so its Mahalanobis distance is NA. Use more cases.")

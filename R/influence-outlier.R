@@ -47,52 +47,85 @@
 #' outliers
 #' summary(outliers)
 #' plot(outlier_test(fit, method = "insurance"))
-outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.05) {
-  model <- read_fit(fit)
+outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.05, top = NULL,
+                         write = NULL) {
+  model <- read_any_fit(fit)
+  top <- check_top(model, top, write)
   alpha <- check_probability(alpha, "alpha")
   method <- check_choice(method, c("bonferroni", "insurance"), "method")
   premium <- check_probability(premium, "premium")
   check_error_left(model, "The outlier test")
 
-  answer <- case_measures(model, "rstudent")
-  rstudent <- answer$columns$rstudent
-  infinite <- Filter(function(row) is.na(rstudent[row]), answer$no_error_left)
-  tested <- model$n - length(answer$hat_one)
   df <- if (model$scales_rstudent) model$df_residual - 1 else Inf
-  cutoffs <- c(
-    bonferroni = -stats::qt(alpha / (2 * tested), df),
-    insurance = insurance_cutoff(model$df_residual, tested, premium),
-    count = -stats::qt(alpha / 2, df)
-  )
-  if (is.na(cutoffs[[method]])) {
-    abort(
-      "The insurance rule has no cutoff for a premium of ", format_number(premium), " on ",
-      model$df_residual, " degrees of freedom. Use a larger `premium`, or Bonferroni's test."
+  cutoffs_for <- function(tested) {
+    cutoffs <- c(
+      bonferroni = -stats::qt(alpha / (2 * tested), df),
+      insurance = insurance_cutoff(model$df_residual, tested, premium),
+      count = -stats::qt(alpha / 2, df)
     )
+    if (is.na(cutoffs[[method]])) {
+      abort(
+        "The insurance rule has no cutoff for a premium of ", format_number(premium), " on ",
+        model$df_residual, " degrees of freedom. Use a larger `premium`, or Bonferroni's test."
+      )
+    }
+    cutoffs
   }
-  notable <- abs(rstudent[which(abs(rstudent) > min(cutoffs, na.rm = TRUE))])
-  counts <- vapply(cutoffs, function(cutoff) sum(notable > cutoff) + length(infinite), 0L)
-  rows <- c(infinite, largest(rstudent, max(counts[[method]], 1) - length(infinite)))
-  p_value <- two_sided_p(rstudent[rows], df)
-  table <- list(
-    case = used_labels(model, rows), rstudent = rstudent[rows], p.value = p_value,
-    p.bonferroni = pmin(tested * p_value, 1)
-  )
+  found <- if (is_partitioned(model)) {
+    partition_outliers(model, cutoffs_for, method, top, write)
+  } else {
+    model_outliers(model, cutoffs_for, method)
+  }
+  cutoffs <- cutoffs_for(found$tested)
+  p_value <- two_sided_p(found$table$rstudent, df)
+  table <- c(found$table, list(p.value = p_value, p.bonferroni = pmin(found$tested * p_value, 1)))
   tests <- list(
-    test = names(cutoffs), cutoff = unname(cutoffs), count = unname(counts),
-    expected = unname(tested * two_sided_p(cutoffs, df)),
+    test = names(cutoffs), cutoff = unname(cutoffs), count = unname(found$counts),
+    expected = unname(found$tested * two_sided_p(cutoffs, df)),
     p.value = c(
       table$p.bonferroni[1], NA,
-      if (model$is_binary) NA else count_p_value(counts[["count"]], tested, alpha)
+      if (model$is_binary) NA else count_p_value(found$counts[["count"]], found$tested, alpha)
     )
   )
   new_result(
     table, "outlier_test", model,
     tests = tests, method = method, alpha = alpha, premium = premium, df = df,
-    has_frequencies = model$is_binary && any(model$likelihood$prior != 1),
-    is_binary = model$is_binary, rstudent = pad_used(model, rstudent),
-    cases = case_labels(model), causes = undefined_causes(model, answer)
+    has_frequencies = model$is_binary && found$is_weighted, is_binary = model$is_binary,
+    rstudent = found$rstudent, cases = found$cases, planes = found$planes, labels = found$labels,
+    causes = warn_once(found$causes)
   )
+}
+
+# The number of cases `tested`, the `counts` past each cutoff, and the `table` of those past that
+# of `method`; with what the plot needs.
+model_outliers <- function(model, cutoffs_for, method) {
+  answer <- case_measures(model, "rstudent")
+  rstudent <- answer$columns$rstudent
+  infinite <- Filter(function(row) is.na(rstudent[row]), answer$no_error_left)
+  tested <- model$n - length(answer$hat_one)
+  cutoffs <- cutoffs_for(tested)
+  notable <- abs(rstudent[which(abs(rstudent) > min(cutoffs, na.rm = TRUE))])
+  counts <- vapply(cutoffs, function(cutoff) sum(notable > cutoff) + length(infinite), 0L)
+  rows <- c(infinite, largest(rstudent, max(counts[[method]], 1) - length(infinite)))
+  list(
+    tested = tested, counts = counts, is_weighted = any(model$likelihood$prior != 1),
+    table = list(case = used_labels(model, rows), rstudent = rstudent[rows]),
+    rstudent = pad_used(model, rstudent), cases = case_labels(model),
+    causes = deletion_causes(model, answer)
+  )
+}
+
+partition_outliers <- function(model, cutoffs_for, method, top, write) {
+  search <- function(tested, write) {
+    top_cases(model, measure_outliers, list(cutoffs = cutoffs_for(tested)), top, write)
+  }
+  found <- search(model$n, write)
+  # A case with a hat-value of 1 is not tested, which moves the cutoffs.
+  tested <- model$n - found$counts[[1]]
+  counts <- (if (tested < model$n) search(tested, NULL) else found)$counts[-1]
+  found$table <- lapply(found$table, utils::head, max(counts[[method]], 1))
+  found$counts <- counts + 0 * cutoffs_for(tested)
+  c(found, list(tested = tested, is_weighted = model$partitioned$outline$is_weighted))
 }
 
 # NA where the rule's approximation breaks down.
@@ -168,7 +201,11 @@ plot.regdiag_outlier_test <- function(x, label = 3, ...) {
   cutoff <- info$tests$cutoff[info$tests$test == info$method]
   label <- check_count(label, "label")
   axis <- measure_names[["rstudent"]]
-  draw_index(info$rstudent, info$cases, axis, 0, c(-cutoff, cutoff), label, list(...))
+  if (is.null(info$planes)) {
+    draw_index(info$rstudent, info$cases, axis, 0, c(-cutoff, cutoff), label, list(...))
+  } else {
+    draw_top_plane(info, "rstudent", label, list(...), c(-cutoff, cutoff))
+  }
   draw_caption(switch(info$method,
     bonferroni = paste("Dotted: Bonferroni cutoff at", format_percent(info$alpha)),
     insurance = paste("Dotted: insurance cutoff, premium", format_percent(info$premium))

@@ -43,14 +43,13 @@ draw_density <- function(counts, tint) {
   if (!any(counts > 0)) {
     return(invisible())
   }
-  shades <- utils::tail(grDevices::colorRampPalette(c("white", tint))(21), 16)
   filled <- which(counts > 0)
-  level <- 1 + floor(15.999 * log(counts[filled]) / log(max(counts, 2)))
+  shades <- density_shades(counts[filled], tint)
   across <- graphics::grconvertX(0:nrow(counts) / nrow(counts), "npc")
   up <- graphics::grconvertY(0:ncol(counts) / ncol(counts), "npc")
   if (identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")) {
     image <- array(NA_character_, dim(counts))
-    image[filled] <- shades[level]
+    image[filled] <- shades
     graphics::rasterImage(
       grDevices::as.raster(t(image)[rev(seq_len(ncol(image))), , drop = FALSE]),
       across[1], up[1], across[length(across)], up[length(up)],
@@ -59,9 +58,14 @@ draw_density <- function(counts, tint) {
   } else {
     i <- row(counts)[filled]
     j <- col(counts)[filled]
-    graphics::rect(across[i], up[j], across[i + 1], up[j + 1], col = shades[level], border = NA)
+    graphics::rect(across[i], up[j], across[i + 1], up[j + 1], col = shades, border = NA)
   }
   graphics::box()
+}
+
+density_shades <- function(counts, tint) {
+  shades <- utils::tail(grDevices::colorRampPalette(c("white", tint))(21), 16)
+  shades[1 + floor(15.999 * log(counts) / log(max(counts, 2)))]
 }
 
 # A line with a white edge, which stands out from dense points.

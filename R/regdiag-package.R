@@ -16,6 +16,7 @@
 #' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].
 #' * Remedies and second opinions: [robust_fit()], [bootstrap_coefs()], [permutation_test()],
 #'   [cross_validate()], [ridge_trace()], [best_subsets()], [measurement_error()], [gls_fit()].
+#' * Data larger than memory: [partitioned_fit()].
 #'
 #' @section Fits:
 #' Fits from `lm()`, `aov()`, `glm()` and `MASS::glm.nb()` are accepted, with weights,

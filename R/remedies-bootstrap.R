@@ -16,7 +16,8 @@
 #'
 #' A resample may lack a rare level, be separated, or fail to converge. It is then left out for the
 #' coefficients that it cannot estimate, and counted in `n.failed`. If that happens often, the rest
-#' are no fair sample: use `"wild"`, or merge rare levels.
+#' are no fair sample: use `"wild"`, or merge rare levels. A coefficient that one case or cluster
+#' decides alone gets `NA`, except from `"residuals"`.
 #'
 #' @inheritParams robust_se
 #' @param times The number of resamples. They follow [set.seed()].
@@ -58,19 +59,21 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
   })
   estimate <- unname(model$coefficients)
   failed <- colSums(is.na(changes))
-  known <- function(values) replace(values, times - failed < 2, NA)
+  is_alone <- method != "residuals" & is_decided_alone(model, clusters)
+  known <- function(values) replace(values, is_alone | times - failed < 2, NA)
   table <- list(
     term = names(model$coefficients), estimate = estimate,
     bias = known(colMeans(changes, na.rm = TRUE)),
     std.error = known(apply(changes, 2, stats::sd, na.rm = TRUE)),
     conf.low = known(estimate + ends[1, ]), conf.high = known(estimate + ends[2, ]),
     std.error.model = unscaled_errors(model) * sqrt(model$dispersion),
-    std.error.jackknife = jackknife$std_error, n.failed = as.integer(failed)
+    std.error.jackknife = replace(jackknife$std_error, is_alone, NA),
+    n.failed = as.integer(failed)
   )
   new_result(
     table, "bootstrap_coefs", model,
     method = method, interval = interval, level = level, clusters = clusters$count,
-    df = test_df(model), causes = warn_once(failure_cause(table$term, changes)),
+    df = test_df(model), causes = warn_once(bootstrap_causes(model, changes, is_alone)),
     replicates = `colnames<-`(changes + rep(estimate, each = times), table$term)
   )
 }
@@ -159,13 +162,32 @@ bootstrap_interval <- function(changes, acceleration, level) {
   stats::quantile(changes, stats::pnorm(z), type = 6, names = FALSE)
 }
 
-failure_cause <- function(terms, changes) {
-  failed <- sum(rowSums(is.na(changes)) > 0)
-  if (failed > 0) {
-    paste0(
-      format_count(failed), " of ", count_of(nrow(changes), "resample"), " had no estimate of ",
-      enumerate(shorten(terms[colSums(is.na(changes)) > 0], 24), 3, "or"),
-      ", being singular or not converging, and count only for the other coefficients."
-    )
+# Whether one case or cluster alone decides each coefficient, so that no resample shows its error.
+is_decided_alone <- function(model, clusters) {
+  answer <- if (is.null(clusters)) {
+    run_kernel(rust_heteroskedastic, model, 0L)
+  } else {
+    run_kernel(rust_clustered, model, clusters$codes, clusters$count, FALSE)
   }
+  is.na(diag(matrix(answer$covariance, model$rank)))
+}
+
+bootstrap_causes <- function(model, changes, is_alone) {
+  name <- function(is_named) enumerate(shorten(names(model$coefficients)[is_named], 20), 3)
+  is_failed <- is.na(changes) & rep(!is_alone, each = nrow(changes))
+  c(
+    if (any(is_alone)) {
+      paste0(
+        "One case or cluster alone decides ", name(is_alone),
+        ", so resampling cannot measure that error, and it is NA."
+      )
+    },
+    if (any(is_failed)) {
+      paste0(
+        format_count(sum(rowSums(is_failed) > 0)), " of ", count_of(nrow(changes), "resample"),
+        " were singular", if (!model$is_linear) ", separated or did not converge,", " for ",
+        name(colSums(is_failed) > 0), ". They are left out there, which understates the errors."
+      )
+    }
+  )
 }

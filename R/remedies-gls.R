@@ -19,7 +19,7 @@
 #'   `estimate.ols`, `std.error.ols`, `change` in least-squares standard errors, `statistic` and
 #'   `p.value`. `summary()` gives the errors' `parameter`s and their `estimate`s, with `sigma`,
 #'   `logLik` and the likelihood-ratio `statistic` against least squares among them. `weights()`
-#'   gives each case's weight, for `lm()`.
+#'   gives each case's weight for `lm()`, with `NA` for a row that was incomplete.
 #' @family remedies
 #' @export
 #' @examples
@@ -51,6 +51,9 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
   table$statistic <- table$estimate / table$std.error
   table$p.value <- two_sided_p(table$statistic, model$df_residual)
   own <- model$root_weights %||% 1
+  # `lm()` wants a weight for every row of the data, complete or not.
+  padded <- model
+  padded$na_action <- if (!is.null(model$na_action)) `class<-`(model$na_action, "exclude")
   ratio <- max(model$n * log(model$deviance / found$rss) - found$log_determinant, 0)
   log_likelihood <- linear_log_likelihood(model, model$deviance) + ratio / 2
   new_result(
@@ -59,8 +62,8 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
       found$parameters, sigma = sqrt(found$rss / model$n), logLik = log_likelihood,
       statistic = ratio
     ),
-    cases = case_labels(model),
-    weights = pad_used(model, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
+    cases = case_labels(padded),
+    weights = pad_used(padded, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
     causes = warn_once(found$cause)
   )
 }

@@ -90,7 +90,10 @@ unreliable_positions <- function(model, reliability, method) {
   reasons <- numeric_term_reasons(model, terms)
   is_shared <- !vapply(terms, stands_alone, NA, model = model)
   reasons[is.na(reasons) & is_shared] <- "is also in another term"
-  keep_terms(model, terms, reasons, method, TRUE)
+  if (!all(is.na(reasons))) {
+    sentences <- paste(without_backticks(names(reliability)), reasons)[!is.na(reasons)]
+    abort(method, " does not apply: ", enumerate(sentences), ". Name others in `reliability`.")
+  }
   unlist(term_positions(model)[terms])
 }
 

@@ -16,11 +16,17 @@ print.regdiag_robust_fit <- function(x, n = 12, digits = 3, ...) {
     print_comparison(x, paste(robust_name(info), "beside least squares"), n, digits)
     count <- sum(abs(info$cases$residual) > 2.5, na.rm = TRUE)
     furthest <- shorten(info$cases$case[largest(info$cases$residual, min(count, 4))], 16)
+    if (anyNA(x$std.error[1]) && !is.null(info$causes)) {
+      return(say(info$causes))
+    }
     say(
       "The residuals' scale is ", format_number(info$scale, digits), ". ", count_of(count, "case"),
       if (count == 1) " lies" else " lie", " beyond 2.5 times that",
       if (count > 0) paste0(if (count > 4) ", most of all " else ": ", enumerate(furthest)), "."
     )
+    if (info$method == "lts" && info$n < 100 * info$rank) {
+      say("With so few cases these standard errors run small; \"mm\" is safer for tests.")
+    }
     say(info$causes)
   })
 }
@@ -68,7 +74,8 @@ draw_outlier_map <- function(cases, measured, label, settings) {
   )
   draw_points(cases$distance, cases$residual, style)
   draw_reference_lines(h = c(-2.5, 2.5), v = cutoff)
-  rows <- largest(pmax(abs(cases$residual) / 2.5, cases$distance / cutoff), label)
+  # A remote case that fits is harmless, so it is labelled only if there is room.
+  rows <- largest(pmax(abs(cases$residual) / 2.5, pmin(cases$distance / cutoff, 1.05)), label)
   draw_labels(cases$distance, cases$residual, rows, cases$case[rows])
   draw_caption("Dotted: 2.5 scales, and the 97.5% distance")
 }

@@ -17,7 +17,7 @@ print.regdiag_best_subsets <- function(x, n = 10, digits = 3, ...) {
     table <- data.frame(
       size = x$size, r.squared = round(x$r.squared, digits), cp = format_number(x$cp, digits),
       "bic - least" = format_number(round(x$bic - min(x$bic), 1), 6),
-      terms = format(shorten(without_backticks(x$terms), 38)), check.names = FALSE
+      terms = format(shorten(against_best(x$terms, which.min(x$bic)), 38)), check.names = FALSE
     )[order(x$bic), ]
     print(utils::head(table, n), row.names = FALSE)
     say(if (nrow(x) > n) paste0("... and ", count_of(nrow(x) - n, "more subset"), "."))
@@ -27,10 +27,25 @@ print.regdiag_best_subsets <- function(x, n = 10, digits = 3, ...) {
     say(
       "Probability of inclusion, over ", count_of(info$models, "model"), ": ",
       toString(paste(shorten(without_backticks(names(likely)), 16), round(likely, 2))),
-      if (length(info$inclusion) > 8) ", ...", "."
+      if (length(info$inclusion) > 8) "; summary() has the rest", "."
     )
     say("Tests and intervals from a model chosen this way are too optimistic.")
     print_left_out(x)
+  })
+}
+
+# Lists of `terms` that are too long to show are given by how they differ from the `best`.
+against_best <- function(terms, best) {
+  terms <- without_backticks(terms)
+  if (max(nchar(terms, "width")) <= 38) {
+    return(terms)
+  }
+  sets <- lapply(strsplit(terms, " + ", fixed = TRUE), setdiff, "1")
+  vapply(sets, FUN.VALUE = "", function(set) {
+    changes <- c(
+      sprintf("+ %s", setdiff(set, sets[[best]])), sprintf("- %s", setdiff(sets[[best]], set))
+    )
+    paste(c("first", changes), collapse = " ")
   })
 }
 

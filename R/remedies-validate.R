@@ -14,7 +14,8 @@
 #' step. Bases such as `poly()` and `ns()` stay as they were built from all the cases.
 #'
 #' A case that cannot be predicted, such as the only one at its level, is left out of every fit's
-#' error, with a warning.
+#' error, with a warning. If the others are separated and rule out its outcome, the error is
+#' infinite.
 #'
 #' @inheritParams robust_se
 #' @param fit An `lm` or `glm` fit, or a list of fits to the same cases and response. The list's
@@ -45,14 +46,14 @@ cross_validate <- function(fit, folds = 10, data = NULL) {
     own <- if (model$is_linear) model$pearson else on_used_rows(model, model$residuals())
     list(own^2, single_case_losses(model), fold_losses(model, members))
   })
-  is_known <- lapply(1:3, function(k) !is.na(Reduce(`+`, lapply(losses, `[[`, k))))
+  is_known <- !is.na(Reduce(`+`, unlist(losses, recursive = FALSE)))
   methods <- c("fit", "leave-one-out", paste0(length(members), "-fold"))
   rows <- lapply(seq_along(models), function(i) {
     vapply(1:3, FUN.VALUE = numeric(5), function(k) {
-      loss <- losses[[i]][[k]][is_known[[k]]]
+      loss <- losses[[i]][[k]][is_known]
       error <- mean_and_error(loss)
       share <- error[1] * models[[1]]$n / null_deviance(models[[1]])
-      c(error, 1 - share, mean_and_error(loss - losses[[1]][[k]][is_known[[k]]]))
+      c(error, 1 - share, mean_and_error(loss - losses[[1]][[k]][is_known]))
     })
   })
   values <- do.call(cbind, rows)
@@ -61,13 +62,22 @@ cross_validate <- function(fit, folds = 10, data = NULL) {
     error = values[1, ], std.error = values[2, ], r.squared = values[3, ],
     difference = values[4, ], difference.std.error = values[5, ]
   )
-  unknown <- which(!(is_known[[2]] & is_known[[3]]))
-  new_result(table, "cross_validate", models[[1]], causes = warn_once(if (length(unknown) > 0) {
-    paste0(
-      "The other cases cannot predict ", name_cases(models[[1]], unknown),
-      ", which the errors leave out. Look for a rare level, or for separation."
-    )
-  }))
+  unknown <- which(!is_known)
+  table[-(1:2)] <- lapply(table[-(1:2)], function(values) replace(values, is.nan(values), NA))
+  new_result(table, "cross_validate", models[[1]], causes = warn_once(c(
+    if (length(unknown) > 0) {
+      paste0(
+        "The other cases cannot predict ", name_cases(models[[1]], unknown),
+        ", which every error leaves out. Look for a rare level."
+      )
+    },
+    if (any(is.infinite(table$error))) {
+      paste(
+        "Without some cases the data are separated, and the fit rules out what then happened,",
+        "so its error is infinite. Use fewer predictors, or a penalized fit."
+      )
+    }
+  )))
 }
 
 mean_and_error <- function(values) {
@@ -91,8 +101,10 @@ check_comparable <- function(model, first) {
     "responses"
   } else if (!same(function(model) model$prior_roots() %||% rep(1, model$n))) {
     "weights"
-  } else if (!same(function(model) model$distribution()[c("kind", "theta")])) {
+  } else if (!same(function(model) model$distribution()$kind)) {
     "families"
+  } else if (!same(function(model) model$distribution()$theta)) {
+    "values of theta, which glm() with MASS::negative.binomial(theta) would hold fixed"
   }
   if (!is.null(problem)) {
     abort(
@@ -135,8 +147,11 @@ fold_losses <- function(model, members) {
   parts <- in_batches(length(members), 1, function(first, ...) {
     rows <- members[[first + 1]]
     refit <- run_kernel(rust_refit_without, model, rows)
-    is_known <- refit$converged & is.finite(refit$leverages)
-    prediction_losses(model, rows, ifelse(is_known, refit$fitted_changes, NA))
+    is_limit <- is.infinite(refit$leverages) & !any(refit$is_inestimable)
+    is_known <- refit$converged & (is.finite(refit$leverages) | is_limit)
+    losses <- prediction_losses(model, rows, ifelse(is_known, refit$fitted_changes, NA))
+    # A prediction that runs to a limit is either exactly right or infinitely wrong.
+    ifelse(is_limit & is_known, ifelse(losses > 1, Inf, 0), losses)
   })
   replace(rep(NA_real_, model$n), unlist(members), unlist(parts))
 }

@@ -2,12 +2,13 @@
 
 source("bench/markdown.R")
 source("bench/scenarios.R")
+known <- c(names(scenarios), "partitions")
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) {
-  chosen <- names(scenarios)
+  chosen <- known
 }
-if (!all(chosen %in% names(scenarios))) {
-  stop("The scenarios are ", toString(names(scenarios)), ", not ", toString(chosen), ".")
+if (!all(chosen %in% known)) {
+  stop("The scenarios are ", toString(known), ", not ", toString(chosen), ".")
 }
 
 measure <- function(name, what) {
@@ -65,7 +66,10 @@ cat(R.version.string, "; car ", format(utils::packageVersion("car")), "; BLAS ",
   sep = ""
 )
 results <- list()
-for (name in chosen) {
+for (name in setdiff(chosen, "partitions")) {
   results[[name]] <- c(measure(name, "time"), measure(name, "memory"))
   report(scenarios[[name]], results[[name]], results$large)
+}
+if ("partitions" %in% chosen) {
+  system2(file.path(R.home("bin"), "Rscript"), "bench/partitions.R")
 }

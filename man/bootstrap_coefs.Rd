@@ -76,7 +76,8 @@ those deletions are by one scoring step.
 
 A resample may lack a rare level, be separated, or fail to converge. It is then left out for the
 coefficients that it cannot estimate, and counted in \code{n.failed}. If that happens often, the rest
-are no fair sample: use \code{"wild"}, or merge rare levels.
+are no fair sample: use \code{"wild"}, or merge rare levels. A coefficient that one case or cluster
+decides alone gets \code{NA}, except from \code{"residuals"}.
 }
 \examples{
 set.seed(1)

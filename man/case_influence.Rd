@@ -9,7 +9,7 @@
 \usage{
 \method{plot}{regdiag_case_influence}(x, which = "bubble", label = 3, ...)
 
-case_influence(fit, refit = NULL)
+case_influence(fit, refit = NULL, top = NULL, write = NULL)
 
 \method{print}{regdiag_case_influence}(x, n = 10, digits = 3, ...)
 
@@ -31,6 +31,9 @@ column gives its index plot.}
 
 \item{refit}{For a GLM, how many of the most influential cases get a real refit; \code{Inf}
 for all. A linear model needs none.}
+
+\item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
+by default; and a function \code{write(table, key)} that gets each partition's whole table.}
 
 \item{n}{The most rows to print.}
 

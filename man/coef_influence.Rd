@@ -6,7 +6,14 @@
 \alias{plot.regdiag_coef_influence}
 \title{The influence of each case on each coefficient}
 \usage{
-coef_influence(fit, terms = NULL, standardize = TRUE, refit = NULL)
+coef_influence(
+  fit,
+  terms = NULL,
+  standardize = TRUE,
+  refit = NULL,
+  top = NULL,
+  write = NULL
+)
 
 \method{print}{regdiag_coef_influence}(x, n = 10, digits = 3, ...)
 
@@ -24,6 +31,9 @@ units of the coefficient.}
 \item{refit}{For a GLM, how many cases get a real refit in place of the one step: those
 with the largest Cook's distance or, if \code{terms} is given, the largest DFBETAS in them.
 See \code{\link[=case_influence]{case_influence()}}.}
+
+\item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
+by default; and a function \code{write(table, key)} that gets each partition's whole table.}
 
 \item{x}{A result.}
 

@@ -21,7 +21,9 @@ component_residual(
   slices = NULL,
   original = FALSE,
   band = FALSE,
-  level = 0.95
+  level = 0.95,
+  top = NULL,
+  write = NULL
 )
 }
 \arguments{
@@ -57,6 +59,9 @@ odd powers and rescalings are undone; any other needs \code{data}.}
 \item{band}{\code{TRUE} adds the pointwise confidence band of the effect.}
 
 \item{level}{The band's confidence level.}
+
+\item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
+by default; and a function \code{write(table, key)} that gets each partition's whole table.}
 }
 \value{
 A data frame with a row for each case within each term: \code{case}, \code{term}, \code{x},

@@ -50,7 +50,8 @@ GLM is refitted without each of its 200 most influential cases, and the others t
 step. Bases such as \code{poly()} and \code{ns()} stay as they were built from all the cases.
 
 A case that cannot be predicted, such as the only one at its level, is left out of every fit's
-error, with a warning.
+error, with a warning. If the others are separated and rule out its outcome, the error is
+infinite.
 }
 \examples{
 set.seed(1)

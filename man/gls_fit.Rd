@@ -46,7 +46,7 @@ A data frame with a row for each coefficient: \code{term}, \code{estimate}, \cod
 \code{estimate.ols}, \code{std.error.ols}, \code{change} in least-squares standard errors, \code{statistic} and
 \code{p.value}. \code{summary()} gives the errors' \code{parameter}s and their \code{estimate}s, with \code{sigma},
 \code{logLik} and the likelihood-ratio \code{statistic} against least squares among them. \code{weights()}
-gives each case's weight, for \code{lm()}.
+gives each case's weight for \code{lm()}, with \code{NA} for a row that was incomplete.
 }
 \description{
 Robust standard errors keep the estimates of least squares. If you can say how the errors are

@@ -6,7 +6,7 @@
 \alias{plot.regdiag_hat_values}
 \title{Leverage: hat-values and Mahalanobis distances}
 \usage{
-hat_values(fit)
+hat_values(fit, top = NULL, write = NULL)
 
 \method{print}{regdiag_hat_values}(x, n = 10, digits = 3, ...)
 
@@ -14,6 +14,9 @@ hat_values(fit)
 }
 \arguments{
 \item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+
+\item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
+by default; and a function \code{write(table, key)} that gets each partition's whole table.}
 
 \item{x}{A result.}
 

@@ -7,7 +7,14 @@
 \alias{plot.regdiag_outlier_test}
 \title{Test for outliers}
 \usage{
-outlier_test(fit, alpha = 0.05, method = "bonferroni", premium = 0.05)
+outlier_test(
+  fit,
+  alpha = 0.05,
+  method = "bonferroni",
+  premium = 0.05,
+  top = NULL,
+  write = NULL
+)
 
 \method{print}{regdiag_outlier_test}(x, n = 10, digits = 3, ...)
 
@@ -23,6 +30,9 @@ outlier_test(fit, alpha = 0.05, method = "bonferroni", premium = 0.05)
 \item{method}{Which cutoff selects the rows: \code{"bonferroni"} or \code{"insurance"}.}
 
 \item{premium}{The share of efficiency that the insurance rule may cost.}
+
+\item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
+by default; and a function \code{write(table, key)} that gets each partition's whole table.}
 
 \item{x}{A result.}
 

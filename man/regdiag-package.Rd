@@ -24,6 +24,7 @@ Start with \code{vignette("regdiag")}.
 \item Collinearity: \code{\link[=collinearity]{collinearity()}}, \code{\link[=condition_indices]{condition_indices()}}, \code{\link[=coef_ellipse]{coef_ellipse()}}.
 \item Remedies and second opinions: \code{\link[=robust_fit]{robust_fit()}}, \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}, \code{\link[=permutation_test]{permutation_test()}},
 \code{\link[=cross_validate]{cross_validate()}}, \code{\link[=ridge_trace]{ridge_trace()}}, \code{\link[=best_subsets]{best_subsets()}}, \code{\link[=measurement_error]{measurement_error()}}, \code{\link[=gls_fit]{gls_fit()}}.
+\item Data larger than memory: \code{\link[=partitioned_fit]{partitioned_fit()}}.
 }
 }
 \section{Fits}{

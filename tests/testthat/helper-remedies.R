@@ -43,13 +43,15 @@ expect_robust_fit <- function(result, cell) {
 
 expect_bootstrap_coefs <- function(result, cell) {
   replicates <- summary(result)
-  expect_close(result$std.error, vapply(replicates, stats::sd, 0, na.rm = TRUE), 1e-6)
+  is_alone <- is.na(quietly(robust_se(cell$fit, "HC0"))$std.error)
+  spread <- replace(vapply(replicates, stats::sd, 0, na.rm = TRUE), is_alone, NA)
+  expect_close(result$std.error, spread, 1e-6)
   changes <- as.matrix(quietly(coef_influence(cell$fit, standardize = FALSE))[-1])
   changes <- stats::na.omit(
     changes[names(stats::residuals(cell$whole)) %in% design_of(cell$whole)$cases, ]
   )
   spread <- apply(as.matrix(changes), 2, stats::sd) * (NROW(changes) - 1) / sqrt(NROW(changes))
-  expect_close(result$std.error.jackknife / spread, rep(1, nrow(result)))
+  expect_close(result$std.error.jackknife / spread, ifelse(is_alone, NA, 1))
   # The two methods agree only if no case dominates.
   if (design_of(cell$whole)$is_linear && max(stats::hatvalues(cell$whole), na.rm = TRUE) < 0.5) {
     testthat::expect_lt(abs(stats::median(log(result$std.error / spread))), 0.7)
@@ -88,9 +90,10 @@ expect_cross_validate <- function(result, cell) {
     losses <- design$family$dev.resids(design$y[rows], mu, design$prior[rows])
     losses[rowSums(x[, is_lost, drop = FALSE] != 0) == 0]
   }))
-  expect_close(
-    result$error[c(1, 3)], c(stats::deviance(cell$whole) / length(folds), mean(losses)), 1e-6
-  )
+  expect_close(result$error[3], mean(losses), 1e-6)
+  if (length(losses) == length(folds)) {
+    expect_close(result$error[1], stats::deviance(cell$whole) / length(folds), 1e-6)
+  }
 }
 
 # Ridge regression is least squares with a row added for each slope.
@@ -158,7 +161,7 @@ expect_other_remedies <- function(cell) {
   expect_close(loss(own), loss(peer$residuals), cell$tolerance %||% 1e-8)
 
   # Random signs have the HC2 variance, and drawn residuals that of the standardized ones.
-  wild <- bootstrap_coefs(cell$fit, 2000, "wild")
+  wild <- quietly(bootstrap_coefs(cell$fit, 2000, "wild"))
   expected <- quietly(robust_se(cell$fit, "HC2"))$std.error
   testthat::expect_lt(max(abs(log(wild$std.error / expected)), na.rm = TRUE), 0.08)
   drawn <- bootstrap_coefs(cell$fit, 2000, "residuals")

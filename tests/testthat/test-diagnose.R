@@ -167,3 +167,26 @@ test_that("it leaves the random numbers alone, and its plot marks the problems",
   expect_length(drawn_by(plot(result, "variance"), "C_plot_window"), 1)
   expect_refusal(plot(result, "dispersion"), "no panel for dispersion")
 })
+
+test_that("classic data get their classic remedies", {
+  skip_if_not_installed("boot")
+  skip_if_not_installed("MASS")
+  remedies <- list(
+    "1/time ~" = lm(time ~ poison + treat, boot::poisons),
+    "bs(times" = lm(accel ~ times, MASS::mcycle),
+    "log(brain) ~ . - body + log(body)" = lm(brain ~ body, MASS::mammals),
+    "family = binomial" = lm(low ~ lwt + age, MASS::birthwt),
+    "Hair:Eye" = glm(Freq ~ Hair + Eye + Sex, poisson, as.data.frame(HairEyeColor))
+  )
+  for (remedy in names(remedies)) {
+    fit <- remedies[[remedy]]
+    result <- diagnose(fit)
+    expect_match(result$code[1], remedy, fixed = TRUE)
+    expect_s3_class(run_advice(result, environment())[[1]], "lm")
+  }
+})
+
+test_that("remote cases that follow the rest are not called outliers", {
+  skip_if_not_installed("robustbase")
+  expect_setequal(diagnose(lm(Y ~ ., robustbase::hbk))$cases[[1]], as.character(1:10))
+})

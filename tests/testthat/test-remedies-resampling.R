@@ -56,6 +56,7 @@ test_that("resamples without a rare level are counted, and cost only that coeffi
   for (fit in list(lm(y ~ x + g, d), glm(count ~ x + g, poisson, d))) {
     expect_warning(result <- bootstrap_coefs(fit, 199), "grare", class = "regdiag_warning")
     expect_identical(result$n.failed[1:4], rep(0L, 4))
+    expect_identical(is.na(result$std.error), 1:5 == 5)
     expect_lt(abs(result$n.failed[5] / 199 - exp(-1)), 0.1)
   }
   # Without the one gross value a slope is still estimable.
@@ -93,6 +94,10 @@ test_that("cross-validation equals boot's, and compares fits on the same folds",
   expect_close(both$r.squared[1], summary(small)$r.squared)
   expect_refusal(cross_validate(list(small, lm(log(y) ~ x, d))), "different responses")
   expect_refusal(cross_validate(list(small, lm(y ~ x, d[-1, ]))), "different cases")
+  expect_refusal(cross_validate(list(lm(k ~ x, d), glm(k ~ x, poisson, d))), "different families")
+  # Without the Toyota Corona these predictors separate, and rule out its transmission.
+  expect_warning(result <- cross_validate(glm(am ~ wt + hp, binomial, mtcars)), "infinite")
+  expect_identical(result$error[2], Inf)
   expect_refusal(cross_validate(small, small), "pass a list")
   expect_refusal(cross_validate(small, 61), "at most the 60 cases")
 })

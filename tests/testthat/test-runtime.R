@@ -56,7 +56,8 @@ test_that("every kernel survives a collection at each allocation", {
     linear <- function() {
       others <- list(
         function(fit) robust_vcov(fit, cluster = rep(1:6, 5)),
-        function(fit) robust_vcov(fit, lag = 2), function(fit) robust_fit(fit, "quantile")
+        function(fit) robust_vcov(fit, lag = 2), function(fit) robust_fit(fit, "quantile"),
+        function(fit) box_tidwell(partitioned_fit(y ~ x, list(fit$model), identity))
       )
       all_of(input$fit, c(input$diagnostics, others))
     }

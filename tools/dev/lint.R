@@ -13,7 +13,8 @@ lints <- lint_all(files[is_product])
 # The other files use names from one another, and columns of the example data.
 library(testthat)
 shared <- attach(NULL, name = "shared")
-for (file in c(Sys.glob("tests/testthat/helper-*.R"), "bench/markdown.R", "bench/scenarios.R")) {
+in_bench <- file.path("bench", c("markdown.R", "scenarios.R", "faults.R"))
+for (file in c(Sys.glob("tests/testthat/helper-*.R"), in_bench)) {
   sys.source(file, shared)
 }
 invisible(list2env(shared$example_data(), shared))

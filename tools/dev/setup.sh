@@ -52,7 +52,7 @@ for group in "$@"; do
         ;;
     test)
         need_r_packages testthat withr MASS carData car mgcv lme4 survey haven tibble dplyr ggplot2 \
-            sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme
+            sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
         ;;
     develop)
         need_r_packages roxygen2 lintr knitr rmarkdown
@@ -62,7 +62,7 @@ for group in "$@"; do
         need_rust_component clippy clippy clippy
         ;;
     bench)
-        need_r_packages car sandwich MASS robustbase quantreg
+        need_r_packages car sandwich MASS robustbase quantreg future
         # The peers get the fastest BLAS that a user would have.
         if command -v dpkg >/dev/null 2>&1 && ! dpkg -s libopenblas0-pthread >/dev/null 2>&1; then
             lack OpenBLAS libopenblas0-pthread

@@ -26,7 +26,7 @@ fn curve(power: &Power) -> Robj {
     ))
 }
 
-fn describe(answer: BoxTidwell, constructed: List) -> List {
+pub fn describe(answer: BoxTidwell, constructed: List) -> List {
     let column = |field: &dyn Fn(&Power) -> f64| answer.powers.iter().map(field).collect_robj();
     let end = |side: usize| {
         column(&|power| {
@@ -52,30 +52,39 @@ fn describe(answer: BoxTidwell, constructed: List) -> List {
     )
 }
 
+pub fn power_problem<'a>(
+    fields: &Fields,
+    columns: &[i32],
+    values: &'a [Robj],
+    level: f64,
+) -> Outcome<(Vec<Predictor<'a>>, Settings)> {
+    let coefficients = fields.doubles("coefficients")?;
+    let predictor = |(column, values): (usize, _)| {
+        Ok(Predictor {
+            column,
+            coefficient: *coefficients
+                .get(column)
+                .ok_or(regdiag_core::Error::Mismatch)?,
+            values: doubles(values)?,
+        })
+    };
+    let predictors = from_r_indices(columns)?
+        .into_iter()
+        .zip(values)
+        .map(predictor);
+    let settings = Settings {
+        has_intercept: fields.flag("has_intercept")?,
+        level,
+        noise: fields.number("noise")?,
+    };
+    Ok((predictors.collect::<Outcome<_>>()?, settings))
+}
+
 #[extendr]
 fn rust_box_tidwell(model: List, columns: &[i32], values: List, level: f64, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (fields, values) = (Fields::new(&model), values.values().collect::<Vec<_>>());
-        let coefficients = fields.doubles("coefficients")?;
-        let predictor = |(column, values): (usize, _)| {
-            Ok(Predictor {
-                column,
-                coefficient: *coefficients
-                    .get(column)
-                    .ok_or(regdiag_core::Error::Mismatch)?,
-                values: doubles(values)?,
-            })
-        };
-        let predictors = from_r_indices(columns)?
-            .into_iter()
-            .zip(&values)
-            .map(predictor);
-        let predictors = predictors.collect::<Outcome<Vec<_>>>()?;
-        let settings = Settings {
-            has_intercept: fields.flag("has_intercept")?,
-            level,
-            noise: fields.number("noise")?,
-        };
+        let (predictors, settings) = power_problem(&fields, columns, &values, level)?;
         let (constructed, answer) = fields.with_model(host, runtime, |model| {
             host.columns(predictors.len(), model.basis.rows(), |outputs| {
                 box_tidwell(model, &predictors, settings, outputs)
@@ -142,7 +151,7 @@ fn rust_component_residual(
 }
 
 /// A variable with `knots` gives a spline. Each of `products` lists the variables to multiply.
-fn added_columns<'a>(variables: &'a [Fields], products: &List) -> Outcome<Vec<Added<'a>>> {
+pub fn added_columns<'a>(variables: &'a [Fields], products: &List) -> Outcome<Vec<Added<'a>>> {
     let factor = |index: usize| {
         let variable = variables.get(index).ok_or(regdiag_core::Error::Mismatch)?;
         Ok(Factor {

@@ -12,6 +12,7 @@ mod form;
 mod host;
 mod influence;
 mod model;
+mod partition;
 mod plot;
 mod remedies;
 mod subsets;
@@ -24,6 +25,7 @@ extendr_module! {
     use host;
     use influence;
     use model;
+    use partition;
     use plot;
     use remedies;
     use subsets;

@@ -14,7 +14,12 @@ use crate::host::{respond, Host};
 impl Fields {
     pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
         let (qr, qraux) = (self.doubles("qr")?, self.doubles("qraux")?);
-        let decomposition = Decomposition::new(qr, self.count("n")?, self.count("rank")?, qraux)?;
+        let rows = qr.len().checked_div(qraux.len()).unwrap_or(0);
+        let mut decomposition = Decomposition::new(qr, rows, self.count("rank")?, qraux)?;
+        if let Ok(stand_ins) = self.count("stand_ins") {
+            decomposition =
+                decomposition.standing_for(stand_ins, self.number("total")? as usize)?;
+        }
         Basis::new(runtime, decomposition)
     }
 

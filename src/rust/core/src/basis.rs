@@ -23,6 +23,9 @@ pub struct Decomposition<'a> {
     packed: MatRef<'a, f64>,
     /// The vectors' diagonal entries.
     qraux: &'a [f64],
+    /// The last so many rows are no cases, but the triangular factor of cases held elsewhere.
+    stand_ins: usize,
+    cases: usize,
 }
 
 impl<'a> Decomposition<'a> {
@@ -33,6 +36,18 @@ impl<'a> Decomposition<'a> {
         Ok(Self {
             packed: MatRef::from_column_major_slice(&qr[..used], rows, rank),
             qraux: &qraux[..rank],
+            stand_ins: 0,
+            cases: rows,
+        })
+    }
+
+    /// The same, if its last rows are `stand_ins` that bring the whole to so many `cases`.
+    pub fn standing_for(self, stand_ins: usize, cases: usize) -> Result<Self> {
+        ensure_sizes(stand_ins <= self.rows() && cases >= self.rank())?;
+        Ok(Self {
+            stand_ins,
+            cases,
+            ..self
         })
     }
 
@@ -148,6 +163,16 @@ impl<'a> Basis<'a> {
 
     pub fn rank(&self) -> usize {
         self.decomposition.rank()
+    }
+
+    /// The number of cases, here or elsewhere.
+    pub fn cases(&self) -> usize {
+        self.decomposition.cases
+    }
+
+    /// The leading rows that are cases rather than stand-ins.
+    pub fn own_rows(&self) -> usize {
+        self.rows() - self.decomposition.stand_ins
     }
 
     pub fn width(&self) -> usize {

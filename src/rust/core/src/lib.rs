@@ -15,6 +15,7 @@ pub mod influence;
 pub mod linalg;
 pub mod order;
 pub mod partial;
+pub mod partition;
 pub mod plot;
 pub mod random;
 pub mod refit;

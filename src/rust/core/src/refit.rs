@@ -65,6 +65,17 @@ pub struct Refit {
     pub converged: bool,
 }
 
+/// A model's deviance at some coefficients, and its next least-squares problem there.
+#[derive(Clone)]
+pub struct Expansion {
+    pub deviance: f64,
+    /// See [`Model::cross_products`].
+    pub cross: Mat<f64>,
+}
+
+/// [`Model::expand`], wherever the rows are.
+pub type Expand<'a> = &'a dyn Fn(&[f64], f64) -> Result<Option<Expansion>>;
+
 impl Model<'_> {
     /// The cross-products of the weighted columns [Q₁ | added | residual], in one pass.
     pub fn cross_products(&self, added: &impl Columns, working: &Working) -> Result<Mat<f64>> {
@@ -104,8 +115,8 @@ impl Model<'_> {
         Ok(total)
     }
 
-    /// `shift` plus the combination of [Q₁ | added] that `step` gives, in one pass.
-    pub fn advance(&self, added: &impl Columns, shift: &[f64], step: &[f64]) -> Result<Vec<f64>> {
+    /// The change in the linear predictor for a `step` in [Q₁ | added], in one pass.
+    pub fn advance(&self, added: &impl Columns, step: &[f64]) -> Result<Vec<f64>> {
         let (on_basis, on_added) = step.split_at(self.basis.width());
         let (combination, root_weights) =
             (self.basis.times(as_column(on_basis)), self.root_weights);
@@ -121,8 +132,7 @@ impl Model<'_> {
                 let target = MatMut::from_column_major_slice_mut(output, count, 1);
                 multiply(target, space.subrows(0, count), as_column(on_added));
                 for (i, value) in rows.zip(output) {
-                    *value += from_basis[(i - stripe.start, 0)] / root_weights.at(i)
-                        + shift.get(i).unwrap_or(&0.0);
+                    *value += from_basis[(i - stripe.start, 0)] / root_weights.at(i);
                 }
             }
         };
@@ -135,14 +145,14 @@ impl Model<'_> {
     /// The dispersion, given a sum of squared Pearson residuals and how many parameters
     /// were added.
     pub fn dispersion(&self, pearson_sum: f64, added: usize) -> f64 {
-        let df_residual = (self.basis.rows() - self.basis.rank()) as f64 - added as f64;
+        let df_residual = (self.basis.cases() - self.basis.rank()) as f64 - added as f64;
         (self.family.fixed_dispersion()).unwrap_or(pearson_sum.max(0.0) / df_residual)
     }
 
     /// Scoring stops when the next step would lower deviance/dispersion by less than
     /// this. That step is still taken, and the more rows the more exact it is.
     pub fn scoring_tolerance(&self, wanted: f64) -> f64 {
-        wanted * (self.basis.rows() as f64 / 100.0).max(1.0)
+        wanted * (self.basis.cases() as f64 / 100.0).max(1.0)
     }
 
     /// Fits the model with `added`, by Fisher scoring from the fit, with step halving.
@@ -157,33 +167,58 @@ impl Model<'_> {
         start: Option<&[f64]>,
         tolerance: f64,
     ) -> Result<Refit> {
-        let size = self.basis.width() + added.count();
-        let (mut shift, mut coefficients) = match start {
-            Some(start) => (self.advance(added, &[], start)?, start.to_vec()),
-            None => (Vec::new(), vec![0.0; size]),
+        let expand = |coefficients: &[f64], ceiling| self.expand(added, coefficients, ceiling);
+        self.score(&expand, start.unwrap_or(&[]), tolerance)
+    }
+
+    /// The expansion once `coefficients` of [Q₁ | added] are added to the fit; none for the fit
+    /// itself. `None` if the family forbids them, or the deviance there is above `ceiling`.
+    pub fn expand(
+        &self,
+        added: &impl Columns,
+        coefficients: &[f64],
+        ceiling: f64,
+    ) -> Result<Option<Expansion>> {
+        let shift = match coefficients.is_empty() {
+            true => Vec::new(),
+            false => self.advance(added, coefficients)?,
         };
-        let mut working = self.family.evaluate(&shift)?.ok_or(Error::Diverged)?;
-        let mut iterations = 0;
+        let working = self.family.evaluate(&shift)?;
+        let expansion = |working: Working| {
+            Ok(Expansion {
+                cross: self.cross_products(added, &working)?,
+                deviance: working.deviance,
+            })
+        };
+        working
+            .filter(|working| working.is_no_worse_than(ceiling))
+            .map(expansion)
+            .transpose()
+    }
+
+    /// Fisher scoring on `expand`, with step halving.
+    pub fn score(&self, expand: Expand, start: &[f64], tolerance: f64) -> Result<Refit> {
+        let mut now = expand(start, f64::INFINITY)?.ok_or(Error::Diverged)?;
+        let (size, mut coefficients, mut iterations) = (now.cross.ncols() - 1, start.to_vec(), 0);
+        coefficients.resize(size, 0.0);
         loop {
-            let cross = self.cross_products(added, &working)?;
+            let cross = now.cross.clone();
             let information = cross.submatrix(0, 0, size, size);
             let factor = Cholesky::new(information);
             let score = &cross.col_as_slice(size)[..size];
             let mut step = factor.solve(score);
             let gain = dot(&step, score);
             let left = cross[(size, size)] - gain;
-            let dispersion = self.dispersion(left, added.count());
+            let dispersion = self.dispersion(left, size - self.basis.width());
             let converged =
                 self.family.is_linear() || gain <= self.scoring_tolerance(tolerance) * dispersion;
 
             let (mut length, mut moved) = (1.0, converged);
             while !moved && length > SHORTEST_STEP && iterations < MAX_ITERATIONS {
-                let trial = self.advance(added, &shift, &step)?;
-                match self.family.evaluate(&trial)? {
-                    Some(next) if next.is_no_worse_than(working.deviance) => {
-                        (shift, working, moved) = (trial, next, true);
-                    }
-                    _ => {
+                let trial: Vec<f64> = coefficients.iter().zip(&step).map(|(a, b)| a + b).collect();
+                match expand(&trial, now.deviance)? {
+                    Some(next) => (now, moved) = (next, true),
+                    None => {
                         length /= 2.0;
                         step.iter_mut().for_each(|value| *value /= 2.0);
                     }
@@ -195,7 +230,7 @@ impl Model<'_> {
             if converged || !moved {
                 let is_resolved = left > 1e-12 * cross[(size, size)];
                 let is_separated =
-                    self.family.fixed_dispersion().is_some() && working.deviance < SEPARATED;
+                    self.family.fixed_dispersion().is_some() && now.deviance < SEPARATED;
                 return Ok(Refit {
                     coefficients,
                     information: information.to_owned(),

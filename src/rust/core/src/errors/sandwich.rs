@@ -94,7 +94,7 @@ pub fn heteroskedastic(
     inflation: Inflation,
 ) -> Result<(Mat<f64>, Vec<usize>)> {
     ensure_sizes(residuals.len() == basis.rows())?;
-    let (rank, mean_hat) = (basis.rank(), basis.rank() as f64 / basis.rows() as f64);
+    let (rank, mean_hat) = (basis.rank(), basis.rank() as f64 / basis.cases() as f64);
     let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
         let size = block_rows(rank).min(stripe.len());
         let (mut space, mut sums) = (scratch(size, rank), Mat::zeros(rank, rank));
@@ -122,7 +122,7 @@ pub fn heteroskedastic(
     };
     let (mut meat, mut suspects) = (Mat::zeros(rank, rank), Vec::<usize>::new());
     let cost = 2 * basis.row_cost();
-    runtime.sweep(basis.rows(), cost, &mut [], work, |(sums, found)| {
+    runtime.sweep(basis.own_rows(), cost, &mut [], work, |(sums, found)| {
         meat += sums;
         suspects.extend(found);
     })?;

@@ -36,7 +36,7 @@ impl Added<'_> {
         }
     }
 
-    fn has_rows(&self, rows: usize) -> bool {
+    pub(crate) fn has_rows(&self, rows: usize) -> bool {
         match self {
             Self::Product(factors) => factors.iter().all(|factor| factor.values.len() == rows),
             Self::Spline(values, _) => values.len() == rows,
@@ -87,7 +87,7 @@ pub fn extended_deviance(model: Model, added: &[Added]) -> Result<f64> {
             .all(|columns| columns.has_rows(model.basis.rows())),
     )?;
     let refit = model.refit_from(&added, None, 1e-6)?;
-    let shift = model.advance(&added, &[], &refit.coefficients)?;
+    let shift = model.advance(&added, &refit.coefficients)?;
     Ok((model.family.evaluate(&shift)?)
         .ok_or(Error::Diverged)?
         .deviance)

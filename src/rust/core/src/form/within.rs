@@ -185,7 +185,8 @@ pub fn absorb(model: Model, codes: &[i32], count: usize, are_cells: bool) -> Res
                 .iter()
                 .map(|value| length * value)
                 .collect();
-            let mut trial = model.advance(&NoColumns, &shift, &along)?;
+            let mut trial = model.advance(&NoColumns, &along)?;
+            add_scaled(&mut trial, 1.0, &shift);
             for (value, &code) in trial.iter_mut().zip(codes) {
                 *value += length * step.levels[code as usize - 1];
             }

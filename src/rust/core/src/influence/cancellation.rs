@@ -63,7 +63,7 @@ fn sum_over_others<const N: usize>(
 /// for columns of X that are off by up to about n·ε/4 of their length, given in `norms`.
 pub fn leverage_noise(basis: &Basis, norms: &[f64], q: &Mat<f64>) -> Vec<f64> {
     let decomposition = &basis.decomposition;
-    let tolerance = f64::EPSILON * (16.0 + basis.rows() as f64 / 4.0);
+    let tolerance = f64::EPSILON * (16.0 + basis.cases() as f64 / 4.0);
     let combinations = decomposition.coefficients(q.as_ref());
     let noise = |k| {
         let sizes = combinations.col_as_slice(k).iter().zip(norms);

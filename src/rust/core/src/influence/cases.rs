@@ -211,14 +211,14 @@ pub fn case_influence(
         wanted,
         totals,
         rank: basis.rank(),
-        df_residual: (basis.rows() - basis.rank()) as f64,
+        df_residual: (basis.cases() - basis.rank()) as f64,
         deviance: deviance.map(|d| (d, dot(d.residuals, d.residuals))),
     };
     let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
     // The one-step deviance without a case is an approximation, and can fall below 0.
     let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite();
     if let Some(rstudent) = wanted.iter().position(|&m| m == RSTUDENT && can_be_lost) {
-        let lost = (0..basis.rows()).filter(|&row| outputs[rstudent][row].is_nan());
+        let lost = (0..basis.own_rows()).filter(|&row| outputs[rstudent][row].is_nan());
         let unexplained = lost.filter(|row| undefined.hat_one.binary_search(row).is_err());
         undefined.no_error_left.extend(unexplained);
         undefined.no_error_left.sort_unstable();

@@ -59,7 +59,7 @@ pub(super) struct Totals {
 impl Totals {
     pub fn new(basis: &Basis, residuals: &Residuals) -> Result<Self> {
         ensure_sizes(residuals.pearson.len() == basis.rows())?;
-        let df_residual = basis.rows() - basis.rank();
+        let df_residual = basis.cases() - basis.rank();
         let rss = dot(residuals.pearson, residuals.pearson);
         let fixed = matches!(residuals.dispersion, Dispersion::Fixed(_));
         let has_error_left = df_residual > 1 && (rss > 0.0 || fixed);
@@ -162,6 +162,7 @@ pub(super) fn for_every_case(
     let collect = |found| suspects.extend::<Vec<usize>>(found);
     runtime.sweep(basis.rows(), row_cost, outputs, work, collect)?;
 
+    suspects.retain(|&row| row < basis.own_rows());
     let q = basis.gather(&suspects);
     let deletions = cancellation::recompute(runtime, basis, residuals, totals, &suspects, &q)?;
     let mut undefined = Undefined::default();

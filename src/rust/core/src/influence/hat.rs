@@ -61,6 +61,7 @@ pub fn hat_values(
     let outputs = &mut [&mut *hat, &mut *mahalanobis];
     runtime.sweep(rows, basis.row_cost(), outputs, work, collect)?;
 
+    suspects.retain(|&row| row < basis.own_rows());
     let q = basis.gather(&suspects);
     let exact = leverages(runtime, basis, None, &suspects, &q)?;
     for (&row, leverage) in suspects.iter().zip(exact) {

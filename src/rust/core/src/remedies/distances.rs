@@ -111,11 +111,7 @@ pub fn robust_distances(
     let law = ChiSquared::new(varying.len() as f64).map_err(|_| Error::Mismatch)?;
     let half = (sample.len() + varying.len()).div_ceil(2);
     for _ in 0..CONCENTRATIONS {
-        Ellipsoid::of(&points, &lowest(&squares, half)).measure(
-            points.as_ref(),
-            None,
-            &mut squares,
-        );
+        Ellipsoid::of(&points, &lowest(&squares, half)).measure(&points, &mut squares);
     }
     let typical = law.inverse_cdf(0.5);
     let reach = law.inverse_cdf(0.975) / typical * median(&mut squares.clone());

@@ -94,7 +94,7 @@ fn score(model: Model, start: Option<Vec<f64>>) -> Result<Refit> {
 fn settle<'a>(model: Model<'a>, refit: &mut Refit) -> Result<(Vec<f64>, Working<'a>)> {
     for retreat in [0.0, 1e-10, 1e-6, 1e-2, 1.0] {
         (refit.coefficients.iter_mut()).for_each(|value| *value *= 1.0 - retreat);
-        let shift = model.advance(&NoColumns, &[], &refit.coefficients)?;
+        let shift = model.advance(&NoColumns, &refit.coefficients)?;
         if let Some(working) = model.family.evaluate(&shift)? {
             return Ok((shift, working));
         }
@@ -108,7 +108,7 @@ fn is_unbounded(model: Model, deleted: &[usize], vector: &[f64], information: f6
     if information <= 1e-15 || information > 0.01 || !model.family.can_separate() {
         return Ok(information <= 1e-15);
     }
-    let mut shift = model.advance(&NoColumns, &[], vector)?;
+    let mut shift = model.advance(&NoColumns, vector)?;
     deleted.iter().for_each(|&row| shift[row] = 0.0);
     Ok((shift.iter()).any(|shift| shift * shift > UNBOUNDED_VARIANCE * information))
 }
@@ -160,7 +160,7 @@ impl<'a> SubsetFit<'a> {
 
         let coordinates = apply(scaling.as_ref(), &refit.coefficients);
         let pearson_sum = dot(&working.residuals, &working.residuals);
-        let df_residual = (rows - deleted.len()).saturating_sub(width);
+        let df_residual = (model.basis.cases() - deleted.len()).saturating_sub(width);
         let noise = noise + 16.0 * f64::EPSILON * dot(&coordinates, &coordinates).sqrt();
         let has_error = df_residual > 0 && pearson_sum.sqrt() > noise;
         let estimated = if has_error {

@@ -8,8 +8,8 @@ use super::series::PowerColumns;
 use super::Predictor;
 use crate::basis::RootWeights;
 use crate::error::{Error, Result};
-use crate::linalg::{add_scaled, as_column, column_mut, dot, product, Cholesky};
-use crate::refit::{Columns, Model};
+use crate::linalg::{add_scaled, apply, as_column, column_mut, dot, product, Cholesky};
+use crate::refit::{Columns, Expand, Expansion, Model, Refit};
 use crate::{defined, UNDEFINED};
 
 /// x·log x is within the model when this share of it is left as residual.
@@ -96,7 +96,7 @@ pub(super) fn test(
     columns: &PowerColumns,
     outputs: &mut [&mut [f64]],
 ) -> Result<ConstructedTest> {
-    let (rank, count) = (model.basis.rank(), predictors.len());
+    let count = predictors.len();
     let lengths = construct(model, predictors, columns, outputs)?;
     model.basis.residualize(model.runtime, outputs)?;
     let is_spanned = |j: &usize| dot(outputs[*j], outputs[*j]).sqrt() <= SPANNED * lengths[*j];
@@ -109,6 +109,70 @@ pub(super) fn test(
         root_weights: model.root_weights,
     };
     let refit = model.refit(&added)?;
+    added.columns.clear();
+    let test = judge(model, &refit, || model.refit(&added), predictors, columns)?;
+    for (output, series) in outputs.iter_mut().zip(&columns.series) {
+        output
+            .iter_mut()
+            .for_each(|value| *value *= series.range[1]);
+    }
+    Ok(test)
+}
+
+/// The same test from the series alone: x·log x is the derivative of a power at 1.
+pub(super) fn test_from_series(
+    model: Model,
+    expand: Expand,
+    predictors: &[Predictor],
+    columns: &PowerColumns,
+) -> Result<ConstructedTest> {
+    let rank = model.basis.rank();
+    let refit_with = |count: usize| {
+        let mut mixer = Mat::<f64>::zeros(rank + columns.count() + 1, rank + count + 1);
+        (0..rank).for_each(|j| mixer[(j, j)] = 1.0);
+        mixer[(rank + columns.count(), rank + count)] = 1.0;
+        for (j, series) in columns.series[..count].iter().enumerate() {
+            let (jets, identity) = (series.coefficients(1.0), series.identity());
+            let scale = identity[0] / jets[0][0] / series.range[1];
+            for (k, jet) in series.columns.clone().zip(jets) {
+                mixer[(rank + k, rank + j)] = scale * jet[1];
+            }
+        }
+        let mixed = |coefficients: &[f64], ceiling: f64| {
+            let spread = match coefficients.len() {
+                0 => Vec::new(),
+                size => apply(mixer.submatrix(0, 0, mixer.nrows() - 1, size), coefficients),
+            };
+            Ok(
+                expand(&spread, ceiling)?.map(|Expansion { deviance, cross }| {
+                    let cross = product(
+                        mixer.transpose(),
+                        product(cross.as_ref(), mixer.as_ref()).as_ref(),
+                    );
+                    Expansion { deviance, cross }
+                }),
+            )
+        };
+        model.score(&mixed, &[], 1e-13)
+    };
+    judge(
+        model,
+        &refit_with(predictors.len())?,
+        || refit_with(0),
+        predictors,
+        columns,
+    )
+}
+
+/// The test from the `refit` with the constructed variables, and the `plain` one without.
+fn judge(
+    model: Model,
+    refit: &Refit,
+    plain: impl FnOnce() -> Result<Refit>,
+    predictors: &[Predictor],
+    columns: &PowerColumns,
+) -> Result<ConstructedTest> {
+    let (rank, count) = (model.basis.rank(), predictors.len());
     if let Some(j) = refit.factor.left_out().find(|&j| j >= rank) {
         if refit.converged {
             return Err(Error::Inestimable(j - rank));
@@ -117,8 +181,7 @@ pub(super) fn test(
     // A GLM that stopped early has coefficients that are not yet its own.
     let mut corrections = Mat::zeros(rank, 1);
     if !model.family.is_linear() {
-        added.columns.clear();
-        let finished = model.refit(&added)?.coefficients;
+        let finished = plain()?.coefficients;
         corrections = (model.basis.decomposition).coefficients(as_column(&finished));
     }
 
@@ -139,15 +202,9 @@ pub(super) fn test(
         1.0 + coefficients[j] / columns.series[j].range[1] / slope
     };
     let weighted = Cholesky::new(covariance.as_ref()).solve(coefficients);
-    let test = ConstructedTest {
+    Ok(ConstructedTest {
         statistics: (0..count).map(statistic).map(if_converged).collect(),
         first_steps: (0..count).map(first_step).map(if_converged).collect(),
         joint: if_converged(dot(&weighted, coefficients) / refit.dispersion),
-    };
-    for (output, series) in outputs.iter_mut().zip(&columns.series) {
-        output
-            .iter_mut()
-            .for_each(|value| *value *= series.range[1]);
-    }
-    Ok(test)
+    })
 }

@@ -10,9 +10,8 @@ use super::series::{PowerColumns, Series};
 use super::Predictor;
 use crate::defined;
 use crate::error::{Error, Result};
-use crate::family::Working;
-use crate::linalg::{as_column, product, Cholesky};
-use crate::refit::{Model, MAX_ITERATIONS, SEPARATED, SHORTEST_STEP};
+use crate::linalg::{add_scaled, as_column, product, Cholesky};
+use crate::refit::{Expand, Expansion, Model, MAX_ITERATIONS, SEPARATED, SHORTEST_STEP};
 
 /// A linear model's quadratic is formed anew when the deviance falls below this share
 /// of its old value, because the difference has then lost its digits.
@@ -26,7 +25,7 @@ const MAX_JUMPS: usize = 5;
 /// A fit whose deviance was computed from the rows, and the quadratic about it.
 struct Anchor<'a> {
     powers: Vec<f64>,
-    /// Its linear predictor, less the original fit's.
+    /// Its coefficients of Q₁ and the series, less the original fit's.
     shift: Vec<f64>,
     deviance: f64,
     pearson_sum: f64,
@@ -62,6 +61,7 @@ pub(super) const OPTIMUM: Request = Request {
 
 pub(super) struct Likelihood<'a> {
     pub model: Model<'a>,
+    expand: Expand<'a>,
     predictors: &'a [Predictor<'a>],
     columns: &'a PowerColumns,
     /// An orthonormal basis, within Q₁, of the columns that stay as they are.
@@ -73,6 +73,7 @@ pub(super) struct Likelihood<'a> {
 impl<'a> Likelihood<'a> {
     pub fn new(
         model: Model<'a>,
+        expand: Expand<'a>,
         predictors: &'a [Predictor<'a>],
         columns: &'a PowerColumns,
         noise: f64,
@@ -91,6 +92,7 @@ impl<'a> Likelihood<'a> {
         }
         Self {
             model,
+            expand,
             predictors,
             columns,
             others,
@@ -107,18 +109,17 @@ impl<'a> Likelihood<'a> {
         powers: Vec<f64>,
         coefficients: Vec<f64>,
         shift: Vec<f64>,
-        working: &Working,
-    ) -> Result<Rc<Anchor<'a>>> {
-        let cross = self.model.cross_products(self.columns, working)?;
+        Expansion { deviance, cross }: Expansion,
+    ) -> Rc<Anchor<'a>> {
         let last = cross.ncols() - 1;
         let others = self.others.as_ref();
-        Ok(Rc::new(Anchor {
+        Rc::new(Anchor {
             powers,
             shift,
-            deviance: working.deviance,
+            deviance,
             pearson_sum: cross[(last, last)],
             quadratic: Quadratic::new(self.series(), cross.as_ref(), others, coefficients),
-        }))
+        })
     }
 
     fn search<'s>(&'s self, anchor: &'s Anchor, request: Request, length: f64) -> Search<'s> {
@@ -137,10 +138,10 @@ impl<'a> Likelihood<'a> {
 
     /// The best minimum that can be reached from the original fit.
     pub fn first_optimum(&mut self) -> Result<Solution<'a>> {
-        let working = self.model.family.evaluate(&[])?.ok_or(Error::Diverged)?;
+        let expansion = (self.expand)(&[], f64::INFINITY)?.ok_or(Error::Diverged)?;
         self.floor = match self.model.family.fixed_dispersion() {
             Some(_) => SEPARATED,
-            None => self.floor.max(RESOLUTION.powi(2) * working.deviance),
+            None => self.floor.max(RESOLUTION.powi(2) * expansion.deviance),
         };
         let fitted = self
             .series()
@@ -150,7 +151,7 @@ impl<'a> Likelihood<'a> {
                 (series.identity().into_iter()).map(|value| value * predictor.coefficient)
             });
         let ones = vec![1.0; self.predictors.len()];
-        let anchor = self.anchor(ones, fitted.collect(), Vec::new(), &working)?;
+        let anchor = self.anchor(ones, fitted.collect(), Vec::new(), expansion);
         let nearest = self.score(anchor.clone(), anchor.powers.clone(), OPTIMUM, false)?;
         self.widen(nearest, OPTIMUM)
     }
@@ -169,7 +170,7 @@ impl<'a> Likelihood<'a> {
     fn widen(&self, mut best: Solution<'a>, request: Request) -> Result<Solution<'a>> {
         // A GLM's quadratic can misjudge a distant fit, the more so on few rows.
         let slack = match request.is_exact && !self.model.family.is_linear() {
-            true => 30.0 / (self.model.basis.rows() as f64).sqrt(),
+            true => 30.0 / (self.model.basis.cases() as f64).sqrt(),
             false => 0.0,
         };
         let free = |&term: &usize| request.held.is_none_or(|(held, _)| held != term);
@@ -270,14 +271,16 @@ impl<'a> Likelihood<'a> {
         while length > SHORTEST_STEP {
             let in_others = anchor.quadratic.step_in_others(&point, length);
             let in_basis = product(self.others.as_ref(), as_column(&in_others));
-            let step = [in_basis.col_as_slice(0), &point.step].concat();
-            let shift = self.model.advance(self.columns, &anchor.shift, &step)?;
-            let working = self.model.family.evaluate(&shift)?;
-            if let Some(working) = working.filter(|working| working.is_no_worse_than(ceiling)) {
+            let mut shift = [in_basis.col_as_slice(0), &point.step].concat();
+            add_scaled(&mut shift, 1.0, &anchor.shift);
+            if let Some(expansion) = (self.expand)(&shift, ceiling)? {
                 let coefficients = anchor.quadratic.coefficients(&point);
-                return self
-                    .anchor(point.powers, coefficients, shift, &working)
-                    .map(Some);
+                return Ok(Some(self.anchor(
+                    point.powers,
+                    coefficients,
+                    shift,
+                    expansion,
+                )));
             }
             length /= 2.0;
             let start = if ceiling.is_finite() {
@@ -306,7 +309,7 @@ impl<'a> Likelihood<'a> {
     pub fn statistic(&self, solution: &Solution, best: &Solution) -> (f64, f64) {
         let excess = solution.deviance - best.deviance;
         if self.model.family.is_linear() {
-            let rows = self.model.basis.rows() as f64;
+            let rows = self.model.basis.cases() as f64;
             (
                 rows * (excess / best.deviance).ln_1p(),
                 rows / solution.deviance,

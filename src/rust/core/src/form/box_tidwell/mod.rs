@@ -17,8 +17,8 @@ mod series;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::basis::ALIAS_TOLERANCE;
-use crate::error::{ensure_sizes, try_filled, Result};
-use crate::refit::Model;
+use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::refit::{Columns, Expand, Expansion, Model};
 use crate::UNDEFINED;
 pub use constructed::ConstructedTest;
 use likelihood::Likelihood;
@@ -81,8 +81,60 @@ pub fn box_tidwell(
     let has_constant = settings.has_intercept || others_span_constant(model, predictors)?;
     let columns = PowerColumns::new(model.runtime, predictors, has_constant)?;
     let test = constructed::test(model, predictors, &columns, constructed)?;
+    let expand = |coefficients: &[f64], ceiling| model.expand(&columns, coefficients, ceiling);
+    estimate(model, &expand, predictors, &columns, settings, test)
+}
 
-    let mut likelihood = Likelihood::new(model, predictors, &columns, settings.noise);
+/// The same for a `model` of stand-ins, whose predictors have only their least and greatest
+/// values. `expand` sums [`expand_powers`] over the cases, and is told if there is a constant.
+pub fn box_tidwell_elsewhere(
+    model: Model,
+    predictors: &[Predictor],
+    settings: Settings,
+    expand: impl Fn(bool, &[f64]) -> Result<Option<Expansion>>,
+) -> Result<BoxTidwell> {
+    ensure_sizes(predictors.iter().all(|p| p.column < model.basis.rank()))?;
+    let has_constant = settings.has_intercept || others_span_constant(model, predictors)?;
+    let columns = PowerColumns::new(model.runtime, predictors, has_constant)?;
+    // The test and the search both start at the fit, and a pass is dear.
+    let first = expand(has_constant, &[])?.ok_or(Error::Diverged)?;
+    ensure_sizes(first.cross.ncols() == model.basis.rank() + columns.count() + 1)?;
+    let expand =
+        |coefficients: &[f64], ceiling: f64| match coefficients.is_empty() {
+            true => Ok(Some(first.clone())),
+            false => Ok(expand(has_constant, coefficients)?
+                .filter(|e| e.deviance <= ceiling * (1.0 + 1e-12))),
+        };
+    let test = constructed::test_from_series(model, &expand, predictors, &columns)?;
+    estimate(model, &expand, predictors, &columns, settings, test)
+}
+
+/// [`Model::expand`] with the series of `predictors` added.
+pub fn expand_powers(
+    model: Model,
+    predictors: &[Predictor],
+    has_constant: bool,
+    coefficients: &[f64],
+) -> Result<Option<Expansion>> {
+    ensure_sizes(
+        predictors
+            .iter()
+            .all(|p| p.values.len() == model.basis.rows()),
+    )?;
+    let columns = PowerColumns::new(model.runtime, predictors, has_constant)?;
+    ensure_sizes([0, model.basis.rank() + columns.count()].contains(&coefficients.len()))?;
+    model.expand(&columns, coefficients, f64::INFINITY)
+}
+
+fn estimate(
+    model: Model,
+    expand: Expand,
+    predictors: &[Predictor],
+    columns: &PowerColumns,
+    settings: Settings,
+    test: ConstructedTest,
+) -> Result<BoxTidwell> {
+    let mut likelihood = Likelihood::new(model, expand, predictors, columns, settings.noise);
     let cutoff = Normal::standard()
         .inverse_cdf(0.5 + settings.level / 2.0)
         .powi(2);

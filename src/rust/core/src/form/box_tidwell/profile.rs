@@ -106,7 +106,7 @@ pub(super) fn optimum_and_profiles<'a>(
 impl<'a> Side<'_, 'a> {
     fn is_curve_exact(&self) -> bool {
         let model = &self.likelihood.model;
-        model.family.is_linear() || model.basis.rows() <= REFITTED_ROWS
+        model.family.is_linear() || model.basis.cases() <= REFITTED_ROWS
     }
 
     fn solve(

@@ -1,0 +1,109 @@
+# The check of the errors' variance.
+
+diagnose_variance <- function(survey) {
+  model <- survey$model
+  if (model$is_binary) {
+    return(skipped("The variance of a 0/1 response follows from its mean."))
+  }
+  check_error_left(model, "A test of constant variance")
+  spread <- survey$spread
+  robust <- diag(matrix(case_sandwich(model, "HC3")$covariance, model$rank))
+  # Overdispersion has a check of its own.
+  dispersion <- sum_of_squares(model$pearson, "residuals") / model$df_residual
+  ratios <- sqrt(pmax(robust, 0) / dispersion) / unscaled_errors(model)
+  worst <- largest(signif(log(replace(ratios, ratios < 1e-6, NA)), 8), 1)[1]
+  size <- either_way(ratios[worst])
+  text <- paste0(
+    "The spread of the errors changes with ", spread$name, if (!is.na(worst)) {
+      paste0(
+        ", so the standard error of ", without_backticks(names(model$coefficients)[worst]),
+        " should be ", format_number(ratios[worst]), " times as large"
+      )
+    }, "."
+  )
+  test <- function(sample) search_spread(model, sample)$p_value
+  list(panel = spread$bins, findings = list(finding(
+    text, "There is no clear sign that the spread of the errors changes.",
+    term = spread$term, size = size, p_value = spread$p_value, gain = spread$gain,
+    matters = size >= survey$limits$se_ratio,
+    remedy = paste0(
+      "Use robust standard errors", if (model$is_linear) ", or weights from gls_fit()", "."
+    ),
+    code = advise(survey$adviser, "robust_se"),
+    is_from_outliers = spread$p_value < doubt * survey$level &&
+      vanishes_without_outliers(survey, test)
+  )))
+}
+
+# The axis along which the sample's spread changes most.
+search_spread <- function(model, sample) {
+  hat <- pmin(case_measures(sample, "hat", sample$working)$columns$hat, 1 - 1e-9)
+  is_kept <- hat < 0.999
+  distribution <- sample$distribution()
+  is_normal <- distribution$kind == "gaussian"
+  dispersion <- sum(sample$working^2) / sample$df_residual
+  squares <- if (is_normal) {
+    run_kernel(rust_residualize, sample, sample$working)^2
+  } else {
+    corrected_squares(distribution, dispersion)
+  }
+  squares <- (squares / (dispersion * (1 - hat)))[is_kept]
+  axes <- lapply(spread_axes(model, sample, hat), function(axis) {
+    replace(axis, "x", list(axis$x[is_kept]))
+  })
+  # Absolute values keep the test's level under heavy tails.
+  sizes <- if (is_normal) sqrt(squares) else squares
+  tests <- lapply(axes, function(axis) bin_test(axis$x, sizes, is_normal))
+  log_p <- vapply(tests, `[[`, 0, "log_p")
+  if (all(is.na(log_p))) {
+    abort("A test of constant variance needs a predictor that varies, and more cases.")
+  }
+  # A predictor is easier to act on than the fitted values or the leverage.
+  best <- which.min(signif(log_p, 8) * ifelse(startsWith(names(axes), "("), 0.9, 1))
+  list(
+    term = names(axes)[best], name = axes[[best]]$name %||% names(axes)[best],
+    p_value = min(sum(!is.na(log_p)) * exp(min(log_p, na.rm = TRUE)), 1),
+    p_fitted = exp(log_p[["(fitted)"]]), gain = tests[[best]]$gain,
+    bins = spread_bins(axes[[best]], squares)
+  )
+}
+
+spread_axes <- function(model, sample, hat) {
+  values <- variable_reader(model, sample$rows)
+  variables <- predictor_variables(model)
+  variables <- utils::head(variables[!is_aliased_variable(model, variables)], 50)
+  axes <- lapply(variables, function(variable) {
+    x <- values(variable)
+    if (is.factor(x)) {
+      list(x = name_missing_level(x), label = variable_names(model, variable))
+    } else if (!is.null(x)) {
+      numeric_axis(model, variable, list(x))
+    }
+  })
+  axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
+  label <- if (model$is_linear) "Fitted value" else "Linear predictor"
+  c(axes, list(
+    "(fitted)" = list(x = sample$predictor, label = label, name = "the fitted values"),
+    "(hat)" = list(x = signif(hat, 7), label = "Hat-value", name = "the cases' leverage")
+  ))
+}
+
+# The analysis of variance of `sizes` across bins of `x`, and the `gain` from a variance for each.
+bin_test <- function(x, sizes, is_normal) {
+  n <- length(sizes)
+  bins <- binned_moments(x, sizes, min(max(round(n^(1 / 3)), 2), 12))
+  df <- length(bins$size) - 1
+  within <- sum(bins$size * (bins$square - bins$mean^2))
+  if (df == 0 || n < 4 * (df + 1) || !isTRUE(within > 1e-12 * n)) {
+    return(list(log_p = NA_real_))
+  }
+  between <- sum(bins$size * (bins$mean - mean(sizes))^2)
+  variances <- pmax(if (is_normal) bins$square else bins$mean, 0.01)
+  shares <- bins$size / n
+  list(
+    log_p = stats::pf(
+      between / df / (within / (n - df - 1)), df, n - df - 1, lower.tail = FALSE, log.p = TRUE
+    ),
+    gain = (log(sum(shares * variances)) - sum(shares * log(variances)) - df / n) / 2
+  )
+}

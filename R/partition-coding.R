@@ -1,0 +1,91 @@
+# The pooled data's levels and contrasts, and the way to them from a partition's own columns.
+
+pooled_spec <- function(spec, scans) {
+  first <- scans[[1]]
+  spec$terms <- structure(first$terms, dataClasses = first$classes)
+  environment(spec$terms) <- environment(spec$formula)
+  variables <- predictor_variables(spec)
+  factors <- variables[first$classes[variables] %in% c("factor", "ordered", "character")]
+  spec$xlevels <- lapply(stats::setNames(
+    factors, names(first$classes)[factors]
+  ), function(variable) {
+    pooled_levels(scans, variable, variable_call(spec, variable))
+  })
+  spec$contrasts <- if (length(factors) > 0) Map(
+    pooled_contrasts, factors, spec$xlevels, list(first)
+  )
+  names(spec$contrasts) <- if (length(factors) > 0) names(spec$xlevels)
+  skeleton <- skeleton_frame(spec)
+  for (variable in which(vapply(skeleton, is.matrix, NA))) {
+    colnames(skeleton[[variable]]) <- first$levels[[variable]]
+  }
+  x <- model_matrix(spec, skeleton)
+  spec$contrasts <- attr(x, "contrasts")
+  c(spec, list(assign = attr(x, "assign"), columns = colnames(x)))
+}
+
+# Those that occur, in the order that they would have in the pooled data.
+pooled_levels <- function(scans, variable, call) {
+  present <- unique(unlist(lapply(scans, function(scan) scan$levels[[variable]])))
+  declared <- lapply(scans, function(scan) scan$declared[[variable]])
+  is_made <- called_name(call) %in% c(
+    "factor", "as.factor", "ordered"
+  ) && length(unique(declared)) > 1
+  numbers <- suppressWarnings(as.double(present))
+  levels <- if (is_made && !anyNA(numbers)) {
+    present[order(numbers)]
+  } else if (is_made || is.null(declared[[1]])) {
+    sort(present)
+  } else {
+    intersect(c(unlist(declared), present), present)
+  }
+  if (length(levels) < 2) {
+    abort(deparse1(call), " has only the level ", levels, " in all the partitions. Leave it out.")
+  }
+  levels
+}
+
+pooled_contrasts <- function(variable, levels, scan) {
+  own <- scan$contrasts[[variable]]
+  if (is.matrix(own) && !identical(scan$declared[[variable]], levels)) {
+    abort(
+      "The contrasts of ", names(scan$classes)[variable], " are for other levels than the pooled ",
+      "data have. Give it the same levels in every partition."
+    )
+  }
+  own %||% getOption("contrasts")[[1 + (scan$classes[[variable]] == "ordered")]]
+}
+
+# For each term, its `variables`, and as `values` its columns at each combination of their levels
+# or of their own columns.
+term_codings <- function(spec) {
+  lapply(seq_along(term_labels(spec)), function(term) {
+    variables <- term_variables(spec, term)
+    frame <- skeleton_frame(spec)
+    widths <- vapply(frame[variables], function(values) max(nlevels(values), NCOL(values)), 0)
+    choices <- expand.grid(lapply(widths, seq_len))
+    frame <- skeleton_frame(spec, nrow(choices))
+    for (i in seq_along(variables)) {
+      values <- frame[[variables[i]]]
+      values[] <- if (is.factor(values)) levels(values)[choices[[i]]] else diag(widths[i])[choices[[i]], ]
+      frame[[variables[i]]] <- values
+    }
+    values <- model_matrix(spec, frame)
+    values[, spec$assign != term] <- 0
+    list(variables = variables, widths = widths, values = unname(values))
+  })
+}
+
+# The matrix that takes a partition's own columns, for its `levels`, to the model's.
+recoding <- function(spec, codings, levels) {
+  blocks <- lapply(codings, function(coding) {
+    own <- Map(coding$variables, coding$widths, f = function(variable, width) {
+      if (is_categorical(spec, variable)) match(
+        levels[[variable]], variable_levels(spec, variable)
+      ) else seq_len(width)
+    })
+    strides <- cumprod(c(1, utils::head(coding$widths, -1)))
+    coding$values[1 + drop((as.matrix(expand.grid(own)) - 1) %*% strides), , drop = FALSE]
+  })
+  do.call(rbind, c(list(as.double(spec$assign == 0))[0 %in% spec$assign], blocks))
+}

@@ -1,0 +1,109 @@
+# Running a task on every partition, under the user's plan.
+#
+# A *source* has the `keys`, their `names` and `read`; once scanned, it has only the partitions with
+# rows, and each one's `size` and `checksum`.
+
+new_source <- function(partitions, read) {
+  if (!is.vector(partitions) && !is.factor(partitions) && !inherits(partitions, "Date") ||
+        length(partitions) == 0) {
+    abort_argument("partitions", "a vector or list of keys, such as file names", partitions)
+  }
+  if (!is.function(read)) {
+    abort_argument("read", "a function that takes a key and returns a data frame", read)
+  }
+  names <- if (is.atomic(partitions)) as_labels(partitions) else as.character(seq_along(partitions))
+  is_named <- nzchar(names(partitions) %||% character(length(partitions)))
+  names[is_named] <- names(partitions)[is_named]
+  list(keys = unname(as.list(partitions)), names = make.unique(names), read = read)
+}
+
+# The list of `task(rows, spec, shared, own)`, where `own` is the partition's element of `each`.
+# `write` is a function of the user's, which the task finds in `rows`. `digest` is applied to each
+# answer as it arrives, so that the host need not hold them all.
+map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write = NULL,
+                           digest = identity) {
+  job_for <- function(k) {
+    list(
+      task = task, key = source$keys[[k]], read = source$read, write = write, spec = spec,
+      shared = shared, own = each[[k]], checksum = source$checksums[k]
+    )
+  }
+  advance <- if (isNamespaceLoaded("progressr")) progressr::progressor(length(source$keys)) else list
+  settle <- function(k, answer) {
+    advance()
+    if (!is.null(answer$failure)) {
+      abort(
+        "Partition ", shorten(source$names[k], 200), " ", answer$failure,
+        class = "regdiag_partition"
+      )
+    }
+    digest(answer$value)
+  }
+  if (!isNamespaceLoaded("future") || inherits(future::plan("next"), "sequential")) {
+    return(lapply(seq_along(source$keys), function(k) settle(k, run_job(job_for(k)))))
+  }
+  map_on_futures(source, job_for, settle, write)
+}
+
+map_on_futures <- function(source, job_for, settle, write) {
+  users <- list2env(list(read = source$read, write = write), parent = baseenv())
+  needs <- future::getGlobalsAndPackages(quote(list(read, write)), users)
+  globals <- as.list(needs$globals)[setdiff(names(needs$globals), c("read", "write"))]
+  k <- 1
+  lose <- function(error) {
+    # Waiting for a free worker can turn up the loss of an earlier partition's.
+    name <- attr(error, "future")$label %||% source$names[k]
+    abort(
+      "Partition ", shorten(name, 200),
+      " lost its worker, so there is no answer. Check its memory, ",
+      "set the plan again and retry. (", shorten(conditionMessage(error), 200), ")",
+      class = "regdiag_partition"
+    )
+  }
+  futures <- answers <- vector("list", length(source$keys))
+  done <- 0
+  collect <- function() {
+    k <<- done <<- done + 1
+    answers[done] <<- list(settle(done, future::value(futures[[done]])))
+    futures[done] <<- list(NULL)
+  }
+  tryCatch(FutureError = lose, {
+    for (i in seq_along(futures)) {
+      k <- i
+      futures[[i]] <- future::future(
+        bquote(.regdiag_run(.regdiag_job, .(getOption("regdiag.threads", 1)))), substitute = FALSE,
+        envir = baseenv(), seed = NULL, label = source$names[i], packages = needs$packages,
+        globals = c(globals, list(.regdiag_run = run_job, .regdiag_job = job_for(i)))
+      )
+      while (i - done > 4 * future::nbrOfWorkers()) collect()
+    }
+    while (done < length(futures)) collect()
+  })
+  answers
+}
+
+# On the worker, which may use so many `threads`. A `failure` finishes "Partition <name> ...".
+run_job <- function(job, threads = NULL) {
+  # R's own products keep a threaded BLAS from taking the other workers' cores.
+  saved <- options(c(list(matprod = "internal"), regdiag.threads = unname(threads)))
+  on.exit(options(saved))
+  stage <- "could not be read: "
+  tryCatch(error = function(error) {
+    prefix <- if (!inherits(error, "regdiag_partition")) stage
+    list(failure = paste0(prefix, conditionMessage(error)))
+  }, {
+    data <- job$read(job$key)
+    stage <- "failed: "
+    rows <- partition_rows(data, job$spec, job$checksum)
+    rm(data)
+    if (!is.null(rows) && !is.null(job$write)) {
+      rows$write <- function(table) job$write(table, job$key)
+    }
+    list(value = if (!is.null(rows)) job$task(rows, job$spec, job$shared, job$own))
+  })
+}
+
+# A fault of the partition at hand.
+abort_partition <- function(...) {
+  abort(..., class = "regdiag_partition")
+}

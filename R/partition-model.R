@@ -1,0 +1,227 @@
+# A partitioned fit as a *model*, like those that `read_fit()` makes.
+#
+# On the host its rows are all *stand-ins*: the triangular factor of the data. On a worker, the
+# factor of the other partitions goes under the partition's own rows. Either way the model has the
+# whole fit's decomposition, so the kernels for a fit in memory work on it. Besides the usual:
+#   total, stand_ins   the number of cases in all, and of rows that are no cases
+#   partitioned        the fit itself; only on the host
+
+# nolint start: object_name_linter, object_length_linter. Their generic is in another file.
+#' @export
+read_fit.regdiag_partitioned_fit <- function(fit) {
+  abort(
+    "This function needs an in-memory fit from lm() or glm(), but this one is partitioned. ",
+    "Fit a sample in memory, or see ?partitioned_fit for the functions that take it."
+  )
+}
+
+#' @export
+read_fit.regdiag_model <- function(fit) {
+  unclass(fit)
+}
+# nolint end
+
+# For the functions that also take a partitioned fit.
+read_any_fit <- function(fit) {
+  if (inherits(fit, "regdiag_partitioned_fit")) read_partitioned(fit) else read_fit(fit)
+}
+
+is_partitioned <- function(model) {
+  !is.null(model$partitioned)
+}
+
+case_count <- function(model) {
+  model$total %||% model$n
+}
+
+# `values` without those of the stand-ins.
+own_values <- function(model, values) {
+  if (is.null(model$stand_ins)) values else utils::head(values, model$n - model$stand_ins)
+}
+
+# For an `option` that needs all the cases at once, if it `is_used`.
+check_in_memory <- function(model, option, is_used, instead = "Leave it out.") {
+  if (is_used && is_partitioned(model)) {
+    abort(option, " needs an in-memory fit, but this one is partitioned. ", instead)
+  }
+}
+
+read_partitioned <- function(fit) {
+  if (!is.list(fit) || !identical(fit$format, partitioned_format) || !is.list(fit$parts)) {
+    abort_damaged("it is not what partitioned_fit() returned, or is from a later version")
+  }
+  whole <- merge_parts(fit$parts)
+  model <- shared_fields(fit, whole)
+  decomposition <- qr(whole$factor[, fit$pivot, drop = FALSE], tol = 0)
+  last <- ncol(whole$factor)
+  model <- c(model, decomposition[c("qr", "qraux")], list(
+    n = model$total, stand_ins = nrow(whole$factor), root_weights = whole$factor[, last - 1],
+    working = whole$factor[, last], pearson = whole$factor[, last], partitioned = fit,
+    likelihood = if (!model$is_linear) list(), outlines = fit$outline$values, call = fit$call
+  ))
+  # Enough of the linear predictor to centre and scale it by.
+  spread <- sqrt(explained_squares(model) / sum(model$root_weights^2)) + model$has_offset
+  model$predictor <- sum(fit$outline$means * or_zero(fit$coefficients)) + -1:1 * spread
+  rounding <- rounding_error(model, NULL)
+  is_exact <- model$df_residual == 0 || sqrt(whole$pearson) <= rounding$typical
+  fixed <- if (!model$is_linear) fixed_dispersion(fit$spec)
+  c(model, list(
+    noise = rounding$typical, is_perfect = is_exact && is.null(fixed),
+    has_fixed_dispersion = !is.null(fixed),
+    dispersion = fixed %||% if (is_exact) NA_real_ else sum(model$working^2) / model$df_residual,
+    distribution = function() list(
+      kind = family_kind(fit$spec$family), family = fit$spec$family$family
+    )
+  ))
+}
+
+shared_fields <- function(fit, whole) {
+  spec <- fit$spec
+  family <- spec$family
+  own <- seq_len(fit$rank)
+  kind <- if (spec$is_linear) "lm" else paste0("glm (", family$family, ", ", family$link, ")")
+  total <- sum(fit$source$sizes)
+  c(spec[c("terms", "xlevels", "contrasts", "assign", "is_linear")], list(
+    total = total, rank = fit$rank, pivot = fit$pivot, df_residual = total - fit$rank,
+    coefficients = fit$coefficients[fit$pivot[own]],
+    aliased = names(fit$coefficients)[fit$pivot[-own]],
+    has_intercept = attr(spec$terms, "intercept") == 1,
+    has_offset = !is.null(attr(spec$terms, "offset")),
+    title = paste0("partitioned ", kind, ": ", formula_text(spec$terms)), deviance = whole$deviance,
+    scales_rstudent = !family$family %in% c("binomial", "poisson"),
+    can_separate = can_separate(family),
+    is_binary = fit$outline$is_binary, is_separated = fit$outline$is_binary && whole$deviance < 1e-3
+  ))
+}
+
+# A part has a `factor` of the weighted columns, the constant and the working residuals; and sums of
+# its squared `pearson` residuals and its `deviance`.
+merge_parts <- function(parts) {
+  total <- function(name) sum(vapply(parts, `[[`, 0, name))
+  list(
+    factor = merge_factors(lapply(parts, `[[`, "factor")), pearson = total("pearson"),
+    deviance = total("deviance")
+  )
+}
+
+# For each part, the merger of all the others.
+other_parts <- function(parts) {
+  none <- list(factor = 0 * parts[[1]]$factor, pearson = 0, deviance = 0)
+  running <- function(parts) {
+    Reduce(function(sum, part) merge_parts(list(sum, part)), parts, none, accumulate = TRUE)
+  }
+  before <- running(parts[-length(parts)])
+  after <- rev(running(rev(parts[-1])))
+  if (length(parts) == 1) list(none) else Map(function(...) merge_parts(list(...)), before, after)
+}
+
+# What a worker needs of the host's `model`.
+travelling_state <- function(model) {
+  fields <- c(
+    "is_linear", "total", "rank", "pivot", "df_residual", "coefficients", "aliased",
+    "has_intercept",
+    "has_offset", "title", "deviance", "scales_rstudent", "can_separate", "is_binary",
+    "is_separated",
+    "noise", "is_perfect", "has_fixed_dispersion", "dispersion"
+  )
+  c(model$partitioned[c("coefficients", "before")[c(TRUE, !is.null(model$partitioned$before))]],
+    list(fields = model[fields]))
+}
+
+# The list of `task(rows, spec, shared, own)`. `shared` gains the fit's `state`; `own` has the
+# `rest` of the data and the number of cases that come `before`, or else is from `each`.
+map_model <- function(model, task, shared = list(), each = NULL, ...) {
+  fit <- model$partitioned
+  each <- each %||% Map(
+    list, rest = other_parts(fit$parts), before = cumsum(fit$source$sizes) - fit$source$sizes
+  )
+  map_partitions(
+    fit$source, task, fit$spec, c(shared, list(state = travelling_state(model))), each, ...
+  )
+}
+
+# The columns `x` of a partition's `rows`, and their errors.
+fitted_rows <- function(rows, spec, state) {
+  x <- unnamed_matrix(spec, rows)
+  c(partition_errors(rows, x, spec, state), list(x = x))
+}
+
+# The model of a partition's `rows`, over stand-ins for the `rest`; or of those rows alone.
+stacked_model <- function(rows, spec, state, rest) {
+  model <- c(state$fields, spec[c("terms", "xlevels", "contrasts", "assign")])
+  own <- fitted_rows(rows, spec, state)
+  columns <- model$pivot[seq_len(model$rank)]
+  count <- NROW(rest$factor)
+  below <- rest$factor %||% matrix(0, 0, ncol(own$x) + 2)
+  x <- if (identical(columns, seq_len(ncol(own$x)))) own$x else own$x[, columns, drop = FALSE]
+  decomposition <- run_kernel(rust_decompose, x, own$root_weights, below[, columns], model$rank)
+  dim(decomposition$packed[[1]]) <- c(rows$n + count, model$rank)
+  stood <- stand_in_errors(below, rest)
+  live <- !model$is_perfect
+  ones <- rep(1, count)
+  model <- c(model, list(
+    n = rows$n + count, stand_ins = count, qr = decomposition$packed[[1]],
+    qraux = decomposition$qraux,
+    frame = rows$frame, cases = c(attr(rows$frame, "row.names"), integer(count)),
+    root_weights = c(own$root_weights, ones), fitted = c(own$mu, ones),
+    predictor = c(own$eta, ones),
+    working = c(own$residuals * own$root_weights, stood$working) * live,
+    pearson = c(own$pearson, stood$pearson) * live
+  ))
+  c(model, stacked_errors(model, rows, own[c("eta", "mu", "residuals")], spec$family, stood))
+}
+
+# The last row of a factor has only residuals in it, so it can make up the other two sums.
+stand_in_errors <- function(factor, rest) {
+  working <- factor[, ncol(factor)]
+  summing_to <- function(total) {
+    others <- utils::head(working, -1)
+    c(others, sqrt(max(total - sum(others^2), 0)))[seq_along(working)]
+  }
+  list(working = working, pearson = summing_to(rest$pearson), deviance = summing_to(rest$deviance))
+}
+
+# The reader's functions. They hold no reference to the partition's columns.
+stacked_errors <- function(model, rows, own, family, stood) {
+  model <- restricted_to(model[c("frame", "n")], seq_len(rows$n))[c("frame", "used", "n")]
+  data <- list(y = rows$y, mu = own$mu, prior = rows$prior)
+  response <- function() data$y
+  if (identical(c(family$family, family$link), c("gaussian", "identity"))) {
+    return(list(
+      residuals = function() c(own$residuals, stood$working), response = response,
+      distribution = function() gaussian_distribution, likelihood = NULL
+    ))
+  }
+  fit <- list(family = family, linear.predictors = own$eta)
+  list(
+    residuals = function() c(deviance_residuals(family, data), stood$deviance), response = response,
+    distribution = function() distribution_of(fit, model, data),
+    likelihood = with_stand_ins(likelihood_of(family, data, own$eta), stood),
+    errors_on = function(rows, shift) glm_errors_on(fit, model, data, rows, shift)
+  )
+}
+
+# A `likelihood` with stand-ins below its rows, whose part in it is quadratic.
+with_stand_ins <- function(likelihood, stood, kept = rep(1, length(stood$working))) {
+  count <- length(likelihood$prior)
+  evaluate <- function(shift) {
+    own <- likelihood$evaluate(utils::head(shift, count))
+    residuals <- kept * (stood$working - if (length(shift) > 0) shift[-seq_len(count)] else 0)
+    rest <- sum(residuals^2 + kept * (stood$deviance^2 - stood$working^2))
+    if (!is.null(own)) {
+      list(
+        deviance = own$deviance + rest, root_weights = c(own$root_weights, kept),
+        residuals = c(own$residuals, residuals)
+      )
+    }
+  }
+  list(
+    prior = likelihood$prior, evaluate = evaluate, predict = likelihood$predict,
+    without = function(rows) {
+      is_own <- rows <= count
+      with_stand_ins(
+        likelihood$without(rows[is_own]), stood, replace(kept, rows[!is_own] - count, 0)
+      )
+    }
+  )
+}

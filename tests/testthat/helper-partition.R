@@ -1,0 +1,57 @@
+# A fit to `data` in the given `parts`, a vector with each row's partition.
+fit_in_parts <- function(formula, data, parts, ...) {
+  pieces <- split(data, parts)
+  read <- local(function(key) pieces[[key]], list2env(list(pieces = pieces), parent = baseenv()))
+  do.call(partitioned_fit, list(formula, names(pieces), read, ...))
+}
+
+# The `top` cases of a partitioned result must be the most extreme in memory, with the same values.
+expect_same_cases <- function(result, whole, sizes) {
+  rows <- match(paste(result$case, result[["term"]]), paste(whole$case, whole[["term"]]))
+  columns <- setdiff(names(result), "partition")
+  expect_same_table(
+    as.data.frame(result)[columns], as.data.frame(whole)[rows, columns], floor = 1e-6
+  )
+  cases <- unique(result$case)
+  expect_close(abs(sizes[match(cases, whole$case)]), sort(abs(sizes), TRUE)[seq_along(cases)])
+}
+
+# Every function that takes a partitioned `fit` must agree with the `whole` one in memory.
+expect_pooled_answers <- function(fit, whole, powers = "x") {
+  testthat::expect_identical(names(stats::coef(fit)), names(stats::coef(whole)))
+  expect_close(stats::coef(fit), stats::coef(whole))
+  expect_close(stats::vcov(fit), stats::vcov(whole))
+  testthat::expect_equal(stats::nobs(fit), stats::nobs(whole))
+  expect_close(
+    stats::coef(summary(fit))[, 1:3], stats::coef(suppressWarnings(summary(whole)))[, 1:3]
+  )
+
+  both <- function(export, ...) lapply(list(fit, whole), function(fit) quietly(export(fit, ...)))
+  found <- both(hat_values)
+  expect_same_cases(found[[1]], found[[2]], found[[2]]$hat)
+  found <- both(case_influence)
+  expect_same_cases(found[[1]], found[[2]], found[[2]]$cooksd)
+  found <- both(coef_influence)
+  expect_same_cases(found[[1]], found[[2]], do.call(pmax, lapply(unclass(found[[2]])[-1], abs)))
+  found <- both(component_residual)
+  expect_same_cases(
+    found[[1]], found[[2]],
+    with(found[[2]], partial.residual - component)[found[[2]]$term == found[[2]]$term[1]]
+  )
+  found <- both(outlier_test)
+  expect_same_table(as.data.frame(found[[1]])[-2], as.data.frame(found[[2]]))
+  expect_same_table(summary(found[[1]]), summary(found[[2]]))
+
+  is_binary <- all(whole$y %in% 0:1) && inherits(whole, "glm")
+  tables <- c(
+    lapply(c(robust_se, collinearity, condition_indices, curvature_test), both),
+    list(both(robust_se, "HC4"), both(box_tidwell, powers)),
+    if (!is_binary) list(both(variance_test, c("koenker", "white")), both(variance_test, by = ~.))
+  )
+  for (found in tables) {
+    expect_same_table(found[[1]], found[[2]], floor = 1e-6)
+  }
+  found <- both(diagnose)
+  testthat::expect_identical(as.list(found[[1]])[1:3], as.list(found[[2]])[1:3])
+  expect_same_table(found[[1]], found[[2]], 1e-6, floor = 1e-6)
+}
