@@ -78,7 +78,7 @@ partitioned_advice <- c(
   joint_influence = "case_influence", forward_search = "case_influence",
   robust_fit = "outlier_test",
   residual_qq = "outlier_test", residual_trend = "curvature_test", box_cox = "curvature_test",
-  ridge_trace = "condition_indices", separation = "robust_se", gls_fit = "robust_se"
+  ridge_trace = "condition_indices", gls_fit = "robust_se"
 )
 
 # A call to one of our functions on the fit.

@@ -92,6 +92,11 @@ diagnose_separation <- function(survey) {
   list(panel = panel, findings = list(finding(
     text, term = terms[1], size = count / case_count(model), matters = TRUE, gain = Inf,
     remedy = "Merge the levels or drop the term that predicts perfectly, or use a penalized fit.",
-    code = advise(survey$adviser, "separation"), cases = used_labels(model, found$rows)
+    code = if (survey$adviser$is_partitioned) {
+      call("summary", survey$adviser$fit)
+    } else {
+      advise(survey$adviser, "separation")
+    },
+    cases = used_labels(model, found$rows)
   )))
 }

@@ -89,12 +89,11 @@ moving_cases <- function(survey) {
   }
   size <- if (is.na(change)) Inf else abs(change) / errors[first[1]]
   matters <- abs(singles[first]) >= 5 * survey$limits$shift
+  # Such a case comes ahead of any curve that does no more than fit it.
+  gain <- max(columns$rstudent[pool[set[1]]]^2 / case_count(model), -1, na.rm = TRUE)
   movement_finding(
-    survey, pool[set], first[1], change, size, is_notable = is_notable, matters = matters,
-    # It comes ahead of any curve that does no more than fit it.
-    gain = if (matters) max(
-      columns$rstudent[pool[set[1]]]^2 / case_count(model), -1, na.rm = TRUE
-    ) else -1
+    survey, pool[set], first[1], change, size,
+    is_notable = is_notable, matters = matters, gain = if (matters) gain else -1
   )
 }
 

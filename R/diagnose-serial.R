@@ -32,7 +32,8 @@ diagnose_autocorrelation <- function(survey) {
     gain = -log1p(-first^2) / 2,
     remedy = advice$remedy,
     code = if (!is.null(advice$code)) as.call(c(as.list(advice$code), survey$adviser$time)),
-    is_from_outliers = !is_partitioned(model) && p_value < doubt * survey$level && vanishes_without_outliers(survey, test)
+    is_from_outliers = !is_partitioned(model) && p_value < doubt * survey$level &&
+      vanishes_without_outliers(survey, test)
   )))
 }
 

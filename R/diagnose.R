@@ -14,20 +14,17 @@
 #' * **outliers**: cases that the fit to the other cases predicts too badly. The search starts
 #'   from a resistant fit, so it finds cases that mask each other. The test is that of
 #'   [joint_influence()], or for a group that stands apart in a predictor, that of its mean.
-#'   `size` is the share of the deviance that goes with them. For k cases
-#'   the limit is `fit_lost` times the root of k, and at most 0.3; moving a slope by `shift`
-#'   also counts.
+#'   `size` is the share of the deviance that goes with them. For k cases the limit is `fit_lost`
+#'   times the root of k, and at most 0.3; moving a slope by `shift` also counts.
 #' * **influence**: `size` is the most that deleting the outliers, or else up to three cases,
 #'   moves a slope, in standard errors. A few cases often move a slope in a small sample, so
-#'   without outliers this is only a note, given if one case reaches the limit. It is a problem
-#'   if one case reaches five times the limit.
-#'   A case that alone decides the slope of a numeric
-#'   predictor is a problem.
+#'   without outliers one case must reach `shift` for a note, and five times that for a problem.
+#'   A case that alone decides the slope of a numeric predictor is also a problem.
 #' * **nonlinearity**: a curve in a predictor, an interaction of two, a wrong power of the
-#'   response, logs on both sides, or a wrong link.
-#'   `size` is the fit that is lost: the deviance that the change
-#'   removes, over the lesser of the residual deviance and what the changed model explains.
-#'   A new scale changes what every coefficient means, so its limit is 2.5 times `fit_lost`.
+#'   response, logs on both sides, or a wrong link. `size` is the fit that is lost: the deviance
+#'   that the change removes, over the lesser of the residual deviance and what the changed model
+#'   explains. A new scale changes what every coefficient means, so its limit is 2.5 times
+#'   `fit_lost`.
 #' * **variance**: Levene's test across bins of each predictor, the fitted values and the
 #'   hat-values. `size` is the greatest ratio, either way round, of a standard error to its
 #'   robust (HC3) value.
@@ -52,8 +49,7 @@
 #' Interactions are sought among the strongest 20 or so predictors. No random numbers are used.
 #'
 #' For a [partitioned_fit()] that sample and the most extreme cases are brought from the workers,
-#' and
-#' the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits
+#' and the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits
 #' approximate the other cases' likelihood, and separation is known by a fit that still moves.
 #'
 #' @inheritParams hat_values

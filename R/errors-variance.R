@@ -129,14 +129,14 @@ variance_regressors <- function(model, by, data) {
   fitted <- list(x = on_used_rows(model, model$fitted), label = "Fitted value")
   if (is.null(by)) {
     return(list(
-      name = "the fitted values", axis = fitted, columns = function(...) list(fitted$x),
+      name = regressors_name(by), axis = fitted, columns = function(...) list(fitted$x),
       variables = function() list(tidy_fitted(model))
     ))
   }
-  if (inherits(by, "formula") && length(by) == 2 && identical(by[[2]], quote(.))) {
+  if (is_all_columns(by)) {
     slopes <- setdiff(seq_len(model$rank), 1[model$has_intercept])
     return(list(
-      name = "the model's columns", axis = fitted,
+      name = regressors_name(by), axis = fitted,
       variables = function() lapply(predictor_variables(model), model_variable, model = model),
       # The orthogonal basis spans the same products, but not the same squares.
       columns = function(expansion) {
@@ -148,10 +148,24 @@ variance_regressors <- function(model, by, data) {
   variables <- Map(as_regressor, variables, names(variables))
   is_single <- length(variables) == 1 && !is.matrix(variables[[1]])
   list(
-    name = if (inherits(by, "formula")) deparse1(by[[2]]) else "`by`",
+    name = regressors_name(by),
     variables = function() variables, columns = function(...) formula_columns(by, variables),
     axis = if (is_single) list(x = variables[[1]], label = names(variables)) else fitted
   )
+}
+
+is_all_columns <- function(by) {
+  inherits(by, "formula") && length(by) == 2 && identical(by[[2]], quote(.))
+}
+
+regressors_name <- function(by) {
+  if (is.null(by)) {
+    return("the fitted values")
+  }
+  if (is_all_columns(by)) {
+    return("the model's columns")
+  }
+  if (inherits(by, "formula")) deparse1(by[[2]]) else "`by`"
 }
 
 formula_columns <- function(by, variables) {

@@ -28,16 +28,12 @@ pooled_spec <- function(spec, scans) {
 pooled_levels <- function(scans, variable, call) {
   present <- unique(unlist(lapply(scans, function(scan) scan$levels[[variable]])))
   declared <- lapply(scans, function(scan) scan$declared[[variable]])
-  is_made <- called_name(call) %in% c(
-    "factor", "as.factor", "ordered"
-  ) && length(unique(declared)) > 1
-  numbers <- suppressWarnings(as.double(present))
-  levels <- if (is_made && !anyNA(numbers)) {
-    present[order(numbers)]
-  } else if (is_made || is.null(declared[[1]])) {
+  levels <- if (declared[[1]]$is_numeric) {
+    present[order(as.double(present))]
+  } else if (is.null(declared[[1]]$levels)) {
     sort(present)
   } else {
-    intersect(c(unlist(declared), present), present)
+    intersect(c(unlist(lapply(declared, `[[`, "levels")), present), present)
   }
   if (length(levels) < 2) {
     abort(deparse1(call), " has only the level ", levels, " in all the partitions. Leave it out.")
@@ -47,7 +43,7 @@ pooled_levels <- function(scans, variable, call) {
 
 pooled_contrasts <- function(variable, levels, scan) {
   own <- scan$contrasts[[variable]]
-  if (is.matrix(own) && !identical(scan$declared[[variable]], levels)) {
+  if (is.matrix(own) && !identical(scan$declared[[variable]]$levels, levels)) {
     abort(
       "The contrasts of ", names(scan$classes)[variable], " are for other levels than the pooled ",
       "data have. Give it the same levels in every partition."
@@ -67,7 +63,8 @@ term_codings <- function(spec) {
     frame <- skeleton_frame(spec, nrow(choices))
     for (i in seq_along(variables)) {
       values <- frame[[variables[i]]]
-      values[] <- if (is.factor(values)) levels(values)[choices[[i]]] else diag(widths[i])[choices[[i]], ]
+      chosen <- choices[[i]]
+      values[] <- if (is.factor(values)) levels(values)[chosen] else diag(widths[i])[chosen, ]
       frame[[variables[i]]] <- values
     }
     values <- model_matrix(spec, frame)
@@ -80,9 +77,10 @@ term_codings <- function(spec) {
 recoding <- function(spec, codings, levels) {
   blocks <- lapply(codings, function(coding) {
     own <- Map(coding$variables, coding$widths, f = function(variable, width) {
-      if (is_categorical(spec, variable)) match(
-        levels[[variable]], variable_levels(spec, variable)
-      ) else seq_len(width)
+      if (!is_categorical(spec, variable)) {
+        return(seq_len(width))
+      }
+      match(levels[[variable]], variable_levels(spec, variable))
     })
     strides <- cumprod(c(1, utils::head(coding$widths, -1)))
     coding$values[1 + drop((as.matrix(expand.grid(own)) - 1) %*% strides), , drop = FALSE]

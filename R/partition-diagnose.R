@@ -56,9 +56,9 @@ extreme_counts <- function(sample_size) {
 }
 
 extreme_places <- function(surveys, measure, count) {
-  joined <- function(name) unlist(
-    lapply(surveys, function(survey) survey$extremes[[measure]][[name]])
-  )
+  joined <- function(name) {
+    unlist(lapply(surveys, function(survey) survey$extremes[[measure]][[name]]))
+  }
   joined("places")[largest(joined("sizes"), count)]
 }
 

@@ -1,7 +1,7 @@
 # Running a task on every partition, under the user's plan.
 #
 # A *source* has the `keys`, their `names` and `read`; once scanned, it has only the partitions with
-# rows, and each one's `size` and `checksum`.
+# rows, and each one's `size` and `checksum`; the others are `empty`.
 
 new_source <- function(partitions, read) {
   if (!is.vector(partitions) && !is.factor(partitions) && !inherits(partitions, "Date") ||
@@ -28,7 +28,10 @@ map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write
       shared = shared, own = each[[k]], checksum = source$checksums[k]
     )
   }
-  advance <- if (isNamespaceLoaded("progressr")) progressr::progressor(length(source$keys)) else list
+  advance <- function() NULL
+  if (isNamespaceLoaded("progressr")) {
+    advance <- progressr::progressor(length(source$keys))
+  }
   settle <- function(k, answer) {
     advance()
     if (!is.null(answer$failure)) {
@@ -46,9 +49,9 @@ map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write
 }
 
 map_on_futures <- function(source, job_for, settle, write) {
-  users <- list2env(list(read = source$read, write = write), parent = baseenv())
-  needs <- future::getGlobalsAndPackages(quote(list(read, write)), users)
-  globals <- as.list(needs$globals)[setdiff(names(needs$globals), c("read", "write"))]
+  users <- list2env(list(.regdiag_read = source$read, .regdiag_write = write), parent = baseenv())
+  needs <- future::getGlobalsAndPackages(quote(list(.regdiag_read, .regdiag_write)), users)
+  globals <- as.list(needs$globals)[setdiff(names(needs$globals), names(users))]
   k <- 1
   lose <- function(error) {
     # Waiting for a free worker can turn up the loss of an earlier partition's.

@@ -2,7 +2,7 @@
 
 #' @rdname partitioned_fit
 #' @param object,x A partitioned fit.
-#' @param ... Ignored.
+#' @param ... Not used.
 #' @importFrom stats vcov
 #' @export
 vcov.regdiag_partitioned_fit <- function(object, ...) {
@@ -38,6 +38,18 @@ df.residual.regdiag_partitioned_fit <- function(object, ...) {
   read_partitioned(object)$df_residual
 }
 
+#' @importFrom stats residuals
+#' @export
+residuals.regdiag_partitioned_fit <- function(object, ...) {
+  abort(
+    "A partitioned fit holds no rows. Use case_influence() with `write` for each case's values."
+  )
+}
+
+#' @importFrom stats fitted
+#' @export
+fitted.regdiag_partitioned_fit <- residuals.regdiag_partitioned_fit
+
 #' @rdname partitioned_fit
 #' @param newdata A data frame of the cases to predict.
 #' @param type `"link"` or `"response"`.
@@ -47,17 +59,26 @@ df.residual.regdiag_partitioned_fit <- function(object, ...) {
 predict.regdiag_partitioned_fit <- function(object, newdata, type = "link",
                                             se.fit = FALSE, ...) { # nolint: object_name_linter.
   type <- check_choice(type, c("link", "response"), "type")
+  if (...length() > 0) {
+    abort(
+      "This predict() takes only `newdata`, `type` and `se.fit`. Build intervals from `se.fit`."
+    )
+  }
   if (missing(newdata) || !is.data.frame(newdata)) {
     abort("A partitioned fit holds no rows to predict. Give a data frame as `newdata`.")
   }
   spec <- object$spec
   spec$terms <- stats::delete.response(spec$terms)
-  frame <- tryCatch(
-    stats::model.frame(spec$terms, newdata, na.action = stats::na.pass, xlev = spec$xlevels),
-    error = function(error) abort(
-      "`newdata` does not suit the model: ", conditionMessage(error), "."
+  unsuited <- function(error) {
+    abort("`newdata` does not suit the model: ", conditionMessage(error), ".")
+  }
+  frame <- tryCatch(error = unsuited, {
+    frame <- stats::model.frame(
+      spec$terms, newdata, na.action = stats::na.pass, xlev = spec$xlevels
     )
-  )
+    stats::.checkMFClasses(variable_classes(object$spec), frame)
+    frame
+  })
   x <- model_matrix(spec, frame)
   eta <- drop(x %*% or_zero(object$coefficients)) + (stats::model.offset(frame) %||% 0)
   fit <- if (type == "link") eta else spec$family$linkinv(eta)

@@ -69,9 +69,9 @@ read_partitioned <- function(fit) {
     noise = rounding$typical, is_perfect = is_exact && is.null(fixed),
     has_fixed_dispersion = !is.null(fixed),
     dispersion = fixed %||% if (is_exact) NA_real_ else sum(model$working^2) / model$df_residual,
-    distribution = function() list(
-      kind = family_kind(fit$spec$family), family = fit$spec$family$family
-    )
+    distribution = function() {
+      list(kind = family_kind(fit$spec$family), family = fit$spec$family$family)
+    }
   ))
 }
 
@@ -132,6 +132,12 @@ travelling_state <- function(model) {
 # `rest` of the data and the number of cases that come `before`, or else is from `each`.
 map_model <- function(model, task, shared = list(), each = NULL, ...) {
   fit <- model$partitioned
+  empty <- fit$source$empty
+  if (length(empty$keys) > 0) {
+    # Reading them is enough to find any that has gained rows.
+    checksums <- rep(NA_real_, length(empty$keys))
+    map_partitions(c(empty, list(read = fit$source$read, checksums = checksums)), task, fit$spec)
+  }
   each <- each %||% Map(
     list, rest = other_parts(fit$parts), before = cumsum(fit$source$sizes) - fit$source$sizes
   )
@@ -140,88 +146,7 @@ map_model <- function(model, task, shared = list(), each = NULL, ...) {
   )
 }
 
-# The columns `x` of a partition's `rows`, and their errors.
-fitted_rows <- function(rows, spec, state) {
-  x <- unnamed_matrix(spec, rows)
-  c(partition_errors(rows, x, spec, state), list(x = x))
-}
-
-# The model of a partition's `rows`, over stand-ins for the `rest`; or of those rows alone.
-stacked_model <- function(rows, spec, state, rest) {
-  model <- c(state$fields, spec[c("terms", "xlevels", "contrasts", "assign")])
-  own <- fitted_rows(rows, spec, state)
-  columns <- model$pivot[seq_len(model$rank)]
-  count <- NROW(rest$factor)
-  below <- rest$factor %||% matrix(0, 0, ncol(own$x) + 2)
-  x <- if (identical(columns, seq_len(ncol(own$x)))) own$x else own$x[, columns, drop = FALSE]
-  decomposition <- run_kernel(rust_decompose, x, own$root_weights, below[, columns], model$rank)
-  dim(decomposition$packed[[1]]) <- c(rows$n + count, model$rank)
-  stood <- stand_in_errors(below, rest)
-  live <- !model$is_perfect
-  ones <- rep(1, count)
-  model <- c(model, list(
-    n = rows$n + count, stand_ins = count, qr = decomposition$packed[[1]],
-    qraux = decomposition$qraux,
-    frame = rows$frame, cases = c(attr(rows$frame, "row.names"), integer(count)),
-    root_weights = c(own$root_weights, ones), fitted = c(own$mu, ones),
-    predictor = c(own$eta, ones),
-    working = c(own$residuals * own$root_weights, stood$working) * live,
-    pearson = c(own$pearson, stood$pearson) * live
-  ))
-  c(model, stacked_errors(model, rows, own[c("eta", "mu", "residuals")], spec$family, stood))
-}
-
-# The last row of a factor has only residuals in it, so it can make up the other two sums.
-stand_in_errors <- function(factor, rest) {
-  working <- factor[, ncol(factor)]
-  summing_to <- function(total) {
-    others <- utils::head(working, -1)
-    c(others, sqrt(max(total - sum(others^2), 0)))[seq_along(working)]
-  }
-  list(working = working, pearson = summing_to(rest$pearson), deviance = summing_to(rest$deviance))
-}
-
-# The reader's functions. They hold no reference to the partition's columns.
-stacked_errors <- function(model, rows, own, family, stood) {
-  model <- restricted_to(model[c("frame", "n")], seq_len(rows$n))[c("frame", "used", "n")]
-  data <- list(y = rows$y, mu = own$mu, prior = rows$prior)
-  response <- function() data$y
-  if (identical(c(family$family, family$link), c("gaussian", "identity"))) {
-    return(list(
-      residuals = function() c(own$residuals, stood$working), response = response,
-      distribution = function() gaussian_distribution, likelihood = NULL
-    ))
-  }
-  fit <- list(family = family, linear.predictors = own$eta)
-  list(
-    residuals = function() c(deviance_residuals(family, data), stood$deviance), response = response,
-    distribution = function() distribution_of(fit, model, data),
-    likelihood = with_stand_ins(likelihood_of(family, data, own$eta), stood),
-    errors_on = function(rows, shift) glm_errors_on(fit, model, data, rows, shift)
-  )
-}
-
-# A `likelihood` with stand-ins below its rows, whose part in it is quadratic.
-with_stand_ins <- function(likelihood, stood, kept = rep(1, length(stood$working))) {
-  count <- length(likelihood$prior)
-  evaluate <- function(shift) {
-    own <- likelihood$evaluate(utils::head(shift, count))
-    residuals <- kept * (stood$working - if (length(shift) > 0) shift[-seq_len(count)] else 0)
-    rest <- sum(residuals^2 + kept * (stood$deviance^2 - stood$working^2))
-    if (!is.null(own)) {
-      list(
-        deviance = own$deviance + rest, root_weights = c(own$root_weights, kept),
-        residuals = c(own$residuals, residuals)
-      )
-    }
-  }
-  list(
-    prior = likelihood$prior, evaluate = evaluate, predict = likelihood$predict,
-    without = function(rows) {
-      is_own <- rows <= count
-      with_stand_ins(
-        likelihood$without(rows[is_own]), stood, replace(kept, rows[!is_own] - count, 0)
-      )
-    }
-  )
+# An `each` for a task that needs no stand-ins.
+no_parts <- function(model) {
+  vector("list", length(model$partitioned$parts))
 }

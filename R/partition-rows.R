@@ -24,20 +24,41 @@ new_spec <- function(formula, weights, family, caller) {
   )
 }
 
-# An environment with the functions and short constants that `names` have in `home`.
-travelling_names <- function(names, home, packed = new.env(parent = asNamespace("stats"))) {
-  for (name in setdiff(names, c(ls(packed, all.names = TRUE), ""))) {
+# An environment with the functions and short constants that `names` have in `home`. A function of
+# the user's gets one of its own; `seen` pairs those with the originals, since they may recurse.
+travelling_names <- function(names, home, seen = new.env()) {
+  packed <- new.env(parent = baseenv())
+  for (name in setdiff(names, c("", "..."))) {
     value <- tryCatch(get0(name, home), error = function(error) NULL)
-    if (is.function(value) && !identical(value, get0(name, packed))) {
-      own <- environment(value)
-      is_users <- !is.null(own) && !isNamespace(own)
-      packed[[name]] <- if (is_users) `environment<-`(utils::removeSource(value), packed) else value
-      if (is_users) travelling_names(all.names(body(value)), own, packed)
-    } else if (is.atomic(value) && length(value) %in% 1:100) {
+    if (is.function(value) && !identical(value, get0(name, baseenv()))) {
+      packed[[name]] <- travelling_function(value, seen)
+    } else if (is_short_constant(value)) {
       packed[[name]] <- value
     }
   }
   packed
+}
+
+travelling_function <- function(original, seen) {
+  if (is.null(environment(original)) || isNamespace(environment(original))) {
+    return(original)
+  }
+  known <- Find(function(pair) identical(pair[[1]], original), seen$pairs)
+  if (!is.null(known)) {
+    return(known[[2]])
+  }
+  own <- new.env(parent = baseenv())
+  copy <- `environment<-`(utils::removeSource(original), own)
+  seen$pairs <- c(seen$pairs, list(list(original, copy)))
+  names <- unlist(lapply(c(formals(original), body(original)), function(part) all.names(part)))
+  used <- travelling_names(setdiff(names, names(formals(original))), environment(original), seen)
+  list2env(as.list(used, all.names = TRUE), own)
+  copy
+}
+
+is_short_constant <- function(value) {
+  (is.atomic(value) || is.list(value)) && !is.data.frame(value) && length(value) <= 100 &&
+    length(unlist(value)) %in% 1:100 && is.atomic(unlist(value))
 }
 
 # The complete rows of positive weight: their `frame`, `n`, `y`, `prior` weights, `offset`, starting
@@ -58,7 +79,7 @@ partition_rows <- function(data, spec, checksum) {
   }
   used <- intersect(c(all.vars(attr(frame, "terms")), all.vars(spec$weights)), names(data))
   own <- if (!is.null(rows)) data_checksum(data[used])
-  if (!is.null(checksum) && !identical(own, checksum)) {
+  if (!is.null(checksum) && !identical(own %||% NA_real_, checksum)) {
     abort_partition(
       "has changed since the fit. Fit again, and have `read` give the same rows in the same order."
     )
@@ -175,4 +196,28 @@ partition_errors <- function(rows, x, spec, state) {
 
 working_roots <- function(family, eta, prior) {
   abs(family$mu.eta(eta)) * sqrt(prior / family$variance(family$linkinv(eta)))
+}
+
+travelling_formula <- function(formula) {
+  `environment<-`(formula, travelling_names(all.names(formula), environment(formula)))
+}
+
+# The model frame of a one-sided `formula` on a partition's `rows`. `name` is its argument's.
+partition_variables <- function(rows, formula, name) {
+  lacking <- setdiff(all.vars(formula), c(names(rows$data), ls(environment(formula))))
+  if (length(lacking) > 0) {
+    abort_partition(
+      "has no column ", enumerate(lacking, last = "or"), ", which `", name, "` names."
+    )
+  }
+  frame <- stats::model.frame(
+    formula, rows$data[rows$kept, , drop = FALSE], na.action = stats::na.pass
+  )
+  check_rowwise(attr(frame, "terms"), replace(rows, "frame", list(frame)))
+  if (anyNA(frame)) {
+    abort_partition(
+      "has missing values in `", name, "`. Fill them in, or drop those rows in `read`."
+    )
+  }
+  frame
 }

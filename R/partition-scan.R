@@ -12,10 +12,18 @@ scan_partitions <- function(source, spec) {
     abort("No partition has a complete row of positive weight. Check `partitions` and `read`.")
   }
   scans <- scans[has_rows]
+  source$empty <- lapply(source[c("keys", "names")], `[`, !has_rows)
   source[c("keys", "names")] <- lapply(source[c("keys", "names")], `[`, has_rows)
   field <- function(name) vapply(scans, `[[`, 0, name)
   source[c("sizes", "checksums")] <- list(field("n"), field("checksum"))
   check_agreement(scans, source$names)
+  failure <- scans[[1]]$declared[[1]]$levels[1]
+  if (!is.null(failure) && !failure %in% unlist(lapply(scans, function(scan) scan$levels[[1]]))) {
+    abort(
+      "The response's first level, ", failure, ", stands for failure but never occurs. ",
+      "Write the response as a comparison, such as `answer == \"yes\"`."
+    )
+  }
   spec <- pooled_spec(spec, scans)
   codings <- term_codings(spec)
   recodings <- lapply(scans, function(scan) recoding(spec, codings, scan$levels))
@@ -56,7 +64,8 @@ scan_task <- function(rows, spec, ...) {
   list(
     n = as.double(rows$n), checksum = rows$checksum, used = rows$used, terms = terms,
     classes = classes, levels = lapply(parts, `[[`, "present"),
-    declared = lapply(variables, levels),
+    declared = Map(declared_order, variables, as.list(attr(terms, "variables"))[-1], list(rows)),
+    types = vapply(rows$data[rows$used], column_type, ""),
     contrasts = lapply(variables, attr, "contrasts"), factor = factor, deviance = start$deviance,
     sums = vapply(given, sum, 0), squared_weights = sum(rows$prior^2),
     is_binary = as.double(has_binary_response(spec$family, rows$y)),
@@ -119,57 +128,21 @@ pooled_outline <- function(...) {
   outline_of(c(...))
 }
 
-# A term that depends on the other rows comes out differently from a few of them.
-check_rowwise <- function(terms, rows) {
-  few <- utils::head(seq_len(rows$n), min(rows$n %/% 2, 50))
-  data <- rows$data[rows$kept[few], , drop = FALSE]
-  calls <- as.list(attr(terms, "variables"))[-1]
-  for (i in which(vapply(calls, is.call, NA) & length(few) > 0)) {
-    again <- tryCatch(
-      suppressWarnings(eval(calls[[i]], data, environment(terms))), error = function(error) NULL
-    )
-    own <- take_rows(rows$frame[[i]], few)
-    is_same <- if (is.null(again)) {
-      identical(calls[[i]], attr(terms, "predvars")[[i + 1]])
-    } else {
-      isTRUE(all.equal(as.vector(again), as.vector(own), tolerance = 1e-12))
-    }
-    if (!is_same) {
-      abort_partition(
-        "would have a basis of its own, since ", deparse1(calls[[i]]),
-        " depends on the other rows. ",
-        "Write out its constants, as in poly(x, 2, raw = TRUE), scale(x, 10, 2) or ",
-        "ns(x, knots = 5, Boundary.knots = c(0, 10))."
-      )
-    }
+# How a factor's levels are ordered: as its `levels`, or else sorted as numbers or as text. A factor
+# that the formula makes has only this partition's levels, so its argument tells.
+declared_order <- function(values, call, rows) {
+  makers <- c("factor", "as.factor", "ordered", "droplevels")
+  if (called_name(call) %in% makers && length(call) == 2) {
+    values <- eval(call[[2]], rows$data, environment(attr(rows$frame, "terms")))
   }
+  list(levels = levels(values), is_numeric = is.numeric(values))
 }
 
-check_agreement <- function(scans, names) {
-  columns <- unique(unlist(lapply(scans, `[[`, "used")))
-  kind_of <- function(classes) replace(classes, classes == "character", "factor")
-  first <- scans[[1]]
-  for (k in seq_along(scans)) {
-    scan <- scans[[k]]
-    changed <- which(kind_of(scan$classes)[names(first$classes)] != kind_of(first$classes))[1]
-    problem <- if (!all(columns %in% scan$used)) {
-      paste0(
-        "has no column ", enumerate(setdiff(columns, scan$used), last = "or"), ", which others have"
-      )
-    } else if (all(scan$used %in% first$used) && !identical(
-      names(scan$classes), names(first$classes)
-    )) {
-      paste("has its columns in another order than", names[1], "has")
-    } else if (!is.na(changed)) {
-      name <- names(first$classes)[changed]
-      paste(
-        "has", name, "as", scan$classes[[name]], "where", names[1], "has", first$classes[[name]]
-      )
-    } else if (!identical(scan$declared[[1]][1], first$declared[[1]][1])) {
-      paste("has another first level of the response than", names[1], "has")
-    }
-    if (!is.null(problem)) {
-      abort_partition("Partition ", names[k], " ", problem, ". Make `read` give them all alike.")
-    }
+# Dates and the like are numbers only in their own units.
+column_type <- function(values) {
+  if (inherits(values, c("Date", "POSIXt", "difftime"))) {
+    paste(c(class(values)[1], attr(values, "units")), collapse = " in ")
+  } else {
+    sub("character", "factor", stats::.MFclass(values), fixed = TRUE)
   }
 }

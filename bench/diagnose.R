@@ -36,7 +36,8 @@ outcomes <- function(count, n, family, fault, strength = 1) {
     is_right_kind <- fault != "needs a log" | found$term %in% "y"
     list(
       problems = ifelse(is_right_kind, found$check, "other")[found$status == "problem"],
-      notes = found$check[found$status == "note"], peer = if (n < 1e6) peer_alarms(fit)
+      notes = found$check[found$status == "note"],
+      peer = if (n < 1e5 || fault == "none") peer_alarms(fit)
     )
   })
 }
@@ -65,14 +66,16 @@ planted <- do.call(rbind, lapply(names(faults), function(fault) {
   data.frame(fault, family = faults[[fault]][[2]])
 }))
 print_rows("Planted faults, at n = 500 / 5,000 / 100,000", planted, function(fault, family) {
-  found <- Map(outcomes, c(100, 40, 10), c(500, 5000, 1e5), family, fault)
-  rates <- function(test) paste(vapply(found, percent, "", test), collapse = " / ")
+  found <- Map(outcomes, c(100, 40, 20), c(500, 5000, 1e5), family, fault)
+  rates <- function(test, sizes = 1:3) {
+    paste(vapply(found[sizes], percent, "", test), collapse = " / ")
+  }
   own <- faults[[fault]][[1]]
   data.frame(
     Fault = fault, Family = family, Reported = rates(function(one) any(one$problems %in% own)),
     "First row" = rates(function(one) one$problems[1] %in% own),
-    "car: reported" = rates(function(one) any(one$peer %in% own)),
-    "car: other alarms" = rates(function(one) !all(one$peer %in% own)), check.names = FALSE
+    "car: reported" = rates(function(one) any(one$peer %in% own), 1:2),
+    "car: other alarms" = rates(function(one) !all(one$peer %in% own), 1:2), check.names = FALSE
   )
 })
 

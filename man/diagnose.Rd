@@ -74,20 +74,17 @@ tries. Influence, collinearity and separation are facts about the data, and need
 \item \strong{outliers}: cases that the fit to the other cases predicts too badly. The search starts
 from a resistant fit, so it finds cases that mask each other. The test is that of
 \code{\link[=joint_influence]{joint_influence()}}, or for a group that stands apart in a predictor, that of its mean.
-\code{size} is the share of the deviance that goes with them. For k cases
-the limit is \code{fit_lost} times the root of k, and at most 0.3; moving a slope by \code{shift}
-also counts.
+\code{size} is the share of the deviance that goes with them. For k cases the limit is \code{fit_lost}
+times the root of k, and at most 0.3; moving a slope by \code{shift} also counts.
 \item \strong{influence}: \code{size} is the most that deleting the outliers, or else up to three cases,
 moves a slope, in standard errors. A few cases often move a slope in a small sample, so
-without outliers this is only a note, given if one case reaches the limit. It is a problem
-if one case reaches five times the limit.
-A case that alone decides the slope of a numeric
-predictor is a problem.
+without outliers one case must reach \code{shift} for a note, and five times that for a problem.
+A case that alone decides the slope of a numeric predictor is also a problem.
 \item \strong{nonlinearity}: a curve in a predictor, an interaction of two, a wrong power of the
-response, logs on both sides, or a wrong link.
-\code{size} is the fit that is lost: the deviance that the change
-removes, over the lesser of the residual deviance and what the changed model explains.
-A new scale changes what every coefficient means, so its limit is 2.5 times \code{fit_lost}.
+response, logs on both sides, or a wrong link. \code{size} is the fit that is lost: the deviance
+that the change removes, over the lesser of the residual deviance and what the changed model
+explains. A new scale changes what every coefficient means, so its limit is 2.5 times
+\code{fit_lost}.
 \item \strong{variance}: Levene's test across bins of each predictor, the fitted values and the
 hat-values. \code{size} is the greatest ratio, either way round, of a standard error to its
 robust (HC3) value.
@@ -113,8 +110,7 @@ ample for any flaw that matters. Terms and outliers are then tested on all the c
 Interactions are sought among the strongest 20 or so predictors. No random numbers are used.
 
 For a \code{\link[=partitioned_fit]{partitioned_fit()}} that sample and the most extreme cases are brought from the workers,
-and
-the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits
+and the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits
 approximate the other cases' likelihood, and separation is known by a fit that still moves.
 }
 

@@ -41,7 +41,7 @@ the keys, label the partitions.}
 
 \item{object, x}{A partitioned fit.}
 
-\item{...}{Ignored.}
+\item{...}{Not used.}
 
 \item{newdata}{A data frame of the cases to predict.}
 

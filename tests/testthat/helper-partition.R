@@ -34,10 +34,8 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
   found <- both(coef_influence)
   expect_same_cases(found[[1]], found[[2]], do.call(pmax, lapply(unclass(found[[2]])[-1], abs)))
   found <- both(component_residual)
-  expect_same_cases(
-    found[[1]], found[[2]],
-    with(found[[2]], partial.residual - component)[found[[2]]$term == found[[2]]$term[1]]
-  )
+  first <- found[[2]][found[[2]]$term == found[[2]]$term[1], ]
+  expect_same_cases(found[[1]], found[[2]], first$partial.residual - first$component)
   found <- both(outlier_test)
   expect_same_table(as.data.frame(found[[1]])[-2], as.data.frame(found[[2]]))
   expect_same_table(summary(found[[1]]), summary(found[[2]]))

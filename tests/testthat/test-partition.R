@@ -58,6 +58,29 @@ test_that("untidy partitions give the answer of the pooled data", {
   expect_pooled_answers(fit, lm(y ~ x + z + g, subset(pooled, w > 0), weights = w))
 })
 
+test_that("factors that the formula makes have the pooled order of levels", {
+  d <- transform(
+    d, f = factor(g, c("c", "b", "a")), text = c("1", "2", "10")[g], number = c(1, 2, 10)[g]
+  )
+  for (term in c("ordered(f)", "factor(f)", "droplevels(f)", "factor(text)", "factor(number)")) {
+    formula <- reformulate(term, "y")
+    expect_equal(coef(fit_in_parts(formula, d, d$g)), coef(lm(formula, d)))
+  }
+})
+
+test_that("the formula's own functions and constants travel, each with its own variables", {
+  power <- function(exponent) function(x) x^exponent
+  square <- power(2)
+  root <- power(0.5)
+  settings <- list(degree = 3)
+  halved <- function(x, times = settings$degree) if (times == 0) x else halved(x / 2, times - 1)
+  formula <- y ~ square(x) + root(z) + halved(w) + I(k^settings$degree)
+  fit <- fit_in_parts(formula, d, rep(1:2, 150))
+  expect_close(coef(fit), coef(lm(formula, d)))
+  expect_refusal(predict(fit, transform(d, x = "3")), "does not suit")
+  expect_refusal(residuals(fit), "holds no rows")
+})
+
 test_that("a gross error, and a level with one case, keep their digits", {
   d <- altered(altered(transform(d, g = as.character(g)), "x", 40, 99999999), "g", 200, "alone")
   fit <- fit_in_parts(y ~ x + z + g, d, rep(1:3, each = 100))
@@ -151,7 +174,12 @@ test_that("what needs all the cases at once says so", {
 })
 
 test_that("a term that depends on the other rows is refused, with the remedy", {
-  for (term in c("poly(x, 2)", "scale(x)", "splines::ns(x, 3)", "I(x - mean(x))", "cut(x, 3)")) {
+  d <- d[order(d$x), ]
+  terms <- c(
+    "poly(x, 2)", "scale(x)", "splines::ns(x, 3)", "I(x - mean(x))", "cut(x, 3)", "I(x - min(x))",
+    "cumsum(z)", "seq_along(x)", "as.numeric(factor(g))"
+  )
+  for (term in terms) {
     expect_refusal(
       fit_in_parts(reformulate(term, "y"), d, rep(1:2, 150)), "Write out its constants"
     )
@@ -167,10 +195,16 @@ test_that("a faulty partition is named, and never passed over", {
   expect_refusal(with_second(d[c("y", "g")]), "Partition two .*x")
   expect_refusal(with_second(d[c("y", "z")], y ~ I(z + x)), "Partition two has no column x")
   expect_refusal(with_second(d[-1], y ~ .), "Partition two has no column x")
-  expect_refusal(with_second(transform(d, x = format(x))), "two has x as character")
+  expect_refusal(with_second(transform(d, x = format(x))), "two has x as text")
   expect_refusal(with_second(stop("disk full")), "Partition two could not be read: disk full")
   expect_refusal(with_second(as.matrix(d)), "Partition two is .*data frame")
   expect_refusal(with_second(altered(d, "x", 1, Inf)), "Partition two has infinite")
+  days <- list(Sys.Date() + d$k, as.POSIXct(Sys.Date() + d$k))
+  expect_refusal(
+    partitioned_fit(y ~ day, 1:2, function(key) transform(d, day = days[[key]])), "day as POSIXct"
+  )
+  unused <- transform(d, answer = factor(yes, c(9, 0, 1)))
+  expect_refusal(fit_in_parts(answer ~ x, unused, 1, binomial), "never occurs")
   expect_refusal(partitioned_fit(y ~ x, 1:2, function(key) d[0, ]), "No partition has")
 
   pieces <- split(d, rep(1:2, 150))
@@ -180,15 +214,18 @@ test_that("a faulty partition is named, and never passed over", {
     pieces[[2]] <- changed
     expect_refusal(robust_se(fit), "Partition 2 has changed")
   }
+  fit <- partitioned_fit(y ~ x + g, 1:2, function(key) pieces[[key]])
+  pieces[[2]] <- kept
+  expect_refusal(robust_se(fit), "Partition 2 has changed")
 })
 
 test_that("neither rows nor the formula's environment are kept or sent", {
   sizes <- vapply(c(1000, 20000), function(n) {
     ballast <- numeric(1e6)
     double <- function(values) 2 * values
-    read <- function(key) withr::with_seed(
-      key, data.frame(x = stats::runif(100 * key), y = stats::rexp(100 * key))
-    )
+    read <- function(key) {
+      withr::with_seed(key, data.frame(x = stats::runif(100 * key), y = stats::rexp(100 * key)))
+    }
     environment(read) <- baseenv()
     link <- "log"
     length(serialize(partitioned_fit(y ~ double(x), n / 100 + 0:1, read, Gamma(link)), NULL))
@@ -216,9 +253,13 @@ test_that("two real workers give the same answers, and a lost one is named", {
     partitioned_fit(yes ~ x + z + g, files, family = binomial), glm(yes ~ x + z + g, binomial, d)
   )
 
-  report <- function(table, key) saveRDS(
-    c(Sys.getpid(), getOption("regdiag.threads")), paste0(key, ".out")
-  )
+  ns <- splines::ns
+  formula <- y ~ ns(x, knots = 5, Boundary.knots = c(0, 10))
+  expect_close(coef(partitioned_fit(formula, files)), coef(lm(formula, d)))
+
+  report <- function(table, key) {
+    saveRDS(c(Sys.getpid(), getOption("regdiag.threads")), paste0(key, ".out"))
+  }
   environment(report) <- baseenv()
   hat_values(fit, write = report)
   reports <- vapply(paste0(files, ".out"), readRDS, numeric(2))
