@@ -40,9 +40,8 @@ structural_dimension <- function(fit, slices = NULL) {
   method <- "Sliced inverse regression"
   check_error_left(model, method)
   slopes <- select_slopes(model, NULL, coefficient_owners(model), method)
-  slices <- check_count(
-    slices %||% max(min(max(8, length(slopes) + 3), model$n %/% 3), 2), "slices", least = 2
-  )
+  usual <- max(8, model$rank - has_constant(model) + 3)
+  slices <- check_count(slices %||% max(min(usual, model$n %/% 3), 2), "slices", least = 2)
   y <- model$response()
   codes <- code_groups(equal_bins(y, min(slices, model$n)))$codes
   sizes <- tabulate(codes)

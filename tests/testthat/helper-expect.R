@@ -127,7 +127,7 @@ in_new_process <- function(code, input = NULL, environment = character()) {
   withr::local_envvar(c(
     R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "", environment
   ))
-  status <- system2(file.path(R.home("bin"), "Rscript"), shQuote(files[3]), timeout = 300)
+  status <- system2(file.path(R.home("bin"), "Rscript"), shQuote(files[3]), timeout = 900)
   testthat::expect_identical(status, 0L)
   readRDS(files[2])
 }

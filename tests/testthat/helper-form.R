@@ -95,7 +95,8 @@ expect_marginal_model <- function(result, cell) {
 # The eigenvalues are the squared canonical correlations of the predictors with the slices.
 expect_structural_dimension <- function(result, cell) {
   design <- design_of(cell$whole)
-  count <- max(min(max(8, sum(design$terms != "") + 3), nrow(design$x) %/% 3), 2)
+  predictors <- qr(cbind(1, design$x), tol = 1e-12)$rank - 1
+  count <- max(min(max(8, predictors + 3), nrow(design$x) %/% 3), 2)
   slice <- equal_bins(as.double(design$y), count)
   slices <- outer(slice, unique(slice)[-1], `==`)
   x <- design$x[, design$terms != "", drop = FALSE]

@@ -162,7 +162,9 @@ expect_forward_search <- function(result, cell) {
       leverage <- colSums(backsolve(refit$root, t(design$x * predicted$roots), transpose = TRUE)^2)
       rows <- match(outside, design$cases)
       least <- min((predicted$errors / sqrt(1 + leverage))[rows]) / sigma
-      expect_close(result$min.residual[step], least, tolerance)
+      # One residual, as `lm()` stores it, is only good to the last digit of the largest response.
+      stored <- .Machine$double.eps * max(abs(design$y)) / sigma
+      expect_close(result$min.residual[step], least, max(tolerance, stored))
       expect_close(predicted$errors[rev(rows)[1]], min(predicted$errors[rows]), tolerance)
     }
   }

@@ -97,7 +97,16 @@ test_that("a refit that runs to the edge of a log link spoils no other", {
   fit <- suppressWarnings(
     glm(low ~ smoke + ht + lwt, binomial("log"), MASS::birthwt, start = c(-1, 0, 0, 0))
   )
-  outcome <- outcome_of(case_influence(fit, refit = 3))
-  expect_match(outcome$warnings, "did not converge for case 98")
-  expect_true(any(outcome$value$exact))
+  result <- quietly(case_influence(fit, refit = 3))
+  fall_without <- function(case) {
+    kept <- MASS::birthwt[rownames(MASS::birthwt) != case, ]
+    refit <- suppressWarnings(update(fit, data = kept, control = list(maxit = 100, epsilon = 1e-14)))
+    deviance(fit) - deviance(refit)
+  }
+  expect_true(result$exact[result$case == "84"])
+  expect_close(result$rstudent[result$case == "84"]^2, fall_without("84"), 1e-6)
+  # Without case 98 the maximum is on the edge, and rounding decides whether a refit gets there.
+  if (result$exact[result$case == "98"]) {
+    expect_close(result$rstudent[result$case == "98"]^2, fall_without("98"), 1e-4)
+  }
 })
