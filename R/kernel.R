@@ -10,7 +10,13 @@ run_kernel <- function(kernel, ...) {
     stopped = signal_again(answer$detail),
     memory = abort(
       "There is not enough memory: another ", format_number(answer$detail / 2^20),
-      " MB could not be had. Free some, or ask for fewer `terms`."
+      " MB could not be had. Free some, ask for fewer `terms`, or use partitioned_fit().",
+      class = "regdiag_memory"
+    ),
+    fault = abort(
+      "regdiag has met a fault of its own (", answer$detail, "). Unless the fit was altered ",
+      "after it was made, please report this, with the fit.",
+      class = "regdiag_fault"
     ),
     inestimable = abort(
       "Added column ", answer$detail, " is a combination of the model's own.",

@@ -31,7 +31,8 @@ test_that("a small fit starts no thread, and a large one as many as it may", {
     c(before, workers())
   })
   limits <- c(OMP_THREAD_LIMIT = "2", `_R_CHECK_LIMIT_CORES_` = NA)
-  expect_identical(in_new_process(run, large_fit(), limits), c(0L, 2L))
+  # R's own thread is the second.
+  expect_identical(in_new_process(run, large_fit(), limits), c(0L, 1L))
 })
 
 test_that("the number of threads follows the option and the limits", {

@@ -7,6 +7,7 @@
 use std::cell::RefCell;
 use std::ffi::{c_uint, c_void};
 use std::mem::MaybeUninit;
+use std::panic::{catch_unwind, AssertUnwindSafe};
 
 use extendr_api::prelude::*;
 use extendr_api::SEXP;
@@ -15,6 +16,7 @@ use regdiag_core::runtime::advise_huge_pages;
 use regdiag_core::{Error as Failure, Runtime};
 
 use crate::convert::Outcome;
+use crate::memory;
 
 const REALSXP: c_uint = 14;
 const VECSXP: c_uint = 19;
@@ -172,16 +174,39 @@ pub fn respond<T: Into<Robj>>(
     threads: i32,
     kernel: impl FnOnce(&Host, &Runtime) -> Outcome<T>,
 ) -> List {
+    let mut kernel = Some(kernel);
+    respond_to(threads, &mut |host, runtime| {
+        let kernel = kernel.take().ok_or(Failure::Mismatch)?;
+        kernel(host, runtime).map(Into::into)
+    })
+}
+
+/// Not generic, so that it is compiled once.
+fn respond_to(threads: i32, kernel: &mut dyn FnMut(&Host, &Runtime) -> Outcome<Robj>) -> List {
+    memory::prepare();
     let host = Host::default();
-    let should_stop = || host.is_interrupted();
+    let should_stop = || memory::refused().is_some() || host.is_interrupted();
     let runtime = Runtime::new(threads.max(1) as usize, &should_stop);
-    let (failure, detail) = match kernel(&host, &runtime) {
-        Ok(value) => return list!(value = value.into()),
-        Err(Failure::Stopped) => ("stopped", host.condition.take().unwrap_or_default()),
-        Err(Failure::OutOfMemory(bytes)) => ("memory", Robj::from(bytes as f64)),
-        Err(Failure::Mismatch | Failure::Damaged) => ("damaged", Robj::default()),
-        Err(Failure::Inestimable(index)) => ("inestimable", Robj::from(index as f64 + 1.0)),
-        Err(Failure::Diverged) => ("diverged", Robj::default()),
+    let outcome = match memory::refused() {
+        Some(bytes) => Ok(Err(Failure::OutOfMemory(bytes))),
+        None => catch_unwind(AssertUnwindSafe(|| kernel(&host, &runtime))),
+    };
+    let (failure, detail) = match (outcome, memory::refused()) {
+        (Ok(Ok(value)), _) => return list!(value = value),
+        (Ok(Err(Failure::OutOfMemory(bytes))), _) | (_, Some(bytes)) => {
+            ("memory", Robj::from(bytes as f64))
+        }
+        (Ok(Err(Failure::Stopped)), _) => ("stopped", host.condition.take().unwrap_or_default()),
+        (Ok(Err(Failure::Mismatch | Failure::Damaged)), _) => ("damaged", Robj::default()),
+        (Ok(Err(Failure::Inestimable(index))), _) => {
+            ("inestimable", Robj::from(index as f64 + 1.0))
+        }
+        (Ok(Err(Failure::Diverged)), _) => ("diverged", Robj::default()),
+        (Err(panic), _) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
+            ("fault", Robj::from(text.unwrap_or("no reason was given")))
+        }
     };
     list!(failure = failure, detail = detail)
 }

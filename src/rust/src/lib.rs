@@ -11,6 +11,7 @@ mod family;
 mod form;
 mod host;
 mod influence;
+mod memory;
 mod model;
 mod partition;
 mod plot;

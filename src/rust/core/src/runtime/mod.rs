@@ -9,9 +9,8 @@ mod pool;
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
-
-use rayon::prelude::*;
 
 use crate::error::{ensure_sizes, Error, Result};
 use crate::linalg::leave_wide_registers;
@@ -110,10 +109,16 @@ impl<'a> Runtime<'a> {
         };
         let batch_size = self.threads * (BATCH_WORK / cost.max(1)).clamp(1, 32);
         while tasks.len() > 0 {
-            let batch: Vec<T> = tasks.by_ref().take(batch_size).collect();
-            let results: Vec<S> =
-                pool.install(|| batch.into_par_iter().with_max_len(1).map(&work).collect());
-            results.into_iter().for_each(&mut merge);
+            let batch = tasks.by_ref().take(batch_size);
+            let slots: Vec<_> = batch.map(|task| Mutex::new((Some(task), None))).collect();
+            pool.share(slots.len(), &|index| {
+                let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+                slot.1 = slot.0.take().map(&work);
+            });
+            for slot in slots {
+                let (_, result) = slot.into_inner().unwrap_or_else(PoisonError::into_inner);
+                result.into_iter().for_each(&mut merge);
+            }
             self.checkpoint()?;
         }
         Ok(())
