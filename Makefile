@@ -9,7 +9,7 @@ export R_LIBS := $(CURDIR)/out/library$(if $(R_LIBS),:$(R_LIBS))
 MANIFEST = --manifest-path src/rust/Cargo.toml
 SETUP = sh tools/dev/setup.sh
 
-.PHONY: demo test install document lint check-generated check bench clean
+.PHONY: demo test install document lint check-generated dist check fuzz valgrind bench clean
 
 demo: install
 	Rscript tools/dev/demo.R out/demo
@@ -26,7 +26,8 @@ install:
 
 document: install
 	$(SETUP) develop
-	Rscript tools/dev/wrappers.R out/library
+	Rscript tools/dev/wrappers.R out/library/regdiag/libs/regdiag.so
+	Rscript tools/dev/authors.R
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
 
 lint: install
@@ -38,9 +39,20 @@ lint: install
 check-generated:
 	sh tools/dev/check-generated.sh
 
-check:
+dist:
 	$(SETUP) build test develop
+	sh tools/dev/dist.sh
+
+check: dist
 	sh tools/dev/check.sh
+
+fuzz: install
+	$(SETUP) test
+	REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R random-models
+
+valgrind: install
+	$(SETUP) test valgrind
+	sh tools/dev/valgrind.sh
 
 bench: install
 	$(SETUP) bench

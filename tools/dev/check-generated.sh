@@ -1,11 +1,11 @@
 #!/bin/sh
-# Regenerates the wrappers, NAMESPACE and the help pages, and fails if any was stale.
+# Regenerates the wrappers, NAMESPACE, the help pages and the credits; fails if any was stale.
 set -eu
 
-generated="R/extendr-wrappers.R NAMESPACE DESCRIPTION man"
+generated="R/extendr-wrappers.R NAMESPACE DESCRIPTION man inst/AUTHORS"
 before=$(mktemp -d)
 trap 'rm -rf "$before"' EXIT
-mkdir "$before/R"
+mkdir "$before/R" "$before/inst"
 for path in $generated; do
     cp -R "$path" "$before/$path"
 done

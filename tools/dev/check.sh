@@ -1,15 +1,21 @@
 #!/bin/sh
-# Builds the source tarball in out/check and checks it. A warning is a failure.
+# Checks the tarball in out/dist as CRAN would: offline, with no cache. A warning is a failure.
 set -eu
 
-package=$(pwd)
 rm -rf out/check
-mkdir -p out/check
+mkdir -p out/check/cargo-home out/check/empty/src/contrib
 cd out/check
-R CMD build "$package"
 # An empty repository keeps the check off the network.
-mkdir -p empty/src/contrib
 : >empty/src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$(pwd)/empty', BioCsoft = 'file://$(pwd)/empty'))" >profile.R
-R_PROFILE_USER="$(pwd)/profile.R" R CMD check --no-manual regdiag_*.tar.gz
+unset CARGO_TARGET_DIR NOT_CRAN
+export CARGO_HOME="$PWD/cargo-home" R_PROFILE_USER="$PWD/profile.R"
+export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false
+manual=""
+command -v pdflatex >/dev/null 2>&1 || manual=--no-manual
+R CMD check --as-cran $manual ../dist/regdiag_*.tar.gz
 grep -Eq '^Status: (OK|[0-9]+ NOTEs?)$' regdiag.Rcheck/00check.log
+[ -z "$(ls -A cargo-home)" ] || {
+    echo "The install wrote to cargo's home." >&2
+    exit 1
+}

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs what the given groups need and this machine lacks: through apt where there is
-# one, and otherwise by listing it. Groups: build, test, develop, bench.
+# one, and otherwise by listing it. Groups: build, test, develop, bench, valgrind.
 set -eu
 
 debian=""
@@ -52,15 +52,18 @@ for group in "$@"; do
         ;;
     test)
         need_r_packages testthat withr MASS carData car mgcv lme4 survey haven tibble dplyr ggplot2 \
-            sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
+            sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future \
+            progressr DBI RSQLite vdiffr
         ;;
     develop)
-        need_r_packages roxygen2 lintr knitr rmarkdown
+        need_r_packages roxygen2 lintr knitr rmarkdown jsonlite
+        need_command xz xz-utils
         need_command pandoc pandoc
         need_command qpdf qpdf
         need_rust_component fmt rustfmt rustfmt
         need_rust_component clippy clippy clippy
         ;;
+    valgrind) need_command valgrind valgrind ;;
     bench)
         need_r_packages car sandwich MASS robustbase quantreg future
         # The peers get the fastest BLAS that a user would have.
@@ -69,7 +72,7 @@ for group in "$@"; do
         fi
         ;;
     *)
-        echo "setup.sh: unknown group $group; use build, test, develop or bench" >&2
+        echo "setup.sh: unknown group $group; use build, test, develop, bench or valgrind" >&2
         exit 2
         ;;
     esac
