@@ -70,7 +70,7 @@ draw_residual_means <- function(panel, settings) {
     finite_range(c(means, reach, finite_range(panel$residuals))), defaults, settings, at, means
   )
   if (!is.null(panel$levels)) {
-    graphics::axis(1, seq_along(panel$levels), panel$levels)
+    draw_level_axis(panel$levels)
   }
   draw_points(if (has_points) panel$x else at, panel$residuals %||% means, style)
   graphics::abline(h = 0, lty = 2, col = colours$point)
@@ -79,12 +79,22 @@ draw_residual_means <- function(panel, settings) {
     draw_curve(panel$curves[[i]]$at, panel$curves[[i]]$mean, shades[i])
   }
   if (length(shades) > 1) {
-    graphics::legend(
-      "topleft", shorten(names(panel$curves), 24), col = shades, lwd = 2, bty = "n",
-      cex = label_size
-    )
+    draw_curve_key(names(panel$curves), shades)
+  } else {
+    draw_caption("Line: means of bins")
   }
-  draw_caption("Line: means of bins")
+}
+
+# The key goes above the panel, where it hides no points. A shared "variable =" is said once.
+draw_curve_key <- function(names, shades) {
+  variable <- unique(sub(" = .*", "", names))
+  lead <- "Means: "
+  if (length(variable) == 1) {
+    lead <- paste0("Means by ", shorten(variable, 16), ": ")
+    names <- substring(names, nchar(variable) + 4)
+  }
+  names <- paste0(shorten(names, 16), rep(c(", ", ""), c(length(names) - 1, 1)))
+  draw_caption(c(lead, names), colour = c(colours$point, shades))
 }
 
 draw_normal_quantiles <- function(panel, settings) {

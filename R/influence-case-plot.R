@@ -63,7 +63,7 @@ draw_bubbles <- function(x, label, settings) {
     draw_points(x$hat, x$rstudent, style)
   }
   hat_lines <- stats::setNames(size_adjusted_cutoffs(info)$hat, hat_line_names)
-  draw_reference_lines(h = c(-2, 2), v = hat_lines)
+  named <- draw_reference_lines(h = c(-2, 2), v = hat_lines)
   # The contours are named on the side away from the rightmost case.
   side <- if (isTRUE(x$rstudent[which.max(x$hat)] > 0)) -1 else 1
   draw_cook_contours(info, x$cooksd[ranked[1]], side)
@@ -78,7 +78,7 @@ draw_bubbles <- function(x, label, settings) {
   )
   labelled <- unique(c(utils::head(ranked, label), extremes))
   radius <- sizes[match(labelled, ranked)]
-  draw_labels(x$hat, x$rstudent, labelled, x$case[labelled], radius)
+  draw_labels(x$hat, x$rstudent, labelled, x$case[labelled], radius, named)
   draw_caption(paste0(
     "Area and dashed contours: Cook's distance", if (!info$is_linear) " (contours approximate)"
   ))

@@ -39,7 +39,7 @@ draw_top_plane <- function(info, name, label, settings, lines = NULL) {
   marked <- c(plane$marked, list(labels = utils::head(info$labels, label)))
   draw_plane(plane$cells, marked, defaults, settings, lines)
   if (!is.null(plane$levels)) {
-    graphics::axis(1, seq_along(plane$levels), plane$levels)
+    draw_level_axis(plane$levels)
   }
 }
 

@@ -7,7 +7,7 @@ draw_level_boxes <- function(y, panel, levels, defaults, settings) {
   at <- seq_along(levels)
   ylim <- finite_range(c(finite_range(y), finite_range(panel$component)))
   style <- open_panel(c(0.5, length(at) + 0.5), ylim, c(defaults, xaxt = "n"), settings)
-  graphics::axis(1, at, levels, tick = length(at) <= 50)
+  draw_level_axis(levels)
   beyond <- draw_boxes(y, position, length(at), style)
   fitted <- panel$component[match(at, position)]
   graphics::segments(at - 0.4, fitted, at + 0.4, lty = 2, lwd = 2, col = colours$line)

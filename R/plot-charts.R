@@ -64,14 +64,17 @@ draw_interval_pairs <- function(names, centres, lower, upper, axis, settings) {
 
 # A line for each column of `values`, named at its row `at`.
 draw_paths <- function(x, values, names, defaults, settings, at = 1) {
-  xlim <- range(x, x[at] + 0.35 * (2 * x[at] - sum(range(x))))
+  rows <- largest(values[at, ], 10)
+  names <- without_backticks(names)
+  widest <- max(0, graphics::strwidth(shorten(names[rows], 28), "inches", label_size))
+  share <- min((widest + 0.15) / graphics::par("pin")[1], 0.45)
+  xlim <- range(x, x[at] + share / (1 - share) * (2 * x[at] - sum(range(x))))
   style <- open_panel(xlim, range(0, values, finite = TRUE), defaults, settings, x, values)
   graphics::abline(h = 0, col = colours$guide)
   for (j in seq_along(names)) {
     line <- list(type = "l", lwd = 2, col = colours$series[(j - 1) %% 6 + 1])
     draw_symbols(x, values[, j], seq_along(x), style, line)
   }
-  rows <- largest(values[at, ], 10)
   # The lines themselves are among the points that a label keeps off.
   along <- lapply(c(list(x), asplit(values, 2)[rows]), function(values) {
     if (sum(!is.na(values)) > 1) stats::approx(values, n = 150)$y else rep(NA, 150)
@@ -79,6 +82,6 @@ draw_paths <- function(x, values, names, defaults, settings, at = 1) {
   draw_labels(
     c(rep(x[at], length(rows)), rep(along[[1]], length(rows))),
     c(values[at, rows], unlist(along[-1])),
-    seq_along(rows), without_backticks(names[rows])
+    seq_along(rows), names[rows]
   )
 }

@@ -5,7 +5,8 @@ label_size <- 0.8
 # Labels the points at `rows` of `x` and `y`, most important first, each at a near place
 # that is inside the panel, clear of the labels so far, and over few other points.
 # `radius` is the `cex` of each one's symbol. A label with no such place is left out.
-draw_labels <- function(x, y, rows, labels, radius = 1) {
+# `taken` has the boxes of other text: the centre, width and height of each, in inches.
+draw_labels <- function(x, y, rows, labels, radius = 1, taken = NULL) {
   if (length(rows) == 0) {
     return(invisible())
   }
@@ -29,7 +30,7 @@ draw_labels <- function(x, y, rows, labels, radius = 1) {
   symbol <- 0.19 * graphics::par("cin")[2] * graphics::par("cex")
   gaps <- 0.02 + symbol * pmax(rep_len(radius, length(x)), 1, na.rm = TRUE)
 
-  places <- place_labels(points, sizes, gaps, panel, others)
+  places <- place_labels(points, sizes, gaps, panel, others, taken)
   to_user <- function(at) {
     list(graphics::grconvertX(at[, 1], "inches"), graphics::grconvertY(at[, 2], "inches"))
   }
@@ -50,7 +51,7 @@ draw_labels <- function(x, y, rows, labels, radius = 1) {
 # The same for points on a curve, which the labels keep off.
 draw_curve_labels <- function(x, y, rows, labels) {
   along <- function(values) {
-    places <- seq(max(1, min(rows) - 8), min(length(x), max(rows) + 8), length.out = 600)
+    places <- seq(max(1, min(rows) - 40), min(length(x), max(rows) + 40), length.out = 900)
     before <- values[floor(places)]
     c(values[rows], before + places %% 1 * (values[ceiling(places)] - before))
   }
@@ -62,13 +63,13 @@ draw_curve_labels <- function(x, y, rows, labels) {
 # The centre of each label, or NA. All arguments are in inches: a row of `points` and
 # `sizes` for each label, and the `panel`'s left, right, bottom and top; and the
 # `others`, points that are better left uncovered.
-place_labels <- function(points, sizes, gaps, panel, others) {
+place_labels <- function(points, sizes, gaps, panel, others, taken = NULL) {
   is_inside <- function(centres, size) {
     centres[, 1] - size[1] / 2 >= panel[1] & centres[, 1] + size[1] / 2 <= panel[2] &
       centres[, 2] - size[2] / 2 >= panel[3] & centres[, 2] + size[2] / 2 <= panel[4]
   }
   visible <- which(is_inside(points, c(0, 0)))
-  taken <- cbind(points, 0.06, 0.06)[visible, , drop = FALSE]
+  taken <- rbind(taken, cbind(points, 0.06, 0.06)[visible, , drop = FALSE])
   directions <- cbind(c(1, -1, 0, 0, 1, -1, 1, -1), c(0, 0, 1, -1, 1, 1, -1, -1))[rep(1:8, 4), ]
   rings <- rep(0:3, each = 8)
   others <- cbind(others, array(0.04, dim(others)))
@@ -85,7 +86,7 @@ place_labels <- function(points, sizes, gaps, panel, others) {
     }
     free <- which(is_inside(centres, sizes[i, ]) & count_overlaps(taken) == 0)
     if (length(free) > 0) {
-      cost <- pmin(count_overlaps(others), 3) + 0.9 * rings
+      cost <- pmin(count_overlaps(others), 5) + 0.9 * rings
       places[i, ] <- centres[free[which.min(cost[free])], ]
       taken <- rbind(taken, c(places[i, ], sizes[i, ]))
     }

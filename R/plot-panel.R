@@ -73,9 +73,18 @@ open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
   }
   is_for_points <- names(settings) %in% point_settings
   frame <- c(list(x = usable(xlim, "x", x), y = usable(ylim, "y", y), type = "n"), defaults)
+  frame$cex.lab <- axis_title_size(defaults)
   frame[names(settings)[!is_for_points]] <- settings[!is_for_points]
   do.call(graphics::plot, frame, quote = TRUE)
   settings[is_for_points]
+}
+
+# A title is centred on its axis, so it may run into the narrower margin at either end.
+axis_title_size <- function(defaults) {
+  margins <- graphics::par("mai")
+  room <- graphics::par("pin") + 1.8 * pmin(margins[2:1], margins[4:3])
+  most <- graphics::par("cex.lab")
+  fitting_size(c(defaults$xlab %||% "", defaults$ylab %||% ""), room, most, 0.6 * most)
 }
 
 pad_range <- function(limits, share) {
@@ -88,29 +97,73 @@ axis_limits <- function(axis) {
   sort(if (graphics::par(paste0(axis, "log"))) 10^edges else edges)
 }
 
-# Dotted lines, each with its name if it has one and there is room beside it.
+# Dotted lines, each with its name if it has one and there is room beside it. Returns the
+# names' boxes, for `draw_labels()` to keep off.
 draw_reference_lines <- function(h = NULL, v = NULL) {
   graphics::abline(h = h, v = v, lty = 3, col = colours$point)
-  name <- function(lines, convert, x, y, angle) {
-    inches <- suppressWarnings(convert(lines, "user", "inches"))
-    gaps <- abs(diff(c(convert(0, "npc", "inches"), inches)))
-    if (!is.null(names(lines)) && isTRUE(all(gaps > 0.12))) {
-      graphics::text(
-        x, y, names(lines),
-        adj = c(-0.1, -0.4), srt = angle, cex = 0.7, col = colours$point
-      )
-    }
-  }
-  name(h, graphics::grconvertY, axis_limits("x")[1], h, 0)
-  name(v, graphics::grconvertX, v, axis_limits("y")[1], 90)
+  invisible(rbind(draw_line_names(h, is_upright = FALSE), draw_line_names(v, is_upright = TRUE)))
 }
 
-# A small line above the panel, made smaller if it would not fit.
-draw_caption <- function(text, is_heading = FALSE) {
+draw_line_names <- function(lines, is_upright) {
+  if (is.null(names(lines))) {
+    return(NULL)
+  }
+  # Positions are along the line and then across it.
+  axes <- if (is_upright) 2:1 else 1:2
+  convert <- list(graphics::grconvertX, graphics::grconvertY)[axes]
+  across <- suppressWarnings(convert[[2]](lines, "user", "inches"))
+  if (!isTRUE(all(abs(diff(c(convert[[2]](0, "npc", "inches"), across))) > 0.12))) {
+    return(NULL)
+  }
+  start <- axis_limits(c("x", "y")[axes[1]])[1]
+  at <- list(start, lines)[axes]
+  graphics::text(
+    at[[1]], at[[2]], names(lines),
+    adj = c(-0.1, -0.4), srt = 90 * is_upright, cex = 0.7, col = colours$point
+  )
+  width <- graphics::strwidth(names(lines), "inches", cex = 0.7)
+  height <- graphics::strheight("M", "inches", cex = 0.7)
+  boxes <- cbind(
+    convert[[1]](start, "user", "inches") + 0.6 * width,
+    across + height * if (is_upright) -0.9 else 0.9, width, height
+  )
+  unname(boxes[width > 0, c(axes, axes + 2), drop = FALSE])
+}
+
+# The largest `cex`, from `most` down to `least`, at which each `text` is within its `room`
+# in inches. Each size is measured, since a bitmap's letters come in whole pixels.
+fitting_size <- function(text, room, most, least, font = 1) {
+  for (size in seq(most, least, by = -0.025)) {
+    if (all(graphics::strwidth(text, "inches", cex = size, font = font) <= room)) {
+      break
+    }
+  }
+  size
+}
+
+# A small line above the panel, made smaller if it would not fit. Several pieces of `text`
+# follow one another, each in its own `colour`.
+draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
   font <- 1 + is_heading
-  room <- graphics::par("pin")[1] / graphics::strwidth(text, "inches", font = font)
-  size <- min(if (is_heading) 1 else 0.75, room) * graphics::par("cex")
-  graphics::mtext(text, 3, line = 0.2, adj = 0, cex = size, font = font, col = colours$point)
+  room <- graphics::par("pin")[1] + 0.7 * min(graphics::par("mai")[4], 0.2)
+  size <- fitting_size(paste(text, collapse = ""), room, if (is_heading) 1 else 0.75, 0.2, font)
+  widths <- graphics::strwidth(text, "inches", cex = size, font = font)
+  starts <- graphics::grconvertX(0, "npc", "inches") + cumsum(widths) - widths
+  graphics::mtext(
+    text, 3, line = 0.2, at = graphics::grconvertX(starts, "inches"), adj = 0,
+    cex = size * graphics::par("cex"), font = font, col = colour
+  )
+}
+
+# The names of `levels` at 1, 2 and so on, made smaller if `axis()` would leave some out.
+draw_level_axis <- function(levels) {
+  levels <- as.character(levels)
+  room <- 0.88 * graphics::par("pin")[1] / abs(diff(graphics::par("usr")[1:2]))
+  most <- graphics::par("cex.axis")
+  graphics::axis(
+    1, seq_along(levels), levels, tick = length(levels) <= 50, gap.axis = 0.1,
+    cex.axis = fitting_size(levels, room, most, 0.6 * most)
+  )
 }
 
 abort_no_rows <- function() {
@@ -134,8 +187,8 @@ draw_index <- function(values, cases, axis, centre, lines, label, settings, unit
   }
   graphics::abline(h = centre, col = colours$guide)
   draw_points(seq_along(values), values, style)
-  draw_reference_lines(h = lines)
+  named <- draw_reference_lines(h = lines)
   rows <- largest(if (centre == 0) values else values - centre, label)
   rows <- rows[values[rows] != centre & !is_constant(values)]
-  draw_labels(seq_along(values), values, rows, cases[rows])
+  draw_labels(seq_along(values), values, rows, cases[rows], taken = named)
 }

@@ -100,6 +100,6 @@ draw_bin_band <- function(x, lower, upper, levels) {
   half <- if (is.null(levels)) diff(axis_limits("x")) / 30 else 0.3
   graphics::rect(x - half, lower, x + half, upper, col = "grey90", border = NA)
   if (!is.null(levels)) {
-    graphics::axis(1, seq_along(levels), levels, tick = length(levels) <= 50)
+    draw_level_axis(levels)
   }
 }

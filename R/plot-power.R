@@ -5,9 +5,16 @@ draw_constructed_slope <- function(x, y, cases, defaults, label, settings) {
   style <- open_panel(finite_range(x), finite_range(y), defaults, settings)
   draw_points(x, y, style)
   graphics::abline(h = 0, col = colours$guide)
-  draw_curve(axis_limits("x"), axis_limits("x") * sum(x * y) / sum(x^2), colours$line)
+  slope <- sum(x * y) / sum(x^2)
+  draw_curve(axis_limits("x"), axis_limits("x") * slope, colours$line)
   # These cases give most to the slope, or take most from it.
   rows <- largest(x * y, label)
+  # The line is among the points that a label keeps off, unless there are too many to count.
+  if (length(x) <= 1800) {
+    along <- seq(axis_limits("x")[1], axis_limits("x")[2], length.out = 200)
+    x <- c(x, along)
+    y <- c(y, slope * along)
+  }
   draw_labels(x, y, rows, cases[rows])
 }
 

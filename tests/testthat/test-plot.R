@@ -41,6 +41,27 @@ test_that("labels of coinciding points stay apart and inside the panel", {
   expect_true(all(dist(places[, 1]) >= 0.8 - 1e-9 | dist(places[, 2]) >= 0.15 - 1e-9))
 })
 
+test_that("a label keeps off the name of a reference line", {
+  withr::local_pdf(NULL)
+  plot(0:1, 0:1)
+  taken <- draw_reference_lines(h = c("a long name" = 0.5), v = c("another" = 0.5))
+  expect_identical(taken[, 3] > taken[, 4], c(TRUE, FALSE))
+  for (box in asplit(taken, 1)) {
+    point <- rbind(box[1:2] - c(0.2, 0))
+    place <- place_labels(point, cbind(0.5, 0.15), 0.05, c(0, 7, 0, 7), matrix(0, 0, 2), taken)
+    expect_true(any(abs(c(place) - c(box[1:2])) >= (c(0.5, 0.15) + c(box[3:4])) / 2))
+  }
+})
+
+test_that("a narrow panel still names every level", {
+  skip_if_not_installed("vdiffr")
+  d <- data.frame(y = sin(1:60), x = cos(1:60), month = factor(month.abb, month.abb))
+  file <- withr::local_tempfile(fileext = ".svg")
+  vdiffr::write_svg(function() plot(component_residual(lm(y ~ x + month, d))), file)
+  texts <- sub(".*>(.*)</text>", "\\1", readLines(file))
+  expect_identical(intersect(month.abb, texts), month.abb)
+})
+
 test_that("the bubble plot's contours are where Cook's distance has their value", {
   fit <- lm(sr ~ ., LifeCycleSavings)
   lines <- Filter(function(call) call[[2]] == "l", drawn_by(plot(case_influence(fit))))
