@@ -1,0 +1,84 @@
+# docs/ holds pages that are not generated, so the site goes elsewhere.
+destination: out/site
+
+template:
+  bootstrap: 5
+
+reference:
+  - title: Start here
+    desc: A function takes a fit and returns a data frame, and `plot()` draws it.
+    contents:
+      - regdiag-package
+      - diagnose
+  - title: Unusual data
+    desc: Which cases, alone or together, decide the fit?
+    contents:
+      - hat_values
+      - case_influence
+      - coef_influence
+      - outlier_test
+      - added_variable
+      - joint_influence
+      - group_influence
+      - forward_search
+      - fragility
+  - title: The errors
+    desc: Are they normal, equally variable and independent?
+    contents:
+      - residual_qq
+      - residual_trend
+      - variance_test
+      - spread_level
+      - autocorrelation_test
+      - robust_se
+      - box_cox
+      - power_transform
+      - power_scale
+  - title: Generalized linear models
+    desc: Faults that only counts and 0/1 responses have.
+    contents:
+      - dispersion_test
+      - separation
+  - title: Nonlinearity
+    desc: What shape does each effect have?
+    contents:
+      - component_residual
+      - curvature_test
+      - lack_of_fit
+      - box_tidwell
+      - marginal_model
+      - structural_dimension
+  - title: Collinearity
+    desc: Can the data tell the predictors apart?
+    contents:
+      - collinearity
+      - condition_indices
+      - coef_ellipse
+  - title: Remedies and second opinions
+    desc: Does the conclusion survive another method?
+    contents:
+      - robust_fit
+      - bootstrap_coefs
+      - permutation_test
+      - gls_fit
+      - ridge_trace
+      - cross_validate
+      - best_subsets
+      - measurement_error
+  - title: Data larger than memory
+    contents:
+      - partitioned_fit
+
+articles:
+  - title: The course
+    navbar: ~
+    contents:
+      - regdiag
+      - '`unusual-data`'
+      - errors
+      - glm
+      - nonlinearity
+      - collinearity
+      - remedies
+      - '`large-data`'
+      - switching
