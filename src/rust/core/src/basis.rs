@@ -12,7 +12,8 @@ use faer::{Mat, MatMut, MatRef, Par};
 
 use crate::error::{ensure_sizes, Error, Result};
 use crate::linalg::{
-    add_cross_products, add_product, add_scaled, as_column, column, dot, multiply, product, scratch,
+    add_cross_products, add_inner_products, add_scaled, as_column, column, dot, multiply, product,
+    scratch,
 };
 use crate::runtime::{block_rows, ranges, Runtime};
 
@@ -297,7 +298,7 @@ impl<'a> Basis<'a> {
         let split = self.rank().clamp(rows.start, rows.end);
         let vectors = self.decomposition.packed.subrows(split, rows.end - split);
         let lower = block.subrows(split - rows.start, rows.end - split);
-        add_product(sums, vectors.transpose(), lower);
+        add_inner_products(sums, vectors, lower);
     }
 
     /// The transpose of this matrix times Z, from Z's first `rank` rows and the sum of

@@ -3,6 +3,7 @@
 mod cholesky;
 mod eigen;
 mod products;
+mod tall;
 mod vector;
 
 pub use faer::Mat;
@@ -12,7 +13,7 @@ use crate::error::{ensure_sizes, Result};
 pub use cholesky::Cholesky;
 pub use eigen::symmetric_eigen;
 pub use products::{
-    add_cross_products, add_product, apply, cross_products, leave_wide_registers, multiply,
+    add_cross_products, add_inner_products, apply, cross_products, leave_wide_registers, multiply,
     product, symmetrize,
 };
 pub use vector::{add_scaled, dot, range, row_sums_of_squares, vectorized};

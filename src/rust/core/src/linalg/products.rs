@@ -4,6 +4,8 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use super::tall;
+
 /// faer's assembly kernels return with the upper halves of the vector registers in use.
 /// Until they are cleared, all baseline floating-point code on the thread, R's own
 /// included, runs up to half as fast.
@@ -15,15 +17,39 @@ pub fn leave_wide_registers() {
     }
 }
 
+/// Columns of the right factor that are multiplied at once, without their rows of zeros.
+const PANEL: usize = 64;
+
 /// target = left · right.
-pub fn multiply(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
+pub fn multiply(mut target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    if tall::is_tall(left) && target.row_stride() == 1 && right.ncols() > 1 {
+        tall::multiply(target, left, right);
+    } else if right.ncols() < 2 * PANEL {
+        matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
+    } else {
+        for first in (0..right.ncols()).step_by(PANEL) {
+            let panel = right.subcols(first, PANEL.min(right.ncols() - first));
+            let used = tall::nonzero_rows(panel);
+            matmul(
+                target.as_mut().subcols_mut(first, panel.ncols()),
+                Accum::Replace,
+                left.subcols(used.start, used.len()),
+                panel.subrows(used.start, used.len()),
+                1.0,
+                Par::Seq,
+            );
+        }
+    }
     leave_wide_registers();
 }
 
-/// target += left · right.
-pub fn add_product(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    matmul(target, Accum::Add, left, right, 1.0, Par::Seq);
+/// sums += leftᵀ · right.
+pub fn add_inner_products(sums: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    if tall::is_tall(left) && tall::is_tall(right) && right.ncols() > 1 {
+        tall::add_inner_products(sums, left, Some(right));
+    } else {
+        matmul(sums, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
+    }
     leave_wide_registers();
 }
 
@@ -52,6 +78,9 @@ pub fn cross_products(block: MatRef<'_, f64>) -> Mat<f64> {
 
 /// Adds blockᵀ·block to the lower triangle of `sums`; the upper one is left undefined.
 pub fn add_cross_products(sums: MatMut<'_, f64>, block: MatRef<'_, f64>) {
+    if tall::is_tall(block) {
+        return tall::add_inner_products(sums, block, None);
+    }
     triangular::matmul(
         sums,
         BlockStructure::TriangularLower,

@@ -1,6 +1,6 @@
 //! The package's private thread pool.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
@@ -13,17 +13,20 @@ pub(super) struct Pool {
 
 impl Pool {
     /// Calls `work` with each of `0..count`, in any order and on any thread.
+    ///
+    /// Threads start far apart: two that first write to one huge page together would each
+    /// clear a page for it.
     pub fn share(&self, count: usize, work: &(dyn Fn(usize) + Sync)) {
-        let next = AtomicUsize::new(0);
-        let take_tasks = || {
-            let taken = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-            taken.take_while(|&index| index < count).for_each(work);
+        let threads = count.clamp(1, self.helpers.current_num_threads() + 1);
+        let is_taken: Vec<_> = (0..count).map(|_| AtomicBool::new(false)).collect();
+        let take_tasks = &|thread: usize| {
+            let first = thread * count / threads;
+            let order = (first..count).chain((0..first).rev());
+            (order.filter(|&index| !is_taken[index].swap(true, Ordering::Relaxed))).for_each(work);
         };
         self.helpers.in_place_scope(|scope| {
-            for _ in 1..count.min(self.helpers.current_num_threads() + 1) {
-                scope.spawn(|_| take_tasks());
-            }
-            take_tasks();
+            (1..threads).for_each(|thread| scope.spawn(move |_| take_tasks(thread)));
+            take_tasks(0);
         });
     }
 }

@@ -6,6 +6,7 @@ mod fixture;
 mod form;
 mod influence;
 mod plot;
+mod products;
 mod remedies;
 mod runtime;
 mod subsets;
