@@ -61,7 +61,7 @@ clean_sample <- function(survey) {
     check_single_cases(survey$model, "The search for outliers")
     survey$outliers
   })
-  if (isTRUE(outliers$matters && outliers$p_value < survey$level)) {
+  if (isTRUE(outliers$matters) && isTRUE(outliers$p_value < survey$level)) {
     rows <- setdiff(survey$sample$rows, outliers$rows)
     sample_model(survey$model, rows, outliers$refit$coordinates)
   }

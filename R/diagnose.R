@@ -119,7 +119,7 @@ check_functions <- function() {
 run_check <- function(check, name, survey) {
   free_temporaries(survey$model)
   report <- tryCatch(check(survey), error = function(error) {
-    if (inherits(error, c("regdiag_damaged", "regdiag_partition"))) {
+    if (inherits(error, c("regdiag_damaged", "regdiag_partition", "regdiag_memory"))) {
       stop(error)
     }
     reason <- sub("([.]) [A-Z].*", "\\1", conditionMessage(error))

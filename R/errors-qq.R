@@ -125,7 +125,8 @@ qq_residuals <- function(model, is_simulated) {
 }
 
 simulate_studentized <- function(model, hat, times) {
-  errors <- matrix(run_kernel(rust_residualize, model, stats::rnorm(model$n * times)), model$n)
+  noise <- stats::rnorm(as.double(model$n) * times)
+  errors <- matrix(run_kernel(rust_residualize, model, noise), model$n)
   standardized <- errors / sqrt(pmax(1 - hat, 1e-16))
   total <- rep(colSums(errors^2), each = model$n)
   standardized / sqrt(pmax(total - standardized^2, 1e-16 * total) / (model$df_residual - 1))

@@ -40,11 +40,27 @@ check_component <- function(fit, name, length, is_optional = FALSE) {
   }
 }
 
+is_all_finite <- function(values) {
+  if (!is.double(values)) {
+    return(!anyNA(values))
+  }
+  # The first test is the quick one, but a square can overflow.
+  is.finite(run_kernel(rust_sum_of_squares, values)) || all(is.finite(values))
+}
+
+# Returns `values`, which are the fit's `name` on the used rows.
+checked_finite <- function(values, name) {
+  if (!is_all_finite(values)) {
+    abort_damaged(paste(name, "holds missing or infinite values"))
+  }
+  values
+}
+
 check_fit <- function(fit) {
   if (!is.list(fit) || !inherits(fit[["terms"]], "terms")) {
     abort_damaged("it has no `terms`")
   }
-  if (identical(as.numeric(fit[["rank"]]), 0)) {
+  if (is_number(fit[["rank"]]) && fit[["rank"]] == 0) {
     abort("The model has no coefficient to diagnose. Add an intercept or a predictor.")
   }
   rows <- length(fit[["residuals"]])
@@ -54,6 +70,22 @@ check_fit <- function(fit) {
   check_component(fit, "offset", rows, is_optional = TRUE)
   check_component(fit, "coefficients", length(fit[["coefficients"]]))
   check_rows(fit, rows)
+  check_formula(fit)
+}
+
+check_formula <- function(fit) {
+  terms <- fit[["terms"]]
+  variables <- names(attr(terms, "dataClasses"))[seq_len(length(attr(terms, "variables")) - 1)]
+  frame <- fit[["model"]]
+  if (!is.null(frame) && !identical(names(frame)[seq_along(variables)], variables %||% character())) {
+    abort_damaged("its model frame does not hold the variables of its formula")
+  }
+  if (!all(fit[["assign"]] %in% 0:length(attr(terms, "term.labels")))) {
+    abort_damaged("its terms do not match its coefficients")
+  }
+  if (!all(is.list(fit[["contrasts"]] %||% list()), is.list(fit[["xlevels"]] %||% list()))) {
+    abort_damaged("`contrasts` or `xlevels` is not a list")
+  }
 }
 
 check_rows <- function(fit, rows) {
@@ -74,7 +106,8 @@ check_rows <- function(fit, rows) {
 check_glm <- function(fit) {
   family <- if (is.list(fit)) fit[["family"]]
   parts <- c("linkinv", "variance", "mu.eta", "dev.resids")
-  if (!is.list(family) || !all(vapply(family[parts], is.function, NA))) {
+  is_whole <- is.list(family) && all(vapply(family[parts], is.function, NA))
+  if (!is_whole || !is.character(family[["family"]])) {
     abort_damaged("it has no whole `family`")
   }
   rows <- length(fit[["residuals"]])
@@ -82,8 +115,21 @@ check_glm <- function(fit) {
     check_component(fit, name, rows)
   }
   check_component(fit, "y", rows, is_optional = TRUE)
-  check_component(fit, "deviance", 1)
-  check_component(fit, "df.residual", 1)
+  check_component(fit, "null.deviance", 1, is_optional = TRUE)
+  for (name in c("deviance", "df.residual")) {
+    check_component(fit, name, 1)
+    checked_finite(fit[[name]], paste0("`", name, "`"))
+  }
+}
+
+# `used` holds the response, the fitted means and the prior weights.
+check_glm_values <- function(used, family) {
+  Map(checked_finite, used, c("`y`", "`fitted.values`", "`prior.weights`"))
+  is_negative <- function(values) finite_range(values)[1] < 0
+  is_impossible <- can_separate(family) && (is_negative(used$y) || is_negative(used$mu))
+  if (is_impossible || is_negative(used$prior)) {
+    abort_damaged("its response, fitted values or weights are negative, which its family forbids")
+  }
 }
 
 # Rust checks the values themselves, in its first pass over them.

@@ -64,7 +64,7 @@ count_size <- function(model, kind, data) {
 # A linear model's response on the used rows.
 linear_response <- function(model, residuals) {
   if (!is.null(model$frame)) {
-    return(on_used_rows(model, model$frame[[1]]))
+    return(checked_finite(on_used_rows(model, model$frame[[1]]), "its model frame"))
   }
   fitted <- on_used_rows(model, model$fitted)
   y <- fitted + on_used_rows(model, residuals)

@@ -18,6 +18,7 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     prior = unname(fit[["prior.weights"]])
   )
   used <- lapply(everywhere, on_used_rows, model = model)
+  check_glm_values(used, family)
   precision <- sqrt(used$prior / family$variance(used$mu))
   pearson <- (used$y - used$mu) * precision
   working <- on_used_rows(model, fit[["residuals"]]) * model$root_weights

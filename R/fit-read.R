@@ -76,6 +76,7 @@ read_decomposition <- function(fit, kind) {
   if (!is.null(weights)) {
     model$root_weights <- sqrt(on_used_rows(model, weights))
   }
+  checked_finite(if (is.null(used)) model$predictor else model$predictor[used], "`fitted.values`")
   decomposition <- fit[["qr"]] %||% rebuild_decomposition(model, fit)
   check_decomposition(decomposition, fit, model$n)
 

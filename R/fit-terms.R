@@ -64,7 +64,11 @@ is_categorical <- function(model, variables) {
 
 variable_levels <- function(model, variable) {
   class <- variable_classes(model)[variable]
-  if (class == "logical") c("FALSE", "TRUE") else model$xlevels[[names(class)]]
+  levels <- if (class == "logical") c("FALSE", "TRUE") else model$xlevels[[names(class)]]
+  if (!is.character(levels) && variable %in% predictor_variables(model)) {
+    abort_damaged(paste("`xlevels` lacks the levels of", names(class)))
+  }
+  levels
 }
 
 # A model frame of made-up rows, in which each factor runs through its levels.
@@ -85,6 +89,7 @@ skeleton_frame <- function(model, rows = 1) {
 }
 
 model_matrix <- function(model, frame) {
+  force(frame)
   tryCatch(
     stats::model.matrix(model$terms, frame, contrasts.arg = model$contrasts),
     error = function(error) {

@@ -10,6 +10,10 @@ model_variable <- function(model, variable) {
   if (is.null(values)) {
     return(rebuild_variable(model, variable))
   }
+  checked_finite(used_variable(model, variable, values), "its model frame")
+}
+
+used_variable <- function(model, variable, values) {
   if (is_categorical(model, variable)) {
     values <- if (is.factor(values)) values else factor(values, variable_levels(model, variable))
     return(if (is.null(model$used)) values else values[model$used])
@@ -26,7 +30,8 @@ used_model_matrix <- function(model, method) {
     abort(method, " needs the predictors, which this fit does not hold. Refit with `model = TRUE`.")
   }
   x <- `dimnames<-`(model_matrix(model, model$frame), NULL)
-  x[model$used %||% TRUE, model$pivot[seq_len(model$rank)], drop = FALSE]
+  x <- x[model$used %||% TRUE, model$pivot[seq_len(model$rank)], drop = FALSE]
+  checked_finite(x, "its model frame")
 }
 
 # The model's columns at `positions` times each column of `weights`, on the used rows.

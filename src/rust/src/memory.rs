@@ -1,22 +1,43 @@
 //! Running out of memory without aborting.
 //!
 //! Rust aborts when an ordinary allocation fails. Vectors as long as the data are asked for
-//! in a way that can fail; for all the small ones, some address space is held back. The first
+//! in a way that can fail; for all the others, some address space is held back. The first
 //! failure releases it, which carries the kernel to its next checkpoint, where it stops.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::ptr::null_mut;
-use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};
 
-/// Never written to, so it takes no physical memory.
-const RESERVE: Layout = Layout::new::<[u8; 64 << 20]>();
+use regdiag_core::Error;
 
-static HELD: AtomicPtr<u8> = AtomicPtr::new(null_mut());
+const LEAST_RESERVE: usize = 64 << 20;
+
+/// Never written to, so it takes no physical memory. Its lock keeps a second thread from
+/// retrying before the first has released it.
+static RESERVE: Mutex<Option<Reserve>> = Mutex::new(None);
 /// The bytes of the largest allocation that has failed in this call.
 static REFUSED: AtomicUsize = AtomicUsize::new(0);
-/// Keeps a second thread from retrying before the first has released the reserve.
-static RELEASING: Mutex<()> = Mutex::new(());
+
+struct Reserve(*mut u8, Layout);
+
+// SAFETY: it owns its block, which is only ever freed.
+unsafe impl Send for Reserve {}
+
+impl Reserve {
+    fn take(bytes: usize) -> Option<Self> {
+        let layout = Layout::array::<u8>(bytes.max(1)).ok()?;
+        // SAFETY: the layout is not empty.
+        let pointer = unsafe { System.alloc(layout) };
+        (!pointer.is_null()).then(|| Self(pointer, layout))
+    }
+}
+
+impl Drop for Reserve {
+    fn drop(&mut self) {
+        // SAFETY: `take` allocated it with this layout.
+        unsafe { System.dealloc(self.0, self.1) };
+    }
+}
 
 struct WithReserve;
 
@@ -29,12 +50,7 @@ fn retrying(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
         return pointer;
     }
     REFUSED.fetch_max(bytes, SeqCst);
-    let _alone = RELEASING.lock().unwrap_or_else(PoisonError::into_inner);
-    let held = HELD.swap(null_mut(), SeqCst);
-    if !held.is_null() {
-        // SAFETY: `prepare` allocated it with this layout, and the swap made it ours alone.
-        unsafe { System.dealloc(held, RESERVE) };
-    }
+    *RESERVE.lock().unwrap_or_else(PoisonError::into_inner) = None;
     allocate()
 }
 
@@ -57,16 +73,31 @@ unsafe impl GlobalAlloc for WithReserve {
     }
 }
 
-/// Takes the reserve, if it is not held. Where that fails, [`refused`] says so.
-pub fn prepare() {
-    // Some systems allocate a lock when it is first used.
-    drop(RELEASING.lock());
-    if HELD.load(SeqCst).is_null() {
-        // SAFETY: the layout is not empty.
-        HELD.store(unsafe { System.alloc(RESERVE) }, SeqCst);
+fn hold(bytes: usize) {
+    let mut reserve = RESERVE.lock().unwrap_or_else(PoisonError::into_inner);
+    if reserve.as_ref().map(|held| held.1.size()) != Some(bytes) {
+        // The old one goes first, so that both never have to fit.
+        *reserve = None;
+        *reserve = Reserve::take(bytes);
     }
-    let is_held = !HELD.load(SeqCst).is_null();
-    REFUSED.store(if is_held { 0 } else { RESERVE.size() }, SeqCst);
+    if reserve.is_none() {
+        REFUSED.fetch_max(bytes, SeqCst);
+    }
+}
+
+/// Begins a call with the least reserve. Where that cannot be had, [`refused`] says so.
+pub fn prepare() {
+    REFUSED.store(0, SeqCst);
+    hold(LEAST_RESERVE);
+}
+
+/// Widens the reserve to what a kernel on a model of this size may take between checkpoints:
+/// a few lists of rows, and a few square matrices.
+pub fn prepare_for(rows: usize, rank: usize) -> Result<(), Error> {
+    let squares = rank.saturating_mul(rank).saturating_mul(8);
+    let bytes = squares.saturating_add(3 * rows).saturating_mul(8);
+    hold(bytes.max(LEAST_RESERVE));
+    refused().map_or(Ok(()), |bytes| Err(Error::OutOfMemory(bytes)))
 }
 
 /// The bytes that could not be had, if memory has run out since [`prepare`].

@@ -10,12 +10,14 @@ use regdiag_core::{Basis, Decomposition, Runtime};
 use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
 use crate::family::family;
 use crate::host::{respond, Host};
+use crate::memory;
 
 impl Fields {
     pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
         let (qr, qraux) = (self.doubles("qr")?, self.doubles("qraux")?);
         let rows = qr.len().checked_div(qraux.len()).unwrap_or(0);
         let mut decomposition = Decomposition::new(qr, rows, self.count("rank")?, qraux)?;
+        memory::prepare_for(rows, self.count("rank")?)?;
         if let Ok(stand_ins) = self.count("stand_ins") {
             decomposition =
                 decomposition.standing_for(stand_ins, self.number("total")? as usize)?;

@@ -5,6 +5,7 @@ mod errors;
 mod fixture;
 mod form;
 mod influence;
+mod long;
 mod plot;
 mod products;
 mod remedies;

@@ -1,0 +1,81 @@
+# Damaged fits, and memory that runs out. `make fuzz` tries every export on each.
+
+is_thorough <- nzchar(Sys.getenv("REGDIAG_SEEDS"))
+
+harms <- list(
+  removed = function(x) NULL, missing = function(x) replace(x, length(x), NA),
+  infinite = function(x) replace(x, 1, Inf), shortened = function(x) x[-1],
+  text = function(x) "a", negated = function(x) -x
+)
+
+# `path` names a component, or a component of one.
+harmed <- function(whole, path, harm) {
+  parts <- unclass(whole)
+  part <- parts[[path[1]]]
+  parts[[path[1]]] <- if (length(path) == 1) harm(part) else harmed(part, path[-1], harm)
+  `oldClass<-`(parts, oldClass(whole))
+}
+
+# Any other error or warning escapes, and fails the test.
+is_answered_in_words <- function(diagnostic, fit) {
+  result <- outcome_of(diagnostic(fit))$value
+  !inherits(result, "regdiag_fault") && !any(grepl("The check failed", result[["finding"]]))
+}
+
+test_that("a fit with any part damaged gets an answer or a refusal in words", {
+  withr::local_seed(1)
+  d <- example_data(40)
+  for (fit in list(lm(y ~ x + z + g, d, weights = w), glm(count ~ x + g, poisson, d))) {
+    within <- function(name) lapply(names(fit[[name]]), function(part) c(name, part))
+    for (path in c(as.list(names(fit)), within("qr"), within("model"))) {
+      made <- lapply(harms, function(harm) try(suppressWarnings(harmed(fit, path, harm)), TRUE))
+      for (damaged in Filter(is.list, made)) {
+        tried <- if (is_thorough) diagnostics(fit) else sample(diagnostics(fit), 3)
+        is_sound <- vapply(tried, is_answered_in_words, NA, damaged)
+        expect(all(is_sound), paste(toString(names(which(!is_sound))), "on", toString(path)))
+      }
+    }
+  }
+})
+
+test_that("values that no fit could hold are named", {
+  d <- example_data(40)
+  linear <- lm(y ~ x + g, d)
+  counts <- glm(count ~ x + g, poisson, d)
+  expect_refusal(spread_level(harmed(linear, "fitted.values", harms$missing)), "`fitted.values`")
+  expect_refusal(curvature_test(harmed(linear, c("model", "x"), harms$infinite)), "model frame")
+  expect_refusal(hat_values(harmed(counts, "y", harms$negated)), "negative")
+  expect_refusal(diagnose(harmed(counts, "xlevels", harms$removed)), "levels of g")
+})
+
+test_that("under any cap on memory a call ends in its answer or an error, never an abort", {
+  skip_on_cran()
+  skip_if(!nzchar(Sys.which("prlimit")))
+  run <- quote({
+    set.seed(1)
+    d <- as.data.frame(matrix(stats::runif(4 * input$n, 1, 9), input$n))
+    fit <- stats::lm(V1 ~ ., d)
+    cap <- function(bytes) system2("prlimit", paste0("--pid=", Sys.getpid(), " --as=", bytes, ":"))
+    under_cap <- function(spare, diagnostic) {
+      gc()
+      pages <- scan("/proc/self/statm", quiet = TRUE)[1]
+      cap(format(4096 * pages + spare, scientific = FALSE))
+      on.exit(cap("unlimited"))
+      tryCatch(is.data.frame(suppressWarnings(diagnostic(fit))), error = conditionMessage)
+    }
+    # OpenBLAS waits for ever for a buffer that it cannot have, so it gets its own first.
+    invisible(crossprod(as.matrix(d[1:5000, ])) %*% diag(4))
+    unlist(lapply(input$diagnostics, function(one) lapply(input$spares, under_cap, one)))
+  })
+  chosen <- c("coef_influence", "component_residual", "group_influence", "diagnose")
+  linear <- diagnostics(lm(mpg ~ wt, mtcars))
+  input <- list(
+    n = 3e5, diagnostics = if (is_thorough) linear else linear[chosen],
+    spares = 1e6 * c(if (is_thorough) seq(2, 130, 16) else c(2, 30, 70), 2000)
+  )
+  outcomes <- in_new_process(run, input, c(LANGUAGE = "en", OPENBLAS_NUM_THREADS = "1"))
+  expect_match(outcomes, "^TRUE$|not enough memory|allocate|memory exhausted")
+  expect_match(outcomes, "There is not enough memory", all = FALSE)
+  is_roomy <- rep(input$spares == 2e9, length(input$diagnostics))
+  expect_match(outcomes[is_roomy], "^TRUE$")
+})
