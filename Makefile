@@ -48,7 +48,8 @@ check: dist
 
 fuzz: install
 	$(SETUP) test
-	REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R random-models
+	cargo test $(MANIFEST) --release --locked --package regdiag-core -- --ignored
+	REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R 'hard-use|random-models'
 
 valgrind: install
 	$(SETUP) test valgrind

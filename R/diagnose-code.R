@@ -7,7 +7,7 @@ new_adviser <- function(model, given, caller) {
   list(
     fit = written[["fit"]] %||% model$call, caller = caller,
     time = written[intersect(c("order_by", "data"), names(written))],
-    is_partitioned = is_partitioned(model),
+    is_partitioned = is_partitioned(model), has_start = "start" %in% names(model$call),
     can_refit = isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE))
   )
 }
@@ -97,7 +97,9 @@ advise <- function(adviser, name, ..., is_drawn = FALSE) {
 # A refit with other arguments, or `otherwise` if that could not run.
 advise_refit <- function(adviser, otherwise, ...) {
   if (adviser$can_refit) {
-    as.call(c(visible_name(adviser, "update", "stats"), adviser$fit, list(...)))
+    # Starting values belong to the old formula and family.
+    restart <- if (adviser$has_start) list(start = NULL)
+    as.call(c(visible_name(adviser, "update", "stats"), adviser$fit, list(...), restart))
   } else {
     otherwise
   }

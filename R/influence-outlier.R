@@ -22,8 +22,9 @@
 #'
 #' @section Generalized linear models:
 #' `rstudent` is that of [case_influence()]. It is referred to the normal distribution for
-#' the binomial and Poisson families, and to t for the others. That needs counts that are
-#' not small. With a 0/1 response the test is worth little: a residual is large only when
+#' the binomial and Poisson families, and to t for the others (car uses the normal for quasi
+#' families too). That needs counts that are not small.
+#' With a 0/1 response the test is worth little: a residual is large only when
 #' the outcome had a tiny fitted probability, so the result is a list of the least expected
 #' outcomes, and there is no count test.
 #'
@@ -106,6 +107,7 @@ model_outliers <- function(model, cutoffs_for, method) {
   cutoffs <- cutoffs_for(tested)
   notable <- abs(rstudent[which(abs(rstudent) > min(cutoffs, na.rm = TRUE))])
   counts <- vapply(cutoffs, function(cutoff) sum(notable > cutoff) + length(infinite), 0L)
+  counts[is.na(cutoffs)] <- NA
   rows <- c(infinite, largest(rstudent, max(counts[[method]], 1) - length(infinite)))
   list(
     tested = tested, counts = counts, is_weighted = any(model$likelihood$prior != 1),
@@ -154,13 +156,13 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
       paste(count_of(count, "outlier"), "by", rule)
     })
     print_head(x, n, digits, "case")
-    past <- paste0(
-      "|rstudent| > ", format_number(tests$cutoff, digits), " in ",
-      vapply(tests$count, count_of, "", noun = "case")
-    )
-    say("Bonferroni at ", format_percent(info$alpha), ": ", past[1], ".")
+    past <- function(row) {
+      cutoff <- format_number(tests$cutoff[row], digits)
+      paste("|rstudent| >", cutoff, "in", count_of(tests$count[row], "case"))
+    }
+    say("Bonferroni at ", format_percent(info$alpha), ": ", past(1), ".")
     if (!is.na(tests$cutoff[2])) {
-      say("Insurance at a premium of ", format_percent(info$premium), ": ", past[2], ".")
+      say("Insurance at a premium of ", format_percent(info$premium), ": ", past(2), ".")
     }
     if (isTRUE(info$has_frequencies)) {
       say(
@@ -175,7 +177,7 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
       )
     } else {
       say(
-        "Count test: ", past[3], ", against ", format_number(tests$expected[3], digits),
+        "Count test: ", past(3), ", against ", format_number(tests$expected[3], digits),
         " expected; ", state_p(tests$p.value[3], digits), "."
       )
     }

@@ -16,14 +16,24 @@ used_rows_of <- function(result, cell) {
   as.data.frame(result)[result$case %in% design_of(cell$whole)$cases, ]
 }
 
+# What divides each variance: the trials or exposure, but no weight on a whole count.
+size_of <- function(fit) {
+  design <- design_of(fit)
+  response <- stats::model.response(fit$model)
+  if (design$is_fixed && NCOL(response) == 2) {
+    return(unname(rowSums(response))[design$used])
+  }
+  if (design$is_fixed && all(design$y == round(design$y))) 1 else design$prior
+}
+
 # The probability of a response below each case's own, and of one at most that.
 probability_range <- function(fit) {
   design <- design_of(fit)
   mu <- unname(fit$fitted.values[design$used])
   y <- unname(design$y)
-  size <- if (all(y == round(y))) 1 else design$prior
-  dispersion <- summary(fit)$dispersion
-  inverse_gaussian <- function(y, mu) {
+  size <- size_of(fit)
+  dispersion <- summary(fit)$dispersion / size
+  inverse_gaussian <- function(y, mu, dispersion) {
     density <- function(y) {
       exp(-(y - mu)^2 / (2 * dispersion * mu^2 * y)) / sqrt(2 * pi * dispersion * y^3)
     }
@@ -35,7 +45,7 @@ probability_range <- function(fit) {
       binomial = stats::pbinom(round(y * size) - less, size, mu),
       "Negative Binomial" = stats::pnbinom(y - less, fit$theta, mu = mu),
       Gamma = stats::pgamma(y, 1 / dispersion, scale = mu * dispersion),
-      inverse.gaussian = mapply(inverse_gaussian, y, mu)
+      inverse.gaussian = mapply(inverse_gaussian, y, mu, dispersion)
     )
   }
   cbind(at_most(1), at_most(0))
@@ -88,8 +98,7 @@ expect_variance_test <- function(result, cell) {
   squares <- step$residuals^2
   if (!step$design$is_linear) {
     slope <- Im(family$variance(step$fitted + 1e-20i)) * 1e20
-    is_counted <- step$design$is_fixed && all(step$design$y == round(step$design$y))
-    size <- if (is_counted) 1 else step$design$prior
+    size <- size_of(cell$whole)
     dispersion <- summary(cell$whole)$dispersion
     squares <- (size * residuals^2 - dispersion * slope * residuals) / family$variance(step$fitted)
   }
@@ -149,8 +158,9 @@ expect_autocorrelation_test <- function(result, cell) {
 }
 
 # Twice the log-likelihood of a power, from a real refit with an intercept.
-box_cox_profile <- function(fit, transform = function(y, power) (y^power - 1) / power) {
+box_cox_profile <- function(fit, transform = NULL) {
   design <- design_of(fit)
+  transform <- transform %||% function(y, power) ((y / mean(design$y))^power - 1) / power
   root <- sqrt(design$weights)
   decomposition <- qr(cbind(design$x, 1) * root, tol = 1e-11)
   y <- as.double(design$y)
@@ -172,9 +182,8 @@ expect_box_cox <- function(result, cell, profile = box_cox_profile(cell$whole)) 
 
 expect_dispersion_test <- function(result, cell) {
   design <- design_of(cell$whole)
-  is_counted <- design$is_fixed && all(design$y == round(design$y))
   pearson <- stats::residuals(cell$whole, "pearson")[design$cases]
-  expected <- sum(pearson^2 / if (is_counted) design$prior else 1) / cell$whole$df.residual
+  expected <- sum(pearson^2 * size_of(cell$whole) / design$prior) / cell$whole$df.residual
   expect_close(result$ratio[1:2], rep(expected, 2))
   testthat::expect_true(all(result$p.value >= 0, result$p.value <= 1))
 }

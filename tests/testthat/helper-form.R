@@ -116,10 +116,15 @@ centred_columns <- function(fit, center = TRUE) {
   ones <- qr(cbind(design$x, 1) * root, tol = 1e-11)
   is_spanned <- ones$rank == ncol(design$x)
   x <- design$x * root
-  if (isTRUE(center) || is_spanned) {
-    x <- qr.resid(qr(root), x)[, if (is_spanned) -1 else TRUE, drop = FALSE]
+  kept <- TRUE
+  if (is_spanned) {
+    parts <- qr.coef(qr(x, tol = 0), root) * sqrt(colSums(x^2))
+    kept <- -which(abs(parts) > 1e-6 * max(abs(parts)))[1]
   }
-  structure(x, terms = utils::tail(design$terms, ncol(x)))
+  if (isTRUE(center) || is_spanned) {
+    x <- qr.resid(qr(root), x)[, kept, drop = FALSE]
+  }
+  structure(x, terms = design$terms[kept])
 }
 
 expect_collinearity <- function(result, cell) {
@@ -155,7 +160,9 @@ expect_coef_ellipse <- function(result, cell) {
   expect_close(result$correlation, rep(stats::cov2cor(covariance)[2], 2), tolerance, floor = 1)
   df <- if (design_of(cell$whole)$is_fixed) Inf else cell$whole$df.residual
   expect_close(result$conf.high - result$estimate, stats::qt(0.975, df) * result$std.error)
-  expect_close(vapply(summary(result), max, 0), result$joint.high, 1e-3)
+  expect_close(
+    vapply(summary(result), max, 0) - result$estimate, result$joint.high - result$estimate, 1e-3
+  )
 }
 
 # The response less the other terms, with their coefficients from a refit that has `added`.

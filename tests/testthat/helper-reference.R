@@ -113,6 +113,8 @@ reference_case_influence <- function(fit, rows = NULL) {
     covratio = (r$sigma_loo / r$sigma)^(2 * rank) * r$inflation
   )
   if (!r$design$is_linear) {
+    # `stats` misplaces its padding if some weights are 0.
+    fit$na.action <- NULL
     table$residual <- unname(stats::residuals(fit)[cases])
     table$dffits <- abs(table$dffits) * sign(table$residual)
     table$deleted.residual <- table$residual * r$inflation

@@ -119,7 +119,9 @@ expect_best_subsets <- function(result, cell) {
     sum(stats::lm.fit(problem$wx[, is_in, drop = FALSE], problem$wy, tol = 1e-14)$residuals^2)
   }, 0)
   expect_close(result$rss / rss, rep(1, nrow(result)), cell$tolerance %||% 1e-8)
-  expect_close(utils::tail(result$bic, 1), stats::BIC(cell$whole))
+  # A gaussian `glm()` with zero weights has an infinite BIC in `stats`.
+  whole <- with(problem, stats::lm(y - offset ~ 0 + x, weights = weights))
+  expect_close(utils::tail(result$bic, 1), stats::BIC(whole))
 }
 
 # The corrected coefficients solve their estimating equations.

@@ -43,3 +43,10 @@ test_that("bad arguments to the outlier test are refused", {
   expect_refusal(outlier_test(fit, alpha = 5), "`alpha` must be a number between 0 and 1, not 5")
   expect_refusal(outlier_test(fit, method = "holm"), "\"bonferroni\" or \"insurance\"")
 })
+
+test_that("where the insurance rule has no cutoff, it counts nothing and the rest prints", {
+  fit <- lm(y ~ x, data.frame(x = 1:4, y = c(1, 2.001, 3, 9)))
+  result <- outlier_test(fit)
+  expect_identical(is.na(summary(result)$count), c(FALSE, TRUE, FALSE))
+  expect_output(print(result), "1 outlier by Bonferroni")
+})

@@ -1,0 +1,42 @@
+# Every export on random models. `make fuzz` runs many more seeds.
+
+ends <- strsplit(Sys.getenv("REGDIAG_SEEDS", "1:20"), ":", fixed = TRUE)[[1]]
+
+# Whatever the fit, the answer is a table that prints and plots, or a refusal in words.
+expect_sound <- function(result) {
+  if (inherits(result, "regdiag_error")) {
+    is_fault <- inherits(result, c("regdiag_fault", "regdiag_damaged", "regdiag_memory"))
+    return(expect(!is_fault, conditionMessage(result)))
+  }
+  expect_false(any(vapply(Filter(is.double, unclass(result)), function(x) any(is.nan(x)), NA)))
+  expect_false(any(grepl("NaN|The check failed", utils::capture.output(print(result)))))
+  expect_false(any(grepl("The check failed", result[["finding"]])))
+  withr::local_pdf(NULL)
+  drawing <- expect_silent(outcome_of(plot(result)))
+  # A diagnosis in which no check could run has nothing to draw.
+  expect_true(is.data.frame(drawing$value) || all(result[["status"]] %||% "" == "skipped"))
+}
+
+# The references get warnings of their own from `stats`, and `glm.fit()` can fail to refit.
+check_if_possible <- function(code) {
+  tryCatch(suppressWarnings(code), simpleError = function(error) {
+    gave_up <- "cannot correct step size|no valid set of coefficients|NA/NaN/Inf in 'x'"
+    expect_match(conditionMessage(error), gave_up)
+  })
+}
+
+for (seed in seq(as.integer(ends[1]), as.integer(ends[2]))) {
+  fit <- random_model(seed)
+  # Scoring leaves a GLM right to some seven digits.
+  cell <- awkward(fit, tolerance = if (inherits(fit, "glm")) 1e-6)
+  compared <- if (is_regular(cell$fit)) names(checks) else if (nobs(cell$fit) > 1) "hat_values"
+  for (name in names(diagnostics(cell$fit))) {
+    test_that(paste(name, "is right on random model", seed), {
+      result <- outcome_of(diagnostics()[[name]](cell$fit))$value
+      expect_sound(result)
+      if (is.data.frame(result) && name %in% compared) {
+        check_if_possible(checks[[name]](result, cell))
+      }
+    })
+  }
+}
