@@ -166,7 +166,7 @@ plot.regdiag_power_transform <- function(x, terms = NULL, ...) {
       xlab = "Power", ylab = paste(info$names[[x$term[row]]], "(standardized)"), xaxt = "n"
     )
     style <- open_panel(c(0.5, length(powers) + 0.5), finite_range(y), defaults, list(...))
-    graphics::axis(1, seq_along(powers), sub("^0$", "log", format_number(powers, 2)))
+    draw_level_axis(sub("^0$", "log", format_number(powers, 2)))
     fill <- ifelse(powers %in% x$rounded[row], "#9ECAE1", "grey92")
     draw_boxes(y, rep(seq_along(powers), each = length(values)), length(powers), style, fill)
     draw_caption(

@@ -20,7 +20,10 @@
 #' | `"NW"` | Newey and West's, with Bartlett weights up to `lag` |
 #'
 #' The values are those of sandwich's `vcovHC()`, `vcovCL()`, and `NeweyWest()` with
-#' `prewhite = FALSE`. Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
+#' `prewhite = FALSE`. `"CR0"` is `vcovCL(type = "HC0", cadjust = FALSE)`, and `"CR1"` is its
+#' `type = "HC1"`, which is not its default for a GLM.
+#'
+#' Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
 #' residual degrees of freedom, or on \eqn{G - 1} with clusters. Without clusters they use the
 #' normal where the family fixes the dispersion.
 #'

@@ -14,8 +14,9 @@
 #' regressing the residuals on the model and their own lags, as in `lmtest::bgtest()`. Use it
 #' if a lagged response is among the predictors, which pulls Durbin-Watson toward 2.
 #'
-#' Weighted fits and GLMs use Pearson residuals, and for a GLM the p-values are approximate.
-#' Cases are taken as consecutive, so gaps and dropped cases are closed up.
+#' Weighted fits and GLMs use Pearson residuals, so their values are not lmtest's; for a GLM the
+#' p-values are approximate. Cases are taken as consecutive, so gaps and dropped cases are closed
+#' up.
 #'
 #' @inheritParams hat_values
 #' @param lags One number for all lags up to it, or several for just those.

@@ -22,8 +22,9 @@
 #' For Levene's test several variables are crossed, and a numeric one with more than 20
 #' values is cut at its quartiles.
 #'
-#' In a weighted fit the question is whether the weights are right. A bend in the mean or a
-#' gross outlier also sets these tests off, so look at [residual_trend()] first.
+#' In a weighted fit the question is whether the weights are right, and the values differ from
+#' lmtest's. A bend in the mean or a gross outlier also sets these tests off, so look at
+#' [residual_trend()] first.
 #'
 #' @section Generalized linear models:
 #' The question is then whether the family's variance function has the right shape. Koenker's

@@ -29,6 +29,7 @@
 #' over its standard error: t on the residual degrees of freedom, or z where the
 #' dispersion is fixed. A GLM is refitted for this, as in Box and Tidwell's usual logistic
 #' form. `first.step` is 1 plus that coefficient over the predictor's own.
+#' car refers the same statistic to the normal for a linear model too.
 #'
 #' @section Terms that are left out:
 #' A power needs a single numeric column that is positive, has more than two values, and

@@ -121,7 +121,7 @@ draw_marginal_means <- function(panel, axis, defaults, settings) {
   means <- lapply(panel[c("smooth.response", "smooth.fitted")], `[`, first)
   ylim <- pad_range(finite_range(unlist(means)), 0.2)
   style <- open_panel(c(0.5, length(at) + 0.5), ylim, c(defaults, xaxt = "n"), settings)
-  graphics::axis(1, at, axis$levels, tick = length(at) <= 50)
+  draw_level_axis(axis$levels)
   graphics::segments(at - 0.4, means[[2]], at + 0.4, lty = 2, lwd = 2, col = colours$line)
   draw_symbols(at, means[[1]], at, style, list(col = colours$accent))
   draw_caption("Means. Dashed: model. Points: data")

@@ -62,8 +62,9 @@ The Breusch-Godfrey statistic tests all lags up to \eqn{k} together. It is \eqn{
 regressing the residuals on the model and their own lags, as in \code{lmtest::bgtest()}. Use it
 if a lagged response is among the predictors, which pulls Durbin-Watson toward 2.
 
-Weighted fits and GLMs use Pearson residuals, and for a GLM the p-values are approximate.
-Cases are taken as consecutive, so gaps and dropped cases are closed up.
+Weighted fits and GLMs use Pearson residuals, so their values are not lmtest's; for a GLM the
+p-values are approximate. Cases are taken as consecutive, so gaps and dropped cases are closed
+up.
 }
 \examples{
 serial <- autocorrelation_test(lm(LakeHuron ~ time(LakeHuron)), lags = 3)

@@ -71,6 +71,7 @@ The score test of \eqn{\lambda_j = 1} adds the \emph{constructed variables}
 over its standard error: t on the residual degrees of freedom, or z where the
 dispersion is fixed. A GLM is refitted for this, as in Box and Tidwell's usual logistic
 form. \code{first.step} is 1 plus that coefficient over the predictor's own.
+car refers the same statistic to the normal for a linear model too.
 }
 \section{Terms that are left out}{
 

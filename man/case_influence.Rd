@@ -86,8 +86,8 @@ response, and \code{residual} is the deviance residual. \code{hat}, \code{rstand
 Pearson residuals, which track a real refit more closely than deviance residuals, and
 \eqn{s_{(i)} = s = 1} where the family fixes the dispersion.
 
-One step understates the cases that matter most. \code{refit = k} refits the model without
-each of the \code{k} cases of largest Cook's distance, starting from the fit, and replaces
+One step is least accurate for the cases that matter most. \code{refit = k} refits the model
+without each of the \code{k} cases of largest Cook's distance, starting from the fit, and replaces
 their values. \code{rstudent} is then the signed root of the real fall in deviance, and
 \code{deleted.residual} the deviance residual of the case as the others predict it. If the
 others are separated, what depends on their coefficients is \code{NA}, with a warning.

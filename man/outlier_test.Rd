@@ -80,8 +80,9 @@ Outliers that lie together can hide each other from all three: see \code{\link[=
 \section{Generalized linear models}{
 
 \code{rstudent} is that of \code{\link[=case_influence]{case_influence()}}. It is referred to the normal distribution for
-the binomial and Poisson families, and to t for the others. That needs counts that are
-not small. With a 0/1 response the test is worth little: a residual is large only when
+the binomial and Poisson families, and to t for the others (car uses the normal for quasi
+families too). That needs counts that are not small.
+With a 0/1 response the test is worth little: a residual is large only when
 the outcome had a tiny fitted probability, so the result is a list of the least expected
 outcomes, and there is no count test.
 }

@@ -74,5 +74,10 @@ an interactive session, or as \code{options(regdiag.progress = )} says.
 \author{
 \strong{Maintainer}: regdiag maintainers \email{maintainers@regdiag.invalid}
 
+Other contributors:
+\itemize{
+  \item The authors of the Rust crates (see the file AUTHORS) [copyright holder]
+}
+
 }
 \keyword{internal}

@@ -87,7 +87,10 @@ is \eqn{x_i e_i}, with weights, or a GLM's working weights, taken into both.\tab
 
 
 The values are those of sandwich's \code{vcovHC()}, \code{vcovCL()}, and \code{NeweyWest()} with
-\code{prewhite = FALSE}. Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
+\code{prewhite = FALSE}. \code{"CR0"} is \code{vcovCL(type = "HC0", cadjust = FALSE)}, and \code{"CR1"} is its
+\code{type = "HC1"}, which is not its default for a GLM.
+
+Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
 residual degrees of freedom, or on \eqn{G - 1} with clusters. Without clusters they use the
 normal where the family fixes the dispersion.
 

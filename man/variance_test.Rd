@@ -61,8 +61,9 @@ a second row that adds the squares, for a spread that is least, or greatest, in 
 For Levene's test several variables are crossed, and a numeric one with more than 20
 values is cut at its quartiles.
 
-In a weighted fit the question is whether the weights are right. A bend in the mean or a
-gross outlier also sets these tests off, so look at \code{\link[=residual_trend]{residual_trend()}} first.
+In a weighted fit the question is whether the weights are right, and the values differ from
+lmtest's. A bend in the mean or a gross outlier also sets these tests off, so look at
+\code{\link[=residual_trend]{residual_trend()}} first.
 }
 \section{Generalized linear models}{
 
