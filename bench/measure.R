@@ -1,13 +1,19 @@
 # Measures one scenario in a process of its own: `measure.R <scenario> <time|memory> <file>`.
 
 library(regdiag)
-options(regdiag.threads = 2)
 source("bench/scenarios.R")
 
 arguments <- commandArgs(trailingOnly = TRUE)
 scenario <- scenarios[[arguments[1]]]
+options(regdiag.threads = scenario$threads)
 workspace <- new.env()
 workspace$d <- simulate(scenario$n, scenario$p, scenario$family)
+if (isTRUE(scenario$has_floors)) {
+  peers <- as.list(plain_calls)
+  workspace$x <- unname(stats::model.matrix(y ~ ., workspace$d))
+  # Otherwise R first scans both matrices for NaN.
+  options(matprod = "blas")
+}
 calls <- c(
   list(fit = call("<-", quote(fit), scenario$fit)),
   scenario$calls, peers[intersect(scenario$against, names(peers))]
@@ -57,10 +63,11 @@ interrupt_seconds <- function(call, duration) {
 
 # Loads and compiles what the calls need, which a session pays for only once.
 local({
-  whole <- workspace$d
-  workspace$d <- whole[seq_len(min(scenario$n, 20000)), ]
+  whole <- as.list(workspace)
+  rows <- seq_len(min(scenario$n, max(20000 / (1 + scenario$p %/% 50), 2 * scenario$p)))
+  list2env(lapply(whole, function(values) values[rows, ]), workspace)
   lapply(calls, run)
-  workspace$d <- whole
+  invisible(list2env(whole, workspace))
 })
 
 if (arguments[2] == "memory") {

@@ -14,7 +14,10 @@ if (!all(chosen %in% known)) {
 measure <- function(name, what) {
   file <- tempfile()
   # With this threshold freed memory goes back to the system, so reuse hides none.
-  settings <- c("OPENBLAS_NUM_THREADS=2", if (what == "memory") "MALLOC_MMAP_THRESHOLD_=65536")
+  settings <- c(
+    if (what == "memory") "MALLOC_MMAP_THRESHOLD_=65536",
+    paste0("OPENBLAS_NUM_THREADS=", scenarios[[name]]$threads)
+  )
   rscript <- file.path(R.home("bin"), "Rscript")
   system2(rscript, c("bench/measure.R", name, what, file), env = settings)
   readRDS(file)
@@ -34,7 +37,7 @@ report <- function(scenario, measured, large) {
     "Peer's time" = duration(measured$time[scenario$against]), Speed = figure(speedup, "x"),
     check.names = FALSE
   )
-  if (scenario$n > 1000) {
+  if (scenario$has_memory) {
     table$Memory <- figure(measured$memory[names], " MB")
     table$`Peer's memory` <- figure(measured$memory[scenario$against], " MB")
   }
@@ -53,7 +56,8 @@ report <- function(scenario, measured, large) {
     table$`Memory / 1e6` <- figure(measured$memory[names] / large$memory[names], "x")
   }
   cat(
-    "### ", fitter, ", n = ", figure(scenario$n), ", p = ", scenario$p, "\n\nThe fit takes ",
+    "### ", fitter, ", n = ", figure(scenario$n), ", p = ", scenario$p,
+    if (scenario$threads == 1) ", one thread", "\n\nThe fit takes ",
     duration(measured$time[["fit"]]), ", and its model matrix is ",
     figure(8e-6 * scenario$n * scenario$p, " MB"), ".\n\n",
     sep = ""
@@ -61,14 +65,37 @@ report <- function(scenario, measured, large) {
   print_markdown(table)
 }
 
+report_floors <- function(scenario, measured) {
+  rates <- machine_rates()
+  time <- measured$time[names(scenario$calls)]
+  floor <- floor_seconds(scenario$n, scenario$p, rates)[names(time)]
+  plain <- measured$time[scenario$against]
+  cat(
+    "### Floors, n = ", figure(scenario$n), ", p = ", scenario$p, "\n\nThe machine reads ",
+    figure(rates[["read"]] / 1e9), " GB/s, writes ", figure(rates[["write"]] / 1e9),
+    " GB/s to new memory, and multiplies at ", figure(rates[["flops"]] / 1e9), " GFLOPS.\n\n",
+    sep = ""
+  )
+  print_markdown(data.frame(
+    Call = names(time), Time = duration(time), Floor = duration(floor),
+    "Time / floor" = figure(time / floor, "x"), "Plain R" = duration(plain),
+    Speed = figure(plain / time, "x"), check.names = FALSE
+  ))
+}
+
 cat(R.version.string, "; car ", format(utils::packageVersion("car")), "; BLAS ",
-  basename(dirname(extSoftVersion()[["BLAS"]])), "; two threads\n\n",
+  basename(dirname(extSoftVersion()[["BLAS"]])), "\n\n",
   sep = ""
 )
 results <- list()
 for (name in setdiff(chosen, "partitions")) {
-  results[[name]] <- c(measure(name, "time"), measure(name, "memory"))
-  report(scenarios[[name]], results[[name]], results$large)
+  scenario <- scenarios[[name]]
+  results[[name]] <- c(measure(name, "time"), if (scenario$has_memory) measure(name, "memory"))
+  if (isTRUE(scenario$has_floors)) {
+    report_floors(scenario, results[[name]])
+  } else {
+    report(scenario, results[[name]], results$large)
+  }
 }
 if ("partitions" %in% chosen) {
   system2(file.path(R.home("bin"), "Rscript"), "bench/partitions.R")

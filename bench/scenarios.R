@@ -1,11 +1,13 @@
 # What is measured. A scenario has data, a `fit` call, and comparisons: each sets one of
 # our calls beside a peer's, or beside the fit itself where `peer` is "fit".
 
+source("bench/floors.R")
+
 simulate <- function(n, p, family = "gaussian") {
   set.seed(1)
   d <- as.data.frame(replicate(p - 1, stats::runif(n, 1, 10), simplify = FALSE))
   names(d) <- paste0("x", seq_len(p - 1))
-  signal <- 2 * sqrt(d$x1) + 1.5 * log(d$x2) + 0.2 * d$x3 - 0.1 * d$x4 - 7.3
+  signal <- 2 * sqrt(d$x1) + 1.5 * log(d$x2) + if (p > 4) 0.2 * d$x3 - 0.1 * d$x4 - 7.3 else -6.75
   d$y <- switch(family,
     gaussian = 14 + signal + stats::rnorm(n),
     binomial = stats::rbinom(n, 1, stats::plogis(signal))
@@ -25,7 +27,7 @@ draw_png <- function(result) {
 }
 
 car_box_tidwell <- function(d) {
-  others <- stats::reformulate(setdiff(names(d), c("y", "x1", "x2")))
+  others <- if (ncol(d) > 3) stats::reformulate(setdiff(names(d), c("y", "x1", "x2")))
   do.call(car::boxTidwell, list(y ~ x1 + x2, other.x = others, data = quote(d)))
 }
 
@@ -90,21 +92,33 @@ peers <- list(
   "car::Boot(), 99" = quote(car_boot(d))
 )
 
-scenario <- function(n, p, against, rounds, family = "gaussian", calls = ours, repeats = 1, ...) {
+# What must not be slower than its peer at any shape.
+main <- c(ours[1:3], errors[1:3], diagnosis[1])
+main_peers <- c(names(peers)[1:6], "fit")
+
+scenario <- function(n, p, against, rounds, family = "gaussian", calls = ours, repeats = 1,
+                     threads = 2, has_memory = TRUE, ...) {
   fit <- if (family == "gaussian") quote(lm(y ~ ., d)) else quote(glm(y ~ ., binomial, d))
   list(
     n = n, p = p, family = family, fit = fit, calls = calls, against = against,
-    rounds = rounds, repeats = repeats, ...
+    rounds = rounds, repeats = repeats, threads = threads, has_memory = has_memory, ...
+  )
+}
+
+shape <- function(n, p, chosen = seq_along(main), ...) {
+  scenario(
+    n, p, main_peers[chosen], rounds = 3, calls = main[chosen], has_memory = FALSE,
+    least_speedup = 1, ...
   )
 }
 
 scenarios <- list(
   large = scenario(
-    1e6, 20, c(names(peers)[1:3], "fit"), rounds = 5, least_speedup = c(5, 30, 25, 1)
+    1e6, 20, c(names(peers)[1:3], "fit"), rounds = 5, least_speedup = c(8, 50, 50, 1)
   ),
   small = scenario(
     100, 20, c(names(peers)[c(1, 2, 2, 3)], "fit"), rounds = 5, repeats = 50,
-    most_seconds = 0.005,
+    most_seconds = 0.005, has_memory = FALSE,
     calls = list(
       hat_values = ours[[1]], case_influence = quote(case_influence(fit)),
       coef_influence = quote(coef_influence(fit)), "box_tidwell, 2 terms" = ours[[3]],
@@ -122,7 +136,7 @@ scenarios <- list(
   form = scenario(
     1e6, 20, rep("fit", 3), rounds = 5, calls = form, least_speedup = 1 / c(2, 0.3, 0.01)
   ),
-  diagnose = scenario(1e6, 20, rep("fit", 2), rounds = 5, calls = diagnosis, least_speedup = 1),
+  diagnose = scenario(1e6, 20, rep("fit", 2), rounds = 5, calls = diagnosis, least_speedup = 2:1),
   diagnose_glm = scenario(
     1e6, 20, rep("fit", 2), rounds = 3, family = "binomial", calls = diagnosis, least_speedup = 1
   ),
@@ -130,7 +144,13 @@ scenarios <- list(
     1e5, 10, c(names(peers)[7:10], "fit"), rounds = 3, calls = remedies,
     least_speedup = c(10, 5, 2, 30, NA)
   ),
-  wide = scenario(2e5, 100, c(names(peers)[1:3], "fit"), rounds = 3),
-  logistic = scenario(1e6, 20, c(names(peers)[1:2], "fit", "fit"), rounds = 3, family = "binomial"),
+  floors = scenario(
+    1e6, 20, names(plain_calls), rounds = 3, calls = as.list(kernel_calls), has_memory = FALSE,
+    has_floors = TRUE
+  ),
+  narrow = shape(1e6, 3),
+  wide = shape(1e4, 500),
+  logistic = shape(1e6, 20, c(1, 2, 4, 7), family = "binomial"),
+  one_thread = shape(1e6, 20, threads = 1),
   huge = scenario(1e7, 20, rep("fit", 4), rounds = 3, is_interrupted = TRUE)
 )

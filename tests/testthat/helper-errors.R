@@ -86,7 +86,8 @@ expect_residual_trend <- function(result, cell) {
     if (anyNA(panel$x)) {
       expect_close(panel$spread, stats::ave(pearson, panel$level, FUN = stats::sd))
     } else if (!design$is_linear) {
-      expect_close(panel$smooth[order(panel$x)], stats::lowess(panel$x, pearson, 0.5, 0, 0)$y, 1e-6)
+      # Not `lowess()`, which fits a constant where a window is under 0.001 of the range.
+      expect_close(panel$smooth, reference_smooth(panel$x, pearson, 1, rounds = 0), 1e-6)
     }
   }
 }

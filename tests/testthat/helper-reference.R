@@ -241,7 +241,7 @@ reference_smooth <- function(x, y, weights, span = 0.5, rounds = 3) {
       stats::lm.wfit(cbind(1, x - at), y, weights * kernel, tol = 1e-5)$coefficients[[1]]
     }, 0)
     sizes <- sqrt(weights) * abs(y - fitted)
-    if (6 * stats::median(sizes) <= 1e-7 * mean(sizes)) {
+    if (6 * stats::median(sizes) <= 1e-7 * mean(sizes) + 1e-12 * mean(sqrt(weights) * abs(y))) {
       break
     }
     robust <- (1 - pmin(sizes / (6 * stats::median(sizes)), 1)^2)^2

@@ -109,3 +109,12 @@ test_that("bad terms and spans are refused, and an aliased term is left out", {
     expect_refusal(component_residual(fit, span = span), "`span` must be")
   }
 })
+
+test_that("a smooth that passes through its few points takes none of them for an outlier", {
+  for (seed in 1:30) {
+    d <- withr::with_seed(seed, data.frame(x = rlnorm(7), y = rnorm(7)))
+    result <- component_residual(lm(y ~ x, d))
+    # Each window of three gives weight to two points.
+    expect_close(result$smooth, result$partial.residual, 1e-6)
+  }
+})

@@ -75,7 +75,8 @@ pub(super) fn reweight(
                 place += 1;
             }
             *size = (point.root_weight * (point.y - curve.at(place, point.x))).abs();
-            total += *size;
+            // Where the curve passes through every point, the sizes are all rounding error.
+            total += *size + 1e-5 * (point.root_weight * point.y).abs();
         }
         total
     };

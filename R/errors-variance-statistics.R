@@ -1,0 +1,109 @@
+# The statistics of the tests of constant variance.
+
+auxiliary_fit <- function(model, regressors, response, expansion) {
+  columns <- regressors$columns(expansion)
+  count <- if (is.list(columns)) length(columns) else length(columns) / model$rank
+  if (expansion == "products" && count > 50) {
+    abort(
+      "White's test takes the products of at most 50 columns, but there are ", count, ". ",
+      "Leave `by` at the fitted values, or name fewer variables."
+    )
+  }
+  checked_auxiliary(
+    run_kernel(rust_auxiliary, model, response, columns, expansion), regressors$name
+  )
+}
+
+checked_auxiliary <- function(fit, name) {
+  check_variance_df(fit$rank, fit$cases, name)
+  # Squares that are all alike leave only rounding error to explain.
+  if (fit$total <= 1e-20 * fit$cases) {
+    fit[c("explained", "total")] <- list(0, 1)
+  }
+  fit
+}
+
+check_variance_df <- function(df, cases, name) {
+  if (df == 0) {
+    abort(
+      "A test of constant variance needs something that varies, but there is no variation in ",
+      name, ". Give another variable as `by`."
+    )
+  }
+  if (df >= cases - 1) {
+    abort(
+      "The test would need ", format_count(df + 1), " coefficients for ", count_of(cases, "case"),
+      ". Name fewer variables in `by`, or use another `method`."
+    )
+  }
+}
+
+test_row <- function(test, statistic, df, df_residual = NA_real_) {
+  p_value <- if (is.na(df_residual)) {
+    stats::pchisq(statistic, df, lower.tail = FALSE)
+  } else {
+    stats::pf(statistic, df, df_residual, lower.tail = FALSE)
+  }
+  data.frame(test, statistic, df = as.double(df), df.residual = df_residual, p.value = p_value)
+}
+
+f_test_row <- function(test, fit) {
+  left <- fit$cases - fit$rank - 1
+  test_row(
+    test, (fit$explained / fit$rank) / (max(fit$total - fit$explained, 0) / left), fit$rank, left
+  )
+}
+
+squares_test <- function(fit, mean_square, method) {
+  if (method == "breusch-pagan") {
+    name <- "Breusch-Pagan (not studentized)"
+    return(test_row(name, fit$explained / (2 * mean_square^2), fit$rank))
+  }
+  name <- c(koenker = "Koenker (studentized Breusch-Pagan)", white = "White (squares and products)")
+  test_row(name[[method]], fit$cases * fit$explained / fit$total, fit$rank)
+}
+
+rank_tests <- function(model, regressors) {
+  answer <- case_measures(model, "rstudent")
+  sizes <- replace(signif(abs(answer$columns$rstudent), 10), answer$no_error_left, Inf)
+  sizes[answer$hat_one] <- NA
+  # `rank()` is several times slower.
+  order <- order(sizes, na.last = NA, method = "radix")
+  ties <- rle(sizes[order])$lengths
+  sizes[order] <- rep(stats::qnorm((cumsum(ties) - (ties - 1) / 2) / (length(order) + 1)), ties)
+  rbind(
+    f_test_row("Darlington-Hayes ranks", auxiliary_fit(model, regressors, sizes, "none")),
+    f_test_row(
+      "Darlington-Hayes ranks, squares", auxiliary_fit(model, regressors, sizes, "squares")
+    )
+  )
+}
+
+levene_test <- function(model, variables) {
+  in_groups <- function(values) {
+    if (is.matrix(values)) {
+      values <- values[, 1]
+    }
+    is_few <- is.factor(values) || length(unique(values)) <= min(20, model$n / 3)
+    if (is_few) values else equal_bins(values, 4)
+  }
+  codes <- if (length(variables) > 0) cross_groups(lapply(variables, in_groups))$codes else 1L
+  sizes <- tabulate(codes)
+  check_variance_df(length(sizes) - 1, model$n, "the groups")
+  if (max(sizes) < 3) {
+    abort(
+      "Levene's test needs groups of at least 3 cases, but the largest has ", max(sizes), ". ",
+      "Name fewer variables in `by`, or use another `method`."
+    )
+  }
+  residuals <- model$pearson / sqrt(model$dispersion)
+  sorted <- residuals[order(codes, residuals, method = "radix")]
+  middle <- cumsum(sizes) - (sizes - 1) / 2
+  distances <- abs(residuals - ((sorted[floor(middle)] + sorted[ceiling(middle)]) / 2)[codes])
+  centred <- distances - mean(distances)
+  is_alike <- sum(centred^2) <= 1e-20 * model$n
+  f_test_row("Levene (median-centred)", list(
+    cases = model$n, rank = length(sizes) - 1, total = if (is_alike) 1 else sum(centred^2),
+    explained = if (is_alike) 0 else sum(rowsum(centred, codes)^2 / sizes)
+  ))
+}
