@@ -58,7 +58,9 @@ holds_fit <- function(model, data) {
   }
   labels <- attr(data, "row.names")
   wanted <- (if (is.integer(labels)) model$case_numbers) %||% model$cases
-  rows <- match(wanted[probes$used], labels)
+  # Most often no row was dropped, which spares a search of them all.
+  is_in_place <- identical(labels[probes$used], wanted[probes$used])
+  rows <- if (is_in_place) probes$used else match(wanted[probes$used], labels)
   needed <- setdiff(looked_up(attr(model$terms, "variables")), names(data))
   !anyNA(rows) && all(vapply(shared, agrees, NA, rows)) &&
     all(vapply(needed, exists, NA, envir = environment(model$terms)))

@@ -67,7 +67,7 @@ curve_kinds <- function(model, variable, values, is_alone, n) {
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.
 least_value <- function(model, variable) {
   values <- model$least_values[[variable]] %||% model$frame[[variable]]
-  min(unclass(values %||% model_variable(model, variable)))
+  finite_range(unclass(values %||% model_variable(model, variable)))[1]
 }
 
 # The pairs of predictors that the model does not cross, strongest first. None may take more
@@ -148,7 +148,10 @@ candidate_columns <- function(model, candidates, values, predictor) {
 }
 
 plain_power <- function(values, power) {
-  if (power == 0) log(values) else values^power
+  # `^` is many times slower than these.
+  switch(as.character(power),
+    "0" = log(values), "0.5" = sqrt(values), "-1" = 1 / values, values^power
+  )
 }
 
 # A variable's columns, for `extend_model()`.

@@ -24,8 +24,8 @@ diagnose_normality <- function(survey) {
 
 # The standard error of a mean over that of Huber's estimate.
 huber_advantage <- function(residuals) {
-  centred <- residuals - stats::median(residuals)
-  bend <- 1.345 * stats::mad(residuals)
+  centred <- residuals - median_of(residuals)
+  bend <- 1.345 * mad_of(residuals)
   stats::sd(residuals) * mean(abs(centred) < bend) / stats::sd(pmin(pmax(centred, -bend), bend))
 }
 

@@ -72,9 +72,10 @@ masked_suspects <- function(survey, x) {
   distances <- numeric(sample$n)
   measured <- 0
   for (j in seq_len(ncol(x))) {
-    spread <- stats::mad(x[, j])
-    if (spread > 1e-9 * stats::sd(x[, j])) {
-      distances <- distances + ((x[, j] - stats::median(x[, j])) / spread)^2
+    centred <- x[, j] - median_of(x[, j])
+    spread <- mad_of(centred, 0)
+    if (spread > 1e-9 * stats::sd(centred)) {
+      distances <- distances + (centred / spread)^2
       measured <- measured + 1
     }
   }

@@ -39,7 +39,7 @@ remote_group <- function(model, sample, x, level) {
 # The middle of the gap that best cuts off up to a fifth of the highest `values`. NA if none is as
 # wide as their standard deviation, estimated robustly, or if they take few values.
 widest_gap <- function(values) {
-  spread <- stats::mad(order_probe(values, 2000))
+  spread <- mad_of(order_probe(values, 2000))
   top <- values[largest(values - min(values), length(values) %/% 5 + 1)]
   widths <- -diff(top)
   is_wide <- widths > spread * (1 + 1e-6)

@@ -8,6 +8,7 @@
 #   clean      the sample refitted without them; NULL unless they are a problem
 #   shapes, power, spread   the searches that more than one check reads
 new_survey <- function(model, limits, order, adviser) {
+  model$gram <- run_kernel(rust_gram, model)
   survey <- list2env(list(
     model = model, limits = limits, order = order, adviser = adviser,
     level = limits$alpha / tested_checks

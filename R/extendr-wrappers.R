@@ -49,6 +49,8 @@ rust_basis_rows <- function(model, rows, threads) .Call(wrap__rust_basis_rows, m
 
 rust_combine <- function(model, coordinates, count, threads) .Call(wrap__rust_combine, model, coordinates, count, threads)
 
+rust_gram <- function(model, threads) .Call(wrap__rust_gram, model, threads)
+
 rust_residualize <- function(model, values, threads) .Call(wrap__rust_residualize, model, values, threads)
 
 rust_box_tidwell_elsewhere <- function(model, columns, ranges, expand, threads) .Call(wrap__rust_box_tidwell_elsewhere, model, columns, ranges, expand, threads)
@@ -94,6 +96,8 @@ rust_bin_sums <- function(bins, values, threads) .Call(wrap__rust_bin_sums, bins
 rust_interval_sums <- function(x, y, starts, threads) .Call(wrap__rust_interval_sums, x, y, starts, threads)
 
 rust_largest <- function(values, count, threads) .Call(wrap__rust_largest, values, count, threads)
+
+rust_median <- function(values, threads) .Call(wrap__rust_median, values, threads)
 
 rust_range <- function(values, threads) .Call(wrap__rust_range, values, threads)
 

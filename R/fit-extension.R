@@ -4,7 +4,7 @@
 # It may be centred only if the model spans what that changes.
 # `source` is as for `sourced_values()`.
 as_factor_of <- function(values, is_centred = TRUE, source = NULL) {
-  centre <- if (is_centred) stats::median(values[spread_sample(length(values), 500)]) else 0
+  centre <- if (is_centred) median_of(values[spread_sample(length(values), 500)]) else 0
   reach <- max(abs(finite_range(values) - centre), .Machine$double.xmin)
   list(values = values, centre = centre, scale = 1 / reach, source = source)
 }
@@ -31,8 +31,13 @@ extension_fit <- function(extension, columns) {
   is_new <- extension$is_new[columns]
   kept <- columns[is_new]
   fit <- list(df = 0, gain = 0, coefficients = numeric(length(columns)))
-  if (length(kept) > 0) {
-    lengths <- sqrt(diag(extension$cross)[kept])
+  if (length(kept) == 1) {
+    # Most candidates have one column, and a search has hundreds.
+    slope <- extension$cross[kept, last] / extension$cross[kept, kept]
+    fit$coefficients[is_new] <- slope
+    fit[c("df", "gain")] <- list(1L, slope * extension$cross[kept, last])
+  } else if (length(kept) > 1) {
+    lengths <- sqrt(extension$cross[cbind(kept, kept)])
     spectrum <- eigen(extension$cross[kept, kept] / outer(lengths, lengths), symmetric = TRUE)
     variances <- spectrum$values[spectrum$values > 1e-12]
     axes <- spectrum$vectors[, seq_along(variances), drop = FALSE]

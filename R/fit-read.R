@@ -7,6 +7,7 @@
 # The decomposition:
 #   n, rank, qr, qraux, pivot   LINPACK's; `n` counts the used rows
 #   coefficients, aliased       the estimable ones in pivoted order; the others' names
+#   gram                        optional: what every kernel's first pass over `qr` would find
 #   root_weights                on the used rows; NULL if unweighted
 # The errors:
 #   pearson, working            Pearson and weighted working residuals, on the used rows

@@ -62,6 +62,15 @@ finite_range <- function(values) {
   run_kernel(rust_range, as.double(values))
 }
 
+# As in `stats`, but several times as quick.
+median_of <- function(values) {
+  run_kernel(rust_median, as.double(values))
+}
+
+mad_of <- function(values, centre = median_of(values)) {
+  1.4826 * median_of(abs(values - centre))
+}
+
 # Whether `values` differ by rounding error at most, as hat-values do in a balanced design.
 is_constant <- function(values) {
   limits <- finite_range(values)

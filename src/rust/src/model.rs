@@ -4,6 +4,7 @@ use extendr_api::prelude::*;
 use regdiag_core::basis::RootWeights;
 use regdiag_core::error::ensure_sizes;
 use regdiag_core::influence::{Dispersion, Residuals};
+use regdiag_core::linalg::Mat;
 use regdiag_core::refit::Model;
 use regdiag_core::{Basis, Decomposition, Runtime};
 
@@ -13,7 +14,7 @@ use crate::host::{respond, Host};
 use crate::memory;
 
 impl Fields {
-    pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
+    fn decomposition(&self) -> Outcome<Decomposition<'_>> {
         let (qr, qraux) = (self.doubles("qr")?, self.doubles("qraux")?);
         let rows = qr.len().checked_div(qraux.len()).unwrap_or(0);
         let mut decomposition = Decomposition::new(qr, rows, self.count("rank")?, qraux)?;
@@ -22,7 +23,20 @@ impl Fields {
             decomposition =
                 decomposition.standing_for(stand_ins, self.number("total")? as usize)?;
         }
-        Basis::new(runtime, decomposition)
+        Ok(decomposition)
+    }
+
+    pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
+        let decomposition = self.decomposition()?;
+        let Ok(gram) = self.doubles("gram") else {
+            return Basis::new(runtime, decomposition);
+        };
+        let rank = decomposition.rank();
+        ensure_sizes(gram.len() == rank * rank)?;
+        Basis::with_gram(
+            decomposition,
+            Mat::from_fn(rank, rank, |i, j| gram[i + j * rank]),
+        )
     }
 
     pub fn root_weights(&self) -> Outcome<RootWeights<'_>> {
@@ -56,6 +70,14 @@ impl Fields {
             noise: self.number("noise")?,
         })
     }
+}
+
+// As a model's field `gram`, this spares each later kernel its first pass.
+#[extendr]
+fn rust_gram(model: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        host.matrix(&Fields::new(&model).decomposition()?.gram(runtime)?)
+    })
 }
 
 // Q₁ times each of the `count` columns of `coordinates`.
@@ -98,5 +120,6 @@ extendr_module! {
     mod model;
     fn rust_basis_rows;
     fn rust_combine;
+    fn rust_gram;
     fn rust_residualize;
 }

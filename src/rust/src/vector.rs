@@ -1,7 +1,9 @@
 //! Entry points for summaries of a long vector that R would need a copy for.
 
 use extendr_api::prelude::*;
+use regdiag_core::error::try_collect;
 use regdiag_core::linalg;
+use regdiag_core::order::median;
 use regdiag_core::plot::{bin_sums, interval_sums, largest};
 
 use crate::convert::{doubles, integers, string_addresses, to_r_indices};
@@ -15,17 +17,33 @@ fn rust_largest(values: Robj, count: usize, threads: i32) -> List {
 }
 
 #[extendr]
+fn rust_median(values: Robj, threads: i32) -> List {
+    respond(threads, |_, _| {
+        let mut values = try_collect(doubles(&values)?.iter().copied())?;
+        let is_defined = !values.is_empty() && !values.iter().any(|value| value.is_nan());
+        Ok(is_defined.then(|| median(&mut values)))
+    })
+}
+
+/// The values that a thread summarizes at a time.
+const PIECE: usize = 1 << 16;
+
+#[extendr]
 fn rust_range(values: Robj, threads: i32) -> List {
-    respond(
-        threads,
-        |_, _| Ok(linalg::range(doubles(&values)?).to_vec()),
-    )
+    respond(threads, |_, runtime| {
+        let (pieces, mut ends) = (doubles(&values)?.chunks(PIECE), Vec::new());
+        runtime.run(pieces, 8 * PIECE, linalg::range, |own| ends.extend(own))?;
+        Ok(linalg::range(&ends).to_vec())
+    })
 }
 
 #[extendr]
 fn rust_sum_of_squares(values: Robj, threads: i32) -> List {
-    respond(threads, |_, _| {
-        doubles(&values).map(|values| linalg::dot(values, values))
+    respond(threads, |_, runtime| {
+        let (pieces, mut total) = (doubles(&values)?.chunks(PIECE), 0.0);
+        let squares = |piece| linalg::dot(piece, piece);
+        runtime.run(pieces, 8 * PIECE, squares, |sum| total += sum)?;
+        Ok(total)
     })
 }
 
@@ -62,6 +80,7 @@ extendr_module! {
     fn rust_bin_sums;
     fn rust_interval_sums;
     fn rust_largest;
+    fn rust_median;
     fn rust_range;
     fn rust_run_starts;
     fn rust_sum_of_squares;

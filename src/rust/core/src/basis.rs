@@ -12,8 +12,8 @@ use faer::{Mat, MatMut, MatRef, Par};
 
 use crate::error::{ensure_sizes, Error, Result};
 use crate::linalg::{
-    add_cross_products, add_inner_products, add_scaled, as_column, column, dot, multiply, product,
-    scratch,
+    add_cross_products, add_inner_products, add_scaled, as_column, column, dot, multiply_arranged,
+    product, scratch, Arranged,
 };
 use crate::runtime::{block_rows, ranges, Runtime};
 
@@ -92,6 +92,21 @@ impl<'a> Decomposition<'a> {
         (0..self.rank()).map(|j| self.column_norm(j)).collect()
     }
 
+    /// VᵀV in the lower triangle, from one pass of n·p²/2.
+    pub fn gram(&self, runtime: &Runtime) -> Result<Mat<f64>> {
+        let (rank, vectors) = (self.rank(), self.top_vectors());
+        let mut gram = product(vectors.transpose(), vectors.as_ref());
+        let lower = self.packed.subrows(rank, self.rows() - rank);
+        let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
+            let mut sums = Mat::zeros(rank, rank);
+            add_cross_products(sums.as_mut(), lower.subrows(stripe.start, stripe.len()));
+            sums
+        };
+        let row_cost = rank * rank / 2 + 8 * rank;
+        runtime.sweep(lower.nrows(), row_cost, &mut [], work, |sums| gram += sums)?;
+        Ok(gram)
+    }
+
     /// V₁. LINPACK makes no reflector for the last row, and leaves junk in its place.
     fn top_vectors(&self) -> Mat<f64> {
         Mat::from_fn(self.rank(), self.rank(), |i, j| {
@@ -114,29 +129,21 @@ pub struct Basis<'a> {
     top: Mat<f64>,
     /// −M·C: any later row is its Householder entries times this.
     mixer: Mat<f64>,
+    arranged: Arranged,
+    /// Whether this is Q₁ itself.
+    pub is_orthonormal: bool,
 }
 
 impl<'a> Basis<'a> {
-    /// Q₁ itself, from one pass of n·p²/2 for VᵀV.
+    /// Q₁ itself.
     pub fn new(runtime: &Runtime, decomposition: Decomposition<'a>) -> Result<Self> {
-        let (rows, rank) = (decomposition.rows(), decomposition.rank());
-        let vectors = decomposition.top_vectors();
-        let mut gram = product(vectors.transpose(), vectors.as_ref());
-        let lower = decomposition.packed.subrows(rank, rows - rank);
-        runtime.sweep(
-            lower.nrows(),
-            rank * rank / 2 + 8 * rank,
-            &mut [],
-            |stripe, _| {
-                let mut sums = Mat::zeros(rank, rank);
-                for block in ranges(stripe, block_rows(rank)) {
-                    add_cross_products(sums.as_mut(), lower.subrows(block.start, block.len()));
-                }
-                sums
-            },
-            |sums| gram += sums,
-        )?;
+        Self::with_gram(decomposition, decomposition.gram(runtime)?)
+    }
 
+    /// The same without a pass over the rows, given [`Decomposition::gram`].
+    pub fn with_gram(decomposition: Decomposition<'a>, mut gram: Mat<f64>) -> Result<Self> {
+        let (rank, vectors) = (decomposition.rank(), decomposition.top_vectors());
+        ensure_sizes(gram.shape() == (rank, rank))?;
         for j in 0..rank {
             // A true reflector has ‖v‖² = 2v₁, which exposes any altered value.
             let lead = vectors[(j, j)];
@@ -155,6 +162,8 @@ impl<'a> Basis<'a> {
             decomposition,
             top,
             mixer,
+            arranged: Arranged::new(),
+            is_orthonormal: true,
         })
     }
 
@@ -191,6 +200,8 @@ impl<'a> Basis<'a> {
             decomposition: self.decomposition,
             top: product(self.top.as_ref(), right),
             mixer: product(self.mixer.as_ref(), right),
+            arranged: Arranged::new(),
+            is_orthonormal: false,
         }
     }
 
@@ -202,7 +213,7 @@ impl<'a> Basis<'a> {
             upper.copy_from(self.top.subrows(rows.start, split - rows.start));
         }
         let vectors = self.decomposition.packed.subrows(split, rows.end - split);
-        multiply(lower, vectors, self.mixer.as_ref());
+        multiply_arranged(lower, vectors, self.mixer.as_ref(), &self.arranged);
     }
 
     /// Calls `visit` with each block of `stripe`: its rows, their place within the
@@ -230,7 +241,12 @@ impl<'a> Basis<'a> {
                 *value = stored[row];
             }
         }
-        multiply(target.as_mut(), vectors.as_ref(), self.mixer.as_ref());
+        multiply_arranged(
+            target.as_mut(),
+            vectors.as_ref(),
+            self.mixer.as_ref(),
+            &self.arranged,
+        );
         for (place, &row) in rows.iter().enumerate() {
             if row < self.rank() {
                 target.as_mut().row_mut(place).copy_from(self.top.row(row));

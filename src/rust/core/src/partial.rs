@@ -36,7 +36,10 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
         add: impl Fn(Range<usize>, MatMut<'_, f64>, MatMut<'_, f64>) + Sync,
     ) -> Result<Mat<f64>> {
         let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
-            let size = block_rows(self.width.max(shape[0])).min(stripe.len());
+            // Each block's sums are costly to close, so the blocks are larger than elsewhere.
+            let size = (4 * block_rows(self.width.max(shape[0])))
+                .min(512)
+                .min(stripe.len());
             let (mut space, mut sums) = (scratch(size, self.width), Mat::zeros(shape[0], shape[1]));
             for rows in ranges(stripe, size) {
                 let mut block = space.subrows_mut(0, rows.len());
@@ -60,6 +63,33 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
         Ok(total)
     }
 
+    /// The transpose of `basis` times the columns, from [`Basis::add_along_vectors`].
+    fn coordinates(&self, basis: &Basis, along_vectors: &Mat<f64>) -> Mat<f64> {
+        let mut heads = Mat::zeros(basis.rank(), self.width);
+        (self.fill)(0..basis.rank(), heads.as_mut());
+        basis.coordinates(&heads, along_vectors)
+    }
+
+    /// QᵀZ for the `basis` Q, and the lower triangle of ZᵀZ, in one pass.
+    pub fn beside(&self, runtime: &Runtime, basis: &Basis) -> Result<(Mat<f64>, Mat<f64>)> {
+        let (rank, width) = (basis.rank(), self.width);
+        let both = self.sum(
+            runtime,
+            [rank + width, width],
+            8 * rank,
+            |rows, block, sums| {
+                let (along_vectors, own) = sums.split_at_row_mut(rank);
+                basis.add_along_vectors(rows, block.as_ref(), along_vectors);
+                add_cross_products(own, block.as_ref());
+            },
+        )?;
+        let (along_vectors, own) = both.split_at_row(rank);
+        Ok((
+            self.coordinates(basis, &along_vectors.to_owned()),
+            own.to_owned(),
+        ))
+    }
+
     /// The columns' regression on `basis`. The residuals are formed in a second pass,
     /// since ZᵀZ − ZᵀHZ would cancel where the model fits well.
     pub fn partial(&self, runtime: &Runtime, basis: &Basis) -> Result<Partial> {
@@ -67,9 +97,7 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
         let along_vectors = self.sum(runtime, [rank, width], 8 * rank, |rows, block, sums| {
             basis.add_along_vectors(rows, block.as_ref(), sums);
         })?;
-        let mut heads = Mat::zeros(rank, width);
-        (self.fill)(0..rank, heads.as_mut());
-        let coordinates = basis.coordinates(&heads, &along_vectors);
+        let coordinates = self.coordinates(basis, &along_vectors);
         let fitted = basis.times(coordinates.as_ref());
         let residuals = Generated {
             rows: self.rows,

@@ -14,6 +14,7 @@ use crate::linalg::{
     add_cross_products, add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize,
     Cholesky,
 };
+use crate::partial::Generated;
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// Reweighting steps before a fit counts as not converged.
@@ -83,6 +84,9 @@ impl Model<'_> {
         let new_weights = RootWeights(working.root_weights.as_deref().or(old_weights.0));
         new_weights.ensure_len(basis.rows())?;
         ensure_sizes(working.residuals.len() == basis.rows())?;
+        if basis.is_orthonormal && working.root_weights.is_none() {
+            return self.cross_products_as_weighted(added, &working.residuals);
+        }
         let (rank, width) = (basis.width(), basis.width() + added.count() + 1);
         let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
             let size = block_rows(width).min(stripe.len());
@@ -111,6 +115,37 @@ impl Model<'_> {
         let row_cost = basis.row_cost() + width * width / 2;
         self.runtime
             .sweep(basis.rows(), row_cost, &mut [], work, |sums| total += sums)?;
+        symmetrize(&mut total);
+        Ok(total)
+    }
+
+    /// The same under the decomposition's own weights, where no row of Q₁ need be formed.
+    fn cross_products_as_weighted(
+        &self,
+        added: &impl Columns,
+        residuals: &[f64],
+    ) -> Result<Mat<f64>> {
+        let (rank, width, root_weights) = (self.basis.rank(), added.count() + 1, self.root_weights);
+        let columns = Generated {
+            rows: self.basis.rows(),
+            width,
+            row_cost: 4 * width,
+            fill: |rows: Range<usize>, mut block: MatMut<'_, f64>| {
+                let factors: Vec<f64> = rows.clone().map(|i| root_weights.at(i)).collect();
+                added.fill(
+                    rows.clone(),
+                    &factors,
+                    block.as_mut().subcols_mut(0, width - 1),
+                );
+                column_mut(&mut block, width - 1).copy_from_slice(&residuals[rows]);
+            },
+        };
+        let (coordinates, own) = columns.beside(self.runtime, self.basis)?;
+        let mut total = Mat::identity(rank + width, rank + width);
+        total
+            .submatrix_mut(rank, 0, width, rank)
+            .copy_from(coordinates.transpose());
+        total.submatrix_mut(rank, rank, width, width).copy_from(own);
         symmetrize(&mut total);
         Ok(total)
     }

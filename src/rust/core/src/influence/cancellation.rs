@@ -16,7 +16,7 @@ use faer::Mat;
 use super::deletion::{Deletion, Residuals, Totals};
 use crate::basis::Basis;
 use crate::error::Result;
-use crate::linalg::{add_scaled, column, dot};
+use crate::linalg::{add_scaled, column, dot, vectorized};
 use crate::runtime::Runtime;
 
 /// A difference below this share of its terms has lost too many digits to keep.
@@ -132,4 +132,27 @@ pub(super) fn recompute(
         }
     }
     Ok(deletions)
+}
+
+/// Appends those of `rows` whose place among them `is_suspect`. Few blocks hold any, and a
+/// search that never branches learns so sooner.
+#[inline(always)]
+pub(super) fn push_where(
+    found: &mut Vec<usize>,
+    rows: Range<usize>,
+    is_suspect: impl Fn(usize) -> bool,
+) {
+    let has_any = vectorized(
+        #[inline(always)]
+        || {
+            let mut has_any = false;
+            for i in 0..rows.len() {
+                has_any |= is_suspect(i);
+            }
+            has_any
+        },
+    );
+    if has_any {
+        found.extend(rows.clone().filter(|row| is_suspect(row - rows.start)));
+    }
 }

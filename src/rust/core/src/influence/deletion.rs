@@ -147,14 +147,11 @@ pub(super) fn for_every_case(
                 outputs,
                 place.start,
             );
-            for (i, (hat, residual)) in hat.iter().zip(pearson).enumerate() {
-                let complement = 1.0 - hat;
-                if complement < CANCELLATION
-                    || residual * residual > (totals.rss - rss_floor) * complement
-                {
-                    suspects.push(rows.start + i);
-                }
-            }
+            cancellation::push_where(&mut suspects, rows, |i| {
+                let complement = 1.0 - hat[i];
+                (complement < CANCELLATION)
+                    | (pearson[i] * pearson[i] > (totals.rss - rss_floor) * complement)
+            });
         });
         suspects
     };

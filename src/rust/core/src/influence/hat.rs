@@ -1,9 +1,9 @@
 //! Leverage.
 
-use super::cancellation::{leverages, CANCELLATION};
+use super::cancellation::{leverages, push_where, CANCELLATION};
 use crate::basis::{Basis, RootWeights};
 use crate::error::{ensure_sizes, Result};
-use crate::linalg::{dot, row_sums_of_squares};
+use crate::linalg::{dot, row_sums_of_squares, vectorized};
 use crate::runtime::Runtime;
 use crate::{defined, UNDEFINED};
 
@@ -46,14 +46,24 @@ pub fn hat_values(
         basis.for_each_block(stripe, |rows, place, q| {
             let (hat, distance) = (&mut hat[place.clone()], &mut distance[place]);
             row_sums_of_squares(q, hat);
-            for ((row, &hat), distance) in rows.zip(&*hat).zip(distance) {
-                let centred = hat + per_unspanned.map_or(0.0, |per| distance.powi(2) * per);
-                let unweighted = root_weights.0.map_or(centred, |r| centred / r[row].powi(2));
-                *distance = defined(scale * (unweighted - 1.0 / total).max(0.0));
-                if 1.0 - hat < CANCELLATION {
-                    suspects.push(row);
-                }
-            }
+            vectorized(
+                #[inline(always)]
+                || {
+                    match per_unspanned {
+                        Some(per) => (distance.iter_mut().zip(&*hat))
+                            .for_each(|(distance, hat)| *distance = hat + distance.powi(2) * per),
+                        None => distance.copy_from_slice(hat),
+                    }
+                    if let Some(roots) = root_weights.0 {
+                        (distance.iter_mut().zip(&roots[rows.clone()]))
+                            .for_each(|(distance, root)| *distance /= root.powi(2));
+                    }
+                    for distance in distance {
+                        *distance = defined(scale * (*distance - 1.0 / total).max(0.0));
+                    }
+                },
+            );
+            push_where(&mut suspects, rows, |i| 1.0 - hat[i] < CANCELLATION);
         });
         suspects
     };

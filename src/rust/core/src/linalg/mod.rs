@@ -14,7 +14,7 @@ pub use cholesky::Cholesky;
 pub use eigen::symmetric_eigen;
 pub use products::{
     add_cross_products, add_inner_products, apply, cross_products, leave_wide_registers, multiply,
-    product, symmetrize,
+    multiply_arranged, product, symmetrize, Arranged,
 };
 pub use vector::{add_scaled, dot, range, row_sums_of_squares, vectorized};
 

@@ -1,5 +1,7 @@
 //! Matrix products.
 
+use std::sync::OnceLock;
+
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
@@ -21,9 +23,26 @@ pub fn leave_wide_registers() {
 const PANEL: usize = 64;
 
 /// target = left · right.
-pub fn multiply(mut target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+pub fn multiply(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    multiply_arranged(target, left, right, &Arranged::new());
+}
+
+/// A right factor as the kernels want it, kept for as long as the factor stays the same.
+pub type Arranged = OnceLock<tall::Panels>;
+
+/// The same, for a `right` that multiplies many blocks.
+pub fn multiply_arranged(
+    mut target: MatMut<'_, f64>,
+    left: MatRef<'_, f64>,
+    right: MatRef<'_, f64>,
+    arranged: &Arranged,
+) {
     if tall::is_tall(left) && target.row_stride() == 1 && right.ncols() > 1 {
-        tall::multiply(target, left, right);
+        tall::multiply(
+            target,
+            left,
+            arranged.get_or_init(|| tall::Panels::new(right)),
+        );
     } else if right.ncols() < 2 * PANEL {
         matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
     } else {
@@ -45,11 +64,7 @@ pub fn multiply(mut target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRe
 
 /// sums += leftᵀ · right.
 pub fn add_inner_products(sums: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    if tall::is_tall(left) && tall::is_tall(right) && right.ncols() > 1 {
-        tall::add_inner_products(sums, left, Some(right));
-    } else {
-        matmul(sums, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
-    }
+    matmul(sums, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
     leave_wide_registers();
 }
 
@@ -79,7 +94,7 @@ pub fn cross_products(block: MatRef<'_, f64>) -> Mat<f64> {
 /// Adds blockᵀ·block to the lower triangle of `sums`; the upper one is left undefined.
 pub fn add_cross_products(sums: MatMut<'_, f64>, block: MatRef<'_, f64>) {
     if tall::is_tall(block) {
-        return tall::add_inner_products(sums, block, None);
+        return tall::add_cross_products(sums, block);
     }
     triangular::matmul(
         sums,

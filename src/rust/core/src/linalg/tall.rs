@@ -52,30 +52,44 @@ pub fn nonzero_rows(matrix: MatRef<'_, f64>) -> Range<usize> {
     (0..end).find(is_used).unwrap_or(0)..end
 }
 
-/// target = left · right, for a tall `left` and a column-major `target`.
-pub fn multiply(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    assert_eq!(
-        (target.nrows(), target.ncols()),
-        (left.nrows(), right.ncols())
-    );
-    assert_eq!(left.ncols(), right.nrows());
-    let panel = |first: usize| {
-        let part = right.subcols(first, WIDE.min(right.ncols() - first));
-        let entry = |k, j| if j < part.ncols() { part[(k, j)] } else { 0.0 };
-        let depths = nonzero_rows(part);
-        Panel {
-            start: depths.start,
-            rows: (depths.map(|k| std::array::from_fn(|j| entry(k, j)))).collect(),
+/// A right factor, arranged for [`multiply`].
+#[derive(Clone)]
+pub struct Panels {
+    shape: (usize, usize),
+    panels: Vec<Panel>,
+}
+
+impl Panels {
+    pub fn new(right: MatRef<'_, f64>) -> Self {
+        let panel = |first: usize| {
+            let part = right.subcols(first, WIDE.min(right.ncols() - first));
+            let entry = |k, j| if j < part.ncols() { part[(k, j)] } else { 0.0 };
+            let depths = nonzero_rows(part);
+            Panel {
+                start: depths.start,
+                rows: (depths.map(|k| std::array::from_fn(|j| entry(k, j)))).collect(),
+            }
+        };
+        Self {
+            shape: right.shape(),
+            panels: (0..right.ncols()).step_by(WIDE).map(panel).collect(),
         }
-    };
+    }
+}
+
+/// target = left · right, for a tall `left` and a column-major `target`.
+pub fn multiply(target: MatMut<'_, f64>, left: MatRef<'_, f64>, right: &Panels) {
+    assert_eq!(target.nrows(), left.nrows());
+    assert_eq!((left.ncols(), target.ncols()), right.shape);
     Arch::new().dispatch(Product {
         target,
         left: (0..left.ncols()).map(|k| column(left, k)).collect(),
-        panels: (0..right.ncols()).step_by(WIDE).map(panel).collect(),
+        panels: &right.panels,
     });
 }
 
 /// [`WIDE`] columns of the right factor, from its row `start` on.
+#[derive(Clone)]
 struct Panel {
     start: usize,
     rows: Vec<[f64; WIDE]>,
@@ -84,7 +98,7 @@ struct Panel {
 struct Product<'a> {
     target: MatMut<'a, f64>,
     left: Vec<&'a [f64]>,
-    panels: Vec<Panel>,
+    panels: &'a [Panel],
 }
 
 impl WithSimd for Product<'_> {
@@ -124,23 +138,15 @@ impl WithSimd for Product<'_> {
     }
 }
 
-/// Adds leftᵀ·right to `sums`, for tall factors. Without `right`, adds leftᵀ·left to the lower
-/// triangle, and leaves the upper one undefined.
-pub fn add_inner_products(
-    sums: MatMut<'_, f64>,
-    left: MatRef<'_, f64>,
-    right: Option<MatRef<'_, f64>>,
-) {
-    let other = right.unwrap_or(left);
-    assert_eq!((sums.nrows(), sums.ncols()), (left.ncols(), other.ncols()));
-    assert_eq!(left.nrows(), other.nrows());
-    Arch::new().dispatch(InnerProducts { sums, left, right });
+/// Adds blockᵀ·block to the lower triangle of `sums`, and leaves the upper one undefined.
+pub fn add_cross_products(sums: MatMut<'_, f64>, block: MatRef<'_, f64>) {
+    assert_eq!(sums.shape(), (block.ncols(), block.ncols()));
+    Arch::new().dispatch(CrossProducts { sums, block });
 }
 
-struct InnerProducts<'a> {
+struct CrossProducts<'a> {
     sums: MatMut<'a, f64>,
-    left: MatRef<'a, f64>,
-    right: Option<MatRef<'a, f64>>,
+    block: MatRef<'a, f64>,
 }
 
 /// Copies some `rows` of `block` into `packed`: a run for each [`SIDE`] columns, side by side.
@@ -164,37 +170,31 @@ fn pack<S: Simd>(
     }
 }
 
-impl WithSimd for InnerProducts<'_> {
+impl WithSimd for CrossProducts<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let (zero, length) = (simd.splat_f64s(0.0), RUN / S::F64_LANES);
-        let (height, width) = (self.sums.nrows(), self.sums.ncols());
-        let (down, across) = (height.div_ceil(SIDE), width.div_ceil(SIDE));
-        // The runs of `right` follow those of `left`.
-        let start = if self.right.is_some() { down } else { 0 };
-        let tiles: Vec<(usize, usize)> = (0..down)
-            .flat_map(|a| (0..across).map(move |b| (a, b)))
-            .filter(|(a, b)| self.right.is_some() || b <= a)
+        let width = self.block.ncols();
+        let across = width.div_ceil(SIDE);
+        let tiles: Vec<(usize, usize)> = (0..across)
+            .flat_map(|a| (0..=a).map(move |b| (a, b)))
             .collect();
-        let mut packed = vec![[zero; SIDE]; (start + across) * length];
+        let mut packed = vec![[zero; SIDE]; across * length];
         let mut totals = vec![[[zero; SIDE]; SIDE]; tiles.len()];
-        let columns: Vec<&[f64]> = (0..height).map(|j| column(self.left, j)).collect();
-        for first in (0..self.left.nrows()).step_by(RUN) {
-            let rows = first..self.left.nrows().min(first + RUN);
+        let columns: Vec<&[f64]> = (0..width).map(|j| column(self.block, j)).collect();
+        for first in (0..self.block.nrows()).step_by(RUN) {
+            let rows = first..self.block.nrows().min(first + RUN);
             let count = rows.len().div_ceil(S::F64_LANES);
-            pack(simd, self.left, rows.clone(), &mut packed);
-            if let Some(right) = self.right {
-                pack(simd, right, rows, &mut packed[start * length..]);
-            }
+            pack(simd, self.block, rows, &mut packed);
             for (index, (&(a, b), total)) in tiles.iter().zip(&mut totals).enumerate() {
                 // Each tile fetches its share of the next run.
                 for values in columns.iter().skip(index).step_by(tiles.len()) {
                     (0..RUN / LINE).for_each(|k| fetch_ahead(values, first + RUN + k * LINE));
                 }
                 let lefts = &packed[a * length..][..count];
-                let rights = &packed[(start + b) * length..][..count];
+                let rights = &packed[b * length..][..count];
                 let mut sums = *total;
                 for (left, right) in lefts.iter().zip(rights) {
                     for i in 0..SIDE {
@@ -207,7 +207,7 @@ impl WithSimd for InnerProducts<'_> {
             }
         }
         for (&(a, b), total) in tiles.iter().zip(&totals) {
-            for (i, sums) in (a * SIDE..height).zip(total) {
+            for (i, sums) in (a * SIDE..width).zip(total) {
                 for (j, &sum) in (b * SIDE..width).zip(sums) {
                     self.sums[(i, j)] += simd.reduce_sum_f64s(sum);
                 }

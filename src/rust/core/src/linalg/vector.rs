@@ -57,17 +57,25 @@ pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
 
 /// The squared length of each row of `block`.
 pub fn row_sums_of_squares(block: MatRef<'_, f64>, sums: &mut [f64]) {
-    sums.fill(0.0);
+    let (chunks, tail) = pulp::as_arrays_mut::<32, _>(sums);
     vectorized(
         #[inline(always)]
         || {
-            for j in 0..block.ncols() {
-                for (sum, value) in sums.iter_mut().zip(column(block, j)) {
-                    *sum += value * value;
+            for (index, chunk) in chunks.iter_mut().enumerate() {
+                let mut sums = [0.0; 32];
+                for j in 0..block.ncols() {
+                    let values = &column(block, j)[32 * index..][..32];
+                    for i in 0..32 {
+                        sums[i] += values[i] * values[i];
+                    }
                 }
+                *chunk = sums;
             }
         },
     );
+    for (sum, i) in tail.iter_mut().zip(32 * chunks.len()..) {
+        *sum = block.row(i).iter().fold(0.0, |sum, x| sum + x * x);
+    }
 }
 
 /// The least and greatest of the finite `values`; +∞ and −∞ if there is none.
