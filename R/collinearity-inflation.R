@@ -46,7 +46,8 @@ collinearity <- function(fit) {
   )
 }
 
-term_inflation <- function(model) {
+# Partners are sought for the terms whose net inflation is at `least` this.
+term_inflation <- function(model, least = 0) {
   design <- scaled_design(model)
   labels <- term_labels(model)
   owners <- column_terms(model)
@@ -66,7 +67,7 @@ term_inflation <- function(model) {
   incidence <- predictor_incidence(model)
   is_nested <- any(rowSums(incidence) > 1)
   net <- if (is_nested) net_log_inflation(columns, blocks, incidence, logs) else logs
-  partners <- entangled_terms(columns, blocks, logs)
+  partners <- entangled_terms(columns, blocks, logs * (exp(net / (2 * pmax(df, 1))) >= least))
 
   relations <- alias_relations(model)
   for (relation in relations) {
@@ -128,14 +129,25 @@ entangled_terms <- function(columns, blocks, logs) {
   lapply(seq_along(blocks), function(term) {
     own <- blocks[[term]]
     chosen <- integer()
-    left <- columns
+    span <- columns[, chosen, drop = FALSE]
+    left <- columns[, own, drop = FALSE]
     while (logs[term] > 2 * length(own) * log(1.01) && length(chosen) < 3 &&
-             -log_volume(left, own) < 0.75 * logs[term]) {
-      shares <- rowSums(crossprod(left, left[, own, drop = FALSE])^2) / colSums(left^2)
+             -log_volume(left) < 0.75 * logs[term]) {
+      shares <- rowSums(crossprod(columns, left)^2) / squares_beyond(span, columns)
       shares[owners %in% c(term, chosen)] <- -1
       chosen <- c(chosen, present[which.max(rowsum(shares, owners))])
-      left <- qr.resid(qr(columns[, unlist(blocks[chosen])], tol = 0), columns)
+      span <- qr.Q(qr(columns[, unlist(blocks[chosen])], tol = 0))
+      left <- left - span %*% crossprod(span, left)
     }
     chosen
   })
+}
+
+# The squared residuals of unit `columns` on the orthonormal `span`.
+squares_beyond <- function(span, columns) {
+  along <- crossprod(span, columns)
+  squares <- 1 - colSums(along^2)
+  cancels <- which(squares < 1e-4)
+  residuals <- columns[, cancels, drop = FALSE] - span %*% along[, cancels, drop = FALSE]
+  replace(squares, cancels, colSums(residuals^2))
 }

@@ -5,7 +5,7 @@ diagnose_collinearity <- function(survey) {
   if (model$is_separated) {
     return(skipped("Collinearity needs finite estimates, but the predictors separate the cases."))
   }
-  found <- term_inflation(model)
+  found <- term_inflation(model, 0.75 * survey$limits$inflation)
   sizes <- found$table$net.inflation
   rows <- order(-signif(sizes, 8))
   rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * survey$limits$inflation), 1), 5))]

@@ -20,11 +20,10 @@ form_candidates <- function(model, values, n) {
   mains <- mains[is_known]
   variables <- variables[is_known]
   incidence <- if (length(mains) > 0) predictor_incidence(model)
+  is_first <- !duplicated(incidence, MARGIN = 2)
   curves <- lapply(seq_along(mains), function(i) {
-    own <- incidence[, mains[i]]
     is_alone <- stands_alone(model, mains[i], incidence, positions)
-    is_first <- mains[i] == which(colSums(incidence != own) == 0)[1]
-    if (is_first && !is_categorical(model, variables[i])) {
+    if (is_first[mains[i]] && !is_categorical(model, variables[i])) {
       kinds <- curve_kinds(model, variables[i], values(variables[i]), is_alone, n)
       if (i > most_shaped_terms) {
         kinds <- kinds[names(kinds) == "square"]

@@ -74,9 +74,10 @@ vanishes_without_outliers <- function(survey, test) {
     tryCatch(!isTRUE(test(survey$clean) < survey$level), regdiag_error = function(error) TRUE)
 }
 
-# R would let a million cases' worth of temporary vectors pile up.
-free_temporaries <- function(model) {
-  if (model$n > 2e5) {
+# R would let a million cases' worth of temporary vectors pile up. A collection can take 20 ms,
+# and work that took less `since` it began has left little behind.
+free_temporaries <- function(model, since = NULL) {
+  if (model$n > 2e5 && (is.null(since) || difftime(Sys.time(), since, units = "secs") > 0.02)) {
     gc(full = FALSE)
   }
 }

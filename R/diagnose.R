@@ -117,7 +117,8 @@ check_functions <- function() {
 }
 
 run_check <- function(check, name, survey) {
-  free_temporaries(survey$model)
+  started <- Sys.time()
+  on.exit(free_temporaries(survey$model, started))
   report <- tryCatch(check(survey), error = function(error) {
     if (inherits(error, c("regdiag_damaged", "regdiag_partition", "regdiag_memory"))) {
       stop(error)

@@ -76,8 +76,8 @@ check_fit <- function(fit) {
 check_formula <- function(fit) {
   terms <- fit[["terms"]]
   variables <- names(attr(terms, "dataClasses"))[seq_len(length(attr(terms, "variables")) - 1)]
-  frame <- fit[["model"]]
-  if (!is.null(frame) && !identical(names(frame)[seq_along(variables)], variables %||% character())) {
+  held <- names(fit[["model"]])[seq_along(variables)]
+  if (!is.null(held) && !identical(held, as.character(variables))) {
     abort_damaged("its model frame does not hold the variables of its formula")
   }
   if (!all(fit[["assign"]] %in% 0:length(attr(terms, "term.labels")))) {

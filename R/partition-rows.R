@@ -57,8 +57,8 @@ travelling_function <- function(original, seen) {
 }
 
 is_short_constant <- function(value) {
-  (is.atomic(value) || is.list(value)) && !is.data.frame(value) && length(value) <= 100 &&
-    length(unlist(value)) %in% 1:100 && is.atomic(unlist(value))
+  is_short <- (is.atomic(value) | is.list(value)) & !is.data.frame(value) & length(value) <= 100
+  is_short && length(unlist(value)) %in% 1:100 && is.atomic(unlist(value))
 }
 
 # The complete rows of positive weight: their `frame`, `n`, `y`, `prior` weights, `offset`, starting

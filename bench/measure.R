@@ -1,6 +1,7 @@
 # Measures one scenario in a process of its own: `measure.R <scenario> <time|memory> <file>`.
 
 library(regdiag)
+source("bench/floors.R")
 source("bench/scenarios.R")
 
 arguments <- commandArgs(trailingOnly = TRUE)

@@ -1,6 +1,7 @@
 # Runs the scenarios named as arguments, or all of them, and prints Markdown tables.
 
 source("bench/markdown.R")
+source("bench/floors.R")
 source("bench/scenarios.R")
 known <- c(names(scenarios), "partitions")
 chosen <- commandArgs(trailingOnly = TRUE)

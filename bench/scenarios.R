@@ -1,8 +1,6 @@
 # What is measured. A scenario has data, a `fit` call, and comparisons: each sets one of
 # our calls beside a peer's, or beside the fit itself where `peer` is "fit".
 
-source("bench/floors.R")
-
 simulate <- function(n, p, family = "gaussian") {
   set.seed(1)
   d <- as.data.frame(replicate(p - 1, stats::runif(n, 1, 10), simplify = FALSE))

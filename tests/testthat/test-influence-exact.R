@@ -100,7 +100,8 @@ test_that("a refit that runs to the edge of a log link spoils no other", {
   result <- quietly(case_influence(fit, refit = 3))
   fall_without <- function(case) {
     kept <- MASS::birthwt[rownames(MASS::birthwt) != case, ]
-    refit <- suppressWarnings(update(fit, data = kept, control = list(maxit = 100, epsilon = 1e-14)))
+    control <- list(maxit = 100, epsilon = 1e-14)
+    refit <- suppressWarnings(update(fit, data = kept, control = control))
     deviance(fit) - deviance(refit)
   }
   expect_true(result$exact[result$case == "84"])

@@ -25,11 +25,16 @@ check_if_possible <- function(code) {
   })
 }
 
+# The exports whose references are defined for `fit`.
+compared_on <- function(fit) {
+  if (is_regular(fit)) names(checks) else if (nobs(fit) > 1) "hat_values"
+}
+
 for (seed in seq(as.integer(ends[1]), as.integer(ends[2]))) {
   fit <- random_model(seed)
   # Scoring leaves a GLM right to some seven digits.
   cell <- awkward(fit, tolerance = if (inherits(fit, "glm")) 1e-6)
-  compared <- if (is_regular(cell$fit)) names(checks) else if (nobs(cell$fit) > 1) "hat_values"
+  compared <- compared_on(cell$fit)
   for (name in names(diagnostics(cell$fit))) {
     test_that(paste(name, "is right on random model", seed), {
       result <- outcome_of(diagnostics()[[name]](cell$fit))$value

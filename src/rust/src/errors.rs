@@ -122,7 +122,7 @@ fn rust_auxiliary(
             None => {
                 let coordinates = as_matrix(doubles(&regressors)?, model.count("rank")?)?;
                 Regressors::Model(
-                    model.basis(runtime)?.times(coordinates),
+                    Box::new(model.basis(runtime)?.times(coordinates)),
                     model.root_weights()?,
                 )
             }

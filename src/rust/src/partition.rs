@@ -114,7 +114,7 @@ fn rust_box_tidwell_elsewhere(
             let Some(sums) = host
                 .call(&expand, &arguments)?
                 .as_list()
-                .filter(|sums| sums.len() > 0)
+                .filter(|sums| !sums.is_empty())
             else {
                 return Ok(None);
             };

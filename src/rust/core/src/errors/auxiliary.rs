@@ -17,7 +17,7 @@ const DEPENDENT: f64 = 1e-11;
 pub enum Regressors<'a> {
     Columns(Vec<&'a [f64]>),
     /// Combinations of the model's columns, without their weights.
-    Model(Basis<'a>, RootWeights<'a>),
+    Model(Box<Basis<'a>>, RootWeights<'a>),
 }
 
 impl Regressors<'_> {
