@@ -133,7 +133,7 @@ reference_coef_influence <- function(fit, rows = NULL, standardize = TRUE) {
 }
 
 # The fit with the columns of `terms` raised to `powers`, and any `extra` ones added.
-refit_with_powers <- function(design, terms, powers, extra = NULL) {
+refit_with_powers <- function(design, terms, powers, extra = NULL, restarts = 0) {
   x <- design$x
   has_constant <- max(abs(qr.resid(qr(x[, !design$terms %in% terms]), rep(1, nrow(x))))) < 1e-7
   for (j in seq_along(terms)[powers != 1]) {
@@ -152,10 +152,15 @@ refit_with_powers <- function(design, terms, powers, extra = NULL) {
     refit <- stats::lm.wfit(x, design$y - design$offset, design$prior, tol = 1e-13)
     return(c(refit, deviance = sum(design$prior * refit$residuals^2)))
   }
-  suppressWarnings(stats::glm.fit(
-    x, design$y, design$prior,
-    offset = design$offset, family = design$family, control = list(epsilon = 1e-14, maxit = 100)
-  ))
+  refit <- NULL
+  # The deviance settles while the coefficients have only half their digits.
+  for (run in 0:restarts) {
+    refit <- suppressWarnings(stats::glm.fit(
+      x, design$y, design$prior, refit$coefficients,
+      offset = design$offset, family = design$family, control = list(epsilon = 1e-14, maxit = 100)
+    ))
+  }
+  refit
 }
 
 dispersion_of <- function(design, refit, extra_df = 0) {
@@ -193,11 +198,11 @@ expect_box_tidwell <- function(result, fit, tolerance = 1e-6) {
     top <- max(x)
     if (min(x) > 0.99 * top) x * log1p((x - top) / top) - (x - top) else x * log(x / top)
   })
-  refit <- refit_with_powers(design, terms, rep(1, length(terms)), constructed)
+  refit <- refit_with_powers(design, terms, rep(1, length(terms)), constructed, restarts = 8)
   added <- ncol(design$x) + seq_along(terms)
   errors <- sqrt(diag(chol2inv(qr.R(refit$qr)))[added] * dispersion_of(design, refit))
   expect_close(result$statistic, refit$coefficients[added] / errors, tolerance)
-  slopes <- refit_with_powers(design, terms, rep(1, length(terms)))$coefficients
+  slopes <- refit_with_powers(design, terms, rep(1, length(terms)), restarts = 8)$coefficients
   first <- 1 + refit$coefficients[added] / slopes[match(terms, design$terms)]
   expect_close(result$first.step, first, tolerance, floor = 1)
 

@@ -1,6 +1,8 @@
 # Every export on random models. `make fuzz` runs many more seeds.
 
 ends <- strsplit(Sys.getenv("REGDIAG_SEEDS", "1:20"), ":", fixed = TRUE)[[1]]
+# Each of these once showed a fault.
+revealing <- c(92, 149, 461)
 
 # Whatever the fit, the answer is a table that prints and plots, or a refusal in words.
 expect_sound <- function(result) {
@@ -30,7 +32,7 @@ compared_on <- function(fit) {
   if (is_regular(fit)) names(checks) else if (nobs(fit) > 1) "hat_values"
 }
 
-for (seed in seq(as.integer(ends[1]), as.integer(ends[2]))) {
+for (seed in union(seq(as.integer(ends[1]), as.integer(ends[2])), revealing)) {
   fit <- random_model(seed)
   # Scoring leaves a GLM right to some seven digits.
   cell <- awkward(fit, tolerance = if (inherits(fit, "glm")) 1e-6)

@@ -190,13 +190,9 @@ impl Model<'_> {
         wanted * (self.basis.cases() as f64 / 100.0).max(1.0)
     }
 
-    /// Fits the model with `added`, by Fisher scoring from the fit, with step halving.
-    pub fn refit(&self, added: &impl Columns) -> Result<Refit> {
-        self.refit_from(added, None, 1e-13)
-    }
-
-    /// The same from other `start` coefficients, to the given [`Self::scoring_tolerance`].
-    pub fn refit_from(
+    /// Fits the model with `added` by Fisher scoring, from the fit or other `start` coefficients,
+    /// to the given [`Self::scoring_tolerance`].
+    pub fn refit(
         &self,
         added: &impl Columns,
         start: Option<&[f64]>,

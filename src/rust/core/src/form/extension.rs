@@ -86,7 +86,7 @@ pub fn extended_deviance(model: Model, added: &[Added]) -> Result<f64> {
             .iter()
             .all(|columns| columns.has_rows(model.basis.rows())),
     )?;
-    let refit = model.refit_from(&added, None, 1e-6)?;
+    let refit = model.refit(&added, None, 1e-6)?;
     let shift = model.advance(&added, &refit.coefficients)?;
     Ok((model.family.evaluate(&shift)?)
         .ok_or(Error::Diverged)?

@@ -75,16 +75,16 @@ fn directions(model: Model, residuals: &[f64], deleted: &[usize]) -> Result<Vec<
 /// is one that the family allows.
 fn score(model: Model, start: Option<Vec<f64>>) -> Result<Refit> {
     if let Some(start) = start.filter(|_| !model.family.is_linear()) {
-        match model.refit_from(&NoColumns, Some(&start), TOLERANCE) {
+        match model.refit(&NoColumns, Some(&start), TOLERANCE) {
             Ok(refit) if refit.converged => return Ok(refit),
             Ok(_) | Err(Error::Diverged) => {}
             Err(error) => return Err(error),
         }
     }
-    let refit = model.refit_from(&NoColumns, None, TOLERANCE)?;
+    let refit = model.refit(&NoColumns, None, TOLERANCE)?;
     if model.family.is_linear() && refit.explained_share > 1.0 - CANCELLATION {
         // A gross error had moved the fit so far that one step leaves rounding error.
-        return model.refit_from(&NoColumns, Some(&refit.coefficients), TOLERANCE);
+        return model.refit(&NoColumns, Some(&refit.coefficients), TOLERANCE);
     }
     Ok(refit)
 }

@@ -15,6 +15,9 @@ use crate::{defined, UNDEFINED};
 /// x·log x is within the model when this share of it is left as residual.
 const SPANNED: f64 = 1e-9;
 
+/// The first step divides by a coefficient that may be near 0, so scoring goes further than usual.
+const SCORING: f64 = 1e-15;
+
 /// The fit with every constructed variable added.
 pub struct ConstructedTest {
     /// Each constructed variable's coefficient over its standard error.
@@ -108,9 +111,15 @@ pub(super) fn test(
         columns: outputs.iter().map(|output| &**output).collect(),
         root_weights: model.root_weights,
     };
-    let refit = model.refit(&added)?;
+    let refit = model.refit(&added, None, SCORING)?;
     added.columns.clear();
-    let test = judge(model, &refit, || model.refit(&added), predictors, columns)?;
+    let test = judge(
+        model,
+        &refit,
+        || model.refit(&added, None, SCORING),
+        predictors,
+        columns,
+    )?;
     for (output, series) in outputs.iter_mut().zip(&columns.series) {
         output
             .iter_mut()
@@ -153,7 +162,7 @@ pub(super) fn test_from_series(
                 }),
             )
         };
-        model.score(&mixed, &[], 1e-13)
+        model.score(&mixed, &[], SCORING)
     };
     judge(
         model,
