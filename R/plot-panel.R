@@ -69,6 +69,10 @@ open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
     if (!all(is.finite(limits))) {
       limits[] <- c(1, 2)
     }
+    # R widens equal limits, but warns of those that differ only by rounding.
+    if (abs(diff(range(limits))) <= 1e-13 * abs(limits[1])) {
+      limits[] <- limits[1]
+    }
     limits
   }
   is_for_points <- names(settings) %in% point_settings

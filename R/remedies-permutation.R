@@ -7,7 +7,8 @@
 #'
 #' Each term is tested given all the others, as by `drop1()`. The p-value counts the data as one
 #' of the permutations, so it is at least 1 / (`times` + 1). A weighted fit has its weighted
-#' residuals shuffled.
+#' residuals shuffled. Shuffling leaves their mean as it is, so the test is weak in a model with no
+#' intercept.
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, those that no interaction contains.

@@ -87,7 +87,9 @@ expect_residual_trend <- function(result, cell) {
       expect_close(panel$spread, stats::ave(pearson, panel$level, FUN = stats::sd))
     } else if (!design$is_linear) {
       # Not `lowess()`, which fits a constant where a window is under 0.001 of the range.
-      expect_close(panel$smooth, reference_smooth(panel$x, pearson, 1, rounds = 0), 1e-6)
+      expected <- reference_smooth(panel$x, pearson, 1, rounds = 0)
+      # On a factor's fitted values it is 0, but for rounding.
+      expect_close(panel$smooth, expected, 1e-6, floor = 1e-6 * stats::sd(pearson))
     }
   }
 }

@@ -137,7 +137,9 @@ expect_collinearity <- function(result, cell) {
     others <- x[, attr(x, "terms") != term, drop = FALSE]
     if (term %in% aliased) Inf else exp(volume(own) - volume(qr.resid(qr(others, tol = 0), own)))
   }, 0)
-  testthat::expect_identical(result$term, labels(cell$whole$terms))
+  # A column that stands for the constant has no row.
+  kept <- labels(cell$whole$terms) %in% c(attr(x, "terms"), aliased)
+  testthat::expect_identical(result$term, labels(cell$whole$terms)[kept])
   expect_close(result$gvif, expected, cell$tolerance %||% 1e-8)
 }
 

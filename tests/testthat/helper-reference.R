@@ -109,7 +109,8 @@ reference_case_influence <- function(fit, rows = NULL) {
     rstudent = r$error / sqrt(r$inflation) / r$sigma_loo,
     deleted.residual = r$error / r$root, sigma.loo = r$sigma_loo,
     cooksd = colSums(tcrossprod(r$x, r$change)^2) / (rank * r$sigma^2),
-    dffits = unname(rowSums(r$x[r$rows, , drop = FALSE] * r$change)) / (r$sigma_loo * sqrt(hat)),
+    dffits = unname(rowSums(r$x[r$rows, , drop = FALSE] * r$change)) /
+      (r$sigma_loo * sqrt(hat + (hat == 0))),
     covratio = (r$sigma_loo / r$sigma)^(2 * rank) * r$inflation
   )
   if (!r$design$is_linear) {

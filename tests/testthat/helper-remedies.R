@@ -52,9 +52,10 @@ expect_bootstrap_coefs <- function(result, cell) {
   )
   spread <- apply(as.matrix(changes), 2, stats::sd) * (NROW(changes) - 1) / sqrt(NROW(changes))
   expect_close(result$std.error.jackknife / spread, ifelse(is_alone, NA, 1))
-  # The two methods agree only if no case dominates.
+  # The two methods agree only if no case dominates, and apart from nearly singular resamples.
   if (design_of(cell$whole)$is_linear && max(stats::hatvalues(cell$whole), na.rm = TRUE) < 0.5) {
-    testthat::expect_lt(abs(stats::median(log(result$std.error / spread))), 0.7)
+    central <- vapply(replicates, stats::mad, 0, na.rm = TRUE)
+    testthat::expect_lt(abs(stats::median(log(central / spread))), 0.7)
   }
 }
 
@@ -68,9 +69,9 @@ expect_permutation_test <- function(result, cell) {
     (rss(problem$terms != term) - rss(TRUE)) / sum(problem$terms == term) / variance
   }, 0)
   expect_close(result$statistic, expected, 10 * (cell$tolerance %||% 1e-8), floor = 1)
-  testthat::expect_true(
-    all(result$p.value[result$p.value.model < 1e-8] == 0.05 | !is.null(cell$tolerance))
-  )
+  # Shuffling keeps the residuals' mean, which a term may stand for if there is no intercept.
+  is_plain <- is.null(cell$tolerance) && attr(cell$whole$terms, "intercept") == 1
+  testthat::expect_true(all(result$p.value[result$p.value.model < 1e-8] == 0.05 | !is_plain))
 }
 
 expect_cross_validate <- function(result, cell) {

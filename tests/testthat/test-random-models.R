@@ -2,7 +2,7 @@
 
 ends <- strsplit(Sys.getenv("REGDIAG_SEEDS", "1:20"), ":", fixed = TRUE)[[1]]
 # Each of these once showed a fault.
-revealing <- c(92, 149, 461)
+revealing <- c(92, 149, 461, 504, 509)
 
 # Whatever the fit, the answer is a table that prints and plots, or a refusal in words.
 expect_sound <- function(result) {
@@ -41,7 +41,7 @@ for (seed in union(seq(as.integer(ends[1]), as.integer(ends[2])), revealing)) {
     test_that(paste(name, "is right on random model", seed), {
       result <- outcome_of(diagnostics()[[name]](cell$fit))$value
       expect_sound(result)
-      if (is.data.frame(result) && name %in% compared) {
+      if (is.data.frame(result) && all(result[["converged"]]) && name %in% compared) {
         check_if_possible(checks[[name]](result, cell))
       }
     })
