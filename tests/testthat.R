@@ -1,4 +1,10 @@
 library(testthat)
 library(regdiag)
 
-test_check("regdiag")
+# The grids and simulations take longer than CRAN allows.
+slow <- "awkward-grid|random-models|hard-use|errors-levels|properties|partition"
+if (identical(Sys.getenv("NOT_CRAN"), "true")) {
+  test_check("regdiag")
+} else {
+  test_check("regdiag", filter = slow, invert = TRUE)
+}

@@ -13,6 +13,11 @@ size_of_call <- function(arguments) {
   }
 }
 
+# Valgrind emulates each fused multiply-add.
+is_affordable <- function(size) {
+  size[1] * c(size, 1)[2]^2 <= 5e6
+}
+
 recording <- function(run_kernel) {
   force(run_kernel)
   function(kernel, ...) {
@@ -20,7 +25,7 @@ recording <- function(run_kernel) {
     arguments <- list(...)
     size <- size_of_call(arguments)
     file <- file.path(folder, paste(c(name, size), collapse = "-"))
-    if (size[1] <= 1e5 && !file.exists(file)) {
+    if (!file.exists(file) && is_affordable(size)) {
       # Rust calls none of a model's own functions, and they hold the whole test.
       slim <- function(value) if (is.list(value)) Filter(Negate(is.function), value) else value
       if (is.list(arguments[[1]]) && !is.null(arguments[[1]]$qr)) {

@@ -60,6 +60,7 @@ for group in "$@"; do
         need_command xz xz-utils
         need_command pandoc pandoc
         need_command qpdf qpdf
+        need_command checkbashisms devscripts
         need_rust_component fmt rustfmt rustfmt
         need_rust_component clippy clippy clippy
         ;;
