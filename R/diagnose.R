@@ -78,6 +78,7 @@
 diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1.2, inflation = 4,
                      order_by = NULL, data = NULL) {
   given <- match.call()
+  started <- Sys.time()
   unfinished <- NULL
   model <- withCallingHandlers(read_any_fit(fit), regdiag_unfinished = function(warning) {
     unfinished <<- warning
@@ -94,6 +95,7 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
     time_order(model, order_by, data),
     new_adviser(model, given, parent.frame())
   )
+  free_temporaries(model, started)
   reports <- Map(run_check, check_functions(), names(check_functions()), list(survey))
   findings <- rank_findings(unlist(lapply(reports, `[[`, "findings"), recursive = FALSE))
   if (!is.null(unfinished) && findings[[1]]$check != "separation") {

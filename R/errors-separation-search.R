@@ -6,7 +6,7 @@
 find_separation <- function(model, sides) {
   none <- list(rows = integer(), signs = numeric(model$rank))
   left <- run_kernel(rust_residualize, model, model$working)
-  suspects <- which(is_unproven(sides, model$working, left, model$root_weights))
+  suspects <- unproven(sides, model$working, left, model$root_weights)
   if (length(suspects) == 0) {
     return(none)
   }
@@ -32,9 +32,13 @@ find_separation <- function(model, sides) {
 
 # Residuals that are orthogonal to x, and all have the signs of `sides`, prove that no
 # direction separates. These cases spoil that proof, or have a part in it that rounding could make.
-is_unproven <- function(sides, residuals, left, root_weights) {
-  rounding <- 1e-12 * sqrt(sum_of_squares(residuals * root_weights, "residuals")) / root_weights
-  sides != 0 & !(sides * left > pmax(abs(residuals) / 2, rounding, 1e-9))
+unproven <- function(sides, residuals, left, root_weights) {
+  rounding <- 1e-12 * sqrt(sum_of_squares(residuals * root_weights, "residuals"))
+  margins <- sides * left
+  # A wider net first, which needs fewer vectors as long as the data.
+  near <- which(margins <= abs(residuals) / 2 + max(rounding / min(root_weights), 1e-9))
+  least <- pmax(abs(residuals[near]) / 2, rounding / root_weights[near], 1e-9)
+  near[sides[near] != 0 & margins[near] <= least]
 }
 
 # Adds cases until the others have such a proof among themselves.
@@ -46,7 +50,7 @@ widen_suspects <- function(x, model, sides, suspects) {
     }
     weighted <- x[rest, , drop = FALSE] * model$root_weights[rest]
     left <- qr.resid(qr(weighted, tol = 1e-11), model$working[rest])
-    more <- rest[is_unproven(sides[rest], model$working[rest], left, model$root_weights[rest])]
+    more <- rest[unproven(sides[rest], model$working[rest], left, model$root_weights[rest])]
     if (length(more) == 0) {
       return(suspects)
     }

@@ -40,7 +40,8 @@ dependence: for those, see \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}.
 \details{
 Each term is tested given all the others, as by \code{drop1()}. The p-value counts the data as one
 of the permutations, so it is at least 1 / (\code{times} + 1). A weighted fit has its weighted
-residuals shuffled.
+residuals shuffled. Shuffling leaves their mean as it is, so the test is weak in a model with no
+intercept.
 }
 \examples{
 set.seed(1)
