@@ -33,12 +33,16 @@ find_separation <- function(model, sides) {
 # Residuals that are orthogonal to x, and all have the signs of `sides`, prove that no
 # direction separates. These cases spoil that proof, or have a part in it that rounding could make.
 unproven <- function(sides, residuals, left, root_weights) {
-  rounding <- 1e-12 * sqrt(sum_of_squares(residuals * root_weights, "residuals"))
-  margins <- sides * left
-  # A wider net first, which needs fewer vectors as long as the data.
-  near <- which(margins <= abs(residuals) / 2 + max(rounding / min(root_weights), 1e-9))
-  least <- pmax(abs(residuals[near]) / 2, rounding / root_weights[near], 1e-9)
-  near[sides[near] != 0 & margins[near] <= least]
+  rounding <- function(values) 1e-12 * sqrt(sum_of_squares(values, "residuals"))
+  # A wider net first, which needs only one vector as long as the data. A residual has its side.
+  slack <- max(rounding(residuals) * max(root_weights) / min(root_weights), 1e-9)
+  near <- which(sides * (left - residuals / 2) <= slack)
+  if (length(near) == 0) {
+    return(near)
+  }
+  noise <- rounding(residuals * root_weights) / root_weights[near]
+  least <- pmax(abs(residuals[near]) / 2, noise, 1e-9)
+  near[sides[near] != 0 & sides[near] * left[near] <= least]
 }
 
 # Adds cases until the others have such a proof among themselves.
