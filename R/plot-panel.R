@@ -70,7 +70,7 @@ open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
       limits[] <- c(1, 2)
     }
     # R widens equal limits, but warns of those that differ only by rounding.
-    if (abs(diff(range(limits))) <= 1e-13 * abs(limits[1])) {
+    if (diff(range(as.double(limits))) <= 1e-13 * abs(as.double(limits[1]))) {
       limits[] <- limits[1]
     }
     limits
