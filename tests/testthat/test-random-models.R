@@ -32,6 +32,11 @@ compared_on <- function(fit) {
   if (is_regular(fit)) names(checks) else if (nobs(fit) > 1) "hat_values"
 }
 
+# A search that says it did not converge claims no value.
+claims_values <- function(result) {
+  is.data.frame(result) && all(result[["converged"]])
+}
+
 for (seed in union(seq(as.integer(ends[1]), as.integer(ends[2])), revealing)) {
   fit <- random_model(seed)
   # Scoring leaves a GLM right to some seven digits.
@@ -41,7 +46,7 @@ for (seed in union(seq(as.integer(ends[1]), as.integer(ends[2])), revealing)) {
     test_that(paste(name, "is right on random model", seed), {
       result <- outcome_of(diagnostics()[[name]](cell$fit))$value
       expect_sound(result)
-      if (is.data.frame(result) && all(result[["converged"]]) && name %in% compared) {
+      if (name %in% compared[claims_values(result)]) {
         check_if_possible(checks[[name]](result, cell))
       }
     })
