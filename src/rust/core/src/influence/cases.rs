@@ -4,7 +4,7 @@ use faer::MatRef;
 
 use super::cancellation::CANCELLATION;
 use super::deletion::{
-    for_every_case, Deletion, Dispersion, Measures, Residuals, Totals, Undefined,
+    for_every_case, Deletion, Deletions, Dispersion, Measures, Residuals, Totals, Undefined,
 };
 use crate::basis::Basis;
 use crate::defined;
@@ -39,6 +39,7 @@ pub struct Deviance<'a> {
     pub is_scaled: bool,
 }
 
+#[derive(Clone, Copy)]
 struct CaseMeasures<'a> {
     /// For each output, its place in [`CASE_MEASURES`].
     wanted: &'a [usize],
@@ -132,44 +133,30 @@ impl Measures for CaseMeasures<'_> {
         &self,
         first: usize,
         q: MatRef<'_, f64>,
-        deletion: impl Fn(usize) -> Deletion,
+        deletions: Deletions,
         outputs: &mut [&mut [f64]],
         place: usize,
     ) {
         vectorized(
             #[inline(always)]
             || {
+                // Read through a reference, its fields keep the loops from vectorizing.
+                let measures = *self;
+                let (mut columns, mut covratio) = ([[0.0; CHUNK]; 9], [0.0; CHUNK]);
                 for rows in ranges(0..q.nrows(), CHUNK) {
-                    let mut cases = [[1.0; CHUNK]; 4];
-                    for (k, i) in rows.clone().enumerate() {
-                        let Deletion {
-                            hat,
-                            complement,
-                            residual,
-                            deleted_rss,
-                        } = deletion(i);
-                        (cases[0][k], cases[1][k]) = (hat, complement);
-                        (cases[2][k], cases[3][k]) = (residual, deleted_rss);
-                    }
-                    let case = |k: usize| Deletion {
-                        hat: cases[0][k],
-                        complement: cases[1][k],
-                        residual: cases[2][k],
-                        deleted_rss: cases[3][k],
-                    };
-                    let (mut columns, mut covratio) = ([[0.0; CHUNK]; 9], [0.0; CHUNK]);
-                    for k in 0..CHUNK {
-                        let values = self.pearson(case(k));
+                    for (k, deletion) in (0..CHUNK).zip(deletions.of(rows.clone())) {
+                        let values = measures.pearson(deletion);
                         for m in 0..9 {
                             columns[m][k] = values[m];
                         }
-                        covratio[k] = 1.0 / cases[1][k];
+                        covratio[k] = 1.0 / deletion.complement;
                     }
                     multiply_by_powers(&mut covratio, columns[COVRATIO], self.rank);
                     columns[COVRATIO] = covratio;
                     if let Some(deviance) = self.deviance {
-                        for (k, i) in rows.clone().enumerate() {
-                            let values = self.on_deviance(case(k), deviance, first + i);
+                        for (k, deletion) in deletions.of(rows.clone()).enumerate() {
+                            let values =
+                                self.on_deviance(deletion, deviance, first + rows.start + k);
                             (ON_DEVIANCE.iter().zip(values))
                                 .for_each(|(&m, value)| columns[m][k] = value);
                         }

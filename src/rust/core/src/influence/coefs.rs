@@ -2,17 +2,21 @@
 
 use faer::{Mat, MatRef};
 
-use super::deletion::{for_every_case, Deletion, Measures, Residuals, Totals, Undefined};
+use super::deletion::{for_every_case, Deletions, Measures, Residuals, Totals, Undefined};
 use crate::basis::Basis;
 use crate::defined;
 use crate::error::{ensure_sizes, Result};
-use crate::linalg::{product, vectorized};
-use crate::runtime::Runtime;
+use crate::linalg::{multiply_arranged, scratch, vectorized, Arranged};
+use crate::runtime::{ranges, Runtime};
+
+/// Cases whose changes are written while they are in the nearest cache.
+const CHUNK: usize = 128;
 
 struct CoefMeasures {
     totals: Totals,
     /// The wanted rows of R⁻¹, as columns; of unit length if `standardize`.
     inverse_rows: Mat<f64>,
+    arranged: Arranged,
     standardize: bool,
 }
 
@@ -25,30 +29,39 @@ impl Measures for CoefMeasures {
         &self,
         _first: usize,
         q: MatRef<'_, f64>,
-        deletion: impl Fn(usize) -> Deletion,
+        deletions: Deletions,
         outputs: &mut [&mut [f64]],
         place: usize,
     ) {
-        let directions = product(q, self.inverse_rows.as_ref());
-        let mut sizes = vec![0.0; q.nrows()];
-        vectorized(
-            #[inline(always)]
-            || {
-                for (i, size) in sizes.iter_mut().enumerate() {
-                    let deletion = deletion(i);
-                    *size = deletion.residual * (1.0 / deletion.complement);
-                    if self.standardize {
-                        *size /= self.totals.deleted_dispersion(&deletion).sqrt();
+        let mut directions = scratch(CHUNK.min(q.nrows()), outputs.len());
+        for rows in ranges(0..q.nrows(), CHUNK) {
+            multiply_arranged(
+                directions.subrows_mut(0, rows.len()),
+                q.subrows(rows.start, rows.len()),
+                self.inverse_rows.as_ref(),
+                &self.arranged,
+            );
+            vectorized(
+                #[inline(always)]
+                || {
+                    let (totals, standardize) = (self.totals, self.standardize);
+                    let mut sizes = [0.0; CHUNK];
+                    for (size, deletion) in sizes.iter_mut().zip(deletions.of(rows.clone())) {
+                        *size = deletion.residual * (1.0 / deletion.complement);
+                        if standardize {
+                            *size /= totals.deleted_dispersion(&deletion).sqrt();
+                        }
                     }
-                }
-                for (j, output) in outputs.iter_mut().enumerate() {
-                    let changes = directions.col_as_slice(j).iter().zip(&sizes);
-                    for (output, (direction, size)) in output[place..].iter_mut().zip(changes) {
-                        *output = defined(direction * size);
+                    for (j, output) in outputs.iter_mut().enumerate() {
+                        let changes = directions.col_as_slice(j).iter().zip(&sizes);
+                        let output = &mut output[place..][rows.clone()];
+                        for (output, (direction, size)) in output.iter_mut().zip(changes) {
+                            *output = defined(direction * size);
+                        }
                     }
-                }
-            },
-        );
+                },
+            );
+        }
     }
 }
 
@@ -76,6 +89,7 @@ pub fn coef_influence(
     let measures = CoefMeasures {
         totals,
         inverse_rows,
+        arranged: Arranged::new(),
         standardize,
     };
     let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;

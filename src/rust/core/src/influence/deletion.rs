@@ -1,11 +1,14 @@
 //! The pass that all single-case deletion measures share.
 
+use std::ops::Range;
+use std::slice;
+
 use faer::MatRef;
 
 use super::cancellation::{self, CANCELLATION};
 use crate::basis::Basis;
 use crate::error::{ensure_sizes, Result};
-use crate::linalg::{dot, row_sums_of_squares};
+use crate::linalg::{dot, row_sums_of_squares, vectorized};
 use crate::runtime::Runtime;
 
 /// The scale of the errors.
@@ -45,6 +48,39 @@ pub(crate) struct Deletion {
     pub residual: f64,
     /// The residual sum of squares without the case.
     pub deleted_rss: f64,
+}
+
+/// The [`Deletion`]s of consecutive cases, a slice for each field, so that loops vectorize.
+#[derive(Clone, Copy)]
+pub(super) struct Deletions<'a>([&'a [f64]; 4]);
+
+impl<'a> Deletions<'a> {
+    fn of_one(case: &'a Deletion) -> Self {
+        Self(
+            [
+                &case.hat,
+                &case.complement,
+                &case.residual,
+                &case.deleted_rss,
+            ]
+            .map(slice::from_ref),
+        )
+    }
+
+    #[inline(always)]
+    pub fn of(self, rows: Range<usize>) -> impl Iterator<Item = Deletion> + 'a {
+        let [hat, complement, residual, deleted_rss] = self.0;
+        let leverages = hat[rows.clone()].iter().zip(&complement[rows.clone()]);
+        let errors = residual[rows.clone()].iter().zip(&deleted_rss[rows]);
+        (leverages.zip(errors)).map(
+            |((&hat, &complement), (&residual, &deleted_rss))| Deletion {
+                hat,
+                complement,
+                residual,
+                deleted_rss,
+            },
+        )
+    }
 }
 
 /// The sums that turn a hat-value and a residual into a [`Deletion`].
@@ -106,12 +142,12 @@ pub(super) trait Measures: Sync {
     fn row_cost(&self) -> usize;
 
     /// Writes the measures of consecutive cases, from row `first` on, at `place`
-    /// onward in each output. `deletion(i)` describes the case in row `i` of `q`.
+    /// onward in each output. `deletions` has a case for each row of `q`.
     fn write(
         &self,
         first: usize,
         q: MatRef<'_, f64>,
-        deletion: impl Fn(usize) -> Deletion,
+        deletions: Deletions,
         outputs: &mut [&mut [f64]],
         place: usize,
     );
@@ -133,24 +169,29 @@ pub(super) fn for_every_case(
     };
     let mut suspects = Vec::new();
     let work = |stripe, outputs: &mut [&mut [f64]]| {
-        let (mut hat, mut suspects) = (Vec::new(), Vec::new());
+        let (mut fields, mut suspects) = ([const { Vec::new() }; 3], Vec::new());
         basis.for_each_block(stripe, |rows, place, q| {
-            hat.resize(rows.len(), 0.0);
-            row_sums_of_squares(q, &mut hat);
-            let (hat, pearson) = (&hat[..rows.len()], &residuals.pearson[rows.clone()]);
-            let totals = *totals;
-            measures.write(
-                rows.start,
-                q,
+            (fields.iter_mut()).for_each(|field| field.resize(rows.len(), 0.0));
+            let [hat, complement, deleted_rss] = &mut fields;
+            let (pearson, totals) = (&residuals.pearson[rows.clone()], *totals);
+            row_sums_of_squares(q, hat);
+            let cases = hat.iter().zip(pearson);
+            let updates = cases.zip(complement.iter_mut().zip(deleted_rss.iter_mut()));
+            vectorized(
                 #[inline(always)]
-                move |i| totals.delete(hat[i], pearson[i]),
-                outputs,
-                place.start,
+                move || {
+                    for ((&hat, &residual), (complement, deleted_rss)) in updates {
+                        let deletion = totals.delete(hat, residual);
+                        (*complement, *deleted_rss) = (deletion.complement, deletion.deleted_rss);
+                    }
+                },
             );
+            let deletions = Deletions([hat, complement, pearson, deleted_rss]);
+            measures.write(rows.start, q, deletions, outputs, place.start);
+            let complement = &complement[..rows.len()];
             cancellation::push_where(&mut suspects, rows, |i| {
-                let complement = 1.0 - hat[i];
-                (complement < CANCELLATION)
-                    | (pearson[i] * pearson[i] > (totals.rss - rss_floor) * complement)
+                (complement[i] < CANCELLATION)
+                    | (pearson[i] * pearson[i] > (totals.rss - rss_floor) * complement[i])
             });
         });
         suspects
@@ -165,7 +206,7 @@ pub(super) fn for_every_case(
     let mut undefined = Undefined::default();
     for (k, (&row, deletion)) in suspects.iter().zip(deletions).enumerate() {
         let q_row = MatRef::from_column_major_slice(q.col_as_slice(k), 1, basis.rank());
-        measures.write(row, q_row, |_| deletion, outputs, row);
+        measures.write(row, q_row, Deletions::of_one(&deletion), outputs, row);
         if deletion.complement.is_nan() {
             undefined.hat_one.push(row);
         } else if deletion.deleted_rss.is_nan() && totals.uses_deleted_rss() {
