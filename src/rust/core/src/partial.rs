@@ -7,7 +7,10 @@ use faer::{Mat, MatMut};
 use crate::basis::Basis;
 use crate::error::Result;
 use crate::linalg::{add_cross_products, add_scaled, column, column_mut, scratch, symmetrize};
-use crate::runtime::{block_rows, ranges, Runtime};
+use crate::runtime::{ranges, Runtime};
+
+/// A block's sums are costly to close, so even a wide block has this many rows.
+const BLOCK_ROWS: usize = 512;
 
 /// A matrix with a row for each case.
 pub struct Generated<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> {
@@ -36,10 +39,7 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
         add: impl Fn(Range<usize>, MatMut<'_, f64>, MatMut<'_, f64>) + Sync,
     ) -> Result<Mat<f64>> {
         let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
-            // Each block's sums are costly to close, so the blocks are larger than elsewhere.
-            let size = (4 * block_rows(self.width.max(shape[0])))
-                .min(512)
-                .min(stripe.len());
+            let size = BLOCK_ROWS.min(stripe.len());
             let (mut space, mut sums) = (scratch(size, self.width), Mat::zeros(shape[0], shape[1]));
             for rows in ranges(stripe, size) {
                 let mut block = space.subrows_mut(0, rows.len());

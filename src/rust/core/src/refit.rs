@@ -43,6 +43,25 @@ impl Columns for NoColumns {
     fn fill(&self, _rows: Range<usize>, _factors: &[f64], _target: MatMut<'_, f64>) {}
 }
 
+/// The weighted `added` columns, and last the `residuals`, which are weighted already.
+pub fn with_residuals<'a>(
+    added: &'a impl Columns,
+    root_weights: RootWeights<'a>,
+    residuals: &'a [f64],
+) -> Generated<impl Fn(Range<usize>, MatMut<'_, f64>) + Sync + 'a> {
+    let count = added.count();
+    Generated {
+        rows: residuals.len(),
+        width: count + 1,
+        row_cost: 12 * (count + 1),
+        fill: move |rows: Range<usize>, mut block: MatMut<'_, f64>| {
+            let factors: Vec<f64> = rows.clone().map(|row| root_weights.at(row)).collect();
+            added.fill(rows.clone(), &factors, block.as_mut().subcols_mut(0, count));
+            column_mut(&mut block, count).copy_from_slice(&residuals[rows]);
+        },
+    }
+}
+
 /// A fitted model, as far as a refit needs it.
 #[derive(Clone, Copy)]
 pub struct Model<'a> {
@@ -125,21 +144,8 @@ impl Model<'_> {
         added: &impl Columns,
         residuals: &[f64],
     ) -> Result<Mat<f64>> {
-        let (rank, width, root_weights) = (self.basis.rank(), added.count() + 1, self.root_weights);
-        let columns = Generated {
-            rows: self.basis.rows(),
-            width,
-            row_cost: 4 * width,
-            fill: |rows: Range<usize>, mut block: MatMut<'_, f64>| {
-                let factors: Vec<f64> = rows.clone().map(|i| root_weights.at(i)).collect();
-                added.fill(
-                    rows.clone(),
-                    &factors,
-                    block.as_mut().subcols_mut(0, width - 1),
-                );
-                column_mut(&mut block, width - 1).copy_from_slice(&residuals[rows]);
-            },
-        };
+        let columns = with_residuals(added, self.root_weights, residuals);
+        let (rank, width) = (self.basis.rank(), columns.width);
         let (coordinates, own) = columns.beside(self.runtime, self.basis)?;
         let mut total = Mat::identity(rank + width, rank + width);
         total

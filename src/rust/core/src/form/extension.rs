@@ -8,8 +8,8 @@ use super::spline::Spline;
 use crate::basis::{Basis, RootWeights};
 use crate::error::{ensure_sizes, Error, Result};
 use crate::linalg::{column_mut, vectorized};
-use crate::partial::{Generated, Partial};
-use crate::refit::{Columns, Model};
+use crate::partial::Partial;
+use crate::refit::{with_residuals, Columns, Model};
 use crate::runtime::Runtime;
 
 /// A variable as (`values` − `centre`)·`scale`.
@@ -106,16 +106,5 @@ pub fn extend(
     let rows = basis.rows();
     root_weights.ensure_len(rows)?;
     ensure_sizes(residuals.len() == rows && added.iter().all(|columns| columns.has_rows(rows)))?;
-    let width = added.count() + 1;
-    let columns = Generated {
-        rows,
-        width,
-        row_cost: 12 * width,
-        fill: |rows: Range<usize>, mut block: MatMut<'_, f64>| {
-            let weights: Vec<f64> = rows.clone().map(|row| root_weights.at(row)).collect();
-            added.fill(rows.clone(), &weights, block.as_mut());
-            column_mut(&mut block, width - 1).copy_from_slice(&residuals[rows]);
-        },
-    };
-    columns.partial(runtime, basis)
+    with_residuals(&added, root_weights, residuals).partial(runtime, basis)
 }
