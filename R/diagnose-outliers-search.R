@@ -93,7 +93,7 @@ poorly_fitted <- function(sample, remote) {
   coordinates <- run_kernel(rust_resistant_fit, linear, integer(), 30)
   errors <- abs(sample$working - run_kernel(rust_combine, sample, coordinates, 1)[[1]])
   # A fit to half the cases understates their errors in a small sample.
-  scale <- 1.4826 * stats::median(errors[central]) * (1 + 3 * sample$rank / sample$df_residual)
+  scale <- mad_of(errors[central], 0) * (1 + 3 * sample$rank / sample$df_residual)
   rows <- largest(errors, sample$df_residual %/% 3)
   rows[errors[rows] > 2.5 * scale]
 }

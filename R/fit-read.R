@@ -53,10 +53,11 @@ read_decomposition <- function(fit, kind) {
   check_fit(fit)
   weights <- fit[["weights"]]
   used <- if (!is.null(weights) && min(weights) == 0) which(unname(weights) > 0)
+  predictor <- if (is.null(fit[["linear.predictors"]])) "fitted.values" else "linear.predictors"
   model <- list(
     cases = names(fit[["residuals"]]) %||% as.character(seq_along(fit[["residuals"]])),
     fitted = fit[["fitted.values"]],
-    predictor = fit[["linear.predictors"]] %||% fit[["fitted.values"]],
+    predictor = fit[[predictor]],
     has_offset = !is.null(fit[["offset"]]),
     used = used,
     na_action = fit[["na.action"]],
@@ -77,7 +78,9 @@ read_decomposition <- function(fit, kind) {
   if (!is.null(weights)) {
     model$root_weights <- sqrt(on_used_rows(model, weights))
   }
-  checked_finite(if (is.null(used)) model$predictor else model$predictor[used], "`fitted.values`")
+  checked_finite(
+    if (is.null(used)) model$predictor else model$predictor[used], paste0("`", predictor, "`")
+  )
   decomposition <- fit[["qr"]] %||% rebuild_decomposition(model, fit)
   check_decomposition(decomposition, fit, model$n)
 
@@ -113,9 +116,7 @@ rebuild_decomposition <- function(model, fit) {
   }
   pivot <- order(is_aliased)
   x <- x[model$used %||% TRUE, pivot, drop = FALSE] * (model$root_weights %||% 1)
-  if (!all(is.finite(finite_range(x)), !anyNA(x))) {
-    abort_damaged("its data hold missing values")
-  }
+  checked_finite(x, "its model matrix")
   c(qr(x, tol = 0)[c("qr", "qraux")], list(rank = sum(!is_aliased), pivot = pivot))
 }
 
