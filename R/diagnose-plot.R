@@ -1,7 +1,8 @@
 # A diagnosis on one page.
 
 #' @rdname diagnose
-#' @param which The checks whose panels to draw. By default, all that ran, problems first.
+#' @param which The checks whose panels to draw. By default, all that ran, problems first. A
+#'   problem is framed, unless another may explain it; then its title names that one.
 #' @export
 plot.regdiag_diagnose <- function(x, which = NULL, ...) {
   info <- check_intact(x)
@@ -15,14 +16,16 @@ plot.regdiag_diagnose <- function(x, which = NULL, ...) {
     abort("No check in this diagnosis could run, so there is nothing to plot. See its findings.")
   }
   draw_panels(which %||% ran, function(check) {
-    status <- x$status[match(check, x$check)]
+    row <- match(check, x$check)
+    status <- x$status[row]
+    # As in the printout, a finding that another may explain does not count as one more.
+    is_root <- status == "problem" && is.na(x$follows[row])
+    verdict <- if (is.na(x$follows[row])) status else paste("see", x$follows[row])
     colour <- switch(status, problem = colours$accent, note = colours$line, colours$point)
-    heading <- list(
-      main = paste0(check, ": ", if (status == "problem") "PROBLEM" else status),
-      col.main = colour, cex.main = 1.1
-    )
+    title <- paste0(check, ": ", if (is_root) "PROBLEM" else verdict)
+    heading <- list(main = title, col.main = colour, cex.main = 1.1, font.main = 1 + is_root)
     draw_check(check, info$panels[[check]], info, utils::modifyList(heading, list(...)))
-    if (status == "problem") {
+    if (is_root) {
       graphics::box(col = colour, lwd = 3)
     }
   }, top = 3.2)

@@ -25,7 +25,8 @@ diagnose(
 \arguments{
 \item{x}{A result of \code{diagnose()}.}
 
-\item{which}{The checks whose panels to draw. By default, all that ran, problems first.}
+\item{which}{The checks whose panels to draw. By default, all that ran, problems first. A
+problem is framed, unless another may explain it; then its title names that one.}
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
 
