@@ -13,8 +13,7 @@ diagnose_dispersion <- function(survey) {
   ratio <- sum_of_squares(model$pearson, "residuals") / model$df_residual
   squares <- corrected_squares(distribution, 1)
   score <- dispersion_score(survey$sample, distribution, squares)
-  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
-  bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
+  bins <- dispersion_bins(distribution, squares, score)
   if (!model$has_fixed_dispersion) {
     text <- paste0("The family allows for the dispersion of ", format_number(ratio), ".")
     return(list(findings = list(finding(text, size = 1)), panel = bins))

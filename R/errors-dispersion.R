@@ -55,9 +55,7 @@ dispersion_test <- function(fit) {
     rows[5]
   )
   table$ratio[!is.finite(table$ratio)] <- NA
-  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
-  # The band is for the family's own variance, not for the one observed.
-  bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
+  bins <- dispersion_bins(distribution, squares, score)
   new_result(
     table, "dispersion_test", model,
     kind = distribution$kind, is_quasi = startsWith(distribution$family, "quasi"), bins = bins,
@@ -114,6 +112,13 @@ dispersion_score <- function(model, distribution, squares) {
     statistic = statistic, tails = c(stats::pchisq(matched, df, lower.tail = FALSE), below),
     variance = 2 * mean(pmax(1 + bend, 0))
   )
+}
+
+dispersion_bins <- function(distribution, squares, score) {
+  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
+  # The band is for the family's own variance, not for the one observed.
+  bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
+  bins
 }
 
 zeros_test <- function(model, distribution) {

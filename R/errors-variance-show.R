@@ -43,7 +43,8 @@ plot.regdiag_variance_test <- function(x, ...) {
 }
 
 draw_spread_bins <- function(bins, expected, axis, settings) {
-  heights <- bins$mean / expected
+  # Corrected squares of counts that hardly vary can have a mean below 0.
+  heights <- pmax(bins$mean, 0) / expected
   band <- list(pmax(1 - bins$reach / expected, 0), 1 + bins$reach / expected)
   is_numeric <- is.null(bins$levels)
   defaults <- list(xlab = bins$label, ylab = axis)

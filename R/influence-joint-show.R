@@ -61,7 +61,7 @@ plot.regdiag_joint_influence <- function(x, ...) {
   reach <- cbind(critical[1], critical[2] * shown$std.error.without / shown$std.error)
   draw_interval_pairs(
     shown$term, centres, centres - reach, centres + reach,
-    "Estimate, in standard errors of the whole fit", list(...)
+    "standard errors of the whole fit", list(...)
   )
   draw_caption(paste0("Filled: all cases. Open: without ", enumerate(info$cases, 2)))
   invisible(x)

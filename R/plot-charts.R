@@ -40,10 +40,20 @@ draw_stem_chart <- function(values, names, axis, origin, least, settings, is_mar
 }
 
 # Two intervals for each name, the first filled and the second open. The other three have a
-# column for each.
-draw_interval_pairs <- function(names, centres, lower, upper, axis, settings) {
+# column for each, in the `unit`, which is the first one's standard error.
+draw_interval_pairs <- function(names, centres, lower, upper, unit, settings) {
   heights <- outer(rev(seq_along(names)), c(0.05, -0.2), `+`)
-  xlim <- range(0, centres, lower, upper, finite = TRUE)
+  names <- shorten(without_backticks(names), 28)
+  limits_from <- function(origins) range(0, cbind(centres, lower, upper) - origins, finite = TRUE)
+  # Many cases put the estimates so far from 0 that their intervals would vanish.
+  is_far <- !anyNA(centres[, 1]) && diff(limits_from(0)) > 10 * diff(limits_from(centres[, 1]))
+  origins <- if (is_far) centres[, 1] else 0
+  if (is_far) {
+    names <- paste0(names, ", t = ", format_number(origins))
+  }
+  xlim <- limits_from(origins)
+  centres <- centres - origins
+  axis <- paste(if (is_far) "Change in the estimate, in" else "Estimate, in", unit)
   defaults <- list(xlab = axis, ylab = "", yaxt = "n")
   style <- open_panel(xlim, c(0.6, length(names) + 0.5), defaults, settings)
   if (all(is.na(centres))) {
@@ -52,13 +62,15 @@ draw_interval_pairs <- function(names, centres, lower, upper, axis, settings) {
   draw_reference_lines(v = 0)
   for (j in 1:2) {
     colour <- c(colours$line, colours$accent)[j]
-    graphics::segments(lower[, j], heights[, j], upper[, j], col = colour, lwd = 2)
+    graphics::segments(
+      lower[, j] - origins, heights[, j], upper[, j] - origins, col = colour, lwd = 2
+    )
     symbols <- list(pch = c(16, 21)[j], col = colour, bg = "white")
     draw_symbols(centres[, j], heights[, j], seq_along(names), style, symbols)
   }
-  names <- shorten(without_backticks(names), 28)
   half <- 0.55 * graphics::strwidth(names, cex = label_size)
-  across <- pmin(pmax(centres[, 1], axis_limits("x")[1] + half), axis_limits("x")[2] - half)
+  across <- centres[, 1] + is_far * half
+  across <- pmin(pmax(across, axis_limits("x")[1] + half), axis_limits("x")[2] - half)
   graphics::text(across, heights[, 1], names, adj = c(0.5, -0.7), cex = label_size)
 }
 

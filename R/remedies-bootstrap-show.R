@@ -69,7 +69,7 @@ plot.regdiag_bootstrap_coefs <- function(x, terms = NULL, ...) {
     shown$term, cbind(centres, centres),
     cbind(centres - reach, shown$conf.low / shown$std.error.model),
     cbind(centres + reach, shown$conf.high / shown$std.error.model),
-    "Estimate, in the model's standard errors", list(...)
+    "the model's standard errors", list(...)
   )
   draw_caption(paste("Filled: the model's interval. Open: bootstrap,", interval_name(info)))
   invisible(x)

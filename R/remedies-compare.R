@@ -33,8 +33,7 @@ draw_comparison <- function(x, name, settings) {
   reach <- stats::qt(0.975, about(x)$n - about(x)$rank) *
     cbind(1, shown$std.error / shown$std.error.ols)
   draw_interval_pairs(
-    shown$term, centres, centres - reach, centres + reach,
-    "Estimate, in OLS standard errors", settings
+    shown$term, centres, centres - reach, centres + reach, "OLS standard errors", settings
   )
   draw_caption(paste("Filled: least squares. Open:", name))
 }

@@ -145,3 +145,28 @@ test_that("a large plot shades the bulk, draws isolated cases, and stays small",
   withr::with_postscript(withr::local_tempfile(), expect_silent(plot(hat_values(large))))
   expect_silent(drawn_by(plot(case_influence(large), "cooksd", log = "y")))
 })
+
+test_that("intervals stay visible however far the estimates are from 0", {
+  d <- transform(example_data(), precise = 1000 * x + y)
+  for (formula in c(y ~ x + z, precise ~ x + z)) {
+    whole <- lm(formula, d)
+    results <- list(
+      joint_influence(whole, "r1"), gls_fit(whole, ar = 1),
+      withr::with_seed(1, bootstrap_coefs(whole, 199))
+    )
+    for (result in results) {
+      width <- diff(drawn_by(plot(result), "C_plot_window")[[1]][[1]])
+      bars <- drawn_by(plot(result), "C_segments")[[1]]
+      expect_gt(min(bars[[3]] - bars[[1]]) / width, 0.1)
+    }
+  }
+  t_value <- coef(summary(whole))["x", "t value"]
+  expect_true(paste("x, t =", round(t_value)) %in% texts_drawn(plot(results[[1]])))
+})
+
+test_that("counts that hardly vary are drawn with no negative variance", {
+  steady <- data.frame(x = 1:200 / 50, count = round(exp(1:200 / 50 - 1)))
+  result <- dispersion_test(glm(count ~ x, poisson, steady))
+  points <- drawn_by(plot(result, "variance"))
+  expect_identical(min(points[[length(points)]][[1]]$y), 0)
+})
