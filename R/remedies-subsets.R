@@ -46,7 +46,8 @@ best_subsets <- function(fit, best = 1, keep = NULL) {
   rss <- found$rss * model$deviance
   deviance <- -2 * linear_log_likelihood(model, rss)
   bic <- deviance + log(model$n) * (found$columns + 1)
-  unexplained <- rss / null_deviance(model)
+  # Rounding would give the null model an R-squared just off 0.
+  unexplained <- replace(rss / null_deviance(model), lengths(members) == 0, 1)
   table <- list(
     size = as.integer(found$columns - model$has_intercept),
     terms = vapply(members, subset_text, "", model = model), rss = rss, r.squared = 1 - unexplained,

@@ -104,3 +104,10 @@ test_that("autoregressive errors and estimated weights are those of nlme", {
   lonely <- transform(d, g = replace(as.character(g), 1, "alone"))
   expect_refusal(gls_fit(lm(y ~ g, lonely), variance = ~g), "runs to 0")
 })
+
+test_that("the subset with no term explains exactly nothing", {
+  for (formula in c(mpg ~ disp + hp + wt + qsec, mpg ~ hp + wt + offset(qsec))) {
+    empty <- best_subsets(lm(formula, mtcars))[1, ]
+    expect_identical(c(empty$size, empty$r.squared, empty$adj.r.squared), c(0, 0, 0))
+  }
+})
