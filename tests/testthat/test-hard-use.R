@@ -58,7 +58,16 @@ test_that("under any cap on memory a call ends in its answer or an error, never 
     set.seed(1)
     d <- as.data.frame(matrix(stats::runif(4 * input$n, 1, 9), input$n))
     fit <- stats::lm(V1 ~ ., d)
-    cap <- function(bytes) system2("prlimit", paste0("--pid=", Sys.getpid(), " --as=", bytes, ":"))
+    # Under a tight cap R cannot start the process that would lift it, so a shell waits ready.
+    path <- tempfile()
+    statuses <- fifo(path, "w+", blocking = TRUE)
+    shell <- pipe("sh", "w")
+    cap <- function(bytes) {
+      limit <- paste0("prlimit --pid=", Sys.getpid(), " --as=", bytes, ":")
+      writeLines(paste(limit, "; echo $? >", shQuote(path)), shell)
+      flush(shell)
+      stopifnot(readLines(statuses, 1) == "0")
+    }
     under_cap <- function(spare, diagnostic) {
       gc()
       pages <- scan("/proc/self/statm", quiet = TRUE)[1]
@@ -67,7 +76,8 @@ test_that("under any cap on memory a call ends in its answer or an error, never 
       tryCatch(is.data.frame(suppressWarnings(diagnostic(fit))), error = conditionMessage)
     }
     # OpenBLAS waits for ever for a buffer that it cannot have, so it gets its own first.
-    invisible(crossprod(as.matrix(d[1:5000, ])) %*% diag(4))
+    # LAPACK is loaded now too, since R never tries again once that has failed.
+    invisible(solve(crossprod(as.matrix(d[1:5000, ]))) %*% diag(4))
     unlist(lapply(input$diagnostics, function(one) lapply(input$spares, under_cap, one)))
   })
   chosen <- c("coef_influence", "component_residual", "group_influence", "diagnose")
