@@ -65,10 +65,6 @@ check_choices <- function(value, choices, name) {
   unique(value)
 }
 
-without_backticks <- function(labels) {
-  gsub("`", "", labels, fixed = TRUE)
-}
-
 # The positions of `terms` among `labels`. Backticks and spacing need not match.
 match_terms <- function(terms, labels) {
   if (!is.character(terms) || length(terms) == 0 || anyNA(terms)) {

@@ -3,7 +3,8 @@
 #' Says how much wider each term's confidence interval is than it would be if the term were
 #' unrelated to the others, and names the terms that make it so. Collinearity biases nothing and
 #' does not harm predictions within the data. It matters when a coefficient that you need comes
-#' out too imprecise.
+#' out too imprecise. `variance_inflation()` is the same function, for when fixest's
+#' `collinearity()` hides this one.
 #'
 #' `gvif` is Fox and Monette's generalized variance inflation factor. For one coefficient it is
 #' the usual \eqn{1 / (1 - R^2)}, and for a factor it does not depend on the contrasts.
@@ -45,6 +46,10 @@ collinearity <- function(fit) {
     relations = found$relations, is_centred = found$is_centred, predictors = found$predictors
   )
 }
+
+#' @rdname collinearity
+#' @export
+variance_inflation <- collinearity
 
 # Partners are sought for the terms whose net inflation is at `least` this.
 term_inflation <- function(model, least = 0) {

@@ -39,7 +39,7 @@ looked_up <- function(call) {
   if (!is.call(call)) {
     return(if (is.symbol(call)) setdiff(as.character(call), ""))
   }
-  name <- deparse1(call[[1]])
+  name <- call_text(call[[1]])
   parts <- as.list(call)[-1]
   if (called_name(call) %in% c("$", "subset", "transform", "with", "within", "filter", "mutate")) {
     parts <- parts[1]
@@ -49,21 +49,9 @@ looked_up <- function(call) {
 
 holds_fit <- function(model, data) {
   probes <- restricted_to(model, order_probe(seq_len(model$n), 50))
-  shared <- intersect(names(model$frame), names(data))
-  agrees <- function(name, rows) {
-    identical(
-      as.vector(take_rows(data[[name]], rows)),
-      as.vector(take_rows(model$frame[[name]], probes$used))
-    )
-  }
-  labels <- attr(data, "row.names")
-  wanted <- (if (is.integer(labels)) model$case_numbers) %||% model$cases
-  # Most often no row was dropped, which spares a search of them all.
-  is_in_place <- identical(labels[probes$used], wanted[probes$used])
-  rows <- if (is_in_place) probes$used else match(wanted[probes$used], labels)
   needed <- setdiff(looked_up(attr(model$terms, "variables")), names(data))
-  !anyNA(rows) && all(vapply(shared, agrees, NA, rows)) &&
-    all(vapply(needed, exists, NA, envir = environment(model$terms)))
+  all(vapply(needed, exists, NA, envir = environment(model$terms))) &&
+    is.null(compare_data(if (is.null(model$frame)) model else probes, data)$problem)
 }
 
 # `name` from `package`, with its prefix only if the caller would not find it without.
@@ -121,7 +109,7 @@ raised <- function(call, power) {
   } else {
     call("(", bare)
   }
-  switch(format(round(power, 2), decimal.mark = "."),
+  switch(format_number(round(power, 2)),
     "0" = call("log", bare), "0.5" = call("sqrt", bare), "0.33" = bquote(I(.(base)^(1 / 3))),
     "-0.5" = bquote(I(1 / sqrt(.(bare)))), "-1" = bquote(I(1 / .(base))),
     bquote(I(.(base)^.(power)))
@@ -129,5 +117,5 @@ raised <- function(call, power) {
 }
 
 code_text <- function(call) {
-  if (is.language(call)) deparse1(call, backtick = TRUE) else NA_character_
+  if (is.language(call)) call_text(call, backtick = TRUE) else NA_character_
 }

@@ -1,51 +1,69 @@
-# The checks for counts and 0/1 responses.
+# The checks for counts, 0/1 responses, and other families that fix their dispersion.
+
+# As `dispersion_evidence()`, with the `distribution`; NULL if there is no dispersion to test.
+search_dispersion <- function(survey) {
+  model <- survey$model
+  sample <- survey$sample
+  distribution <- if (!model$is_linear) sample$distribution()
+  if (!has_assumed_dispersion(model, distribution) || has_single_trials(model, distribution)) {
+    return(NULL)
+  }
+  if (distribution$has_exposure && sample$n < case_count(model)) {
+    # Cases of high leverage are those with long exposures, which few events have ended.
+    sample <- sample_model(model, even_rows(model, sample_size(model)))
+  }
+  pearson <- sum_of_squares(model$pearson, "residuals") / model$df_residual
+  c(dispersion_evidence(sample, pearson), list(distribution = distribution))
+}
 
 diagnose_dispersion <- function(survey) {
   model <- survey$model
-  distribution <- if (!model$is_linear) survey$sample$distribution()
-  if (!isTRUE(distribution$is_count)) {
+  if (!has_assumed_dispersion(model, if (!model$is_linear) survey$sample$distribution())) {
     return(skipped("The fit estimates its own variance."))
   }
-  if (has_single_trials(model, distribution)) {
+  score <- survey$dispersion
+  if (is.null(score)) {
     return(skipped("A 0/1 response cannot be overdispersed."))
   }
   check_error_left(model, "A test of dispersion")
-  ratio <- sum_of_squares(model$pearson, "residuals") / model$df_residual
-  squares <- corrected_squares(distribution, 1)
-  score <- dispersion_score(survey$sample, distribution, squares)
-  bins <- dispersion_bins(distribution, squares, score)
-  if (!model$has_fixed_dispersion) {
+  allowed <- assumed_dispersion(model)
+  subject <- if (score$distribution$is_count) "The counts" else "The errors"
+  ratio <- score$ratio
+  if (!model$has_fixed_dispersion && !score$is_robust) {
     text <- paste0("The family allows for the dispersion of ", format_number(ratio), ".")
-    return(list(findings = list(finding(text, size = 1)), panel = bins))
+    return(list(findings = list(finding(text, size = 1)), panel = score$bins))
   }
   if (is.na(score$statistic)) {
     return(skipped("The counts leave no variation to test."))
   }
+  if (!model$has_fixed_dispersion) {
+    ratio <- ratio / model$dispersion
+    score$tails <- skewed_tails((score$ratio - model$dispersion) / score$error, 0)
+  }
   size <- either_way(sqrt(ratio))
   text <- paste0(
-    "The counts have ", format_number(ratio), " times the variance that the family allows, so ",
+    subject, " have ", format_number(ratio), " times the variance that the family allows, so ",
     "standard errors should be ", format_number(sqrt(ratio)), " times as large."
   )
-  advice <- dispersion_advice(survey, distribution)
-  list(panel = bins, findings = list(finding(
-    text, "The counts vary about as much as the family allows.",
+  advice <- dispersion_advice(survey, score$distribution, score$is_robust || allowed != 1)
+  misfit <- if (!score$is_robust) abs(model$deviance / model$df_residual / allowed - 1)
+  list(panel = score$bins, findings = list(finding(
+    text, paste(subject, "vary about as much as the family allows."),
     size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
     matters = size >= survey$limits$se_ratio,
     # Any misfit inflates the dispersion, so one that explains a third of it goes first.
-    gain = max(abs(model$deviance / model$df_residual - 1), abs(ratio - 1) / 2) / 6,
-    remedy = advice$remedy, code = advice$code,
+    gain = max(misfit, abs(ratio - 1) / 2) / 6, remedy = advice$remedy, code = advice$code,
     is_from_outliers = ratio > 1 && vanishes_without_outliers(survey, function(sample) {
-      own <- sample$distribution()
-      2 * dispersion_score(sample, own, corrected_squares(own, 1))$tails[1]
+      2 * dispersion_evidence(sample)$tails[1]
     })
   )))
 }
 
-dispersion_advice <- function(survey, distribution) {
+dispersion_advice <- function(survey, distribution, needs_robust) {
   robust <- advise(survey$adviser, "robust_se")
   link <- distribution$link_name
   links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
-  if (distribution$kind == "negative binomial" || !isTRUE(link %in% links)) {
+  if (needs_robust || !distribution$kind %in% c("poisson", "binomial") || !isTRUE(link %in% links)) {
     return(list(remedy = "Use robust standard errors.", code = robust))
   }
   family <- paste0("quasi", distribution$kind)

@@ -60,7 +60,7 @@ curve_kinds <- function(model, variable, values, is_alone, n) {
     variable_classes(model)[[variable]] == "numeric"
   least <- if (is_plain && can_replace) least_value(model, variable) else -1
   powers <- c(power = 0, power = -1, power = 0.5)[c(least > 0, least > 0, least >= 0)]
-  c(powers, square = NA, cube = NA, if (length(unique(values)) > 12) spline)
+  c(powers, square = NA, cube = NA, if (count_values(values) > 12) spline)
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.
@@ -148,7 +148,7 @@ candidate_columns <- function(model, candidates, values, predictor) {
 
 plain_power <- function(values, power) {
   # `^` is many times slower than these.
-  switch(as.character(power),
+  switch(format_number(power),
     "0" = log(values), "0.5" = sqrt(values), "-1" = 1 / values, values^power
   )
 }

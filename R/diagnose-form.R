@@ -130,10 +130,10 @@ shape_advice <- function(survey, shape) {
     ))
   }
   added <- curve_terms(model, shape, calls[[1]])
-  added <- Filter(function(call) !deparse1(call) %in% term_labels(model), added)
+  added <- Filter(function(call) !call_text(call) %in% term_labels(model), added)
   look <- advise(adviser, "component_residual", labels, is_drawn = TRUE)
   is_replaced <- shape$kind %in% c("power", "spline")
-  shown <- enumerate(without_backticks(vapply(added, deparse1, "")))
+  shown <- enumerate(without_backticks(vapply(added, call_text, "")))
   list(
     term = labels, text = paste("The effect of", names, "is more curved than the model allows"),
     remedy = if (is_replaced) paste0("Replace it by ", shown, ".") else paste0("Add ", shown, "."),

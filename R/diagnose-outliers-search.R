@@ -8,7 +8,7 @@ find_outliers <- function(survey) {
   alpha <- survey$limits$alpha
   rstudent <- survey$cases$columns$rstudent
   worst <- largest(rstudent, 1000)
-  scale <- if (model$scales_rstudent) 1 else error_scale(model, model)
+  scale <- if (model$scales_rstudent) 1 else error_scale(model, model) / model$dispersion
   p_values <- two_sided_p(rstudent[worst] / sqrt(scale), test_df(model, model$df_residual - 1))
   plain <- union(worst[stand_out(p_values, case_count(model), alpha)], survey$cases$no_error_left)
   x <- sample$basis %*% triangle(model, measured_columns(model)) /

@@ -102,7 +102,7 @@ power_remedy <- function(survey) {
   if (!is.null(survey$power$logged)) {
     return("Take logarithms on both sides.")
   }
-  paste0("Model ", without_backticks(deparse1(raised_response(survey))), " instead.")
+  paste0("Model ", without_backticks(call_text(raised_response(survey))), " instead.")
 }
 
 power_code <- function(survey) {

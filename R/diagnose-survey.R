@@ -6,7 +6,7 @@
 #   sample     the model on the cases that searches use: see `sample_model()`
 #   outliers   see `find_outliers()`
 #   clean      the sample refitted without them; NULL unless they are a problem
-#   shapes, power, spread   the searches that more than one check reads
+#   shapes, power, spread, dispersion   the searches that more than one check reads
 new_survey <- function(model, limits, order, adviser) {
   model$gram <- run_kernel(rust_gram, model)
   survey <- list2env(list(
@@ -23,6 +23,7 @@ new_survey <- function(model, limits, order, adviser) {
   once(survey, "shapes", function() search_shapes(model, survey$sample, survey$level))
   once(survey, "power", function() search_power(model, survey$sample))
   once(survey, "spread", function() search_spread(model, survey$sample))
+  once(survey, "dispersion", function() search_dispersion(survey))
   survey
 }
 
@@ -85,7 +86,7 @@ free_temporaries <- function(model, since = NULL) {
 # The share of the sample that has the commonest response.
 commonest_share <- function(survey) {
   y <- survey$model$response()[order_probe(survey$sample$rows, 1000)]
-  max(tabulate(match(y, y))) / length(y)
+  max(tabulate(value_levels(y)$codes)) / length(y)
 }
 
 # For a check that looks at single cases.

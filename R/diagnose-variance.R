@@ -6,10 +6,16 @@ diagnose_variance <- function(survey) {
     return(skipped("The variance of a 0/1 response follows from its mean."))
   }
   check_error_left(model, "A test of constant variance")
+  check_not_person_time(survey$sample$distribution(), "A test of constant variance")
   spread <- survey$spread
-  robust <- diag(matrix(case_sandwich(model, "HC3")$covariance, model$rank))
+  sandwich <- case_sandwich(model, "HC3")
+  robust <- diag(matrix(sandwich$covariance, model$rank))
+  robust[is_unmeasured(model, sandwich)] <- NA
   # Overdispersion has a check of its own.
   dispersion <- sum_of_squares(model$pearson, "residuals") / model$df_residual
+  if (isTRUE(survey$dispersion$is_robust)) {
+    dispersion <- survey$dispersion$ratio * assumed_dispersion(model)
+  }
   ratios <- sqrt(pmax(robust, 0) / dispersion) / unscaled_errors(model)
   worst <- largest(signif(log(replace(ratios, ratios < 1e-6, NA)), 8), 1)[1]
   size <- either_way(ratios[worst])
@@ -37,7 +43,7 @@ diagnose_variance <- function(survey) {
 
 # The axis along which the sample's spread changes most.
 search_spread <- function(model, sample) {
-  hat <- pmin(case_measures(sample, "hat", sample$working)$columns$hat, 1 - 1e-9)
+  hat <- pmin(case_measures(sample, "hat", residuals = sample$working)$columns$hat, 1 - 1e-9)
   is_kept <- hat < 0.999
   distribution <- sample$distribution()
   is_normal <- distribution$kind == "gaussian"

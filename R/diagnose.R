@@ -2,7 +2,8 @@
 #'
 #' Runs every routine check, and calls something a *problem* only if the evidence for it is
 #' strong and its size matters. The likely root cause comes first, with a remedy and the code
-#' for it. Fix that one, and diagnose the new fit.
+#' for it. Fix that one, and diagnose the new fit. `diagnose_fit()` is the same function, for when
+#' glmmTMB's `diagnose()` hides this one.
 #'
 #' A check gives `"problem"` if its `p.value` is below `alpha` and its `size` reaches the
 #' limit. It gives `"note"` if only the evidence is there, as happens to any flaw at large n, or
@@ -35,8 +36,9 @@
 #'   is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
 #' * **collinearity**: `size` is `net.inflation` from [collinearity()]. It is a note from three
 #'   quarters of the limit, and only a note if the coefficients are still known to within 2%.
-#' * **dispersion**: as in [dispersion_test()], for counts. `size` is the factor by which the
-#'   standard errors are wrong.
+#' * **dispersion**: as in [dispersion_test()], where the family fixes it. `size` is the factor by
+#'   which the standard errors are wrong. Events in person-time are not checked for variance or
+#'   autocorrelation.
 #' * **separation**: as in [separation()]. `size` is the share of cases predicted perfectly.
 #'
 #' One fault often sets off several checks. Problems are ranked by how much their repair would
@@ -107,6 +109,10 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
     limits = limits, panels = Filter(Negate(is.null), lapply(reports, `[[`, "panel"))
   )
 }
+
+#' @rdname diagnose
+#' @export
+diagnose_fit <- diagnose
 
 # Each takes the survey, and returns `findings` and the plain data for its `panel`.
 check_functions <- function() {

@@ -44,6 +44,7 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
   model <- read_fit(fit)
   family <- check_choice(family, c("box-cox", "yeo-johnson"), "family")
   shift <- check_number(shift, "shift")
+  model <- as_linear(model, "Box-Cox", "Its link sets the scale: check that with residual_trend().")
   name <- variable_names(model, 1)
   y <- shifted_for_power(power_response(model, name), name, family, shift)
   branches <- power_branches(y, family)
@@ -80,7 +81,6 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
 }
 
 power_response <- function(model, name) {
-  check_linear(model, "Box-Cox", "Its link sets the scale: check that with residual_trend().")
   check_error_left(model, "Box-Cox")
   if (model$has_offset) {
     abort(

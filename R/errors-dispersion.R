@@ -12,12 +12,25 @@
 #' event decides the result. `statistic` is the standardized sum, and the p-value of
 #' overdispersion allows for its skewness.
 #'
+#' Pearson's chi-square can mislead, and then the rows are marked `(White)`. One event at a fitted
+#' value near 0 can make it huge. And where each person's time ends at the event, as in
+#' `glm(died ~ x + offset(log(time)), poisson)`, it does not estimate the dispersion at all, though
+#' the model's standard errors are right. White's information test weights each case by its
+#' hat-value, so that `ratio` compares the coefficients' robust variances with the model's, on
+#' average. It is used:
+#' * for *events in person-time*: counts with an exposure, none of them above 1. These have no test
+#'   of zeros;
+#' * for other counts with an exposure, if Pearson's or Farrington's ratio goes more than 3 of
+#'   White's standard errors further from 1 than White's;
+#' * wherever Farrington's test is significant in the direction opposite to Pearson's ratio.
+#'
 #' For Poisson and negative binomial fits, the last test compares the number of zeros with the
 #' number that the fit expects, allowing for the estimated parameters. Overdispersion brings excess
 #' zeros too, so consider a hurdle model only if they remain in a negative binomial fit.
 #'
 #' A quasi-Poisson or quasi-binomial fit is tested as its plain family, to show whether it was
 #' needed. A negative binomial has fitted its own dispersion, so it seldom fails that test.
+#' A family with a `dispersion` of its own, such as a Gamma or Gaussian, is tested against that.
 #' Weights are read as in [residual_qq()].
 #'
 #' @inheritParams hat_values
@@ -25,7 +38,7 @@
 #'   hanging rootogram: each count's observed frequency hangs from the expected one, so a bar that
 #'   passes below 0 marks a count that is too common. By default, all that apply.
 #' @return A data frame with a row for each one-sided `test`: the `observed` and `expected`
-#'   chi-square or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the statistic is a
+#'   sum of squares or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the statistic is a
 #'   z) and `p.value`.
 #' @family errors
 #' @export
@@ -38,15 +51,15 @@ dispersion_test <- function(fit) {
   distribution <- model$distribution()
   check_error_left(model, "A test of dispersion")
   check_dispersion_family(model, distribution)
-  squares <- corrected_squares(distribution, 1)
-  pearson <- distribution$size * (distribution$y - distribution$mu)^2 /
-    distribution$variance(distribution$mu)
-  score <- dispersion_score(model, distribution, squares)
-  has_counts <- distribution$is_known && distribution$kind != "binomial"
+  score <- dispersion_evidence(model)
+  has_counts <- distribution$is_count && distribution$is_known && distribution$kind != "binomial"
   rows <- rbind(
     data.frame(
-      test = paste(c("Overdispersion", "Underdispersion"), "(Farrington)"), observed = sum(pearson),
-      expected = as.double(model$df_residual), statistic = score$statistic, p.value = score$tails
+      test = paste(
+        c("Overdispersion", "Underdispersion"), if (score$is_robust) "(White)" else "(Farrington)"
+      ),
+      observed = score$ratio * score$expected, expected = score$expected,
+      statistic = score$statistic, p.value = score$tails
     ),
     if (has_counts) zeros_test(model, distribution)
   )
@@ -55,11 +68,13 @@ dispersion_test <- function(fit) {
     rows[5]
   )
   table$ratio[!is.finite(table$ratio)] <- NA
-  bins <- dispersion_bins(distribution, squares, score)
   new_result(
     table, "dispersion_test", model,
-    kind = distribution$kind, is_quasi = startsWith(distribution$family, "quasi"), bins = bins,
+    kind = distribution$kind,
+    is_quasi = !model$has_fixed_dispersion && startsWith(distribution$family, "quasi"),
+    bins = score$bins,
     has_frequencies = !identical(distribution$size, distribution$prior),
+    is_robust = score$is_robust, is_person_time = distribution$is_person_time,
     frequencies = if (has_counts) count_frequencies(distribution)
   )
 }
@@ -70,7 +85,7 @@ has_single_trials <- function(model, distribution) {
 }
 
 check_dispersion_family <- function(model, distribution) {
-  if (!distribution$is_count) {
+  if (!has_assumed_dispersion(model, distribution)) {
     abort(
       "A test of dispersion is for counts, whose family fixes their variance. This ",
       distribution$family,
@@ -83,42 +98,6 @@ check_dispersion_family <- function(model, distribution) {
       "Check the mean with residual_trend(); for cases in clusters, use robust_se()."
     )
   }
-}
-
-# The corrected squares are the second orthogonal polynomial of a family with quadratic
-# variance, which gives their moments.
-dispersion_score <- function(model, distribution, squares) {
-  size <- distribution$size
-  variance <- distribution$variance(distribution$mu) / size
-  bend <- (if (distribution$kind == "binomial") -1 else 1 / distribution$theta) / size
-  slope <- variance_slope(distribution) / size
-  weights <- pmin(variance * size^2, 1)
-  hat <- case_measures(model, "hat")$columns$hat
-  second <- 2 * pmax(1 + bend, 0) * (1 - hat) * weights^2
-  third <- sum(second * weights * (2 * slope^2 / variance + 4 + 8 * bend))
-  statistic <- sum(weights * (squares - 1 + hat * (1 + bend))) / sqrt(sum(second))
-  if (!is.finite(statistic)) {
-    return(list(statistic = NA_real_, tails = NA_real_, variance = 0))
-  }
-  df <- 8 / max(third / sum(second)^1.5, 1e-3)^2
-  matched <- df + statistic * sqrt(2 * df)
-  # The chi-square has a lower end, which the statistic need not respect.
-  below <- if (df > 30) {
-    stats::pchisq(matched, df)
-  } else {
-    max(stats::pchisq(matched, df), stats::pnorm(statistic))
-  }
-  list(
-    statistic = statistic, tails = c(stats::pchisq(matched, df, lower.tail = FALSE), below),
-    variance = 2 * mean(pmax(1 + bend, 0))
-  )
-}
-
-dispersion_bins <- function(distribution, squares, score) {
-  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
-  # The band is for the family's own variance, not for the one observed.
-  bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
-  bins
 }
 
 zeros_test <- function(model, distribution) {
@@ -178,14 +157,26 @@ print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
     names(table)[5] <- "z"
     print_tests(table, digits)
     say(
-      "Dispersion is Pearson's chi-square against its df. ",
-      if (info$is_quasi) {
+      if (!isTRUE(info$is_robust)) {
+        "Dispersion is Pearson's chi-square against its df. "
+      } else {
+        paste0(
+          "Pearson's chi-square misleads for ",
+          if (info$is_person_time) "events in person-time" else "these counts",
+          ", so the ratio is that of the robust variances to the model's. "
+        )
+      },
+      if (info$is_quasi && isTRUE(info$is_robust)) {
+        "The quasi family's standard errors rest on that chi-square: use robust_se()."
+      } else if (info$is_quasi) {
         "The quasi family has already allowed for it."
       } else if (isTRUE(x$p.value[1] < 0.05 && x$ratio[1] > 1)) {
         paste0(
           "Standard errors should be about ", format_number(sqrt(x$ratio[1]), digits),
           " times as large: use ",
-          if (info$kind != "negative binomial") paste0("quasi", info$kind, " or "),
+          if (info$kind %in% c("poisson", "binomial") && !isTRUE(info$is_robust)) {
+            paste0("quasi", info$kind, " or ")
+          },
           "robust_se()."
         )
       },

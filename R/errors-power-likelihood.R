@@ -186,6 +186,7 @@ shifted_for_power <- function(values, name, family, shift) {
 
 has_three_values <- function(values) {
   limits <- finite_range(values)
+  limits <- limits + c(1, -1) * (16 * .Machine$double.eps * abs(limits))
   is_between <- function(values) any(values > limits[1] & values < limits[2])
   is_between(order_probe(values, 100)) || is_between(values)
 }

@@ -27,14 +27,15 @@
 #' weights on rates or proportions as exposure or trials. Simulated responses are refitted by
 #' one scoring step, and keep a negative binomial's theta, which widens the envelope.
 #'
-#' A quasi family has no distribution to compare with. It gets a half-normal plot of the
-#' absolute studentized residuals, with no envelope or test. Look there for cases that stand
-#' apart from the rest.
+#' A quasi family has no distribution to compare with, nor have events in person-time (see
+#' [dispersion_test()]). They get a half-normal plot of the absolute studentized residuals, with no
+#' envelope or test. Look there for cases that stand apart from the rest.
 #'
 #' @inheritParams hat_values
 #' @param level The coverage of the envelope.
 #' @param envelope `"pointwise"` or `"simultaneous"`.
-#' @param times How many samples to simulate.
+#' @param times How many samples to simulate: at most 100,000, and 20 million over the number of
+#'   cases.
 #' @param object A result.
 #' @param which `"qq"`; `"density"`, with a rug; or `"detrended"`, which takes the line out
 #'   of the first and so shows the envelope at large \eqn{n}.
@@ -61,6 +62,9 @@ residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999) 
   check_error_left(model, "A quantile-comparison plot")
   is_simulated <- model$n <= 1000 || (model$n <= 5000 && model$rank^2 > model$n)
   residuals <- qq_residuals(model, is_simulated)
+  if (is_simulated && !is.null(residuals$simulate)) {
+    check_simulation_size(times, model$n, "case", 2e7)
+  }
   order <- order(residuals$observed, na.last = NA, method = "radix")
   shape <- shape_of(residuals$observed[order])
   simulated <- if (is_simulated && !is.null(residuals$simulate)) {
@@ -93,6 +97,16 @@ check_times <- function(times, level) {
   times
 }
 
+# For a simulation that keeps `count` numbers each time, one for each `noun`, and `most` in all.
+check_simulation_size <- function(times, count, noun, most) {
+  if (as.double(times) * count > most) {
+    abort(
+      "`times` can be at most ", format_count(most %/% count), " for ", count_of(count, noun),
+      ", since every sample is kept in memory, but it is ", format_count(times), ". Ask for fewer."
+    )
+  }
+}
+
 # The `observed` residuals on the used rows, with their `kind` and `df`. Unless they have
 # no distribution: `simulate(times)`, `removed(order, ranks, p)` and their `scale`.
 qq_residuals <- function(model, is_simulated) {
@@ -107,7 +121,8 @@ qq_residuals <- function(model, is_simulated) {
   }
   if (!is_quantile) {
     return(list(
-      kind = "studentized", observed = answer$columns$rstudent, df = model$df_residual - 1,
+      kind = "studentized", observed = answer$columns$rstudent,
+      df = test_df(model, model$df_residual - 1),
       simulate = function(times) simulate_studentized(model, answer$columns$hat, times),
       removed = function(order, ranks, p) normal_share_removed(model, p), scale = 1, causes = causes
     ))
@@ -128,6 +143,9 @@ simulate_studentized <- function(model, hat, times) {
   noise <- stats::rnorm(as.double(model$n) * times)
   errors <- matrix(run_kernel(rust_residualize, model, noise), model$n)
   standardized <- errors / sqrt(pmax(1 - hat, 1e-16))
+  if (model$has_fixed_dispersion) {
+    return(standardized)
+  }
   total <- rep(colSums(errors^2), each = model$n)
   standardized / sqrt(pmax(total - standardized^2, 1e-16 * total) / (model$df_residual - 1))
 }

@@ -85,7 +85,9 @@ simulate_quantile_residuals <- function(model, distribution, times) {
   pearson <- (y - mu) / spread
   change <- (pearson - run_kernel(rust_residualize, model, pearson)) * spread
   mu <- move_means(mu, change, has_ceiling = distribution$kind == "binomial")
-  if (!distribution$is_count) {
+  if (model$has_fixed_dispersion) {
+    size <- d$size
+  } else if (!distribution$is_count) {
     squares <- matrix(size * (y - mu)^2 / distribution$variance(mu), model$n)
     size <- size / rep(colSums(squares) / model$df_residual, each = model$n)
   }

@@ -31,6 +31,11 @@
 #' variance by, and the formulas then give a value that is too small. Such a coefficient is `NA`
 #' here, with a warning. That includes the clusters' own fixed effects; the others are right.
 #'
+#' One `NA` in the matrix blanks every test in `car::linearHypothesis()` and marginaleffects. For
+#' those, `finite = TRUE` gives the variance that no residual measures the value that the model
+#' assumes. Any coefficient or contrast that does not rest on that case or cluster keeps its robust
+#' variance exactly. For the coefficients that the warning names, the variance is not robust.
+#'
 #' @inheritParams hat_values
 #' @param type One of the types above. With `cluster`, `"HC0"`, `"HC1"` and `"HC3"` stand for
 #'   their clustered forms, so the default is `"CR3"`. With `lag` the default is `"NW"`.
@@ -38,10 +43,12 @@
 #'   [group_influence()]. `~ firm + year` clusters both ways, and `~ firm:year` by each pair.
 #' @param lag The longest lag at which errors may be correlated. For `"NW"` it defaults to
 #'   \eqn{4 (n/100)^{2/9}}, rounded down.
-#' @param data A data frame that holds the variables in `cluster` or `order_by`.
+#' @param data The fit's data frame, for the variables in `cluster` or `order_by`. By default,
+#'   the one that the fit's call names. See [group_influence()].
 #' @param order_by The time of each case, as a formula or a vector, if the rows are not in
 #'   order. Cases are taken as consecutive, so gaps are closed up.
 #' @param level The coverage of the intervals.
+#' @param finite Whether to fill in what would be `NA`, from the model's own covariance.
 #' @return `robust_se()` returns a data frame with a row for each coefficient that is not aliased:
 #'   `term`, `estimate`, `std.error`, `statistic`, `df`, `p.value`, `conf.low`, `conf.high`,
 #'   `std.error.model`, and `ratio`, the robust error over the model's. `plot()` draws the
@@ -82,12 +89,15 @@ robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL
 #' @rdname robust_se
 #' @export
 robust_vcov <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL,
-                        order_by = NULL) {
-  sandwich_of(read_any_fit(fit), if (!missing(type)) type, cluster, lag, data, order_by)$covariance
+                        order_by = NULL, finite = FALSE) {
+  model <- read_any_fit(fit)
+  finite <- check_flag(finite, "finite")
+  sandwich_of(model, if (!missing(type)) type, cluster, lag, data, order_by, finite)$covariance
 }
 
-# The `covariance`, with its `df` and the name of its `variant`.
-sandwich_of <- function(model, type, cluster, lag, data, order_by) {
+# The `covariance`, with its `df` and the name of its `variant`. `finite` is NA if the user has
+# no such argument.
+sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) {
   type <- sandwich_type(type, !is.null(cluster), !is.null(lag) || !is.null(order_by))
   check_error_left(model, "A robust covariance")
   check_in_memory(model, "Type NW", type == "NW", "Use `cluster` for blocks of time.")
@@ -98,28 +108,49 @@ sandwich_of <- function(model, type, cluster, lag, data, order_by) {
   )
   names <- names(model$coefficients)
   covariance <- matrix(robust$covariance, model$rank, dimnames = list(names, names))
-  is_lost <- is.na(diag(covariance))
+  is_lost <- is_unmeasured(model, robust)
+  covariance <- covariance + model$dispersion * (robust$unmeasured %||% 0)
+  own <- model$dispersion * unscaled_errors(model)^2
   # Rounding error is all that is left of a variance that is 0.
-  is_void <- !is_lost & diag(covariance) / unscaled_errors(model)^2 <= 1e-15 * model$dispersion
-  covariance[is_lost | is_void, ] <- NA
-  covariance[, is_lost | is_void] <- NA
+  is_void <- diag(covariance) <= 1e-15 * own
+  is_filled <- isTRUE(finite)
+  blanked <- is_void | (is_lost & !is_filled)
+  covariance[blanked, ] <- covariance[, blanked] <- if (is_filled) 0 else NA
+  if (is_filled) {
+    diag(covariance)[is_void] <- own[is_void]
+  }
   robust$covariance <- covariance
-  robust$causes <- warn_once(c(
-    if (any(is_lost)) {
+  robust$causes <- warn_once(
+    sandwich_causes(names[is_lost], names[is_void & !is_lost], robust$alone, finite)
+  )
+  robust
+}
+
+# Whether one case or cluster alone determines each coefficient, by a sandwich kernel's `answer`.
+is_unmeasured <- function(model, answer) {
+  diag(matrix(answer$unmeasured %||% 0, model$rank, model$rank)) != 0
+}
+
+sandwich_causes <- function(lost, void, alone, finite) {
+  outcome <- if (isTRUE(finite)) "taken from the model, and not robust" else "NA"
+  c(
+    if (length(lost) > 0) {
       paste0(
-        "The robust variance of ", enumerate(names[is_lost], 3), " is NA: it is determined by ",
-        robust$alone, " alone, which leaves no residual to measure it. The other coefficients ",
+        "The robust variance of ", enumerate(lost, 3), " is ", outcome, ": it is determined by ",
+        alone, " alone, which leaves no residual to measure it. The other coefficients ",
         "are not affected."
       )
     },
-    if (any(is_void)) {
+    if (length(void) > 0) {
       paste0(
-        "The robust variance of ", enumerate(names[is_void], 3), " is not positive, and so is NA. ",
-        "Look for a group whose responses are all alike, or for too few clusters."
+        "The robust variance of ", enumerate(void, 3), " is not positive, and so is ", outcome,
+        ". Look for a group whose responses are all alike, or for too few clusters."
       )
+    },
+    if (isFALSE(finite) && length(c(lost, void)) > 0) {
+      "To test the other coefficients with car or marginaleffects, use `finite = TRUE`."
     }
-  ))
-  robust
+  )
 }
 
 sandwich_type <- function(type, has_cluster, has_lag) {
@@ -151,11 +182,11 @@ case_sandwich <- function(model, type) {
     model$pooled$sandwich %||% partition_sandwich(model, number)
   } else {
     found <- run_kernel(rust_heteroskedastic, model, number)
-    list(covariance = found$covariance, alone = name_cases(model, found$alone))
+    replace(found, "alone", name_cases(model, found$alone))
   }
   list(
     covariance = answer$covariance * if (type == "HC1") model$n / model$df_residual else 1,
-    df = test_df(model), variant = type, alone = answer$alone
+    unmeasured = answer$unmeasured, df = test_df(model), variant = type, alone = answer$alone
   )
 }
 
@@ -166,7 +197,7 @@ serial_sandwich <- function(model, lag, order) {
   }
   answer <- run_kernel(rust_newey_west, model, order, lag)
   list(
-    covariance = answer$covariance, df = test_df(model),
+    covariance = answer$covariance, unmeasured = answer$unmeasured, df = test_df(model),
     variant = paste("Newey-West, lag", format_count(lag)), alone = name_cases(model, answer$alone)
   )
 }
@@ -196,6 +227,7 @@ cluster_sandwich <- function(model, type, cluster, data) {
     factor <- if (type == "CR1") count / (count - 1) * (model$n - 1) / model$df_residual else 1
     list(
       covariance = -(-1)^sum(chosen) * factor * answer$covariance, count = count,
+      unmeasured = answer$unmeasured * (sum(chosen) == 1),
       alone = groups$labels[sort(answer$alone)]
     )
   })
@@ -203,6 +235,7 @@ cluster_sandwich <- function(model, type, cluster, data) {
   counts <- unlist(field("count"))[rowSums(choices) == 1]
   list(
     covariance = Reduce(`+`, field("covariance")), df = min(counts) - 1, clusters = min(counts),
+    unmeasured = Reduce(`+`, field("unmeasured")),
     variant = paste0(type, ", ", paste(format_count(counts), collapse = " by "), " clusters"),
     alone = paste0("one cluster (", enumerate(unlist(field("alone")), 3, "or"), ")")
   )

@@ -4,19 +4,12 @@
 # The separated `rows`, and for each coefficient the sign of its limit: 0 if it is finite,
 # and NA if it can have either.
 find_separation <- function(model, sides) {
-  none <- list(rows = integer(), signs = numeric(model$rank))
-  left <- run_kernel(rust_residualize, model, model$working)
-  suspects <- unproven(sides, model$working, left, model$root_weights)
-  if (length(suspects) == 0) {
-    return(none)
-  }
-  x <- used_model_matrix(model, "The search for separation")
-  suspects <- widen_suspects(x, model, sides, suspects)
-  rows <- suspects[strictly_separable(free_rays(x, sides, suspects)$rays)]
+  found <- separated_rows(model, sides)
+  rows <- found$rows
   if (length(rows) == 0) {
-    return(none)
+    return(list(rows = integer(), signs = numeric(model$rank)))
   }
-  free <- free_rays(x, sides, rows)
+  free <- free_rays(found$x, sides, rows)
   sign_of <- function(j) {
     if (all(free$directions[j, ] == 0)) {
       return(0)
@@ -28,6 +21,18 @@ find_separation <- function(model, sides) {
     Find(is_implied, sides) %||% NA_real_
   }
   list(rows = rows, signs = vapply(seq_len(model$rank), sign_of, 0))
+}
+
+# Those `rows`, and the model matrix `x` if it was needed to find them.
+separated_rows <- function(model, sides) {
+  left <- run_kernel(rust_residualize, model, model$working)
+  suspects <- unproven(sides, model$working, left, model$root_weights)
+  if (length(suspects) == 0) {
+    return(list(rows = integer()))
+  }
+  x <- used_model_matrix(model, "The search for separation")
+  suspects <- widen_suspects(x, model, sides, suspects)
+  list(rows = suspects[strictly_separable(free_rays(x, sides, suspects)$rays)], x = x)
 }
 
 # Residuals that are orthogonal to x, and all have the signs of `sides`, prove that no

@@ -40,6 +40,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   model <- read_fit(fit)
   alternative <- check_choice(alternative, c("two.sided", "positive", "negative"), "alternative")
   check_error_left(model, "A test of autocorrelation")
+  check_not_person_time(model$distribution(), "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
   order <- time_order(model, order_by, data)
   if (!model$is_linear) {
@@ -61,7 +62,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
     table, "autocorrelation_test", model,
     autocorrelations = answer$autocorrelations, alternative = alternative, is_exact = is_exact,
     order_name = if (inherits(order_by, "formula")) {
-      deparse1(order_by[[2]])
+      call_text(order_by[[2]])
     } else if (!is.null(order)) {
       "`order_by`"
     },
@@ -74,14 +75,6 @@ check_lags <- function(lags, most) {
     abort_argument("lags", paste("whole numbers from 1 to", format_count(most)), lags)
   }
   if (length(lags) == 1) seq_len(lags) else sort(unique(as.integer(lags)))
-}
-
-# The used rows in order of time; NULL if no time is given.
-time_order <- function(model, order_by, data) {
-  if (!is.null(order_by)) {
-    times <- outside_variables(model, order_by, data, "order_by")
-    do.call(order, c(unname(times), method = "radix"))
-  }
 }
 
 # A column for each lag: the probabilities of a smaller statistic, and of a larger.

@@ -23,7 +23,9 @@
 #' plot(spread)
 spread_level <- function(fit) {
   model <- read_fit(fit)
-  check_linear(model, "A spread-level plot", "Check its variance function with variance_test().")
+  model <- as_linear(
+    model, "A spread-level plot", "Check its variance function with variance_test()."
+  )
   check_error_left(model, "A spread-level plot")
   answer <- case_measures(model, "rstudent")
   fitted <- tidy_fitted(model)

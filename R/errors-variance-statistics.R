@@ -1,16 +1,43 @@
 # The statistics of the tests of constant variance.
 
 auxiliary_fit <- function(model, regressors, response, expansion) {
-  columns <- regressors$columns(expansion)
-  count <- if (is.list(columns)) length(columns) else length(columns) / model$rank
-  if (expansion == "products" && count > 50) {
+  design <- regressors$columns(expansion)
+  if (expansion == "products" && design$count > most_dummies) {
     abort(
-      "White's test takes the products of at most 50 columns, but there are ", count, ". ",
-      "Leave `by` at the fitted values, or name fewer variables."
+      "White's test takes the products of at most ", most_dummies, " columns, but there are ",
+      format_count(design$count), ". Leave `by` at the fitted values, or name fewer variables."
     )
   }
-  checked_auxiliary(
-    run_kernel(rust_auxiliary, model, response, columns, expansion), regressors$name
+  fit <- if (is.null(design$codes)) {
+    run_kernel(rust_auxiliary, model, response, design$columns, expansion)
+  } else {
+    absorbed_fit(model, design, response, expansion)
+  }
+  checked_auxiliary(fit, regressors$name)
+}
+
+# The same regression with a mean for each group: what those explain, and then what the other
+# columns explain within the groups. A dummy is its own square.
+absorbed_fit <- function(model, design, response, expansion) {
+  rows <- which(!is.na(response))
+  codes <- value_levels(design$codes[rows])$codes
+  sizes <- tabulate(codes)
+  centre <- function(values) values - mean(values)
+  within <- function(values) values - (run_kernel(rust_bin_sums, codes, values) / sizes)[codes]
+  columns <- lapply(design$columns, function(values) values[rows])
+  columns <- lapply(Filter(Negate(is_constant), columns), centre)
+  if (expansion == "squares") {
+    columns <- c(columns, lapply(columns, `^`, 2))
+  }
+  left <- lapply(columns, within)
+  # Only rounding error is left of a column that is constant within the groups.
+  varies <- as.logical(Map(function(own, all) sum(own^2) > 1e-20 * sum(all^2), left, columns))
+  response <- centre(response[rows])
+  fit <- run_kernel(rust_auxiliary, model, within(response), left[varies], "none")
+  total <- sum(response^2)
+  list(
+    cases = fit$cases, rank = fit$rank + length(sizes) - 1, total = total,
+    explained = fit$explained + max(total - fit$total, 0)
   )
 }
 
@@ -84,7 +111,7 @@ levene_test <- function(model, variables) {
     if (is.matrix(values)) {
       values <- values[, 1]
     }
-    is_few <- is.factor(values) || length(unique(values)) <= min(20, model$n / 3)
+    is_few <- is.factor(values) || count_values(values) <= min(20, model$n / 3)
     if (is_few) values else equal_bins(values, 4)
   }
   codes <- if (length(variables) > 0) cross_groups(lapply(variables, in_groups))$codes else 1L

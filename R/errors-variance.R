@@ -22,6 +22,10 @@
 #' For Levene's test several variables are crossed, and a numeric one with more than 20
 #' values is cut at its quartiles.
 #'
+#' A factor in `by` may have any number of levels, and the time stays linear in the cases. Besides
+#' the largest factor, `by` may give 1,000 columns, or \eqn{2 \times 10^8 / n} if that is less.
+#' White's test takes 50 columns in all.
+#'
 #' In a weighted fit the question is whether the weights are right, and the values differ from
 #' lmtest's. A bend in the mean or a gross outlier also sets these tests off, so look at
 #' [residual_trend()] first.
@@ -38,7 +42,7 @@
 #' @param by What the variance may depend on. By default the fitted values; `~ .` for all the
 #'   model's columns; or any other one-sided formula or a vector, matched to the fit as in
 #'   [group_influence()].
-#' @param data A data frame that holds the variables in `by`.
+#' @inheritParams group_influence
 #' @return A data frame with a row for each test: `test`, `statistic`, `df`, `df.residual`
 #'   (`NA` for a chi-square) and `p.value`. `plot()` draws the spread of the residuals in bins
 #'   of the fitted values, or of the variable in `by` if there is just one.
@@ -115,6 +119,7 @@ check_variance_family <- function(model, distribution, method) {
       "Check the mean with residual_trend()."
     )
   }
+  check_not_person_time(distribution, "A test of constant variance")
   normal <- setdiff(method, c("koenker", "white"))
   if (distribution$kind != "gaussian" && length(normal) > 0) {
     abort(
@@ -122,59 +127,4 @@ check_variance_family <- function(model, distribution, method) {
       "of family ", distribution$family, " does not have. Use \"koenker\" or \"white\"."
     )
   }
-}
-
-# What the variance is tested against: its `name`; `variables()`; `columns(expansion)` for
-# the kernel; and an `axis` to plot by.
-variance_regressors <- function(model, by, data) {
-  fitted <- list(x = on_used_rows(model, model$fitted), label = "Fitted value")
-  if (is.null(by)) {
-    return(list(
-      name = regressors_name(by), axis = fitted, columns = function(...) list(fitted$x),
-      variables = function() list(tidy_fitted(model))
-    ))
-  }
-  if (is_all_columns(by)) {
-    slopes <- setdiff(seq_len(model$rank), 1[model$has_intercept])
-    return(list(
-      name = regressors_name(by), axis = fitted,
-      variables = function() lapply(predictor_variables(model), model_variable, model = model),
-      # The orthogonal basis spans the same products, but not the same squares.
-      columns = function(expansion) {
-        if (expansion == "squares") triangle(model, slopes) else diag(model$rank)[, slopes]
-      }
-    ))
-  }
-  variables <- outside_variables(model, by, data, "by", allows_matrix = TRUE)
-  variables <- Map(as_regressor, variables, names(variables))
-  is_single <- length(variables) == 1 && !is.matrix(variables[[1]])
-  list(
-    name = regressors_name(by),
-    variables = function() variables, columns = function(...) formula_columns(by, variables),
-    axis = if (is_single) list(x = variables[[1]], label = names(variables)) else fitted
-  )
-}
-
-is_all_columns <- function(by) {
-  inherits(by, "formula") && length(by) == 2 && identical(by[[2]], quote(.))
-}
-
-regressors_name <- function(by) {
-  if (is.null(by)) {
-    return("the fitted values")
-  }
-  if (is_all_columns(by)) {
-    return("the model's columns")
-  }
-  if (inherits(by, "formula")) deparse1(by[[2]]) else "`by`"
-}
-
-formula_columns <- function(by, variables) {
-  is_flat <- vapply(variables, nlevels, 0L) == 1
-  variables[is_flat] <- lapply(variables[is_flat], as.double)
-  terms <- stats::terms(if (inherits(by, "formula")) by else ~by)
-  rows <- .set_row_names(NROW(variables[[1]]))
-  frame <- structure(variables, class = "data.frame", row.names = rows, terms = terms)
-  x <- `rownames<-`(stats::model.matrix(terms, frame), NULL)
-  lapply(stats::setNames(seq_len(ncol(x)), colnames(x))[attr(x, "assign") > 0], function(j) x[, j])
 }

@@ -39,6 +39,8 @@ rust_added_variables <- function(model, panels, threads) .Call(wrap__rust_added_
 
 rust_group_influence <- function(model, codes, count, columns, threads) .Call(wrap__rust_group_influence, model, codes, count, columns, threads)
 
+rust_group_predictions <- function(model, codes, count, threads) .Call(wrap__rust_group_predictions, model, codes, count, threads)
+
 rust_hat_values <- function(model, threads) .Call(wrap__rust_hat_values, model, threads)
 
 rust_case_influence <- function(model, deviance, measures, threads) .Call(wrap__rust_case_influence, model, deviance, measures, threads)

@@ -1,15 +1,5 @@
 # Case labels and variables that the user supplies, lined up with the fit's rows.
 
-# As text, with whole numbers in full: 100000, not 1e+05.
-as_labels <- function(values) {
-  labels <- as.character(values)
-  if (is.double(values) && !is.object(values)) {
-    is_whole <- which(values == round(values) & abs(values) < 2^53)
-    labels[is_whole] <- sprintf("%.0f", values[is_whole] + 0)
-  }
-  labels
-}
-
 # The used rows that `cases` names. A case that the fit already ignores, for a weight of
 # 0 or a missing value, is known but has no row.
 match_cases <- function(model, cases) {
@@ -62,9 +52,13 @@ outside_variables <- function(model, source, data, name, allows_matrix = FALSE) 
   }
   if (inherits(source, "formula")) {
     calls <- formula_variables(source, name)
-    rows <- if (!is.null(data)) data_rows(model, data)
+    wanted <- all.vars(source)
+    if (is.null(data)) {
+      wanted <- unlist(lapply(calls[is.na(own_variables(model, calls))], all.vars))
+    }
+    matched <- matched_data(model, data, wanted, environment(source))
     variables <- lapply(calls, function(call) {
-      find_variable(model, call, data, rows, environment(source), name)
+      find_variable(model, call, matched, environment(source), name)
     })
   } else {
     variables <- stats::setNames(list(align_vector(model, source, name)), name)
@@ -87,40 +81,51 @@ formula_variables <- function(formula, name) {
   if (!is_plain) {
     abort(
       "`", name, "` must be a one-sided formula that names variables, such as `~ region`, not `",
-      shorten(deparse1(formula), 60), "`."
+      shorten(call_text(formula), 60), "`."
     )
   }
   calls <- as.list(attr(stats::terms(formula), "variables"))[-1]
-  stats::setNames(calls, vapply(calls, deparse1, ""))
+  stats::setNames(calls, vapply(calls, call_text, ""))
 }
 
-# Looks in `data`, then among the model's variables, then where the formula was written.
-find_variable <- function(model, call, data, rows, environment, name) {
+# The position of each of `calls` among the model's variables, even as a factor; or NA.
+own_variables <- function(model, calls) {
+  own <- vapply(as.list(attr(model$terms, "variables"))[-1], call_text, "")
+  vapply(calls, FUN.VALUE = 0L, function(call) {
+    spellings <- paste0(c("", "factor(", "as.factor("), call_text(call), c("", ")", ")"))
+    stats::na.omit(match(spellings, own))[1]
+  })
+}
+
+# Looks in the `matched` data, then among the model's variables, then where the formula was
+# written. Data that the user did not pass come after the model's variables.
+find_variable <- function(model, call, matched, environment, name) {
   evaluate <- function(columns) {
     found <- function(values) {
-      if (is.function(values)) stop(deparse1(call), " is a function, not a variable") else values
+      if (is.function(values)) stop(call_text(call), " is a function, not a variable") else values
     }
     tryCatch(found(eval(call, columns, environment)), error = function(error) {
       abort(
         "`", name, "` cannot be evaluated: ", conditionMessage(error), ". ",
-        "Pass a data frame that holds its variables as `data`."
+        if (!is.null(matched$problem)) paste0(matched$problem, ". "),
+        "Pass the fit's data frame, with these variables in it, as `data`."
       )
     })
   }
-  if (any(all.vars(call) %in% names(data))) {
+  variable <- own_variables(model, list(call))
+  data <- matched$data
+  if (any(all.vars(call) %in% names(data)) && (matched$is_given || is.na(variable))) {
     values <- check_vector(evaluate(data), name)
     is_column <- NROW(values) == nrow(data)
-    return(if (is_column) take_rows(values, rows) else align_vector(model, values, name))
+    return(if (is_column) take_rows(values, matched$rows) else align_vector(model, values, name))
   }
-  spellings <- paste0(c("", "factor(", "as.factor("), deparse1(call), c("", ")", ")"))
-  variable <- stats::na.omit(match(spellings, names(variable_classes(model))))
-  if (length(variable) == 0) {
+  if (is.na(variable)) {
     return(align_vector(model, evaluate(model$frame), name))
   }
   if (is.null(model$frame)) {
-    return(check_vector(model_variable(model, variable[1]), name))
+    return(check_vector(model_variable(model, variable), name))
   }
-  align_vector(model, unname(model$frame[[variable[1]]]), name)
+  align_vector(model, unname(model$frame[[variable]]), name)
 }
 
 check_vector <- function(values, name) {
@@ -171,39 +176,4 @@ align_vector <- function(model, values, name) {
     )
   }
   unname(if (is.null(model$used)) values else take_rows(values, model$used))
-}
-
-# The row of `data` for each used row.
-data_rows <- function(model, data) {
-  names <- attr(data, "row.names")
-  wanted <- if (is.integer(names)) model$case_numbers %||% model$cases else model$cases
-  rows <- if (identical(wanted, names)) seq_along(names) else match(wanted, names)
-  rows <- if (is.null(model$used)) rows else rows[model$used]
-  if (anyNA(rows)) {
-    abort(
-      "`data` has no row for ", name_cases(model, which(is.na(rows))),
-      ". Pass the data frame that the model was fitted to."
-    )
-  }
-  check_same_rows(model, data, rows)
-  rows
-}
-
-# Sorting or filtering can renumber rows, after which the names match the wrong cases.
-check_same_rows <- function(model, data, rows) {
-  shared <- Filter(
-    function(name) is.numeric(data[[name]]) && is.null(dim(data[[name]])),
-    intersect(names(model$frame), names(data))
-  )
-  probes <- order_probe(seq_len(model$n), 200)
-  agrees <- function(name) {
-    own <- model$frame[[name]][if (is.null(model$used)) probes else model$used[probes]]
-    isTRUE(all(unclass(own) == unclass(data[[name]][rows[probes]])))
-  }
-  if (length(shared) > 0 && mean(vapply(shared, agrees, NA)) < 0.5) {
-    abort(
-      "`data` does not match the fit: under the same row names it has other values of ",
-      enumerate(Filter(Negate(agrees), shared)), ". Pass it as it was when the model was fitted."
-    )
-  }
 }

@@ -6,6 +6,18 @@ tidy_fitted <- function(model) {
   if (model$is_linear) clear_rounding(fitted) else fitted
 }
 
+fitted_axis <- function(model) {
+  if (!is.null(model$exposure) && model$distribution()$is_person_time) {
+    return(rate_axis(model))
+  }
+  list(x = tidy_fitted(model), label = "Fitted value")
+}
+
+# For events in person-time, whose fitted values depend on the outcome through the time.
+rate_axis <- function(model) {
+  list(x = on_used_rows(model, model$predictor), label = "Linear predictor, without the offset")
+}
+
 # Each axis has `x`, a factor or a double vector, a `label`, and perhaps a `time` class.
 trend_axes <- function(model, against, data, method) {
   is_names <- is.character(against) && is.null(names(against)) && length(against) < model$n
@@ -25,7 +37,7 @@ trend_axes <- function(model, against, data, method) {
     if (i > 1) {
       return(predictor_axes(model, variables[[i - 1]]))
     }
-    list("(fitted)" = list(x = tidy_fitted(model), label = "Fitted value"))
+    list("(fitted)" = fitted_axis(model))
   }
   axes <- do.call(c, lapply(chosen, axes_of))
   is_flat <- vapply(axes, function(axis) is_constant(unclass(axis$x)), NA)

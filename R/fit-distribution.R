@@ -5,6 +5,9 @@
 #   family     the family's own name
 #   is_count   whether `y * size` counts something
 #   is_known   whether there is a whole distribution, and not only a mean and a variance
+#   has_exposure    whether counts are over unequal times or sizes, by an offset or by weights
+#   is_person_time  whether each has at most one event, which may have ended its time. The
+#              Poisson likelihood is then right, but the response is not Poisson given the time.
 #   y, mu, eta, prior
 #   size       what the variance is divided by. It is the prior weight, unless that
 #              stands for a number of identical cases.
@@ -17,13 +20,17 @@ gaussian_distribution <- list(
 distribution_of <- function(fit, model, data) {
   family <- fit[["family"]]
   kind <- family_kind(family)
-  is_quasi <- startsWith(family$family, "quasi") || kind == "other"
   is_count <- kind %in% c("binomial", "poisson", "negative binomial")
+  is_quasi <- startsWith(family$family, "quasi") || kind == "other" ||
+    (is_count && (fixed_dispersion(fit) %||% 1) != 1)
   size <- if (is_count && !is_quasi) count_size(model, kind, data) else data$prior
   has_counts <- function() are_whole(data$y * size) && (kind != "binomial" || are_whole(size))
+  has_exposure <- is_count && kind != "binomial" && (model$has_offset || !is_constant(size))
+  is_person_time <- has_exposure && max(data$y * size) < 1 + 1e-9 && has_counts()
   c(data, list(
     kind = kind, family = family$family, is_count = is_count, size = size,
-    is_known = !is_quasi && (!is_count || has_counts()),
+    has_exposure = has_exposure, is_person_time = is_person_time,
+    is_known = !is_quasi && !is_person_time && (!is_count || has_counts()),
     eta = on_used_rows(model, fit[["linear.predictors"]]),
     variance = family$variance, link = family$linkfun, link_name = family$link,
     theta = if (kind == "negative binomial") 1 / (family$variance(1) - 1) else Inf,
@@ -87,12 +94,31 @@ variance_slope <- function(distribution) {
   (distribution$variance(mu + step) - distribution$variance(mu - step)) / (2 * step)
 }
 
-# For a `method` that is defined only for linear models. `instead` is a sentence.
-check_linear <- function(model, method, instead) {
+# The model for a `method` that is defined only for least squares. `instead` is a sentence.
+as_linear <- function(model, method, instead) {
+  if (!is.null(model$least_squares)) {
+    warn(
+      method, " estimates the errors' variance itself, so it ignores the family's fixed ",
+      "dispersion of ", format_number(model$dispersion), "."
+    )
+    model <- model$least_squares()
+    check_error_left(model, method)
+  }
   if (!model$is_linear) {
     abort(
       method, " is for linear models, but this is a GLM of family ", model$distribution()$family,
       ". ", instead
+    )
+  }
+  model
+}
+
+# For a `method` that takes Pearson residuals to have a mean of 0 and one variance.
+check_not_person_time <- function(distribution, method) {
+  if (isTRUE(distribution$is_person_time)) {
+    abort(
+      method, " does not apply to events in person-time, whose residuals depend on when each ",
+      "time ended. See dispersion_test() and robust_se()."
     )
   }
 }

@@ -8,8 +8,13 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
   check_glm(fit)
   family <- fit[["family"]]
   model <- read_decomposition(fit, paste0("glm (", family$family, ", ", family$link, ")"))
-  if (identical(c(family$family, family$link), c("gaussian", "identity"))) {
-    return(with_linear_errors(model, fit))
+  fixed <- fixed_dispersion(fit)
+  if (is_least_squares(family)) {
+    linear <- with_linear_errors(model, fit)
+    if (is.null(fixed)) {
+      return(linear)
+    }
+    model$least_squares <- function() linear
   }
 
   everywhere <- list(
@@ -23,19 +28,26 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
   pearson <- (used$y - used$mu) * precision
   working <- on_used_rows(model, fit[["residuals"]]) * model$root_weights
   noise <- 1e-12 * sqrt(sum_of_squares(used$mu * precision, "fitted values"))
-  fixed <- fixed_dispersion(fit)
   is_exact <- is_exact_glm(model, working, noise)
   is_binary <- has_binary_response(family, used$y)
-  is_separated <- is_binary && fit[["deviance"]] < 1 && all(abs(used$y - used$mu) < 1e-3)
-  warn_if_unfinished(fit, is_separated, drifting_rows(model, family, used$mu, working), model)
+  is_separated <- is_binary && is_completely_separated(fit, model, used, working)
+  drifting <- if (!is_separated) drifting_rows(model, family, used$mu, working)
+  warn_if_unfinished(
+    fit[["converged"]], fit[["iter"]], is_separated,
+    if (length(drifting) > 0) name_cases(model, drifting)
+  )
 
   estimated <- sum_of_squares(working, "residuals") / fit[["df.residual"]]
+  if (has_exposure_offset(family, model$has_offset)) {
+    model$exposure <- fit[["offset"]]
+    model$predictor <- model$predictor - model$exposure
+  }
   c(model, list(
     pearson = if (is_exact) numeric(model$n) else pearson,
     working = if (is_exact) numeric(model$n) else working,
     dispersion = fixed %||% if (is_exact) NA_real_ else estimated,
     has_fixed_dispersion = !is.null(fixed),
-    scales_rstudent = !family$family %in% c("binomial", "poisson"),
+    scales_rstudent = is.null(fixed_dispersion(list(family = family))),
     noise = noise,
     null_deviance = fit[["null.deviance"]],
     deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
@@ -64,15 +76,52 @@ glm_errors_on <- function(fit, model, used, rows, shift) {
   slope <- family$mu.eta(eta)
   list(
     pearson = (data$y - data$mu) * precision, root_weights = abs(slope) * precision,
-    working = (data$y - data$mu) * precision * sign(slope), predictor = eta,
+    working = (data$y - data$mu) * precision * sign(slope),
+    predictor = eta - if (is.null(model$exposure)) 0 else on_used_rows(model, model$exposure),
     residuals = function() deviance_residuals(family, data),
     distribution = function() replace(distribution_of(fit, model, data), "eta", list(eta)),
     likelihood = likelihood_of(family, data, eta)
   )
 }
 
+is_least_squares <- function(family) {
+  identical(c(family$family, family$link), c("gaussian", "identity"))
+}
+
+# Separation is complete if some coefficients put every 1 above 0 and every 0 below it. Most often
+# the fit's own show that. If its iterations were cut short or ran wild, others are sought.
+is_completely_separated <- function(fit, model, data, working) {
+  eta <- on_used_rows(model, fit[["linear.predictors"]])
+  offset <- if (model$has_offset) on_used_rows(model, fit[["offset"]]) else 0
+  if (splits_responses(eta - offset, data$y)) {
+    return(TRUE)
+  }
+  is_finished <- isTRUE(fit[["converged"]]) && !has_impossible_response(data$y, data$mu)
+  if (is_finished || is.null(model$frame)) {
+    return(FALSE)
+  }
+  sides <- limit_sides(list(kind = "binomial", y = data$y, link = fit[["family"]]$linkfun))
+  length(separated_rows(c(model, list(working = working)), sides)$rows) == model$n
+}
+
+splits_responses <- function(predictor, y) {
+  limits <- finite_range(predictor * (y - 0.5))
+  # With as many 0s as 1s, a predictor that should be 0 is rounding error of either sign.
+  limits[1] > 0 && limits[2] > 1e-8
+}
+
+has_impossible_response <- function(y, mu) {
+  max(abs(finite_range(y - mu))) > 1 - 1e-10
+}
+
 has_binary_response <- function(family, y) {
   family$family %in% c("binomial", "quasibinomial") && all(y == 0 | y == 1)
+}
+
+# The offset of a count is its exposure, which events may have cut short. So residuals can be set
+# against the rate, but not against a linear predictor that has the offset in it.
+has_exposure_offset <- function(family, has_offset) {
+  has_offset && family_kind(family) %in% c("poisson", "negative binomial")
 }
 
 can_separate <- function(family) {
@@ -102,10 +151,10 @@ drifting_rows <- function(model, family, mu, working) {
 # As in `summary()`; NULL if it is estimated.
 fixed_dispersion <- function(fit) {
   family <- fit[["family"]]
-  if (inherits(fit, "negbin") || family$family %in% c("binomial", "poisson")) {
-    return(1)
+  if (is_number(family[["dispersion"]])) {
+    return(as.double(family[["dispersion"]]))
   }
-  if (is_number(family[["dispersion"]])) as.double(family[["dispersion"]])
+  if (inherits(fit, "negbin") || family$family %in% c("binomial", "poisson")) 1
 }
 
 deviance_residuals <- function(family, data) {
@@ -122,21 +171,22 @@ rebuild_response <- function(fit) {
   ifelse(is_whole, round(y), y)
 }
 
-warn_if_unfinished <- function(fit, is_separated, drifting, model) {
+# `drifting` names the cases whose fitted values still move, if there are any.
+warn_if_unfinished <- function(converged, iterations, is_separated, drifting) {
   message <- if (is_separated) {
     paste(
       "The predictors separate the 0s from the 1s, so the coefficients have no finite",
       "estimates, and these diagnostics describe only the last iteration. See separation()."
     )
-  } else if (!isTRUE(fit[["converged"]])) {
+  } else if (!isTRUE(converged)) {
     paste0(
-      "The fit did not converge in ", count_of(fit[["iter"]] %||% 0, "iteration"),
+      "The fit did not converge in ", count_of(iterations %||% 0, "iteration"),
       ", so these diagnostics describe only the last one. Fit it again with a larger ",
       "`maxit`, and see separation() if that does not help."
     )
   } else if (length(drifting) > 0) {
     paste0(
-      "The fitted values of ", name_cases(model, drifting), " are running to their limit, so ",
+      "The fitted values of ", drifting, " are running to their limit, so ",
       "some coefficient has no finite estimate, and these diagnostics say nothing about it. ",
       "separation() names it."
     )

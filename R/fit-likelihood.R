@@ -7,8 +7,8 @@
 #                         An empty shift is the fit itself.
 #   without(rows)         the likelihood of the other rows
 #   repeated(counts)      the likelihood with each row taken so many times
-#   predict(rows, shift)  the deviance residuals and root weights of `rows`, each with its
-#                         own shift; NA and 0 where the family forbids it
+#   predict(rows, shift)  the deviance `residuals`, `pearson` residuals and `root_weights` of
+#                         `rows`, each with its own shift; NA and 0 where the family forbids it
 likelihood_of <- function(family, data, eta, deleted = integer()) {
   force(family)
   force(eta)
@@ -58,17 +58,18 @@ allowed_means <- function(family, eta) {
 # A family judges a whole vector at once, so the forbidden rows are found by halving.
 predict_rows <- function(family, y, prior, eta) {
   if (length(eta) == 0) {
-    return(list(residuals = numeric(), root_weights = numeric()))
+    return(list(residuals = numeric(), pearson = numeric(), root_weights = numeric()))
   }
   mu <- allowed_means(family, eta)
   if (!is.null(mu)) {
+    precision <- sqrt(prior / family$variance(mu))
     return(list(
       residuals = deviance_residuals(family, list(y = y, mu = mu, prior = prior)),
-      root_weights = family$mu.eta(eta) * sqrt(prior / family$variance(mu))
+      pearson = (y - mu) * precision, root_weights = family$mu.eta(eta) * precision
     ))
   }
   if (length(eta) == 1) {
-    return(list(residuals = NA_real_, root_weights = 0))
+    return(list(residuals = NA_real_, pearson = NA_real_, root_weights = 0))
   }
   first <- seq_len(length(eta) %/% 2)
   half <- function(rows) predict_rows(family, y[rows], prior[rows], eta[rows])

@@ -5,7 +5,7 @@ variable_call <- function(model, variable) {
 }
 
 called_name <- function(call) {
-  if (is.call(call)) sub("^.*::", "", deparse1(call[[1]])) else ""
+  if (is.call(call)) sub("^.*::", "", call_text(call[[1]])) else ""
 }
 
 # The argument that a function of a variable transforms.
@@ -21,7 +21,7 @@ predictors_in <- function(call) {
     return(character())
   }
   if (name %in% c("", "$", "[[", "[") || length(call) == 1) {
-    return(deparse1(call, backtick = FALSE))
+    return(call_text(call, backtick = FALSE))
   }
   parts <- if (name %in% c("+", "-", "*", "/", "cbind", "interaction", "pmin", "pmax")) {
     as.list(call)[-1]
@@ -29,7 +29,7 @@ predictors_in <- function(call) {
     list(first_argument(call))
   }
   found <- unique(unlist(lapply(parts, predictors_in)))
-  if (length(found) == 1 || name %in% c("*", "I", "(")) found else deparse1(call)
+  if (length(found) == 1 || name %in% c("*", "I", "(")) found else call_text(call)
 }
 
 # For each of the frame's variables, the names of its predictors.

@@ -19,16 +19,19 @@
 #   residuals()                 as in `stats`, on the frame's rows
 #   distribution()              what the family assumes: see `distribution_of()`
 #   response(), prior_roots()   on the used rows; the roots are NULL if unweighted
+#   least_squares()             for a Gaussian GLM of fixed dispersion, the model without that
 #   null_deviance               only for a GLM; see `null_deviance()`
 #   likelihood                  for refits: see `likelihood_of()`; NULL if linear
 #   errors_on(rows, shift)      some of these fields for some rows; only for a GLM
 # The rows:
 #   cases, fitted, predictor    on the frame's rows; the last is the linear predictor
+#   exposure                    the offset of a count, which `predictor` leaves out; or NULL
 #   case_numbers                `cases` as integers, if the data had no other row names
 #   used, na_action             which frame rows are used (NULL: all); the padding
 # The formula:
 #   terms, frame, xlevels, contrasts, assign, has_intercept, has_offset, title
 #   call                        for suggesting a refit; it is never evaluated
+#   data                        the data frame, if the fit keeps it
 
 read_fit <- function(fit) {
   UseMethod("read_fit")
@@ -67,6 +70,7 @@ read_decomposition <- function(fit, kind) {
     contrasts = fit[["contrasts"]],
     assign = fit[["assign"]],
     call = fit[["call"]],
+    data = if (is.data.frame(fit[["data"]])) fit[["data"]],
     has_intercept = attr(fit[["terms"]], "intercept") == 1,
     title = paste0(kind, ": ", formula_text(fit[["terms"]]))
   )
@@ -97,7 +101,7 @@ read_decomposition <- function(fit, kind) {
 }
 
 formula_text <- function(terms) {
-  deparse(`attributes<-`(terms, NULL), width.cutoff = 200, nlines = 1)
+  with_plain_numbers(deparse(`attributes<-`(terms, NULL), width.cutoff = 200, nlines = 1))
 }
 
 # For `qr = FALSE`. The fit has already decided which columns are aliased.

@@ -89,9 +89,16 @@ skeleton_frame <- function(model, rows = 1) {
 }
 
 model_matrix <- function(model, frame) {
-  force(frame)
+  # R finds the variables by deparsing them, which depends on options that may have changed.
+  spell <- function(call) deparse1(call, backtick = !is.symbol(call))
+  spelled <- vapply(as.list(attr(model$terms, "variables"))[-1], spell, "")
+  contrasts <- model$contrasts
+  if (!is.null(contrasts)) {
+    names(contrasts) <- spelled[match(names(contrasts), names(frame))]
+  }
+  names(frame)[seq_along(spelled)] <- spelled
   tryCatch(
-    stats::model.matrix(model$terms, frame, contrasts.arg = model$contrasts),
+    stats::model.matrix(model$terms, frame, contrasts.arg = contrasts),
     error = function(error) {
       abort(
         "The model's columns cannot be rebuilt: ", conditionMessage(error), ". ",

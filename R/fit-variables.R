@@ -119,7 +119,7 @@ underlying_variable <- function(model, variable, values) {
   }
   x <- line[[1]] + drop(as.matrix(values) %*% line[-1])
   source <- first_argument(variable_call(model, variable))
-  list(x = if (line[[1]] == 0) x else clear_rounding(x), label = deparse1(source))
+  list(x = if (line[[1]] == 0) x else clear_rounding(x), label = call_text(source))
 }
 
 # An intercept, then a weight for each column.

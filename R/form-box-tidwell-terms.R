@@ -63,8 +63,8 @@ data_names <- function(expression) {
   if (!is.call(expression)) {
     return(character())
   }
-  if (deparse1(expression[[1]]) %in% c("$", "[[", "[", "@")) {
-    return(deparse1(expression))
+  if (call_text(expression[[1]]) %in% c("$", "[[", "[", "@")) {
+    return(call_text(expression))
   }
   unique(unlist(lapply(as.list(expression)[-1], data_names)))
 }

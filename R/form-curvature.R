@@ -12,7 +12,9 @@
 #'
 #' For a GLM they are score tests, which need no refit, and the powers are those of the linear
 #' predictor: its square gives Pregibon's *link test*. The statistic is chi-square if the
-#' family fixes the dispersion, and otherwise F from the last least-squares step.
+#' family fixes the dispersion, and otherwise F from the last least-squares step. The offset of a
+#' count is left out of those powers: where events end the exposure, it would show a bend in a
+#' right model.
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every numeric term of one column whose
@@ -78,7 +80,8 @@ fitted_factor <- function(model) {
   if (is_constant(values)) {
     values[] <- 0
   }
-  as_factor_of(values, model$has_intercept && !model$has_offset, list(variable = 0))
+  is_centred <- model$has_intercept && (!model$has_offset || !is.null(model$exposure))
+  as_factor_of(values, is_centred, list(variable = 0))
 }
 
 #' @rdname curvature_test

@@ -13,6 +13,7 @@
 #' that needs several expected events at most levels. Where there are so few that its bias would
 #' pass 0.3 of a standard deviation, a term's test gets a warning and the pure-error test is left
 #' out. Levels are absorbed and never made into columns, so thousands take no longer than three.
+#' Values that differ only by rounding error, as 0.3 and 0.1 + 0.2 do, are one level.
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every numeric term that has at most
@@ -106,11 +107,11 @@ level_test <- function(model, term, positions, most) {
   if (is.null(axis)) {
     return(reason)
   }
-  values <- unique(axis$x)
-  if (length(values) > most) {
+  levels <- value_levels(axis$x)
+  if (length(levels$values) > most) {
     return("has too few repeats")
   }
-  absorbed_test(model, match(axis$x, values), axis, are_cells = FALSE)
+  absorbed_test(model, levels$codes, axis, are_cells = FALSE)
 }
 
 pure_error_test <- function(model) {
@@ -119,8 +120,7 @@ pure_error_test <- function(model) {
   # Continuous variables come first, since they soon leave no case with a twin.
   for (variable in variables[order(is_categorical(model, variables))]) {
     for (axis in predictor_axes(model, variable)) {
-      values <- unclass(axis$x)
-      pairs <- codes + as.double(max(codes)) * (match(values, unique(values)) - 1)
+      pairs <- codes + as.double(max(codes)) * (value_levels(c(unclass(axis$x)))$codes - 1)
       codes <- match(pairs, unique(pairs))
       if (max(codes) == model$n) {
         return(NULL)

@@ -20,7 +20,7 @@ read_slicers <- function(model, by, data) {
   used <- predictor_variables(model)
   known <- c(variable_names(model, used), vapply(variable_predictors(model)[used], toString, ""))
   lapply(unname(formula_variables(by, "by")), function(call) {
-    name <- deparse1(call, backtick = is.call(call))
+    name <- call_text(call, backtick = is.call(call))
     found <- rep(used, 2)[match(name, known)]
     if (!is.na(found)) {
       return(model_slicer(model, found))

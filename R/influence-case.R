@@ -25,21 +25,33 @@
 #' to look at, and are not tests: a correct model has some cases past each.
 #'
 #' @section Generalized linear models:
-#' Deletion is approximated by one scoring step. `fitted` is on the scale of the
-#' response, and `residual` is the deviance residual. `hat`, `rstandard`, `rstudent` and
-#' `cooksd` equal those of `stats`. `sigma.loo`, `dffits` and `covratio` do not: they use
-#' Pearson residuals, which track a real refit more closely than deviance residuals, and
-#' \eqn{s_{(i)} = s = 1} where the family fixes the dispersion.
+#' Deletion is approximated by one scoring step, and `fitted` is on the scale of the response.
+#' `sigma.loo`, `cooksd`, `dffits` and `covratio` use Pearson residuals, which track a real refit
+#' more closely than deviance residuals, and \eqn{s_{(i)} = s} where the dispersion is fixed. It is
+#' fixed for the binomial, Poisson and negative binomial, and by a family's own `dispersion`.
+#'
+#' `residuals` chooses the kind behind the other four columns. R changed its own choice in
+#' version 4.6, and the results here are the same on every version:
+#'
+#' | `residuals` | `rstandard` and `rstudent` are those of | `rstudent` is |
+#' |---|---|---|
+#' | `"deviance"` | `stats` before R 4.6 | Williams's estimate of the root of the fall in deviance |
+#' | `"pearson"` | `stats` from R 4.6 | as in the table above |
+#'
+#' `hat` and `cooksd` are those of `stats` on every version, and `dffits` is from R 4.6, except for
+#' `MASS::glm.nb()`. Unlike R before 4.6, `rstudent` always keeps to a family's own `dispersion`.
 #'
 #' One step is least accurate for the cases that matter most. `refit = k` refits the model
 #' without each of the `k` cases of largest Cook's distance, starting from the fit, and replaces
 #' their values. `rstudent` is then the signed root of the real fall in deviance, and
-#' `deleted.residual` the deviance residual of the case as the others predict it. If the
-#' others are separated, what depends on their coefficients is `NA`, with a warning.
+#' `deleted.residual` the residual of the case as the others predict it; with Pearson residuals,
+#' `rstudent` is that over its standard error. If the others are separated, what depends on their
+#' coefficients is `NA`, with a warning.
 #'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many of the most influential cases get a real refit; `Inf`
 #'   for all. A linear model needs none.
+#' @param residuals For a GLM, `"deviance"` or `"pearson"`. In a linear model they are the same.
 #' @param object A result.
 #' @param which `"bubble"` plots `rstudent` against `hat`, with an area for each case
 #'   that grows with its Cook's distance, and contours of that distance. `"index"` plots
@@ -66,19 +78,22 @@
 #'
 #' engines <- glm(vs ~ mpg, binomial, mtcars)
 #' case_influence(engines, refit = 3)
-case_influence <- function(fit, refit = NULL, top = NULL, write = NULL) {
+case_influence <- function(fit, refit = NULL, top = NULL, write = NULL, residuals = "deviance") {
   model <- read_any_fit(fit)
+  kind <- check_residuals(residuals)
   refit <- check_refit(refit)
   top <- check_top(model, top, write)
   if (is_partitioned(model)) {
     check_in_memory(model, "`refit`", !is.null(refit))
-    found <- top_cases(model, measure_case_influence, NULL, top, write)
+    found <- top_cases(model, measure_case_influence, list(residuals = kind), top, write)
     return(top_result(model, found, "Influence of each case, largest Cook's distance first"))
   }
-  residuals <- model$residuals()
-  answer <- case_measures(model, setdiff(names(measure_names), "fitted"), residuals)
+  is_pearson <- kind == "pearson" && !model$is_linear
+  # A case of weight 0 has a Pearson residual of 0.
+  residuals <- if (is_pearson) 0 else model$residuals()
+  answer <- case_measures(model, setdiff(names(measure_names), "fitted"), kind, residuals)
   if (!is.null(refit)) {
-    answer <- with_exact_measures(model, answer, refit)
+    answer <- with_exact_measures(model, answer, refit, kind)
   }
   columns <- answer$columns
   press <- run_kernel(rust_sum_of_squares, columns$deleted.residual)
@@ -101,14 +116,31 @@ case_influence <- function(fit, refit = NULL, top = NULL, write = NULL) {
   new_result(
     table, "case_influence", model,
     press = if (is.na(press)) NA_real_ else press, separating = answer$separating,
-    causes = undefined_causes(model, answer)
+    residuals = if (is_pearson) kind, causes = undefined_causes(model, answer)
   )
 }
 
-# Some of the `measure_names` on the used rows, and the rows where they are undefined.
-case_measures <- function(model, measures, residuals = model$residuals()) {
-  deviance <- if (!model$is_linear) on_used_rows(model, residuals)
-  run_kernel(rust_case_influence, model, deviance, measures)
+check_residuals <- function(residuals) {
+  check_choice(residuals, c("deviance", "pearson"), "residuals")
+}
+
+# Some of the `measure_names` on the used rows, and the rows where they are undefined. `kind` is
+# that of a GLM's residuals.
+case_measures <- function(model, measures, kind = "deviance", residuals = model$residuals()) {
+  deviance <- if (!model$is_linear && kind == "deviance") on_used_rows(model, residuals)
+  answer <- run_kernel(rust_case_influence, model, deviance, measures)
+  # `stats` studentizes the residuals of `glm.nb()` by an estimate, though its dispersion is 1.
+  if (kind == "pearson" && model$has_fixed_dispersion && model$scales_rstudent) {
+    model$has_fixed_dispersion <- FALSE
+    model$dispersion <- sum_of_squares(model$pearson, "residuals") / model$df_residual
+    answer$columns$rstudent <- case_measures(model, "rstudent", kind)$columns$rstudent
+  }
+  answer
+}
+
+# The kind of a GLM's residuals in a result.
+residuals_name <- function(x) {
+  if (identical(about(x)$residuals, "pearson")) "Pearson" else "deviance"
 }
 
 # A case without which the data are separated has no Cook's distance, and outranks all.
@@ -143,7 +175,7 @@ print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
     print_table(x[if (is_ranked) rows else largest(x$hat, n), shown], digits)
     writeLines("")
     if (!about(x)$is_linear) {
-      say("Deviance residuals; deletion by ", deletion_method(x), ".")
+      say(sub("^d", "D", residuals_name(x)), " residuals; deletion by ", deletion_method(x), ".")
     }
     say(about(x)$causes)
     print_size(x)
@@ -177,7 +209,8 @@ summary.regdiag_case_influence <- function(object, ...) {
     measure = measure, rule = paste(size[measure], ">", names(cutoff)),
     cutoff = unname(cutoff), count = count, share = count / info$n
   )
-  structure(new_result(table, "influence_summary", info), press = info$press)
+  summary <- new_result(table, "influence_summary", info, residuals = info$residuals)
+  structure(summary, press = info$press)
 }
 
 #' @export
@@ -188,7 +221,7 @@ print.regdiag_influence_summary <- function(x, n = 10, digits = 3, ...) {
     writeLines("")
     press <- attr(x, "press")
     say(
-      "PRESS", if (!about(x)$is_linear) " (of deviance residuals)", ": ",
+      "PRESS", if (!about(x)$is_linear) paste0(" (of ", residuals_name(x), " residuals)"), ": ",
       format_number(press, digits + 3),
       if (is.na(press)) ", because some case cannot be predicted from the others", "."
     )

@@ -51,21 +51,29 @@ refit_causes <- function(model, separated, failed) {
   )
 }
 
-with_exact_measures <- function(model, answer, count) {
+with_exact_measures <- function(model, answer, count, kind) {
   one_step <- answer$columns
   deviance <- model$deviance
   measures <- function(row, refit) {
-    fall <- max(deviance - refit$deviance, 0)
-    if (model$scales_rstudent) {
-      has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
-      fall <- if (has_error) fall / (refit$deviance / refit$df_residual) else NA
-    }
     moved <- if (refit$is_finite) refit$fitted_changes else NA_real_
-    predicted <- model$likelihood$predict(row, moved / model$root_weights[row])$residuals
+    prediction <- model$likelihood$predict(row, moved / model$root_weights[row])
+    if (kind == "pearson") {
+      predicted <- prediction$pearson
+      leverage <- refit$leverages * (prediction$root_weights / model$root_weights[row])^2
+      square <- predicted^2 / (1 + leverage)
+      squares <- refit$pearson_sum
+    } else {
+      predicted <- prediction$residuals
+      square <- max(deviance - refit$deviance, 0)
+      squares <- refit$deviance
+    }
+    has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
+    estimate <- if (has_error) squares / refit$df_residual else NA
+    square <- square / if (model$scales_rstudent) estimate else model$dispersion
     # DFFITS follows the mean, and a link may fall as that rises.
     moved <- moved * sign(model$pearson[row] * model$working[row])
     values <- c(
-      sign(one_step$residual[row]) * sqrt(fall), predicted, sqrt(refit$dispersion),
+      sign(one_step$residual[row]) * sqrt(square), predicted, sqrt(refit$dispersion),
       cooks_distance(model, sum(refit$coordinates^2)) + 0 * moved,
       -moved / sqrt(refit$dispersion * one_step$hat[row]), covariance_ratio(model, refit)
     )

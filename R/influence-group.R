@@ -21,10 +21,14 @@
 #' @inheritParams hat_values
 #' @param by The groups: a one-sided formula such as `~ school`, or a vector. Several
 #'   variables give a group for each combination. A formula's variables are sought in `data`,
-#'   then in the model, then where it was written. A vector needs a value for each case,
-#'   with or without those dropped for missing values, or else the cases' labels as names.
-#' @param data A data frame that holds the variables in `by`. It is matched to the fit by
-#'   row name, so it may have rows that the fit left out.
+#'   then in the model, then in the data that the fit's call names, then where the formula was
+#'   written. A vector needs a value for each case, with or without those dropped for missing
+#'   values, or else the cases' labels as names.
+#' @param data The fit's data frame, for the variables in `by`. It is matched to the fit by row
+#'   name, so it may have rows that the fit left out. It is refused unless it reproduces each of
+#'   the fit's variables that can be made from it, transformed ones too. By default it is the one
+#'   that the fit's call names, if that passes the same check. An expression there, such as
+#'   `subset(d, year > 2000)`, is not run again.
 #' @param terms The terms or coefficients whose changes are wanted, by name. By default all.
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.
@@ -68,31 +72,6 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
     std_errors = unscaled_errors(model)[positions] * sqrt(model$dispersion),
     causes = warn_once(group_causes(model, groups$labels, changes, coefficients[positions]))
   )
-}
-
-# The `labels` of the values that occur, in order, and each case's place among them.
-code_groups <- function(values) {
-  if (is.factor(values)) {
-    is_present <- tabulate(values, nlevels(values)) > 0
-    codes <- as.integer(values)
-    return(list(
-      codes = if (all(is_present)) codes else cumsum(is_present)[codes],
-      labels = levels(values)[is_present]
-    ))
-  }
-  present <- unique(values)
-  present <- present[order(present, method = "radix")]
-  list(codes = match(unclass(values), unclass(present)), labels = as_labels(present))
-}
-
-cross_groups <- function(variables) {
-  cross <- function(outer, inner) {
-    pairs <- code_groups((outer$codes - 1) * length(inner$labels) + inner$codes)
-    first <- match(seq_along(pairs$labels), pairs$codes)
-    labels <- paste(outer$labels[outer$codes[first]], inner$labels[inner$codes[first]], sep = ":")
-    list(codes = pairs$codes, labels = labels)
-  }
-  Reduce(cross, lapply(variables, code_groups))
 }
 
 group_causes <- function(model, labels, changes, coefficients) {

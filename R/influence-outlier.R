@@ -21,9 +21,11 @@
 #' Outliers that lie together can hide each other from all three: see [forward_search()].
 #'
 #' @section Generalized linear models:
-#' `rstudent` is that of [case_influence()]. It is referred to the normal distribution for
-#' the binomial and Poisson families, and to t for the others (car uses the normal for quasi
-#' families too). That needs counts that are not small.
+#' `rstudent` is that of [case_influence()], with either kind of `residuals`. It is referred to the
+#' normal distribution for the binomial and Poisson families and for a family with its own
+#' `dispersion`, and to t for the others (car uses the normal for quasi families too). That needs
+#' counts that are not small. Pearson residuals, which `stats` and so car use from R 4.6, are more
+#' skewed than deviance residuals, and find more false outliers.
 #' With a 0/1 response the test is worth little: a residual is large only when
 #' the outcome had a tiny fitted probability, so the result is a list of the least expected
 #' outcomes, and there is no count test.
@@ -32,6 +34,7 @@
 #' @param alpha The significance level.
 #' @param method Which cutoff selects the rows: `"bonferroni"` or `"insurance"`.
 #' @param premium The share of efficiency that the insurance rule may cost.
+#' @inheritParams case_influence
 #' @param object A result.
 #' @return A data frame of `case`, `rstudent`, `p.value` and `p.bonferroni`, with a row for
 #'   each case past the cutoff, largest first, or else for the largest. A case without which
@@ -49,8 +52,9 @@
 #' summary(outliers)
 #' plot(outlier_test(fit, method = "insurance"))
 outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.05, top = NULL,
-                         write = NULL) {
+                         write = NULL, residuals = "deviance") {
   model <- read_any_fit(fit)
+  kind <- check_residuals(residuals)
   top <- check_top(model, top, write)
   alpha <- check_probability(alpha, "alpha")
   method <- check_choice(method, c("bonferroni", "insurance"), "method")
@@ -73,9 +77,9 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
     cutoffs
   }
   found <- if (is_partitioned(model)) {
-    partition_outliers(model, cutoffs_for, method, top, write)
+    partition_outliers(model, cutoffs_for, method, kind, top, write)
   } else {
-    model_outliers(model, cutoffs_for, method)
+    model_outliers(model, cutoffs_for, method, kind)
   }
   cutoffs <- cutoffs_for(found$tested)
   p_value <- two_sided_p(found$table$rstudent, df)
@@ -93,14 +97,15 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
     tests = tests, method = method, alpha = alpha, premium = premium, df = df,
     has_frequencies = model$is_binary && found$is_weighted, is_binary = model$is_binary,
     rstudent = found$rstudent, cases = found$cases, planes = found$planes, labels = found$labels,
-    causes = warn_once(found$causes)
+    is_person_time = isTRUE(model$distribution()$is_person_time),
+    residuals = kind, causes = warn_once(found$causes)
   )
 }
 
 # The number of cases `tested`, the `counts` past each cutoff, and the `table` of those past that
 # of `method`; with what the plot needs.
-model_outliers <- function(model, cutoffs_for, method) {
-  answer <- case_measures(model, "rstudent")
+model_outliers <- function(model, cutoffs_for, method, kind) {
+  answer <- case_measures(model, "rstudent", kind)
   rstudent <- answer$columns$rstudent
   infinite <- Filter(function(row) is.na(rstudent[row]), answer$no_error_left)
   tested <- model$n - length(answer$hat_one)
@@ -117,9 +122,10 @@ model_outliers <- function(model, cutoffs_for, method) {
   )
 }
 
-partition_outliers <- function(model, cutoffs_for, method, top, write) {
+partition_outliers <- function(model, cutoffs_for, method, kind, top, write) {
   search <- function(tested, write) {
-    top_cases(model, measure_outliers, list(cutoffs = cutoffs_for(tested)), top, write)
+    settings <- list(cutoffs = cutoffs_for(tested), residuals = kind)
+    top_cases(model, measure_outliers, settings, top, write)
   }
   found <- search(model$n, write)
   # A case with a hat-value of 1 is not tested, which moves the cutoffs.
@@ -170,10 +176,12 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
         "Fit the counts as cbind(successes, failures), and test that."
       )
     } else if (info$is_binary) {
+      is_pearson <- residuals_name(x) == "Pearson"
+      chance <- if (is_pearson) 1 / (1 + tests$cutoff[1]^2) else exp(-tests$cutoff[1]^2 / 2)
       say(
         "With a 0/1 response these p-values are worth little: residuals are far from normal, ",
         "and reach the cutoff only for an outcome whose fitted probability was below about ",
-        format_number(exp(-tests$cutoff[1]^2 / 2), 1), ". See case_influence() instead."
+        format_number(chance, 1), ". See case_influence() instead."
       )
     } else {
       say(
@@ -181,9 +189,12 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
         " expected; ", state_p(tests$p.value[3], digits), "."
       )
     }
+    if (isTRUE(info$is_person_time)) {
+      say("For events in person-time these p-values are too small: early events have long tails.")
+    }
     say(
-      if (info$is_linear) "Studentized residuals" else "One-step studentized deviance residuals",
-      ", referred to ",
+      if (info$is_linear) "Studentized" else paste("One-step studentized", residuals_name(x)),
+      " residuals, referred to ",
       if (is.finite(info$df)) paste("t on", format_count(info$df), "df") else "the normal", "."
     )
     say(info$causes)

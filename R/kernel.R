@@ -7,7 +7,8 @@ run_kernel <- function(kernel, ...) {
     return(answer$value)
   }
   switch(answer$failure,
-    stopped = signal_again(answer$detail),
+    # R began a jump inside the kernel, for an error, say. It was held until Rust had returned.
+    stopped = .External(continue_jump),
     memory = abort(
       "There is not enough memory: another ", format_number(answer$detail / 2^20),
       " MB could not be had. Free some, ask for fewer `terms`, or use partitioned_fit().",
@@ -28,15 +29,6 @@ run_kernel <- function(kernel, ...) {
     ),
     abort_damaged("its decomposition or its data hold impossible values")
   )
-}
-
-# Rust caught this condition in order to unwind; now it takes its usual course.
-signal_again <- function(condition) {
-  if (inherits(condition, "error")) {
-    stop(condition)
-  }
-  signalCondition(condition)
-  invokeRestart("abort")
 }
 
 process <- new.env(parent = emptyenv())

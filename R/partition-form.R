@@ -15,7 +15,7 @@ extension_task <- function(rows, spec, shared, ...) {
   own <- fitted_rows(rows, spec, shared$state)
   model <- c(spec, list(frame = rows$frame))
   variables <- lapply(shared$recipes, function(recipe) {
-    c(recipe, list(values = sourced_values(model, recipe$source, own$eta)))
+    c(recipe, list(values = sourced_values(model, recipe$source, own$predictor)))
   })
   x <- own$x[, fields$pivot[seq_len(fields$rank)], drop = FALSE]
   factor_of(list(x), own$residuals, own$root_weights, variables, shared$products)

@@ -23,7 +23,7 @@ measure_hat_values <- function(model, settings) {
 }
 
 measure_case_influence <- function(model, settings) {
-  table <- case_influence(as_fit(model))
+  table <- case_influence(as_fit(model), residuals = settings$residuals)
   leverage <- list(x = table$hat, y = table$rstudent, axes = measure_names[c("hat", "rstudent")])
   list(
     tables = list(as.list(table)), size = if (model$is_perfect) table$hat else table$cooksd,
@@ -46,7 +46,7 @@ measure_coef_influence <- function(model, settings) {
 }
 
 measure_outliers <- function(model, settings) {
-  answer <- case_measures(model, "rstudent")
+  answer <- case_measures(model, "rstudent", settings$residuals)
   rstudent <- own_values(model, answer$columns$rstudent)
   sizes <- replace(abs(rstudent), intersect(answer$no_error_left, which(is.na(rstudent))), Inf)
   list(

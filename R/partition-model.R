@@ -88,7 +88,7 @@ shared_fields <- function(fit, whole) {
     has_intercept = attr(spec$terms, "intercept") == 1,
     has_offset = !is.null(attr(spec$terms, "offset")),
     title = paste0("partitioned ", kind, ": ", formula_text(spec$terms)), deviance = whole$deviance,
-    scales_rstudent = !family$family %in% c("binomial", "poisson"),
+    scales_rstudent = is.null(fixed_dispersion(spec)),
     can_separate = can_separate(family),
     is_binary = fit$outline$is_binary, is_separated = fit$outline$is_binary && whole$deviance < 1e-3
   ))

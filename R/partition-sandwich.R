@@ -11,7 +11,7 @@ sandwich_task <- function(rows, spec, shared, own) {
 
 own_sandwich <- function(model, number) {
   answer <- run_kernel(rust_heteroskedastic, model, number)
-  list(covariance = answer$covariance, alone = model$cases[answer$alone])
+  replace(answer, "alone", list(model$cases[answer$alone]))
 }
 
 merge_sandwiches <- function(model, answers) {
@@ -20,6 +20,7 @@ merge_sandwiches <- function(model, answers) {
   )
   list(
     covariance = Reduce(`+`, lapply(answers, `[[`, "covariance")),
+    unmeasured = Reduce(`+`, lapply(answers, `[[`, "unmeasured")),
     alone = enumerate(unlist(alone), 3)
   )
 }

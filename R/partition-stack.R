@@ -3,7 +3,10 @@
 # The columns `x` of a partition's `rows`, and their errors.
 fitted_rows <- function(rows, spec, state) {
   x <- unnamed_matrix(spec, rows)
-  c(partition_errors(rows, x, spec, state), list(x = x))
+  own <- c(partition_errors(rows, x, spec, state), list(x = x))
+  own$exposure <- if (has_exposure_offset(spec$family, state$fields$has_offset)) rows$offset
+  own$predictor <- own$eta - own$exposure %||% 0
+  own
 }
 
 # The model of a partition's `rows`, over stand-ins for the `rest`; or of those rows alone.
@@ -24,7 +27,7 @@ stacked_model <- function(rows, spec, state, rest) {
     qraux = decomposition$qraux,
     frame = rows$frame, cases = c(attr(rows$frame, "row.names"), integer(count)),
     root_weights = c(own$root_weights, ones), fitted = c(own$mu, ones),
-    predictor = c(own$eta, ones),
+    predictor = c(own$predictor, ones), exposure = own$exposure,
     working = c(own$residuals * own$root_weights, stood$working) * live,
     pearson = c(own$pearson, stood$pearson) * live
   ))
@@ -43,10 +46,11 @@ stand_in_errors <- function(factor, rest) {
 
 # The reader's functions. They hold no reference to the partition's columns.
 stacked_errors <- function(model, rows, own, family, stood) {
-  model <- restricted_to(model[c("frame", "n")], seq_len(rows$n))[c("frame", "used", "n")]
+  kept <- intersect(c("frame", "n", "has_offset", "exposure"), names(model))
+  model <- restricted_to(model[kept], seq_len(rows$n))
   data <- list(y = rows$y, mu = own$mu, prior = rows$prior)
   response <- function() data$y
-  if (identical(c(family$family, family$link), c("gaussian", "identity"))) {
+  if (is_least_squares(family) && is.null(fixed_dispersion(list(family = family)))) {
     return(list(
       residuals = function() c(own$residuals, stood$working), response = response,
       distribution = function() gaussian_distribution, likelihood = NULL

@@ -20,7 +20,8 @@
 #' decides alone gets `NA`, except from `"residuals"`.
 #'
 #' @inheritParams robust_se
-#' @param times The number of resamples. They follow [set.seed()].
+#' @param times The number of resamples, which follow [set.seed()]: at most 100,000, and 50 million
+#'   over the number of coefficients.
 #' @param method One of `"cases"`, `"residuals"` and `"wild"`.
 #' @param cluster The clusters: a one-sided formula, or a vector with a value for each case.
 #' @param interval `"bca"` or `"percentile"`.
@@ -42,9 +43,10 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
   interval <- check_choice(interval, c("bca", "percentile"), "interval")
   level <- check_probability(level, "level")
   times <- check_times(times, level)
+  check_simulation_size(times, model$rank, "coefficient", 5e7)
   check_error_left(model, "The bootstrap")
   if (method != "cases") {
-    check_linear(model, paste0("Method \"", method, "\""), "Use `method = \"cases\"`.")
+    model <- as_linear(model, paste0("Method \"", method, "\""), "Use `method = \"cases\"`.")
   }
   clusters <- read_clusters(model, cluster, data, method)
   changes <- if (model$is_linear) {
@@ -169,7 +171,7 @@ is_decided_alone <- function(model, clusters) {
   } else {
     run_kernel(rust_clustered, model, clusters$codes, clusters$count, FALSE)
   }
-  is.na(diag(matrix(answer$covariance, model$rank)))
+  is_unmeasured(model, answer)
 }
 
 bootstrap_causes <- function(model, changes, is_alone) {

@@ -86,18 +86,26 @@ least_value_near <- function(value, start, limit) {
 
 # The centred columns on which the log variance depends.
 variance_columns <- function(model, variance, data) {
+  most <- min(model$df_residual %/% 3, 200)
+  refuse <- function(count) {
+    abort(
+      "`variance` must give from 1 to ", format_count(most), " columns that vary, but gives ",
+      format_count(count), ". Name other variables."
+    )
+  }
   if (identical(variance, "fitted")) {
     columns <- list(fitted = on_used_rows(model, model$fitted))
   } else {
     variables <- outside_variables(model, variance, data, "variance", allows_matrix = TRUE)
-    columns <- formula_columns(variance, Map(as_regressor, variables, names(variables)))
+    variables <- Map(as_regressor, variables, names(variables))
+    terms <- term_members(variance, variables)
+    # Some of these may prove to be constant, as for empty cells.
+    count <- count_columns(terms, variables)
+    columns <- if (count <= 2 * most + 50) term_columns(terms, variables) else refuse(count)
   }
   columns <- Filter(Negate(is_constant), columns)
-  if (!length(columns) %in% seq_len(min(model$df_residual %/% 3, 200))) {
-    abort(
-      "`variance` must give from 1 to ", min(model$df_residual %/% 3, 200), " columns that vary, ",
-      "but gives ", length(columns), ". Name other variables."
-    )
+  if (!length(columns) %in% seq_len(most)) {
+    refuse(length(columns))
   }
   vapply(columns, function(values) values - mean(values), numeric(model$n))
 }

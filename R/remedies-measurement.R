@@ -31,7 +31,7 @@ measurement_error <- function(fit, reliability) {
   model <- read_fit(fit)
   method <- "The correction for measurement error"
   check_error_left(model, method)
-  check_linear(model, method, "Use simulation-extrapolation, as in the simex package.")
+  model <- as_linear(model, method, "Use simulation-extrapolation, as in the simex package.")
   if (missing(reliability)) {
     abort("`reliability` is missing. Give it for some predictors, as in `c(income = 0.8)`.")
   }

@@ -12,7 +12,8 @@
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, those that no interaction contains.
-#' @param times The number of permutations. They follow [set.seed()].
+#' @param times The number of permutations, which follow [set.seed()]: at most 100,000, and 50
+#'   million over the number of coefficients.
 #' @return A data frame with a row for each term: `term`, `df`, the F `statistic`, its permutation
 #'   `p.value`, and `p.value.model` from the F distribution.
 #' @family remedies
@@ -25,8 +26,11 @@
 permutation_test <- function(fit, terms = NULL, times = 999) {
   model <- read_fit(fit)
   times <- check_times(times, 0.9)
+  check_simulation_size(times, model$rank, "coefficient", 5e7)
   check_error_left(model, "A permutation test")
-  check_linear(model, "A permutation test", "Use bootstrap_coefs(), or drop1() for its tests.")
+  model <- as_linear(
+    model, "A permutation test", "Use bootstrap_coefs(), or drop1() for its tests."
+  )
   chosen <- select_terms(model, terms)
   positions <- term_positions(model)
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)

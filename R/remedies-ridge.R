@@ -31,7 +31,7 @@ ridge_trace <- function(fit, lambda = NULL) {
     abort_argument("lambda", "from 1 to 1,000 numbers that are 0 or more", lambda)
   }
   check_error_left(model, "Ridge regression")
-  check_linear(
+  model <- as_linear(
     model, "Ridge regression", "Use collinearity(), or a penalized fit such as glmnet's."
   )
   slopes <- which(seq_len(model$rank) > model$has_intercept)

@@ -55,7 +55,7 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
   }
   tau <- check_probability(tau, "tau")
   check_error_left(model, "A robust fit")
-  check_linear(model, "A robust fit", "Use forward_search(), or robust_se() for its errors.")
+  model <- as_linear(model, "A robust fit", "Use forward_search(), or robust_se() for its errors.")
 
   remote <- run_kernel(rust_robust_distances, model, measured_columns(model))
   floor <- max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)

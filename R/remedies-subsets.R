@@ -34,7 +34,9 @@ best_subsets <- function(fit, best = 1, keep = NULL) {
   model <- read_fit(fit)
   best <- min(check_count(best, "best", least = 1), 1000)
   check_error_left(model, "The search for subsets")
-  check_linear(model, "The search for subsets", "Use step(), and compare by cross_validate().")
+  model <- as_linear(
+    model, "The search for subsets", "Use step(), and compare by cross_validate()."
+  )
   problem <- selection_problem(model, keep)
   window <- if (length(problem$widths) - problem$forced <= 15) Inf else 20
   found <- run_kernel(rust_best_subsets, problem, best, window)

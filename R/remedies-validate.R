@@ -9,9 +9,11 @@
 #' fall from the fit's own row is the *shrinkage*. Standard errors treat the cases' errors as
 #' independent, and so run somewhat small.
 #'
-#' Every k-fold value is from an exact refit, and so is a linear model's leave-one-out value. A
-#' GLM is refitted without each of its 200 most influential cases, and the others take one scoring
-#' step. Bases such as `poly()` and `ns()` stay as they were built from all the cases.
+#' Every value for a linear model is exact, and the time does not grow with the number of folds. A
+#' GLM is refitted without each fold, and without each of its 200 most influential cases; the other
+#' cases take one scoring step. So that time stays linear in the \eqn{n} cases, only the
+#' \eqn{2 \times 10^6 / n} most influential folds are refitted, and at least 20. Bases such as
+#' `poly()` and `ns()` stay as they were built from all the cases.
 #'
 #' A case that cannot be predicted, such as the only one at its level, is left out of every fit's
 #' error, with a warning. If the others are separated and rule out its outcome, the error is
@@ -41,13 +43,12 @@ cross_validate <- function(fit, folds = 10, data = NULL) {
     check_comparable(model, models[[1]])
   }
   codes <- read_folds(models[[1]], folds, data, !missing(folds))
-  members <- split(seq_along(codes), codes)
   losses <- lapply(models, function(model) {
     own <- if (model$is_linear) model$pearson else on_used_rows(model, model$residuals())
-    list(own^2, single_case_losses(model), fold_losses(model, members))
+    list(own^2, single_case_losses(model), fold_losses(model, codes))
   })
   is_known <- !is.na(Reduce(`+`, unlist(losses, recursive = FALSE)))
-  methods <- c("fit", "leave-one-out", paste0(length(members), "-fold"))
+  methods <- c("fit", "leave-one-out", paste0(as_labels(max(codes)), "-fold"))
   rows <- lapply(seq_along(models), function(i) {
     vapply(1:3, FUN.VALUE = numeric(5), function(k) {
       loss <- losses[[i]][[k]][is_known]
@@ -143,7 +144,19 @@ prediction_losses <- function(model, rows, moved) {
   replace(moved, is_known, model$likelihood$predict(rows[is_known], shift)$residuals^2)
 }
 
-fold_losses <- function(model, members) {
+# One step for every fold, which is exact in a linear model, and then a GLM's refits.
+fold_losses <- function(model, codes) {
+  steps <- run_kernel(rust_group_predictions, model, codes, max(codes))
+  losses <- prediction_losses(model, seq_len(model$n), steps$columns[[1]])
+  if (model$is_linear) {
+    return(losses)
+  }
+  rows <- which(codes %in% largest(steps$distances, max(20, 2e6 %/% model$n)))
+  with_refitted_losses(model, losses, unname(split(rows, codes[rows])))
+}
+
+# `losses`, with those of each set of rows in `members` from a refit without them.
+with_refitted_losses <- function(model, losses, members) {
   parts <- in_batches(length(members), 1, function(first, ...) {
     rows <- members[[first + 1]]
     refit <- run_kernel(rust_refit_without, model, rows)
@@ -153,7 +166,7 @@ fold_losses <- function(model, members) {
     # A prediction that runs to a limit is either exactly right or infinitely wrong.
     ifelse(is_limit & is_known, ifelse(losses > 1, Inf, 0), losses)
   })
-  replace(rep(NA_real_, model$n), unlist(members), unlist(parts))
+  replace(losses, unlist(members), unlist(parts))
 }
 
 single_case_losses <- function(model) {
@@ -165,10 +178,7 @@ single_case_losses <- function(model) {
   losses <- prediction_losses(model, seq_len(model$n), moved)
   # On many cases one step is as good as a refit, which would take as long as the fit.
   rows <- largest(columns$cooksd, min(200, 1e6 %/% model$n))
-  if (length(rows) > 0) {
-    losses[rows] <- fold_losses(model, as.list(as.integer(rows)))[rows]
-  }
-  losses
+  if (length(rows) > 0) with_refitted_losses(model, losses, as.list(as.integer(rows))) else losses
 }
 
 #' @rdname cross_validate

@@ -1,7 +1,7 @@
 # The pieces of a one-screen printout.
 
 say <- function(...) {
-  text <- paste0(...)
+  text <- as_utf8(do.call(paste0, lapply(list(...), as_utf8)))
   if (length(text) > 0 && any(nzchar(text))) {
     writeLines(strwrap(text, width = getOption("width")))
   }
@@ -19,6 +19,7 @@ print_heading <- function(x, heading) {
 
 print_table <- function(table, digits) {
   table <- as.data.frame(table)
+  names(table) <- as_utf8(names(table))
   is_text <- vapply(table, is.character, NA) & !names(table) %in% c("test", "with")
   table[is_text] <- lapply(table[is_text], shorten, width = 28)
   print(table, digits = digits, row.names = FALSE)
@@ -63,7 +64,8 @@ format_percent <- function(share) {
 }
 
 rough_percent <- function(share) {
-  ifelse(is.na(share), "NA", paste0(trimws(formatC(signif(100 * share, 2), format = "fg")), "%"))
+  percent <- formatC(signif(100 * share, 2), format = "fg", decimal.mark = ".")
+  ifelse(is.na(share), "NA", paste0(trimws(percent), "%"))
 }
 
 print_left_out <- function(x) {

@@ -39,13 +39,15 @@ bootstrap_coefs(
 
 \item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
 
-\item{times}{The number of resamples. They follow \code{\link[=set.seed]{set.seed()}}.}
+\item{times}{The number of resamples, which follow \code{\link[=set.seed]{set.seed()}}: at most 100,000, and 50 million
+over the number of coefficients.}
 
 \item{method}{One of \code{"cases"}, \code{"residuals"} and \code{"wild"}.}
 
 \item{cluster}{The clusters: a one-sided formula, or a vector with a value for each case.}
 
-\item{data}{A data frame that holds the variables in \code{cluster} or \code{order_by}.}
+\item{data}{The fit's data frame, for the variables in \code{cluster} or \code{order_by}. By default,
+the one that the fit's call names. See \code{\link[=group_influence]{group_influence()}}.}
 
 \item{interval}{\code{"bca"} or \code{"percentile"}.}
 

@@ -9,7 +9,13 @@
 \usage{
 \method{plot}{regdiag_case_influence}(x, which = "bubble", label = 3, ...)
 
-case_influence(fit, refit = NULL, top = NULL, write = NULL)
+case_influence(
+  fit,
+  refit = NULL,
+  top = NULL,
+  write = NULL,
+  residuals = "deviance"
+)
 
 \method{print}{regdiag_case_influence}(x, n = 10, digits = 3, ...)
 
@@ -34,6 +40,8 @@ for all. A linear model needs none.}
 
 \item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
 by default; and a function \code{write(table, key)} that gets each partition's whole table.}
+
+\item{residuals}{For a GLM, \code{"deviance"} or \code{"pearson"}. In a linear model they are the same.}
 
 \item{n}{The most rows to print.}
 
@@ -80,17 +88,28 @@ to look at, and are not tests: a correct model has some cases past each.
 }
 \section{Generalized linear models}{
 
-Deletion is approximated by one scoring step. \code{fitted} is on the scale of the
-response, and \code{residual} is the deviance residual. \code{hat}, \code{rstandard}, \code{rstudent} and
-\code{cooksd} equal those of \code{stats}. \code{sigma.loo}, \code{dffits} and \code{covratio} do not: they use
-Pearson residuals, which track a real refit more closely than deviance residuals, and
-\eqn{s_{(i)} = s = 1} where the family fixes the dispersion.
+Deletion is approximated by one scoring step, and \code{fitted} is on the scale of the response.
+\code{sigma.loo}, \code{cooksd}, \code{dffits} and \code{covratio} use Pearson residuals, which track a real refit
+more closely than deviance residuals, and \eqn{s_{(i)} = s} where the dispersion is fixed. It is
+fixed for the binomial, Poisson and negative binomial, and by a family's own \code{dispersion}.
+
+\code{residuals} chooses the kind behind the other four columns. R changed its own choice in
+version 4.6, and the results here are the same on every version:\tabular{lll}{
+   \code{residuals} \tab \code{rstandard} and \code{rstudent} are those of \tab \code{rstudent} is \cr
+   \code{"deviance"} \tab \code{stats} before R 4.6 \tab Williams's estimate of the root of the fall in deviance \cr
+   \code{"pearson"} \tab \code{stats} from R 4.6 \tab as in the table above \cr
+}
+
+
+\code{hat} and \code{cooksd} are those of \code{stats} on every version, and \code{dffits} is from R 4.6, except for
+\code{MASS::glm.nb()}. Unlike R before 4.6, \code{rstudent} always keeps to a family's own \code{dispersion}.
 
 One step is least accurate for the cases that matter most. \code{refit = k} refits the model
 without each of the \code{k} cases of largest Cook's distance, starting from the fit, and replaces
 their values. \code{rstudent} is then the signed root of the real fall in deviance, and
-\code{deleted.residual} the deviance residual of the case as the others predict it. If the
-others are separated, what depends on their coefficients is \code{NA}, with a warning.
+\code{deleted.residual} the residual of the case as the others predict it; with Pearson residuals,
+\code{rstudent} is that over its standard error. If the others are separated, what depends on their
+coefficients is \code{NA}, with a warning.
 }
 
 \examples{

@@ -6,6 +6,7 @@
 \alias{print.regdiag_collinearity}
 \alias{plot.regdiag_collinearity}
 \alias{collinearity}
+\alias{variance_inflation}
 \title{Variance inflation, and what causes it}
 \usage{
 \method{summary}{regdiag_collinearity}(object, ...)
@@ -15,6 +16,8 @@
 \method{plot}{regdiag_collinearity}(x, ...)
 
 collinearity(fit)
+
+variance_inflation(fit)
 }
 \arguments{
 \item{object}{A result of this function.}
@@ -37,7 +40,8 @@ which is \code{NA} below an inflation of 1.01, and \code{net.inflation}.
 Says how much wider each term's confidence interval is than it would be if the term were
 unrelated to the others, and names the terms that make it so. Collinearity biases nothing and
 does not harm predictions within the data. It matters when a coefficient that you need comes
-out too imprecise.
+out too imprecise. \code{variance_inflation()} is the same function, for when fixest's
+\code{collinearity()} hides this one.
 }
 \details{
 \code{gvif} is Fox and Monette's generalized variance inflation factor. For one coefficient it is

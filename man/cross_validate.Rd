@@ -19,7 +19,8 @@ names label the rows.}
 \item{folds}{The number of folds, which follow \code{\link[=set.seed]{set.seed()}}; or a one-sided formula or a vector
 that gives each case's fold, as for clusters that must stay together.}
 
-\item{data}{A data frame that holds the variables in \code{cluster} or \code{order_by}.}
+\item{data}{The fit's data frame, for the variables in \code{cluster} or \code{order_by}. By default,
+the one that the fit's call names. See \code{\link[=group_influence]{group_influence()}}.}
 
 \item{x}{A result.}
 
@@ -45,9 +46,11 @@ weighted if the fit is. \code{r.squared} is 1 less its ratio to that of a model 
 fall from the fit's own row is the \emph{shrinkage}. Standard errors treat the cases' errors as
 independent, and so run somewhat small.
 
-Every k-fold value is from an exact refit, and so is a linear model's leave-one-out value. A
-GLM is refitted without each of its 200 most influential cases, and the others take one scoring
-step. Bases such as \code{poly()} and \code{ns()} stay as they were built from all the cases.
+Every value for a linear model is exact, and the time does not grow with the number of folds. A
+GLM is refitted without each fold, and without each of its 200 most influential cases; the other
+cases take one scoring step. So that time stays linear in the \eqn{n} cases, only the
+\eqn{2 \times 10^6 / n} most influential folds are refitted, and at least 20. Bases such as
+\code{poly()} and \code{ns()} stay as they were built from all the cases.
 
 A case that cannot be predicted, such as the only one at its level, is left out of every fit's
 error, with a warning. If the others are separated and rule out its outcome, the error is

@@ -46,7 +46,9 @@ the same statistics, and refers Tukey's to the normal distribution.
 
 For a GLM they are score tests, which need no refit, and the powers are those of the linear
 predictor: its square gives Pregibon's \emph{link test}. The statistic is chi-square if the
-family fixes the dispersion, and otherwise F from the last least-squares step.
+family fixes the dispersion, and otherwise F from the last least-squares step. The offset of a
+count is left out of those powers: where events end the exposure, it would show a bend in a
+right model.
 }
 \examples{
 bends <- curvature_test(lm(mpg ~ hp + wt + qsec, mtcars))

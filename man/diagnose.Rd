@@ -5,6 +5,7 @@
 \alias{plot.regdiag_diagnose}
 \alias{print.regdiag_diagnose}
 \alias{diagnose}
+\alias{diagnose_fit}
 \title{What is wrong with a fit, how much it matters, and what to run next}
 \usage{
 \method{plot}{regdiag_diagnose}(x, which = NULL, ...)
@@ -12,6 +13,17 @@
 \method{print}{regdiag_diagnose}(x, n = 19, digits = 3, ...)
 
 diagnose(
+  fit,
+  alpha = 0.01,
+  fit_lost = 0.04,
+  shift = 1,
+  se_ratio = 1.2,
+  inflation = 4,
+  order_by = NULL,
+  data = NULL
+)
+
+diagnose_fit(
   fit,
   alpha = 0.01,
   fit_lost = 0.04,
@@ -60,7 +72,8 @@ can be found there, and otherwise a closer look.
 \description{
 Runs every routine check, and calls something a \emph{problem} only if the evidence for it is
 strong and its size matters. The likely root cause comes first, with a remedy and the code
-for it. Fix that one, and diagnose the new fit.
+for it. Fix that one, and diagnose the new fit. \code{diagnose_fit()} is the same function, for when
+glmmTMB's \code{diagnose()} hides this one.
 }
 \details{
 A check gives \code{"problem"} if its \code{p.value} is below \code{alpha} and its \code{size} reaches the
@@ -96,8 +109,9 @@ you need prediction intervals.
 is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
 \item \strong{collinearity}: \code{size} is \code{net.inflation} from \code{\link[=collinearity]{collinearity()}}. It is a note from three
 quarters of the limit, and only a note if the coefficients are still known to within 2\%.
-\item \strong{dispersion}: as in \code{\link[=dispersion_test]{dispersion_test()}}, for counts. \code{size} is the factor by which the
-standard errors are wrong.
+\item \strong{dispersion}: as in \code{\link[=dispersion_test]{dispersion_test()}}, where the family fixes it. \code{size} is the factor by
+which the standard errors are wrong. Events in person-time are not checked for variance or
+autocorrelation.
 \item \strong{separation}: as in \code{\link[=separation]{separation()}}. \code{size} is the share of cases predicted perfectly.
 }
 

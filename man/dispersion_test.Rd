@@ -29,7 +29,7 @@ passes below 0 marks a count that is too common. By default, all that apply.}
 }
 \value{
 A data frame with a row for each one-sided \code{test}: the \code{observed} and \code{expected}
-chi-square or number of zeros, their \code{ratio}, \code{statistic}, \code{df} (\code{NA}, since the statistic is a
+sum of squares or number of zeros, their \code{ratio}, \code{statistic}, \code{df} (\code{NA}, since the statistic is a
 z) and \code{p.value}.
 }
 \description{
@@ -46,12 +46,27 @@ variance below 1 is weighted by that variance, as in Dean and Lawless's test, so
 event decides the result. \code{statistic} is the standardized sum, and the p-value of
 overdispersion allows for its skewness.
 
+Pearson's chi-square can mislead, and then the rows are marked \code{(White)}. One event at a fitted
+value near 0 can make it huge. And where each person's time ends at the event, as in
+\code{glm(died ~ x + offset(log(time)), poisson)}, it does not estimate the dispersion at all, though
+the model's standard errors are right. White's information test weights each case by its
+hat-value, so that \code{ratio} compares the coefficients' robust variances with the model's, on
+average. It is used:
+\itemize{
+\item for \emph{events in person-time}: counts with an exposure, none of them above 1. These have no test
+of zeros;
+\item for other counts with an exposure, if Pearson's or Farrington's ratio goes more than 3 of
+White's standard errors further from 1 than White's;
+\item wherever Farrington's test is significant in the direction opposite to Pearson's ratio.
+}
+
 For Poisson and negative binomial fits, the last test compares the number of zeros with the
 number that the fit expects, allowing for the estimated parameters. Overdispersion brings excess
 zeros too, so consider a hurdle model only if they remain in a negative binomial fit.
 
 A quasi-Poisson or quasi-binomial fit is tested as its plain family, to show whether it was
 needed. A negative binomial has fitted its own dispersion, so it seldom fails that test.
+A family with a \code{dispersion} of its own, such as a Gamma or Gaussian, is tested against that.
 Weights are read as in \code{\link[=residual_qq]{residual_qq()}}.
 }
 \examples{

@@ -47,6 +47,7 @@ refit, divided as in \code{anova(test = "F")} if the dispersion is estimated. Fo
 that needs several expected events at most levels. Where there are so few that its bias would
 pass 0.3 of a standard deviation, a term's test gets a warning and the pure-error test is left
 out. Levels are absorbed and never made into columns, so thousands take no longer than three.
+Values that differ only by rounding error, as 0.3 and 0.1 + 0.2 do, are one level.
 }
 \examples{
 doses <- lack_of_fit(lm(len ~ dose + supp, ToothGrowth))

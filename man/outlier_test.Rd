@@ -13,7 +13,8 @@ outlier_test(
   method = "bonferroni",
   premium = 0.05,
   top = NULL,
-  write = NULL
+  write = NULL,
+  residuals = "deviance"
 )
 
 \method{print}{regdiag_outlier_test}(x, n = 10, digits = 3, ...)
@@ -33,6 +34,8 @@ outlier_test(
 
 \item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
 by default; and a function \code{write(table, key)} that gets each partition's whole table.}
+
+\item{residuals}{For a GLM, \code{"deviance"} or \code{"pearson"}. In a linear model they are the same.}
 
 \item{x}{A result.}
 
@@ -79,9 +82,11 @@ Outliers that lie together can hide each other from all three: see \code{\link[=
 }
 \section{Generalized linear models}{
 
-\code{rstudent} is that of \code{\link[=case_influence]{case_influence()}}. It is referred to the normal distribution for
-the binomial and Poisson families, and to t for the others (car uses the normal for quasi
-families too). That needs counts that are not small.
+\code{rstudent} is that of \code{\link[=case_influence]{case_influence()}}, with either kind of \code{residuals}. It is referred to the
+normal distribution for the binomial and Poisson families and for a family with its own
+\code{dispersion}, and to t for the others (car uses the normal for quasi families too). That needs
+counts that are not small. Pearson residuals, which \code{stats} and so car use from R 4.6, are more
+skewed than deviance residuals, and find more false outliers.
 With a 0/1 response the test is worth little: a residual is large only when
 the outcome had a tiny fitted probability, so the result is a list of the least expected
 outcomes, and there is no count test.

@@ -17,7 +17,8 @@ permutation_test(fit, terms = NULL, times = 999)
 
 \item{terms}{The model's terms, by name. By default, those that no interaction contains.}
 
-\item{times}{The number of permutations. They follow \code{\link[=set.seed]{set.seed()}}.}
+\item{times}{The number of permutations, which follow \code{\link[=set.seed]{set.seed()}}: at most 100,000, and 50
+million over the number of coefficients.}
 
 \item{x}{A result.}
 

@@ -37,7 +37,8 @@ of the first and so shows the envelope at large \eqn{n}.}
 
 \item{envelope}{\code{"pointwise"} or \code{"simultaneous"}.}
 
-\item{times}{How many samples to simulate.}
+\item{times}{How many samples to simulate: at most 100,000, and 20 million over the number of
+cases.}
 }
 \value{
 A data frame with a row for each case: \code{case}, \code{theoretical}, \code{observed}, and the
@@ -76,9 +77,9 @@ overdispersion: see \code{\link[=dispersion_test]{dispersion_test()}}. A 0/1 res
 weights on rates or proportions as exposure or trials. Simulated responses are refitted by
 one scoring step, and keep a negative binomial's theta, which widens the envelope.
 
-A quasi family has no distribution to compare with. It gets a half-normal plot of the
-absolute studentized residuals, with no envelope or test. Look there for cases that stand
-apart from the rest.
+A quasi family has no distribution to compare with, nor have events in person-time (see
+\code{\link[=dispersion_test]{dispersion_test()}}). They get a half-normal plot of the absolute studentized residuals, with no
+envelope or test. Look there for cases that stand apart from the rest.
 }
 
 \examples{

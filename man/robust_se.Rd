@@ -27,7 +27,8 @@ robust_vcov(
   cluster = NULL,
   lag = NULL,
   data = NULL,
-  order_by = NULL
+  order_by = NULL,
+  finite = FALSE
 )
 }
 \arguments{
@@ -50,12 +51,15 @@ their clustered forms, so the default is \code{"CR3"}. With \code{lag} the defau
 \item{lag}{The longest lag at which errors may be correlated. For \code{"NW"} it defaults to
 \eqn{4 (n/100)^{2/9}}, rounded down.}
 
-\item{data}{A data frame that holds the variables in \code{cluster} or \code{order_by}.}
+\item{data}{The fit's data frame, for the variables in \code{cluster} or \code{order_by}. By default,
+the one that the fit's call names. See \code{\link[=group_influence]{group_influence()}}.}
 
 \item{order_by}{The time of each case, as a formula or a vector, if the rows are not in
 order. Cases are taken as consecutive, so gaps are closed up.}
 
 \item{level}{The coverage of the intervals.}
+
+\item{finite}{Whether to fill in what would be \code{NA}, from the model's own covariance.}
 }
 \value{
 \code{robust_se()} returns a data frame with a row for each coefficient that is not aliased:
@@ -97,6 +101,11 @@ normal where the family fixes the dispersion.
 A case or cluster that alone determines a coefficient leaves no residual to measure its
 variance by, and the formulas then give a value that is too small. Such a coefficient is \code{NA}
 here, with a warning. That includes the clusters' own fixed effects; the others are right.
+
+One \code{NA} in the matrix blanks every test in \code{car::linearHypothesis()} and marginaleffects. For
+those, \code{finite = TRUE} gives the variance that no residual measures the value that the model
+assumes. Any coefficient or contrast that does not rest on that case or cluster keeps its robust
+variance exactly. For the coefficients that the warning names, the variance is not robust.
 }
 \examples{
 fit <- lm(weight ~ Time + Diet, ChickWeight)

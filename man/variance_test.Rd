@@ -30,7 +30,11 @@ variance_test(fit, method = "koenker", by = NULL, data = NULL)
 model's columns; or any other one-sided formula or a vector, matched to the fit as in
 \code{\link[=group_influence]{group_influence()}}.}
 
-\item{data}{A data frame that holds the variables in \code{by}.}
+\item{data}{The fit's data frame, for the variables in \code{by}. It is matched to the fit by row
+name, so it may have rows that the fit left out. It is refused unless it reproduces each of
+the fit's variables that can be made from it, transformed ones too. By default it is the one
+that the fit's call names, if that passes the same check. An expression there, such as
+\code{subset(d, year > 2000)}, is not run again.}
 }
 \value{
 A data frame with a row for each test: \code{test}, \code{statistic}, \code{df}, \code{df.residual}
@@ -60,6 +64,10 @@ variance; Koenker's does not. Darlington and Hayes' rank test also resists outli
 a second row that adds the squares, for a spread that is least, or greatest, in the middle.
 For Levene's test several variables are crossed, and a numeric one with more than 20
 values is cut at its quartiles.
+
+A factor in \code{by} may have any number of levels, and the time stays linear in the cases. Besides
+the largest factor, \code{by} may give 1,000 columns, or \eqn{2 \times 10^8 / n} if that is less.
+White's test takes 50 columns in all.
 
 In a weighted fit the question is whether the weights are right, and the values differ from
 lmtest's. A bend in the mean or a gross outlier also sets these tests off, so look at

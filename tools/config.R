@@ -23,9 +23,9 @@ settings <- c(
   DOCUMENT = only_if(
     is_documenting, 'cd .. && "$(R_HOME)/bin/Rscript" tools/dev/wrappers.R "src/$(SHLIB)"'
   ),
-  # Without these the linker keeps all of every crate, and the debugging data of Rust's own.
+  # Without these the linker keeps all of every crate.
   LINK_FLAGS = switch(Sys.info()[["sysname"]],
-    Linux = "-pthread -Wl,--gc-sections,--exclude-libs,ALL,--strip-debug",
+    Linux = "-pthread -Wl,--gc-sections,--exclude-libs,ALL",
     Darwin = "-Wl,-dead_strip",
     ""
   ),

@@ -19,6 +19,11 @@ expect_same_table <- function(actual, expected, tolerance = 1e-8, floor = 0) {
   for (j in seq_along(expected)) {
     if (is.double(expected[[j]])) {
       expect_close(actual[[j]], expected[[j]], tolerance, floor, label = names(expected)[j])
+    } else {
+      # A count may be an integer in one table and a double in the other.
+      testthat::expect_equal(
+        unname(actual[[j]]), unname(expected[[j]]), tolerance = 0, label = names(expected)[j]
+      )
     }
   }
 }
@@ -88,7 +93,8 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
 # The exports that take a fit, or those that apply to the family of `fit`. A new one joins
 # every test that loops over these. `robust_vcov()` is checked along with `robust_se()`.
 diagnostics <- function(fit = NULL) {
-  names <- setdiff(sort(getNamespaceExports("regdiag")), "robust_vcov")
+  synonyms <- c("diagnose_fit", "variance_inflation")
+  names <- setdiff(sort(getNamespaceExports("regdiag")), c("robust_vcov", synonyms))
   applies <- function(name) is.null(fit) || is.null(family_refusal(name, fit))
   exports <- mget(names, asNamespace("regdiag"))
   exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)

@@ -19,7 +19,8 @@ expect_curvature_test <- function(result, cell) {
   design <- design_of(fit)
   centre <- function(x, may = TRUE) x - may * attr(fit$terms, "intercept") * stats::median(x)
   eta <- (fit$linear.predictors %||% fit$fitted.values)[design$used]
-  eta <- centre(eta, all(design$offset == 0))
+  is_exposure <- grepl("poisson|Negative", design$family$family)
+  eta <- centre(eta - is_exposure * design$offset, is_exposure || all(design$offset == 0))
   for (i in seq_len(nrow(result))) {
     step <- step_with(fit, switch(result$test[i],
       Square = centre(design$x[, design$terms == result$term[i]])^2, RESET = cbind(eta^2, eta^3),

@@ -1,8 +1,12 @@
 //! R objects as Rust values, borrowed where they are large.
 
+use std::cell::Cell;
+
 use extendr_api::prelude::*;
 use extendr_api::SEXP;
 use regdiag_core::Error as Failure;
+
+use crate::guard::guarded;
 
 pub type Outcome<T> = regdiag_core::Result<T>;
 
@@ -13,30 +17,42 @@ extern "C" {
     fn REAL_RO(vector: SEXP) -> *const f64;
     fn INTEGER_RO(vector: SEXP) -> *const i32;
     fn STRING_PTR_RO(vector: SEXP) -> *const SEXP;
+    fn Rf_xlength(vector: SEXP) -> isize;
+}
+
+/// The values of `vector`, if it is of this `kind`, which `start` must be the accessor for.
+/// A lazy (ALTREP) vector runs its own code to answer, and that can fail.
+fn values<T>(
+    vector: &Robj,
+    kind: Rtype,
+    start: unsafe extern "C" fn(SEXP) -> *const T,
+) -> Outcome<&[T]> {
+    if vector.rtype() != kind {
+        return Err(Failure::Mismatch);
+    }
+    let found = Cell::new(&[][..]);
+    // SAFETY: an `Robj` exists only on R's thread. It keeps its values alive, and their type
+    // has been checked.
+    unsafe {
+        guarded(|| {
+            let (vector, length) = (vector.get(), Rf_xlength(vector.get()) as usize);
+            if length > 0 {
+                found.set(std::slice::from_raw_parts(start(vector), length));
+            }
+            vector
+        })?;
+    }
+    Ok(found.get())
 }
 
 /// The values of a double vector.
 pub fn doubles(vector: &Robj) -> Outcome<&[f64]> {
-    if !vector.is_real() {
-        return Err(Failure::Mismatch);
-    }
-    Ok(match vector.len() {
-        0 => &[],
-        // SAFETY: a double vector of this length, which `vector` keeps alive.
-        length => unsafe { std::slice::from_raw_parts(REAL_RO(vector.get()), length) },
-    })
+    values(vector, Rtype::Doubles, REAL_RO)
 }
 
 /// The values of an integer vector.
 pub fn integers(vector: &Robj) -> Outcome<&[i32]> {
-    if vector.rtype() != Rtype::Integers {
-        return Err(Failure::Mismatch);
-    }
-    Ok(match vector.len() {
-        0 => &[],
-        // SAFETY: an integer vector of this length, which `vector` keeps alive.
-        length => unsafe { std::slice::from_raw_parts(INTEGER_RO(vector.get()), length) },
-    })
+    values(vector, Rtype::Integers, INTEGER_RO)
 }
 
 /// The values of a double vector, or `None` for `NULL`.
@@ -46,21 +62,14 @@ pub fn optional_doubles(vector: &Robj) -> Outcome<Option<&[f64]>> {
 
 /// The elements of a character vector. R stores equal strings at one address.
 pub fn string_addresses(vector: &Robj) -> Outcome<&[SEXP]> {
-    if !vector.is_string() {
-        return Err(Failure::Mismatch);
-    }
-    Ok(match vector.len() {
-        0 => &[],
-        // SAFETY: a character vector of this length, which `vector` keeps alive.
-        length => unsafe { std::slice::from_raw_parts(STRING_PTR_RO(vector.get()), length) },
-    })
+    values(vector, Rtype::Strings, STRING_PTR_RO)
 }
 
 /// R's one-based indices, from zero.
-pub fn from_r_indices(indices: &[i32]) -> Outcome<Vec<usize>> {
+pub fn from_r_indices(indices: &Robj) -> Outcome<Vec<usize>> {
     let convert =
         |&index: &i32| usize::try_from(i64::from(index) - 1).map_err(|_| Failure::Mismatch);
-    indices.iter().map(convert).collect()
+    integers(indices)?.iter().map(convert).collect()
 }
 
 /// Indices from one, as doubles so that a long vector's fit too.

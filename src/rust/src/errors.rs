@@ -2,10 +2,10 @@
 
 use extendr_api::prelude::*;
 use regdiag_core::errors::{
-    self as core, Branch, DurbinWatson, Expansion, Inflation, Regressors, Sequence,
+    self as core, Branch, Covariance, DurbinWatson, Expansion, Inflation, Regressors, Sequence,
 };
 use regdiag_core::influence::Groups;
-use regdiag_core::linalg::{as_matrix, Mat};
+use regdiag_core::linalg::as_matrix;
 use regdiag_core::remedies::huber_line;
 use regdiag_core::Error as Failure;
 
@@ -13,14 +13,15 @@ use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
 use crate::host::{respond, Host};
 
 pub fn optional_rows(rows: &Robj) -> Outcome<Option<Vec<usize>>> {
-    let given = (!rows.is_null()).then(|| from_r_indices(integers(rows)?));
+    let given = (!rows.is_null()).then(|| from_r_indices(rows));
     given.transpose()
 }
 
-// A covariance, and the cases or clusters that leave part of it undefined.
-fn describe(host: &Host, (covariance, alone): (Mat<f64>, Vec<usize>)) -> Outcome<List> {
+// A covariance, and the cases or clusters that leave part of it unmeasured.
+fn describe(host: &Host, (covariance, alone): (Covariance, Vec<usize>)) -> Outcome<List> {
     Ok(list!(
-        covariance = host.matrix(&covariance)?,
+        covariance = host.matrix(&covariance.sums)?,
+        unmeasured = host.matrix(&covariance.unmeasured)?,
         alone = host.rows(&alone)?
     ))
 }
@@ -75,7 +76,7 @@ fn rust_newey_west(model: List, order: Robj, lag: usize, threads: i32) -> List {
 
 // `lags` are in increasing order. `count` autocorrelations are returned.
 #[extendr]
-fn rust_serial(model: List, order: Robj, lags: &[i32], count: usize, threads: i32) -> List {
+fn rust_serial(model: List, order: Robj, lags: Robj, count: usize, threads: i32) -> List {
     respond(threads, |_, runtime| {
         let (model, order) = (Fields::new(&model), optional_rows(&order)?);
         let basis = model.basis(runtime)?;
@@ -83,6 +84,7 @@ fn rust_serial(model: List, order: Robj, lags: &[i32], count: usize, threads: i3
         let series = sequence.arrange(model.doubles("working")?)?;
         let test =
             |&lag: &i32| core::durbin_watson(runtime, &basis, sequence, &series, lag as usize);
+        let lags = integers(&lags)?;
         let tests = lags.iter().map(test).collect::<Outcome<Vec<_>>>()?;
         let column = |field: fn(&DurbinWatson) -> f64| tests.iter().map(field).collect_robj();
         let longest = *lags.last().ok_or(Failure::Mismatch)? as usize;
@@ -158,11 +160,12 @@ fn rust_envelope(
 }
 
 #[extendr]
-fn rust_power_series(model: List, logs: List, centres: &[f64], terms: usize, threads: i32) -> List {
+fn rust_power_series(model: List, logs: List, centres: Robj, terms: usize, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (model, logs) = (Fields::new(&model), logs.values().collect::<Vec<_>>());
         let branch = |(logs, &centre)| doubles(logs).map(|logs| Branch { logs, centre });
-        let branches = (logs.iter().zip(centres).map(branch)).collect::<Outcome<Vec<_>>>()?;
+        let branches =
+            (logs.iter().zip(doubles(&centres)?).map(branch)).collect::<Outcome<Vec<_>>>()?;
         let (basis, root_weights) = (model.basis(runtime)?, model.root_weights()?);
         host.matrix(&core::power_series(
             runtime,

@@ -54,7 +54,7 @@ pub fn describe(answer: BoxTidwell, constructed: List) -> List {
 
 pub fn power_problem<'a>(
     fields: &Fields,
-    columns: &[i32],
+    columns: Vec<usize>,
     values: &'a [Robj],
     level: f64,
 ) -> Outcome<(Vec<Predictor<'a>>, Settings)> {
@@ -68,10 +68,7 @@ pub fn power_problem<'a>(
             values: doubles(values)?,
         })
     };
-    let predictors = from_r_indices(columns)?
-        .into_iter()
-        .zip(values)
-        .map(predictor);
+    let predictors = columns.into_iter().zip(values).map(predictor);
     let settings = Settings {
         has_intercept: fields.flag("has_intercept")?,
         level,
@@ -81,10 +78,11 @@ pub fn power_problem<'a>(
 }
 
 #[extendr]
-fn rust_box_tidwell(model: List, columns: &[i32], values: List, level: f64, threads: i32) -> List {
+fn rust_box_tidwell(model: List, columns: Robj, values: List, level: f64, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (fields, values) = (Fields::new(&model), values.values().collect::<Vec<_>>());
-        let (predictors, settings) = power_problem(&fields, columns, &values, level)?;
+        let (predictors, settings) =
+            power_problem(&fields, from_r_indices(&columns)?, &values, level)?;
         let (constructed, answer) = fields.with_model(host, runtime, |model| {
             host.columns(predictors.len(), model.basis.rows(), |outputs| {
                 box_tidwell(model, &predictors, settings, outputs)
@@ -162,7 +160,7 @@ pub fn added_columns<'a>(variables: &'a [Fields], products: &List) -> Outcome<Ve
     };
     let mut added = Vec::new();
     for product in products.values() {
-        let factors = from_r_indices(integers(&product)?)?.into_iter().map(factor);
+        let factors = from_r_indices(&product)?.into_iter().map(factor);
         added.push(Added::Product(factors.collect::<Outcome<_>>()?));
     }
     for variable in variables {

@@ -1,11 +1,7 @@
-//! Calls into R that may fail or be interrupted.
-//!
-//! R leaves a failed call by a long jump, which must never cross a Rust frame that
-//! owns anything. So each such call runs under `R_tryCatch`; the condition is kept,
-//! the kernel unwinds by returning an error, and R signals the condition again.
+//! R as a kernel sees it: its functions, its memory and its interrupts.
 
-use std::cell::RefCell;
-use std::ffi::{c_uint, c_void};
+use std::ffi::c_uint;
+use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::panic::{catch_unwind, AssertUnwindSafe};
 
@@ -16,7 +12,7 @@ use regdiag_core::runtime::advise_huge_pages;
 use regdiag_core::{Error as Failure, Runtime};
 
 use crate::convert::Outcome;
-use crate::memory;
+use crate::{guard, memory};
 
 const REALSXP: c_uint = 14;
 const VECSXP: c_uint = 19;
@@ -24,15 +20,6 @@ const VECSXP: c_uint = 19;
 // `SEXP` points to an opaque struct, which the lint takes for an unsafe type.
 #[allow(improper_ctypes)]
 extern "C" {
-    fn R_tryCatch(
-        body: extern "C" fn(*mut c_void) -> SEXP,
-        body_data: *mut c_void,
-        classes: SEXP,
-        handler: extern "C" fn(SEXP, *mut c_void) -> SEXP,
-        handler_data: *mut c_void,
-        finally: Option<extern "C" fn(*mut c_void)>,
-        finally_data: *mut c_void,
-    ) -> SEXP;
     fn R_CheckUserInterrupt();
     fn Rf_allocVector(kind: c_uint, length: isize) -> SEXP;
     fn Rf_eval(call: SEXP, environment: SEXP) -> SEXP;
@@ -44,42 +31,13 @@ extern "C" {
 
 /// R, as one kernel call sees it. It is not `Sync`, so no other thread can reach R.
 #[derive(Default)]
-pub struct Host {
-    condition: RefCell<Option<Robj>>,
-}
+pub struct Host(PhantomData<SEXP>);
 
 impl Host {
-    /// Runs `body`, catching an error or an interrupt. R may jump out of `body`; being
-    /// `Copy`, it owns nothing that would need dropping.
-    fn guarded<F: Fn() -> SEXP + Copy>(&self, mut body: F) -> Outcome<Robj> {
-        extern "C" fn run<F: Fn() -> SEXP>(body: *mut c_void) -> SEXP {
-            // SAFETY: `body` points to the closure below, which outlives this call.
-            unsafe { (*body.cast::<F>())() }
-        }
-        extern "C" fn catch(condition: SEXP, failed: *mut c_void) -> SEXP {
-            // SAFETY: `failed` points to the flag below.
-            unsafe { *failed.cast::<bool>() = true };
-            condition
-        }
-        let classes = Robj::from(["error", "interrupt"]);
-        let mut failed = false;
-        // SAFETY: on R's thread, with pointers that stay valid throughout.
-        let value = unsafe {
-            Robj::from_sexp(R_tryCatch(
-                run::<F>,
-                (&raw mut body).cast(),
-                classes.get(),
-                catch,
-                (&raw mut failed).cast(),
-                None,
-                std::ptr::null_mut(),
-            ))
-        };
-        if failed {
-            self.condition.replace(Some(value));
-            return Err(Failure::Stopped);
-        }
-        Ok(value)
+    /// The value of `body`, which R may leave by a jump. Being `Copy`, it owns nothing.
+    fn guarded(&self, body: impl Fn() -> SEXP + Copy) -> Outcome<Robj> {
+        // SAFETY: a `Host` exists only on R's thread, and the value is protected at once.
+        unsafe { guard::guarded(body).map(|value| Robj::from_sexp(value)) }
     }
 
     fn is_interrupted(&self) -> bool {
@@ -192,12 +150,14 @@ fn respond_to(threads: i32, kernel: &mut dyn FnMut(&Host, &Runtime) -> Outcome<R
         None => catch_unwind(AssertUnwindSafe(|| kernel(&host, &runtime))),
     };
     let (failure, detail) = match (outcome, memory::refused()) {
+        _ if guard::take_jump() => ("stopped", Robj::default()),
         (Ok(Ok(value)), _) => return list!(value = value),
         (Ok(Err(Failure::OutOfMemory(bytes))), _) | (_, Some(bytes)) => {
             ("memory", Robj::from(bytes as f64))
         }
-        (Ok(Err(Failure::Stopped)), _) => ("stopped", host.condition.take().unwrap_or_default()),
-        (Ok(Err(Failure::Mismatch | Failure::Damaged)), _) => ("damaged", Robj::default()),
+        (Ok(Err(Failure::Mismatch | Failure::Damaged | Failure::Stopped)), _) => {
+            ("damaged", Robj::default())
+        }
         (Ok(Err(Failure::Inestimable(index))), _) => {
             ("inestimable", Robj::from(index as f64 + 1.0))
         }

@@ -60,9 +60,9 @@ fn rust_case_influence(model: List, deviance: Robj, measures: Vec<String>, threa
 }
 
 #[extendr]
-fn rust_coef_influence(model: List, columns: &[i32], standardize: bool, threads: i32) -> List {
+fn rust_coef_influence(model: List, columns: Robj, standardize: bool, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        let (model, wanted) = (Fields::new(&model), from_r_indices(columns)?);
+        let (model, wanted) = (Fields::new(&model), from_r_indices(&columns)?);
         let (basis, residuals) = (model.basis(runtime)?, model.residuals()?);
         let (columns, undefined) = host.columns(wanted.len(), basis.rows(), |outputs| {
             core::coef_influence(runtime, &basis, &residuals, &wanted, standardize, outputs)
@@ -76,11 +76,11 @@ fn rust_group_influence(
     model: List,
     codes: Robj,
     count: usize,
-    columns: &[i32],
+    columns: Robj,
     threads: i32,
 ) -> List {
     respond(threads, |host, runtime| {
-        let (model, wanted) = (Fields::new(&model), from_r_indices(columns)?);
+        let (model, wanted) = (Fields::new(&model), from_r_indices(&columns)?);
         let (basis, pearson) = (model.basis(runtime)?, model.doubles("pearson")?);
         let groups = Groups::new(integers(&codes)?, count)?;
         let (columns, ()) = host.columns(2 + wanted.len(), count, |outputs| {
@@ -91,12 +91,26 @@ fn rust_group_influence(
 }
 
 #[extendr]
+fn rust_group_predictions(model: List, codes: Robj, count: usize, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let model = Fields::new(&model);
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let groups = Groups::new(integers(&codes)?, count)?;
+        let (columns, distances) = host.columns(1, basis.rows(), |outputs| {
+            core::group_predictions(runtime, &basis, residuals, &groups, outputs[0])
+        })?;
+        Ok(list!(
+            columns = columns,
+            distances = host.doubles(distances.into_iter())?
+        ))
+    })
+}
+
+#[extendr]
 fn rust_added_variables(model: List, panels: List, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let model = Fields::new(&model);
-        let panels = panels
-            .values()
-            .map(|panel| from_r_indices(integers(&panel)?));
+        let panels = panels.values().map(|panel| from_r_indices(&panel));
         let panels = panels.collect::<Outcome<Vec<_>>>()?;
         let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
         let (coefficients, is_centred) =
@@ -124,6 +138,7 @@ extendr_module! {
     mod influence;
     fn rust_added_variables;
     fn rust_group_influence;
+    fn rust_group_predictions;
     fn rust_hat_values;
     fn rust_case_influence;
     fn rust_coef_influence;

@@ -9,6 +9,7 @@ mod convert;
 mod errors;
 mod family;
 mod form;
+mod guard;
 mod host;
 mod influence;
 mod memory;

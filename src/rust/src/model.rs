@@ -8,7 +8,7 @@ use regdiag_core::linalg::Mat;
 use regdiag_core::refit::Model;
 use regdiag_core::{Basis, Decomposition, Runtime};
 
-use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, Fields, Outcome};
 use crate::family::family;
 use crate::host::{respond, Host};
 use crate::memory;
@@ -109,7 +109,7 @@ fn rust_residualize(model: List, values: Robj, threads: i32) -> List {
 #[extendr]
 fn rust_basis_rows(model: List, rows: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        let (model, rows) = (Fields::new(&model), from_r_indices(integers(&rows)?)?);
+        let (model, rows) = (Fields::new(&model), from_r_indices(&rows)?);
         let basis = model.basis(runtime)?;
         ensure_sizes(rows.iter().all(|&row| row < basis.rows()))?;
         host.matrix(&basis.gather(&rows))

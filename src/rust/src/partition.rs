@@ -9,7 +9,7 @@ use regdiag_core::partition::{checksum, decompose, triangular_factor};
 use regdiag_core::refit::Expansion;
 use regdiag_core::Error as Failure;
 
-use crate::convert::{doubles, optional_doubles, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, optional_doubles, Fields, Outcome};
 use crate::form::{added_columns, describe, power_problem};
 use crate::host::respond;
 
@@ -76,7 +76,7 @@ fn rust_expand_powers(
 ) -> List {
     respond(threads, |host, runtime| {
         let (fields, values) = (Fields::new(&model), values.values().collect::<Vec<_>>());
-        let predictors = power_problem(&fields, &vec![1; values.len()], &values, 0.0)?.0;
+        let predictors = power_problem(&fields, vec![0; values.len()], &values, 0.0)?.0;
         let expansion = fields.with_model(host, runtime, |model| {
             let stand_ins: Vec<usize> = (model.basis.own_rows()..model.basis.rows()).collect();
             let family = &*model.family.without(&stand_ins)?;
@@ -98,14 +98,15 @@ fn rust_expand_powers(
 #[extendr]
 fn rust_box_tidwell_elsewhere(
     model: List,
-    columns: &[i32],
+    columns: Robj,
     ranges: List,
     expand: Robj,
     threads: i32,
 ) -> List {
     respond(threads, |host, runtime| {
         let (fields, ranges) = (Fields::new(&model), ranges.values().collect::<Vec<_>>());
-        let (predictors, settings) = power_problem(&fields, columns, &ranges, 0.95)?;
+        let (predictors, settings) =
+            power_problem(&fields, from_r_indices(&columns)?, &ranges, 0.95)?;
         let expand = |has_constant: bool, coefficients: &[f64]| {
             let arguments = [
                 &has_constant.into(),

@@ -8,17 +8,12 @@ use crate::convert::{doubles, to_r_indices};
 use crate::host::respond;
 
 #[extendr]
-fn rust_density(
-    x: Robj,
-    y: Robj,
-    limits: &[f64],
-    columns: usize,
-    rows: usize,
-    threads: i32,
-) -> List {
+fn rust_density(x: Robj, y: Robj, limits: Robj, columns: usize, rows: usize, threads: i32) -> List {
     respond(threads, |_, runtime| {
         let grid = Grid {
-            limits: limits.try_into().map_err(|_| Failure::Mismatch)?,
+            limits: doubles(&limits)?
+                .try_into()
+                .map_err(|_| Failure::Mismatch)?,
             columns,
             rows,
         };
@@ -35,9 +30,11 @@ fn rust_density(
 }
 
 #[extendr]
-fn rust_outline(x: Robj, limits: &[f64], bins: usize, threads: i32) -> List {
+fn rust_outline(x: Robj, limits: Robj, bins: usize, threads: i32) -> List {
     respond(threads, |_, _| {
-        let limits = limits.try_into().map_err(|_| Failure::Mismatch)?;
+        let limits = doubles(&limits)?
+            .try_into()
+            .map_err(|_| Failure::Mismatch)?;
         Ok(to_r_indices(&outline(doubles(&x)?, limits, bins)))
     })
 }

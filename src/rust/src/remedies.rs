@@ -32,7 +32,7 @@ fn rust_weighted_fit(model: List, roots: Robj, threads: i32) -> List {
 #[extendr]
 fn rust_robust_distances(model: List, measured: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        let (model, measured) = (Fields::new(&model), from_r_indices(integers(&measured)?)?);
+        let (model, measured) = (Fields::new(&model), from_r_indices(&measured)?);
         let (basis, roots) = (model.basis(runtime)?, model.root_weights()?);
         let (columns, count) = host.columns(1, basis.rows(), |outputs| {
             core::robust_distances(runtime, &basis, roots, &measured, outputs[0])

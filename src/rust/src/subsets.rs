@@ -8,13 +8,13 @@ use regdiag_core::remedies::resistant_fit;
 use regdiag_core::subsets::SubsetFit;
 use regdiag_core::{defined, Error as Failure};
 
-use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, Fields, Outcome};
 use crate::host::{respond, Host};
 
 #[extendr]
 fn rust_refit_without(model: List, rows: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        let (fields, deleted) = (Fields::new(&model), from_r_indices(integers(&rows)?)?);
+        let (fields, deleted) = (Fields::new(&model), from_r_indices(&rows)?);
         fields.with_model(host, runtime, |model| {
             let refit = SubsetFit::new(model, &fields.residuals()?, &deleted, None)?;
             let columns: Vec<usize> = (0..model.basis.rank()).collect();
@@ -43,6 +43,7 @@ fn rust_refit_without(model: List, rows: Robj, threads: i32) -> List {
                 root = root.collect::<Vec<_>>(),
                 log_information = defined(refit.log_information),
                 deviance = refit.deviance,
+                pearson_sum = refit.pearson_sum,
                 dispersion = defined(refit.dispersion),
                 df_residual = refit.df_residual as f64,
                 converged = refit.converged,
@@ -57,7 +58,7 @@ fn rust_refit_without(model: List, rows: Robj, threads: i32) -> List {
 #[extendr]
 fn rust_resistant_fit(model: List, measured: Robj, starts: usize, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        let (fields, measured) = (Fields::new(&model), from_r_indices(integers(&measured)?)?);
+        let (fields, measured) = (Fields::new(&model), from_r_indices(&measured)?);
         fields.with_model(host, runtime, |model| {
             resistant_fit(model, &fields.residuals()?, &measured, 1, starts)
         })
@@ -72,7 +73,7 @@ fn rust_forward_search(model: List, settings: List, threads: i32) -> List {
         let settings = Settings {
             first_size: settings.count("first_size")?,
             seed: seed.map(|&seed| seed as u64),
-            measured: &from_r_indices(integers(settings.get("measured")?)?)?,
+            measured: &from_r_indices(settings.get("measured")?)?,
             singly: settings.count("singly")?,
             batch_share: settings.number("batch_share")?,
         };
@@ -109,14 +110,14 @@ fn describe(host: &Host, overturn: &Overturn) -> Outcome<List> {
 #[extendr]
 fn rust_fragility(
     model: List,
-    columns: &[i32],
+    columns: Robj,
     limit: usize,
     df: Robj,
     critical: Robj,
     threads: i32,
 ) -> List {
     respond(threads, |host, runtime| {
-        let (fields, columns) = (Fields::new(&model), from_r_indices(columns)?);
+        let (fields, columns) = (Fields::new(&model), from_r_indices(&columns)?);
         let (residuals, estimates) = (fields.residuals()?, fields.doubles("coefficients")?);
         let critical = Critical::new(doubles(&df)?, doubles(&critical)?)?;
         fields.with_model(host, runtime, |model| {

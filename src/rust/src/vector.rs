@@ -55,9 +55,14 @@ fn rust_bin_sums(bins: Robj, values: Robj, threads: i32) -> List {
 }
 
 #[extendr]
-fn rust_interval_sums(x: Robj, y: Robj, starts: &[f64], threads: i32) -> List {
+fn rust_interval_sums(x: Robj, y: Robj, starts: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        host.matrix(&interval_sums(runtime, doubles(&x)?, doubles(&y)?, starts)?)
+        host.matrix(&interval_sums(
+            runtime,
+            doubles(&x)?,
+            doubles(&y)?,
+            doubles(&starts)?,
+        )?)
     })
 }
 

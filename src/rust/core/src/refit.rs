@@ -21,7 +21,7 @@ use crate::runtime::{block_rows, ranges, Runtime};
 pub const MAX_ITERATIONS: usize = 60;
 /// Halving a step stops here.
 pub const SHORTEST_STEP: f64 = 1e-4;
-/// At fixed dispersion, a deviance below this means that coefficients run to infinity.
+/// For counts at a fixed dispersion, a deviance below this means that coefficients run to infinity.
 pub const SEPARATED: f64 = 1e-6;
 
 /// Columns to add to a model, made a block at a time.
@@ -266,8 +266,9 @@ impl Model<'_> {
             }
             if converged || !moved {
                 let is_resolved = left > 1e-12 * cross[(size, size)];
-                let is_separated =
-                    self.family.fixed_dispersion().is_some() && now.deviance < SEPARATED;
+                let is_separated = self.family.can_separate()
+                    && self.family.fixed_dispersion().is_some()
+                    && now.deviance < SEPARATED;
                 return Ok(Refit {
                     coefficients,
                     information: information.to_owned(),

@@ -142,20 +142,26 @@ pub fn auxiliary_regression(
     let centred = |i: usize, j: usize| sums[(i, j)] - sums[(i, 0)] * sums[(j, 0)] / cases;
     let linear = 2 + regressors.count();
     let is_plain_varying = |j: usize| centred(j, j) > DEPENDENT * DEPENDENT * cases;
-    let varies = |&j: &usize| match j.checked_sub(linear) {
-        None => is_plain_varying(j),
+    // The squared length that a column's rounding error is in proportion to. A product can
+    // vary far less than that, as the square of a nearly balanced dummy does.
+    let size = |j: usize| match j.checked_sub(linear) {
+        None => sums[(j, j)],
         Some(k) => {
-            pairs[k].iter().all(|&part| is_plain_varying(2 + part))
-                && centred(j, j) > DEPENDENT * sums[(j, j)]
+            let [left, right] = pairs[k].map(|part| sums[(2 + part, 2 + part)]);
+            sums[(j, j)].max(left * right / cases)
         }
     };
+    let varies = |&j: &usize| match j.checked_sub(linear) {
+        None => is_plain_varying(j),
+        Some(k) => pairs[k].iter().all(|&part| is_plain_varying(2 + part)),
+    };
     let kept: Vec<usize> = (2..sums.ncols()).filter(varies).collect();
-    let scaled = |i: usize, j: usize| centred(i, j) / centred(j, j).sqrt();
-    let correlations = Mat::from_fn(kept.len(), kept.len(), |i, j| {
-        scaled(kept[i], kept[j]) / centred(kept[i], kept[i]).sqrt()
+    let scaled = |i: usize, j: usize| centred(i, j) / size(j).sqrt();
+    let covariances = Mat::from_fn(kept.len(), kept.len(), |i, j| {
+        scaled(kept[i], kept[j]) / size(kept[i]).sqrt()
     });
     let with_response: Vec<f64> = kept.iter().map(|&j| scaled(1, j)).collect();
-    let (variances, axes) = symmetric_eigen(correlations.as_ref())?;
+    let (variances, axes) = symmetric_eigen(covariances.as_ref())?;
     let informative = (0..kept.len()).filter(|&k| variances[k] > DEPENDENT);
     let explains = |k: usize| dot(axes.col_as_slice(k), &with_response).powi(2) / variances[k];
     Ok(Auxiliary {

@@ -1,7 +1,7 @@
 //! Sandwich covariances: R⁻¹(Σ ssᵀ)R⁻ᵀ, where each score s sums some rows qᵢeᵢ.
 //!
 //! A case or cluster that alone determines a coefficient leaves no residual to measure
-//! its variance by. That coefficient's row and column are undefined.
+//! its variance by. The sums leave that part of its variance out, and it is reported apart.
 
 use std::ops::Range;
 
@@ -12,11 +12,11 @@ use crate::basis::Basis;
 use crate::error::{ensure_sizes, Result};
 use crate::influence::{for_each_group, leverages, Change, Groups, CANCELLATION};
 use crate::linalg::{
-    add_cross_products, column, from_columns, product, row_sums_of_squares, scratch, symmetrize,
+    add_cross_products, column, dot, from_columns, product, row_sums_of_squares, scratch,
+    symmetrize,
 };
 use crate::runtime::{block_rows, ranges, Runtime};
 use crate::subsets::{is_along, LOST};
-use crate::UNDEFINED;
 
 /// How a squared residual is enlarged for its leverage.
 #[derive(Clone, Copy)]
@@ -39,12 +39,15 @@ impl Inflation {
     }
 }
 
-/// A covariance of the coefficients, as it is summed.
-struct Covariance {
+/// A covariance of the coefficients.
+pub struct Covariance {
     /// R⁻ᵀ.
     inverse_rows: Mat<f64>,
-    sums: Mat<f64>,
-    is_lost: Vec<bool>,
+    /// What the residuals measure.
+    pub sums: Mat<f64>,
+    /// What they cannot, as the model has it at unit dispersion. It is exactly 0 for a
+    /// coefficient that has no share in that.
+    pub unmeasured: Mat<f64>,
 }
 
 impl Covariance {
@@ -56,8 +59,8 @@ impl Covariance {
         let half = product(meat.as_ref(), inverse_rows.as_ref());
         Ok(Self {
             sums: product(inverse_rows.transpose(), half.as_ref()),
+            unmeasured: Mat::zeros(columns.len(), columns.len()),
             inverse_rows,
-            is_lost: vec![false; columns.len()],
         })
     }
 
@@ -68,20 +71,19 @@ impl Covariance {
         add_cross_products(self.sums.as_mut(), changes.as_ref());
     }
 
+    /// Notes a `direction` of unit length in which no residual is left.
     fn lose(&mut self, direction: &[f64]) {
-        for (j, is_lost) in self.is_lost.iter_mut().enumerate() {
-            *is_lost = *is_lost || is_along(self.inverse_rows.col_as_slice(j), direction, LOST);
-        }
+        let change = Mat::from_fn(1, direction.len(), |_, j| {
+            let coefficient = self.inverse_rows.col_as_slice(j);
+            f64::from(is_along(coefficient, direction, LOST)) * dot(coefficient, direction)
+        });
+        add_cross_products(self.unmeasured.as_mut(), change.as_ref());
     }
 
-    fn finish(self) -> Mat<f64> {
-        let size = self.is_lost.len();
-        Mat::from_fn(size, size, |i, j| {
-            match self.is_lost[i] || self.is_lost[j] {
-                true => UNDEFINED,
-                false => self.sums[(i.max(j), i.min(j))],
-            }
-        })
+    fn finish(mut self) -> Self {
+        symmetrize(&mut self.sums);
+        symmetrize(&mut self.unmeasured);
+        self
     }
 }
 
@@ -92,7 +94,7 @@ pub fn heteroskedastic(
     basis: &Basis,
     residuals: &[f64],
     inflation: Inflation,
-) -> Result<(Mat<f64>, Vec<usize>)> {
+) -> Result<(Covariance, Vec<usize>)> {
     ensure_sizes(residuals.len() == basis.rows())?;
     let (rank, mean_hat) = (basis.rank(), basis.rank() as f64 / basis.cases() as f64);
     let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
@@ -150,7 +152,7 @@ pub fn clustered(
     residuals: &[f64],
     groups: &Groups,
     is_jackknife: bool,
-) -> Result<(Mat<f64>, Vec<usize>)> {
+) -> Result<(Covariance, Vec<usize>)> {
     let rank = basis.rank();
     let (mut covariance, mut alone) = (Covariance::new(basis, Mat::zeros(rank, rank))?, Vec::new());
     for_each_group(runtime, basis, residuals, groups, |changes: &[Change]| {
@@ -176,7 +178,7 @@ pub fn newey_west(
     residuals: &[f64],
     sequence: Sequence,
     lag: usize,
-) -> Result<(Mat<f64>, Vec<usize>)> {
+) -> Result<(Covariance, Vec<usize>)> {
     let (rows, rank, window) = (basis.rows(), basis.rank(), lag + 1);
     ensure_sizes(residuals.len() == rows && lag < rows)?;
     let series = sequence.arrange(residuals)?;

@@ -35,7 +35,8 @@ const CHUNK: usize = 64;
 #[derive(Clone, Copy)]
 pub struct Deviance<'a> {
     pub residuals: &'a [f64],
-    /// Whether `rstudent` is divided by the root mean deviance without the case.
+    /// Whether `rstudent` is divided by the root mean deviance without the case, and not by
+    /// the root of a fixed dispersion.
     pub is_scaled: bool,
 }
 
@@ -100,9 +101,10 @@ impl CaseMeasures<'_> {
         let inflation = 1.0 / deletion.complement;
         // Williams's approximation to the fall in deviance when the case is deleted.
         let mut fall = residual.powi(2) + deletion.hat * deletion.residual.powi(2) * inflation;
-        if deviance.is_scaled {
-            fall /= (total - residual.powi(2) * inflation) * self.totals.per_deleted_df;
-        }
+        fall /= match deviance.is_scaled {
+            true => (total - residual.powi(2) * inflation) * self.totals.per_deleted_df,
+            false => dispersion,
+        };
         [
             residual,
             residual * (inflation / dispersion).sqrt(),

@@ -260,3 +260,40 @@ pub fn group_influence(
         }
     })
 }
+
+/// Writes how far each case's weighted fitted value moves once its group is deleted, which is
+/// undefined if the other groups cannot predict it; and ‖X(b − b₍g₎)‖² for each group.
+pub fn group_predictions(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &[f64],
+    groups: &Groups,
+    moves: &mut [f64],
+) -> Result<Vec<f64>> {
+    ensure_sizes(moves.len() == basis.rows())?;
+    let mut distances = try_filled(0.0, groups.count())?;
+    for_each_group(runtime, basis, residuals, groups, |changes| {
+        let mut cases = changes.iter().flat_map(|change| {
+            distances[change.group] = dot(&change.fall, &change.fall);
+            let rows = groups.rows(change.group..change.group + 1);
+            rows.iter().map(move |&row| (row, change))
+        });
+        let pieces = std::iter::from_fn(|| {
+            let piece: Vec<(usize, &Change)> = cases.by_ref().take(TASK_ROWS).collect();
+            (!piece.is_empty()).then_some(piece)
+        });
+        let predict = |piece: Vec<(usize, &Change)>| -> Vec<(usize, f64)> {
+            let q = basis.gather(&piece.iter().map(|case| case.0).collect::<Vec<_>>());
+            let moved = |(k, (row, change)): (usize, (usize, &Change))| {
+                let case = q.col_as_slice(k);
+                match change.lost.iter().any(|lost| is_along(case, lost, LOST)) {
+                    true => (row, UNDEFINED),
+                    false => (row, -dot(case, &change.fall)),
+                }
+            };
+            piece.into_iter().enumerate().map(moved).collect()
+        };
+        (pieces.flat_map(predict)).for_each(|(row, moved)| moves[row] = moved);
+    })?;
+    Ok(distances)
+}

@@ -16,5 +16,5 @@ pub use cases::{case_influence, Deviance, CASE_MEASURES};
 pub use coefs::coef_influence;
 pub use deletion::{Dispersion, Residuals, Undefined};
 pub(crate) use groups::{for_each_group, Change};
-pub use groups::{group_influence, Groups};
+pub use groups::{group_influence, group_predictions, Groups};
 pub use hat::hat_values;

@@ -19,7 +19,7 @@ fn the_sandwich_is_its_formula() {
     let bread = (x.transpose() * &x).partial_piv_lu().inverse();
     let scores = Mat::from_fn(20_000, 4, |i, j| x[(i, j)] * residuals[i]) * bread;
     let expected = scores.transpose() * &scores;
-    (0..4).for_each(|j| assert_close(found[(j, 0)], expected[(j, 0)], 1e-9));
+    (0..4).for_each(|j| assert_close(found.sums[(j, 0)], expected[(j, 0)], 1e-9));
 }
 
 #[test]

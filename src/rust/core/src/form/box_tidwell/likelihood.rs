@@ -140,8 +140,8 @@ impl<'a> Likelihood<'a> {
     pub fn first_optimum(&mut self) -> Result<Solution<'a>> {
         let expansion = (self.expand)(&[], f64::INFINITY)?.ok_or(Error::Diverged)?;
         self.floor = match self.model.family.fixed_dispersion() {
-            Some(_) => SEPARATED,
-            None => self.floor.max(RESOLUTION.powi(2) * expansion.deviance),
+            Some(_) if self.model.family.can_separate() => SEPARATED,
+            _ => self.floor.max(RESOLUTION.powi(2) * expansion.deviance),
         };
         let fitted = self
             .series()

@@ -1,0 +1,150 @@
+# A data frame is used beside a fit only if it reproduces the fit's own variables. Sorting or
+# filtering can renumber its rows, after which their names match the wrong cases.
+
+# The `data` and their `rows`, one for each used row, from which to take the variables that are
+# `wanted`. With no `data`, those that the fit's call names, if they match; or else the `problem`.
+matched_data <- function(model, data, wanted, environment) {
+  if (is.null(data)) {
+    return(c(called_data(model, wanted, environment), is_given = FALSE))
+  }
+  found <- compare_data(model, data)
+  if (is.null(found$problem) && found$compared == 0) {
+    found$problem <- differs_from_called_data(model, found, wanted, environment)
+  }
+  if (!is.null(found$problem)) {
+    abort("`data` ", found$problem, ". Pass the data frame as it was when the model was fitted.")
+  }
+  c(found, is_given = TRUE)
+}
+
+# Only a name is looked up, such as `d` or `datasets::cars`. No code in the call is run again.
+called_data <- function(model, wanted, environment) {
+  name <- model$call[["data"]]
+  candidates <- if (is.symbol(name)) {
+    places <- Filter(is.environment, list(environment(model$terms), environment))
+    lapply(unique(places), function(place) {
+      tryCatch(get0(as.character(name), place), error = function(error) NULL)
+    })
+  } else if (is.call(name) && identical(name[[1]], quote(`::`))) {
+    list(tryCatch(eval(name, baseenv()), error = function(error) NULL))
+  } else {
+    list(name)
+  }
+  problem <- NULL
+  for (data in Filter(is.data.frame, c(list(model$data), candidates))) {
+    if (any(wanted %in% names(data))) {
+      found <- compare_data(model, data)
+      if (is.null(found$problem) && found$compared > 0) {
+        return(found)
+      }
+      problem <- paste(
+        if (is.language(name)) paste0("`", call_text(name), "`") else "The call's data frame",
+        found$problem %||% "no longer holds the fit's variables"
+      )
+    }
+  }
+  list(problem = problem)
+}
+
+# A data frame with none of the fit's variables can still be seen to be in another order.
+differs_from_called_data <- function(model, given, wanted, environment) {
+  own <- called_data(model, wanted, environment)
+  differs <- function(name) {
+    !same_values(take_rows(own$data[[name]], own$rows), take_rows(given$data[[name]], given$rows))
+  }
+  other_values(Filter(differs, Reduce(intersect, list(wanted, names(own$data), names(given$data)))))
+}
+
+other_values <- function(names) {
+  if (length(names) > 0) {
+    paste(
+      "does not match the fit: under the same row names it has other values of", enumerate(names)
+    )
+  }
+}
+
+# The `rows` of `data` for the used rows of `model`; how many of its variables could be `compared`;
+# and the `problem`, if any, as the end of a sentence.
+compare_data <- function(model, data) {
+  rows <- data_rows(model, data)
+  if (anyNA(rows)) {
+    return(list(problem = paste("has no row for", name_cases(model, which(is.na(rows))))))
+  }
+  calls <- as.list(attr(model$terms, "predvars") %||% attr(model$terms, "variables"))[-1]
+  agrees <- vapply(seq_along(calls), FUN.VALUE = NA, function(variable) {
+    values <- evaluate_in_data(calls[[variable]], data, environment(model$terms))
+    own <- if (!is.null(values)) fitted_values_of(model, variable)
+    if (is.null(own)) NA else same_values(own, take_rows(values, rows))
+  })
+  compared <- sum(!is.na(agrees))
+  list(
+    data = data, rows = rows, compared = compared,
+    problem = other_values(variable_names(model, which(!agrees)))
+  )
+}
+
+data_rows <- function(model, data) {
+  names <- attr(data, "row.names")
+  wanted <- if (is.integer(names)) model$case_numbers %||% model$cases else model$cases
+  rows <- model$used %||% seq_along(wanted)
+  # Most often no row was dropped, which spares a search of them all.
+  if (identical(names[rows], wanted[rows])) rows else match(wanted[rows], names)
+}
+
+# The variable that `call` makes from the columns of `data`; NULL if it cannot be made from them.
+evaluate_in_data <- function(call, data, environment) {
+  as_column <- function(call) {
+    if (!is.call(call)) {
+      return(call)
+    }
+    name <- if (called_name(call) %in% c("$", "[[")) call[[3]]
+    if ((is.symbol(name) || is.character(name)) && as.character(name) %in% names(data)) {
+      return(as.name(name))
+    }
+    as.call(c(call[[1]], lapply(as.list(call)[-1], as_column)))
+  }
+  call <- as_column(call)
+  if (any(all.vars(call) %in% names(data))) {
+    values <- tryCatch(suppressWarnings(eval(call, data, environment)), error = function(error) NULL)
+    if (is.atomic(values) && NROW(values) == nrow(data)) values
+  }
+}
+
+# A variable as the fit had it, on the used rows; NULL if a fit without its frame has lost it.
+fitted_values_of <- function(model, variable) {
+  if (!is.null(model$frame)) {
+    values <- model$frame[[variable]]
+    return(if (is.null(model$used)) values else take_rows(values, model$used))
+  }
+  if (variable == 1) {
+    return(if (variable_classes(model)[[1]] %in% c("numeric", "logical")) model$response())
+  }
+  if (variable %in% predictor_variables(model)) {
+    tryCatch(model_variable(model, variable), regdiag_lost = function(error) NULL)
+  }
+}
+
+# Whether two vectors or matrices hold the same data, in whatever type.
+same_values <- function(own, other) {
+  if (length(own) != length(other)) {
+    return(FALSE)
+  }
+  is_text <- function(values) is.factor(values) || is.character(values)
+  if (is_text(own) || is_text(other)) {
+    return(same_groups(code_groups(own), code_groups(other)))
+  }
+  own <- as.double(unclass(own))
+  other <- as.double(unclass(other))
+  # A basis such as `poly()` is computed in another way once it is known.
+  identical(own, other) ||
+    isTRUE(all(abs(own - other) <= 1e-7 * (abs(own) + mean(abs(order_probe(own, 200))))))
+}
+
+# Groups may have been renamed, but those that keep their names must keep their cases.
+same_groups <- function(own, other) {
+  places <- match(as_utf8(own$labels), as_utf8(other$labels))
+  if (anyNA(places)) {
+    places <- other$codes[match(seq_along(own$labels), own$codes)]
+  }
+  !anyDuplicated(places) && identical(places[own$codes], other$codes)
+}

@@ -1,0 +1,77 @@
+# Text that does not depend on the session: its options, its locale, or how a file was read.
+
+# `code`, with numbers turned into text as R does by default.
+with_plain_numbers <- function(code) {
+  old <- options(scipen = 0, OutDec = ".", digits = 7)
+  on.exit(options(old))
+  code
+}
+
+# As `deparse1()`.
+call_text <- function(call, ...) {
+  with_plain_numbers(deparse1(call, ...))
+}
+
+# As text, with whole numbers in full: 100000, not 1e+05.
+as_labels <- function(values) {
+  if (!is.numeric(values) || is.object(values)) {
+    return(as.character(values))
+  }
+  labels <- with_plain_numbers(as.character(values))
+  is_whole <- which(values == round(values) & abs(values) < 2^53)
+  labels[is_whole] <- sprintf("%.0f", values[is_whole] + 0)
+  labels
+}
+
+format_count <- function(count) {
+  formatC(count, format = "d", big.mark = ",", decimal.mark = ".")
+}
+
+format_number <- function(x, digits = 3) {
+  vapply(x, format, "", digits = digits, scientific = 0L, decimal.mark = ".")
+}
+
+# "1 case", "12 cases".
+count_of <- function(count, noun) {
+  paste0(format_count(count), " ", noun, if (count != 1) "s")
+}
+
+# "a, b and c", or "a, b, c, d, e and 7 more".
+enumerate <- function(items, most = 5, last = "and") {
+  if (length(items) > most + 1) {
+    items <- c(items[seq_len(most)], paste(format_count(length(items) - most), "more"))
+  }
+  items <- as_utf8(as_labels(items))
+  if (length(items) < 2) {
+    return(paste(items, collapse = ""))
+  }
+  paste(paste(items[-length(items)], collapse = ", "), last, items[length(items)])
+}
+
+# `read.csv()` does not mark the encoding of its text, which R then cannot sort, search or measure
+# unless it is that of the locale. Such text is taken as UTF-8 if it can be, and else as Latin-1.
+as_utf8 <- function(text) {
+  if (!is.character(text)) {
+    return(text)
+  }
+  is_unmarked <- Encoding(text) != "latin1" & !is.na(text)
+  own <- text[is_unmarked]
+  native <- if (!l10n_info()[["UTF-8"]]) iconv(own, "", "UTF-8") else rep(NA, length(own))
+  is_utf8 <- validUTF8(own)
+  own[!is_utf8] <- ifelse(is.na(native), iconv(own, "latin1", "UTF-8"), native)[!is_utf8]
+  Encoding(own) <- "UTF-8"
+  text[is_unmarked] <- own
+  enc2utf8(text)
+}
+
+# For showing `text`, in at most `width` columns.
+shorten <- function(text, width) {
+  text <- as_utf8(text)
+  is_long <- !is.na(text) & nchar(text, "width", allowNA = TRUE) > width
+  text[which(is_long)] <- paste0(strtrim(text[which(is_long)], width - 3), "...")
+  text
+}
+
+without_backticks <- function(labels) {
+  gsub("`", "", as_utf8(labels), fixed = TRUE)
+}
