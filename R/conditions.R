@@ -2,16 +2,21 @@
 # user's names stay text.
 
 abort <- function(..., class = NULL, data = list()) {
-  condition <- c(list(message = paste0(...), call = NULL), data)
+  condition <- c(list(message = as_message(...), call = NULL), data)
   stop(structure(condition, class = c(class, "regdiag_error", "error", "condition")))
 }
 
 warn <- function(..., class = NULL) {
-  warning(warningCondition(paste0(...), class = c(class, "regdiag_warning")))
+  warning(warningCondition(as_message(...), class = c(class, "regdiag_warning")))
+}
+
+as_message <- function(...) {
+  with_plain_numbers(do.call(paste0, lapply(list(...), as_utf8)))
 }
 
 # One warning for all of `causes`, which are returned for the printout.
 warn_once <- function(causes) {
+  causes <- with_plain_numbers(causes)
   if (length(causes) > 0) {
     warn(paste(causes, collapse = "\n"))
   }

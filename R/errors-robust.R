@@ -43,9 +43,8 @@
 #'   [group_influence()]. `~ firm + year` clusters both ways, and `~ firm:year` by each pair.
 #' @param lag The longest lag at which errors may be correlated. For `"NW"` it defaults to
 #'   \eqn{4 (n/100)^{2/9}}, rounded down.
-#' @param data The fit's data frame, for the variables in `cluster` or `order_by`. By default,
-#'   the one that the fit's call names. See [group_influence()].
-#' @param order_by The time of each case, as a formula or a vector, if the rows are not in
+#' @inheritParams group_influence
+#' @param order_by The time of each case, as for [autocorrelation_test()], if the rows are not in
 #'   order. Cases are taken as consecutive, so gaps are closed up.
 #' @param level The coverage of the intervals.
 #' @param finite Whether to fill in what would be `NA`, from the model's own covariance.
@@ -60,7 +59,7 @@
 #' @examples
 #' fit <- lm(weight ~ Time + Diet, ChickWeight)
 #' robust_se(fit)
-#' by_chick <- robust_se(fit, cluster = ~Chick, data = ChickWeight)
+#' by_chick <- robust_se(fit, cluster = ~Chick)
 #' by_chick
 #' plot(by_chick)
 #'
@@ -154,9 +153,9 @@ sandwich_causes <- function(lost, void, alone, finite) {
 }
 
 sandwich_type <- function(type, has_cluster, has_lag) {
-  types <- c(paste0("HC", 0:4), paste0("CR", c(0, 1, 3)), "NW")
+  types <- c(paste0("HC", 0:4), "CR0", "CR1", "CR3", "NW")
   type <- check_choice(type %||% if (has_lag) "NW" else "HC3", types, "type")
-  if (has_cluster && type %in% paste0("HC", c(0, 1, 3))) {
+  if (has_cluster && type %in% c("HC0", "HC1", "HC3")) {
     type <- sub("HC", "CR", type)
   }
   problem <- if (has_cluster && has_lag) {

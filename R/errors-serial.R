@@ -16,13 +16,16 @@
 #'
 #' Weighted fits and GLMs use Pearson residuals, so their values are not lmtest's; for a GLM the
 #' p-values are approximate. Cases are taken as consecutive, so gaps and dropped cases are closed
-#' up.
+#' up. Events in person-time (see [dispersion_test()]) are refused.
 #'
 #' @inheritParams hat_values
 #' @param lags One number for all lags up to it, or several for just those.
 #' @param order_by The time of each case, as a one-sided formula or a vector, matched to the fit
-#'   as in [group_influence()]. Ties keep the order of the rows.
-#' @param data A data frame that holds the variables in `order_by`.
+#'   as in [group_influence()]. Ties keep the order of the rows. Dates left as text are read as
+#'   dates if the year has four digits: `2020-03-31`, `31/03/2020`, `3/31/2020 14:05`,
+#'   `31 Mar 2020` or `Q1 2020`. If they could be read in two orders, it is an error. Numbered
+#'   text, such as `week 10`, goes by its number, and other text alphabetically.
+#' @inheritParams group_influence
 #' @param alternative `"two.sided"`, or `"positive"` or `"negative"` autocorrelation, for the
 #'   Durbin-Watson test.
 #' @param which `"acf"` draws the autocorrelations, and `"pacf"` the partial ones. Those of an

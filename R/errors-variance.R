@@ -34,7 +34,7 @@
 #' The question is then whether the family's variance function has the right shape. Koenker's
 #' and White's tests apply, to \eqn{e^2 - \phi (y - \mu) V'(\mu) / V(\mu)}, which allows for
 #' the skewness of the response. Whether the variance has the right size is for
-#' [dispersion_test()]. That of a 0/1 response cannot be wrong unless its mean is.
+#' [dispersion_test()]. That of a 0/1 response, or of events in person-time, cannot be tested.
 #'
 #' @inheritParams hat_values
 #' @param method One or more of `"koenker"`, `"breusch-pagan"`, `"white"`, `"levene"` and

@@ -48,14 +48,12 @@ count_values <- function(values) {
 
 # A group for each combination of `variables` that occurs.
 cross_groups <- function(variables) {
-  cross <- function(outer, inner) {
-    pairs <- value_levels((outer$codes - 1) * length(inner$labels) + inner$codes)
-    first <- match(seq_along(pairs$values), pairs$codes)
-    labels <- paste(
-      as_utf8(outer$labels)[outer$codes[first]], as_utf8(inner$labels)[inner$codes[first]],
-      sep = ":"
-    )
-    list(codes = pairs$codes, labels = labels)
-  }
-  Reduce(cross, lapply(variables, code_groups))
+  Reduce(cross_codes, lapply(variables, code_groups))
+}
+
+cross_codes <- function(outer, inner, separator = ":") {
+  pairs <- value_levels((outer$codes - 1) * length(inner$labels) + inner$codes)
+  first <- match(seq_along(pairs$values), pairs$codes)
+  labels <- lapply(list(outer, inner), function(own) as_utf8(own$labels)[own$codes[first]])
+  list(codes = pairs$codes, labels = paste(labels[[1]], labels[[2]], sep = separator))
 }

@@ -41,7 +41,8 @@ time_fields <- function(text) {
   if (length(text) == 1 || !anyNA(numbers)) {
     return(if (length(text) > 1) cbind(numbers))
   }
-  months <- paste0("\\b(", paste(c(month.name, "Sept", month.abb), collapse = "|"), ")\\b")
+  months <- paste(c(month.name, "Sept", month.abb), collapse = "|")
+  months <- paste0("(?<![a-z])(", months, ")(?![a-z])")
   has_month <- grepl(months, text, ignore.case = TRUE, perl = TRUE)
   is_dated <- has_month | grepl("[0-9]([-/.:]|[- ]?[QWM])[0-9]|Q[1-4]|^[0-9]+ .* [0-9]{4}$", text)
   if (mean(is_dated) < 0.5) {

@@ -60,18 +60,11 @@ cut_slices <- function(slicers, count) {
       cut <- cut_axis(axis, 1)
       held <- c(held, cut$labels)
     } else {
-      crossed <- if (i == 1) cut else cross_slices(crossed, cut)
+      crossed <- if (i == 1) cut else cross_codes(crossed, cut, ", ")
     }
     slicers[[i]]$rows <- cut$rows[cut$codes]
   }
   list(codes = crossed$codes, labels = crossed$labels, slicers = slicers, held = held)
-}
-
-cross_slices <- function(outer, inner) {
-  pairs <- code_groups((outer$codes - 1) * length(inner$labels) + inner$codes)
-  first <- match(seq_along(pairs$labels), pairs$codes)
-  labels <- paste0(outer$labels[outer$codes[first]], ", ", inner$labels[inner$codes[first]])
-  list(codes = pairs$codes, labels = labels)
 }
 
 # A slice for each level, or `count` of about equal size, each with the row of its median.

@@ -148,6 +148,7 @@ fitting_size <- function(text, room, most, least, font = 1) {
 # A small line above the panel, made smaller if it would not fit. Several pieces of `text`
 # follow one another, each in its own `colour`.
 draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
+  text <- as_utf8(text)
   font <- 1 + is_heading
   room <- graphics::par("pin")[1] + 0.7 * min(graphics::par("mai")[4], 0.2)
   size <- fitting_size(paste(text, collapse = ""), room, if (is_heading) 1 else 0.75, 0.2, font)
@@ -161,11 +162,13 @@ draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
 
 # The names of `levels` at 1, 2 and so on, made smaller if `axis()` would leave some out.
 draw_level_axis <- function(levels) {
-  levels <- as.character(levels)
+  # Far more than fit on any page, and each takes time to measure.
+  at <- order_probe(seq_along(levels), 200)
   room <- 0.88 * graphics::par("pin")[1] / abs(diff(graphics::par("usr")[1:2]))
+  levels <- as_utf8(as.character(levels[at]))
   most <- graphics::par("cex.axis")
   graphics::axis(
-    1, seq_along(levels), levels, tick = length(levels) <= 50, gap.axis = 0.1,
+    1, at, levels, tick = length(levels) <= 50, gap.axis = 0.1,
     cex.axis = fitting_size(levels, room, most, 0.6 * most)
   )
 }

@@ -1,7 +1,7 @@
 # The pieces of a one-screen printout.
 
 say <- function(...) {
-  text <- as_utf8(do.call(paste0, lapply(list(...), as_utf8)))
+  text <- as_message(...)
   if (length(text) > 0 && any(nzchar(text))) {
     writeLines(strwrap(text, width = getOption("width")))
   }
