@@ -119,11 +119,22 @@ reference_case_influence <- function(fit, rows = NULL) {
     table$residual <- unname(stats::residuals(fit)[cases])
     table$dffits <- abs(table$dffits) * sign(table$residual)
     table$deleted.residual <- table$residual * r$inflation
-    table$rstandard <- unname(stats::rstandard(fit)[cases])
-    table$rstudent <- unname(stats::rstudent(fit)[cases])
+    table$rstandard <- unname(stats::rstandard(fit, type = "deviance")[cases])
+    table$rstudent <- unname(williams_residuals(fit)[cases])
     table$cooksd <- unname(stats::cooks.distance(fit)[cases])
   }
   table
+}
+
+# Williams's (1987) likelihood residuals, which `rstudent()` gives for a GLM only before R 4.6.
+williams_residuals <- function(fit) {
+  hat <- stats::hatvalues(fit)
+  deviance <- stats::residuals(fit)[names(hat)]
+  squares <- deviance^2 + stats::residuals(fit, "pearson")[names(hat)]^2 * hat / (1 - hat)
+  if (!fit$family$family %in% c("binomial", "poisson")) {
+    squares <- squares * (fit$df.residual - 1) / (fit$deviance - deviance^2 / (1 - hat))
+  }
+  sign(deviance) * sqrt(squares)
 }
 
 reference_coef_influence <- function(fit, rows = NULL, standardize = TRUE) {

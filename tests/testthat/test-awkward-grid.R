@@ -79,14 +79,10 @@ expect_cell <- function(name, diagnostic, cell) {
   expect_gt(length(expect_silent(drawn_by(plot(result)))), 0)
 }
 
-test_that("every export has a check", {
-  expect_setequal(names(checks), names(diagnostics()))
-})
-
 fits <- awkward_fits()
 with_repeats <- awkward_fits(transform(example_data(), x = round(x)))
 for (name in names(diagnostics())) {
-  for (kind in names(fits)) {
+  for (kind in in_grid_part(names(fits), match(name, names(diagnostics())))) {
     test_that(paste(name, "is right on", kind), {
       cells <- if (name == "lack_of_fit") with_repeats else fits
       expect_cell(name, diagnostics()[[name]], cells[[kind]])
@@ -94,51 +90,18 @@ for (name in names(diagnostics())) {
   }
 }
 
-for (kind in names(Filter(function(cell) is.null(cell$refuses$component_residual), fits))) {
+answering <- function(name) names(Filter(function(cell) is.null(cell$refuses[[name]]), fits))
+
+for (kind in in_grid_part(answering("component_residual"), 0)) {
   test_that(paste("CERES, slices and bands are right on", kind), {
     expect_sliced_ceres(fits[[kind]])
   })
 }
 
-for (kind in names(Filter(function(cell) is.null(cell$refuses$robust_fit), fits))) {
+for (kind in in_grid_part(answering("robust_fit"), 1)) {
   if (design_of(fits[[kind]]$whole)$is_linear) {
     test_that(paste("the other robust fits and resamplings are right on", kind), {
       expect_other_remedies(fits[[kind]])
     })
   }
 }
-
-test_that("foreign and damaged fits are refused by name", {
-  for (foreign in foreign_fits()) {
-    for (diagnostic in diagnostics()) {
-      expect_refusal(diagnostic(foreign[[1]]), foreign[[2]])
-    }
-  }
-})
-
-test_that("altered values in the decomposition are detected", {
-  fit <- lm(y ~ x + z + g, example_data())
-  for (values in list(replace(fit$qr$qr, 20, NaN), replace(fit$qr$qr, 20, 0.5), 2 * fit$qr$qr)) {
-    damaged <- fit
-    damaged$qr$qr <- values
-    # These use the residuals or the triangular factor alone.
-    reading <- setdiff(names(diagnostics(fit)), c(
-      "residual_trend", "variance_test", "marginal_model", "collinearity", "condition_indices",
-      "coef_ellipse", "ridge_trace", "best_subsets", "measurement_error"
-    ))
-    for (diagnostic in diagnostics()[reading]) {
-      expect_refusal(diagnostic(damaged), "damaged")
-    }
-  }
-})
-
-test_that("a fit read in a new process gives the same results", {
-  stored <- lapply(fits[c("subset_na_zero", "spline", "gamma", "glm_no_y")], `[[`, "fit")
-  run <- quote(lapply(input$fits, function(fit) {
-    lapply(input$diagnostics, function(diagnostic) {
-      tryCatch(suppressWarnings(diagnostic(fit)), regdiag_error = conditionMessage)
-    })
-  }))
-  input <- list(fits = stored, diagnostics = diagnostics())
-  expect_identical(in_new_process(run, input), eval(run))
-})

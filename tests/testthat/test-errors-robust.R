@@ -98,3 +98,35 @@ test_that("arguments that contradict each other are refused", {
   expect_refusal(robust_se(fit, lag = 200), "less than the 200 cases")
   expect_refusal(robust_se(fit, cluster = rep(1, 200)), "at least two")
 })
+
+test_that("a finite matrix keeps every contrast that the residuals measure", {
+  skip_if_not_installed("car")
+  skip_if_not_installed("sandwich")
+  d <- transform(mtcars, carb = relevel(factor(carb), "8"))
+  fit <- lm(mpg ~ wt + carb, d)
+  expect_warning(blank <- robust_vcov(fit), "`finite = TRUE`")
+  expect_warning(filled <- robust_vcov(fit, finite = TRUE), "taken from the model, and not robust")
+  expect_identical(filled[!is.na(blank)], blank[!is.na(blank)])
+  expect_gt(min(eigen(filled)$values), 0)
+  rest <- lm(mpg ~ wt + carb, droplevels(d[!d$carb %in% c(6, 8), ]))
+  expected <- sandwich::vcovHC(rest)
+  f_for <- function(...) car::linearHypothesis(...)$F[2]
+  expect_close(f_for(fit, "wt", vcov. = filled), f_for(rest, "wt", vcov. = expected))
+  expect_close(f_for(fit, "carb2 = carb1", vcov. = filled), f_for(rest, "carb2", vcov. = expected))
+  alone <- model.matrix(fit)["Ferrari Dino", ]
+  expect_close(drop(alone %*% filled %*% alone), sigma(fit)^2)
+})
+
+test_that("a finite matrix is finite for fixed effects, lags and variances of 0", {
+  d <- transform(example_data(), id = gl(10, 6), first = 1:60 == 1, flat = y * (g != "a"))
+  calls <- list(
+    list(lm(y ~ x + id, d), cluster = ~id), list(lm(y ~ x + id, d), "CR1", cluster = ~ id + g),
+    list(lm(y ~ x + first, d), lag = 2), list(lm(flat ~ 0 + g, d))
+  )
+  for (arguments in calls) {
+    blank <- quietly(do.call(robust_vcov, arguments))
+    filled <- quietly(do.call(robust_vcov, c(arguments, finite = TRUE)))
+    expect_true(anyNA(blank) && all(is.finite(filled)) && all(diag(filled) > 0))
+    expect_identical(filled[!is.na(blank)], blank[!is.na(blank)])
+  }
+})

@@ -65,3 +65,34 @@ test_that("grouped data and links with an edge are understood", {
   expect_identical(is.finite(limits(binomial("log"))), c(FALSE, TRUE))
   expect_refusal(separation(quiet_glm(k ~ g, poisson, d, model = FALSE)), "model = TRUE")
 })
+
+test_that("complete separation is refused at any size, however far the iterations got", {
+  skip_on_cran()
+  refuses <- function(fit) {
+    result <- outcome_of(robust_se(fit))$value
+    inherits(result, "regdiag_error") && grepl("separate the 0s", conditionMessage(result))
+  }
+  for (n in c(30, 3000, 20000)) {
+    d <- withr::with_seed(n, data.frame(x = rnorm(n), z = rnorm(n), o = runif(n)))
+    parts <- function(d) split(d, seq_len(n) %% 2)
+    for (settings in list(list("logit", 25), list("cloglog", 25), list("probit", 3))) {
+      # With the three most extreme outcomes turned round, no plane separates them.
+      for (turned in c(0, 3)) {
+        d$y <- xor(d$x + d$z / 2 > 0.3, rank(-abs(d$x + d$z / 2), ties.method = "first") <= turned)
+        family <- binomial(settings[[1]])
+        control <- list(maxit = settings[[2]])
+        suppressWarnings({
+          fit <- glm(y ~ x + z + offset(o), family, d, control = control)
+          parted <- partitioned_fit(
+            y ~ x + z + offset(o), parts(d), identity, family, control = control
+          )
+        })
+        expect_identical(about(separation(fit))$type == "complete", turned == 0)
+        expect_identical(c(refuses(fit), refuses(parted)), rep(turned == 0, 2))
+      }
+    }
+  }
+  fit <- suppressWarnings(glm(x > 0 ~ x, binomial, d))
+  expect_refusal(quietly(bootstrap_coefs(fit)), "separate the 0s")
+  expect_refusal(quietly(cross_validate(fit)), "separate the 0s")
+})

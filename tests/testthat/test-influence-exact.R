@@ -78,7 +78,7 @@ test_that("changes have the sign of a real refit under a falling link", {
   change <- coef(fit) - coef(update(fit, subset = -17))
   expect_close(unlist(coef_influence(fit, standardize = FALSE)[17, -1]) / change, rep(1, 3), 0.05)
   expect_close(unlist(group_influence(fit, 1:31)[17, -(1:4)]) / change, rep(1, 3), 0.05)
-  expect_identical(sign(case_influence(fit, refit = Inf)$dffits), unname(sign(dffits(fit))))
+  expect_identical(sign(case_influence(fit, refit = Inf)$dffits), unname(sign(residuals(fit))))
 })
 
 test_that("a separating case is printed first, and older separation is not blamed on it", {
@@ -109,5 +109,43 @@ test_that("a refit that runs to the edge of a log link spoils no other", {
   # Without case 98 the maximum is on the edge, and rounding decides whether a refit gets there.
   if (result$exact[result$case == "98"]) {
     expect_close(result$rstudent[result$case == "98"]^2, fall_without("98"), 1e-4)
+  }
+})
+
+test_that("deviance residuals are those of `stats` before R 4.6, and Pearson's from then on", {
+  kind <- if (getRversion() >= "4.6") "pearson" else "deviance"
+  for (fit in fits) {
+    result <- case_influence(fit, residuals = kind)
+    expect_close(c(result$rstandard, result$rstudent), c(rstandard(fit), rstudent(fit)), 1e-6)
+  }
+})
+
+test_that("studentized Pearson residuals are those of the last least-squares step", {
+  for (fit in fits) {
+    step <- lm(fit$residuals ~ 0 + model.matrix(fit), weights = fit$weights)
+    expected <- if (design_of(fit)$is_fixed) rstandard(step, sd = 1) else rstudent(step)
+    result <- case_influence(fit, residuals = "pearson")
+    expect_close(result$rstudent, expected, 1e-6)
+    expect_close(result$residual, residuals(fit, "pearson"))
+    unchanged <- c("hat", "sigma.loo", "cooksd", "dffits", "covratio")
+    expect_same_table(result[unchanged], case_influence(fit)[unchanged], 0)
+    worst <- outlier_test(fit, residuals = "pearson")
+    expect_close(worst$rstudent[1], expected[[which.max(abs(expected))]], 1e-6)
+    expect_output(print(result), "Pearson residuals")
+  }
+  expect_refusal(case_influence(fits[[1]], residuals = "working"), "\"deviance\" or \"pearson\"")
+})
+
+test_that("a refitted Pearson residual is the error of prediction over its standard error", {
+  for (fit in fits[1:3]) {
+    result <- case_influence(fit, refit = 1, residuals = "pearson")
+    i <- which(result$exact)
+    refit <- update(fit, data = d[-i, ])
+    mean <- predict(refit, d[i, ], "response", se.fit = TRUE)
+    variance <- fit$family$variance(mean$fit) / fit$prior.weights[[i]]
+    error <- fit$y[[i]] - mean$fit
+    expect_close(result$deleted.residual[i], error / sqrt(variance), 1e-6)
+    expected <- error / sqrt(mean$residual.scale^2 * variance + mean$se.fit^2)
+    expect_close(result$rstudent[i], expected, 1e-6)
   }
 })

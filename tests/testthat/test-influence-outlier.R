@@ -2,7 +2,7 @@ test_that("outliers and their p-values are car's", {
   skip_if_not_installed("car")
   d <- altered(altered(example_data(), "y", c(5, 9), c(25, 1)), "count", 7, 60)
   for (fit in list(lm(y ~ x + z, d), lm(y ~ x + g, d, weights = w), glm(count ~ x, poisson, d))) {
-    result <- outlier_test(fit)
+    result <- outlier_test(fit, residuals = if (getRversion() >= "4.6") "pearson" else "deviance")
     peer <- car::outlierTest(fit)
     expect_identical(result$case, names(peer$rstudent))
     expect_close(log(result$p.bonferroni), log(peer$bonf.p))

@@ -4,11 +4,11 @@ ends <- strsplit(Sys.getenv("REGDIAG_SEEDS", "1:20"), ":", fixed = TRUE)[[1]]
 # Each of these once showed a fault.
 revealing <- c(92, 149, 461, 504, 509)
 
-# Whatever the fit, the answer is a table that prints and plots, or a refusal in words.
-expect_sound <- function(result) {
+# Whatever the fit, the answer is a table that prints and plots, or a refusal for one of `reasons`.
+expect_sound <- function(result, reasons) {
   if (inherits(result, "regdiag_error")) {
-    is_fault <- inherits(result, c("regdiag_fault", "regdiag_damaged", "regdiag_memory"))
-    return(expect(!is_fault, conditionMessage(result)))
+    is_due <- any(vapply(reasons, grepl, NA, conditionMessage(result)))
+    return(expect(is_due, paste("Refused without reason:", conditionMessage(result))))
   }
   expect_false(any(vapply(Filter(is.double, unclass(result)), function(x) any(is.nan(x)), NA)))
   expect_false(any(grepl("NaN|The check failed", utils::capture.output(print(result)))))
@@ -45,10 +45,18 @@ for (seed in union(seq(as.integer(ends[1]), as.integer(ends[2])), revealing)) {
   for (name in names(diagnostics(cell$fit))) {
     test_that(paste(name, "is right on random model", seed), {
       result <- outcome_of(diagnostics()[[name]](cell$fit))$value
-      expect_sound(result)
+      expect_sound(result, reasons_to_refuse(name, cell$fit))
       if (name %in% compared[claims_values(result)]) {
         check_if_possible(checks[[name]](result, cell))
       }
     })
   }
 }
+
+test_that("a refusal without a reason fails", {
+  refusal <- outcome_of(abort("The fit is perfect, or needs a predictor."))$value
+  fit <- lm(y ~ x + z, example_data())
+  for (name in names(diagnostics(fit))) {
+    expect_failure(expect_sound(refusal, reasons_to_refuse(name, fit)))
+  }
+})

@@ -115,7 +115,7 @@ test_that("an interrupt or a time limit stops a kernel, and the next call works"
     slow <- lm(V1 ~ ., as.data.frame(matrix(rlnorm(20000 * 41), 20000)))
     expected <- hat_values(slow)
     in_kernel <- function(condition) {
-      any(vapply(sys.calls(), function(call) identical(call[[1]], quote(signal_again)), NA))
+      any(vapply(sys.calls(), function(call) identical(call[[1]], quote(run_kernel)), NA))
     }
     outcome <- function(code) {
       seen <- NULL
@@ -139,6 +139,71 @@ test_that("an interrupt or a time limit stops a kernel, and the next call works"
     in_new_process(run),
     list(c("interrupt", "TRUE"), c("simpleError", "TRUE"), TRUE)
   )
+})
+
+# A Poisson fit whose family does `act()` whenever it is asked for a deviance.
+fit_that_acts <- function(n, act) {
+  x <- withr::with_seed(1, stats::runif(n))
+  fit <- glm(round(5 * x^2) ~ x, poisson)
+  fit$family$dev.resids <- function(...) {
+    if (any(vapply(sys.calls(), function(call) identical(call[[1]], quote(kernel)), NA))) act()
+    stats::poisson()$dev.resids(...)
+  }
+  fit
+}
+
+test_that("any jump out of a family arrives where it was going, with its value", {
+  refit <- function(act) joint_influence(fit_that_acts(50, act), "3")
+  expected <- refit(function() NULL)
+  expect_identical(tryCatch(refit(function() message("a")), message = conditionMessage), "a\n")
+  expect_identical(tryCatch(refit(function() stop("b")), error = conditionMessage), "b")
+  expect_identical(withRestarts(refit(function() invokeRestart("out", 7)), out = identity), 7)
+  expect_identical(callCC(function(leave) refit(function() leave(8))), 8)
+  expect_identical(suppressMessages(refit(function() message("c"))), expected)
+})
+
+test_that("a jump out of a family frees what Rust held", {
+  skip_on_cran()
+  skip_if_not(file.exists("/proc/self/statm"))
+  run <- quote({
+    fit <- input(2e5, function() message("leaving"))
+    megabytes_after <- function(times) {
+      for (i in seq_len(times)) tryCatch(box_tidwell(fit), message = identity)
+      gc()
+      scan("/proc/self/statm", quiet = TRUE)[2] * 4096 / 1e6
+    }
+    diff(vapply(c(3, 30), megabytes_after, 0))
+  })
+  maker <- `environment<-`(fit_that_acts, globalenv())
+  # With this threshold freed memory goes back to the system. One vector of the data is 1.6 MB.
+  expect_lt(in_new_process(run, maker, c(MALLOC_MMAP_THRESHOLD_ = "65536")), 10)
+})
+
+test_that("a lazy vector that cannot be expanded is an R error", {
+  run <- quote({
+    mem.maxVSize(gc()[2, 4] + 50)
+    failure <- tryCatch(regdiag:::finite_range(as.double(1:1e9)), error = conditionMessage)
+    list(failure, regdiag:::finite_range(as.double(1:1000)))
+  })
+  outcome <- in_new_process(run, environment = c(LANGUAGE = "en"))
+  expect_match(outcome[[1]], "vector memory")
+  expect_identical(outcome[[2]], c(1, 1000))
+})
+
+test_that("an interrupted script runs the handler in `options(error)`", {
+  skip_on_cran()
+  skip_on_os("windows")
+  script <- withr::local_tempfile(fileext = ".R")
+  writeLines(con = script, c(
+    "options(error = function() quit(status = 7))",
+    "fit <- lm(V1 ~ ., as.data.frame(matrix(rlnorm(20000 * 41), 20000)))",
+    "invisible(regdiag::hat_values(fit))",
+    "system(paste('(sleep 1; kill -INT', Sys.getpid(), ')'), wait = FALSE)",
+    "repeat regdiag::box_tidwell(fit)"
+  ))
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
+  rscript <- file.path(R.home("bin"), "Rscript")
+  expect_identical(system2(rscript, shQuote(script), stderr = FALSE, timeout = 300), 7L)
 })
 
 test_that("a result too large for memory is an R error", {

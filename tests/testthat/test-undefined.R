@@ -68,7 +68,7 @@ test_that("a saturated fit has hat-values of 1 and nothing else", {
 test_that("a one-step deviance below 0 gives NA with a warning", {
   d <- data.frame(x = c(1:8, 30), y = c(2, 3, 5, 8, 13, 21, 34, 55, 1))
   fit <- glm(y ~ x, quasipoisson, d)
-  expected <- suppressWarnings(rstudent(fit))
+  expected <- suppressWarnings(williams_residuals(fit))
   expect_true(is.nan(expected[[9]]))
   expect_warning(result <- case_influence(fit), "Without case 9")
   expect_close(result$rstudent, replace(expected, 9, NA))

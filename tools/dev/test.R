@@ -1,15 +1,40 @@
-# Runs the R tests against the installed package. An argument filters the files by name.
+# Runs the R tests against the installed package, a file to a core. An argument filters the files
+# by name. With GRID=whole the awkward grid runs all of its parts, and otherwise only the first.
 
-filter <- commandArgs(trailingOnly = TRUE)[1]
+filter <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 Sys.setenv(NOT_CRAN = "true")
-results <- testthat::test_dir(
-  "tests/testthat",
-  filter = if (!is.na(filter)) filter, package = "regdiag", load_package = "installed",
-  reporter = testthat::SummaryReporter$new(max_reports = 50, omit_dots = TRUE),
-  stop_on_failure = FALSE
+files <- list.files("tests/testthat", "^test-.*[.]R$", full.names = TRUE)
+files <- files[grepl(filter, sub("^test-(.*)[.]R$", "\\1", basename(files)))]
+source("tests/testthat/helper-grid.R")
+parts <- if (Sys.getenv("GRID") == "whole") seq_len(grid_parts) else 1
+jobs <- do.call(rbind, lapply(files, function(file) {
+  data.frame(file, part = if (grepl("awkward-grid", file)) parts else 1)
+}))
+# The longest start first, so that the cores finish together.
+jobs <- jobs[order(!grepl("grid|random|hard-use|runtime|partition|levels", jobs$file)), ]
+
+run_job <- function(file, part) {
+  Sys.setenv(REGDIAG_GRID_PART = part)
+  report <- tempfile()
+  results <- as.data.frame(testthat::test_file(
+    file, package = "regdiag", load_package = "installed",
+    reporter = testthat::SummaryReporter$new(max_reports = 50, omit_dots = TRUE, file = report)
+  ))
+  # A stray warning is a failure, and so is a skip: set-up installs all that tests need.
+  is_failed <- results$failed > 0 | results$error | results$warning > 0 | results$skipped
+  writeLines(c(
+    sprintf("%s: %d tests in %.0f s", basename(file), nrow(results), sum(results$real)),
+    if (any(is_failed)) readLines(report)
+  ))
+  c(sum(!is_failed), sum(is_failed))
+}
+
+counts <- parallel::mcmapply(
+  run_job, jobs$file, jobs$part, SIMPLIFY = FALSE, mc.preschedule = FALSE,
+  mc.cores = min(parallel::detectCores(), 8, na.rm = TRUE)
 )
-results <- as.data.frame(results)
-# A stray warning is a failure, and so is a skip: set-up installs all that tests need.
-is_failed <- results$failed > 0 | results$error | results$warning > 0 | results$skipped
-cat("R tests:", sum(!is_failed), "passed,", sum(is_failed), "failed\n")
-quit(status = as.integer(any(is_failed)))
+is_lost <- !vapply(counts, is.numeric, NA)
+writeLines(sprintf("%s did not finish: %s", jobs$file[is_lost], as.character(counts[is_lost])))
+total <- Reduce(`+`, counts[!is_lost], c(0, sum(is_lost)))
+cat("R tests:", total[1], "passed,", total[2], "failed\n")
+quit(status = as.integer(total[2] > 0))

@@ -1,0 +1,9 @@
+# The awkward grid runs in parts. Each is a set of diagonals, and so has every export and every fit.
+
+grid_parts <- 6
+
+# Those of `kinds` that this part has in the grid's `row`.
+in_grid_part <- function(kinds, row) {
+  part <- as.integer(Sys.getenv("REGDIAG_GRID_PART", "1"))
+  kinds[(seq_along(kinds) + row) %% grid_parts == part - 1]
+}

@@ -1,0 +1,45 @@
+# The refusals that a random model deserves, judged from the fit alone.
+
+# The terms of one numeric column that is not aliased.
+numeric_terms <- function(fit, design) {
+  is_numeric <- attr(fit$terms, "dataClasses") %in% c("numeric", "nmatrix.1")
+  names <- names(attr(fit$terms, "dataClasses"))[is_numeric]
+  Filter(function(term) gsub("`", "", term) %in% gsub("`", "", names), unique(design$terms))
+}
+
+# Those that can take a power: positive, of three values or more, and sharing no variable.
+powered_terms <- function(fit, design) {
+  variables <- lapply(stats::setNames(nm = labels(fit$terms)), function(x) all.vars(str2lang(x)))
+  Filter(x = numeric_terms(fit, design), function(term) {
+    values <- design$x[, design$terms == term]
+    others <- unlist(variables[names(variables) != term])
+    min(values) > 0 && length(unique(values)) >= 3 && !any(variables[[term]] %in% others)
+  })
+}
+
+# A pattern for each reason that the export `name` has to refuse `fit`.
+reasons_to_refuse <- function(name, fit) {
+  design <- design_of(fit)
+  df <- fit$df.residual
+  varying <- design$terms[apply(design$x, 2, function(x) length(unique(signif(x, 10))) > 1)]
+  left <- max(abs(stats::residuals(fit, "response")[design$cases]))
+  powered <- length(powered_terms(fit, design))
+  own <- switch(name,
+    box_tidwell = c("No term is left" = powered == 0, "than powers" = df <= powered),
+    box_cox = c("needs positive values" = min(design$y) <= 0),
+    coef_ellipse = c("needs 2 coefficients" = fit$rank < 2),
+    curvature_test = c("finds no bend" = length(numeric_terms(fit, design)) == 0),
+    joint_influence = c("`cases` must be" = length(design$cases) < 3),
+    group_influence = , cross_validate = c(
+      "every case in one" = length(unique(as.integer(sub("r", "", design$cases)) %% 7)) == 1
+    )
+  )
+  holds <- c(
+    own,
+    "fit is perfect" = df == 0 || left <= 1e-8 * max(abs(design$y), 1),
+    "at least 2 residual degrees" = df == 1,
+    "separate the 0s from the 1s" = all(design$y %in% 0:1) && left < 0.5,
+    "needs a predictor|no variation in|aliased with other terms" = length(varying) == 0
+  )
+  names(holds)[holds]
+}
