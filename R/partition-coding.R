@@ -1,16 +1,30 @@
 # The pooled data's levels and contrasts, and the way to them from a partition's own columns.
 
-pooled_spec <- function(spec, scans) {
+# `pooled` has the variables' values on the pooled probes, and `partitions` are the scans' names.
+with_pooled_levels <- function(spec, scans, pooled, partitions) {
   first <- scans[[1]]
   spec$terms <- structure(first$terms, dataClasses = first$classes)
   environment(spec$terms) <- environment(spec$formula)
-  variables <- predictor_variables(spec)
-  factors <- variables[first$classes[variables] %in% c("factor", "ordered", "character")]
-  spec$xlevels <- lapply(stats::setNames(
-    factors, names(first$classes)[factors]
-  ), function(variable) {
-    pooled_levels(scans, variable, variable_call(spec, variable))
-  })
+  levels_of <- function(variable) {
+    call <- variable_call(spec, variable)
+    present <- lapply(scans, function(scan) scan$levels[[variable]])
+    check_labels(present, partitions, deparse1(call))
+    values <- pooled$values[[Position(function(other) identical(other, call), pooled$calls)]]
+    intersect(levels(as.factor(values)), unlist(present))
+  }
+  has_levels <- first$classes %in% c("factor", "ordered", "character")
+  factors <- intersect(predictor_variables(spec), which(has_levels))
+  spec$xlevels <- lapply(stats::setNames(factors, names(first$classes)[factors]), levels_of)
+  spec$response_levels <- if (has_levels[1]) levels_of(1)
+  for (name in names(which(lengths(spec$xlevels) < 2))) {
+    level <- spec$xlevels[[name]]
+    abort(name, " has only the level ", level, " in all the partitions. Leave it out.")
+  }
+  spec
+}
+
+with_pooled_columns <- function(spec, first) {
+  factors <- match(names(spec$xlevels), names(first$classes))
   spec$contrasts <- if (length(factors) > 0) Map(
     pooled_contrasts, factors, spec$xlevels, list(first)
   )
@@ -24,26 +38,9 @@ pooled_spec <- function(spec, scans) {
   c(spec, list(assign = attr(x, "assign"), columns = colnames(x)))
 }
 
-# Those that occur, in the order that they would have in the pooled data.
-pooled_levels <- function(scans, variable, call) {
-  present <- unique(unlist(lapply(scans, function(scan) scan$levels[[variable]])))
-  declared <- lapply(scans, function(scan) scan$declared[[variable]])
-  levels <- if (declared[[1]]$is_numeric) {
-    present[order(as.double(present))]
-  } else if (is.null(declared[[1]]$levels)) {
-    sort(present)
-  } else {
-    intersect(c(unlist(lapply(declared, `[[`, "levels")), present), present)
-  }
-  if (length(levels) < 2) {
-    abort(deparse1(call), " has only the level ", levels, " in all the partitions. Leave it out.")
-  }
-  levels
-}
-
 pooled_contrasts <- function(variable, levels, scan) {
   own <- scan$contrasts[[variable]]
-  if (is.matrix(own) && !identical(scan$declared[[variable]]$levels, levels)) {
+  if (is.matrix(own) && !identical(scan$declared[[variable]], levels)) {
     abort(
       "The contrasts of ", names(scan$classes)[variable], " are for other levels than the pooled ",
       "data have. Give it the same levels in every partition."

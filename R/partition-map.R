@@ -1,7 +1,8 @@
 # Running a task on every partition, under the user's plan.
 #
 # A *source* has the `keys`, their `names` and `read`; once scanned, it has only the partitions with
-# rows, and each one's `size` and `checksum`; the others are `empty`.
+# rows, and each one's `size` and `checksum`; the others are `empty`. It may say why those
+# were `left_out`.
 
 new_source <- function(partitions, read) {
   if (!is.vector(partitions) && !is.factor(partitions) && !inherits(partitions, "Date") ||
@@ -19,19 +20,22 @@ new_source <- function(partitions, read) {
 
 # The list of `task(rows, spec, shared, own)`, where `own` is the partition's element of `each`.
 # `write` is a function of the user's, which the task finds in `rows`. `digest` is applied to each
-# answer as it arrives, so that the host need not hold them all.
+# answer as it arrives, so that the host need not hold them all. Unless the task
+# `takes_rows`, it is given the data frame as read. A formula in `shared` names variables from
+# outside the model, on which the partitions must agree as they do on the model's.
 map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write = NULL,
-                           digest = identity) {
+                           digest = identity, takes_rows = TRUE) {
   job_for <- function(k) {
     list(
       task = task, key = source$keys[[k]], read = source$read, write = write, spec = spec,
-      shared = shared, own = each[[k]], checksum = source$checksums[k]
+      shared = shared, own = each[[k]], checksum = source$checksums[k], takes_rows = takes_rows
     )
   }
   advance <- function() NULL
   if (isNamespaceLoaded("progressr")) {
     advance <- progressr::progressor(length(source$keys))
   }
+  profiles <- vector("list", length(source$keys))
   settle <- function(k, answer) {
     advance()
     if (!is.null(answer$failure)) {
@@ -40,12 +44,31 @@ map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write
         class = "regdiag_partition"
       )
     }
+    profiles[k] <<- list(answer$profiles)
     digest(answer$value)
   }
-  if (!isNamespaceLoaded("future") || inherits(future::plan("next"), "sequential")) {
-    return(lapply(seq_along(source$keys), function(k) settle(k, run_job(job_for(k)))))
+  answers <- if (!isNamespaceLoaded("future") || inherits(future::plan("next"), "sequential")) {
+    lapply(seq_along(source$keys), function(k) settle(k, run_job(job_for(k))))
+  } else {
+    map_on_futures(source, job_for, settle, write)
   }
-  map_on_futures(source, job_for, settle, write)
+  for (name in names(outside_formulas(shared))) {
+    with_notation(spec, check_profiles(
+      lapply(profiles, `[[`, name), source$names, spec, environment(shared[[name]])
+    ))
+  }
+  answers
+}
+
+outside_formulas <- function(shared) {
+  Filter(function(part) inherits(part, "formula"), shared)
+}
+
+# Levels and variables have numbers in their names, which must be written alike in every pass.
+with_notation <- function(spec, code) {
+  saved <- options(as.list(spec$notation))
+  on.exit(options(saved))
+  code
 }
 
 map_on_futures <- function(source, job_for, settle, write) {
@@ -90,20 +113,39 @@ run_job <- function(job, threads = NULL) {
   # R's own products keep a threaded BLAS from taking the other workers' cores.
   saved <- options(c(list(matprod = "internal"), regdiag.threads = unname(threads)))
   on.exit(options(saved))
-  stage <- "could not be read: "
+  is_read <- FALSE
   tryCatch(error = function(error) {
-    prefix <- if (!inherits(error, "regdiag_partition")) stage
-    list(failure = paste0(prefix, conditionMessage(error)))
+    prefix <- if (!inherits(error, "regdiag_partition")) {
+      if (is_read) "failed: " else "could not be read: "
+    }
+    list(failure = paste0(prefix, conditionMessage(error), if (!is_read) first_line_text(job$key)))
   }, {
     data <- job$read(job$key)
-    stage <- "failed: "
-    rows <- partition_rows(data, job$spec, job$checksum)
-    rm(data)
-    if (!is.null(rows) && !is.null(job$write)) {
-      rows$write <- function(table) job$write(table, job$key)
-    }
-    list(value = if (!is.null(rows)) job$task(rows, job$spec, job$shared, job$own))
+    is_read <- TRUE
+    with_notation(job$spec, run_task(job, data))
   })
+}
+
+# The task's `value`, and the `profiles` of any variables from outside the model.
+run_task <- function(job, data) {
+  if (!is.data.frame(data)) {
+    abort_partition("is ", describe_value(data), ". `read` must return a data frame.")
+  }
+  if (!job$takes_rows) {
+    return(list(value = job$task(data, job$spec, job$shared, job$own)))
+  }
+  rows <- partition_rows(data, job$spec, job$checksum)
+  if (is.null(rows)) {
+    return(list())
+  }
+  if (!is.null(job$write)) {
+    rows$write <- function(table) job$write(table, job$key)
+  }
+  formulas <- outside_formulas(job$shared)
+  list(
+    profiles = Map(outside_profile, formulas, names(formulas), MoreArgs = list(rows, job$spec)),
+    value = job$task(rows, job$spec, job$shared, job$own)
+  )
 }
 
 # A fault of the partition at hand.

@@ -72,14 +72,14 @@ predict.regdiag_partitioned_fit <- function(object, newdata, type = "link",
   unsuited <- function(error) {
     abort("`newdata` does not suit the model: ", conditionMessage(error), ".")
   }
-  frame <- tryCatch(error = unsuited, {
+  frame <- tryCatch(error = unsuited, with_notation(spec, {
     frame <- stats::model.frame(
       spec$terms, newdata, na.action = stats::na.pass, xlev = spec$xlevels
     )
     stats::.checkMFClasses(variable_classes(object$spec), frame)
     frame
-  })
-  x <- model_matrix(spec, frame)
+  }))
+  x <- with_notation(spec, model_matrix(spec, frame))
   eta <- drop(x %*% or_zero(object$coefficients)) + (stats::model.offset(frame) %||% 0)
   fit <- if (type == "link") eta else spec$family$linkinv(eta)
   if (!check_flag(se.fit, "se.fit")) {
@@ -112,7 +112,7 @@ summary.regdiag_partitioned_fit <- function(object, ...) {
       coefficients = coefficients, n = model$total, partitions = length(object$parts),
       df.residual = model$df_residual, sigma = if (model$is_linear) sqrt(model$dispersion),
       r.squared = if (model$is_linear) 1 - model$deviance / null_deviance(model),
-      iterations = object$iterations
+      iterations = object$iterations, left_out = object$source$left_out
     )
   ))
 }
@@ -123,6 +123,9 @@ print_partitioned_heading <- function(summary) {
     count_of(summary$n, "case"), " in ", count_of(summary$partitions, "partition"), ".",
     if (length(summary$aliased) > 0) paste0(" Aliased: ", enumerate(summary$aliased, 3), ".")
   )
+  if (length(summary$left_out) > 0) {
+    say(left_out_text(summary$left_out))
+  }
   writeLines("")
 }
 

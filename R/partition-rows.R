@@ -2,7 +2,8 @@
 #
 # A *spec* says how to make them: the `formula` and `weights` with an environment of their own, the
 # `family`, and whether it `is_linear`. Once scanned it also has the pooled data's `terms`,
-# `xlevels`, `contrasts`, `assign` and `columns`.
+# `xlevels`, `contrasts`, `assign` and `columns`. It may have `fixed_levels`, `response_levels`, and
+# the options for the `notation` of numbers, under which its variables and levels were named.
 
 new_spec <- function(formula, weights, family, caller) {
   if (is.character(weights) && length(weights) == 1) {
@@ -19,7 +20,7 @@ new_spec <- function(formula, weights, family, caller) {
     c(all.names(formula), all.names(weights)), environment(formula) %||% caller
   )
   list(
-    formula = formula, weights = weights, family = family,
+    formula = formula, weights = weights, family = family, notation = options("scipen", "OutDec"),
     is_linear = identical(c(family$family, family$link), c("gaussian", "identity"))
   )
 }
@@ -64,11 +65,8 @@ is_short_constant <- function(value) {
 # The complete rows of positive weight: their `frame`, `n`, `y`, `prior` weights, `offset`, starting
 # means, and `checksum`. With `data` itself, and which of its rows are `kept`. NULL if there is
 # none.
-partition_rows <- function(data, spec, checksum) {
-  if (!is.data.frame(data)) {
-    abort_partition("is ", describe_value(data), ". `read` must return a data frame.")
-  }
-  frame <- if (nrow(data) > 0) partition_frame(data, spec)
+partition_rows <- function(data, spec, checksum,
+                           frame = if (nrow(data) > 0) partition_frame(data, spec)) {
   kept <- if (!is.null(frame)) usable_rows(frame)
   rows <- if (length(kept) > 0) {
     response_parts(if (length(kept) < nrow(frame)) frame[kept, , drop = FALSE] else frame, spec)
@@ -77,53 +75,52 @@ partition_rows <- function(data, spec, checksum) {
     kept <- kept[rows$prior > 0]
     rows <- if (length(kept) > 0) response_parts(frame[kept, , drop = FALSE], spec)
   }
-  used <- intersect(c(all.vars(attr(frame, "terms")), all.vars(spec$weights)), names(data))
-  own <- if (!is.null(rows)) data_checksum(data[used])
-  if (!is.null(checksum) && !identical(own %||% NA_real_, checksum)) {
+  used <- used_columns(list(attr(frame, "terms"), spec$weights), data)
+  own <- unchanged_checksum(if (!is.null(rows)) data[used], checksum)
+  if (!is.null(rows)) {
+    rows$frame <- with_levels(rows$frame, spec$xlevels)
+    c(rows, list(checksum = own, data = data, kept = kept, fixed_levels = spec$fixed_levels))
+  }
+}
+
+# The checksum of `columns`, or NA if they are NULL. It must be any that is `expected`.
+unchanged_checksum <- function(columns, expected) {
+  checksum <- function(...) if (is.null(columns)) NA_real_ else data_checksum(columns, ...)
+  own <- checksum()
+  if (!is.null(expected) && !identical(own, expected) && !identical(checksum(enc2utf8), expected)) {
     abort_partition(
       "has changed since the fit. Fit again, and have `read` give the same rows in the same order."
     )
   }
-  if (!is.null(rows)) {
-    rows$frame <- with_levels(rows$frame, spec$xlevels)
-    c(rows, list(checksum = own, used = used, data = data, kept = kept))
-  }
-}
-
-partition_frame <- function(data, spec) {
-  formula <- spec$terms %||% spec$formula
-  call <- quote(stats::model.frame(formula, data, na.action = stats::na.pass))
-  call$weights <- spec$weights
-  tryCatch(eval(call), error = function(error) {
-    names <- setdiff(c(all.vars(formula), all.vars(spec$weights)), ".")
-    is_blank <- vapply(data[intersect(names, names(data))], function(x) all(is.na(x)), NA)
-    lacking <- setdiff(names, c(names(data), ls(environment(formula))))
-    if (length(lacking) > 0 || !any(is_blank)) {
-      abort_partition(
-        if (length(lacking) > 0) paste0("has no column ", enumerate(lacking, last = "or"), ". "),
-        if (length(lacking) == 0) "does not suit the formula. ", "R says: ", conditionMessage(error)
-      )
-    }
-  })
+  own
 }
 
 usable_rows <- function(frame) {
   weights <- frame[["(weights)"]]
-  if (!is.null(weights) && !all(is.na(weights)) &&
-        (!is.numeric(weights) || any(weights < 0 | is.infinite(weights), na.rm = TRUE))) {
+  if (!is.null(weights) && !is_blank(weights) && !is.numeric(weights)) {
+    abort_not_numbers("weights", weights, "Make them numbers in `read`.")
+  }
+  if (is.numeric(weights) && any(weights < 0 | is.infinite(weights), na.rm = TRUE)) {
     abort_partition("has weights that are negative or not finite. Correct them in `read`.")
   }
   if (!anyNA(frame) && is.null(weights)) {
     return(seq_len(nrow(frame)))
   }
-  which(stats::complete.cases(frame) & (weights %||% 1) > 0)
+  which(stats::complete.cases(frame) & as.double(weights %||% 1) > 0)
 }
 
 response_parts <- function(frame, spec) {
   n <- nrow(frame)
+  if (!is.null(spec$response_levels)) {
+    frame[[1]] <- factor(frame[[1]], spec$response_levels, exclude = NULL)
+  }
   y <- frame[[1]]
-  if (is.character(y) || (spec$is_linear && (is.factor(y) || NCOL(y) > 1))) {
-    abort_partition("has a response of class ", class(y)[1], ". Make it one column of numbers.")
+  takes_factor <- endsWith(spec$family$family, "binomial")
+  if (is.character(y) || (is.factor(y) && !takes_factor) || (spec$is_linear && NCOL(y) > 1)) {
+    abort_not_numbers(
+      paste0("a response, ", names(frame)[1], ","), y,
+      "Make it one column of numbers or, for a binomial model, a factor."
+    )
   }
   parts <- list2env(parent = asNamespace("stats"), list(
     y = y, weights = as.double(frame[["(weights)"]] %||% rep(1, n)), nobs = n,
@@ -152,11 +149,13 @@ unnamed_matrix <- function(spec, rows) {
   x
 }
 
-data_checksum <- function(columns) {
+# Unmarked text counts by its bytes, so that the locale plays no part. A stored fit's checksum may
+# instead have `enc2utf8` as its way to `encode` text.
+data_checksum <- function(columns, encode = marked_as_utf8) {
   sums <- vapply(columns, FUN.VALUE = 0, function(values) {
     if (is.character(values) || is.factor(values)) {
       labels <- if (is.factor(values)) levels(values) else unique(values)
-      text <- charToRaw(paste(enc2utf8(labels), collapse = "\r"))
+      text <- charToRaw(paste(`Encoding<-`(encode(labels), "bytes"), collapse = "\r"))
       values <- c(
         if (is.factor(values)) unclass(values) else match(values, labels), as.integer(text)
       )
@@ -164,6 +163,11 @@ data_checksum <- function(columns) {
     run_kernel(rust_checksum, as.double(unclass(values)))
   })
   run_kernel(rust_checksum, unname(sums))
+}
+
+marked_as_utf8 <- function(text) {
+  is_latin1 <- Encoding(text) == "latin1"
+  replace(text, is_latin1, enc2utf8(text[is_latin1]))
 }
 
 # The errors at `state$coefficients`, with the root weights of the step before, as a `glm` holds
@@ -196,28 +200,4 @@ partition_errors <- function(rows, x, spec, state) {
 
 working_roots <- function(family, eta, prior) {
   abs(family$mu.eta(eta)) * sqrt(prior / family$variance(family$linkinv(eta)))
-}
-
-travelling_formula <- function(formula) {
-  `environment<-`(formula, travelling_names(all.names(formula), environment(formula)))
-}
-
-# The model frame of a one-sided `formula` on a partition's `rows`. `name` is its argument's.
-partition_variables <- function(rows, formula, name) {
-  lacking <- setdiff(all.vars(formula), c(names(rows$data), ls(environment(formula))))
-  if (length(lacking) > 0) {
-    abort_partition(
-      "has no column ", enumerate(lacking, last = "or"), ", which `", name, "` names."
-    )
-  }
-  frame <- stats::model.frame(
-    formula, rows$data[rows$kept, , drop = FALSE], na.action = stats::na.pass
-  )
-  check_rowwise(attr(frame, "terms"), replace(rows, "frame", list(frame)))
-  if (anyNA(frame)) {
-    abort_partition(
-      "has missing values in `", name, "`. Fill them in, or drop those rows in `read`."
-    )
-  }
-  frame
 }

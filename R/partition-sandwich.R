@@ -36,12 +36,16 @@ partition_cluster_sandwich <- function(model, type, cluster) {
     )
   }
   shared <- list(cluster = travelling_formula(cluster))
-  scores <- do.call(rbind, map_model(model, cluster_task, shared, each = no_parts(model)))
-  scores <- rowsum(scores, rownames(scores))
+  answers <- map_model(model, cluster_task, shared, each = no_parts(model))
+  clusters <- lapply(answers, `[[`, "clusters")
+  check_labels(clusters, model$partitioned$source$names, deparse1(cluster[[2]]))
+  clusters <- unlist(clusters, use.names = FALSE)
+  scores <- do.call(rbind, lapply(answers, `[[`, "scores"))
+  scores <- rowsum(scores, match(clusters, clusters), reorder = FALSE)
   count <- nrow(scores)
   if (count < 2) {
     abort(
-      "`cluster` puts every case in one cluster, ", rownames(scores), ". It needs at least two."
+      "`cluster` puts every case in one cluster, ", answers[[1]]$first, ". It needs at least two."
     )
   }
   inverse <- as_coefficients(model, diag(model$rank))
@@ -55,7 +59,14 @@ partition_cluster_sandwich <- function(model, type, cluster) {
 cluster_task <- function(rows, spec, shared, ...) {
   fields <- shared$state$fields
   own <- fitted_rows(rows, spec, shared$state)
-  groups <- as_labels(partition_variables(rows, shared$cluster, "cluster")[[1]])
+  values <- partition_variables(rows, shared$cluster, "cluster")[[1]]
+  if (NCOL(values) > 1) {
+    abort_partition("has several columns as `cluster`. Join them, as with paste().")
+  }
+  # Numbers and times are matched by value, since how they print depends on their neighbours.
+  is_plain <- !is.object(values) || inherits(values, c("Date", "POSIXct", "difftime"))
+  groups <- if (is_plain) as.vector(unclass(values)) else as.character(values)
   x <- own$x[, fields$pivot[seq_len(fields$rank)], drop = FALSE]
-  rowsum(x * (own$residuals * own$root_weights^2), groups)
+  scores <- rowsum(x * (own$residuals * own$root_weights^2), match(groups, groups), reorder = FALSE)
+  list(clusters = unique(groups), scores = unname(scores), first = as_labels(values[1]))
 }

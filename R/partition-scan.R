@@ -6,25 +6,21 @@
 # The `source` and `spec`, completed; each partition's `factors`; the starting `deviance`; and an
 # `outline` of the pooled data.
 scan_partitions <- function(source, spec) {
-  scans <- map_partitions(source, scan_task, spec)
-  has_rows <- !vapply(scans, is.null, NA)
-  if (!any(has_rows)) {
-    abort("No partition has a complete row of positive weight. Check `partitions` and `read`.")
-  }
-  scans <- scans[has_rows]
-  source$empty <- lapply(source[c("keys", "names")], `[`, !has_rows)
-  source[c("keys", "names")] <- lapply(source[c("keys", "names")], `[`, has_rows)
+  spec$fixed_levels <- find_fixed_levels(source, spec)
+  found <- map_partitions(source, scan_task, spec, takes_rows = FALSE)
+  has_data <- !vapply(found, is.null, NA)
+  has_rows <- !vapply(found, function(answer) is.null(answer$scan), NA)
+  pooled <- if (any(has_data)) check_profiles(
+    lapply(found[has_data], `[[`, "profile"), source$names[has_data], spec,
+    environment(spec$formula)
+  )
+  source <- without_empty(source, has_rows, lapply(found, `[[`, "unused"))
+  scans <- lapply(found[has_rows], `[[`, "scan")
   field <- function(name) vapply(scans, `[[`, 0, name)
   source[c("sizes", "checksums")] <- list(field("n"), field("checksum"))
-  check_agreement(scans, source$names)
-  failure <- scans[[1]]$declared[[1]]$levels[1]
-  if (!is.null(failure) && !failure %in% unlist(lapply(scans, function(scan) scan$levels[[1]]))) {
-    abort(
-      "The response's first level, ", failure, ", stands for failure but never occurs. ",
-      "Write the response as a comparison, such as `answer == \"yes\"`."
-    )
-  }
-  spec <- pooled_spec(spec, scans)
+  spec <- with_pooled_levels(spec, scans, pooled, source$names)
+  scans <- complete_scans(scans, source, spec)
+  spec <- with_pooled_columns(spec, scans[[1]])
   codings <- term_codings(spec)
   recodings <- lapply(scans, function(scan) recoding(spec, codings, scan$levels))
   factors <- Map(scans, recodings, f = function(scan, recoding) {
@@ -42,14 +38,71 @@ scan_partitions <- function(source, spec) {
   )
 }
 
-scan_task <- function(rows, spec, ...) {
-  frame <- rows$frame
+# `source` with only the partitions that have rows. `causes` say why any other's were of no use.
+without_empty <- function(source, has_rows, causes) {
+  has_cause <- lengths(causes) > 0
+  left_out <- paste(source$names, causes)[has_cause]
+  if (!any(has_rows)) {
+    abort(
+      "No partition has a complete row of positive weight. Check `partitions` and `read`.",
+      if (length(left_out) > 0) paste0(" ", left_out_text(left_out))
+    )
+  }
+  if (length(left_out) > 0) {
+    warn(left_out_text(left_out), " Check the data, or drop it from `partitions`.")
+  }
+  source$left_out <- c(left_out, sprintf("%s has no rows", source$names[!has_rows & !has_cause]))
+  source$empty <- lapply(source[c("keys", "names")], `[`, !has_rows)
+  source[c("keys", "names")] <- lapply(source[c("keys", "names")], `[`, has_rows)
+  source
+}
+
+# Numbers that were read as text have a level for nearly every row. So a partition with more levels
+# than this waits to be factored until the host has compared the types.
+most_unchecked_levels <- 500
+
+# The partition's `profile`, and its `scan` or else why it is `unused`. NULL if it has no rows.
+scan_task <- function(data, spec, ...) {
+  if (nrow(data) == 0) {
+    return(NULL)
+  }
+  frame <- partition_frame(data, spec)
   terms <- attr(frame, "terms")
-  check_rowwise(terms, rows)
-  variables <- unclass(frame)[seq_len(length(attr(terms, "variables")) - 1)]
-  classes <- vapply(variables, stats::.MFclass, "")
-  is_categorical <- classes %in% c("factor", "ordered", "character", "logical")
-  parts <- Map(indicator_columns, variables, is_categorical)
+  rows <- partition_rows(data, spec, NULL, frame)
+  profile <- new_profile(frame_calls(terms, spec$weights), frame, data, spec, need_levels = TRUE)
+  if (is.null(rows)) {
+    return(list(profile = profile, unused = unused_cause(frame, profile)))
+  }
+  variables <- unclass(rows$frame)[seq_along(frame_calls(terms))]
+  scan <- list(
+    n = as.double(rows$n), checksum = rows$checksum, terms = terms,
+    classes = vapply(variables, stats::.MFclass, ""), levels = lapply(variables, present_levels),
+    declared = lapply(variables, levels), contrasts = lapply(variables, attr, "contrasts")
+  )
+  is_wide <- any(lengths(scan$levels[predictor_variables(scan)]) > most_unchecked_levels)
+  list(profile = profile, scan = c(scan, if (!is_wide) factor_task(rows, spec)))
+}
+
+# Reads again the partitions that waited, and those that took another level for failure than the
+# pooled response's first.
+complete_scans <- function(scans, source, spec) {
+  again <- which(vapply(scans, FUN.VALUE = NA, function(scan) {
+    is.null(scan$factor) || !identical(scan$declared[[1]][1], spec$response_levels[1])
+  }))
+  if (length(again) > 0) {
+    own <- c("keys", "names", "checksums")
+    source[own] <- lapply(source[own], `[`, again)
+    # Each keeps its own levels of the predictors, as in the first pass.
+    found <- map_partitions(source, factor_task, spec[names(spec) != "xlevels"])
+    scans[again] <- Map(function(scan, new) replace(scan, names(new), new), scans[again], found)
+  }
+  scans
+}
+
+factor_task <- function(rows, spec, ...) {
+  terms <- attr(rows$frame, "terms")
+  variables <- unclass(rows$frame)[seq_along(frame_calls(terms))]
+  parts <- lapply(variables, indicator_columns)
   given <- c(
     list(rep(1, rows$n))[attr(terms, "intercept") == 1],
     unlist(recursive = FALSE, lapply(seq_along(labels(terms)), function(term) {
@@ -62,11 +115,7 @@ scan_task <- function(rows, spec, ...) {
     abort_partition("has infinite values in the model's variables. Make them NA in `read`.")
   }
   list(
-    n = as.double(rows$n), checksum = rows$checksum, used = rows$used, terms = terms,
-    classes = classes, levels = lapply(parts, `[[`, "present"),
-    declared = Map(declared_order, variables, as.list(attr(terms, "variables"))[-1], list(rows)),
-    types = vapply(rows$data[rows$used], column_type, ""),
-    contrasts = lapply(variables, attr, "contrasts"), factor = factor, deviance = start$deviance,
+    factor = factor, deviance = start$deviance,
     sums = vapply(given, sum, 0), squared_weights = sum(rows$prior^2),
     is_binary = as.double(has_binary_response(spec$family, rows$y)),
     is_weighted = as.double(any(rows$prior != 1)),
@@ -88,20 +137,24 @@ starting_problem <- function(rows, spec) {
   )
 }
 
-# A variable's `columns`: one for each level that is `present`, or its own. If it is one number,
+# The levels that occur, or the names of a matrix's columns.
+present_levels <- function(values) {
+  if (has_levels(values) || is.logical(values)) as.character(unique(values)) else colnames(values)
+}
+
+# A variable's `columns`: one for each of its `present_levels()`, or its own. If it is one number,
 # that is its `single`.
-indicator_columns <- function(values, is_categorical) {
-  if (is_categorical) {
-    groups <- code_groups(values)
-    columns <- lapply(seq_along(groups$labels), function(level) as.double(groups$codes == level))
-    return(list(columns = columns, present = groups$labels))
+indicator_columns <- function(values) {
+  if (has_levels(values) || is.logical(values)) {
+    plain <- unclass(values)
+    codes <- match(plain, unique(plain))
+    return(list(columns = lapply(seq_len(max(codes)), function(level) as.double(codes == level))))
   }
   if (NCOL(values) == 1) {
     single <- as.double(unclass(values))
-    return(list(columns = list(single), single = single, present = colnames(values)))
+    return(list(columns = list(single), single = single))
   }
-  columns <- lapply(seq_len(ncol(values)), function(j) as.double(values[, j]))
-  list(columns = columns, present = colnames(values))
+  list(columns = lapply(seq_len(ncol(values)), function(j) as.double(values[, j])))
 }
 
 # The first varies fastest, as in a model matrix.
@@ -126,23 +179,4 @@ outline_of <- function(values) {
 
 pooled_outline <- function(...) {
   outline_of(c(...))
-}
-
-# How a factor's levels are ordered: as its `levels`, or else sorted as numbers or as text. A factor
-# that the formula makes has only this partition's levels, so its argument tells.
-declared_order <- function(values, call, rows) {
-  makers <- c("factor", "as.factor", "ordered", "droplevels")
-  if (called_name(call) %in% makers && length(call) == 2) {
-    values <- eval(call[[2]], rows$data, environment(attr(rows$frame, "terms")))
-  }
-  list(levels = levels(values), is_numeric = is.numeric(values))
-}
-
-# Dates and the like are numbers only in their own units.
-column_type <- function(values) {
-  if (inherits(values, c("Date", "POSIXt", "difftime"))) {
-    paste(c(class(values)[1], attr(values, "units")), collapse = " in ")
-  } else {
-    sub("character", "factor", stats::.MFclass(values), fixed = TRUE)
-  }
 }

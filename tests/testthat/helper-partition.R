@@ -53,3 +53,27 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
   testthat::expect_identical(as.list(found[[1]])[1:3], as.list(found[[2]])[1:3])
   expect_same_table(found[[1]], found[[2]], 1e-6, floor = 1e-6)
 }
+
+# The fit to a list of `pieces` must be that of `glm()` to their `rbind()`. Returns both.
+expect_pooled_fit <- function(formula, pieces, family = stats::gaussian) {
+  fit <- partitioned_fit(formula, pieces, identity, family)
+  whole <- stats::glm(formula, family, do.call(rbind, unname(pieces)))
+  testthat::expect_identical(names(stats::coef(fit)), names(stats::coef(whole)))
+  expect_close(stats::coef(fit), stats::coef(whole), label = deparse1(formula))
+  expect_close(robust_vcov(fit, "HC0"), sandwich::vcovHC(whole, "HC0"), label = deparse1(formula))
+  invisible(list(fit = fit, whole = whole))
+}
+
+# Three partitions of `example_data()`, each changed by `change(piece, k)`.
+three_pieces <- function(change = function(piece, k) piece) {
+  data <- example_data(180)[c("x", "z", "w", "g", "y", "yes", "count")]
+  unname(Map(change, split(data, rep(1:3, each = 60)), 1:3))
+}
+
+# The files part1.csv and so on, which last as long as the caller.
+csv_files <- function(pieces, frame = parent.frame()) {
+  folder <- withr::local_tempdir(.local_envir = frame)
+  files <- file.path(folder, paste0("part", seq_along(pieces), ".csv"))
+  Map(utils::write.csv, pieces, files, row.names = FALSE, na = "")
+  stats::setNames(files, basename(files))
+}

@@ -53,7 +53,10 @@ test_that("untidy partitions give the answer of the pooled data", {
     own_levels = droplevels(transform(d[d$g == "c", ][30:90, ], g = factor(g))),
     holed = altered(altered(d[d$g != "c", ][50:190, ], "y", 1:5, NA), "w", 8, 0)
   )
-  fit <- partitioned_fit(y ~ x + z + g, names(pieces), function(key) pieces[[key]], weights = "w")
+  expect_warning(
+    fit <- partitioned_fit(y ~ x + z + g, pieces, identity, weights = "w"),
+    "partition blank .7 rows. has no value of x[.]", class = "regdiag_warning"
+  )
   pooled <- do.call(rbind, unname(lapply(pieces[-2], transform, g = as.character(g))))
   expect_pooled_answers(fit, lm(y ~ x + z + g, subset(pooled, w > 0), weights = w))
 })
@@ -177,7 +180,7 @@ test_that("a term that depends on the other rows is refused, with the remedy", {
   d <- d[order(d$x), ]
   terms <- c(
     "poly(x, 2)", "scale(x)", "splines::ns(x, 3)", "I(x - mean(x))", "cut(x, 3)", "I(x - min(x))",
-    "cumsum(z)", "seq_along(x)", "as.numeric(factor(g))"
+    "cumsum(z)", "seq_along(x)"
   )
   for (term in terms) {
     expect_refusal(
@@ -203,8 +206,6 @@ test_that("a faulty partition is named, and never passed over", {
   expect_refusal(
     partitioned_fit(y ~ day, 1:2, function(key) transform(d, day = days[[key]])), "day as POSIXct"
   )
-  unused <- transform(d, answer = factor(yes, c(9, 0, 1)))
-  expect_refusal(fit_in_parts(answer ~ x, unused, 1, binomial), "never occurs")
   expect_refusal(partitioned_fit(y ~ x, 1:2, function(key) d[0, ]), "No partition has")
 
   pieces <- split(d, rep(1:2, 150))
