@@ -87,11 +87,16 @@ map_on_futures <- function(source, job_for, settle, write) {
     )
   }
   futures <- answers <- vector("list", length(source$keys))
+  on.exit(cancel_futures(futures))
   done <- 0
   collect <- function() {
     k <<- done <<- done + 1
     answers[done] <<- list(settle(done, future::value(futures[[done]])))
     futures[done] <<- list(NULL)
+  }
+  is_ready <- function(next_one) {
+    k <<- next_one
+    future::resolved(futures[[next_one]])
   }
   tryCatch(FutureError = lose, {
     for (i in seq_along(futures)) {
@@ -101,11 +106,39 @@ map_on_futures <- function(source, job_for, settle, write) {
         envir = baseenv(), seed = NULL, label = source$names[i], packages = needs$packages,
         globals = c(globals, list(.regdiag_run = run_job, .regdiag_job = job_for(i)))
       )
-      while (i - done > 4 * future::nbrOfWorkers()) collect()
+      # Taking each answer when it is ready finds a failure before more tasks start.
+      while (i - done > 4 * future::nbrOfWorkers() || (done < i && is_ready(done + 1))) collect()
     }
     while (done < length(futures)) collect()
   })
   answers
+}
+
+# Stops the `futures` that a failure or an interrupt left outstanding. Older versions of future have
+# no way to, and let them finish.
+cancel_futures <- function(futures) {
+  futures <- Filter(Negate(is.null), futures)
+  if (length(futures) == 0 || !"cancel" %in% getNamespaceExports("future")) {
+    return(invisible())
+  }
+  # A worker that is already lost must not hide the first error.
+  attempt <- function(future, action) {
+    tryCatch(suppressWarnings(action(future)), error = function(error) TRUE)
+  }
+  # One that lost its worker may be back at "created", and asking after it would start it again.
+  running <- function(futures) {
+    started <- Filter(function(future) !identical(future[["state"]], "created"), futures)
+    Filter(function(future) !attempt(future, future::resolved), started)
+  }
+  futures <- running(futures)
+  lapply(futures, attempt, getExportedValue("future", "cancel"))
+  # Until it is seen to have ended, a cancelled future makes the next one warn. Some backends
+  # cannot stop a running task, so the wait is short.
+  deadline <- Sys.time() + 2
+  while (length(futures) > 0 && Sys.time() < deadline) {
+    Sys.sleep(0.02)
+    futures <- running(futures)
+  }
 }
 
 # On the worker, which may use so many `threads`. A `failure` finishes "Partition <name> ...".
