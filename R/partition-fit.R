@@ -7,8 +7,10 @@
 #' It runs under your [future::plan()], and in this process if you have none. Each worker needs
 #' regdiag installed, and memory for a few copies of one partition. It uses one thread, unless you
 #' set `options(regdiag.threads = )` to give each more. A linear model takes one pass
-#' over the data, and a GLM one for each iteration and one more. Progress is reported through
-#' progressr. `vignette("large-data")` gives the cost of each diagnostic.
+#' over the data, and a GLM one for each iteration and one more. A formula that labels or uses the
+#' levels of a factor that it makes, as `relevel(factor(g), "b")` does, takes another. Progress is
+#' reported through progressr.
+#' `vignette("large-data")` gives the cost of each diagnostic.
 #'
 #' @section Diagnostics:
 #' These take the fit: [diagnose()], [hat_values()], [case_influence()], [coef_influence()],
@@ -18,17 +20,32 @@
 #'
 #' A table of cases holds only the `top` most extreme, with their `partition`; its plot shows all
 #' the cases, from merged bins. `write(table, key)` is given each partition's whole table, on the
-#' worker. `diagnose()` alone brings rows back: the sample of about 12,000 that its searches use.
+#' worker. `write` must be safe to repeat, since a backend may run a task again after losing its
+#' worker: overwrite a file named for the key, and do not append. After a failure or an interrupt
+#' the outstanding tasks are cancelled, if your future has `cancel()` and the backend can stop them;
+#' otherwise they finish. Either way some tables may have been written, or written in part.
+#'
+#' `diagnose()` brings back the sample of about 12,000 rows that its searches use. Otherwise only a
+#' few rows of each partition come back, to check terms and order levels, and none is kept.
 #'
 #' @section Partitions:
 #' A partition may be empty or short, lack some of a factor's levels, or have missing values. Rows
-#' that are incomplete or have weight 0 are left out. Levels are ordered as `rbind()` would order
-#' them. `read` must give the same rows in the same order each time; any change is detected.
+#' that are incomplete or have weight 0 are left out. If that is all of a partition's rows, as when
+#' one of its columns is empty, a warning and the printout name it. Levels, a binomial response's
+#' among them, are those of the partitions' `rbind()`. `read` must give the same rows in the same
+#' order each time; any change in the model's columns is detected.
+#'
+#' A column must have one type in all the partitions, also where `cluster` or `by` names it.
+#' `read.csv()` guesses file by file, and may read the id `001` as a number in one and as text in
+#' another. That is refused; give it `colClasses`. So is one label in two encodings.
 #'
 #' A term must not depend on the other rows, since each partition would then have its own basis.
-#' So write `poly(x, 2, raw = TRUE)`, `scale(x, 10, 2)` or
-#' `ns(x, knots = 5, Boundary.knots = c(0, 10))`. The formula's environment stays behind: only the
-#' functions and short constants that the formula names go to the workers.
+#' Nor may the response, an offset, the weights, `cluster` or `by`. So write `I(year - 2000)`,
+#' `cut(x, c(0, 5, 10))`, `poly(x, 2, raw = TRUE)`, `scale(x, 10, 2)` or
+#' `ns(x, knots = 5, Boundary.knots = c(0, 10))`. Each is tried on parts of every partition, and on
+#' rows from all of them together, and is refused if its values change. That is a test and not a
+#' proof: it can miss a dependence that touches only a few rows. The formula's environment stays
+#' behind: only the functions and short constants that the formula names go to the workers.
 #'
 #' @param formula A model formula. It may hold `offset()` terms.
 #' @param partitions A vector or list of keys, such as file names or queries. Its names, or else

@@ -62,8 +62,10 @@ results are those of \code{lm()} or \code{glm()} on the pooled rows.
 It runs under your \code{\link[future:plan]{future::plan()}}, and in this process if you have none. Each worker needs
 regdiag installed, and memory for a few copies of one partition. It uses one thread, unless you
 set \code{options(regdiag.threads = )} to give each more. A linear model takes one pass
-over the data, and a GLM one for each iteration and one more. Progress is reported through
-progressr. \code{vignette("large-data")} gives the cost of each diagnostic.
+over the data, and a GLM one for each iteration and one more. A formula that labels or uses the
+levels of a factor that it makes, as \code{relevel(factor(g), "b")} does, takes another. Progress is
+reported through progressr.
+\code{vignette("large-data")} gives the cost of each diagnostic.
 }
 \section{Diagnostics}{
 
@@ -74,19 +76,34 @@ Options that need all the cases at once are refused by name.
 
 A table of cases holds only the \code{top} most extreme, with their \code{partition}; its plot shows all
 the cases, from merged bins. \code{write(table, key)} is given each partition's whole table, on the
-worker. \code{diagnose()} alone brings rows back: the sample of about 12,000 that its searches use.
+worker. \code{write} must be safe to repeat, since a backend may run a task again after losing its
+worker: overwrite a file named for the key, and do not append. After a failure or an interrupt
+the outstanding tasks are cancelled, if your future has \code{cancel()} and the backend can stop them;
+otherwise they finish. Either way some tables may have been written, or written in part.
+
+\code{diagnose()} brings back the sample of about 12,000 rows that its searches use. Otherwise only a
+few rows of each partition come back, to check terms and order levels, and none is kept.
 }
 
 \section{Partitions}{
 
 A partition may be empty or short, lack some of a factor's levels, or have missing values. Rows
-that are incomplete or have weight 0 are left out. Levels are ordered as \code{rbind()} would order
-them. \code{read} must give the same rows in the same order each time; any change is detected.
+that are incomplete or have weight 0 are left out. If that is all of a partition's rows, as when
+one of its columns is empty, a warning and the printout name it. Levels, a binomial response's
+among them, are those of the partitions' \code{rbind()}. \code{read} must give the same rows in the same
+order each time; any change in the model's columns is detected.
+
+A column must have one type in all the partitions, also where \code{cluster} or \code{by} names it.
+\code{read.csv()} guesses file by file, and may read the id \code{001} as a number in one and as text in
+another. That is refused; give it \code{colClasses}. So is one label in two encodings.
 
 A term must not depend on the other rows, since each partition would then have its own basis.
-So write \code{poly(x, 2, raw = TRUE)}, \code{scale(x, 10, 2)} or
-\code{ns(x, knots = 5, Boundary.knots = c(0, 10))}. The formula's environment stays behind: only the
-functions and short constants that the formula names go to the workers.
+Nor may the response, an offset, the weights, \code{cluster} or \code{by}. So write \code{I(year - 2000)},
+\code{cut(x, c(0, 5, 10))}, \code{poly(x, 2, raw = TRUE)}, \code{scale(x, 10, 2)} or
+\code{ns(x, knots = 5, Boundary.knots = c(0, 10))}. Each is tried on parts of every partition, and on
+rows from all of them together, and is refused if its values change. That is a test and not a
+proof: it can miss a dependence that touches only a few rows. The formula's environment stays
+behind: only the functions and short constants that the formula names go to the workers.
 }
 
 \examples{
