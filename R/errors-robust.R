@@ -100,6 +100,9 @@ sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) 
   type <- sandwich_type(type, !is.null(cluster), !is.null(lag) || !is.null(order_by))
   check_error_left(model, "A robust covariance")
   check_in_memory(model, "Type NW", type == "NW", "Use `cluster` for blocks of time.")
+  if (is_partitioned(model) && !is.null(data)) {
+    warn("`data` is ignored: a partitioned fit finds `cluster` in its own partitions.")
+  }
   robust <- switch(substr(type, 1, 2),
     HC = case_sandwich(model, type),
     CR = cluster_sandwich(model, type, cluster, data),

@@ -63,6 +63,9 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
   if (is_partitioned(model)) {
+    if (!is.null(data)) {
+      warn("`data` is ignored: a partitioned fit finds `by` in its own partitions.")
+    }
     return(partition_variance_test(model, method, by))
   }
   regressors <- variance_regressors(model, by, data)

@@ -50,7 +50,7 @@ called_data <- function(model, wanted, environment) {
 differs_from_called_data <- function(model, given, wanted, environment) {
   own <- called_data(model, wanted, environment)
   differs <- function(name) {
-    !same_values(take_rows(own$data[[name]], own$rows), take_rows(given$data[[name]], given$rows))
+    !same_data(take_rows(own$data[[name]], own$rows), take_rows(given$data[[name]], given$rows))
   }
   other_values(Filter(differs, Reduce(intersect, list(wanted, names(own$data), names(given$data)))))
 }
@@ -74,7 +74,7 @@ compare_data <- function(model, data) {
   agrees <- vapply(seq_along(calls), FUN.VALUE = NA, function(variable) {
     values <- evaluate_in_data(calls[[variable]], data, environment(model$terms))
     own <- if (!is.null(values)) fitted_values_of(model, variable)
-    if (is.null(own)) NA else same_values(own, take_rows(values, rows))
+    if (is.null(own)) NA else same_data(own, take_rows(values, rows))
   })
   compared <- sum(!is.na(agrees))
   list(
@@ -125,7 +125,7 @@ fitted_values_of <- function(model, variable) {
 }
 
 # Whether two vectors or matrices hold the same data, in whatever type.
-same_values <- function(own, other) {
+same_data <- function(own, other) {
   if (length(own) != length(other)) {
     return(FALSE)
   }

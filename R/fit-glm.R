@@ -88,32 +88,6 @@ is_least_squares <- function(family) {
   identical(c(family$family, family$link), c("gaussian", "identity"))
 }
 
-# Separation is complete if some coefficients put every 1 above 0 and every 0 below it. Most often
-# the fit's own show that. If its iterations were cut short or ran wild, others are sought.
-is_completely_separated <- function(fit, model, data, working) {
-  eta <- on_used_rows(model, fit[["linear.predictors"]])
-  offset <- if (model$has_offset) on_used_rows(model, fit[["offset"]]) else 0
-  if (splits_responses(eta - offset, data$y)) {
-    return(TRUE)
-  }
-  is_finished <- isTRUE(fit[["converged"]]) && !has_impossible_response(data$y, data$mu)
-  if (is_finished || is.null(model$frame)) {
-    return(FALSE)
-  }
-  sides <- limit_sides(list(kind = "binomial", y = data$y, link = fit[["family"]]$linkfun))
-  length(separated_rows(c(model, list(working = working)), sides)$rows) == model$n
-}
-
-splits_responses <- function(predictor, y) {
-  limits <- finite_range(predictor * (y - 0.5))
-  # With as many 0s as 1s, a predictor that should be 0 is rounding error of either sign.
-  limits[1] > 0 && limits[2] > 1e-8
-}
-
-has_impossible_response <- function(y, mu) {
-  max(abs(finite_range(y - mu))) > 1 - 1e-10
-}
-
 has_binary_response <- function(family, y) {
   family$family %in% c("binomial", "quasibinomial") && all(y == 0 | y == 1)
 }
@@ -121,11 +95,11 @@ has_binary_response <- function(family, y) {
 # The offset of a count is its exposure, which events may have cut short. So residuals can be set
 # against the rate, but not against a linear predictor that has the offset in it.
 has_exposure_offset <- function(family, has_offset) {
-  has_offset && family_kind(family) %in% c("poisson", "negative binomial")
+  has_offset && is_count_family(family)
 }
 
-can_separate <- function(family) {
-  grepl("binomial|poisson", family$family, ignore.case = TRUE)
+is_count_family <- function(family) {
+  family_kind(family) %in% c("poisson", "negative binomial")
 }
 
 # Scoring stops well short of rounding error, so a perfect fit is known by residuals that
@@ -134,18 +108,6 @@ is_exact_glm <- function(model, working, noise) {
   is_below <- function(values, limit) sqrt(sum_of_squares(values, "residuals")) <= limit
   model$df_residual == 0 || (is_below(working, 1e4 * noise) &&
     is_below(run_kernel(rust_residualize, model, working), noise))
-}
-
-# The used rows whose linear predictor one more scoring step would still move. After
-# convergence that happens only to fitted values on their way to 0 or 1.
-drifting_rows <- function(model, family, mu, working) {
-  limits <- finite_range(mu)
-  nearest <- min(limits[1], if (endsWith(family$family, "binomial")) 1 - limits[2])
-  if (!can_separate(family) || nearest > 1e-4) {
-    return(integer())
-  }
-  step <- (working - run_kernel(rust_residualize, model, working)) / model$root_weights
-  which(abs(step) > 0.03)
 }
 
 # As in `summary()`; NULL if it is estimated.
@@ -169,29 +131,4 @@ rebuild_response <- function(fit) {
   y <- mu + unname(fit[["residuals"]] * slope)
   is_whole <- abs(y - round(y)) <= 16 * .Machine$double.eps * (abs(mu) + abs(y))
   ifelse(is_whole, round(y), y)
-}
-
-# `drifting` names the cases whose fitted values still move, if there are any.
-warn_if_unfinished <- function(converged, iterations, is_separated, drifting) {
-  message <- if (is_separated) {
-    paste(
-      "The predictors separate the 0s from the 1s, so the coefficients have no finite",
-      "estimates, and these diagnostics describe only the last iteration. See separation()."
-    )
-  } else if (!isTRUE(converged)) {
-    paste0(
-      "The fit did not converge in ", count_of(iterations %||% 0, "iteration"),
-      ", so these diagnostics describe only the last one. Fit it again with a larger ",
-      "`maxit`, and see separation() if that does not help."
-    )
-  } else if (length(drifting) > 0) {
-    paste0(
-      "The fitted values of ", drifting, " are running to their limit, so ",
-      "some coefficient has no finite estimate, and these diagnostics say nothing about it. ",
-      "separation() names it."
-    )
-  }
-  if (!is.null(message)) {
-    warn(message, class = "regdiag_unfinished")
-  }
 }

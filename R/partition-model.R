@@ -23,7 +23,13 @@ read_fit.regdiag_model <- function(fit) {
 
 # For the functions that also take a partitioned fit.
 read_any_fit <- function(fit) {
-  if (inherits(fit, "regdiag_partitioned_fit")) read_partitioned(fit) else read_fit(fit)
+  if (!inherits(fit, "regdiag_partitioned_fit")) {
+    return(read_fit(fit))
+  }
+  model <- read_partitioned(fit)
+  drifting <- if (isTRUE(fit$drifting > 0)) count_of(fit$drifting, "case")
+  warn_if_unfinished(fit$converged, fit$iterations, model$is_separated, drifting)
+  model
 }
 
 is_partitioned <- function(model) {
@@ -70,7 +76,10 @@ read_partitioned <- function(fit) {
     has_fixed_dispersion = !is.null(fixed),
     dispersion = fixed %||% if (is_exact) NA_real_ else sum(model$working^2) / model$df_residual,
     distribution = function() {
-      list(kind = family_kind(fit$spec$family), family = fit$spec$family$family)
+      list(
+        kind = family_kind(fit$spec$family), family = fit$spec$family$family,
+        is_person_time = fit$outline$is_person_time
+      )
     }
   ))
 }
@@ -88,9 +97,11 @@ shared_fields <- function(fit, whole) {
     has_intercept = attr(spec$terms, "intercept") == 1,
     has_offset = !is.null(attr(spec$terms, "offset")),
     title = paste0("partitioned ", kind, ": ", formula_text(spec$terms)), deviance = whole$deviance,
-    scales_rstudent = is.null(fixed_dispersion(spec)),
+    scales_rstudent = spec$is_linear || is.null(fixed_dispersion(spec)),
     can_separate = can_separate(family),
-    is_binary = fit$outline$is_binary, is_separated = fit$outline$is_binary && whole$deviance < 1e-3
+    is_binary = fit$outline$is_binary,
+    # A stored fit may not say. So small a deviance leaves no case on the wrong side.
+    is_separated = fit$is_separated %||% (fit$outline$is_binary && whole$deviance < 1)
   ))
 }
 

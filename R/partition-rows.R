@@ -21,7 +21,7 @@ new_spec <- function(formula, weights, family, caller) {
   )
   list(
     formula = formula, weights = weights, family = family, notation = options("scipen", "OutDec"),
-    is_linear = identical(c(family$family, family$link), c("gaussian", "identity"))
+    is_linear = is_least_squares(family) && is.null(fixed_dispersion(list(family = family)))
   )
 }
 

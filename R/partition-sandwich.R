@@ -35,28 +35,70 @@ partition_cluster_sandwich <- function(model, type, cluster) {
       "For a partitioned fit, `cluster` must be a formula with one variable, such as `~ school`."
     )
   }
-  shared <- list(cluster = travelling_formula(cluster))
+  inverse <- as_coefficients(model, diag(model$rank))
+  shared <- list(cluster = travelling_formula(cluster), inverse = inverse)
   answers <- map_model(model, cluster_task, shared, each = no_parts(model))
   clusters <- lapply(answers, `[[`, "clusters")
-  check_labels(clusters, model$partitioned$source$names, deparse1(cluster[[2]]))
-  clusters <- unlist(clusters, use.names = FALSE)
-  scores <- do.call(rbind, lapply(answers, `[[`, "scores"))
-  scores <- rowsum(scores, match(clusters, clusters), reorder = FALSE)
+  check_labels(clusters, model$partitioned$source$names, call_text(cluster[[2]]))
+  groups <- code_groups(unlist(clusters, use.names = FALSE))
+  sums <- rowsum(do.call(rbind, lapply(answers, `[[`, "sums")), groups$codes)
+  scores <- sums[, -1, drop = FALSE]
   count <- nrow(scores)
   if (count < 2) {
     abort(
       "`cluster` puts every case in one cluster, ", answers[[1]]$first, ". It needs at least two."
     )
   }
-  inverse <- as_coefficients(model, diag(model$rank))
   factor <- if (type == "CR1") count / (count - 1) * (model$n - 1) / model$df_residual else 1
+  # A cluster that alone determines something has a leverage of 1 or more, and no score for it.
+  sizes <- svd(scores, 0, 0)$d
+  has_void <- count <= model$rank || min(sizes) <= 1e-3 * max(sizes)
+  suspects <- which(has_void & sums[, 1] > 1 - 1e-6)
+  owners <- split(groups$codes, rep(seq_along(clusters), lengths(clusters)))
+  lost <- if (length(suspects) > 0) lost_directions(model, shared, lapply(owners, match, suspects))
+  changes <- inverse %*% do.call(cbind, c(list(matrix(0, model$rank, 0)), lost))
+  changes[abs(changes) <= 1e-7 * row_lengths(inverse)] <- 0
+  alone <- groups$labels[suspects[lengths(lost) > 0]]
   list(
-    covariance = factor * crossprod(scores %*% inverse %*% t(inverse)), df = count - 1,
+    covariance = factor * crossprod(scores %*% t(inverse)), df = count - 1,
+    unmeasured = tcrossprod(changes), alone = paste0("one cluster (", enumerate(alone, 3, "or"), ")"),
     clusters = count, variant = paste0(type, ", ", format_count(count), " clusters")
   )
 }
 
+# For each of some clusters, the directions of the coordinates that only it informs, as columns.
+# `places` has, for each partition, the place of each of its clusters among those, or NA.
+lost_directions <- function(model, shared, places) {
+  hats <- rep(list(0), max(unlist(places), na.rm = TRUE))
+  map_model(model, cluster_hat_task, shared, each = places, digest = function(own) {
+    hats[own$places] <<- Map(function(sum, rows) sum + crossprod(rows), hats[own$places], own$rows)
+    NULL
+  })
+  lapply(hats, function(hat) {
+    axes <- eigen(hat, symmetric = TRUE)
+    axes$vectors[, axes$values > 1 - 1e-9, drop = FALSE]
+  })
+}
+
+# The leverage and the score of each of a partition's clusters, as `sums`.
 cluster_task <- function(rows, spec, shared, ...) {
+  own <- clustered_rows(rows, spec, shared)
+  sums <- rowsum(cbind(rowSums(own$basis^2), own$basis * own$working), own$codes)
+  list(clusters = own$clusters, sums = unname(sums), first = own$first)
+}
+
+# For each cluster that has one of the `places`, a few `rows` with the cross-products of its own.
+cluster_hat_task <- function(rows, spec, shared, places) {
+  own <- clustered_rows(rows, spec, shared)
+  members <- split(seq_len(rows$n), places[own$codes])
+  list(places = as.integer(names(members)), rows = lapply(members, function(members) {
+    qr.R(qr(own$basis[members, , drop = FALSE], tol = 0))
+  }))
+}
+
+# A partition's rows of the model's orthonormal `basis`, their `working` residuals, and their
+# `codes` among its `clusters`.
+clustered_rows <- function(rows, spec, shared) {
   fields <- shared$state$fields
   own <- fitted_rows(rows, spec, shared$state)
   values <- partition_variables(rows, shared$cluster, "cluster")[[1]]
@@ -67,6 +109,8 @@ cluster_task <- function(rows, spec, shared, ...) {
   is_plain <- !is.object(values) || inherits(values, c("Date", "POSIXct", "difftime"))
   groups <- if (is_plain) as.vector(unclass(values)) else as.character(values)
   x <- own$x[, fields$pivot[seq_len(fields$rank)], drop = FALSE]
-  scores <- rowsum(x * (own$residuals * own$root_weights^2), match(groups, groups), reorder = FALSE)
-  list(clusters = unique(groups), scores = unname(scores), first = as_labels(values[1]))
+  list(
+    basis = x %*% shared$inverse * own$root_weights, working = own$residuals * own$root_weights,
+    clusters = unique(groups), codes = match(groups, unique(groups)), first = as_labels(values[1])
+  )
 }

@@ -33,6 +33,8 @@ scan_partitions <- function(source, spec) {
     outline = list(
       means = sums / sum(source$sizes), squared_weights = sum(field("squared_weights")),
       is_binary = all(field("is_binary") == 1), is_weighted = any(field("is_weighted") == 1),
+      is_person_time = is_count_family(spec$family) && max(field("most_events")) < 1 + 1e-9 &&
+        (!is.null(attr(spec$terms, "offset")) || any(field("has_rates") == 1)),
       values = do.call(Map, c(pooled_outline, lapply(scans, `[[`, "values")))
     )
   )
@@ -114,11 +116,14 @@ factor_task <- function(rows, spec, ...) {
   if (!all(is.finite(factor))) {
     abort_partition("has infinite values in the model's variables. Make them NA in `read`.")
   }
+  has_rates <- is_count_family(spec$family) && !are_whole(rows$y)
   list(
     factor = factor, deviance = start$deviance,
     sums = vapply(given, sum, 0), squared_weights = sum(rows$prior^2),
     is_binary = as.double(has_binary_response(spec$family, rows$y)),
     is_weighted = as.double(any(rows$prior != 1)),
+    has_rates = as.double(has_rates),
+    most_events = if (has_rates) max(rows$y * rows$prior) else max(rows$y),
     values = lapply(c(list(rows$y), lapply(parts, `[[`, "single")[-1]), outline_of)
   )
 }

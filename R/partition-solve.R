@@ -57,12 +57,13 @@ solve_linear <- function(scan) {
 solve_by_scoring <- function(scan, control) {
   factors <- scan$factors
   deviance <- scan$deviance
-  before <- NULL
+  before <- best <- NULL
   for (iteration in seq_len(control$maxit)) {
     solution <- solve_factors(factors, min(1e-7, control$epsilon / 1000))
     step <- valid_step(scan, solution$coefficients, before)
     solution$coefficients <- step$coefficients
-    now <- sum(vapply(step$parts, `[[`, 0, "deviance"))
+    now <- step$deviance
+    best <- if (is.null(best) || now < best$deviance) step else best
     converged <- abs(now - deviance) / (0.1 + abs(now)) < control$epsilon
     if (converged || iteration == control$maxit) {
       break
@@ -77,21 +78,51 @@ solve_by_scoring <- function(scan, control) {
       "`control`, and see diagnose() for separation.", class = "regdiag_unfinished"
     )
   }
-  scan$outline$squared_weights <- sum(vapply(step$parts, `[[`, 0, "squared_weights"))
-  parts <- lapply(step$parts, `[`, c("factor", "pearson", "deviance"))
-  finish_fit(
-    scan, solution, parts, list(converged = converged, iterations = iteration, before = before)
+  scan$outline$squared_weights <- total_of(step, "squared_weights")
+  is_finished <- converged && total_of(step, "impossible") == 0
+  ending <- list(
+    converged = converged, iterations = iteration, before = before,
+    is_separated = scan$outline$is_binary && reaches_separation(scan, best, is_finished),
+    drifting = total_of(step, "drifting")
   )
+  finish_fit(scan, solution, lapply(step$parts, `[`, c("factor", "pearson", "deviance")), ending)
 }
 
-# The pass at `coefficients`, or at as much of the step from `before` as the family allows.
-valid_step <- function(scan, coefficients, before) {
+total_of <- function(step, name) {
+  sum(vapply(step$parts, `[[`, 0, name))
+}
+
+# As `is_completely_separated()`. Unless the fit `is_finished`, scoring goes on from its best
+# `step`, never uphill, until it either splits the responses or converges.
+reaches_separation <- function(scan, step, is_finished) {
+  for (iteration in 1:100) {
+    if (splits_responses(unlist(lapply(step$parts, `[[`, "margins")))) {
+      return(TRUE)
+    }
+    if (is_finished) {
+      break
+    }
+    wanted <- solve_factors(lapply(step$parts, `[[`, "next_factor"), 1e-11)$coefficients
+    onward <- valid_step(scan, wanted, step$coefficients, step$deviance)
+    is_finished <- step$deviance - onward$deviance < 1e-6 * step$deviance
+    step <- onward
+  }
+  FALSE
+}
+
+# The pass at `coefficients`, or at as much of the step from `before` as the family allows and as
+# keeps the deviance at most the `ceiling`.
+valid_step <- function(scan, coefficients, before, ceiling = Inf) {
   for (halving in 1:25) {
     state <- list(coefficients = coefficients, before = before)
     parts <- map_partitions(scan$source, scoring_task, scan$spec, state)
     is_invalid <- vapply(parts, is.null, NA)
     if (!any(is_invalid)) {
-      return(list(coefficients = coefficients, parts = parts))
+      step <- list(coefficients = coefficients, parts = parts)
+      step$deviance <- total_of(step, "deviance")
+      if (step$deviance <= ceiling * (1 + 1e-9) || halving == 25) {
+        return(step)
+      }
     }
     if (is.null(before)) {
       break
@@ -115,8 +146,18 @@ scoring_task <- function(rows, spec, state, ...) {
     factor = with_constant(errors$residuals, errors$root_weights),
     next_factor = with_constant(errors$eta - rows$offset + errors$residuals, errors$next_roots),
     pearson = sum(errors$pearson^2), deviance = errors$deviance,
-    squared_weights = sum(errors$root_weights^4)
+    squared_weights = sum(errors$root_weights^4),
+    margins = response_margins(errors$eta - rows$offset, rows$y),
+    impossible = as.double(has_impossible_response(rows$y, errors$mu)),
+    drifting = count_drifting(x, errors$mu, spec$family, state)
   )
+}
+
+# As `drifting_rows()`, but by the last step: the cases near a limit that it moved.
+count_drifting <- function(x, mu, family, state) {
+  rows <- if (!is.null(state$before)) rows_near_limit(family, mu)
+  step <- or_zero(state$coefficients) - or_zero(state$before %||% 0)
+  as.double(sum(abs(x[rows, , drop = FALSE] %*% step) > 0.03))
 }
 
 finish_fit <- function(scan, solution, parts, ending) {

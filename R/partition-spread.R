@@ -10,7 +10,8 @@ partition_spread <- function(model, by, expansions) {
   }
   shared <- list(
     by = if (!is.null(by) && !is_all) travelling_formula(by), is_all = is_all,
-    has_products = "products" %in% expansions, means = model$partitioned$outline$means
+    has_products = "products" %in% expansions, means = model$partitioned$outline$means,
+    centre = if (model$is_linear) model$outlines[[1]][2] else 0
   )
   plane <- NULL
   answers <- map_model(model, spread_task, shared, no_parts(model), digest = function(answer) {
@@ -59,7 +60,7 @@ spread_task <- function(rows, spec, shared, ...) {
     slopes <- setdiff(fields$pivot[seq_len(fields$rank)], 1[fields$has_intercept])
     lapply(slopes, function(j) unname(own$x[, j]) - shared$means[j])
   } else if (is.null(shared$by)) {
-    list(own$mu)
+    list(own$mu - shared$centre)
   } else {
     spread_columns(partition_variables(rows, shared$by, "by"), shared$by, spec)
   }

@@ -46,11 +46,12 @@ stand_in_errors <- function(factor, rest) {
 
 # The reader's functions. They hold no reference to the partition's columns.
 stacked_errors <- function(model, rows, own, family, stood) {
+  is_linear <- model$is_linear
   kept <- intersect(c("frame", "n", "has_offset", "exposure"), names(model))
   model <- restricted_to(model[kept], seq_len(rows$n))
   data <- list(y = rows$y, mu = own$mu, prior = rows$prior)
   response <- function() data$y
-  if (is_least_squares(family) && is.null(fixed_dispersion(list(family = family)))) {
+  if (is_linear) {
     return(list(
       residuals = function() c(own$residuals, stood$working), response = response,
       distribution = function() gaussian_distribution, likelihood = NULL

@@ -19,8 +19,11 @@ names label the rows.}
 \item{folds}{The number of folds, which follow \code{\link[=set.seed]{set.seed()}}; or a one-sided formula or a vector
 that gives each case's fold, as for clusters that must stay together.}
 
-\item{data}{The fit's data frame, for the variables in \code{cluster} or \code{order_by}. By default,
-the one that the fit's call names. See \code{\link[=group_influence]{group_influence()}}.}
+\item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
+name, so it may have rows that the fit left out. It is refused unless it reproduces each of
+the fit's variables that can be made from it, transformed ones too. By default it is the one
+that the fit's call names, if that passes the same check. An expression there, such as
+\code{subset(d, year > 2000)}, is not run again.}
 
 \item{x}{A result.}
 

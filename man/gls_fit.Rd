@@ -27,9 +27,16 @@ gls_fit(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL)
 \code{"fitted"} for the fitted values of least squares.}
 
 \item{order_by}{The time of each case, as a one-sided formula or a vector, matched to the fit
-as in \code{\link[=group_influence]{group_influence()}}. Ties keep the order of the rows.}
+as in \code{\link[=group_influence]{group_influence()}}. Ties keep the order of the rows. Dates left as text are read as
+dates if the year has four digits: \code{2020-03-31}, \code{31/03/2020}, \verb{3/31/2020 14:05},
+\verb{31 Mar 2020} or \verb{Q1 2020}. If they could be read in two orders, it is an error. Numbered
+text, such as \verb{week 10}, goes by its number, and other text alphabetically.}
 
-\item{data}{A data frame that holds the variables in \code{order_by}.}
+\item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
+name, so it may have rows that the fit left out. It is refused unless it reproduces each of
+the fit's variables that can be made from it, transformed ones too. By default it is the one
+that the fit's call names, if that passes the same check. An expression there, such as
+\code{subset(d, year > 2000)}, is not run again.}
 
 \item{object}{A result of \code{gls_fit()}.}
 

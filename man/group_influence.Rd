@@ -21,7 +21,7 @@ then in the model, then in the data that the fit's call names, then where the fo
 written. A vector needs a value for each case, with or without those dropped for missing
 values, or else the cases' labels as names.}
 
-\item{data}{The fit's data frame, for the variables in \code{by}. It is matched to the fit by row
+\item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones too. By default it is the one
 that the fit's call names, if that passes the same check. An expression there, such as
@@ -66,7 +66,7 @@ the least that they imply.
 }
 \examples{
 fit <- lm(weight ~ Time + Diet, ChickWeight)
-chicks <- group_influence(fit, ~Chick, data = ChickWeight)
+chicks <- group_influence(fit, ~Chick)
 chicks
 plot(chicks)
 plot(chicks, terms = "Time")

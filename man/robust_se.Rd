@@ -51,10 +51,13 @@ their clustered forms, so the default is \code{"CR3"}. With \code{lag} the defau
 \item{lag}{The longest lag at which errors may be correlated. For \code{"NW"} it defaults to
 \eqn{4 (n/100)^{2/9}}, rounded down.}
 
-\item{data}{The fit's data frame, for the variables in \code{cluster} or \code{order_by}. By default,
-the one that the fit's call names. See \code{\link[=group_influence]{group_influence()}}.}
+\item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
+name, so it may have rows that the fit left out. It is refused unless it reproduces each of
+the fit's variables that can be made from it, transformed ones too. By default it is the one
+that the fit's call names, if that passes the same check. An expression there, such as
+\code{subset(d, year > 2000)}, is not run again.}
 
-\item{order_by}{The time of each case, as a formula or a vector, if the rows are not in
+\item{order_by}{The time of each case, as for \code{\link[=autocorrelation_test]{autocorrelation_test()}}, if the rows are not in
 order. Cases are taken as consecutive, so gaps are closed up.}
 
 \item{level}{The coverage of the intervals.}
@@ -110,7 +113,7 @@ variance exactly. For the coefficients that the warning names, the variance is n
 \examples{
 fit <- lm(weight ~ Time + Diet, ChickWeight)
 robust_se(fit)
-by_chick <- robust_se(fit, cluster = ~Chick, data = ChickWeight)
+by_chick <- robust_se(fit, cluster = ~Chick)
 by_chick
 plot(by_chick)
 

@@ -30,7 +30,7 @@ variance_test(fit, method = "koenker", by = NULL, data = NULL)
 model's columns; or any other one-sided formula or a vector, matched to the fit as in
 \code{\link[=group_influence]{group_influence()}}.}
 
-\item{data}{The fit's data frame, for the variables in \code{by}. It is matched to the fit by row
+\item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones too. By default it is the one
 that the fit's call names, if that passes the same check. An expression there, such as
@@ -78,7 +78,7 @@ lmtest's. A bend in the mean or a gross outlier also sets these tests off, so lo
 The question is then whether the family's variance function has the right shape. Koenker's
 and White's tests apply, to \eqn{e^2 - \phi (y - \mu) V'(\mu) / V(\mu)}, which allows for
 the skewness of the response. Whether the variance has the right size is for
-\code{\link[=dispersion_test]{dispersion_test()}}. That of a 0/1 response cannot be wrong unless its mean is.
+\code{\link[=dispersion_test]{dispersion_test()}}. That of a 0/1 response, or of events in person-time, cannot be tested.
 }
 
 \examples{

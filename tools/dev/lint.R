@@ -20,5 +20,14 @@ for (file in c(Sys.glob("tests/testthat/helper-*.R"), in_bench)) {
 invisible(list2env(shared$example_data(), shared))
 lints <- c(lints, lint_all(files[!is_product]))
 invisible(lapply(lints, print))
+
+# R would silently keep the last of two definitions.
+defined <- unlist(lapply(files[is_product], function(file) {
+  assignments <- Filter(function(code) is.call(code) && code[[1]] == "<-", as.list(parse(file)))
+  vapply(assignments, function(code) deparse1(code[[2]]), "")
+}))
+if (anyDuplicated(defined) > 0) {
+  stop("Defined twice in R/: ", toString(defined[duplicated(defined)]))
+}
 cat(length(lints), "lints in", length(files), "files\n")
 quit(status = as.integer(length(lints) > 0))
