@@ -9,7 +9,7 @@ export R_LIBS := $(CURDIR)/out/library$(if $(R_LIBS),:$(R_LIBS))
 MANIFEST = --manifest-path src/rust/Cargo.toml
 SETUP = sh tools/dev/setup.sh
 
-.PHONY: demo test install document lint check-generated dist check fuzz valgrind bench clean
+.PHONY: demo test test-4.5 test-4.6 install document lint check-generated dist check fuzz valgrind bench clean
 
 demo: install
 	Rscript tools/dev/demo.R out/demo
@@ -18,6 +18,10 @@ test: install
 	$(SETUP) test
 	cargo test $(MANIFEST) --release --locked --package regdiag-core
 	Rscript tools/dev/test.R
+
+test-4.5 test-4.6:
+	$(SETUP) build
+	sh tools/dev/conda.sh $(@:test-%=%)
 
 install:
 	$(SETUP) build

@@ -3,7 +3,9 @@
 source("bench/markdown.R")
 source("bench/floors.R")
 source("bench/scenarios.R")
-known <- c(names(scenarios), "partitions")
+# These are scripts of their own.
+scripts <- c("groups", "partitions")
+known <- c(names(scenarios), scripts)
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) {
   chosen <- known
@@ -89,7 +91,7 @@ cat(R.version.string, "; car ", format(utils::packageVersion("car")), "; BLAS ",
   sep = ""
 )
 results <- list()
-for (name in setdiff(chosen, "partitions")) {
+for (name in setdiff(chosen, scripts)) {
   scenario <- scenarios[[name]]
   results[[name]] <- c(measure(name, "time"), if (scenario$has_memory) measure(name, "memory"))
   if (isTRUE(scenario$has_floors)) {
@@ -98,6 +100,6 @@ for (name in setdiff(chosen, "partitions")) {
     report(scenario, results[[name]], results$large)
   }
 }
-if ("partitions" %in% chosen) {
-  system2(file.path(R.home("bin"), "Rscript"), "bench/partitions.R")
+for (name in intersect(scripts, chosen)) {
+  system2(file.path(R.home("bin"), "Rscript"), paste0("bench/", name, ".R"))
 }

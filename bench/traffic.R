@@ -3,6 +3,7 @@
 
 library(regdiag)
 source("bench/markdown.R")
+source("bench/floors.R")
 source("bench/scenarios.R")
 options(regdiag.threads = 1)
 size <- 2.5e5

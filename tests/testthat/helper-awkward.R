@@ -2,6 +2,7 @@
 #   fit      what the diagnostics are run on
 #   whole    the same fit with all its parts, for the references (default: `fit`)
 #   twin     the same model written another way, which must give the same numbers
+#   is_renamed  the twin has other names for its variables or levels
 #   twin_differs_on  the checks of `diagnose()` that must tell the twins apart
 #   refuses  for each export that is undefined here, words that its error must hold
 #   warns    words that a deletion measure's warning must hold
@@ -104,13 +105,15 @@ awkward_names <- function(d) {
   plain <- lm(y ~ x + z + g, d)
   named <- function(x, z, g) {
     names(d)[match(c("x", "z", "g"), names(d))] <- c(x, z, g)
-    awkward(lm(y ~ ., d[c("y", x, z, g)]), twin = plain)
+    awkward(lm(y ~ ., d[c("y", x, z, g)]), twin = plain, is_renamed = TRUE)
   }
   list(
     odd_names = named("my x", "share %s", "100%n"),
     non_ascii = if (l10n_info()$`UTF-8`) named("\u00e2ge", "gr\u00f6\u00dfe", "r\u00e9gion"),
     result_names = named("case", "term", "level"),
-    dollar = awkward(lm(d$y ~ d$x + d$z + d$g), twin = lm(y ~ x + z + g, `rownames<-`(d, NULL)))
+    dollar = awkward(
+      lm(d$y ~ d$x + d$z + d$g), twin = lm(y ~ x + z + g, `rownames<-`(d, NULL)), is_renamed = TRUE
+    )
   )
 }
 
@@ -156,7 +159,7 @@ awkward_types <- function(d) {
     na_level = awkward(
       glm(count ~ x + g, poisson, transform(d, g = addNA(factor(d$g, c("a", "b")))), model = FALSE),
       glm(count ~ x + g, poisson, d),
-      twin = glm(count ~ x + g, poisson, d)
+      twin = glm(count ~ x + g, poisson, d), is_renamed = TRUE
     ),
     aov = awkward(stats::aov(y ~ day + z + g + big, d), plain, twin = plain)
   )

@@ -16,7 +16,8 @@ expect_diagnosis <- function(result, cell) {
   testthat::expect_false(any(grepl("failed|NaN| NA\\b", result$finding)))
   testthat::expect_false(is.unsorted(match(result$status, c("problem", "note", "ok", "skipped"))))
   testthat::expect_identical(is.na(result$code), result$status %in% c("ok", "skipped"))
-  testthat::expect_length(run_advice(result, environment()), sum(!is.na(result$code)))
+  advised <- run_advice(result, list2env(list(fit = cell$fit), parent = environment()))
+  testthat::expect_length(advised, sum(!is.na(result$code)))
 
   design <- design_of(cell$whole)
   residuals <- stats::residuals(cell$whole, "pearson")[design$cases]

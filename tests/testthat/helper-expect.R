@@ -19,7 +19,7 @@ expect_same_table <- function(actual, expected, tolerance = 1e-8, floor = 0) {
   for (j in seq_along(expected)) {
     if (is.double(expected[[j]])) {
       expect_close(actual[[j]], expected[[j]], tolerance, floor, label = names(expected)[j])
-    } else {
+    } else if (!identical(actual[[j]], expected[[j]])) {
       # A count may be an integer in one table and a double in the other.
       testthat::expect_equal(
         unname(actual[[j]]), unname(expected[[j]]), tolerance = 0, label = names(expected)[j]

@@ -1,6 +1,11 @@
 # The awkward grid runs in parts. Each is a set of diagonals, and so has every export and every fit.
 
-grid_parts <- 6
+grid_parts <- 8
+
+# With GRID=whole every part runs, and so do the slowest of the other tests.
+is_whole_run <- function() {
+  Sys.getenv("GRID") == "whole"
+}
 
 # Those of `kinds` that this part has in the grid's `row`.
 in_grid_part <- function(kinds, row) {

@@ -50,8 +50,15 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
     expect_same_table(found[[1]], found[[2]], floor = 1e-6)
   }
   found <- both(diagnose)
-  testthat::expect_identical(as.list(found[[1]])[1:3], as.list(found[[2]])[1:3])
-  expect_same_table(found[[1]], found[[2]], 1e-6, floor = 1e-6)
+  expect_same_diagnosis(found[[1]], found[[2]])
+}
+
+# A partitioned fit names each case with its partition, and is advised to use other functions.
+expect_same_diagnosis <- function(result, whole) {
+  result$cases[] <- lapply(result$cases, sub, pattern = "^[^ ]+: ", replacement = "")
+  result$finding <- gsub("[^ ]+: (r?[0-9]+\\b)", "\\1", result$finding)
+  columns <- setdiff(names(result), c("remedy", "code"))
+  expect_same_table(result[columns], whole[columns], 1e-6, floor = 1e-6)
 }
 
 # The fit to a list of `pieces` must be that of `glm()` to their `rbind()`. Returns both.

@@ -6,6 +6,8 @@ rows_in_fit <- function(result, fit) {
   if (is.null(table[["case"]])) table else table[table[["case"]] %in% c(design_of(fit)$cases, NA), ]
 }
 
+text_with_names <- c("term", "terms", "with", "level", "slice", "finding", "remedy", "code")
+
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
   table <- switch(name,
@@ -38,13 +40,20 @@ comparable <- function(table, name, cell) {
     )
     table <- table[!names(table) %in% in_units]
   }
+  # Text that holds the formula, or other names, must still tell the same rows apart.
+  naming <- c("model", if (isTRUE(cell$is_renamed)) text_with_names)
+  for (column in intersect(names(table), naming)) {
+    table[[column]] <- match(table[[column]], unique(table[[column]]), incomparables = NA)
+  }
   table
 }
 
 expect_cell <- function(name, diagnostic, cell) {
   parts <- function() unclass(cell$fit)[c("qr", "residuals", "weights", "fitted.values")]
   before <- unserialize(serialize(parts(), NULL))
-  outcome <- outcome_of(diagnostic(cell$fit))
+  # Suggested code has the name that the fit was passed under.
+  run <- function(fit) outcome_of(diagnostic(fit))
+  outcome <- run(cell$fit)
   result <- outcome$value
   expect_true(identical(parts(), before))
   refusals <- c(cell$refuses[[name]], family_refusal(name, cell$whole))
@@ -66,7 +75,7 @@ expect_cell <- function(name, diagnostic, cell) {
     checks[[name]](result, cell)
   }
   if (!is.null(cell$twin)) {
-    expected <- comparable(as.data.frame(quietly(diagnostic(cell$twin))), name, cell)
+    expected <- comparable(as.data.frame(run(cell$twin)$value), name, cell)
     actual <- comparable(rows_in_fit(result, cell$twin), name, cell)
     is_iterative <- name %in% c("box_tidwell", "robust_fit", "gls_fit")
     expect_same_table(actual, expected, if (is_iterative) 1e-6 else 1e-8)

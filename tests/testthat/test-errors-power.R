@@ -94,7 +94,7 @@ test_that("joint powers are car's", {
 
 test_that("joint powers take untidy data, and print and plot", {
   result <- power_transform(altered(d[c("x", "z", "g", "yes", "k")], "x", 3, NA), shift = c(k = 1))
-  expect_same_table(result, power_transform(cbind(d$x, d$z, d$k + 1)[-3, ]))
+  expect_same_table(result, power_transform(cbind(x = d$x, z = d$z, k = d$k + 1)[-3, ]))
   expect_output(print(result), "g is not a numeric vector and yes has at most two")
   expect_length(drawn_by(plot(result), "C_rect"), 3)
   expect_close(power_transform(d$z)$estimate, box_cox(lm(z ~ 1, d))$estimate)

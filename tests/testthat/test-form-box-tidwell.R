@@ -148,11 +148,12 @@ test_that("values at or below 0 are left out, or refused with a shift that works
   expect_identical(box_tidwell(fit)$term, "z")
   expect_output(print(box_tidwell(fit)), "Left out: age has 2[0-9] values at or below 0")
   expect_refusal(box_tidwell(fit, "age"), "has 2[0-9] at or below 0 .lowest: -3.. Try shift = 4")
+  older <- transform(d, age = age + 4)
   expect_same_table(
-    box_tidwell(fit, shift = c(age = 4)), box_tidwell(lm(y ~ I(age + 4) + z, d)), 1e-6
+    box_tidwell(fit, shift = c(age = 4)), box_tidwell(update(fit, data = older)), 1e-6
   )
   expect_same_table(
-    box_tidwell(fit, shift = 4), box_tidwell(lm(y ~ I(age + 4) + I(z + 4), d)), 1e-6
+    box_tidwell(fit, shift = 4), box_tidwell(update(fit, data = transform(older, z = z + 4))), 1e-6
   )
   expect_refusal(box_tidwell(update(fit, model = FALSE), "age", shift = 3), "lowest: -3")
   expect_refusal(box_tidwell(fit, shift = c(1, 2)), "`shift` must be")

@@ -11,7 +11,7 @@ test_that("curvature tests equal those of car, lmtest and anova()", {
   expect_close(result$estimate[1], coef(update(fit, . ~ . + I(x^2)))[["I(x^2)"]])
 
   counts <- glm(count ~ x + z + offset(log(w)), poisson, d, control = list(epsilon = 1e-15))
-  d$eta <- counts$linear.predictors
+  d$eta <- counts$linear.predictors - log(d$w)
   score <- function(formula) anova(counts, update(counts, formula), test = "Rao")$Rao[2]
   expected <- c(score(. ~ . + I(x^2)), score(. ~ . + I(eta^2)), score(. ~ . + I(eta^2) + I(eta^3)))
   expect_close(curvature_test(counts, "x")$statistic, expected, 1e-7)

@@ -46,7 +46,7 @@ test_that("every way of giving the groups finds the same rows", {
 test_that("groups that cannot be lined up are refused", {
   d <- `rownames<-`(example_data(), NULL)
   fit <- lm(y ~ x + z, d)
-  expect_refusal(group_influence(fit, ~g), "cannot be evaluated.*`data`")
+  expect_refusal(group_influence(fit, ~school), "cannot be evaluated.*`data`")
   expect_refusal(group_influence(fit, d$g[-1]), "has 59 values, but the fit has 60 cases")
   expect_refusal(group_influence(fit, replace(d$g, 7, NA)), "missing for case 7")
   expect_refusal(group_influence(fit, ~g, d[-4, ]), "no row for case 4")

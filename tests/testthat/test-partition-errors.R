@@ -1,10 +1,10 @@
 # What a partitioned fit knows of its errors must be what the pooled fit knows.
 
-d <- transform(example_data(180), id = gl(12, 15))
+d <- transform(example_data(180), id = rep(1:12, each = 15))
 parts <- rep(1:3, 60)
 
 test_that("a cluster's own fixed effect has no robust variance, as in memory", {
-  for (formula in c(y ~ x + id, y ~ x + I(id == 3), y ~ x + z)) {
+  for (formula in c(y ~ x + factor(id), y ~ x + I(id == 3), y ~ x + z)) {
     fits <- list(fit_in_parts(formula, d, parts), lm(formula, d))
     for (finite in c(FALSE, TRUE)) {
       both <- lapply(fits, function(fit) outcome_of(robust_vcov(fit, "CR1", ~id, finite = finite)))

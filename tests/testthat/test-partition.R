@@ -128,8 +128,7 @@ test_that("diagnose() finds at large n what it finds in memory", {
     # A crowd of outliers is judged on the sample.
     expect_close(result$size[1], expected$size[1], if (i == 7) 0.2 else 1e-8)
     if (i <= 5) {
-      expect_identical(as.list(result)[1:3], as.list(expected)[1:3])
-      expect_same_table(result, expected, 1e-6, floor = 1e-6)
+      expect_same_diagnosis(result, expected)
     }
     expect_false(any(grepl("failed", result$finding)))
     expect_length(run_advice(result, environment()), sum(!is.na(result$code)))

@@ -95,6 +95,7 @@ test_that("results are bit-identical for any number of threads", {
     lm(y ~ x + z + g + wide, altered(d, "y", 40000, 1e9), weights = w),
     glm(yes ~ x + g + wide, binomial, d)
   )
+  fits <- fits[c(TRUE, is_whole_run())]
   run <- function(threads) {
     withr::local_options(regdiag.threads = threads)
     lapply(fits, function(fit) {
@@ -104,7 +105,7 @@ test_that("results are bit-identical for any number of threads", {
     })
   }
   alone <- run(1)
-  for (threads in c(2, 5)) {
+  for (threads in c(if (is_whole_run()) 2, 5)) {
     expect_true(identical(run(threads), alone, num.eq = FALSE))
   }
 })

@@ -49,7 +49,7 @@ test_that("the number of threads follows the option and the limits", {
   expect_refusal(threads("all"), "whole number")
 })
 
-test_that("every kernel survives a collection at each allocation", {
+test_that("every kernel survives constant garbage collection", {
   skip_on_cran()
   # A new process has little for the collector to scan.
   run <- quote({
@@ -73,14 +73,14 @@ test_that("every kernel survives a collection at each allocation", {
     expected <- list(linear(), refit())
     plain <- regdiag:::run_kernel
     seen <- character()
-    step <- 1
+    step <- input$step
     tortured <- function(kernel, ...) {
       name <- deparse(substitute(kernel))
       list(...)
       if (sum(seen == name) < 2) {
         seen <<- c(seen, name)
         # That kernel runs a whole pass over the partitions inside a call back to R.
-        gctorture2(if (name == "rust_box_tidwell_elsewhere") 200 else step)
+        gctorture2(if (name == "rust_box_tidwell_elsewhere") 200 * step else step)
         on.exit(gctorture2(0))
       }
       plain(kernel, ...)
@@ -89,13 +89,14 @@ test_that("every kernel survives a collection at each allocation", {
     actual <- list(linear())
     first <- unique(seen)
     # Refits call back to R so often that every allocation would take minutes.
-    step <- 20
+    step <- 20 * input$step
     seen <- character()
     list(identical(c(actual, list(refit())), expected), union(first, seen))
   })
   d <- transform(example_data(30), x = round(x))
   fit <- lm(y ~ x + z, d, weights = w)
   input <- list(
+    step = if (is_whole_run()) 1 else 7,
     diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma, d),
     curved = glm(round(40 / (1 + (x - mean(x))^2)) ~ x, poisson, d)
   )

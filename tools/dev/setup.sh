@@ -1,7 +1,16 @@
 #!/bin/sh
 # Installs what the given groups need and this machine lacks: through apt where there is
 # one, and otherwise by listing it. Groups: build, test, develop, bench, valgrind.
+# With --list-test it only names the R packages that the tests need.
 set -eu
+
+test_packages="testthat withr MASS carData car mgcv lme4 survey survival haven tibble dplyr ggplot2
+sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
+vdiffr"
+if [ "${1:-}" = --list-test ]; then
+    echo "$test_packages"
+    exit
+fi
 
 debian=""
 missing=""
@@ -51,9 +60,8 @@ for group in "$@"; do
         need_rust
         ;;
     test)
-        need_r_packages testthat withr MASS carData car mgcv lme4 survey haven tibble dplyr ggplot2 \
-            sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future \
-            progressr DBI RSQLite vdiffr
+        # shellcheck disable=SC2086
+        need_r_packages $test_packages
         ;;
     develop)
         need_r_packages roxygen2 lintr knitr rmarkdown jsonlite

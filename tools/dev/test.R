@@ -1,20 +1,22 @@
 # Runs the R tests against the installed package, a file to a core. An argument filters the files
-# by name. With GRID=whole the awkward grid runs all of its parts, and otherwise only the first.
+# by name. See helper-grid.R for what GRID=whole adds; CURRENT_PEERS=true adds tests/current.
 
 filter <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 Sys.setenv(NOT_CRAN = "true")
-files <- list.files("tests/testthat", "^test-.*[.]R$", full.names = TRUE)
+folders <- c("tests/testthat", if (Sys.getenv("CURRENT_PEERS") == "true") "tests/current")
+files <- list.files(folders, "^test-.*[.]R$", full.names = TRUE)
 files <- files[grepl(filter, sub("^test-(.*)[.]R$", "\\1", basename(files)))]
 source("tests/testthat/helper-grid.R")
-parts <- if (Sys.getenv("GRID") == "whole") seq_len(grid_parts) else 1
+parts <- if (is_whole_run()) seq_len(grid_parts) else 1
 jobs <- do.call(rbind, lapply(files, function(file) {
   data.frame(file, part = if (grepl("awkward-grid", file)) parts else 1)
 }))
 # The longest start first, so that the cores finish together.
-jobs <- jobs[order(!grepl("grid|random|hard-use|runtime|partition|levels", jobs$file)), ]
+jobs <- jobs[order(!grepl("grid|random|runtime|partition.R|properties|text", jobs$file)), ]
 
 run_job <- function(file, part) {
   Sys.setenv(REGDIAG_GRID_PART = part)
+  testthat::local_edition(3)
   report <- tempfile()
   results <- as.data.frame(testthat::test_file(
     file, package = "regdiag", load_package = "installed",
