@@ -18,7 +18,7 @@
 #' @param against What to plot against. By default, the fitted values and each predictor. Name
 #'   some of those, with `"fitted"` for the first; or give other variables, as a one-sided
 #'   formula or a vector, which are matched to the fit as in [group_influence()].
-#' @param data A data frame that holds the variables in a formula.
+#' @inheritParams group_influence
 #' @param span The share of the cases in each of the smoother's windows.
 #' @param terms The panels to draw, by name.
 #' @param binned `FALSE` draws the single residuals of a discrete response.

@@ -47,10 +47,10 @@
 #' @param type `"linear"`, `"augmented"` or `"ceres"`.
 #' @param by Variables to slice by: their names, a one-sided formula or a vector. Those outside
 #'   the model are matched to it as in [group_influence()].
-#' @param data A data frame that holds the variables for `by` and `original`.
+#' @param data The fit's data frame, for `by` and `original`; as in [group_influence()].
 #' @param slices The number of slices of a numeric variable. By default 3, or 2 each of several.
 #' @param original `TRUE` puts a transformed predictor's `x` on its original scale. Logs, roots,
-#'   odd powers and rescalings are undone; any other needs `data`.
+#'   odd powers and rescalings are undone; any other needs the fit's data.
 #' @param band `TRUE` adds the pointwise confidence band of the effect.
 #' @param level The band's confidence level.
 #' @return A data frame with a row for each case within each term: `case`, `term`, `x`,

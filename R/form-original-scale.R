@@ -10,7 +10,7 @@ original_axis <- function(model, variable, x, data) {
   own <- match(name, names(variable_classes(model)))
   values <- if (!is.na(own) && !is_categorical(model, own)) {
     model_variable(model, own)
-  } else if (name %in% names(data)) {
+  } else if (name %in% names(data %||% called_data(model, name, NULL)$data)) {
     source <- stats::as.formula(call("~", as.name(name)), baseenv())
     as_regressor(outside_variables(model, source, data, "data")[[1]], name)
   } else {

@@ -18,15 +18,21 @@
 #'   [cross_validate()], [ridge_trace()], [best_subsets()], [measurement_error()], [gls_fit()].
 #' * Data larger than memory: [partitioned_fit()].
 #'
+#' glmmTMB also has a `diagnose()`, and fixest a `collinearity()`. If they hide ours, use the
+#' synonyms [diagnose_fit()] and [variance_inflation()].
+#'
 #' @section Fits:
 #' Fits from `lm()`, `aov()`, `glm()` and `MASS::glm.nb()` are accepted, with weights,
 #' offsets, missing values and aliased coefficients. Other classes are refused, even
-#' if they inherit from `lm`, because their decomposition means something else. Only
-#' the fit is read, never the data that it came from. A fit made with `model = FALSE`,
-#' `qr = FALSE` or `y = FALSE` is rebuilt from what it still holds.
+#' if they inherit from `lm`, because their decomposition means something else. A fit made with
+#' `model = FALSE`, `qr = FALSE` or `y = FALSE` is rebuilt from what it still holds. Its data are
+#' used only for variables from outside the model, such as clusters, and only if they still
+#' reproduce the fit's own: see [group_influence()].
 #'
-#' A GLM's diagnostics come from its last weighted least-squares step. A Gaussian
-#' `glm` with the identity link is treated as the linear model that it is.
+#' A GLM's diagnostics come from its last weighted least-squares step. A family's own `dispersion`
+#' is honoured, on every version of R. A Gaussian `glm` with the identity link and no such
+#' dispersion is treated as the linear model that it is. With one, methods for linear models alone,
+#' such as [box_cox()], estimate the variance all the same, and warn of that.
 #'
 #' @section Results:
 #' A result is a data frame of plain R data. `print()` shows what matters most on one
@@ -38,6 +44,9 @@
 #' A case of weight 0 keeps its row, with no influence
 #' and with `NA` for scaled residuals. A value that is undefined is `NA`, and a warning
 #' names the cases and the cause.
+#'
+#' No option changes a result. Text whose encoding is not marked, as from `read.csv()`, is taken as
+#' UTF-8 if it can be, and otherwise as in the locale or as Latin-1.
 #'
 #' Errors have class `regdiag_error`, and warnings `regdiag_warning`.
 #'

@@ -49,12 +49,12 @@ smoother.}
 \item{by}{Variables to slice by: their names, a one-sided formula or a vector. Those outside
 the model are matched to it as in \code{\link[=group_influence]{group_influence()}}.}
 
-\item{data}{A data frame that holds the variables for \code{by} and \code{original}.}
+\item{data}{The fit's data frame, for \code{by} and \code{original}; as in \code{\link[=group_influence]{group_influence()}}.}
 
 \item{slices}{The number of slices of a numeric variable. By default 3, or 2 each of several.}
 
 \item{original}{\code{TRUE} puts a transformed predictor's \code{x} on its original scale. Logs, roots,
-odd powers and rescalings are undone; any other needs \code{data}.}
+odd powers and rescalings are undone; any other needs the fit's data.}
 
 \item{band}{\code{TRUE} adds the pointwise confidence band of the effect.}
 

@@ -26,17 +26,23 @@ Start with \code{vignette("regdiag")}.
 \code{\link[=cross_validate]{cross_validate()}}, \code{\link[=ridge_trace]{ridge_trace()}}, \code{\link[=best_subsets]{best_subsets()}}, \code{\link[=measurement_error]{measurement_error()}}, \code{\link[=gls_fit]{gls_fit()}}.
 \item Data larger than memory: \code{\link[=partitioned_fit]{partitioned_fit()}}.
 }
+
+glmmTMB also has a \code{diagnose()}, and fixest a \code{collinearity()}. If they hide ours, use the
+synonyms \code{\link[=diagnose_fit]{diagnose_fit()}} and \code{\link[=variance_inflation]{variance_inflation()}}.
 }
 \section{Fits}{
 
 Fits from \code{lm()}, \code{aov()}, \code{glm()} and \code{MASS::glm.nb()} are accepted, with weights,
 offsets, missing values and aliased coefficients. Other classes are refused, even
-if they inherit from \code{lm}, because their decomposition means something else. Only
-the fit is read, never the data that it came from. A fit made with \code{model = FALSE},
-\code{qr = FALSE} or \code{y = FALSE} is rebuilt from what it still holds.
+if they inherit from \code{lm}, because their decomposition means something else. A fit made with
+\code{model = FALSE}, \code{qr = FALSE} or \code{y = FALSE} is rebuilt from what it still holds. Its data are
+used only for variables from outside the model, such as clusters, and only if they still
+reproduce the fit's own: see \code{\link[=group_influence]{group_influence()}}.
 
-A GLM's diagnostics come from its last weighted least-squares step. A Gaussian
-\code{glm} with the identity link is treated as the linear model that it is.
+A GLM's diagnostics come from its last weighted least-squares step. A family's own \code{dispersion}
+is honoured, on every version of R. A Gaussian \code{glm} with the identity link and no such
+dispersion is treated as the linear model that it is. With one, methods for linear models alone,
+such as \code{\link[=box_cox]{box_cox()}}, estimate the variance all the same, and warn of that.
 }
 
 \section{Results}{
@@ -50,6 +56,9 @@ leaves rows of \code{NA}. Its \code{case} is the row's name in your data:
 A case of weight 0 keeps its row, with no influence
 and with \code{NA} for scaled residuals. A value that is undefined is \code{NA}, and a warning
 names the cases and the cause.
+
+No option changes a result. Text whose encoding is not marked, as from \code{read.csv()}, is taken as
+UTF-8 if it can be, and otherwise as in the locale or as Latin-1.
 
 Errors have class \code{regdiag_error}, and warnings \code{regdiag_warning}.
 }

@@ -10,5 +10,7 @@ is_whole_run <- function() {
 # Those of `kinds` that this part has in the grid's `row`.
 in_grid_part <- function(kinds, row) {
   part <- as.integer(Sys.getenv("REGDIAG_GRID_PART", "1"))
-  kinds[(seq_along(kinds) + row) %% grid_parts == part - 1]
+  own <- kinds[(seq_along(kinds) + row) %% grid_parts == part - 1]
+  # Some exports take half a minute on this fit.
+  setdiff(own, if (!is_whole_run()) "many_levels")
 }

@@ -1,6 +1,7 @@
 # Every export on random models. `make fuzz` runs many more seeds.
 
-ends <- strsplit(Sys.getenv("REGDIAG_SEEDS", "1:20"), ":", fixed = TRUE)[[1]]
+seeds <- Sys.getenv("REGDIAG_SEEDS", if (is_whole_run()) "1:20" else "1:5")
+ends <- strsplit(seeds, ":", fixed = TRUE)[[1]]
 # Each of these once showed a fault.
 revealing <- c(92, 149, 461, 504, 509)
 

@@ -26,6 +26,7 @@ run_job <- function(file, part) {
   is_failed <- results$failed > 0 | results$error | results$warning > 0 | results$skipped
   writeLines(c(
     sprintf("%s: %d tests in %.0f s", basename(file), nrow(results), sum(results$real)),
+    sprintf("  %.0f s: %s", results$real, results$test)[results$real > 10],
     if (any(is_failed)) readLines(report)
   ))
   c(sum(!is_failed), sum(is_failed))
