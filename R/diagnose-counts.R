@@ -26,20 +26,26 @@ diagnose_dispersion <- function(survey) {
     return(skipped("A 0/1 response cannot be overdispersed."))
   }
   check_error_left(model, "A test of dispersion")
-  allowed <- assumed_dispersion(model)
-  subject <- if (score$distribution$is_count) "The counts" else "The errors"
-  ratio <- score$ratio
   if (!model$has_fixed_dispersion && !score$is_robust) {
-    text <- paste0("The family allows for the dispersion of ", format_number(ratio), ".")
+    text <- paste0("The family allows for the dispersion of ", format_number(score$ratio), ".")
     return(list(findings = list(finding(text, size = 1)), panel = score$bins))
   }
   if (is.na(score$statistic)) {
     return(skipped("The counts leave no variation to test."))
   }
   if (!model$has_fixed_dispersion) {
-    ratio <- ratio / model$dispersion
+    # A quasi family has taken its dispersion from the chi-square that misleads.
     score$tails <- skewed_tails((score$ratio - model$dispersion) / score$error, 0)
+    score$ratio <- score$ratio / model$dispersion
   }
+  list(panel = score$bins, findings = list(dispersion_finding(survey, score)))
+}
+
+dispersion_finding <- function(survey, score) {
+  model <- survey$model
+  ratio <- score$ratio
+  allowed <- assumed_dispersion(model)
+  subject <- if (score$distribution$is_count) "The counts" else "The errors"
   size <- either_way(sqrt(ratio))
   text <- paste0(
     subject, " have ", format_number(ratio), " times the variance that the family allows, so ",
@@ -47,7 +53,7 @@ diagnose_dispersion <- function(survey) {
   )
   advice <- dispersion_advice(survey, score$distribution, score$is_robust || allowed != 1)
   misfit <- if (!score$is_robust) abs(model$deviance / model$df_residual / allowed - 1)
-  list(panel = score$bins, findings = list(finding(
+  finding(
     text, paste(subject, "vary about as much as the family allows."),
     size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
     matters = size >= survey$limits$se_ratio,
@@ -56,14 +62,15 @@ diagnose_dispersion <- function(survey) {
     is_from_outliers = ratio > 1 && vanishes_without_outliers(survey, function(sample) {
       2 * dispersion_evidence(sample)$tails[1]
     })
-  )))
+  )
 }
 
 dispersion_advice <- function(survey, distribution, needs_robust) {
   robust <- advise(survey$adviser, "robust_se")
   link <- distribution$link_name
   links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
-  if (needs_robust || !distribution$kind %in% c("poisson", "binomial") || !isTRUE(link %in% links)) {
+  has_quasi <- distribution$kind %in% c("poisson", "binomial") && isTRUE(link %in% links)
+  if (needs_robust || !has_quasi) {
     return(list(remedy = "Use robust standard errors.", code = robust))
   }
   family <- paste0("quasi", distribution$kind)

@@ -38,8 +38,8 @@
 #'   hanging rootogram: each count's observed frequency hangs from the expected one, so a bar that
 #'   passes below 0 marks a count that is too common. By default, all that apply.
 #' @return A data frame with a row for each one-sided `test`: the `observed` and `expected`
-#'   sum of squares or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the statistic is a
-#'   z) and `p.value`.
+#'   sum of squares or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the
+#'   statistic is a z) and `p.value`.
 #' @family errors
 #' @export
 #' @examples

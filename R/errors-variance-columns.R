@@ -25,10 +25,11 @@ variance_regressors <- function(model, by, data) {
   }
   variables <- outside_variables(model, by, data, "by", allows_matrix = TRUE)
   variables <- Map(as_regressor, variables, names(variables))
+  terms <- term_members(by, variables)
   is_single <- length(variables) == 1 && !is.matrix(variables[[1]])
   list(
     name = regressors_name(by), variables = function() variables,
-    columns = function(expansion) absorbed_columns(term_members(by, variables), variables, expansion),
+    columns = function(expansion) absorbed_columns(terms, variables, expansion),
     axis = if (is_single) list(x = variables[[1]], label = names(variables)) else fitted
   )
 }
@@ -50,7 +51,7 @@ regressors_name <- function(by) {
 # For each term of `by`, the positions of its `variables`.
 term_members <- function(by, variables) {
   factors <- if (inherits(by, "formula")) attr(stats::terms(by), "factors") else matrix(1)
-  lapply(seq_len(if (length(factors) > 0) ncol(factors) else 0), function(j) which(factors[, j] > 0))
+  if (length(factors) > 0) lapply(seq_len(ncol(factors)), function(j) which(factors[, j] > 0))
 }
 
 # How many columns the `terms` have, known before any is made. A factor has a dummy for each level
@@ -87,7 +88,8 @@ absorbed_columns <- function(terms, variables, expansion) {
   if (left > most) {
     abort(
       "`by` gives ", count_of(left, "column"), if (!is.null(codes)) " besides its largest factor",
-      ", and the limit for this many cases is ", format_count(most), ". Test one variable at a time."
+      ", and the limit for this many cases is ", format_count(most), ". ",
+      "Test one variable at a time."
     )
   }
   list(columns = term_columns(terms, variables), count = count, codes = codes)

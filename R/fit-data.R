@@ -26,7 +26,7 @@ called_data <- function(model, wanted, environment) {
       tryCatch(get0(as.character(name), place), error = function(error) NULL)
     })
   } else if (is.call(name) && identical(name[[1]], quote(`::`))) {
-    list(tryCatch(eval(name, baseenv()), error = function(error) NULL))
+    list(value_or_null(name, NULL, baseenv()))
   } else {
     list(name)
   }
@@ -105,9 +105,13 @@ evaluate_in_data <- function(call, data, environment) {
   }
   call <- as_column(call)
   if (any(all.vars(call) %in% names(data))) {
-    values <- tryCatch(suppressWarnings(eval(call, data, environment)), error = function(error) NULL)
+    values <- value_or_null(call, data, environment)
     if (is.atomic(values) && NROW(values) == nrow(data)) values
   }
+}
+
+value_or_null <- function(call, columns, environment) {
+  tryCatch(suppressWarnings(eval(call, columns, environment)), error = function(error) NULL)
 }
 
 # A variable as the fit had it, on the used rows; NULL if a fit without its frame has lost it.

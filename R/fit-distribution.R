@@ -21,21 +21,26 @@ distribution_of <- function(fit, model, data) {
   family <- fit[["family"]]
   kind <- family_kind(family)
   is_count <- kind %in% c("binomial", "poisson", "negative binomial")
-  is_quasi <- startsWith(family$family, "quasi") || kind == "other" ||
-    (is_count && (fixed_dispersion(fit) %||% 1) != 1)
+  is_quasi <- any(
+    startsWith(family$family, "quasi"), kind == "other", is_count & fixed_dispersion(fit) != 1
+  )
   size <- if (is_count && !is_quasi) count_size(model, kind, data) else data$prior
   has_counts <- function() are_whole(data$y * size) && (kind != "binomial" || are_whole(size))
-  has_exposure <- is_count && kind != "binomial" && (model$has_offset || !is_constant(size))
-  is_person_time <- has_exposure && max(data$y * size) < 1 + 1e-9 && has_counts()
+  has_exposure <- is_count_family(family) && any(model$has_offset, !is_constant(size))
+  is_person_time <- has_exposure && are_single_events(data$y * size)
   c(data, list(
     kind = kind, family = family$family, is_count = is_count, size = size,
     has_exposure = has_exposure, is_person_time = is_person_time,
-    is_known = !is_quasi && !is_person_time && (!is_count || has_counts()),
+    is_known = !any(is_quasi, is_person_time) && (!is_count || has_counts()),
     eta = on_used_rows(model, fit[["linear.predictors"]]),
     variance = family$variance, link = family$linkfun, link_name = family$link,
     theta = if (kind == "negative binomial") 1 / (family$variance(1) - 1) else Inf,
     theta_error = fit[["SE.theta"]] %||% 0
   ))
+}
+
+is_count_family <- function(family) {
+  family_kind(family) %in% c("poisson", "negative binomial")
 }
 
 family_kind <- function(family) {
@@ -56,6 +61,10 @@ family_kind <- function(family) {
 
 are_whole <- function(values) {
   all(abs(values - round(values)) <= 1e-9 * (1 + abs(values)))
+}
+
+are_single_events <- function(counts) {
+  max(counts) < 1 + 1e-9 && are_whole(counts)
 }
 
 # Weights on a rate or a proportion are its exposure or its trials. Weights on a whole

@@ -98,10 +98,6 @@ has_exposure_offset <- function(family, has_offset) {
   has_offset && is_count_family(family)
 }
 
-is_count_family <- function(family) {
-  family_kind(family) %in% c("poisson", "negative binomial")
-}
-
 # Scoring stops well short of rounding error, so a perfect fit is known by residuals that
 # one more step would remove.
 is_exact_glm <- function(model, working, noise) {

@@ -34,6 +34,12 @@ rank_fields <- function(fields) {
   replace(order, order, cumsum(c(TRUE, steps)))
 }
 
+# As in 31/12, 2020-12, 12/2020, 23:59, 2020Q4, Q4 2020 and 31 Dez 2020.
+date_patterns <- c(
+  "\\b\\d{1,2}[-/.]\\d{1,2}\\b", "\\b\\d{4}[-/.]\\d{1,2}\\b", "\\b\\d{1,2}[-/.]\\d{4}\\b",
+  "\\d:\\d\\d", "\\d{4}[- ]?[QWM]\\d", "Q[1-4]\\W\\d", "^\\d{1,2}\\W.*\\W\\d{4}$"
+)
+
 # The numbers in each of `text`, as a row that starts with the longest unit; NULL for text that is
 # no time, such as the name of a firm.
 time_fields <- function(text) {
@@ -44,7 +50,7 @@ time_fields <- function(text) {
   months <- paste(c(month.name, "Sept", month.abb), collapse = "|")
   months <- paste0("(?<![a-z])(", months, ")(?![a-z])")
   has_month <- grepl(months, text, ignore.case = TRUE, perl = TRUE)
-  is_dated <- has_month | grepl("[0-9]([-/.:]|[- ]?[QWM])[0-9]|Q[1-4]|^[0-9]+ .* [0-9]{4}$", text)
+  is_dated <- has_month | grepl(paste(date_patterns, collapse = "|"), text, perl = TRUE)
   if (mean(is_dated) < 0.5) {
     # "week 2" comes before "week 10".
     is_numbered <- all(grepl("^[^0-9]*[0-9]+[^0-9]*$", text)) &&
@@ -61,34 +67,35 @@ date_fields <- function(text, month) {
     number <- match(tolower(substr(regmatches(text, month), 1, 3)), tolower(month.abb))
     regmatches(rest, month) <- " "
   }
-  digits <- regmatches(rest, gregexpr("[0-9]+", rest))
-  words <- unique(gsub("[^[:alpha:]+]", "", rest))
-  if (length(words) > 1 || grepl("[ap]m|[+]", words, ignore.case = TRUE)) {
-    abort_unread_dates(text, "are not all in one form, on a 24-hour clock in one time zone")
+  digits <- date_digits(rest, text)
+  fields <- array(as.double(digits), dim(digits))
+  if (ncol(fields) == 0 || all(grepl("^[0-9]+(:[0-9]{2})+$", text))) {
+    return(if (is.null(month)) fields else cbind(number))
   }
-  width <- max(lengths(digits))
-  # R writes midnight as the date alone.
-  fields <- matrix(
-    as.double(unlist(lapply(digits, function(own) c(own, rep("0", width - length(own)))))),
-    length(text), byrow = TRUE
-  )
-  if (!is.null(month) && width == 0) {
-    return(cbind(number))
-  }
-  has_four_digits <- function(j) all(vapply(digits, function(own) nchar(own[j]), 0) %in% 4)
-  year <- Find(has_four_digits, seq_len(min(width, 3)))
-  is_clock <- is.null(month) && all(grepl("^[0-9]+(:[0-9]{2})+$", text))
-  if (is_clock || (is.null(month) && identical(year, 1L))) {
-    return(fields)
-  }
+  year <- Find(function(j) all(nchar(digits[, j]) == 4), seq_len(min(ncol(fields), 3)))
   if (is.null(year)) {
-    abort_unread_dates(text, "have no year of four digits, so the order of their parts is ambiguous")
+    abort_unread_dates(text, "have no year of four digits, so their order is ambiguous")
   }
   if (!is.null(month)) {
     return(cbind(fields[, year], number, fields[, -year, drop = FALSE]))
   }
-  earlier <- if (year == 2) 1 else month_then_day(text, fields)
+  earlier <- if (year == 3) month_then_day(text, fields) else seq_len(year - 1)
   cbind(fields[, c(year, earlier)], fields[, -seq_len(year), drop = FALSE])
+}
+
+# A row with the runs of digits in each of `rest`, which is `text` without its month's name.
+date_digits <- function(rest, text) {
+  zones <- regmatches(rest, regexpr(":\\d\\d([.]\\d+)? ?\\K[-+][0-9:]+$", rest, perl = TRUE))
+  words <- unique(gsub("[^[:alpha:]]", "", rest))
+  if (length(words) > 1 || length(unique(zones)) > 1 || grepl("[ap]m", words, ignore.case = TRUE)) {
+    abort_unread_dates(text, "are not all in one form, on a 24-hour clock in one time zone")
+  }
+  # Seconds keep their decimals.
+  digits <- regmatches(rest, gregexpr("\\d+((?<=:\\d\\d)[.]\\d+)?", rest, perl = TRUE))
+  width <- max(lengths(digits))
+  # R writes midnight as the date alone.
+  padded <- lapply(digits, function(own) c(own, rep("0", width - length(own))))
+  matrix(unlist(padded), length(text), width, byrow = TRUE)
 }
 
 # The columns of the month and the day, where the year comes third.

@@ -48,9 +48,7 @@ as_table <- function(columns, n) {
 # A function that gives the value of `call` on some columns, or NULL if it fails there.
 evaluator <- function(call, spec, environment) {
   call <- with_fixed_levels(call, spec$fixed_levels)
-  function(columns) {
-    tryCatch(suppressWarnings(eval(call, columns, environment)), error = function(error) NULL)
-  }
+  function(columns) value_or_null(call, columns, environment)
 }
 
 # The ends and the middle, the least and the greatest, and the first that is missing.
@@ -97,7 +95,7 @@ same_values <- function(first, second) {
 
 dependence_text <- function(call) {
   paste0(
-    deparse1(call), " depends on the other rows. Write out its constants, as in I(year - 2000), ",
+    call_text(call), " depends on the other rows. Write out its constants, as in I(year - 2000), ",
     "cut(x, c(0, 5, 10)), factor(g, levels = c(\"a\", \"b\")), poly(x, 2, raw = TRUE), ",
     "scale(x, 10, 2) or ns(x, knots = 5, Boundary.knots = c(0, 10))."
   )

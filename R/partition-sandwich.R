@@ -61,7 +61,8 @@ partition_cluster_sandwich <- function(model, type, cluster) {
   alone <- groups$labels[suspects[lengths(lost) > 0]]
   list(
     covariance = factor * crossprod(scores %*% t(inverse)), df = count - 1,
-    unmeasured = tcrossprod(changes), alone = paste0("one cluster (", enumerate(alone, 3, "or"), ")"),
+    unmeasured = tcrossprod(changes),
+    alone = paste0("one cluster (", enumerate(alone, 3, "or"), ")"),
     clusters = count, variant = paste0(type, ", ", format_count(count), " clusters")
   )
 }

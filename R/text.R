@@ -54,13 +54,13 @@ as_utf8 <- function(text) {
   if (!is.character(text)) {
     return(text)
   }
-  is_unmarked <- Encoding(text) != "latin1" & !is.na(text)
-  own <- text[is_unmarked]
-  native <- if (!l10n_info()[["UTF-8"]]) iconv(own, "", "UTF-8") else rep(NA, length(own))
-  is_utf8 <- validUTF8(own)
-  own[!is_utf8] <- ifelse(is.na(native), iconv(own, "latin1", "UTF-8"), native)[!is_utf8]
-  Encoding(own) <- "UTF-8"
-  text[is_unmarked] <- own
+  invalid <- which(!validUTF8(text) & Encoding(text) != "latin1")
+  native <- iconv(text[invalid], "", "UTF-8")
+  text[invalid] <- ifelse(is.na(native), iconv(text[invalid], "latin1", "UTF-8"), native)
+  is_unmarked <- Encoding(text) != "latin1"
+  if (any(is_unmarked)) {
+    Encoding(text[is_unmarked]) <- "UTF-8"
+  }
   enc2utf8(text)
 }
 

@@ -29,8 +29,8 @@ passes below 0 marks a count that is too common. By default, all that apply.}
 }
 \value{
 A data frame with a row for each one-sided \code{test}: the \code{observed} and \code{expected}
-sum of squares or number of zeros, their \code{ratio}, \code{statistic}, \code{df} (\code{NA}, since the statistic is a
-z) and \code{p.value}.
+sum of squares or number of zeros, their \code{ratio}, \code{statistic}, \code{df} (\code{NA}, since the
+statistic is a z) and \code{p.value}.
 }
 \description{
 The Poisson and binomial families fix the variance. Real counts often vary more, and the

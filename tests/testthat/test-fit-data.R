@@ -82,3 +82,8 @@ test_that("no refit is suggested on data that have changed under a transformatio
   cars <- `rownames<-`(cars[32:1, ], NULL)
   expect_false(any(startsWith(diagnose(fit)$code, "update"), na.rm = TRUE))
 })
+
+test_that("a predictor's original scale is found in the call's data", {
+  fit <- lm(y ~ sin(x), panel)
+  expect_identical(component_residual(fit, original = TRUE)$x, panel$x)
+})

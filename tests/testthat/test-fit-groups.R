@@ -90,8 +90,7 @@ test_that("cross-validation by many small groups is that of real refits", {
   }
 })
 
-test_that("one step for a GLM's lesser folds is as good as a refit", {
-  skip_on_cran()
+if (is_whole_run()) test_that("one step for a GLM's lesser folds is as good as a refit", {
   d <- transform(example_data(12000), id = gl(300, 40))
   fit <- glm(count ~ x + z, poisson, d)
   x <- model.matrix(fit)

@@ -15,12 +15,13 @@ test_that("dates and periods as text are put in order of time", {
   spellings <- c(
     lapply(c("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y-%m-%d", "%d %b %Y", "%B %d, %Y", "%d%b%Y"),
            format, x = days),
-    lapply(c("%d/%m/%Y %H:%M", "%Y-%m-%dT%H:%M:%SZ"), format, x = hours),
+    lapply(c("%d/%m/%Y %H:%M", "%Y-%m-%dT%H:%M:%SZ", "%F %T+01:00"), format, x = hours),
     lapply(c("%m/%Y", "%b %Y", "%YM%m"), format, x = months),
     list(
       paste(parts$mon + 1, parts$mday, parts$year + 1900, sep = "/"), paste("week", 1:400),
       paste0("Q", 1:4, " ", rep(1901:2000, each = 4)), as.character(-199:200 / 4),
       factor(format(days, "%d/%m/%Y")), sub(" 00:00:00", "", format(hours)),
+      paste0("2020-01-01 12:00:", sub("0+$", "", sprintf("%06.3f", 0:399 / 8 + 0.01))),
       sprintf("%d:%02d", 0:399 %/% 60 + 7, 0:399 %% 60)
     )
   )
@@ -37,6 +38,7 @@ test_that("dates that could be read in two orders are refused", {
   expect_refusal(in_order_of(both), "neither all day first nor all month first")
   expect_refusal(in_order_of(c(format(days[1:200]), both[201:400])), "dates as text")
   expect_refusal(in_order_of(paste(days, c("1:00 AM", "1:00 PM"))), "24-hour clock")
+  expect_refusal(in_order_of(paste0(days, " 12:00", c("-04:00", "-05:00"))), "one time zone")
   expect_refusal(in_order_of(replace(format(days), 7, "")), "dates as text")
 })
 
@@ -47,7 +49,8 @@ test_that("a date whose two readings give one order is accepted", {
 
 test_that("names sort before dates, and a factor's own order stands", {
   d <- data.frame(
-    y = series, firm = rep(c("Acme", "Zenith"), each = 200), day = format(days[1:200], "%d/%m/%Y")
+    y = series, firm = rep(c("Acme 12-345", "Zenith 7"), each = 200),
+    day = format(days[1:200], "%d/%m/%Y")
   )
   expected <- robust_vcov(lm(y ~ 1, d), lag = 3)
   scattered <- d[mixed, ]

@@ -249,9 +249,11 @@ test_that("two real workers give the same answers, and a lost one is named", {
   Map(saveRDS, split(d, rep(1:3, each = 100)), files)
   fit <- partitioned_fit(y ~ x + z + g, files)
   expect_pooled_answers(fit, lm(y ~ x + z + g, d))
-  expect_pooled_answers(
-    partitioned_fit(yes ~ x + z + g, files, family = binomial), glm(yes ~ x + z + g, binomial, d)
-  )
+  logistic <- partitioned_fit(yes ~ x + z + g, files, family = binomial)
+  expect_close(coef(logistic), coef(glm(yes ~ x + z + g, binomial, d)))
+  if (is_whole_run()) {
+    expect_pooled_answers(logistic, glm(yes ~ x + z + g, binomial, d))
+  }
 
   ns <- splines::ns
   formula <- y ~ ns(x, knots = 5, Boundary.knots = c(0, 10))

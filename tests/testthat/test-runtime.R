@@ -144,8 +144,7 @@ test_that("an interrupt or a time limit stops a kernel, and the next call works"
 
 # A Poisson fit whose family does `act()` whenever it is asked for a deviance.
 fit_that_acts <- function(n, act) {
-  x <- withr::with_seed(1, stats::runif(n))
-  fit <- glm(round(5 * x^2) ~ x, poisson)
+  fit <- glm(round(5 * x^2) ~ x, poisson, list(x = withr::with_seed(1, stats::runif(n))))
   fit$family$dev.resids <- function(...) {
     if (any(vapply(sys.calls(), function(call) identical(call[[1]], quote(kernel)), NA))) act()
     stats::poisson()$dev.resids(...)
