@@ -53,7 +53,7 @@ check: dist
 fuzz: install
 	$(SETUP) test
 	cargo test $(MANIFEST) --release --locked --package regdiag-core -- --ignored
-	REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R 'hard-use|random-models'
+	GRID=whole REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R 'hard-use|random-models'
 
 valgrind: install
 	$(SETUP) test valgrind

@@ -38,7 +38,7 @@ condition_indices <- function(fit, center = TRUE) {
 proportion_matrix <- function(x) {
   columns <- about(x)$columns[-(1:3)]
   proportions <- matrix(unlist(unclass(x)[columns]), ncol = length(columns))
-  `colnames<-`(proportions, without_backticks(sub("^proportion[.]", "", columns)))
+  `colnames<-`(proportions, sub("^proportion[.]", "", without_backticks(columns)))
 }
 
 #' @rdname condition_indices

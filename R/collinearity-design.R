@@ -68,6 +68,7 @@ sum_text <- function(weights, names, most = 8) {
     return("0")
   }
   sizes <- format_number(abs(weights), 5)
+  names <- as_utf8(names)
   parts <- ifelse(sizes == "1", names, paste(sizes, "*", names))
   parts <- paste(ifelse(weights < 0, "-", "+"), ifelse(names == "(Intercept)", sizes, parts))
   text <- paste(c(utils::head(parts, most), if (length(parts) > most) "+ ..."), collapse = " ")

@@ -90,6 +90,7 @@ draw_residual_means <- function(panel, settings) {
 
 # The key goes above the panel, where it hides no points. A shared "variable =" is said once.
 draw_curve_key <- function(names, shades) {
+  names <- as_utf8(names)
   variable <- unique(sub(" = .*", "", names))
   lead <- "Means: "
   if (length(variable) == 1) {

@@ -54,7 +54,7 @@ print_findings <- function(x, lines) {
 
 # `echoes` are the rows that this one may explain, and `alike` other terms with its finding.
 finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
-  wrap <- function(...) strwrap(paste0(...), getOption("width"), indent = 2, exdent = 2)
+  wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
   echoes <- c(echoes, which(x$follows %in% x$check[echoes] & x$follows != x$check[row]))
   named <- unique(ifelse(
     x$check[echoes] == x$check[row], paste("the form of", without_backticks(x$term[echoes])),

@@ -125,7 +125,7 @@ underlying_variable <- function(model, variable, values) {
 # An intercept, then a weight for each column.
 polynomial_line <- function(model, variable, call, width) {
   # A polynomial in several variables names its columns 1.0, 0.1 and so on.
-  columns <- c(names(model$coefficients), model$aliased)
+  columns <- as_utf8(c(names(model$coefficients), model$aliased))
   if (any(grepl(paste0(variable_names(model, variable), "1.0"), columns, fixed = TRUE))) {
     return(NULL)
   }

@@ -22,7 +22,7 @@ print.regdiag_structural_dimension <- function(x, n = 4, digits = 3, ...) {
     found <- summary(x)$dimension
     weights <- t(as.matrix(as.data.frame(x)[seq_len(min(max(found, 1), 3)), -(1:5), drop = FALSE]))
     weights <- data.frame(
-      sub("^direction[.]", "", rownames(weights)),
+      sub("^direction[.]", "", as_utf8(rownames(weights))),
       array(format_number(weights, digits), dim(weights))
     )
     names(weights) <- c("term", paste("direction", seq_len(ncol(weights) - 1)))

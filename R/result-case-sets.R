@@ -23,6 +23,6 @@ print.regdiag_case_sets <- function(x, ...) {
 # `write.table()` calls this, but quotes only columns that were text to begin with.
 #' @export
 as.character.regdiag_case_sets <- function(x, ...) {
-  text <- vapply(x, paste, "", collapse = "|")
+  text <- vapply(x, function(cases) paste(as_utf8(cases), collapse = "|"), "")
   ifelse(grepl("[,;\"\n]", text), paste0("\"", gsub("\"", "\"\"", text), "\""), text)
 }

@@ -95,11 +95,12 @@ test_that("results are bit-identical for any number of threads", {
     lm(y ~ x + z + g + wide, altered(d, "y", 40000, 1e9), weights = w),
     glm(yes ~ x + g + wide, binomial, d)
   )
-  fits <- fits[c(TRUE, is_whole_run())]
+  fits <- if (is_whole_run()) fits else fits[1]
   run <- function(threads) {
     withr::local_options(regdiag.threads = threads)
     lapply(fits, function(fit) {
       quick <- replace(diagnostics(fit), "fragility", list(function(fit) fragility(fit, "gb")))
+      quick <- if (is_whole_run()) quick else quick[c("case_influence", "box_cox", "robust_fit")]
       variants <- list(robust_vcov(fit, cluster = d$k), robust_vcov(fit, lag = 9))
       c(lapply(quick, function(diagnostic) quietly(diagnostic(fit))), variants)
     })

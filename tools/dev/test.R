@@ -8,6 +8,9 @@ files <- list.files(folders, "^test-.*[.]R$", full.names = TRUE)
 files <- files[grepl(filter, sub("^test-(.*)[.]R$", "\\1", basename(files)))]
 source("tests/testthat/helper-grid.R")
 parts <- if (is_whole_run()) seq_len(grid_parts) else 1
+if (!is_whole_run() && filter == ".") {
+  files <- files[!grepl("errors-levels|hard-use|awkward-objects", files)]
+}
 jobs <- do.call(rbind, lapply(files, function(file) {
   data.frame(file, part = if (grepl("awkward-grid", file)) parts else 1)
 }))
