@@ -60,7 +60,7 @@ curve_kinds <- function(model, variable, values, is_alone, n) {
     variable_classes(model)[[variable]] == "numeric"
   least <- if (is_plain && can_replace) least_value(model, variable) else -1
   powers <- c(power = 0, power = -1, power = 0.5)[c(least > 0, least > 0, least >= 0)]
-  c(powers, square = NA, cube = NA, if (count_values(values) > 12) spline)
+  c(powers, square = NA, cube = NA, if (has_more_values(values, 12)) spline)
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.

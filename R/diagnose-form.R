@@ -166,8 +166,12 @@ shape_panel <- function(survey, shape) {
   model <- survey$model
   axes <- lapply(shape$variables, function(variable) predictor_axes(model, variable)[[1]])
   axes <- axes[order(vapply(axes, function(axis) is.factor(axis$x), NA))]
+  distribution <- if (!is.null(model$exposure)) model$distribution()
+  residuals <- centred_residuals(model, distribution)
   axis <- if (length(axes) > 0) {
     axes[[1]]
+  } else if (isTRUE(distribution$is_person_time)) {
+    rate_axis(model)
   } else {
     list(x = own_values(model, on_used_rows(model, model$fitted)), label = "Fitted value")
   }
@@ -182,7 +186,7 @@ shape_panel <- function(survey, shape) {
     x = as.double(axis$x), label = axis$label, levels = levels(axis$x),
     residuals = if (model$is_linear) own_values(model, model$pearson),
     curves = lapply(groups, function(rows) {
-      binned_moments(axis$x[rows], model$pearson[rows], min(ceiling(length(rows)^0.4), 20))
+      binned_moments(axis$x[rows], residuals[rows], min(ceiling(length(rows)^0.4), 20))
     })
   )
 }

@@ -55,7 +55,11 @@ envelope_name <- function(info) {
 
 qq_reference <- function(info) {
   switch(info$kind,
-    studentized = paste("t on", format_count(info$df), "df"),
+    studentized = if (is.finite(info$df)) {
+      paste("t on", format_count(info$df), "df")
+    } else {
+      "the normal"
+    },
     "half-normal" = "the half-normal",
     "the normal"
   )

@@ -38,6 +38,9 @@ print.regdiag_residual_trend <- function(x, n = 10, digits = 3, ...) {
 }
 
 trend_axis_name <- function(info) {
+  if (isTRUE(info$is_person_time)) {
+    return("Martingale residual")
+  }
   if (info$is_weighted) "Pearson residual" else "Residual"
 }
 
@@ -88,7 +91,7 @@ draw_binned_residuals <- function(panel, axis, info, settings) {
   at <- if (is_numeric) bin_means(panel$x, panel$bin)$mean else bins$bin
   xlim <- if (is_numeric) finite_range(at) else c(0.5, length(axis$levels) + 0.5)
   attributes(xlim) <- attributes(axis$time)
-  defaults <- list(xlab = axis$label, ylab = "Mean Pearson residual")
+  defaults <- list(xlab = axis$label, ylab = paste("Mean", sub("^M", "m", trend_axis_name(info))))
   defaults$xaxt <- if (!is_numeric) "n"
   ylim <- finite_range(c(bins$mean, bins$reach, -bins$reach))
   style <- open_panel(xlim, ylim, defaults, settings, at, bins$mean)

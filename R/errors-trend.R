@@ -14,6 +14,10 @@
 #' put in about \eqn{\sqrt{n}} bins, 100 at most, of equal size, and the plot shows each
 #' bin's mean within a band of two standard errors.
 #'
+#' For events in person-time (see [dispersion_test()]) the fitted values depend on the outcome. So
+#' the first panel has the linear predictor without the offset, and the residuals are martingale
+#' residuals, over the root of the events that cases of a like rate expect.
+#'
 #' @inheritParams hat_values
 #' @param against What to plot against. By default, the fitted values and each predictor. Name
 #'   some of those, with `"fitted"` for the first; or give other variables, as a one-sided
@@ -41,12 +45,15 @@ residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5) {
   span <- check_share(span, "span")
   check_error_left(model, "A plot of the residuals")
   chosen <- trend_axes(model, against, data, "A plot of the residuals")
-  is_binned <- model$distribution()$is_count
+  distribution <- model$distribution()
+  is_binned <- distribution$is_count
+  model$pearson <- centred_residuals(model, distribution)
   panels <- lapply(chosen$axes, trend_panel, model = model, span = span, is_binned = is_binned)
   new_result(
     stack_panels(model, panels), "residual_trend", model, axes = describe_axes(chosen$axes),
     span = span, is_binned = is_binned, is_binary = model$is_binary, left_out = chosen$left_out,
-    is_weighted = !is.null(model$root_weights), dispersion = model$dispersion
+    is_weighted = !is.null(model$root_weights), dispersion = model$dispersion,
+    is_person_time = distribution$is_person_time
   )
 }
 

@@ -111,7 +111,7 @@ levene_test <- function(model, variables) {
     if (is.matrix(values)) {
       values <- values[, 1]
     }
-    is_few <- is.factor(values) || count_values(values) <= min(20, model$n / 3)
+    is_few <- is.factor(values) || !has_more_values(values, min(20, model$n %/% 3))
     if (is_few) values else equal_bins(values, 4)
   }
   codes <- if (length(variables) > 0) cross_groups(lapply(variables, in_groups))$codes else 1L

@@ -15,7 +15,8 @@ fitted_axis <- function(model) {
 
 # For events in person-time, whose fitted values depend on the outcome through the time.
 rate_axis <- function(model) {
-  list(x = on_used_rows(model, model$predictor), label = "Linear predictor, without the offset")
+  x <- own_values(model, on_used_rows(model, model$predictor))
+  list(x = x, label = "Linear predictor, without the offset")
 }
 
 # Each axis has `x`, a factor or a double vector, a `label`, and perhaps a `time` class.

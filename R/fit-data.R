@@ -30,7 +30,9 @@ called_data <- function(model, wanted, environment) {
   } else {
     list(name)
   }
-  problem <- NULL
+  problem <- if (is.call(name) && !identical(name[[1]], quote(`::`))) {
+    paste0("The fit's data came from `", shorten(call_text(name), 40), "`, which is not run again")
+  }
   for (data in Filter(is.data.frame, c(list(model$data), candidates))) {
     if (any(wanted %in% names(data))) {
       found <- compare_data(model, data)

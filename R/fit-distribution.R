@@ -131,3 +131,16 @@ check_not_person_time <- function(distribution, method) {
     )
   }
 }
+
+# Residuals with a mean of 0 and about one variance, if the model is right: Pearson's, except for
+# events in person-time. Those are divided by the root of the events that cases of a like rate
+# expect, and not by their own, which depend on the outcome.
+centred_residuals <- function(model, distribution) {
+  if (!isTRUE(distribution$is_person_time)) {
+    return(model$pearson)
+  }
+  expected <- distribution$mu * distribution$size
+  bins <- equal_bins(rate_axis(model)$x, ceiling(length(expected)^(1 / 3)))
+  typical <- run_kernel(rust_bin_sums, bins, expected) / tabulate(bins)
+  (distribution$y * distribution$size - expected) / sqrt(typical[bins])
+}

@@ -42,8 +42,10 @@ are_apart <- function(sorted) {
   upper - lower > rounding | (lower == round(lower) & upper == round(upper))
 }
 
-count_values <- function(values) {
-  length(value_levels(values)$values)
+# Whether there are more than `count` distinct `values`. A few of them most often show it.
+has_more_values <- function(values, count) {
+  exceeds <- function(values) length(value_levels(values)$values) > count
+  exceeds(order_probe(values, 100)) || exceeds(values)
 }
 
 # A group for each combination of `variables` that occurs.

@@ -64,6 +64,10 @@ factor the two are each level's mean and standard deviation.
 The residuals of counts and 0/1 lie on a few curves, whatever the model. So these are also
 put in about \eqn{\sqrt{n}} bins, 100 at most, of equal size, and the plot shows each
 bin's mean within a band of two standard errors.
+
+For events in person-time (see \code{\link[=dispersion_test]{dispersion_test()}}) the fitted values depend on the outcome. So
+the first panel has the linear predictor without the offset, and the residuals are martingale
+residuals, over the root of the events that cases of a like rate expect.
 }
 \examples{
 trends <- residual_trend(lm(Ozone ~ Temp + Wind, airquality))

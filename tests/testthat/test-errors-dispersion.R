@@ -55,6 +55,32 @@ test_that("the ratio for person-time is that of the robust variances to the mode
   }
 })
 
+test_that("binned residuals of person-time keep to their band, and show a missed curve", {
+  d <- withr::with_seed(1, cohort(5000))
+  share_outside <- function(fit) {
+    trend <- residual_trend(fit, ~x, d)
+    mean(abs(tapply(trend$residual, trend$bin, function(own) sum(own) / sqrt(length(own)))) > 2)
+  }
+  expect_lt(share_outside(glm(rates, poisson, d)), 0.12)
+  expect_gt(share_outside(glm(events ~ exp(x) + sex + offset(log(t)), poisson, d)), 0.3)
+})
+
+test_that("every function prints and plots a fixed dispersion and person-time", {
+  d <- transform(example_data(), x = round(x))
+  fits <- list(
+    glm(y ~ x + z, replace(gaussian(), "dispersion", 2), d),
+    glm(yes ~ x + z + offset(log(w)), poisson, d)
+  )
+  for (fit in fits) {
+    results <- lapply(diagnostics(), function(diagnostic) outcome_of(diagnostic(fit))$value)
+    results <- Filter(is.data.frame, results)
+    expect_gt(length(results), 20)
+    for (result in results) {
+      expect_silent(drawn_by(capture.output(print(result), plot(result))))
+    }
+  }
+})
+
 test_that("frailty and a quasi family are still found in person-time", {
   d <- withr::with_seed(1, cohort(3000, 60))
   expect_lt(dispersion_test(glm(events ~ sex + offset(log(t)), poisson, d))$p.value[1], 1e-4)

@@ -70,7 +70,7 @@ test_that("the call's data are not used once they have changed, and its code is 
     reads <<- reads + 1
     panel
   })())
-  expect_refusal(clustered(fit), "Pass the fit's data frame")
+  expect_refusal(clustered(fit), "is not run again. Pass the fit's data frame")
   expect_identical(reads, 1)
 })
 
