@@ -8,7 +8,7 @@ matched_data <- function(model, data, wanted, environment) {
     return(c(called_data(model, wanted, environment), is_given = FALSE))
   }
   found <- compare_data(model, data)
-  if (is.null(found$problem) && found$compared == 0) {
+  if (is.null(found$problem) && !found$is_compared[1]) {
     found$problem <- differs_from_called_data(model, found, wanted, environment)
   }
   if (!is.null(found$problem)) {
@@ -36,7 +36,7 @@ called_data <- function(model, wanted, environment) {
   for (data in Filter(is.data.frame, c(list(model$data), candidates))) {
     if (any(wanted %in% names(data))) {
       found <- compare_data(model, data)
-      if (is.null(found$problem) && found$compared > 0) {
+      if (is.null(found$problem) && any(found$is_compared)) {
         return(found)
       }
       problem <- paste(
@@ -48,7 +48,7 @@ called_data <- function(model, wanted, environment) {
   list(problem = problem)
 }
 
-# A data frame with none of the fit's variables can still be seen to be in another order.
+# A data frame without the fit's response can still be seen to be in another order.
 differs_from_called_data <- function(model, given, wanted, environment) {
   own <- called_data(model, wanted, environment)
   differs <- function(name) {
@@ -65,7 +65,7 @@ other_values <- function(names) {
   }
 }
 
-# The `rows` of `data` for the used rows of `model`; how many of its variables could be `compared`;
+# The `rows` of `data` for the used rows of `model`; whether each of its variables `is_compared`;
 # and the `problem`, if any, as the end of a sentence.
 compare_data <- function(model, data) {
   rows <- data_rows(model, data)
@@ -73,15 +73,17 @@ compare_data <- function(model, data) {
     return(list(problem = paste("has no row for", name_cases(model, which(is.na(rows))))))
   }
   calls <- as.list(attr(model$terms, "predvars") %||% attr(model$terms, "variables"))[-1]
+  names(calls) <- variable_names(model, seq_along(calls))
+  extras <- as.list(model$call)[intersect(c("weights", "offset"), names(model$call))]
+  calls[sprintf("(%s)", names(extras))] <- extras
   agrees <- vapply(seq_along(calls), FUN.VALUE = NA, function(variable) {
     values <- evaluate_in_data(calls[[variable]], data, environment(model$terms))
-    own <- if (!is.null(values)) fitted_values_of(model, variable)
+    own <- if (!is.null(values)) fit_variable(model, variable, names(calls)[variable])
     if (is.null(own)) NA else same_data(own, take_rows(values, rows))
   })
-  compared <- sum(!is.na(agrees))
   list(
-    data = data, rows = rows, compared = compared,
-    problem = other_values(variable_names(model, which(!agrees)))
+    data = data, rows = rows, is_compared = !is.na(agrees),
+    problem = other_values(names(calls)[which(!agrees)])
   )
 }
 
@@ -99,8 +101,8 @@ evaluate_in_data <- function(call, data, environment) {
     if (!is.call(call)) {
       return(call)
     }
-    name <- if (called_name(call) %in% c("$", "[[")) call[[3]]
-    if ((is.symbol(name) || is.character(name)) && as.character(name) %in% names(data)) {
+    name <- picked_column(call)
+    if (isTRUE(name %in% names(data))) {
       return(as.name(name))
     }
     as.call(c(call[[1]], lapply(as.list(call)[-1], as_column)))
@@ -112,14 +114,22 @@ evaluate_in_data <- function(call, data, environment) {
   }
 }
 
+# "x" for `d$x`, `d[["x"]]` or `d[, "x"]`; otherwise NULL.
+picked_column <- function(call) {
+  operator <- called_name(call)
+  if (operator == "$" || (operator %in% c("[", "[[") && is.character(call[[length(call)]]))) {
+    as.character(call[[length(call)]])
+  }
+}
+
 value_or_null <- function(call, columns, environment) {
   tryCatch(suppressWarnings(eval(call, columns, environment)), error = function(error) NULL)
 }
 
 # A variable as the fit had it, on the used rows; NULL if a fit without its frame has lost it.
-fitted_values_of <- function(model, variable) {
+fit_variable <- function(model, variable, name) {
   if (!is.null(model$frame)) {
-    values <- model$frame[[variable]]
+    values <- model$frame[[name]]
     return(if (is.null(model$used)) values else take_rows(values, model$used))
   }
   if (variable == 1) {

@@ -26,9 +26,9 @@
 #'   values, or else the cases' labels as names.
 #' @param data The fit's data frame, for a formula's variables. It is matched to the fit by row
 #'   name, so it may have rows that the fit left out. It is refused unless it reproduces each of
-#'   the fit's variables that can be made from it, transformed ones too. By default it is the one
-#'   that the fit's call names, if that passes the same check. An expression there, such as
-#'   `subset(d, year > 2000)`, is not run again.
+#'   the fit's variables that can be made from it, transformed ones and weights too. By default it
+#'   is the one that the fit's call names, if that passes the same check. An expression there, such
+#'   as `subset(d, year > 2000)`, is not run again.
 #' @param terms The terms or coefficients whose changes are wanted, by name. By default all.
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.

@@ -31,9 +31,9 @@ text, such as \verb{week 10}, goes by its number, and other text alphabetically.
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
-the fit's variables that can be made from it, transformed ones too. By default it is the one
-that the fit's call names, if that passes the same check. An expression there, such as
-\code{subset(d, year > 2000)}, is not run again.}
+the fit's variables that can be made from it, transformed ones and weights too. By default it
+is the one that the fit's call names, if that passes the same check. An expression there, such
+as \code{subset(d, year > 2000)}, is not run again.}
 
 \item{alternative}{\code{"two.sided"}, or \code{"positive"} or \code{"negative"} autocorrelation, for the
 Durbin-Watson test.}

@@ -53,9 +53,9 @@ their clustered forms, so the default is \code{"CR3"}. With \code{lag} the defau
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
-the fit's variables that can be made from it, transformed ones too. By default it is the one
-that the fit's call names, if that passes the same check. An expression there, such as
-\code{subset(d, year > 2000)}, is not run again.}
+the fit's variables that can be made from it, transformed ones and weights too. By default it
+is the one that the fit's call names, if that passes the same check. An expression there, such
+as \code{subset(d, year > 2000)}, is not run again.}
 
 \item{order_by}{The time of each case, as for \code{\link[=autocorrelation_test]{autocorrelation_test()}}, if the rows are not in
 order. Cases are taken as consecutive, so gaps are closed up.}

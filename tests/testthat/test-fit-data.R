@@ -12,6 +12,7 @@ test_that("a data frame in another order is refused, however the variables enter
   fits <- list(
     lm(log(y) ~ log(x), panel), lm(scale(y) ~ poly(x, 2), panel), lm(panel$y ~ panel[["x"]]),
     glm(factor(won) ~ kind, binomial, panel), lm(log(y) ~ splines::ns(x, 3), panel, model = FALSE),
+    lm(panel[, "y"] ~ 1),
     glm(cbind(won + 1, 2) ~ cut(x, 3), binomial, panel, subset = x > 0.2)
   )
   for (fit in fits) {
@@ -28,6 +29,16 @@ test_that("two exchanged rows, or one changed variable, are enough for a refusal
   expect_refusal(clustered(fit, data = exchanged), "other values of log[(]y[)]")
   expect_refusal(clustered(fit, data = transform(panel, x = 2 * x)), "other values of x[.]")
   expect_refusal(clustered(fit, data = panel[-3, ]), "no row for case 3")
+})
+
+test_that("rows that differ only in their weights or offsets are told apart", {
+  sorted <- `rownames<-`(panel[order(panel$won), ], NULL)
+  resorted <- `rownames<-`(sorted[order(sorted$won, sorted$y), ], NULL)
+  fits <- list(lm(won ~ 1, sorted, weights = y), glm(won ~ 1, poisson, sorted, offset = log(y)))
+  for (fit in fits) {
+    expect_refusal(clustered(fit, data = resorted), "other values of [(](weights|offset)[)]")
+    expect_identical(clustered(fit, data = sorted), clustered(fit))
+  }
 })
 
 test_that("the same values in another type are accepted", {
