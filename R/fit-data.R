@@ -17,20 +17,12 @@ matched_data <- function(model, data, wanted, environment) {
   c(found, is_given = TRUE)
 }
 
-# Only a name is looked up, such as `d` or `datasets::cars`. No code in the call is run again.
+# As `compare_data()`, for the fit's own data frame if it has any of the `wanted` variables.
 called_data <- function(model, wanted, environment) {
   name <- model$call[["data"]]
-  candidates <- if (is.symbol(name)) {
-    places <- Filter(is.environment, list(environment(model$terms), environment))
-    lapply(unique(places), function(place) {
-      tryCatch(get0(as.character(name), place), error = function(error) NULL)
-    })
-  } else if (is.call(name) && identical(name[[1]], quote(`::`))) {
-    list(value_or_null(name, NULL, baseenv()))
-  } else {
-    list(name)
-  }
-  problem <- if (is.call(name) && !identical(name[[1]], quote(`::`))) {
+  is_code <- is.call(name) && !identical(name[[1]], quote(`::`))
+  candidates <- if (!is_code) named_objects(name, list(environment(model$terms), environment))
+  problem <- if (is_code) {
     paste0("The fit's data came from `", shorten(call_text(name), 40), "`, which is not run again")
   }
   for (data in Filter(is.data.frame, c(list(model$data), candidates))) {
@@ -46,6 +38,12 @@ called_data <- function(model, wanted, environment) {
     }
   }
   list(problem = problem)
+}
+
+# What a `name` such as `d` or `datasets::cars` stands for in each of `places`. A call made by
+# `do.call()` holds the data frame itself.
+named_objects <- function(name, places) {
+  lapply(unique(Filter(is.environment, places)), value_or_null, call = name, columns = NULL)
 }
 
 # A data frame without the fit's response can still be seen to be in another order.
