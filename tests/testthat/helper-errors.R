@@ -132,6 +132,15 @@ expect_robust_se <- function(result, cell) {
   expect_close(result$std.error / expected, 1 + 0 * expected, cell$tolerance %||% 1e-8)
   covariance <- quietly(robust_vcov(cell$fit))
   testthat::expect_identical(sqrt(diag(covariance)), stats::setNames(result$std.error, result$term))
+
+  # A case with a hat-value of 1 adds the variance that the model assumes.
+  finite <- quietly(robust_vcov(cell$fit, finite = TRUE))
+  is_known <- !is.na(covariance)
+  expect_close(finite[is_known], covariance[is_known])
+  alone <- step$q[rowSums(step$q^2) > 1 - 1e-10 & anyNA(expected), , drop = FALSE]
+  assumed <- rowSums(backsolve(step$r, t(alone))^2) * sum(step$residuals^2) / cell$whole$df.residual
+  filled <- colSums(changes^2, na.rm = TRUE) + assumed
+  expect_close(diag(finite) / filled, 1 + 0 * filled, cell$tolerance %||% 1e-8)
 }
 
 # The two-sided p-value of a Durbin-Watson statistic. lmtest's keeps only some seven digits.

@@ -97,7 +97,7 @@ reference_deletions <- function(fit, rows = NULL) {
   )
 }
 
-reference_case_influence <- function(fit, rows = NULL) {
+reference_case_influence <- function(fit, rows = NULL, kind = "deviance") {
   r <- reference_deletions(fit, rows)
   cases <- r$design$cases[r$rows]
   hat <- ifelse(is.na(r$inflation), 1, 1 - 1 / r$inflation)
@@ -116,11 +116,12 @@ reference_case_influence <- function(fit, rows = NULL) {
   if (!r$design$is_linear) {
     # `stats` misplaces its padding if some weights are 0.
     fit$na.action <- NULL
-    table$residual <- unname(stats::residuals(fit)[cases])
+    table$residual <- unname(stats::residuals(fit, kind)[cases])
     table$dffits <- abs(table$dffits) * sign(table$residual)
     table$deleted.residual <- table$residual * r$inflation
-    table$rstandard <- unname(stats::rstandard(fit, type = "deviance")[cases])
-    table$rstudent <- unname(williams_residuals(fit)[cases])
+    table$rstandard <- unname(stats::rstandard(fit, type = kind)[cases])
+    studentized <- if (kind == "pearson") studentized_pearson(fit) else williams_residuals(fit)
+    table$rstudent <- unname(studentized[cases])
     table$cooksd <- unname(stats::cooks.distance(fit)[cases])
   }
   table
@@ -135,6 +136,17 @@ williams_residuals <- function(fit) {
     squares <- squares * (fit$df.residual - 1) / (fit$deviance - deviance^2 / (1 - hat))
   }
   sign(deviance) * sqrt(squares)
+}
+
+# What `rstudent()` gives for a GLM from R 4.6.
+studentized_pearson <- function(fit) {
+  hat <- stats::hatvalues(fit)
+  pearson <- stats::residuals(fit, "pearson")[names(hat)]
+  squares <- pearson^2 / (1 - hat)
+  if (!fit$family$family %in% c("binomial", "poisson")) {
+    squares <- squares * (fit$df.residual - 1) / (sum(pearson^2) - squares)
+  }
+  sign(pearson) * sqrt(squares)
 }
 
 reference_coef_influence <- function(fit, rows = NULL, standardize = TRUE) {

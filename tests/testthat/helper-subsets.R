@@ -57,10 +57,10 @@ expect_estimates <- function(actual, refit, tolerance, chosen = TRUE) {
   expect_close(actual / scale, refit$estimate[chosen] / scale, tolerance, floor = 1)
 }
 
-expect_outlier_test <- function(result, cell) {
+expect_outlier_test <- function(result, cell, kind = "deviance") {
   design <- design_of(cell$whole)
   rows <- if (isTRUE(cell$is_large)) match(result$case, design$cases)
-  all <- reference_case_influence(cell$whole, rows)
+  all <- reference_case_influence(cell$whole, rows, kind)
   all <- all[order(-abs(all$rstudent)), ]
   tested <- if (is.null(rows)) sum(!is.na(all$rstudent)) else length(design$cases)
   is_normal <- design$family$family %in% c("binomial", "poisson")

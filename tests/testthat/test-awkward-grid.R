@@ -114,3 +114,16 @@ for (kind in in_grid_part(answering("robust_fit"), 1)) {
     })
   }
 }
+
+for (kind in in_grid_part(answering("outlier_test"), 2)) {
+  if (!isTRUE(fits[[kind]]$is_exact)) {
+    test_that(paste("Pearson residuals are right on", kind), {
+      cell <- fits[[kind]]
+      check <- matches_table(function(cell) {
+        reference_case_influence(cell$whole, cell$rows, "pearson")
+      })
+      check(quietly(case_influence(cell$fit, residuals = "pearson")), cell)
+      expect_outlier_test(quietly(outlier_test(cell$fit, residuals = "pearson")), cell, "pearson")
+    })
+  }
+}
