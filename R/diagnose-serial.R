@@ -5,7 +5,7 @@ most_lags <- 20
 diagnose_autocorrelation <- function(survey) {
   model <- survey$model
   check_single_cases(model, "A test of autocorrelation")
-  check_not_person_time(survey$sample$distribution(), "A test of autocorrelation")
+  check_not_person_time(survey$sample, "A test of autocorrelation")
   in_order <- function(values) if (is.null(survey$order)) values else values[survey$order]
   if (is.null(survey$order) && is_sorted(own_values(model, model$response()))) {
     return(skipped("The rows are sorted by the response; give the order of time as `order_by`."))

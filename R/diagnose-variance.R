@@ -6,7 +6,7 @@ diagnose_variance <- function(survey) {
     return(skipped("The variance of a 0/1 response follows from its mean."))
   }
   check_error_left(model, "A test of constant variance")
-  check_not_person_time(survey$sample$distribution(), "A test of constant variance")
+  check_not_person_time(survey$sample, "A test of constant variance")
   spread <- survey$spread
   sandwich <- case_sandwich(model, "HC3")
   robust <- diag(matrix(sandwich$covariance, model$rank))

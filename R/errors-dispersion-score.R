@@ -9,9 +9,9 @@ assumed_dispersion <- function(model) {
   if (model$has_fixed_dispersion) model$dispersion else 1
 }
 
-# Farrington's score, with the `ratio` of the `pearson` dispersion to the one assumed; or White's,
-# if that would misstate what happens to the standard errors, and then `is_robust`. Also the
-# `bins` to plot. See `dispersion_score()` for the rest.
+# Farrington's score, with the `ratio` of the `pearson` dispersion to the one assumed. If that
+# would misstate what happens to the standard errors, the score weighted by hat-values, and then
+# `is_robust`. Also the `bins` to plot. See `dispersion_score()` for the rest.
 dispersion_evidence <- function(model, pearson = NULL) {
   distribution <- model$distribution()
   distribution$size <- distribution$size / assumed_dispersion(model)

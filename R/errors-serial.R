@@ -43,7 +43,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   model <- read_fit(fit)
   alternative <- check_choice(alternative, c("two.sided", "positive", "negative"), "alternative")
   check_error_left(model, "A test of autocorrelation")
-  check_not_person_time(model$distribution(), "A test of autocorrelation")
+  check_not_person_time(model, "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
   order <- time_order(model, order_by, data)
   if (!model$is_linear) {

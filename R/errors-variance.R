@@ -122,7 +122,7 @@ check_variance_family <- function(model, distribution, method) {
       "Check the mean with residual_trend()."
     )
   }
-  check_not_person_time(distribution, "A test of constant variance")
+  check_not_person_time(model, "A test of constant variance")
   normal <- setdiff(method, c("koenker", "white"))
   if (distribution$kind != "gaussian" && length(normal) > 0) {
     abort(

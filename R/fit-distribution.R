@@ -122,9 +122,13 @@ as_linear <- function(model, method, instead) {
   model
 }
 
+is_person_time <- function(model) {
+  model$is_rate && isTRUE(model$distribution()$is_person_time)
+}
+
 # For a `method` that takes Pearson residuals to have a mean of 0 and one variance.
-check_not_person_time <- function(distribution, method) {
-  if (isTRUE(distribution$is_person_time)) {
+check_not_person_time <- function(model, method) {
+  if (is_person_time(model)) {
     abort(
       method, " does not apply to events in person-time, whose residuals depend on when each ",
       "time ended. See dispersion_test() and robust_se()."

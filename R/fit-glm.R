@@ -47,13 +47,14 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     working = if (is_exact) numeric(model$n) else working,
     dispersion = fixed %||% if (is_exact) NA_real_ else estimated,
     has_fixed_dispersion = !is.null(fixed),
-    scales_rstudent = is.null(fixed_dispersion(list(family = family))),
+    scales_rstudent = is.null(family_dispersion(family)),
     noise = noise,
     null_deviance = fit[["null.deviance"]],
     deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
     is_perfect = is_exact && is.null(fixed),
     is_linear = FALSE,
     is_binary = is_binary,
+    is_rate = is_count_family(family) && (model$has_offset || !is_constant(used$prior)),
     can_separate = can_separate(family),
     is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
@@ -108,11 +109,14 @@ is_exact_glm <- function(model, working, noise) {
 
 # As in `summary()`; NULL if it is estimated.
 fixed_dispersion <- function(fit) {
-  family <- fit[["family"]]
+  family_dispersion(fit[["family"]]) %||% if (inherits(fit, "negbin")) 1
+}
+
+family_dispersion <- function(family) {
   if (is_number(family[["dispersion"]])) {
     return(as.double(family[["dispersion"]]))
   }
-  if (inherits(fit, "negbin") || family$family %in% c("binomial", "poisson")) 1
+  if (family$family %in% c("binomial", "poisson")) 1
 }
 
 deviance_residuals <- function(family, data) {

@@ -15,6 +15,7 @@
 #   deviance, has_fixed_dispersion, scales_rstudent, df_residual
 #   noise, is_perfect           the length of residuals that are only rounding error
 #   is_linear, is_binary
+#   is_rate                     whether it is of counts with an offset or unequal weights
 #   can_separate, is_separated  whether fitted values can run to a limit; whether all did
 #   residuals()                 as in `stats`, on the frame's rows
 #   distribution()              what the family assumes: see `distribution_of()`
@@ -148,6 +149,7 @@ with_linear_errors <- function(model, fit) {
     is_perfect = is_perfect,
     is_linear = TRUE,
     is_binary = FALSE,
+    is_rate = FALSE,
     can_separate = FALSE,
     is_separated = FALSE,
     residuals = function() residuals,

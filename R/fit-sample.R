@@ -19,7 +19,7 @@ sample_model <- function(model, rows, coordinates = numeric(model$rank)) {
   roots <- model$root_weights[rows]
   sample <- model[c(
     "has_fixed_dispersion", "scales_rstudent", "noise", "is_perfect", "is_linear", "is_binary",
-    "can_separate", "is_separated", "has_intercept", "distribution"
+    "is_rate", "can_separate", "is_separated", "has_intercept", "distribution"
   )]
   errors <- if (model$is_linear) {
     residuals <- model$working[rows] - moved

@@ -97,7 +97,7 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
     tests = tests, method = method, alpha = alpha, premium = premium, df = df,
     has_frequencies = model$is_binary && found$is_weighted, is_binary = model$is_binary,
     rstudent = found$rstudent, cases = found$cases, planes = found$planes, labels = found$labels,
-    is_person_time = isTRUE(model$distribution()$is_person_time),
+    is_person_time = is_person_time(model),
     residuals = kind, causes = warn_once(found$causes)
   )
 }

@@ -91,8 +91,7 @@ check_labels <- function(labels, partitions, variable) {
       ", which is the ", quoted(twins[1]), " of ", holder(twins[1])
     )
   }
-  is_latin1 <- !validUTF8(distinct)
-  words <- ascii_text(replace(distinct, is_latin1, iconv(distinct[is_latin1], "latin1", "UTF-8")))
+  words <- as_utf8(distinct)
   if (anyDuplicated(words) > 0) {
     abort_partition(
       twins_text(words), " in another encoding. ",

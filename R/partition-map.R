@@ -53,7 +53,7 @@ map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write
     map_on_futures(source, job_for, settle, write)
   }
   for (name in names(outside_formulas(shared))) {
-    with_notation(spec, check_profiles(
+    with_options(spec$notation, check_profiles(
       lapply(profiles, `[[`, name), source$names, spec, environment(shared[[name]])
     ))
   }
@@ -62,13 +62,6 @@ map_partitions <- function(source, task, spec, shared = NULL, each = NULL, write
 
 outside_formulas <- function(shared) {
   Filter(function(part) inherits(part, "formula"), shared)
-}
-
-# Levels and variables have numbers in their names, which must be written alike in every pass.
-with_notation <- function(spec, code) {
-  saved <- options(as.list(spec$notation))
-  on.exit(options(saved))
-  code
 }
 
 map_on_futures <- function(source, job_for, settle, write) {
@@ -144,19 +137,18 @@ cancel_futures <- function(futures) {
 # On the worker, which may use so many `threads`. A `failure` finishes "Partition <name> ...".
 run_job <- function(job, threads = NULL) {
   # R's own products keep a threaded BLAS from taking the other workers' cores.
-  saved <- options(c(list(matprod = "internal"), regdiag.threads = unname(threads)))
-  on.exit(options(saved))
+  settings <- c(list(matprod = "internal"), regdiag.threads = unname(threads))
   is_read <- FALSE
   tryCatch(error = function(error) {
     prefix <- if (!inherits(error, "regdiag_partition")) {
       if (is_read) "failed: " else "could not be read: "
     }
     list(failure = paste0(prefix, conditionMessage(error), if (!is_read) first_line_text(job$key)))
-  }, {
+  }, with_options(settings, {
     data <- job$read(job$key)
     is_read <- TRUE
-    with_notation(job$spec, run_task(job, data))
-  })
+    with_options(job$spec$notation, run_task(job, data))
+  }))
 }
 
 # The task's `value`, and the `profiles` of any variables from outside the model.

@@ -72,14 +72,14 @@ predict.regdiag_partitioned_fit <- function(object, newdata, type = "link",
   unsuited <- function(error) {
     abort("`newdata` does not suit the model: ", conditionMessage(error), ".")
   }
-  frame <- tryCatch(error = unsuited, with_notation(spec, {
+  frame <- tryCatch(error = unsuited, with_options(spec$notation, {
     frame <- stats::model.frame(
       spec$terms, newdata, na.action = stats::na.pass, xlev = spec$xlevels
     )
     stats::.checkMFClasses(variable_classes(object$spec), frame)
     frame
   }))
-  x <- with_notation(spec, model_matrix(spec, frame))
+  x <- with_options(spec$notation, model_matrix(spec, frame))
   eta <- drop(x %*% or_zero(object$coefficients)) + (stats::model.offset(frame) %||% 0)
   fit <- if (type == "link") eta else spec$family$linkinv(eta)
   if (!check_flag(se.fit, "se.fit")) {

@@ -70,7 +70,7 @@ read_partitioned <- function(fit) {
   model$predictor <- sum(fit$outline$means * or_zero(fit$coefficients)) + -1:1 * spread
   rounding <- rounding_error(model, NULL)
   is_exact <- model$df_residual == 0 || sqrt(whole$pearson) <= rounding$typical
-  fixed <- if (!model$is_linear) fixed_dispersion(fit$spec)
+  fixed <- if (!model$is_linear) family_dispersion(fit$spec$family)
   c(model, list(
     noise = rounding$typical, is_perfect = is_exact && is.null(fixed),
     has_fixed_dispersion = !is.null(fixed),
@@ -90,16 +90,17 @@ shared_fields <- function(fit, whole) {
   own <- seq_len(fit$rank)
   kind <- if (spec$is_linear) "lm" else paste0("glm (", family$family, ", ", family$link, ")")
   total <- sum(fit$source$sizes)
+  has_offset <- !is.null(attr(spec$terms, "offset"))
   c(spec[c("terms", "xlevels", "contrasts", "assign", "is_linear")], list(
     total = total, rank = fit$rank, pivot = fit$pivot, df_residual = total - fit$rank,
     coefficients = fit$coefficients[fit$pivot[own]],
     aliased = names(fit$coefficients)[fit$pivot[-own]],
-    has_intercept = attr(spec$terms, "intercept") == 1,
-    has_offset = !is.null(attr(spec$terms, "offset")),
+    has_intercept = attr(spec$terms, "intercept") == 1, has_offset = has_offset,
     title = paste0("partitioned ", kind, ": ", formula_text(spec$terms)), deviance = whole$deviance,
-    scales_rstudent = spec$is_linear || is.null(fixed_dispersion(spec)),
+    scales_rstudent = spec$is_linear || is.null(family_dispersion(family)),
     can_separate = can_separate(family),
     is_binary = fit$outline$is_binary,
+    is_rate = is_count_family(family) && (has_offset || fit$outline$is_weighted),
     # A stored fit may not say. So small a deviance leaves no case on the wrong side.
     is_separated = fit$is_separated %||% (fit$outline$is_binary && whole$deviance < 1)
   ))
@@ -108,11 +109,15 @@ shared_fields <- function(fit, whole) {
 # A part has a `factor` of the weighted columns, the constant and the working residuals; and sums of
 # its squared `pearson` residuals and its `deviance`.
 merge_parts <- function(parts) {
-  total <- function(name) sum(vapply(parts, `[[`, 0, name))
   list(
-    factor = merge_factors(lapply(parts, `[[`, "factor")), pearson = total("pearson"),
-    deviance = total("deviance")
+    factor = merge_factors(lapply(parts, `[[`, "factor")), pearson = sum_of(parts, "pearson"),
+    deviance = sum_of(parts, "deviance")
   )
+}
+
+# The sum of the number that each of `parts` has under `name`.
+sum_of <- function(parts, name) {
+  sum(vapply(parts, `[[`, 0, name))
 }
 
 # For each part, the merger of all the others.
@@ -130,10 +135,9 @@ other_parts <- function(parts) {
 travelling_state <- function(model) {
   fields <- c(
     "is_linear", "total", "rank", "pivot", "df_residual", "coefficients", "aliased",
-    "has_intercept",
-    "has_offset", "title", "deviance", "scales_rstudent", "can_separate", "is_binary",
-    "is_separated",
-    "noise", "is_perfect", "has_fixed_dispersion", "dispersion"
+    "has_intercept", "has_offset", "title", "deviance", "scales_rstudent", "can_separate",
+    "is_binary", "is_rate", "is_separated", "noise", "is_perfect", "has_fixed_dispersion",
+    "dispersion"
   )
   c(model$partitioned[c("coefficients", "before")[c(TRUE, !is.null(model$partitioned$before))]],
     list(fields = model[fields]))

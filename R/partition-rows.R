@@ -3,7 +3,7 @@
 # A *spec* says how to make them: the `formula` and `weights` with an environment of their own, the
 # `family`, and whether it `is_linear`. Once scanned it also has the pooled data's `terms`,
 # `xlevels`, `contrasts`, `assign` and `columns`. It may have `fixed_levels`, `response_levels`, and
-# the options for the `notation` of numbers, under which its variables and levels were named.
+# the options for the `notation` of numbers, under which every pass names variables and levels.
 
 new_spec <- function(formula, weights, family, caller) {
   if (is.character(weights) && length(weights) == 1) {
@@ -21,7 +21,7 @@ new_spec <- function(formula, weights, family, caller) {
   )
   list(
     formula = formula, weights = weights, family = family, notation = options("scipen", "OutDec"),
-    is_linear = is_least_squares(family) && is.null(fixed_dispersion(list(family = family)))
+    is_linear = is_least_squares(family) && is.null(family_dispersion(family))
   )
 }
 

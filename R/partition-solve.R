@@ -78,18 +78,14 @@ solve_by_scoring <- function(scan, control) {
       "`control`, and see diagnose() for separation.", class = "regdiag_unfinished"
     )
   }
-  scan$outline$squared_weights <- total_of(step, "squared_weights")
-  is_finished <- converged && total_of(step, "impossible") == 0
+  scan$outline$squared_weights <- sum_of(step$parts, "squared_weights")
+  is_separated <- scan$outline$is_binary &&
+    reaches_separation(scan, best, converged && sum_of(step$parts, "impossible") == 0)
   ending <- list(
-    converged = converged, iterations = iteration, before = before,
-    is_separated = scan$outline$is_binary && reaches_separation(scan, best, is_finished),
-    drifting = total_of(step, "drifting")
+    converged = converged, iterations = iteration, before = before, is_separated = is_separated,
+    drifting = sum_of(step$parts, "drifting")
   )
   finish_fit(scan, solution, lapply(step$parts, `[`, c("factor", "pearson", "deviance")), ending)
-}
-
-total_of <- function(step, name) {
-  sum(vapply(step$parts, `[[`, 0, name))
 }
 
 # As `is_completely_separated()`. Unless the fit `is_finished`, scoring goes on from its best
@@ -114,12 +110,11 @@ reaches_separation <- function(scan, step, is_finished) {
 # keeps the deviance at most the `ceiling`.
 valid_step <- function(scan, coefficients, before, ceiling = Inf) {
   for (halving in 1:25) {
-    state <- list(coefficients = coefficients, before = before)
+    state <- list(coefficients = coefficients, before = before, is_binary = scan$outline$is_binary)
     parts <- map_partitions(scan$source, scoring_task, scan$spec, state)
     is_invalid <- vapply(parts, is.null, NA)
     if (!any(is_invalid)) {
-      step <- list(coefficients = coefficients, parts = parts)
-      step$deviance <- total_of(step, "deviance")
+      step <- list(coefficients = coefficients, parts = parts, deviance = sum_of(parts, "deviance"))
       if (step$deviance <= ceiling * (1 + 1e-9) || halving == 25) {
         return(step)
       }
@@ -147,8 +142,8 @@ scoring_task <- function(rows, spec, state, ...) {
     next_factor = with_constant(errors$eta - rows$offset + errors$residuals, errors$next_roots),
     pearson = sum(errors$pearson^2), deviance = errors$deviance,
     squared_weights = sum(errors$root_weights^4),
-    margins = response_margins(errors$eta - rows$offset, rows$y),
-    impossible = as.double(has_impossible_response(rows$y, errors$mu)),
+    margins = if (state$is_binary) response_margins(errors$eta - rows$offset, rows$y),
+    impossible = if (state$is_binary) as.double(has_impossible_response(rows$y, errors$mu)),
     drifting = count_drifting(x, errors$mu, spec$family, state)
   )
 }

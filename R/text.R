@@ -1,10 +1,15 @@
 # Text that does not depend on the session: its options, its locale, or how a file was read.
 
+# `code`, run under the options in the list `values`.
+with_options <- function(values, code) {
+  saved <- options(as.list(values))
+  on.exit(options(saved))
+  code
+}
+
 # `code`, with numbers turned into text as R does by default.
 with_plain_numbers <- function(code) {
-  old <- options(scipen = 0, OutDec = ".", digits = 7)
-  on.exit(options(old))
-  code
+  with_options(list(scipen = 0, OutDec = ".", digits = 7), code)
 }
 
 # As `deparse1()`.

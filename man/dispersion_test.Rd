@@ -49,14 +49,15 @@ overdispersion allows for its skewness.
 Pearson's chi-square can mislead, and then the rows are marked \code{(White)}. One event at a fitted
 value near 0 can make it huge. And where each person's time ends at the event, as in
 \code{glm(died ~ x + offset(log(time)), poisson)}, it does not estimate the dispersion at all, though
-the model's standard errors are right. White's information test weights each case by its
-hat-value, so that \code{ratio} compares the coefficients' robust variances with the model's, on
-average. It is used:
+the model's standard errors are right. These rows weight each case by its hat-value, so that
+\code{ratio} compares White's robust covariance of the coefficients with the model's: it is about the
+mean eigenvalue of the one over the other. This tests that one number, and is not the whole
+information matrix test. It is used:
 \itemize{
 \item for \emph{events in person-time}: counts with an exposure, none of them above 1. These have no test
 of zeros;
-\item for other counts with an exposure, if Pearson's or Farrington's ratio goes more than 3 of
-White's standard errors further from 1 than White's;
+\item for other counts with an exposure, if Pearson's or Farrington's ratio is further from 1 than
+this ratio, by more than 3 of its standard errors;
 \item wherever Farrington's test is significant in the direction opposite to Pearson's ratio.
 }
 
