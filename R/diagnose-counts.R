@@ -8,10 +8,6 @@ search_dispersion <- function(survey) {
   if (!has_assumed_dispersion(model, distribution) || has_single_trials(model, distribution)) {
     return(NULL)
   }
-  if (distribution$has_exposure && sample$n < case_count(model)) {
-    # Cases of high leverage are those with long exposures, which few events have ended.
-    sample <- sample_model(model, even_rows(model, sample_size(model)))
-  }
   pearson <- sum_of_squares(model$pearson, "residuals") / model$df_residual
   c(dispersion_evidence(sample, pearson), list(distribution = distribution))
 }
@@ -98,7 +94,8 @@ diagnose_separation <- function(survey) {
   }
   panel <- list(
     eta = own_values(model, on_used_rows(model, model$predictor)), y = y, separated = found$rows,
-    response = variable_names(model, 1)
+    response = variable_names(model, 1),
+    eta_name = if (!is.null(model$exposure)) "Linear predictor less offset"
   )
   count <- found$count %||% length(found$rows)
   if (count == 0) {

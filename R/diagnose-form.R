@@ -166,7 +166,7 @@ shape_panel <- function(survey, shape) {
   model <- survey$model
   axes <- lapply(shape$variables, function(variable) predictor_axes(model, variable)[[1]])
   axes <- axes[order(vapply(axes, function(axis) is.factor(axis$x), NA))]
-  distribution <- if (!is.null(model$exposure)) model$distribution()
+  distribution <- if (model$is_rate) model$distribution()
   residuals <- centred_residuals(model, distribution)
   axis <- if (length(axes) > 0) {
     axes[[1]]

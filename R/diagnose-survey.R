@@ -49,7 +49,14 @@ searched_rows <- function(survey) {
   if (case_count(model) <= count) {
     return(seq_len(model$n))
   }
-  sort(union(even_rows(model, count), largest(survey$cases$columns$hat, count %/% 30)))
+  remote <- largest(remoteness(model, survey$cases$columns$hat), count %/% 30)
+  sort(union(even_rows(model, count), remote))
+}
+
+# How unusual each case's predictors are. A sample that is chosen by this is not chosen by outcome.
+# The `hat` value of a rate grows with its exposure, which an event may have cut short.
+remoteness <- function(model, hat) {
+  if (model$is_rate) hat / own_values(model, model$root_weights)^2 else hat
 }
 
 # Up to `count` rows, spread evenly over all the cases.

@@ -112,7 +112,7 @@ plot.regdiag_separation <- function(x, ...) {
 }
 
 draw_separation <- function(info, settings) {
-  defaults <- list(xlab = "Linear predictor", ylab = info$response)
+  defaults <- list(xlab = info$eta_name %||% "Linear predictor", ylab = info$response)
   style <- open_panel(
     finite_range(info$eta), finite_range(info$y), defaults, settings, info$eta, info$y
   )

@@ -7,7 +7,7 @@ tidy_fitted <- function(model) {
 }
 
 fitted_axis <- function(model) {
-  if (!is.null(model$exposure) && model$distribution()$is_person_time) {
+  if (!is.null(model$exposure) && is_person_time(model)) {
     return(rate_axis(model))
   }
   list(x = tidy_fitted(model), label = "Fitted value")
@@ -16,7 +16,7 @@ fitted_axis <- function(model) {
 # For events in person-time, whose fitted values depend on the outcome through the time.
 rate_axis <- function(model) {
   x <- own_values(model, on_used_rows(model, model$predictor))
-  list(x = x, label = "Linear predictor, without the offset")
+  list(x = x, label = "Fitted rate (link scale)")
 }
 
 # Each axis has `x`, a factor or a double vector, a `label`, and perhaps a `time` class.

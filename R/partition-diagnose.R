@@ -46,13 +46,13 @@ held_model <- function(model) {
     pooled = list(
       sandwich = merge_sandwiches(model, lapply(surveys, `[[`, "sandwich")),
       correlations = pooled_correlations(lapply(surveys, `[[`, "serial")),
-      drift = sum(vapply(surveys, `[[`, 0, "drift")), step = next_step(model)
+      drift = sum_of(surveys, "drift"), step = next_step(model)
     )
   ))
 }
 
 extreme_counts <- function(sample_size) {
-  c(hat = sample_size %/% 30, rstudent = 1000, cooksd = 20)
+  c(hat = sample_size %/% 30, remoteness = sample_size %/% 30, rstudent = 1000, cooksd = 20)
 }
 
 extreme_places <- function(surveys, measure, count) {
@@ -73,8 +73,11 @@ survey_task <- function(rows, spec, shared, own) {
   model <- stacked_model(rows, spec, shared$state, own$rest)
   answer <- case_measures(model, c("hat", "rstudent", "cooksd"))
   answer$columns$rstudent[answer$no_error_left] <- Inf
-  extremes <- Map(answer$columns, extreme_counts(shared$count), f = function(values, count) {
-    rows <- largest(own_values(model, values), count)
+  measures <- lapply(answer$columns, own_values, model = model)
+  measures$remoteness <- remoteness(model, measures$hat)
+  counts <- extreme_counts(shared$count)
+  extremes <- Map(measures[names(counts)], counts, f = function(values, count) {
+    rows <- largest(values, count)
     list(places = own$before + rows, sizes = values[rows])
   })
   series <- own_values(model, model$pearson)

@@ -120,9 +120,10 @@ raise the likelihood, and one that disappears without the outliers comes after t
 \code{follows} names an earlier problem that could be the cause.
 
 Past 10,000 cases, the search for shapes and masked cases, and the tests of variance, normality
-and dispersion, use an evenly spread sample along with the cases of highest leverage. That is
-ample for any flaw that matters. Terms and outliers are then tested on all the cases.
-Interactions are sought among the strongest 20 or so predictors. No random numbers are used.
+and dispersion, use an evenly spread sample along with the cases of highest leverage, or for
+rates, of most unusual predictors. That is ample for any flaw that matters. Terms and outliers
+are then tested on all the cases. Interactions are sought among the strongest 20 or so
+predictors. No random numbers are used.
 
 For a \code{\link[=partitioned_fit]{partitioned_fit()}} that sample and the most extreme cases are brought from the workers,
 and the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits

@@ -65,6 +65,22 @@ test_that("binned residuals of person-time keep to their band, and show a missed
   expect_gt(share_outside(glm(events ~ exp(x) + sex + offset(log(t)), poisson, d)), 0.3)
 })
 
+test_that("the sample that diagnose() takes of many rates is not chosen by outcome", {
+  d <- withr::with_seed(1, cohort(1e5))
+  fit <- glm(rates, poisson, d)
+  fits <- list(
+    fit, suppressWarnings(glm(events / t ~ x + sex, poisson, d, t, start = coef(fit))),
+    fit_in_parts(rates, d, rep(1:2, 5e4), family = poisson)
+  )
+  for (fit in fits) {
+    result <- diagnose(fit)
+    expect_false(any(result$status == "problem"))
+    expect_lt(row_of(result, "dispersion")$size, 1.03)
+    bins <- about(result)$panels$nonlinearity$curves[[1]]
+    expect_lt(max(abs(bins$mean) * sqrt(bins$size)), 4)
+  }
+})
+
 test_that("every function prints and plots a fixed dispersion and person-time", {
   d <- transform(example_data(), x = round(x))
   fits <- list(
