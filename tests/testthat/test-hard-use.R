@@ -87,7 +87,7 @@ test_that("under any cap on memory a call ends in its answer or an error, never 
     spares = 1e6 * c(if (is_thorough) seq(2, 130, 16) else c(2, 30, 70), 2000)
   )
   outcomes <- in_new_process(run, input, c(LANGUAGE = "en", OPENBLAS_NUM_THREADS = "1"))
-  expect_match(outcomes, "^TRUE$|not enough memory|allocate|memory exhausted")
+  expect_match(outcomes, "^TRUE$|not enough memory|allocate|Failed to alloc|memory exhausted")
   expect_match(outcomes, "There is not enough memory", all = FALSE)
   is_roomy <- rep(input$spares == 2e9, length(input$diagnostics))
   expect_match(outcomes[is_roomy], "^TRUE$")
