@@ -86,7 +86,12 @@ dispersion_score <- function(distribution, squares, hat, weights, is_variance_kn
   if (!is.finite(found$statistic)) {
     return(c(replace(found, c("statistic", "variance"), list(NA_real_, 0)), tails = NA_real_))
   }
-  c(found, list(tails = skewed_tails(found$statistic, third / sum(second)^1.5)))
+  tails <- skewed_tails(found$statistic, third / sum(second)^1.5)
+  if (!is_variance_known) {
+    # An estimated spread is small when the sum is, which undoes the shortness of the lower tail.
+    tails[2] <- max(tails[2], stats::pnorm(found$statistic))
+  }
+  c(found, list(tails = tails))
 }
 
 # The chances of a larger `z` and of a smaller, by the chi-square with its `skewness`.

@@ -61,6 +61,9 @@ this ratio, by more than 3 of its standard errors;
 \item wherever Farrington's test is significant in the direction opposite to Pearson's ratio.
 }
 
+Its standard error is the larger of the family's and the one observed, so the p-values of these
+rows err on the safe side, the more so when few times end in an event.
+
 For Poisson and negative binomial fits, the last test compares the number of zeros with the
 number that the fit expects, allowing for the estimated parameters. Overdispersion brings excess
 zeros too, so consider a hurdle model only if they remain in a negative binomial fit.

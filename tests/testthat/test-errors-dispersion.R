@@ -47,6 +47,7 @@ test_that("the ratio for person-time is that of the robust variances to the mode
     result <- dispersion_test(fit)
     expect_close(result$ratio[1], mean(diag(solve(vcov(fit), sandwich::sandwich(fit)))), 0.05)
     expect_identical(sign(result$statistic), sign(result$ratio - 1))
+    expect_gte(result$p.value[2], pnorm(result$statistic[2]))
     expect_output(print(result), "events in person-time")
     expect_gt(length(drawn_by(plot(result))), 0)
     expect_refusal(variance_test(fit), "events in person-time")
