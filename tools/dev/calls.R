@@ -48,10 +48,14 @@ if (identical(commandArgs(trailingOnly = TRUE), "record")) {
 } else {
   files <- list.files(folder)
   kernels <- sub("-.*", "", files)
-  for (i in seq_along(files)) {
-    do.call(package[[kernels[i]]], c(readRDS(file.path(folder, files[i])), threads = 2L), TRUE)
-  }
+  options(regdiag.threads = 2)
+  # Some calls are meant to fail, and R then jumps out through Rust.
+  is_stopped <- vapply(seq_along(files), FUN.VALUE = NA, function(i) {
+    arguments <- c(package[[kernels[i]]], readRDS(file.path(folder, files[i])))
+    inherits(try(do.call(package$run_kernel, arguments, TRUE), silent = TRUE), "try-error")
+  })
   missed <- setdiff(ls(package, pattern = "^rust_"), c(kernels, "rust_available_cores"))
-  cat(length(files), "calls to", length(unique(kernels)), "kernels\n")
+  cat(length(files), "calls to", length(unique(kernels)), "kernels;", sum(is_stopped), "stopped\n")
   if (length(missed) > 0) stop("No call was recorded to ", toString(missed), ".")
+  stopifnot(mean(is_stopped) < 0.05)
 }
