@@ -97,11 +97,10 @@ structural_reason <- function(model, term, is_present, sources) {
 # Given the `label` of a term that was asked for by name, values that are not positive
 # are an error.
 value_reason <- function(model, values, shift, label = NULL) {
-  limits <- finite_range(values)
-  is_between <- function(values) any(values > limits[1] & values < limits[2])
-  if (!is_between(values[seq_len(min(length(values), 100))]) && !is_between(values)) {
+  if (!has_three_values(values)) {
     return("has fewer than three distinct values")
   }
+  limits <- finite_range(values)
   if (limits[1] > 0) {
     return(NA_character_)
   }

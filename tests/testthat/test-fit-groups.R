@@ -102,3 +102,8 @@ if (is_whole_run()) test_that("one step for a GLM's lesser folds is as good as a
   # The part of the error that is due to leaving cases out.
   expect_close(result$error[3] - result$error[1], (sum(deviances) - fit$deviance) / 12000, 1e-3)
 })
+
+test_that("rounding error does not give a predictor a third value to take a power by", {
+  d <- transform(example_data(), two = rep_len(c(0.3, 0.1 + 0.2, 1), length(y)))
+  expect_output(print(box_tidwell(lm(y ~ x + two, d))), "two has fewer than three distinct values")
+})
