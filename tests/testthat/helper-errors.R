@@ -196,6 +196,14 @@ expect_dispersion_test <- function(result, cell) {
   design <- design_of(cell$whole)
   pearson <- stats::residuals(cell$whole, "pearson")[design$cases]
   expected <- sum(pearson^2 * size_of(cell$whole) / design$prior) / cell$whole$df.residual
+  if (grepl("White", result$test[1])) {
+    testthat::expect_true(design$family$family == "poisson" && any(design$offset != 0))
+    step <- last_step(cell$whole)
+    hat <- rowSums(step$q^2)
+    errors <- design$y - step$fitted
+    squares <- (size_of(cell$whole) * errors^2 - errors) / step$fitted
+    expected <- sum(hat * squares) / sum(hat * (1 - hat))
+  }
   expect_close(result$ratio[1:2], rep(expected, 2))
   testthat::expect_true(all(result$p.value >= 0, result$p.value <= 1))
 }

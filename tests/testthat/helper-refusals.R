@@ -7,13 +7,16 @@ numeric_terms <- function(fit, design) {
   Filter(function(term) gsub("`", "", term) %in% gsub("`", "", names), unique(design$terms))
 }
 
-# Those that can take a power: positive, of three values or more, and sharing no variable.
+# Those that can take a power: positive, of three values or more, and with no other term that has a
+# variable made from the same data.
 powered_terms <- function(fit, design) {
-  variables <- lapply(stats::setNames(nm = labels(fit$terms)), function(x) all.vars(str2lang(x)))
+  factors <- attr(fit$terms, "factors")
+  sources <- lapply(rownames(factors), function(variable) all.vars(str2lang(variable)))
   Filter(x = numeric_terms(fit, design), function(term) {
     values <- design$x[, design$terms == term]
-    others <- unlist(variables[names(variables) != term])
-    min(values) > 0 && length(unique(values)) >= 3 && !any(variables[[term]] %in% others)
+    others <- sources[rowSums(factors[, colnames(factors) != term, drop = FALSE]) > 0]
+    is_shared <- any(vapply(others, setequal, NA, all.vars(str2lang(term))))
+    min(values) > 0 && length(unique(values)) >= 3 && !is_shared
   })
 }
 
@@ -29,6 +32,8 @@ reasons_to_refuse <- function(name, fit) {
     box_cox = c("needs positive values" = min(design$y) <= 0),
     coef_ellipse = c("needs 2 coefficients" = fit$rank < 2),
     curvature_test = c("finds no bend" = length(numeric_terms(fit, design)) == 0),
+    fragility = c("less than one of the" = length(design$cases) < 5),
+    spread_level = c("they are all the same" = length(varying) == 0),
     joint_influence = c("`cases` must be" = length(design$cases) < 3),
     group_influence = , cross_validate = c(
       "every case in one" = length(unique(as.integer(sub("r", "", design$cases)) %% 7)) == 1
