@@ -54,7 +54,7 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     is_perfect = is_exact && is.null(fixed),
     is_linear = FALSE,
     is_binary = is_binary,
-    is_rate = is_count_family(family) && (model$has_offset || !is_constant(used$prior)),
+    is_rate = is_rate_model(family, model$has_offset, !is_constant(used$prior)),
     can_separate = can_separate(family),
     is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
@@ -91,6 +91,10 @@ is_least_squares <- function(family) {
 
 has_binary_response <- function(family, y) {
   family$family %in% c("binomial", "quasibinomial") && all(y == 0 | y == 1)
+}
+
+is_rate_model <- function(family, has_offset, is_weighted) {
+  is_count_family(family) && (has_offset || is_weighted)
 }
 
 # The offset of a count is its exposure, which events may have cut short. So residuals can be set

@@ -100,7 +100,7 @@ shared_fields <- function(fit, whole) {
     scales_rstudent = spec$is_linear || is.null(family_dispersion(family)),
     can_separate = can_separate(family),
     is_binary = fit$outline$is_binary,
-    is_rate = is_count_family(family) && (has_offset || fit$outline$is_weighted),
+    is_rate = is_rate_model(family, has_offset, fit$outline$is_weighted),
     # A stored fit may not say. So small a deviance leaves no case on the wrong side.
     is_separated = fit$is_separated %||% (fit$outline$is_binary && whole$deviance < 1)
   ))
