@@ -22,7 +22,7 @@
 #' indices
 #' plot(indices)
 condition_indices <- function(fit, center = TRUE) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "condition_indices") %||% return(by_response(fit))
   center <- check_flag(center, "center")
   design <- scaled_design(model, center)
   parts <- svd(design$columns, nu = 0)

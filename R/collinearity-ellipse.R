@@ -24,10 +24,10 @@
 #' region
 #' plot(region)
 coef_ellipse <- function(fit, terms = NULL, level = 0.95) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "coef_ellipse") %||% return(by_response(fit))
   level <- check_probability(level, "level")
   check_error_left(model, "A confidence ellipse")
-  inverse <- t(as_coefficients(model, diag(model$rank)))
+  inverse <- t(covariance_root(model))
   errors <- column_lengths(inverse)
   if (!all(is.finite(errors))) {
     abort_damaged("its decomposition holds impossible values")
@@ -38,7 +38,7 @@ coef_ellipse <- function(fit, terms = NULL, level = 0.95) {
   angle <- qr.R(qr(inverse[, pair], tol = 0))
   estimate <- unname(model$coefficients[pair])
   error <- errors[pair] * sqrt(model$dispersion)
-  df <- test_df(model)
+  df <- interval_df(model)
   reach <- stats::qt((1 + level) / 2, df) * error
   shadow <- sqrt(2 * stats::qf(level, 2, df)) * error
   statistic <- sum(backsolve(angle, estimate / error, transpose = TRUE)^2) / 2

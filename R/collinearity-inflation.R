@@ -39,10 +39,10 @@
 #' collinearity(lm(mpg ~ wt * hp + qsec, mtcars))
 #' collinearity(lm(mpg ~ gear + carb + I(gear + carb), mtcars))
 collinearity <- function(fit) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "collinearity") %||% return(by_response(fit))
   found <- term_inflation(model)
   new_result(
-    found$table, "collinearity", model,
+    c(found$table, compute(model, "concurvity", found$table$term)), "collinearity", model,
     relations = found$relations, is_centred = found$is_centred, predictors = found$predictors
   )
 }
@@ -51,8 +51,24 @@ collinearity <- function(fit) {
 #' @export
 variance_inflation <- collinearity
 
+# Further columns for some `terms`; only a model with smooths has any.
+no_concurvity <- function(model, terms) {
+  list()
+}
+
+# For a model without a linear predictor, each parameter as a term of its own.
+with_parameter_terms <- function(model) {
+  if (offers(model, "terms")) {
+    return(model)
+  }
+  parameters <- lapply(coefficient_names(model)[order(model$pivot)], as.name)
+  formula <- call("~", Reduce(function(sum, name) call("+", sum, name), parameters, 0))
+  replace(model, c("terms", "assign"), list(stats::terms(eval(formula)), seq_along(parameters)))
+}
+
 # Partners are sought for the terms whose net inflation is at `least` this.
 term_inflation <- function(model, least = 0) {
+  model <- with_parameter_terms(model)
   design <- scaled_design(model)
   labels <- term_labels(model)
   owners <- column_terms(model)
@@ -69,6 +85,8 @@ term_inflation <- function(model, least = 0) {
   }
   logs <- vapply(blocks, log_gvif, 0, USE.NAMES = FALSE)
   df <- as.double(lengths(blocks))
+  # A penalty leaves a smooth fewer directions in which to be inflated.
+  df[match(names(model$smooths), labels)] <- vapply(model$smooths, function(own) max(own$df, 1), 0)
   incidence <- predictor_incidence(model)
   is_nested <- any(rowSums(incidence) > 1)
   net <- if (is_nested) net_log_inflation(columns, blocks, incidence, logs) else logs

@@ -1,14 +1,15 @@
 # The code that a diagnosis suggests, as calls that run where `diagnose()` was called.
 
 # `given` is the call to `diagnose()`, and `caller` its environment.
-new_adviser <- function(model, given, caller) {
+new_call_site <- function(model, given, caller) {
   # `do.call()` passes values, which have no name.
   written <- Filter(is.language, as.list(given)[-1])
   list(
     fit = written[["fit"]] %||% model$call, caller = caller,
     time = written[intersect(c("order_by", "data"), names(written))],
-    is_partitioned = is_partitioned(model), has_start = "start" %in% names(model$call),
-    can_refit = isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE))
+    lacks = model$lacks, has_start = "start" %in% names(model$call),
+    can_refit = model$can_update &&
+      isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE))
   )
 }
 
@@ -23,7 +24,7 @@ can_refit <- function(model, caller) {
         !all(vapply(arguments[!from_data], is_visible, NA, caller))) {
     return(FALSE)
   }
-  if (is_partitioned(model)) {
+  if (!offers(model, "memory")) {
     return(TRUE)
   }
   data <- arguments[["data"]]
@@ -55,41 +56,46 @@ holds_fit <- function(model, data) {
 }
 
 # `name` from `package`, with its prefix only if the caller would not find it without.
-visible_name <- function(adviser, name, package = "regdiag") {
-  found <- get0(name, adviser$caller, mode = "function")
+visible_name <- function(call_site, name, package = "regdiag") {
+  found <- get0(name, call_site$caller, mode = "function")
   if (identical(found, getExportedValue(package, name))) {
     return(as.name(name))
   }
   call("::", as.name(package), as.name(name))
 }
 
-# What a partitioned fit has in place of the functions that need all the cases at once.
-partitioned_advice <- c(
+# What to suggest in place of a function that does not take the model.
+next_best <- c(
   joint_influence = "case_influence", forward_search = "case_influence",
-  robust_fit = "outlier_test",
-  residual_qq = "outlier_test", residual_trend = "curvature_test", box_cox = "curvature_test",
-  ridge_trace = "condition_indices", gls_fit = "robust_se"
+  robust_fit = "outlier_test", residual_qq = "outlier_test", component_residual = "residual_trend",
+  residual_trend = "curvature_test", box_cox = "curvature_test", ridge_trace = "condition_indices",
+  condition_indices = "collinearity", gls_fit = "robust_se", robust_se = "variance_test"
 )
 
+# Whether the export `name` takes the fit.
+can_run <- function(call_site, name) {
+  length(unmet_needs(call_site, name)) == 0
+}
+
 # A call to one of our functions on the fit.
-advise <- function(adviser, name, ..., is_drawn = FALSE) {
+advise <- function(call_site, name, ..., is_drawn = FALSE) {
   arguments <- list(...)
-  if (adviser$is_partitioned && any(
-    name %in% names(partitioned_advice), c("by", "lag") %in% names(arguments)
-  )) {
-    name <- c(partitioned_advice, stats::setNames(name, name))[[name]]
+  if (!can_run(call_site, name)) {
+    return(advise(call_site, next_best[[name]], is_drawn = is_drawn))
+  }
+  if (!offers(call_site, "memory") && any(c("by", "lag") %in% names(arguments))) {
     arguments <- NULL
   }
-  call <- as.call(c(visible_name(adviser, name), adviser$fit, arguments))
+  call <- as.call(c(visible_name(call_site, name), call_site$fit, arguments))
   if (is_drawn) call("plot", call) else call
 }
 
 # A refit with other arguments, or `otherwise` if that could not run.
-advise_refit <- function(adviser, otherwise, ...) {
-  if (adviser$can_refit) {
+advise_refit <- function(call_site, otherwise, ...) {
+  if (call_site$can_refit) {
     # Starting values belong to the old formula and family.
-    restart <- if (adviser$has_start) list(start = NULL)
-    as.call(c(visible_name(adviser, "update", "stats"), adviser$fit, list(...), restart))
+    restart <- if (call_site$has_start) list(start = NULL)
+    as.call(c(visible_name(call_site, "update", "stats"), call_site$fit, list(...), restart))
   } else {
     otherwise
   }

@@ -1,31 +1,33 @@
 # The check for collinearity.
 
-diagnose_collinearity <- function(survey) {
-  model <- survey$model
+diagnose_collinearity <- function(evidence) {
+  model <- evidence$model
   if (model$is_separated) {
     return(skipped("Collinearity needs finite estimates, but the predictors separate the cases."))
   }
-  found <- term_inflation(model, 0.75 * survey$limits$inflation)
+  found <- term_inflation(model, 0.75 * evidence$limits$inflation)
   sizes <- found$table$net.inflation
   rows <- order(-signif(sizes, 8))
-  rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * survey$limits$inflation), 1), 5))]
+  rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * evidence$limits$inflation), 1), 5))]
   list(
-    findings = Map(inflation_finding, rows, found$partners[rows], list(survey), list(found$table)),
+    findings = Map(inflation_finding, rows, found$partners[rows], list(evidence), list(found$table)),
     panel = found$table
   )
 }
 
-inflation_finding <- function(row, partners, survey, table) {
-  model <- survey$model
+inflation_finding <- function(row, partners, evidence, table) {
+  model <- with_parameter_terms(evidence$model)
   label <- table$term[row]
   term <- match(label, term_labels(model))
   own <- term_positions(model)[[term]]
   size <- table$net.inflation[row]
   if (is.infinite(size)) {
-    return(alias_finding(survey, term, length(own) == 0))
+    return(alias_finding(evidence, term, length(own) == 0))
   }
-  errors <- unscaled_errors(model)[own] * sqrt(model$dispersion)
-  is_precise <- model$is_perfect || all(2 * errors <= 0.02 * abs(model$coefficients[own]))
+  errors <- standard_errors(model)[own]
+  # The parameters of a curve go together by its very form, which harms only one that is in doubt.
+  reach <- if (offers(evidence$model, "terms")) 0.02 else 1
+  is_precise <- model$is_perfect || all(2 * errors <= reach * abs(model$coefficients[own]))
   # Its own powers and interactions have no part in the net inflation.
   incidence <- predictor_incidence(model)
   partners <- Filter(function(other) !any(incidence[, other] & incidence[, term]), partners)
@@ -37,19 +39,20 @@ inflation_finding <- function(row, partners, survey, table) {
       " that its interval is ", format_number(size), " times as wide."
     ),
     "The terms can be told apart.", term = label, size = size, gain = -1.5,
-    matters = size >= survey$limits$inflation && !is_precise,
-    is_notable = size >= 0.75 * survey$limits$inflation,
-    remedy = "Test them together, combine them, or see how unstable they are.",
-    code = advise(survey$adviser, if (model$is_linear) "ridge_trace" else "condition_indices")
+    matters = size >= evidence$limits$inflation && !is_precise,
+    is_notable = size >= 0.75 * evidence$limits$inflation,
+    remedy = model$advice$collinearity %||%
+      "Test them together, combine them, or see how unstable they are.",
+    code = advise(evidence$call_site, "ridge_trace")
   )
 }
 
 # An empty cell costs an interaction only some of its coefficients.
-alias_finding <- function(survey, term, is_wholly_lost) {
-  model <- survey$model
+alias_finding <- function(evidence, term, is_wholly_lost) {
+  model <- evidence$model
   label <- term_labels(model)[term]
   relation <- Find(function(relation) relation$term == term, alias_relations(model))
-  look <- advise(survey$adviser, "collinearity")
+  look <- advise(evidence$call_site, "collinearity")
   finding(
     paste0(
       if (!is_wholly_lost) "Part of ", without_backticks(label), " cannot be estimated, since ",
@@ -62,7 +65,7 @@ alias_finding <- function(survey, term, is_wholly_lost) {
       "Look for a level, or a combination of levels, that has no cases of its own."
     },
     code = if (is_wholly_lost) {
-      advise_refit(survey$adviser, look, changed_terms(removed = list(str2lang(label))))
+      advise_refit(evidence$call_site, look, changed_terms(removed = list(str2lang(label))))
     } else {
       look
     }

@@ -1,23 +1,27 @@
 # The checks for counts, 0/1 responses, and other families that fix their dispersion.
 
 # As `dispersion_evidence()`, with the `distribution`; NULL if there is no dispersion to test.
-search_dispersion <- function(survey) {
-  model <- survey$model
-  sample <- survey$sample
-  distribution <- if (!model$is_linear) sample$distribution()
-  if (!has_assumed_dispersion(model, distribution) || has_single_trials(model, distribution)) {
+search_dispersion <- function(evidence) {
+  model <- evidence$model
+  distribution <- if (can_test_dispersion(model)) evidence$sample$distribution()
+  if (is.null(distribution) || has_single_trials(model, distribution)) {
     return(NULL)
   }
-  pearson <- sum_of_squares(model$pearson, "residuals") / model$df_residual
-  c(dispersion_evidence(sample, pearson), list(distribution = distribution))
+  found <- dispersion_evidence(evidence$sample, pearson_dispersion(model))
+  c(found, list(distribution = distribution))
 }
 
-diagnose_dispersion <- function(survey) {
-  model <- survey$model
-  if (!has_assumed_dispersion(model, if (!model$is_linear) survey$sample$distribution())) {
+can_test_dispersion <- function(model) {
+  offers(model, "dispersion") && offers(model, "likelihood")
+}
+
+diagnose_dispersion <- function(evidence) {
+  model <- evidence$model
+  if (!offers(model, "dispersion")) {
     return(skipped("The fit estimates its own variance."))
   }
-  score <- survey$dispersion
+  require_of(model, "likelihood", "A test of dispersion", "")
+  score <- evidence$dispersion
   if (is.null(score)) {
     return(skipped("A 0/1 response cannot be overdispersed."))
   }
@@ -34,11 +38,11 @@ diagnose_dispersion <- function(survey) {
     score$tails <- skewed_tails((score$ratio - model$dispersion) / score$error, 0)
     score$ratio <- score$ratio / model$dispersion
   }
-  list(panel = score$bins, findings = list(dispersion_finding(survey, score)))
+  list(panel = score$bins, findings = list(dispersion_finding(evidence, score)))
 }
 
-dispersion_finding <- function(survey, score) {
-  model <- survey$model
+dispersion_finding <- function(evidence, score) {
+  model <- evidence$model
   ratio <- score$ratio
   allowed <- assumed_dispersion(model)
   subject <- if (score$distribution$is_count) "The counts" else "The errors"
@@ -47,22 +51,22 @@ dispersion_finding <- function(survey, score) {
     subject, " have ", format_number(ratio), " times the variance that the family allows, so ",
     "standard errors should be ", format_number(sqrt(ratio)), " times as large."
   )
-  advice <- dispersion_advice(survey, score$distribution, score$is_robust || allowed != 1)
+  advice <- dispersion_advice(evidence, score$distribution, score$is_robust || allowed != 1)
   misfit <- if (!score$is_robust) abs(model$deviance / model$df_residual / allowed - 1)
   finding(
     text, paste(subject, "vary about as much as the family allows."),
     size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
-    matters = size >= survey$limits$se_ratio,
+    matters = size >= evidence$limits$se_ratio,
     # Any misfit inflates the dispersion, so one that explains a third of it goes first.
     gain = max(misfit, abs(ratio - 1) / 2) / 6, remedy = advice$remedy, code = advice$code,
-    is_from_outliers = ratio > 1 && vanishes_without_outliers(survey, function(sample) {
+    is_from_outliers = ratio > 1 && vanishes_without_outliers(evidence, function(sample) {
       2 * dispersion_evidence(sample)$tails[1]
     })
   )
 }
 
-dispersion_advice <- function(survey, distribution, needs_robust) {
-  robust <- advise(survey$adviser, "robust_se")
+dispersion_advice <- function(evidence, distribution, needs_robust) {
+  robust <- advise(evidence$call_site, "robust_se")
   link <- distribution$link_name
   links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
   has_quasi <- distribution$kind %in% c("poisson", "binomial") && isTRUE(link %in% links)
@@ -74,26 +78,20 @@ dispersion_advice <- function(survey, distribution, needs_robust) {
   list(
     remedy = paste0("Estimate the dispersion, with the ", family, " family."),
     code = advise_refit(
-      survey$adviser, robust, family = if (is_usual) as.name(family) else call(family, link)
+      evidence$call_site, robust, family = if (is_usual) as.name(family) else call(family, link)
     )
   )
 }
 
-diagnose_separation <- function(survey) {
-  model <- survey$model
+diagnose_separation <- function(evidence) {
+  model <- evidence$model
   if (!model$can_separate) {
     return(skipped("Only counts and 0/1 responses can be separated."))
   }
-  y <- own_values(model, model$response())
-  found <- if (is_partitioned(model)) {
-    drifting_separation(model)
-  } else {
-    sides <- limit_sides(replace(model$errors_on(1, 0)$distribution(), "y", list(y)))
-    free_temporaries(model)
-    find_separation(model, sides)
-  }
+  require_of(model, "likelihood", "The search for separation", "")
+  found <- compute(model, "separation")
   panel <- list(
-    eta = own_values(model, on_used_rows(model, model$predictor)), y = y, separated = found$rows,
+    eta = on_used_rows(model, model$predictor), y = model$response(), separated = found$rows,
     response = variable_names(model, 1),
     eta_name = if (!is.null(model$exposure)) "Linear predictor less offset"
   )
@@ -101,23 +99,30 @@ diagnose_separation <- function(survey) {
   if (count == 0) {
     return(list(panel = panel, findings = list(finding("Every estimate is finite.", size = 0))))
   }
-  is_lost <- !found$signs %in% 0 & is_slope(model)
+  is_lost <- !found$signs %in% 0 & is_predictor(model)
   is_certain <- is_lost & !is.na(found$signs)
   terms <- unique(coefficient_owners(model)[which(if (any(is_certain)) is_certain else is_lost)])
   text <- paste0(
-    if (count == case_count(model)) "Every case" else count_of(count, "case"),
-    if (count %in% c(1, case_count(model))) " is" else " are",
+    if (count == model$total) "Every case" else count_of(count, "case"),
+    if (count %in% c(1, model$total)) " is" else " are",
     " predicted perfectly, so there is no finite estimate for ",
     enumerate(without_backticks(terms), 3), ", and no test of it."
   )
   list(panel = panel, findings = list(finding(
-    text, term = terms[1], size = count / case_count(model), matters = TRUE, gain = Inf,
+    text, term = terms[1], size = count / model$total, matters = TRUE, gain = Inf,
     remedy = "Merge the levels or drop the term that predicts perfectly, or use a penalized fit.",
-    code = if (survey$adviser$is_partitioned) {
-      call("summary", survey$adviser$fit)
+    code = if (can_run(evidence$call_site, "separation")) {
+      advise(evidence$call_site, "separation")
     } else {
-      advise(survey$adviser, "separation")
+      call("summary", evidence$call_site$fit)
     },
     cases = used_labels(model, found$rows)
   )))
+}
+
+# As `find_separation()`.
+model_separation <- function(model) {
+  sides <- limit_sides(replace(model$errors_on(1, 0)$distribution(), "y", list(model$response())))
+  free_temporaries(model)
+  find_separation(model, sides)
 }

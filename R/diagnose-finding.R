@@ -2,10 +2,11 @@
 
 # `text` says what was found, and `fine` what to say if that is nothing. `p_value` allows for
 # all that the check tried; NA if it needs no test. `gain` is the rise in log-likelihood for
-# each case that a repair would bring. `is_notable` makes it a note at least.
+# each case that a repair would bring. `is_notable` makes it a note at least. One that
+# `persists` stands even if the fit is meant to allow for such a fault.
 finding <- function(text, fine = text, term = NA, size = NA, p_value = NA, matters = FALSE,
                     remedy = NA, code = NULL, gain = 0, is_notable = FALSE,
-                    is_from_outliers = FALSE, cases = character()) {
+                    is_from_outliers = FALSE, cases = character(), persists = FALSE) {
   mget(names(formals()))
 }
 
@@ -14,17 +15,15 @@ skipped <- function(...) {
 }
 
 # A size that matters is still noted if its p-value is up to this many times too large.
-doubt <- 5
+note_factor <- 5
 
-judge <- function(finding, alpha) {
+# `allowance` is the sentence for a fault that the fit deals with, if it does.
+judge <- function(finding, alpha, allowance = NULL) {
   p_value <- min(tested_checks * finding$p_value, 1)
-  matters <- isTRUE(finding$matters)
-  status <- finding$status %||% if (matters && !isTRUE(p_value >= alpha)) {
-    "problem"
-  } else if (isTRUE(p_value < alpha * (if (matters) doubt else 1)) || isTRUE(finding$is_notable)) {
-    "note"
-  } else {
-    "ok"
+  status <- finding$status %||% status_of(finding, p_value, alpha)
+  if (status %in% c("problem", "note") && !is.null(allowance) && !finding$persists) {
+    status <- "ok"
+    finding[c("fine", "dealt_with")] <- list(allowance, finding$check)
   }
   if (status == "ok") {
     finding[c("text", "term", "remedy", "code", "cases")] <- list(
@@ -32,6 +31,15 @@ judge <- function(finding, alpha) {
     )
   }
   replace(finding, c("p_value", "status"), list(p_value, status))
+}
+
+status_of <- function(finding, p_value, alpha) {
+  matters <- isTRUE(finding$matters)
+  if (matters && !isTRUE(p_value >= alpha)) {
+    return("problem")
+  }
+  is_significant <- isTRUE(p_value < alpha * (if (matters) note_factor else 1))
+  if (is_significant || isTRUE(finding$is_notable)) "note" else "ok"
 }
 
 # The checks that each fault can also set off.
@@ -56,9 +64,9 @@ rank_findings <- function(findings) {
   field <- function(name, type) vapply(findings, function(finding) finding[[name]], type)
   gain <- field("gain", 0)
   is_outliers <- field("check", "") == "outliers"
-  is_echo <- field("is_from_outliers", NA)
-  if (any(is_echo)) {
-    gain[is_outliers] <- max(gain[is_outliers | is_echo])
+  is_consequence <- field("is_from_outliers", NA)
+  if (any(is_consequence)) {
+    gain[is_outliers] <- max(gain[is_outliers | is_consequence])
   }
   # The test of variance assumes independent errors, and the right dispersion.
   is_before <- field("check", "") %in% c("autocorrelation", "dispersion") &
@@ -66,7 +74,7 @@ rank_findings <- function(findings) {
   is_variance <- field("check", "") == "variance"
   gain[is_variance] <- min(gain[is_variance], gain[is_before] - 1e-9)
   status <- match(field("status", ""), c("problem", "note", "ok", "skipped"))
-  findings <- unname(findings[order(status, ifelse(status < 3, -gain, 0), is_echo)])
+  findings <- unname(findings[order(status, ifelse(status < 3, -gain, 0), is_consequence)])
   for (i in seq_along(findings)) {
     causes <- Filter(function(cause) can_cause(cause, findings[[i]]), findings[seq_len(i - 1)])
     findings[[i]]$follows <- if (length(causes) > 0) causes[[1]]$check else NA_character_

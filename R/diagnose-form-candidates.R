@@ -1,8 +1,8 @@
 # The shapes that a model might lack.
 #
 # A candidate has a `kind`; the `variables` and `terms` that it is made from; a `subject`,
-# which rivals for the same job share; and `power`, if it is to replace its term. A spline
-# has 4 `pieces` unless it says otherwise.
+# which candidates for the same term or pair share; and `power`, if it is to replace its term. A spline
+# has 4 `pieces` unless it says otherwise, and a smooth's basis is made that many times as large.
 
 # Interactions get at most this many columns in all, and so many predictors get every shape.
 most_product_columns <- 200
@@ -11,9 +11,9 @@ most_shaped_terms <- 20
 # `values(variable)` gives a variable on `n` cases.
 form_candidates <- function(model, values, n) {
   positions <- term_positions(model)
-  mains <- which(attr(model$terms, "order") == 1 & lengths(positions) > 0)
+  mains <- which(attr(model$terms, "order") == 1 & are_estimable(model, positions))
   statistics <- abs(model$coefficients / unscaled_errors(model))
-  strength <- vapply(positions[mains], function(own) max(statistics[own]), 0)
+  strength <- vapply(positions[mains], function(own) max(statistics[own], 0), 0)
   mains <- utils::head(mains[order(-signif(strength, 8))], 200)
   variables <- vapply(mains, term_variables, 0L, model = model)
   is_known <- !vapply(variables, function(variable) is.null(values(variable)), NA)
@@ -21,9 +21,11 @@ form_candidates <- function(model, values, n) {
   variables <- variables[is_known]
   incidence <- if (length(mains) > 0) predictor_incidence(model)
   is_first <- !duplicated(incidence, MARGIN = 2)
+  is_factor <- is_categorical(model, variables)
+  is_smooth <- term_labels(model)[mains] %in% names(model$smooths)
   curves <- lapply(seq_along(mains), function(i) {
     is_alone <- stands_alone(model, mains[i], incidence, positions)
-    if (is_first[mains[i]] && !is_categorical(model, variables[i])) {
+    if (is_first[mains[i]] && !is_factor[i] && !is_smooth[i]) {
       kinds <- curve_kinds(model, variables[i], values(variables[i]), is_alone, n)
       if (i > most_shaped_terms) {
         kinds <- kinds[names(kinds) == "square"]
@@ -37,18 +39,29 @@ form_candidates <- function(model, values, n) {
     }
   })
   # A flexible basis would fit its own tails again in each group.
-  widths <- lengths(positions)[mains]
-  widths[widths > 3 & !is_categorical(model, variables)] <- 1e6
-  room <- if (model$is_binary) sum(model$likelihood$prior) / 10 else model$df_residual / 2
+  widths <- replace(pmax(lengths(positions)[mains], 1), is_smooth & !is_factor, 1)
+  widths[widths > 3 & !is_factor] <- 1e6
+  room <- if (model$is_binary) sum(model$prior) / 10 else model$df_residual / 2
   unname(c(
-    unlist(curves, recursive = FALSE),
+    unlist(curves, recursive = FALSE), basis_candidates(model, n),
     product_candidates(mains, variables, widths, incidence, room)
   ))
 }
 
+# A larger basis for each smooth that can have one, if `n` cases leave room for it.
+basis_candidates <- function(model, n) {
+  has_room <- function(smooth) !is.null(smooth$richer) && 3 * smooth$size <= min(n / 2, 400)
+  lapply(match(names(Filter(has_room, model$smooths)), term_labels(model)), function(term) {
+    list(
+      kind = "basis", power = NA, variables = term_variables(model, term), terms = term,
+      subject = paste("basis", term), pieces = 3
+    )
+  })
+}
+
 # The kinds of curve that a variable could take, simplest first, each with its power or NA.
 curve_kinds <- function(model, variable, values, is_alone, n) {
-  can_replace <- is_alone && has_constant(model)
+  can_replace <- is_alone && (has_constant(model) || !offers(model, "terms"))
   spline <- c(spline = NA)[can_replace & n >= 60]
   if (is.matrix(values)) {
     return(if (ncol(values) < 6 && !is.null(underlying_variable(model, variable, values))) spline)
@@ -58,14 +71,14 @@ curve_kinds <- function(model, variable, values, is_alone, n) {
   }
   is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &
     variable_classes(model)[[variable]] == "numeric"
-  least <- if (is_plain && can_replace) least_value(model, variable) else -1
+  least <- if (is_plain && can_replace && offers(model, "terms")) least_value(model, variable) else -1
   powers <- c(power = 0, power = -1, power = 0.5)[c(least > 0, least > 0, least >= 0)]
   c(powers, square = NA, cube = NA, if (has_more_values(values, 12)) spline)
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.
 least_value <- function(model, variable) {
-  values <- model$least_values[[variable]] %||% model$frame[[variable]]
+  values <- model$outlines[[variable]] %||% model$frame[[variable]]
   finite_range(unclass(values %||% model_variable(model, variable)))[1]
 }
 
@@ -108,7 +121,7 @@ variable_reader <- function(model, rows = NULL) {
 # The arguments of `extend_model()` for some `candidates`, and the `columns` that each gets.
 # `predictor` is the linear predictor, for a candidate of the kind "link".
 candidate_columns <- function(model, candidates, values, predictor) {
-  is_centred <- has_constant(model)
+  is_centred <- has_constant(model) || !offers(model, "terms")
   known <- list()
   factors_of <- function(variable) {
     key <- as.character(variable)
@@ -117,15 +130,20 @@ candidate_columns <- function(model, candidates, values, predictor) {
   }
   products <- lapply(candidates, function(candidate) {
     first <- candidate$variables[1]
+    # A curve's gradient need not span the lower powers.
+    least <- if (offers(model, "terms")) 2 else 0
     switch(candidate$kind,
-      square = list(rep(factors_of(first), 2)),
-      cube = lapply(2:3, rep, x = factors_of(first)),
+      square = lapply(least:2, rep, x = factors_of(first)),
+      cube = lapply(least:3, rep, x = factors_of(first)),
       power = list(list(as_factor_of(
         plain_power(values(first), candidate$power), TRUE,
         list(variable = first, power = candidate$power)
       ))),
+      basis = lapply(as_factors(
+        model$smooths[[term_labels(model)[candidate$terms]]]$richer(values, candidate$pieces), FALSE
+      ), list),
       link = list(
-        rep(list(as_factor_of(predictor, is_centred && !model$has_offset, list(variable = 0))), 2)
+        rep(list(as_factor_of(predictor, has_constant(model) && !model$has_offset, list(variable = 0))), 2)
       ),
       product = unlist(recursive = FALSE, lapply(factors_of(first), function(left) {
         lapply(factors_of(candidate$variables[2]), list, left)

@@ -1,7 +1,8 @@
 # Searching a sample for the shapes that the model lacks.
 
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
-# worth a note; the `count` of tests; and the `p_value` and `gain` of the best.
+# worth a note; the `count` of tests; and the `p_value` of the best, with the
+# sum of squares `explained`.
 search_shapes <- function(model, sample, level) {
   check_error_left(model, "The search for curves")
   values <- variable_reader(model, sample$rows)
@@ -13,7 +14,7 @@ search_shapes <- function(model, sample, level) {
   extension <- extend_model(sample, added$variables, added$products)
   subjects <- vapply(candidates, `[[`, "", "subject")
   first <- fits <- shape_fits(sample, extension, added$columns, 0)
-  # Rivals for one job are much alike, so they count as three tests at most.
+  # Candidate curves for one term are highly correlated, so they count as three tests at most.
   count <- sum(pmin(table(subjects[first$df > 0]), 3))
   if (count == 0) {
     abort("No curve or interaction is left that these cases could test.")
@@ -22,7 +23,7 @@ search_shapes <- function(model, sample, level) {
   while (length(chosen) < 3) {
     open <- which(fits$df > 0 & !subjects %in% c("link", subjects[chosen]))
     best <- open[which.min(signif(fits$log_p[open], 8))]
-    if (!isTRUE(count * exp(fits$log_p[best]) < doubt * level)) {
+    if (!isTRUE(count * exp(fits$log_p[best]) < note_factor * level)) {
       break
     }
     rivals <- open[subjects[open] == subjects[best]]
@@ -32,14 +33,14 @@ search_shapes <- function(model, sample, level) {
   }
   link <- which(subjects == "link")
   total <- first$total - fits$total
-  if (isTRUE(first$gain[link] > max(0.9 * total, 1.5 * first$gain[-link]))) {
-    chosen <- link[count * exp(first$log_p[link]) < doubt * level]
+  if (isTRUE(first$explained[link] > max(0.9 * total, 1.5 * first$explained[-link]))) {
+    chosen <- link[count * exp(first$log_p[link]) < note_factor * level]
   }
   best <- which.min(signif(first$log_p, 8))
   list(
     chosen = lapply(candidates[chosen], with_enough_pieces, model, sample, values), count = count,
     p_link = exp(first$log_p[link]),
-    p_value = min(count * exp(first$log_p[best]), 1), gain = first$gain[best]
+    p_value = min(count * exp(first$log_p[best]), 1), explained = first$explained[best]
   )
 }
 
@@ -51,22 +52,22 @@ shape_fits <- function(sample, extension, columns, spent) {
   df <- field("df") * (df_left > 1)
   last <- ncol(extension$cross)
   list(
-    df = df, gain = field("gain"), left = field("left"), total = extension$cross[last, last],
-    log_p = shape_log_p(sample, field("gain"), df, field("left"), df_left)
+    df = df, explained = field("explained"), left = field("left"), total = extension$cross[last, last],
+    log_p = shape_log_p(sample, field("explained"), df, field("left"), df_left)
   )
 }
 
 # An F test, so that overdispersed counts do not pass for curved ones.
-shape_log_p <- function(model, gain, df, left, df_left) {
+shape_log_p <- function(model, explained, df, left, df_left) {
   scale <- left / pmax(df_left, 1)
   if (model$has_fixed_dispersion) {
     scale <- pmax(scale * !model$is_binary, model$dispersion)
   }
   log_p <- stats::pf(
-    gain / (pmax(df, 1) * scale), pmax(df, 1), if (model$is_binary) Inf else pmax(df_left, 1),
+    explained / (pmax(df, 1) * scale), pmax(df, 1), if (model$is_binary) Inf else pmax(df_left, 1),
     lower.tail = FALSE, log.p = TRUE
   )
-  ifelse(df > 0 & gain > 0, log_p, 0)
+  ifelse(df > 0 & explained > 0, log_p, 0)
 }
 
 # The first of `rivals` that fits within 1% of the best, or within chance of it.
@@ -89,22 +90,27 @@ simplest_fit <- function(sample, left, df, total) {
 }
 
 with_enough_pieces <- function(shape, model, sample, values) {
-  if (shape$kind != "spline") {
+  pieces <- switch(shape$kind,
+    spline = Filter(function(count) count <= sample$n / 12, c(4, 8, 16, 32)),
+    basis = {
+      size <- model$smooths[[term_labels(model)[shape$terms]]]$size
+      c(2, Filter(function(times) times * size <= min(sample$n / 4, 200), c(4, 8)))
+    },
     return(shape)
-  }
-  pieces <- c(4, 8, 16, 32)
-  splines <- lapply(pieces[pieces <= sample$n / 12], function(count) c(shape, pieces = count))
+  )
+  splines <- lapply(pieces, function(count) replace(shape, "pieces", count))
   added <- candidate_columns(model, splines, values, NULL)
-  fits <- shape_fits(sample, extend_model(sample, added$variables), added$columns, 0)
+  extension <- extend_model(sample, added$variables, added$products)
+  fits <- shape_fits(sample, extension, added$columns, 0)
   splines[[simplest_fit(sample, fits$left, fits$df, fits$total)]]
 }
 
 # What the fit with an added `column` loses if the model's own at `position` is taken out.
 replacement_loss <- function(model, sample, extension, position, column) {
   row <- backsolve(
-    triangle(model, seq_len(model$rank)), seq_len(model$rank) == position, transpose = TRUE
+    triangle(model), seq_len(model$rank) == position, transpose = TRUE
   )
-  along <- drop(row %*% sample$lift)
+  along <- drop(row %*% sample$to_model)
   parts <- drop(along %*% extension$coordinates[, c(column, ncol(extension$cross)), drop = FALSE])
   cross <- extension$cross[column, c(column, ncol(extension$cross))]
   estimate <- model$coefficients[[position]] + sum(row * sample$coordinates) + parts[2] -

@@ -1,15 +1,15 @@
 # The check for outliers, alone or masking each other.
 
-diagnose_outliers <- function(survey) {
-  model <- survey$model
+diagnose_outliers <- function(evidence) {
+  model <- evidence$model
   check_single_cases(model, "The search for outliers")
-  if (model$is_linear && !has_three_values(model$response())) {
+  if (offers(model, "additive") && !has_three_values(response_values(model))) {
     return(skipped("A response with two values has no outliers."))
   }
-  found <- survey$outliers
+  found <- evidence$outliers
   count <- length(found$rows)
   labels <- used_labels(model, found$rows)
-  rstudent <- survey$cases$columns$rstudent
+  rstudent <- evidence$cases$columns$rstudent
   text <- no_outlier_text
   if (count > 0) {
     text <- outlier_text(model, found, labels, rstudent[found$rows])
@@ -22,12 +22,13 @@ diagnose_outliers <- function(survey) {
     findings = list(finding(
       text, no_outlier_text,
       size = found$share, p_value = found$p_value, matters = found$matters, gain = found$gain,
-      remedy = compare_remedy(count), code = compare_code(survey, labels), cases = labels
+      remedy = compare_remedy(count), code = compare_code(evidence, labels), cases = labels,
+      persists = found$matters
     )),
     panel = list(
       values = rstudent, cases = used_labels(model), label = min(count, 3),
       cutoff = -stats::qt(
-        survey$level / (2 * case_count(model)), test_df(model, model$df_residual - 1)
+        evidence$level / (2 * model$total), test_df(model, model$df_dispersion - 1)
       )
     )
   )
@@ -44,7 +45,7 @@ outlier_text <- function(model, found, labels, rstudent) {
   }
   share <- paste(
     rough_percent(found$share), "of the",
-    if (model$is_linear) "residual variation." else "deviance."
+    if (offers(model, "additive")) "residual variation." else "deviance."
   )
   is_masked <- isTRUE(stats::median(abs(rstudent / found$t), na.rm = TRUE) < 0.5)
   if (length(labels) == 1) {
@@ -76,12 +77,12 @@ compare_remedy <- function(count) {
   paste0("Look ", them, " up for errors, and compare the fits with and without ", them, ".")
 }
 
-compare_code <- function(survey, labels) {
+compare_code <- function(evidence, labels) {
   if (length(labels) <= 8) {
-    advise(survey$adviser, "joint_influence", labels)
-  } else if (survey$model$is_linear) {
-    advise(survey$adviser, "robust_fit")
+    advise(evidence$call_site, "joint_influence", labels)
+  } else if (offers(evidence$model, "additive")) {
+    advise(evidence$call_site, "robust_fit")
   } else {
-    advise(survey$adviser, "forward_search", is_drawn = TRUE)
+    advise(evidence$call_site, "forward_search", is_drawn = TRUE)
   }
 }

@@ -15,11 +15,13 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
     found <- unlist(Map(count_of, counts, names(counts))[counts > 0])
     print_heading(x, paste("Diagnosis:", if (length(found) > 0) toString(found) else "no problem"))
     print_findings(x, n)
-    for (status in c("ok", "skipped")) {
-      checks <- x$check[x$status == status]
-      if (length(checks) > 0) {
-        say(c(ok = "OK: ", skipped = "Skipped: ")[[status]], toString(checks), ".")
-      }
+    dealt_with <- about(x)$dealt_with
+    others <- list(
+      "Dealt with by the fit" = dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
+      Skipped = x$check[x$status == "skipped"]
+    )
+    for (status in names(others)[lengths(others) > 0]) {
+      say(status, ": ", toString(others[[status]]), ".")
     }
     say(about(x)$obstacle)
   })
@@ -33,14 +35,14 @@ leading_rows <- function(x) {
 
 print_findings <- function(x, lines) {
   rows <- which(x$status %in% c("problem", "note"))
-  is_echo <- !is.na(x$follows[rows])
+  is_consequence <- !is.na(x$follows[rows])
   own <- leading_rows(x)
   shown <- 0
   for (row in own) {
-    echoes <- rows[is_echo & x$follows[rows] %in% x$check[row]]
+    consequences <- rows[is_consequence & x$follows[rows] %in% x$check[row]]
     same <- rows[x$check[rows] == x$check[row]]
     alike <- if (x$check[row] == "collinearity") x$term[setdiff(same, row)]
-    block <- finding_lines(x, row, if (same[1] == row) echoes, alike)
+    block <- finding_lines(x, row, if (same[1] == row) consequences, alike)
     if (shown > 0 && length(block) > lines) {
       left <- unique(x$check[utils::tail(own, -shown)])
       say("More on ", enumerate(left, 9), ": see as.data.frame().")
@@ -52,13 +54,13 @@ print_findings <- function(x, lines) {
   }
 }
 
-# `echoes` are the rows that this one may explain, and `alike` other terms with its finding.
-finding_lines <- function(x, row, echoes = NULL, alike = NULL) {
+# `consequences` are the rows that this one may explain, and `alike` other terms with its finding.
+finding_lines <- function(x, row, consequences = NULL, alike = NULL) {
   wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
-  echoes <- c(echoes, which(x$follows %in% x$check[echoes] & x$follows != x$check[row]))
+  consequences <- c(consequences, which(x$follows %in% x$check[consequences] & x$follows != x$check[row]))
   named <- unique(ifelse(
-    x$check[echoes] == x$check[row], paste("the form of", without_backticks(x$term[echoes])),
-    x$check[echoes]
+    x$check[consequences] == x$check[row], paste("the form of", without_backticks(x$term[consequences])),
+    x$check[consequences]
   ))
   headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
   c(

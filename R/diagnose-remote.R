@@ -21,16 +21,14 @@ remote_group <- function(model, sample, x, level) {
   best <- which.min(signif(fits$log_p, 8))
   p_of <- function(log_p) min(length(members) * exp(log_p), 1)
   p_value <- p_of(fits$log_p[best])
-  if (p_value < level && !model$is_linear) {
-    deviance_with <- function(...) {
-      run_kernel(rust_extended_deviance, sample, members[best], list(...))
-    }
-    fall <- deviance_with() - deviance_with(1L)
+  if (p_value < level && !is.null(model$likelihood)) {
+    fall <- extended_deviance(sample, list(), list()) -
+      extended_deviance(sample, members[best], list(1L))
     p_value <- max(p_value, p_of(shape_log_p(sample, fall, 1, fits$left[best], sample$df_residual)))
   }
   if (p_value < level) {
     position <- measured_columns(model)[gaps[best, 1]]
-    values <- gaps[best, 2] * own_values(model, combine_columns(model, position, 1)[[1]])
+    values <- gaps[best, 2] * combine_columns(model, position, 1)[[1]]
     name <- without_backticks(names(model$coefficients)[position])
     list(rows = which(values > gaps[best, 3]), p_value = p_value, name = name)
   }

@@ -28,11 +28,11 @@ search_power <- function(model, sample) {
 
 # What must be added to the response for it to take powers: 0, 1 for counts, or NA if it cannot.
 response_shift <- function(model, sample) {
-  if (!model$is_linear || model$has_offset || model$is_perfect) {
+  if (!offers(model, "powers") || model$has_offset || model$is_perfect) {
     return(NA)
   }
   y <- model$response()[sample$rows]
-  limits <- finite_range(model$response())
+  limits <- finite_range(response_values(model))
   shift <- as.double(all(limits[1] == 0, are_whole(y), mean(y == 0) <= 0.3))
   is_usable <- all(
     limits[1] + shift > 1e-80 * limits[2], limits[1] + shift > 0, has_three_values(y)
@@ -52,12 +52,12 @@ log_log_fit <- function(model, sample, logs) {
       0 %in% curve_kinds(model, variable, x, stands_alone(model, term), 0)
   }
   terms <- Filter(is_wide, utils::head(seq_along(positions), 50))
-  if (length(terms) == 0) {
+  if (length(terms) == 0 || !offers(model, "unpenalized")) {
     return(list(change = Inf))
   }
   roots <- sample$root_weights %||% 1
   rss_on <- function(x) sum(stats::.lm.fit(x, logs * roots)$residuals^2)
-  x <- sample$basis %*% triangle(model, seq_len(model$rank))
+  x <- sample$basis %*% triangle(model)
   for (term in terms) {
     x[, positions[[term]]] <- log(values(term_variables(model, term))) * roots
   }
@@ -66,49 +66,49 @@ log_log_fit <- function(model, sample, logs) {
 
 # A power that only evens out skewed errors would bend a straight fit. So it is a matter of
 # form only if the residuals also curve, or spread in a way that it at least half repairs.
-scale_finding <- function(survey) {
-  power <- survey$power
+scale_finding <- function(evidence) {
+  power <- evidence$power
   has_symptom <- function() {
-    length(c(survey$shapes$chosen, power$logged)) > 0 || isTRUE(survey$shapes$p_link < 0.05) ||
-      isTRUE(survey$spread$p_fitted < 0.05 && power$loss > survey$spread$gain)
+    length(c(evidence$shapes$chosen, power$logged)) > 0 || isTRUE(evidence$shapes$p_link < 0.05) ||
+      isTRUE(evidence$spread$p_fitted < 0.05 && power$loss > evidence$spread$gain)
   }
-  if (is.null(power) || power$p_value >= doubt * survey$level || !has_symptom()) {
+  if (is.null(power) || power$p_value >= note_factor * evidence$level || !has_symptom()) {
     return(NULL)
   }
   size <- -expm1(-power$loss)
-  names <- c(variable_names(survey$model, 1), term_labels(survey$model)[power$logged])
-  test <- function(sample) search_power(survey$model, sample)$p_value
+  names <- c(variable_names(evidence$model, 1), term_labels(evidence$model)[power$logged])
+  test <- function(sample) search_power(evidence$model, sample)$p_value
   # Several outliers are the likelier cause only if they explain more.
-  is_echo <- vanishes_without_outliers(survey, test) &&
-    (length(survey$outliers$rows) <= 2 || survey$outliers$gain > power$loss / 2)
+  is_consequence <- vanishes_without_outliers(evidence, test) &&
+    (length(evidence$outliers$rows) <= 2 || evidence$outliers$gain > power$loss / 2)
   c(is_scale = TRUE, finding(
     paste0(
       enumerate(without_backticks(names), 3), if (length(names) == 1) " is" else " are",
       " on the wrong scale, which costs ", rough_percent(size), " of the fit."
     ),
     no_shape_text, term = names[1], size = size, p_value = power$p_value, gain = power$loss / 2,
-    matters = size >= 2.5 * survey$limits$fit_lost, remedy = power_remedy(survey),
-    code = power_code(survey), is_from_outliers = is_echo
+    matters = size >= 2.5 * evidence$limits$fit_lost, remedy = power_remedy(evidence),
+    code = power_code(evidence), is_from_outliers = is_consequence
   ))
 }
 
-raised_response <- function(survey) {
-  call <- variable_call(survey$model, 1)
-  call <- raised(if (survey$power$shift == 0) call else call("+", call, 1), survey$power$power)
+raised_response <- function(evidence) {
+  call <- variable_call(evidence$model, 1)
+  call <- raised(if (evidence$power$shift == 0) call else call("+", call, 1), evidence$power$power)
   if (called_name(call) == "I") call[[2]] else call
 }
 
-power_remedy <- function(survey) {
-  if (!is.null(survey$power$logged)) {
+power_remedy <- function(evidence) {
+  if (!is.null(evidence$power$logged)) {
     return("Take logarithms on both sides.")
   }
-  paste0("Model ", without_backticks(call_text(raised_response(survey))), " instead.")
+  paste0("Model ", without_backticks(call_text(raised_response(evidence))), " instead.")
 }
 
-power_code <- function(survey) {
-  look <- advise(survey$adviser, "box_cox")
-  look$shift <- if (survey$power$shift != 0) survey$power$shift
-  logged <- lapply(term_labels(survey$model)[survey$power$logged], str2lang)
+power_code <- function(evidence) {
+  look <- advise(evidence$call_site, "box_cox")
+  look$shift <- if (evidence$power$shift != 0) evidence$power$shift
+  logged <- lapply(term_labels(evidence$model)[evidence$power$logged], str2lang)
   right <- changed_terms(lapply(logged, raised, 0), logged)[[3]]
-  advise_refit(survey$adviser, look, call("~", raised_response(survey), right))
+  advise_refit(evidence$call_site, look, call("~", raised_response(evidence), right))
 }

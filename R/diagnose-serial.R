@@ -2,62 +2,72 @@
 
 most_lags <- 20
 
-diagnose_autocorrelation <- function(survey) {
-  model <- survey$model
+diagnose_autocorrelation <- function(evidence) {
+  model <- evidence$model
   check_single_cases(model, "A test of autocorrelation")
-  check_not_person_time(survey$sample, "A test of autocorrelation")
-  in_order <- function(values) if (is.null(survey$order)) values else values[survey$order]
-  if (is.null(survey$order) && is_sorted(own_values(model, model$response()))) {
+  check_not_person_time(evidence$sample, "A test of autocorrelation")
+  if (is.null(evidence$order) && is_sorted(model$response())) {
     return(skipped("The rows are sorted by the response; give the order of time as `order_by`."))
   }
   count <- min(floor(10 * log10(model$n)), model$n - 1, most_lags)
-  correlations <- model$pooled$correlations %||%
-    run_kernel(rust_autocorrelations, in_order(model$pearson), count)
+  correlations <- compute(model, "autocorrelations", evidence$order, count)
   first <- correlations[1]
   size <- sqrt((1 + abs(first)) / (1 - abs(first)))
-  p_value <- serial_p_value(model, survey$order, first)
+  p_value <- serial_p_value(model, evidence$order, first)
   test <- function(sample) {
-    moved <- run_kernel(rust_combine, model, sample$coordinates, 1)[[1]]
-    rest <- in_order(replace(model$working - moved, survey$outliers$rows, 0))
+    moved <- combine_basis(model, sample$coordinates)[[1]]
+    rest <- replace(model$working - moved, evidence$outliers$rows, 0)[evidence$order %||% TRUE]
     two_sided_p(sqrt(model$n) * run_kernel(rust_autocorrelations, rest, 1), Inf)
   }
   text <- paste0(
-    "Neighbouring ", if (is.null(survey$order)) "rows'" else "cases'", " errors correlate at ",
+    "Neighbouring ", if (is.null(evidence$order)) "rows'" else "cases'", " errors correlate at ",
     format_number(first, 2), ", so standard errors may be wrong by a factor of ",
     format_number(size), "."
   )
-  advice <- serial_advice(survey, correlations)
+  advice <- serial_advice(evidence, correlations)
   list(panel = correlations, findings = list(finding(
     text, "There is no clear sign that neighbouring errors are related.",
-    size = size, p_value = p_value, matters = size >= survey$limits$se_ratio,
+    size = size, p_value = p_value, matters = size >= evidence$limits$se_ratio,
     gain = -log1p(-first^2) / 2,
     remedy = advice$remedy,
-    code = if (!is.null(advice$code)) as.call(c(as.list(advice$code), survey$adviser$time)),
-    is_from_outliers = !is_partitioned(model) && p_value < doubt * survey$level &&
-      vanishes_without_outliers(survey, test)
+    code = if (!is.null(advice$code)) as.call(c(as.list(advice$code), evidence$call_site$time)),
+    is_from_outliers = offers(model, "memory") && p_value < note_factor * evidence$level &&
+      vanishes_without_outliers(evidence, test)
   )))
 }
 
-serial_advice <- function(survey, correlations) {
-  n <- case_count(survey$model)
-  if (survey$adviser$is_partitioned) {
+# The first `count`, with the used rows in `order`.
+autocorrelations <- function(model, order, count) {
+  residuals <- tested_residuals(model)
+  run_kernel(rust_autocorrelations, if (is.null(order)) residuals else residuals[order], count)
+}
+
+serial_advice <- function(evidence, correlations) {
+  n <- evidence$model$total
+  if (!is.null(evidence$model$advice$autocorrelation)) {
+    return(list(
+      remedy = evidence$model$advice$autocorrelation,
+      code = advise(evidence$call_site, "autocorrelation_test", lags = min(4, n %/% 4 + 1))
+    ))
+  }
+  if (!offers(evidence$call_site, "memory")) {
     return(
       list(remedy = "If the order is time or place, give robust_se() blocks of it as `cluster`.")
     )
   }
-  if (survey$model$is_linear) {
+  if (can_run(evidence$call_site, "gls_fit")) {
     partial <- diag(stats::acf2AR(c(1, utils::head(correlations, 4))))
     order <- max(1, which(abs(partial) > max(2.5 / sqrt(n), 0.1)))
     return(list(
       remedy = "If the order is time or place, refit with autoregressive errors.",
-      code = advise(survey$adviser, "gls_fit", ar = as.double(order))
+      code = advise(evidence$call_site, "gls_fit", ar = as.double(order))
     ))
   }
   # Andrews's rule for Bartlett's weights.
   lag <- 1.1447 * (n * (2 * correlations[1] / (1 - correlations[1]^2))^2)^(1 / 3)
   list(
     remedy = "If the order is time or place, use Newey and West's standard errors.",
-    code = advise(survey$adviser, "robust_se", lag = min(ceiling(lag), n %/% 4 + 1))
+    code = advise(evidence$call_site, "robust_se", lag = min(ceiling(lag), n %/% 4 + 1))
   )
 }
 
@@ -69,14 +79,14 @@ is_sorted <- function(values) {
 # Durbin and Watson's test, or at large n its normal limit. A GLM's residuals are heavy-tailed,
 # so their products also give their own standard error.
 serial_p_value <- function(model, order, correlation) {
-  if (case_count(model) > 10000 || is_partitioned(model)) {
-    return(two_sided_p(sqrt(case_count(model)) * correlation, Inf))
+  if (model$total > 10000 || !offers(model, "memory")) {
+    return(two_sided_p(sqrt(model$total) * correlation, Inf))
   }
-  p_value <- 2 * min(beta_tails(run_kernel(rust_serial, model, order, 1L, 1)))
-  if (model$is_linear) {
+  p_value <- 2 * min(beta_tails(run_kernel(rust_serial, as_projection(model), order, 1L, 1)))
+  if (offers(model, "additive")) {
     return(p_value)
   }
-  series <- model$pearson[order %||% TRUE]
+  series <- tested_residuals(model)[order %||% TRUE]
   products <- series[-1] * series[-model$n]
   max(p_value, two_sided_p(sum(products) / sqrt(sum(products^2)), Inf))
 }

@@ -1,20 +1,20 @@
 # The check of the errors' variance.
 
-diagnose_variance <- function(survey) {
-  model <- survey$model
+diagnose_variance <- function(evidence) {
+  model <- evidence$model
   if (model$is_binary) {
     return(skipped("The variance of a 0/1 response follows from its mean."))
   }
   check_error_left(model, "A test of constant variance")
-  check_not_person_time(survey$sample, "A test of constant variance")
-  spread <- survey$spread
+  check_not_person_time(evidence$sample, "A test of constant variance")
+  spread <- evidence$spread
   sandwich <- case_sandwich(model, "HC3")
   robust <- diag(matrix(sandwich$covariance, model$rank))
   robust[is_unmeasured(model, sandwich)] <- NA
   # Overdispersion has a check of its own.
-  dispersion <- sum_of_squares(model$pearson, "residuals") / model$df_residual
-  if (isTRUE(survey$dispersion$is_robust)) {
-    dispersion <- survey$dispersion$ratio * assumed_dispersion(model)
+  dispersion <- pearson_dispersion(model)
+  if (isTRUE(evidence$dispersion$is_robust)) {
+    dispersion <- evidence$dispersion$ratio * assumed_dispersion(model)
   }
   ratios <- sqrt(pmax(robust, 0) / dispersion) / unscaled_errors(model)
   worst <- largest(signif(log(replace(ratios, ratios < 1e-6, NA)), 8), 1)[1]
@@ -22,7 +22,7 @@ diagnose_variance <- function(survey) {
   text <- paste0(
     "The spread of the errors changes with ", spread$name, if (!is.na(worst)) {
       paste0(
-        ", so the standard error of ", without_backticks(names(model$coefficients)[worst]),
+        ", so the standard error of ", coefficient_subject(model, worst),
         " should be ", format_number(ratios[worst]), " times as large"
       )
     }, "."
@@ -31,13 +31,13 @@ diagnose_variance <- function(survey) {
   list(panel = spread$bins, findings = list(finding(
     text, "There is no clear sign that the spread of the errors changes.",
     term = spread$term, size = size, p_value = spread$p_value, gain = spread$gain,
-    matters = size >= survey$limits$se_ratio,
-    remedy = paste0(
-      "Use robust standard errors", if (model$is_linear) ", or weights from gls_fit()", "."
+    matters = size >= evidence$limits$se_ratio,
+    remedy = model$advice$variance %||% paste0(
+      "Use robust standard errors", if (offers(model, "quadratic")) ", or weights from gls_fit()", "."
     ),
-    code = advise(survey$adviser, "robust_se"),
-    is_from_outliers = spread$p_value < doubt * survey$level &&
-      vanishes_without_outliers(survey, test)
+    code = advise(evidence$call_site, "robust_se"),
+    is_from_outliers = spread$p_value < note_factor * evidence$level &&
+      vanishes_without_outliers(evidence, test)
   )))
 }
 
@@ -49,7 +49,7 @@ search_spread <- function(model, sample) {
   is_normal <- distribution$kind == "gaussian"
   dispersion <- sum(sample$working^2) / sample$df_residual
   squares <- if (is_normal) {
-    run_kernel(rust_residualize, sample, sample$working)^2
+    stepped_residuals(sample)^2
   } else {
     corrected_squares(distribution, dispersion)
   }
@@ -87,7 +87,7 @@ spread_axes <- function(model, sample, hat) {
     }
   })
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
-  label <- if (model$is_linear) "Fitted value" else "Linear predictor"
+  label <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"
   c(axes, list(
     "(fitted)" = list(x = sample$predictor, label = label, name = "the fitted values"),
     "(hat)" = list(x = signif(hat, 7), label = "Hat-value", name = "the cases' leverage")

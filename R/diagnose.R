@@ -81,25 +81,35 @@
 diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1.2, inflation = 4,
                      order_by = NULL, data = NULL) {
   given <- match.call()
-  started <- Sys.time()
-  unfinished <- NULL
-  model <- withCallingHandlers(read_any_fit(fit), regdiag_unfinished = function(warning) {
-    unfinished <<- warning
-    invokeRestart("muffleWarning")
-  })
+  caller <- parent.frame()
   limits <- list(
     alpha = check_probability(alpha, "alpha"), fit_lost = check_share(fit_lost, "fit_lost"),
     shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
     inflation = check_above(inflation, "inflation", 1)
   )
-  check_in_memory(model, "`order_by`", !is.null(order_by), "Put the rows in order of time.")
-  survey <- new_survey(
-    if (is_partitioned(model)) held_model(model) else model, limits,
-    time_order(model, order_by, data),
-    new_adviser(model, given, parent.frame())
+  each <- function(fit) diagnosis_of(fit, limits, order_by, data, given, caller)
+  if (has_several_responses(fit)) by_response(fit, each) else each(fit)
+}
+
+#' @rdname diagnose
+#' @export
+diagnose_fit <- diagnose
+
+# `given` is the call to `diagnose()`, and `caller` its environment.
+diagnosis_of <- function(fit, limits, order_by, data, given, caller) {
+  started <- Sys.time()
+  unfinished <- NULL
+  model <- withCallingHandlers(read_model(fit, "diagnose"), regdiag_unfinished = function(warning) {
+    unfinished <<- warning
+    invokeRestart("muffleWarning")
+  })
+  check_left_out(model, "`order_by`", order_by, "Put the rows in order of time.")
+  evidence <- new_evidence(
+    compute(model, "searchable"), limits, time_order(model, order_by, data),
+    new_call_site(model, given, caller)
   )
   free_temporaries(model, started)
-  reports <- Map(run_check, check_functions(), names(check_functions()), list(survey))
+  reports <- Map(run_check, check_functions(), names(check_functions()), list(evidence))
   findings <- rank_findings(unlist(lapply(reports, `[[`, "findings"), recursive = FALSE))
   if (!is.null(unfinished) && findings[[1]]$check != "separation") {
     warning(unfinished)
@@ -107,15 +117,12 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
   new_result(
     finding_columns(findings), "diagnose", model,
     obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
+    dealt_with = unique(unlist(lapply(findings, `[[`, "dealt_with"))),
     limits = limits, panels = Filter(Negate(is.null), lapply(reports, `[[`, "panel"))
   )
 }
 
-#' @rdname diagnose
-#' @export
-diagnose_fit <- diagnose
-
-# Each takes the survey, and returns `findings` and the plain data for its `panel`.
+# Each takes the evidence, and returns `findings` and the plain data for its `panel`.
 check_functions <- function() {
   list(
     outliers = diagnose_outliers, influence = diagnose_influence, nonlinearity = diagnose_form,
@@ -125,10 +132,10 @@ check_functions <- function() {
   )
 }
 
-run_check <- function(check, name, survey) {
+run_check <- function(check, name, evidence) {
   started <- Sys.time()
-  on.exit(free_temporaries(survey$model, started))
-  report <- tryCatch(check(survey), error = function(error) {
+  on.exit(free_temporaries(evidence$model, started))
+  report <- tryCatch(check(evidence), error = function(error) {
     if (inherits(error, c("regdiag_damaged", "regdiag_partition", "regdiag_memory"))) {
       stop(error)
     }
@@ -139,7 +146,7 @@ run_check <- function(check, name, survey) {
     c(skipped(reason), obstacle = paste0("(", name, ") ", reason))
   })
   report$findings <- lapply(report$findings, function(finding) {
-    judge(c(finding, check = name), survey$limits$alpha)
+    judge(c(finding, check = name), evidence$limits$alpha, evidence$model$dealt_with[[name]])
   })
   report
 }

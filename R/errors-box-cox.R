@@ -41,10 +41,9 @@
 #' summary(power)
 #' plot(power)
 box_cox <- function(fit, family = "box-cox", shift = 0) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "box_cox") %||% return(by_response(fit))
   family <- check_choice(family, c("box-cox", "yeo-johnson"), "family")
   shift <- check_number(shift, "shift")
-  model <- as_linear(model, "Box-Cox", "Its link sets the scale: check that with residual_trend().")
   name <- variable_names(model, 1)
   y <- shifted_for_power(power_response(model, name), name, family, shift)
   branches <- power_branches(y, family)
@@ -75,7 +74,8 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
     table, "box_cox", model,
     tests = as.list(tests), family = family, name = shifted_name(name, shift),
     curve = list(power = powers, statistic = vapply(powers, statistic, 0)),
-    constructed = constructed$x, residuals = constructed$y, cases = used_labels(model),
+    constructed = constructed$points$x, residuals = constructed$points$y,
+    cases = used_labels(model),
     causes = warn_once(open_power_cause(name[best$is_open], likelihood$limits))
   )
 }
@@ -134,8 +134,8 @@ constructed_response <- function(model, y, branches, at_one) {
     (1 + abs(y)) * logs - abs(y) - y * mean_log
   }
   roots <- model$root_weights %||% 1
-  x <- run_kernel(rust_residualize, model, derivative * roots)
-  residuals <- model$pearson
+  x <- residualize(model, derivative * roots, below = 0)
+  residuals <- c(model$pearson, model$extra$pearson)
   df <- model$df_residual - 1
   constant <- missing_constant(model)
   if (!is.null(constant)) {
@@ -152,7 +152,7 @@ constructed_response <- function(model, y, branches, at_one) {
   information <- (at_one$hessian[[1]] + at_one$gradient^2) / 2 * sum(residuals^2)
   p_value <- two_sided_p(statistic / sqrt(max(information / squares, 1)), max(df, 1))
   list(
-    x = x, y = residuals, slope = slope + 0 * statistic,
+    points = on_cases(model, list(x = x, y = residuals)), slope = slope + 0 * statistic,
     test = data.frame(test = "Atkinson's score (t), power 1", statistic, df, p.value = p_value)
   )
 }
@@ -161,7 +161,7 @@ constructed_response <- function(model, y, branches, at_one) {
 missing_constant <- function(model) {
   if (!model$has_intercept) {
     ones <- model$root_weights %||% rep(1, model$n)
-    residuals <- run_kernel(rust_residualize, model, ones)
+    residuals <- residualize(model, ones, below = model$extra$constant)
     if (sum(residuals^2) > 1e-14 * sum(ones^2)) residuals / sqrt(sum(residuals^2))
   }
 }

@@ -1,9 +1,5 @@
 # The evidence that a response varies more, or less, than its family allows.
 
-has_assumed_dispersion <- function(model, distribution) {
-  isTRUE(distribution$is_count) || model$has_fixed_dispersion
-}
-
 # A quasi family is tested as its plain one.
 assumed_dispersion <- function(model) {
   if (model$has_fixed_dispersion) model$dispersion else 1

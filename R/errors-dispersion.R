@@ -51,10 +51,15 @@
 #' dispersion
 #' plot(dispersion)
 dispersion_test <- function(fit) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "dispersion_test") %||% return(by_response(fit))
   distribution <- model$distribution()
   check_error_left(model, "A test of dispersion")
-  check_dispersion_family(model, distribution)
+  if (has_single_trials(model, distribution)) {
+    abort(
+      "A 0/1 response cannot be overdispersed, since its variance follows from its mean. ",
+      "Check the mean with residual_trend(); for cases in clusters, use robust_se()."
+    )
+  }
   score <- dispersion_evidence(model)
   has_counts <- distribution$is_count && distribution$is_known && distribution$kind != "binomial"
   rows <- rbind(
@@ -88,22 +93,6 @@ has_single_trials <- function(model, distribution) {
     (max(distribution$size) <= 1 || (model$is_binary && !distribution$is_known))
 }
 
-check_dispersion_family <- function(model, distribution) {
-  if (!has_assumed_dispersion(model, distribution)) {
-    abort(
-      "A test of dispersion is for counts, whose family fixes their variance. This ",
-      distribution$family,
-      " fit estimates its own. Test whether that is constant with variance_test()."
-    )
-  }
-  if (has_single_trials(model, distribution)) {
-    abort(
-      "A 0/1 response cannot be overdispersed, since its variance follows from its mean. ",
-      "Check the mean with residual_trend(); for cases in clusters, use robust_se()."
-    )
-  }
-}
-
 zeros_test <- function(model, distribution) {
   mu <- distribution$mu
   size <- distribution$size
@@ -111,7 +100,7 @@ zeros_test <- function(model, distribution) {
   # The covariance of a zero with the Pearson residual, and how the fit responds to that.
   along <- -chance * mu * sqrt(size / distribution$variance(mu))
   repeats <- sqrt(distribution$prior / size)
-  fitted <- repeats * (along / repeats - run_kernel(rust_residualize, model, along / repeats))
+  fitted <- repeats * (along / repeats - residualize(model, along / repeats))
   variance <- sum(chance * (1 - chance) - 2 * fitted * along + fitted^2)
   if (isTRUE(distribution$theta_error > 0)) {
     theta <- distribution$theta

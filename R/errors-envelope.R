@@ -14,7 +14,7 @@ normal_share_removed <- function(model, p) {
   spanned <- if (model$has_intercept && is.null(model$root_weights)) {
     1
   } else {
-    1 - mean(run_kernel(rust_residualize, model, rep(1, model$n))^2)
+    1 - mean(residualize(model, rep(1, model$n))^2)
   }
   z <- stats::qnorm(p)
   stats::dnorm(z)^2 * (spanned + z^2 / 2) / (p * (1 - p))
@@ -31,7 +31,7 @@ quantile_share_removed <- function(model, distribution, order, ranks, p) {
   roots <- model$root_weights
   # A case enters only through its mean, so a few directions in the model hold nearly all.
   smooth <- cbind(1, roots, roots * distribution$eta)
-  spanned <- qr(smooth - run_kernel(rust_residualize, model, smooth))
+  spanned <- qr(smooth - residualize(model, smooth))
   directions <- qr.Q(spanned)[, seq_len(spanned$rank), drop = FALSE]
   scores <- directions * model$pearson / sqrt(mean(model$pearson^2) / model$n)
   removed <- rowSums(apply(scores, 2, running)^2)

@@ -38,8 +38,9 @@ series_weights <- function(power, centre) {
 
 # The residual cross-products of the series on the model, and on a constant if it has none.
 series_products <- function(model, branches, centres) {
+  logs <- lapply(branches, function(branch) extra_filled(model, branch$logs))
   products <- run_kernel(
-    rust_power_series, model, lapply(branches, `[[`, "logs"), centres, series_terms
+    rust_power_series, with_extra_rows(model, "constant"), logs, centres, series_terms
   )
   last <- length(branches) * series_terms + 1
   products <- matrix(products, last)

@@ -110,9 +110,7 @@ shifts_by_name <- function(shift, names) {
 
 # The model of a mean alone, as far as the power series need it.
 constant_model <- function(n, title) {
-  c(qr(matrix(1, n))[c("qr", "qraux")], list(
-    n = n, rank = 1L, root_weights = NULL, has_intercept = TRUE, title = title, is_linear = TRUE
-  ))
+  new_model(qr(matrix(1, n))[c("qr", "qraux", "rank")], list(n = n, has_intercept = TRUE, title = title))
 }
 
 check_independent <- function(...) {

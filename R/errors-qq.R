@@ -55,7 +55,7 @@
 #' counts <- glm(breaks ~ wool * tension, poisson, warpbreaks)
 #' plot(residual_qq(counts, envelope = "simultaneous"), "qq")
 residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "residual_qq") %||% return(by_response(fit))
   level <- check_probability(level, "level")
   envelope <- check_choice(envelope, c("pointwise", "simultaneous"), "envelope")
   times <- check_times(times, level)
@@ -112,7 +112,7 @@ check_simulation_size <- function(times, count, noun, most) {
 qq_residuals <- function(model, is_simulated) {
   distribution <- model$distribution()
   is_quantile <- distribution$is_known && distribution$kind != "gaussian"
-  answer <- case_measures(
+  answer <- independent_measures(
     model, c(if (is_simulated || is_quantile) "hat", if (!is_quantile) "rstudent")
   )
   causes <- undefined_causes(model, answer, is_scaled = !is_quantile)
@@ -122,7 +122,7 @@ qq_residuals <- function(model, is_simulated) {
   if (!is_quantile) {
     return(list(
       kind = "studentized", observed = answer$columns$rstudent,
-      df = test_df(model, model$df_residual - 1),
+      df = test_df(model, model$df_dispersion - 1),
       simulate = function(times) simulate_studentized(model, answer$columns$hat, times),
       removed = function(order, ranks, p) normal_share_removed(model, p), scale = 1, causes = causes
     ))
@@ -141,7 +141,7 @@ qq_residuals <- function(model, is_simulated) {
 
 simulate_studentized <- function(model, hat, times) {
   noise <- stats::rnorm(as.double(model$n) * times)
-  errors <- matrix(run_kernel(rust_residualize, model, noise), model$n)
+  errors <- matrix(residualize(model, noise), model$n)
   standardized <- errors / sqrt(pmax(1 - hat, 1e-16))
   if (model$has_fixed_dispersion) {
     return(standardized)

@@ -83,7 +83,7 @@ simulate_quantile_residuals <- function(model, distribution, times) {
   y <- response_laws[[distribution$kind]]$draw(mu, c(d, distribution["theta"]))
   spread <- sqrt(distribution$variance(distribution$mu) / distribution$prior)
   pearson <- (y - mu) / spread
-  change <- (pearson - run_kernel(rust_residualize, model, pearson)) * spread
+  change <- (pearson - residualize(model, pearson)) * spread
   mu <- move_means(mu, change, has_ceiling = distribution$kind == "binomial")
   if (model$has_fixed_dispersion) {
     size <- d$size

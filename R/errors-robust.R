@@ -66,12 +66,12 @@
 #' robust_vcov(lm(Nile ~ time(Nile)), lag = 4)
 robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL, order_by = NULL,
                       level = 0.95) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "robust_se") %||% return(by_response(fit))
   level <- check_probability(level, "level")
   robust <- sandwich_of(model, if (!missing(type)) type, cluster, lag, data, order_by)
   estimate <- unname(model$coefficients)
   std_error <- sqrt(unname(diag(robust$covariance)))
-  own <- unscaled_errors(model) * sqrt(model$dispersion)
+  own <- standard_errors(model)
   reach <- stats::qt((1 + level) / 2, robust$df) * std_error
   table <- list(
     term = names(model$coefficients), estimate = estimate, std.error = std_error,
@@ -89,7 +89,7 @@ robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL
 #' @export
 robust_vcov <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL,
                         order_by = NULL, finite = FALSE) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "robust_vcov") %||% return(by_response(fit))
   finite <- check_flag(finite, "finite")
   sandwich_of(model, if (!missing(type)) type, cluster, lag, data, order_by, finite)$covariance
 }
@@ -99,13 +99,16 @@ robust_vcov <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NU
 sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) {
   type <- sandwich_type(type, !is.null(cluster), !is.null(lag) || !is.null(order_by))
   check_error_left(model, "A robust covariance")
-  check_in_memory(model, "Type NW", type == "NW", "Use `cluster` for blocks of time.")
-  if (is_partitioned(model) && !is.null(data)) {
-    warn("`data` is ignored: a partitioned fit finds `cluster` in its own partitions.")
+  if (type == "NW") {
+    require_of(model, "memory", "Type NW", "Use `cluster` for blocks of time.")
   }
+  if (!startsWith(type, "HC")) {
+    require_of(model, "unpenalized", paste("Type", type), "See group_influence() for clusters.")
+  }
+  warn_if_data_ignored(model, data, "cluster")
   robust <- switch(substr(type, 1, 2),
     HC = case_sandwich(model, type),
-    CR = cluster_sandwich(model, type, cluster, data),
+    CR = compute(model, "cluster_sandwich", type, cluster, data),
     NW = serial_sandwich(model, lag, time_order(model, order_by, data))
   )
   names <- names(model$coefficients)
@@ -179,17 +182,27 @@ sandwich_type <- function(type, has_cluster, has_lag) {
 }
 
 case_sandwich <- function(model, type) {
-  number <- as.integer(substring(type, 3))
-  answer <- if (is_partitioned(model)) {
-    model$pooled$sandwich %||% partition_sandwich(model, number)
-  } else {
-    found <- run_kernel(rust_heteroskedastic, model, number)
-    replace(found, "alone", name_cases(model, found$alone))
-  }
+  answer <- compute(model, "case_sandwich", as.integer(substring(type, 3)))
+  factor <- if (type == "HC1") model$total / model$df_residual else 1
   list(
-    covariance = answer$covariance * if (type == "HC1") model$n / model$df_residual else 1,
+    covariance = answer$covariance * factor + smoothing_bias(model),
     unmeasured = answer$unmeasured, df = test_df(model), variant = type, alone = answer$alone
   )
+}
+
+# What a penalty adds to the covariance, for the bias that it brings.
+smoothing_bias <- function(model) {
+  if (offers(model, "unpenalized")) {
+    return(0)
+  }
+  penalty <- basis_rows(model, model$n + seq_along(model$extra$working))
+  c(tcrossprod(as_coefficients(model, t(penalty)))) * model$dispersion
+}
+
+# The kernel's fields for HC of this `number`, naming the cases that decide a coefficient `alone`.
+row_sandwich <- function(model, number) {
+  found <- run_kernel(rust_heteroskedastic, model, number)
+  replace(found, "alone", name_cases(model, found$alone))
 }
 
 serial_sandwich <- function(model, lag, order) {
@@ -206,9 +219,6 @@ serial_sandwich <- function(model, lag, order) {
 
 # Several ways of clustering are combined by inclusion and exclusion.
 cluster_sandwich <- function(model, type, cluster, data) {
-  if (is_partitioned(model)) {
-    return(partition_cluster_sandwich(model, type, cluster))
-  }
   variables <- outside_variables(model, cluster, data, "cluster")
   ways <- if (inherits(cluster, "formula")) {
     attr(stats::terms(cluster), "factors") > 0

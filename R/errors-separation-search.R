@@ -9,7 +9,7 @@ find_separation <- function(model, sides) {
   if (length(rows) == 0) {
     return(list(rows = integer(), signs = numeric(model$rank)))
   }
-  free <- free_rays(found$x, sides, rows)
+  free <- free_rays(found$x, extra_filled(model, sides), rows)
   sign_of <- function(j) {
     if (all(free$directions[j, ] == 0)) {
       return(0)
@@ -25,13 +25,16 @@ find_separation <- function(model, sides) {
 
 # Those `rows`, and the model matrix `x` if it was needed to find them.
 separated_rows <- function(model, sides) {
-  left <- run_kernel(rust_residualize, model, model$working)
-  suspects <- unproven(sides, model$working, left, model$root_weights)
+  # A penalty holds its directions back, as does a case that is not at a limit.
+  sides <- extra_filled(model, sides)
+  whole <- with_extra_rows(model)
+  suspects <- unproven(sides, whole$working, residualize(whole, whole$working), whole$root_weights)
   if (length(suspects) == 0) {
     return(list(rows = integer()))
   }
   x <- used_model_matrix(model, "The search for separation")
-  suspects <- widen_suspects(x, model, sides, suspects)
+  x <- if (is.null(model$extra)) x else rbind(x, model$extra$columns)
+  suspects <- widen_suspects(x, whole, sides, suspects)
   list(rows = suspects[strictly_separable(free_rays(x, sides, suspects)$rays)], x = x)
 }
 

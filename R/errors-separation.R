@@ -30,20 +30,15 @@
 #' found
 #' plot(found)
 separation <- function(fit) {
-  model <- suppressWarnings(read_fit(fit), classes = "regdiag_unfinished")
+  model <- suppressWarnings(read_model(fit, "separation"), classes = "regdiag_unfinished") %||%
+    return(by_response(fit))
   distribution <- model$distribution()
-  if (!distribution$is_count) {
-    abort(
-      "Separation happens only to binomial and count responses, but this fit is ",
-      distribution$family, ". For cases that decide a coefficient alone, see hat_values()."
-    )
-  }
   found <- find_separation(model, limit_sides(distribution))
   estimate <- unname(model$coefficients)
   is_finite <- found$signs %in% 0
   table <- list(
     term = names(model$coefficients), estimate = estimate,
-    std.error = unscaled_errors(model) * sqrt(model$dispersion),
+    std.error = standard_errors(model),
     status = ifelse(is_finite, "finite", ifelse(is.na(found$signs), "undetermined", "infinite")),
     limit = ifelse(is_finite, estimate, found$signs * Inf)
   )

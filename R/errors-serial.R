@@ -40,19 +40,24 @@
 #' plot(serial)
 autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
                                  alternative = "two.sided") {
-  model <- read_fit(fit)
+  model <- read_model(fit, "autocorrelation_test") %||% return(by_response(fit))
   alternative <- check_choice(alternative, c("two.sided", "positive", "negative"), "alternative")
   check_error_left(model, "A test of autocorrelation")
   check_not_person_time(model, "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
   order <- time_order(model, order_by, data)
-  if (!model$is_linear) {
-    model$working <- run_kernel(rust_residualize, model, model$working)
+  if (!offers(model, "quadratic")) {
+    model$working <- stepped_residuals(model)
   }
+  projection <- as_projection(model)
   drawn <- min(max(lags, floor(10 * log10(model$n))), model$n - 1)
-  answer <- run_kernel(rust_serial, model, order, lags, drawn)
+  answer <- run_kernel(rust_serial, projection, order, lags, drawn)
   is_exact <- model$n <= 250
-  tails <- if (is_exact) exact_tails(model, order, lags, answer$statistic) else beta_tails(answer)
+  tails <- if (is_exact) {
+    exact_tails(projection, order, lags, answer$statistic)
+  } else {
+    beta_tails(answer)
+  }
   table <- list(
     lag = lags, autocorrelation = answer$autocorrelations[lags], statistic = answer$statistic,
     p.value = switch(alternative,
@@ -67,7 +72,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
     order_name = if (inherits(order_by, "formula")) {
       call_text(order_by[[2]])
     } else if (!is.null(order)) {
-      "`order_by`"
+      if (is.null(order_by)) "the fit's own series" else "`order_by`"
     },
     dropped = length(model$na_action) + length(model$cases) - model$n
   )
@@ -89,7 +94,7 @@ beta_tails <- function(answer) {
 }
 
 exact_tails <- function(model, order, lags, statistics) {
-  basis <- do.call(cbind, run_kernel(rust_combine, model, diag(model$rank), model$rank))
+  basis <- do.call(cbind, combine_basis(model, diag(model$rank)))
   residual_space <- qr.Q(qr(basis[order %||% TRUE, , drop = FALSE]), complete = TRUE)
   residual_space <- residual_space[, -seq_len(model$rank), drop = FALSE]
   tails <- function(lag, statistic) {
@@ -140,7 +145,7 @@ print.regdiag_autocorrelation_test <- function(x, n = 12, digits = 3, ...) {
       } else {
         paste("for", info$alternative, "correlation")
       },
-      if (!info$is_linear) {
+      if (!info$is_quadratic || info$df_model != info$rank) {
         ", approximately"
       } else if (info$is_exact) {
         ", exactly"

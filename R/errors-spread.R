@@ -22,12 +22,9 @@
 #' spread
 #' plot(spread)
 spread_level <- function(fit) {
-  model <- read_fit(fit)
-  model <- as_linear(
-    model, "A spread-level plot", "Check its variance function with variance_test()."
-  )
+  model <- read_model(fit, "spread_level") %||% return(by_response(fit))
   check_error_left(model, "A spread-level plot")
-  answer <- case_measures(model, "rstudent")
+  answer <- independent_measures(model, "rstudent")
   fitted <- tidy_fitted(model)
   spread <- abs(answer$columns$rstudent)
   rows <- which(fitted > 0 & spread > 1e-12)

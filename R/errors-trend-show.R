@@ -26,7 +26,7 @@ print.regdiag_residual_trend <- function(x, n = 10, digits = 3, ...) {
     }
     print_head(table[order(-table$departure), ], n, digits, "panel")
     say(
-      "Departure is the size of the ", if (info$is_linear) "robust ", "smooth (span ", info$span,
+      "Departure is the size of the ", if (info$is_additive) "robust ", "smooth (span ", info$span,
       "), relative to the residuals.",
       if (!info$is_binary) " The ratio is that of wide to narrow spread.",
       if (info$is_binned) " About 5% of bins lie outside two standard errors by chance.",

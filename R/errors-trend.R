@@ -41,7 +41,7 @@
 #'
 #' plot(residual_trend(glm(case ~ spontaneous + age, binomial, infert), "age"))
 residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "residual_trend") %||% return(by_response(fit))
   span <- check_share(span, "span")
   check_error_left(model, "A plot of the residuals")
   chosen <- trend_axes(model, against, data, "A plot of the residuals")
@@ -67,8 +67,8 @@ trend_panel <- function(axis, model, span, is_binned) {
     spread <- sqrt(rowsum((residuals - centre)^2, bin) / replace(sizes - 1, sizes == 1, NA))[bin]
   } else {
     smooth <- function(y, rounds = 0) run_kernel(rust_smooth, x, y, NULL, span, rounds)
-    centre <- smooth(residuals, 3 * model$is_linear)
-    spread <- if (model$is_linear) {
+    centre <- smooth(residuals, 3 * offers(model, "additive"))
+    spread <- if (offers(model, "additive")) {
       sqrt(pi / 2) * pmax(smooth(abs(residuals - centre)), 0)
     } else {
       sqrt(pmax(smooth((residuals - centre)^2), 0))

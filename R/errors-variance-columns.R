@@ -18,7 +18,13 @@ variance_regressors <- function(model, by, data) {
       variables = function() lapply(predictor_variables(model), model_variable, model = model),
       # The orthogonal basis spans the same products, but not the same squares.
       columns = function(expansion) {
-        own <- if (expansion == "squares") triangle(model, slopes) else diag(model$rank)[, slopes]
+        own <- if (!is.null(model$x)) {
+          lapply(slopes, function(j) model$x[, j])
+        } else if (expansion == "squares") {
+          triangle(model, slopes)
+        } else {
+          diag(model$rank)[, slopes]
+        }
         list(columns = own, count = length(slopes))
       }
     ))

@@ -91,7 +91,7 @@ squares_test <- function(fit, mean_square, method) {
 }
 
 rank_tests <- function(model, regressors) {
-  answer <- case_measures(model, "rstudent")
+  answer <- independent_measures(model, "rstudent")
   sizes <- replace(signif(abs(answer$columns$rstudent), 10), answer$no_error_left, Inf)
   sizes[answer$hat_one] <- NA
   # `rank()` is several times slower.

@@ -55,19 +55,18 @@
 #'
 #' variance_test(lm(count ~ spray, InsectSprays), "levene", by = ~spray)
 variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "variance_test") %||% return(by_response(fit))
   method <- check_choices(
     method, c("koenker", "breusch-pagan", "white", "levene", "ranks"), "method"
   )
   check_error_left(model, "A test of constant variance")
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
-  if (is_partitioned(model)) {
-    if (!is.null(data)) {
-      warn("`data` is ignored: a partitioned fit finds `by` in its own partitions.")
-    }
-    return(partition_variance_test(model, method, by))
-  }
+  warn_if_data_ignored(model, data, "by")
+  compute(model, "variance_tests", method, by, data, distribution)
+}
+
+model_variance_tests <- function(model, method, by, data, distribution) {
   regressors <- variance_regressors(model, by, data)
   squares <- scaled_squares(model, distribution)
   rows <- do.call(rbind, lapply(method, function(method) {
@@ -86,26 +85,9 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
   )
 }
 
-partition_variance_test <- function(model, method, by) {
-  instead <- "Use \"koenker\", \"breusch-pagan\" or \"white\"."
-  check_in_memory(
-    model, "A test on medians or ranks", any(method %in% c("levene", "ranks")), instead
-  )
-  found <- partition_spread(model, by, expansion_for(method))
-  rows <- do.call(rbind, lapply(method, function(method) {
-    squares_test(
-      checked_auxiliary(found$fits[[expansion_for(method)]], found$name), found$mean, method
-    )
-  }))
-  new_result(
-    as.list(rows), "variance_test", model, against = found$name, bins = found$bins,
-    is_weighted = !model$is_linear || model$partitioned$outline$is_weighted
-  )
-}
-
 scaled_squares <- function(model, distribution) {
-  if (distribution$kind == "gaussian") {
-    (model$pearson / sqrt(model$dispersion))^2
+  if (distribution$kind == "gaussian" || !offers(model, "likelihood")) {
+    (tested_residuals(model) / sqrt(model$dispersion))^2
   } else {
     corrected_squares(distribution, model$dispersion) / model$dispersion
   }

@@ -3,7 +3,7 @@
 # Cases with the same predictors get the same value, which rounding would otherwise split.
 tidy_fitted <- function(model) {
   fitted <- on_used_rows(model, model$fitted)
-  if (model$is_linear) clear_rounding(fitted) else fitted
+  if (offers(model, "quadratic")) clear_rounding(fitted) else fitted
 }
 
 fitted_axis <- function(model) {
@@ -15,8 +15,7 @@ fitted_axis <- function(model) {
 
 # For events in person-time, whose fitted values depend on the outcome through the time.
 rate_axis <- function(model) {
-  x <- own_values(model, on_used_rows(model, model$predictor))
-  list(x = x, label = "Fitted rate (link scale)")
+  list(x = on_used_rows(model, model$predictor), label = "Fitted rate (link scale)")
 }
 
 # Each axis has `x`, a factor or a double vector, a `label`, and perhaps a `time` class.

@@ -6,6 +6,9 @@ coefficient_names <- function(model) {
 }
 
 coefficient_owners <- function(model) {
+  if (!offers(model, "terms")) {
+    return(coefficient_names(model))
+  }
   c("(Intercept)", term_labels(model))[column_terms(model) + 1]
 }
 
@@ -51,12 +54,35 @@ is_in_large_term <- function(owners) {
 
 # Coordinates in the basis, as coefficients of the model's columns.
 as_coefficients <- function(model, coordinates) {
-  backsolve(triangle(model, seq_len(model$rank)), coordinates)
+  backsolve(triangle(model), coordinates)
 }
 
 # The standard errors at unit dispersion.
 unscaled_errors <- function(model) {
   column_lengths(t(as_coefficients(model, diag(model$rank))))
+}
+
+standard_errors <- function(model) {
+  if (is.null(model$covariance)) {
+    return(unscaled_errors(model) * sqrt(model$dispersion))
+  }
+  sqrt(unname(diag(model$covariance)))
+}
+
+# A matrix W, such that `W %*% t(W)` times the dispersion is the coefficients' covariance.
+covariance_root <- function(model) {
+  if (is.null(model$covariance)) {
+    return(as_coefficients(model, diag(model$rank)))
+  }
+  errors <- standard_errors(model)
+  if (!isTRUE(all(errors > 0))) {
+    abort(
+      "The fit has no standard error for ", enumerate(names(model$coefficients)[!errors > 0 | is.na(errors)], 3),
+      ". Look for a level with one case or one cluster."
+    )
+  }
+  spectrum <- eigen(model$covariance / tcrossprod(errors), symmetric = TRUE)
+  errors * spectrum$vectors * rep(sqrt(pmax(spectrum$values, 0) / model$dispersion), each = model$rank)
 }
 
 # Scaled first, since the squares of tiny or huge units would leave the range of a double.
@@ -70,6 +96,30 @@ test_df <- function(model, df_residual = model$df_residual) {
   if (model$has_fixed_dispersion) Inf else df_residual
 }
 
+# The same for intervals from the fit's own covariance.
+interval_df <- function(model) {
+  model$df_intervals %||% test_df(model)
+}
+
 two_sided_p <- function(statistic, df) {
   2 * stats::pt(-abs(statistic), df)
+}
+
+# Whether each coefficient belongs to a predictor. The intercept counts only if it is all there is.
+is_predictor <- function(model) {
+  seq_len(model$rank) > (model$has_intercept && model$rank > 1)
+}
+
+# The same without the coefficients of smooths, which mean nothing one by one.
+is_slope <- function(model) {
+  if (length(model$smooths) == 0) {
+    return(is_predictor(model))
+  }
+  is_predictor(model) & !coefficient_owners(model)[seq_len(model$rank)] %in% names(model$smooths)
+}
+
+# The name of the coefficient at `position`, or of its smooth.
+coefficient_subject <- function(model, position) {
+  owner <- if (length(model$smooths) > 0) coefficient_owners(model)[position]
+  without_backticks(c(intersect(owner, names(model$smooths)), names(model$coefficients)[position])[1])
 }

@@ -17,16 +17,18 @@ gaussian_distribution <- list(
   kind = "gaussian", family = "gaussian", is_count = FALSE, is_known = TRUE
 )
 
+count_kinds <- c("binomial", "poisson", "negative binomial")
+
 distribution_of <- function(fit, model, data) {
   family <- fit[["family"]]
   kind <- family_kind(family)
-  is_count <- kind %in% c("binomial", "poisson", "negative binomial")
+  is_count <- kind %in% count_kinds
   is_quasi <- any(
     startsWith(family$family, "quasi"), kind == "other", is_count & fixed_dispersion(fit) != 1
   )
   size <- if (is_count && !is_quasi) count_size(model, kind, data) else data$prior
   has_counts <- function() are_whole(data$y * size) && (kind != "binomial" || are_whole(size))
-  has_exposure <- is_count_family(family) && any(model$has_offset, !is_constant(size))
+  has_exposure <- is_rate_model(family, model$has_offset, !is_constant(size))
   is_person_time <- has_exposure && are_single_events(data$y * size)
   c(data, list(
     kind = kind, family = family$family, is_count = is_count, size = size,
@@ -87,6 +89,11 @@ linear_response <- function(model, residuals) {
   replace(y, abs(y) <= 8 * .Machine$double.eps * abs(fitted), 0)
 }
 
+# The response at hand, with the least and greatest of any that is elsewhere.
+response_values <- function(model) {
+  if (is.null(model$outlines)) model$response() else c(model$response(), model$outlines[[1]])
+}
+
 # Squared Pearson residuals less their regression on the residual itself. Unlike the plain
 # squares they do not feel errors in the fitted means, and vary about equally at any mean.
 corrected_squares <- function(distribution, dispersion) {
@@ -101,25 +108,6 @@ variance_slope <- function(distribution) {
   mu <- distribution$mu
   step <- 1e-4 * pmax(abs(mu), 1e-100)
   (distribution$variance(mu + step) - distribution$variance(mu - step)) / (2 * step)
-}
-
-# The model for a `method` that is defined only for least squares. `instead` is a sentence.
-as_linear <- function(model, method, instead) {
-  if (!is.null(model$least_squares)) {
-    warn(
-      method, " estimates the errors' variance itself, so it ignores the family's fixed ",
-      "dispersion of ", format_number(model$dispersion), "."
-    )
-    model <- model$least_squares()
-    check_error_left(model, method)
-  }
-  if (!model$is_linear) {
-    abort(
-      method, " is for linear models, but this is a GLM of family ", model$distribution()$family,
-      ". ", instead
-    )
-  }
-  model
 }
 
 is_person_time <- function(model) {

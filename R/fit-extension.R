@@ -12,11 +12,7 @@ as_factor_of <- function(values, is_centred = TRUE, source = NULL) {
 # The regression on the model of a column for each of `products`, which lists the `variables`
 # to multiply; then of the spline for each variable that has `knots`; and last of the residuals.
 extend_model <- function(model, variables, products = list()) {
-  answer <- if (is_partitioned(model)) {
-    extend_partitions(model, variables, products)
-  } else {
-    run_kernel(rust_extend, model, variables, lapply(products, as.integer))
-  }
+  answer <- compute(model, "extend", variables, products)
   coordinates <- matrix(answer$coordinates, model$rank)
   cross <- matrix(answer$cross, ncol(coordinates))
   # The tolerance is that by which `lm` finds a column aliased.
@@ -24,18 +20,62 @@ extend_model <- function(model, variables, products = list()) {
   list(coordinates = coordinates, cross = cross, is_new = is_new)
 }
 
-# What adding some `columns` of an extension gives: `df`, the `gain` and what is `left` of the
+# The columns' `coordinates` in the basis, and the `cross`-products of what is left of them.
+row_extension <- function(model, variables, products) {
+  filled <- function(variable) {
+    replace(variable, "values", list(extra_filled(model, variable$values, variable$values[1])))
+  }
+  run_kernel(
+    rust_extend, with_extra_rows(model, "constant"), lapply(variables, filled),
+    lapply(products, as.integer)
+  )
+}
+
+# The unweighted columns that those arguments stand for, as a matrix.
+added_columns <- function(model, variables, products) {
+  scaled <- function(variable) (variable$values - variable$centre) * variable$scale
+  multiplied <- lapply(products, function(own) {
+    Reduce(`*`, lapply(variables[own], scaled), rep(1, model$n))
+  })
+  splines <- lapply(Filter(function(variable) !is.null(variable$knots), variables), spline_columns)
+  do.call(cbind, c(multiplied, splines))
+}
+
+spline_columns <- function(spline) {
+  splines::splineDesign(sort(c(rep(range(spline$knots), 3), spline$knots)), spline$values)
+}
+
+# The columns of a matrix as `variables`, each its own one of the `products`.
+as_plain_columns <- function(x) {
+  own <- seq_len(ncol(x))
+  list(
+    variables = lapply(own, function(j) list(values = x[, j], centre = 0, scale = 1)),
+    products = as.list(own)
+  )
+}
+
+# The deviance, with any penalty, once a GLM is refitted with those columns.
+extended_deviance <- function(model, variables, products) {
+  if (!is.null(model$extra) && length(c(variables, products)) > 0) {
+    x <- added_columns(model, variables, products)
+    added <- as_plain_columns(rbind(x, matrix(0, length(model$extra$working), NCOL(x))))
+    return(run_kernel(rust_extended_deviance, model, added$variables, added$products))
+  }
+  run_kernel(rust_extended_deviance, model, variables, products)
+}
+
+# What adding some `columns` of an extension gives: `df`, what is `explained` and `left` of the
 # squared residuals, and the added columns' `coefficients`.
 extension_fit <- function(extension, columns) {
   last <- ncol(extension$cross)
   is_new <- extension$is_new[columns]
   kept <- columns[is_new]
-  fit <- list(df = 0, gain = 0, coefficients = numeric(length(columns)))
+  fit <- list(df = 0, explained = 0, coefficients = numeric(length(columns)))
   if (length(kept) == 1) {
     # Most candidates have one column, and a search has hundreds.
     slope <- extension$cross[kept, last] / extension$cross[kept, kept]
     fit$coefficients[is_new] <- slope
-    fit[c("df", "gain")] <- list(1L, slope * extension$cross[kept, last])
+    fit[c("df", "explained")] <- list(1L, slope * extension$cross[kept, last])
   } else if (length(kept) > 1) {
     lengths <- sqrt(extension$cross[cbind(kept, kept)])
     spectrum <- eigen(extension$cross[kept, kept] / outer(lengths, lengths), symmetric = TRUE)
@@ -43,9 +83,9 @@ extension_fit <- function(extension, columns) {
     axes <- spectrum$vectors[, seq_along(variances), drop = FALSE]
     scores <- drop(crossprod(axes, extension$cross[kept, last] / lengths))
     fit$coefficients[is_new] <- drop(axes %*% (scores / variances)) / lengths
-    fit[c("df", "gain")] <- list(length(variances), sum(scores^2 / variances))
+    fit[c("df", "explained")] <- list(length(variances), sum(scores^2 / variances))
   }
-  c(fit, left = max(extension$cross[last, last] - fit$gain, 0))
+  c(fit, left = max(extension$cross[last, last] - fit$explained, 0))
 }
 
 # The change in the model's own coefficients when those `columns` are added.
@@ -54,18 +94,18 @@ extension_changes <- function(model, extension, columns, fit = extension_fit(ext
   drop(as_coefficients(model, involved %*% c(-fit$coefficients, 1)))
 }
 
-# The test of a `gain` on `df`: chi-square if the dispersion is fixed, and otherwise F, with
+# The test of what is `explained` on `df`: chi-square if the dispersion is fixed, and otherwise F, with
 # the squared Pearson residuals that are `left`. Vectorized.
-gain_test <- function(model, gain, df, left) {
+added_test <- function(model, explained, df, left) {
   if (model$has_fixed_dispersion) {
-    statistic <- gain / model$dispersion
+    statistic <- explained / model$dispersion
     return(list(
       statistic = statistic, df = as.double(df), df.residual = NA_real_ * df,
       p.value = stats::pchisq(statistic, df, lower.tail = FALSE)
     ))
   }
   df_residual <- as.double(model$df_residual - df)
-  statistic <- (gain / df) / (left / df_residual)
+  statistic <- (explained / df) / (left / df_residual)
   list(
     statistic = statistic, df = as.double(df), df.residual = df_residual,
     p.value = stats::pf(statistic, df, df_residual, lower.tail = FALSE)
@@ -80,9 +120,12 @@ as_spline_of <- function(values, pieces = min(max(floor(length(values)^0.25), 2)
 
 # The unweighted mean of each estimable column.
 column_means <- function(model) {
+  if (!is.null(model$x)) {
+    return(colMeans(model$x))
+  }
   unweighting <- lapply(list(model$root_weights)[!is.null(model$root_weights)], function(roots) {
     list(values = 1 / roots, centre = 0, scale = 1)
   })
   sums <- extend_model(model, unweighting, list(rep(seq_along(unweighting), 2)))$coordinates[, 1]
-  drop(sums %*% triangle(model, seq_len(model$rank))) / model$n
+  drop(sums %*% triangle(model)) / model$n
 }

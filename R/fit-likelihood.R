@@ -75,3 +75,31 @@ predict_rows <- function(family, y, prior, eta) {
   half <- function(rows) predict_rows(family, y[rows], prior[rows], eta[rows])
   Map(c, half(first), half(-first))
 }
+
+# A `likelihood` with the model's `extra` rows below its own. Their part in it is quadratic.
+with_extra_likelihood <- function(likelihood, extra, kept = rep(1, length(extra$working))) {
+  if (is.null(extra)) {
+    return(likelihood)
+  }
+  count <- length(likelihood$prior)
+  evaluate <- function(shift) {
+    own <- likelihood$evaluate(utils::head(shift, count))
+    residuals <- kept * (extra$working - if (length(shift) > 0) shift[-seq_len(count)] else 0)
+    rest <- sum(residuals^2 + kept * (extra$deviance^2 - extra$working^2))
+    if (!is.null(own)) {
+      list(
+        deviance = own$deviance + rest, root_weights = c(own$root_weights, kept),
+        residuals = c(own$residuals, residuals)
+      )
+    }
+  }
+  list(
+    prior = likelihood$prior, evaluate = evaluate, predict = likelihood$predict,
+    without = function(rows) {
+      is_own <- rows <= count
+      with_extra_likelihood(
+        likelihood$without(rows[is_own]), extra, replace(kept, rows[!is_own] - count, 0)
+      )
+    }
+  )
+}

@@ -53,10 +53,13 @@ sibling_variables <- function(model, variable, predictors = variable_predictors(
 
 # For each of `terms`, NA if it is one numeric variable of one column, and otherwise why not.
 numeric_term_reasons <- function(model, terms, positions = term_positions(model)) {
+  is_estimable <- are_estimable(model, positions)
   vapply(terms, function(term) {
     variables <- term_variables(model, term)
-    if (length(positions[[term]]) == 0) {
+    if (!is_estimable[term]) {
       aliased_reason
+    } else if (term_labels(model)[term] %in% names(model$smooths)) {
+      "is a smooth"
     } else if (length(variables) > 1) {
       "is an interaction"
     } else if (is_categorical(model, variables)) {
@@ -100,5 +103,5 @@ power_degree <- function(call) {
 # Whether no other estimable term has the predictor of `term`.
 stands_alone <- function(model, term, incidence = predictor_incidence(model),
                          positions = term_positions(model)) {
-  sum(colSums(incidence[incidence[, term], lengths(positions) > 0, drop = FALSE]) > 0) == 1
+  sum(colSums(incidence[incidence[, term], are_estimable(model, positions), drop = FALSE]) > 0) == 1
 }

@@ -4,29 +4,58 @@
 # coefficients and their `std_errors`, NA for one that has no finite estimate. It counts as
 # finite unless more are infinite than `already` were.
 refit_without <- function(model, rows, already = unbounded_coefficients(model)) {
-  refit <- run_kernel(rust_refit_without, model, as.integer(rows))
+  refit <- compute(model, "refit", as.integer(rows))
   is_lost <- refit$is_inestimable | refit$is_unbounded | !refit$converged
   changes <- as_coefficients(model, refit$coordinates)
   refit$changes <- replace(changes, is_lost, NA)
-  refit$std_errors <- replace(refit$unscaled * sqrt(refit$dispersion), is_lost, NA)
+  refit$std_errors <- replace(compute(model, "errors_without", rows, refit), is_lost, NA)
   refit$is_newly_unbounded <- refit$is_unbounded & if (any(refit$is_unbounded)) !already else TRUE
   refit$is_finite <- refit$converged && !any(refit$is_newly_unbounded)
   refit
 }
 
+# The kernel's fields: the change in the `coordinates`; the `root` of their information and its
+# `log_information`; each coefficient's `unscaled` error, and whether it `is_inestimable` or
+# `is_unbounded`; `deviance`, `pearson_sum`, `dispersion`, `df_residual` and `converged`; and for
+# the deleted rows their weighted `fitted_changes`, `errors` of prediction and `leverages`.
+row_refit <- function(model, rows) {
+  refit <- run_kernel(rust_refit_without, model, rows)
+  c(refit, list(errors = model$working[rows] - refit$fitted_changes))
+}
+
+# The standard errors in a `refit`. The fit's own kind change in proportion to the usual ones.
+scaled_errors <- function(model, rows, refit) {
+  errors <- refit$unscaled * sqrt(refit$dispersion)
+  if (is.null(model$covariance)) {
+    return(errors)
+  }
+  errors * standard_errors(model) / (unscaled_errors(model) * sqrt(model$dispersion))
+}
+
+# How much better a `refit` does. Any penalty is part of what both fits make least.
+deviance_fall <- function(model, refit) {
+  fall <- refit$fall %||% (model$deviance - refit$deviance)
+  if (!isTRUE(model$extra$is_penalty)) {
+    return(fall)
+  }
+  before <- model$extra$working
+  after <- before - basis_rows(model, model$n + seq_along(before)) %*% refit$coordinates
+  fall + sum(before^2) - sum(after^2)
+}
+
 unbounded_coefficients <- function(model) {
-  run_kernel(rust_refit_without, model, integer())$is_unbounded
+  compute(model, "refit", integer())$is_unbounded
 }
 
 # Pearson residuals with the sign of their pull on the linear predictor. A link that falls
 # as the mean rises, such as the Gamma's default, turns it round.
 oriented_pearson <- function(model) {
-  if (model$is_linear) model$pearson else abs(model$pearson) * sign(model$working)
+  if (offers(model, "additive")) model$pearson else abs(model$pearson) * sign(model$working)
 }
 
 # Cook's distance, from the squared length of the change in the weighted fitted values.
 cooks_distance <- function(model, squared_change) {
-  squared_change / (model$rank * model$dispersion)
+  squared_change / (model$df_model * model$dispersion)
 }
 
 # The determinant of the coefficients' covariance in a refit, over that in the fit.
@@ -44,7 +73,10 @@ null_deviance <- function(model) {
 
 # The weighted sum of squares that the slopes explain.
 explained_squares <- function(model) {
-  effects <- triangle(model, seq_len(model$rank)) %*% model$coefficients
+  if (!offers(model, "terms")) {
+    return(max(model$null_deviance - model$deviance, 0))
+  }
+  effects <- triangle(model) %*% model$coefficients
   sum(effects[seq_len(model$rank) > model$has_intercept]^2)
 }
 

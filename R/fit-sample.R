@@ -1,47 +1,58 @@
 # The model on some of its cases, as a model of its own.
 
-# Some used rows of Q1.
-basis_rows <- function(model, rows) {
-  matrix(run_kernel(rust_basis_rows, model, as.integer(rows)), ncol = model$rank, byrow = TRUE)
-}
-
-# `model`, such that `on_used_rows()` gives only these of its used `rows`.
-restricted_to <- function(model, rows) {
-  replace(model, c("used", "n"), list(model$used[rows] %||% rows, length(rows)))
-}
-
-# The model on the used `rows`, with `coordinates` added to those of its fit. It has a
-# decomposition and errors, but no terms. `basis` has those rows of the model's Q1, and `lift`
-# takes the sample's coordinates to the model's.
+# The model on the used `rows`, with `coordinates` added to those of its fit. It has a problem and
+# errors, but no terms. Besides a model's fields it has those two arguments; the `basis`, which is
+# the model's Q1 on those rows; and `to_model`, which takes its coordinates to the model's.
 sample_model <- function(model, rows, coordinates = numeric(model$rank)) {
+  compute(model, "sample", rows, coordinates)
+}
+
+row_sample <- function(model, rows, coordinates) {
   basis <- basis_rows(model, rows)
   moved <- drop(basis %*% coordinates)
   roots <- model$root_weights[rows]
-  sample <- model[c(
-    "has_fixed_dispersion", "scales_rstudent", "noise", "is_perfect", "is_linear", "is_binary",
-    "is_rate", "can_separate", "is_separated", "has_intercept", "distribution"
-  )]
-  errors <- if (model$is_linear) {
-    residuals <- model$working[rows] - moved
-    list(
-      pearson = residuals, working = residuals, root_weights = roots, likelihood = NULL,
-      predictor = on_used_rows(restricted_to(model, rows), model$predictor) + moved / (roots %||% 1)
-    )
+  shift <- if (is.null(model$x)) {
+    moved / (roots %||% 1)
   } else {
-    model$errors_on(rows, moved / roots)
+    drop(model$x[rows, , drop = FALSE] %*% as_coefficients(model, coordinates))
   }
-  sample[names(errors)] <- errors
-  decomposition <- qr(if (model$is_linear) basis else basis * (errors$root_weights / roots))
+  if (!is.null(model$errors_on)) {
+    errors <- model$errors_on(rows, shift)
+    ratios <- ifelse(roots > 0, errors$root_weights / roots, 0)
+    return(new_sample(model, rows, coordinates, basis, basis * ratios, errors))
+  }
+  residuals <- model$working[rows] - moved
+  new_sample(model, rows, coordinates, basis, basis, list(
+    pearson = residuals, working = residuals, root_weights = roots,
+    predictor = on_used_rows(restricted_to(model, rows), model$predictor) + shift
+  ))
+}
+
+# `columns` are those of the sample's problem, in the model's coordinates.
+new_sample <- function(model, rows, coordinates, basis, columns, errors) {
+  if (isTRUE(model$extra$is_penalty)) {
+    penalty <- basis_rows(model, model$n + seq_along(model$extra$working))
+    errors$extra <- penalty_rows(model$extra$working - drop(penalty %*% coordinates))
+    errors$likelihood <- if (!is.null(errors$likelihood)) {
+      with_extra_likelihood(errors$likelihood, errors$extra)
+    }
+    columns <- rbind(columns, penalty)
+  }
+  decomposition <- qr(columns)
   own <- seq_len(decomposition$rank)
-  sample[c("qr", "qraux", "rank")] <- decomposition[c("qr", "qraux", "rank")]
-  lift <- matrix(0, model$rank, sample$rank)
-  lift[decomposition$pivot[own], ] <- backsolve(triangle(sample, own), diag(sample$rank))
-  df <- length(rows) - sample$rank
-  c(sample, list(
-    n = length(rows), df_residual = df, rows = rows, basis = basis, lift = lift,
-    coordinates = coordinates,
+  to_model <- matrix(0, model$rank, length(own))
+  to_model[decomposition$pivot[own], ] <- backsolve(triangle(decomposition), diag(length(own)))
+  spent <- min(length(own), model$df_model)
+  df <- length(rows) - spent
+  shared <- c(
+    "has_fixed_dispersion", "scales_rstudent", "noise", "is_perfect", "is_binary", "is_rate",
+    "can_separate", "is_separated", "has_intercept", "distribution", "lacks"
+  )
+  sample <- new_model(model[shared], errors, decomposition[c("qr", "qraux", "rank")], list(
+    n = length(rows), df_model = spent,
     dispersion = if (model$has_fixed_dispersion) model$dispersion else sum(errors$working^2) / df
   ))
+  c(sample, list(rows = rows, basis = basis, to_model = to_model, coordinates = coordinates))
 }
 
 # A variable of `model` on some of its used `rows`.
@@ -50,4 +61,12 @@ sampled_variable <- function(model, variable, rows) {
     return(take_rows(model_variable(model, variable), rows))
   }
   model_variable(restricted_to(model, rows), variable)
+}
+
+# The unweighted columns of `model` at `positions`, on the rows of a `sample`.
+sampled_columns <- function(model, sample, positions) {
+  if (!is.null(model$x)) {
+    return(model$x[sample$rows, positions, drop = FALSE])
+  }
+  sample$basis %*% triangle(model, positions) / (model$root_weights[sample$rows] %||% 1)
 }

@@ -26,10 +26,15 @@ term_positions <- function(model) {
   unname(split(seq_along(owners), factor(owners, seq_along(term_labels(model)))))
 }
 
+# Whether each term has a part in the fit. Without a linear predictor, a term is a variable.
+are_estimable <- function(model, positions = term_positions(model)) {
+  lengths(positions) > 0 | !offers(model, "terms")
+}
+
 # The estimable columns that are measurements rather than codes for a factor.
 measured_columns <- function(model) {
   is_measured <- function(term) !any(is_categorical(model, term_variables(model, term)))
-  terms <- Filter(is_measured, seq_along(term_labels(model)))
+  terms <- Filter(is_measured, which(!term_labels(model) %in% names(model$smooths)))
   which(column_terms(model)[seq_len(model$rank)] %in% terms)
 }
 
@@ -45,7 +50,7 @@ predictor_variables <- function(model) {
 
 # Whether each of `variables` is only in terms that have no estimable coefficient.
 is_aliased_variable <- function(model, variables) {
-  estimable <- which(lengths(term_positions(model)) > 0)
+  estimable <- which(are_estimable(model))
   !variables %in% unlist(lapply(estimable, term_variables, model = model))
 }
 
@@ -89,6 +94,11 @@ skeleton_frame <- function(model, rows = 1) {
 }
 
 model_matrix <- function(model, frame) {
+  compute(model, "model_matrix", frame)
+}
+
+# All the columns, in the formula's order, for the rows of a model `frame`.
+formula_matrix <- function(model, frame) {
   # R finds the variables by deparsing them, which depends on options that may have changed.
   spell <- function(call) deparse1(call, backtick = !is.symbol(call))
   spelled <- vapply(as.list(attr(model$terms, "variables"))[-1], spell, "")

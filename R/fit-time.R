@@ -1,12 +1,13 @@
 # The order of the cases in time. `read.csv()` leaves dates as text, whose alphabetical order is
 # seldom that of time.
 
-# The used rows in order of time; NULL if no time is given.
+# The used rows in order of time; NULL if none is given, and the fit has none.
 time_order <- function(model, order_by, data) {
-  if (!is.null(order_by)) {
-    keys <- lapply(unname(outside_variables(model, order_by, data, "order_by")), time_key)
-    do.call(order, c(keys, method = "radix"))
+  if (is.null(order_by)) {
+    return(model$order)
   }
+  keys <- lapply(unname(outside_variables(model, order_by, data, "order_by")), time_key)
+  do.call(order, c(keys, method = "radix"))
 }
 
 # Numbers that sort as `values` do in time.

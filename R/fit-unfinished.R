@@ -6,7 +6,7 @@ can_separate <- function(family) {
 
 # Separation is complete if some coefficients put every 1 above 0 and every 0 below it. Most often
 # the fit's own show that. If its iterations were cut short or ran wild, others are sought.
-is_completely_separated <- function(fit, model, data, working) {
+is_completely_separated <- function(fit, model, data) {
   eta <- on_used_rows(model, fit[["linear.predictors"]])
   offset <- if (model$has_offset) on_used_rows(model, fit[["offset"]]) else 0
   if (splits_responses(response_margins(eta - offset, data$y))) {
@@ -17,7 +17,7 @@ is_completely_separated <- function(fit, model, data, working) {
     return(FALSE)
   }
   sides <- limit_sides(list(kind = "binomial", y = data$y, link = fit[["family"]]$linkfun))
-  length(separated_rows(c(model, list(working = working)), sides)$rows) == model$n
+  length(separated_rows(model, sides)$rows) == model$n
 }
 
 # The least and greatest distance by which the `predictor` is on the side of its 0/1 response.
@@ -36,11 +36,11 @@ has_impossible_response <- function(y, mu) {
 
 # The used rows whose linear predictor one more scoring step would still move. After
 # convergence that happens only to fitted values on their way to 0 or 1.
-drifting_rows <- function(model, family, mu, working) {
+drifting_rows <- function(model, family, mu) {
   if (length(rows_near_limit(family, mu)) == 0) {
     return(integer())
   }
-  step <- (working - run_kernel(rust_residualize, model, working)) / model$root_weights
+  step <- (model$working - stepped_residuals(model)) / model$root_weights
   which(abs(step) > 0.03)
 }
 
@@ -53,7 +53,7 @@ rows_near_limit <- function(family, mu) {
 }
 
 # `drifting` names the cases whose fitted values still move, if there are any.
-warn_if_unfinished <- function(converged, iterations, is_separated, drifting) {
+warn_if_unfinished <- function(converged, iterations, is_separated, drifting, remedy = NULL) {
   message <- if (is_separated) {
     paste(
       "The predictors separate the 0s from the 1s, so the coefficients have no finite",
@@ -62,8 +62,8 @@ warn_if_unfinished <- function(converged, iterations, is_separated, drifting) {
   } else if (!isTRUE(converged)) {
     paste0(
       "The fit did not converge in ", count_of(iterations %||% 0, "iteration"),
-      ", so these diagnostics describe only the last one. Fit it again with a larger ",
-      "`maxit`, and see separation() if that does not help."
+      ", so these diagnostics describe only the last one. ", remedy %||%
+        "Fit it again with a larger `maxit`, and see separation() if that does not help."
     )
   } else if (length(drifting) > 0) {
     paste0(

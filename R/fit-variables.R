@@ -2,8 +2,7 @@
 
 # A variable on the used rows: a factor, a double vector or a double matrix.
 model_variable <- function(model, variable) {
-  if (!is.null(model$outlines)) {
-    # Of a partitioned fit's numbers the host knows only the least, a middling one and the greatest.
+  if (identical(model$n, 0L)) {
     return(model$outlines[[variable]])
   }
   values <- .subset2(model$frame, variable)
@@ -26,6 +25,9 @@ used_variable <- function(model, variable, values) {
 
 # The estimable columns on the used rows, for a `method` that needs their exact values.
 used_model_matrix <- function(model, method) {
+  if (!is.null(model$x)) {
+    return(model$x)
+  }
   if (is.null(model$frame)) {
     abort(method, " needs the predictors, which this fit does not hold. Refit with `model = TRUE`.")
   }
@@ -36,8 +38,11 @@ used_model_matrix <- function(model, method) {
 
 # The model's columns at `positions` times each column of `weights`, on the used rows.
 combine_columns <- function(model, positions, weights) {
-  coordinates <- triangle(model, positions) %*% weights
-  combined <- run_kernel(rust_combine, model, coordinates, ncol(coordinates))
+  if (!is.null(model$x)) {
+    combined <- model$x[, positions, drop = FALSE] %*% weights
+    return(lapply(seq_len(ncol(combined)), function(j) combined[, j]))
+  }
+  combined <- combine_basis(model, triangle(model, positions) %*% weights)
   if (is.null(model$root_weights)) combined else lapply(combined, `/`, model$root_weights)
 }
 

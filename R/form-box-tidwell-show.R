@@ -94,7 +94,7 @@ draw_constructed <- function(term, info, label, settings) {
   }
   defaults <- list(
     xlab = paste("Constructed variable for", power_names(info, term)),
-    ylab = if (info$is_linear) "Residual" else "Pearson residual"
+    ylab = if (info$is_additive) "Residual" else "Pearson residual"
   )
   draw_constructed_slope(xy[, 1], xy[, 2], info$cases, defaults, label, settings)
 }

@@ -56,23 +56,14 @@
 #' powers
 #' plot(powers)
 box_tidwell <- function(fit, terms = NULL, shift = 0) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "box_tidwell") %||% return(by_response(fit))
   predictors <- power_candidates(model, terms, shift)
   check_power_fit(model)
   repeat {
     kept <- keep_terms(model, predictors$term, predictors$reason, "Box-Tidwell", !is.null(terms))
     rows <- which(is.na(predictors$reason))
     check_power_count(model, length(rows))
-    answer <- tryCatch(
-      if (is_partitioned(model)) {
-        partition_powers(model, predictors, rows)
-      } else {
-        run_kernel(
-          rust_box_tidwell, model, predictors$position[rows], predictors$values[rows], 0.95
-        )
-      },
-      regdiag_inestimable = identity
-    )
+    answer <- tryCatch(compute(model, "powers", predictors, rows), regdiag_inestimable = identity)
     if (!inherits(answer, "regdiag_inestimable")) {
       break
     }
@@ -105,6 +96,11 @@ box_tidwell <- function(fit, terms = NULL, shift = 0) {
   )
 }
 
+# The kernel's fields for some `rows` of the `predictors`.
+model_powers <- function(model, predictors, rows) {
+  run_kernel(rust_box_tidwell, model, predictors$position[rows], predictors$values[rows], 0.95)
+}
+
 check_power_fit <- function(model) {
   if (model$is_separated) {
     abort(
@@ -112,7 +108,7 @@ check_power_fit <- function(model) {
       "from the 1s at any power. Simplify the model."
     )
   }
-  if (model$is_perfect || all(finite_range(model$pearson) == 0)) {
+  if (model$is_perfect || all(finite_range(with_extra_rows(model)$pearson) == 0)) {
     abort(
       "Box-Tidwell needs residuals to explain, but this fit is perfect. ",
       "Keep the predictors as they are, or use more cases."

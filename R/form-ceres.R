@@ -29,7 +29,7 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
   })
   others <- combine_columns(model, seq_len(model$rank), matrix(changes, model$rank))
   roots <- model$root_weights
-  residuals <- if (is.null(roots)) model$working else model$working / roots
+  residuals <- unweighted_residuals(model)
   panels[is_curve] <- Map(panels[is_curve], others, f = function(panel, other) {
     centre <- if (is.null(roots)) mean(other) else stats::weighted.mean(other, roots^2)
     replace(panel, "residuals", list(residuals - (other - centre)))

@@ -30,8 +30,8 @@ print.regdiag_component_residual <- function(x, n = 10, digits = 3, ...) {
     print_head(table[order(-table$departure), ], n, digits, "term")
     say(
       "Departure is the typical gap between the fitted component and a ",
-      if (info$is_linear) "robust" else "weighted", " local linear smooth (span ", info$span,
-      "), relative to the ", if (!info$is_linear) "working ", "residuals. plot() shows its shape."
+      if (info$is_additive) "robust" else "weighted", " local linear smooth (span ", info$span,
+      "), relative to the ", if (!info$is_additive) "working ", "residuals. plot() shows its shape."
     )
     stuck <- names(Filter(function(axis) isTRUE(axis$is_still_transformed), info$axes))
     if (length(stuck) > 0) {
@@ -93,7 +93,7 @@ component_panel <- function(x, axis, rows, slice, label) {
   panel <- c(drawn_columns(x, axis, rows), lapply(unclass(x)[others], `[`, rows))
   residuals <- panel$partial.residual - panel$component
   is_far <- FALSE
-  if (!info$is_linear) {
+  if (!info$is_additive) {
     pinned <- pin_far_residuals(panel)
     is_far <- pinned != panel$partial.residual
     panel$partial.residual <- pinned

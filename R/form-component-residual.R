@@ -76,7 +76,7 @@
 component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", by = NULL,
                                data = NULL, slices = NULL, original = FALSE, band = FALSE,
                                level = 0.95, top = NULL, write = NULL) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "component_residual") %||% return(by_response(fit))
   top <- check_top(model, top, write)
   span <- check_share(span, "span")
   type <- check_choice(type, c("linear", "augmented", "ceres"), "type")
@@ -87,19 +87,25 @@ component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", b
   positions <- term_positions(model)
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
   kept <- keep_terms(model, chosen, reasons, "A component-plus-residual plot", !is.null(terms))
-  if (is_partitioned(model)) {
-    is_plain <- all(type == "linear", !original, is.null(c(by, level, slices)))
-    return(partition_components(model, kept$terms, is_plain, top, write))
-  }
-  by <- read_slicers(model, by, data)
+  settings <- list(
+    span = span, type = type, by = by, data = data, slices = slices, original = original,
+    level = level
+  )
+  compute(model, "component_table", kept, settings, top, write)
+}
 
+# `kept` is from `keep_terms()`, and `settings` has the user's arguments.
+component_table <- function(model, kept, settings, ...) {
+  positions <- term_positions(model)
+  by <- read_slicers(model, settings$by, settings$data)
   panels <- lapply(kept$terms, function(term) {
-    with_slices(model, term_panel(model, term, positions[[term]]), term, by, slices)
+    with_slices(model, term_panel(model, term, positions[[term]]), term, by, settings$slices)
   })
-  panels <- with_adjusted_residuals(model, panels, kept$terms, type)
-  columns <- partial_columns(model, panels, kept$terms, span, level)
-  for (i in which(vapply(panels, function(panel) original && isTRUE(panel$is_variable), NA))) {
-    axis <- original_axis(model, term_variables(model, kept$terms[i]), panels[[i]]$x, data)
+  panels <- with_adjusted_residuals(model, panels, kept$terms, settings$type)
+  columns <- partial_columns(model, panels, kept$terms, settings$span, settings$level)
+  is_variable <- vapply(panels, function(panel) isTRUE(panel$is_variable), NA)
+  for (i in which(is_variable & settings$original)) {
+    axis <- original_axis(model, term_variables(model, kept$terms[i]), panels[[i]]$x, settings$data)
     panels[[i]]$is_still_transformed <- is.null(axis)
     if (!is.null(axis)) {
       columns$x[(i - 1) * model$n + seq_len(model$n)] <- axis$x
@@ -117,21 +123,27 @@ component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", b
   })
   new_result(
     c(stacked_labels(model, labels), pad_stacked(model, columns)), "component_residual", model,
-    axes = stats::setNames(axes, labels), span = span, left_out = kept$left_out, type = type,
-    response = variable_names(model, 1), is_perfect = model$is_perfect, level = level,
-    is_covered = are_covered(model, kept$terms, panels)
+    axes = stats::setNames(axes, labels), span = settings$span, left_out = kept$left_out,
+    type = settings$type, response = variable_names(model, 1), is_perfect = model$is_perfect,
+    level = settings$level, is_covered = are_covered(model, kept$terms, panels)
   )
 }
 
 # The table's columns on the used rows, each term's after the last one's.
 partial_columns <- function(model, panels, terms, span, level) {
-  rounds <- if (model$is_linear) 3 else 0
+  rounds <- if (offers(model, "additive")) 3 else 0
   smooth_within <- function(x, y, groups) {
     unsplit(f = groups, lapply(split(seq_along(x), groups), function(rows) {
       run_kernel(rust_smooth, x[rows], y[rows], model$root_weights[rows], span, rounds)
     }))
   }
-  columns <- run_kernel(rust_component_residual, model, panels, span, rounds)
+  if (!is.null(model$unweighted)) {
+    panels <- lapply(panels, function(panel) {
+      replace(panel, "residuals", list(panel$residuals %||% model$unweighted))
+    })
+  }
+  errors <- model[c("working", "root_weights")]
+  columns <- run_kernel(rust_component_residual, errors, panels, span, rounds)
   names(columns) <- c("x", "component", "partial.residual", "smooth")
   columns$level <- as.character(rep.int(NA_integer_, length(columns$x))) # made only if read
   for (i in which(!vapply(panels, function(panel) is.null(panel$level), NA))) {
@@ -166,7 +178,8 @@ term_panel <- function(model, term, positions, centre = NULL) {
     # With no residuals for scale, a plot would magnify a slope of 1e-16.
     coefficients[column_parts(model)[positions] <= model$noise] <- 0
   }
-  panel <- if (length(values) == 1 && is.vector(values[[1]], "double")) {
+  is_smooth <- term_labels(model)[term] %in% names(model$smooths)
+  panel <- if (length(values) == 1 && is.vector(values[[1]], "double") && !is_smooth) {
     list(values = values[[1]], slope = coefficients)
   } else {
     list(values = combine_columns(model, positions, coefficients)[[1]], slope = 1)
@@ -181,7 +194,10 @@ term_panel <- function(model, term, positions, centre = NULL) {
   if (all(is_factor)) {
     return(panel)
   }
-  axis <- numeric_axis(model, variables[!is_factor], values[!is_factor])
+  # A smooth of several numbers is no function of their product.
+  axis <- if (!is_smooth || sum(!is_factor) == 1) {
+    numeric_axis(model, variables[!is_factor], values[!is_factor])
+  }
   panel$is_variable <- length(variables) == 1 && !is.null(axis)
   axis <- axis %||% list(x = panel$values - centre, label = paste("Component of", label))
   if (any(is_factor)) {

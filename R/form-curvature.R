@@ -30,7 +30,7 @@
 #' bends
 #' plot(bends)
 curvature_test <- function(fit, terms = NULL) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "curvature_test") %||% return(by_response(fit))
   check_error_left(model, "A test of curvature")
   chosen <- select_terms(model, terms)
   reasons <- numeric_term_reasons(model, chosen)
@@ -52,10 +52,11 @@ curvature_test <- function(fit, terms = NULL) {
   added <- c(as.list(seq_len(whole)), list(whole + 0:1))
   fits <- lapply(added, extension_fit, extension = extension)
   field <- function(name) vapply(fits, function(fit) as.double(fit[[name]][1]), 0)
+  whole_test <- if (offers(model, "additive")) "Tukey" else "Link"
   table <- list(
     term = c(term_labels(model)[chosen[candidates]], rep("(fitted)", 2)),
-    test = c(rep("Square", length(candidates)), if (model$is_linear) "Tukey" else "Link", "RESET"),
-    share = field("gain") / (field("gain") + field("left")),
+    test = c(rep("Square", length(candidates)), whole_test, "RESET"),
+    share = field("explained") / (field("explained") + field("left")),
     estimate = field("coefficients") * c(vapply(variables, `[[`, 0, "scale")^2, NA)
   )
   is_testable <- field("df") > 0 & field("df") < model$df_residual
@@ -68,8 +69,8 @@ curvature_test <- function(fit, terms = NULL) {
     )
   }
   table <- lapply(table, `[`, is_testable)
-  tests <- gain_test(
-    model, field("gain")[is_testable], field("df")[is_testable], field("left")[is_testable]
+  tests <- added_test(
+    model, field("explained")[is_testable], field("df")[is_testable], field("left")[is_testable]
   )
   new_result(c(table[1:2], tests, table[3:4]), "curvature_test", model, left_out = left_out)
 }
@@ -96,7 +97,7 @@ print.regdiag_curvature_test <- function(x, n = 12, digits = 3, ...) {
       say("... and ", count_of(length(squares) - n, "more term"), ".")
     }
     say(
-      if (about(x)$is_linear) "F tests" else "Score tests", " of an added square; RESET adds a ",
+      if (about(x)$is_quadratic) "F tests" else "Score tests", " of an added square; RESET adds a ",
       "cube too. The share is that of the residual variation which they explain."
     )
     print_left_out(x)

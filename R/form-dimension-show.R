@@ -43,12 +43,12 @@ print.regdiag_structural_dimension <- function(x, n = 4, digits = 3, ...) {
 plot.regdiag_structural_dimension <- function(x, which = c("directions", "inverse"), ...) {
   info <- check_intact(x)
   which <- check_choices(which, c("directions", "inverse"), "which")
-  if (identical(which, "inverse") && !info$is_linear) {
+  if (identical(which, "inverse") && !info$is_additive) {
     abort("The inverse response plot is for linear models. For a GLM's link, see curvature_test().")
   }
   panels <- c(
     if ("directions" %in% which) seq_along(info$variates),
-    if ("inverse" %in% which && info$is_linear) 0
+    if ("inverse" %in% which && info$is_additive) 0
   )
   draw_panels(panels, function(k) {
     if (k == 0) {

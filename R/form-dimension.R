@@ -36,7 +36,7 @@
 #' volumes
 #' plot(volumes)
 structural_dimension <- function(fit, slices = NULL) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "structural_dimension") %||% return(by_response(fit))
   method <- "Sliced inverse regression"
   check_error_left(model, method)
   slopes <- select_slopes(model, NULL, coefficient_owners(model), method)
@@ -51,7 +51,7 @@ structural_dimension <- function(fit, slices = NULL) {
     )
   }
   found <- sliced_directions(model, codes, sizes, method)
-  weights <- backsolve(triangle(model, seq_len(model$rank)), found$coordinates)
+  weights <- backsolve(triangle(model), found$coordinates)
   weights <- weights[slopes, , drop = FALSE]
   weights <- weights / rep(column_lengths(weights), each = length(slopes))
   k <- seq_along(found$values)
@@ -63,7 +63,7 @@ structural_dimension <- function(fit, slices = NULL) {
     dimension = k, eigenvalue = found$values, statistic = statistic, df = df,
     p.value = stats::pchisq(statistic, df, lower.tail = FALSE)
   )
-  fitted <- if (model$is_linear) on_used_rows(model, model$fitted)
+  fitted <- if (offers(model, "additive")) on_used_rows(model, model$fitted)
   new_result(
     c(table, directions), "structural_dimension", model,
     slices = length(sizes), response = variable_names(model, 1), y = y, fitted = fitted,

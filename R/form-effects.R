@@ -47,7 +47,7 @@ component_error <- function(model, term, means) {
 # The `effect` and its `error`, where the model's columns are `constants` plus, at `positions`,
 # what the `values` of some variables make them. Built a few rows at a time.
 effect_at <- function(model, values, positions, constants, has_band) {
-  inverse <- if (has_band) as_coefficients(model, diag(model$rank))
+  inverse <- if (has_band) covariance_root(model)
   size <- max(2e6 %/% length(model$pivot), 100)
   parts <- lapply(seq(1, model$n, by = size), function(first) {
     rows <- first:min(first + size - 1, model$n)
@@ -93,7 +93,7 @@ with_effects <- function(model, columns, panels, terms, smoother, level) {
     }
     if (!is.null(level) && !is.na(model$dispersion)) {
       error <- if (is_sliced[i]) found$error else component_error(model, terms[i], means)
-      reach <- stats::qt((1 + level) / 2, test_df(model)) * error
+      reach <- stats::qt((1 + level) / 2, interval_df(model)) * error
       columns$conf.low[rows] <- columns$effect[rows] - reach
       columns$conf.high[rows] <- columns$effect[rows] + reach
     }

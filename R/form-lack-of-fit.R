@@ -29,7 +29,7 @@
 #' doses
 #' plot(doses)
 lack_of_fit <- function(fit, terms = NULL) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "lack_of_fit") %||% return(by_response(fit))
   check_error_left(model, "A test of lack of fit")
   chosen <- select_terms(model, terms)
   positions <- term_positions(model)
@@ -60,7 +60,7 @@ lack_of_fit <- function(fit, terms = NULL) {
       term = names(tests), test = ifelse(names(tests) == "(all)", "Pure error", "As a factor"),
       levels = field("levels")
     ),
-    gain_test(model, field("gain"), field("df"), field("pearson")),
+    added_test(model, field("gain"), field("df"), field("pearson")),
     list(share = pmin(field("gain") / model$deviance, 1))
   )
   new_result(
@@ -165,7 +165,7 @@ print.regdiag_lack_of_fit <- function(x, n = 12, digits = 3, ...) {
       say("... and ", count_of(nrow(x) - n, "more test"), ".")
     }
     say(
-      if (info$is_linear) "F tests. " else "Likelihood-ratio tests. ",
+      if (info$is_additive) "F tests. " else "Likelihood-ratio tests. ",
       if ("(all)" %in% x$term) "(all) is the pure-error test. ",
       "The share is that of the residual variation which the levels explain."
     )
@@ -181,7 +181,7 @@ plot.regdiag_lack_of_fit <- function(x, terms = NULL, ...) {
   draw_panels(chosen_panels(rows_by_term(x, names(info$means)), terms), function(term) {
     means <- info$means[[term]]
     defaults <- list(
-      xlab = means$label, ylab = if (info$is_linear) "Mean residual" else "Mean working residual"
+      xlab = means$label, ylab = if (info$is_additive) "Mean residual" else "Mean working residual"
     )
     xlim <- `attributes<-`(finite_range(means$at), attributes(means$time))
     is_few <- length(means$at) <= 200

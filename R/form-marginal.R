@@ -26,7 +26,7 @@
 #'
 #' plot(marginal_model(glm(case ~ spontaneous + induced + age, binomial, infert), "fitted"))
 marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "marginal_model") %||% return(by_response(fit))
   span <- check_share(span, "span")
   check_error_left(model, "A marginal model plot")
   chosen <- trend_axes(model, against, data, "A marginal model plot")

@@ -43,11 +43,11 @@
 #'
 #' plot(added_variable(lm(mpg ~ wt + factor(cyl), mtcars), combine = TRUE))
 added_variable <- function(fit, terms = NULL, combine = FALSE) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "added_variable") %||% return(by_response(fit))
   panels <- added_panels(model, terms, check_flag(combine, "combine"))
-  if (!model$is_linear) {
+  if (!offers(model, "quadratic")) {
     # Scoring stops a little short, which would tilt the points off the coefficient.
-    model$working <- run_kernel(rust_residualize, model, model$working)
+    model$working <- stepped_residuals(model)
   }
   columns <- pad_stacked(model, run_kernel(rust_added_variables, model, panels$positions))
   if (!is.null(model$used)) {
@@ -60,7 +60,11 @@ added_variable <- function(fit, terms = NULL, combine = FALSE) {
     panels = panels$names, owners = panels$owners, widths = lengths(panels$positions),
     slopes = vapply(panels$positions, slope, 0), is_perfect = model$is_perfect,
     is_weighted = !is.null(model$root_weights),
-    response = if (model$is_linear) variable_names(model, 1) else "Working response"
+    response = if (offers(model, "additive") && offers(model, "terms")) {
+      variable_names(model, 1)
+    } else {
+      "Working response"
+    }
   )
 }
 
@@ -94,7 +98,7 @@ print.regdiag_added_variable <- function(x, n = 10, digits = 3, ...) {
       say("One leverage plot, of slope 1, for ", enumerate(info$panels[info$widths > 1], 3), ".")
     }
     if (info$is_weighted) {
-      say("Values are multiplied by the root of the ", if (!info$is_linear) "working ", "weight.")
+      say("Values are multiplied by the root of the ", if (!info$is_additive) "working ", "weight.")
     }
     say("plot() draws the panels.")
     print_size(x)

@@ -80,7 +80,7 @@ draw_bubbles <- function(x, label, settings) {
   radius <- sizes[match(labelled, ranked)]
   draw_labels(x$hat, x$rstudent, labelled, x$case[labelled], radius, named)
   draw_caption(paste0(
-    "Area and dashed contours: Cook's distance", if (!info$is_linear) " (contours approximate)"
+    "Area and dashed contours: Cook's distance", if (!info$is_quadratic) " (contours approximate)"
   ))
 }
 
@@ -88,13 +88,13 @@ draw_bubbles <- function(x, label, settings) {
 draw_cook_contours <- function(info, greatest, side) {
   limits <- pmin(pmax(axis_limits("x"), 1e-12), 1 - 1e-9)
   hat <- seq(sqrt(limits[1]), sqrt(limits[2]), length.out = 200)^2
-  df_residual <- info$n - info$rank
+  df_residual <- info$n - info$df_model
   cutoff <- size_adjusted_cutoffs(info)$cooksd
   # The usual 0.5 and 1 are out of sight when every distance is small.
   higher <- if (greatest >= 0.25) c(0.5, 1) else signif(greatest * c(0.2, 0.7), 1)
   for (level in c(cutoff, higher[higher > 2 * cutoff])) {
-    squared <- level * info$rank * (1 - hat) / hat
-    if (info$is_linear) {
+    squared <- level * info$df_model * (1 - hat) / hat
+    if (info$is_quadratic) {
       squared[squared >= df_residual] <- NA
       squared <- squared * (df_residual - 1) / (df_residual - squared)
     }

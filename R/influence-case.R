@@ -79,16 +79,15 @@
 #' engines <- glm(vs ~ mpg, binomial, mtcars)
 #' case_influence(engines, refit = 3)
 case_influence <- function(fit, refit = NULL, top = NULL, write = NULL, residuals = "deviance") {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "case_influence") %||% return(by_response(fit))
   kind <- check_residuals(residuals)
   refit <- check_refit(refit)
   top <- check_top(model, top, write)
-  if (is_partitioned(model)) {
-    check_in_memory(model, "`refit`", !is.null(refit))
-    found <- top_cases(model, measure_case_influence, list(residuals = kind), top, write)
-    return(top_result(model, found, "Influence of each case, largest Cook's distance first"))
-  }
-  is_pearson <- kind == "pearson" && !model$is_linear
+  compute(model, "case_table", kind, refit, top, write)
+}
+
+case_table <- function(model, kind, refit = NULL, ...) {
+  is_pearson <- kind == "pearson" && !offers(model, "additive")
   # A case of weight 0 has a Pearson residual of 0.
   residuals <- if (is_pearson) 0 else model$residuals()
   answer <- case_measures(model, setdiff(names(measure_names), "fitted"), kind, residuals)
@@ -97,9 +96,9 @@ case_influence <- function(fit, refit = NULL, top = NULL, write = NULL, residual
   }
   columns <- answer$columns
   press <- run_kernel(rust_sum_of_squares, columns$deleted.residual)
-  if (model$is_linear && !is.null(model$root_weights)) {
+  if (offers(model, "additive") && !is.null(model$prior_roots())) {
     unweighted <- c("residual", "deleted.residual")
-    columns[unweighted] <- lapply(columns[unweighted], `/`, model$root_weights)
+    columns[unweighted] <- lapply(columns[unweighted], `/`, model$prior_roots())
   }
   # Deleting a case of weight 0 changes nothing.
   no_change <- if (model$is_perfect) NA_real_ else 0
@@ -127,12 +126,25 @@ check_residuals <- function(residuals) {
 # Some of the `measure_names` on the used rows, and the rows where they are undefined. `kind` is
 # that of a GLM's residuals.
 case_measures <- function(model, measures, kind = "deviance", residuals = model$residuals()) {
-  deviance <- if (!model$is_linear && kind == "deviance") on_used_rows(model, residuals)
+  compute(model, "case_measures", measures, kind, residuals)
+}
+
+# The same for residuals that are to be independent. Those of correlated cases are not, so each
+# gives way to its row of the problem: the part that earlier cases do not predict.
+independent_measures <- function(model, measures) {
+  if (offers(model, "independence")) case_measures(model, measures) else row_measures(model, measures)
+}
+
+row_measures <- function(model, measures, kind = "deviance", residuals = model$residuals()) {
+  deviance <- if (!offers(model, "additive") && kind == "deviance") {
+    extra_filled(model, on_used_rows(model, residuals), model$extra$deviance)
+  }
   answer <- run_kernel(rust_case_influence, model, deviance, measures)
+  answer$columns <- on_cases(model, answer$columns)
   # `stats` studentizes the residuals of `glm.nb()` by an estimate, though its dispersion is 1.
   if (kind == "pearson" && model$has_fixed_dispersion && model$scales_rstudent) {
     model$has_fixed_dispersion <- FALSE
-    model$dispersion <- sum_of_squares(model$pearson, "residuals") / model$df_residual
+    model$dispersion <- pearson_dispersion(model)
     answer$columns$rstudent <- case_measures(model, "rstudent", kind)$columns$rstudent
   }
   answer
@@ -151,13 +163,13 @@ ranked_cooksd <- function(x, top = Inf) {
 
 # For each measure, the size past which a case is worth a look, named by its rule.
 size_adjusted_cutoffs <- function(info) {
-  mean_hat <- info$rank / info$n
-  df_residual <- if (info$n > info$rank) info$n - info$rank else NA
+  mean_hat <- info$df_model / info$n
+  df_residual <- if (info$n > info$df_model) info$n - info$df_model else NA
   list(
     hat = c("2p/n" = 2 * mean_hat, "3p/n" = 3 * mean_hat),
     rstudent = c("2" = 2),
     cooksd = c("4/(n - p)" = 4 / df_residual),
-    dffits = c("2 sqrt(p/(n - p))" = 2 * sqrt(info$rank / df_residual)),
+    dffits = c("2 sqrt(p/(n - p))" = 2 * sqrt(info$df_model / df_residual)),
     covratio = c("3p/n" = 3 * mean_hat)
   )
 }
@@ -171,11 +183,12 @@ print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
     order <- if (is_ranked) "largest Cook's distance" else "highest leverage"
     print_heading(x, paste0("Influence of each case, ", order, " first"))
     shown <- c("case", "residual", "hat", "rstudent", "cooksd", "dffits", "covratio")
-    shown <- c(shown, intersect(names(x), if (!about(x)$is_linear) "exact"))
+    shown <- c(shown, intersect(names(x), if (!about(x)$is_quadratic) "exact"))
     print_table(x[if (is_ranked) rows else largest(x$hat, n), shown], digits)
     writeLines("")
-    if (!about(x)$is_linear) {
-      say(sub("^d", "D", residuals_name(x)), " residuals; deletion by ", deletion_method(x), ".")
+    if (!about(x)$is_quadratic) {
+      kind <- paste(sub("^d", "D", residuals_name(x)), "residuals; deletion")
+      say(if (about(x)$is_additive) "Deletion" else kind, " by ", deletion_method(x), ".")
     }
     say(about(x)$causes)
     print_size(x)
@@ -209,7 +222,10 @@ summary.regdiag_case_influence <- function(object, ...) {
     measure = measure, rule = paste(size[measure], ">", names(cutoff)),
     cutoff = unname(cutoff), count = count, share = count / info$n
   )
-  summary <- new_result(table, "influence_summary", info, residuals = info$residuals)
+  of_fit <- c("title", "n", "rank", "df_model", "aliased", "is_additive", "is_quadratic", "caveat")
+  summary <- result_with(
+    table, "influence_summary", info[intersect(of_fit, names(info))], residuals = info$residuals
+  )
   structure(summary, press = info$press)
 }
 
@@ -221,7 +237,7 @@ print.regdiag_influence_summary <- function(x, n = 10, digits = 3, ...) {
     writeLines("")
     press <- attr(x, "press")
     say(
-      "PRESS", if (!about(x)$is_linear) paste0(" (of ", residuals_name(x), " residuals)"), ": ",
+      "PRESS", if (!about(x)$is_additive) paste0(" (of ", residuals_name(x), " residuals)"), ": ",
       format_number(press, digits + 3),
       if (is.na(press)) ", because some case cannot be predicted from the others", "."
     )

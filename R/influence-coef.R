@@ -38,22 +38,18 @@
 #' plot(changes, which = "pair", terms = c("pop15", "ddpi"))
 coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL, top = NULL,
                            write = NULL) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "coef_influence") %||% return(by_response(fit))
   top <- check_top(model, top, write)
   standardize <- check_flag(standardize, "standardize")
   refit <- check_refit(refit)
+  compute(model, "coef_table", terms, standardize, refit, top, write)
+}
+
+coef_table <- function(model, terms, standardize, refit = NULL, ...) {
   coefficients <- coefficient_names(model)
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
-
-  if (is_partitioned(model)) {
-    check_in_memory(model, "`refit`", !is.null(refit))
-    settings <- list(terms = terms, standardize = standardize)
-    found <- top_cases(model, measure_coef_influence, settings, top, write)
-    return(top_result(model, found, "The cases that move some coefficient most"))
-  }
-  model$pearson <- oriented_pearson(model)
-  answer <- run_kernel(rust_coef_influence, model, positions, standardize)
+  answer <- compute(model, "coef_changes", positions, standardize)
   if (!is.null(refit)) {
     answer <- with_exact_changes(model, answer, refit, positions, standardize, !is.null(terms))
   }
@@ -69,6 +65,13 @@ coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL, 
     standardize = standardize, separating = answer$separating,
     causes = undefined_causes(model, answer, is_scaled)
   )
+}
+
+# As `case_measures()`, with a column for the coefficient at each of `positions`.
+row_changes <- function(model, positions, standardize) {
+  model$pearson <- oriented_pearson(model)
+  answer <- run_kernel(rust_coef_influence, model, positions, standardize)
+  replace(answer, "columns", list(on_cases(model, answer$columns)))
 }
 
 #' @rdname coef_influence
@@ -104,7 +107,7 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
     print_head(table, n, digits, "coefficient")
     say(
       "A positive value means that the case pulls the coefficient up",
-      if (!info$is_linear) paste0(" (", deletion_method(x), ", Pearson residuals)"), ".",
+      one_step_remark(x), ".",
       if (info$standardize) {
         paste0(" The cutoff is 2/sqrt(n) = ", format_number(coef_cutoff(info), digits), ".")
       }

@@ -1,4 +1,4 @@
-# Real refits in place of a GLM's one-step deletion measures. Each `answer` is a deletion
+# Real refits in place of one-step deletion measures. Each `answer` is a deletion
 # kernel's, and comes back with `exact`, a flag for each used row.
 
 check_refit <- function(refit) {
@@ -11,8 +11,8 @@ check_refit <- function(refit) {
 # Refits without each of the `count` rows that `ranking()` puts highest. `measures` turns
 # a row and its refit into a value for each of the answer's `columns`.
 with_refits <- function(model, answer, count, ranking, columns, measures) {
-  answer$exact <- rep(model$is_linear, model$n)
-  rows <- if (!model$is_linear) largest(ranking(), count)
+  answer$exact <- rep(offers(model, "quadratic"), model$n)
+  rows <- if (!offers(model, "quadratic")) largest(ranking(), count)
   separated <- failed <- numeric()
   delayedAssign("already", unbounded_coefficients(model))
   for (row in rows) {
@@ -53,25 +53,23 @@ refit_causes <- function(model, separated, failed) {
 
 with_exact_measures <- function(model, answer, count, kind) {
   one_step <- answer$columns
-  deviance <- model$deviance
   measures <- function(row, refit) {
     moved <- if (refit$is_finite) refit$fitted_changes else NA_real_
-    prediction <- model$likelihood$predict(row, moved / model$root_weights[row])
-    if (kind == "pearson") {
+    prediction <- deleted_prediction(model, row, refit, moved)
+    if (kind == "pearson" || is.null(model$likelihood)) {
       predicted <- prediction$pearson
-      leverage <- refit$leverages * (prediction$root_weights / model$root_weights[row])^2
-      square <- predicted^2 / (1 + leverage)
+      square <- predicted^2 / (1 + prediction$leverage)
       squares <- refit$pearson_sum
     } else {
       predicted <- prediction$residuals
-      square <- max(deviance - refit$deviance, 0)
+      square <- max(deviance_fall(model, refit), 0)
       squares <- refit$deviance
     }
     has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
     estimate <- if (has_error) squares / refit$df_residual else NA
     square <- square / if (model$scales_rstudent) estimate else model$dispersion
     # DFFITS follows the mean, and a link may fall as that rises.
-    moved <- moved * sign(model$pearson[row] * model$working[row])
+    moved <- moved * if (model$pearson[row] * model$working[row] < 0) -1 else 1
     values <- c(
       sign(one_step$residual[row]) * sqrt(square), predicted, sqrt(refit$dispersion),
       cooks_distance(model, sum(refit$coordinates^2)) + 0 * moved,
@@ -83,8 +81,18 @@ with_exact_measures <- function(model, answer, count, kind) {
   with_refits(model, answer, count, function() one_step$cooksd, columns, measures)
 }
 
+# The `pearson` residual of a deleted `row`, whose weighted fitted value has `moved`, and the
+# `leverage` of that prediction; with its deviance `residuals` if it has a likelihood.
+deleted_prediction <- function(model, row, refit, moved) {
+  if (is.null(model$likelihood)) {
+    return(refit$predictions %||% list(pearson = refit$errors, leverage = refit$leverages))
+  }
+  prediction <- model$likelihood$predict(row, moved / model$root_weights[row])
+  c(prediction, leverage = refit$leverages * (prediction$root_weights / model$root_weights[row])^2)
+}
+
 with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name) {
-  unscaled <- unscaled_errors(model)[positions]
+  unscaled <- dfbetas_units(model)[positions]
   one_step <- answer$columns
   ranking <- function() {
     if (!is_by_name) {
@@ -105,5 +113,23 @@ exact_column <- function(model, answer) {
 }
 
 deletion_method <- function(x) {
-  if (is.null(x[["exact"]])) "one scoring step" else "a refit where `exact`, else one step"
+  if (!is.null(x[["exact"]])) {
+    return("a refit where `exact`, else one step")
+  }
+  if (about(x)$is_additive) "one step" else "one scoring step"
+}
+
+one_step_remark <- function(x) {
+  info <- about(x)
+  if (!info$is_quadratic) {
+    paste0(" (", deletion_method(x), if (!info$is_additive) ", Pearson residuals", ")")
+  }
+}
+
+# What DFBETAS divides by, at unit dispersion. Least squares keeps its usual definition.
+dfbetas_units <- function(model) {
+  if (offers(model, "likelihood")) {
+    return(unscaled_errors(model))
+  }
+  standard_errors(model) / sqrt(model$dispersion)
 }

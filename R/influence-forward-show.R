@@ -10,7 +10,7 @@ print.regdiag_forward_search <- function(x, n = 10, digits = 3, ...) {
     print_table(utils::tail(as.data.frame(x)[shown], n), digits)
     writeLines("")
     say(
-      "min.residual is the least ", if (!info$is_linear) "deviance ", "deletion residual outside",
+      "min.residual is the least ", if (!info$is_additive) "deviance ", "deletion residual outside",
       if (!info$is_coarse) paste0("; upper, its ", format_percent(info$level), " envelope"), "."
     )
     say(search_verdict(x, digits))

@@ -52,7 +52,7 @@
 #' plot(search)
 #' head(summary(search))
 forward_search <- function(fit, level = 0.99) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "forward_search") %||% return(by_response(fit))
   level <- check_probability(level, "level")
   check_error_left(model, "The forward search")
   search <- run_kernel(rust_forward_search, model, search_settings(model))
@@ -78,7 +78,7 @@ forward_search <- function(fit, level = 0.99) {
     coefficients = names(model$coefficients),
     owners = coefficient_owners(model)[seq_len(model$rank)],
     estimates = unname(model$coefficients),
-    std_errors = unscaled_errors(model) * sqrt(model$dispersion),
+    std_errors = standard_errors(model),
     causes = warn_once(search_causes(table, estimates))
   )
 }
@@ -86,11 +86,11 @@ forward_search <- function(fit, level = 0.99) {
 search_settings <- function(model) {
   # In multiply-adds. A GLM's step is a refit, in which its family runs in R.
   step_cost <- model$rank^3 + 500 * model$rank^2 +
-    if (model$is_linear) 0 else 5 * model$n * (model$rank^2 + 1000)
+    if (offers(model, "quadratic")) 0 else 5 * model$n * (model$rank^2 + 1000)
   steps <- 2e10 / step_cost
   outside <- if (model$is_binary) {
     # Deviance residuals past this size belong to outcomes that were less likely than not.
-    precision <- sqrt(model$likelihood$prior)
+    precision <- sqrt(model$prior)
     sum(abs(on_used_rows(model, model$residuals())) > sqrt(2 * log(2)) * precision) %/% 2
   } else {
     model$df_residual %/% 2
@@ -127,7 +127,7 @@ break_size <- function(table, model) {
     return(perfect)
   }
   # Tied responses understate the error until nearly all have entered.
-  sample <- if (model$is_linear) order_probe(model$response(), 200)
+  sample <- if (offers(model, "additive")) order_probe(model$response(), 200)
   is_tied <- perfect > 0 || length(unique(sample)) < length(sample) / 4
   is_open <- table$size >= is_tied * 0.9 * model$n
   found <- model$n

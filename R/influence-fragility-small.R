@@ -17,9 +17,9 @@ small_sets <- function(model, limit) {
 # `searches` has the sign's and the significance's for each of `positions` in turn.
 with_small_sets <- function(model, searches, positions, alpha, limit) {
   size_of <- function(search) if (is.null(search$rows)) Inf else length(search$rows)
-  is_live <- lengths(searches) > 0
+  has_estimate <- lengths(searches) > 0
   for (set in small_sets(model, limit)) {
-    open <- which(is_live & vapply(searches, size_of, 0) > length(set))
+    open <- which(has_estimate & vapply(searches, size_of, 0) > length(set))
     refit <- if (length(open) > 0) refit_without(model, set, already = FALSE)
     for (i in open) {
       path <- path_to_refit(model, searches[[i]], positions[(i + 1) %/% 2], refit, set, alpha)

@@ -46,7 +46,7 @@
 #' plot(fragile)
 #' joint_influence(fit, fragile$cases[[4]])
 fragility <- function(fit, terms = NULL, alpha = 0.05, max_share = 0.2) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "fragility") %||% return(by_response(fit))
   alpha <- check_probability(alpha, "alpha")
   max_share <- check_share(max_share, "max_share")
   check_error_left(model, "The fragility search")
@@ -60,7 +60,7 @@ fragility <- function(fit, terms = NULL, alpha = 0.05, max_share = 0.2) {
   is_lost <- lengths(found) == 0
   found[is_lost] <- list(list(list(), list()))
   searches <- unlist(found, recursive = FALSE)
-  if (!model$is_linear) {
+  if (!offers(model, "quadratic")) {
     searches <- with_small_sets(model, searches, chosen$positions, alpha, limit)
   }
   at_end <- function(field) {
@@ -81,7 +81,7 @@ fragility <- function(fit, terms = NULL, alpha = 0.05, max_share = 0.2) {
     table, "fragility", model,
     alpha = alpha, limit = limit, coefficients = make.unique(names), owners = chosen$owners,
     estimates = estimates, df = test_df(model),
-    statistics = estimates / (unscaled_errors(model)[chosen$positions] * sqrt(model$dispersion)),
+    statistics = estimates / standard_errors(model)[chosen$positions],
     paths = lapply(searches, `[`, c("removed", "estimate", "std_error", "critical")),
     left_out = chosen$left_out, causes = warn_once(fragility_causes(names[is_lost]))
   )

@@ -43,7 +43,7 @@
 #' plot(chicks)
 #' plot(chicks, terms = "Time")
 group_influence <- function(fit, by, data = NULL, terms = NULL) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "group_influence") %||% return(by_response(fit))
   if (missing(by)) {
     abort("`by` is missing. Name the groups in a formula, such as `~ school`, or give a vector.")
   }
@@ -57,8 +57,7 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
 
-  model$pearson <- oriented_pearson(model)
-  columns <- run_kernel(rust_group_influence, model, groups$codes, count, positions)
+  columns <- compute(model, "group_changes", groups$codes, count, positions)
   changes <- columns[-(1:2)]
   names(changes) <- make.unique(paste0("dfbeta.", coefficients[positions]))
   table <- list(
@@ -69,9 +68,18 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
     c(table, changes), "group_influence", model,
     by = if (inherits(by, "formula")) paste(names(variables), collapse = ":") else "group",
     coefficients = coefficients[positions], owners = owners[positions],
-    std_errors = unscaled_errors(model)[positions] * sqrt(model$dispersion),
+    std_errors = standard_errors(model)[positions],
     causes = warn_once(group_causes(model, groups$labels, changes, coefficients[positions]))
   )
+}
+
+# For each of `count` groups: its leverage, the squared change in the weighted fitted values, and
+# then the change in each coefficient at `positions`.
+row_group_changes <- function(model, codes, count, positions) {
+  model$pearson <- oriented_pearson(model)
+  codes <- extra_filled(model, codes, count + 1L)
+  columns <- run_kernel(rust_group_influence, model, codes, max(codes), positions)
+  if (is.null(model$extra)) columns else lapply(columns, `[`, seq_len(count))
 }
 
 group_causes <- function(model, labels, changes, coefficients) {
@@ -117,7 +125,7 @@ print.regdiag_group_influence <- function(x, n = 10, digits = 3, ...) {
     writeLines("")
     say(
       "A positive move means that the group pulls the coefficient up",
-      if (!info$is_linear) " (one scoring step, Pearson residuals)", "."
+      one_step_remark(x), "."
     )
     say(info$causes)
     print_size(x)

@@ -37,14 +37,14 @@
 #' leverage
 #' plot(leverage)
 hat_values <- function(fit, top = NULL, write = NULL) {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "hat_values") %||% return(by_response(fit))
   top <- check_top(model, top, write)
-  if (is_partitioned(model)) {
-    found <- top_cases(model, measure_hat_values, fit$outline["squared_weights"], top, write)
-    return(top_result(model, found, "Hat-values, highest first"))
-  }
-  columns <- run_kernel(rust_hat_values, model)
-  if (model$n == 1) {
+  compute(model, "hat_table", top, write)
+}
+
+hat_table <- function(model, ...) {
+  columns <- compute(model, "leverage")
+  if (model$total == 1) {
     warn("One case has no spread, so its Mahalanobis distance is NA. Use more cases.")
   }
   table <- list(
@@ -53,6 +53,11 @@ hat_values <- function(fit, top = NULL, write = NULL) {
     mahalanobis = pad_used(model, columns[[2]])
   )
   new_result(table, "hat_values", model)
+}
+
+# The hat-values and the Mahalanobis distances.
+row_leverage <- function(model) {
+  on_cases(model, run_kernel(rust_hat_values, with_extra_rows(model, "constant")))
 }
 
 #' @rdname hat_values

@@ -38,7 +38,7 @@
 #' summary(without)
 #' plot(without)
 joint_influence <- function(fit, cases) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "joint_influence") %||% return(by_response(fit))
   if (missing(cases)) {
     abort("`cases` is missing. Give the row names of the cases to delete.")
   }
@@ -48,7 +48,7 @@ joint_influence <- function(fit, cases) {
   }
   refit <- refit_without(model, rows)
   estimate <- unname(model$coefficients)
-  std_error <- unscaled_errors(model) * sqrt(model$dispersion)
+  std_error <- standard_errors(model)
   table <- list(
     term = names(model$coefficients), estimate = estimate, std.error = std_error,
     estimate.without = estimate + refit$changes, std.error.without = refit$std_errors,
@@ -70,10 +70,11 @@ joint_influence <- function(fit, cases) {
 }
 
 mean_shift_test <- function(model, refit, removed) {
-  df <- model$df_residual - refit$df_residual
+  # A penalty can spare a coefficient that only these cases estimate, and changes its own df.
+  df <- if (offers(model, "unpenalized")) model$df_residual - refit$df_residual else removed
   statistic <- log_p <- NA_real_
-  if (df > 0 && refit$converged && !is.na(refit$dispersion)) {
-    fall <- max(model$deviance - refit$deviance, 0) / refit$dispersion
+  if (all(df > 0, refit$converged, !is.na(refit$dispersion), offers(model, "likelihood"))) {
+    fall <- max(deviance_fall(model, refit), 0) / refit$dispersion
     statistic <- if (model$has_fixed_dispersion) fall else fall / df
     log_p <- stats::pf(
       fall / df, df, test_df(model, refit$df_residual),
@@ -88,7 +89,7 @@ mean_shift_test <- function(model, refit, removed) {
 
 # The largest variance inflation factor with and without the set, named by its coefficient.
 largest_inflations <- function(model, refit) {
-  columns <- triangle(model, seq_len(model$rank))
+  columns <- triangle(model)
   # Each `factor` has the cross-products of the weighted columns.
   highest <- function(factor, unscaled) {
     if (model$rank - model$has_intercept < 2 || all(is.na(unscaled))) {

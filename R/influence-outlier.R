@@ -53,7 +53,7 @@
 #' plot(outlier_test(fit, method = "insurance"))
 outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.05, top = NULL,
                          write = NULL, residuals = "deviance") {
-  model <- read_any_fit(fit)
+  model <- read_model(fit, "outlier_test") %||% return(by_response(fit))
   kind <- check_residuals(residuals)
   top <- check_top(model, top, write)
   alpha <- check_probability(alpha, "alpha")
@@ -61,7 +61,7 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
   premium <- check_probability(premium, "premium")
   check_error_left(model, "The outlier test")
 
-  df <- if (model$scales_rstudent) model$df_residual - 1 else Inf
+  df <- if (model$scales_rstudent) model$df_dispersion - 1 else Inf
   cutoffs_for <- function(tested) {
     cutoffs <- c(
       bonferroni = -stats::qt(alpha / (2 * tested), df),
@@ -76,11 +76,7 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
     }
     cutoffs
   }
-  found <- if (is_partitioned(model)) {
-    partition_outliers(model, cutoffs_for, method, kind, top, write)
-  } else {
-    model_outliers(model, cutoffs_for, method, kind)
-  }
+  found <- compute(model, "outliers", cutoffs_for, method, kind, top, write)
   cutoffs <- cutoffs_for(found$tested)
   p_value <- two_sided_p(found$table$rstudent, df)
   table <- c(found$table, list(p.value = p_value, p.bonferroni = pmin(found$tested * p_value, 1)))
@@ -104,7 +100,7 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
 
 # The number of cases `tested`, the `counts` past each cutoff, and the `table` of those past that
 # of `method`; with what the plot needs.
-model_outliers <- function(model, cutoffs_for, method, kind) {
+model_outliers <- function(model, cutoffs_for, method, kind, ...) {
   answer <- case_measures(model, "rstudent", kind)
   rstudent <- answer$columns$rstudent
   infinite <- Filter(function(row) is.na(rstudent[row]), answer$no_error_left)
@@ -115,25 +111,11 @@ model_outliers <- function(model, cutoffs_for, method, kind) {
   counts[is.na(cutoffs)] <- NA
   rows <- c(infinite, largest(rstudent, max(counts[[method]], 1) - length(infinite)))
   list(
-    tested = tested, counts = counts, is_weighted = any(model$likelihood$prior != 1),
+    tested = tested, counts = counts, is_weighted = any(model$prior != 1),
     table = list(case = used_labels(model, rows), rstudent = rstudent[rows]),
     rstudent = pad_used(model, rstudent), cases = case_labels(model),
     causes = deletion_causes(model, answer)
   )
-}
-
-partition_outliers <- function(model, cutoffs_for, method, kind, top, write) {
-  search <- function(tested, write) {
-    settings <- list(cutoffs = cutoffs_for(tested), residuals = kind)
-    top_cases(model, measure_outliers, settings, top, write)
-  }
-  found <- search(model$n, write)
-  # A case with a hat-value of 1 is not tested, which moves the cutoffs.
-  tested <- model$n - found$counts[[1]]
-  counts <- (if (tested < model$n) search(tested, NULL) else found)$counts[-1]
-  found$table <- lapply(found$table, utils::head, max(counts[[method]], 1))
-  found$counts <- counts + 0 * cutoffs_for(tested)
-  c(found, list(tested = tested, is_weighted = model$partitioned$outline$is_weighted))
 }
 
 # NA where the rule's approximation breaks down.
@@ -193,7 +175,8 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
       say("For events in person-time these p-values are too small: early events have long tails.")
     }
     say(
-      if (info$is_linear) "Studentized" else paste("One-step studentized", residuals_name(x)),
+      if (info$is_quadratic) "Studentized" else "One-step studentized",
+      if (!info$is_additive) paste0(" ", residuals_name(x)),
       " residuals, referred to ",
       if (is.finite(info$df)) paste("t on", format_count(info$df), "df") else "the normal", "."
     )

@@ -44,7 +44,7 @@ no_error_cause <- function(model, rows) {
   } else if (length(rows) > 0) {
     paste0(
       "Without ", name_cases(model, rows), " the fit is perfect",
-      if (!model$is_linear) " to the one-step approximation",
+      if (!offers(model, "quadratic")) " to the one-step approximation",
       ", so measures scaled by that fit's error are NA. Such a case is an extreme outlier."
     )
   }

@@ -1,8 +1,11 @@
 # The one way into Rust.
 
-# Calls a generated wrapper, and puts any failure in words.
-run_kernel <- function(kernel, ...) {
-  answer <- kernel(..., threads = thread_count())
+# Calls a generated wrapper, and puts any failure in words. A model comes `first`.
+run_kernel <- function(kernel, first, ...) {
+  if (is.list(first)) {
+    first <- with_extra_rows(first)
+  }
+  answer <- kernel(first, ..., threads = thread_count())
   if (is.null(answer$failure)) {
     return(answer$value)
   }
@@ -14,11 +17,7 @@ run_kernel <- function(kernel, ...) {
       " MB could not be had. Free some, ask for fewer `terms`, or use partitioned_fit().",
       class = "regdiag_memory"
     ),
-    fault = abort(
-      "regdiag has met a fault of its own (", answer$detail, "). Unless the fit was altered ",
-      "after it was made, please report this, with the fit.",
-      class = "regdiag_fault"
-    ),
+    fault = abort_fault(answer$detail),
     inestimable = abort(
       "Added column ", answer$detail, " is a combination of the model's own.",
       class = "regdiag_inestimable", data = list(index = answer$detail)
@@ -28,6 +27,14 @@ run_kernel <- function(kernel, ...) {
       "Fit the model again with other starting values or another link."
     ),
     abort_damaged("its decomposition or its data hold impossible values")
+  )
+}
+
+abort_fault <- function(detail) {
+  abort(
+    "regdiag has met a fault of its own (", detail, "). Unless the fit was altered ",
+    "after it was made, please report this, with the fit.",
+    class = "regdiag_fault"
   )
 }
 

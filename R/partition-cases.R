@@ -5,7 +5,7 @@
 # a `y` and perhaps `weights`, and any `causes` of NAs and `counts` to add up.
 
 check_top <- function(model, top, write) {
-  if (!is_partitioned(model) && !(is.null(top) && is.null(write))) {
+  if (offers(model, "memory") && !(is.null(top) && is.null(write))) {
     abort("`top` and `write` are for a partitioned fit. This one's table has every case.")
   }
   if (!is.null(write) && !is.function(write)) {
@@ -29,7 +29,7 @@ top_cases <- function(model, measure, settings, top, write) {
   sizes <- joined(function(answer) answer$size)
   best <- largest(sizes, top)
   counts <- lengths(lapply(answers, `[[`, "size"))
-  partition <- rep(model$partitioned$source$names, counts)[best]
+  partition <- rep(model$holding$fit$source$names, counts)[best]
   tables <- lapply(seq_along(answers[[1]]$tables), function(k) {
     columns <- lapply(stats::setNames(nm = names(answers[[1]]$tables[[k]])), function(name) {
       joined(function(answer) answer$tables[[k]][[name]])[best]
@@ -44,7 +44,7 @@ top_cases <- function(model, measure, settings, top, write) {
     )
   })
   causes <- Map(
-    sprintf, "In partition %s: %s", model$partitioned$source$names, lapply(answers, `[[`, "causes")
+    sprintf, "In partition %s: %s", model$holding$fit$source$names, lapply(answers, `[[`, "causes")
   )
   list(
     table = do.call(Map, c(c, tables)), planes = planes,
@@ -56,21 +56,20 @@ top_cases <- function(model, measure, settings, top, write) {
 
 cases_task <- function(rows, spec, shared, own) {
   model <- stacked_model(rows, spec, shared$state, own$rest)
-  model$constant <- own$rest$factor[, ncol(own$rest$factor) - 1]
   found <- suppressWarnings(shared$measure(model, shared$settings), classes = "regdiag_warning")
-  tables <- lapply(found$tables, function(table) lapply(table, own_values, model = model))
+  tables <- found$tables
   if (!is.null(rows$write)) {
     whole <- do.call(Map, c(c, tables))
     rows$write(list2DF(replace(whole, "case", list(as.character(whole$case)))))
   }
-  size <- abs(own_values(model, found$size))
+  size <- abs(found$size)
   best <- largest(size, shared$top)
   planes <- lapply(found$planes, function(plane) {
-    x <- own_values(model, plane$x %||% (own$before + seq_len(model$n)))
-    y <- own_values(model, plane$y)
+    x <- plane$x %||% (own$before + seq_len(model$n))
+    y <- plane$y
     list(
       axes = plane$axes, levels = plane$levels, marked = list(x = x[best], y = y[best]),
-      cells = new_plane(x, y, own_values(model, plane$weights %||% 1))
+      cells = new_plane(x, y, plane$weights %||% 1)
     )
   })
   tables <- lapply(tables, function(table) {
@@ -91,11 +90,48 @@ top_result <- function(model, found, heading, shown = names(found$planes), has_c
   )
 }
 
-partition_components <- function(model, terms, is_plain, top, write) {
-  check_in_memory(model, "Any of `type`, `by`, `slices`, `original` and `band`", !is_plain)
-  settings <- list(terms = terms, means = model$partitioned$outline$means[model$pivot])
+partition_component_table <- function(model, kept, settings, top, write) {
+  if (any(settings$type != "linear", settings$original, lengths(settings[c("by", "level", "slices")]) > 0)) {
+    require_of(model, "memory", "Any of `type`, `by`, `slices`, `original` and `band`")
+  }
+  terms <- kept$terms
+  settings <- list(terms = terms, means = model$holding$fit$outline$means[model$pivot])
   top_result(
     model, top_cases(model, measure_components, settings, top, write),
     "Component-plus-residual values, largest residual first", term_labels(model)[terms], TRUE
   )
+}
+
+partition_hat_table <- function(model, top, write) {
+  settings <- model$holding$fit$outline["squared_weights"]
+  found <- top_cases(model, measure_hat_values, settings, top, write)
+  top_result(model, found, "Hat-values, highest first")
+}
+
+partition_case_table <- function(model, kind, refit, top, write) {
+  check_left_out(model, "`refit`", refit)
+  found <- top_cases(model, measure_case_influence, list(residuals = kind), top, write)
+  top_result(model, found, "Influence of each case, largest Cook's distance first")
+}
+
+partition_coef_table <- function(model, terms, standardize, refit, top, write) {
+  select_coefficients(terms, coefficient_names(model), coefficient_owners(model), model$rank)
+  check_left_out(model, "`refit`", refit)
+  settings <- list(terms = terms, standardize = standardize)
+  found <- top_cases(model, measure_coef_influence, settings, top, write)
+  top_result(model, found, "The cases that move some coefficient most")
+}
+
+partition_outliers <- function(model, cutoffs_for, method, kind, top, write) {
+  search <- function(tested, write) {
+    settings <- list(cutoffs = cutoffs_for(tested), residuals = kind)
+    top_cases(model, measure_outliers, settings, top, write)
+  }
+  found <- search(model$total, write)
+  # A case with a hat-value of 1 is not tested, which moves the cutoffs.
+  tested <- model$total - found$counts[[1]]
+  counts <- (if (tested < model$total) search(tested, NULL) else found)$counts[-1]
+  found$table <- lapply(found$table, utils::head, max(counts[[method]], 1))
+  found$counts <- counts + 0 * cutoffs_for(tested)
+  c(found, list(tested = tested, is_weighted = model$holding$fit$outline$is_weighted))
 }

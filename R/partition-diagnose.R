@@ -1,20 +1,18 @@
 # A partitioned fit, as a model that `diagnose()` can search.
 #
 # One pass finds the extreme cases and the sums over all cases. A second brings back those cases and
-# the sample, with stand-ins for the rest. That model has the whole fit's decomposition, and:
-#   held        each own row's place among all the cases; absent if they are all here
-#   is_extreme  whether it is among the extreme ones
-#   pooled      the `sandwich`, the `correlations` of neighbours and the `drift` toward separation
+# the sample, with stand-ins for the rest. That model has the whole fit's decomposition. Unless all
+# the cases came, its `holding` has each row's `places` among them, and whether it `is_extreme`.
 
-held_model <- function(model) {
-  fit <- model$partitioned
+searchable_partitions <- function(model) {
+  fit <- model$holding$fit
   count <- sample_size(model)
   is_whole <- model$total <= count
-  surveys <- if (!is_whole) map_model(
-    model, survey_task, list(count = count, step = next_step(model))
+  summaries <- if (!is_whole) map_model(
+    model, extremes_task, list(count = count, step = next_step(model))
   )
   extreme <- unlist(
-    Map(extreme_places, list(surveys), names(extreme_counts(count)), extreme_counts(count))
+    Map(extreme_places, list(summaries), names(extreme_counts(count)), extreme_counts(count))
   )
   held <- sort(union(spread_sample(model$total, max(count, 5000 * !is_whole)), extreme))
   starts <- cumsum(fit$source$sizes) - fit$source$sizes
@@ -29,35 +27,40 @@ held_model <- function(model) {
   stacked$cases <- paste0(basename(fit$source$names)[owner], ": ", labels)
   # Aliased columns are in the factor, in the host's basis.
   signs <- sign(
-    diag(triangle(stacked, seq_len(model$rank))) * diag(triangle(model, seq_len(model$rank)))
+    diag(triangle(stacked, seq_len(model$rank))) * diag(triangle(model))
   )
   stacked$alias_columns <- signs * triangle(model, model$rank + seq_along(model$aliased))
-  stacked[c("call", "least_values")] <- list(model$call, lapply(model$outlines, `[`, 1))
-  if (model$is_linear && !fit$outline$is_weighted) {
+  if (offers(model, "quadratic") && !fit$outline$is_weighted) {
     stacked["root_weights"] <- list(NULL)
   }
   if (is_whole) {
-    return(stacked[setdiff(names(stacked), c("stand_ins", "total"))])
+    return(new_model(stacked, model["call"], list(total = stacked$n)))
   }
-  response <- c(stacked$response(), rep_len(model$outlines[[1]], stacked$stand_ins))
-  stacked$response <- function() response
-  c(stacked, list(
-    held = held, is_extreme = held %in% extreme, partitioned = fit,
-    pooled = list(
-      sandwich = merge_sandwiches(model, lapply(surveys, `[[`, "sandwich")),
-      correlations = pooled_correlations(lapply(surveys, `[[`, "serial")),
-      drift = sum_of(surveys, "drift"), step = next_step(model)
-    )
+  new_model(stacked, partition_fields(fit), list(
+    holding = list(fit = fit, places = held, is_extreme = held %in% extreme),
+    operations = pooled_operations(model, summaries)
   ))
+}
+
+# What the first pass has already summed over all the cases.
+pooled_operations <- function(model, summaries) {
+  sandwich <- merge_sandwiches(model, lapply(summaries, `[[`, "sandwich"))
+  correlations <- pooled_correlations(lapply(summaries, `[[`, "serial"))
+  count <- sum_of(summaries, "drift")
+  step <- next_step(model)
+  list(
+    case_sandwich = function(...) sandwich, autocorrelations = function(...) correlations,
+    separation = function(model) drifting_separation(model, count, step)
+  )
 }
 
 extreme_counts <- function(sample_size) {
   c(hat = sample_size %/% 30, remoteness = sample_size %/% 30, rstudent = 1000, cooksd = 20)
 }
 
-extreme_places <- function(surveys, measure, count) {
+extreme_places <- function(summaries, measure, count) {
   joined <- function(name) {
-    unlist(lapply(surveys, function(survey) survey$extremes[[measure]][[name]]))
+    unlist(lapply(summaries, function(summary) summary$extremes[[measure]][[name]]))
   }
   joined("places")[largest(joined("sizes"), count)]
 }
@@ -66,26 +69,24 @@ extreme_places <- function(surveys, measure, count) {
 next_step <- function(model) {
   own <- seq_len(model$rank)
   decomposition <- structure(model[c("qr", "qraux", "rank")], class = "qr")
-  drop(as_coefficients(model, qr.qty(decomposition, model$working)[own]))
+  drop(as_coefficients(model, qr.qty(decomposition, model$extra$working)[own]))
 }
 
-survey_task <- function(rows, spec, shared, own) {
+extremes_task <- function(rows, spec, shared, own) {
   model <- stacked_model(rows, spec, shared$state, own$rest)
   answer <- case_measures(model, c("hat", "rstudent", "cooksd"))
   answer$columns$rstudent[answer$no_error_left] <- Inf
-  measures <- lapply(answer$columns, own_values, model = model)
+  measures <- answer$columns
   measures$remoteness <- remoteness(model, measures$hat)
   counts <- extreme_counts(shared$count)
   extremes <- Map(measures[names(counts)], counts, f = function(values, count) {
     rows <- largest(values, count)
     list(places = own$before + rows, sizes = values[rows])
   })
-  series <- own_values(model, model$pearson)
+  series <- model$pearson
   squares <- sum(series^2)
   lagged <- or_zero(run_kernel(rust_autocorrelations, series, most_lags))
-  drift <- if (model$can_separate) own_values(
-    model, combine_columns(model, seq_len(model$rank), shared$step)[[1]]
-  )
+  drift <- if (model$can_separate) combine_columns(model, seq_len(model$rank), shared$step)[[1]]
   list(
     extremes = extremes, sandwich = own_sandwich(model, 3L),
     drift = sum(abs(as.double(drift)) > 0.03),
@@ -125,14 +126,12 @@ fetch_task <- function(rows, spec, shared, wanted) {
 }
 
 # As `find_separation()`. After convergence only a fit that runs to its limit still moves.
-drifting_separation <- function(model) {
-  count <- model$pooled$drift
-  own <- seq_len(model$n - model$stand_ins)
-  moved <- own_values(model, combine_columns(model, seq_len(model$rank), model$pooled$step)[[1]])
-  x <- basis_rows(model, own) %*% triangle(model, seq_len(model$rank)) / model$root_weights[own]
-  is_running <- count > 0 & abs(model$pooled$step) * pmax(apply(abs(x), 2, max), 1) > 0.03
+drifting_separation <- function(model, count, step) {
+  moved <- combine_columns(model, seq_len(model$rank), step)[[1]]
+  x <- basis_rows(model, seq_len(model$n)) %*% triangle(model) / model$root_weights
+  is_running <- count > 0 & abs(step) * pmax(apply(abs(x), 2, max), 1) > 0.03
   list(
     rows = which(count > 0 & abs(moved) > 0.03), count = count,
-    signs = is_running * sign(model$pooled$step)
+    signs = is_running * sign(step)
   )
 }

@@ -43,7 +43,7 @@ partition_powers <- function(model, predictors, rows) {
   ranges <- lapply(predictors$values[rows], range)
   shared <- list(
     variables = vapply(predictors$term[rows], term_variables, 0L, model = model), ranges = ranges,
-    shifts = predictors$shift[rows], signs = sign(diag(triangle(model, seq_len(model$rank))))
+    shifts = predictors$shift[rows], signs = sign(diag(triangle(model)))
   )
   expand <- function(has_constant, coefficients) {
     step <- list(has_constant = has_constant, coefficients = coefficients)
@@ -57,10 +57,10 @@ powers_task <- function(rows, spec, shared, own) {
   model <- stacked_model(rows, spec, shared$state, own$rest)
   # The stand-ins have no weight here, but their values give the series the pooled data's range.
   padded <- function(variable, shift, range) {
-    c(model_variable(model, variable) + shift, rep_len(range, model$stand_ins))
+    extra_filled(model, model_variable(model, variable) + shift, range)
   }
   values <- Map(padded, shared$variables, shared$shifts, shared$ranges)
-  signs <- shared$signs * sign(diag(triangle(model, seq_len(model$rank))))
+  signs <- shared$signs * sign(diag(triangle(model)))
   turned <- function(count) c(signs, rep(1, max(count - model$rank, 0)))[seq_len(count)]
   coefficients <- shared$coefficients * turned(length(shared$coefficients))
   answer <- run_kernel(rust_expand_powers, model, values, shared$has_constant, coefficients)

@@ -4,16 +4,10 @@ index_plane <- function(values, axis) {
   list(y = values, axes = c("Case, in order", axis))
 }
 
-# A stacked model, for an export to take as its fit.
-as_fit <- function(model) {
-  structure(model, class = "regdiag_model")
-}
-
 measure_hat_values <- function(model, settings) {
-  # Here the stand-ins carry the other cases' weights, from which the centroid follows.
-  model$root_weights <- c(own_values(model, model$root_weights), model$constant)
-  table <- as.list(hat_values(as_fit(model)))
-  weights <- model$root_weights^2
+  table <- as.list(hat_table(model))
+  # The stand-ins' constant carries the other cases' weights.
+  weights <- with_extra_rows(model, "constant")$root_weights^2
   scale <- function(squares) sum(weights) - squares / sum(weights)
   table$mahalanobis <- table$mahalanobis * scale(settings$squared_weights) / scale(sum(weights^2))
   list(
@@ -23,7 +17,7 @@ measure_hat_values <- function(model, settings) {
 }
 
 measure_case_influence <- function(model, settings) {
-  table <- case_influence(as_fit(model), residuals = settings$residuals)
+  table <- case_table(model, settings$residuals)
   leverage <- list(x = table$hat, y = table$rstudent, axes = measure_names[c("hat", "rstudent")])
   list(
     tables = list(as.list(table)), size = if (model$is_perfect) table$hat else table$cooksd,
@@ -33,7 +27,7 @@ measure_case_influence <- function(model, settings) {
 }
 
 measure_coef_influence <- function(model, settings) {
-  table <- coef_influence(as_fit(model), settings$terms, settings$standardize)
+  table <- coef_table(model, settings$terms, settings$standardize)
   changes <- stats::setNames(as.list(table)[-1], about(table)$coefficients)
   positions <- match(names(changes), names(model$coefficients))
   units <- if (settings$standardize) 1 else unscaled_errors(model)[positions]
@@ -47,7 +41,7 @@ measure_coef_influence <- function(model, settings) {
 
 measure_outliers <- function(model, settings) {
   answer <- case_measures(model, "rstudent", settings$residuals)
-  rstudent <- own_values(model, answer$columns$rstudent)
+  rstudent <- answer$columns$rstudent
   sizes <- replace(abs(rstudent), intersect(answer$no_error_left, which(is.na(rstudent))), Inf)
   list(
     tables = list(list(case = model$cases, rstudent = rstudent)), size = sizes,
@@ -61,14 +55,14 @@ measure_outliers <- function(model, settings) {
 }
 
 measure_components <- function(model, settings) {
-  residuals <- own_values(model, model$working / model$root_weights)
+  residuals <- model$working / model$root_weights
   positions <- term_positions(model)
   panels <- lapply(settings$terms, function(term) {
     own <- positions[[term]]
     centre <- sum(settings$means[own] * model$coefficients[own]) * model$has_intercept
     panel <- term_panel(model, term, own, centre)
-    component <- own_values(model, panel$slope * panel$values) - centre
-    x <- own_values(model, panel$x)
+    component <- panel$slope * panel$values - centre
+    x <- panel$x
     # Levels are placed among the pooled data's, of which a partition may lack some.
     factors <- Filter(
       function(variable) is_categorical(model, variable), term_variables(model, term)
@@ -78,7 +72,7 @@ measure_components <- function(model, settings) {
     )
     list(
       table = list(
-        case = own_values(model, model$cases),
+        case = model$cases,
         term = rep(term_labels(model)[term], length(residuals)),
         x = x %||% (NA * residuals),
         level = as.character(panel$level %||% rep(NA, length(residuals))),

@@ -97,7 +97,7 @@ predict.regdiag_partitioned_fit <- function(object, newdata, type = "link",
 #' @export
 summary.regdiag_partitioned_fit <- function(object, ...) {
   model <- read_partitioned(object)
-  error <- unscaled_errors(model) * sqrt(model$dispersion)
+  error <- standard_errors(model)
   statistic <- model$coefficients / error
   coefficients <- cbind(
     model$coefficients, error, statistic, two_sided_p(statistic, test_df(model))
@@ -110,8 +110,8 @@ summary.regdiag_partitioned_fit <- function(object, ...) {
     model[c("title", "aliased", "deviance", "dispersion")],
     list(
       coefficients = coefficients, n = model$total, partitions = length(object$parts),
-      df.residual = model$df_residual, sigma = if (model$is_linear) sqrt(model$dispersion),
-      r.squared = if (model$is_linear) 1 - model$deviance / null_deviance(model),
+      df.residual = model$df_residual, sigma = if (offers(model, "quadratic")) sqrt(model$dispersion),
+      r.squared = if (offers(model, "quadratic")) 1 - model$deviance / null_deviance(model),
       iterations = object$iterations, left_out = object$source$left_out
     )
   ))

@@ -16,7 +16,7 @@ own_sandwich <- function(model, number) {
 
 merge_sandwiches <- function(model, answers) {
   alone <- Map(
-    sprintf, "case %s of %s", lapply(answers, `[[`, "alone"), model$partitioned$source$names
+    sprintf, "case %s of %s", lapply(answers, `[[`, "alone"), model$holding$fit$source$names
   )
   list(
     covariance = Reduce(`+`, lapply(answers, `[[`, "covariance")),
@@ -26,10 +26,10 @@ merge_sandwiches <- function(model, answers) {
 }
 
 # A cluster may span partitions, so each sends the sum of its scores for every cluster in it.
-partition_cluster_sandwich <- function(model, type, cluster) {
-  check_in_memory(
-    model, "Type CR3, the default for clusters,", type == "CR3", "Use `type = \"CR1\"`."
-  )
+partition_cluster_sandwich <- function(model, type, cluster, ...) {
+  if (type == "CR3") {
+    require_of(model, "memory", "Type CR3, the default for clusters,", "Use `type = \"CR1\"`.")
+  }
   if (!inherits(cluster, "formula") || length(formula_variables(cluster, "cluster")) != 1) {
     abort(
       "For a partitioned fit, `cluster` must be a formula with one variable, such as `~ school`."
@@ -39,7 +39,7 @@ partition_cluster_sandwich <- function(model, type, cluster) {
   shared <- list(cluster = travelling_formula(cluster), inverse = inverse)
   answers <- map_model(model, cluster_task, shared, each = no_parts(model))
   clusters <- lapply(answers, `[[`, "clusters")
-  check_labels(clusters, model$partitioned$source$names, call_text(cluster[[2]]))
+  check_labels(clusters, model$holding$fit$source$names, call_text(cluster[[2]]))
   groups <- code_groups(unlist(clusters, use.names = FALSE))
   sums <- rowsum(do.call(rbind, lapply(answers, `[[`, "sums")), groups$codes)
   scores <- sums[, -1, drop = FALSE]
@@ -49,7 +49,7 @@ partition_cluster_sandwich <- function(model, type, cluster) {
       "`cluster` puts every case in one cluster, ", answers[[1]]$first, ". It needs at least two."
     )
   }
-  factor <- if (type == "CR1") count / (count - 1) * (model$n - 1) / model$df_residual else 1
+  factor <- if (type == "CR1") count / (count - 1) * (model$total - 1) / model$df_residual else 1
   # A cluster that alone determines something has a leverage of 1 or more, and no score for it.
   sizes <- svd(scores, 0, 0)$d
   has_void <- count <= model$rank || min(sizes) <= 1e-3 * max(sizes)

@@ -33,8 +33,9 @@ scan_partitions <- function(source, spec) {
     outline = list(
       means = sums / sum(source$sizes), squared_weights = sum(field("squared_weights")),
       is_binary = all(field("is_binary") == 1), is_weighted = any(field("is_weighted") == 1),
-      is_person_time = is_count_family(spec$family) && max(field("most_events")) < 1 + 1e-9 &&
-        (!is.null(attr(spec$terms, "offset")) || any(field("has_rates") == 1)),
+      is_person_time = max(field("most_events")) < 1 + 1e-9 && is_rate_model(
+        spec$family, !is.null(attr(spec$terms, "offset")), any(field("has_rates") == 1)
+      ),
       values = do.call(Map, c(pooled_outline, lapply(scans, `[[`, "values")))
     )
   )

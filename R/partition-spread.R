@@ -1,17 +1,34 @@
 # The tests of constant variance for a partitioned fit, in one pass.
 
-# For `variance_test()`: the `name` of the regressors, the `mean` square, the `bins` to plot, and
-# the auxiliary `fits` for each of `expansions`.
+partition_variance_tests <- function(model, method, by, ...) {
+  if (any(method %in% c("levene", "ranks"))) {
+    instead <- "Use \"koenker\", \"breusch-pagan\" or \"white\"."
+    require_of(model, "memory", "A test on medians or ranks", instead)
+  }
+  found <- partition_spread(model, by, expansion_for(method))
+  rows <- do.call(rbind, lapply(method, function(method) {
+    squares_test(
+      checked_auxiliary(found$fits[[expansion_for(method)]], found$name), found$mean, method
+    )
+  }))
+  new_result(
+    as.list(rows), "variance_test", model, against = found$name, bins = found$bins,
+    is_weighted = !offers(model, "additive") || model$holding$fit$outline$is_weighted
+  )
+}
+
+# The `name` of the regressors, the `mean` square, the `bins` to plot, and the auxiliary `fits` for
+# each of `expansions`.
 partition_spread <- function(model, by, expansions) {
   is_all <- is_all_columns(by)
   if (!is.null(by) && !is_all) {
-    check_in_memory(model, "A vector as `by`", !inherits(by, "formula"), "Use a formula.")
+    check_left_out(model, "A vector as `by`", if (!inherits(by, "formula")) by, "Use a formula.")
     formula_variables(by, "by")
   }
   shared <- list(
     by = if (!is.null(by) && !is_all) travelling_formula(by), is_all = is_all,
-    has_products = "products" %in% expansions, means = model$partitioned$outline$means,
-    centre = if (model$is_linear) model$outlines[[1]][2] else 0
+    has_products = "products" %in% expansions, means = model$holding$fit$outline$means,
+    centre = if (offers(model, "additive")) model$outlines[[1]][2] else 0
   )
   plane <- NULL
   answers <- map_model(model, spread_task, shared, no_parts(model), digest = function(answer) {
@@ -25,7 +42,8 @@ partition_spread <- function(model, by, expansions) {
     effects <- qr.qty(decomposition, factor[, last])[-1]
     own <- seq_len(decomposition$rank - 1)
     list(
-      cases = model$n, rank = length(own), explained = sum(effects[own]^2), total = sum(effects^2)
+      cases = model$total, rank = length(own), explained = sum(effects[own]^2),
+      total = sum(effects^2)
     )
   }
   plain <- fit_on(1 + seq_len(answers[[1]]$count))
@@ -35,7 +53,8 @@ partition_spread <- function(model, by, expansions) {
     name = regressors_name(by),
     fits = list(none = plain, products = fit_on(seq_len(last - 1)[-1])), mean = overall,
     bins = c(bins, list(
-      reach = 2 * sqrt(plain$total / model$n / bins$size), label = "Fitted value", overall = overall
+      reach = 2 * sqrt(plain$total / model$total / bins$size), label = "Fitted value",
+      overall = overall
     ))
   )
 }
@@ -51,11 +70,8 @@ coarse_means <- function(means, count) {
 spread_task <- function(rows, spec, shared, ...) {
   fields <- shared$state$fields
   own <- fitted_rows(rows, spec, shared$state)
-  model <- c(fields, own["pearson"], list(frame = rows$frame, n = rows$n))
-  stood <- stand_in_errors(matrix(0, 0, 1), list(pearson = 0, deviance = 0))
-  squares <- scaled_squares(
-    model, stacked_errors(model, rows, own, spec$family, stood)$distribution()
-  )
+  distribution <- partition_objective(rows, spec, shared$state, own)$distribution()
+  squares <- scaled_squares(c(fields, own["pearson"]), distribution)
   columns <- if (shared$is_all) {
     slopes <- setdiff(fields$pivot[seq_len(fields$rank)], 1[fields$has_intercept])
     lapply(slopes, function(j) unname(own$x[, j]) - shared$means[j])

@@ -38,7 +38,7 @@
 #' plot(resampled, terms = "hp")
 bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, data = NULL,
                             interval = "bca", level = 0.95) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "bootstrap_coefs") %||% return(by_response(fit))
   method <- check_choice(method, c("cases", "residuals", "wild"), "method")
   interval <- check_choice(interval, c("bca", "percentile"), "interval")
   level <- check_probability(level, "level")
@@ -46,10 +46,12 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
   check_simulation_size(times, model$rank, "coefficient", 5e7)
   check_error_left(model, "The bootstrap")
   if (method != "cases") {
-    model <- as_linear(model, paste0("Method \"", method, "\""), "Use `method = \"cases\"`.")
+    model <- with_capabilities(
+      model, "quadratic", paste0("Method \"", method, "\""), "Use `method = \"cases\"`."
+    )
   }
   clusters <- read_clusters(model, cluster, data, method)
-  changes <- if (model$is_linear) {
+  changes <- if (offers(model, "quadratic")) {
     residuals <- resampled_residuals(model, method, clusters)
     resample(model, c(list(scheme = method, residuals = residuals), clusters), times)
   } else {
@@ -68,7 +70,7 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
     bias = known(colMeans(changes, na.rm = TRUE)),
     std.error = known(apply(changes, 2, stats::sd, na.rm = TRUE)),
     conf.low = known(estimate + ends[1, ]), conf.high = known(estimate + ends[2, ]),
-    std.error.model = unscaled_errors(model) * sqrt(model$dispersion),
+    std.error.model = standard_errors(model),
     std.error.jackknife = replace(jackknife$std_error, is_alone, NA),
     n.failed = as.integer(failed)
   )
@@ -128,14 +130,13 @@ resample_glm <- function(model, clusters, times) {
 
 # The `std_error` and `acceleration` of each coefficient, from deleting each case or cluster.
 jackknife_moments <- function(model, clusters) {
-  model$pearson <- oriented_pearson(model)
   # A few columns at a time, since all of them would be as large as the model matrix.
   size <- max(4e6 %/% model$n, 2)
   moments <- lapply(split(seq_len(model$rank), (seq_len(model$rank) - 1) %/% size), function(own) {
     columns <- if (is.null(clusters)) {
-      run_kernel(rust_coef_influence, model, own, FALSE)$columns
+      row_changes(model, own, FALSE)$columns
     } else {
-      run_kernel(rust_group_influence, model, clusters$codes, clusters$count, own)[-(1:2)]
+      row_group_changes(model, clusters$codes, clusters$count, own)[-(1:2)]
     }
     vapply(columns, FUN.VALUE = numeric(2), function(changes) {
       changes <- changes[!is.na(changes)]
@@ -187,8 +188,9 @@ bootstrap_causes <- function(model, changes, is_alone) {
     if (any(is_failed)) {
       paste0(
         format_count(sum(rowSums(is_failed) > 0)), " of ", count_of(nrow(changes), "resample"),
-        " were singular", if (!model$is_linear) ", separated or did not converge,", " for ",
-        name(colSums(is_failed) > 0), ". They are left out there, which understates the errors."
+        " were singular", if (!offers(model, "quadratic")) ", separated or did not converge,",
+        " for ", name(colSums(is_failed) > 0),
+        ". They are left out there, which understates the errors."
       )
     }
   )

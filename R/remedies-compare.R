@@ -3,7 +3,7 @@
 # The columns, for `changes` in the coefficients and their new `std_errors`.
 comparison_columns <- function(model, changes, std_errors) {
   original <- unname(model$coefficients)
-  own <- unscaled_errors(model) * sqrt(model$dispersion)
+  own <- standard_errors(model)
   list(
     term = names(model$coefficients), estimate = original + drop(changes),
     std.error = as.double(std_errors), estimate.ols = original, std.error.ols = own,

@@ -30,12 +30,9 @@
 #' weighted
 #' plot(weighted)
 gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "gls_fit") %||% return(by_response(fit))
   method <- "Generalized least squares"
   check_error_left(model, method)
-  model <- as_linear(
-    model, method, "Use robust_se(), with `lag` or `cluster` if cases are related."
-  )
   if (!is.null(variance) && (!is.null(order_by) || (!missing(ar) && !isTRUE(ar == 0)))) {
     abort(
       "`variance` cannot be combined with `ar` or `order_by`. Estimate the weights first, refit ",

@@ -28,10 +28,9 @@
 #' corrected
 #' plot(corrected)
 measurement_error <- function(fit, reliability) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "measurement_error") %||% return(by_response(fit))
   method <- "The correction for measurement error"
   check_error_left(model, method)
-  model <- as_linear(model, method, "Use simulation-extrapolation, as in the simex package.")
   if (missing(reliability)) {
     abort("`reliability` is missing. Give it for some predictors, as in `c(income = 0.8)`.")
   }
@@ -67,7 +66,7 @@ measurement_error <- function(fit, reliability) {
     reliability = reliability, least = 1 - limit * (1 - reliability),
     path = list(
       reliability = 1 - growths * (1 - reliability[[1]]), estimates = t(path + model$coefficients),
-      terms = names(model$coefficients), errors = unscaled_errors(model) * sqrt(model$dispersion)
+      terms = names(model$coefficients), errors = standard_errors(model)
     )
   )
 }
@@ -100,7 +99,7 @@ unreliable_positions <- function(model, reliability, method) {
 # The sandwich for the estimating equations sum(x v + (1 - reliability) x^2 b) = 0, from the
 # fourth moments of normal variables. It is worked in the basis, where the cross-products are I.
 corrected_errors <- function(model, positions, reliability, errors, shift) {
-  factor <- triangle(model, seq_len(model$rank))
+  factor <- triangle(model)
   corrected <- model$coefficients + drop(as_coefficients(model, shift))
   # Each column's part in the equations, and the centred columns themselves.
   parts <- t(as_coefficients(model, diag(model$rank))[positions, , drop = FALSE] *

@@ -24,13 +24,10 @@
 #' shuffled
 #' plot(shuffled)
 permutation_test <- function(fit, terms = NULL, times = 999) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "permutation_test") %||% return(by_response(fit))
   times <- check_times(times, 0.9)
   check_simulation_size(times, model$rank, "coefficient", 5e7)
   check_error_left(model, "A permutation test")
-  model <- as_linear(
-    model, "A permutation test", "Use bootstrap_coefs(), or drop1() for its tests."
-  )
   chosen <- select_terms(model, terms)
   positions <- term_positions(model)
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
@@ -55,11 +52,11 @@ permutation_test <- function(fit, terms = NULL, times = 999) {
 
 # The F statistic for the coefficients at `positions`: `observed`, and `permuted`.
 permuted_statistics <- function(positions, model, times) {
-  factor <- triangle(model, seq_len(model$rank))
+  factor <- triangle(model)
   # The directions that these columns add to the others.
   own <- qr.Q(qr(t(as_coefficients(model, diag(model$rank))[positions, , drop = FALSE]), tol = 0))
   effects <- crossprod(own, factor[, positions, drop = FALSE] %*% model$coefficients[positions])
-  reduced <- model$working + run_kernel(rust_combine, model, own %*% effects, 1)[[1]]
+  reduced <- model$working + combine_basis(model, own %*% effects)[[1]]
   coordinates <- tcrossprod(
     resample(model, list(scheme = "shuffle", residuals = reduced), times), factor
   )

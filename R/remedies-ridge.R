@@ -24,16 +24,13 @@
 #' ridge
 #' plot(ridge)
 ridge_trace <- function(fit, lambda = NULL) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "ridge_trace") %||% return(by_response(fit))
   is_usable <- is.numeric(lambda) && length(lambda) %in% 1:1000 &&
     all(is.finite(lambda), lambda >= 0)
   if (!is.null(lambda) && !is_usable) {
     abort_argument("lambda", "from 1 to 1,000 numbers that are 0 or more", lambda)
   }
   check_error_left(model, "Ridge regression")
-  model <- as_linear(
-    model, "Ridge regression", "Use collinearity(), or a penalized fit such as glmnet's."
-  )
   slopes <- which(seq_len(model$rank) > model$has_intercept)
   if (length(slopes) == 0) {
     abort("Ridge regression needs a predictor, but the model has none. Add one to the formula.")

@@ -45,7 +45,7 @@
 #' round(weights(robust), 2)
 #' plot(robust)
 robust_fit <- function(fit, method = "mm", tau = 0.5) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "robust_fit") %||% return(by_response(fit))
   if (missing(method) && !missing(tau)) {
     method <- "quantile"
   }
@@ -55,7 +55,7 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
   }
   tau <- check_probability(tau, "tau")
   check_error_left(model, "A robust fit")
-  model <- as_linear(model, "A robust fit", "Use forward_search(), or robust_se() for its errors.")
+  model <- with_capabilities(model, "quadratic", "A robust fit", "Use forward_search().")
 
   remote <- run_kernel(rust_robust_distances, model, measured_columns(model))
   floor <- max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)
@@ -126,7 +126,7 @@ mm_estimate <- function(model, floor, distances) {
 
 trimmed_estimate <- function(model, floor, distances) {
   raw <- high_breakdown(model, TRUE, floor, distances)
-  residuals <- model$working - run_kernel(rust_combine, model, raw$coordinates, 1)[[1]]
+  residuals <- model$working - combine_basis(model, raw$coordinates)[[1]]
   # The standard deviation of normal values of which this share, the least, are kept.
   trimmed_sd <- function(share) sqrt(stats::pchisq(stats::qchisq(share, 1), 3) / share)
   kept <- (model$n + model$rank + 1) %/% 2

@@ -31,12 +31,9 @@
 #' summary(subsets)
 #' plot(subsets)
 best_subsets <- function(fit, best = 1, keep = NULL) {
-  model <- read_fit(fit)
+  model <- read_model(fit, "best_subsets") %||% return(by_response(fit))
   best <- min(check_count(best, "best", least = 1), 1000)
   check_error_left(model, "The search for subsets")
-  model <- as_linear(
-    model, "The search for subsets", "Use step(), and compare by cross_validate()."
-  )
   problem <- selection_problem(model, keep)
   window <- if (length(problem$widths) - problem$forced <= 15) Inf else 20
   found <- run_kernel(rust_best_subsets, problem, best, window)

@@ -37,14 +37,20 @@
 #' plot(compared)
 cross_validate <- function(fit, folds = 10, data = NULL) {
   fits <- if (is.list(fit) && !is.object(fit) && length(fit) > 0) fit else list(fit)
-  models <- lapply(fits, function(fit) read_fit(fit))
+  if (length(fits) == 1 && has_several_responses(fit)) {
+    return(by_response(fit))
+  }
+  models <- lapply(fits, function(fit) {
+    read_model(fit, "cross_validate") %||%
+      abort("A list of fits cannot hold one with several responses. Fit each response on its own.")
+  })
   for (model in models) {
     check_error_left(model, "Cross-validation")
     check_comparable(model, models[[1]])
   }
   codes <- read_folds(models[[1]], folds, data, !missing(folds))
   losses <- lapply(models, function(model) {
-    own <- if (model$is_linear) model$pearson else on_used_rows(model, model$residuals())
+    own <- if (offers(model, "additive")) model$pearson else on_used_rows(model, model$residuals())
     list(own^2, single_case_losses(model), fold_losses(model, codes))
   })
   is_known <- !is.na(Reduce(`+`, unlist(losses, recursive = FALSE)))
@@ -117,7 +123,7 @@ check_comparable <- function(model, first) {
 
 # Each used row's fold. By default a small sample has as many folds as it can.
 read_folds <- function(model, folds, data, is_given) {
-  if (inherits(folds, "lm")) {
+  if (is.list(folds) && is.object(folds) && !is.data.frame(folds)) {
     abort("`folds` is a fit. To compare fits, pass a list: `cross_validate(list(one, other))`.")
   }
   if (is.numeric(folds) && length(folds) == 1) {
@@ -136,7 +142,7 @@ read_folds <- function(model, folds, data, is_given) {
 
 # The squared deviance residuals of `rows`, once their weighted fitted values have `moved`.
 prediction_losses <- function(model, rows, moved) {
-  if (model$is_linear) {
+  if (is.null(model$likelihood)) {
     return((model$working[rows] - moved)^2)
   }
   is_known <- !is.na(moved)
@@ -144,14 +150,16 @@ prediction_losses <- function(model, rows, moved) {
   replace(moved, is_known, model$likelihood$predict(rows[is_known], shift)$residuals^2)
 }
 
-# One step for every fold, which is exact in a linear model, and then a GLM's refits.
+# One step for every fold, which is exact in a linear model, and then any other's refits.
 fold_losses <- function(model, codes) {
-  steps <- run_kernel(rust_group_predictions, model, codes, max(codes))
-  losses <- prediction_losses(model, seq_len(model$n), steps$columns[[1]])
-  if (model$is_linear) {
+  count <- max(codes)
+  filled <- extra_filled(model, codes, count + 1L)
+  steps <- run_kernel(rust_group_predictions, model, filled, max(filled))
+  losses <- prediction_losses(model, seq_len(model$n), on_cases(model, steps$columns)[[1]])
+  if (offers(model, "quadratic")) {
     return(losses)
   }
-  rows <- which(codes %in% largest(steps$distances, max(20, 2e6 %/% model$n)))
+  rows <- which(codes %in% largest(steps$distances[seq_len(count)], max(20, 2e6 %/% model$n)))
   with_refitted_losses(model, losses, unname(split(rows, codes[rows])))
 }
 
@@ -159,7 +167,7 @@ fold_losses <- function(model, codes) {
 with_refitted_losses <- function(model, losses, members) {
   parts <- in_batches(length(members), 1, function(first, ...) {
     rows <- members[[first + 1]]
-    refit <- run_kernel(rust_refit_without, model, rows)
+    refit <- compute(model, "refit", rows)
     is_limit <- is.infinite(refit$leverages) & !any(refit$is_inestimable)
     is_known <- refit$converged & (is.finite(refit$leverages) | is_limit)
     losses <- prediction_losses(model, rows, ifelse(is_known, refit$fitted_changes, NA))
@@ -171,7 +179,7 @@ with_refitted_losses <- function(model, losses, members) {
 
 single_case_losses <- function(model) {
   columns <- case_measures(model, c("hat", "deleted.residual", "cooksd"))$columns
-  if (model$is_linear) {
+  if (offers(model, "quadratic")) {
     return(columns$deleted.residual^2)
   }
   moved <- -model$working * columns$hat / (1 - columns$hat) + 0 * columns$cooksd
@@ -193,7 +201,7 @@ print.regdiag_cross_validate <- function(x, n = 18, digits = 3, ...) {
     names(table)[7] <- "its.se"
     print_head(if (nrow(x) == 3) table[2:5] else table, n, digits, "row")
     say(
-      if (about(x)$is_linear) "Mean squared errors." else "Mean deviances.",
+      if (about(x)$is_additive) "Mean squared errors." else "Mean deviances.",
       if (nrow(x) > 3) " A negative difference is better than the first model."
     )
     say(about(x)$causes)
@@ -213,7 +221,7 @@ plot.regdiag_cross_validate <- function(x, ...) {
   } else {
     shown$method
   }
-  axis <- if (info$is_linear) "Mean squared error" else "Mean deviance"
+  axis <- if (info$is_additive) "Mean squared error" else "Mean deviance"
   reach <- max(shown$error + shown$std.error, 1e-300, na.rm = TRUE)
   heights <- draw_stem_chart(shown$error, names, axis, 0, reach, list(...), shown$method != "fit")
   graphics::segments(

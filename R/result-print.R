@@ -11,8 +11,10 @@ print_heading <- function(x, heading) {
   info <- about(x)
   writeLines(c(heading, shorten(info$title, getOption("width"))))
   say(
-    count_of(info$n, "case"), ", ", count_of(info$rank, "coefficient"), ".",
-    if (length(info$aliased) > 0) paste0(" Aliased: ", enumerate(info$aliased, most = 3), ".")
+    count_of(info$n, "case"), ", ", count_of(info$rank, "coefficient"),
+    if (info$df_model != info$rank) paste0(" (", format_number(info$df_model), " effective)"), ".",
+    if (length(info$aliased) > 0) paste0(" Aliased: ", enumerate(info$aliased, most = 3), "."),
+    if (!is.null(info$caveat)) paste0(" ", info$caveat, collapse = "")
   )
   writeLines("")
 }

@@ -2,12 +2,18 @@
 # printout and plot need besides the columns.
 
 new_result <- function(columns, class, model, ...) {
-  rows <- length(columns[[1]])
   about <- list(
-    title = model$title, n = model$n, rank = model$rank, aliased = model$aliased,
-    is_linear = model$is_linear, columns = names(columns), rows = rows,
-    order = order_probe(columns[[1]]), ...
+    title = model$title, n = model$total, rank = model$rank, df_model = model$df_model,
+    aliased = model$aliased, is_additive = offers(model, "additive"),
+    is_quadratic = offers(model, "quadratic"), caveat = model$caveat
   )
+  result_with(columns, class, about, ...)
+}
+
+# `about` describes the fit.
+result_with <- function(columns, class, about, ...) {
+  rows <- length(columns[[1]])
+  about <- c(about, list(columns = names(columns), rows = rows, order = order_probe(columns[[1]]), ...))
   structure(
     columns,
     class = c(paste0("regdiag_", class), "regdiag_result", "data.frame"),
@@ -21,7 +27,13 @@ order_probe <- function(labels, count = 12) {
 }
 
 about <- function(x) {
-  attr(x, "about", exact = TRUE)
+  info <- attr(x, "about", exact = TRUE)
+  # A result stored by version 0.1.0 has one flag for both, and no penalty.
+  is_linear <- info[["is_linear"]]
+  if (!is.null(is_linear)) {
+    info[c("is_additive", "is_quadratic", "df_model")] <- list(is_linear, is_linear, info$rank)
+  }
+  info
 }
 
 # Values on the used rows, moved to the result's rows. Cases of weight 0 get `unused`:

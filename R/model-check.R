@@ -1,21 +1,4 @@
-# Refusing fits that are not ours, or that are not whole.
-
-refuse_fit <- function(fit) {
-  remedy <- if (inherits(fit, "mlm")) {
-    "Fit each response on its own."
-  } else if (inherits(fit, "lm")) {
-    paste(
-      "It inherits from lm, but least-squares diagnostics could be wrong for it.",
-      "Diagnose the same model fitted by lm() or glm()."
-    )
-  } else {
-    "Fit the model first, as in `fit <- lm(y ~ x, data)`, and pass that."
-  }
-  abort(
-    "`fit` must come from lm(), aov(), glm() or MASS::glm.nb(), but it is ",
-    if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]), ". ", remedy
-  )
-}
+# Refusing fits that are not whole.
 
 abort_damaged <- function(problem) {
   abort(
@@ -154,7 +137,7 @@ check_decomposition <- function(decomposition, fit, rows) {
 
 # The whole of R, for a method that never reaches Rust.
 checked_triangle <- function(model) {
-  factor <- triangle(model, seq_len(model$rank))
+  factor <- triangle(model)
   if (!all(is.finite(factor)) || any(diag(factor) == 0)) {
     abort_damaged("its decomposition holds impossible values")
   }

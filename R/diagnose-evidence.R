@@ -1,0 +1,106 @@
+# What the checks share. Each part is formed when it is first used.
+#
+#   model, limits, order, call_site
+#   level      the p-value that one check must reach
+#   cases      `hat`, `rstudent` and `cooksd`, and the rows where they are undefined
+#   sample     the model on the cases that searches use: see `sample_model()`
+#   outliers   see `find_outliers()`
+#   clean      the sample refitted without them; NULL unless they are a problem
+#   shapes, power, spread, dispersion   the searches that more than one check reads
+new_evidence <- function(model, limits, order, call_site) {
+  model$gram <- run_kernel(rust_gram, model)
+  evidence <- list2env(list(
+    model = model, limits = limits, order = order, call_site = call_site,
+    level = limits$alpha / tested_checks
+  ))
+  once(evidence, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
+  once(evidence, "sample", function() sample_model(model, searched_rows(evidence)))
+  once(evidence, "outliers", function() find_outliers(evidence))
+  once(evidence, "clean", function() clean_sample(evidence))
+  once(evidence, "shapes", function() search_shapes(model, evidence$sample, evidence$level))
+  once(evidence, "power", function() search_power(model, evidence$sample))
+  once(evidence, "spread", function() search_spread(model, evidence$sample))
+  once(evidence, "dispersion", function() search_dispersion(evidence))
+  evidence
+}
+
+# No family has more than this many checks with a test.
+tested_checks <- 5
+
+# A promise, except that one which failed can be tried again without a warning.
+once <- function(evidence, name, make) {
+  made <- NULL
+  makeActiveBinding(name, env = evidence, function() {
+    made <<- made %||% list(make())
+    made[[1]]
+  })
+}
+
+sample_size <- function(model) {
+  max(min(10000, 1e8 %/% model$rank^2), 5 * model$rank)
+}
+
+searched_rows <- function(evidence) {
+  model <- evidence$model
+  count <- sample_size(model)
+  if (model$total <= count) {
+    return(seq_len(model$n))
+  }
+  compute(model, "representative_rows", count, evidence$cases$columns$hat)
+}
+
+# About `count` rows from all over the data, with those whose predictors are most remote.
+representative_rows <- function(model, count, hat) {
+  sort(union(even_rows(model, count), largest(remoteness(model, hat), count %/% 30)))
+}
+
+# How unusual each case's predictors are. A sample that is chosen by this is not chosen by outcome.
+# The `hat` value of a rate grows with its exposure, which an event may have cut short.
+remoteness <- function(model, hat) {
+  if (model$is_rate) hat / model$root_weights^2 else hat
+}
+
+# Up to `count` rows, spread evenly over all the cases.
+even_rows <- function(model, count) {
+  places <- spread_sample(model$total, count)
+  if (is.null(model$holding)) places else match(places, model$holding$places)
+}
+
+clean_sample <- function(evidence) {
+  outliers <- tryCatch(regdiag_error = function(error) NULL, {
+    check_single_cases(evidence$model, "The search for outliers")
+    evidence$outliers
+  })
+  if (isTRUE(outliers$matters) && isTRUE(outliers$p_value < evidence$level)) {
+    rows <- setdiff(evidence$sample$rows, outliers$rows)
+    sample_model(evidence$model, rows, outliers$refit$coordinates)
+  }
+}
+
+# Whether what `test(sample)` found, as a p-value, is gone without the outliers.
+vanishes_without_outliers <- function(evidence, test) {
+  !is.null(evidence$clean) &&
+    tryCatch(!isTRUE(test(evidence$clean) < evidence$level), regdiag_error = function(error) TRUE)
+}
+
+# R would let a million cases' worth of temporary vectors pile up. A collection can take 20 ms,
+# and work that took less `since` it began has left little behind.
+free_temporaries <- function(model, since = NULL) {
+  if (model$n > 2e5 && (is.null(since) || difftime(Sys.time(), since, units = "secs") > 0.02)) {
+    gc(full = FALSE)
+  }
+}
+
+# The share of the sample that has the commonest response.
+commonest_share <- function(evidence) {
+  y <- evidence$model$response()[order_probe(evidence$sample$rows, 1000)]
+  max(tabulate(value_levels(y)$codes)) / length(y)
+}
+
+# For a check that looks at single cases.
+check_single_cases <- function(model, method) {
+  check_error_left(model, method)
+  if (model$is_binary && mean(model$prior) > 3) {
+    abort("Each row stands for many cases, so fit the counts as cbind(successes, failures).")
+  }
+}

@@ -1,0 +1,131 @@
+# The model's least-squares problem: its decomposition, and the rows below the cases.
+#
+# Such *extra rows* are the root of a penalty, or a triangular factor that *stands in* for cases
+# held elsewhere. They have `working`, `pearson` and `deviance` residuals and `root_weights`, the
+# value of the weighted `constant` column, and `is_penalty`. Only kernels see them: `run_kernel()`
+# adds them to a model, and the functions here take them off what comes back.
+
+# `model` as a kernel reads it. One that multiplies new columns by the root weights needs the
+# `constant` in their place.
+with_extra_rows <- function(model, roots = "root_weights") {
+  extra <- model[["extra"]]
+  if (is.null(extra)) {
+    return(model)
+  }
+  if (!is.null(model$root_weights) || any(extra[[roots]] != 1)) {
+    model$root_weights <- c(model$root_weights %||% rep(1, model$n), extra[[roots]])
+  }
+  model[c("working", "pearson", "stand_ins", "has_penalty", "extra")] <- list(
+    c(model$working, extra$working), c(model$pearson, extra$pearson), length(extra$working),
+    extra$is_penalty, NULL
+  )
+  model
+}
+
+# The extra rows of a penalty, whose `residuals` are its root times the coefficients, negated.
+penalty_rows <- function(residuals) {
+  list(
+    working = residuals, pearson = residuals, deviance = residuals,
+    root_weights = rep(1, length(residuals)), constant = 0 * residuals, is_penalty = TRUE
+  )
+}
+
+# `values` on the used rows, with a `filler` on the extra ones.
+extra_filled <- function(model, values, filler = 0) {
+  if (is.null(model$extra)) values else c(values, rep_len(filler, length(model$extra$working)))
+}
+
+# A kernel's `columns` without their extra rows.
+on_cases <- function(model, columns) {
+  if (is.null(model$extra)) columns else lapply(columns, `[`, seq_len(model$n))
+}
+
+# The decomposition of the columns `x` times `roots`, over the rows `below`.
+decompose_columns <- function(x, roots, below = matrix(0, 0, ncol(x))) {
+  found <- run_kernel(rust_decompose, x, roots, below, ncol(x))
+  dim(found$packed[[1]]) <- c(nrow(x) + nrow(below), ncol(x))
+  list(qr = found$packed[[1]], qraux = found$qraux, rank = ncol(x))
+}
+
+# Columns of R, by their pivoted positions: the weighted model matrix is Q1 %*% R.
+triangle <- function(model, positions = seq_len(model$rank)) {
+  columns <- unname(model$qr[seq_len(model$rank), positions, drop = FALSE])
+  columns[row(columns) > positions[col(columns)]] <- 0
+  columns
+}
+
+# Some rows of Q1.
+basis_rows <- function(model, rows) {
+  matrix(run_kernel(rust_basis_rows, model, as.integer(rows)), ncol = model$rank, byrow = TRUE)
+}
+
+# Q1 times each column of `coordinates`, as a list.
+combine_basis <- function(model, coordinates) {
+  on_cases(model, run_kernel(rust_combine, model, coordinates, NCOL(coordinates)))
+}
+
+# What the model leaves of weighted vectors on the used rows, laid end to end. With `below` they
+# have those values on the extra rows, and come back with them.
+residualize <- function(model, values, below = NULL) {
+  if (is.null(model$extra)) {
+    return(run_kernel(rust_residualize, model, values))
+  }
+  values <- matrix(values, model$n)
+  values <- rbind(values, matrix(below %||% 0, length(model$extra$working), ncol(values)))
+  left <- run_kernel(rust_residualize, model, values)
+  if (is.null(below)) left[row(values) <= model$n] else left
+}
+
+# The working residuals after one more step, which iterations stop a little short of.
+stepped_residuals <- function(model) {
+  left <- residualize(model, model$working, model$extra$working)
+  on_cases(model, list(left))[[1]]
+}
+
+# The working residuals on the scale of the linear predictor.
+unweighted_residuals <- function(model) {
+  roots <- model$root_weights
+  model$unweighted %||% if (is.null(roots)) model$working else model$working / roots
+}
+
+# Pearson residuals, except that a case which a robust fit has set aside has no say in a test.
+tested_residuals <- function(model) {
+  if (offers(model, "likelihood")) model$pearson else abs(model$working) * sign(model$pearson)
+}
+
+# Over all the cases, wherever they are.
+pearson_dispersion <- function(model) {
+  residuals <- tested_residuals(model)
+  if (isFALSE(model$extra$is_penalty)) {
+    residuals <- c(residuals, model$extra$pearson)
+  }
+  sum_of_squares(residuals, "residuals") / model$df_residual
+}
+
+# For a null distribution that assumes a projection. A penalized model gives way to the directions
+# in which the data outweigh the penalty, with its own residuals.
+as_projection <- function(model) {
+  if (offers(model, "unpenalized")) {
+    return(model)
+  }
+  shares <- svd(basis_rows(model, model$n + seq_along(model$extra$working)), 0, model$rank)
+  count <- max(round(model$df_model), 1)
+  columns <- combine_basis(model, shares$v[, model$rank + 1 - seq_len(count), drop = FALSE])
+  new_model(decompose_columns(do.call(cbind, columns), NULL), model[c("n", "working", "pearson")])
+}
+
+# The length of each weighted column times its coefficient.
+column_parts <- function(model) {
+  sqrt(colSums((triangle(model) * rep(model$coefficients, each = model$rank))^2))
+}
+
+# A plain double vector.
+on_used_rows <- function(model, values) {
+  attributes(values) <- NULL
+  as.double(if (is.null(model$used)) values else values[model$used])
+}
+
+# `model`, such that `on_used_rows()` gives only these of its used `rows`.
+restricted_to <- function(model, rows) {
+  replace(model, c("used", "n"), list(model$used[rows] %||% rows, length(rows)))
+}

@@ -1,0 +1,129 @@
+# The classes that have a reader, those that wrap one, and what to say of the others.
+
+# By the first name in `class(fit)`, so that no class is taken for the one that it inherits from.
+model_readers <- function() {
+  list(
+    lm = read_lm, aov = read_lm, glm = read_glm, negbin = read_glm,
+    mlm = read_mlm, maov = read_mlm, manova = read_mlm, regdiag_response = read_response,
+    nls = read_nls, gam = read_gam, bam = read_gam, gls = read_gls, rlm = read_rlm,
+    lmrob = read_lmrob, lm_robust = read_lm_robust,
+    regdiag_robust_fit = read_robust_fit, regdiag_gls_fit = read_gls_fit,
+    regdiag_partitioned_fit = read_partitioned_fit
+  )
+}
+
+read_fit <- function(fit) {
+  inner <- unwrapped(fit)
+  reader <- model_readers()[[class(inner)[1]]]
+  if (is.null(reader)) {
+    refuse_fit(inner, fit)
+  }
+  if (!is.list(inner)) {
+    abort_damaged("it is not a list")
+  }
+  model <- reader(inner)
+  if (is_wrapper(fit)) replace(model, "can_update", FALSE) else model
+}
+
+is_wrapper <- function(fit) {
+  is.list(fit) && inherits(fit, c("model_fit", "workflow", "train"))
+}
+
+# The fit inside a parsnip fit, a workflow or caret's `train`; any other as it is. The last two
+# rename the response, and caret the cases, which get their own names back.
+unwrapped <- function(fit) {
+  if (!is_wrapper(fit)) {
+    return(fit)
+  }
+  inner <- if (inherits(fit, "train")) fit[["finalModel"]] else fit[["fit"]]
+  if (inherits(fit, "workflow")) {
+    inner <- inner[["fit"]][["fit"]]
+  }
+  if (is.null(inner)) {
+    abort("This ", class(fit)[1], " holds no fitted model. Call fit() on it, and pass the result.")
+  }
+  if (!is.list(inner) || !is.data.frame(inner[["model"]])) {
+    return(inner)
+  }
+  outcomes <- names(fit[["pre"]][["mold"]][["outcomes"]])
+  response <- if (length(outcomes) == 1) str2lang_or_name(outcomes) else fit[["terms"]][[2]]
+  if (!is.null(response) && names(inner$model)[1] %in% c("..y", ".outcome")) {
+    inner <- with_response(inner, response)
+  }
+  with_case_names(inner, rownames(fit[["trainingData"]]))
+}
+
+# The variable that a column of this `name` holds, such as `log(y)`.
+str2lang_or_name <- function(name) {
+  code <- tryCatch(str2lang(name), error = function(error) NULL)
+  if (is.call(code) && endsWith(name, ")")) code else as.name(name)
+}
+
+# `fit` with these `cases`, if its own are what `make.names()` made of them.
+with_case_names <- function(fit, cases) {
+  if (is.null(cases) || !identical(rownames(fit$model), make.names(cases, unique = TRUE))) {
+    return(fit)
+  }
+  rownames(fit$model) <- names(fit$residuals) <- cases
+  replace(fit, "data", NULL)
+}
+
+# Kinds of model that have no reader: their `classes`, what the model `has`, and what to use.
+unread_models <- list(
+  list(
+    classes = c("merMod", "lmerMod", "glmerMod", "lmerModLmerTest", "lme", "glmmTMB", "gamm"),
+    has = "random effects",
+    instead = "Fit it by mgcv::gam() with s(group, bs = \"re\"), or use its own package's influence()."
+  ),
+  list(
+    classes = c("fixest", "plm", "felm"), has = "absorbed effects",
+    instead = "Fit it by lm() or glm() with the effects as factors."
+  ),
+  list(
+    classes = c("ivreg", "iv_robust", "tsls"), has = "instruments",
+    instead = "Use the deletion diagnostics of the ivreg package."
+  ),
+  list(
+    classes = c("polr", "clm", "multinom", "zeroinfl", "hurdle", "betareg", "vglm"),
+    has = "more than one linear predictor for a case",
+    instead = "Diagnose a glm() for each of its parts."
+  ),
+  list(
+    classes = "svyglm", has = "a survey design behind its standard errors",
+    instead = "For leverage and curves, fit it by glm() with the same weights."
+  ),
+  list(
+    classes = c("coxph", "survreg"), has = "censored times",
+    instead = "Use residuals() and cox.zph() from survival, or a Poisson glm() of person-time."
+  ),
+  list(
+    classes = c("rq", "glmrob", "lqs", "lts"), has = "an estimating equation of its own",
+    instead = "Pass robust_fit() of the same model by lm() or glm(), which offers such a fit."
+  ),
+  list(
+    classes = c("glmnet", "cv.glmnet"), has = "a path of fits",
+    instead = "Diagnose lm() or glm() on the predictors that it chose."
+  )
+)
+
+# `given` is what the user passed, which may wrap the `fit`.
+refuse_fit <- function(fit, given = fit) {
+  known <- Find(function(kind) inherits(fit, kind$classes), unread_models)
+  remedy <- if (!is.null(known)) {
+    paste0("It has ", known$has, ", which regdiag cannot read. ", known$instead)
+  } else if (inherits(fit, "regdiag_result") || startsWith(class(fit)[1], "summary.")) {
+    "Pass the fit that it was made from."
+  } else if (is.atomic(fit) || is.language(fit) || is.data.frame(fit) || is.function(fit) || is.null(fit)) {
+    "Fit the model first, as in `fit <- lm(y ~ x, data)`, and pass that."
+  } else {
+    paste(
+      "It offers no least-squares problem that regdiag can read",
+      if (inherits(fit, names(model_readers()))) "for certain, whatever class it inherits from",
+      "- use its own package's diagnostics, or the nearest model that ?regdiag_models lists."
+    )
+  }
+  abort(
+    "`fit` ", if (is_wrapper(given)) "holds a model" else "is",
+    if (is.null(fit)) " NULL" else paste(" of class", class(fit)[1]), ". ", sub(" - use", ". Use", remedy)
+  )
+}

@@ -1,0 +1,86 @@
+# Correlated errors, as the sparse matrix W that makes them independent.
+#
+# A *whitener* has the `row`, `column` and `value` of each entry of W. Row i gives the part of case
+# i that the cases before it do not predict, at unit variance. A *correlation* has the `order` of
+# the used rows, and `whitener(rows)`, for some of them alone and numbered by their place in `rows`.
+
+whiten <- function(whitener, x) {
+  sparse_product(whitener$row, whitener$column, whitener$value, x)
+}
+
+whiten_transposed <- function(whitener, x) {
+  sparse_product(whitener$column, whitener$row, whitener$value, x)
+}
+
+sparse_product <- function(to, from, values, x) {
+  product <- function(column) run_kernel(rust_bin_sums, to, values * column[from])
+  if (!is.matrix(x)) {
+    return(product(x))
+  }
+  matrix(vapply(seq_len(ncol(x)), function(j) product(x[, j]), numeric(nrow(x))), nrow(x))
+}
+
+# Autoregressive errors along `order`, which start again with each new value of `series`. W leaves
+# the innovations, times `scale`. Among some of the rows it also starts again at each gap.
+autoregressive_correlation <- function(coefficients, order, series = integer(length(order)), scale = 1) {
+  size <- length(coefficients)
+  start <- autoregression(stats::ARMAacf(coefficients, lag.max = size, pacf = TRUE))$start
+  # Row k + 1 has the weights of a case and of its k predecessors.
+  filters <- rbind(
+    t(vapply(seq_len(size), function(k) c(start[k, k:1], numeric(size + 1 - k)), numeric(size + 1))),
+    c(1, -coefficients)
+  )
+  whitener <- function(rows) {
+    places <- match(order, rows)
+    times <- which(!is.na(places))
+    is_first <- c(TRUE, diff(times) > 1 | diff(series[order[times]]) != 0)
+    counts <- pmin(seq_along(times) - which(is_first)[cumsum(is_first)], size) + 1L
+    own <- rep(seq_along(times), counts)
+    lags <- sequence(counts) - 1L
+    list(
+      row = places[times][own], column = places[times][own - lags],
+      value = scale * filters[cbind(counts[own], lags + 1L)]
+    )
+  }
+  list(order = order, whitener = whitener)
+}
+
+# Errors that are independent between `groups` of rows, and have one of `matrices` within each.
+block_correlation <- function(groups, matrices) {
+  whitener <- function(rows) {
+    places <- match(seq_len(sum(lengths(groups))), rows)
+    blocks <- Map(groups, matrices, f = function(members, correlations) {
+      is_kept <- !is.na(places[members])
+      own <- places[members][is_kept]
+      if (length(own) > 0) {
+        inverse <- backsolve(chol(correlations[is_kept, is_kept]), diag(length(own)))
+        is_entry <- upper.tri(inverse, diag = TRUE)
+        list(row = own[col(inverse)[is_entry]], column = own[row(inverse)[is_entry]], value = inverse[is_entry])
+      }
+    })
+    joined <- function(name) unlist(lapply(blocks, `[[`, name), use.names = FALSE)
+    lapply(c(row = "row", column = "column", value = "value"), joined)
+  }
+  list(order = unlist(groups, use.names = FALSE), whitener = whitener)
+}
+
+# A deletion takes the inverse covariance among its cases as a dense matrix.
+most_correlated_cases <- 2000
+
+# For each of some disjoint `sets` of rows, the Cholesky factor of W'W on those rows.
+precision_factors <- function(whitener, sets) {
+  if (max(lengths(sets)) > most_correlated_cases) {
+    abort(
+      "With correlated errors at most ", format_count(most_correlated_cases), " cases can be ",
+      "deleted together, but there are ", format_count(max(lengths(sets))), ". Delete fewer."
+    )
+  }
+  owners <- rep(seq_along(sets), lengths(sets))[match(whitener$column, unlist(sets))]
+  entries <- split(seq_along(owners), factor(owners, seq_along(sets)))
+  Map(sets, entries, f = function(rows, own) {
+    touched <- whitener$row[own]
+    block <- matrix(0, length(unique(touched)), length(rows))
+    block[cbind(match(touched, unique(touched)), match(whitener$column[own], rows))] <- whitener$value[own]
+    chol(crossprod(block))
+  })
+}

@@ -1,0 +1,118 @@
+# Deletion for a model in which a case is not just a row of its problem.
+#
+# Its reader gives `single(kind)` and `removed(sets)`. The first has, for each case:
+#   hat, complement   its leverage, and 1 less that; NA if the model cannot do without the case
+#   residual, deleted   its weighted residual, of a GLM's `kind`, in the fit and when left out
+#   standardized, studentized   those at unit variance, for a dispersion of 1
+#   moves, own_move   the coordinates less those without it, as a row; the same for its own fit
+#   dispersion        without it
+# The second has, for each set of rows, the `information` for the coordinates without them, their
+# part in the `score`, and their `leverage`.
+
+deletion_operations <- function(single, removed) {
+  list(
+    case_measures = function(model, measures, kind = "deviance", ...) {
+      own <- single(kind)
+      deletion_answer(model, own, single_measures(model, own)[measures])
+    },
+    coef_changes = function(model, positions, standardize) {
+      own <- single("pearson")
+      changes <- tcrossprod(own$moves, as_coefficients(model, diag(model$rank)))
+      deletion_answer(model, own, lapply(positions, function(j) {
+        changes[, j] / if (standardize) dfbetas_units(model)[j] * sqrt(own$dispersion) else 1
+      }))
+    },
+    leverage = function(model) {
+      plain <- new_model(
+        decompose_columns(model$x, model$prior_roots()), model[c("n", "has_intercept")],
+        list(root_weights = model$prior_roots())
+      )
+      list(single("pearson")$hat, row_leverage(plain)[[2]])
+    },
+    group_changes = function(model, codes, count, positions) {
+      groups <- vapply(
+        removed(split(seq_along(codes), codes)), FUN.VALUE = numeric(2 + length(positions)),
+        function(own) {
+          solved <- solve_information(model, own$information)
+          moves <- solved$whitener %*% crossprod(solved$whitener, own$score)
+          changes <- replace(as_coefficients(model, moves), solved$is_inestimable, NA)
+          c(own$leverage, sum(moves^2), changes[positions])
+        }
+      )
+      lapply(seq_len(nrow(groups)), function(j) unname(groups[j, ]))
+    }
+  )
+}
+
+single_measures <- function(model, own) {
+  inflation <- 1 / own$complement
+  list(
+    residual = own$residual, hat = own$hat, rstandard = own$standardized / sqrt(model$dispersion),
+    rstudent = own$studentized / sqrt(own$dispersion), deleted.residual = own$deleted,
+    sigma.loo = sqrt(own$dispersion) + 0 * inflation,
+    cooksd = cooks_distance(model, rowSums(own$moves^2)),
+    dffits = own$own_move / sqrt(own$dispersion),
+    covratio = (own$dispersion / model$dispersion)^model$rank * inflation
+  )
+}
+
+# As a deletion kernel gives it.
+deletion_answer <- function(model, own, columns) {
+  is_alone <- is.na(own$complement)
+  list(
+    columns = lapply(columns, function(values) replace(values, !is.finite(values), NA)),
+    hat_one = which(is_alone),
+    no_error_left = which(!is_alone & is.na(own$dispersion) & !model$is_perfect & model$df_residual > 1)
+  )
+}
+
+# 1 less `hat`, unless that is rounding error.
+complement_of <- function(hat) {
+  replace(1 - hat, hat > 1 - 1e-10, NA)
+}
+
+# For an `information` on the coordinates: the `whitener` and the `root` of the part that is not 0,
+# with its `values`; the directions that are `lost`; and whether each coefficient `is_inestimable`.
+solve_information <- function(model, information) {
+  spectrum <- eigen(information, symmetric = TRUE)
+  is_kept <- spectrum$values > 1e-10
+  values <- spectrum$values[is_kept]
+  axes <- spectrum$vectors[, is_kept, drop = FALSE]
+  lost <- spectrum$vectors[, !is_kept, drop = FALSE]
+  list(
+    whitener = axes / rep(sqrt(values), each = model$rank), root = t(axes) * sqrt(values),
+    values = values, lost = lost,
+    is_inestimable = if (all(is_kept)) {
+      logical(model$rank)
+    } else {
+      row_lengths(as_coefficients(model, lost)) > 1e-6 * unscaled_errors(model)
+    }
+  )
+}
+
+# The fields of `row_refit()` for a fit without `rows` that has moved by `coordinates`. `deleted` has
+# those rows' `errors` and `fitted_changes`, and their `basis`, from which their leverages follow.
+refit_fields <- function(model, rows, coordinates, information, deviance, deleted) {
+  solved <- solve_information(model, information)
+  df <- model$n - length(rows) - length(solved$values)
+  noise <- model$noise + 1e-12 * sqrt(model$deviance)
+  is_unpredicted <- rowSums((deleted$basis %*% solved$lost)^2) > 1e-12 * rowSums(deleted$basis^2)
+  list(
+    coordinates = coordinates, unscaled = row_lengths(as_coefficients(model, solved$whitener)),
+    is_inestimable = solved$is_inestimable, is_unbounded = logical(model$rank), root = solved$root,
+    log_information = sum(log(solved$values)), deviance = deviance, pearson_sum = deviance,
+    dispersion = if (df > 0 && sqrt(deviance) > noise) deviance / df else NA_real_,
+    df_residual = as.double(max(df, 0)), converged = TRUE, errors = deleted$errors,
+    fitted_changes = deleted$fitted_changes,
+    leverages = replace(rowSums((deleted$basis %*% solved$whitener)^2), is_unpredicted, Inf)
+  )
+}
+
+# `make`, as a function that remembers its value for each argument.
+remembered <- function(make) {
+  known <- list()
+  function(key = "value") {
+    known[[key]] <<- known[[key]] %||% make(key)
+    known[[key]]
+  }
+}

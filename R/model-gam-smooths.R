@@ -1,0 +1,96 @@
+# What the diagnostics need to know of a gam's smooths.
+
+# For each smooth, by its term's label:
+#   df, width, size    its effective degrees of freedom, its coefficients, and its basis before
+#                      any constraint
+#   call               as the formula has it
+#   richer(values, times), enlarged(times)   the columns of a basis so many times as large, from
+#                      `variable_reader()`, and the call for it; NULL if it cannot grow
+read_smooths <- function(fit, model) {
+  terms <- length(labels(fit$pterms)) + seq_along(fit$smooth)
+  df <- coefficient_df(model)
+  positions <- term_positions(model)[terms]
+  calls <- as.list(attr(stats::terms(fit$formula), "variables"))[-1]
+  smooths <- Map(fit$smooth, positions, f = function(smooth, own) {
+    found <- list(
+      df = sum(df[own]), width = length(own), size = prod(basis_sizes(smooth)),
+      call = Find(function(call) is_call_for(call, smooth), calls)
+    )
+    c(found, if (!is.null(found$call)) growing_basis(model, smooth, found))
+  })
+  stats::setNames(smooths, term_labels(model)[terms])
+}
+
+# One for each margin of a tensor product, or one for all.
+basis_sizes <- function(smooth) {
+  vapply(smooth$margin %||% list(smooth), function(margin) as.double(margin$bs.dim), 0)
+}
+
+is_call_for <- function(call, smooth) {
+  if (!is.call(call) || !startsWith(smooth$label, paste0(called_name(call), "("))) {
+    return(FALSE)
+  }
+  arguments <- vapply(as.list(call)[-1], call_text, "")
+  is_variable <- !nzchar(names(arguments) %||% character(length(arguments)))
+  setequal(arguments[is_variable], smooth$term) && identical(call_text(call$by %||% NA), smooth$by)
+}
+
+growing_basis <- function(model, smooth, found) {
+  names <- without_backticks(names(variable_classes(model)))
+  variables <- match(without_backticks(smooth$term), names)
+  by <- match(without_backticks(smooth$by), names)
+  classes <- variable_classes(model)[c(variables, stats::na.omit(by))]
+  is_usable <- length(variables) <= 3 && all(classes[seq_along(variables)] %in% "numeric") &&
+    !any(startsWith(classes, "nmatrix")) && !inherits(smooth, "random.effect")
+  if (!is_usable) {
+    return(NULL)
+  }
+  most <- function(variable) length(unique(model$frame[[variable]]))
+  if (length(variables) == 1 && !has_more_values(model$frame[[variables]], found$size + 1)) {
+    return(NULL)
+  }
+  list(
+    richer = function(values, times) {
+      each <- max(round((times * found$size)^(1 / length(variables))), 4)
+      bases <- lapply(variables, function(variable) {
+        asplit(spline_columns(as_spline_of(values(variable), each - 3)), 2)
+      })
+      columns <- do.call(cbind, Reduce(crossed_columns, bases))
+      if (is.na(by)) columns else columns * by_values(values(by), smooth$by.level)
+    },
+    enlarged = function(times) {
+      sizes <- basis_sizes(smooth)
+      limits <- vapply(variables, most, 0)
+      sizes <- ceiling(sizes * times^(1 / length(sizes)))
+      sizes <- pmin(sizes, if (length(sizes) == length(limits)) limits else model$n %/% 2)
+      replace(found$call, "k", list(if (length(unique(sizes)) == 1) sizes[1] else as.call(c(quote(c), sizes))))
+    }
+  )
+}
+
+by_values <- function(values, level) {
+  if (is.factor(values)) values == level else values
+}
+
+# For each of `terms`, the share of it that the others could stand in for: at worst, and for the
+# curve that was fitted. As in mgcv, the columns are taken without weights or penalties.
+concurvity_of <- function(model, terms) {
+  factor <- triangle(decompose_columns(model$x, NULL, matrix(0, model$rank, model$rank)))
+  shares <- Map(term_positions(model)[match(terms, term_labels(model))], terms, f = function(own, term) {
+    if (length(own) == 0) {
+      return(c(1, 1))
+    }
+    # A parametric term is taken about its mean, as a smooth already is.
+    is_centred <- model$has_intercept && !term %in% names(model$smooths)
+    columns <- if (is_centred) factor[-1, -1, drop = FALSE] else factor
+    inside <- columns[, own - is_centred, drop = FALSE]
+    others <- qr(columns[, -(own - is_centred), drop = FALSE], tol = 1e-9)
+    span <- qr(inside, tol = 1e-9)
+    basis <- qr.Q(span)[, seq_len(span$rank), drop = FALSE]
+    curve <- inside %*% model$coefficients[own]
+    explained <- function(x) x - qr.resid(others, x)
+    c(svd(explained(basis), 0, 0)$d[1]^2, sum(explained(curve)^2) / max(sum(curve^2), 1e-300))
+  })
+  shares <- pmin(matrix(unlist(shares), 2), 1)
+  list(concurvity = shares[2, ], concurvity.worst = shares[1, ])
+}

@@ -1,0 +1,208 @@
+# The reader for mgcv's `gam()` and `bam()`. The problem has the model matrix over the rows of the
+# penalty's root, so every deletion holds the smoothing parameters fixed.
+
+read_gam <- function(fit) {
+  need_package("mgcv", fit)
+  check_gam(fit)
+  components <- gam_components(fit)
+  kind <- title_with_family(class(fit)[1], fit$family)
+  fields <- read_variables(components, kind)
+  x <- gam_matrix(fit, fit$model, is_whole = TRUE)
+  if (!is.null(fields$used)) {
+    x <- x[fields$used, , drop = FALSE]
+  }
+  fields$working <- on_used_rows(fields, components$residuals) * (fields$root_weights %||% 1)
+  model <- penalized_model(fit, fields, checked_finite(x, "its model matrix"))
+  model <- with_family(model, replace(components, "df.residual", model$df_residual))
+  why <- "this fit has penalized smooths"
+  new_model(model, list(
+    smooths = read_smooths(fit, model),
+    # mgcv's own estimate for a GLM is Fletcher's.
+    dispersion = if (offers(model, "quadratic") || model$is_perfect) model$dispersion else fit$sig2,
+    caveat = if (!is.null(model$extra)) "Held fixed: the smoothing parameters.",
+    lacks = if (!is.null(model$extra)) list(unpenalized = why),
+    advice = list(
+      variance = "Use robust standard errors, or a family whose variance follows the mean.",
+      normality = "Look at the furthest cases, or fit with `family = scat()`.",
+      autocorrelation = "If the order is time or place, use gamm() with `correlation`, or bam() with `rho`.",
+      collinearity = "Drop one of them, or let `select = TRUE` choose."
+    ),
+    operations = list(
+      model_matrix = function(model, frame) gam_matrix(fit, frame), concurvity = concurvity_of
+    )
+  ))
+}
+
+check_gam <- function(fit) {
+  family <- fit[["family"]]
+  is_exponential <- !inherits(family, "extended.family") ||
+    grepl("^(negative binomial|tweedie)", family$family, ignore.case = TRUE)
+  problem <- if (!inherits(fit, "lm")) {
+    "is part of a mixed model, whose random effects regdiag cannot read"
+  } else if (!is_exponential) {
+    paste0("has the family ", family$family, ", whose variance does not follow from one mean")
+  } else if (isTRUE(fit[["AR1.rho"]] != 0)) {
+    "has autoregressive errors as well as a penalty, which regdiag cannot read together"
+  }
+  if (!is.null(problem)) {
+    abort(
+      "This gam ", problem, ". Diagnose it by gam() with a family of glm(), nb() or tw() and ",
+      "independent errors, or use mgcv::gam.check()."
+    )
+  }
+  rows <- length(fit[["fitted.values"]])
+  check_glm(replace(fit, "weights", list(fit[["prior.weights"]])))
+  check_component(fit, "y", rows)
+  check_component(fit, "sig2", 1)
+  if (!is.data.frame(fit[["model"]]) || nrow(fit$model) != rows || !inherits(fit[["pterms"]], "terms")) {
+    abort_damaged("its model frame or its terms are missing")
+  }
+}
+
+# Those of a `glm`, with Fisher's weights at the final estimates.
+gam_components <- function(fit) {
+  family <- fit$family
+  eta <- as.double(fit$linear.predictors)
+  mu <- as.double(fit$fitted.values)
+  prior <- as.double(fit$prior.weights)
+  slope <- family$mu.eta(eta)
+  if (!isTRUE(fit$scale.estimated) && is.null(family_dispersion(family))) {
+    family$dispersion <- fit$sig2
+  }
+  residuals <- stats::setNames((as.double(fit$y) - mu) / slope, attr(fit$model, "row.names"))
+  weights <- prior * slope^2 / family$variance(mu)
+  is_plain <- is_least_squares(family) && is.null(family$dispersion) && all(prior == 1)
+  c(unclass(fit)[intersect(c("coefficients", "model", "xlevels", "contrasts", "call", "na.action", "deviance", "null.deviance", "iter"), names(fit))], list(
+    family = family, y = as.double(fit$y), fitted.values = mu, linear.predictors = eta,
+    prior.weights = prior, weights = if (!is_plain) weights, residuals = residuals,
+    offset = if (any(fit$offset != 0)) as.double(fit$offset), terms = gam_terms(fit),
+    converged = !isFALSE(fit$converged), assign = gam_assign(fit)
+  ))
+}
+
+# The fit's variables, with its parametric terms and then a term for each smooth.
+gam_terms <- function(fit) {
+  terms <- fit$terms
+  variables <- names(attr(terms, "dataClasses"))[seq_len(length(attr(terms, "variables")) - 1)]
+  parametric <- attr(fit$pterms, "factors")
+  members <- c(
+    lapply(seq_along(labels(fit$pterms)), function(j) rownames(parametric)[parametric[, j] > 0]),
+    lapply(fit$smooth, function(smooth) c(smooth$term, setdiff(smooth$by, "NA")))
+  )
+  labels <- make.unique(c(labels(fit$pterms), vapply(fit$smooth, `[[`, "", "label")))
+  factors <- vapply(members, FUN.VALUE = integer(length(variables)), function(own) {
+    as.integer(without_backticks(variables) %in% without_backticks(own))
+  })
+  terms[[3]] <- fit$formula[[3]]
+  structure(
+    terms, term.labels = labels, order = lengths(members), intercept = attr(fit$pterms, "intercept"),
+    factors = if (length(labels) > 0) `dimnames<-`(factors, list(variables, labels)) else integer()
+  )
+}
+
+gam_assign <- function(fit) {
+  widths <- vapply(fit$smooth, function(smooth) smooth$last.para - smooth$first.para + 1, 0)
+  c(fit$assign, rep(length(labels(fit$pterms)) + seq_along(widths), widths))
+}
+
+# The model matrix for a model `frame`. On the whole of its own, a discrete fit rounds the variables.
+gam_matrix <- function(fit, frame, is_whole = FALSE) {
+  if (is_whole && !is.null(fit[["dinfo"]])) {
+    return(unname(mgcv::predict.bam(replace(fit, "na.action", NULL), type = "lpmatrix")))
+  }
+  for (name in names(Filter(is.character, frame))) {
+    frame[[name]] <- factor(frame[[name]], fit$xlevels[[name]] %||% sort(unique(fit$model[[name]])))
+  }
+  parametric <- list(terms = fit$pterms, contrasts = fit$contrasts)
+  x <- matrix(0, nrow(frame), length(fit$coefficients))
+  x[, seq_len(fit$nsdf)] <- formula_matrix(parametric, frame)
+  for (smooth in fit$smooth) {
+    x[, smooth$first.para:smooth$last.para] <- mgcv::PredictMat(smooth, frame)
+  }
+  # Nested smooths may have been centred again.
+  if (is.null(fit[["Xcentre"]])) x else x - rep(fit$Xcentre, each = nrow(x))
+}
+
+# The model without its errors. The penalty is taken from the smooths, or else from the covariance;
+# either must give the fit's own coefficients.
+penalized_model <- function(fit, fields, x) {
+  for (penalty_root in list(stated_penalty, implied_penalty)) {
+    root <- penalty_root(fit, x, fields$root_weights)
+    model <- if (!is.null(root)) penalized_problem(fit, fields, x, root)
+    if (!is.null(model) && isTRUE(distance_from_solution(model) < 0.25)) {
+      return(model)
+    }
+  }
+  abort(
+    "The coefficients of this gam do not follow from its smooths and penalties as regdiag reads ",
+    "them. Check that it converged, or fit it with s(), te() and ti() alone."
+  )
+}
+
+# NULL if the fit has penalties besides those of its smooths.
+stated_penalty <- function(fit, ...) {
+  smooths <- Filter(function(smooth) !isTRUE(smooth$fixed), fit$smooth)
+  parts <- unlist(recursive = FALSE, lapply(smooths, function(smooth) {
+    Map(list, matrix = smooth$S, rank = smooth$rank[seq_along(smooth$S)], first = smooth$first.para)
+  }))
+  parameters <- fit$full.sp %||% fit$sp
+  if (length(parameters) != length(parts) || any(c("H", "min.sp") %in% names(fit$call))) {
+    return(NULL)
+  }
+  width <- length(fit$coefficients)
+  roots <- Map(parts, parameters, f = function(part, parameter) {
+    root <- matrix(0, part$rank, width)
+    root[, part$first - 1 + seq_len(ncol(part$matrix))] <- sqrt(parameter) * matrix_root(part$matrix, part$rank)
+    root
+  })
+  do.call(rbind, c(list(matrix(0, 0, width)), roots))
+}
+
+implied_penalty <- function(fit, x, roots) {
+  scales <- sqrt(diag(fit$Vp))
+  precision <- tryCatch(chol2inv(chol(fit$Vp / tcrossprod(scales))), error = function(error) NULL)
+  if (!is.null(precision)) {
+    penalty <- precision * fit$sig2 - crossprod(x * (roots %||% 1)) * tcrossprod(scales)
+    matrix_root(penalty, ncol(x)) / rep(scales, each = ncol(x))
+  }
+}
+
+# So many rows, whose cross-products are the symmetric `matrix` if that is its `rank`.
+matrix_root <- function(matrix, rank) {
+  spectrum <- eigen(matrix, symmetric = TRUE)
+  t(spectrum$vectors[, seq_len(rank), drop = FALSE]) * sqrt(pmax(spectrum$values[seq_len(rank)], 0))
+}
+
+penalized_problem <- function(fit, fields, x, root) {
+  estimates <- fit$coefficients
+  penalty <- if (nrow(root) > 0) penalty_rows(-drop(root %*% estimates))
+  problem <- decompose_columns(x, fields$root_weights, root)
+  pivot <- seq_along(estimates)
+  if (isTRUE(fit$rank < length(estimates))) {
+    # mgcv either sets an aliased coefficient to 0, or shares its part among the others.
+    pivot <- order(estimates == 0)
+    factor <- qr(triangle(problem)[, pivot], tol = 1e-9)
+    pivot <- pivot[factor$pivot]
+    own <- pivot[seq_len(factor$rank)]
+    relations <- qr.coef(qr(triangle(problem, own), tol = 0), triangle(problem, pivot[-seq_along(own)]))
+    estimates[own] <- estimates[own] + drop(relations %*% estimates[pivot[-seq_along(own)]])
+    x <- x[, own, drop = FALSE]
+    root <- root[, own, drop = FALSE]
+    problem <- decompose_columns(x, fields$root_weights, root)
+    problem$alias_columns <- triangle(problem) %*% relations
+  }
+  own <- seq_len(problem$rank)
+  model <- new_model(fields, problem, list(
+    pivot = pivot, coefficients = estimates[pivot[own]], aliased = names(estimates)[pivot[-own]],
+    x = x, extra = if (!is.null(penalty)) c(penalty, list(columns = root))
+  ))
+  df <- sum(coefficient_df(model))
+  replace(model, c("df_model", "df_residual", "df_dispersion"), list(df, model$n - df, model$n - df))
+}
+
+# The effective degrees of freedom of each coefficient.
+coefficient_df <- function(model) {
+  root <- model$extra$columns %||% matrix(0, 0, model$rank)
+  inverse <- as_coefficients(model, diag(model$rank))
+  1 - colSums(root * tcrossprod(root %*% inverse, inverse))
+}

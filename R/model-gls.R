@@ -1,0 +1,79 @@
+# The readers for `nlme::gls()` and for `gls_fit()`.
+
+read_gls <- function(fit) {
+  need_package("nlme", fit)
+  rows <- length(fit[["residuals"]])
+  check_component(fit, "fitted", rows)
+  check_component(fit, "sigma", 1)
+  check_component(list(std = attr(fit$residuals, "std")), "std", rows)
+  structure <- fit[["modelStruct"]]
+  if (isTRUE(attr(structure, "fixedSigma"))) {
+    abort("This gls fit has a fixed sigma, but regdiag estimates it. Fit it without `sigma`.")
+  }
+  weights <- if (!is.null(structure$varStruct)) c(fit$sigma / attr(fit$residuals, "std"))^2
+  components <- function(fit) {
+    # With `singular.ok`, gls() leaves out the aliased coefficients.
+    columns <- colnames(formula_matrix(fit[c("terms", "contrasts")], utils::head(fit$model, 2)))
+    estimates <- stats::setNames(fit$coefficients[match(columns, names(fit$coefficients))], columns)
+    lm_components(replace(fit, "coefficients", list(estimates)), unname(weights))
+  }
+  fit <- with_found_frame(unclass(fit), names(fit$residuals), function(trial) {
+    found <- components(trial)
+    are_near(found$fitted.values, fit$fitted) && are_near(found$model[[1]], fit$fitted + fit$residuals)
+  })
+  model <- generalized_model(
+    components(fit), "gls", nlme_correlation(structure$corStruct, fit$groups, rows), !is.null(weights),
+    list(
+      variance = "Model the variance, with `weights = varPower()` or `varIdent()`.",
+      autocorrelation = "If the order is time or place, give `correlation` a structure that allows for it."
+    )
+  )
+  if (distance_from_solution(model) > 0.01) {
+    abort(
+      "The coefficients of this gls fit do not follow from its correlation and weights as regdiag ",
+      "reads them. Check that it converged, or use a structure from nlme itself."
+    )
+  }
+  model
+}
+
+# The model for the `components` of an `lm`, with a `correlation` or NULL.
+generalized_model <- function(components, kind, correlation, has_estimated_weights, advice) {
+  model <- new_model(linear_fields(components, kind))
+  if (!is.null(correlation)) {
+    model <- with_correlation(model, estimable_columns(components, model), correlation)
+  }
+  held <- c(if (!is.null(correlation)) "correlation", if (has_estimated_weights) "weights")
+  new_model(model, list(
+    advice = advice,
+    caveat = if (length(held) > 0) paste0("Held fixed: the estimated ", enumerate(held), ".")
+  ))
+}
+
+# nlme keeps a matrix for each group, whose rows are in the order of the data.
+nlme_correlation <- function(structure, groups, rows) {
+  if (is.null(structure)) {
+    return(NULL)
+  }
+  members <- if (is.null(groups)) list(seq_len(rows)) else split(seq_len(rows), groups, drop = TRUE)
+  by_group <- function(parts) if (is.list(parts)) parts[names(members)] else list(parts)
+  if (class(structure)[1] == "corAR1") {
+    phi <- unname(stats::coef(structure, unconstrained = FALSE))
+    order <- unlist(members, use.names = FALSE)
+    series <- if (is.null(groups)) integer(rows) else as.integer(groups)
+    return(autoregressive_correlation(phi, order, series, 1 / sqrt(1 - phi^2)))
+  }
+  blocks <- Map(
+    members, by_group(nlme::corMatrix(structure)), by_group(nlme::getCovariate(structure)),
+    f = function(own, correlations, times) {
+      # A spatial structure has distances for its covariate, and no order.
+      is_timed <- !inherits(structure, "corSpatial") && length(times) == length(own)
+      order <- if (is_timed) order(times) else seq_along(own)
+      list(rows = own[order], matrix = (correlations %||% matrix(1))[order, order, drop = FALSE])
+    }
+  )
+  block_correlation(lapply(blocks, `[[`, "rows"), lapply(blocks, `[[`, "matrix"))
+}
+
+read_gls_fit <- function(fit) stop("todo")
+read_robust_fit <- function(fit) stop("todo")

@@ -1,0 +1,50 @@
+# The reader for `lm()` with several responses. They share one decomposition, and each has the fit
+# that it would have alone.
+
+has_several_responses <- function(fit) {
+  class(unwrapped(fit))[1] %in% c("mlm", "maov", "manova")
+}
+
+# For what depends on the predictors alone.
+read_mlm <- function(fit) {
+  model <- read_response(response_fits(fit)[[1]])
+  replace(model, "title", paste0("mlm: ", formula_text(fit[["terms"]])))
+}
+
+read_response <- function(fit) {
+  new_model(linear_fields(fit, "mlm"), list(
+    lacks = list(one_response = "this fit has several"), can_update = !isTRUE(fit[["is_wrapped"]])
+  ))
+}
+
+# A fit for each response, by its name.
+response_fits <- function(fit) {
+  is_wrapped <- is_wrapper(fit)
+  fit <- unwrapped(fit)
+  parts <- c("coefficients", "residuals", "fitted.values")
+  widths <- if (is.list(fit)) vapply(fit[parts], function(part) max(ncol(part), 0), 0)
+  if (!inherits(fit[["terms"]], "terms") || min(widths) == 0 || any(widths != widths[1])) {
+    abort_damaged("its responses do not match its coefficients")
+  }
+  calls <- response_calls(fit[["terms"]][[2]], widths[[1]], colnames(fit$residuals))
+  fits <- lapply(seq_along(calls), function(j) {
+    column <- function(values) stats::setNames(values[, j], rownames(values))
+    own <- with_response(unclass(fit), calls[[j]], unname(fit[["model"]][[1]][, j]))
+    own[parts] <- lapply(fit[parts], column)
+    own$offset <- if (NCOL(fit$offset) > 1) fit$offset[, j] else fit$offset
+    own$call$formula <- call("~", calls[[j]], fit$terms[[3]])
+    structure(c(own, is_wrapped = is_wrapped), class = "regdiag_response")
+  })
+  names <- colnames(fit$residuals) %||% character(length(calls))
+  stats::setNames(fits, make.unique(ifelse(nzchar(names), names, vapply(calls, call_text, ""))))
+}
+
+# Code for each of the `count` columns of the `response`.
+response_calls <- function(response, count, names) {
+  if (called_name(response) == "cbind" && length(response) == count + 1) {
+    return(unname(as.list(response)[-1]))
+  }
+  lapply(seq_len(count), function(j) {
+    bquote(.(response)[, .(if (isTRUE(match(names[j], c("", names)) == j + 1)) names[j] else as.double(j))])
+  })
+}

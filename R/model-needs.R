@@ -1,0 +1,168 @@
+# What each diagnostic needs of a model, and the one function that refuses a model without it.
+
+# What a model may lack, as it follows a method's name.
+capabilities <- c(
+  memory = "needs an in-memory fit",
+  terms = "needs a linear predictor, with coefficients for each term",
+  additive = "is for linear models and others whose errors add to the mean",
+  quadratic = "is for linear models, fitted by least squares",
+  powers = "is for linear models whose response can change its scale",
+  independence = "needs errors that are independent",
+  unpenalized = "needs coefficients that are not penalized",
+  likelihood = "needs a fit by least squares or maximum likelihood",
+  covariance = "needs the usual standard errors",
+  one_response = "needs one response",
+  counts = "applies only to binomial and count responses",
+  dispersion = "is for counts, whose family fixes their variance"
+)
+
+offers <- function(model, capability) {
+  is.null(model$lacks[[capability]])
+}
+
+# `instead` is a sentence.
+require_of <- function(model, capability, method, instead = "Leave it out.") {
+  if (!offers(model, capability)) {
+    abort(
+      method, " ", capabilities[[capability]], ", but ", model$lacks[[capability]], ". ", instead,
+      class = "regdiag_lacking"
+    )
+  }
+}
+
+# For each export: its `method`'s name, the capabilities that it `needs`, and what to use `instead`.
+diagnostic_needs <- local({
+  needs <- function(method, needs = NULL, instead = NULL, uses_response = TRUE) {
+    list(method = method, needs = needs, instead = instead, uses_response = uses_response)
+  }
+  # Kernels that refit the problem's own rows and columns many times.
+  refits <- c("memory", "terms", "independence", "unpenalized", "likelihood")
+  least_squares <- c(refits, "quadratic")
+  list(
+    diagnose = needs("A diagnosis"),
+    hat_values = needs("Leverage", uses_response = FALSE),
+    case_influence = needs("A case's influence"),
+    coef_influence = needs("Influence on coefficients"),
+    outlier_test = needs("The outlier test"),
+    joint_influence = needs("Joint influence", "memory"),
+    group_influence = needs("A group's influence", "memory"),
+    added_variable = needs(
+      "An added-variable plot", c("memory", "unpenalized"), "Use component_residual()."
+    ),
+    forward_search = needs(
+      "The forward search", refits, "Use diagnose(), which finds outliers that mask each other."
+    ),
+    fragility = needs(
+      "The fragility search", c(refits, "covariance"),
+      "Use coef_influence(), and then joint_influence() on the cases that it ranks first."
+    ),
+    residual_qq = needs("A quantile-comparison plot", "memory"),
+    residual_trend = needs("A plot of the residuals", "memory"),
+    variance_test = needs("A test of constant variance"),
+    spread_level = needs(
+      "A spread-level plot", c("memory", "additive"),
+      "Check its variance function with variance_test()."
+    ),
+    autocorrelation_test = needs("A test of autocorrelation", "memory"),
+    robust_se = needs(
+      "A robust covariance", "likelihood",
+      "Use the fit's own vcov(), or group_influence() to see what clusters do."
+    ),
+    robust_vcov = needs(
+      "A robust covariance matrix", c("likelihood", "one_response"), "Use the fit's own vcov()."
+    ),
+    box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
+    dispersion_test = needs(
+      "A test of dispersion", c("memory", "dispersion", "likelihood"),
+      "Test whether the variance is constant with variance_test()."
+    ),
+    separation = needs(
+      "Separation", c("memory", "counts", "likelihood"),
+      "For cases that decide a coefficient alone, see hat_values()."
+    ),
+    component_residual = needs(
+      "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."
+    ),
+    curvature_test = needs("A test of curvature"),
+    lack_of_fit = needs(
+      "A test of lack of fit", setdiff(refits, "terms"), "Use curvature_test() or diagnose()."
+    ),
+    box_tidwell = needs(
+      "Box-Tidwell", setdiff(refits, "memory"), "Use curvature_test() or residual_trend()."
+    ),
+    marginal_model = needs("A marginal model plot", "memory"),
+    structural_dimension = needs("Sliced inverse regression", refits, "Use marginal_model()."),
+    collinearity = needs("Collinearity", uses_response = FALSE),
+    condition_indices = needs("A condition index", "unpenalized", "Use collinearity().", FALSE),
+    coef_ellipse = needs("A confidence ellipse", "memory"),
+    robust_fit = needs(
+      "A robust fit", c(refits, "one_response"),
+      "Use diagnose() for its outliers, and joint_influence() on those."
+    ),
+    gls_fit = needs(
+      "Generalized least squares", c(least_squares, "one_response"),
+      "See autocorrelation_test() and variance_test(), and robust_se() where it applies."
+    ),
+    bootstrap_coefs = needs(
+      "The bootstrap", refits, "Use the fit's own vcov(), or robust_se() where it applies."
+    ),
+    permutation_test = needs(
+      "A permutation test", c(least_squares, "covariance"),
+      "Use the fit's own tests, or bootstrap_coefs() where it applies."
+    ),
+    cross_validate = needs(
+      "Cross-validation", c("memory", "independence", "likelihood"),
+      "Use the deleted residuals of case_influence()."
+    ),
+    ridge_trace = needs(
+      "Ridge regression", least_squares, "Use collinearity(), or a penalized fit such as glmnet's."
+    ),
+    best_subsets = needs(
+      "The search for subsets", least_squares, "Fit the candidates, and compare them by AIC()."
+    ),
+    measurement_error = needs(
+      "The correction for measurement error", least_squares,
+      "Use simulation-extrapolation, as in the simex package."
+    )
+  )
+})
+
+# The capabilities that `model` lacks for the export `name`.
+unmet_needs <- function(model, name) {
+  intersect(diagnostic_needs[[name]]$needs, names(model$lacks))
+}
+
+# The model of `fit`, if it has what the export `name` needs. NULL if it has several responses, for
+# `by_response()` to take in turn.
+read_model <- function(fit, name) {
+  wanted <- diagnostic_needs[[name]]
+  if (wanted$uses_response && has_several_responses(fit)) {
+    return(NULL)
+  }
+  with_capabilities(read_fit(fit), wanted$needs, wanted$method, wanted$instead)
+}
+
+# `model`, or the one that stands for it in a `method` with these `needs`.
+with_capabilities <- function(model, needs, method, instead) {
+  if (!is.null(model$least_squares) && any(c("additive", "quadratic", "powers") %in% needs)) {
+    warn(
+      method, " estimates the errors' variance itself, so it ignores the family's fixed ",
+      "dispersion of ", format_number(model$dispersion), "."
+    )
+    model <- model$least_squares()
+  }
+  for (capability in needs) {
+    require_of(model, capability, method, switch(capability,
+      memory = "Fit a sample in memory, or see ?partitioned_fit for the functions that take it.",
+      one_response = "Fit each response on its own.", instead
+    ))
+  }
+  model
+}
+
+# For an `option` that needs all the cases at once, if it has a `value`.
+check_left_out <- function(model, option, value, instead = "Leave it out.") {
+  if (!is.null(value)) {
+    require_of(model, "memory", option, instead)
+  }
+}

@@ -1,0 +1,21 @@
+# The computations that a model may do in its own way: because its rows are in partitions, or
+# because deleting a case is not deleting a row of its problem.
+
+# Each with the function that does it for any other model, whose comment says what it returns.
+usual_operations <- c(
+  leverage = "row_leverage", case_measures = "row_measures", coef_changes = "row_changes",
+  group_changes = "row_group_changes", refit = "row_refit", errors_without = "scaled_errors",
+  extend = "row_extension", sample = "row_sample", representative_rows = "representative_rows",
+  model_matrix = "formula_matrix",
+  concurvity = "no_concurvity",
+  hat_table = "hat_table", case_table = "case_table", coef_table = "coef_table",
+  component_table = "component_table", outliers = "model_outliers", powers = "model_powers",
+  variance_tests = "model_variance_tests", case_sandwich = "row_sandwich",
+  cluster_sandwich = "cluster_sandwich",
+  searchable = "identity", separation = "model_separation", autocorrelations = "autocorrelations"
+)
+
+compute <- function(model, operation, ...) {
+  work <- model$operations[[operation]] %||% get(usual_operations[[operation]], mode = "function")
+  work(model, ...)
+}

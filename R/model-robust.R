@@ -1,0 +1,174 @@
+# A robust fit, as the last step of its reweighted least squares. Deletion holds its scale fixed.
+#
+# Its *estimator* has functions of the linear predictor on the used rows: each case's `score`, which
+# times its columns sums to 0 at the estimate; its `weights` in a step, and the `precisions` that
+# those would be without robustness; and its `residuals` of a `kind`. It may also have `slopes`, the
+# fall in each score as the predictor rises, and its own way to `solve`.
+
+# The estimator that gives a residual r the weight `weight(r / scale)`. `frequencies` count cases.
+m_estimator <- function(y, roots, weight, scale, frequencies = 1) {
+  residuals <- function(eta, ...) roots * (y - eta)
+  weights <- function(eta) frequencies * roots^2 * weight(residuals(eta) / scale)
+  list(
+    residuals = residuals, weights = weights, score = function(eta) weights(eta) * (y - eta),
+    precisions = function(eta) roots^2 + 0 * eta
+  )
+}
+
+# `model` is the fit at the same coefficients without robustness, and `x` its columns. `found` has
+# the `estimator`, the `weights` and the `score` of the last step, the `dispersion` with its
+# `efficiency`, and the `covariance`.
+with_robustness <- function(model, x, found) {
+  roots <- sqrt(found$weights)
+  working <- ifelse(roots > 0, found$score / roots, 0)
+  why <- "this fit is robust"
+  reweighted <- new_model(model, decompose_columns(x, roots), list(
+    x = x, root_weights = roots, working = working, unweighted = unweighted_residuals(model),
+    deviance = sum(working^2), dispersion = found$dispersion, covariance = found$covariance,
+    df_dispersion = max(found$efficiency * model$df_residual, 2), likelihood = NULL,
+    least_squares = NULL, caveat = "Held fixed: the robust scale.",
+    lacks = list(quadratic = why, powers = why, likelihood = why, covariance = why),
+    dealt_with = list(
+      outliers = "Some cases lie far out, but the robust fit gives them little weight.",
+      normality = "The errors are not normal, but the robust fit allows for that."
+    ),
+    advice = list(
+      variance = "Give the fit weights, or model the response on another scale.",
+      autocorrelation = "If the order is time or place, add lagged terms, or compare gls_fit()."
+    )
+  ))
+  lengths <- abs(diag(triangle(reweighted)))
+  if (any(lengths <= 1e-9 * abs(diag(triangle(model))))) {
+    abort(
+      "The robust fit gives no weight to any case that informs ",
+      enumerate(names(model$coefficients)[lengths <= 1e-9 * abs(diag(triangle(model)))], 3),
+      ". Merge rare levels, or use Huber's method."
+    )
+  }
+  eta <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
+  problem <- remembered(function(...) robust_problem(reweighted, found, eta))
+  single <- remembered(function(kind) robust_deletions(reweighted, problem(), kind))
+  removed <- function(sets) lapply(sets, robust_removal, model = reweighted, problem = problem())
+  aliased <- triangle(model, model$rank + seq_along(model$aliased))
+  new_model(reweighted, list(
+    alias_columns = triangle(reweighted) %*% as_coefficients(model, aliased),
+    operations = c(
+      deletion_operations(single, removed),
+      list(refit = function(model, rows) robust_refit(model, problem(), rows))
+    )
+  ))
+}
+
+# What deletion needs: the unweighted `basis`, the `slopes`, and the `information` from them.
+robust_problem <- function(model, found, eta) {
+  estimator <- found$estimator
+  basis <- model$x %*% as_coefficients(model, diag(model$rank))
+  step <- 1e-4 * sqrt(model$dispersion / estimator$precisions(eta))
+  slopes_at <- estimator$slopes %||% function(eta) {
+    (estimator$score(eta - step) - estimator$score(eta + step)) / (2 * step)
+  }
+  slopes <- slopes_at(eta)
+  information <- crossprod(basis, basis * slopes)
+  # Where all the cases that inform something are past the bend, the weights must serve.
+  if (!is_well_informed(information)) {
+    slopes <- found$weights
+    information <- diag(model$rank)
+  }
+  list(
+    estimator = estimator, eta = eta, basis = basis, score = found$score, slopes = slopes,
+    slopes_at = slopes_at, information = information
+  )
+}
+
+is_well_informed <- function(information) {
+  is_all_finite(information) && min(eigen(information, TRUE, only.values = TRUE)$values) > 0.01
+}
+
+# As `single()` in model-deletion.R, by one of Newton's steps.
+robust_deletions <- function(model, problem, kind) {
+  basis <- problem$basis
+  squares <- rowSums(basis^2)
+  hat <- pmin(squares * model$root_weights^2, 1)
+  complement <- complement_of(hat)
+  pulls <- basis %*% solve(problem$information)
+  spare <- 1 - problem$slopes * rowSums(pulls * basis)
+  # Without some case too little may be left for Newton's step, and a reweighted one serves.
+  is_weak <- which(spare < 0.1 * complement)
+  pulls[is_weak, ] <- basis[is_weak, ]
+  spare[is_weak] <- complement[is_weak]
+  moves <- pulls * (problem$score / spare + 0 * complement)
+  shifts <- rowSums(moves * basis)
+  residuals <- problem$estimator$residuals(problem$eta, kind)
+  deleted <- problem$estimator$residuals(problem$eta - or_zero(shifts), kind) + 0 * shifts
+  # A falling link turns the move in the mean round.
+  sides <- ifelse(model$pearson * model$working < 0, -1, 1)
+  list(
+    hat = hat, complement = complement, residual = residuals, deleted = deleted,
+    standardized = residuals / sqrt(complement),
+    studentized = deleted / sqrt(1 + squares * problem$estimator$precisions(problem$eta) / complement),
+    moves = moves, own_move = sides * shifts / sqrt(pmax(squares, 1e-300)),
+    dispersion = rep(model$dispersion, model$n)
+  )
+}
+
+# As `removed()` there.
+robust_removal <- function(rows, model, problem) {
+  basis <- problem$basis[rows, , drop = FALSE]
+  weighted <- basis * model$root_weights[rows]
+  information <- problem$information - crossprod(basis, basis * problem$slopes[rows])
+  list(
+    information = if (is_well_informed(information)) information else diag(model$rank) - crossprod(weighted),
+    score = crossprod(basis, problem$score[rows]), leverage = sum(weighted^2)
+  )
+}
+
+# As `row_refit()`: the estimating equations solved again, at the same scale.
+robust_refit <- function(model, problem, rows) {
+  estimator <- problem$estimator
+  kept <- replace(rep(1, model$n), rows, 0)
+  found <- (estimator$solve %||% solve_scores)(model, problem, kept)
+  shifts <- drop(problem$basis %*% found$coordinates)
+  eta <- problem$eta + shifts
+  weights <- kept * estimator$weights(eta)
+  errors <- estimator$residuals(eta, "deviance")[rows]
+  refit <- refit_fields(
+    model, rows, found$coordinates, crossprod(problem$basis * sqrt(weights)),
+    sum((estimator$score(eta)^2 / weights)[weights > 0]), list(
+      basis = problem$basis[rows, , drop = FALSE] * sqrt(estimator$precisions(eta)[rows]),
+      errors = errors, fitted_changes = (shifts * model$root_weights)[rows]
+    )
+  )
+  refit[c("dispersion", "pearson_sum", "converged", "fall")] <- list(
+    model$dispersion, model$dispersion * refit$df_residual, found$converged,
+    sum(errors^2 / (1 + refit$leverages))
+  )
+  refit
+}
+
+# The change in the `coordinates` that makes the `kept` scores sum to 0. Reweighting is safe from
+# afar, and Newton's method quick from near.
+solve_scores <- function(model, problem, kept) {
+  basis <- problem$basis
+  coordinates <- numeric(model$rank)
+  size <- Inf
+  for (iteration in 1:500) {
+    eta <- problem$eta + drop(basis %*% coordinates)
+    score <- crossprod(basis, kept * problem$estimator$score(eta))
+    if (!is_all_finite(score)) {
+      return(list(coordinates = 0 * coordinates, converged = FALSE))
+    }
+    is_near <- size < 0.1 && iteration %% 4 != 0 && iteration < 40
+    information <- if (is_near) crossprod(basis, basis * (kept * problem$slopes_at(eta)))
+    if (!is_near || !is_well_informed(information)) {
+      information <- crossprod(basis * sqrt(kept * problem$estimator$weights(eta)))
+    }
+    half <- solve_information(model, information)$whitener
+    step <- drop(half %*% crossprod(half, score))
+    coordinates <- coordinates + step
+    size <- sqrt(sum(step^2) / model$dispersion)
+    if (size < 1e-10) {
+      break
+    }
+  }
+  list(coordinates = coordinates, converged = size < 1e-5)
+}

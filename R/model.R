@@ -1,0 +1,108 @@
+# The *model*: one description of any fit, as the least-squares problem that it is at its optimum.
+# Diagnostics read this and never the fit. Only the readers, in `model-<class>.R`, know a class.
+#
+# Rows come at three levels: those of a result, those of the model frame (without `na.exclude`'s
+# padding), and those *used* in the problem (without zero weights).
+
+# Each field with its default. One that is `NA` must be given.
+model_parts <- list(
+  problem = list(
+    n = NA, # the used rows at hand
+    total = NULL, # the cases in all, if some are held elsewhere; by default `n`
+    qr = NA, qraux = NA, rank = NA, pivot = NULL, # LINPACK's, of the weighted columns
+    gram = NULL, # what every kernel's first pass over `qr` would find
+    coefficients = NULL, aliased = character(), # the estimable, in pivoted order; the others' names
+    alias_columns = NULL, # their columns of R, if `qr` lacks them
+    root_weights = NULL, # NULL if unweighted
+    pearson = NULL, working = NULL, # Pearson and weighted working residuals
+    extra = NULL, # rows of `qr` below the cases: see `with_extra_rows()`
+    x = NULL, # the estimable columns before weighting, if `qr` cannot give them back
+    unweighted = NULL # the working residuals before weighting, if `working` cannot
+  ),
+  inference = list(
+    df_residual = NULL, df_model = NULL, # by default from `total` and `rank`
+    df_dispersion = NULL, # how well the dispersion is known; by default `df_residual`
+    df_intervals = NULL, # for the fit's own `covariance`, if not those of `test_df()`
+    dispersion = NA_real_, has_fixed_dispersion = FALSE, # as in `summary()`; NA if it has no value
+    scales_rstudent = TRUE, # whether by an estimate of the dispersion without the case
+    covariance = NULL, # of the coefficients, if it is not that of the problem
+    noise = 0, is_perfect = FALSE, # the length of residuals that are only rounding error
+    order = NULL, # the used rows in order of time, if the fit has one
+    caveat = NULL # a sentence for every result, such as what its deletions hold fixed
+  ),
+  objective = list(
+    deviance = NULL, null_deviance = NULL, # see `null_deviance()`
+    family = NULL, prior = NULL, # a GLM's family, and its prior weights on the used rows
+    is_binary = FALSE, is_rate = FALSE, # the last: counts with an offset or unequal weights
+    can_separate = FALSE, is_separated = FALSE, # whether means can run to a limit; whether all did
+    residuals = NULL, # a function: as in `stats`, on the frame's rows
+    response = NULL, prior_roots = NULL, # functions, on the used rows; no roots if unweighted
+    distribution = NULL, # a function: see `distribution_of()`
+    likelihood = NULL, # for refits: see `likelihood_of()`; NULL for least squares
+    errors_on = NULL, # a function: see `glm_errors_on()`; NULL for least squares
+    least_squares = NULL, # a function: for a Gaussian GLM, the model without its fixed dispersion
+    dealt_with = list(), # for each check of `diagnose()` whose fault the fit allows for, a sentence
+    advice = list() # for each check whose usual remedy does not suit the class, a sentence
+  ),
+  variables = list(
+    title = NULL, terms = NULL, frame = NULL, xlevels = NULL, contrasts = NULL, assign = NULL,
+    has_intercept = FALSE, has_offset = FALSE,
+    smooths = list(), # by term label: see `read_smooths()`
+    cases = NULL, fitted = NULL, predictor = NULL, # on the frame's rows; the last is linear
+    weights = NULL, offset = NULL, # prior, on the frame's rows
+    exposure = NULL, # the offset of a count, which `predictor` leaves out
+    case_numbers = NULL, # `cases` as integers, if the data had no other row names
+    used = NULL, na_action = NULL, # which of the frame's rows are used (NULL: all); the padding
+    call = NULL, can_update = TRUE, # never evaluated; whether `update()` takes the fit
+    data = NULL, # the data frame, if the fit keeps it
+    outlines = NULL, # each variable's least, middling and greatest value, if rows are elsewhere
+    holding = NULL # where those are, and what is known of them: see partition-model.R
+  ),
+  abilities = list(
+    lacks = list(), # for each of the `capabilities` that it lacks, why: "this fit is ..."
+    operations = list() # what it computes in its own way: see `compute()`
+  )
+)
+
+model_defaults <- do.call(c, unname(model_parts))
+required_fields <- names(Filter(function(value) identical(value, NA), model_defaults))
+
+# A model from lists of fields. A later list replaces the fields of an earlier, except that
+# `lacks` and `operations` add up.
+new_model <- function(...) {
+  model <- model_defaults
+  for (fields in list(...)) {
+    for (name in intersect(c("lacks", "operations"), names(fields))) {
+      fields[[name]] <- c(fields[[name]], model[[name]])
+    }
+    model[names(fields)] <- fields
+  }
+  model$total <- model$total %||% model$n
+  model$df_model <- model$df_model %||% model$rank
+  model$df_residual <- model$df_residual %||% (model$total - model$df_model)
+  model$df_dispersion <- model$df_dispersion %||% model$df_residual
+  check_model(model)
+}
+
+# A reader has checked the fit, so a failure here is the reader's own.
+check_model <- function(model) {
+  per_row <- lengths(model[c("root_weights", "pearson", "working", "unweighted", "prior")])
+  problems <- c(
+    sprintf("it has an unknown `%s`", c(
+      names(model)[-seq_along(model_defaults)], setdiff(names(model$lacks), names(capabilities)),
+      setdiff(names(model$operations), names(usual_operations))
+    )),
+    sprintf("it has no `%s`", required_fields[is.na(model[required_fields])]),
+    sprintf("`%s` has the wrong length", names(per_row)[!per_row %in% c(0, model$n)]),
+    if (!isTRUE(NROW(model$qr) == model$n + length(model$extra$working))) "`qr` has other rows",
+    if (!length(model$coefficients) %in% c(0, model$rank)) "`rank` is not that of `coefficients`"
+  )
+  if (length(problems) > 0) {
+    abort_fault(paste("a model cannot be made, since", enumerate(problems)))
+  }
+  model
+}
+
+`%||%` <- function(value, otherwise) {
+  if (is.null(value)) otherwise else value
+}
