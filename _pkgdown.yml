@@ -57,6 +57,7 @@ reference:
   - title: Remedies and second opinions
     desc: Does the conclusion survive another method?
     contents:
+      - update_fit
       - robust_fit
       - bootstrap_coefs
       - permutation_test

@@ -94,7 +94,7 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
 # every test that loops over these. `robust_vcov()` is checked along with `robust_se()`.
 diagnostics <- function(fit = NULL) {
   synonyms <- c("diagnose_fit", "variance_inflation")
-  names <- setdiff(sort(getNamespaceExports("regdiag")), c("robust_vcov", synonyms))
+  names <- setdiff(sort(getNamespaceExports("regdiag")), c("robust_vcov", "update_fit", synonyms))
   applies <- function(name) is.null(fit) || is.null(family_refusal(name, fit))
   exports <- mget(names, asNamespace("regdiag"))
   exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)

@@ -1,0 +1,204 @@
+#' Refit a model to the same cases
+#'
+#' `update_fit()` is [update()] that cannot read other data. It fits the same cases, with the same
+#' response values, weights and offset, from the fit's own model frame or from data shown to match
+#' it. Otherwise it stops, and says what to pass. So it is safe on fits made in a loop, in
+#' `lapply()` or with `subset`, and after the data have changed or gone.
+#'
+#' @section Where it differs from `update()`:
+#' * Terms that stay keep their values, even if only `log(x)` or `poly(x, 2)` is left of `x`. New
+#'   terms are computed from the fit's cases alone.
+#' * A new variable comes from `data`, or else from the data frame that the fit's call names, or
+#'   from the workspace if the fit's own variables are there. Each is used only if it reproduces
+#'   the fit's variables under the same row names. A fit without a model frame, as from
+#'   `model = FALSE`, `gls()` or `lm_robust()`, always needs its data, and is fitted once more to
+#'   check them.
+#' * Cases left out for a missing value stay out when that variable is dropped. A new variable that
+#'   is missing for some cases is an error, unless `subset` leaves them out.
+#' * An `offset()` stays, even in `. ~ 1`, until you subtract it or write another in its place.
+#' * Old starting values are dropped. If a GLM cannot start without any, they are found from the
+#'   old fit's means or from a constant.
+#' * A setting that the call only names, and the fit does not keep, must give the old fit again.
+#' * `family` turns an `lm`, `aov` or `glm.nb` fit into a `glm`.
+#'
+#' @section The result's call:
+#' The call names your data frame, as in `data = d`, if that is visible at top level and gives the
+#' same cases whichever predictors are dropped. Like any call, it then follows later changes to `d`.
+#' Otherwise it holds a copy of the cases, which prints as `data = <environment>$d` and is saved
+#' with the fit. Long arguments are held in the same way, and so is a family that has been given
+#' a way to find its starting values.
+#'
+#' @param fit A fit from [lm()], with one response or several, [aov()], [glm()], [nls()],
+#'   `MASS::glm.nb()`, `MASS::rlm()`, `robustbase::lmrob()`, `mgcv::gam()`, `mgcv::bam()`,
+#'   `nlme::gls()` or `estimatr::lm_robust()`.
+#' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.
+#' @param ... Named arguments of the fitting function to change, or to remove with `NULL`. These
+#'   have rules of their own:
+#'   * `data`: a data frame with the fit's cases and variables, and any new ones.
+#'   * `weights`, `offset`: an expression in the data, or a vector with a value for each case or
+#'     for each row of the data.
+#'   * `subset`: which of the fit's cases to keep, as a condition, row names, or row numbers in the
+#'     data. It never brings others in.
+#' @return An ordinary fit, on which `predict()`, `anova()` and `update()` work.
+#' @export
+#' @examples
+#' fits <- list()
+#' for (gears in 3:4) fits[[gears - 2]] <- lm(mpg ~ wt, mtcars, subset = gear == gears)
+#' nobs(update(fits[[1]], . ~ . + hp)) # the 12 cars with four gears
+#' larger <- update_fit(fits[[1]], . ~ . + hp) # the 15 with three
+#' anova(fits[[1]], larger)
+#'
+#' # Solar.R is missing on some days, which stay out.
+#' fit <- lm(Ozone ~ Solar.R + Wind, airquality)
+#' anova(update_fit(fit, . ~ . - Solar.R), fit)
+#'
+#' # glm() alone finds no starting values for these risk ratios.
+#' odds <- glm(case ~ spontaneous + induced, binomial, infert)
+#' exp(coef(update_fit(odds, family = binomial("log"))))
+update_fit <- function(fit, formula, ...) {
+  caller <- parent.frame()
+  model <- read_for_update(fit)
+  changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
+  formula <- if (missing(formula)) model$formula else revised_formula(model, formula, changes)
+  found <- data_for_update(model, formula, changes)
+  model$frame <- model$frame %||% found$frame
+  settings <- checked_settings(model, found, changes)
+  warn_if_outdated(found$outdated, model$fitter$variables(formula)[-1])
+  refit_cases(model, found, formula, settings, changes)
+}
+
+# The arguments in `...`: their `code` by full name, `value(name)`, and the `caller`.
+read_changes <- function(model, code, value_at, caller) {
+  if (length(code) > sum(nzchar(names(code)))) {
+    abort(
+      "The arguments after `formula` need names, but `",
+      shorten(call_text(code[[match("", names(code), 1)]]), 40),
+      "` has none. Write it as in `data = d` or `family = poisson`."
+    )
+  }
+  known <- union(names(formals(eval(model$fitter$name))), c("family", "subset", "weights"))
+  full <- known[pmatch(names(code), known)]
+  names(code)[!is.na(full)] <- full[!is.na(full)]
+  value <- function(name, fail = NULL) {
+    tryCatch(value_at(match(name, names(code))), error = fail %||% function(error) {
+      abort("`", name, "` cannot be evaluated: ", conditionMessage(error), ". Check its spelling.")
+    })
+  }
+  list(code = code, value = value, caller = caller)
+}
+
+no_changes <- function(changes) {
+  replace(changes, "code", list(list()))
+}
+
+# The whole new formula, in the environment where the `change` was written.
+revised_formula <- function(model, change, changes) {
+  formula <- change
+  if (is.character(change) || (is.call(change) && !inherits(change, "formula"))) {
+    formula <- tryCatch(stats::as.formula(change, changes$caller), error = function(error) NULL)
+  }
+  if (!inherits(formula, "formula")) {
+    abort_argument("formula", "a formula, such as `. ~ . + x`", change)
+  }
+  revised <- model$fitter$revise(model$formula, formula)
+  if (!isTRUE(model$fitter$is_nonlinear)) {
+    revised[[3]] <- with_offsets(revised[[3]], model$formula[[3]], formula, changes)
+  }
+  `environment<-`(revised, environment(formula) %||% changes$caller)
+}
+
+# `update.formula()` loses an offset in `. ~ x`, and keeps one that is subtracted.
+with_offsets <- function(right, old, change, changes) {
+  for (offset in offsets_in(change[[length(change)]], sign = "-")) {
+    right <- without_term(right, offset) %||% 1
+  }
+  is_mentioned <- "offset" %in% c(all.names(change), names(changes$code))
+  is_settled <- is_mentioned || length(offsets_in(right)) > 0
+  if (is_settled) right else joined_terms(c(right, offsets_in(old)))
+}
+
+# The `offset()` calls that are added in `right`, or else those that are subtracted.
+offsets_in <- function(right, sign = "+") {
+  parts <- as.list(right)[-1]
+  switch(called_name(right),
+    offset = if (sign == "+") list(right),
+    "+" = ,
+    "(" = unlist(lapply(parts, offsets_in, sign)),
+    "-" = c(
+      if (length(parts) == 2) offsets_in(parts[[1]], sign),
+      offsets_in(parts[[length(parts)]], setdiff(c("+", "-"), sign))
+    )
+  )
+}
+
+without_term <- function(right, term) {
+  if (!called_name(right) %in% c("+", "-")) {
+    return(if (!identical(right, term)) right)
+  }
+  parts <- Filter(Negate(is.null), lapply(as.list(right)[-1], without_term, term))
+  if (called_name(right) == "+") joined_terms(parts) else as.call(c(right[[1]], parts))
+}
+
+joined_terms <- function(terms) {
+  Reduce(function(sum, term) call("+", sum, term), terms)
+}
+
+refit_cases <- function(model, found, formula, settings, changes) {
+  cases <- cases_for_update(model, found, changes)
+  cases <- with_variables(cases, model, formula, changes)
+  environment(formula) <- cases$environment
+  plan <- plan_refit(model, cases, found, formula, settings, changes)
+  result <- fit_with_starts(plan, model, cases, changes)
+  count <- NROW(fitted_values(result))
+  if (count != nrow(cases$data)) {
+    abort(
+      "The new model has ", count_of(count, "case"), " in place of ", nrow(cases$data),
+      ", as a variable in its arguments has missing values. Leave them out with `subset`."
+    )
+  }
+  result$call[[1]] <- plan$call[[1]]
+  # The diagnostics look here for variables from outside the model.
+  if (!is.language(result[["data"]])) {
+    result$data <- plan$data
+  }
+  plan$fitter$finish(with_known_bases(result, cases$held), model$fit)
+}
+
+# A basis such as `poly()` that has lost rows no longer tells the new fit how it was made.
+with_known_bases <- function(result, held) {
+  calls <- as.list(attr(result[["terms"]], "variables"))[-1]
+  for (i in seq_along(calls)) {
+    known <- held[[call_text(calls[[i]])]]$for_new_data
+    if (is.call(known) && !is.null(attr(result$terms, "predvars"))) {
+      attr(result$terms, "predvars")[[i + 1]] <- known
+    }
+  }
+  result
+}
+
+# Whether these data and settings give the fit again.
+reproduces_fit <- function(model, found, settings, changes) {
+  numbers <- function(fit) {
+    list(
+      fitted_values(fit), stats::coef(fit), fit[["residuals"]], fit[["std.error"]],
+      fit[["deviance"]], fit[["logLik"]]
+    )
+  }
+  agrees <- function(old, new) {
+    old <- as.double(old)
+    limit <- model$fitter$tolerance * (abs(old) + mean(abs(old), na.rm = TRUE)) + 1e-12
+    identical(is.na(old), is.na(as.double(new))) && all(abs(old - new) <= limit, na.rm = TRUE)
+  }
+  tryCatch(error = function(error) FALSE, {
+    again <- suppressWarnings(
+      refit_cases(model, found, model$formula, settings, no_changes(changes))
+    )
+    all(mapply(agrees, numbers(model$fit), numbers(again)))
+  })
+}
+
+# `maker(...)`, whose closure is saved with a fit and so must need nothing from this package.
+standalone <- function(maker, ...) {
+  environment(maker) <- asNamespace("stats")
+  do.call(utils::removeSource(maker), list(...), quote = TRUE, envir = baseenv())
+}
