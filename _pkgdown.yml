@@ -61,6 +61,7 @@ reference:
       - bootstrap_coefs
       - permutation_test
       - gls_fit
+      - refit_methods
       - ridge_trace
       - cross_validate
       - best_subsets

@@ -49,6 +49,7 @@ read_fit.glm <- function(fit) { # nolint: object_name_linter. Its generic is in 
     has_fixed_dispersion = !is.null(fixed),
     scales_rstudent = is.null(family_dispersion(family)),
     noise = noise,
+    y = everywhere$y,
     null_deviance = fit[["null.deviance"]],
     deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
     is_perfect = is_exact && is.null(fixed),

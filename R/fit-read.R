@@ -18,6 +18,7 @@
 #   is_rate                     whether it is of counts with an offset or unequal weights
 #   can_separate, is_separated  whether fitted values can run to a limit; whether all did
 #   residuals()                 as in `stats`, on the frame's rows
+#   family                      the family object; NULL for an `lm`
 #   distribution()              what the family assumes: see `distribution_of()`
 #   response(), prior_roots()   on the used rows; the roots are NULL if unweighted
 #   least_squares()             for a Gaussian GLM of fixed dispersion, the model without that
@@ -27,6 +28,7 @@
 # The rows:
 #   cases, fitted, predictor    on the frame's rows; the last is the linear predictor
 #   exposure                    the offset of a count, which `predictor` leaves out; or NULL
+#   weights, offset, y          on the frame's rows, or NULL: prior weights; `y` only for a GLM
 #   case_numbers                `cases` as integers, if the data had no other row names
 #   used, na_action             which frame rows are used (NULL: all); the padding
 # The formula:
@@ -63,6 +65,9 @@ read_decomposition <- function(fit, kind) {
     fitted = fit[["fitted.values"]],
     predictor = fit[[predictor]],
     has_offset = !is.null(fit[["offset"]]),
+    offset = fit[["offset"]],
+    weights = fit[["prior.weights"]] %||% weights,
+    family = fit[["family"]],
     used = used,
     na_action = fit[["na.action"]],
     terms = fit[["terms"]],

@@ -1,6 +1,7 @@
 # The two likelihoods behind `gls_fit()`. Each fit has its `name`, the `changes` in the
-# coefficients and their `unscaled` errors, the errors' `parameters`, the whitened `rss`, and the
-# `log_determinant` of the errors' covariance at that scale.
+# coefficients and their `unscaled` errors, the `coordinates` and `whitener` that give those in the
+# basis, the errors' `parameters`, the whitened `rss`, and the `log_determinant` of the errors'
+# covariance at that scale.
 
 # After one pass for the lagged cross-products, the likelihood costs nothing per case.
 autoregressive_fit <- function(model, order, times) {
@@ -33,13 +34,13 @@ autoregressive_fit <- function(model, order, times) {
   angles <- least_value_near(function(angles) at(angles)$value, start, limit = 6)
   best <- at(angles)
   own <- seq_len(model$rank)
-  inverse <- as_coefficients(
-    model, backsolve(best$factor[own, own, drop = FALSE], diag(model$rank))
-  )
+  whitener <- backsolve(best$factor[own, own, drop = FALSE], diag(model$rank))
+  inverse <- as_coefficients(model, whitener)
   list(
     name = paste0("AR(", order, ") errors"), rss = best$rss * model$deviance,
     changes = inverse %*% best$factor[own, size] * sqrt(model$deviance),
-    unscaled = row_lengths(inverse),
+    coordinates = drop(whitener %*% best$factor[own, size]) * sqrt(model$deviance),
+    unscaled = row_lengths(inverse), whitener = whitener, ar = best$coefficients, order = times,
     parameters = stats::setNames(best$coefficients, paste0("ar", seq_len(order))),
     log_determinant = best$log_determinant,
     cause = if (max(abs(angles)) > 3.8) {
@@ -61,6 +62,28 @@ autoregression <- function(partial) {
     coefficients <- c(coefficients - partial[k] * rev(coefficients), partial[k])
   }
   list(coefficients = coefficients, start = start, log_determinant = sum(log(variances)))
+}
+
+# What earlier values do not predict of each of `values`, under the autoregression `ar`, scaled to
+# one variance. `order` has the positions in order of time, or is NULL.
+innovations <- function(values, ar, order = NULL) {
+  if (is.null(ar)) {
+    return(values)
+  }
+  series <- values[order %||% TRUE]
+  first <- seq_along(ar)
+  filtered <- as.double(stats::filter(series, c(1, -ar), sides = 1))
+  filtered[first] <- autoregression(partial_autocorrelations(ar))$start %*% series[first]
+  replace(values, order %||% TRUE, filtered)
+}
+
+# Durbin and Levinson's recursion, backwards.
+partial_autocorrelations <- function(ar) {
+  for (k in rev(seq_along(ar))) {
+    earlier <- seq_len(k - 1)
+    ar[earlier] <- (ar[earlier] + ar[k] * rev(ar[earlier])) / (1 - ar[k]^2)
+  }
+  ar
 }
 
 # The least of a smooth function, within `limit` of 0. Newton's steps add the last digits, which

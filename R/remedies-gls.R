@@ -19,7 +19,8 @@
 #'   `estimate.ols`, `std.error.ols`, `change` in least-squares standard errors, `statistic` and
 #'   `p.value`. `summary()` gives the errors' `parameter`s and their `estimate`s, with `sigma`,
 #'   `logLik` and the likelihood-ratio `statistic` against least squares among them. `weights()`
-#'   gives each case's weight for `lm()`, with `NA` for a row that was incomplete.
+#'   gives each case's weight for `lm()`, with `NA` for a row that was incomplete. The result is
+#'   also a fitted model, with `coef()`, `predict()` and the other [model methods][refit_methods].
 #' @family remedies
 #' @export
 #' @examples
@@ -29,6 +30,7 @@
 #' weighted <- gls_fit(lm(dist ~ speed, cars), variance = ~ log(speed))
 #' weighted
 #' plot(weighted)
+#' predict(weighted, data.frame(speed = c(10, 20)), interval = "confidence")
 gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) {
   model <- read_fit(fit)
   method <- "Generalized least squares"
@@ -47,9 +49,8 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
   } else {
     weighted_likelihood_fit(model, variance_columns(model, variance, data))
   }
-  table <- comparison_columns(
-    model, found$changes, found$unscaled * sqrt(found$rss / model$df_residual)
-  )
+  sigma <- sqrt(found$rss / model$df_residual)
+  table <- comparison_columns(model, found$changes, found$unscaled * sigma)
   table$statistic <- table$estimate / table$std.error
   table$p.value <- two_sided_p(table$statistic, model$df_residual)
   own <- model$root_weights %||% 1
@@ -58,7 +59,7 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
   padded$na_action <- if (!is.null(model$na_action)) `class<-`(model$na_action, "exclude")
   ratio <- max(model$n * log(model$deviance / found$rss) - found$log_determinant, 0)
   log_likelihood <- linear_log_likelihood(model, model$deviance) + ratio / 2
-  new_result(
+  result <- new_result(
     table, "gls_fit", model, name = found$name, count = length(found$parameters),
     parameters = c(
       found$parameters, sigma = sqrt(found$rss / model$n), logLik = log_likelihood,
@@ -68,6 +69,8 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
     weights = pad_used(padded, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
     causes = warn_once(found$cause)
   )
+  errors <- list(ar = found[["ar"]], order = found[["order"]], variance_weights = found$weights)
+  with_stored_model(result, model, found$coordinates, found$whitener * sigma, errors)
 }
 
 check_order <- function(model, ar) {

@@ -36,6 +36,8 @@
 #'   errors. `weights()` gives each case's robustness weight from 0 to 1, named by its label; for a
 #'   quantile it is the residuals' scale over the case's own residual, at most 1. `summary()` gives
 #'   a table of the cases, with `residual` in robust standard deviations, `distance` and `weight`.
+#'   The result is also a fitted model, with `coef()`, `predict()` and the other
+#'   [model methods][refit_methods].
 #' @family remedies
 #' @export
 #' @examples
@@ -81,7 +83,7 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
     },
     if (isFALSE(found$converged)) "The robust fit did not converge. Try `method = \"huber\"`."
   ))
-  new_result(
+  result <- new_result(
     comparison_columns(
       model, as_coefficients(model, found$coordinates), found$std_errors + if (is_exact) NA else 0
     ),
@@ -92,9 +94,12 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
       distance = pad_used(model, remote$columns[[1]]), weight = pad_used(model, found$weights)
     )
   )
+  errors <- list(psi = found$psi, bend = found$bend, scale = found$scale, weights = found$weights)
+  with_stored_model(result, model, found$coordinates, found$root, errors)
 }
 
-# Each estimate has `coordinates`, `std_errors`, `residuals`, their `scale`, and `weights`.
+# Each estimate has `coordinates` and a `root` of their covariance, the coefficients' `std_errors`,
+# `residuals`, their `scale`, `weights`, and the `psi` and `bend` that gave those.
 m_estimate <- function(model, psi, floor, start = numeric(model$rank), scale = NULL) {
   bend <- if (psi == "huber") 1.345 else if (is.null(scale)) 4.685 else 4.685061
   settings <- list(is_huber = psi == "huber", bend = bend, floor = floor, start = start)
@@ -105,7 +110,8 @@ m_estimate <- function(model, psi, floor, start = numeric(model$rank), scale = N
     (1 + model$rank * spread / (model$n * slope^2))
   c(fit, list(
     residuals = fit$columns[[1]], weights = fit$columns[[2]], factor = factor,
-    std_errors = factor * unscaled_errors(model)
+    std_errors = factor * unscaled_errors(model), root = diag(factor, model$rank), psi = psi,
+    bend = bend
   ))
 }
 
@@ -120,8 +126,8 @@ mm_estimate <- function(model, floor, distances) {
   start <- high_breakdown(model, FALSE, floor, distances)
   fit <- m_estimate(model, "bisquare", floor, start$coordinates, start$scale)
   # A case that was set aside must not lend its leverage.
-  unscaled <- weighted_refit(model, sqrt(fit$weights / mean(fit$weights)))$unscaled
-  replace(fit, "std_errors", list(fit$factor * unscaled))
+  kept <- weighted_refit(model, sqrt(fit$weights / mean(fit$weights)))
+  replace(fit, c("std_errors", "root"), lapply(kept[c("unscaled", "whitener")], `*`, fit$factor))
 }
 
 trimmed_estimate <- function(model, floor, distances) {
@@ -133,13 +139,15 @@ trimmed_estimate <- function(model, floor, distances) {
   # Fitting p coefficients to the best half, and choosing that half, both shrink its residuals.
   scale <- raw$scale / trimmed_sd(kept / model$n) * sqrt(kept / max(kept - model$rank, 1)) *
     (1 + 2 * model$rank / model$n)
-  weights <- as.double(abs(residuals) <= max(stats::qnorm(0.9875) * scale, 4 * floor))
+  bend <- stats::qnorm(0.9875)
+  weights <- as.double(abs(residuals) <= max(bend * scale, 4 * floor))
   fit <- weighted_refit(replace(model, "working", list(residuals)), weights)
   variance <- sum((weights * fit$residuals)^2) / max(sum(weights) - model$rank, 1)
   scale <- max(sqrt(variance) / trimmed_sd(0.975), floor)
   list(
     coordinates = raw$coordinates + fit$coordinates, residuals = fit$residuals, weights = weights,
-    scale = scale, std_errors = fit$unscaled * scale / trimmed_sd(0.975)
+    scale = scale, std_errors = fit$unscaled * scale / trimmed_sd(0.975),
+    root = fit$whitener * scale / trimmed_sd(0.975), psi = "trimmed", bend = bend
   )
 }
 
@@ -157,7 +165,8 @@ quantile_estimate <- function(model, tau, floor) {
   whitener <- weighted_refit(model, sqrt(stats::dnorm(residuals, sd = width)))$whitener
   list(
     coordinates = fit$coordinates, residuals = residuals, scale = scale,
-    weights = pmin(scale / abs(residuals), 1),
+    weights = pmin(scale / abs(residuals), 1), psi = "quantile", bend = tau,
+    root = sqrt(tau * (1 - tau)) * tcrossprod(whitener),
     std_errors = sqrt(tau * (1 - tau)) * row_lengths(as_coefficients(model, tcrossprod(whitener)))
   )
 }

@@ -53,7 +53,8 @@ A data frame with a row for each coefficient: \code{term}, \code{estimate}, \cod
 \code{estimate.ols}, \code{std.error.ols}, \code{change} in least-squares standard errors, \code{statistic} and
 \code{p.value}. \code{summary()} gives the errors' \code{parameter}s and their \code{estimate}s, with \code{sigma},
 \code{logLik} and the likelihood-ratio \code{statistic} against least squares among them. \code{weights()}
-gives each case's weight for \code{lm()}, with \code{NA} for a row that was incomplete.
+gives each case's weight for \code{lm()}, with \code{NA} for a row that was incomplete. The result is
+also a fitted model, with \code{coef()}, \code{predict()} and the other \link[=refit_methods]{model methods}.
 }
 \description{
 Robust standard errors keep the estimates of least squares. If you can say how the errors are
@@ -75,6 +76,7 @@ gls_fit(level, ar = 2)
 weighted <- gls_fit(lm(dist ~ speed, cars), variance = ~ log(speed))
 weighted
 plot(weighted)
+predict(weighted, data.frame(speed = c(10, 20)), interval = "confidence")
 }
 \seealso{
 Other remedies: 

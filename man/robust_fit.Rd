@@ -45,6 +45,8 @@ A data frame with a row for each coefficient: \code{term}, \code{estimate}, \cod
 errors. \code{weights()} gives each case's robustness weight from 0 to 1, named by its label; for a
 quantile it is the residuals' scale over the case's own residual, at most 1. \code{summary()} gives
 a table of the cases, with \code{residual} in robust standard deviations, \code{distance} and \code{weight}.
+The result is also a fitted model, with \code{coef()}, \code{predict()} and the other
+\link[=refit_methods]{model methods}.
 }
 \description{
 Refits a linear model by a method that resists unusual cases, and sets the result beside

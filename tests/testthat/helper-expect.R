@@ -34,6 +34,14 @@ expect_printed <- function(actual, printed) {
   testthat::expect_equal(round(unname(actual), decimals), as.numeric(printed))
 }
 
+# Whether `x` has no environment, function or pointer in it. Calls and names are data.
+holds_only_data <- function(x) {
+  elements <- if (is.list(x) || is.call(x)) as.list(unclass(x))
+  parts <- c(elements, attributes(x)[names(attributes(x)) != "names"])
+  (is.null(x) || is.atomic(x) || is.list(x) || is.language(x)) &&
+    all(vapply(parts, holds_only_data, NA))
+}
+
 expect_refusal <- function(code, message) {
   testthat::expect_error(code, message, class = "regdiag_error")
 }

@@ -3,12 +3,8 @@ fit <- lm(y ~ x + z + g, altered(example_data(), "y", c(5, 9), c(45, 0.1)))
 results <- all_results(fit)
 
 test_that("a result is plain data that survives saving", {
-  is_plain <- function(x) {
-    parts <- c(if (is.list(x)) unclass(x), attributes(x)[names(attributes(x)) != "names"])
-    (is.null(x) || is.atomic(x) || is.list(x)) && all(vapply(parts, is_plain, NA))
-  }
   for (result in results) {
-    expect_true(is_plain(result))
+    expect_true(holds_only_data(result))
     file <- withr::local_tempfile()
     saveRDS(result, file)
     expect_identical(readRDS(file), result)
