@@ -11,6 +11,15 @@ comparison_columns <- function(model, changes, std_errors) {
   )
 }
 
+# Whether the original fit was by maximum likelihood, and not least squares.
+is_from_glm <- function(info) {
+  !is.null(info[["model"]]$errors$dispersion)
+}
+
+original_name <- function(info) {
+  if (is_from_glm(info)) "maximum likelihood" else "least squares"
+}
+
 print_comparison <- function(x, heading, n, digits) {
   print_heading(x, shorten(heading, getOption("width")))
   shown <- c("term", "estimate", "std.error", "estimate.ols", "std.error.ols", "change")
@@ -20,7 +29,10 @@ print_comparison <- function(x, heading, n, digits) {
   table[2:5] <- lapply(table[2:5], format_number, digits)
   table$change <- round(table$change, digits - 1)
   print_head(table, n, digits + 3, "coefficient")
-  say("The change is in standard errors of least squares.")
+  say(
+    "The change is in standard errors of ", original_name(about(x)),
+    if (is_from_glm(about(x))) ", which is the fit in the .ols columns", "."
+  )
 }
 
 draw_comparison <- function(x, name, settings) {
@@ -30,12 +42,12 @@ draw_comparison <- function(x, name, settings) {
   shown <- x[sort(utils::head(order(-abs(x$change)), 12)), ]
   # Standard errors put every coefficient on one axis, and keep 0 in its place.
   centres <- cbind(shown$estimate.ols, shown$estimate) / shown$std.error.ols
-  reach <- stats::qt(0.975, about(x)$n - about(x)$rank) *
+  info <- about(x)
+  reach <- stats::qt(0.975, info[["model"]]$df %||% (info$n - info$rank)) *
     cbind(1, shown$std.error / shown$std.error.ols)
-  draw_interval_pairs(
-    shown$term, centres, centres - reach, centres + reach, "OLS standard errors", settings
-  )
-  draw_caption(paste("Filled: least squares. Open:", name))
+  unit <- paste(if (is_from_glm(info)) "ML" else "OLS", "standard errors")
+  draw_interval_pairs(shown$term, centres, centres - reach, centres + reach, unit, settings)
+  draw_caption(paste0("Filled: ", original_name(info), ". Open: ", name))
 }
 
 # The fit with further weights, whose `roots` are given: its `changes` in the coefficients, their

@@ -70,7 +70,8 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
     causes = warn_once(found$cause)
   )
   errors <- list(ar = found[["ar"]], order = found[["order"]], variance_weights = found$weights)
-  with_stored_model(result, model, found$coordinates, found$whitener * sigma, errors)
+  shift <- predictor_shift(model, found$coordinates)
+  with_stored_model(result, model, shift, found$whitener * sigma, errors)
 }
 
 check_order <- function(model, ar) {

@@ -1,6 +1,9 @@
 # Printing and plotting a robust fit.
 
 robust_name <- function(info) {
+  if (is_from_glm(info)) {
+    return("Robust quasi-likelihood")
+  }
   switch(info$method,
     mm = "MM-estimate", huber = "Huber's M-estimate", bisquare = "Bisquare M-estimate",
     lts = "Least trimmed squares, reweighted", paste("Quantile", format_number(info$tau, 7))
@@ -13,15 +16,14 @@ robust_name <- function(info) {
 print.regdiag_robust_fit <- function(x, n = 12, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    print_comparison(x, paste(robust_name(info), "beside least squares"), n, digits)
+    print_comparison(x, paste(robust_name(info), "beside", original_name(info)), n, digits)
     count <- sum(abs(info$cases$residual) > 2.5, na.rm = TRUE)
     furthest <- shorten(info$cases$case[largest(info$cases$residual, min(count, 4))], 16)
     if (anyNA(x$std.error[1]) && !is.null(info$causes)) {
       return(say(info$causes))
     }
     say(
-      "The residuals' scale is ", format_number(info$scale, digits), ". ", count_of(count, "case"),
-      if (count == 1) " lies" else " lie", " beyond 2.5 times that",
+      count_far_cases(info, count, digits),
       if (count > 0) paste0(if (count > 4) ", most of all " else ": ", enumerate(furthest)), "."
     )
     if (info$method == "lts" && info$n < 100 * info$rank) {
@@ -29,6 +31,21 @@ print.regdiag_robust_fit <- function(x, n = 12, digits = 3, ...) {
     }
     say(info$causes)
   })
+}
+
+count_far_cases <- function(info, count, digits) {
+  cases <- count_of(count, "case")
+  if (!is_from_glm(info)) {
+    scale <- format_number(info$scale, digits)
+    verb <- if (count == 1) " lies" else " lie"
+    return(paste0("The residuals' scale is ", scale, ". ", cases, verb, " beyond 2.5 times that"))
+  }
+  paste0(
+    if (info$model$family$family == "Gamma") {
+      paste0("The robust dispersion is ", format_number(info$scale^2, digits), ". ")
+    },
+    cases, if (count == 1) " has" else " have", " a Pearson residual beyond 2.5"
+  )
 }
 
 #' @rdname robust_fit
@@ -54,16 +71,18 @@ plot.regdiag_robust_fit <- function(x, which = c("coefficients", "cases"), label
   label <- check_count(label, "label")
   draw_panels(check_choices(which, c("coefficients", "cases"), "which"), function(panel) {
     if (panel == "coefficients") {
-      draw_comparison(x, robust_name(info), list(...))
+      draw_comparison(x, if (is_from_glm(info)) "robust" else robust_name(info), list(...))
     } else {
-      draw_outlier_map(info$cases, info$measured, label, list(...))
+      draw_outlier_map(info, label, list(...))
     }
   })
   invisible(x)
 }
 
-draw_outlier_map <- function(cases, measured, label, settings) {
-  axis <- "Robust residual"
+draw_outlier_map <- function(info, label, settings) {
+  cases <- info$cases
+  measured <- info$measured
+  axis <- if (is_from_glm(info)) "Robust Pearson residual" else "Robust residual"
   if (measured == 0) {
     return(draw_index(cases$residual, cases$case, axis, 0, c(-2.5, 2.5), label, settings))
   }
@@ -77,5 +96,6 @@ draw_outlier_map <- function(cases, measured, label, settings) {
   # A remote case that fits is harmless, so it is labelled only if there is room.
   rows <- largest(pmax(abs(cases$residual) / 2.5, pmin(cases$distance / cutoff, 1.05)), label)
   draw_labels(cases$distance, cases$residual, rows, cases$case[rows])
-  draw_caption("Dotted: 2.5 scales, and the 97.5% distance")
+  band <- if (is_from_glm(info)) "residuals of 2.5" else "2.5 scales"
+  draw_caption(paste0("Dotted: ", band, ", and the 97.5% distance"))
 }

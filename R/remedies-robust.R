@@ -1,8 +1,10 @@
 #' A fit that outliers cannot decide
 #'
-#' Refits a linear model by a method that resists unusual cases, and sets the result beside
-#' least squares. If the two agree, no few cases decide your conclusion. If not, `weights()` and
-#' the plot say which cases the robust fit set aside.
+#' Refits a linear model, or a binomial, Poisson or Gamma one, by a method that resists unusual
+#' cases, and sets the result beside the original. If the two agree, no few cases decide your
+#' conclusion. If not, `weights()` and the plot say which cases the robust fit set aside.
+#'
+#' For a linear model there are five methods.
 #'
 #' * `"mm"`, Yohai's estimate, resists up to half the cases being wrong, in the response or the
 #'   predictors, and keeps 95% of the efficiency of least squares. It starts from an S-estimate,
@@ -28,12 +30,36 @@
 #' numeric predictors, by the minimum covariance determinant. Cases far to the right and outside
 #' the band are bad leverage points.
 #'
+#' @section Generalized linear models:
+#' A binomial, Poisson or Gamma fit, with any link, gets Cantoni and Ronchetti's robust
+#' quasi-likelihood estimate. It solves
+#' \deqn{\sum_i (\psi(r_i) - E\psi(r_i)) \, \mu_i' x_i / s_i = 0,}{
+#'   sum of (psi(r) - E psi(r)) mu' x / s = 0,}
+#' where \eqn{s} is the response's standard deviation, \eqn{r} the Pearson residual, and Huber's
+#' \eqn{\psi}{psi} cuts it off at 1.345. A Gamma's dispersion is found with it, so that
+#' \eqn{\psi^2}{psi^2} has the mean that the family expects. Estimates and their sandwich
+#' covariance are those of `robustbase::glmrob(method = "Mqle")`. Like `"huber"` for a linear model,
+#' this resists wrong responses, but not wrong predictors.
+#'
+#' Weights on a proportion, a rate or a Gamma response are its trials, exposure or precision.
+#' Weights on whole counts, or on 0s and 1s, stand for so many identical cases.
+#'
+#' The expectation, and so the estimate and its errors, rely on the family's whole distribution.
+#' Other families are therefore refused, quasi families among them, and so are events in
+#' person-time and a Poisson fit to a 0/1 response. Overdispersed counts get a warning, since their
+#' standard errors are too small. If the 0s and 1s overlap in only a few cases, the robust fit may
+#' set those aside and have no finite estimate, which also gets a warning.
+#'
+#' @references Cantoni, E. and Ronchetti, E. (2001). Robust inference for generalized linear
+#'   models. *Journal of the American Statistical Association*, 96, 1022-1030.
 #' @inheritParams hat_values
-#' @param method One of `"mm"`, `"huber"`, `"bisquare"`, `"lts"` and `"quantile"`.
+#' @param method One of `"mm"`, `"huber"`, `"bisquare"`, `"lts"` and `"quantile"`. A GLM has only
+#'   `"huber"`, which is then the default.
 #' @param tau The quantile, for `method = "quantile"`.
 #' @return A data frame with a row for each coefficient: `term`, `estimate`, `std.error`,
 #'   `estimate.ols`, `std.error.ols`, and `change`, their difference in least-squares standard
-#'   errors. `weights()` gives each case's robustness weight from 0 to 1, named by its label; for a
+#'   errors. For a GLM, the `.ols` columns and that unit are those of maximum likelihood.
+#'   `weights()` gives each case's robustness weight from 0 to 1, named by its label; for a
 #'   quantile it is the residuals' scale over the case's own residual, at most 1. `summary()` gives
 #'   a table of the cases, with `residual` in robust standard deviations, `distance` and `weight`.
 #'   The result is also a fitted model, with `coef()`, `predict()` and the other
@@ -46,10 +72,14 @@
 #' robust
 #' round(weights(robust), 2)
 #' plot(robust)
+#'
+#' robust_fit(glm(Ozone ~ Temp + Wind, Gamma("log"), airquality))
 robust_fit <- function(fit, method = "mm", tau = 0.5) {
   model <- read_fit(fit)
-  if (missing(method) && !missing(tau)) {
-    method <- "quantile"
+  distribution <- model$distribution()
+  is_glm <- distribution$kind != "gaussian"
+  if (missing(method)) {
+    method <- if (!missing(tau)) "quantile" else if (is_glm) "huber" else method
   }
   method <- check_choice(method, c("mm", "huber", "bisquare", "lts", "quantile"), "method")
   if (!missing(tau) && method != "quantile") {
@@ -57,23 +87,47 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
   }
   tau <- check_probability(tau, "tau")
   check_error_left(model, "A robust fit")
-  model <- as_linear(model, "A robust fit", "Use forward_search(), or robust_se() for its errors.")
+  if (is_glm) {
+    check_robust_family(model, distribution)
+    check_glm_method(method, distribution)
+  } else {
+    model <- as_linear(model, "A robust fit", other_robust_remedy)
+  }
 
   remote <- run_kernel(rust_robust_distances, model, measured_columns(model))
+  found <- if (is_glm) {
+    quasi_likelihood_estimate(model, distribution)
+  } else {
+    linear_estimate(model, method, tau, remote$columns[[1]])
+  }
+  result <- new_result(
+    comparison_columns(model, as_coefficients(model, found$coordinates), found$std_errors),
+    "robust_fit", model,
+    method = method, tau = tau, scale = found$scale, measured = remote$count,
+    causes = warn_once(found$causes),
+    cases = list(
+      case = case_labels(model), residual = pad_used(model, found$residuals / found$scale),
+      distance = pad_used(model, remote$columns[[1]]), weight = pad_used(model, found$weights)
+    )
+  )
+  errors <- list(psi = found$psi, bend = found$bend, scale = found$scale, weights = found$weights)
+  errors$dispersion <- found$dispersion
+  with_stored_model(result, model, found$shift, found$root, errors)
+}
+
+# The estimate by `method`, with its `shift` of the fitted values and any `causes` for doubt.
+linear_estimate <- function(model, method, tau, distances) {
   floor <- max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)
   found <- switch(method,
-    mm = mm_estimate(model, floor, remote$columns[[1]]),
-    lts = trimmed_estimate(model, floor, remote$columns[[1]]),
+    mm = mm_estimate(model, floor, distances),
+    lts = trimmed_estimate(model, floor, distances),
     quantile = quantile_estimate(model, tau, floor),
     m_estimate(model, method, floor)
   )
   is_exact <- found$scale <= 4 * floor
-  causes <- warn_once(c(
+  found$causes <- c(
     if (is_exact) {
-      paste(
-        "Half the cases or more are fitted exactly, so the standard errors are NA.",
-        "Look for tied responses, or use fewer coefficients."
-      )
+      exact_fit_cause
     } else if (anyNA(found$std_errors)) {
       paste0(
         "The cases that were kept say nothing of ",
@@ -82,21 +136,16 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
       )
     },
     if (isFALSE(found$converged)) "The robust fit did not converge. Try `method = \"huber\"`."
-  ))
-  result <- new_result(
-    comparison_columns(
-      model, as_coefficients(model, found$coordinates), found$std_errors + if (is_exact) NA else 0
-    ),
-    "robust_fit", model,
-    method = method, tau = tau, scale = found$scale, measured = remote$count, causes = causes,
-    cases = list(
-      case = case_labels(model), residual = pad_used(model, found$residuals / found$scale),
-      distance = pad_used(model, remote$columns[[1]]), weight = pad_used(model, found$weights)
-    )
   )
-  errors <- list(psi = found$psi, bend = found$bend, scale = found$scale, weights = found$weights)
-  with_stored_model(result, model, found$coordinates, found$root, errors)
+  found$shift <- (model$working - found$residuals) / (model$root_weights %||% 1)
+  found$std_errors <- found$std_errors + if (is_exact) NA else 0
+  found
 }
+
+exact_fit_cause <- paste(
+  "Half the cases or more are fitted exactly, so the standard errors are NA.",
+  "Look for tied responses, or use fewer coefficients."
+)
 
 # Each estimate has `coordinates` and a `root` of their covariance, the coefficients' `std_errors`,
 # `residuals`, their `scale`, `weights`, and the `psi` and `bend` that gave those.

@@ -18,14 +18,14 @@
 # Beside it, `about(x)$covariance_root` keeps the digits that a prediction's variance would lose
 # if it came from `covariance` when the columns are nearly collinear.
 
-# `result` with its model. That is `model` moved by `coordinates` in its basis, and `root` times
-# its transpose is their covariance.
-with_stored_model <- function(result, model, coordinates, root, errors) {
+# `result` with its model. That is `model` with `shift` added to the linear predictor of its used
+# rows, and `root` times its transpose is the covariance in its basis.
+with_stored_model <- function(result, model, shift, root, errors) {
   root <- as_coefficients(model, root)
   root[is.na(result$std.error), ] <- NA
   estimates <- c(result$estimate, rep(NA, length(model$aliased)))
   coefficients <- stats::setNames(estimates, coefficient_names(model))[order(model$pivot)]
-  predictor <- moved_predictor(model, coordinates, coefficients)
+  predictor <- moved_predictor(model, shift, coefficients)
   frame <- model$frame
   attr(frame, "terms") <- NULL
   stored <- list(
@@ -68,8 +68,8 @@ predictor_shift <- function(model, coordinates) {
 }
 
 # Cases of weight 0 are not in the basis, so their columns are made from the frame.
-moved_predictor <- function(model, coordinates, coefficients) {
-  used <- on_used_rows(model, model$predictor) + predictor_shift(model, coordinates)
+moved_predictor <- function(model, shift, coefficients) {
+  used <- on_used_rows(model, model$predictor) + shift
   if (!is.null(model$exposure)) {
     used <- used + on_used_rows(model, model$exposure)
   }

@@ -35,25 +35,28 @@ robust_fit(fit, method = "mm", tau = 0.5)
 
 \item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
 
-\item{method}{One of \code{"mm"}, \code{"huber"}, \code{"bisquare"}, \code{"lts"} and \code{"quantile"}.}
+\item{method}{One of \code{"mm"}, \code{"huber"}, \code{"bisquare"}, \code{"lts"} and \code{"quantile"}. A GLM has only
+\code{"huber"}, which is then the default.}
 
 \item{tau}{The quantile, for \code{method = "quantile"}.}
 }
 \value{
 A data frame with a row for each coefficient: \code{term}, \code{estimate}, \code{std.error},
 \code{estimate.ols}, \code{std.error.ols}, and \code{change}, their difference in least-squares standard
-errors. \code{weights()} gives each case's robustness weight from 0 to 1, named by its label; for a
+errors. For a GLM, the \code{.ols} columns and that unit are those of maximum likelihood.
+\code{weights()} gives each case's robustness weight from 0 to 1, named by its label; for a
 quantile it is the residuals' scale over the case's own residual, at most 1. \code{summary()} gives
 a table of the cases, with \code{residual} in robust standard deviations, \code{distance} and \code{weight}.
 The result is also a fitted model, with \code{coef()}, \code{predict()} and the other
 \link[=refit_methods]{model methods}.
 }
 \description{
-Refits a linear model by a method that resists unusual cases, and sets the result beside
-least squares. If the two agree, no few cases decide your conclusion. If not, \code{weights()} and
-the plot say which cases the robust fit set aside.
+Refits a linear model, or a binomial, Poisson or Gamma one, by a method that resists unusual
+cases, and sets the result beside the original. If the two agree, no few cases decide your
+conclusion. If not, \code{weights()} and the plot say which cases the robust fit set aside.
 }
 \details{
+For a linear model there are five methods.
 \itemize{
 \item \code{"mm"}, Yohai's estimate, resists up to half the cases being wrong, in the response or the
 predictors, and keeps 95\% of the efficiency of least squares. It starts from an S-estimate,
@@ -80,12 +83,40 @@ The second plot sets each residual against the case's robust distance from the c
 numeric predictors, by the minimum covariance determinant. Cases far to the right and outside
 the band are bad leverage points.
 }
+\section{Generalized linear models}{
+
+A binomial, Poisson or Gamma fit, with any link, gets Cantoni and Ronchetti's robust
+quasi-likelihood estimate. It solves
+\deqn{\sum_i (\psi(r_i) - E\psi(r_i)) \, \mu_i' x_i / s_i = 0,}{
+  sum of (psi(r) - E psi(r)) mu' x / s = 0,}
+where \eqn{s} is the response's standard deviation, \eqn{r} the Pearson residual, and Huber's
+\eqn{\psi}{psi} cuts it off at 1.345. A Gamma's dispersion is found with it, so that
+\eqn{\psi^2}{psi^2} has the mean that the family expects. Estimates and their sandwich
+covariance are those of \code{robustbase::glmrob(method = "Mqle")}. Like \code{"huber"} for a linear model,
+this resists wrong responses, but not wrong predictors.
+
+Weights on a proportion, a rate or a Gamma response are its trials, exposure or precision.
+Weights on whole counts, or on 0s and 1s, stand for so many identical cases.
+
+The expectation, and so the estimate and its errors, rely on the family's whole distribution.
+Other families are therefore refused, quasi families among them, and so are events in
+person-time and a Poisson fit to a 0/1 response. Overdispersed counts get a warning, since their
+standard errors are too small. If the 0s and 1s overlap in only a few cases, the robust fit may
+set those aside and have no finite estimate, which also gets a warning.
+}
+
 \examples{
 set.seed(1)
 robust <- robust_fit(lm(stack.loss ~ ., stackloss))
 robust
 round(weights(robust), 2)
 plot(robust)
+
+robust_fit(glm(Ozone ~ Temp + Wind, Gamma("log"), airquality))
+}
+\references{
+Cantoni, E. and Ronchetti, E. (2001). Robust inference for generalized linear
+models. \emph{Journal of the American Statistical Association}, 96, 1022-1030.
 }
 \seealso{
 Other remedies: 

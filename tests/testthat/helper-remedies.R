@@ -6,7 +6,7 @@ linear_remedies <- c(
 
 remedy_refusal <- function(name, fit, design) {
   if (!design$is_linear) {
-    return("for linear models")
+    return(if (name == "robust_fit") robust_glm_refusal(design) else "for linear models")
   }
   first <- labels(fit$terms)[1]
   is_plain <- identical(unname(attr(fit$terms, "dataClasses")[without_backticks(first)]) %in%
@@ -33,6 +33,9 @@ expect_new_estimates <- function(result, expected, cell, tolerance = 1e-6) {
 
 # An M-estimate is least squares under its own weights.
 expect_robust_fit <- function(result, cell) {
+  if (!design_of(cell$whole)$is_linear) {
+    return(expect_robust_glm(result, cell))
+  }
   problem <- whitened_problem(cell)
   robustness <- unname(stats::weights(result)[problem$cases])
   refit <- stats::lm.wfit(problem$wx, problem$wy, robustness, tol = 1e-14)

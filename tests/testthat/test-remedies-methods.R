@@ -87,9 +87,9 @@ test_that("predict() finds functions where it is called, and names what it lacks
 
 test_that("lmtest and car test the coefficients", {
   skip_if_not_installed("lmtest")
-  skip_if_not_installed("car")
   result <- gls_fit(lm(y ~ x + g, d))
   expect_close(lmtest::coeftest(result)[, 4], result$p.value)
+  skip_if_not_installed("car")
   expect_close(car::linearHypothesis(result, "gb = 0", test = "F")$F[2], result$statistic[3]^2)
 })
 
