@@ -82,7 +82,11 @@ serial_p_value <- function(model, order, correlation) {
   if (model$total > 10000 || !offers(model, "memory")) {
     return(two_sided_p(sqrt(model$total) * correlation, Inf))
   }
-  p_value <- 2 * min(beta_tails(run_kernel(rust_serial, as_projection(model), order, 1L, 1)))
+  projection <- as_projection(model)
+  if (!offers(model, "likelihood")) {
+    projection$working <- tested_residuals(model)
+  }
+  p_value <- 2 * min(beta_tails(run_kernel(rust_serial, projection, order, 1L, 1)))
   if (offers(model, "additive")) {
     return(p_value)
   }

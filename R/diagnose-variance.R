@@ -49,7 +49,7 @@ search_spread <- function(model, sample) {
   is_normal <- distribution$kind == "gaussian"
   dispersion <- sum(sample$working^2) / sample$df_residual
   squares <- if (is_normal) {
-    stepped_residuals(sample)^2
+    (if (offers(sample, "likelihood")) stepped_residuals(sample) else tested_residuals(sample))^2
   } else {
     corrected_squares(distribution, dispersion)
   }

@@ -46,10 +46,12 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   check_not_person_time(model, "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
   order <- time_order(model, order_by, data)
-  if (!offers(model, "quadratic")) {
-    model$working <- stepped_residuals(model)
-  }
   projection <- as_projection(model)
+  if (!offers(model, "likelihood")) {
+    projection$working <- tested_residuals(model)
+  } else if (!offers(model, "quadratic")) {
+    projection$working <- stepped_residuals(model)
+  }
   drawn <- min(max(lags, floor(10 * log10(model$n))), model$n - 1)
   answer <- run_kernel(rust_serial, projection, order, lags, drawn)
   is_exact <- model$n <= 250

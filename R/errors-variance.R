@@ -86,7 +86,7 @@ model_variance_tests <- function(model, method, by, data, distribution) {
 }
 
 scaled_squares <- function(model, distribution) {
-  if (distribution$kind == "gaussian" || !offers(model, "likelihood")) {
+  if (distribution$kind == "gaussian") {
     (tested_residuals(model) / sqrt(model$dispersion))^2
   } else {
     corrected_squares(distribution, model$dispersion) / model$dispersion

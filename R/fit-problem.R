@@ -88,14 +88,23 @@ unweighted_residuals <- function(model) {
   model$unweighted %||% if (is.null(roots)) model$working else model$working / roots
 }
 
-# Pearson residuals, except that a case which a robust fit has set aside has no say in a test.
+# Pearson residuals, except that a robust fit's are pulled in, so that no far case decides a test.
 tested_residuals <- function(model) {
-  if (offers(model, "likelihood")) model$pearson else abs(model$working) * sign(model$pearson)
+  if (offers(model, "likelihood")) {
+    return(model$pearson)
+  }
+  if (!offers(model, "additive")) {
+    return(abs(model$working) * sign(model$pearson))
+  }
+  centred <- model$pearson - median_of(model$pearson)
+  reach <- 2.5 * mad_of(centred, 0)
+  pulled <- pmin(pmax(centred, -reach), reach)
+  pulled - mean(pulled)
 }
 
 # Over all the cases, wherever they are.
 pearson_dispersion <- function(model) {
-  residuals <- tested_residuals(model)
+  residuals <- if (offers(model, "likelihood")) model$pearson else model$working
   if (isFALSE(model$extra$is_penalty)) {
     residuals <- c(residuals, model$extra$pearson)
   }

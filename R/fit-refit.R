@@ -19,6 +19,9 @@ refit_without <- function(model, rows, already = unbounded_coefficients(model)) 
 # `is_unbounded`; `deviance`, `pearson_sum`, `dispersion`, `df_residual` and `converged`; and for
 # the deleted rows their weighted `fitted_changes`, `errors` of prediction and `leverages`.
 row_refit <- function(model, rows) {
+  if (is.null(model$likelihood)) {
+    model$pearson <- model$working
+  }
   refit <- run_kernel(rust_refit_without, model, rows)
   c(refit, list(errors = model$working[rows] - refit$fitted_changes))
 }

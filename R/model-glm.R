@@ -68,7 +68,7 @@ glm_errors <- function(model, fit, fixed) {
     has_fixed_dispersion = !is.null(fixed), scales_rstudent = is.null(family_dispersion(family)),
     noise = noise, is_perfect = is_exact && is.null(fixed),
     deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
-    null_deviance = fit[["null.deviance"]], family = family, prior = used$prior,
+    null_deviance = fit[["null.deviance"]], family = family, prior = used$prior, y = everywhere$y,
     exposure = model$exposure, predictor = model$predictor, is_binary = is_binary,
     is_rate = is_rate_model(family, model$has_offset, !is_constant(used$prior)),
     can_separate = can_separate(family), is_separated = is_separated,

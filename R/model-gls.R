@@ -1,4 +1,4 @@
-# The readers for `nlme::gls()` and for `gls_fit()`.
+# The reader for `nlme::gls()`.
 
 read_gls <- function(fit) {
   need_package("nlme", fit)
@@ -41,7 +41,7 @@ read_gls <- function(fit) {
 generalized_model <- function(components, kind, correlation, has_estimated_weights, advice) {
   model <- new_model(linear_fields(components, kind))
   if (!is.null(correlation)) {
-    model <- with_correlation(model, estimable_columns(components, model), correlation)
+    model <- with_correlation(model, used_columns(components, model), correlation)
   }
   held <- c(if (!is.null(correlation)) "correlation", if (has_estimated_weights) "weights")
   new_model(model, list(
@@ -74,6 +74,3 @@ nlme_correlation <- function(structure, groups, rows) {
   )
   block_correlation(lapply(blocks, `[[`, "rows"), lapply(blocks, `[[`, "matrix"))
 }
-
-read_gls_fit <- function(fit) stop("todo")
-read_robust_fit <- function(fit) stop("todo")

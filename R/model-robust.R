@@ -19,12 +19,13 @@ m_estimator <- function(y, roots, weight, scale, frequencies = 1) {
 # the `estimator`, the `weights` and the `score` of the last step, the `dispersion` with its
 # `efficiency`, and the `covariance`.
 with_robustness <- function(model, x, found) {
-  roots <- sqrt(found$weights)
-  working <- ifelse(roots > 0, found$score / roots, 0)
+  step <- reweighted_step(found$weights, found$score)
+  eta <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
   why <- "this fit is robust"
-  reweighted <- new_model(model, decompose_columns(x, roots), list(
-    x = x, root_weights = roots, working = working, unweighted = unweighted_residuals(model),
-    deviance = sum(working^2), dispersion = found$dispersion, covariance = found$covariance,
+  reweighted <- new_model(model, decompose_columns(x, step$root_weights), step, list(
+    x = x, unweighted = unweighted_residuals(model),
+    errors_on = function(rows, shift) robust_errors_on(model, found$estimator, eta, rows, shift),
+    deviance = sum(step$working^2), dispersion = found$dispersion, covariance = found$covariance,
     df_dispersion = max(found$efficiency * model$df_residual, 2), likelihood = NULL,
     least_squares = NULL, caveat = "Held fixed: the robust scale.",
     lacks = list(quadratic = why, powers = why, likelihood = why, covariance = why),
@@ -45,7 +46,6 @@ with_robustness <- function(model, x, found) {
       ". Merge rare levels, or use Huber's method."
     )
   }
-  eta <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
   problem <- remembered(function(...) robust_problem(reweighted, found, eta))
   single <- remembered(function(kind) robust_deletions(reweighted, problem(), kind))
   removed <- function(sets) lapply(sets, robust_removal, model = reweighted, problem = problem())
@@ -57,6 +57,23 @@ with_robustness <- function(model, x, found) {
       list(refit = function(model, rows) robust_refit(model, problem(), rows))
     )
   ))
+}
+
+reweighted_step <- function(weights, score) {
+  roots <- sqrt(weights)
+  list(root_weights = roots, working = replace(score / roots, roots == 0, 0))
+}
+
+# As `glm_errors_on()`. `model` is without robustness.
+robust_errors_on <- function(model, estimator, eta, rows, shift) {
+  eta[rows] <- eta[rows] + shift
+  plain <- if (is.null(model$errors_on)) {
+    list(pearson = estimator$residuals(eta)[rows], predictor = eta[rows])
+  } else {
+    replace(model$errors_on(rows, shift), "likelihood", NULL)
+  }
+  step <- reweighted_step(estimator$weights(eta)[rows], estimator$score(eta)[rows])
+  replace(plain, names(step), step)
 }
 
 # What deletion needs: the unweighted `basis`, the `slopes`, and the `information` from them.

@@ -33,6 +33,7 @@ model_parts <- list(
   objective = list(
     deviance = NULL, null_deviance = NULL, # see `null_deviance()`
     family = NULL, prior = NULL, # a GLM's family, and its prior weights on the used rows
+    y = NULL, # a GLM's response, on the frame's rows
     is_binary = FALSE, is_rate = FALSE, # the last: counts with an offset or unequal weights
     can_separate = FALSE, is_separated = FALSE, # whether means can run to a limit; whether all did
     residuals = NULL, # a function: as in `stats`, on the frame's rows
