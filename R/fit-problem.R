@@ -15,9 +15,9 @@ with_extra_rows <- function(model, roots = "root_weights") {
   if (!is.null(model$root_weights) || any(extra[[roots]] != 1)) {
     model$root_weights <- c(model$root_weights %||% rep(1, model$n), extra[[roots]])
   }
-  model[c("working", "pearson", "stand_ins", "has_penalty", "extra")] <- list(
+  model[c("working", "pearson", "stand_ins", "total", "has_penalty", "extra")] <- list(
     c(model$working, extra$working), c(model$pearson, extra$pearson), length(extra$working),
-    extra$is_penalty, NULL
+    as.double(model$total), extra$is_penalty, NULL
   )
   model
 }

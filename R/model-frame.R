@@ -72,7 +72,7 @@ lm_components <- function(fit, weights = fit[["weights"]]) {
 }
 
 # The estimable columns of those `components`, on the used rows of the model with these `fields`.
-estimable_columns <- function(components, fields) {
+columns_in_use <- function(components, fields) {
   unname(components$x[fields$used %||% TRUE, fields$pivot[seq_len(fields$rank)], drop = FALSE])
 }
 

@@ -41,7 +41,7 @@ read_gls <- function(fit) {
 generalized_model <- function(components, kind, correlation, has_estimated_weights, advice) {
   model <- new_model(linear_fields(components, kind))
   if (!is.null(correlation)) {
-    model <- with_correlation(model, used_columns(components, model), correlation)
+    model <- with_correlation(model, columns_in_use(components, model), correlation)
   }
   held <- c(if (!is.null(correlation)) "correlation", if (has_estimated_weights) "weights")
   new_model(model, list(

@@ -30,7 +30,7 @@ read_lm_robust <- function(fit) {
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
     dealt_with = allowed_for(fit$se_type, if (fit$clustered) tryCatch(clusters(), regdiag_error = function(error) NULL)),
     operations = list(errors_without = function(model, rows, refit) {
-      errors_by_estimatr(fit, model, used_columns(components, model), clusters(), rows)
+      errors_by_estimatr(fit, model, columns_in_use(components, model), clusters(), rows)
     })
   ))
 }

@@ -67,7 +67,7 @@ read_robust_fit <- function(fit) {
   }
   estimator <- if (is_linear) linear_estimator(model, stored) else glm_estimator(model, errors)
   eta <- on_used_rows(model, stored$predictor)
-  robust <- with_robustness(model, used_columns(components, model), list(
+  robust <- with_robustness(model, columns_in_use(components, model), list(
     estimator = estimator, weights = estimator$weights(eta), score = estimator$score(eta),
     dispersion = errors$scale^2, covariance = stored$covariance,
     efficiency = if (is_linear && about(fit)$method %in% c("mm", "lts")) scale_efficiencies[["s"]] else scale_efficiencies[["mad"]]

@@ -65,7 +65,7 @@ read_m_estimate <- function(fit, kind, prior, are_counts, estimate) {
     dispersion = estimate$scale^2, efficiency = estimate$efficiency,
     covariance = unclass(estimate$covariance())[own, own, drop = FALSE]
   )
-  robust <- with_robustness(model, used_columns(components, model), found)
+  robust <- with_robustness(model, columns_in_use(components, model), found)
   if (!are_counts) {
     return(robust)
   }
