@@ -72,6 +72,12 @@ pub fn from_r_indices(indices: &Robj) -> Outcome<Vec<usize>> {
     integers(indices)?.iter().map(convert).collect()
 }
 
+/// The same, or `None` for `NULL`.
+pub fn optional_rows(rows: &Robj) -> Outcome<Option<Vec<usize>>> {
+    let given = (!rows.is_null()).then(|| from_r_indices(rows));
+    given.transpose()
+}
+
 /// Indices from one, as doubles so that a long vector's fit too.
 pub fn to_r_indices(indices: &[usize]) -> Vec<f64> {
     indices.iter().map(|&index| index as f64 + 1.0).collect()

@@ -1,21 +1,17 @@
 //! Entry points for the diagnostics of the errors.
 
 use extendr_api::prelude::*;
+use regdiag_core::deletion::Groups;
 use regdiag_core::errors::{
-    self as core, Branch, Covariance, DurbinWatson, Expansion, Inflation, Regressors, Sequence,
+    self as core, Branch, Covariance, DurbinWatson, Expansion, Inflation, Regressors,
 };
-use regdiag_core::influence::Groups;
 use regdiag_core::linalg::as_matrix;
 use regdiag_core::remedies::huber_line;
+use regdiag_core::sequence::Sequence;
 use regdiag_core::Error as Failure;
 
-use crate::convert::{doubles, from_r_indices, integers, Fields, Outcome};
+use crate::convert::{doubles, integers, optional_rows, Fields, Outcome};
 use crate::host::{respond, Host};
-
-pub fn optional_rows(rows: &Robj) -> Outcome<Option<Vec<usize>>> {
-    let given = (!rows.is_null()).then(|| from_r_indices(rows));
-    given.transpose()
-}
 
 // A covariance, and the cases or clusters that leave part of it unmeasured.
 fn describe(host: &Host, (covariance, alone): (Covariance, Vec<usize>)) -> Outcome<List> {

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 
 use extendr_api::prelude::*;
-use regdiag_core::error::{ensure_sizes, try_collect};
+use regdiag_core::failure::ensure_sizes;
 use regdiag_core::family::{Family, LeastSquares, Prediction, Working};
+use regdiag_core::memory::try_collect;
 use regdiag_core::Error as Failure;
 
 use crate::convert::{Fields, Outcome};

@@ -2,95 +2,13 @@
 
 use extendr_api::prelude::*;
 use regdiag_core::basis::RootWeights;
-use regdiag_core::form::box_tidwell::{
-    box_tidwell, BoxTidwell, Power, Predictor, ProfilePoint, Settings, POWER_LIMIT,
-};
 use regdiag_core::form::{
-    absorb, component_residual, extend, extended_deviance, smooth, within, Added, Factor, Smoother,
-    Spline, Term,
+    absorb, component_residual, extend, extended_deviance, smooth, within, Smoother, Term,
 };
-use regdiag_core::UNDEFINED;
 
-use crate::convert::{doubles, from_r_indices, integers, optional_doubles, Fields, Outcome};
+use crate::convert::{doubles, integers, optional_doubles, Fields, Outcome};
 use crate::host::respond;
-
-fn curve(power: &Power) -> Robj {
-    let Some(profile) = &power.profile else {
-        return Robj::default();
-    };
-    let column = |field: fn(&ProfilePoint) -> f64| profile.curve.iter().map(field).collect_robj();
-    Robj::from(list!(
-        power = column(|point| point.power),
-        statistic = column(|point| point.statistic),
-        slope = column(|point| point.slope)
-    ))
-}
-
-pub fn describe(answer: BoxTidwell, constructed: List) -> List {
-    let column = |field: &dyn Fn(&Power) -> f64| answer.powers.iter().map(field).collect_robj();
-    let end = |side: usize| {
-        column(&|power| {
-            power
-                .profile
-                .as_ref()
-                .map_or(UNDEFINED, |p| p.interval[side])
-        })
-    };
-    list!(
-        estimate = column(&|power| power.estimate),
-        std_error = column(&|power| power.std_error),
-        low = end(0),
-        high = end(1),
-        curves = List::from_values(answer.powers.iter().map(curve)),
-        statistic = answer.test.statistics.clone(),
-        first_step = answer.test.first_steps.clone(),
-        joint = answer.test.joint,
-        converged = answer.converged,
-        cutoff = answer.cutoff,
-        limit = POWER_LIMIT,
-        constructed = constructed
-    )
-}
-
-pub fn power_problem<'a>(
-    fields: &Fields,
-    columns: Vec<usize>,
-    values: &'a [Robj],
-    level: f64,
-) -> Outcome<(Vec<Predictor<'a>>, Settings)> {
-    let coefficients = fields.doubles("coefficients")?;
-    let predictor = |(column, values): (usize, _)| {
-        Ok(Predictor {
-            column,
-            coefficient: *coefficients
-                .get(column)
-                .ok_or(regdiag_core::Error::Mismatch)?,
-            values: doubles(values)?,
-        })
-    };
-    let predictors = columns.into_iter().zip(values).map(predictor);
-    let settings = Settings {
-        has_intercept: fields.flag("has_intercept")?,
-        level,
-        noise: fields.number("noise")?,
-    };
-    Ok((predictors.collect::<Outcome<_>>()?, settings))
-}
-
-#[extendr]
-fn rust_box_tidwell(model: List, columns: Robj, values: List, level: f64, threads: i32) -> List {
-    respond(threads, |host, runtime| {
-        let (fields, values) = (Fields::new(&model), values.values().collect::<Vec<_>>());
-        let (predictors, settings) =
-            power_problem(&fields, from_r_indices(&columns)?, &values, level)?;
-        let (constructed, answer) = fields.with_model(host, runtime, |model| {
-            host.columns(predictors.len(), model.basis.rows(), |outputs| {
-                box_tidwell(model, &predictors, settings, outputs)
-            })
-        })?;
-        Ok(describe(answer, constructed))
-    })
-}
+use crate::model::added_columns;
 
 #[extendr]
 fn rust_smooth(
@@ -146,32 +64,6 @@ fn rust_component_residual(
         })?;
         Ok(columns)
     })
-}
-
-/// A variable with `knots` gives a spline. Each of `products` lists the variables to multiply.
-pub fn added_columns<'a>(variables: &'a [Fields], products: &List) -> Outcome<Vec<Added<'a>>> {
-    let factor = |index: usize| {
-        let variable = variables.get(index).ok_or(regdiag_core::Error::Mismatch)?;
-        Ok(Factor {
-            values: variable.doubles("values")?,
-            centre: variable.number("centre")?,
-            scale: variable.number("scale")?,
-        })
-    };
-    let mut added = Vec::new();
-    for product in products.values() {
-        let factors = from_r_indices(&product)?.into_iter().map(factor);
-        added.push(Added::Product(factors.collect::<Outcome<_>>()?));
-    }
-    for variable in variables {
-        if let Ok(knots) = variable.doubles("knots") {
-            added.push(Added::Spline(
-                variable.doubles("values")?,
-                Spline::new(knots)?,
-            ));
-        }
-    }
-    Ok(added)
 }
 
 #[extendr]
@@ -234,7 +126,6 @@ extendr_module! {
     fn rust_extend;
     fn rust_extended_deviance;
     fn rust_within;
-    fn rust_box_tidwell;
     fn rust_component_residual;
     fn rust_smooth;
 }

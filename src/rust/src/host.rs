@@ -8,7 +8,7 @@ use std::panic::{catch_unwind, AssertUnwindSafe};
 use extendr_api::prelude::*;
 use extendr_api::SEXP;
 use regdiag_core::linalg::Mat;
-use regdiag_core::runtime::advise_huge_pages;
+use regdiag_core::memory::advise_huge_pages;
 use regdiag_core::{Error as Failure, Runtime};
 
 use crate::convert::Outcome;

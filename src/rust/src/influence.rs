@@ -1,9 +1,8 @@
 //! Entry points for the influence measures that need no refit.
 
 use extendr_api::prelude::*;
-use regdiag_core::influence::{
-    self as core, Deviance, Groups, Undefined, ADDED_COLUMNS, CASE_MEASURES,
-};
+use regdiag_core::deletion::{Groups, Undefined};
+use regdiag_core::influence::{self as core, Deviance, ADDED_COLUMNS, CASE_MEASURES};
 
 use crate::convert::{
     from_r_indices, integers, named, optional_doubles, to_r_indices, Fields, Outcome,

@@ -5,6 +5,7 @@
 
 use extendr_api::prelude::*;
 
+mod box_tidwell;
 mod convert;
 mod errors;
 mod family;
@@ -14,7 +15,7 @@ mod host;
 mod influence;
 mod memory;
 mod model;
-mod partition;
+mod partitions;
 mod plot;
 mod remedies;
 mod subsets;
@@ -22,12 +23,13 @@ mod vector;
 
 extendr_module! {
     mod regdiag;
+    use box_tidwell;
     use errors;
     use form;
     use host;
     use influence;
     use model;
-    use partition;
+    use partitions;
     use plot;
     use remedies;
     use subsets;

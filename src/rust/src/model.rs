@@ -2,10 +2,11 @@
 
 use extendr_api::prelude::*;
 use regdiag_core::basis::RootWeights;
-use regdiag_core::error::ensure_sizes;
-use regdiag_core::influence::{Dispersion, Residuals};
+use regdiag_core::columns::{Added, Factor, Spline};
+use regdiag_core::failure::ensure_sizes;
 use regdiag_core::linalg::Mat;
 use regdiag_core::refit::Model;
+use regdiag_core::residuals::{Dispersion, Residuals};
 use regdiag_core::{Basis, Decomposition, Runtime};
 
 use crate::convert::{doubles, from_r_indices, Fields, Outcome};
@@ -70,6 +71,32 @@ impl Fields {
             noise: self.number("noise")?,
         })
     }
+}
+
+/// A variable with `knots` gives a spline. Each of `products` lists the variables to multiply.
+pub fn added_columns<'a>(variables: &'a [Fields], products: &List) -> Outcome<Vec<Added<'a>>> {
+    let factor = |index: usize| {
+        let variable = variables.get(index).ok_or(regdiag_core::Error::Mismatch)?;
+        Ok(Factor {
+            values: variable.doubles("values")?,
+            centre: variable.number("centre")?,
+            scale: variable.number("scale")?,
+        })
+    };
+    let mut added = Vec::new();
+    for product in products.values() {
+        let factors = from_r_indices(&product)?.into_iter().map(factor);
+        added.push(Added::Product(factors.collect::<Outcome<_>>()?));
+    }
+    for variable in variables {
+        if let Ok(knots) = variable.doubles("knots") {
+            added.push(Added::Spline(
+                variable.doubles("values")?,
+                Spline::new(knots)?,
+            ));
+        }
+    }
+    Ok(added)
 }
 
 // As a model's field `gram`, this spares each later kernel its first pass.

@@ -1,13 +1,14 @@
 //! Entry points for the remedies.
 
 use extendr_api::prelude::*;
-use regdiag_core::errors::Sequence;
 use regdiag_core::linalg::as_matrix;
-use regdiag_core::remedies::{self as core, Criterion, Psi, Resampling, Scheme, Selection, Subset};
+use regdiag_core::remedies::{self as core, Psi, Resampling, Scheme, Selection, Subset};
+use regdiag_core::resistant::{high_breakdown, robust_distances, Criterion};
+use regdiag_core::reweight::{fill_residuals, weighted_fit};
+use regdiag_core::sequence::Sequence;
 use regdiag_core::Error as Failure;
 
-use crate::convert::{doubles, from_r_indices, integers, Fields};
-use crate::errors::optional_rows;
+use crate::convert::{doubles, from_r_indices, integers, optional_rows, Fields};
 use crate::host::respond;
 
 // The fit to the residuals with further weights, whose `roots` are given.
@@ -16,9 +17,9 @@ fn rust_weighted_fit(model: List, roots: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let model = Fields::new(&model);
         let (basis, response) = (model.basis(runtime)?, model.doubles("working")?);
-        let fit = core::weighted_fit(runtime, &basis, doubles(&roots)?, response)?;
+        let fit = weighted_fit(runtime, &basis, doubles(&roots)?, response)?;
         let residuals = host.column(basis.rows(), |residuals| {
-            core::fill_residuals(runtime, &basis, response, &fit.coordinates, residuals)
+            fill_residuals(runtime, &basis, response, &fit.coordinates, residuals)
         })?;
         Ok(list!(
             coordinates = fit.coordinates,
@@ -35,7 +36,7 @@ fn rust_robust_distances(model: List, measured: Robj, threads: i32) -> List {
         let (model, measured) = (Fields::new(&model), from_r_indices(&measured)?);
         let (basis, roots) = (model.basis(runtime)?, model.root_weights()?);
         let (columns, count) = host.columns(1, basis.rows(), |outputs| {
-            core::robust_distances(runtime, &basis, roots, &measured, outputs[0])
+            robust_distances(runtime, &basis, roots, &measured, outputs[0])
         })?;
         Ok(list!(columns = columns, count = count as f64))
     })
@@ -88,7 +89,7 @@ fn rust_high_breakdown(model: List, settings: List, threads: i32) -> List {
             settings.doubles("distances")?,
             settings.number("seed")? as u64,
         );
-        let best = core::high_breakdown(runtime, &basis, response, rule, distances, seed)?;
+        let best = high_breakdown(runtime, &basis, response, rule, distances, seed)?;
         Ok(list!(coordinates = best.coordinates, scale = best.scale))
     })
 }

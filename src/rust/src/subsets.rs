@@ -1,11 +1,11 @@
 //! Entry points for the diagnostics that refit the model to some of its cases.
 
 use extendr_api::prelude::*;
+use regdiag_core::deletion::SubsetFit;
 use regdiag_core::influence::forward::{forward_search, Settings, Step};
 use regdiag_core::influence::fragility::{Critical, Fragility, Overturn, Point};
 use regdiag_core::linalg::{as_column, dot};
-use regdiag_core::remedies::resistant_fit;
-use regdiag_core::subsets::SubsetFit;
+use regdiag_core::resistant::resistant_fit;
 use regdiag_core::{defined, Error as Failure};
 
 use crate::convert::{doubles, from_r_indices, Fields, Outcome};

@@ -1,8 +1,8 @@
 //! Entry points for summaries of a long vector that R would need a copy for.
 
 use extendr_api::prelude::*;
-use regdiag_core::error::try_collect;
 use regdiag_core::linalg;
+use regdiag_core::memory::try_collect;
 use regdiag_core::order::median;
 use regdiag_core::plot::{bin_sums, interval_sums, largest};
 

@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use regdiag_core::linalg::dot;
-use regdiag_core::runtime::advise_huge_pages;
+use regdiag_core::memory::advise_huge_pages;
 use regdiag_core::{Result, Runtime};
 
 /// Far more than a cache holds.

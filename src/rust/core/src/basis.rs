@@ -10,7 +10,7 @@ use std::ops::Range;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Mat, MatMut, MatRef, Par};
 
-use crate::error::{ensure_sizes, Error, Result};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{
     add_cross_products, add_inner_products, add_scaled, as_column, column, dot, multiply_arranged,
     product, scratch, Arranged,

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 
 use crate::basis::RootWeights;
-use crate::error::{try_collect, Result};
+use crate::failure::Result;
 use crate::linalg::dot;
+use crate::memory::try_collect;
 
 /// The weighted least-squares problem at one value of the linear predictor.
 pub struct Working<'a> {

@@ -6,25 +6,33 @@
 // Numerical loops index several arrays by one subscript, as their formulas do.
 #![allow(clippy::needless_range_loop)]
 
+// The floor, which any topic may use.
 pub mod basis;
-pub mod error;
-pub mod errors;
+pub mod columns;
+pub mod deletion;
+pub mod failure;
 pub mod family;
-pub mod form;
-pub mod influence;
 pub mod linalg;
+pub mod memory;
 pub mod order;
-pub mod partial;
-pub mod partition;
-pub mod plot;
 pub mod random;
 pub mod refit;
-pub mod remedies;
+pub mod residuals;
+pub mod resistant;
+pub mod reweight;
 pub mod runtime;
-pub mod subsets;
+pub mod sequence;
+
+// The topics. None uses another, and `tests/imports.rs` checks it.
+pub mod errors;
+pub mod form;
+pub mod influence;
+pub mod partitions;
+pub mod plot;
+pub mod remedies;
 
 pub use basis::{Basis, Decomposition};
-pub use error::{Error, Result};
+pub use failure::{Error, Result};
 pub use runtime::Runtime;
 
 /// The value of anything undefined: a NaN with the payload that R reads as `NA`.

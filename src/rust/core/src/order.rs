@@ -1,6 +1,7 @@
 //! Order statistics, without sorting everything.
 
-use crate::error::{ensure_sizes, try_filled, Result};
+use crate::failure::{ensure_sizes, Result};
+use crate::memory::try_filled;
 use crate::runtime::ranges;
 
 /// The positions of the `count` highest `keys`, highest first and earliest among equals.

@@ -8,13 +8,14 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::columns::{with_residuals, Columns};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::family::{Family, Working};
 use crate::linalg::{
     add_cross_products, add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize,
     Cholesky,
 };
-use crate::partial::Generated;
+use crate::memory::try_filled;
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// Reweighting steps before a fit counts as not converged.
@@ -23,44 +24,6 @@ pub const MAX_ITERATIONS: usize = 60;
 pub const SHORTEST_STEP: f64 = 1e-4;
 /// For counts at a fixed dispersion, a deviance below this means that coefficients run to infinity.
 pub const SEPARATED: f64 = 1e-6;
-
-/// Columns to add to a model, made a block at a time.
-pub trait Columns: Sync {
-    fn count(&self) -> usize;
-
-    /// Writes the given rows into `target`, each times its entry in `factors`.
-    fn fill(&self, rows: Range<usize>, factors: &[f64], target: MatMut<'_, f64>);
-}
-
-/// For a refit with the model's own columns only.
-pub struct NoColumns;
-
-impl Columns for NoColumns {
-    fn count(&self) -> usize {
-        0
-    }
-
-    fn fill(&self, _rows: Range<usize>, _factors: &[f64], _target: MatMut<'_, f64>) {}
-}
-
-/// The weighted `added` columns, and last the `residuals`, which are weighted already.
-pub fn with_residuals<'a>(
-    added: &'a impl Columns,
-    root_weights: RootWeights<'a>,
-    residuals: &'a [f64],
-) -> Generated<impl Fn(Range<usize>, MatMut<'_, f64>) + Sync + 'a> {
-    let count = added.count();
-    Generated {
-        rows: residuals.len(),
-        width: count + 1,
-        row_cost: 12 * (count + 1),
-        fill: move |rows: Range<usize>, mut block: MatMut<'_, f64>| {
-            let factors: Vec<f64> = rows.clone().map(|row| root_weights.at(row)).collect();
-            added.fill(rows.clone(), &factors, block.as_mut().subcols_mut(0, count));
-            column_mut(&mut block, count).copy_from_slice(&residuals[rows]);
-        },
-    }
-}
 
 /// A fitted model, as far as a refit needs it.
 #[derive(Clone, Copy)]

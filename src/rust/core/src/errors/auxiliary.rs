@@ -5,9 +5,9 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, Result};
+use crate::columns::Generated;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{column, column_mut, dot, symmetric_eigen};
-use crate::partial::Generated;
 use crate::runtime::Runtime;
 
 /// A share of variance below this is the rounding error of an exact dependence.

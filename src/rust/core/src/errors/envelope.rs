@@ -1,6 +1,7 @@
 //! An envelope for order statistics, from simulated samples.
 
-use crate::error::{ensure_sizes, try_collect, Result};
+use crate::failure::{ensure_sizes, Result};
+use crate::memory::try_collect;
 use crate::order::nth;
 use crate::runtime::{ranges, Runtime};
 

@@ -4,12 +4,10 @@ mod auxiliary;
 mod envelope;
 mod powers;
 mod sandwich;
-mod sequence;
 mod serial;
 
 pub use auxiliary::{auxiliary_regression, Auxiliary, Expansion, Regressors};
 pub use envelope::envelope;
 pub use powers::{power_series, Branch};
 pub use sandwich::{clustered, heteroskedastic, newey_west, Covariance, Inflation};
-pub use sequence::Sequence;
 pub use serial::{autocorrelations, breusch_godfrey, durbin_watson, DurbinWatson};

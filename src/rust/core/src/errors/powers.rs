@@ -9,9 +9,9 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, Result};
+use crate::columns::Generated;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{column, column_mut};
-use crate::partial::Generated;
 use crate::runtime::Runtime;
 
 /// A variable's logarithms, and the power to expand about.

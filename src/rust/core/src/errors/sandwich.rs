@@ -7,16 +7,15 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::Sequence;
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
-use crate::influence::{for_each_group, leverages, Change, Groups, CANCELLATION};
+use crate::deletion::{for_each_group, is_along, leverages, Change, Groups, CANCELLATION, LOST};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{
     add_cross_products, column, dot, from_columns, product, row_sums_of_squares, scratch,
     symmetrize,
 };
 use crate::runtime::{block_rows, ranges, Runtime};
-use crate::subsets::{is_along, LOST};
+use crate::sequence::Sequence;
 
 /// How a squared residual is enlarged for its leverage.
 #[derive(Clone, Copy)]

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
-use super::Sequence;
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::columns::Generated;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_cross_products, column, column_mut, dot, scratch, symmetrize, Cholesky};
-use crate::partial::Generated;
 use crate::runtime::{block_rows, ranges, Runtime};
+use crate::sequence::Sequence;
 use crate::UNDEFINED;
 
 /// Σ eₜeₜ₋ₖ / Σ eₜ² for k from 1 to `count`. `series` is in order of time.

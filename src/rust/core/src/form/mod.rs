@@ -4,11 +4,9 @@ pub mod box_tidwell;
 mod component;
 mod extension;
 mod smooth;
-mod spline;
 mod within;
 
 pub use component::{component_residual, Term};
-pub use extension::{extend, extended_deviance, Added, Factor};
+pub use extension::{extend, extended_deviance};
 pub use smooth::{smooth, Smoother};
-pub use spline::Spline;
 pub use within::{absorb, within, Absorbed, Within};

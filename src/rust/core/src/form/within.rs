@@ -8,10 +8,11 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::columns::{Generated, NoColumns};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{add_scaled, column, column_mut, dot, scratch, symmetric_eigen};
-use crate::partial::Generated;
-use crate::refit::{Model, NoColumns, MAX_ITERATIONS, SHORTEST_STEP};
+use crate::memory::try_filled;
+use crate::refit::{Model, MAX_ITERATIONS, SHORTEST_STEP};
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// A direction of the basis with less than this share within groups is constant in each.

@@ -2,14 +2,14 @@
 
 use faer::MatRef;
 
-use super::cancellation::CANCELLATION;
-use super::deletion::{
-    for_every_case, Deletion, Deletions, Dispersion, Measures, Residuals, Totals, Undefined,
-};
 use crate::basis::Basis;
 use crate::defined;
-use crate::error::{ensure_sizes, Result};
+use crate::deletion::{
+    for_each_case, Deletion, Deletions, Measures, Totals, Undefined, CANCELLATION,
+};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, vectorized};
+use crate::residuals::{Dispersion, Residuals};
 use crate::runtime::{ranges, Runtime};
 
 /// What [`case_influence`] can write.
@@ -203,7 +203,7 @@ pub fn case_influence(
         df_residual: (basis.cases() - basis.rank()) as f64,
         deviance: deviance.map(|d| (d, dot(d.residuals, d.residuals))),
     };
-    let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
+    let mut undefined = for_each_case(runtime, basis, residuals, &totals, &measures, outputs)?;
     // The one-step deviance without a case is an approximation, and can fall below 0.
     let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite();
     if let Some(rstudent) = wanted.iter().position(|&m| m == RSTUDENT && can_be_lost) {

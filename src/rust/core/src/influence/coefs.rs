@@ -2,11 +2,12 @@
 
 use faer::{Mat, MatRef};
 
-use super::deletion::{for_every_case, Deletions, Measures, Residuals, Totals, Undefined};
 use crate::basis::Basis;
 use crate::defined;
-use crate::error::{ensure_sizes, Result};
+use crate::deletion::{for_each_case, Deletions, Measures, Totals, Undefined};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{multiply_arranged, scratch, vectorized, Arranged};
+use crate::residuals::Residuals;
 use crate::runtime::{ranges, Runtime};
 
 /// Cases whose changes are written while they are in the nearest cache.
@@ -92,7 +93,7 @@ pub fn coef_influence(
         arranged: Arranged::new(),
         standardize,
     };
-    let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
+    let mut undefined = for_each_case(runtime, basis, residuals, &totals, &measures, outputs)?;
     if !standardize {
         undefined.no_error_left.clear();
     }

@@ -1,8 +1,8 @@
 //! Leverage.
 
-use super::cancellation::{leverages, push_where, CANCELLATION};
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, Result};
+use crate::deletion::{leverages, push_where, CANCELLATION};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, row_sums_of_squares, vectorized};
 use crate::runtime::Runtime;
 use crate::{defined, UNDEFINED};

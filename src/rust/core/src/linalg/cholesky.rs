@@ -2,7 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use super::{add_scaled, column, dot};
+use super::matrix::column;
+use super::vector::{add_scaled, dot};
 
 /// A pivot below this share of its diagonal entry is rounding noise.
 const PIVOT_TOLERANCE: f64 = 1e-13;

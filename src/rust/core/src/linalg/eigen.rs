@@ -2,8 +2,8 @@
 
 use faer::{Mat, MatRef, Side};
 
-use super::leave_wide_registers;
-use crate::error::{Error, Result};
+use super::products::leave_wide_registers;
+use crate::failure::{Error, Result};
 
 /// The eigenvalues in increasing order, and their vectors as columns. Reads the lower
 /// triangle of `matrix`.

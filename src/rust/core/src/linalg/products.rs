@@ -6,6 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use super::matrix::as_column;
 use super::tall;
 
 /// faer's assembly kernels return with the upper halves of the vector registers in use.
@@ -79,7 +80,7 @@ pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
 pub fn apply(matrix: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
     let mut result = vec![0.0; matrix.nrows()];
     let target = MatMut::from_column_major_slice_mut(&mut result, matrix.nrows(), 1);
-    multiply(target, matrix, super::as_column(vector));
+    multiply(target, matrix, as_column(vector));
     result
 }
 

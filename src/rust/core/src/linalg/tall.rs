@@ -8,7 +8,7 @@ use std::ops::Range;
 use faer::{MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{column, column_mut};
+use super::matrix::{column, column_mut};
 
 /// Past this many columns, a general routine is as fast.
 const MOST_COLUMNS: usize = 64;

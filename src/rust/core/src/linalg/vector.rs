@@ -3,7 +3,7 @@
 use faer::MatRef;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::column;
+use super::matrix::column;
 
 /// Runs `hot_loop` compiled for the best instruction set at hand. The closure and all
 /// that it calls must be `#[inline(always)]`, or they stay baseline code.

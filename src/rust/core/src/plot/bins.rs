@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use crate::error::{ensure_sizes, try_filled, Result};
+use crate::failure::{ensure_sizes, Result};
+use crate::memory::try_filled;
 use crate::order::Edges;
 use crate::runtime::Runtime;
 

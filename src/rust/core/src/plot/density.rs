@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::runtime::{ranges, Runtime};
 
 /// A point is isolated if its cell and the eight around it hold at most this many.

@@ -1,7 +1,8 @@
 //! A straight line that resists wild responses.
 
-use super::robust::MEDIAN_SIZE;
-use crate::error::{ensure_sizes, try_filled, Result};
+use super::m_estimate::MEDIAN_SIZE;
+use crate::failure::{ensure_sizes, Result};
+use crate::memory::try_filled;
 use crate::order::median;
 use crate::runtime::Runtime;
 

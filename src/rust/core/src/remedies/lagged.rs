@@ -5,11 +5,11 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
-use crate::errors::Sequence;
+use crate::columns::Generated;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::column_mut;
-use crate::partial::Generated;
 use crate::runtime::Runtime;
+use crate::sequence::Sequence;
 
 /// The cross-products of [Q₁ | `residuals`] at each lag from 0 to `order`, side by side, over the
 /// times that have all those lags. One pass of n·(p·(`order` + 1))²/2.

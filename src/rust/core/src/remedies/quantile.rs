@@ -2,12 +2,13 @@
 
 use faer::Mat;
 
-use super::breakdown::covering_sample;
-use super::{fill_residuals, weighted_fit};
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, try_collect, try_filled, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, apply, dot};
+use crate::memory::{try_collect, try_filled};
 use crate::order::{lowest, median};
+use crate::resistant::covering_sample;
+use crate::reweight::{fill_residuals, weighted_fit};
 use crate::runtime::Runtime;
 
 const MOST_STEPS: usize = 200;

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
-use super::weighted_fit;
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, try_collect, try_filled, Result};
+use crate::deletion::{is_along, LOST};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::apply;
+use crate::memory::{try_collect, try_filled};
 use crate::random::Random;
+use crate::reweight::weighted_fit;
 use crate::runtime::Runtime;
-use crate::subsets::{is_along, LOST};
 use crate::UNDEFINED;
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@
 
 use faer::Mat;
 
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::runtime::Runtime;
 
 /// The choice among some terms, each after those that it needs.

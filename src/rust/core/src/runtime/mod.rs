@@ -4,7 +4,6 @@
 //! cache-sized *blocks*. Both sizes depend on the problem's shape alone, and stripe
 //! summaries merge in row order, so no result depends on the number of threads.
 
-mod pages;
 mod pool;
 
 use std::cell::Cell;
@@ -12,9 +11,8 @@ use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::error::{ensure_sizes, Error, Result};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::leave_wide_registers;
-pub use pages::advise_huge_pages;
 
 /// Multiply-adds in a stripe: enough to hide the cost of scheduling it.
 const STRIPE_WORK: usize = 1 << 23;

@@ -2,9 +2,9 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::Mat;
 use regdiag_core::errors::{
     auxiliary_regression, durbin_watson, heteroskedastic, Expansion, Inflation, Regressors,
-    Sequence,
 };
 use regdiag_core::linalg::dot;
+use regdiag_core::sequence::Sequence;
 use regdiag_core::Runtime;
 
 use crate::fixture::{assert_close, design, least_squares, uniforms, Packed};

@@ -1,7 +1,8 @@
 use regdiag_core::basis::RootWeights;
+use regdiag_core::columns::{Added, Factor, Spline};
 use regdiag_core::family::LeastSquares;
 use regdiag_core::form::box_tidwell::{box_tidwell, Predictor, Settings};
-use regdiag_core::form::{extend, smooth, within, Added, Factor, Smoother, Spline};
+use regdiag_core::form::{extend, smooth, within, Smoother};
 use regdiag_core::linalg::{bordered, dot, Mat};
 use regdiag_core::refit::Model;
 use regdiag_core::Runtime;

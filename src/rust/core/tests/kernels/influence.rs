@@ -1,6 +1,7 @@
 use faer::Mat;
-use regdiag_core::influence::{case_influence, coef_influence, Dispersion, Residuals};
+use regdiag_core::influence::{case_influence, coef_influence};
 use regdiag_core::linalg::dot;
+use regdiag_core::residuals::{Dispersion, Residuals};
 use regdiag_core::Runtime;
 
 use crate::fixture::{assert_close, columns, design, least_squares, uniforms, Packed};

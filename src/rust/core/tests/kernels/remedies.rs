@@ -1,5 +1,6 @@
 use regdiag_core::linalg::{dot, Mat};
-use regdiag_core::remedies::{quantile_fit, weighted_fit, Selection};
+use regdiag_core::remedies::{quantile_fit, Selection};
+use regdiag_core::reweight::weighted_fit;
 use regdiag_core::Runtime;
 
 use crate::fixture::{assert_close, design, least_squares, uniforms, Packed};

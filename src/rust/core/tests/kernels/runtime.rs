@@ -1,7 +1,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use regdiag_core::error::try_filled;
+use regdiag_core::memory::try_filled;
 use regdiag_core::{Error, Runtime};
 
 #[test]

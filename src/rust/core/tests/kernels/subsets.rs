@@ -1,11 +1,12 @@
 use faer::Mat;
 use regdiag_core::basis::RootWeights;
+use regdiag_core::deletion::{Groups, SubsetFit};
 use regdiag_core::family::LeastSquares;
-use regdiag_core::influence::{group_influence, Dispersion, Groups, Residuals};
+use regdiag_core::influence::group_influence;
 use regdiag_core::linalg::{as_column, dot};
 use regdiag_core::order::{complement, highest};
 use regdiag_core::refit::Model;
-use regdiag_core::subsets::SubsetFit;
+use regdiag_core::residuals::{Dispersion, Residuals};
 use regdiag_core::Runtime;
 
 use crate::fixture::{assert_close, columns, design, least_squares, uniforms, Packed};

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
-use super::series::PowerColumns;
-use super::Predictor;
+use super::series::{PowerColumns, Predictor};
 use crate::basis::RootWeights;
-use crate::error::{Error, Result};
+use crate::columns::Columns;
+use crate::failure::{Error, Result};
 use crate::linalg::{add_scaled, apply, as_column, column_mut, dot, product, Cholesky};
-use crate::refit::{Columns, Expand, Expansion, Model, Refit};
+use crate::refit::{Expand, Expansion, Model, Refit};
 use crate::{defined, UNDEFINED};
 
 /// x·log x is within the model when this share of it is left as residual.

@@ -5,11 +5,11 @@ use std::rc::Rc;
 use faer::Mat;
 
 use super::newton::Search;
-use super::quadratic::{Point, Quadratic};
-use super::series::{PowerColumns, Series};
-use super::Predictor;
+use super::point::Point;
+use super::quadratic::Quadratic;
+use super::series::{PowerColumns, Predictor, Series};
 use crate::defined;
-use crate::error::{Error, Result};
+use crate::failure::{Error, Result};
 use crate::linalg::{add_scaled, as_column, product, Cholesky};
 use crate::refit::{Expand, Expansion, Model, MAX_ITERATIONS, SEPARATED, SHORTEST_STEP};
 

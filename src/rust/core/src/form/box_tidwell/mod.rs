@@ -9,6 +9,7 @@
 mod constructed;
 mod likelihood;
 mod newton;
+mod point;
 mod profile;
 mod quadratic;
 mod scan;
@@ -17,26 +18,16 @@ mod series;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::basis::ALIAS_TOLERANCE;
-use crate::error::{ensure_sizes, try_filled, Error, Result};
-use crate::refit::{Columns, Expand, Expansion, Model};
+use crate::columns::Columns;
+use crate::failure::{ensure_sizes, Error, Result};
+use crate::memory::try_filled;
+use crate::refit::{Expand, Expansion, Model};
 use crate::UNDEFINED;
 pub use constructed::ConstructedTest;
 use likelihood::Likelihood;
 pub use profile::{Profile, ProfilePoint};
 use series::PowerColumns;
-
-/// Powers are sought between minus and plus this.
-pub const POWER_LIMIT: f64 = 10.0;
-
-/// A column of the model whose power is to be estimated.
-#[derive(Clone, Copy)]
-pub struct Predictor<'a> {
-    /// Its place among the estimable columns.
-    pub column: usize,
-    pub coefficient: f64,
-    /// Its positive values: the column, plus any shift.
-    pub values: &'a [f64],
-}
+pub use series::{Predictor, POWER_LIMIT};
 
 pub struct Power {
     /// Undefined if the likelihood is still rising at the end of the search range, or

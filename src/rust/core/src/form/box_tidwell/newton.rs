@@ -2,9 +2,10 @@
 
 use faer::Mat;
 
-use super::quadratic::{Point, Quadratic};
-use super::POWER_LIMIT;
-use crate::error::Result;
+use super::point::Point;
+use super::quadratic::Quadratic;
+use super::series::POWER_LIMIT;
+use crate::failure::Result;
 use crate::linalg::{dot, Cholesky};
 use crate::runtime::Runtime;
 

@@ -1,8 +1,8 @@
 //! Profile likelihoods and the intervals that they give.
 
 use super::likelihood::{Likelihood, Request, Solution, OPTIMUM};
-use super::POWER_LIMIT;
-use crate::error::Result;
+use super::series::POWER_LIMIT;
+use crate::failure::Result;
 
 /// Up to this many rows a GLM's curve is refitted point by point. Past it the curve
 /// comes from the quadratic at the optimum, and only the interval's ends are refitted.

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::quadratic::Point;
+use super::point::Point;
 use super::series::Series;
 use crate::linalg::{column, dot, product, Cholesky};
 

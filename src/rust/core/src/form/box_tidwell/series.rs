@@ -10,11 +10,24 @@ use std::ops::Range;
 
 use faer::MatMut;
 
-use super::{Predictor, POWER_LIMIT};
-use crate::error::{try_filled, Error, Result};
+use crate::columns::Columns;
+use crate::failure::{Error, Result};
 use crate::linalg::{column, column_mut, range, vectorized};
-use crate::refit::Columns;
+use crate::memory::try_filled;
 use crate::runtime::Runtime;
+
+/// Powers are sought between minus and plus this.
+pub const POWER_LIMIT: f64 = 10.0;
+
+/// A column of the model whose power is to be estimated.
+#[derive(Clone, Copy)]
+pub struct Predictor<'a> {
+    /// Its place among the estimable columns.
+    pub column: usize,
+    pub coefficient: f64,
+    /// Its positive values: the column, plus any shift.
+    pub values: &'a [f64],
+}
 
 /// The largest coefficient cut from a series, at the end of the search range.
 const TRUNCATION: f64 = 1e-10;

@@ -5,15 +5,18 @@
 //! at anchors and interpolated between them; and a run of points much narrower than
 //! the bandwidth enters a fit through its moments.
 
-mod robust;
+mod bisquare;
+mod curve;
 mod sorted;
 
 use std::ops::Range;
 
 use crate::basis::RootWeights;
-use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::failure::{ensure_sizes, Error, Result};
+use crate::memory::try_filled;
 use crate::order::Edges;
 use crate::runtime::{ranges, Runtime};
+use curve::Curve;
 use sorted::{sorted_points, Point};
 
 /// Up to this many points, every distinct x has its own fit.
@@ -199,36 +202,6 @@ impl<'a> Round<'a> {
     }
 }
 
-/// Straight lines between the fits at the anchors.
-struct Curve {
-    x: Vec<f64>,
-    /// The fit at each anchor, and the slope from there to the next.
-    lines: Vec<[f64; 2]>,
-}
-
-impl Curve {
-    fn new(anchors: &[Anchor], fits: &[f64]) -> Self {
-        let x: Vec<f64> = anchors.iter().map(|anchor| anchor.x).collect();
-        let slope = |k: usize| {
-            x.get(k + 1)
-                .map_or(0.0, |next| (fits[k + 1] - fits[k]) / (next - x[k]))
-        };
-        let lines = (0..x.len()).map(|k| [fits[k], slope(k)]).collect();
-        Self { x, lines }
-    }
-
-    /// The last anchor that is not past `x`.
-    fn place_of(&self, x: f64) -> usize {
-        self.x.partition_point(|&anchor| anchor <= x) - 1
-    }
-
-    #[inline(always)]
-    fn at(&self, place: usize, x: f64) -> f64 {
-        let [fit, slope] = self.lines[place];
-        fit + slope * (x - self.x[place])
-    }
-}
-
 /// Writes the local linear smooth of `y` on `x` at every point: tricube weights on the
 /// nearest `span` of the points, times the prior weights, times bisquare weights for
 /// residuals on the scale of six times their median size. `x` and `y` must be finite.
@@ -281,11 +254,14 @@ pub fn smooth(
             work,
             |more| fits.extend(more),
         )?;
-        Ok(Curve::new(&anchors, &fits))
+        Ok(Curve::new(
+            anchors.iter().map(|anchor| anchor.x).collect(),
+            &fits,
+        ))
     };
     let mut curve = fit_curve(&weights)?;
     for _ in 0..smoother.robustness_rounds {
-        if !robust::reweight(runtime, &points, &curve, &mut weights, output)? {
+        if !bisquare::reweight(runtime, &points, &curve, &mut weights, output)? {
             break;
         }
         curve = fit_curve(&weights)?;

@@ -1,6 +1,7 @@
 //! Scatterplot points in order of x.
 
-use crate::error::{try_filled, Result};
+use crate::failure::Result;
+use crate::memory::try_filled;
 use crate::order::Edges;
 use crate::runtime::{ranges, Runtime};
 

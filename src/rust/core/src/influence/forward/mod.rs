@@ -4,36 +4,20 @@
 //! If cases could leave, outliers that mask each other would push good cases out as they
 //! came in, and the end of the order of entry would name the wrong ones.
 
+mod predict;
 mod start;
 
 use faer::Mat;
 
-use super::Residuals;
-use crate::basis::Basis;
-use crate::error::{ensure_sizes, try_filled, Result};
-use crate::family::Prediction;
-use crate::linalg::{add_scaled, apply, bordered, dot, product, row_sums_of_squares, scratch};
+use crate::deletion::{Solution, SubsetFit};
+use crate::failure::{ensure_sizes, Result};
+use crate::linalg::{add_scaled, apply, dot, product};
 use crate::order::{complement, lowest};
 use crate::refit::Model;
-use crate::runtime::{block_rows, ranges};
-use crate::subsets::{Solution, SubsetFit};
+use crate::residuals::Residuals;
 use crate::{defined, UNDEFINED};
-
-/// How the search starts and how fast it goes.
-#[derive(Clone, Copy)]
-pub struct Settings<'a> {
-    /// Cases in the first subset. It gets more if it needs them for a finite fit.
-    pub first_size: usize,
-    /// For the random starts of least trimmed squares. Without it, the first subset is
-    /// the cases that the whole fit predicts best.
-    pub seed: Option<u64>,
-    /// The columns that are measurements rather than codes for a factor.
-    pub measured: &'a [usize],
-    /// The last so many cases enter one at a time.
-    pub singly: usize,
-    /// Before that, this share of the cases outside enters at each step.
-    pub batch_share: f64,
-}
+use predict::predict;
+pub use start::Settings;
 
 /// The fit to one subset.
 pub struct Step {
@@ -50,36 +34,6 @@ pub struct Search {
     pub steps: Vec<Step>,
     /// The rows outside the first subset, in order of entry.
     pub entered: Vec<usize>,
-}
-
-/// How the fit with the given `coordinates` predicts `rows`, and the squared length of
-/// each row of Q₁·`whitener`. Costs rows·p·(columns of `whitener` + 1).
-fn predict(
-    model: Model,
-    rows: &[usize],
-    coordinates: &[f64],
-    whitener: &Mat<f64>,
-) -> Result<(Prediction, Vec<f64>)> {
-    let width = whitener.ncols();
-    let turned: Basis = (model.basis).times(bordered(whitener.as_ref(), &[coordinates]).as_ref());
-    let (mut shift, mut lengths) = (try_filled(0.0, rows.len())?, try_filled(0.0, rows.len())?);
-    let root_weights = model.root_weights;
-    let work = |stripe: std::ops::Range<usize>, outputs: &mut [&mut [f64]]| {
-        let size = block_rows(turned.rank()).min(stripe.len());
-        let mut space = scratch(size, width + 1);
-        for place in ranges(0..stripe.len(), size) {
-            let rows = &rows[stripe.start..][place.clone()];
-            turned.fill_rows(rows, space.subrows_mut(0, rows.len()));
-            let block = space.submatrix(0, 0, rows.len(), width);
-            row_sums_of_squares(block, &mut outputs[1][place.clone()]);
-            for (i, &row) in rows.iter().enumerate() {
-                outputs[0][place.start + i] = space[(i, width)] / root_weights.at(row);
-            }
-        }
-    };
-    let outputs = &mut [&mut shift[..], &mut lengths[..]];
-    (model.runtime).sweep(rows.len(), turned.row_cost(), outputs, work, drop)?;
-    Ok((model.family.predict(rows, &shift)?, lengths))
 }
 
 /// The subset's fit: the last refit, and for a linear model an update of it.

@@ -5,18 +5,35 @@
 
 use faer::Mat;
 
-use super::{predict, Settings};
-use crate::error::{try_collect, Result};
+use super::predict::predict;
+use crate::deletion::SubsetFit;
+use crate::failure::Result;
 use crate::family::LeastSquares;
-use crate::influence::Residuals;
 use crate::linalg::{add_scaled, dot};
+use crate::memory::try_collect;
 use crate::order::{complement, lowest};
 use crate::refit::Model;
-use crate::remedies::{disagreeing, resistant_fit};
-use crate::subsets::SubsetFit;
+use crate::residuals::Residuals;
+use crate::resistant::{disagreeing, resistant_fit};
 
 const STARTS: usize = 500;
 const REFITS: usize = 2;
+
+/// How the search starts and how fast it goes.
+#[derive(Clone, Copy)]
+pub struct Settings<'a> {
+    /// Cases in the first subset. It gets more if it needs them for a finite fit.
+    pub first_size: usize,
+    /// For the random starts of least trimmed squares. Without it, the first subset is
+    /// the cases that the whole fit predicts best.
+    pub seed: Option<u64>,
+    /// The columns that are measurements rather than codes for a factor.
+    pub measured: &'a [usize],
+    /// The last so many cases enter one at a time.
+    pub singly: usize,
+    /// Before that, this share of the cases outside enters at each step.
+    pub batch_share: f64,
+}
 
 /// The size of every case's residual from the fit with these `coordinates`.
 fn errors_at(model: Model, coordinates: &[f64]) -> Result<Vec<f64>> {

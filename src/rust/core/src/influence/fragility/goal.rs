@@ -1,6 +1,6 @@
 //! What it takes to overturn a conclusion.
 
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 
 /// One coefficient, after some cases have left.
 #[derive(Clone, Copy)]

@@ -8,13 +8,15 @@
 mod goal;
 mod stretch;
 
-use super::Residuals;
-use crate::error::{try_filled, Error, Result};
+use crate::deletion::SubsetFit;
+use crate::failure::{Error, Result};
 use crate::linalg::dot;
+use crate::memory::try_filled;
 use crate::refit::Model;
-use crate::subsets::SubsetFit;
+use crate::residuals::Residuals;
 use goal::Goal;
 pub use goal::{Critical, Point};
+use stretch::Walk;
 
 /// Stretches that a refit may reject before the search gives up.
 const MOST_SETBACKS: usize = 12;
@@ -128,6 +130,10 @@ impl<'a> Search<'_, 'a> {
     fn run(&self, goal: Goal, origin: Point, limit: usize) -> Result<Overturn> {
         let shared = self.shared;
         let mut walk = Walk {
+            model: shared.model,
+            critical: shared.critical,
+            limit: shared.limit,
+            coefficient: self.coefficient,
             goal,
             first_margin: goal.margin(origin),
             removed: Vec::new(),
@@ -140,7 +146,7 @@ impl<'a> Search<'_, 'a> {
                 .as_ref()
                 .map_or((&shared.whole, origin), |l| (&l.0, l.1));
             let end = limit.min(point.removed + longest);
-            let is_exact = self.stretch(&mut walk, refit, point, end)?;
+            let is_exact = walk.stretch(refit, point, end)?;
             let count = walk.removed.len() - point.removed;
             let is_spent = is_exact && walk.removed.len() == limit;
             if count == 0 || (is_spent && walk.path.last().is_some_and(|&p| !goal.is_passed(p))) {
@@ -215,14 +221,3 @@ impl<'a> Search<'_, 'a> {
 
 /// A refit, and the coefficient in it.
 type Anchor<'a> = (SubsetFit<'a>, Point);
-
-/// A search under way.
-struct Walk {
-    goal: Goal,
-    first_margin: f64,
-    removed: Vec<usize>,
-    /// The rows that are gone, or must stay.
-    is_barred: Vec<bool>,
-    /// Only points that are exact.
-    path: Vec<Point>,
-}

@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::goal::{Goal, Point};
-use super::{Search, Walk};
-use crate::error::{try_filled, Result};
+use super::goal::{Critical, Goal, Point};
+use crate::deletion::{Solution, SubsetFit};
+use crate::failure::Result;
 use crate::linalg::{bordered, column, dot, product, row_sums_of_squares, vectorized};
+use crate::memory::try_filled;
 use crate::order::highest;
-use crate::subsets::{Solution, SubsetFit};
+use crate::refit::Model;
 
 const POOL: usize = 1024;
 /// Multiply-adds for the single steps of one search, and the least and most of them.
@@ -26,6 +27,23 @@ const PINNED: f64 = 1e-10;
 /// A GLM is refitted once its fitted values have moved by this many squared standard
 /// deviations a case, since its weights have then changed.
 const TRUSTED_MOVE: f64 = 1e-3;
+
+/// A search under way.
+pub(super) struct Walk<'s> {
+    pub model: Model<'s>,
+    pub critical: Critical<'s>,
+    /// The most cases that any search removes.
+    pub limit: usize,
+    /// The coefficient's row of R⁻¹.
+    pub coefficient: &'s [f64],
+    pub goal: Goal,
+    pub first_margin: f64,
+    pub removed: Vec<usize>,
+    /// The rows that are gone, or must stay.
+    pub is_barred: Vec<bool>,
+    /// Only points that are exact.
+    pub path: Vec<Point>,
+}
 
 /// The updated fit.
 struct State {
@@ -109,7 +127,8 @@ impl State {
 
 /// Updates of one refit.
 struct Stretch<'s, 'a> {
-    search: &'s Search<'s, 'a>,
+    model: Model<'s>,
+    critical: Critical<'s>,
     refit: &'s SubsetFit<'a>,
     origin: Point,
     goal: Goal,
@@ -120,19 +139,18 @@ struct Stretch<'s, 'a> {
 impl Stretch<'_, '_> {
     /// `None` where the update is not accurate.
     fn solve(&self, cross: Mat<f64>, removed: usize) -> Option<State> {
-        let shared = self.search.shared;
         let solution = Solution::new(cross.as_ref(), self.refit.pearson_sum)?;
         let covariance = solution.factor.solve(&self.coefficient);
         let variance = dot(&covariance, &self.coefficient);
         let df_residual = (self.origin.df_residual + self.origin.removed).checked_sub(removed)?;
-        let fixed_dispersion = shared.model.family.fixed_dispersion();
+        let fixed_dispersion = self.model.family.fixed_dispersion();
         let dispersion = fixed_dispersion.unwrap_or(solution.rss / df_residual as f64);
         let point = Point {
             removed,
             estimate: self.origin.estimate + dot(&self.coefficient, &solution.step),
             std_error: (variance * dispersion).sqrt(),
             df_residual,
-            critical: shared.critical.at(df_residual),
+            critical: self.critical.at(df_residual),
         };
         let effect = Effect {
             goal: self.goal,
@@ -150,7 +168,7 @@ impl Stretch<'_, '_> {
     }
 
     fn without(&self, state: &State, batch: &[usize]) -> Result<Option<State>> {
-        let taken = (self.refit.problem).cross_products(self.search.shared.model.runtime, batch)?;
+        let taken = (self.refit.problem).cross_products(self.model.runtime, batch)?;
         Ok(self.solve(
             &state.cross - taken,
             state.effect.point.removed + batch.len(),
@@ -178,8 +196,7 @@ impl Stretch<'_, '_> {
             });
         };
         let mut gains = try_filled(0.0, is_barred.len())?;
-        let runtime = self.search.shared.model.runtime;
-        runtime.sweep(gains.len(), mixed.row_cost(), &mut [&mut gains], work, drop)?;
+        (self.model.runtime).sweep(gains.len(), mixed.row_cost(), &mut [&mut gains], work, drop)?;
         Ok((highest(gains.iter().copied(), count), gains))
     }
 
@@ -212,7 +229,7 @@ impl Stretch<'_, '_> {
 
     /// The best rows, as many as promise one of `batches` equal parts of the whole way.
     fn best_batch(&self, state: &State, walk: &Walk, batches: usize) -> Result<Vec<usize>> {
-        let most = self.search.shared.limit.div_ceil(batches);
+        let most = walk.limit.div_ceil(batches);
         let (mut batch, gains) = self.rank(state, &walk.is_barred, false, most)?;
         let mut wanted = walk.first_margin / batches as f64;
         let is_needed = |row: &&usize| {
@@ -241,17 +258,11 @@ impl Stretch<'_, '_> {
     }
 }
 
-impl<'a> Search<'_, 'a> {
+impl Walk<'_> {
     /// Removes cases from `refit` until the goal seems passed, `end` are gone, none helps,
     /// or the updates can no longer be trusted. Returns whether they were all exact.
-    pub(super) fn stretch(
-        &self,
-        walk: &mut Walk,
-        refit: &SubsetFit<'a>,
-        origin: Point,
-        end: usize,
-    ) -> Result<bool> {
-        let model = self.shared.model;
+    pub(super) fn stretch(&mut self, refit: &SubsetFit, origin: Point, end: usize) -> Result<bool> {
+        let model = self.model;
         let (rows, rank, is_linear) = (
             model.basis.rows(),
             model.basis.rank(),
@@ -260,10 +271,11 @@ impl<'a> Search<'_, 'a> {
         let singly = (SINGLE_WORK / (POOL * rank * rank)).clamp(SINGLE_STEPS[0], SINGLE_STEPS[1]);
         let batches = (BATCH_WORK / (rows * rank)).clamp(BATCHES[0], BATCHES[1]);
         let stretch = Stretch {
-            search: self,
+            model,
+            critical: self.critical,
             refit,
             origin,
-            goal: walk.goal,
+            goal: self.goal,
             coefficient: refit.whiten(self.coefficient),
         };
         let cross = Solution::origin(refit.whitener.ncols(), refit.pearson_sum);
@@ -272,9 +284,9 @@ impl<'a> Search<'_, 'a> {
             let Effect { point, .. } = state.effect;
             let moved = dot(&state.solution.step, &state.solution.step) / refit.dispersion;
             if point.removed > origin.removed {
-                walk.path.extend(is_linear.then_some(point));
+                self.path.extend(is_linear.then_some(point));
                 let is_trusted = is_linear || moved < TRUSTED_MOVE * rows as f64;
-                if walk.goal.is_passed(point) || point.removed == end || !is_trusted {
+                if self.goal.is_passed(point) || point.removed == end || !is_trusted {
                     return Ok(is_linear);
                 }
             }
@@ -282,36 +294,36 @@ impl<'a> Search<'_, 'a> {
             if point.removed < singly {
                 let pool = match &mut pool {
                     Some(pool) => pool,
-                    empty => empty.insert(stretch.pool(&state, &walk.is_barred)?),
+                    empty => empty.insert(stretch.pool(&state, &self.is_barred)?),
                 };
-                single = stretch.best_single(&state, &walk.is_barred, pool);
+                single = stretch.best_single(&state, &self.is_barred, pool);
             }
             let mut batch = match single {
                 Some(row) => vec![row],
                 None if point.removed < singly && rows <= POOL => Vec::new(),
-                None => stretch.best_batch(&state, walk, batches)?,
+                None => stretch.best_batch(&state, self, batches)?,
             };
             batch.truncate(end - point.removed);
             if batch.is_empty() {
                 return Ok(is_linear);
             }
             next = stretch.without(&state, &batch)?;
-            let is_short = (next.as_ref()).is_some_and(|n| !walk.goal.is_passed(n.effect.point));
+            let is_short = (next.as_ref()).is_some_and(|n| !self.goal.is_passed(n.effect.point));
             if !is_short && batch.len() > 1 {
                 let count;
                 (state, count) = stretch.last_short(state, &batch)?;
-                walk.path
+                self.path
                     .extend((is_linear && count > 0).then_some(state.effect.point));
                 batch.truncate(count + 1);
                 next = stretch.without(&state, &batch[count..])?;
             }
-            if next.is_none() && walk.removed.len() + batch.len() > origin.removed + 1 {
+            if next.is_none() && self.removed.len() + batch.len() > origin.removed + 1 {
                 // The case that upsets the updates gets a stretch of its own, so that a
                 // refit can reject it alone.
                 batch.pop();
             }
-            batch.iter().for_each(|&row| walk.is_barred[row] = true);
-            walk.removed.extend(batch);
+            batch.iter().for_each(|&row| self.is_barred[row] = true);
+            self.removed.extend(batch);
             model.runtime.checkpoint()?;
         }
         Ok(false)

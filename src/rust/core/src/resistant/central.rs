@@ -6,16 +6,17 @@
 
 use faer::Mat;
 
-use super::breakdown::Problem;
+use super::breakdown::{Criterion, Problem};
 use super::distances::distances_from_median;
-use super::{weighted_fit, Criterion};
-use crate::error::{try_collect, Result};
-use crate::influence::Residuals;
+use crate::deletion::SubsetFit;
+use crate::failure::Result;
 use crate::linalg::{add_scaled, apply, row_sums_of_squares};
+use crate::memory::try_collect;
 use crate::order::{complement, nth};
 use crate::random::Random;
 use crate::refit::Model;
-use crate::subsets::SubsetFit;
+use crate::residuals::Residuals;
+use crate::reweight::weighted_fit;
 
 /// Cases for the high-breakdown fit, unless the model needs more.
 const SAMPLE: usize = 1500;

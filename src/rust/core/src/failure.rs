@@ -23,26 +23,3 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub fn ensure_sizes(agree: bool) -> Result<()> {
     agree.then_some(()).ok_or(Error::Mismatch)
 }
-
-/// `values.collect()` that fails instead of aborting.
-pub fn try_collect<T>(values: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
-    let mut vector = try_reserved(values.len())?;
-    vector.extend(values);
-    Ok(vector)
-}
-
-/// `vec![value; len]` that fails instead of aborting. For anything as long as the data.
-pub fn try_filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>> {
-    let mut vector = try_reserved(len)?;
-    vector.resize(len, value);
-    Ok(vector)
-}
-
-fn try_reserved<T>(len: usize) -> Result<Vec<T>> {
-    let mut vector = Vec::new();
-    vector
-        .try_reserve_exact(len)
-        .map_err(|_| Error::OutOfMemory(len.saturating_mul(size_of::<T>())))?;
-    crate::runtime::advise_huge_pages(vector.spare_capacity_mut());
-    Ok(vector)
-}

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::curve::Curve;
 use super::sorted::{sample_rows, Point};
-use super::Curve;
-use crate::error::Result;
+use crate::failure::Result;
 use crate::linalg::range;
 use crate::runtime::Runtime;
 

@@ -9,9 +9,9 @@ use std::ops::Range;
 
 use faer::Mat;
 
+use super::cancellation::{leverage_noise, CANCELLATION};
 use crate::basis::Basis;
-use crate::error::Result;
-use crate::influence::{leverage_noise, CANCELLATION};
+use crate::failure::Result;
 use crate::linalg::{
     add_cross_products, column, dot, from_columns, product, scratch, symmetric_eigen,
 };

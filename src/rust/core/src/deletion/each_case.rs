@@ -3,31 +3,14 @@
 use std::ops::Range;
 use std::slice;
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
-use super::cancellation::{self, CANCELLATION};
+use super::cancellation::{leverages, push_where, sum_over_others, Deletion, CANCELLATION};
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, row_sums_of_squares, vectorized};
+use crate::residuals::{Dispersion, Residuals};
 use crate::runtime::Runtime;
-
-/// The scale of the errors.
-#[derive(Clone, Copy)]
-pub enum Dispersion {
-    /// Set by the family, so that no deletion changes it.
-    Fixed(f64),
-    /// Estimated from the residuals; NaN for a perfect fit.
-    Estimated(f64),
-}
-
-/// The residuals of the last weighted least-squares step, one for each row of the basis.
-#[derive(Clone, Copy)]
-pub struct Residuals<'a> {
-    pub pearson: &'a [f64],
-    pub dispersion: Dispersion,
-    /// A residual vector no longer than this is rounding noise.
-    pub noise: f64,
-}
 
 /// The rows for which some measure is undefined, by cause.
 #[derive(Debug, Default, PartialEq)]
@@ -38,21 +21,9 @@ pub struct Undefined {
     pub no_error_left: Vec<usize>,
 }
 
-/// What deleting one case does. NaN stands for undefined, and spreads by itself.
-#[derive(Clone, Copy)]
-pub(crate) struct Deletion {
-    pub hat: f64,
-    /// 1 − hat.
-    pub complement: f64,
-    /// The Pearson residual.
-    pub residual: f64,
-    /// The residual sum of squares without the case.
-    pub deleted_rss: f64,
-}
-
 /// The [`Deletion`]s of consecutive cases, a slice for each field, so that loops vectorize.
 #[derive(Clone, Copy)]
-pub(super) struct Deletions<'a>([&'a [f64]; 4]);
+pub(crate) struct Deletions<'a>([&'a [f64]; 4]);
 
 impl<'a> Deletions<'a> {
     fn of_one(case: &'a Deletion) -> Self {
@@ -85,7 +56,7 @@ impl<'a> Deletions<'a> {
 
 /// The sums that turn a hat-value and a residual into a [`Deletion`].
 #[derive(Clone, Copy)]
-pub(super) struct Totals {
+pub(crate) struct Totals {
     pub rss: f64,
     /// 1 / (residual degrees of freedom without one case); NaN if there are none.
     pub per_deleted_df: f64,
@@ -137,7 +108,7 @@ impl Totals {
 }
 
 /// A family of measures that follow from a case's row of Q₁ and its [`Deletion`].
-pub(super) trait Measures: Sync {
+pub(crate) trait Measures: Sync {
     /// Multiply-adds for one row, beyond forming it.
     fn row_cost(&self) -> usize;
 
@@ -155,7 +126,7 @@ pub(super) trait Measures: Sync {
 
 /// Writes `measures` for every case in one pass of n·p², then writes again the few
 /// cases whose textbook update cancels.
-pub(super) fn for_every_case(
+pub(crate) fn for_each_case(
     runtime: &Runtime,
     basis: &Basis,
     residuals: &Residuals,
@@ -189,7 +160,7 @@ pub(super) fn for_every_case(
             let deletions = Deletions([hat, complement, pearson, deleted_rss]);
             measures.write(rows.start, q, deletions, outputs, place.start);
             let complement = &complement[..rows.len()];
-            cancellation::push_where(&mut suspects, rows, |i| {
+            push_where(&mut suspects, rows, |i| {
                 (complement[i] < CANCELLATION)
                     | (pearson[i] * pearson[i] > (totals.rss - rss_floor) * complement[i])
             });
@@ -202,7 +173,7 @@ pub(super) fn for_every_case(
 
     suspects.retain(|&row| row < basis.own_rows());
     let q = basis.gather(&suspects);
-    let deletions = cancellation::recompute(runtime, basis, residuals, totals, &suspects, &q)?;
+    let deletions = recompute(runtime, basis, residuals, totals, &suspects, &q)?;
     let mut undefined = Undefined::default();
     for (k, (&row, deletion)) in suspects.iter().zip(deletions).enumerate() {
         let q_row = MatRef::from_column_major_slice(q.col_as_slice(k), 1, basis.rank());
@@ -214,4 +185,33 @@ pub(super) fn for_every_case(
         }
     }
     Ok(undefined)
+}
+
+/// The whole [`Deletion`] of each of `cases`, in at most two passes.
+fn recompute(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &Residuals,
+    totals: &Totals,
+    cases: &[usize],
+    q: &Mat<f64>,
+) -> Result<Vec<Deletion>> {
+    let mut deletions = leverages(runtime, basis, Some(residuals.pearson), cases, q)?;
+    let errors: Vec<f64> = deletions
+        .iter()
+        .map(|deletion| deletion.residual / deletion.complement)
+        .collect();
+    if !totals.uses_deleted_rss() || errors.iter().all(|error| error.is_nan()) {
+        return Ok(deletions);
+    }
+    let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
+        let refitted = residuals.pearson[rows].iter().zip(h);
+        [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
+    })?;
+    for ((deletion, [rss]), error) in deletions.iter_mut().zip(sums).zip(errors) {
+        if rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs() {
+            deletion.deleted_rss = rss;
+        }
+    }
+    Ok(deletions)
 }

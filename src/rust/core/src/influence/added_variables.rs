@@ -7,7 +7,7 @@
 use faer::Mat;
 
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, apply, as_column, column, dot, from_columns, row_sums_of_squares};
 use crate::runtime::Runtime;
 

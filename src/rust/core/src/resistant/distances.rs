@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, Error, Result};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{apply, column, cross_products, product, Cholesky};
 use crate::order::{lowest, median};
 use crate::random::Random;

@@ -9,10 +9,9 @@ use std::ops::Range;
 use faer::{Mat, MatMut, MatRef};
 
 use crate::basis::RootWeights;
-use crate::error::{ensure_sizes, Result};
-use crate::form::Added;
+use crate::columns::{Added, Columns};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, column, column_mut, dot, scratch, vectorized};
-use crate::refit::Columns;
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// One step of LINPACK's decomposition, on column `j`. Returns its entry in `qraux`.

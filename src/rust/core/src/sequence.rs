@@ -5,7 +5,8 @@ use std::ops::Range;
 use faer::MatMut;
 
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, try_collect, try_filled, Result};
+use crate::failure::{ensure_sizes, Result};
+use crate::memory::{try_collect, try_filled};
 use crate::order::membership;
 
 /// The row at each time; `None` if the rows are in order already.

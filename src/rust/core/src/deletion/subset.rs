@@ -4,15 +4,17 @@ use std::borrow::Cow;
 
 use faer::Mat;
 
+use super::cancellation::CANCELLATION;
 use super::update::Problem;
 use super::weak::{is_along, resolve, Direction, LOST};
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Error, Result};
+use crate::columns::NoColumns;
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::family::Working;
-use crate::influence::{Residuals, CANCELLATION};
 use crate::linalg::{apply, dot, from_columns, product, symmetric_eigen, Cholesky};
 use crate::order::membership;
-use crate::refit::{Model, NoColumns, Refit};
+use crate::refit::{Model, Refit};
+use crate::residuals::Residuals;
 
 const TOLERANCE: f64 = 1e-14;
 /// A linear predictor with this variance belongs to a mean that is at its limit.

@@ -1,4 +1,29 @@
-//! A hint that makes large new vectors cheaper to fill.
+//! Vectors as long as the data.
+
+use crate::failure::{Error, Result};
+
+/// `values.collect()` that fails instead of aborting.
+pub fn try_collect<T>(values: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let mut vector = try_reserved(values.len())?;
+    vector.extend(values);
+    Ok(vector)
+}
+
+/// `vec![value; len]` that fails instead of aborting. For anything as long as the data.
+pub fn try_filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>> {
+    let mut vector = try_reserved(len)?;
+    vector.resize(len, value);
+    Ok(vector)
+}
+
+fn try_reserved<T>(len: usize) -> Result<Vec<T>> {
+    let mut vector = Vec::new();
+    vector
+        .try_reserve_exact(len)
+        .map_err(|_| Error::OutOfMemory(len.saturating_mul(size_of::<T>())))?;
+    advise_huge_pages(vector.spare_capacity_mut());
+    Ok(vector)
+}
 
 /// Asks Linux to back `memory` with huge pages. Faulting in ordinary pages one by
 /// one takes longer than computing the values that go in them.

@@ -1,11 +1,11 @@
-//! Cross-products of columns that are made a block at a time, and never stored.
+//! The cross-products of generated columns, and their regression on a basis.
 
 use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
 use crate::basis::Basis;
-use crate::error::Result;
+use crate::failure::Result;
 use crate::linalg::{add_cross_products, add_scaled, column, column_mut, scratch, symmetrize};
 use crate::runtime::{ranges, Runtime};
 

@@ -6,12 +6,13 @@
 
 use faer::Mat;
 
-use super::{fill_residuals, weighted_fit, Design};
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, try_collect, try_filled, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, dot, row_sums_of_squares, vectorized};
+use crate::memory::{try_collect, try_filled};
 use crate::order::{lowest, median, nth};
 use crate::random::Random;
+use crate::reweight::{fill_residuals, weighted_fit, Design};
 use crate::runtime::Runtime;
 
 /// Multiply-adds for all the starts together.
@@ -207,7 +208,7 @@ impl Problem<'_, Mat<f64>> {
 }
 
 /// Random rows, with a better chance for high leverage: some 20 for each rare level.
-pub(super) fn covering_sample(
+pub(crate) fn covering_sample(
     runtime: &Runtime,
     basis: &Basis,
     size: usize,

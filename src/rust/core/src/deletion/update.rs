@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use faer::{Mat, MatRef};
 
+use super::cancellation::CANCELLATION;
 use crate::basis::Basis;
-use crate::error::Result;
-use crate::influence::CANCELLATION;
+use crate::failure::Result;
 use crate::linalg::{add_cross_products, dot, scratch, symmetrize, Cholesky};
 use crate::runtime::{block_rows, Runtime};
 

@@ -1,10 +1,10 @@
 //! M-estimates, by reweighted least squares.
 
-use super::{fill_residuals, weighted_fit};
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, dot, vectorized};
 use crate::order::{median, nth};
+use crate::reweight::{fill_residuals, weighted_fit};
 use crate::runtime::Runtime;
 
 /// The median size of a standard normal value.

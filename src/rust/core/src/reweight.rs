@@ -5,11 +5,11 @@ use std::ops::Range;
 use faer::{Mat, MatMut, MatRef};
 
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::columns::Generated;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{
     apply, as_column, column_mut, from_columns, product, symmetric_eigen, vectorized, Cholesky,
 };
-use crate::partial::Generated;
 use crate::runtime::Runtime;
 
 /// Below this share of the information, normal equations have lost half their digits.

@@ -2,7 +2,7 @@
 
 use faer::MatMut;
 
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::order::Edges;
 
 /// Cubic pieces between increasing knots, the first and last of which bound the data.

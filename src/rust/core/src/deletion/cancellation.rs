@@ -13,19 +13,30 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use super::deletion::{Deletion, Residuals, Totals};
 use crate::basis::Basis;
-use crate::error::Result;
+use crate::failure::Result;
 use crate::linalg::{add_scaled, column, dot, vectorized};
 use crate::runtime::Runtime;
 
 /// A difference below this share of its terms has lost too many digits to keep.
 pub const CANCELLATION: f64 = 1e-4;
 
+/// What deleting one case does. NaN stands for undefined, and spreads by itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Deletion {
+    pub hat: f64,
+    /// 1 − hat.
+    pub complement: f64,
+    /// The Pearson residual.
+    pub residual: f64,
+    /// The residual sum of squares without the case.
+    pub deleted_rss: f64,
+}
+
 /// Sums `N` statistics of each case's column of H over the other cases, in one pass.
 /// `q` has a column for each of `cases`; `statistics` gets the case's index in it, some
 /// rows, and those rows of its column of H.
-fn sum_over_others<const N: usize>(
+pub(super) fn sum_over_others<const N: usize>(
     runtime: &Runtime,
     basis: &Basis,
     cases: &[usize],
@@ -105,39 +116,10 @@ pub(crate) fn leverages(
     Ok((0..cases.len()).map(describe).collect())
 }
 
-/// The whole [`Deletion`] of each of `cases`, in at most two passes.
-pub(super) fn recompute(
-    runtime: &Runtime,
-    basis: &Basis,
-    residuals: &Residuals,
-    totals: &Totals,
-    cases: &[usize],
-    q: &Mat<f64>,
-) -> Result<Vec<Deletion>> {
-    let mut deletions = leverages(runtime, basis, Some(residuals.pearson), cases, q)?;
-    let errors: Vec<f64> = deletions
-        .iter()
-        .map(|deletion| deletion.residual / deletion.complement)
-        .collect();
-    if !totals.uses_deleted_rss() || errors.iter().all(|error| error.is_nan()) {
-        return Ok(deletions);
-    }
-    let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
-        let refitted = residuals.pearson[rows].iter().zip(h);
-        [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
-    })?;
-    for ((deletion, [rss]), error) in deletions.iter_mut().zip(sums).zip(errors) {
-        if rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs() {
-            deletion.deleted_rss = rss;
-        }
-    }
-    Ok(deletions)
-}
-
 /// Appends those of `rows` whose place among them `is_suspect`. Few blocks hold any, and a
 /// search that never branches learns so sooner.
 #[inline(always)]
-pub(super) fn push_where(
+pub(crate) fn push_where(
     found: &mut Vec<usize>,
     rows: Range<usize>,
     is_suspect: impl Fn(usize) -> bool,

@@ -1,0 +1,19 @@
+//! A fit's residuals, and their scale.
+
+/// The scale of the errors.
+#[derive(Clone, Copy)]
+pub enum Dispersion {
+    /// Set by the family, so that no deletion changes it.
+    Fixed(f64),
+    /// Estimated from the residuals; NaN for a perfect fit.
+    Estimated(f64),
+}
+
+/// The residuals of the last weighted least-squares step, one for each row of the basis.
+#[derive(Clone, Copy)]
+pub struct Residuals<'a> {
+    pub pearson: &'a [f64],
+    pub dispersion: Dispersion,
+    /// A residual vector no longer than this is rounding noise.
+    pub noise: f64,
+}
