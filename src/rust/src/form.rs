@@ -113,7 +113,7 @@ fn rust_absorb(model: List, codes: Robj, count: usize, are_cells: bool, threads:
         })?;
         Ok(list!(
             rank = fit.rank as f64,
-            gain = fit.gain,
+            gain = fit.fall,
             pearson = fit.pearson,
             converged = fit.converged
         ))

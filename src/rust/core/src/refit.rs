@@ -207,11 +207,11 @@ impl Model<'_> {
             let factor = Cholesky::new(information);
             let score = &cross.col_as_slice(size)[..size];
             let mut step = factor.solve(score);
-            let gain = dot(&step, score);
-            let left = cross[(size, size)] - gain;
+            let explained = dot(&step, score);
+            let left = cross[(size, size)] - explained;
             let dispersion = self.dispersion(left, size - self.basis.width());
-            let converged =
-                self.family.is_linear() || gain <= self.scoring_tolerance(tolerance) * dispersion;
+            let converged = self.family.is_linear()
+                || explained <= self.scoring_tolerance(tolerance) * dispersion;
 
             let (mut length, mut moved) = (1.0, converged);
             while !moved && length > SHORTEST_STEP && iterations < MAX_ITERATIONS {
@@ -237,8 +237,8 @@ impl Model<'_> {
                     information: information.to_owned(),
                     factor,
                     dispersion: if is_resolved { dispersion } else { f64::NAN },
-                    explained_share: gain / cross[(size, size)],
-                    converged: (converged || gain <= 1e-6 * dispersion) && !is_separated,
+                    explained_share: explained / cross[(size, size)],
+                    converged: (converged || explained <= 1e-6 * dispersion) && !is_separated,
                 });
             }
             iterations += 1;

@@ -81,7 +81,7 @@ pub struct Weighted {
     /// The directions that no case of positive weight informs.
     pub inestimable: Vec<Vec<f64>>,
     /// The weighted sum of squares that the fit explains.
-    pub gain: f64,
+    pub explained: f64,
 }
 
 fn weighted_cross_products(
@@ -126,7 +126,7 @@ pub fn weighted_fit(
         let effects = apply(whitener.transpose(), &cross.col_as_slice(width)[..width]);
         Weighted {
             coordinates: apply(whitener.as_ref(), &effects),
-            gain: effects.iter().map(|effect| effect * effect).sum(),
+            explained: effects.iter().map(|effect| effect * effect).sum(),
             whitener,
             inestimable: Vec::new(),
         }
@@ -157,6 +157,6 @@ pub fn weighted_fit(
         coordinates: apply(magnifier.as_ref(), &fit.coordinates),
         whitener: product(magnifier.as_ref(), fit.whitener.as_ref()),
         inestimable,
-        gain: fit.gain,
+        explained: fit.explained,
     })
 }

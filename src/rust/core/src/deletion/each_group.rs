@@ -213,8 +213,8 @@ pub(crate) fn for_each_group(
     let spans = (unfinished.iter()).map(|change| from_columns(basis.rank(), &change.weak));
     let mut places = try_filled(None, groups.count() + 1)?;
     (unfinished.iter().enumerate()).for_each(|(k, change)| places[change.group + 1] = Some(k));
-    let deleter = |row: usize| places[groups.codes[row] as usize];
-    let resolved = resolve(runtime, basis, residuals, spans.collect(), deleter)?;
+    let deletion_of = |row: usize| places[groups.codes[row] as usize];
+    let resolved = resolve(runtime, basis, residuals, spans.collect(), deletion_of)?;
     for (change, directions) in unfinished.iter_mut().zip(resolved) {
         for direction in directions {
             if direction.length > 0.0 {

@@ -69,8 +69,8 @@ fn directions(model: Model, residuals: &[f64], deleted: &[usize]) -> Result<Vec<
             return Ok((0..rank).map(axis).collect());
         }
     }
-    let deleter = |row: usize| is_deleted[row].then_some(0);
-    Ok(resolve(model.runtime, basis, residuals, vec![identity], deleter)?.swap_remove(0))
+    let deletion_of = |row: usize| is_deleted[row].then_some(0);
+    Ok(resolve(model.runtime, basis, residuals, vec![identity], deletion_of)?.swap_remove(0))
 }
 
 /// Scores from `start` if that converges, and otherwise from the fit, where every mean

@@ -42,7 +42,7 @@ fn sum_over_kept(
     basis: &Basis,
     residuals: &[f64],
     spans: &[Mat<f64>],
-    deleter: &(impl Fn(usize) -> Option<usize> + Sync),
+    deletion_of: &(impl Fn(usize) -> Option<usize> + Sync),
 ) -> Result<Vec<Mat<f64>>> {
     let (mut vectors, mut places) = (Vec::new(), Vec::<Range<usize>>::new());
     for span in spans {
@@ -60,7 +60,7 @@ fn sum_over_kept(
         for rows in ranges(stripe, size) {
             let mut block = space.subrows_mut(0, rows.len());
             turned.fill(rows.clone(), block.as_mut());
-            for (i, deletion) in rows.clone().map(deleter).enumerate() {
+            for (i, deletion) in rows.clone().map(deletion_of).enumerate() {
                 let place = deletion.map_or(0..0, |deletion| places[deletion].clone());
                 place.for_each(|j| block[(i, j)] = 0.0);
             }
@@ -80,19 +80,19 @@ fn sum_over_kept(
     Ok(totals)
 }
 
-/// Splits the orthonormal columns of each deletion's span into [`Direction`]s. `deleter`
+/// Splits the orthonormal columns of each deletion's span into [`Direction`]s. `deletion_of`
 /// says which deletion, if any, takes a row. All deletions share each pass.
 pub fn resolve(
     runtime: &Runtime,
     basis: &Basis,
     residuals: &[f64],
     mut spans: Vec<Mat<f64>>,
-    deleter: impl Fn(usize) -> Option<usize> + Sync,
+    deletion_of: impl Fn(usize) -> Option<usize> + Sync,
 ) -> Result<Vec<Vec<Direction>>> {
     let mut settled: Vec<Vec<Direction>> = spans.iter().map(|_| Vec::new()).collect();
     let norms = basis.decomposition.column_norms();
     while spans.iter().any(|span| span.ncols() > 0) {
-        let sums = sum_over_kept(runtime, basis, residuals, &spans, &deleter)?;
+        let sums = sum_over_kept(runtime, basis, residuals, &spans, &deletion_of)?;
         for ((span, sums), settled) in spans.iter_mut().zip(sums).zip(&mut settled) {
             let size = span.ncols();
             let (squares, turn) = symmetric_eigen(sums.subcols(0, size))?;

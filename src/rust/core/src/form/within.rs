@@ -96,7 +96,7 @@ struct Step {
     rank: usize,
     coordinates: Vec<f64>,
     levels: Vec<f64>,
-    gain: f64,
+    fall: f64,
     left: f64,
 }
 
@@ -120,7 +120,7 @@ impl Within {
         let explained = dot(score, &coordinates);
         Ok(Step {
             rank: rank + levels.len(),
-            gain: between + explained,
+            fall: between + explained,
             left: (self.cross_products[(size, size)] - explained).max(0.0),
             coordinates,
             levels,
@@ -132,7 +132,7 @@ impl Within {
 pub struct Absorbed {
     pub rank: usize,
     /// The fall in deviance.
-    pub gain: f64,
+    pub fall: f64,
     /// The sum of squared Pearson residuals.
     pub pearson: f64,
     pub converged: bool,
@@ -164,20 +164,20 @@ pub fn absorb(model: Model, codes: &[i32], count: usize, are_cells: bool) -> Res
         let step = moments.step()?;
         // Later weights may fade, as a group's mean runs to its limit.
         rank = rank.max(step.rank);
-        let finish = |gain, converged| {
+        let finish = |fall, converged| {
             Ok(Absorbed {
                 rank,
-                gain,
+                fall,
                 pearson: step.left,
                 converged,
             })
         };
         if model.family.is_linear() {
-            return finish(step.gain, true);
+            return finish(step.fall, true);
         }
-        let gain = start - working.deviance;
-        if step.gain <= 1e-13 * start || iteration == MAX_ITERATIONS {
-            return finish(gain + step.gain, step.gain <= 1e-6 * start);
+        let fall = start - working.deviance;
+        if step.fall <= 1e-13 * start || iteration == MAX_ITERATIONS {
+            return finish(fall + step.fall, step.fall <= 1e-6 * start);
         }
         let mut length = 1.0;
         loop {
@@ -196,7 +196,7 @@ pub fn absorb(model: Model, codes: &[i32], count: usize, are_cells: bool) -> Res
                     (shift, working) = (trial, next);
                     break;
                 }
-                _ if length < SHORTEST_STEP => return finish(gain, step.gain <= 1e-6 * start),
+                _ if length < SHORTEST_STEP => return finish(fall, step.fall <= 1e-6 * start),
                 _ => length /= 2.0,
             }
         }

@@ -94,8 +94,9 @@ impl CaseMeasures<'_> {
             self.totals.dispersion;
         let mut residual = deviance.residuals[row];
         // So near 0 the two kinds agree, and only the Pearson residual has its digits.
-        let is_pinned = deletion.complement < CANCELLATION && residual.powi(2) < 1e-8 * dispersion;
-        if is_pinned || deletion.complement.is_nan() {
+        let is_interpolated =
+            deletion.complement < CANCELLATION && residual.powi(2) < 1e-8 * dispersion;
+        if is_interpolated || deletion.complement.is_nan() {
             residual = deletion.residual;
         }
         let inflation = 1.0 / deletion.complement;

@@ -180,7 +180,7 @@ pub fn m_estimate(
             )?;
             let fit = weighted_fit(runtime, basis, weights, residuals)?;
             converged =
-                fit.gain.sqrt() <= tolerance + 1e-15 * dot(&coordinates, &coordinates).sqrt();
+                fit.explained.sqrt() <= tolerance + 1e-15 * dot(&coordinates, &coordinates).sqrt();
             fit.coordinates
         };
         add_scaled(&mut coordinates, 1.0, &step);

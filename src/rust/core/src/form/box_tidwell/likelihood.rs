@@ -178,9 +178,10 @@ impl<'a> Likelihood<'a> {
             let before = best.deviance;
             for term in (0..self.predictors.len()).filter(free) {
                 let (anchor, dispersion) = (&best.anchor, self.dispersion_at(&best.anchor));
-                let Some(power) = anchor
-                    .quadratic
-                    .rival(&best.point, term, slack * dispersion)
+                let Some(power) =
+                    anchor
+                        .quadratic
+                        .distant_minimum(&best.point, term, slack * dispersion)
                 else {
                     continue;
                 };

@@ -21,5 +21,5 @@ pub(super) struct Point {
     /// G times each term's series, with G times its derivative in the next column.
     pub gram_series: Mat<f64>,
     /// The polynomials' products with the residuals that the step leaves.
-    pub pull: Vec<f64>,
+    pub score_left: Vec<f64>,
 }

@@ -11,7 +11,7 @@ use faer::{Mat, MatRef};
 
 use super::point::Point;
 use super::scan::Scan;
-use super::series::{Jet, Series};
+use super::series::{Derivatives, Series};
 use crate::linalg::{add_scaled, as_column, dot, multiply, product, Cholesky};
 
 pub(super) struct Quadratic<'a> {
@@ -65,7 +65,7 @@ impl<'a> Quadratic<'a> {
     /// It costs the square of the number of polynomials, whatever the number of rows.
     pub fn at(&self, powers: &[f64], length: f64) -> Point {
         let (count, size) = (self.series.len(), self.current.len());
-        let jets: Vec<Vec<Jet>> = (self.series.iter().zip(powers))
+        let derivatives: Vec<Vec<Derivatives>> = (self.series.iter().zip(powers))
             .map(|(series, &power)| series.coefficients(power))
             .collect();
         // c, c′ and c″, each with every term's coefficients in that term's rows.
@@ -73,8 +73,8 @@ impl<'a> Quadratic<'a> {
         let mut by_gram = Mat::zeros(size, 2 * count);
         for (j, series) in self.series.iter().enumerate() {
             let (start, len) = (series.columns.start, series.columns.len());
-            for (row, jet) in series.columns.clone().zip(&jets[j]) {
-                (0..3).for_each(|order| stacked[(row, order)] = jet[order]);
+            for (row, orders) in series.columns.clone().zip(&derivatives[j]) {
+                (0..3).for_each(|order| stacked[(row, order)] = orders[order]);
             }
             let (gram, pair) = (
                 self.gram.subcols(start, len),
@@ -95,10 +95,14 @@ impl<'a> Quadratic<'a> {
             false => 0.0,
         });
 
-        let mut pull = self.gram_current.clone();
-        add_scaled(&mut pull, length, &self.score);
+        let mut score_left = self.gram_current.clone();
+        add_scaled(&mut score_left, length, &self.score);
         let linear = Cholesky::new(information.submatrix(0, 0, count, count));
-        let slopes = linear.solve(&(0..count).map(|j| along(j, 0, &pull)).collect::<Vec<_>>());
+        let slopes = linear.solve(
+            &(0..count)
+                .map(|j| along(j, 0, &score_left))
+                .collect::<Vec<_>>(),
+        );
         let mut step: Vec<f64> = self.current.iter().map(|value| -value).collect();
         for (j, series) in self.series.iter().enumerate() {
             let rows = series.columns.clone();
@@ -111,20 +115,20 @@ impl<'a> Quadratic<'a> {
         // Taken from the step itself, which is small when the coefficients are not.
         let gram_step = product(self.gram.as_ref(), as_column(&step));
         let gram_step = gram_step.col_as_slice(0);
-        let mut pull: Vec<f64> = self.score.iter().map(|value| length * value).collect();
-        add_scaled(&mut pull, -1.0, gram_step);
+        let mut score_left: Vec<f64> = self.score.iter().map(|value| length * value).collect();
+        add_scaled(&mut score_left, -1.0, gram_step);
 
-        let tilt: Vec<f64> = (0..count).map(|j| along(j, 1, &pull)).collect();
+        let power_scores: Vec<f64> = (0..count).map(|j| along(j, 1, &score_left)).collect();
         let mixed = linear.whiten(
             Mat::from_fn(count, count, |i, j| {
-                slopes[j] * information[(count + j, i)] - f64::from(i == j) * tilt[j]
+                slopes[j] * information[(count + j, i)] - f64::from(i == j) * power_scores[j]
             })
             .as_ref(),
         );
         let hessian = Mat::from_fn(count, count, |i, j| {
             let outer = slopes[i] * slopes[j] * information[(count + i.max(j), count + i.min(j))];
             let bend = if i == j {
-                slopes[j] * along(j, 2, &pull)
+                slopes[j] * along(j, 2, &score_left)
             } else {
                 0.0
             };
@@ -138,18 +142,20 @@ impl<'a> Quadratic<'a> {
                 - 2.0 * length * dot(&step, &self.score)
                 - length * length * dot(by_others, by_others),
             noise: 16.0 * f64::EPSILON * spread.sum::<f64>(),
-            gradient: (0..count).map(|j| -2.0 * slopes[j] * tilt[j]).collect(),
+            gradient: (0..count)
+                .map(|j| -2.0 * slopes[j] * power_scores[j])
+                .collect(),
             hessian,
             slopes,
             information,
             step,
             gram_series: by_gram,
-            pull,
+            score_left,
         }
     }
 
     /// A distant power for `term` that promises a lower deviance than `point` has plus `slack`.
-    pub fn rival(&self, point: &Point, term: usize, slack: f64) -> Option<f64> {
+    pub fn distant_minimum(&self, point: &Point, term: usize, slack: f64) -> Option<f64> {
         let scan = |series: &Series| {
             let (start, len) = (series.columns.start, series.columns.len());
             Scan::new(series, self.gram.submatrix(start, start, len, len))
@@ -157,7 +163,7 @@ impl<'a> Quadratic<'a> {
         let scans = self
             .scans
             .get_or_init(|| self.series.iter().map(scan).collect());
-        scans[term].rival(point, term, self.series[term].columns.clone(), slack)
+        scans[term].distant_minimum(point, term, self.series[term].columns.clone(), slack)
     }
 
     /// The series coefficients at `point`.

@@ -34,7 +34,7 @@ const TRUNCATION: f64 = 1e-10;
 const LEAST_DEGREE: usize = 5;
 
 /// A value with its first and second derivatives by the power.
-pub(super) type Jet = [f64; 3];
+pub(super) type Derivatives = [f64; 3];
 
 /// One predictor's place in [`PowerColumns`].
 pub(super) struct Series {
@@ -49,12 +49,12 @@ pub(super) struct Series {
 }
 
 /// The coefficients of T₀ or T₁ up to T_degree, scaled so that the first is 1 or ½.
-fn coefficients(half_range: f64, power: f64, degrees: Range<usize>) -> Vec<Jet> {
+fn coefficients(half_range: f64, power: f64, degrees: Range<usize>) -> Vec<Derivatives> {
     let theta = power * half_range;
     // Iₘ/Iₘ₋₁ = θ/(2m + θ·Iₘ₊₁/Iₘ) is stable downward, and soon forgets its start.
-    let mut jets = vec![[0.0; 3]; degrees.end + 5];
-    for m in (1..jets.len() - 1).rev() {
-        let [r, r1, r2] = jets[m + 1];
+    let mut derivatives = vec![[0.0; 3]; degrees.end + 5];
+    for m in (1..derivatives.len() - 1).rev() {
+        let [r, r1, r2] = derivatives[m + 1];
         let per_divisor = 1.0 / (2.0 * m as f64 + theta * r);
         let (divisor1, divisor2) = (
             half_range * r + theta * r1,
@@ -63,36 +63,36 @@ fn coefficients(half_range: f64, power: f64, degrees: Range<usize>) -> Vec<Jet> 
         let ratio = theta * per_divisor;
         let ratio1 = (half_range - ratio * divisor1) * per_divisor;
         let ratio2 = -(2.0 * ratio1 * divisor1 + ratio * divisor2) * per_divisor;
-        jets[m] = [ratio, ratio1, ratio2];
+        derivatives[m] = [ratio, ratio1, ratio2];
     }
-    jets[degrees.start] = [1.0, 0.0, 0.0];
+    derivatives[degrees.start] = [1.0, 0.0, 0.0];
     for m in degrees.start + 1..degrees.end {
-        let ([c, c1, c2], [r, r1, r2]) = (jets[m - 1], jets[m]);
-        jets[m] = [c * r, c1 * r + c * r1, c2 * r + 2.0 * c1 * r1 + c * r2];
+        let ([c, c1, c2], [r, r1, r2]) = (derivatives[m - 1], derivatives[m]);
+        derivatives[m] = [c * r, c1 * r + c * r1, c2 * r + 2.0 * c1 * r1 + c * r2];
     }
-    jets[0] = [0.5, 0.0, 0.0];
-    jets.truncate(degrees.end);
-    jets.drain(..degrees.start);
-    jets
+    derivatives[0] = [0.5, 0.0, 0.0];
+    derivatives.truncate(degrees.end);
+    derivatives.drain(..degrees.start);
+    derivatives
 }
 
 impl Series {
     /// The coefficients of a multiple of x^power.
-    pub fn coefficients(&self, power: f64) -> Vec<Jet> {
+    pub fn coefficients(&self, power: f64) -> Vec<Derivatives> {
         coefficients(self.half_range, power, self.degrees.clone())
     }
 
     /// The coefficients of x itself, but for a constant that the model absorbs.
     pub fn identity(&self) -> Vec<f64> {
-        let jets = self.coefficients(1.0);
+        let derivatives = self.coefficients(1.0);
         let [low, high] = self.range;
         // Tₘ(±1) = (±1)ᵐ, so the odd terms alone make up the difference of the ends.
-        let odd = jets
+        let odd = derivatives
             .iter()
             .zip(self.degrees.clone())
             .filter(|(_, m)| m % 2 == 1);
-        let scale = (high - low) / (2.0 * odd.map(|(jet, _)| jet[0]).sum::<f64>());
-        jets.iter().map(|jet| scale * jet[0]).collect()
+        let scale = (high - low) / (2.0 * odd.map(|(orders, _)| orders[0]).sum::<f64>());
+        derivatives.iter().map(|orders| scale * orders[0]).collect()
     }
 
     /// Powers that cover the search range, closest where the shape changes fastest.
@@ -139,7 +139,7 @@ impl PowerColumns {
             let steepest = coefficients(half_range, POWER_LIMIT, first..ample);
             let kept = steepest
                 .iter()
-                .take_while(|jet| jet[0] > TRUNCATION)
+                .take_while(|orders| orders[0] > TRUNCATION)
                 .count();
             let degrees = first..(first + kept).max(LEAST_DEGREE + 1);
             let start = series.last().map_or(0, |last| last.columns.end);
@@ -200,18 +200,18 @@ impl Columns for PowerColumns {
 mod tests {
     use super::*;
 
-    fn sum_at(jets: &[Jet], first: usize, t: f64, order: usize) -> f64 {
-        let terms = jets.iter().zip(first..);
+    fn sum_at(derivatives: &[Derivatives], first: usize, t: f64, order: usize) -> f64 {
+        let terms = derivatives.iter().zip(first..);
         terms
-            .map(|(jet, m)| jet[order] * (m as f64 * t.acos()).cos())
+            .map(|(orders, m)| orders[order] * (m as f64 * t.acos()).cos())
             .sum()
     }
 
     #[test]
     fn the_series_has_the_shape_of_the_power() {
         for power in [-10.0, -1.0, -1e-9, 0.5, 3.0, 10.0] {
-            let jets = coefficients(2.0, power, 1..60);
-            let rise = |t| sum_at(&jets, 1, t, 0) - sum_at(&jets, 1, -1.0, 0);
+            let derivatives = coefficients(2.0, power, 1..60);
+            let rise = |t| sum_at(&derivatives, 1, t, 0) - sum_at(&derivatives, 1, -1.0, 0);
             let exact = |t: f64| (2.0 * power * (t + 1.0)).exp_m1();
             for t in [-0.7, 0.1, 0.95] {
                 assert!((rise(t) / rise(1.0) - exact(t) / exact(1.0)).abs() < 1e-13);

@@ -23,7 +23,7 @@ const SINGLE_STEPS: [usize; 2] = [8, 128];
 const BATCH_WORK: usize = 1 << 26;
 const BATCHES: [usize; 2] = [6, 60];
 /// Below this, 1 − h has too few digits to rank a case by.
-const PINNED: f64 = 1e-10;
+const LEAST_COMPLEMENT: f64 = 1e-10;
 /// A GLM is refitted once its fitted values have moved by this many squared standard
 /// deviations a case, since its weights have then changed.
 const TRUSTED_MOVE: f64 = 1e-3;
@@ -69,7 +69,7 @@ impl Effect {
     /// The fall in the margin, or NaN for a case that is no use. A case that decides the
     /// coefficient by itself gets +∞: only a refit can tell what it does.
     #[inline(always)]
-    fn gain(&self, hat: f64, residual: f64, covariance: f64) -> f64 {
+    fn progress(&self, hat: f64, residual: f64, covariance: f64) -> f64 {
         let inflation = 1.0 / (1.0 - hat);
         let rss = (self.rss - residual * residual * inflation).max(1e-14 * self.rss);
         let dispersion =
@@ -79,23 +79,29 @@ impl Effect {
             std_error: ((self.variance + covariance * covariance * inflation) * dispersion).sqrt(),
             ..self.point
         };
-        let gain = self.goal.margin(self.point) - self.goal.margin(without);
-        if 1.0 - hat < PINNED {
+        let fall = self.goal.margin(self.point) - self.goal.margin(without);
+        if 1.0 - hat < LEAST_COMPLEMENT {
             let decides = covariance * covariance > 1e-4 * self.variance;
             return if decides { f64::INFINITY } else { f64::NAN };
         }
-        if gain > 0.0 && !self.goal.is_overshot(without) {
-            gain
+        if fall > 0.0 && !self.goal.is_overshot(without) {
+            fall
         } else {
             f64::NAN
         }
     }
 
-    /// The gains of some rows. `block` holds their whitened coordinates if they are wanted
+    /// The [`Self::progress`] of some rows. `block` holds their whitened coordinates if they are wanted
     /// for the leverage, then their change in fit, then their covariance.
-    fn gains(&self, block: MatRef<'_, f64>, factors: &[f64], residuals: &[f64], gains: &mut [f64]) {
-        let (width, rows) = (block.ncols() - 2, gains.len());
-        row_sums_of_squares(block.subcols(0, width), gains);
+    fn fill_progress(
+        &self,
+        block: MatRef<'_, f64>,
+        factors: &[f64],
+        residuals: &[f64],
+        progress: &mut [f64],
+    ) {
+        let (width, rows) = (block.ncols() - 2, progress.len());
+        row_sums_of_squares(block.subcols(0, width), progress);
         let (fitted, covariance) = (
             &column(block, width)[..rows],
             &column(block, width + 1)[..rows],
@@ -105,9 +111,9 @@ impl Effect {
             #[inline(always)]
             || {
                 for i in 0..rows {
-                    let hat = gains[i] * factors[i] * factors[i];
+                    let hat = progress[i] * factors[i] * factors[i];
                     let residual = residuals[i] - factors[i] * fitted[i];
-                    gains[i] = self.gain(hat, residual, factors[i] * covariance[i]);
+                    progress[i] = self.progress(hat, residual, factors[i] * covariance[i]);
                 }
             },
         );
@@ -115,7 +121,7 @@ impl Effect {
 }
 
 impl State {
-    /// What a row is multiplied by for [`Effect::gains`].
+    /// What a row is multiplied by for [`Effect::fill_progress`].
     fn mixer(&self, has_leverage: bool) -> Mat<f64> {
         let whitener = match has_leverage {
             true => self.solution.factor.whitener(),
@@ -175,7 +181,7 @@ impl Stretch<'_, '_> {
         ))
     }
 
-    /// The `count` rows with the highest gains, and every row's gain. One pass.
+    /// The `count` rows that make the most progress, and that of every row. One pass.
     fn rank(
         &self,
         state: &State,
@@ -188,16 +194,22 @@ impl Stretch<'_, '_> {
         let work = |stripe: Range<usize>, outputs: &mut [&mut [f64]]| {
             mixed.for_each_block(stripe, |rows, place, block| {
                 let factors: Vec<f64> = rows.clone().map(|row| problem.factor(row)).collect();
-                let gains = &mut outputs[0][place];
-                effect.gains(block, &factors, &problem.residuals[rows.clone()], gains);
-                for (gain, &is_barred) in gains.iter_mut().zip(&is_barred[rows]) {
-                    *gain = if is_barred { f64::NAN } else { *gain };
+                let progress = &mut outputs[0][place];
+                effect.fill_progress(block, &factors, &problem.residuals[rows.clone()], progress);
+                for (fall, &is_barred) in progress.iter_mut().zip(&is_barred[rows]) {
+                    *fall = if is_barred { f64::NAN } else { *fall };
                 }
             });
         };
-        let mut gains = try_filled(0.0, is_barred.len())?;
-        (self.model.runtime).sweep(gains.len(), mixed.row_cost(), &mut [&mut gains], work, drop)?;
-        Ok((highest(gains.iter().copied(), count), gains))
+        let mut progress = try_filled(0.0, is_barred.len())?;
+        (self.model.runtime).sweep(
+            progress.len(),
+            mixed.row_cost(),
+            &mut [&mut progress],
+            work,
+            drop,
+        )?;
+        Ok((highest(progress.iter().copied(), count), progress))
     }
 
     /// The rows to choose single cases from, and their block.
@@ -216,13 +228,13 @@ impl Stretch<'_, '_> {
         is_barred: &[bool],
         (rows, block): &(Vec<usize>, Mat<f64>),
     ) -> Option<usize> {
-        let (width, mut gains) = (block.ncols() - 1, vec![0.0; rows.len()]);
+        let (width, mut progress) = (block.ncols() - 1, vec![0.0; rows.len()]);
         let mixed = product(block.subcols(0, width), state.mixer(true).as_ref());
         let (ones, residuals) = (vec![1.0; rows.len()], block.col_as_slice(width));
-        (state.effect).gains(mixed.as_ref(), &ones, residuals, &mut gains);
-        let open = (rows.iter().zip(gains)).map(|(&row, gain)| match is_barred[row] {
+        (state.effect).fill_progress(mixed.as_ref(), &ones, residuals, &mut progress);
+        let open = (rows.iter().zip(progress)).map(|(&row, fall)| match is_barred[row] {
             true => f64::NAN,
-            false => gain,
+            false => fall,
         });
         highest(open, 1).first().map(|&k| rows[k])
     }
@@ -230,11 +242,11 @@ impl Stretch<'_, '_> {
     /// The best rows, as many as promise one of `batches` equal parts of the whole way.
     fn best_batch(&self, state: &State, walk: &Walk, batches: usize) -> Result<Vec<usize>> {
         let most = walk.limit.div_ceil(batches);
-        let (mut batch, gains) = self.rank(state, &walk.is_barred, false, most)?;
+        let (mut batch, progress) = self.rank(state, &walk.is_barred, false, most)?;
         let mut wanted = walk.first_margin / batches as f64;
         let is_needed = |row: &&usize| {
             let was_short = wanted > 0.0;
-            wanted -= gains[**row];
+            wanted -= progress[**row];
             was_short
         };
         batch.truncate(batch.iter().take_while(is_needed).count().max(1));
