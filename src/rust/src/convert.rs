@@ -117,12 +117,22 @@ impl Fields {
         optional_doubles(self.get(name)?)
     }
 
-    /// A single double; `NA` arrives as NaN.
+    /// A single double or integer; a double's `NA` arrives as NaN.
     pub fn number(&self, name: &str) -> Outcome<f64> {
-        self.doubles(name)?
-            .first()
-            .copied()
-            .ok_or(Failure::Mismatch)
+        let value = self.get(name)?;
+        match value.as_integer() {
+            Some(integer) => Ok(integer.into()),
+            None => doubles(value)?.first().copied().ok_or(Failure::Mismatch),
+        }
+    }
+
+    /// Whether there is such a field, and it is not `NULL`.
+    pub fn has(&self, name: &str) -> bool {
+        self.get(name).is_ok_and(|value| !value.is_null())
+    }
+
+    pub fn optional_number(&self, name: &str) -> Outcome<Option<f64>> {
+        self.has(name).then(|| self.number(name)).transpose()
     }
 
     pub fn count(&self, name: &str) -> Outcome<usize> {

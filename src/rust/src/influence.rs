@@ -48,10 +48,15 @@ fn rust_case_influence(model: List, deviance: Robj, measures: Vec<String>, threa
             residuals,
             is_scaled,
         });
+        let df_model = model
+            .optional_number("df_model")?
+            .unwrap_or(basis.rank() as f64);
         let place = |name: &String| CASE_MEASURES.iter().position(|known| known == name);
         let wanted: Vec<usize> = measures.iter().filter_map(place).collect();
         let (columns, undefined) = host.columns(measures.len(), basis.rows(), |outputs| {
-            core::case_influence(runtime, &basis, &residuals, deviance, &wanted, outputs)
+            core::case_influence(
+                runtime, &basis, &residuals, deviance, df_model, &wanted, outputs,
+            )
         })?;
         let columns = named(columns, &measures)?;
         Ok(with_causes(columns, &undefined))

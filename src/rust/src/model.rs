@@ -57,6 +57,7 @@ impl Fields {
             basis: &basis,
             root_weights: self.root_weights()?,
             family: &*family,
+            df_residual: self.number("df_residual")?,
         })
     }
 
@@ -68,6 +69,7 @@ impl Fields {
                 true => Dispersion::Fixed(dispersion),
                 false => Dispersion::Estimated(dispersion),
             },
+            df_residual: self.number("df_residual")?,
             noise: self.number("noise")?,
         })
     }

@@ -45,7 +45,7 @@ fn rust_refit_without(model: List, rows: Robj, threads: i32) -> List {
                 deviance = refit.deviance,
                 pearson_sum = refit.pearson_sum,
                 dispersion = defined(refit.dispersion),
-                df_residual = refit.df_residual as f64,
+                df_residual = refit.df_residual,
                 converged = refit.converged,
                 fitted_changes = host.doubles(fitted.into_iter())?,
                 leverages = host.doubles(leverages.into_iter())?
@@ -101,7 +101,7 @@ fn describe(host: &Host, overturn: &Overturn) -> Outcome<List> {
         removed = column(|point| point.removed as f64),
         estimate = column(|point| point.estimate),
         std_error = column(|point| point.std_error),
-        df_residual = column(|point| point.df_residual as f64),
+        df_residual = column(|point| point.df_residual),
         critical = column(|point| point.critical)
     ))
 }

@@ -32,6 +32,7 @@ pub struct Model<'a> {
     pub basis: &'a Basis<'a>,
     pub root_weights: RootWeights<'a>,
     pub family: &'a dyn Family,
+    pub df_residual: f64,
 }
 
 /// The maximum-likelihood fit of a model with columns added.
@@ -149,7 +150,7 @@ impl Model<'_> {
     /// The dispersion, given a sum of squared Pearson residuals and how many parameters
     /// were added.
     pub fn dispersion(&self, pearson_sum: f64, added: usize) -> f64 {
-        let df_residual = (self.basis.cases() - self.basis.rank()) as f64 - added as f64;
+        let df_residual = self.df_residual - added as f64;
         (self.family.fixed_dispersion()).unwrap_or(pearson_sum.max(0.0) / df_residual)
     }
 

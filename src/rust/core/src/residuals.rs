@@ -14,6 +14,8 @@ pub enum Dispersion {
 pub struct Residuals<'a> {
     pub pearson: &'a [f64],
     pub dispersion: Dispersion,
+    /// Not cases minus rank, if the model has a penalty, absorbed effects or a survey design.
+    pub df_residual: f64,
     /// A residual vector no longer than this is rounding noise.
     pub noise: f64,
 }

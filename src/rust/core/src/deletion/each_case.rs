@@ -66,14 +66,14 @@ pub(crate) struct Totals {
 impl Totals {
     pub fn new(basis: &Basis, residuals: &Residuals) -> Result<Self> {
         ensure_sizes(residuals.pearson.len() == basis.rows())?;
-        let df_residual = basis.cases() - basis.rank();
+        let df_residual = residuals.df_residual;
         let rss = dot(residuals.pearson, residuals.pearson);
         let fixed = matches!(residuals.dispersion, Dispersion::Fixed(_));
-        let has_error_left = df_residual > 1 && (rss > 0.0 || fixed);
+        let has_error_left = df_residual > 1.0 && (rss > 0.0 || fixed);
         Ok(Self {
             rss,
             per_deleted_df: match has_error_left {
-                true => 1.0 / (df_residual - 1) as f64,
+                true => 1.0 / (df_residual - 1.0),
                 false => f64::NAN,
             },
             dispersion: residuals.dispersion,

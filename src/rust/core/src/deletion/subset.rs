@@ -38,7 +38,7 @@ pub struct SubsetFit<'a> {
     pub unbounded: Vec<Vec<f64>>,
     pub deviance: f64,
     pub pearson_sum: f64,
-    pub df_residual: usize,
+    pub df_residual: f64,
     /// NaN if it is estimated, and no residual variation is left.
     pub dispersion: f64,
     pub converged: bool,
@@ -162,11 +162,11 @@ impl<'a> SubsetFit<'a> {
 
         let coordinates = apply(scaling.as_ref(), &refit.coefficients);
         let pearson_sum = dot(&working.residuals, &working.residuals);
-        let df_residual = (model.basis.cases() - deleted.len()).saturating_sub(width);
+        let df_residual = (model.df_residual - deleted.len() as f64 + lost.len() as f64).max(0.0);
         let noise = noise + 16.0 * f64::EPSILON * dot(&coordinates, &coordinates).sqrt();
-        let has_error = df_residual > 0 && pearson_sum.sqrt() > noise;
+        let has_error = df_residual > 0.0 && pearson_sum.sqrt() > noise;
         let estimated = if has_error {
-            pearson_sum / df_residual as f64
+            pearson_sum / df_residual
         } else {
             f64::NAN
         };

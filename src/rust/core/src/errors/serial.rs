@@ -91,6 +91,7 @@ pub fn durbin_watson(
     let (rows, rank) = (basis.rows(), basis.rank());
     ensure_sizes(series.len() == rows && (1..rows).contains(&lag))?;
     let (inner, applied) = difference_sums(runtime, basis, sequence, lag)?;
+    // This is tr(M), whatever degrees of freedom the model claims.
     let (pairs, df) = ((rows - lag) as f64, (rows - rank) as f64);
     let trace = 2.0 * pairs - (0..rank).map(|j| inner[(j, j)]).sum::<f64>();
     let with_both_neighbours = rows.saturating_sub(2 * lag) as f64;

@@ -47,6 +47,7 @@ struct CaseMeasures<'a> {
     totals: Totals,
     rank: usize,
     df_residual: f64,
+    df_model: f64,
     /// The deviance residuals and their sum of squares.
     deviance: Option<(Deviance<'a>, f64)>,
 }
@@ -76,7 +77,7 @@ impl CaseMeasures<'_> {
             residual * inflation,
             // Undefined along with the rest, even where the dispersion is fixed.
             sigma_loo + 0.0 * inflation,
-            rstandard * rstandard * hat * inflation * (1.0 / self.rank as f64),
+            rstandard * rstandard * hat * inflation * (1.0 / self.df_model),
             rstudent * hat.sqrt() * root_inflation,
             deleted_dispersion * per_dispersion,
         ]
@@ -181,7 +182,7 @@ impl Measures for CaseMeasures<'_> {
 /// hat-value h, dispersion s² and s₍ᵢ₎² without the case:
 ///
 /// - `rstandard` = e/(s√(1 − h)), and `rstudent` the same with s₍ᵢ₎;
-/// - `cooksd` = e²h/(p·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
+/// - `cooksd` = e²h/(`df_model`·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
 /// - `covratio` = (s₍ᵢ₎²/s²)ᵖ/(1 − h).
 ///
 /// Given `deviance`, the four kinds of residual are based on it. One pass of n·p².
@@ -190,6 +191,7 @@ pub fn case_influence(
     basis: &Basis,
     residuals: &Residuals,
     deviance: Option<Deviance>,
+    df_model: f64,
     wanted: &[usize],
     outputs: &mut [&mut [f64]],
 ) -> Result<Undefined> {
@@ -201,7 +203,8 @@ pub fn case_influence(
         wanted,
         totals,
         rank: basis.rank(),
-        df_residual: (basis.cases() - basis.rank()) as f64,
+        df_residual: residuals.df_residual,
+        df_model,
         deviance: deviance.map(|d| (d, dot(d.residuals, d.residuals))),
     };
     let mut undefined = for_each_case(runtime, basis, residuals, &totals, &measures, outputs)?;

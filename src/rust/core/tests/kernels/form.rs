@@ -23,6 +23,7 @@ fn a_power_and_its_interval_match_refits() {
         basis: &packed.basis(&runtime).unwrap(),
         root_weights,
         family: &LeastSquares::new(&residuals, root_weights),
+        df_residual: (rows - x.ncols()) as f64,
     };
     let predictor = Predictor {
         column: 1,

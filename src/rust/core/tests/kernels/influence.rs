@@ -13,12 +13,22 @@ fn assert_matches_refit(x: &Mat<f64>, y: &[f64], case: usize, tolerance: f64) {
     let residuals = Residuals {
         pearson: &pearson,
         dispersion: Dispersion::Estimated(dot(&pearson, &pearson) / (rows - rank) as f64),
+        df_residual: (rows - rank) as f64,
         noise: 0.0,
     };
     let packed = Packed::new(x);
     let basis = packed.basis(&runtime).unwrap();
     let (cases, _) = columns(2, rows, |out| {
-        case_influence(&runtime, &basis, &residuals, None, &[4, 5], out).unwrap()
+        case_influence(
+            &runtime,
+            &basis,
+            &residuals,
+            None,
+            rank as f64,
+            &[4, 5],
+            out,
+        )
+        .unwrap()
     });
     let (changes, _) = columns(1, rows, |out| {
         coef_influence(&runtime, &basis, &residuals, &[1], false, out).unwrap()

@@ -35,10 +35,12 @@ fn a_subset_fit_matches_a_refit() {
         basis: &packed.basis(&runtime).unwrap(),
         root_weights: RootWeights(None),
         family: &LeastSquares::new(&pearson, RootWeights(None)),
+        df_residual: 296.0,
     };
     let residuals = Residuals {
         pearson: &pearson,
         dispersion: Dispersion::Estimated(dot(&pearson, &pearson) / 296.0),
+        df_residual: 296.0,
         noise: 0.0,
     };
     for deleted in [vec![0, 2, 299], (0..290).collect()] {

@@ -100,7 +100,8 @@ pub fn forward_search(model: Model, residuals: &Residuals, settings: Settings) -
             .fold(f64::INFINITY, f64::min);
         let distance = dot(&state.coordinates, &state.coordinates).sqrt();
         let has_error = state.deviance.sqrt() > residuals.noise + 16.0 * f64::EPSILON * distance;
-        let sigma = f64::from(has_error) * (state.deviance / (size - rank) as f64).sqrt();
+        let df_residual = model.df_residual - outside.len() as f64;
+        let sigma = f64::from(has_error) * (state.deviance / df_residual).sqrt();
         let mut changes = apply(inverse_rows.transpose(), &state.coordinates);
         for (j, change) in changes.iter_mut().enumerate() {
             if !state.refit.has_estimate(inverse_rows.col_as_slice(j)) {

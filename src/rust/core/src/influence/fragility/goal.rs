@@ -8,7 +8,7 @@ pub struct Point {
     pub removed: usize,
     pub estimate: f64,
     pub std_error: f64,
-    pub df_residual: usize,
+    pub df_residual: f64,
     /// The size of t at which it is significant.
     pub critical: f64,
 }
@@ -33,8 +33,7 @@ impl<'a> Critical<'a> {
     }
 
     /// Interpolates in 1/df, in which the values are almost linear.
-    pub(super) fn at(&self, df: usize) -> f64 {
-        let df = df as f64;
+    pub(super) fn at(&self, df: f64) -> f64 {
         let above = self.df.partition_point(|&knot| knot < df);
         if above == 0 || above == self.df.len() {
             return self.values[above.saturating_sub(1)];

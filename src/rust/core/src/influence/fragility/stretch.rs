@@ -72,8 +72,7 @@ impl Effect {
     fn progress(&self, hat: f64, residual: f64, covariance: f64) -> f64 {
         let inflation = 1.0 / (1.0 - hat);
         let rss = (self.rss - residual * residual * inflation).max(1e-14 * self.rss);
-        let dispersion =
-            (self.fixed_dispersion).unwrap_or(rss / (self.point.df_residual as f64 - 1.0));
+        let dispersion = (self.fixed_dispersion).unwrap_or(rss / (self.point.df_residual - 1.0));
         let without = Point {
             estimate: self.point.estimate - covariance * residual * inflation,
             std_error: ((self.variance + covariance * covariance * inflation) * dispersion).sqrt(),
@@ -148,9 +147,12 @@ impl Stretch<'_, '_> {
         let solution = Solution::new(cross.as_ref(), self.refit.pearson_sum)?;
         let covariance = solution.factor.solve(&self.coefficient);
         let variance = dot(&covariance, &self.coefficient);
-        let df_residual = (self.origin.df_residual + self.origin.removed).checked_sub(removed)?;
+        let df_residual = self.origin.df_residual - (removed - self.origin.removed) as f64;
+        if df_residual < 0.0 {
+            return None;
+        }
         let fixed_dispersion = self.model.family.fixed_dispersion();
-        let dispersion = fixed_dispersion.unwrap_or(solution.rss / df_residual as f64);
+        let dispersion = fixed_dispersion.unwrap_or(solution.rss / df_residual);
         let point = Point {
             removed,
             estimate: self.origin.estimate + dot(&self.coefficient, &solution.step),
