@@ -20,9 +20,11 @@ impl Fields {
         let rows = qr.len().checked_div(qraux.len()).unwrap_or(0);
         let mut decomposition = Decomposition::new(qr, rows, self.count("rank")?, qraux)?;
         memory::prepare_for(rows, self.count("rank")?)?;
-        if let Ok(stand_ins) = self.count("stand_ins") {
+        let has_penalty = self.has("has_penalty") && self.flag("has_penalty")?;
+        if has_penalty || self.has("stand_ins") {
+            let (stand_ins, total) = (self.number("stand_ins")?, self.number("total")?);
             decomposition =
-                decomposition.standing_for(stand_ins, self.number("total")? as usize)?;
+                decomposition.standing_for(stand_ins as usize, total as usize, has_penalty)?;
         }
         Ok(decomposition)
     }

@@ -24,8 +24,10 @@ pub struct Decomposition<'a> {
     packed: MatRef<'a, f64>,
     /// The vectors' diagonal entries.
     qraux: &'a [f64],
-    /// The last so many rows are no cases, but the triangular factor of cases held elsewhere.
+    /// The last so many rows are no cases, but the triangular factor of cases held elsewhere,
+    /// or the root of a penalty.
     stand_ins: usize,
+    has_penalty: bool,
     cases: usize,
 }
 
@@ -38,15 +40,18 @@ impl<'a> Decomposition<'a> {
             packed: MatRef::from_column_major_slice(&qr[..used], rows, rank),
             qraux: &qraux[..rank],
             stand_ins: 0,
+            has_penalty: false,
             cases: rows,
         })
     }
 
     /// The same, if its last rows are `stand_ins` that bring the whole to so many `cases`.
-    pub fn standing_for(self, stand_ins: usize, cases: usize) -> Result<Self> {
-        ensure_sizes(stand_ins <= self.rows() && cases >= self.rank())?;
+    /// If it `has_penalty` they are the penalty's root, and the rank may exceed the cases.
+    pub fn standing_for(self, stand_ins: usize, cases: usize, has_penalty: bool) -> Result<Self> {
+        ensure_sizes(stand_ins <= self.rows() && (has_penalty || cases >= self.rank()))?;
         Ok(Self {
             stand_ins,
+            has_penalty,
             cases,
             ..self
         })
@@ -183,6 +188,15 @@ impl<'a> Basis<'a> {
     /// The leading rows that are cases rather than stand-ins.
     pub fn own_rows(&self) -> usize {
         self.rows() - self.decomposition.stand_ins
+    }
+
+    /// The last rows, if they are a penalty's. Only the rows before `start` count in a residual
+    /// sum of squares or a deviance.
+    pub fn penalty_rows(&self) -> Range<usize> {
+        match self.decomposition.has_penalty {
+            true => self.own_rows()..self.rows(),
+            false => self.rows()..self.rows(),
+        }
     }
 
     pub fn width(&self) -> usize {

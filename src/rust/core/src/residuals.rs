@@ -12,6 +12,8 @@ pub enum Dispersion {
 /// The residuals of the last weighted least-squares step, one for each row of the basis.
 #[derive(Clone, Copy)]
 pub struct Residuals<'a> {
+    /// Under a link that falls as the mean rises, these are opposite in sign to the working
+    /// residuals. Those of a penalty's rows must then be so too.
     pub pearson: &'a [f64],
     pub dispersion: Dispersion,
     /// Not cases minus rank, if the model has a penalty, absorbed effects or a survey design.

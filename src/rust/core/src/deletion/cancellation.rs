@@ -16,6 +16,7 @@ use faer::Mat;
 use crate::basis::Basis;
 use crate::failure::Result;
 use crate::linalg::{add_scaled, column, dot, vectorized};
+use crate::residuals::Residuals;
 use crate::runtime::Runtime;
 
 /// A difference below this share of its terms has lost too many digits to keep.
@@ -29,14 +30,14 @@ pub(crate) struct Deletion {
     pub complement: f64,
     /// The Pearson residual.
     pub residual: f64,
-    /// The residual sum of squares without the case.
-    pub deleted_rss: f64,
+    /// The estimate of the dispersion without the case.
+    pub deleted_estimate: f64,
 }
 
 /// Sums `N` statistics of each case's column of H over the other cases, in one pass.
 /// `q` has a column for each of `cases`; `statistics` gets the case's index in it, some
 /// rows, and those rows of its column of H.
-pub(super) fn sum_over_others<const N: usize>(
+fn sum_over_others<const N: usize>(
     runtime: &Runtime,
     basis: &Basis,
     cases: &[usize],
@@ -110,10 +111,45 @@ pub(crate) fn leverages(
             hat,
             complement,
             residual,
-            deleted_rss: f64::NAN,
+            deleted_estimate: f64::NAN,
         }
     };
     Ok((0..cases.len()).map(describe).collect())
+}
+
+/// The residual sum of squares without each of `cases`, given their [`leverages`]; NaN if it is
+/// rounding error. At most one pass.
+pub(super) fn deleted_sums(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &Residuals,
+    leverages: &[Deletion],
+    cases: &[usize],
+    q: &Mat<f64>,
+) -> Result<Vec<f64>> {
+    let errors: Vec<f64> = leverages
+        .iter()
+        .map(|case| case.residual / case.complement)
+        .collect();
+    if errors.iter().all(|error| error.is_nan()) {
+        return Ok(errors);
+    }
+    let end = basis.penalty_rows().start;
+    let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
+        let refitted = residuals.pearson[rows.start.min(end)..rows.end.min(end)]
+            .iter()
+            .zip(h);
+        [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
+    })?;
+    let unless_noise = |([rss], error): ([f64; 1], f64)| {
+        let is_resolved = rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs();
+        if is_resolved {
+            rss
+        } else {
+            f64::NAN
+        }
+    };
+    Ok(sums.into_iter().zip(errors).map(unless_noise).collect())
 }
 
 /// Appends those of `rows` whose place among them `is_suspect`. Few blocks hold any, and a

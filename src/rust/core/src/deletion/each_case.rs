@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::slice;
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
-use super::cancellation::{leverages, push_where, sum_over_others, Deletion, CANCELLATION};
+use super::cancellation::{deleted_sums, leverages, push_where, Deletion, CANCELLATION};
+use super::penalty::{Penalty, PenaltyEffect};
 use crate::basis::Basis;
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, row_sums_of_squares, vectorized};
@@ -23,34 +24,39 @@ pub struct Undefined {
 
 /// The [`Deletion`]s of consecutive cases, a slice for each field, so that loops vectorize.
 #[derive(Clone, Copy)]
-pub(crate) struct Deletions<'a>([&'a [f64]; 4]);
+pub(crate) struct Deletions<'a> {
+    fields: [&'a [f64]; 4],
+    /// An effect for each case, if there is a penalty.
+    pub penalty: Option<&'a [PenaltyEffect]>,
+}
 
 impl<'a> Deletions<'a> {
-    fn of_one(case: &'a Deletion) -> Self {
-        Self(
-            [
-                &case.hat,
-                &case.complement,
-                &case.residual,
-                &case.deleted_rss,
-            ]
-            .map(slice::from_ref),
-        )
+    fn of_one(case: &'a Deletion, penalty: Option<&'a PenaltyEffect>) -> Self {
+        let fields = [
+            &case.hat,
+            &case.complement,
+            &case.residual,
+            &case.deleted_estimate,
+        ];
+        Self {
+            fields: fields.map(slice::from_ref),
+            penalty: penalty.map(slice::from_ref),
+        }
     }
 
     #[inline(always)]
     pub fn of(self, rows: Range<usize>) -> impl Iterator<Item = Deletion> + 'a {
-        let [hat, complement, residual, deleted_rss] = self.0;
+        let [hat, complement, residual, deleted_estimate] = self.fields;
         let leverages = hat[rows.clone()].iter().zip(&complement[rows.clone()]);
-        let errors = residual[rows.clone()].iter().zip(&deleted_rss[rows]);
-        (leverages.zip(errors)).map(
-            |((&hat, &complement), (&residual, &deleted_rss))| Deletion {
+        let errors = residual[rows.clone()].iter().zip(&deleted_estimate[rows]);
+        (leverages.zip(errors)).map(|((&hat, &complement), (&residual, &deleted_estimate))| {
+            Deletion {
                 hat,
                 complement,
                 residual,
-                deleted_rss,
-            },
-        )
+                deleted_estimate,
+            }
+        })
     }
 }
 
@@ -58,7 +64,10 @@ impl<'a> Deletions<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Totals {
     pub rss: f64,
-    /// 1 / (residual degrees of freedom without one case); NaN if there are none.
+    /// Whether a deletion can leave residual variation, and degrees of freedom for it.
+    pub has_error_left: bool,
+    /// 1 / (residual degrees of freedom without one case); NaN if there are none. Under a
+    /// penalty each case has its own.
     pub per_deleted_df: f64,
     pub dispersion: Dispersion,
 }
@@ -67,11 +76,16 @@ impl Totals {
     pub fn new(basis: &Basis, residuals: &Residuals) -> Result<Self> {
         ensure_sizes(residuals.pearson.len() == basis.rows())?;
         let df_residual = residuals.df_residual;
-        let rss = dot(residuals.pearson, residuals.pearson);
+        let penalty_rows = basis.penalty_rows();
+        let pearson = &residuals.pearson[..penalty_rows.start];
+        let rss = dot(pearson, pearson);
         let fixed = matches!(residuals.dispersion, Dispersion::Fixed(_));
-        let has_error_left = df_residual > 1.0 && (rss > 0.0 || fixed);
+        // Under a penalty a deletion costs less than a whole degree of freedom.
+        let has_error_left =
+            df_residual > f64::from(penalty_rows.is_empty()) && (rss > 0.0 || fixed);
         Ok(Self {
             rss,
+            has_error_left,
             per_deleted_df: match has_error_left {
                 true => 1.0 / (df_residual - 1.0),
                 false => f64::NAN,
@@ -88,7 +102,18 @@ impl Totals {
             hat,
             complement,
             residual,
-            deleted_rss: self.rss - residual * (residual * (1.0 / complement)),
+            deleted_estimate: (self.rss - residual * (residual * (1.0 / complement)))
+                * self.per_deleted_df,
+        }
+    }
+
+    /// The same estimate under a penalty; NaN if the update cancels.
+    fn penalized_estimate(&self, case: Deletion, effect: &PenaltyEffect) -> f64 {
+        let fall = case.residual * case.residual / case.complement;
+        let rss = self.rss - fall - effect.rise;
+        match rss > CANCELLATION * self.rss.max(fall) && self.has_error_left {
+            true => rss * effect.per_deleted_df,
+            false => f64::NAN,
         }
     }
 
@@ -97,13 +122,13 @@ impl Totals {
     pub fn deleted_dispersion(&self, deletion: &Deletion) -> f64 {
         match self.dispersion {
             Dispersion::Fixed(dispersion) => dispersion,
-            Dispersion::Estimated(_) => deletion.deleted_rss * self.per_deleted_df,
+            Dispersion::Estimated(_) => deletion.deleted_estimate,
         }
     }
 
     /// Whether any measure depends on the deleted sum of squares.
     pub fn uses_deleted_rss(&self) -> bool {
-        matches!(self.dispersion, Dispersion::Estimated(_)) && self.per_deleted_df.is_finite()
+        matches!(self.dispersion, Dispersion::Estimated(_)) && self.has_error_left
     }
 }
 
@@ -138,32 +163,52 @@ pub(crate) fn for_each_case(
         true => CANCELLATION * totals.rss,
         false => f64::NEG_INFINITY,
     };
-    let mut suspects = Vec::new();
+    let (penalty, mut suspects) = (Penalty::of(basis, residuals), Vec::new());
     let work = |stripe, outputs: &mut [&mut [f64]]| {
         let (mut fields, mut suspects) = ([const { Vec::new() }; 3], Vec::new());
         basis.for_each_block(stripe, |rows, place, q| {
             (fields.iter_mut()).for_each(|field| field.resize(rows.len(), 0.0));
-            let [hat, complement, deleted_rss] = &mut fields;
+            let [hat, complement, deleted_estimate] = &mut fields;
             let (pearson, totals) = (&residuals.pearson[rows.clone()], *totals);
             row_sums_of_squares(q, hat);
             let cases = hat.iter().zip(pearson);
-            let updates = cases.zip(complement.iter_mut().zip(deleted_rss.iter_mut()));
+            let updates = cases.zip(complement.iter_mut().zip(deleted_estimate.iter_mut()));
             vectorized(
                 #[inline(always)]
                 move || {
-                    for ((&hat, &residual), (complement, deleted_rss)) in updates {
+                    for ((&hat, &residual), (complement, deleted_estimate)) in updates {
                         let deletion = totals.delete(hat, residual);
-                        (*complement, *deleted_rss) = (deletion.complement, deletion.deleted_rss);
+                        (*complement, *deleted_estimate) =
+                            (deletion.complement, deletion.deleted_estimate);
                     }
                 },
             );
-            let deletions = Deletions([hat, complement, pearson, deleted_rss]);
+            let effects = penalty.as_ref().map(|penalty| {
+                let cases = || {
+                    (hat.iter().zip(pearson)).map(|(&hat, &residual)| totals.delete(hat, residual))
+                };
+                let effects = penalty.effects(q, cases());
+                for (k, case) in cases().enumerate() {
+                    deleted_estimate[k] = totals.penalized_estimate(case, &effects[k]);
+                }
+                effects
+            });
+            let deletions = Deletions {
+                fields: [hat, complement, pearson, deleted_estimate],
+                penalty: effects.as_deref(),
+            };
             measures.write(rows.start, q, deletions, outputs, place.start);
             let complement = &complement[..rows.len()];
-            push_where(&mut suspects, rows, |i| {
-                (complement[i] < CANCELLATION)
-                    | (pearson[i] * pearson[i] > (totals.rss - rss_floor) * complement[i])
-            });
+            if penalty.is_some() && totals.uses_deleted_rss() {
+                push_where(&mut suspects, rows, |i| {
+                    (complement[i] < CANCELLATION) | deleted_estimate[i].is_nan()
+                });
+            } else {
+                push_where(&mut suspects, rows, |i| {
+                    (complement[i] < CANCELLATION)
+                        | (pearson[i] * pearson[i] > (totals.rss - rss_floor) * complement[i])
+                });
+            }
         });
         suspects
     };
@@ -173,45 +218,30 @@ pub(crate) fn for_each_case(
 
     suspects.retain(|&row| row < basis.own_rows());
     let q = basis.gather(&suspects);
-    let deletions = recompute(runtime, basis, residuals, totals, &suspects, &q)?;
+    let mut deletions = leverages(runtime, basis, Some(residuals.pearson), &suspects, &q)?;
+    let effects = penalty.map(|penalty| penalty.effects(q.transpose(), deletions.iter().copied()));
+    let sums = match totals.uses_deleted_rss() {
+        true => deleted_sums(runtime, basis, residuals, &deletions, &suspects, &q)?,
+        false => vec![f64::NAN; suspects.len()],
+    };
     let mut undefined = Undefined::default();
-    for (k, (&row, deletion)) in suspects.iter().zip(deletions).enumerate() {
+    for (k, (&row, deletion)) in suspects.iter().zip(&mut deletions).enumerate() {
+        let effect = effects.as_ref().map(|effects| &effects[k]);
+        deletion.deleted_estimate =
+            sums[k] * effect.map_or(totals.per_deleted_df, |e| e.per_deleted_df);
         let q_row = MatRef::from_column_major_slice(q.col_as_slice(k), 1, basis.rank());
-        measures.write(row, q_row, Deletions::of_one(&deletion), outputs, row);
+        measures.write(
+            row,
+            q_row,
+            Deletions::of_one(deletion, effect),
+            outputs,
+            row,
+        );
         if deletion.complement.is_nan() {
             undefined.hat_one.push(row);
-        } else if deletion.deleted_rss.is_nan() && totals.uses_deleted_rss() {
+        } else if deletion.deleted_estimate.is_nan() && totals.uses_deleted_rss() {
             undefined.no_error_left.push(row);
         }
     }
     Ok(undefined)
-}
-
-/// The whole [`Deletion`] of each of `cases`, in at most two passes.
-fn recompute(
-    runtime: &Runtime,
-    basis: &Basis,
-    residuals: &Residuals,
-    totals: &Totals,
-    cases: &[usize],
-    q: &Mat<f64>,
-) -> Result<Vec<Deletion>> {
-    let mut deletions = leverages(runtime, basis, Some(residuals.pearson), cases, q)?;
-    let errors: Vec<f64> = deletions
-        .iter()
-        .map(|deletion| deletion.residual / deletion.complement)
-        .collect();
-    if !totals.uses_deleted_rss() || errors.iter().all(|error| error.is_nan()) {
-        return Ok(deletions);
-    }
-    let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
-        let refitted = residuals.pearson[rows].iter().zip(h);
-        [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
-    })?;
-    for ((deletion, [rss]), error) in deletions.iter_mut().zip(sums).zip(errors) {
-        if rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs() {
-            deletion.deleted_rss = rss;
-        }
-    }
-    Ok(deletions)
 }

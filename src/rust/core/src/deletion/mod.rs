@@ -3,6 +3,7 @@
 mod cancellation;
 mod each_case;
 mod each_group;
+mod penalty;
 mod subset;
 mod update;
 mod weak;
@@ -12,6 +13,7 @@ pub use each_case::Undefined;
 pub(crate) use each_case::{for_each_case, Deletions, Measures, Totals};
 pub use each_group::Groups;
 pub(crate) use each_group::{for_each_group, Change};
+pub(crate) use penalty::PenaltyEffect;
 pub use subset::SubsetFit;
 pub(crate) use update::Solution;
 pub(crate) use weak::{is_along, LOST};

@@ -36,6 +36,7 @@ pub struct SubsetFit<'a> {
     pub inestimable: Vec<Vec<f64>>,
     /// Directions in which the estimates run to infinity.
     pub unbounded: Vec<Vec<f64>>,
+    /// This and the next three are the kept cases' alone, without any penalty.
     pub deviance: f64,
     pub pearson_sum: f64,
     pub df_residual: f64,
@@ -126,7 +127,8 @@ impl<'a> SubsetFit<'a> {
     ) -> Result<Self> {
         let (rows, rank) = (model.basis.rows(), model.basis.rank());
         let Residuals { pearson, noise, .. } = *residuals;
-        ensure_sizes(pearson.len() == rows)?;
+        let penalty_rows = model.basis.penalty_rows();
+        ensure_sizes(pearson.len() == rows && deleted.iter().all(|&row| row < penalty_rows.start))?;
         let (kept, lost): (Vec<_>, Vec<_>) = (directions(model, pearson, deleted)?.into_iter())
             .partition(|direction| direction.length > 0.0);
         let width = kept.len();
@@ -161,8 +163,19 @@ impl<'a> SubsetFit<'a> {
         let log_lengths: f64 = kept.iter().map(|direction| direction.length.ln()).sum();
 
         let coordinates = apply(scaling.as_ref(), &refit.coefficients);
-        let pearson_sum = dot(&working.residuals, &working.residuals);
-        let df_residual = (model.df_residual - deleted.len() as f64 + lost.len() as f64).max(0.0);
+        let (on_cases, on_penalty) = working.residuals.split_at(penalty_rows.start);
+        let pearson_sum = dot(on_cases, on_cases);
+        let deviance = match on_penalty {
+            [] => working.deviance,
+            _ if model.family.is_linear() => pearson_sum,
+            _ => (working.deviance - dot(on_penalty, on_penalty)).max(0.0),
+        };
+        // The effective degrees of freedom are the rank less the hat-values of the penalty's rows.
+        let penalty = model.basis.gather(&penalty_rows.collect::<Vec<_>>());
+        let shrinkage = product(whitener.transpose(), penalty.as_ref()).squared_norm_l2()
+            - penalty.squared_norm_l2();
+        let df_residual =
+            (model.df_residual - deleted.len() as f64 + lost.len() as f64 + shrinkage).max(0.0);
         let noise = noise + 16.0 * f64::EPSILON * dot(&coordinates, &coordinates).sqrt();
         let has_error = df_residual > 0.0 && pearson_sum.sqrt() > noise;
         let estimated = if has_error {
@@ -170,7 +183,6 @@ impl<'a> SubsetFit<'a> {
         } else {
             f64::NAN
         };
-        let deviance = working.deviance;
         let mut last = match model.family.is_linear() {
             true => model.family.evaluate(&shift)?.ok_or(Error::Diverged)?,
             false => working,

@@ -5,7 +5,7 @@ use faer::MatRef;
 use crate::basis::Basis;
 use crate::defined;
 use crate::deletion::{
-    for_each_case, Deletion, Deletions, Measures, Totals, Undefined, CANCELLATION,
+    for_each_case, Deletion, Deletions, Measures, PenaltyEffect, Totals, Undefined, CANCELLATION,
 };
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, vectorized};
@@ -90,6 +90,7 @@ impl CaseMeasures<'_> {
         deletion: Deletion,
         (deviance, total): (Deviance, f64),
         row: usize,
+        penalty: Option<PenaltyEffect>,
     ) -> [f64; 4] {
         let (Dispersion::Fixed(dispersion) | Dispersion::Estimated(dispersion)) =
             self.totals.dispersion;
@@ -103,9 +104,11 @@ impl CaseMeasures<'_> {
         let inflation = 1.0 / deletion.complement;
         // Williams's approximation to the fall in deviance when the case is deleted.
         let mut fall = residual.powi(2) + deletion.hat * deletion.residual.powi(2) * inflation;
-        fall /= match deviance.is_scaled {
-            true => (total - residual.powi(2) * inflation) * self.totals.per_deleted_df,
-            false => dispersion,
+        let left = total - residual.powi(2) * inflation;
+        fall /= match (deviance.is_scaled, penalty) {
+            (true, None) => left * self.totals.per_deleted_df,
+            (true, Some(effect)) => (left - effect.rise) * effect.per_deleted_df,
+            (false, _) => dispersion,
         };
         [
             residual,
@@ -159,8 +162,10 @@ impl Measures for CaseMeasures<'_> {
                     columns[COVRATIO] = covratio;
                     if let Some(deviance) = self.deviance {
                         for (k, deletion) in deletions.of(rows.clone()).enumerate() {
+                            let case = rows.start + k;
+                            let penalty = deletions.penalty.map(|effects| effects[case]);
                             let values =
-                                self.on_deviance(deletion, deviance, first + rows.start + k);
+                                self.on_deviance(deletion, deviance, first + case, penalty);
                             (ON_DEVIANCE.iter().zip(values))
                                 .for_each(|(&m, value)| columns[m][k] = value);
                         }
@@ -185,7 +190,8 @@ impl Measures for CaseMeasures<'_> {
 /// - `cooksd` = e²h/(`df_model`·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
 /// - `covratio` = (s₍ᵢ₎²/s²)ᵖ/(1 − h).
 ///
-/// Given `deviance`, the four kinds of residual are based on it. One pass of n·p².
+/// Given `deviance`, the four kinds of residual are based on it. A penalty's rows count in no
+/// dispersion, and p stays the rank. One pass of n·p².
 pub fn case_influence(
     runtime: &Runtime,
     basis: &Basis,
@@ -199,17 +205,18 @@ pub fn case_influence(
     ensure_sizes(wanted.iter().all(|&m| m < CASE_MEASURES.len()))?;
     ensure_sizes(deviance.is_none_or(|d| d.residuals.len() == basis.rows()))?;
     let totals = Totals::new(basis, residuals)?;
+    let end = basis.penalty_rows().start;
     let measures = CaseMeasures {
         wanted,
         totals,
         rank: basis.rank(),
         df_residual: residuals.df_residual,
         df_model,
-        deviance: deviance.map(|d| (d, dot(d.residuals, d.residuals))),
+        deviance: deviance.map(|d| (d, dot(&d.residuals[..end], &d.residuals[..end]))),
     };
     let mut undefined = for_each_case(runtime, basis, residuals, &totals, &measures, outputs)?;
     // The one-step deviance without a case is an approximation, and can fall below 0.
-    let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite();
+    let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.has_error_left;
     if let Some(rstudent) = wanted.iter().position(|&m| m == RSTUDENT && can_be_lost) {
         let lost = (0..basis.own_rows()).filter(|&row| outputs[rstudent][row].is_nan());
         let unexplained = lost.filter(|row| undefined.hat_one.binary_search(row).is_err());

@@ -24,9 +24,10 @@ pub fn hat_values(
     let rows = basis.rows();
     root_weights.ensure_len(rows)?;
     ensure_sizes(mahalanobis.len() == rows)?;
-    let (total, total_squares) = match root_weights.0 {
+    let end = basis.penalty_rows().start;
+    let (total, total_squares) = match root_weights.0.map(|roots| &roots[..end]) {
         Some(roots) => (dot(roots, roots), roots.iter().map(|r| r.powi(4)).sum()),
-        None => (rows as f64, rows as f64),
+        None => (end as f64, end as f64),
     };
     let scale = total - total_squares / total;
 

@@ -9,7 +9,7 @@ use faer::Mat;
 use super::breakdown::{Criterion, Problem};
 use super::distances::distances_from_median;
 use crate::deletion::SubsetFit;
-use crate::failure::Result;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, apply, row_sums_of_squares};
 use crate::memory::try_collect;
 use crate::order::{complement, nth};
@@ -30,7 +30,7 @@ pub fn disagreeing(errors: &[f64], rank: usize) -> Result<Vec<usize>> {
     Ok((0..errors.len()).filter(|&i| errors[i] > cutoff).collect())
 }
 
-/// The coordinates of a high-breakdown fit of the linear `model`.
+/// The coordinates of a high-breakdown fit of the linear `model`, which has no penalty.
 pub fn resistant_fit(
     model: Model,
     residuals: &Residuals,
@@ -39,6 +39,7 @@ pub fn resistant_fit(
     most_starts: usize,
 ) -> Result<Vec<f64>> {
     let (rows, rank) = (model.basis.rows(), model.basis.rank());
+    ensure_sizes(model.basis.penalty_rows().is_empty())?;
     let sample = Random::new(seed, u64::MAX).sample(rows, SAMPLE.max(10 * rank));
     let share_of_spare = |share: f64| rank + (share * (sample.len() - rank) as f64).ceil() as usize;
     let distances = distances_from_median(model.basis, model.root_weights, &sample, measured)?.0;

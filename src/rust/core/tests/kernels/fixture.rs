@@ -70,11 +70,12 @@ impl Packed {
         Self { qr, qraux, rows }
     }
 
+    pub fn decomposition(&self) -> regdiag_core::Result<Decomposition<'_>> {
+        Decomposition::new(&self.qr, self.rows, self.qraux.len(), &self.qraux)
+    }
+
     pub fn basis(&self, runtime: &Runtime) -> regdiag_core::Result<Basis<'_>> {
-        Basis::new(
-            runtime,
-            Decomposition::new(&self.qr, self.rows, self.qraux.len(), &self.qraux)?,
-        )
+        Basis::new(runtime, self.decomposition()?)
     }
 }
 

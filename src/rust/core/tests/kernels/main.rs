@@ -6,6 +6,7 @@ mod fixture;
 mod form;
 mod influence;
 mod long;
+mod penalty;
 mod plot;
 mod products;
 mod remedies;

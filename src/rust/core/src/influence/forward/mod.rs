@@ -79,9 +79,11 @@ impl<'a> State<'a> {
     }
 }
 
-/// Runs the search. A step costs p² for each case outside, and a refit for a GLM.
+/// Runs the search, on a model with no penalty. A step costs p² for each case outside, and a
+/// refit for a GLM.
 pub fn forward_search(model: Model, residuals: &Residuals, settings: Settings) -> Result<Search> {
     let (rows, rank) = (model.basis.rows(), model.basis.rank());
+    ensure_sizes(model.basis.penalty_rows().is_empty())?;
     ensure_sizes((rank + 1..=rows).contains(&settings.first_size))?;
     let all_columns: Vec<usize> = (0..rank).collect();
     let inverse_rows = model.basis.decomposition.inverse_rows(&all_columns)?;

@@ -140,6 +140,7 @@ impl<'a> Search<'_, 'a> {
             is_barred: try_filled(false, shared.model.basis.rows())?,
             path: vec![origin],
         };
+        walk.is_barred[shared.model.basis.penalty_rows()].fill(true);
         let (mut last, mut longest, mut setbacks) = (None::<Anchor>, limit, 0);
         while walk.removed.len() < limit && setbacks <= MOST_SETBACKS {
             let (refit, point) = last

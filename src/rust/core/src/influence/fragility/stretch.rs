@@ -277,11 +277,9 @@ impl Walk<'_> {
     /// or the updates can no longer be trusted. Returns whether they were all exact.
     pub(super) fn stretch(&mut self, refit: &SubsetFit, origin: Point, end: usize) -> Result<bool> {
         let model = self.model;
-        let (rows, rank, is_linear) = (
-            model.basis.rows(),
-            model.basis.rank(),
-            model.family.is_linear(),
-        );
+        let (rows, rank) = (model.basis.rows(), model.basis.rank());
+        // The updates do not follow a penalty's share of the sum of squares.
+        let is_exact = model.family.is_linear() && model.basis.penalty_rows().is_empty();
         let singly = (SINGLE_WORK / (POOL * rank * rank)).clamp(SINGLE_STEPS[0], SINGLE_STEPS[1]);
         let batches = (BATCH_WORK / (rows * rank)).clamp(BATCHES[0], BATCHES[1]);
         let stretch = Stretch {
@@ -298,10 +296,10 @@ impl Walk<'_> {
             let Effect { point, .. } = state.effect;
             let moved = dot(&state.solution.step, &state.solution.step) / refit.dispersion;
             if point.removed > origin.removed {
-                self.path.extend(is_linear.then_some(point));
-                let is_trusted = is_linear || moved < TRUSTED_MOVE * rows as f64;
+                self.path.extend(is_exact.then_some(point));
+                let is_trusted = is_exact || moved < TRUSTED_MOVE * rows as f64;
                 if self.goal.is_passed(point) || point.removed == end || !is_trusted {
-                    return Ok(is_linear);
+                    return Ok(is_exact);
                 }
             }
             let mut single = None;
@@ -319,7 +317,7 @@ impl Walk<'_> {
             };
             batch.truncate(end - point.removed);
             if batch.is_empty() {
-                return Ok(is_linear);
+                return Ok(is_exact);
             }
             next = stretch.without(&state, &batch)?;
             let is_short = (next.as_ref()).is_some_and(|n| !self.goal.is_passed(n.effect.point));
@@ -327,7 +325,7 @@ impl Walk<'_> {
                 let count;
                 (state, count) = stretch.last_short(state, &batch)?;
                 self.path
-                    .extend((is_linear && count > 0).then_some(state.effect.point));
+                    .extend((is_exact && count > 0).then_some(state.effect.point));
                 batch.truncate(count + 1);
                 next = stretch.without(&state, &batch[count..])?;
             }
