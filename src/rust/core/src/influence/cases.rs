@@ -83,18 +83,18 @@ impl CaseMeasures<'_> {
         ]
     }
 
-    /// `residual`, `rstandard`, `rstudent` and `deleted.residual` for a GLM.
+    /// `residual`, `rstandard`, `rstudent` and `deleted.residual` for a GLM, given the case's
+    /// deviance `residual`.
     #[inline(always)]
     fn on_deviance(
         &self,
         deletion: Deletion,
         (deviance, total): (Deviance, f64),
-        row: usize,
+        mut residual: f64,
         penalty: Option<PenaltyEffect>,
     ) -> [f64; 4] {
         let (Dispersion::Fixed(dispersion) | Dispersion::Estimated(dispersion)) =
             self.totals.dispersion;
-        let mut residual = deviance.residuals[row];
         // So near 0 the two kinds agree, and only the Pearson residual has its digits.
         let is_interpolated =
             deletion.complement < CANCELLATION && residual.powi(2) < 1e-8 * dispersion;
@@ -161,13 +161,26 @@ impl Measures for CaseMeasures<'_> {
                     multiply_by_powers(&mut covratio, columns[COVRATIO], self.rank);
                     columns[COVRATIO] = covratio;
                     if let Some(deviance) = self.deviance {
-                        for (k, deletion) in deletions.of(rows.clone()).enumerate() {
-                            let case = rows.start + k;
-                            let penalty = deletions.penalty.map(|effects| effects[case]);
-                            let values =
-                                self.on_deviance(deletion, deviance, first + case, penalty);
-                            (ON_DEVIANCE.iter().zip(values))
-                                .for_each(|(&m, value)| columns[m][k] = value);
+                        let residuals = &deviance.0.residuals[first..][rows.clone()];
+                        let cases = (0..CHUNK).zip(deletions.of(rows.clone()).zip(residuals));
+                        // Two loops, so that the one without a penalty has no branch for it.
+                        if let Some(effects) = deletions.penalty {
+                            for ((k, (case, &residual)), &effect) in
+                                cases.zip(&effects[rows.clone()])
+                            {
+                                let values =
+                                    measures.on_deviance(case, deviance, residual, Some(effect));
+                                for m in 0..4 {
+                                    columns[ON_DEVIANCE[m]][k] = values[m];
+                                }
+                            }
+                        } else {
+                            for (k, (case, &residual)) in cases {
+                                let values = measures.on_deviance(case, deviance, residual, None);
+                                for m in 0..4 {
+                                    columns[ON_DEVIANCE[m]][k] = values[m];
+                                }
+                            }
                         }
                     }
                     for (output, &m) in outputs.iter_mut().zip(self.wanted) {
