@@ -8,13 +8,14 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::columns::{with_residuals, Columns};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::family::{Family, Working};
 use crate::linalg::{
     add_cross_products, add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize,
     Cholesky,
 };
-use crate::partial::Generated;
+use crate::memory::try_filled;
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// Reweighting steps before a fit counts as not converged.
@@ -24,44 +25,6 @@ pub const SHORTEST_STEP: f64 = 1e-4;
 /// For counts at a fixed dispersion, a deviance below this means that coefficients run to infinity.
 pub const SEPARATED: f64 = 1e-6;
 
-/// Columns to add to a model, made a block at a time.
-pub trait Columns: Sync {
-    fn count(&self) -> usize;
-
-    /// Writes the given rows into `target`, each times its entry in `factors`.
-    fn fill(&self, rows: Range<usize>, factors: &[f64], target: MatMut<'_, f64>);
-}
-
-/// For a refit with the model's own columns only.
-pub struct NoColumns;
-
-impl Columns for NoColumns {
-    fn count(&self) -> usize {
-        0
-    }
-
-    fn fill(&self, _rows: Range<usize>, _factors: &[f64], _target: MatMut<'_, f64>) {}
-}
-
-/// The weighted `added` columns, and last the `residuals`, which are weighted already.
-pub fn with_residuals<'a>(
-    added: &'a impl Columns,
-    root_weights: RootWeights<'a>,
-    residuals: &'a [f64],
-) -> Generated<impl Fn(Range<usize>, MatMut<'_, f64>) + Sync + 'a> {
-    let count = added.count();
-    Generated {
-        rows: residuals.len(),
-        width: count + 1,
-        row_cost: 12 * (count + 1),
-        fill: move |rows: Range<usize>, mut block: MatMut<'_, f64>| {
-            let factors: Vec<f64> = rows.clone().map(|row| root_weights.at(row)).collect();
-            added.fill(rows.clone(), &factors, block.as_mut().subcols_mut(0, count));
-            column_mut(&mut block, count).copy_from_slice(&residuals[rows]);
-        },
-    }
-}
-
 /// A fitted model, as far as a refit needs it.
 #[derive(Clone, Copy)]
 pub struct Model<'a> {
@@ -69,6 +32,7 @@ pub struct Model<'a> {
     pub basis: &'a Basis<'a>,
     pub root_weights: RootWeights<'a>,
     pub family: &'a dyn Family,
+    pub df_residual: f64,
 }
 
 /// The maximum-likelihood fit of a model with columns added.
@@ -186,7 +150,7 @@ impl Model<'_> {
     /// The dispersion, given a sum of squared Pearson residuals and how many parameters
     /// were added.
     pub fn dispersion(&self, pearson_sum: f64, added: usize) -> f64 {
-        let df_residual = (self.basis.cases() - self.basis.rank()) as f64 - added as f64;
+        let df_residual = self.df_residual - added as f64;
         (self.family.fixed_dispersion()).unwrap_or(pearson_sum.max(0.0) / df_residual)
     }
 
@@ -244,11 +208,11 @@ impl Model<'_> {
             let factor = Cholesky::new(information);
             let score = &cross.col_as_slice(size)[..size];
             let mut step = factor.solve(score);
-            let gain = dot(&step, score);
-            let left = cross[(size, size)] - gain;
+            let explained = dot(&step, score);
+            let left = cross[(size, size)] - explained;
             let dispersion = self.dispersion(left, size - self.basis.width());
-            let converged =
-                self.family.is_linear() || gain <= self.scoring_tolerance(tolerance) * dispersion;
+            let converged = self.family.is_linear()
+                || explained <= self.scoring_tolerance(tolerance) * dispersion;
 
             let (mut length, mut moved) = (1.0, converged);
             while !moved && length > SHORTEST_STEP && iterations < MAX_ITERATIONS {
@@ -274,8 +238,8 @@ impl Model<'_> {
                     information: information.to_owned(),
                     factor,
                     dispersion: if is_resolved { dispersion } else { f64::NAN },
-                    explained_share: gain / cross[(size, size)],
-                    converged: (converged || gain <= 1e-6 * dispersion) && !is_separated,
+                    explained_share: explained / cross[(size, size)],
+                    converged: (converged || explained <= 1e-6 * dispersion) && !is_separated,
                 });
             }
             iterations += 1;

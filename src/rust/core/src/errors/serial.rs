@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
-use super::Sequence;
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::columns::Generated;
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_cross_products, column, column_mut, dot, scratch, symmetrize, Cholesky};
-use crate::partial::Generated;
 use crate::runtime::{block_rows, ranges, Runtime};
+use crate::sequence::Sequence;
 use crate::UNDEFINED;
 
 /// Σ eₜeₜ₋ₖ / Σ eₜ² for k from 1 to `count`. `series` is in order of time.
@@ -91,6 +91,7 @@ pub fn durbin_watson(
     let (rows, rank) = (basis.rows(), basis.rank());
     ensure_sizes(series.len() == rows && (1..rows).contains(&lag))?;
     let (inner, applied) = difference_sums(runtime, basis, sequence, lag)?;
+    // This is tr(M), whatever degrees of freedom the model claims.
     let (pairs, df) = ((rows - lag) as f64, (rows - rank) as f64);
     let trace = 2.0 * pairs - (0..rank).map(|j| inner[(j, j)]).sum::<f64>();
     let with_both_neighbours = rows.saturating_sub(2 * lag) as f64;

@@ -8,10 +8,11 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use crate::basis::{Basis, RootWeights};
-use crate::error::{ensure_sizes, try_filled, Error, Result};
+use crate::columns::{Generated, NoColumns};
+use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{add_scaled, column, column_mut, dot, scratch, symmetric_eigen};
-use crate::partial::Generated;
-use crate::refit::{Model, NoColumns, MAX_ITERATIONS, SHORTEST_STEP};
+use crate::memory::try_filled;
+use crate::refit::{Model, MAX_ITERATIONS, SHORTEST_STEP};
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// A direction of the basis with less than this share within groups is constant in each.
@@ -95,7 +96,7 @@ struct Step {
     rank: usize,
     coordinates: Vec<f64>,
     levels: Vec<f64>,
-    gain: f64,
+    fall: f64,
     left: f64,
 }
 
@@ -119,7 +120,7 @@ impl Within {
         let explained = dot(score, &coordinates);
         Ok(Step {
             rank: rank + levels.len(),
-            gain: between + explained,
+            fall: between + explained,
             left: (self.cross_products[(size, size)] - explained).max(0.0),
             coordinates,
             levels,
@@ -131,7 +132,7 @@ impl Within {
 pub struct Absorbed {
     pub rank: usize,
     /// The fall in deviance.
-    pub gain: f64,
+    pub fall: f64,
     /// The sum of squared Pearson residuals.
     pub pearson: f64,
     pub converged: bool,
@@ -163,20 +164,20 @@ pub fn absorb(model: Model, codes: &[i32], count: usize, are_cells: bool) -> Res
         let step = moments.step()?;
         // Later weights may fade, as a group's mean runs to its limit.
         rank = rank.max(step.rank);
-        let finish = |gain, converged| {
+        let finish = |fall, converged| {
             Ok(Absorbed {
                 rank,
-                gain,
+                fall,
                 pearson: step.left,
                 converged,
             })
         };
         if model.family.is_linear() {
-            return finish(step.gain, true);
+            return finish(step.fall, true);
         }
-        let gain = start - working.deviance;
-        if step.gain <= 1e-13 * start || iteration == MAX_ITERATIONS {
-            return finish(gain + step.gain, step.gain <= 1e-6 * start);
+        let fall = start - working.deviance;
+        if step.fall <= 1e-13 * start || iteration == MAX_ITERATIONS {
+            return finish(fall + step.fall, step.fall <= 1e-6 * start);
         }
         let mut length = 1.0;
         loop {
@@ -195,7 +196,7 @@ pub fn absorb(model: Model, codes: &[i32], count: usize, are_cells: bool) -> Res
                     (shift, working) = (trial, next);
                     break;
                 }
-                _ if length < SHORTEST_STEP => return finish(gain, step.gain <= 1e-6 * start),
+                _ if length < SHORTEST_STEP => return finish(fall, step.fall <= 1e-6 * start),
                 _ => length /= 2.0,
             }
         }

@@ -2,14 +2,14 @@
 
 use faer::MatRef;
 
-use super::cancellation::CANCELLATION;
-use super::deletion::{
-    for_every_case, Deletion, Deletions, Dispersion, Measures, Residuals, Totals, Undefined,
-};
 use crate::basis::Basis;
 use crate::defined;
-use crate::error::{ensure_sizes, Result};
+use crate::deletion::{
+    for_each_case, Deletion, Deletions, Measures, PenaltyEffect, Totals, Undefined, CANCELLATION,
+};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, vectorized};
+use crate::residuals::{Dispersion, Residuals};
 use crate::runtime::{ranges, Runtime};
 
 /// What [`case_influence`] can write.
@@ -47,6 +47,7 @@ struct CaseMeasures<'a> {
     totals: Totals,
     rank: usize,
     df_residual: f64,
+    df_model: f64,
     /// The deviance residuals and their sum of squares.
     deviance: Option<(Deviance<'a>, f64)>,
 }
@@ -76,34 +77,38 @@ impl CaseMeasures<'_> {
             residual * inflation,
             // Undefined along with the rest, even where the dispersion is fixed.
             sigma_loo + 0.0 * inflation,
-            rstandard * rstandard * hat * inflation * (1.0 / self.rank as f64),
+            rstandard * rstandard * hat * inflation * (1.0 / self.df_model),
             rstudent * hat.sqrt() * root_inflation,
             deleted_dispersion * per_dispersion,
         ]
     }
 
-    /// `residual`, `rstandard`, `rstudent` and `deleted.residual` for a GLM.
+    /// `residual`, `rstandard`, `rstudent` and `deleted.residual` for a GLM, given the case's
+    /// deviance `residual`.
     #[inline(always)]
     fn on_deviance(
         &self,
         deletion: Deletion,
         (deviance, total): (Deviance, f64),
-        row: usize,
+        mut residual: f64,
+        penalty: Option<PenaltyEffect>,
     ) -> [f64; 4] {
         let (Dispersion::Fixed(dispersion) | Dispersion::Estimated(dispersion)) =
             self.totals.dispersion;
-        let mut residual = deviance.residuals[row];
         // So near 0 the two kinds agree, and only the Pearson residual has its digits.
-        let is_pinned = deletion.complement < CANCELLATION && residual.powi(2) < 1e-8 * dispersion;
-        if is_pinned || deletion.complement.is_nan() {
+        let is_interpolated =
+            deletion.complement < CANCELLATION && residual.powi(2) < 1e-8 * dispersion;
+        if is_interpolated || deletion.complement.is_nan() {
             residual = deletion.residual;
         }
         let inflation = 1.0 / deletion.complement;
         // Williams's approximation to the fall in deviance when the case is deleted.
         let mut fall = residual.powi(2) + deletion.hat * deletion.residual.powi(2) * inflation;
-        fall /= match deviance.is_scaled {
-            true => (total - residual.powi(2) * inflation) * self.totals.per_deleted_df,
-            false => dispersion,
+        let left = total - residual.powi(2) * inflation;
+        fall /= match (deviance.is_scaled, penalty) {
+            (true, None) => left * self.totals.per_deleted_df,
+            (true, Some(effect)) => (left - effect.rise) * effect.per_deleted_df,
+            (false, _) => dispersion,
         };
         [
             residual,
@@ -156,11 +161,26 @@ impl Measures for CaseMeasures<'_> {
                     multiply_by_powers(&mut covratio, columns[COVRATIO], self.rank);
                     columns[COVRATIO] = covratio;
                     if let Some(deviance) = self.deviance {
-                        for (k, deletion) in deletions.of(rows.clone()).enumerate() {
-                            let values =
-                                self.on_deviance(deletion, deviance, first + rows.start + k);
-                            (ON_DEVIANCE.iter().zip(values))
-                                .for_each(|(&m, value)| columns[m][k] = value);
+                        let residuals = &deviance.0.residuals[first..][rows.clone()];
+                        let cases = (0..CHUNK).zip(deletions.of(rows.clone()).zip(residuals));
+                        // Two loops, so that the one without a penalty has no branch for it.
+                        if let Some(effects) = deletions.penalty {
+                            for ((k, (case, &residual)), &effect) in
+                                cases.zip(&effects[rows.clone()])
+                            {
+                                let values =
+                                    measures.on_deviance(case, deviance, residual, Some(effect));
+                                for m in 0..4 {
+                                    columns[ON_DEVIANCE[m]][k] = values[m];
+                                }
+                            }
+                        } else {
+                            for (k, (case, &residual)) in cases {
+                                let values = measures.on_deviance(case, deviance, residual, None);
+                                for m in 0..4 {
+                                    columns[ON_DEVIANCE[m]][k] = values[m];
+                                }
+                            }
                         }
                     }
                     for (output, &m) in outputs.iter_mut().zip(self.wanted) {
@@ -180,15 +200,17 @@ impl Measures for CaseMeasures<'_> {
 /// hat-value h, dispersion s² and s₍ᵢ₎² without the case:
 ///
 /// - `rstandard` = e/(s√(1 − h)), and `rstudent` the same with s₍ᵢ₎;
-/// - `cooksd` = e²h/(p·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
+/// - `cooksd` = e²h/(`df_model`·s²(1 − h)²) and `dffits` = e√h/(s₍ᵢ₎(1 − h));
 /// - `covratio` = (s₍ᵢ₎²/s²)ᵖ/(1 − h).
 ///
-/// Given `deviance`, the four kinds of residual are based on it. One pass of n·p².
+/// Given `deviance`, the four kinds of residual are based on it. A penalty's rows count in no
+/// dispersion, and p stays the rank. One pass of n·p².
 pub fn case_influence(
     runtime: &Runtime,
     basis: &Basis,
     residuals: &Residuals,
     deviance: Option<Deviance>,
+    df_model: f64,
     wanted: &[usize],
     outputs: &mut [&mut [f64]],
 ) -> Result<Undefined> {
@@ -196,16 +218,18 @@ pub fn case_influence(
     ensure_sizes(wanted.iter().all(|&m| m < CASE_MEASURES.len()))?;
     ensure_sizes(deviance.is_none_or(|d| d.residuals.len() == basis.rows()))?;
     let totals = Totals::new(basis, residuals)?;
+    let end = basis.penalty_rows().start;
     let measures = CaseMeasures {
         wanted,
         totals,
         rank: basis.rank(),
-        df_residual: (basis.cases() - basis.rank()) as f64,
-        deviance: deviance.map(|d| (d, dot(d.residuals, d.residuals))),
+        df_residual: residuals.df_residual,
+        df_model,
+        deviance: deviance.map(|d| (d, dot(&d.residuals[..end], &d.residuals[..end]))),
     };
-    let mut undefined = for_every_case(runtime, basis, residuals, &totals, &measures, outputs)?;
+    let mut undefined = for_each_case(runtime, basis, residuals, &totals, &measures, outputs)?;
     // The one-step deviance without a case is an approximation, and can fall below 0.
-    let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.per_deleted_df.is_finite();
+    let can_be_lost = deviance.is_some_and(|d| d.is_scaled) && totals.has_error_left;
     if let Some(rstudent) = wanted.iter().position(|&m| m == RSTUDENT && can_be_lost) {
         let lost = (0..basis.own_rows()).filter(|&row| outputs[rstudent][row].is_nan());
         let unexplained = lost.filter(|row| undefined.hat_one.binary_search(row).is_err());

@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::goal::{Goal, Point};
-use super::{Search, Walk};
-use crate::error::{try_filled, Result};
+use super::goal::{Critical, Goal, Point};
+use crate::deletion::{Solution, SubsetFit};
+use crate::failure::Result;
 use crate::linalg::{bordered, column, dot, product, row_sums_of_squares, vectorized};
+use crate::memory::try_filled;
 use crate::order::highest;
-use crate::subsets::{Solution, SubsetFit};
+use crate::refit::Model;
 
 const POOL: usize = 1024;
 /// Multiply-adds for the single steps of one search, and the least and most of them.
@@ -22,10 +23,27 @@ const SINGLE_STEPS: [usize; 2] = [8, 128];
 const BATCH_WORK: usize = 1 << 26;
 const BATCHES: [usize; 2] = [6, 60];
 /// Below this, 1 − h has too few digits to rank a case by.
-const PINNED: f64 = 1e-10;
+const LEAST_COMPLEMENT: f64 = 1e-10;
 /// A GLM is refitted once its fitted values have moved by this many squared standard
 /// deviations a case, since its weights have then changed.
 const TRUSTED_MOVE: f64 = 1e-3;
+
+/// A search under way.
+pub(super) struct Walk<'s> {
+    pub model: Model<'s>,
+    pub critical: Critical<'s>,
+    /// The most cases that any search removes.
+    pub limit: usize,
+    /// The coefficient's row of R⁻¹.
+    pub coefficient: &'s [f64],
+    pub goal: Goal,
+    pub first_margin: f64,
+    pub removed: Vec<usize>,
+    /// The rows that are gone, or must stay.
+    pub is_barred: Vec<bool>,
+    /// Only points that are exact.
+    pub path: Vec<Point>,
+}
 
 /// The updated fit.
 struct State {
@@ -51,33 +69,38 @@ impl Effect {
     /// The fall in the margin, or NaN for a case that is no use. A case that decides the
     /// coefficient by itself gets +∞: only a refit can tell what it does.
     #[inline(always)]
-    fn gain(&self, hat: f64, residual: f64, covariance: f64) -> f64 {
+    fn progress(&self, hat: f64, residual: f64, covariance: f64) -> f64 {
         let inflation = 1.0 / (1.0 - hat);
         let rss = (self.rss - residual * residual * inflation).max(1e-14 * self.rss);
-        let dispersion =
-            (self.fixed_dispersion).unwrap_or(rss / (self.point.df_residual as f64 - 1.0));
+        let dispersion = (self.fixed_dispersion).unwrap_or(rss / (self.point.df_residual - 1.0));
         let without = Point {
             estimate: self.point.estimate - covariance * residual * inflation,
             std_error: ((self.variance + covariance * covariance * inflation) * dispersion).sqrt(),
             ..self.point
         };
-        let gain = self.goal.margin(self.point) - self.goal.margin(without);
-        if 1.0 - hat < PINNED {
+        let fall = self.goal.margin(self.point) - self.goal.margin(without);
+        if 1.0 - hat < LEAST_COMPLEMENT {
             let decides = covariance * covariance > 1e-4 * self.variance;
             return if decides { f64::INFINITY } else { f64::NAN };
         }
-        if gain > 0.0 && !self.goal.is_overshot(without) {
-            gain
+        if fall > 0.0 && !self.goal.is_overshot(without) {
+            fall
         } else {
             f64::NAN
         }
     }
 
-    /// The gains of some rows. `block` holds their whitened coordinates if they are wanted
+    /// The [`Self::progress`] of some rows. `block` holds their whitened coordinates if they are wanted
     /// for the leverage, then their change in fit, then their covariance.
-    fn gains(&self, block: MatRef<'_, f64>, factors: &[f64], residuals: &[f64], gains: &mut [f64]) {
-        let (width, rows) = (block.ncols() - 2, gains.len());
-        row_sums_of_squares(block.subcols(0, width), gains);
+    fn fill_progress(
+        &self,
+        block: MatRef<'_, f64>,
+        factors: &[f64],
+        residuals: &[f64],
+        progress: &mut [f64],
+    ) {
+        let (width, rows) = (block.ncols() - 2, progress.len());
+        row_sums_of_squares(block.subcols(0, width), progress);
         let (fitted, covariance) = (
             &column(block, width)[..rows],
             &column(block, width + 1)[..rows],
@@ -87,9 +110,9 @@ impl Effect {
             #[inline(always)]
             || {
                 for i in 0..rows {
-                    let hat = gains[i] * factors[i] * factors[i];
+                    let hat = progress[i] * factors[i] * factors[i];
                     let residual = residuals[i] - factors[i] * fitted[i];
-                    gains[i] = self.gain(hat, residual, factors[i] * covariance[i]);
+                    progress[i] = self.progress(hat, residual, factors[i] * covariance[i]);
                 }
             },
         );
@@ -97,7 +120,7 @@ impl Effect {
 }
 
 impl State {
-    /// What a row is multiplied by for [`Effect::gains`].
+    /// What a row is multiplied by for [`Effect::fill_progress`].
     fn mixer(&self, has_leverage: bool) -> Mat<f64> {
         let whitener = match has_leverage {
             true => self.solution.factor.whitener(),
@@ -109,7 +132,8 @@ impl State {
 
 /// Updates of one refit.
 struct Stretch<'s, 'a> {
-    search: &'s Search<'s, 'a>,
+    model: Model<'s>,
+    critical: Critical<'s>,
     refit: &'s SubsetFit<'a>,
     origin: Point,
     goal: Goal,
@@ -120,19 +144,21 @@ struct Stretch<'s, 'a> {
 impl Stretch<'_, '_> {
     /// `None` where the update is not accurate.
     fn solve(&self, cross: Mat<f64>, removed: usize) -> Option<State> {
-        let shared = self.search.shared;
         let solution = Solution::new(cross.as_ref(), self.refit.pearson_sum)?;
         let covariance = solution.factor.solve(&self.coefficient);
         let variance = dot(&covariance, &self.coefficient);
-        let df_residual = (self.origin.df_residual + self.origin.removed).checked_sub(removed)?;
-        let fixed_dispersion = shared.model.family.fixed_dispersion();
-        let dispersion = fixed_dispersion.unwrap_or(solution.rss / df_residual as f64);
+        let df_residual = self.origin.df_residual - (removed - self.origin.removed) as f64;
+        if df_residual < 0.0 {
+            return None;
+        }
+        let fixed_dispersion = self.model.family.fixed_dispersion();
+        let dispersion = fixed_dispersion.unwrap_or(solution.rss / df_residual);
         let point = Point {
             removed,
             estimate: self.origin.estimate + dot(&self.coefficient, &solution.step),
             std_error: (variance * dispersion).sqrt(),
             df_residual,
-            critical: shared.critical.at(df_residual),
+            critical: self.critical.at(df_residual),
         };
         let effect = Effect {
             goal: self.goal,
@@ -150,14 +176,14 @@ impl Stretch<'_, '_> {
     }
 
     fn without(&self, state: &State, batch: &[usize]) -> Result<Option<State>> {
-        let taken = (self.refit.problem).cross_products(self.search.shared.model.runtime, batch)?;
+        let taken = (self.refit.problem).cross_products(self.model.runtime, batch)?;
         Ok(self.solve(
             &state.cross - taken,
             state.effect.point.removed + batch.len(),
         ))
     }
 
-    /// The `count` rows with the highest gains, and every row's gain. One pass.
+    /// The `count` rows that make the most progress, and that of every row. One pass.
     fn rank(
         &self,
         state: &State,
@@ -170,17 +196,22 @@ impl Stretch<'_, '_> {
         let work = |stripe: Range<usize>, outputs: &mut [&mut [f64]]| {
             mixed.for_each_block(stripe, |rows, place, block| {
                 let factors: Vec<f64> = rows.clone().map(|row| problem.factor(row)).collect();
-                let gains = &mut outputs[0][place];
-                effect.gains(block, &factors, &problem.residuals[rows.clone()], gains);
-                for (gain, &is_barred) in gains.iter_mut().zip(&is_barred[rows]) {
-                    *gain = if is_barred { f64::NAN } else { *gain };
+                let progress = &mut outputs[0][place];
+                effect.fill_progress(block, &factors, &problem.residuals[rows.clone()], progress);
+                for (fall, &is_barred) in progress.iter_mut().zip(&is_barred[rows]) {
+                    *fall = if is_barred { f64::NAN } else { *fall };
                 }
             });
         };
-        let mut gains = try_filled(0.0, is_barred.len())?;
-        let runtime = self.search.shared.model.runtime;
-        runtime.sweep(gains.len(), mixed.row_cost(), &mut [&mut gains], work, drop)?;
-        Ok((highest(gains.iter().copied(), count), gains))
+        let mut progress = try_filled(0.0, is_barred.len())?;
+        (self.model.runtime).sweep(
+            progress.len(),
+            mixed.row_cost(),
+            &mut [&mut progress],
+            work,
+            drop,
+        )?;
+        Ok((highest(progress.iter().copied(), count), progress))
     }
 
     /// The rows to choose single cases from, and their block.
@@ -199,25 +230,25 @@ impl Stretch<'_, '_> {
         is_barred: &[bool],
         (rows, block): &(Vec<usize>, Mat<f64>),
     ) -> Option<usize> {
-        let (width, mut gains) = (block.ncols() - 1, vec![0.0; rows.len()]);
+        let (width, mut progress) = (block.ncols() - 1, vec![0.0; rows.len()]);
         let mixed = product(block.subcols(0, width), state.mixer(true).as_ref());
         let (ones, residuals) = (vec![1.0; rows.len()], block.col_as_slice(width));
-        (state.effect).gains(mixed.as_ref(), &ones, residuals, &mut gains);
-        let open = (rows.iter().zip(gains)).map(|(&row, gain)| match is_barred[row] {
+        (state.effect).fill_progress(mixed.as_ref(), &ones, residuals, &mut progress);
+        let open = (rows.iter().zip(progress)).map(|(&row, fall)| match is_barred[row] {
             true => f64::NAN,
-            false => gain,
+            false => fall,
         });
         highest(open, 1).first().map(|&k| rows[k])
     }
 
     /// The best rows, as many as promise one of `batches` equal parts of the whole way.
     fn best_batch(&self, state: &State, walk: &Walk, batches: usize) -> Result<Vec<usize>> {
-        let most = self.search.shared.limit.div_ceil(batches);
-        let (mut batch, gains) = self.rank(state, &walk.is_barred, false, most)?;
+        let most = walk.limit.div_ceil(batches);
+        let (mut batch, progress) = self.rank(state, &walk.is_barred, false, most)?;
         let mut wanted = walk.first_margin / batches as f64;
         let is_needed = |row: &&usize| {
             let was_short = wanted > 0.0;
-            wanted -= gains[**row];
+            wanted -= progress[**row];
             was_short
         };
         batch.truncate(batch.iter().take_while(is_needed).count().max(1));
@@ -241,29 +272,22 @@ impl Stretch<'_, '_> {
     }
 }
 
-impl<'a> Search<'_, 'a> {
+impl Walk<'_> {
     /// Removes cases from `refit` until the goal seems passed, `end` are gone, none helps,
     /// or the updates can no longer be trusted. Returns whether they were all exact.
-    pub(super) fn stretch(
-        &self,
-        walk: &mut Walk,
-        refit: &SubsetFit<'a>,
-        origin: Point,
-        end: usize,
-    ) -> Result<bool> {
-        let model = self.shared.model;
-        let (rows, rank, is_linear) = (
-            model.basis.rows(),
-            model.basis.rank(),
-            model.family.is_linear(),
-        );
+    pub(super) fn stretch(&mut self, refit: &SubsetFit, origin: Point, end: usize) -> Result<bool> {
+        let model = self.model;
+        let (rows, rank) = (model.basis.rows(), model.basis.rank());
+        // The updates do not follow a penalty's share of the sum of squares.
+        let is_exact = model.family.is_linear() && model.basis.penalty_rows().is_empty();
         let singly = (SINGLE_WORK / (POOL * rank * rank)).clamp(SINGLE_STEPS[0], SINGLE_STEPS[1]);
         let batches = (BATCH_WORK / (rows * rank)).clamp(BATCHES[0], BATCHES[1]);
         let stretch = Stretch {
-            search: self,
+            model,
+            critical: self.critical,
             refit,
             origin,
-            goal: walk.goal,
+            goal: self.goal,
             coefficient: refit.whiten(self.coefficient),
         };
         let cross = Solution::origin(refit.whitener.ncols(), refit.pearson_sum);
@@ -272,46 +296,46 @@ impl<'a> Search<'_, 'a> {
             let Effect { point, .. } = state.effect;
             let moved = dot(&state.solution.step, &state.solution.step) / refit.dispersion;
             if point.removed > origin.removed {
-                walk.path.extend(is_linear.then_some(point));
-                let is_trusted = is_linear || moved < TRUSTED_MOVE * rows as f64;
-                if walk.goal.is_passed(point) || point.removed == end || !is_trusted {
-                    return Ok(is_linear);
+                self.path.extend(is_exact.then_some(point));
+                let is_trusted = is_exact || moved < TRUSTED_MOVE * rows as f64;
+                if self.goal.is_passed(point) || point.removed == end || !is_trusted {
+                    return Ok(is_exact);
                 }
             }
             let mut single = None;
             if point.removed < singly {
                 let pool = match &mut pool {
                     Some(pool) => pool,
-                    empty => empty.insert(stretch.pool(&state, &walk.is_barred)?),
+                    empty => empty.insert(stretch.pool(&state, &self.is_barred)?),
                 };
-                single = stretch.best_single(&state, &walk.is_barred, pool);
+                single = stretch.best_single(&state, &self.is_barred, pool);
             }
             let mut batch = match single {
                 Some(row) => vec![row],
                 None if point.removed < singly && rows <= POOL => Vec::new(),
-                None => stretch.best_batch(&state, walk, batches)?,
+                None => stretch.best_batch(&state, self, batches)?,
             };
             batch.truncate(end - point.removed);
             if batch.is_empty() {
-                return Ok(is_linear);
+                return Ok(is_exact);
             }
             next = stretch.without(&state, &batch)?;
-            let is_short = (next.as_ref()).is_some_and(|n| !walk.goal.is_passed(n.effect.point));
+            let is_short = (next.as_ref()).is_some_and(|n| !self.goal.is_passed(n.effect.point));
             if !is_short && batch.len() > 1 {
                 let count;
                 (state, count) = stretch.last_short(state, &batch)?;
-                walk.path
-                    .extend((is_linear && count > 0).then_some(state.effect.point));
+                self.path
+                    .extend((is_exact && count > 0).then_some(state.effect.point));
                 batch.truncate(count + 1);
                 next = stretch.without(&state, &batch[count..])?;
             }
-            if next.is_none() && walk.removed.len() + batch.len() > origin.removed + 1 {
+            if next.is_none() && self.removed.len() + batch.len() > origin.removed + 1 {
                 // The case that upsets the updates gets a stretch of its own, so that a
                 // refit can reject it alone.
                 batch.pop();
             }
-            batch.iter().for_each(|&row| walk.is_barred[row] = true);
-            walk.removed.extend(batch);
+            batch.iter().for_each(|&row| self.is_barred[row] = true);
+            self.removed.extend(batch);
             model.runtime.checkpoint()?;
         }
         Ok(false)

@@ -13,14 +13,26 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use super::deletion::{Deletion, Residuals, Totals};
 use crate::basis::Basis;
-use crate::error::Result;
+use crate::failure::Result;
 use crate::linalg::{add_scaled, column, dot, vectorized};
+use crate::residuals::Residuals;
 use crate::runtime::Runtime;
 
 /// A difference below this share of its terms has lost too many digits to keep.
 pub const CANCELLATION: f64 = 1e-4;
+
+/// What deleting one case does. NaN stands for undefined, and spreads by itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Deletion {
+    pub hat: f64,
+    /// 1 − hat.
+    pub complement: f64,
+    /// The Pearson residual.
+    pub residual: f64,
+    /// The estimate of the dispersion without the case.
+    pub deleted_estimate: f64,
+}
 
 /// Sums `N` statistics of each case's column of H over the other cases, in one pass.
 /// `q` has a column for each of `cases`; `statistics` gets the case's index in it, some
@@ -99,45 +111,51 @@ pub(crate) fn leverages(
             hat,
             complement,
             residual,
-            deleted_rss: f64::NAN,
+            deleted_estimate: f64::NAN,
         }
     };
     Ok((0..cases.len()).map(describe).collect())
 }
 
-/// The whole [`Deletion`] of each of `cases`, in at most two passes.
-pub(super) fn recompute(
+/// The residual sum of squares without each of `cases`, given their [`leverages`]; NaN if it is
+/// rounding error. At most one pass.
+pub(super) fn deleted_sums(
     runtime: &Runtime,
     basis: &Basis,
     residuals: &Residuals,
-    totals: &Totals,
+    leverages: &[Deletion],
     cases: &[usize],
     q: &Mat<f64>,
-) -> Result<Vec<Deletion>> {
-    let mut deletions = leverages(runtime, basis, Some(residuals.pearson), cases, q)?;
-    let errors: Vec<f64> = deletions
+) -> Result<Vec<f64>> {
+    let errors: Vec<f64> = leverages
         .iter()
-        .map(|deletion| deletion.residual / deletion.complement)
+        .map(|case| case.residual / case.complement)
         .collect();
-    if !totals.uses_deleted_rss() || errors.iter().all(|error| error.is_nan()) {
-        return Ok(deletions);
+    if errors.iter().all(|error| error.is_nan()) {
+        return Ok(errors);
     }
+    let end = basis.penalty_rows().start;
     let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
-        let refitted = residuals.pearson[rows].iter().zip(h);
+        let refitted = residuals.pearson[rows.start.min(end)..rows.end.min(end)]
+            .iter()
+            .zip(h);
         [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
     })?;
-    for ((deletion, [rss]), error) in deletions.iter_mut().zip(sums).zip(errors) {
-        if rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs() {
-            deletion.deleted_rss = rss;
+    let unless_noise = |([rss], error): ([f64; 1], f64)| {
+        let is_resolved = rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs();
+        if is_resolved {
+            rss
+        } else {
+            f64::NAN
         }
-    }
-    Ok(deletions)
+    };
+    Ok(sums.into_iter().zip(errors).map(unless_noise).collect())
 }
 
 /// Appends those of `rows` whose place among them `is_suspect`. Few blocks hold any, and a
 /// search that never branches learns so sooner.
 #[inline(always)]
-pub(super) fn push_where(
+pub(crate) fn push_where(
     found: &mut Vec<usize>,
     rows: Range<usize>,
     is_suspect: impl Fn(usize) -> bool,

@@ -1,10 +1,10 @@
 //! M-estimates, by reweighted least squares.
 
-use super::{fill_residuals, weighted_fit};
 use crate::basis::Basis;
-use crate::error::{ensure_sizes, Result};
+use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, dot, vectorized};
 use crate::order::{median, nth};
+use crate::reweight::{fill_residuals, weighted_fit};
 use crate::runtime::Runtime;
 
 /// The median size of a standard normal value.
@@ -180,7 +180,7 @@ pub fn m_estimate(
             )?;
             let fit = weighted_fit(runtime, basis, weights, residuals)?;
             converged =
-                fit.gain.sqrt() <= tolerance + 1e-15 * dot(&coordinates, &coordinates).sqrt();
+                fit.explained.sqrt() <= tolerance + 1e-15 * dot(&coordinates, &coordinates).sqrt();
             fit.coordinates
         };
         add_scaled(&mut coordinates, 1.0, &step);
