@@ -16,7 +16,7 @@ new_call_site <- function(model, given, caller) {
 # Whether the fit's call would read the same data in `caller`. Only names are looked up.
 can_refit <- function(model, caller) {
   arguments <- as.list(model$call)[-1]
-  from_data <- names(arguments) %in% c("formula", "weights", "subset", "offset")
+  from_data <- names(arguments) %in% c("formula", "weights", "subset", "offset", "clusters")
   is_visible <- function(call, environment) {
     all(vapply(looked_up(call), exists, NA, envir = environment))
   }
@@ -69,7 +69,7 @@ next_best <- c(
   joint_influence = "case_influence", forward_search = "case_influence",
   robust_fit = "outlier_test", residual_qq = "outlier_test", component_residual = "residual_trend",
   residual_trend = "curvature_test", box_cox = "curvature_test", ridge_trace = "condition_indices",
-  condition_indices = "collinearity", gls_fit = "robust_se", robust_se = "variance_test"
+  condition_indices = "collinearity", gls_fit = "robust_se"
 )
 
 # Whether the export `name` takes the fit.

@@ -26,7 +26,8 @@ inflation_finding <- function(row, partners, evidence, table) {
   }
   errors <- standard_errors(model)[own]
   # The parameters of a curve go together by its very form, which harms only one that is in doubt.
-  reach <- if (offers(evidence$model, "terms")) 0.02 else 1
+  has_terms <- offers(evidence$model, "terms")
+  reach <- if (has_terms) 0.02 else 1
   is_precise <- model$is_perfect || all(2 * errors <= reach * abs(model$coefficients[own]))
   # Its own powers and interactions have no part in the net inflation.
   incidence <- predictor_incidence(model)
@@ -40,7 +41,7 @@ inflation_finding <- function(row, partners, evidence, table) {
     ),
     "The terms can be told apart.", term = label, size = size, gain = -1.5,
     matters = size >= evidence$limits$inflation && !is_precise,
-    is_notable = size >= 0.75 * evidence$limits$inflation,
+    is_notable = size >= 0.75 * evidence$limits$inflation && (has_terms || !is_precise),
     remedy = model$advice$collinearity %||%
       "Test them together, combine them, or see how unstable they are.",
     code = advise(evidence$call_site, "ridge_trace")

@@ -20,7 +20,9 @@ diagnose_dispersion <- function(evidence) {
   if (!offers(model, "dispersion")) {
     return(skipped("The fit estimates its own variance."))
   }
-  require_of(model, "likelihood", "A test of dispersion", "")
+  if (!offers(model, "likelihood")) {
+    return(skipped("Dispersion is tested on the fit by maximum likelihood."))
+  }
   score <- evidence$dispersion
   if (is.null(score)) {
     return(skipped("A 0/1 response cannot be overdispersed."))
@@ -88,7 +90,9 @@ diagnose_separation <- function(evidence) {
   if (!model$can_separate) {
     return(skipped("Only counts and 0/1 responses can be separated."))
   }
-  require_of(model, "likelihood", "The search for separation", "")
+  if (!offers(model, "likelihood")) {
+    return(skipped("Separation is sought in the fit by maximum likelihood."))
+  }
   found <- compute(model, "separation")
   panel <- list(
     eta = on_used_rows(model, model$predictor), y = model$response(), separated = found$rows,

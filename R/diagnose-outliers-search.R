@@ -168,7 +168,7 @@ suspects_like <- function(model, sample, found) {
 # `group` is the remote one among the cases `found`, if any.
 weigh_outliers <- function(model, found, group, limits) {
   refit <- found$refit
-  deviance <- model$deviance
+  deviance <- if (is.null(refit$fall)) model$deviance else refit$fall + refit$deviance
   n <- model$total
   count <- length(found$rows)
   fall <- max(deviance_fall(model, refit), 0)

@@ -8,22 +8,15 @@ diagnose_variance <- function(evidence) {
   check_error_left(model, "A test of constant variance")
   check_not_person_time(evidence$sample, "A test of constant variance")
   spread <- evidence$spread
-  sandwich <- case_sandwich(model, "HC3")
-  robust <- diag(matrix(sandwich$covariance, model$rank))
-  robust[is_unmeasured(model, sandwich)] <- NA
-  # Overdispersion has a check of its own.
-  dispersion <- pearson_dispersion(model)
-  if (isTRUE(evidence$dispersion$is_robust)) {
-    dispersion <- evidence$dispersion$ratio * assumed_dispersion(model)
-  }
-  ratios <- sqrt(pmax(robust, 0) / dispersion) / unscaled_errors(model)
+  ratios <- error_ratios(evidence)
   worst <- largest(signif(log(replace(ratios, ratios < 1e-6, NA)), 8), 1)[1]
-  size <- either_way(ratios[worst])
+  size <- either_way(unname(ratios[worst]))
   text <- paste0(
     "The spread of the errors changes with ", spread$name, if (!is.na(worst)) {
       paste0(
-        ", so the standard error of ", coefficient_subject(model, worst),
-        " should be ", format_number(ratios[worst]), " times as large"
+        ", so the standard error of ", without_backticks(names(ratios)[worst]),
+        " should be ", format_number(ratios[worst]), " times as large",
+        if (names(ratios)[worst] %in% names(model$smooths)) " in places"
       )
     }, "."
   )
@@ -41,10 +34,40 @@ diagnose_variance <- function(evidence) {
   )))
 }
 
+# Robust standard errors over the model's: of each coefficient, or of a smooth at some of the cases.
+error_ratios <- function(evidence) {
+  model <- evidence$model
+  sandwich <- compute(model, "on_scores", function(model) case_sandwich(model, "HC3"))
+  covariance <- matrix(sandwich$covariance, model$rank)
+  robust <- replace(diag(covariance), is_unmeasured(model, sandwich), NA)
+  # Overdispersion has a check of its own.
+  dispersion <- pearson_dispersion(model)
+  if (isTRUE(evidence$dispersion$is_robust)) {
+    dispersion <- evidence$dispersion$ratio * assumed_dispersion(model)
+  }
+  ratios <- if (offers(model, "likelihood")) {
+    sqrt(pmax(robust, 0) / dispersion) / unscaled_errors(model)
+  } else {
+    sqrt(pmax(robust, 0)) / standard_errors(model)
+  }
+  names(ratios) <- names(model$coefficients)
+  if (length(model$smooths) == 0) {
+    return(ratios)
+  }
+  inverse <- as_coefficients(model, diag(model$rank))
+  positions <- term_positions(model)[match(names(model$smooths), term_labels(model))]
+  curves <- Map(names(model$smooths), positions, f = function(name, own) {
+    x <- model$x[spread_sample(model$n, 30), own, drop = FALSE]
+    variances <- rowSums((x %*% covariance[own, own]) * x) / dispersion
+    stats::setNames(sqrt(variances) / row_lengths(x %*% inverse[own, , drop = FALSE]), rep(name, nrow(x)))
+  })
+  c(ratios[-unlist(positions)], unlist(unname(curves)))
+}
+
 # The axis along which the sample's spread changes most.
 search_spread <- function(model, sample) {
   hat <- pmin(case_measures(sample, "hat", residuals = sample$working)$columns$hat, 1 - 1e-9)
-  is_kept <- hat < 0.999
+  is_kept <- hat < 0.999 & !is_set_aside(sample)
   distribution <- sample$distribution()
   is_normal <- distribution$kind == "gaussian"
   dispersion <- sum(sample$working^2) / sample$df_residual

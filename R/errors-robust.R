@@ -106,11 +106,13 @@ sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) 
     require_of(model, "unpenalized", paste("Type", type), "See group_influence() for clusters.")
   }
   warn_if_data_ignored(model, data, "cluster")
-  robust <- switch(substr(type, 1, 2),
-    HC = case_sandwich(model, type),
-    CR = compute(model, "cluster_sandwich", type, cluster, data),
-    NW = serial_sandwich(model, lag, time_order(model, order_by, data))
-  )
+  robust <- compute(model, "on_scores", function(model) {
+    switch(substr(type, 1, 2),
+      HC = case_sandwich(model, type),
+      CR = compute(model, "cluster_sandwich", type, cluster, data),
+      NW = serial_sandwich(model, lag, time_order(model, order_by, data))
+    )
+  })
   names <- names(model$coefficients)
   covariance <- matrix(robust$covariance, model$rank, dimnames = list(names, names))
   is_lost <- is_unmeasured(model, robust)
@@ -129,6 +131,11 @@ sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) 
     sandwich_causes(names[is_lost], names[is_void & !is_lost], robust$alone, finite)
   )
   robust
+}
+
+# `sandwich(model)`, whose scores are its rows times its working residuals.
+on_own_scores <- function(model, sandwich) {
+  sandwich(model)
 }
 
 # Whether one case or cluster alone determines each coefficient, by a sandwich kernel's `answer`.

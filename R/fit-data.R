@@ -20,9 +20,8 @@ matched_data <- function(model, data, wanted, environment) {
 # As `compare_data()`, for the fit's own data frame if it has any of the `wanted` variables.
 called_data <- function(model, wanted, environment) {
   name <- model$call[["data"]]
-  is_code <- is.call(name) && !identical(name[[1]], quote(`::`))
-  candidates <- if (!is_code) named_objects(name, list(environment(model$terms), environment))
-  problem <- if (is_code) {
+  candidates <- named_objects(name, list(environment(model$terms), environment))
+  problem <- if (is_code(name)) {
     paste0("The fit's data came from `", shorten(call_text(name), 40), "`, which is not run again")
   }
   for (data in Filter(is.data.frame, c(list(model$data), candidates))) {
@@ -41,9 +40,15 @@ called_data <- function(model, wanted, environment) {
 }
 
 # What a `name` such as `d` or `datasets::cars` stands for in each of `places`. A call made by
-# `do.call()` holds the data frame itself.
+# `do.call()` or `update_fit()` may hold the data frame itself. Other code is not run.
 named_objects <- function(name, places) {
-  lapply(unique(Filter(is.environment, places)), value_or_null, call = name, columns = NULL)
+  if (!is_code(name)) {
+    lapply(unique(Filter(is.environment, places)), value_or_null, call = name, columns = NULL)
+  }
+}
+
+is_code <- function(name) {
+  is.call(name) && !identical(name[[1]], quote(`::`)) && !is_held(name)
 }
 
 # A data frame without the fit's response can still be seen to be in another order.

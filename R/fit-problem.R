@@ -102,6 +102,15 @@ tested_residuals <- function(model) {
   pulled - mean(pulled)
 }
 
+# Whether each case is too far from a robust fit to tell of the others' spread.
+is_set_aside <- function(model) {
+  if (offers(model, "likelihood") || !offers(model, "additive")) {
+    return(FALSE)
+  }
+  centred <- model$pearson - median_of(model$pearson)
+  abs(centred) > 3 * mad_of(centred, 0)
+}
+
 # Over all the cases, wherever they are.
 pearson_dispersion <- function(model) {
   residuals <- if (offers(model, "likelihood")) model$pearson else model$working

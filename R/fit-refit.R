@@ -56,6 +56,15 @@ oriented_pearson <- function(model) {
   if (offers(model, "additive")) model$pearson else abs(model$pearson) * sign(model$working)
 }
 
+# `model` with those for its Pearson residuals, on the rows of a penalty too.
+with_oriented_pearson <- function(model) {
+  model$pearson <- oriented_pearson(model)
+  if (isTRUE(model$extra$is_penalty)) {
+    model$extra$pearson <- model$extra$working
+  }
+  model
+}
+
 # Cook's distance, from the squared length of the change in the weighted fitted values.
 cooks_distance <- function(model, squared_change) {
   squared_change / (model$df_model * model$dispersion)

@@ -69,7 +69,7 @@ coef_table <- function(model, terms, standardize, refit = NULL, ...) {
 
 # As `case_measures()`, with a column for the coefficient at each of `positions`.
 row_changes <- function(model, positions, standardize) {
-  model$pearson <- oriented_pearson(model)
+  model <- with_oriented_pearson(model)
   answer <- run_kernel(rust_coef_influence, model, positions, standardize)
   replace(answer, "columns", list(on_cases(model, answer$columns)))
 }

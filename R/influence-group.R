@@ -76,7 +76,7 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
 # For each of `count` groups: its leverage, the squared change in the weighted fitted values, and
 # then the change in each coefficient at `positions`.
 row_group_changes <- function(model, codes, count, positions) {
-  model$pearson <- oriented_pearson(model)
+  model <- with_oriented_pearson(model)
   codes <- extra_filled(model, codes, count + 1L)
   columns <- run_kernel(rust_group_influence, model, codes, max(codes), positions)
   if (is.null(model$extra)) columns else lapply(columns, `[`, seq_len(count))

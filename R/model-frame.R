@@ -4,8 +4,7 @@
 # The data frames that `fit` may have been made from. NULL stands for its formula's environment.
 data_candidates <- function(fit, environment) {
   name <- fit[["call"]][["data"]]
-  is_code <- is.call(name) && !identical(name[[1]], quote(`::`))
-  named <- if (!is_code) named_objects(name, list(environment, globalenv()))
+  named <- named_objects(name, list(environment, globalenv()))
   c(Filter(is.list, c(list(fit[["data"]]), named)), if (is.null(name)) list(NULL))
 }
 
@@ -36,7 +35,7 @@ abort_no_data <- function(fit) {
   abort(
     "This fit does not keep its data, and ",
     if (is.language(name)) paste0("`", shorten(call_text(name), 40), "`") else "its variables",
-    if (is.call(name)) " is not run again" else " cannot be found as when it was made",
+    if (is_code(name)) " is not run again" else " cannot be found as when it was made",
     ". Give it the data frame as it was then, with `fit$data <- your_data`.",
     class = "regdiag_lost"
   )
@@ -56,6 +55,10 @@ lm_components <- function(fit, weights = fit[["weights"]]) {
   }
   check_component(fit, "coefficients", length(fit[["coefficients"]]))
   x <- formula_matrix(list(terms = fit[["terms"]], contrasts = fit[["contrasts"]]), frame)
+  if (ncol(x) > length(fit$coefficients) && all(names(fit$coefficients) %in% colnames(x))) {
+    # Some classes leave out the aliased ones.
+    fit$coefficients <- stats::setNames(fit$coefficients[colnames(x)], colnames(x))
+  }
   if (ncol(x) != length(fit[["coefficients"]])) {
     abort_damaged("its data do not match its coefficients")
   }

@@ -14,6 +14,10 @@ read_gam <- function(fit) {
   fields$working <- on_used_rows(fields, components$residuals) * (fields$root_weights %||% 1)
   model <- penalized_model(fit, fields, checked_finite(x, "its model matrix"))
   model <- with_family(model, replace(components, "df.residual", model$df_residual))
+  if (!is.null(model$extra) && sum(model$pearson * model$working) < 0) {
+    # A falling link turns the cases' Pearson residuals round, and the penalty's must go with them.
+    model$extra$pearson <- -model$extra$working
+  }
   why <- "this fit has penalized smooths"
   new_model(model, list(
     smooths = read_smooths(fit, model),

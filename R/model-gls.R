@@ -11,12 +11,7 @@ read_gls <- function(fit) {
     abort("This gls fit has a fixed sigma, but regdiag estimates it. Fit it without `sigma`.")
   }
   weights <- if (!is.null(structure$varStruct)) c(fit$sigma / attr(fit$residuals, "std"))^2
-  components <- function(fit) {
-    # With `singular.ok`, gls() leaves out the aliased coefficients.
-    columns <- colnames(formula_matrix(fit[c("terms", "contrasts")], utils::head(fit$model, 2)))
-    estimates <- stats::setNames(fit$coefficients[match(columns, names(fit$coefficients))], columns)
-    lm_components(replace(fit, "coefficients", list(estimates)), unname(weights))
-  }
+  components <- function(fit) lm_components(fit, unname(weights))
   fit <- with_found_frame(unclass(fit), names(fit$residuals), function(trial) {
     found <- components(trial)
     are_near(found$fitted.values, fit$fitted) && are_near(found$model[[1]], fit$fitted + fit$residuals)

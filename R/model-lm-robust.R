@@ -48,7 +48,7 @@ robust_clusters <- function(fit, model) {
     return(NULL)
   }
   source <- stats::as.formula(call("~", call("I", fit$call$clusters)), environment(fit$terms))
-  codes <- code_groups(unclass(outside_variables(model, source, model$data, "clusters")[[1]]))$codes
+  codes <- code_groups(outside_variables(model, source, model$data, "clusters")[[1]])$codes
   if (is.null(model$used) && max(codes) != fit$nclusters) {
     abort_no_data(fit)
   }

@@ -64,13 +64,8 @@ diagnostic_needs <- local({
       "Check its variance function with variance_test()."
     ),
     autocorrelation_test = needs("A test of autocorrelation", "memory"),
-    robust_se = needs(
-      "A robust covariance", "likelihood",
-      "Use the fit's own vcov(), or group_influence() to see what clusters do."
-    ),
-    robust_vcov = needs(
-      "A robust covariance matrix", c("likelihood", "one_response"), "Use the fit's own vcov()."
-    ),
+    robust_se = needs("A robust covariance"),
+    robust_vcov = needs("A robust covariance matrix", "one_response"),
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
     dispersion_test = needs(
       "A test of dispersion", c("memory", "dispersion", "likelihood"),
@@ -101,10 +96,10 @@ diagnostic_needs <- local({
     ),
     gls_fit = needs(
       "Generalized least squares", c(least_squares, "one_response"),
-      "See autocorrelation_test() and variance_test(), and robust_se() where it applies."
+      "Use robust_se(), with `lag` or `cluster` if cases are related."
     ),
     bootstrap_coefs = needs(
-      "The bootstrap", refits, "Use the fit's own vcov(), or robust_se() where it applies."
+      "The bootstrap", refits, "Use robust_se()."
     ),
     permutation_test = needs(
       "A permutation test", c(least_squares, "covariance"),

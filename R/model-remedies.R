@@ -70,6 +70,7 @@ read_robust_fit <- function(fit) {
   robust <- with_robustness(model, columns_in_use(components, model), list(
     estimator = estimator, weights = estimator$weights(eta), score = estimator$score(eta),
     dispersion = errors$scale^2, covariance = stored$covariance,
+    allows_for_variance = errors$psi == "quantile",
     efficiency = if (is_linear && about(fit)$method %in% c("mm", "lts")) scale_efficiencies[["s"]] else scale_efficiencies[["mad"]]
   ))
   if (errors$psi == "trimmed") {
@@ -90,19 +91,20 @@ linear_estimator <- function(model, stored) {
   if (errors$psi == "quantile") quantile_estimator(model, stored, estimator) else estimator
 }
 
-# A quantile's score has only a sign. It is sized so that least squares on it has about the fit's
-# own standard errors, which stands for the density of the errors at the quantile.
+# A quantile's score has only a sign, whose slope is the density of the errors there. Both are
+# divided by the mean density.
 quantile_estimator <- function(model, stored, plain) {
   tau <- stored$errors$bend
   roots <- model$root_weights %||% rep(1, model$n)
-  variance <- stats::median(diag(stored$covariance) / unscaled_errors(model)^2, na.rm = TRUE)
+  width <- quantile_bandwidth(tau, model$n, stored$errors$scale)
+  density <- mean(stats::dnorm(model$pearson, sd = width))
   floor <- 1e-7 * stored$errors$scale
   utils::modifyList(plain, list(
     score = function(eta) {
       residuals <- plain$residuals(eta)
-      roots * sqrt(variance / (tau * (1 - tau))) * (tau - (residuals < 0)) * (abs(residuals) > floor)
+      roots * (tau - (residuals < 0)) * (abs(residuals) > floor) / density
     },
-    slopes = plain$precisions,
+    slopes = function(eta) roots^2 * stats::dnorm(plain$residuals(eta), sd = width) / density,
     solve = function(model, problem, kept) {
       basis <- (problem$basis * roots)[kept > 0, , drop = FALSE]
       half <- solve_information(model, crossprod(basis))$whitener

@@ -17,7 +17,7 @@ read_rlm <- function(fit) {
   read_m_estimate(fit, "rlm", prior, are_counts, list(
     scale = fit[["s"]], weight = fit$psi, last = fit$w / if (are_counts) prior else 1,
     efficiency = scale_efficiencies[[if (is_mm) "s" else "mad"]], converged = fit[["converged"]],
-    covariance = function() stats::vcov(fit)
+    covariance = function() stats::vcov(fit), allows_for_variance = FALSE
   ))
 }
 
@@ -35,12 +35,13 @@ read_lmrob <- function(fit) {
   read_m_estimate(fit, "lmrob", fit[["weights"]], FALSE, list(
     scale = fit[["scale"]], weight = function(u) robustbase::Mwgt(u, tuning, control$psi),
     last = fit$rweights, efficiency = scale_efficiencies[["s"]], converged = TRUE,
-    covariance = function() fit[["cov"]]
+    covariance = function() fit[["cov"]], allows_for_variance = identical(control$cov, ".vcov.avar1")
   ))
 }
 
 # `estimate` has the `scale` and its `efficiency`, the function that gives a `weight`, the `last`
-# step's weights on the frame's rows, whether it `converged`, and a function for the `covariance`.
+# step's weights on the frame's rows, whether it `converged`, and a function for the `covariance`
+# with whether that `allows_for_variance`.
 read_m_estimate <- function(fit, kind, prior, are_counts, estimate) {
   if (is.null(fit[["model"]]) && inherits(fit[["terms"]], "terms")) {
     fit <- with_found_frame(fit, names(fit$residuals), function(trial) {
@@ -63,6 +64,7 @@ read_m_estimate <- function(fit, kind, prior, are_counts, estimate) {
   found <- list(
     estimator = estimator, weights = weights, score = weights * unweighted_residuals(model),
     dispersion = estimate$scale^2, efficiency = estimate$efficiency,
+    allows_for_variance = estimate$allows_for_variance,
     covariance = unclass(estimate$covariance())[own, own, drop = FALSE]
   )
   robust <- with_robustness(model, columns_in_use(components, model), found)

@@ -17,7 +17,7 @@ m_estimator <- function(y, roots, weight, scale, frequencies = 1) {
 
 # `model` is the fit at the same coefficients without robustness, and `x` its columns. `found` has
 # the `estimator`, the `weights` and the `score` of the last step, the `dispersion` with its
-# `efficiency`, and the `covariance`.
+# `efficiency`, and the `covariance` with whether it `allows_for_variance` that changes.
 with_robustness <- function(model, x, found) {
   step <- reweighted_step(found$weights, found$score)
   eta <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
@@ -30,12 +30,11 @@ with_robustness <- function(model, x, found) {
     least_squares = NULL, caveat = "Held fixed: the robust scale.",
     lacks = list(quadratic = why, powers = why, likelihood = why, covariance = why),
     dealt_with = list(
+      variance = if (found$allows_for_variance) {
+        "The spread of the errors changes, but the fit's standard errors allow for that."
+      },
       outliers = "Some cases lie far out, but the robust fit gives them little weight.",
       normality = "The errors are not normal, but the robust fit allows for that."
-    ),
-    advice = list(
-      variance = "Give the fit weights, or model the response on another scale.",
-      autocorrelation = "If the order is time or place, add lagged terms, or compare gls_fit()."
     )
   ))
   lengths <- abs(diag(triangle(reweighted)))
@@ -54,7 +53,10 @@ with_robustness <- function(model, x, found) {
     alias_columns = triangle(reweighted) %*% as_coefficients(model, aliased),
     operations = c(
       deletion_operations(single, removed),
-      list(refit = function(model, rows) robust_refit(model, problem(), rows))
+      list(
+        refit = function(model, rows) robust_refit(model, problem(), rows),
+        on_scores = function(model, sandwich) robust_sandwich(model, problem(), sandwich)
+      )
     )
   ))
 }
@@ -137,6 +139,17 @@ robust_removal <- function(rows, model, problem) {
     information = if (is_well_informed(information)) information else diag(model$rank) - crossprod(weighted),
     score = crossprod(basis, problem$score[rows]), leverage = sum(weighted^2)
   )
+}
+
+# The `sandwich` for least squares with the same scores, and then with the fit's own bread.
+robust_sandwich <- function(model, problem, sandwich) {
+  step <- reweighted_step(problem$estimator$precisions(problem$eta), problem$score)
+  plain <- new_model(model, decompose_columns(model$x, step$root_weights), step, list(gram = NULL))
+  inverse <- as_coefficients(model, diag(model$rank))
+  factor <- triangle(plain)
+  turn <- inverse %*% solve(problem$information, crossprod(factor %*% inverse, factor))
+  found <- sandwich(plain)
+  replace(found, "covariance", list(turn %*% matrix(found$covariance, model$rank) %*% t(turn)))
 }
 
 # As `row_refit()`: the estimating equations solved again, at the same scale.

@@ -203,14 +203,8 @@ trimmed_estimate <- function(model, floor, distances) {
 quantile_estimate <- function(model, tau, floor) {
   fit <- run_kernel(rust_quantile_fit, model, tau, floor)
   residuals <- fit$columns[[1]]
-  # Hall and Sheather's bandwidth.
-  z <- stats::qnorm(tau)
-  width <- (stats::qnorm(0.975)^2 * 1.5 * stats::dnorm(z)^2 / (2 * z^2 + 1) / model$n)^(1 / 3)
-  while (width >= min(tau, 1 - tau)) {
-    width <- width / 2
-  }
   scale <- max(min(stats::sd(residuals), stats::IQR(residuals) / 1.34), floor)
-  width <- scale * diff(stats::qnorm(tau + c(-1, 1) * width))
+  width <- quantile_bandwidth(tau, model$n, scale)
   whitener <- weighted_refit(model, sqrt(stats::dnorm(residuals, sd = width)))$whitener
   list(
     coordinates = fit$coordinates, residuals = residuals, scale = scale,
@@ -218,4 +212,14 @@ quantile_estimate <- function(model, tau, floor) {
     root = sqrt(tau * (1 - tau)) * tcrossprod(whitener),
     std_errors = sqrt(tau * (1 - tau)) * row_lengths(as_coefficients(model, tcrossprod(whitener)))
   )
+}
+
+# Hall and Sheather's, for the density at the quantile `tau` of `n` errors with this `scale`.
+quantile_bandwidth <- function(tau, n, scale) {
+  z <- stats::qnorm(tau)
+  width <- (stats::qnorm(0.975)^2 * 1.5 * stats::dnorm(z)^2 / (2 * z^2 + 1) / n)^(1 / 3)
+  while (width >= min(tau, 1 - tau)) {
+    width <- width / 2
+  }
+  scale * diff(stats::qnorm(tau + c(-1, 1) * width))
 }
