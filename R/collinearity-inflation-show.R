@@ -18,12 +18,15 @@ print.regdiag_collinearity <- function(x, n = 10, digits = 3, ...) {
     is_nested <- !is.null(info$predictors)
     print_heading(x, "Variance inflation, largest first")
     table <- data.frame(
-      term = shorten(without_backticks(x$term), 20), df = x$df,
+      term = shorten(without_backticks(x$term), 20), df = round(x$df, 1),
       gvif = format_number(x$gvif, digits), se.inflation = format_number(x$se.inflation, digits),
       net = format_number(x$net.inflation, digits),
+      concurvity = round(x[["concurvity"]] %||% NA, digits - 1),
       with = ifelse(is.na(x$with), "", x$with)
     )[order(-x$net.inflation, -x$se.inflation), ]
     table$net <- if (is_nested) table$net
+    has_smooths <- !is.null(x[["concurvity"]])
+    table$concurvity <- if (has_smooths) table$concurvity
     used <- vapply(names(table), function(name) max(nchar(c(name, table[[name]]), "width")), 0)
     table$with <- shorten(table$with, max(78 - sum(utils::head(used, -1) + 1), 10))
     print_head(table, if (is_nested) min(n, 6) else n, digits, "term")
@@ -36,6 +39,7 @@ print.regdiag_collinearity <- function(x, n = 10, digits = 3, ...) {
     say(
       "se.inflation multiplies the standard error.",
       if (is_nested) " The net value leaves out what centring would remove.",
+      if (has_smooths) " Concurvity is the share of a term that the others could stand in for.",
       if (!info$is_centred) " With no constant in the model, nothing is centred."
     )
   })

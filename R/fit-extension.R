@@ -38,7 +38,7 @@ added_columns <- function(model, variables, products) {
     Reduce(`*`, lapply(variables[own], scaled), rep(1, model$n))
   })
   splines <- lapply(Filter(function(variable) !is.null(variable$knots), variables), spline_columns)
-  do.call(cbind, c(multiplied, splines))
+  do.call(cbind, c(list(matrix(0, model$n, 0)), multiplied, splines))
 }
 
 spline_columns <- function(spline) {
@@ -56,9 +56,9 @@ as_plain_columns <- function(x) {
 
 # The deviance, with any penalty, once a GLM is refitted with those columns.
 extended_deviance <- function(model, variables, products) {
-  if (!is.null(model$extra) && length(c(variables, products)) > 0) {
+  if (!is.null(model$extra)) {
     x <- added_columns(model, variables, products)
-    added <- as_plain_columns(rbind(x, matrix(0, length(model$extra$working), NCOL(x))))
+    added <- as_plain_columns(rbind(x, matrix(0, length(model$extra$working), ncol(x))))
     return(run_kernel(rust_extended_deviance, model, added$variables, added$products))
   }
   run_kernel(rust_extended_deviance, model, variables, products)

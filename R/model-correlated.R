@@ -15,6 +15,7 @@ with_correlation <- function(model, x, correlation) {
     working = residuals, pearson = residuals, x = x, unweighted = unweighted_residuals(model),
     deviance = rss, dispersion = if (model$is_perfect) NA_real_ else rss / model$df_residual,
     order = if (is.unsorted(correlation$order)) correlation$order,
+    advice = list(normality = "Look at the furthest cases."),
     lacks = list(independence = why, powers = "this fit's errors are correlated")
   ))
   aliased <- triangle(model, model$rank + seq_along(model$aliased))

@@ -17,7 +17,7 @@ sparse_product <- function(to, from, values, x) {
   if (!is.matrix(x)) {
     return(product(x))
   }
-  matrix(vapply(seq_len(ncol(x)), function(j) product(x[, j]), numeric(nrow(x))), nrow(x))
+  matrix(vapply(seq_len(ncol(x)), function(j) product(x[, j]), numeric(nrow(x))), nrow(x), ncol(x))
 }
 
 # Autoregressive errors along `order`, which start again with each new value of `series`. W leaves

@@ -13,7 +13,8 @@ read_mlm <- function(fit) {
 
 read_response <- function(fit) {
   new_model(linear_fields(fit, "mlm"), list(
-    lacks = list(one_response = "this fit has several"), can_update = !isTRUE(fit[["is_wrapped"]])
+    lacks = list(one_response = "this fit has several"), can_update = !isTRUE(fit[["is_wrapped"]]),
+    advice = list(normality = "Look at the furthest cases, or fit this response by robust_fit().")
   ))
 }
 

@@ -69,11 +69,11 @@ model_defaults <- do.call(c, unname(model_parts))
 required_fields <- names(Filter(function(value) identical(value, NA), model_defaults))
 
 # A model from lists of fields. A later list replaces the fields of an earlier, except that
-# `lacks` and `operations` add up.
+# `lacks`, `operations` and `advice` add up.
 new_model <- function(...) {
   model <- model_defaults
   for (fields in list(...)) {
-    for (name in intersect(c("lacks", "operations"), names(fields))) {
+    for (name in intersect(c("lacks", "operations", "advice"), names(fields))) {
       fields[[name]] <- c(fields[[name]], model[[name]])
     }
     model[names(fields)] <- fields

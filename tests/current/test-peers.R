@@ -19,7 +19,8 @@ test_that("clustered errors are fixest's", {
 test_that("the only exports that other packages hide have synonyms", {
   peers <- c(
     "fixest", "glmmTMB", "ivreg", "marginaleffects", "car", "sandwich", "lmtest", "lme4", "mgcv",
-    "MASS", "nlme", "survey", "survival", "stats"
+    "MASS", "nlme", "survey", "survival", "stats", "robustbase", "estimatr", "parsnip", "workflows",
+    "caret"
   )
   # glmmTMB warns if it was built with an older TMB, which is no matter for its names.
   theirs <- unlist(suppressWarnings(lapply(peers, getNamespaceExports)))

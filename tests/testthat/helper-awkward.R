@@ -291,14 +291,10 @@ foreign_fits <- function() {
   }
   shorter <- function(values) utils::head(values, -1)
   fits <- list(
-    rlm = if_installed("MASS", MASS::rlm(y ~ x, d), "class rlm"),
     svyglm = if_installed(
-      "survey", survey::svyglm(y ~ x, survey::svydesign(~1, weights = ~w, data = d)), "class svyglm"
+      "survey", survey::svyglm(y ~ x, survey::svydesign(~1, weights = ~w, data = d)), "survey design"
     ),
-    gam = if_installed("mgcv", mgcv::gam(y ~ s(x), data = d), "class gam"),
-    lmer = if_installed("lme4", suppressMessages(lme4::lmer(y ~ x + (1 | g), d)), "class lmerMod"),
-    mlm = list(lm(cbind(y, k) ~ x, d), "each response"),
-    nls = list(stats::nls(y ~ a * x^b, d, list(a = 5, b = 0.3)), "class nls"),
+    lmer = if_installed("lme4", suppressMessages(lme4::lmer(y ~ x + (1 | g), d)), "random effects"),
     unknown = list(structure(fit, class = c("mine", "lm")), "class mine"),
     data_frame = list(d, "class data.frame"),
     null = list(NULL, "NULL"),

@@ -31,8 +31,8 @@ fit_classes <- function() {
     rlm = robust_class(
       function(cell) cell_fit(quote(MASS::rlm), cell, acc = 1e-12, maxit = 500),
       function(fit) fit$s, function(fit) fit$psi,
-      # MASS stops at aliased columns, and counts a case of weight 0 in its scale.
-      skips = c("aliased", "zero_weights", "subset_na_zero")
+      # MASS stops at aliased columns and odd names, and counts a case of weight 0 in its scale.
+      skips = c("aliased", "odd_names", "zero_weights", "subset_na_zero")
     ),
     lmrob = robust_class(function(cell) {
       set.seed(1)
@@ -62,7 +62,7 @@ awkward_cells <- function(d = example_data()) {
   list(
     plain = cell(), weights = cell(weights = w),
     zero_weights = cell(data = altered(d, "w", c(3, 17), 0), weights = w),
-    na_omit = cell(data = holed, na.action = stats::na.omit),
+    na_omit = cell(data = holed),
     na_exclude = cell(data = holed, na.action = stats::na.exclude),
     subset_na_zero = cell(
       data = altered(holed, "w", c(3, 17), 0), subset = z > 1.5, weights = w,
@@ -102,6 +102,7 @@ gls_class <- function(...) {
   settings <- list(...)
   list(
     fit = function(cell) {
+      cell$arguments$na.action <- cell$arguments$na.action %||% quote(stats::na.omit)
       control <- nlme::glsControl(singular.ok = TRUE, tolerance = 1e-10, maxIter = 200)
       do.call(cell_fit, c(list(quote(nlme::gls), cell, control = control), settings), quote = TRUE)
     },
@@ -155,7 +156,7 @@ gam_class <- function(name, family = stats::gaussian()) {
       weights[rownames(fit$model)] <- fit$prior.weights
       weights[cell_design(cell)$cases[!is_kept]] <- 0
       cell$data$kept <- weights
-      refit <- smoothed(cell, weights = quote(kept), sp = fit$sp)
+      refit <- smoothed(cell, weights = quote(kept), sp = if (length(fit$sp) > 0) fit$sp)
       squares <- refit$prior.weights * (refit$y - refit$fitted.values)^2
       list(
         coefficients = stats::coef(refit),

@@ -78,7 +78,9 @@ for (name in in_grid_part(names(cells), 0)) {
       if (is.data.frame(stacked)) {
         table <- as.data.frame(stacked)
         table <- if (is.null(table$outcome)) table else table[table$outcome == "second", -1]
-        expect_same_table(table[names(table) != "model"], as.data.frame(own)[names(own) != "model"], 1e-10)
+        # Text names the fit, and what takes it.
+        columns <- setdiff(names(own), c("model", "remedy", "code"))
+        expect_same_table(table[columns], as.data.frame(own)[columns], 1e-10)
       }
     }
   })

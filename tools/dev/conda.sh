@@ -9,7 +9,8 @@ command -v micromamba >/dev/null 2>&1 || {
 }
 case $version in
 4.5)
-    packages="$(sh tools/dev/setup.sh --list-test) fixest ivreg marginaleffects glmmTMB"
+    packages="$(sh tools/dev/setup.sh --list-test) fixest ivreg marginaleffects glmmTMB
+parsnip workflows recipes caret"
     tests="tools/dev/test.R"
     ;;
 4.6)

@@ -6,7 +6,7 @@ set -eu
 
 test_packages="testthat withr MASS carData car mgcv lme4 survey survival haven tibble dplyr ggplot2
 sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
-vdiffr"
+vdiffr estimatr"
 if [ "${1:-}" = --list-test ]; then
     echo "$test_packages"
     exit
@@ -74,7 +74,7 @@ for group in "$@"; do
         ;;
     valgrind) need_command valgrind valgrind ;;
     bench)
-        need_r_packages car sandwich MASS robustbase quantreg future
+        need_r_packages car sandwich MASS robustbase quantreg future mgcv
         # The peers get the fastest BLAS that a user would have.
         if command -v dpkg >/dev/null 2>&1 && ! dpkg -s libopenblas0-pthread >/dev/null 2>&1; then
             lack OpenBLAS libopenblas0-pthread
