@@ -8,7 +8,7 @@
 #   clean      the sample refitted without them; NULL unless they are a problem
 #   shapes, power, spread, dispersion   the searches that more than one check reads
 new_evidence <- function(model, limits, order, call_site) {
-  model$gram <- run_kernel(rust_gram, model)
+  model$gram <- model$gram %||% run_kernel(rust_gram, model)
   evidence <- list2env(list(
     model = model, limits = limits, order = order, call_site = call_site,
     level = limits$alpha / tested_checks

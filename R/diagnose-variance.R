@@ -111,10 +111,12 @@ spread_axes <- function(model, sample, hat) {
   })
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
   label <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"
-  c(axes, list(
+  axes <- c(axes, list(
     "(fitted)" = list(x = sample$predictor, label = label, name = "the fitted values"),
     "(hat)" = list(x = signif(hat, 7), label = "Hat-value", name = "the cases' leverage")
   ))
+  # A robust fit's leverage depends on the residuals, through its weights.
+  axes[names(axes) != "(hat)" | offers(model, "likelihood")]
 }
 
 # The analysis of variance of `sizes` across bins of `x`, and the `gain` from a variance for each.

@@ -200,6 +200,7 @@ penalized_problem <- function(fit, fields, x, root) {
     pivot = pivot, coefficients = estimates[pivot[own]], aliased = names(estimates)[pivot[-own]],
     x = x, extra = if (!is.null(penalty)) c(penalty, list(columns = root))
   ))
+  model$gram <- run_kernel(rust_gram, model)
   df <- sum(coefficient_df(model))
   replace(model, c("df_model", "df_residual", "df_dispersion"), list(df, model$n - df, model$n - df))
 }

@@ -103,7 +103,7 @@ nls_frame <- function(fit) {
   names <- setdiff(all.vars(formula[[3]]), c(names(environment(fit$m$setPars)$ind), all.vars(formula[[2]])))
   is_variable <- function(name) is.atomic(held[[name]]) && NROW(held[[name]]) == rows
   sum <- Reduce(function(sum, name) call("+", sum, as.name(name)), Filter(is_variable, names), 0)
-  frame <- stats::model.frame(stats::as.formula(call("~", formula[[2]], sum), held))
+  frame <- stats::model.frame(stats::as.formula(call("~", formula[[2]], sum), held), na.action = NULL)
   environment(attr(frame, "terms")) <- environment(formula)
   frame
 }
@@ -123,7 +123,7 @@ nls_labels <- function(fit, frame) {
       if (is.null(values)) NA else same_data(own, take_rows(values, rows))
     }
     found <- unlist(Map(agrees, as.list(attr(terms, "variables"))[-1], frame))
-    if (!anyDuplicated(rows) && isTRUE(any(found)) && all(found, na.rm = TRUE)) {
+    if ((!is.numeric(chosen) || !anyDuplicated(rows)) && isTRUE(any(found)) && all(found, na.rm = TRUE)) {
       return(list(names = attr(data, "row.names")[rows], data = data))
     }
   }

@@ -73,10 +73,11 @@ read_robust_fit <- function(fit) {
     allows_for_variance = errors$psi == "quantile",
     efficiency = if (is_linear && about(fit)$method %in% c("mm", "lts")) scale_efficiencies[["s"]] else scale_efficiencies[["mad"]]
   ))
-  if (errors$psi == "trimmed") {
-    robust$caveat <- "Held fixed: the robust scale, and which cases are trimmed."
-  }
-  replace(robust, "can_update", FALSE)
+  new_model(robust, list(can_update = FALSE, caveat = switch(errors$psi,
+    trimmed = "Held fixed: the robust scale, and which cases are trimmed.",
+    quantile = "A quantile moves by jumps, so one step shows only a case's typical pull.",
+    robust$caveat
+  )))
 }
 
 linear_estimator <- function(model, stored) {
