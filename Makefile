@@ -29,7 +29,8 @@ install:
 	R CMD INSTALL --clean --library=out/library .
 
 document: install
-	$(SETUP) develop
+	$(SETUP) develop test
+	Rscript tools/dev/models.R
 	Rscript tools/dev/wrappers.R out/library/regdiag/libs/regdiag.so
 	Rscript tools/dev/authors.R
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
@@ -53,7 +54,7 @@ check: dist
 fuzz: install
 	$(SETUP) test
 	cargo test $(MANIFEST) --release --locked --package regdiag-core -- --ignored
-	GRID=whole REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R 'hard-use|random-models'
+	GRID=whole REGDIAG_SEEDS=$(or $(SEEDS),1:1000) Rscript tools/dev/test.R 'hard-use|random-models|grid-classes'
 
 valgrind: install
 	$(SETUP) test valgrind

@@ -9,6 +9,7 @@ reference:
     desc: A function takes a fit and returns a data frame, and `plot()` draws it.
     contents:
       - regdiag-package
+      - regdiag_models
       - diagnose
   - title: Unusual data
     desc: Which cases, alone or together, decide the fit?
@@ -82,5 +83,6 @@ articles:
       - nonlinearity
       - collinearity
       - remedies
+      - models
       - '`large-data`'
       - switching

@@ -26,9 +26,14 @@
 #' `car::vif(type = "predictor")` does: each with all its powers, its interactions and its
 #' partners in them, against the rest of the model.
 #'
+#' For a `gam` the inflation is that under the penalty, and a smooth's `df` are its effective ones.
+#' *Concurvity* is the share of a term that the other terms could stand in for, as in
+#' `mgcv::concurvity()`. For an `nls` fit the terms are the parameters.
+#'
 #' @inheritParams hat_values
 #' @return A data frame with a row for each term: `term`, `df`, `gvif`, `se.inflation`, `with`,
-#'   which is `NA` below an inflation of 1.01, and `net.inflation`.
+#'   which is `NA` below an inflation of 1.01, and `net.inflation`. A `gam` also has `concurvity`,
+#'   for the fitted curve, and `concurvity.worst`, for any that its basis allows.
 #' @family collinearity
 #' @export
 #' @examples

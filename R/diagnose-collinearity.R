@@ -9,10 +9,8 @@ diagnose_collinearity <- function(evidence) {
   sizes <- found$table$net.inflation
   rows <- order(-signif(sizes, 8))
   rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * evidence$limits$inflation), 1), 5))]
-  list(
-    findings = Map(inflation_finding, rows, found$partners[rows], list(evidence), list(found$table)),
-    panel = found$table
-  )
+  findings <- Map(inflation_finding, rows, found$partners[rows], list(evidence), list(found$table))
+  list(findings = findings, panel = found$table)
 }
 
 inflation_finding <- function(row, partners, evidence, table) {

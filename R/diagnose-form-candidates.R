@@ -1,7 +1,7 @@
 # The shapes that a model might lack.
 #
-# A candidate has a `kind`; the `variables` and `terms` that it is made from; a `subject`,
-# which candidates for the same term or pair share; and `power`, if it is to replace its term. A spline
+# A candidate has a `kind`; the `variables` and `terms` that it is made from; a `subject`, which
+# candidates for the same term or pair share; and `power`, if it is to replace its term. A spline
 # has 4 `pieces` unless it says otherwise, and a smooth's basis is made that many times as large.
 
 # Interactions get at most this many columns in all, and so many predictors get every shape.
@@ -70,8 +70,8 @@ curve_kinds <- function(model, variable, values, is_alone, n) {
     return(numeric())
   }
   is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &
-    variable_classes(model)[[variable]] == "numeric"
-  least <- if (is_plain && can_replace && offers(model, "terms")) least_value(model, variable) else -1
+    variable_classes(model)[[variable]] == "numeric" & offers(model, "terms")
+  least <- if (is_plain && can_replace) least_value(model, variable) else -1
   powers <- c(power = 0, power = -1, power = 0.5)[c(least > 0, least > 0, least >= 0)]
   c(powers, square = NA, cube = NA, if (has_more_values(values, 12)) spline)
 }
@@ -142,9 +142,9 @@ candidate_columns <- function(model, candidates, values, predictor) {
       basis = lapply(as_factors(
         model$smooths[[term_labels(model)[candidate$terms]]]$richer(values, candidate$pieces), FALSE
       ), list),
-      link = list(
-        rep(list(as_factor_of(predictor, has_constant(model) && !model$has_offset, list(variable = 0))), 2)
-      ),
+      link = list(rep(times = 2, list(
+        as_factor_of(predictor, has_constant(model) && !model$has_offset, list(variable = 0))
+      ))),
       product = unlist(recursive = FALSE, lapply(factors_of(first), function(left) {
         lapply(factors_of(candidate$variables[2]), list, left)
       }))

@@ -52,7 +52,8 @@ shape_fits <- function(sample, extension, columns, spent) {
   df <- field("df") * (df_left > 1)
   last <- ncol(extension$cross)
   list(
-    df = df, explained = field("explained"), left = field("left"), total = extension$cross[last, last],
+    df = df, explained = field("explained"), left = field("left"),
+    total = extension$cross[last, last],
     log_p = shape_log_p(sample, field("explained"), df, field("left"), df_left)
   )
 }

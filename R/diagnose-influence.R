@@ -161,14 +161,19 @@ deciding_case <- function(evidence) {
     (is.null(model$root_weights) | rows %in% evidence$cases$hat_one)
   chosen <- which.max(is_serious)
   label <- used_labels(model, rows[chosen])
+  term <- coefficient_owners(model)[positions[chosen]]
+  subject <- if (term %in% names(model$smooths)) {
+    paste("part of", term)
+  } else {
+    paste("the coefficient of", names(model$coefficients)[positions[chosen]])
+  }
   c(list(rows = rows[chosen]), finding(
     paste0(
       name_some_cases(label), " alone decides ",
-      if (is_slope(model)[positions[chosen]]) "the coefficient of " else "part of ",
-      coefficient_subject(model, positions[chosen]), " (hat-value ",
+      without_backticks(subject), " (hat-value ",
       format_number(hat[rows[chosen]]), "), so nothing in the data can check it."
     ),
-    term = coefficient_owners(model)[positions[chosen]], cases = label, gain = -1,
+    term = term, cases = label, gain = -1,
     matters = is_serious[chosen], is_notable = TRUE,
     remedy = "Check its values, and collect more cases like it or leave that effect unclaimed.",
     code = advise(evidence$call_site, "hat_values")

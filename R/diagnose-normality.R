@@ -45,7 +45,8 @@ normality_advice <- function(evidence, shape, size) {
   advice <- if (isTRUE(evidence$power$p_value < evidence$level) && is.null(evidence$clean)) {
     list(remedy = power_remedy(evidence), code = power_code(evidence))
   } else if (commonest_share(evidence) > 0.3 || shape$kurtosis < 0) {
-    list(remedy = "See their shape.", code = advise(evidence$call_site, "residual_qq", is_drawn = TRUE))
+    look_at_them <- advise(evidence$call_site, "residual_qq", is_drawn = TRUE)
+    list(remedy = "See their shape.", code = look_at_them)
   } else {
     list(
       remedy = evidence$model$advice$normality %||% "Compare a robust fit.",
@@ -67,7 +68,8 @@ other_family_advice <- function(evidence) {
   refit <- model$call
   refit[[1]] <- if (identical(refit[[1]], quote(lm))) quote(glm) else refit[[1]]
   refit$family <- as.name(family)
-  fitter <- if (evidence$call_site$can_refit) value_or_null(refit[[1]], NULL, evidence$call_site$caller)
+  call_site <- evidence$call_site
+  fitter <- if (call_site$can_refit) value_or_null(refit[[1]], NULL, call_site$caller)
   is_runnable <- is.function(fitter) && "family" %in% names(formals(fitter))
   list(
     text = paste(
@@ -75,6 +77,6 @@ other_family_advice <- function(evidence) {
       if (limits[2] == 1) "0 or 1," else "a small count,", "which normal errors cannot describe."
     ),
     remedy = paste0("Use a GLM of the ", family, " family."), gain = 1e3, persists = TRUE,
-    code = if (is_runnable) refit else advise(evidence$call_site, "residual_qq", is_drawn = TRUE)
+    code = if (is_runnable) refit else advise(call_site, "residual_qq", is_drawn = TRUE)
   )
 }

@@ -57,10 +57,11 @@ print_findings <- function(x, lines) {
 # `consequences` are the rows that this one may explain, and `alike` other terms with its finding.
 finding_lines <- function(x, row, consequences = NULL, alike = NULL) {
   wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
-  consequences <- c(consequences, which(x$follows %in% x$check[consequences] & x$follows != x$check[row]))
+  further <- which(x$follows %in% x$check[consequences] & x$follows != x$check[row])
+  consequences <- c(consequences, further)
   named <- unique(ifelse(
-    x$check[consequences] == x$check[row], paste("the form of", without_backticks(x$term[consequences])),
-    x$check[consequences]
+    x$check[consequences] == x$check[row],
+    paste("the form of", without_backticks(x$term[consequences])), x$check[consequences]
   ))
   headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
   c(

@@ -26,7 +26,8 @@ diagnose_variance <- function(evidence) {
     term = spread$term, size = size, p_value = spread$p_value, gain = spread$gain,
     matters = size >= evidence$limits$se_ratio,
     remedy = model$advice$variance %||% paste0(
-      "Use robust standard errors", if (offers(model, "quadratic")) ", or weights from gls_fit()", "."
+      "Use robust standard errors",
+      if (offers(model, "quadratic")) ", or weights from gls_fit()", "."
     ),
     code = advise(evidence$call_site, "robust_se"),
     is_from_outliers = spread$p_value < note_factor * evidence$level &&
@@ -59,7 +60,8 @@ error_ratios <- function(evidence) {
   curves <- Map(names(model$smooths), positions, f = function(name, own) {
     x <- model$x[spread_sample(model$n, 30), own, drop = FALSE]
     variances <- rowSums((x %*% covariance[own, own]) * x) / dispersion
-    stats::setNames(sqrt(variances) / row_lengths(x %*% inverse[own, , drop = FALSE]), rep(name, nrow(x)))
+    usual <- row_lengths(x %*% inverse[own, , drop = FALSE])
+    stats::setNames(sqrt(variances) / usual, rep(name, nrow(x)))
   })
   c(ratios[-unlist(positions)], unlist(unname(curves)))
 }

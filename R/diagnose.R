@@ -20,22 +20,24 @@
 #' * **influence**: `size` is the most that deleting the outliers, or else up to three cases,
 #'   moves a slope, in standard errors. A few cases often move a slope in a small sample, so
 #'   without outliers one case must reach `shift` for a note, and five times that for a problem.
-#'   A case that alone decides the slope of a numeric predictor is also a problem.
+#'   A case that alone decides the slope of a numeric predictor is also a problem. A smooth must
+#'   move twice as far at the case for a note, and as far for a problem.
 #' * **nonlinearity**: a curve in a predictor, an interaction of two, a wrong power of the
-#'   response, logs on both sides, or a wrong link. `size` is the fit that is lost: the deviance
-#'   that the change removes, over the lesser of the residual deviance and what the changed model
-#'   explains. A new scale changes what every coefficient means, so its limit is 2.5 times
-#'   `fit_lost`.
+#'   response, logs on both sides, a wrong link, or a smooth whose basis is too small. `size` is the
+#'   fit that is lost: the deviance that the change removes, over the lesser of the residual
+#'   deviance and what the changed model explains. A new scale changes what every coefficient means,
+#'   so its limit is 2.5 times `fit_lost`.
 #' * **variance**: Levene's test across bins of each predictor, the fitted values and the
 #'   hat-values. `size` is the greatest ratio, either way round, of a standard error to its
 #'   robust (HC3) value.
-#' * **normality**: Shapiro and Wilk's test, for linear models. `size` is the ratio of the
+#' * **normality**: Shapiro and Wilk's test, except for a GLM. `size` is the ratio of the
 #'   standard errors to those of Huber's estimate. Nothing else is lost, unless n is small or
 #'   you need prediction intervals.
 #' * **autocorrelation**: Durbin and Watson's test. With r the correlation of neighbours, `size`
 #'   is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
 #' * **collinearity**: `size` is `net.inflation` from [collinearity()]. It is a note from three
-#'   quarters of the limit, and only a note if the coefficients are still known to within 2%.
+#'   quarters of the limit, and only a note if the coefficients are still known to within 2%. The
+#'   parameters of a curve count only if they cannot be told from 0.
 #' * **dispersion**: as in [dispersion_test()], where the family fixes it. `size` is the factor by
 #'   which the standard errors are wrong. Events in person-time are not checked for variance or
 #'   autocorrelation.
@@ -43,7 +45,8 @@
 #'
 #' One fault often sets off several checks. Problems are ranked by how much their repair would
 #' raise the likelihood, and one that disappears without the outliers comes after them.
-#' `follows` names an earlier problem that could be the cause.
+#' `follows` names an earlier problem that could be the cause. A fault that the fit allows for, as a
+#' robust fit does for outliers, is `"ok"`, and its finding says that it is dealt with.
 #'
 #' Past 10,000 cases, the search for shapes and masked cases, and the tests of variance, normality
 #' and dispersion, use an evenly spread sample along with the cases of highest leverage, or for

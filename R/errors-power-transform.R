@@ -110,7 +110,8 @@ shifts_by_name <- function(shift, names) {
 
 # The model of a mean alone, as far as the power series need it.
 constant_model <- function(n, title) {
-  new_model(qr(matrix(1, n))[c("qr", "qraux", "rank")], list(n = n, has_intercept = TRUE, title = title))
+  decomposition <- qr(matrix(1, n))[c("qr", "qraux", "rank")]
+  new_model(decomposition, list(n = n, has_intercept = TRUE, title = title))
 }
 
 check_independent <- function(...) {

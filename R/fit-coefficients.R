@@ -75,14 +75,16 @@ covariance_root <- function(model) {
     return(as_coefficients(model, diag(model$rank)))
   }
   errors <- standard_errors(model)
-  if (!isTRUE(all(errors > 0))) {
+  lost <- names(model$coefficients)[is.na(errors) | errors == 0]
+  if (length(lost) > 0) {
     abort(
-      "The fit has no standard error for ", enumerate(names(model$coefficients)[!errors > 0 | is.na(errors)], 3),
+      "The fit has no standard error for ", enumerate(lost, 3),
       ". Look for a level with one case or one cluster."
     )
   }
   spectrum <- eigen(model$covariance / tcrossprod(errors), symmetric = TRUE)
-  errors * spectrum$vectors * rep(sqrt(pmax(spectrum$values, 0) / model$dispersion), each = model$rank)
+  lengths <- sqrt(pmax(spectrum$values, 0) / model$dispersion)
+  errors * spectrum$vectors * rep(lengths, each = model$rank)
 }
 
 # Scaled first, since the squares of tiny or huge units would leave the range of a double.
@@ -116,10 +118,4 @@ is_slope <- function(model) {
     return(is_predictor(model))
   }
   is_predictor(model) & !coefficient_owners(model)[seq_len(model$rank)] %in% names(model$smooths)
-}
-
-# The name of the coefficient at `position`, or of its smooth.
-coefficient_subject <- function(model, position) {
-  owner <- if (length(model$smooths) > 0) coefficient_owners(model)[position]
-  without_backticks(c(intersect(owner, names(model$smooths)), names(model$coefficients)[position])[1])
 }

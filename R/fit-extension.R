@@ -94,8 +94,8 @@ extension_changes <- function(model, extension, columns, fit = extension_fit(ext
   drop(as_coefficients(model, involved %*% c(-fit$coefficients, 1)))
 }
 
-# The test of what is `explained` on `df`: chi-square if the dispersion is fixed, and otherwise F, with
-# the squared Pearson residuals that are `left`. Vectorized.
+# The test of what is `explained` on `df`: chi-square if the dispersion is fixed, and otherwise F,
+# with the squared Pearson residuals that are `left`. Vectorized.
 added_test <- function(model, explained, df, left) {
   if (model$has_fixed_dispersion) {
     statistic <- explained / model$dispersion

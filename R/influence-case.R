@@ -132,7 +132,7 @@ case_measures <- function(model, measures, kind = "deviance", residuals = model$
 # The same for residuals that are to be independent. Those of correlated cases are not, so each
 # gives way to its row of the problem: the part that earlier cases do not predict.
 independent_measures <- function(model, measures) {
-  if (offers(model, "independence")) case_measures(model, measures) else row_measures(model, measures)
+  (if (offers(model, "independence")) case_measures else row_measures)(model, measures)
 }
 
 row_measures <- function(model, measures, kind = "deviance", residuals = model$residuals()) {

@@ -18,7 +18,7 @@
 #' Unlike [stats::hatvalues()], a case of weight 0 keeps its row, and a case that
 #' `na.exclude` left out is `NA`, not 0.
 #'
-#' @param fit A fit from `lm()` or `glm()`. See [regdiag-package] for what is accepted.
+#' @param fit A fit from `lm()` or `glm()`, or another of the [regdiag_models].
 #' @param top,write Only for a [partitioned_fit()]: how many of the most extreme cases to return, 20
 #'   by default; and a function `write(table, key)` that gets each partition's whole table.
 #' @param x A result.

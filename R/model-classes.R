@@ -73,7 +73,7 @@ unread_models <- list(
   list(
     classes = c("merMod", "lmerMod", "glmerMod", "lmerModLmerTest", "lme", "glmmTMB", "gamm"),
     has = "random effects",
-    instead = "Fit it by mgcv::gam() with s(group, bs = \"re\"), or use its own package's influence()."
+    instead = "Fit it by mgcv::gam() with s(group, bs = \"re\"), or use its own package."
   ),
   list(
     classes = c("fixest", "plm", "felm"), has = "absorbed effects",
@@ -108,22 +108,26 @@ unread_models <- list(
 
 # `given` is what the user passed, which may wrap the `fit`.
 refuse_fit <- function(fit, given = fit) {
-  known <- Find(function(kind) inherits(fit, kind$classes), unread_models)
-  remedy <- if (!is.null(known)) {
-    paste0("It has ", known$has, ", which regdiag cannot read. ", known$instead)
-  } else if (inherits(fit, "regdiag_result") || startsWith(class(fit)[1], "summary.")) {
-    "Pass the fit that it was made from."
-  } else if (is.atomic(fit) || is.language(fit) || is.data.frame(fit) || is.function(fit) || is.null(fit)) {
-    "Fit the model first, as in `fit <- lm(y ~ x, data)`, and pass that."
-  } else {
-    paste(
-      "It offers no least-squares problem that regdiag can read",
-      if (inherits(fit, names(model_readers()))) "for certain, whatever class it inherits from",
-      "- use its own package's diagnostics, or the nearest model that ?regdiag_models lists."
-    )
-  }
   abort(
     "`fit` ", if (is_wrapper(given)) "holds a model" else "is",
-    if (is.null(fit)) " NULL" else paste(" of class", class(fit)[1]), ". ", sub(" - use", ". Use", remedy)
+    if (is.null(fit)) " NULL" else paste(" of class", class(fit)[1]), ". ", advice_for_unread(fit)
+  )
+}
+
+advice_for_unread <- function(fit) {
+  known <- Find(function(kind) inherits(fit, kind$classes), unread_models)
+  if (!is.null(known)) {
+    return(paste0("It has ", known$has, ", which regdiag cannot read. ", known$instead))
+  }
+  if (inherits(fit, "regdiag_result") || startsWith(class(fit)[1], "summary.")) {
+    return("Pass the fit that it was made from.")
+  }
+  if (any(is.null(fit), is.atomic(fit), is.language(fit), is.data.frame(fit), is.function(fit))) {
+    return("Fit the model first, as in `fit <- lm(y ~ x, data)`, and pass that.")
+  }
+  paste0(
+    "It offers no least-squares problem that regdiag can read",
+    if (inherits(fit, names(model_readers()))) ", and that of its parent class could be wrong",
+    ". Use its own package's diagnostics, or the nearest model in ?regdiag_models."
   )
 }

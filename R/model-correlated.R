@@ -29,7 +29,9 @@ with_correlation <- function(model, x, correlation) {
   })
   removed <- function(sets) removed_sets(conditional(), precision_factors(whitener, sets), sets)
   refit <- function(model, rows) correlated_refit(model, whitener, conditional(), removed, rows)
-  single <- remembered(function(...) conditional_deletions(whitened, conditional(), weighted, refit))
+  single <- remembered(function(...) {
+    conditional_deletions(whitened, conditional(), weighted, refit)
+  })
   new_model(whitened, list(
     alias_columns = triangle(whitened) %*% as_coefficients(model, aliased),
     operations = c(deletion_operations(function(kind) single(), removed), list(

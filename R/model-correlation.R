@@ -22,14 +22,12 @@ sparse_product <- function(to, from, values, x) {
 
 # Autoregressive errors along `order`, which start again with each new value of `series`. W leaves
 # the innovations, times `scale`. Among some of the rows it also starts again at each gap.
-autoregressive_correlation <- function(coefficients, order, series = integer(length(order)), scale = 1) {
+autoregressive_correlation <- function(coefficients, order, series = 0 * order, scale = 1) {
   size <- length(coefficients)
   start <- autoregression(stats::ARMAacf(coefficients, lag.max = size, pacf = TRUE))$start
   # Row k + 1 has the weights of a case and of its k predecessors.
-  filters <- rbind(
-    t(vapply(seq_len(size), function(k) c(start[k, k:1], numeric(size + 1 - k)), numeric(size + 1))),
-    c(1, -coefficients)
-  )
+  first <- lapply(seq_len(size), function(k) c(start[k, k:1], numeric(size + 1 - k)))
+  filters <- rbind(do.call(rbind, first), c(1, -coefficients))
   whitener <- function(rows) {
     places <- match(order, rows)
     times <- which(!is.na(places))
@@ -54,8 +52,8 @@ block_correlation <- function(groups, matrices) {
       own <- places[members][is_kept]
       if (length(own) > 0) {
         inverse <- backsolve(chol(correlations[is_kept, is_kept]), diag(length(own)))
-        is_entry <- upper.tri(inverse, diag = TRUE)
-        list(row = own[col(inverse)[is_entry]], column = own[row(inverse)[is_entry]], value = inverse[is_entry])
+        entries <- which(upper.tri(inverse, diag = TRUE), arr.ind = TRUE)
+        list(row = own[entries[, 2]], column = own[entries[, 1]], value = inverse[entries])
       }
     })
     joined <- function(name) unlist(lapply(blocks, `[[`, name), use.names = FALSE)
@@ -80,7 +78,8 @@ precision_factors <- function(whitener, sets) {
   Map(sets, entries, f = function(rows, own) {
     touched <- whitener$row[own]
     block <- matrix(0, length(unique(touched)), length(rows))
-    block[cbind(match(touched, unique(touched)), match(whitener$column[own], rows))] <- whitener$value[own]
+    places <- cbind(match(touched, unique(touched)), match(whitener$column[own], rows))
+    block[places] <- whitener$value[own]
     chol(crossprod(block))
   })
 }

@@ -59,10 +59,10 @@ single_measures <- function(model, own) {
 # As a deletion kernel gives it.
 deletion_answer <- function(model, own, columns) {
   is_alone <- is.na(own$complement)
+  has_error <- !model$is_perfect && model$df_residual > 1
   list(
     columns = lapply(columns, function(values) replace(values, !is.finite(values), NA)),
-    hat_one = which(is_alone),
-    no_error_left = which(!is_alone & is.na(own$dispersion) & !model$is_perfect & model$df_residual > 1)
+    hat_one = which(is_alone), no_error_left = which(!is_alone & is.na(own$dispersion) & has_error)
   )
 }
 
@@ -90,8 +90,8 @@ solve_information <- function(model, information) {
   )
 }
 
-# The fields of `row_refit()` for a fit without `rows` that has moved by `coordinates`. `deleted` has
-# those rows' `errors` and `fitted_changes`, and their `basis`, from which their leverages follow.
+# The fields of `row_refit()` for a fit without `rows` that has moved by `coordinates`. `deleted`
+# has those rows' `errors`, `fitted_changes` and `basis`, from which their leverages follow.
 refit_fields <- function(model, rows, coordinates, information, deviance, deleted) {
   solved <- solve_information(model, information)
   df <- model$n - length(rows) - length(solved$values)

@@ -19,7 +19,9 @@ with_found_frame <- function(fit, cases, reproduces) {
     found <- tryCatch(error = function(error) NULL, {
       frame <- suppressWarnings(stats::model.frame(terms, data, na.action = stats::na.pass))
       frame <- frame[match(cases, rownames(frame)), , drop = FALSE]
-      frame[] <- lapply(frame, function(values) if (is.factor(values)) values[, drop = TRUE] else values)
+      for (name in names(Filter(is.factor, frame))) {
+        frame[[name]] <- frame[[name]][, drop = TRUE]
+      }
       trial <- replace(fit, c("model", "data"), list(frame, data))
       if (isTRUE(reproduces(trial))) trial
     })
@@ -48,7 +50,7 @@ are_near <- function(values, others, tolerance = 1e-7) {
 }
 
 # The components of an `lm` without its `qr`, for the coefficients of a `fit` on its model frame.
-lm_components <- function(fit, weights = fit[["weights"]]) {
+lm_components <- function(fit, weights = fit[["weights"]], y = fit[["model"]][[1]]) {
   frame <- fit[["model"]]
   if (!inherits(fit[["terms"]], "terms") || !is.data.frame(frame)) {
     abort("This fit has no formula or no model frame. Fit it with a formula and `model = TRUE`.")
@@ -69,7 +71,7 @@ lm_components <- function(fit, weights = fit[["weights"]]) {
     terms = fit[["terms"]], model = frame, x = x, assign = attr(x, "assign"),
     contrasts = fit[["contrasts"]], xlevels = stats::.getXlevels(fit[["terms"]], frame),
     coefficients = fit[["coefficients"]], fitted.values = fitted, offset = offset,
-    residuals = if (NCOL(frame[[1]]) == 1 && !is.factor(frame[[1]])) c(unclass(frame[[1]])) - fitted else fitted,
+    residuals = stats::setNames(as.double(y) - fitted, names(fitted)),
     weights = weights, call = fit[["call"]], na.action = fit[["na.action"]], data = fit[["data"]]
   )
 }

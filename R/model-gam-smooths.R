@@ -63,7 +63,8 @@ growing_basis <- function(model, smooth, found) {
       limits <- vapply(variables, most, 0)
       sizes <- ceiling(sizes * times^(1 / length(sizes)))
       sizes <- pmin(sizes, if (length(sizes) == length(limits)) limits else model$n %/% 2)
-      replace(found$call, "k", list(if (length(unique(sizes)) == 1) sizes[1] else as.call(c(quote(c), sizes))))
+      k <- if (length(unique(sizes)) == 1) sizes[1] else as.call(c(quote(c), sizes))
+      replace(found$call, "k", list(k))
     }
   )
 }
@@ -76,7 +77,8 @@ by_values <- function(values, level) {
 # curve that was fitted. As in mgcv, the columns are taken without weights or penalties.
 concurvity_of <- function(model, terms) {
   factor <- triangle(decompose_columns(model$x, NULL, matrix(0, model$rank, model$rank)))
-  shares <- Map(term_positions(model)[match(terms, term_labels(model))], terms, f = function(own, term) {
+  positions <- term_positions(model)[match(terms, term_labels(model))]
+  shares <- Map(positions, terms, f = function(own, term) {
     if (length(own) == 0) {
       return(c(1, 1))
     }

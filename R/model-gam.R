@@ -28,7 +28,7 @@ read_gam <- function(fit) {
     advice = list(
       variance = "Use robust standard errors, or a family whose variance follows the mean.",
       normality = "Look at the furthest cases, or fit with `family = scat()`.",
-      autocorrelation = "If the order is time or place, use gamm() with `correlation`, or bam() with `rho`.",
+      autocorrelation = "If the order is time or place, use gamm(correlation =) or bam(rho =).",
       collinearity = "Drop one of them, or let `select = TRUE` choose."
     ),
     operations = list(
@@ -58,7 +58,7 @@ check_gam <- function(fit) {
   check_glm(replace(fit, "weights", list(fit[["prior.weights"]])))
   check_component(fit, "y", rows)
   check_component(fit, "sig2", 1)
-  if (!is.data.frame(fit[["model"]]) || nrow(fit$model) != rows || !inherits(fit[["pterms"]], "terms")) {
+  if (NROW(fit[["model"]]) != rows || !inherits(fit[["pterms"]], "terms")) {
     abort_damaged("its model frame or its terms are missing")
   }
 }
@@ -76,7 +76,11 @@ gam_components <- function(fit) {
   residuals <- stats::setNames((as.double(fit$y) - mu) / slope, attr(fit$model, "row.names"))
   weights <- prior * slope^2 / family$variance(mu)
   is_plain <- is_least_squares(family) && is.null(family$dispersion) && all(prior == 1)
-  c(unclass(fit)[intersect(c("coefficients", "model", "xlevels", "contrasts", "call", "na.action", "deviance", "null.deviance", "iter"), names(fit))], list(
+  kept <- c(
+    "coefficients", "model", "xlevels", "contrasts", "call", "na.action", "deviance",
+    "null.deviance", "iter"
+  )
+  c(unclass(fit)[intersect(kept, names(fit))], list(
     family = family, y = as.double(fit$y), fitted.values = mu, linear.predictors = eta,
     prior.weights = prior, weights = if (!is_plain) weights, residuals = residuals,
     offset = if (any(fit$offset != 0)) as.double(fit$offset), terms = gam_terms(fit),
@@ -99,7 +103,8 @@ gam_terms <- function(fit) {
   })
   terms[[3]] <- fit$formula[[3]]
   structure(
-    terms, term.labels = labels, order = lengths(members), intercept = attr(fit$pterms, "intercept"),
+    terms, term.labels = labels, order = lengths(members),
+    intercept = attr(fit$pterms, "intercept"),
     factors = if (length(labels) > 0) `dimnames<-`(factors, list(variables, labels)) else integer()
   )
 }
@@ -109,7 +114,7 @@ gam_assign <- function(fit) {
   c(fit$assign, rep(length(labels(fit$pterms)) + seq_along(widths), widths))
 }
 
-# The model matrix for a model `frame`. On the whole of its own, a discrete fit rounds the variables.
+# The model matrix for a model `frame`. A discrete fit rounds the variables of its own.
 gam_matrix <- function(fit, frame, is_whole = FALSE) {
   if (is_whole && !is.null(fit[["dinfo"]])) {
     return(unname(mgcv::predict.bam(replace(fit, "na.action", NULL), type = "lpmatrix")))
@@ -125,89 +130,4 @@ gam_matrix <- function(fit, frame, is_whole = FALSE) {
   }
   # Nested smooths may have been centred again.
   if (is.null(fit[["Xcentre"]])) x else x - rep(fit$Xcentre, each = nrow(x))
-}
-
-# The model without its errors. The penalty is taken from the smooths, or else from the covariance;
-# either must give the fit's own coefficients.
-penalized_model <- function(fit, fields, x) {
-  for (penalty_root in list(stated_penalty, implied_penalty)) {
-    root <- penalty_root(fit, x, fields$root_weights)
-    model <- if (!is.null(root)) penalized_problem(fit, fields, x, root)
-    if (!is.null(model) && isTRUE(distance_from_solution(model) < 0.25)) {
-      return(model)
-    }
-  }
-  abort(
-    "The coefficients of this gam do not follow from its smooths and penalties as regdiag reads ",
-    "them. Check that it converged, or fit it with s(), te() and ti() alone."
-  )
-}
-
-# NULL if the fit has penalties besides those of its smooths.
-stated_penalty <- function(fit, ...) {
-  smooths <- Filter(function(smooth) !isTRUE(smooth$fixed), fit$smooth)
-  parts <- unlist(recursive = FALSE, lapply(smooths, function(smooth) {
-    Map(list, matrix = smooth$S, rank = smooth$rank[seq_along(smooth$S)], first = smooth$first.para)
-  }))
-  parameters <- fit$full.sp %||% fit$sp
-  if (length(parameters) != length(parts) || any(c("H", "min.sp") %in% names(fit$call))) {
-    return(NULL)
-  }
-  width <- length(fit$coefficients)
-  roots <- Map(parts, parameters, f = function(part, parameter) {
-    root <- matrix(0, part$rank, width)
-    root[, part$first - 1 + seq_len(ncol(part$matrix))] <- sqrt(parameter) * matrix_root(part$matrix, part$rank)
-    root
-  })
-  do.call(rbind, c(list(matrix(0, 0, width)), roots))
-}
-
-implied_penalty <- function(fit, x, roots) {
-  scales <- sqrt(diag(fit$Vp))
-  precision <- tryCatch(chol2inv(chol(fit$Vp / tcrossprod(scales))), error = function(error) NULL)
-  if (!is.null(precision)) {
-    penalty <- precision * fit$sig2 - crossprod(x * (roots %||% 1)) * tcrossprod(scales)
-    matrix_root(penalty, ncol(x)) / rep(scales, each = ncol(x))
-  }
-}
-
-# So many rows, whose cross-products are the symmetric `matrix` if that is its `rank`.
-matrix_root <- function(matrix, rank) {
-  spectrum <- eigen(matrix, symmetric = TRUE)
-  t(spectrum$vectors[, seq_len(rank), drop = FALSE]) * sqrt(pmax(spectrum$values[seq_len(rank)], 0))
-}
-
-penalized_problem <- function(fit, fields, x, root) {
-  estimates <- fit$coefficients
-  penalty <- if (nrow(root) > 0) penalty_rows(-drop(root %*% estimates))
-  problem <- decompose_columns(x, fields$root_weights, root)
-  pivot <- seq_along(estimates)
-  if (isTRUE(fit$rank < length(estimates))) {
-    # mgcv either sets an aliased coefficient to 0, or shares its part among the others.
-    pivot <- order(estimates == 0)
-    factor <- qr(triangle(problem)[, pivot], tol = 1e-9)
-    pivot <- pivot[factor$pivot]
-    own <- pivot[seq_len(factor$rank)]
-    relations <- qr.coef(qr(triangle(problem, own), tol = 0), triangle(problem, pivot[-seq_along(own)]))
-    estimates[own] <- estimates[own] + drop(relations %*% estimates[pivot[-seq_along(own)]])
-    x <- x[, own, drop = FALSE]
-    root <- root[, own, drop = FALSE]
-    problem <- decompose_columns(x, fields$root_weights, root)
-    problem$alias_columns <- triangle(problem) %*% relations
-  }
-  own <- seq_len(problem$rank)
-  model <- new_model(fields, problem, list(
-    pivot = pivot, coefficients = estimates[pivot[own]], aliased = names(estimates)[pivot[-own]],
-    x = x, extra = if (!is.null(penalty)) c(penalty, list(columns = root))
-  ))
-  model$gram <- run_kernel(rust_gram, model)
-  df <- sum(coefficient_df(model))
-  replace(model, c("df_model", "df_residual", "df_dispersion"), list(df, model$n - df, model$n - df))
-}
-
-# The effective degrees of freedom of each coefficient.
-coefficient_df <- function(model) {
-  root <- model$extra$columns %||% matrix(0, 0, model$rank)
-  inverse <- as_coefficients(model, diag(model$rank))
-  1 - colSums(root * tcrossprod(root %*% inverse, inverse))
 }

@@ -14,13 +14,15 @@ read_gls <- function(fit) {
   components <- function(fit) lm_components(fit, unname(weights))
   fit <- with_found_frame(unclass(fit), names(fit$residuals), function(trial) {
     found <- components(trial)
-    are_near(found$fitted.values, fit$fitted) && are_near(found$model[[1]], fit$fitted + fit$residuals)
+    are_near(found$fitted.values, fit$fitted) &&
+      are_near(found$model[[1]], fit$fitted + fit$residuals)
   })
+  correlation <- nlme_correlation(structure$corStruct, fit$groups, rows)
   model <- generalized_model(
-    components(fit), "gls", nlme_correlation(structure$corStruct, fit$groups, rows), !is.null(weights),
+    components(fit), "gls", correlation, !is.null(weights),
     list(
       variance = "Model the variance, with `weights = varPower()` or `varIdent()`.",
-      autocorrelation = "If the order is time or place, give `correlation` a structure that allows for it."
+      autocorrelation = "If the order is time or place, allow for it in `correlation`."
     )
   )
   if (distance_from_solution(model) > 0.01) {

@@ -3,19 +3,13 @@
 read_lm_robust <- function(fit) {
   if (isTRUE(fit[["fes"]]) || is.matrix(fit[["coefficients"]])) {
     abort(
-      "This lm_robust fit has ", if (isTRUE(fit[["fes"]])) "absorbed effects" else "several outcomes",
+      "This lm_robust fit has ",
+      if (isTRUE(fit[["fes"]])) "absorbed effects" else "several outcomes",
       ", which regdiag cannot read. Fit one outcome, with any fixed effects as factors."
     )
   }
   check_component(fit, "fitted.values", length(fit[["fitted.values"]]))
-  fit <- with_found_frame(fit, names(fit$fitted.values), function(trial) {
-    found <- lm_components(trial)
-    weights <- found$weights %||% 1
-    scores <- crossprod(found$x, weights * found$residuals)
-    sizes <- sqrt(colSums(weights * found$x^2) * sum(weights * found$model[[1]]^2))
-    are_near(found$fitted.values, fit$fitted.values) && all(abs(scores) <= 1e-7 * sizes) &&
-      abs(explained_share(found, weights) - fit$r.squared) < 1e-7
-  })
+  fit <- with_found_frame(fit, names(fit$fitted.values), reproduces_lm_robust)
   components <- lm_components(fit)
   model <- new_model(linear_fields(components, paste0("lm_robust (", fit$se_type, ")")))
   if (fit$se_type %in% c("classical", "none")) {
@@ -24,22 +18,30 @@ read_lm_robust <- function(fit) {
   own <- names(model$coefficients)
   clusters <- function() robust_clusters(fit, model)
   new_model(model, list(
-    covariance = if (!is.null(fit[["vcov"]])) fit$vcov[own, own, drop = FALSE] else diag(fit$std.error[own]^2, length(own)),
+    covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
+      abort("This lm_robust fit has no covariance. Fit it again with `return_vcov = TRUE`."),
     df_intervals = min(fit$df[own]),
     caveat = "Tests of the residuals take the errors as independent and alike.",
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
-    dealt_with = allowed_for(fit$se_type, if (fit$clustered) tryCatch(clusters(), regdiag_error = function(error) NULL)),
+    dealt_with = allowed_for(fit$se_type, tryCatch(clusters(), regdiag_error = function(e) NULL)),
     operations = list(errors_without = function(model, rows, refit) {
       errors_by_estimatr(fit, model, columns_in_use(components, model), clusters(), rows)
     })
   ))
 }
 
-explained_share <- function(components, weights) {
-  y <- components$model[[1]]
-  weights <- rep_len(weights, length(y))
-  centre <- attr(components$terms, "intercept") * stats::weighted.mean(y, weights)
-  1 - sum(weights * components$residuals^2) / sum(weights * (y - centre)^2)
+# The fit keeps neither its response nor its residuals. They are right if they have its R-squared,
+# and the columns explain none of what is left.
+reproduces_lm_robust <- function(fit) {
+  found <- lm_components(fit)
+  y <- found$fitted.values + found$residuals
+  weights <- found$weights %||% rep(1, length(y))
+  centre <- attr(found$terms, "intercept") * stats::weighted.mean(y, weights)
+  unexplained <- sum(weights * found$residuals^2) / sum(weights * (y - centre)^2)
+  scores <- crossprod(found$x, weights * found$residuals)
+  sizes <- sqrt(colSums(weights * found$x^2) * sum(weights * y^2))
+  are_near(found$fitted.values, fit$fitted.values) && all(abs(scores) <= 1e-7 * sizes) &&
+    abs(1 - unexplained - fit$r.squared) < 1e-7
 }
 
 # Each used row's cluster; NULL if the fit has none.
@@ -56,7 +58,9 @@ robust_clusters <- function(fit, model) {
 }
 
 allowed_for <- function(type, clusters) {
-  sentence <- function(fault) paste0(fault, ", but the fit's ", type, " standard errors allow for it.")
+  sentence <- function(fault) {
+    paste0(fault, ", but the fit's ", type, " standard errors allow for that.")
+  }
   is_within <- !is.null(clusters) && mean(diff(clusters) == 0) >= 0.5
   list(
     variance = sentence("The spread of the errors changes"),

@@ -46,6 +46,7 @@ response_calls <- function(response, count, names) {
     return(unname(as.list(response)[-1]))
   }
   lapply(seq_len(count), function(j) {
-    bquote(.(response)[, .(if (isTRUE(match(names[j], c("", names)) == j + 1)) names[j] else as.double(j))])
+    has_own_name <- isTRUE(match(names[j], c("", names)) == j + 1)
+    bquote(.(response)[, .(if (has_own_name) names[j] else as.double(j))])
   })
 }

@@ -11,14 +11,15 @@ read_nls <- function(fit) {
   curve <- nls_curve(fit)
   components <- nls_components(fit, curve)
   model <- new_model(linear_fields(components, "nls"))
-  warn_if_unfinished(fit$convInfo$isConv, fit$convInfo$finIter, FALSE, NULL, "Try other starting values.")
+  ending <- fit[["convInfo"]]
+  warn_if_unfinished(ending$isConv, ending$finIter, FALSE, NULL, "Try other starting values.")
   y <- model$response()
   weights <- (model$root_weights %||% rep(1, model$n))^2
   why <- "this model is not linear in its parameters"
   new_model(model, list(
     title = paste0("nls: ", formula_text(formula)), can_update = FALSE,
     null_deviance = sum(weights * (y - stats::weighted.mean(y, weights))^2),
-    aliased = character(), pivot = seq_len(model$rank), assign = integer(model$rank),
+    assign = integer(model$rank),
     caveat = c(
       if (any(curve$is_held)) {
         paste0("Held at a bound: ", enumerate(names(curve$estimates)[curve$is_held]), ".")
@@ -39,13 +40,16 @@ read_nls <- function(fit) {
 # and their `gradient(parameters)`. The fit's own environment is only read.
 nls_curve <- function(fit) {
   estimates <- stats::coef(fit)
-  places <- environment(fit$m$setPars)$ind
+  places <- parameter_places(fit)
   rows <- length(fit$m$lhs())
   linear <- setdiff(seq_along(estimates), unlist(places))
   means <- function(parameters) {
     values <- lapply(places, function(own) unname(parameters[own]))
     value <- eval(fit$m$formula()[[3]], values, fit$m$getEnv())
-    rep_len(as.double(if (length(linear) > 0) as.matrix(value) %*% parameters[linear] else value), rows)
+    if (length(linear) > 0) {
+      value <- as.matrix(value) %*% parameters[linear]
+    }
+    rep_len(as.double(value), rows)
   }
   bound <- function(name, usual) {
     rep_len(as.double(unlist(fit$call[[name]] %||% usual)), length(estimates))
@@ -66,6 +70,11 @@ nls_curve <- function(fit) {
   )
 }
 
+# For each name in the formula that is a parameter, its places among the coefficients.
+parameter_places <- function(fit) {
+  environment(fit$m$setPars)$ind %||% abort_damaged("it does not say which names are parameters")
+}
+
 # Those of an `lm` on the gradient's columns.
 nls_components <- function(fit, curve) {
   y <- as.double(fit$m$lhs())
@@ -83,12 +92,13 @@ nls_components <- function(fit, curve) {
   if (!is.null(weights) && min(weights) == 0) {
     weighted <- weighted[weights > 0, , drop = FALSE]
   }
+  decomposition <- decompose_columns(checked_finite(weighted, "its gradient"), NULL)
   frame <- nls_frame(fit)
   labels <- nls_labels(fit, frame)
   attr(frame, "row.names") <- labels$names
   list(
     coefficients = curve$estimates[is_free], weights = unname(weights), fitted.values = fitted,
-    qr = c(decompose_columns(checked_finite(weighted, "its gradient"), NULL), list(pivot = seq_len(sum(is_free)))),
+    qr = c(decomposition, list(pivot = seq_len(decomposition$rank))),
     residuals = stats::setNames(y - fitted, labels$names), model = frame,
     terms = attr(frame, "terms"), xlevels = stats::.getXlevels(attr(frame, "terms"), frame),
     call = fit$call, na.action = fit$na.action, data = labels$data, caveat = labels$caveat
@@ -100,10 +110,11 @@ nls_frame <- function(fit) {
   formula <- fit$m$formula()
   held <- fit$m$getEnv()
   rows <- length(fit$m$lhs())
-  names <- setdiff(all.vars(formula[[3]]), c(names(environment(fit$m$setPars)$ind), all.vars(formula[[2]])))
+  names <- setdiff(all.vars(formula[[3]]), c(names(parameter_places(fit)), all.vars(formula[[2]])))
   is_variable <- function(name) is.atomic(held[[name]]) && NROW(held[[name]]) == rows
   sum <- Reduce(function(sum, name) call("+", sum, as.name(name)), Filter(is_variable, names), 0)
-  frame <- stats::model.frame(stats::as.formula(call("~", formula[[2]], sum), held), na.action = NULL)
+  variables <- stats::as.formula(call("~", formula[[2]], sum), held)
+  frame <- stats::model.frame(variables, na.action = NULL)
   environment(attr(frame, "terms")) <- environment(formula)
   frame
 }
@@ -114,108 +125,29 @@ nls_labels <- function(fit, frame) {
     return(list(names = attr(fit$model, "row.names")))
   }
   terms <- attr(frame, "terms")
-  without_omitted <- function(rows) if (length(fit$na.action) > 0) rows[-fit$na.action] else rows
   for (data in Filter(is.data.frame, data_candidates(fit, environment(terms)))) {
-    chosen <- value_or_null(fit$call$subset %||% TRUE, data, environment(terms))
-    rows <- without_omitted(if (is.logical(chosen) || is.numeric(chosen)) seq_len(nrow(data))[chosen])
-    agrees <- function(call, own) {
+    rows <- fitted_data_rows(fit, data, environment(terms))
+    agrees <- unlist(Map(as.list(attr(terms, "variables"))[-1], frame, f = function(call, own) {
       values <- evaluate_in_data(call, data, environment(terms))
-      if (is.null(values)) NA else same_data(own, take_rows(values, rows))
-    }
-    found <- unlist(Map(agrees, as.list(attr(terms, "variables"))[-1], frame))
-    if ((!is.numeric(chosen) || !anyDuplicated(rows)) && isTRUE(any(found)) && all(found, na.rm = TRUE)) {
+      if (!is.null(values)) same_data(own, take_rows(values, rows))
+    }))
+    if (length(agrees) > 0 && all(agrees)) {
       return(list(names = attr(data, "row.names")[rows], data = data))
     }
   }
   is_unsure <- !is.null(fit$call$data) || !is.null(fit$call$subset)
   list(
-    names = without_omitted(seq_len(nrow(frame) + length(fit$na.action))),
+    names = setdiff(seq_len(nrow(frame) + length(fit$na.action)), fit$na.action),
     caveat = if (is_unsure) "The fit's data were not found, so cases are numbered in its order."
   )
 }
 
-# As `row_refit()`, by Gauss and Newton's method on the curve itself.
-curve_refit <- function(model, curve, rows) {
-  used <- model$used %||% TRUE
-  roots <- model$root_weights %||% rep(1, model$n)
-  kept <- replace(roots, rows, 0)
-  y <- model$response()
-  is_free <- !curve$is_held
-  residuals_at <- function(parameters) {
-    y - (value_or_null(quote(means(parameters)), list(means = curve$means, parameters = parameters), baseenv()) %||% NaN)[used]
+# The rows of `data` that the fit's `subset` and missing values would leave, each once.
+fitted_data_rows <- function(fit, data, environment) {
+  chosen <- value_or_null(fit$call$subset %||% TRUE, data, environment)
+  rows <- if (is.logical(chosen) || is.numeric(chosen)) seq_len(nrow(data))[chosen]
+  if (length(fit$na.action) > 0) {
+    rows <- rows[-fit$na.action]
   }
-  if (!are_near(y - residuals_at(curve$estimates), on_used_rows(model, model$fitted))) {
-    abort(
-      "The function of this nls fit no longer gives its fitted values, so it cannot be refitted. ",
-      "Restore what its formula uses, or fit it again."
-    )
-  }
-  inverse <- as_coefficients(model, diag(model$rank))
-  scales <- replace(abs(curve$estimates), is_free, pmax(abs(model$coefficients), or_zero(standard_errors(model))))
-  found <- descend(curve$estimates, function(parameters) {
-    residuals <- residuals_at(parameters)
-    basis <- function() {
-      gradient <- suppressWarnings(curve$gradient(parameters, is_free, scales))
-      matrix(gradient, ncol = model$rank)[used, , drop = FALSE] %*% inverse
-    }
-    list(residuals = residuals, value = sum((kept * residuals)[kept > 0]^2), basis = basis)
-  }, function(parameters, at) {
-    bounded_step(curve, parameters, at$basis() * kept, at$residuals * kept, inverse)
-  }, function(parameters) pmin(pmax(parameters, curve$lower), curve$upper))
-  basis <- found$at$basis() * roots
-  errors <- (roots * found$at$residuals)[rows]
-  coordinates <- drop(triangle(model) %*% (found$parameters - curve$estimates)[is_free])
-  converged <- found$converged && is_all_finite(basis)
-  if (!converged) {
-    return(replace(row_refit(model, rows), "converged", FALSE))
-  }
-  information <- crossprod(basis * (kept > 0))
-  refit_fields(model, rows, coordinates, information, found$at$value, list(
-    basis = basis[rows, , drop = FALSE], errors = errors, fitted_changes = model$working[rows] - errors
-  ))
-}
-
-# The least-squares step in all the parameters, with its `size` as a share of the residuals. One
-# that is at a bound and would cross it stays.
-bounded_step <- function(curve, parameters, basis, residuals, inverse) {
-  if (!is_all_finite(basis)) {
-    return(NULL)
-  }
-  columns <- basis %*% backsolve(inverse, diag(ncol(inverse)))
-  is_moving <- !curve$is_held
-  repeat {
-    own <- is_moving[!curve$is_held]
-    fit <- stats::lm.fit(columns[, own, drop = FALSE], residuals, tol = 1e-9)
-    step <- replace(0 * parameters, is_moving, or_zero(fit$coefficients))
-    is_blocked <- (parameters <= curve$lower & step < 0) | (parameters >= curve$upper & step > 0)
-    if (!any(is_blocked)) {
-      return(list(step = step, size = sqrt(sum(fit$fitted.values^2) / max(sum(residuals^2), 1e-300))))
-    }
-    is_moving <- is_moving & !is_blocked
-  }
-}
-
-# From `parameters`, by the steps of `direction()`, each halved until `evaluate()` gives no greater
-# `value`. `confine()` keeps them in bounds.
-descend <- function(parameters, evaluate, direction, confine) {
-  at <- evaluate(parameters)
-  start <- at$value
-  for (iteration in 1:200) {
-    onward <- direction(parameters, at)
-    if (is.null(onward) || onward$size < 1e-9) {
-      break
-    }
-    for (halving in 0:20) {
-      trial <- confine(parameters + onward$step / 2^halving)
-      then <- evaluate(trial)
-      is_better <- isTRUE(then$value <= at$value * (1 + 1e-14))
-      if (is_better) break
-    }
-    if (!is_better) {
-      break
-    }
-    parameters <- trial
-    at <- then
-  }
-  list(parameters = parameters, at = at, converged = isTRUE(onward$size < 1e-5) || at$value <= 1e-20 * start)
+  if (is.numeric(chosen)) unique(rows) else rows
 }

@@ -35,7 +35,7 @@ stored_with_frame <- function(fit) {
   }
   reproduces <- function(trial) {
     is_known <- !is.na(stored$predictor)
-    found <- lm_components(trial)
+    found <- lm_components(trial, y = stored$y)
     is_linear <- stored$family$link == "identity"
     are_near(found$fitted.values[is_known], stored$predictor[is_known]) &&
       (!is_linear || are_near(found$model[[1]], stored$y))
@@ -50,7 +50,7 @@ stored_with_frame <- function(fit) {
 
 read_robust_fit <- function(fit) {
   stored <- stored_with_frame(fit)
-  components <- lm_components(stored)
+  components <- lm_components(stored, y = stored$y)
   errors <- stored$errors
   kind <- paste0("robust_fit (", about(fit)$method, ")")
   is_linear <- is.null(errors$dispersion)
@@ -71,7 +71,7 @@ read_robust_fit <- function(fit) {
     estimator = estimator, weights = estimator$weights(eta), score = estimator$score(eta),
     dispersion = errors$scale^2, covariance = stored$covariance,
     allows_for_variance = errors$psi == "quantile",
-    efficiency = if (is_linear && about(fit)$method %in% c("mm", "lts")) scale_efficiencies[["s"]] else scale_efficiencies[["mad"]]
+    efficiency = scale_efficiencies[[if (about(fit)$method %in% c("mm", "lts")) "s" else "mad"]]
   ))
   new_model(robust, list(can_update = FALSE, caveat = switch(errors$psi,
     trimmed = "Held fixed: the robust scale, and which cases are trimmed.",
@@ -142,7 +142,8 @@ plain_glm <- function(stored, components) {
 glm_estimator <- function(model, errors) {
   distribution <- model$distribution()
   family <- model$family
-  problem <- c(distribution, list(bend = errors$bend, counts = distribution$prior / distribution$size))
+  counts <- distribution$prior / distribution$size
+  problem <- c(distribution, list(bend = errors$bend, counts = counts))
   terms_at <- function(eta) {
     quasi_likelihood_terms(family, problem, eta - distribution$eta, errors$dispersion) %||%
       list(scores = NaN * eta, residuals = NaN * eta)

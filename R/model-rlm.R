@@ -35,7 +35,8 @@ read_lmrob <- function(fit) {
   read_m_estimate(fit, "lmrob", fit[["weights"]], FALSE, list(
     scale = fit[["scale"]], weight = function(u) robustbase::Mwgt(u, tuning, control$psi),
     last = fit$rweights, efficiency = scale_efficiencies[["s"]], converged = TRUE,
-    covariance = function() fit[["cov"]], allows_for_variance = identical(control$cov, ".vcov.avar1")
+    covariance = function() fit[["cov"]],
+    allows_for_variance = identical(control$cov, ".vcov.avar1")
   ))
 }
 
@@ -78,7 +79,7 @@ check_robust_scale <- function(model, scale) {
   if (!is_number(scale)) {
     abort_damaged("it has no scale")
   }
-  if (model$is_perfect || scale <= 4 * max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)) {
+  if (model$is_perfect || scale <= 4 * least_scale(model)) {
     abort(
       "The robust fit is perfect for half the cases or more, so it has no scale to judge by. ",
       "Look for tied responses, or diagnose the fit by least squares."

@@ -119,12 +119,13 @@ robust_deletions <- function(model, problem, kind) {
   shifts <- rowSums(moves * basis)
   residuals <- problem$estimator$residuals(problem$eta, kind)
   deleted <- problem$estimator$residuals(problem$eta - or_zero(shifts), kind) + 0 * shifts
+  variances <- squares * problem$estimator$precisions(problem$eta)
   # A falling link turns the move in the mean round.
   sides <- ifelse(model$pearson * model$working < 0, -1, 1)
   list(
     hat = hat, complement = complement, residual = residuals, deleted = deleted,
     standardized = residuals / sqrt(complement),
-    studentized = deleted / sqrt(1 + squares * problem$estimator$precisions(problem$eta) / complement),
+    studentized = deleted / sqrt(1 + variances / complement),
     moves = moves, own_move = sides * shifts / sqrt(pmax(squares, 1e-300)),
     dispersion = rep(model$dispersion, model$n)
   )
@@ -135,10 +136,11 @@ robust_removal <- function(rows, model, problem) {
   basis <- problem$basis[rows, , drop = FALSE]
   weighted <- basis * model$root_weights[rows]
   information <- problem$information - crossprod(basis, basis * problem$slopes[rows])
-  list(
-    information = if (is_well_informed(information)) information else diag(model$rank) - crossprod(weighted),
-    score = crossprod(basis, problem$score[rows]), leverage = sum(weighted^2)
-  )
+  if (!is_well_informed(information)) {
+    information <- diag(model$rank) - crossprod(weighted)
+  }
+  score <- crossprod(basis, problem$score[rows])
+  list(information = information, score = score, leverage = sum(weighted^2))
 }
 
 # The `sandwich` for least squares with the same scores, and then with the fit's own bread.

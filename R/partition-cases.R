@@ -91,7 +91,8 @@ top_result <- function(model, found, heading, shown = names(found$planes), has_c
 }
 
 partition_component_table <- function(model, kept, settings, top, write) {
-  if (any(settings$type != "linear", settings$original, lengths(settings[c("by", "level", "slices")]) > 0)) {
+  is_given <- lengths(settings[c("by", "level", "slices")]) > 0
+  if (any(settings$type != "linear", settings$original, is_given)) {
     require_of(model, "memory", "Any of `type`, `by`, `slices`, `original` and `band`")
   }
   terms <- kept$terms

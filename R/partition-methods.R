@@ -110,7 +110,8 @@ summary.regdiag_partitioned_fit <- function(object, ...) {
     model[c("title", "aliased", "deviance", "dispersion")],
     list(
       coefficients = coefficients, n = model$total, partitions = length(object$parts),
-      df.residual = model$df_residual, sigma = if (offers(model, "quadratic")) sqrt(model$dispersion),
+      df.residual = model$df_residual,
+      sigma = if (offers(model, "quadratic")) sqrt(model$dispersion),
       r.squared = if (offers(model, "quadratic")) 1 - model$deviance / null_deviance(model),
       iterations = object$iterations, left_out = object$source$left_out
     )

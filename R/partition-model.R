@@ -22,7 +22,8 @@ read_partitioned <- function(fit) {
   constant <- whole$factor[, last - 1]
   none <- numeric()
   model <- new_model(
-    pooled_fields(fit, whole), qr(whole$factor[, fit$pivot, drop = FALSE], tol = 0)[c("qr", "qraux")],
+    pooled_fields(fit, whole),
+    qr(whole$factor[, fit$pivot, drop = FALSE], tol = 0)[c("qr", "qraux")],
     list(
       n = 0L, root_weights = none, working = none, pearson = none,
       extra = list(

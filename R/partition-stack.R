@@ -4,7 +4,8 @@
 fitted_rows <- function(rows, spec, state) {
   x <- unnamed_matrix(spec, rows)
   own <- c(partition_errors(rows, x, spec, state), list(x = x))
-  own["exposure"] <- list(if (has_exposure_offset(spec$family, state$fields$has_offset)) rows$offset)
+  has_exposure <- has_exposure_offset(spec$family, state$fields$has_offset)
+  own["exposure"] <- list(if (has_exposure) rows$offset)
   own$predictor <- own$eta - own$exposure %||% 0
   own
 }

@@ -1,7 +1,7 @@
 #' regdiag: fast and accurate regression diagnostics
 #'
-#' A function takes an `lm` or `glm` fit and returns a data frame; `plot()` draws it.
-#' Start with `vignette("regdiag")`.
+#' A function takes a fit and returns a data frame; `plot()` draws it. [regdiag_models] lists the
+#' fits that it takes. Start with `vignette("regdiag")`.
 #'
 #' * Every routine check at once: [diagnose()].
 #' * Unusual cases, one at a time: [hat_values()], [case_influence()], [coef_influence()],
@@ -16,23 +16,11 @@
 #' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].
 #' * Remedies and second opinions: [robust_fit()], [bootstrap_coefs()], [permutation_test()],
 #'   [cross_validate()], [ridge_trace()], [best_subsets()], [measurement_error()], [gls_fit()].
+#' * A refit that keeps its cases: [update_fit()].
 #' * Data larger than memory: [partitioned_fit()].
 #'
 #' glmmTMB also has a `diagnose()`, and fixest a `collinearity()`. If they hide ours, use the
 #' synonyms [diagnose_fit()] and [variance_inflation()].
-#'
-#' @section Fits:
-#' Fits from `lm()`, `aov()`, `glm()` and `MASS::glm.nb()` are accepted, with weights,
-#' offsets, missing values and aliased coefficients. Other classes are refused, even
-#' if they inherit from `lm`, because their decomposition means something else. A fit made with
-#' `model = FALSE`, `qr = FALSE` or `y = FALSE` is rebuilt from what it still holds. Its data are
-#' used only for variables from outside the model, such as clusters, and only if they still
-#' reproduce the fit's own: see [group_influence()].
-#'
-#' A GLM's diagnostics come from its last weighted least-squares step. A family's own `dispersion`
-#' is honoured, on every version of R. A Gaussian `glm` with the identity link and no such
-#' dispersion is treated as the linear model that it is. With one, methods for linear models alone,
-#' such as [box_cox()], estimate the variance all the same, and warn of that.
 #'
 #' @section Results:
 #' A result is a data frame of plain R data. `print()` shows what matters most on one

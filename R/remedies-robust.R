@@ -117,7 +117,7 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
 
 # The estimate by `method`, with its `shift` of the fitted values and any `causes` for doubt.
 linear_estimate <- function(model, method, tau, distances) {
-  floor <- max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)
+  floor <- least_scale(model)
   found <- switch(method,
     mm = mm_estimate(model, floor, distances),
     lts = trimmed_estimate(model, floor, distances),
@@ -140,6 +140,11 @@ linear_estimate <- function(model, method, tau, distances) {
   found$shift <- (model$working - found$residuals) / (model$root_weights %||% 1)
   found$std_errors <- found$std_errors + if (is_exact) NA else 0
   found
+}
+
+# A scale this small is rounding error.
+least_scale <- function(model) {
+  max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)
 }
 
 exact_fit_cause <- paste(

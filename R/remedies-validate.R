@@ -20,7 +20,7 @@
 #' infinite.
 #'
 #' @inheritParams robust_se
-#' @param fit An `lm` or `glm` fit, or a list of fits to the same cases and response. The list's
+#' @param fit A fit, or a list of fits to the same cases and response. The list's
 #'   names label the rows.
 #' @param folds The number of folds, which follow [set.seed()]; or a one-sided formula or a vector
 #'   that gives each case's fold, as for clusters that must stay together.

@@ -13,11 +13,11 @@ new_result <- function(columns, class, model, ...) {
 # `about` describes the fit.
 result_with <- function(columns, class, about, ...) {
   rows <- length(columns[[1]])
-  about <- c(about, list(columns = names(columns), rows = rows, order = order_probe(columns[[1]]), ...))
+  of_table <- list(columns = names(columns), rows = rows, order = order_probe(columns[[1]]))
   structure(
     columns,
     class = c(paste0("regdiag_", class), "regdiag_result", "data.frame"),
-    row.names = .set_row_names(rows), about = about
+    row.names = .set_row_names(rows), about = c(about, of_table, list(...))
   )
 }
 

@@ -68,20 +68,25 @@ right_fits <- alist(
   "robust_fit(), Poisson" = robust_fit(glm(count ~ x + z + g, poisson, d))
 )
 
-# For the three most influential cases, how far the change in the fitted values is from that of a
-# refit, as a share of it. `whole` estimates everything again, by the class's own function.
+# For the three most influential cases, how far one step is from the `exact` refit, and that from
+# the `whole` one, which estimates everything again. Each is a share, in the covariance's metric.
 deletion_errors <- function(code, d) {
   fit <- eval(code, list(d = d))
   rows <- order(-case_influence(fit)$cooksd)[1:3]
-  changes <- function(refit) as.matrix(coef_influence(fit, NULL, FALSE, refit)[rows, 1 + seq_along(coef(fit))])
-  one_step <- changes(NULL)
-  size <- function(change) sqrt(colSums(t(change) * solve(vcov(fit), t(change))))
-  exact <- t(vapply(rows, function(row) with(joint_influence(fit, row), estimate - estimate.without), coef(fit)))
-  whole <- t(vapply(rows, FUN.VALUE = coef(fit), function(row) {
-    d$kept <- as.double(seq_len(nrow(d)) != row)
+  one_step <- t(coef_influence(fit, standardize = FALSE)[rows, -1])
+  exact <- vapply(rows, FUN.VALUE = coef(fit), function(row) {
+    coef(fit) - joint_influence(fit, row)$estimate.without
+  })
+  whole <- vapply(rows, FUN.VALUE = coef(fit), function(row) {
     # A weight of 0 keeps a smooth's basis as it is.
-    coef(fit) - coef(if (inherits(fit, "gam")) eval(replace(code, "weights", list(quote(kept))), list(d = d)) else eval(code, list(d = d[-row, ])))
-  }))
+    if (inherits(fit, "gam")) {
+      code$weights <- as.double(seq_len(nrow(d)) != row)
+    } else {
+      d <- d[-row, ]
+    }
+    coef(fit) - coef(eval(code, list(d = d)))
+  })
+  size <- function(changes) sqrt(colSums(changes * solve(vcov(fit), changes)))
   cbind(size(one_step - exact) / size(exact), size(exact - whole) / size(whole))
 }
 
@@ -91,7 +96,8 @@ report_deletion <- function(n, times) {
     do.call(rbind, replicate(times, suppressWarnings(deletion_errors(code, class_data(n))), FALSE))
   })
   percent <- function(column, level) {
-    vapply(errors, function(own) sprintf("%.2f%%", 100 * stats::quantile(own[, column], level, na.rm = TRUE)), "")
+    at_level <- function(own) stats::quantile(own[, column], level, na.rm = TRUE)
+    sprintf("%.1f%%", 100 * vapply(errors, at_level, 0))
   }
   print_markdown(data.frame(
     Class = names(errors), "One step: median" = percent(1, 0.5), "90%" = percent(1, 0.9),
@@ -109,7 +115,6 @@ report_alarms <- function(sizes, times) {
         found <- suppressWarnings(diagnose(eval(code)))
         found$check[found$status == "problem" & is.na(found$follows)]
       })
-      if (nzchar(Sys.getenv("WHY"))) print(table(unlist(found)))
       sprintf("%.1f%%", 100 * mean(lengths(found) > 0))
     })
   })

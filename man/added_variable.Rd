@@ -13,7 +13,7 @@ added_variable(fit, terms = NULL, combine = FALSE)
 \method{plot}{regdiag_added_variable}(x, terms = NULL, marginal = FALSE, label = 2, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{terms}{The model's terms or coefficients, by name. By default, every coefficient
 but the intercept, with one leverage plot for a term of more than 20.}

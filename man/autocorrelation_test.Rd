@@ -19,7 +19,7 @@ autocorrelation_test(
 \method{plot}{regdiag_autocorrelation_test}(x, which = c("acf", "pacf"), ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{lags}{One number for all lags up to it, or several for just those.}
 

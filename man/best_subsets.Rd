@@ -28,7 +28,7 @@ best_subsets(fit, best = 1, keep = NULL)
 
 \item{which}{\code{"bic"}, \code{"inclusion"} or both.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{best}{How many subsets to give of each size.}
 

@@ -37,7 +37,7 @@ bootstrap_coefs(
 
 \item{terms}{Coefficients whose replicates to draw, in place of the intervals.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{times}{The number of resamples, which follow \code{\link[=set.seed]{set.seed()}}: at most 100,000, and 50 million
 over the number of coefficients.}

@@ -31,7 +31,7 @@ constructed variable.}
 
 \item{label}{How many of the most extreme cases to label in a panel.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{family}{\code{"box-cox"} or \code{"yeo-johnson"}.}
 

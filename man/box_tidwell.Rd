@@ -29,7 +29,7 @@ variable, which shows whether the evidence comes from all the cases or from a fe
 
 \item{label}{How many of the most extreme cases to label in a panel.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{shift}{Added to the predictors first, to make them positive: one number for
 all, or numbers named by their terms.}

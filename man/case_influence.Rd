@@ -33,7 +33,7 @@ column gives its index plot.}
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{refit}{For a GLM, how many of the most influential cases get a real refit; \code{Inf}
 for all. A linear model needs none.}

@@ -16,7 +16,7 @@ coef_ellipse(fit, terms = NULL, level = 0.95)
 \method{plot}{regdiag_coef_ellipse}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{terms}{Two coefficients, or a term that has two. By default, the two slopes whose
 estimates are most correlated.}

@@ -20,7 +20,7 @@ coef_influence(
 \method{plot}{regdiag_coef_influence}(x, which = "index", terms = NULL, label = 3, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{terms}{The model's terms or coefficients, by name. A factor selects all its
 coefficients. By default, every coefficient that is not aliased.}

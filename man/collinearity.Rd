@@ -30,7 +30,7 @@ variance_inflation(fit)
 
 \item{digits}{Significant digits to print.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 }
 \value{
 A data frame with a row for each term: \code{term}, \code{df}, \code{gvif}, \code{se.inflation}, \code{with},

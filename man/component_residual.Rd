@@ -39,7 +39,7 @@ component_residual(
 
 \item{label}{How many of the most extreme cases to label in a panel.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{span}{The share of the cases in each of the smoother's windows. Larger is
 smoother.}

@@ -13,7 +13,7 @@ condition_indices(fit, center = TRUE)
 \method{plot}{regdiag_condition_indices}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{center}{\code{TRUE} centres the columns, and so decomposes their correlation matrix. \code{FALSE}
 is Belsley's form, which keeps the intercept and counts dependence on it too.}

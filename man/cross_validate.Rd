@@ -13,7 +13,7 @@ cross_validate(fit, folds = 10, data = NULL)
 \method{plot}{regdiag_cross_validate}(x, ...)
 }
 \arguments{
-\item{fit}{An \code{lm} or \code{glm} fit, or a list of fits to the same cases and response. The list's
+\item{fit}{A fit, or a list of fits to the same cases and response. The list's
 names label the rows.}
 
 \item{folds}{The number of folds, which follow \code{\link[=set.seed]{set.seed()}}; or a one-sided formula or a vector

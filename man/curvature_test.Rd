@@ -13,7 +13,7 @@ curvature_test(fit, terms = NULL)
 \method{plot}{regdiag_curvature_test}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{terms}{The model's terms, by name. By default, every numeric term of one column whose
 square the model does not already span.}

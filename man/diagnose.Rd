@@ -46,7 +46,7 @@ problem is framed, unless another may explain it; then its title names that one.
 
 \item{digits}{Significant digits to print.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{alpha}{The chance that a right model gets any problem from a test.}
 
@@ -93,22 +93,24 @@ times the root of k, and at most 0.3; moving a slope by \code{shift} also counts
 \item \strong{influence}: \code{size} is the most that deleting the outliers, or else up to three cases,
 moves a slope, in standard errors. A few cases often move a slope in a small sample, so
 without outliers one case must reach \code{shift} for a note, and five times that for a problem.
-A case that alone decides the slope of a numeric predictor is also a problem.
+A case that alone decides the slope of a numeric predictor is also a problem. A smooth must
+move twice as far at the case for a note, and as far for a problem.
 \item \strong{nonlinearity}: a curve in a predictor, an interaction of two, a wrong power of the
-response, logs on both sides, or a wrong link. \code{size} is the fit that is lost: the deviance
-that the change removes, over the lesser of the residual deviance and what the changed model
-explains. A new scale changes what every coefficient means, so its limit is 2.5 times
-\code{fit_lost}.
+response, logs on both sides, a wrong link, or a smooth whose basis is too small. \code{size} is the
+fit that is lost: the deviance that the change removes, over the lesser of the residual
+deviance and what the changed model explains. A new scale changes what every coefficient means,
+so its limit is 2.5 times \code{fit_lost}.
 \item \strong{variance}: Levene's test across bins of each predictor, the fitted values and the
 hat-values. \code{size} is the greatest ratio, either way round, of a standard error to its
 robust (HC3) value.
-\item \strong{normality}: Shapiro and Wilk's test, for linear models. \code{size} is the ratio of the
+\item \strong{normality}: Shapiro and Wilk's test, except for a GLM. \code{size} is the ratio of the
 standard errors to those of Huber's estimate. Nothing else is lost, unless n is small or
 you need prediction intervals.
 \item \strong{autocorrelation}: Durbin and Watson's test. With r the correlation of neighbours, \code{size}
 is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
 \item \strong{collinearity}: \code{size} is \code{net.inflation} from \code{\link[=collinearity]{collinearity()}}. It is a note from three
-quarters of the limit, and only a note if the coefficients are still known to within 2\%.
+quarters of the limit, and only a note if the coefficients are still known to within 2\%. The
+parameters of a curve count only if they cannot be told from 0.
 \item \strong{dispersion}: as in \code{\link[=dispersion_test]{dispersion_test()}}, where the family fixes it. \code{size} is the factor by
 which the standard errors are wrong. Events in person-time are not checked for variance or
 autocorrelation.
@@ -117,7 +119,8 @@ autocorrelation.
 
 One fault often sets off several checks. Problems are ranked by how much their repair would
 raise the likelihood, and one that disappears without the outliers comes after them.
-\code{follows} names an earlier problem that could be the cause.
+\code{follows} names an earlier problem that could be the cause. A fault that the fit allows for, as a
+robust fit does for outliers, is \code{"ok"}, and its finding says that it is dealt with.
 
 Past 10,000 cases, the search for shapes and masked cases, and the tests of variance, normality
 and dispersion, use an evenly spread sample along with the cases of highest leverage, or for

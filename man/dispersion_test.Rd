@@ -13,7 +13,7 @@ dispersion_test(fit)
 \method{plot}{regdiag_dispersion_test}(x, which = NULL, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{x}{A result.}
 

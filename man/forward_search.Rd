@@ -35,7 +35,7 @@ or the 8 that move most.}
 
 \item{label}{How many of the last cases to label.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{level}{The coverage of the envelope at each step.}
 }

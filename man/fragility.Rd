@@ -27,7 +27,7 @@ but the intercept and those of a term with more than 20.}
 
 \item{label}{How many of the first cases removed to label.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{alpha}{The significance level.}
 

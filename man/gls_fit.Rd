@@ -19,7 +19,7 @@ gls_fit(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL)
 \method{plot}{regdiag_gls_fit}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{ar}{The order of the autoregression, from 1 to 24.}
 

@@ -13,7 +13,7 @@ group_influence(fit, by, data = NULL, terms = NULL)
 \method{plot}{regdiag_group_influence}(x, terms = NULL, label = 3, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{by}{The groups: a one-sided formula such as \code{~ school}, or a vector. Several
 variables give a group for each combination. A formula's variables are sought in \code{data},

@@ -13,7 +13,7 @@ hat_values(fit, top = NULL, write = NULL)
 \method{plot}{regdiag_hat_values}(x, label = 3, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
 by default; and a function \code{write(table, key)} that gets each partition's whole table.}

@@ -26,7 +26,7 @@ joint_influence(fit, cases)
 
 \item{object}{A result.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{cases}{The cases' labels, as in the \code{case} column of a result: their row names in
 your data. Numbers are read as labels, never as positions; but if they are named by

@@ -13,7 +13,7 @@ lack_of_fit(fit, terms = NULL)
 \method{plot}{regdiag_lack_of_fit}(x, terms = NULL, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{terms}{The model's terms, by name. By default, every numeric term that has at most
 half as many values as cases, and the pure-error test.}

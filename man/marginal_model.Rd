@@ -13,7 +13,7 @@ marginal_model(fit, against = NULL, data = NULL, span = 0.5)
 \method{plot}{regdiag_marginal_model}(x, terms = NULL, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{against}{What to plot against. By default, the fitted values and each predictor. Name
 some of those, with \code{"fitted"} for the first; or give other variables, as a one-sided

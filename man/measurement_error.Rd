@@ -16,7 +16,7 @@ measurement_error(fit, reliability)
 \method{plot}{regdiag_measurement_error}(x, which = c("coefficients", "path"), ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{reliability}{Numbers above 0 and at most 1, named by the terms that they are for. Each
 must be a numeric predictor that is in no other term.}

@@ -24,7 +24,7 @@ outlier_test(
 \method{plot}{regdiag_outlier_test}(x, label = 3, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{alpha}{The significance level.}
 

@@ -13,7 +13,7 @@ permutation_test(fit, terms = NULL, times = 999)
 \method{plot}{regdiag_permutation_test}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{terms}{The model's terms, by name. By default, those that no interaction contains.}
 

@@ -6,8 +6,8 @@
 \alias{regdiag-package}
 \title{regdiag: fast and accurate regression diagnostics}
 \description{
-A function takes an \code{lm} or \code{glm} fit and returns a data frame; \code{plot()} draws it.
-Start with \code{vignette("regdiag")}.
+A function takes a fit and returns a data frame; \code{plot()} draws it. \link{regdiag_models} lists the
+fits that it takes. Start with \code{vignette("regdiag")}.
 }
 \details{
 \itemize{
@@ -24,27 +24,13 @@ Start with \code{vignette("regdiag")}.
 \item Collinearity: \code{\link[=collinearity]{collinearity()}}, \code{\link[=condition_indices]{condition_indices()}}, \code{\link[=coef_ellipse]{coef_ellipse()}}.
 \item Remedies and second opinions: \code{\link[=robust_fit]{robust_fit()}}, \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}, \code{\link[=permutation_test]{permutation_test()}},
 \code{\link[=cross_validate]{cross_validate()}}, \code{\link[=ridge_trace]{ridge_trace()}}, \code{\link[=best_subsets]{best_subsets()}}, \code{\link[=measurement_error]{measurement_error()}}, \code{\link[=gls_fit]{gls_fit()}}.
+\item A refit that keeps its cases: \code{\link[=update_fit]{update_fit()}}.
 \item Data larger than memory: \code{\link[=partitioned_fit]{partitioned_fit()}}.
 }
 
 glmmTMB also has a \code{diagnose()}, and fixest a \code{collinearity()}. If they hide ours, use the
 synonyms \code{\link[=diagnose_fit]{diagnose_fit()}} and \code{\link[=variance_inflation]{variance_inflation()}}.
 }
-\section{Fits}{
-
-Fits from \code{lm()}, \code{aov()}, \code{glm()} and \code{MASS::glm.nb()} are accepted, with weights,
-offsets, missing values and aliased coefficients. Other classes are refused, even
-if they inherit from \code{lm}, because their decomposition means something else. A fit made with
-\code{model = FALSE}, \code{qr = FALSE} or \code{y = FALSE} is rebuilt from what it still holds. Its data are
-used only for variables from outside the model, such as clusters, and only if they still
-reproduce the fit's own: see \code{\link[=group_influence]{group_influence()}}.
-
-A GLM's diagnostics come from its last weighted least-squares step. A family's own \code{dispersion}
-is honoured, on every version of R. A Gaussian \code{glm} with the identity link and no such
-dispersion is treated as the linear model that it is. With one, methods for linear models alone,
-such as \code{\link[=box_cox]{box_cox()}}, estimate the variance all the same, and warn of that.
-}
-
 \section{Results}{
 
 A result is a data frame of plain R data. \code{print()} shows what matters most on one

@@ -31,7 +31,7 @@ of the first and so shows the envelope at large \eqn{n}.}
 
 \item{label}{How many of the most extreme cases to label in a panel.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{level}{The coverage of the envelope.}
 

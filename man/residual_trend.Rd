@@ -27,7 +27,7 @@ residual_trend(fit, against = NULL, data = NULL, span = 0.5)
 
 \item{label}{How many of the most extreme cases to label in a panel.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{against}{What to plot against. By default, the fitted values and each predictor. Name
 some of those, with \code{"fitted"} for the first; or give other variables, as a one-sided

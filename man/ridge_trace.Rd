@@ -16,7 +16,7 @@ ridge_trace(fit, lambda = NULL)
 \method{plot}{regdiag_ridge_trace}(x, which = c("coefficients", "gcv"), ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{lambda}{The ridge constants. By default 0, a wide range, and the one of least \code{gcv}.}
 

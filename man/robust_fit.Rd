@@ -33,7 +33,7 @@ robust_fit(fit, method = "mm", tau = 0.5)
 
 \item{label}{How many of the most extreme cases to label in a panel.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{method}{One of \code{"mm"}, \code{"huber"}, \code{"bisquare"}, \code{"lts"} and \code{"quantile"}. A GLM has only
 \code{"huber"}, which is then the default.}

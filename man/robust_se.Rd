@@ -40,7 +40,7 @@ robust_vcov(
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{type}{One of the types above. With \code{cluster}, \code{"HC0"}, \code{"HC1"} and \code{"HC3"} stand for
 their clustered forms, so the default is \code{"CR3"}. With \code{lag} the default is \code{"NW"}.}

@@ -16,7 +16,7 @@ separation(fit)
 \method{plot}{regdiag_separation}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{x}{A result.}
 

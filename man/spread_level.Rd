@@ -13,7 +13,7 @@ spread_level(fit)
 \method{plot}{regdiag_spread_level}(x, label = 3, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{x}{A result.}
 

@@ -29,7 +29,7 @@ structural_dimension(fit, slices = NULL)
 \item{which}{The plots to draw: the response against each of the first two \code{"directions"},
 and the \code{"inverse"} response plot.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{slices}{The number of slices. By default the number of predictors plus 3, and at least
 8, as far as each can have 3 cases.}

@@ -21,7 +21,7 @@ variance_test(fit, method = "koenker", by = NULL, data = NULL)
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}. See \link{regdiag-package} for what is accepted.}
+\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{method}{One or more of \code{"koenker"}, \code{"breusch-pagan"}, \code{"white"}, \code{"levene"} and
 \code{"ranks"}.}

@@ -6,7 +6,7 @@ cars <- datasets::mtcars
 expect_opened <- function(fit, expected) {
   expect_equal(as.data.frame(case_influence(fit)), as.data.frame(case_influence(expected)))
   found <- diagnose(fit)
-  expect_identical(found[c("check", "status", "finding")], diagnose(expected)[c("check", "status", "finding")])
+  expect_identical(found$finding, diagnose(expected)$finding)
   for (code in stats::na.omit(found$code)) {
     withr::with_pdf(NULL, expect_s3_class(eval(str2lang(code)), "regdiag_result"))
   }

@@ -292,7 +292,8 @@ foreign_fits <- function() {
   shorter <- function(values) utils::head(values, -1)
   fits <- list(
     svyglm = if_installed(
-      "survey", survey::svyglm(y ~ x, survey::svydesign(~1, weights = ~w, data = d)), "survey design"
+      "survey", survey::svyglm(y ~ x, survey::svydesign(~1, weights = ~w, data = d)),
+      "survey design"
     ),
     lmer = if_installed("lme4", suppressMessages(lme4::lmer(y ~ x + (1 | g), d)), "random effects"),
     unknown = list(structure(fit, class = c("mine", "lm")), "class mine"),

@@ -54,7 +54,8 @@ awkward_cells <- function(d = example_data()) {
   d$id <- rep(1:12, each = 5)
   d$time <- rep(c(3, 1, 2, 7, 5), 12)
   cell <- function(formula = y ~ x + z + g, data = d, after = identity, ...) {
-    list(formula = formula, data = data, after = after, arguments = as.list(substitute(list(...)))[-1])
+    arguments <- as.list(substitute(list(...)))[-1]
+    list(formula = formula, data = data, after = after, arguments = arguments)
   }
   holed <- altered(altered(d, "x", c(2, 9), NA), "y", 30, NA)
   holed$count[30] <- NA
@@ -88,7 +89,8 @@ cell_fit <- function(name, cell, ..., formula = cell$formula) {
   place <- list2env(list(cell_data = cell$data), parent = globalenv())
   environment(formula) <- place
   arguments <- utils::modifyList(cell$arguments, list(...))
-  fit <- suppressWarnings(eval(as.call(c(name, formula, data = quote(cell_data), arguments)), place))
+  call <- as.call(c(name, formula, data = quote(cell_data), arguments))
+  fit <- suppressWarnings(eval(call, place))
   place$cell_data <- cell$after(cell$data)
   fit
 }
@@ -112,14 +114,16 @@ gls_class <- function(...) {
       structure <- fit$modelStruct$corStruct
       for (group in if (!is.null(structure)) unique(groups)) {
         blocks <- nlme::corMatrix(structure)
-        correlation[groups == group, groups == group] <- if (is.list(blocks)) blocks[[group]] else blocks
+        own <- groups == group
+        correlation[own, own] <- if (is.list(blocks)) blocks[[group]] else blocks
       }
       spread <- attr(fit$residuals, "std") / fit$sigma
       generalized_refit(cell, correlation * tcrossprod(spread), is_kept)
     },
     is_exact = TRUE,
     skips = c(
-      "weights", "zero_weights", "subset_na_zero", "offset", "odd_names", "data_changed", "data_gone"
+      "weights", "zero_weights", "subset_na_zero", "offset", "odd_names", "data_changed",
+      "data_gone"
     )
   )
 }
@@ -129,7 +133,7 @@ generalized_refit <- function(cell, covariance, is_kept) {
   design <- cell_design(cell)
   covariance <- (covariance %||% diag(length(is_kept))) / sqrt(tcrossprod(design$prior))
   root <- chol(covariance[is_kept, is_kept])
-  whitened <- function(values) backsolve(root, as.matrix(values)[is_kept, , drop = FALSE], transpose = TRUE)
+  whitened <- function(values) forwardsolve(t(root), as.matrix(values)[is_kept, , drop = FALSE])
   refit <- stats::lm.fit(whitened(design$x), drop(whitened(design$y - design$offset)))
   list(coefficients = refit$coefficients, dispersion = sum(refit$residuals^2) / refit$df.residual)
 }
@@ -138,13 +142,15 @@ autoregressive_refit <- function(fit, cell, is_kept) {
   ar <- summary(fit)$estimate[1:2]
   correlations <- stats::ARMAacf(ar, lag.max = length(is_kept) - 1)
   # In units of the innovations' variance.
-  generalized_refit(cell, stats::toeplitz(correlations) / (1 - sum(ar * correlations[2:3])), is_kept)
+  covariance <- stats::toeplitz(correlations) / (1 - sum(ar * correlations[2:3]))
+  generalized_refit(cell, covariance, is_kept)
 }
 
 gam_class <- function(name, family = stats::gaussian()) {
   smoothed <- function(cell, ...) {
     right <- do.call(substitute, list(cell$formula[[3]], list(x = quote(s(x, k = 6)))))
-    formula <- stats::as.formula(call("~", if (family$link == "log") quote(count) else cell$formula[[2]], right))
+    left <- if (family$link == "log") quote(count) else cell$formula[[2]]
+    formula <- stats::as.formula(call("~", left, right))
     control <- mgcv::gam.control(epsilon = 1e-12)
     cell_fit(name, cell, family = family, control = control, ..., formula = formula)
   }
@@ -196,8 +202,8 @@ robust_class <- function(fit, scale_of, weight_of, skips = NULL) {
     y <- (design$y - design$offset)[is_kept] * roots
     coefficients <- stats::na.omit(stats::coef(fit))
     for (step in 1:300) {
-      weights <- weight_of(fit)(drop(y - x %*% replace(coefficients, is.na(coefficients), 0)) / scale_of(fit))
-      coefficients <- stats::lm.wfit(x, y, weights)$coefficients
+      residuals <- drop(y - x %*% replace(coefficients, is.na(coefficients), 0))
+      coefficients <- stats::lm.wfit(x, y, weight_of(fit)(residuals / scale_of(fit)))$coefficients
     }
     list(coefficients = coefficients, dispersion = scale_of(fit)^2)
   }

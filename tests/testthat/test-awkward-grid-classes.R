@@ -1,4 +1,4 @@
-# Each class on each kind of awkward fit: deletion against real refits, and the other exports in turn.
+# Each class on each kind of awkward fit: deletion against real refits, and other exports in turn.
 
 expect_deletions <- function(class, fit, cell, name) {
   design <- cell_design(cell)
@@ -27,10 +27,12 @@ expect_deletions <- function(class, fit, cell, name) {
   set <- rows[1:2]
   real <- class$refit(fit, cell, !seq_along(design$cases) %in% set)
   joint <- quietly(joint_influence(fit, design$cases[set]))
-  expect_close(joint$change, (real$coefficients - whole$coefficients) / errors, tolerance, floor = 1)
+  expected <- (real$coefficients - whole$coefficients) / errors
+  expect_close(joint$change, expected, tolerance, floor = 1)
   if (is_exact) {
     groups <- stats::setNames(seq_along(design$cases) %in% set, design$cases)
-    expect_close(unlist(quietly(group_influence(fit, groups))[2, -(1:4)]) / errors, -joint$change, floor = 1)
+    pulls <- unlist(quietly(group_influence(fit, groups))[2, -(1:4)])
+    expect_close(-pulls / errors, expected, floor = 1)
   }
 }
 
@@ -65,14 +67,14 @@ for (name in in_grid_part(names(cells), 0)) {
   test_that(paste("each response of an mlm has the results of its own lm on", name), {
     cell <- cells[[name]]
     of <- function(response) {
-      cell_fit(quote(stats::lm), cell, formula = stats::as.formula(call("~", response, cell$formula[[3]])))
+      cell_fit(quote(stats::lm), cell, formula = replace(cell$formula, 2, list(response)))
     }
     both <- of(call("cbind", cell$formula[[2]], second = quote(count + 1)))
     alone <- of(quote(count + 1))
     cases <- names(alone$residuals)
     turn <- (seq_along(exports) + match(name, names(cells))) %% max(share %/% 3, 1) == 0
-    is_random <- exports %in% c("residual_qq", "bootstrap_coefs", "permutation_test", "forward_search")
-    for (export in exports[turn & !is_random]) {
+    random <- c("residual_qq", "bootstrap_coefs", "permutation_test", "forward_search")
+    for (export in setdiff(exports[turn], random)) {
       stacked <- expect_usable(export, both, cases, lines = 60)$value
       own <- expect_usable(export, alone, cases)$value
       if (is.data.frame(stacked)) {

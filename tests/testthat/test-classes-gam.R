@@ -9,7 +9,7 @@ test_that("leverage, covariance and Cook's distance are mgcv's, for any smooth a
     mgcv::gam(y ~ s(x) + s(log(z), bs = "cr") + g, data = d, weights = w, method = "REML"),
     mgcv::gam(y ~ te(x, z) + s(f, bs = "re"), data = d),
     mgcv::gam(y ~ g + s(x, by = g, id = 1) + s(z, by = w, k = 5), data = d),
-    mgcv::gam(y ~ s(x) + s(z, fx = TRUE, k = 4) + ti(x, z, k = 3), data = d, select = TRUE, sp = 1:5),
+    mgcv::gam(y ~ s(x) + s(z, fx = TRUE) + ti(x, z, k = 3), data = d, select = TRUE, sp = 1:5),
     mgcv::gam(y ~ s(x) + s(z) + s(x, z, k = 12), data = d, method = "REML"),
     mgcv::gam(y ~ s(x, f, bs = "fs", k = 4) + z, data = d),
     mgcv::gam(count ~ s(x) + offset(log(w)), poisson, d, control = tight),
@@ -110,7 +110,8 @@ test_that("cross-validation and Box-Cox are those of refits at the same smoothin
     refit <- mgcv::gam(scaled ~ s(x, k = 6) + z, data = d, sp = fit$sp)
     sum(d$scaled * stats::residuals(refit))
   }
-  expect_close(box_cox(fit)$estimate, stats::optimize(objective, c(-2, 2), tol = 1e-8)$minimum, 1e-5)
+  best <- stats::optimize(objective, c(-2, 2), tol = 1e-8)$minimum
+  expect_close(box_cox(fit)$estimate, best, 1e-5)
 })
 
 test_that("a basis that is too small is found, and its advice mends it", {

@@ -2,8 +2,8 @@
 
 d <- transform(example_data(), id = rep(1:12, each = 5))
 
-problems_of <- function(fit) {
-  found <- diagnose(fit)
+problems_of <- function(fit, ...) {
+  found <- diagnose(fit, ...)
   found$check[found$status == "problem"]
 }
 
@@ -22,14 +22,16 @@ test_that("every algorithm of nls() is refitted truly, within its bounds", {
   fitters <- list(
     function(data) nls(rate ~ SSmicmen(conc, Vm, K), data, control = list(tol = 1e-7)),
     function(data) {
-      nls(rate ~ Vm[state] * conc / (K + conc), data, list(Vm = c(200, 160), K = 0.05), list(tol = 1e-7))
+      start <- list(Vm = c(200, 160), K = 0.05)
+      nls(rate ~ Vm[state] * conc / (K + conc), data, start, list(tol = 1e-7))
     },
     function(data) {
       nls(rate ~ cbind(1, conc / (K + conc)), data, list(K = 0.1), list(tol = 1e-7), "plinear")
     },
     # The bound is reached only without the cases.
     function(data) {
-      nls(rate ~ Vm * conc / (K + conc), data, list(Vm = 200, K = 0.05), algorithm = "port", upper = c(Inf, 0.062))
+      start <- list(Vm = 200, K = 0.05)
+      nls(rate ~ Vm * conc / (K + conc), data, start, algorithm = "port", upper = c(Inf, 0.062))
     }
   )
   for (fitter in fitters) {
@@ -65,15 +67,18 @@ test_that("a wrong function is found in an nls fit, and the right one passes", {
   assay <- datasets::DNase
   fit <- nls(density ~ SSlogis(log(conc), a, b, c), assay)
   pure <- lack_of_fit(fit)
-  expect_close(pure$statistic[pure$term == "(all)"], anova(fit, lm(density ~ factor(conc), assay))$F[2])
+  expected <- anova(fit, lm(density ~ factor(conc), assay))
+  expect_close(pure$statistic[pure$term == "(all)"], expected$F[2])
 })
 
 test_that("a gls fit has nlme's covariance and residuals, for any structure", {
   shuffled <- as.data.frame(nlme::Orthodont)[order(sin(1:108)), ][-(1:9), ]
   structures <- list(
     nlme::corAR1(form = ~1 | Subject), nlme::corCAR1(form = ~age | Subject),
-    nlme::corARMA(form = ~I(age / 2) | Subject, p = 1, q = 1), nlme::corCompSymm(form = ~1 | Subject),
-    nlme::corSymm(form = ~I(age / 2 - 3) | Subject), nlme::corGaus(form = ~age | Subject, nugget = TRUE)
+    nlme::corARMA(form = ~I(age / 2) | Subject, p = 1, q = 1),
+    nlme::corCompSymm(form = ~1 | Subject),
+    nlme::corSymm(form = ~I(age / 2 - 3) | Subject),
+    nlme::corGaus(form = ~age | Subject, nugget = TRUE)
   )
   for (structure in structures) {
     fit <- nlme::gls(distance ~ Sex * age, shuffled, structure, nlme::varIdent(form = ~1 | Sex))
@@ -83,7 +88,7 @@ test_that("a gls fit has nlme's covariance and residuals, for any structure", {
   sorted <- shuffled[order(shuffled$Subject), ]
   fit <- nlme::gls(distance ~ age, sorted, structures[[1]], method = "ML")
   expect_close(residual_trend(fit, "age")$residual, residuals(fit, "normalized") * fit$sigma)
-  expect_close(component_residual(fit)$partial.residual - component_residual(fit)$component, residuals(fit))
+  expect_close(with(component_residual(fit), partial.residual - component), residuals(fit))
 })
 
 test_that("deleting a correlated case is giving it a dummy, and an added square is whitened", {
@@ -116,15 +121,17 @@ test_that("a remedy counts its fault as dealt with, and no other", {
   series <- data.frame(time = sample(300), x = stats::rnorm(300))
   series$y <- series$x + stats::arima.sim(list(ar = c(0.5, 0.35)), 300)[series$time]
   fit <- lm(y ~ x, series)
-  expect_identical(subset(diagnose(fit, order_by = ~time), status == "problem")$check, "autocorrelation")
+  expect_identical(problems_of(fit, order_by = ~time), "autocorrelation")
   expect_length(problems_of(gls_fit(fit, 2, order_by = ~time)), 0)
-  expect_identical(problems_of(gls_fit(lm(y + x^2 ~ x, series), 2, order_by = ~time))[1], "nonlinearity")
+  curved <- gls_fit(lm(y + x^2 ~ x, series), 2, order_by = ~time)
+  expect_identical(problems_of(curved)[1], "nonlinearity")
 
   series$y <- series$x + stats::rnorm(300) * exp(series$x)
   fit <- lm(y ~ x, series)
   expect_true("variance" %in% problems_of(fit))
   expect_length(problems_of(gls_fit(fit, variance = ~x)), 0)
-  expect_output(print(diagnose(estimatr::lm_robust(y ~ x, series))), "Dealt with by the fit: variance")
+  robust <- estimatr::lm_robust(y ~ x, series)
+  expect_output(print(diagnose(robust)), "Dealt with by the fit: variance")
 
   # Huber's estimate does not resist the four giant stars, and the MM-estimate does.
   stars <- lm(log.light ~ log.Te, robustbase::starsCYG)
@@ -187,7 +194,8 @@ test_that("several responses have the measures of stats, one under another", {
   expect_identical(names(hat_values(fit)), c("case", "hat", "mahalanobis"))
   expect_output(print(result[result$outcome == "log(w)", ]), "mlm: log[(]w[)] ~ x")
   expect_output(print(result[1:2, ]), "outcome")
-  expect_identical(summary(result)$count[7:12], summary(case_influence(lm(log(w) ~ x + g, d)))$count)
+  alone <- case_influence(lm(log(w) ~ x + g, d))
+  expect_identical(summary(result)$count[7:12], summary(alone)$count)
   expect_refusal(box_cox(fit), "^For log[(]w[)]: Box-Cox needs positive")
   d$both <- unname(cbind(d$y, d$w))
   expect_identical(unique(outlier_test(lm(both ~ x, d))$outcome), c("both[, 1]", "both[, 2]"))

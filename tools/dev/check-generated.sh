@@ -1,11 +1,12 @@
 #!/bin/sh
-# Regenerates the wrappers, NAMESPACE, the help pages and the credits; fails if any was stale.
+# Regenerates the wrappers, NAMESPACE, the help pages, the credits and the table of classes; fails
+# if any was stale.
 set -eu
 
-generated="R/extendr-wrappers.R NAMESPACE DESCRIPTION man inst/AUTHORS"
+generated="R/extendr-wrappers.R NAMESPACE DESCRIPTION man inst/AUTHORS vignettes/models.Rmd"
 before=$(mktemp -d)
 trap 'rm -rf "$before"' EXIT
-mkdir "$before/R" "$before/inst"
+mkdir "$before/R" "$before/inst" "$before/vignettes"
 for path in $generated; do
     cp -R "$path" "$before/$path"
 done

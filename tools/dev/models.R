@@ -1,0 +1,37 @@
+# Writes the table of classes by diagnostics into its vignette, from what each diagnostic declares
+# that it needs. tests/testthat/test-classes-table.R runs every cell.
+
+library(regdiag)
+helpers <- new.env(parent = asNamespace("regdiag"))
+for (topic in c("data", "expect", "classes")) {
+  sys.source(paste0("tests/testthat/helper-", topic, ".R"), helpers)
+}
+
+# The examples in a column must agree.
+columns <- list(
+  lm = c("lm", "gls_weights", "gls_fit_weights"), glm = "glm", mlm = "mlm", lm_robust = "lm_robust",
+  nls = "nls", gam = "gam", "gam, counts" = "gam_counts", gls = c("gls", "gls_fit"),
+  robust = c("rlm", "lmrob", "robust_fit", "robust_quantile", "robust_trimmed"),
+  "robust, counts" = "robust_counts", partitions = "partitioned"
+)
+cells <- with(helpers, {
+  models <- lapply(class_examples(), read_fit)
+  vapply(models, FUN.VALUE = character(length(diagnostic_needs)), function(model) {
+    takes <- function(name) if (length(unmet_needs(model, name)) == 0) "yes" else ""
+    vapply(names(diagnostic_needs), takes, "")
+  })
+})
+stopifnot(setequal(unlist(columns), colnames(cells)))
+table <- vapply(columns, FUN.VALUE = cells[, 1], function(own) {
+  stopifnot(all(cells[, own] == cells[, own[1]]))
+  cells[, own[1]]
+})
+
+row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
+lines <- c(
+  row(c("", colnames(table))), row(rep("---", ncol(table) + 1)),
+  apply(cbind(paste0("`", rownames(table), "`"), table), 1, row)
+)
+page <- readLines("vignettes/models.Rmd")
+marks <- grep("<!-- (Start|End) of what make document writes", page)
+writeLines(c(page[1:marks[1]], "", lines, "", page[marks[2]:length(page)]), "vignettes/models.Rmd")
