@@ -107,6 +107,22 @@ test_that("every kernel survives constant garbage collection", {
   expect_setequal(setdiff(kernels, outcome[[2]]), for_plots)
 })
 
+test_that("the first value that Rust returns survives a collection at any moment", {
+  skip_on_os("windows")
+  run <- quote({
+    first_call <- regdiag:::wrap__rust_available_cores
+    unlist(parallel::mclapply(1:12, mc.preschedule = FALSE, function(wait) {
+      gctorture2(1e8, wait)
+      cores <- .Call(first_call)
+      gctorture2(0)
+      # These would take its place if it had been freed.
+      lapply(1:1e5, `+`, 0.5)
+      is.integer(cores)
+    }))
+  })
+  expect_identical(in_new_process(run), rep(TRUE, 12))
+})
+
 test_that("an interrupt or a time limit stops a kernel, and the next call works", {
   skip_on_cran()
   skip_on_os("windows")

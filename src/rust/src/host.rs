@@ -173,6 +173,9 @@ fn respond_to(threads: i32, kernel: &mut dyn FnMut(&Host, &Runtime) -> Outcome<R
 
 #[extendr]
 fn rust_available_cores() -> i32 {
+    // This is the first call into Rust. extendr makes its table of protected objects on first use,
+    // before it protects the first of them, so that one must be an object that R never frees.
+    drop(Robj::from(()));
     std::thread::available_parallelism().map_or(1, |cores| cores.get() as i32)
 }
 
