@@ -9,7 +9,10 @@ new_call_site <- function(model, given, caller) {
     time = written[intersect(c("order_by", "data"), names(written))],
     lacks = model$lacks, has_start = "start" %in% names(model$call),
     can_refit = model$can_update &&
-      isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE))
+      isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE)),
+    # A package may write its function into the call without its own name.
+    is_unattached = model$can_update && is.symbol(model$call[[1]]) && offers(model, "memory") &&
+      !exists(as.character(model$call[[1]]), caller)
   )
 }
 
@@ -96,6 +99,8 @@ advise_refit <- function(call_site, otherwise, ...) {
     # Starting values belong to the old formula and family.
     restart <- if (call_site$has_start) list(start = NULL)
     as.call(c(visible_name(call_site, "update", "stats"), call_site$fit, list(...), restart))
+  } else if (call_site$is_unattached) {
+    as.call(c(visible_name(call_site, "update_fit"), call_site$fit, list(...)))
   } else {
     otherwise
   }

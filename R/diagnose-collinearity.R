@@ -30,6 +30,9 @@ inflation_finding <- function(row, partners, evidence, table) {
   # Its own powers and interactions have no part in the net inflation.
   incidence <- predictor_incidence(model)
   partners <- Filter(function(other) !any(incidence[, other] & incidence[, term]), partners)
+  # A random effect is meant to widen the intervals of what is constant within its groups.
+  random <- names(Filter(function(smooth) smooth$is_random, model$smooths))
+  size_matters <- !any(term_labels(model)[c(term, partners)] %in% random)
   names <- shorten(without_backticks(term_labels(model)[partners]), 24)
   finding(
     paste0(
@@ -38,8 +41,9 @@ inflation_finding <- function(row, partners, evidence, table) {
       " that its interval is ", format_number(size), " times as wide."
     ),
     "The terms can be told apart.", term = label, size = size, gain = -1.5,
-    matters = size >= evidence$limits$inflation && !is_precise,
-    is_notable = size >= 0.75 * evidence$limits$inflation && (has_terms || !is_precise),
+    matters = all(size_matters, size >= evidence$limits$inflation, !is_precise),
+    is_notable = size_matters &&
+      all(size >= 0.75 * evidence$limits$inflation, has_terms | !is_precise),
     remedy = model$advice$collinearity %||%
       "Test them together, combine them, or see how unstable they are.",
     code = advise(evidence$call_site, "ridge_trace")

@@ -22,7 +22,7 @@ form_candidates <- function(model, values, n) {
   incidence <- if (length(mains) > 0) predictor_incidence(model)
   is_first <- !duplicated(incidence, MARGIN = 2)
   is_factor <- is_categorical(model, variables)
-  is_smooth <- term_labels(model)[mains] %in% names(model$smooths)
+  is_smooth <- is_smooth_term(model, mains)
   curves <- lapply(seq_along(mains), function(i) {
     is_alone <- stands_alone(model, mains[i], incidence, positions)
     if (is_first[mains[i]] && !is_factor[i] && !is_smooth[i]) {

@@ -64,9 +64,8 @@ shape_log_p <- function(model, explained, df, left, df_left) {
   if (model$has_fixed_dispersion) {
     scale <- pmax(scale * !model$is_binary, model$dispersion)
   }
-  log_p <- stats::pf(
-    explained / (pmax(df, 1) * scale), pmax(df, 1), if (model$is_binary) Inf else pmax(df_left, 1),
-    lower.tail = FALSE, log.p = TRUE
+  log_p <- log_f_tail(
+    explained / (pmax(df, 1) * scale), pmax(df, 1), if (model$is_binary) Inf else pmax(df_left, 1)
   )
   ifelse(df > 0 & explained > 0, log_p, 0)
 }

@@ -123,7 +123,7 @@ bending_case <- function(evidence) {
     return(NULL)
   }
   changes <- refit_without(model, row)$changes
-  positions <- term_positions(model)[match(names(model$smooths), term_labels(model))]
+  positions <- smooth_positions(model)
   root <- covariance_root(model) * sqrt(model$dispersion)
   sizes <- vapply(positions, FUN.VALUE = 0, function(own) {
     x <- model$x[row, own]

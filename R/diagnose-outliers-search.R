@@ -173,9 +173,8 @@ weigh_outliers <- function(model, found, group, limits) {
   count <- length(found$rows)
   fall <- max(deviance_fall(model, refit), 0)
   scale <- error_scale(model, refit)
-  log_p <- stats::pf(
-    fall / (count * scale), count, test_df(model, refit$df_residual),
-    lower.tail = FALSE, log.p = TRUE
+  log_p <- log_f_tail(
+    fall / (count * scale), count, test_df(model, refit$df_residual)
   )
   changes <- as_coefficients(model, refit$coordinates)
   shifts <- changes / scaled_errors(model, found$rows, replace(refit, "dispersion", scale))

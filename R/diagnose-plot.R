@@ -21,6 +21,9 @@ plot.regdiag_diagnose <- function(x, which = NULL, ...) {
     # As in the printout, a finding that another may explain does not count as one more.
     is_root <- status == "problem" && is.na(x$follows[row])
     verdict <- if (is.na(x$follows[row])) status else paste("see", x$follows[row])
+    if (status == "ok" && check %in% info$dealt_with) {
+      verdict <- "dealt with"
+    }
     colour <- switch(status, problem = colours$accent, note = colours$line, colours$point)
     title <- paste0(check, ": ", if (is_root) "PROBLEM" else verdict)
     heading <- list(main = title, col.main = colour, cex.main = 1.1, font.main = 1 + is_root)

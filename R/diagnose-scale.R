@@ -4,6 +4,11 @@
 # variance without it and a `p_value`. The terms `logged` are to take logs along with it. NULL
 # if the response can take no power, or needs none.
 search_power <- function(model, sample) {
+  if (!is.null(model$plain) && offers(model$plain, "powers")) {
+    # Least squares serves for the cases that a robust fit keeps.
+    model <- model$plain
+    sample <- sample_model(model, sample$rows[!is_set_aside(sample)])
+  }
   shift <- response_shift(model, sample)
   if (is.na(shift)) {
     return(NULL)
@@ -109,6 +114,7 @@ power_code <- function(evidence) {
   look <- advise(evidence$call_site, "box_cox")
   look$shift <- if (evidence$power$shift != 0) evidence$power$shift
   logged <- lapply(term_labels(evidence$model)[evidence$power$logged], str2lang)
+  left <- evidence$model$whole_response(raised_response(evidence))
   right <- changed_terms(lapply(logged, raised, 0), logged)[[3]]
-  advise_refit(evidence$call_site, look, call("~", raised_response(evidence), right))
+  advise_refit(evidence$call_site, look, call("~", left, right))
 }

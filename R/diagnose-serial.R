@@ -38,7 +38,7 @@ diagnose_autocorrelation <- function(evidence) {
 
 # The first `count`, with the used rows in `order`.
 autocorrelations <- function(model, order, count) {
-  residuals <- tested_residuals(model)
+  residuals <- serial_residuals(model)
   run_kernel(rust_autocorrelations, if (is.null(order)) residuals else residuals[order], count)
 }
 
@@ -84,13 +84,13 @@ serial_p_value <- function(model, order, correlation) {
   }
   projection <- as_projection(model)
   if (!offers(model, "likelihood")) {
-    projection$working <- tested_residuals(model)
+    projection$working <- serial_residuals(model)
   }
   p_value <- 2 * min(beta_tails(run_kernel(rust_serial, projection, order, 1L, 1)))
   if (offers(model, "additive")) {
     return(p_value)
   }
-  series <- tested_residuals(model)[order %||% TRUE]
+  series <- serial_residuals(model)[order %||% TRUE]
   products <- series[-1] * series[-model$n]
   max(p_value, two_sided_p(sum(products) / sqrt(sum(products^2)), Inf))
 }

@@ -38,7 +38,10 @@ diagnose_variance <- function(evidence) {
 # Robust standard errors over the model's: of each coefficient, or of a smooth at some of the cases.
 error_ratios <- function(evidence) {
   model <- evidence$model
-  sandwich <- compute(model, "on_scores", function(model) case_sandwich(model, "HC3"))
+  clusters <- if (is.null(model$dealt_with$variance)) own_clusters(model)
+  sandwich <- compute(model, "on_scores", function(model) {
+    if (is.null(clusters)) case_sandwich(model, "HC3") else cluster_sandwich(model, "CR3", clusters)
+  })
   covariance <- matrix(sandwich$covariance, model$rank)
   robust <- replace(diag(covariance), is_unmeasured(model, sandwich), NA)
   # Overdispersion has a check of its own.
@@ -56,7 +59,7 @@ error_ratios <- function(evidence) {
     return(ratios)
   }
   inverse <- as_coefficients(model, diag(model$rank))
-  positions <- term_positions(model)[match(names(model$smooths), term_labels(model))]
+  positions <- smooth_positions(model)
   curves <- Map(names(model$smooths), positions, f = function(name, own) {
     x <- model$x[spread_sample(model$n, 30), own, drop = FALSE]
     variances <- rowSums((x %*% covariance[own, own]) * x) / dispersion
@@ -134,8 +137,8 @@ bin_test <- function(x, sizes, is_normal) {
   variances <- pmax(if (is_normal) bins$square else bins$mean, 0.01)
   shares <- bins$size / n
   list(
-    log_p = stats::pf(
-      between / df / (within / (n - df - 1)), df, n - df - 1, lower.tail = FALSE, log.p = TRUE
+    log_p = log_f_tail(
+      between / df / (within / (n - df - 1)), df, n - df - 1
     ),
     gain = (log(sum(shares * variances)) - sum(shares * log(variances)) - df / n) / 2
   )

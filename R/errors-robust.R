@@ -97,6 +97,9 @@ robust_vcov <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NU
 # The `covariance`, with its `df` and the name of its `variant`. `finite` is NA if the user has
 # no such argument.
 sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) {
+  if (is.null(c(cluster, lag, order_by)) && !isTRUE(grepl("^(HC|NW)", type))) {
+    cluster <- own_clusters(model)
+  }
   type <- sandwich_type(type, !is.null(cluster), !is.null(lag) || !is.null(order_by))
   check_error_left(model, "A robust covariance")
   if (type == "NW") {
@@ -225,7 +228,7 @@ serial_sandwich <- function(model, lag, order) {
 }
 
 # Several ways of clustering are combined by inclusion and exclusion.
-cluster_sandwich <- function(model, type, cluster, data) {
+cluster_sandwich <- function(model, type, cluster, data = NULL) {
   variables <- outside_variables(model, cluster, data, "cluster")
   ways <- if (inherits(cluster, "formula")) {
     attr(stats::terms(cluster), "factors") > 0

@@ -48,7 +48,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   order <- time_order(model, order_by, data)
   projection <- as_projection(model)
   if (!offers(model, "likelihood")) {
-    projection$working <- tested_residuals(model)
+    projection$working <- serial_residuals(model)
   } else if (!offers(model, "quadratic")) {
     projection$working <- stepped_residuals(model)
   }

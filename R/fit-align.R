@@ -184,3 +184,9 @@ warn_if_data_ignored <- function(model, data, name) {
     warn("`data` is ignored: ", model$lacks$memory, ", and finds `", name, "` in its own data.")
   }
 }
+
+# The fit's own clusters, as a user would give them; NULL unless it has several.
+own_clusters <- function(model) {
+  codes <- if (!is.null(model$clusters)) model$clusters()
+  if (length(unique(codes)) > 1) stats::setNames(codes, used_labels(model))
+}

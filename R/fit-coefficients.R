@@ -103,6 +103,11 @@ interval_df <- function(model) {
   model$df_intervals %||% test_df(model)
 }
 
+# The logarithm of an F test's p-value. R warns when that too is out of range, and gives -Inf.
+log_f_tail <- function(statistic, df, df_residual) {
+  suppressWarnings(stats::pf(statistic, df, df_residual, lower.tail = FALSE, log.p = TRUE))
+}
+
 two_sided_p <- function(statistic, df) {
   2 * stats::pt(-abs(statistic), df)
 }

@@ -58,7 +58,7 @@ numeric_term_reasons <- function(model, terms, positions = term_positions(model)
     variables <- term_variables(model, term)
     if (!is_estimable[term]) {
       aliased_reason
-    } else if (term_labels(model)[term] %in% names(model$smooths)) {
+    } else if (is_smooth_term(model, term)) {
       "is a smooth"
     } else if (length(variables) > 1) {
       "is an interaction"

@@ -102,7 +102,14 @@ tested_residuals <- function(model) {
   pulled - mean(pulled)
 }
 
-# Whether each case is too far from a robust fit to tell of the others' spread.
+# The same for a test of neighbours, in which a run of far cases would pass for correlation.
+serial_residuals <- function(model) {
+  residuals <- tested_residuals(model)
+  is_far <- is_set_aside(model)
+  if (any(is_far)) replace(residuals - mean(residuals[!is_far]), is_far, 0) else residuals
+}
+
+# Whether each case is too far from a robust fit to tell of the others.
 is_set_aside <- function(model) {
   if (offers(model, "likelihood") || !offers(model, "additive")) {
     return(FALSE)

@@ -26,6 +26,15 @@ term_positions <- function(model) {
   unname(split(seq_along(owners), factor(owners, seq_along(term_labels(model)))))
 }
 
+is_smooth_term <- function(model, terms) {
+  term_labels(model)[terms] %in% names(model$smooths)
+}
+
+# The positions of each smooth's coefficients.
+smooth_positions <- function(model) {
+  term_positions(model)[match(names(model$smooths), term_labels(model))]
+}
+
 # Whether each term has a part in the fit. Without a linear predictor, a term is a variable.
 are_estimable <- function(model, positions = term_positions(model)) {
   lengths(positions) > 0 | !offers(model, "terms")

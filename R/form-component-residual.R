@@ -132,9 +132,12 @@ component_table <- function(model, kept, settings, ...) {
 # The table's columns on the used rows, each term's after the last one's.
 partial_columns <- function(model, panels, terms, span, level) {
   rounds <- if (offers(model, "additive")) 3 else 0
-  smooth_within <- function(x, y, groups) {
-    unsplit(f = groups, lapply(split(seq_along(x), groups), function(rows) {
-      run_kernel(rust_smooth, x[rows], y[rows], model$root_weights[rows], span, rounds)
+  smooth_within <- function(panel, y, fitted, groups) {
+    # A fitted smooth may bend more than this one can, which then follows only what is left.
+    base <- if (panel$is_smooth) fitted else 0
+    y <- y - base
+    base + unsplit(f = groups, lapply(split(seq_along(y), groups), function(rows) {
+      run_kernel(rust_smooth, panel$x[rows], y[rows], model$root_weights[rows], span, rounds)
     }))
   }
   if (!is.null(model$unweighted)) {
@@ -146,12 +149,15 @@ partial_columns <- function(model, panels, terms, span, level) {
   columns <- run_kernel(rust_component_residual, errors, panels, span, rounds)
   names(columns) <- c("x", "component", "partial.residual", "smooth")
   columns$level <- as.character(rep.int(NA_integer_, length(columns$x))) # made only if read
-  for (i in which(!vapply(panels, function(panel) is.null(panel$level), NA))) {
+  for (i in which(vapply(panels, function(panel) !is.null(panel$level) || panel$is_smooth, NA))) {
     rows <- (i - 1) * model$n + seq_len(model$n)
     panel <- panels[[i]]
-    columns$level[rows] <- as.character(panel$level)
+    columns$level[rows] <- as.character(panel$level %||% NA)
     if (!is.null(panel$x)) {
-      columns$smooth[rows] <- smooth_within(panel$x, columns$partial.residual[rows], panel$level)
+      columns$smooth[rows] <- smooth_within(
+        panel, columns$partial.residual[rows], columns$component[rows],
+        panel$level %||% rep(1, model$n)
+      )
     }
   }
   columns <- columns[c("x", "level", "component", "partial.residual", "smooth")]
@@ -163,7 +169,7 @@ are_covered <- function(model, terms, panels) {
   focal <- unlist(lapply(panels, function(panel) panel$slices$focal))
   vapply(terms, function(term) {
     variables <- term_variables(model, term)
-    length(variables) > 1 && any(variables %in% focal)
+    length(variables) > 1 && any(variables %in% focal) && !is_smooth_term(model, term)
   }, NA)
 }
 
@@ -178,7 +184,7 @@ term_panel <- function(model, term, positions, centre = NULL) {
     # With no residuals for scale, a plot would magnify a slope of 1e-16.
     coefficients[column_parts(model)[positions] <= model$noise] <- 0
   }
-  is_smooth <- term_labels(model)[term] %in% names(model$smooths)
+  is_smooth <- is_smooth_term(model, term)
   panel <- if (length(values) == 1 && is.vector(values[[1]], "double") && !is_smooth) {
     list(values = values[[1]], slope = coefficients)
   } else {
@@ -186,7 +192,9 @@ term_panel <- function(model, term, positions, centre = NULL) {
   }
   label <- without_backticks(term_labels(model)[term])
   centre <- centre %||% if (model$has_intercept) sum(panel$values) / model$n else 0
-  panel <- c(panel, list(centre = centre, label = label, x = NULL, level = NULL, residuals = NULL))
+  panel <- c(panel, list(
+    centre = centre, label = label, is_smooth = is_smooth, x = NULL, level = NULL, residuals = NULL
+  ))
   if (any(is_factor)) {
     factors <- lapply(values[is_factor], name_missing_level)
     panel$level <- interaction(factors, sep = ":", drop = TRUE, lex.order = TRUE)

@@ -88,7 +88,7 @@ with_effects <- function(model, columns, panels, terms, smoother, level) {
       columns$effect[rows] <- found$effect
       columns$effect.residual[rows] <- partial
       if (!is.null(panels[[i]]$x)) {
-        columns$effect.smooth[rows] <- smoother(panels[[i]]$x, partial, slices$codes)
+        columns$effect.smooth[rows] <- smoother(panels[[i]], partial, found$effect, slices$codes)
       }
     }
     if (!is.null(level) && !is.na(model$dispersion)) {

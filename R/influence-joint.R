@@ -76,9 +76,8 @@ mean_shift_test <- function(model, refit, removed) {
   if (all(df > 0, refit$converged, !is.na(refit$dispersion), offers(model, "likelihood"))) {
     fall <- max(deviance_fall(model, refit), 0) / refit$dispersion
     statistic <- if (model$has_fixed_dispersion) fall else fall / df
-    log_p <- stats::pf(
-      fall / df, df, test_df(model, refit$df_residual),
-      lower.tail = FALSE, log.p = TRUE
+    log_p <- log_f_tail(
+      fall / df, df, test_df(model, refit$df_residual)
     )
   }
   list(

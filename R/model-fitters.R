@@ -98,15 +98,19 @@ read_for_update <- function(fit) {
       "update_fit() takes a fit from lm(), aov(), glm(), glm.nb(), rlm(), lmrob(), gam(), bam(), ",
       "gls(), lm_robust() or nls(), but `fit` is ",
       if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]),
-      ". Call its own fitting function with the new formula."
+      if (inherits(fit, "regdiag_result")) {
+        ". Update the fit that it was made from, and make it again from that."
+      } else {
+        ". Call its own fitting function with the new formula."
+      }
     )
   }
-  has_reader <- class(fit)[1] %in% c("lm", "aov", "glm", "negbin")
+  is_plain <- class(fit)[1] %in% c("lm", "aov", "glm", "negbin")
   if (!requireNamespace(as.character(fitter$name[[2]]), quietly = TRUE)) {
     abort("This fit needs the package ", as.character(fitter$name[[2]]), ". Install it first.")
   }
   # The old fit's failure to converge may be the very reason for a new one.
-  model <- if (has_reader) suppressWarnings(read_fit(fit)) else read_without_reader(fit)
+  model <- if (is_plain) suppressWarnings(read_fit(fit)) else fields_for_update(fit)
   formula <- stats::formula(fit)
   if (!inherits(formula, "formula") || length(formula) != 3 || !is.call(model$call)) {
     abort(
@@ -133,9 +137,9 @@ with_known_degrees <- function(model) {
   model
 }
 
-# The fields of `read_fit()` that a refit needs, for the classes that it does not read. nls()
-# keeps its variables but no row names, so its cases are known `by_position`.
-read_without_reader <- function(fit) {
+# The fields of a model that a refit needs, as the formula has them and with no need of the data.
+# nls() keeps its variables but no row names, so its cases are known `by_position`.
+fields_for_update <- function(fit) {
   by_position <- inherits(fit, "nls")
   frame <- if (by_position) nonlinear_frame(fit) else fit[["model"]]
   fitted <- fitted_values(fit)

@@ -1,22 +1,35 @@
 # What the diagnostics need to know of a gam's smooths.
 
+# mgcv's smooths by the label of their term. Those for the levels of a `by` factor are one term.
+smooth_terms <- function(fit) {
+  labels <- vapply(fit$smooth, FUN.VALUE = "", function(smooth) {
+    substr(smooth$label, 1, nchar(smooth$label) - sum(nchar(smooth$by.level)))
+  })
+  is_alone <- vapply(fit$smooth, function(smooth) is.null(smooth$by.level), NA)
+  is_first <- is_alone | labels != c("", utils::head(labels, -1))
+  stats::setNames(split(as.list(fit$smooth), cumsum(is_first)), labels[is_first])
+}
+
 # For each smooth, by its term's label:
 #   df, width, size    its effective degrees of freedom, its coefficients, and its basis before
 #                      any constraint
-#   call               as the formula has it
+#   call, is_random    as the formula has it; whether it is a random effect
 #   richer(values, times), enlarged(times)   the columns of a basis so many times as large, from
 #                      `variable_reader()`, and the call for it; NULL if it cannot grow
 read_smooths <- function(fit, model) {
-  terms <- length(labels(fit$pterms)) + seq_along(fit$smooth)
+  parts <- smooth_terms(fit)
+  terms <- length(labels(fit$pterms)) + seq_along(parts)
   df <- coefficient_df(model)
   positions <- term_positions(model)[terms]
   calls <- as.list(attr(stats::terms(fit$formula), "variables"))[-1]
-  smooths <- Map(fit$smooth, positions, f = function(smooth, own) {
+  smooths <- Map(parts, positions, f = function(levels, own) {
+    smooth <- levels[[1]]
     found <- list(
-      df = sum(df[own]), width = length(own), size = prod(basis_sizes(smooth)),
+      df = sum(df[own]), width = length(own), size = length(levels) * prod(basis_sizes(smooth)),
+      is_random = inherits(smooth, c("random.effect", "fs.interaction")),
       call = Find(function(call) is_call_for(call, smooth), calls)
     )
-    c(found, if (!is.null(found$call)) growing_basis(model, smooth, found))
+    c(found, if (!is.null(found$call)) growing_basis(model, levels, found))
   })
   stats::setNames(smooths, term_labels(model)[terms])
 }
@@ -35,28 +48,33 @@ is_call_for <- function(call, smooth) {
   setequal(arguments[is_variable], smooth$term) && identical(call_text(call$by %||% NA), smooth$by)
 }
 
-growing_basis <- function(model, smooth, found) {
+growing_basis <- function(model, levels, found) {
+  smooth <- levels[[1]]
+  size <- prod(basis_sizes(smooth))
   names <- without_backticks(names(variable_classes(model)))
   variables <- match(without_backticks(smooth$term), names)
   by <- match(without_backticks(smooth$by), names)
   classes <- variable_classes(model)[c(variables, stats::na.omit(by))]
   is_usable <- length(variables) <= 3 && all(classes[seq_along(variables)] %in% "numeric") &&
-    !any(startsWith(classes, "nmatrix")) && !inherits(smooth, "random.effect")
+    !any(startsWith(classes, "nmatrix")) && !found$is_random
   if (!is_usable) {
     return(NULL)
   }
   most <- function(variable) length(unique(model$frame[[variable]]))
-  if (length(variables) == 1 && !has_more_values(model$frame[[variables]], found$size + 1)) {
+  if (length(variables) == 1 && !has_more_values(model$frame[[variables]], size + 1)) {
     return(NULL)
   }
   list(
     richer = function(values, times) {
-      each <- max(round((times * found$size)^(1 / length(variables))), 4)
+      each <- max(round((times * size)^(1 / length(variables))), 4)
       bases <- lapply(variables, function(variable) {
         asplit(spline_columns(as_spline_of(values(variable), each - 3)), 2)
       })
       columns <- do.call(cbind, Reduce(crossed_columns, bases))
-      if (is.na(by)) columns else columns * by_values(values(by), smooth$by.level)
+      if (is.na(by)) {
+        return(columns)
+      }
+      do.call(cbind, lapply(levels, function(own) columns * by_values(values(by), own$by.level)))
     },
     enlarged = function(times) {
       sizes <- basis_sizes(smooth)

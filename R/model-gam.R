@@ -28,7 +28,7 @@ read_gam <- function(fit) {
     advice = list(
       variance = "Use robust standard errors, or a family whose variance follows the mean.",
       normality = "Look at the furthest cases, or fit with `family = scat()`.",
-      autocorrelation = "If the order is time or place, use gamm(correlation =) or bam(rho =).",
+      autocorrelation = "If the order is time or place, add a smooth of it, or lagged terms.",
       collinearity = "Drop one of them, or let `select = TRUE` choose."
     ),
     operations = list(
@@ -77,14 +77,14 @@ gam_components <- function(fit) {
   weights <- prior * slope^2 / family$variance(mu)
   is_plain <- is_least_squares(family) && is.null(family$dispersion) && all(prior == 1)
   kept <- c(
-    "coefficients", "model", "xlevels", "contrasts", "call", "na.action", "deviance",
-    "null.deviance", "iter"
+    "coefficients", "model", "contrasts", "call", "na.action", "deviance", "null.deviance", "iter"
   )
   c(unclass(fit)[intersect(kept, names(fit))], list(
     family = family, y = as.double(fit$y), fitted.values = mu, linear.predictors = eta,
     prior.weights = prior, weights = if (!is_plain) weights, residuals = residuals,
     offset = if (any(fit$offset != 0)) as.double(fit$offset), terms = gam_terms(fit),
-    converged = !isFALSE(fit$converged), assign = gam_assign(fit)
+    converged = !isFALSE(fit$converged), assign = gam_assign(fit),
+    xlevels = stats::.getXlevels(fit$terms, fit$model)
   ))
 }
 
@@ -93,24 +93,26 @@ gam_terms <- function(fit) {
   terms <- fit$terms
   variables <- names(attr(terms, "dataClasses"))[seq_len(length(attr(terms, "variables")) - 1)]
   parametric <- attr(fit$pterms, "factors")
+  smooths <- smooth_terms(fit)
   members <- c(
     lapply(seq_along(labels(fit$pterms)), function(j) rownames(parametric)[parametric[, j] > 0]),
-    lapply(fit$smooth, function(smooth) c(smooth$term, setdiff(smooth$by, "NA")))
+    lapply(smooths, function(own) c(own[[1]]$term, setdiff(own[[1]]$by, "NA")))
   )
-  labels <- make.unique(c(labels(fit$pterms), vapply(fit$smooth, `[[`, "", "label")))
+  labels <- make.unique(c(labels(fit$pterms), names(smooths)))
   factors <- vapply(members, FUN.VALUE = integer(length(variables)), function(own) {
     as.integer(without_backticks(variables) %in% without_backticks(own))
   })
   terms[[3]] <- fit$formula[[3]]
   structure(
-    terms, term.labels = labels, order = lengths(members),
+    terms, term.labels = labels, order = unname(lengths(members)),
     intercept = attr(fit$pterms, "intercept"),
     factors = if (length(labels) > 0) `dimnames<-`(factors, list(variables, labels)) else integer()
   )
 }
 
 gam_assign <- function(fit) {
-  widths <- vapply(fit$smooth, function(smooth) smooth$last.para - smooth$first.para + 1, 0)
+  width <- function(own) own[[length(own)]]$last.para - own[[1]]$first.para + 1
+  widths <- vapply(smooth_terms(fit), width, 0, USE.NAMES = FALSE)
   c(fit$assign, rep(length(labels(fit$pterms)) + seq_along(widths), widths))
 }
 

@@ -20,7 +20,7 @@ read_lm_robust <- function(fit) {
   new_model(model, list(
     covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
       abort("This lm_robust fit has no covariance. Fit it again with `return_vcov = TRUE`."),
-    df_intervals = min(fit$df[own]),
+    df_intervals = min(fit$df[own]), clusters = clusters,
     caveat = "Tests of the residuals take the errors as independent and alike.",
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
     dealt_with = allowed_for(fit$se_type, tryCatch(clusters(), regdiag_error = function(e) NULL)),

@@ -12,8 +12,14 @@ read_mlm <- function(fit) {
 }
 
 read_response <- function(fit) {
+  whole <- fit$whole
+  is_listed <- whole$place <= length(whole$call) &&
+    identical(whole$call[[whole$place]], fit$terms[[2]])
   new_model(linear_fields(fit, "mlm"), list(
-    lacks = list(one_response = "this fit has several"), can_update = !isTRUE(fit[["is_wrapped"]]),
+    lacks = list(one_response = "this fit has several"), can_update = !whole$is_wrapped,
+    whole_response = function(code) {
+      if (is_listed) replace(whole$call, whole$place, list(code)) else code
+    },
     advice = list(normality = "Look at the furthest cases, or fit this response by robust_fit().")
   ))
 }
@@ -34,7 +40,8 @@ response_fits <- function(fit) {
     own[parts] <- lapply(fit[parts], column)
     own$offset <- if (NCOL(fit$offset) > 1) fit$offset[, j] else fit$offset
     own$call$formula <- call("~", calls[[j]], fit$terms[[3]])
-    structure(c(own, is_wrapped = is_wrapped), class = "regdiag_response")
+    whole <- list(call = fit$terms[[2]], place = j + 1, is_wrapped = is_wrapped)
+    structure(c(own, list(whole = whole)), class = "regdiag_response")
   })
   names <- colnames(fit$residuals) %||% character(length(calls))
   stats::setNames(fits, make.unique(ifelse(nzchar(names), names, vapply(calls, call_text, ""))))

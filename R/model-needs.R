@@ -37,7 +37,7 @@ diagnostic_needs <- local({
   }
   # Kernels that refit the problem's own rows and columns many times.
   refits <- c("memory", "terms", "independence", "unpenalized", "likelihood")
-  least_squares <- c(refits, "quadratic")
+  least_squares <- c(refits, "quadratic", "covariance")
   list(
     diagnose = needs("A diagnosis"),
     hat_values = needs("Leverage", uses_response = FALSE),
@@ -91,7 +91,7 @@ diagnostic_needs <- local({
     condition_indices = needs("A condition index", "unpenalized", "Use collinearity().", FALSE),
     coef_ellipse = needs("A confidence ellipse", "memory"),
     robust_fit = needs(
-      "A robust fit", c(refits, "one_response"),
+      "A robust fit", c(refits, "covariance", "one_response"),
       "Use diagnose() for its outliers, and joint_influence() on those."
     ),
     gls_fit = needs(
@@ -102,8 +102,7 @@ diagnostic_needs <- local({
       "The bootstrap", refits, "Use robust_se()."
     ),
     permutation_test = needs(
-      "A permutation test", c(least_squares, "covariance"),
-      "Use the fit's own tests, or bootstrap_coefs() where it applies."
+      "A permutation test", least_squares, "Use the fit's own tests, or robust_se()."
     ),
     cross_validate = needs(
       "Cross-validation", c("memory", "independence", "likelihood"),
@@ -149,7 +148,8 @@ with_capabilities <- function(model, needs, method, instead) {
   for (capability in needs) {
     require_of(model, capability, method, switch(capability,
       memory = "Fit a sample in memory, or see ?partitioned_fit for the functions that take it.",
-      one_response = "Fit each response on its own.", instead
+      one_response = "Fit each response on its own.",
+      covariance = "Fit it by lm(), if its errors are independent and alike.", instead
     ))
   }
   model

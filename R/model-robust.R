@@ -23,7 +23,7 @@ with_robustness <- function(model, x, found) {
   eta <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
   why <- "this fit is robust"
   reweighted <- new_model(model, decompose_columns(x, step$root_weights), step, list(
-    x = x, unweighted = unweighted_residuals(model),
+    x = x, plain = model, unweighted = unweighted_residuals(model),
     errors_on = function(rows, shift) robust_errors_on(model, found$estimator, eta, rows, shift),
     deviance = sum(step$working^2), dispersion = found$dispersion, covariance = found$covariance,
     df_dispersion = max(found$efficiency * model$df_residual, 2), likelihood = NULL,

@@ -27,6 +27,7 @@ model_parts <- list(
     scales_rstudent = TRUE, # whether by an estimate of the dispersion without the case
     covariance = NULL, # of the coefficients, if it is not that of the problem
     noise = 0, is_perfect = FALSE, # the length of residuals that are only rounding error
+    clusters = NULL, # a function: each used row's group, if only groups are independent
     order = NULL, # the used rows in order of time, if the fit has one
     caveat = NULL # a sentence for every result, such as what its deletions hold fixed
   ),
@@ -42,6 +43,7 @@ model_parts <- list(
     likelihood = NULL, # for refits: see `likelihood_of()`; NULL for least squares
     errors_on = NULL, # a function: see `glm_errors_on()`; NULL for least squares
     least_squares = NULL, # a function: for a Gaussian GLM, the model without its fixed dispersion
+    plain = NULL, # for a robust fit, the model at the same coefficients without robustness
     dealt_with = list(), # for each check of `diagnose()` whose fault the fit allows for, a sentence
     advice = list() # for each check whose usual remedy does not suit the class, a sentence
   ),
@@ -55,6 +57,7 @@ model_parts <- list(
     case_numbers = NULL, # `cases` as integers, if the data had no other row names
     used = NULL, na_action = NULL, # which of the frame's rows are used (NULL: all); the padding
     call = NULL, can_update = TRUE, # never evaluated; whether `update()` takes the fit
+    whole_response = identity, # what `update()` needs on the left, for new code for this response
     data = NULL, # the data frame, if the fit keeps it
     outlines = NULL, # each variable's least, middling and greatest value, if rows are elsewhere
     holding = NULL # where those are, and what is known of them: see partition-model.R

@@ -35,10 +35,11 @@ stacked_model <- function(rows, spec, state, rest) {
 stand_in_rows <- function(rest, has_error) {
   last <- ncol(rest$factor)
   working <- rest$factor[, last]
-  summing_to <- function(total) c(working[-last], sqrt(max(total - sum(working[-last]^2), 0)))
+  others <- utils::head(working, -1)
+  summing_to <- function(total) c(others, sqrt(max(total - sum(others^2), 0)))
   list(
     working = working * has_error, pearson = summing_to(rest$pearson) * has_error,
-    deviance = summing_to(rest$deviance), root_weights = rep(1, last),
+    deviance = summing_to(rest$deviance), root_weights = rep(1, length(working)),
     constant = rest$factor[, last - 1], is_penalty = FALSE
   )
 }

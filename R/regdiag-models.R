@@ -21,7 +21,8 @@
 #'
 #' `estimatr::lm_robust()` is least squares with standard errors of its own. Those are used for
 #' intervals, in [joint_influence()], and wherever a change is given in standard errors. Tests of
-#' the residuals still take the errors as independent.
+#' the residuals still take the errors as independent. Its clusters, like the groups of a `gls`, are
+#' the default for [robust_se()] and [bootstrap_coefs()].
 #'
 #' @section Curves and smooths:
 #' An `nls()` fit has the diagnostics of its gradient, and its terms are its variables. Deletion is
@@ -29,7 +30,8 @@
 #' a bound is held there. [collinearity()] is that of the parameters.
 #'
 #' mgcv's `gam()` and `bam()` may have any family of `glm()`, `nb()` or `tw()`. Each smooth is a
-#' term. Deletion holds the smoothing parameters fixed, and is then exact for a Gaussian fit. Where
+#' term, with all the levels of its `by` factor.
+#' Deletion holds the smoothing parameters fixed, and is then exact for a Gaussian fit. Where
 #' a formula has the number of coefficients, the effective number takes its place. [collinearity()]
 #' adds concurvity, and [diagnose()] finds a basis that is too small.
 #'
@@ -45,8 +47,9 @@
 #' reweighted step, so a case that has been set aside has none. Deletion holds the scale fixed. It
 #' is one Newton step, with the slope of psi; [joint_influence()] and `refit =` solve the equations
 #' again. Standard errors without some cases are the fit's own, changed in proportion to the
-#' reweighted step's. Tests of the errors pull residuals in to 2.5 scales. [diagnose()] counts
-#' outliers as dealt with unless they still move a slope.
+#' reweighted step's. Tests of the errors pull residuals in to 2.5 scales, and those of neighbours
+#' leave out any beyond 3. [diagnose()] counts outliers
+#' as dealt with unless they still move a slope.
 #'
 #' @section Fits that keep no data:
 #' `gls()` and `lm_robust()` keep no model frame, and `nls()` no row names. They come from the data

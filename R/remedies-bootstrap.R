@@ -50,7 +50,7 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
       model, "quadratic", paste0("Method \"", method, "\""), "Use `method = \"cases\"`."
     )
   }
-  clusters <- read_clusters(model, cluster, data, method)
+  clusters <- read_clusters(model, cluster %||% own_clusters(model), data, method)
   changes <- if (offers(model, "quadratic")) {
     residuals <- resampled_residuals(model, method, clusters)
     resample(model, c(list(scheme = method, residuals = residuals), clusters), times)

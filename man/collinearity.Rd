@@ -34,7 +34,8 @@ variance_inflation(fit)
 }
 \value{
 A data frame with a row for each term: \code{term}, \code{df}, \code{gvif}, \code{se.inflation}, \code{with},
-which is \code{NA} below an inflation of 1.01, and \code{net.inflation}.
+which is \code{NA} below an inflation of 1.01, and \code{net.inflation}. A \code{gam} also has \code{concurvity},
+for the fitted curve, and \code{concurvity.worst}, for any that its basis allows.
 }
 \description{
 Says how much wider each term's confidence interval is than it would be if the term were
@@ -64,6 +65,10 @@ leaves it out. It is \code{se.inflation} in the model without the terms that con
 the terms that this one contains are allowed for. \code{summary()} gives the table by predictor, as
 \code{car::vif(type = "predictor")} does: each with all its powers, its interactions and its
 partners in them, against the rest of the model.
+
+For a \code{gam} the inflation is that under the penalty, and a smooth's \code{df} are its effective ones.
+\emph{Concurvity} is the share of a term that the other terms could stand in for, as in
+\code{mgcv::concurvity()}. For an \code{nls} fit the terms are the parameters.
 }
 
 \examples{

@@ -26,7 +26,8 @@ print and plot as usual. Leverage and collinearity, which the responses share, a
 
 \code{estimatr::lm_robust()} is least squares with standard errors of its own. Those are used for
 intervals, in \code{\link[=joint_influence]{joint_influence()}}, and wherever a change is given in standard errors. Tests of
-the residuals still take the errors as independent.
+the residuals still take the errors as independent. Its clusters, like the groups of a \code{gls}, are
+the default for \code{\link[=robust_se]{robust_se()}} and \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}.
 }
 
 \section{Curves and smooths}{
@@ -36,7 +37,8 @@ one Gauss-Newton step, but \code{\link[=joint_influence]{joint_influence()}} and
 a bound is held there. \code{\link[=collinearity]{collinearity()}} is that of the parameters.
 
 mgcv's \code{gam()} and \code{bam()} may have any family of \code{glm()}, \code{nb()} or \code{tw()}. Each smooth is a
-term. Deletion holds the smoothing parameters fixed, and is then exact for a Gaussian fit. Where
+term, with all the levels of its \code{by} factor.
+Deletion holds the smoothing parameters fixed, and is then exact for a Gaussian fit. Where
 a formula has the number of coefficients, the effective number takes its place. \code{\link[=collinearity]{collinearity()}}
 adds concurvity, and \code{\link[=diagnose]{diagnose()}} finds a basis that is too small.
 }
@@ -56,8 +58,9 @@ the cases before it do not predict. Those are independent if the model is right.
 reweighted step, so a case that has been set aside has none. Deletion holds the scale fixed. It
 is one Newton step, with the slope of psi; \code{\link[=joint_influence]{joint_influence()}} and \verb{refit =} solve the equations
 again. Standard errors without some cases are the fit's own, changed in proportion to the
-reweighted step's. Tests of the errors pull residuals in to 2.5 scales. \code{\link[=diagnose]{diagnose()}} counts
-outliers as dealt with unless they still move a slope.
+reweighted step's. Tests of the errors pull residuals in to 2.5 scales, and those of neighbours
+leave out any beyond 3. \code{\link[=diagnose]{diagnose()}} counts outliers
+as dealt with unless they still move a slope.
 }
 
 \section{Fits that keep no data}{

@@ -142,3 +142,21 @@ test_that("a gam that regdiag cannot read is refused for its reason", {
   altered$fitted.values <- altered$linear.predictors <- stats::predict(altered, d)
   expect_refusal(hat_values(altered), "do not follow from")
 })
+
+test_that("a smooth by a factor is one term, beside a random effect that inflates nothing amiss", {
+  plants <- as.data.frame(datasets::CO2)
+  fit <- mgcv::gam(uptake ~ Type + s(conc, k = 5, by = Type) + s(Plant, bs = "re"), data = plants)
+  result <- component_residual(fit)
+  expected <- rowSums(stats::predict(fit, type = "terms")[, 2:3])
+  own <- result[result$term == "s(conc):Type", ]
+  expect_close(own$component, expected - mean(expected))
+  expect_identical(own$level, as.character(plants$Type))
+  expect_identical(subset(diagnose(fit), check == "collinearity")$status, "ok")
+})
+
+test_that("the data's smooth follows a fitted one that bends sharply", {
+  months <- data.frame(y = c(datasets::nottem), month = c(stats::cycle(datasets::nottem)))
+  result <- component_residual(mgcv::gam(y ~ s(month, k = 10), data = months))
+  # Each month's mean has a standard error of 0.5.
+  expect_lt(max(abs(result$smooth - result$component)), 0.5)
+})

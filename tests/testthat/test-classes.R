@@ -214,3 +214,35 @@ test_that("no one who holds a model is told to fit one", {
   }
   expect_refusal(diagnose(y ~ x), "Fit the model first")
 })
+
+test_that("a fit's own clusters are the default for its robust errors", {
+  clustered <- estimatr::lm_robust(y ~ x + z, d, clusters = id, se_type = "CR0")
+  expect_close(robust_vcov(clustered, "CR0"), vcov(clustered))
+  expect_identical(robust_se(clustered)$df[1], 11)
+  expect_close(robust_vcov(clustered, "HC0"), sandwich::sandwich(lm(y ~ x + z, d)))
+  expect_output(print(bootstrap_coefs(clustered, 39)), "12 clusters")
+  # Liang and Zeger's, with the fit's correlation as the working one.
+  fit <- nlme::gls(y ~ x + z, d, nlme::corCompSymm(0.3, ~1 | id, fixed = TRUE))
+  x <- model.matrix(~x + z, d)
+  weighted <- kronecker(diag(12), solve(0.3 + diag(0.7, 5))) %*% x
+  scores <- rowsum(weighted * c(residuals(fit)), d$id) %*% solve(crossprod(weighted, x))
+  expect_close(robust_vcov(fit, "CR0"), crossprod(scores))
+})
+
+test_that("a robust fit is not blamed for a run of outliers, and is told of a wrong scale", {
+  set.seed(1)
+  run <- data.frame(x = stats::rnorm(200))
+  run$y <- run$x + stats::rnorm(200) + 30 * (1:200 %in% 50:69)
+  expect_length(problems_of(robust_fit(lm(y ~ x, run))), 0)
+  run$y <- run$y + 2 * stats::arima.sim(list(ar = 0.8), 200)
+  expect_identical(problems_of(robust_fit(lm(y ~ x, run))), "autocorrelation")
+  fit <- MASS::rlm(brain ~ body, MASS::mammals, maxit = 200)
+  first <- diagnose(fit)[1, ]
+  expect_identical(first$remedy, "Take logarithms on both sides.")
+  expect_identical(names(coef(eval(str2lang(first$code)))), c("(Intercept)", "log(body)"))
+})
+
+test_that("advice on one response keeps the others", {
+  fit <- lm(cbind(Volume, Height) ~ Girth, datasets::trees)
+  expect_identical(diagnose(fit)$code[1], "update(fit, cbind(sqrt(Volume), Height) ~ .)")
+})
