@@ -97,6 +97,7 @@ term_inflation <- function(model, least = 0) {
   net <- if (is_nested) net_log_inflation(columns, blocks, incidence, logs) else logs
   partners <- entangled_terms(columns, blocks, logs * (exp(net / (2 * pmax(df, 1))) >= least))
 
+  predictors <- if (is_nested) predictor_inflation(incidence, blocks, df, log_gvif)
   relations <- alias_relations(model)
   for (relation in relations) {
     term <- relation$term
@@ -115,7 +116,7 @@ term_inflation <- function(model, least = 0) {
   list(
     table = lapply(table, `[`, df > 0), partners = partners[df > 0],
     relations = vapply(relations, `[[`, "", "text"), is_centred = design$is_centred,
-    predictors = if (is_nested) predictor_inflation(incidence, blocks, log_gvif)
+    predictors = predictors
   )
 }
 
@@ -131,15 +132,15 @@ net_log_inflation <- function(columns, blocks, incidence, logs) {
   logs
 }
 
-predictor_inflation <- function(incidence, blocks, log_gvif) {
+predictor_inflation <- function(incidence, blocks, df, log_gvif) {
   rows <- lapply(seq_len(nrow(incidence)), function(i) {
     own <- incidence[, incidence[i, ], drop = FALSE]
     is_marginal <- rowSums(crossprod(incidence, own) == colSums(incidence)) > 0
     block <- unlist(blocks[is_marginal])
     partners <- setdiff(rownames(own)[rowSums(own) > 0], rownames(own)[i])
     data.frame(
-      predictor = rownames(own)[i], df = as.double(length(block)), gvif = exp(log_gvif(block)),
-      se.inflation = exp(log_gvif(block) / (2 * length(block))),
+      predictor = rownames(own)[i], df = sum(df[is_marginal]), gvif = exp(log_gvif(block)),
+      se.inflation = exp(log_gvif(block) / (2 * sum(df[is_marginal]))),
       interacts.with = if (length(partners) > 0) toString(partners) else NA_character_
     )
   })

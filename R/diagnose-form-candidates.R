@@ -59,9 +59,14 @@ basis_candidates <- function(model, n) {
   })
 }
 
+# Whether the model spans a constant, or its candidates bring their own.
+can_centre <- function(model) {
+  has_constant(model) || !offers(model, "terms")
+}
+
 # The kinds of curve that a variable could take, simplest first, each with its power or NA.
 curve_kinds <- function(model, variable, values, is_alone, n) {
-  can_replace <- is_alone && (has_constant(model) || !offers(model, "terms"))
+  can_replace <- is_alone && can_centre(model)
   spline <- c(spline = NA)[can_replace & n >= 60]
   if (is.matrix(values)) {
     return(if (ncol(values) < 6 && !is.null(underlying_variable(model, variable, values))) spline)
@@ -121,7 +126,7 @@ variable_reader <- function(model, rows = NULL) {
 # The arguments of `extend_model()` for some `candidates`, and the `columns` that each gets.
 # `predictor` is the linear predictor, for a candidate of the kind "link".
 candidate_columns <- function(model, candidates, values, predictor) {
-  is_centred <- has_constant(model) || !offers(model, "terms")
+  is_centred <- can_centre(model)
   known <- list()
   factors_of <- function(variable) {
     key <- as.character(variable)

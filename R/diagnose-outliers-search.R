@@ -179,7 +179,9 @@ weigh_outliers <- function(model, found, group, limits) {
   changes <- as_coefficients(model, refit$coordinates)
   shifts <- changes / scaled_errors(model, found$rows, replace(refit, "dispersion", scale))
   shifts[refit$is_inestimable | refit$is_unbounded | !is_slope(model)] <- NA
-  raw_gain <- deviance_gain(model, fall, deviance, n)
+  # A robust fit has already discounted the cases, and gains only what is left of them.
+  left <- if (is.null(refit$fall)) fall else max(model$deviance - refit$deviance, 0)
+  raw_gain <- deviance_gain(model, left, model$deviance, n)
   # As a second, wider distribution of errors, the cases cost this much to single out.
   cost <- lchoose(n, count) + count * (1 + mean(log(pmin(pmax(found$t^2, 1), 1e10)))) / 2
   # Cases that a robust fit has set aside matter only if they still move it.

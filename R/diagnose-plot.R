@@ -25,7 +25,9 @@ plot.regdiag_diagnose <- function(x, which = NULL, ...) {
       verdict <- "dealt with"
     }
     colour <- switch(status, problem = colours$accent, note = colours$line, colours$point)
-    title <- paste0(check, ": ", if (is_root) "PROBLEM" else verdict)
+    title <- paste0(
+      toString(c(shorten(info[["outcome"]], 10), check)), ": ", if (is_root) "PROBLEM" else verdict
+    )
     heading <- list(main = title, col.main = colour, cex.main = 1.1, font.main = 1 + is_root)
     draw_check(check, info$panels[[check]], info, utils::modifyList(heading, list(...)))
     if (is_root) {

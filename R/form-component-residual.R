@@ -199,15 +199,18 @@ term_panel <- function(model, term, positions, centre = NULL) {
     factors <- lapply(values[is_factor], name_missing_level)
     panel$level <- interaction(factors, sep = ":", drop = TRUE, lex.order = TRUE)
   }
-  if (all(is_factor)) {
-    return(panel)
-  }
+  if (all(is_factor)) panel else with_numeric_axis(model, panel, variables, values)
+}
+
+with_numeric_axis <- function(model, panel, variables, values) {
+  is_factor <- is_categorical(model, variables)
   # A smooth of several numbers is no function of their product.
-  axis <- if (!is_smooth || sum(!is_factor) == 1) {
+  axis <- if (!panel$is_smooth || sum(!is_factor) == 1) {
     numeric_axis(model, variables[!is_factor], values[!is_factor])
   }
   panel$is_variable <- length(variables) == 1 && !is.null(axis)
-  axis <- axis %||% list(x = panel$values - centre, label = paste("Component of", label))
+  axis <- axis %||%
+    list(x = panel$values - panel$centre, label = paste("Component of", panel$label))
   if (any(is_factor)) {
     axis$label <- paste(axis$label, "by", enumerate(variable_names(model, variables[is_factor])))
   }

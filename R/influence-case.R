@@ -115,6 +115,7 @@ case_table <- function(model, kind, refit = NULL, ...) {
   new_result(
     table, "case_influence", model,
     press = if (is.na(press)) NA_real_ else press, separating = answer$separating,
+    mean_hat = own_mean_hat(model, columns$hat),
     residuals = if (is_pearson) kind, causes = undefined_causes(model, answer)
   )
 }
@@ -163,14 +164,15 @@ ranked_cooksd <- function(x, top = Inf) {
 
 # For each measure, the size past which a case is worth a look, named by its rule.
 size_adjusted_cutoffs <- function(info) {
-  mean_hat <- info$df_model / info$n
+  mean_hat <- info[["mean_hat"]] %||% (info$df_model / info$n)
+  rules <- if (is.null(info[["mean_hat"]])) c("2p/n", "3p/n") else hat_line_names
   df_residual <- if (info$n > info$df_model) info$n - info$df_model else NA
   list(
-    hat = c("2p/n" = 2 * mean_hat, "3p/n" = 3 * mean_hat),
+    hat = stats::setNames(2:3 * mean_hat, rules),
     rstudent = c("2" = 2),
     cooksd = c("4/(n - p)" = 4 / df_residual),
     dffits = c("2 sqrt(p/(n - p))" = 2 * sqrt(info$df_model / df_residual)),
-    covratio = c("3p/n" = 3 * mean_hat)
+    covratio = stats::setNames(3 * mean_hat, rules[2])
   )
 }
 

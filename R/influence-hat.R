@@ -52,7 +52,12 @@ hat_table <- function(model, ...) {
     hat = pad_used(model, columns[[1]], unused = 0),
     mahalanobis = pad_used(model, columns[[2]])
   )
-  new_result(table, "hat_values", model)
+  new_result(table, "hat_values", model, mean_hat = own_mean_hat(model, columns[[1]]))
+}
+
+# NULL if that is p/n. The hat-values of correlated cases do not sum to p.
+own_mean_hat <- function(model, hat) {
+  if (!offers(model, "independence")) mean(hat)
 }
 
 # The hat-values and the Mahalanobis distances.

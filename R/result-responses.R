@@ -49,7 +49,7 @@ unstacked <- function(x) {
   lapply(outcomes, function(outcome) {
     part <- parts[[outcome]]
     table <- as.data.frame(x)[x$outcome == outcome, names(x) != "outcome", drop = FALSE]
-    structure(`rownames<-`(table, NULL), class = part$class, about = part$about)
+    structure(`rownames<-`(table, NULL), class = part$class, about = c(part$about, outcome = outcome))
   })
 }
 
@@ -91,9 +91,9 @@ plot.regdiag_responses <- function(x, ...) {
     on.exit(grDevices::devAskNewPage(asked))
   }
   for (outcome in names(results)) {
-    # A diagnosis has titles of its own.
-    title <- if (inherits(results[[outcome]], "regdiag_diagnose")) "sub" else "main"
-    settings <- utils::modifyList(stats::setNames(list(outcome), title), list(...))
+    # A diagnosis puts it in titles of its own.
+    title <- if (inherits(results[[outcome]], "regdiag_diagnose")) list() else list(main = outcome)
+    settings <- utils::modifyList(title, list(...))
     do.call(plot, c(list(results[[outcome]]), settings), quote = TRUE)
   }
   invisible(x)

@@ -125,4 +125,4 @@ report_alarms <- function(sizes, times) {
 parts <- commandArgs(trailingOnly = TRUE)
 if (length(parts) == 0 || "times" %in% parts) report_times()
 if (length(parts) == 0 || "deletion" %in% parts) report_deletion(100, 20)
-if (length(parts) == 0 || "alarms" %in% parts) report_alarms(c(60, 500), 200)
+if (length(parts) == 0 || "alarms" %in% parts) report_alarms(c(60, 500), 100)

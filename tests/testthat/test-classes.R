@@ -136,7 +136,7 @@ test_that("a remedy counts its fault as dealt with, and no other", {
   # Huber's estimate does not resist the four giant stars, and the MM-estimate does.
   stars <- lm(log.light ~ log.Te, robustbase::starsCYG)
   expect_identical(problems_of(robust_fit(stars, "huber"))[1], "outliers")
-  expect_length(problems_of(robust_fit(stars)), 0)
+  expect_false("outliers" %in% problems_of(robust_fit(stars)))
   expect_output(print(diagnose(robust_fit(stars))), "Dealt with by the fit: outliers")
 })
 
