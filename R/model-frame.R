@@ -94,12 +94,15 @@ with_response <- function(fit, call, values = fit[["model"]][[1]]) {
   terms <- fit[["terms"]]
   name <- call_text(call, backtick = is.call(call))
   terms[[2]] <- attr(terms, "variables")[[2]] <- attr(terms, "predvars")[[2]] <- call
-  names(attr(terms, "dataClasses"))[1] <- name
+  classes <- attr(terms, "dataClasses")
+  names(classes)[1] <- name
   if (length(attr(terms, "factors")) > 0) {
     rownames(attr(terms, "factors"))[1] <- name
   }
+  # One of several responses is no longer a matrix.
+  classes[1] <- sub("^nmatrix.*", "numeric", classes[1])
+  terms <- structure(terms, dataClasses = classes)
   if (!is.null(fit[["model"]])) {
-    attr(terms, "dataClasses")[1] <- stats::.MFclass(values)
     fit$model[[1]] <- values
     names(fit$model)[1] <- name
     attr(fit$model, "terms") <- terms

@@ -54,16 +54,10 @@ growing_basis <- function(model, levels, found) {
   names <- without_backticks(names(variable_classes(model)))
   variables <- match(without_backticks(smooth$term), names)
   by <- match(without_backticks(smooth$by), names)
-  classes <- variable_classes(model)[c(variables, stats::na.omit(by))]
-  is_usable <- length(variables) <= 3 && all(classes[seq_along(variables)] %in% "numeric") &&
-    !any(startsWith(classes, "nmatrix")) && !found$is_random
-  if (!is_usable) {
+  if (found$is_random || !can_grow(model, variables, by, size)) {
     return(NULL)
   }
   most <- function(variable) length(unique(model$frame[[variable]]))
-  if (length(variables) == 1 && !has_more_values(model$frame[[variables]], size + 1)) {
-    return(NULL)
-  }
   list(
     richer = function(values, times) {
       each <- max(round((times * size)^(1 / length(variables))), 4)
@@ -85,6 +79,14 @@ growing_basis <- function(model, levels, found) {
       replace(found$call, "k", list(k))
     }
   )
+}
+
+# Whether a basis of this `size` is in up to three numbers, which have values to spare.
+can_grow <- function(model, variables, by, size) {
+  classes <- variable_classes(model)
+  length(variables) <= 3 && all(classes[variables] %in% "numeric") &&
+    !isTRUE(startsWith(classes[by], "nmatrix")) &&
+    (length(variables) > 1 || has_more_values(model$frame[[variables]], size + 1))
 }
 
 by_values <- function(values, level) {

@@ -95,7 +95,7 @@ nls_components <- function(fit, curve) {
   decomposition <- decompose_columns(checked_finite(weighted, "its gradient"), NULL)
   frame <- nls_frame(fit)
   labels <- nls_labels(fit, frame)
-  attr(frame, "row.names") <- labels$names
+  frame <- structure(frame, row.names = labels$names)
   list(
     coefficients = curve$estimates[is_free], weights = unname(weights), fitted.values = fitted,
     qr = c(decomposition, list(pivot = seq_len(decomposition$rank))),

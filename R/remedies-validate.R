@@ -36,18 +36,11 @@
 #' compared
 #' plot(compared)
 cross_validate <- function(fit, folds = 10, data = NULL) {
-  fits <- if (is.list(fit) && !is.object(fit) && length(fit) > 0) fit else list(fit)
-  if (length(fits) == 1 && has_several_responses(fit)) {
+  if (has_several_responses(fit)) {
     return(by_response(fit))
   }
-  models <- lapply(fits, function(fit) {
-    read_model(fit, "cross_validate") %||%
-      abort("A list of fits cannot hold one with several responses. Fit each response on its own.")
-  })
-  for (model in models) {
-    check_error_left(model, "Cross-validation")
-    check_comparable(model, models[[1]])
-  }
+  fits <- if (is.list(fit) && !is.object(fit) && length(fit) > 0) fit else list(fit)
+  models <- comparable_models(fits)
   codes <- read_folds(models[[1]], folds, data, !missing(folds))
   losses <- lapply(models, function(model) {
     own <- if (offers(model, "additive")) model$pearson else on_used_rows(model, model$residuals())
@@ -85,6 +78,18 @@ cross_validate <- function(fit, folds = 10, data = NULL) {
       )
     }
   )))
+}
+
+comparable_models <- function(fits) {
+  models <- lapply(fits, function(fit) {
+    read_model(fit, "cross_validate") %||%
+      abort("A list of fits cannot hold one with several responses. Fit each response on its own.")
+  })
+  for (model in models) {
+    check_error_left(model, "Cross-validation")
+    check_comparable(model, models[[1]])
+  }
+  models
 }
 
 mean_and_error <- function(values) {

@@ -49,7 +49,8 @@ unstacked <- function(x) {
   lapply(outcomes, function(outcome) {
     part <- parts[[outcome]]
     table <- as.data.frame(x)[x$outcome == outcome, names(x) != "outcome", drop = FALSE]
-    structure(`rownames<-`(table, NULL), class = part$class, about = c(part$about, outcome = outcome))
+    rownames(table) <- NULL
+    structure(table, class = part$class, about = c(part$about, outcome = outcome))
   })
 }
 

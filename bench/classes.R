@@ -44,7 +44,7 @@ report_times <- function() {
   set.seed(1)
   place <- list2env(list(d = class_data(1e5)))
   times <- vapply(timed_fits, FUN.VALUE = numeric(2), function(code) {
-    first <- system.time(place$fit <- eval(code, place))[["elapsed"]]
+    first <- system.time(assign("fit", eval(code, place), place))[["elapsed"]]
     rounds <- if (first > 5) 1 else 5
     c(seconds(code, place, rounds), seconds(quote(diagnose(fit)), place, rounds))
   })
@@ -111,8 +111,7 @@ report_alarms <- function(sizes, times) {
       set.seed(3)
       found <- parallel::mclapply(sample(1e6, times), function(seed) {
         set.seed(seed)
-        d <- class_data(n)
-        found <- suppressWarnings(diagnose(eval(code)))
+        found <- suppressWarnings(diagnose(eval(code, list(d = class_data(n)))))
         found$check[found$status == "problem" & is.na(found$follows)]
       })
       sprintf("%.1f%%", 100 * mean(lengths(found) > 0))
