@@ -6,8 +6,7 @@ usual_operations <- c(
   leverage = "row_leverage", case_measures = "row_measures", coef_changes = "row_changes",
   group_changes = "row_group_changes", refit = "row_refit", errors_without = "scaled_errors",
   extend = "row_extension", sample = "row_sample", representative_rows = "representative_rows",
-  model_matrix = "formula_matrix",
-  concurvity = "no_concurvity",
+  model_matrix = "formula_matrix", concurvity = "no_concurvity",
   hat_table = "hat_table", case_table = "case_table", coef_table = "coef_table",
   component_table = "component_table", outliers = "model_outliers", powers = "model_powers",
   variance_tests = "model_variance_tests", case_sandwich = "row_sandwich",
@@ -16,6 +15,6 @@ usual_operations <- c(
 )
 
 compute <- function(model, operation, ...) {
-  work <- model$operations[[operation]] %||% get(usual_operations[[operation]], mode = "function")
+  work <- model$operations[[operation]] %||% get(usual_operations[[operation]], topenv())
   work(model, ...)
 }

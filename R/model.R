@@ -70,13 +70,13 @@ model_parts <- list(
 
 model_defaults <- do.call(c, unname(model_parts))
 required_fields <- names(Filter(function(value) identical(value, NA), model_defaults))
+summed_fields <- c("lacks", "operations", "advice")
 
-# A model from lists of fields. A later list replaces the fields of an earlier, except that
-# `lacks`, `operations` and `advice` add up.
+# A model from lists of fields. A later list replaces those of an earlier, or adds to the summed.
 new_model <- function(...) {
   model <- model_defaults
   for (fields in list(...)) {
-    for (name in intersect(c("lacks", "operations", "advice"), names(fields))) {
+    for (name in summed_fields[summed_fields %in% names(fields)]) {
       fields[[name]] <- c(fields[[name]], model[[name]])
     }
     model[names(fields)] <- fields
@@ -91,13 +91,17 @@ new_model <- function(...) {
 # A reader has checked the fit, so a failure here is the reader's own.
 check_model <- function(model) {
   per_row <- lengths(model[c("root_weights", "pearson", "working", "unweighted", "prior")])
+  unknown <- c(
+    names(model)[-seq_along(model_defaults)],
+    names(model$lacks)[!names(model$lacks) %in% names(capabilities)],
+    names(model$operations)[!names(model$operations) %in% names(usual_operations)]
+  )
+  absent <- required_fields[is.na(model[required_fields])]
+  misfits <- names(per_row)[per_row != 0 & per_row != model$n]
   problems <- c(
-    sprintf("it has an unknown `%s`", c(
-      names(model)[-seq_along(model_defaults)], setdiff(names(model$lacks), names(capabilities)),
-      setdiff(names(model$operations), names(usual_operations))
-    )),
-    sprintf("it has no `%s`", required_fields[is.na(model[required_fields])]),
-    sprintf("`%s` has the wrong length", names(per_row)[!per_row %in% c(0, model$n)]),
+    if (length(unknown) > 0) paste0("it has an unknown `", unknown, "`"),
+    if (length(absent) > 0) paste0("it has no `", absent, "`"),
+    if (length(misfits) > 0) paste0("`", misfits, "` has the wrong length"),
     if (!isTRUE(NROW(model$qr) == model$n + length(model$extra$working))) "`qr` has other rows",
     if (!length(model$coefficients) %in% c(0, model$rank)) "`rank` is not that of `coefficients`"
   )
