@@ -84,3 +84,10 @@ match_terms <- function(terms, labels) {
   }
   found
 }
+
+# A fit whose cases are all at hand has no use for these.
+check_no_top <- function(top = NULL, write = NULL) {
+  if (!is.null(top) || !is.null(write)) {
+    abort("`top` and `write` are for a partitioned fit. This one's table has every case.")
+  }
+}

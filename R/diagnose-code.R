@@ -7,11 +7,12 @@ new_call_site <- function(model, given, caller) {
   list(
     fit = written[["fit"]] %||% model$call, caller = caller,
     time = written[intersect(c("order_by", "data"), names(written))],
-    lacks = model$lacks, has_start = "start" %in% names(model$call),
+    lacks = model$lacks, advice = model$advice,
+    has_start = "start" %in% names(model$call),
     can_refit = model$can_update &&
       isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE)),
     # A package may write its function into the call without its own name.
-    is_unattached = model$can_update && is.symbol(model$call[[1]]) && offers(model, "memory") &&
+    is_unattached = model$can_update && is.symbol(model$call[[1]]) && !is.null(model$frame) &&
       !exists(as.character(model$call[[1]]), caller)
   )
 }
@@ -86,7 +87,7 @@ advise <- function(call_site, name, ..., is_drawn = FALSE) {
   if (!can_run(call_site, name)) {
     return(advise(call_site, next_best[[name]], is_drawn = is_drawn))
   }
-  if (!offers(call_site, "memory") && any(c("by", "lag") %in% names(arguments))) {
+  if (!offers(call_site, "memory") && "by" %in% names(arguments)) {
     arguments <- NULL
   }
   call <- as.call(c(visible_name(call_site, name), call_site$fit, arguments))

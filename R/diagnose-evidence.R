@@ -51,7 +51,7 @@ searched_rows <- function(evidence) {
 
 # About `count` rows from all over the data, with those whose predictors are most remote.
 representative_rows <- function(model, count, hat) {
-  sort(union(even_rows(model, count), largest(remoteness(model, hat), count %/% 30)))
+  sort(union(compute(model, "fair_rows", count), largest(remoteness(model, hat), count %/% 30)))
 }
 
 # How unusual each case's predictors are. A sample that is chosen by this is not chosen by outcome.
@@ -61,9 +61,8 @@ remoteness <- function(model, hat) {
 }
 
 # Up to `count` rows, spread evenly over all the cases.
-even_rows <- function(model, count) {
-  places <- spread_sample(model$total, count)
-  if (is.null(model$holding)) places else match(places, model$holding$places)
+even_rows <- function(model, count = model$n) {
+  spread_sample(model$n, count)
 }
 
 clean_sample <- function(evidence) {

@@ -8,8 +8,9 @@ diagnose_normality <- function(evidence) {
   check_error_left(model, "A test of normality")
   cases <- if (offers(model, "independence")) evidence$cases else row_measures(model, "rstudent")
   everywhere <- cases$columns$rstudent
-  residuals <- everywhere[even_rows(model, 5000)]
-  shown <- if (offers(model, "memory")) everywhere else residuals
+  residuals <- everywhere[compute(model, "fair_rows", 5000)]
+  # The plot has every case that is a fair sample of the whole.
+  shown <- everywhere[compute(model, "fair_rows")]
   residuals <- residuals[!is.na(residuals)]
   if (length(residuals) < 8 || is_constant(residuals)) {
     return(skipped("A test of normality needs at least 8 residuals."))

@@ -9,16 +9,12 @@ diagnose_autocorrelation <- function(evidence) {
   if (is.null(evidence$order) && is_sorted(model$response())) {
     return(skipped("The rows are sorted by the response; give the order of time as `order_by`."))
   }
-  count <- min(floor(10 * log10(model$n)), model$n - 1, most_lags)
-  correlations <- compute(model, "autocorrelations", evidence$order, count)
+  found <- compute(model, "serial_test", evidence$order)
+  correlations <- found$correlations
   first <- correlations[1]
   size <- sqrt((1 + abs(first)) / (1 - abs(first)))
-  p_value <- serial_p_value(model, evidence$order, first)
-  test <- function(sample) {
-    moved <- combine_basis(model, sample$coordinates)[[1]]
-    rest <- replace(model$working - moved, evidence$outliers$rows, 0)[evidence$order %||% TRUE]
-    two_sided_p(sqrt(model$n) * run_kernel(rust_autocorrelations, rest, 1), Inf)
-  }
+  p_value <- found$p_value
+  test <- function(sample) found$p_without(evidence$outliers$rows, sample$coordinates)
   text <- paste0(
     "Neighbouring ", if (is.null(evidence$order)) "rows'" else "cases'", " errors correlate at ",
     format_number(first, 2), ", so standard errors may be wrong by a factor of ",
@@ -31,29 +27,40 @@ diagnose_autocorrelation <- function(evidence) {
     gain = -log1p(-first^2) / 2,
     remedy = advice$remedy,
     code = if (!is.null(advice$code)) as.call(c(as.list(advice$code), evidence$call_site$time)),
-    is_from_outliers = offers(model, "memory") && p_value < note_factor * evidence$level &&
+    is_from_outliers = p_value < note_factor * evidence$level &&
       vanishes_without_outliers(evidence, test)
   )))
 }
 
-# The first `count`, with the used rows in `order`.
-autocorrelations <- function(model, order, count) {
-  residuals <- serial_residuals(model)
-  run_kernel(rust_autocorrelations, if (is.null(order)) residuals else residuals[order], count)
+# The first `correlations` with the used rows in `order`; the `p_value` of the first; and
+# `p_without(rows, coordinates)`, the same for the fit without those rows.
+serial_test <- function(model, order) {
+  in_order <- function(values) if (is.null(order)) values else values[order]
+  count <- min(floor(10 * log10(model$n)), model$n - 1, most_lags)
+  correlations <- run_kernel(rust_autocorrelations, in_order(serial_residuals(model)), count)
+  list(
+    correlations = correlations, p_value = serial_p_value(model, order, correlations[1]),
+    p_without = function(rows, coordinates) {
+      rest <- replace(model$working - combine_basis(model, coordinates)[[1]], rows, 0)
+      limiting_p_value(model, run_kernel(rust_autocorrelations, in_order(rest), 1))
+    }
+  )
+}
+
+limiting_p_value <- function(model, correlation) {
+  two_sided_p(sqrt(model$total) * correlation, Inf)
 }
 
 serial_advice <- function(evidence, correlations) {
   n <- evidence$model$total
-  if (!is.null(evidence$model$advice$autocorrelation)) {
+  call_site <- evidence$call_site
+  if (!is.null(call_site$advice$autocorrelation)) {
     return(list(
-      remedy = evidence$model$advice$autocorrelation,
-      code = advise(evidence$call_site, "autocorrelation_test", lags = min(4, n %/% 4 + 1))
+      remedy = call_site$advice$autocorrelation,
+      code = if (can_run(call_site, "autocorrelation_test")) {
+        advise(call_site, "autocorrelation_test", lags = min(4, n %/% 4 + 1))
+      }
     ))
-  }
-  if (!offers(evidence$call_site, "memory")) {
-    return(
-      list(remedy = "If the order is time or place, give robust_se() blocks of it as `cluster`.")
-    )
   }
   if (can_run(evidence$call_site, "gls_fit")) {
     partial <- diag(stats::acf2AR(c(1, utils::head(correlations, 4))))
@@ -79,8 +86,8 @@ is_sorted <- function(values) {
 # Durbin and Watson's test, or at large n its normal limit. A GLM's residuals are heavy-tailed,
 # so their products also give their own standard error.
 serial_p_value <- function(model, order, correlation) {
-  if (model$total > 10000 || !offers(model, "memory")) {
-    return(two_sided_p(sqrt(model$total) * correlation, Inf))
+  if (model$n > 10000) {
+    return(limiting_p_value(model, correlation))
   }
   projection <- as_projection(model)
   if (!offers(model, "likelihood")) {

@@ -108,7 +108,6 @@ sandwich_of <- function(model, type, cluster, lag, data, order_by, finite = NA) 
   if (!startsWith(type, "HC")) {
     require_of(model, "unpenalized", paste("Type", type), "See group_influence() for clusters.")
   }
-  warn_if_data_ignored(model, data, "cluster")
   robust <- compute(model, "on_scores", function(model) {
     switch(substr(type, 1, 2),
       HC = case_sandwich(model, type),

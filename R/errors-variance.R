@@ -62,7 +62,6 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
   check_error_left(model, "A test of constant variance")
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
-  warn_if_data_ignored(model, data, "by")
   compute(model, "variance_tests", method, by, data, distribution)
 }
 

@@ -178,13 +178,6 @@ align_vector <- function(model, values, name) {
   unname(if (is.null(model$used)) values else take_rows(values, model$used))
 }
 
-# `data` is for finding the argument `name` among cases that are at hand.
-warn_if_data_ignored <- function(model, data, name) {
-  if (!is.null(data) && !offers(model, "memory")) {
-    warn("`data` is ignored: ", model$lacks$memory, ", and finds `", name, "` in its own data.")
-  }
-}
-
 # The fit's own clusters, as a user would give them; NULL unless it has several.
 own_clusters <- function(model) {
   codes <- if (!is.null(model$clusters)) model$clusters()

@@ -105,7 +105,7 @@ value_reason <- function(model, values, shift, label = NULL) {
     return(NA_character_)
   }
   lowest <- limits[1] - shift
-  count <- if (offers(model, "memory")) sum(values <= 0)
+  count <- if (length(values) == model$n) sum(values <= 0)
   where <- paste0(
     " at or below ", format_number(-shift, 7), " (lowest: ", format_number(lowest, 7), ")"
   )

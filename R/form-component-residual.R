@@ -77,7 +77,6 @@ component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", b
                                data = NULL, slices = NULL, original = FALSE, band = FALSE,
                                level = 0.95, top = NULL, write = NULL) {
   model <- read_model(fit, "component_residual") %||% return(by_response(fit))
-  top <- check_top(model, top, write)
   span <- check_share(span, "span")
   type <- check_choice(type, c("linear", "augmented", "ceres"), "type")
   slices <- if (!is.null(slices)) check_count(slices, "slices", least = 2)
@@ -96,6 +95,7 @@ component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", b
 
 # `kept` is from `keep_terms()`, and `settings` has the user's arguments.
 component_table <- function(model, kept, settings, ...) {
+  check_no_top(...)
   positions <- term_positions(model)
   by <- read_slicers(model, settings$by, settings$data)
   panels <- lapply(kept$terms, function(term) {

@@ -82,11 +82,11 @@ case_influence <- function(fit, refit = NULL, top = NULL, write = NULL, residual
   model <- read_model(fit, "case_influence") %||% return(by_response(fit))
   kind <- check_residuals(residuals)
   refit <- check_refit(refit)
-  top <- check_top(model, top, write)
   compute(model, "case_table", kind, refit, top, write)
 }
 
 case_table <- function(model, kind, refit = NULL, ...) {
+  check_no_top(...)
   is_pearson <- kind == "pearson" && !offers(model, "additive")
   # A case of weight 0 has a Pearson residual of 0.
   residuals <- if (is_pearson) 0 else model$residuals()

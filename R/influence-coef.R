@@ -39,13 +39,13 @@
 coef_influence <- function(fit, terms = NULL, standardize = TRUE, refit = NULL, top = NULL,
                            write = NULL) {
   model <- read_model(fit, "coef_influence") %||% return(by_response(fit))
-  top <- check_top(model, top, write)
   standardize <- check_flag(standardize, "standardize")
   refit <- check_refit(refit)
   compute(model, "coef_table", terms, standardize, refit, top, write)
 }
 
 coef_table <- function(model, terms, standardize, refit = NULL, ...) {
+  check_no_top(...)
   coefficients <- coefficient_names(model)
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)

@@ -38,11 +38,11 @@
 #' plot(leverage)
 hat_values <- function(fit, top = NULL, write = NULL) {
   model <- read_model(fit, "hat_values") %||% return(by_response(fit))
-  top <- check_top(model, top, write)
   compute(model, "hat_table", top, write)
 }
 
 hat_table <- function(model, ...) {
+  check_no_top(...)
   columns <- compute(model, "leverage")
   if (model$total == 1) {
     warn("One case has no spread, so its Mahalanobis distance is NA. Use more cases.")

@@ -55,7 +55,6 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
                          write = NULL, residuals = "deviance") {
   model <- read_model(fit, "outlier_test") %||% return(by_response(fit))
   kind <- check_residuals(residuals)
-  top <- check_top(model, top, write)
   alpha <- check_probability(alpha, "alpha")
   method <- check_choice(method, c("bonferroni", "insurance"), "method")
   premium <- check_probability(premium, "premium")
@@ -101,6 +100,7 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
 # The number of cases `tested`, the `counts` past each cutoff, and the `table` of those past that
 # of `method`; with what the plot needs.
 model_outliers <- function(model, cutoffs_for, method, kind, ...) {
+  check_no_top(...)
   answer <- case_measures(model, "rstudent", kind)
   rstudent <- answer$columns$rstudent
   infinite <- Filter(function(row) is.na(rstudent[row]), answer$no_error_left)

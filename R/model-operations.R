@@ -11,7 +11,8 @@ usual_operations <- c(
   component_table = "component_table", outliers = "model_outliers", powers = "model_powers",
   variance_tests = "model_variance_tests", case_sandwich = "row_sandwich",
   cluster_sandwich = "cluster_sandwich", on_scores = "on_own_scores",
-  searchable = "identity", separation = "model_separation", autocorrelations = "autocorrelations"
+  searchable = "identity", fair_rows = "even_rows", separation = "model_separation",
+  serial_test = "serial_test"
 )
 
 compute <- function(model, operation, ...) {

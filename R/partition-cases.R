@@ -4,10 +4,7 @@
 # `tables` for its own cases, the `size` by which they rank, the `planes` to plot, each with an `x`,
 # a `y` and perhaps `weights`, and any `causes` of NAs and `counts` to add up.
 
-check_top <- function(model, top, write) {
-  if (offers(model, "memory") && !(is.null(top) && is.null(write))) {
-    abort("`top` and `write` are for a partitioned fit. This one's table has every case.")
-  }
+check_top <- function(top, write) {
   if (!is.null(write) && !is.function(write)) {
     abort_argument("write", "a function of a table and a partition's key", write)
   }
@@ -16,6 +13,7 @@ check_top <- function(model, top, write) {
 
 # The `top` cases' `table`, and the merged `planes`, each with those cases' places as `marked`.
 top_cases <- function(model, measure, settings, top, write) {
+  top <- check_top(top, write)
   shared <- list(measure = measure, settings = settings, top = top)
   cells <- list()
   answers <- map_model(model, cases_task, shared, write = write, digest = function(answer) {

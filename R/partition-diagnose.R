@@ -2,7 +2,7 @@
 #
 # One pass finds the extreme cases and the sums over all cases. A second brings back those cases and
 # the sample, with stand-ins for the rest. That model has the whole fit's decomposition. Unless all
-# the cases came, its `holding` has each row's `places` among them, and whether it `is_extreme`.
+# the cases came, its `holding` says whether each row `is_extreme`.
 
 searchable_partitions <- function(model) {
   fit <- model$holding$fit
@@ -37,19 +37,25 @@ searchable_partitions <- function(model) {
     return(new_model(stacked, model["call"], list(total = stacked$n)))
   }
   new_model(stacked, partition_fields(fit), list(
-    holding = list(fit = fit, places = held, is_extreme = held %in% extreme),
-    operations = pooled_operations(model, summaries)
+    holding = list(fit = fit, is_extreme = held %in% extreme),
+    operations = pooled_operations(model, summaries, held)
   ))
 }
 
-# What the first pass has already summed over all the cases.
-pooled_operations <- function(model, summaries) {
+# What the first pass has already summed over all the cases. The rows at hand have these `places`.
+pooled_operations <- function(model, summaries, places) {
   sandwich <- merge_sandwiches(model, lapply(summaries, `[[`, "sandwich"))
   correlations <- pooled_correlations(lapply(summaries, `[[`, "serial"))
   count <- sum_of(summaries, "drift")
   step <- next_step(model)
   list(
-    case_sandwich = function(...) sandwich, autocorrelations = function(...) correlations,
+    case_sandwich = function(...) sandwich,
+    fair_rows = function(model, count = 5000) match(spread_sample(model$total, count), places),
+    serial_test = function(model, ...) {
+      p_value <- limiting_p_value(model, correlations[1])
+      # The neighbours of the outliers are not at hand, so the finding stands without them.
+      list(correlations = correlations, p_value = p_value, p_without = function(...) 0)
+    },
     separation = function(model) drifting_separation(model, count, step)
   )
 }

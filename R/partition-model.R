@@ -86,6 +86,9 @@ partition_fields <- function(fit) {
   list(
     holding = list(fit = fit), outlines = fit$outline$values, call = fit$call,
     lacks = list(memory = "this one is partitioned"),
+    advice = list(
+      autocorrelation = "If the order is time or place, give robust_se() blocks of it as `cluster`."
+    ),
     operations = list(
       hat_table = partition_hat_table, case_table = partition_case_table,
       coef_table = partition_coef_table, component_table = partition_component_table,
@@ -157,4 +160,10 @@ map_model <- function(model, task, shared = list(), each = NULL, ...) {
 # An `each` for a task that needs no stand-ins.
 no_parts <- function(model) {
   vector("list", length(model$holding$fit$parts))
+}
+
+warn_if_data_ignored <- function(data, name) {
+  if (!is.null(data)) {
+    warn("`data` is ignored: a partitioned fit finds `", name, "` in its own partitions.")
+  }
 }

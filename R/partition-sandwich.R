@@ -26,7 +26,8 @@ merge_sandwiches <- function(model, answers) {
 }
 
 # A cluster may span partitions, so each sends the sum of its scores for every cluster in it.
-partition_cluster_sandwich <- function(model, type, cluster, ...) {
+partition_cluster_sandwich <- function(model, type, cluster, data) {
+  warn_if_data_ignored(data, "cluster")
   if (type == "CR3") {
     require_of(model, "memory", "Type CR3, the default for clusters,", "Use `type = \"CR1\"`.")
   }

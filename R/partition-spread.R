@@ -1,6 +1,7 @@
 # The tests of constant variance for a partitioned fit, in one pass.
 
-partition_variance_tests <- function(model, method, by, ...) {
+partition_variance_tests <- function(model, method, by, data, ...) {
+  warn_if_data_ignored(data, "by")
   if (any(method %in% c("levene", "ranks"))) {
     instead <- "Use \"koenker\", \"breusch-pagan\" or \"white\"."
     require_of(model, "memory", "A test on medians or ranks", instead)
