@@ -71,7 +71,8 @@ awkward_cells <- function(d = example_data()) {
     ),
     numbered_rows = cell(data = `rownames<-`(d, NULL), subset = z > 1.5),
     shuffled = cell(data = d[order(d$w), ]),
-    aliased = cell(y ~ x + z + I(2 * z) + g),
+    # The two columns are equal, since estimatr may keep either.
+    aliased = cell(y ~ x + z + I(z + 0) + g),
     hat_one = cell(data = altered(transform(d, g = as.character(g)), "g", 7, "alone")),
     odd_names = cell(y ~ x + `share %s` + g, odd),
     log_response = cell(log(y) ~ x + z + g), basis = cell(y ~ x + poly(z, 3)),

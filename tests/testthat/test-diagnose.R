@@ -132,7 +132,10 @@ test_that("the code keeps odd names as names, and refits only the fit's own data
   expect_match(diagnose(inside)$code[1], "^update")
   expect_match(do.call(diagnose, list(inside))$code[1], "^update[(]lm")
   bare <- list2env(list(fit = inside), parent = baseenv())
-  expect_match(evalq(regdiag::diagnose(fit), bare)$code[1], "regdiag::component_residual")
+  # update() would not find lm() here.
+  code <- evalq(regdiag::diagnose(fit), bare)$code[1]
+  expect_identical(code, "regdiag::update_fit(fit, . ~ . + I(x^2))")
+  expect_named(coef(eval(str2lang(code), bare)), c(names(coef(bare$fit)), "I(x^2)"))
 })
 
 test_that("the order of time can be given, and sorting by the response is seen through", {
