@@ -118,7 +118,9 @@ read_for_update <- function(fit) {
       "Call ", call_text(fitter$name), "() with the new formula."
     )
   }
-  environment(formula) <- environment(formula) %||% environment(model$terms) %||% globalenv()
+  # A fit that was stripped for storage has no environment, or one without even R's own functions.
+  home <- environment(formula) %||% environment(model$terms) %||% emptyenv()
+  environment(formula) <- if (identical(home, emptyenv())) globalenv() else home
   model[c("used", "n")] <- list(NULL, length(model$cases))
   c(with_known_degrees(model), list(fit = fit, fitter = fitter, formula = formula))
 }

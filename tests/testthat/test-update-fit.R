@@ -352,3 +352,24 @@ test_that("what cannot be refitted is refused with the reason", {
   expect_refusal(update_fit(fit, data = 3), "`data` must be a data frame")
   expect_refusal(update_fit(fit, family = binomial), "could not fit the new model: y values")
 })
+
+test_that("every awkward fit is made again from its own cases", {
+  cells <- awkward_fits()
+  # A refit starts from the old means, so these two carry on from where their fitter stopped.
+  optima <- list(
+    not_converged = glm(count ~ x + z + g, poisson, d, control = list(epsilon = 1e-12)),
+    negative_binomial = cells$negative_binomial$fit
+  )
+  for (name in names(cells)) {
+    refit <- suppressWarnings(update_fit(cells[[name]]$fit, . ~ .))
+    whole <- cells[[name]]$whole
+    expect_identical(nobs(refit), nobs(whole), label = name)
+    if (name %in% names(optima)) {
+      expect_lte(AIC(refit), AIC(whole) + 1e-8, label = name)
+      expect_gte(AIC(refit), AIC(optima[[name]]) - 1e-6, label = name)
+    } else {
+      expect_equal(unname(coef(refit)), unname(coef(whole)), tolerance = 1e-8, label = name)
+      expect_equal(fitted(refit), fitted(whole), tolerance = 1e-8, label = name)
+    }
+  }
+})
