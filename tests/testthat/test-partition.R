@@ -259,8 +259,11 @@ test_that("two real workers give the same answers, and a lost one is named", {
   formula <- y ~ ns(x, knots = 5, Boundary.knots = c(0, 10))
   expect_close(coef(partitioned_fit(formula, files)), coef(lm(formula, d)))
 
+  # The first task waits for the second, or a quick worker could take all three.
   report <- function(table, key) {
     saveRDS(c(Sys.getpid(), getOption("regdiag.threads")), paste0(key, ".out"))
+    awaited <- sub("part1.rds$", "part2.rds", key)
+    for (attempt in 1:1200) if (!file.exists(paste0(awaited, ".out"))) Sys.sleep(0.05)
   }
   environment(report) <- baseenv()
   hat_values(fit, write = report)
