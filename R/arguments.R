@@ -71,8 +71,8 @@ match_terms <- function(terms, labels) {
     abort_argument("terms", "the names of one or more terms", terms)
   }
   unspaced <- function(text) gsub(" ", "", without_backticks(text), fixed = TRUE)
-  found <- rep(NA_integer_, length(terms))
-  for (spelling in list(identity, without_backticks, unspaced)) {
+  found <- match(terms, labels)
+  for (spelling in if (anyNA(found)) list(without_backticks, unspaced)) {
     found[is.na(found)] <- match(spelling(terms[is.na(found)]), spelling(labels))
   }
   if (anyNA(found)) {

@@ -40,14 +40,25 @@ abort_fault <- function(detail) {
 
 process <- new.env(parent = emptyenv())
 
+# Every kernel asks, so the answer is kept until a setting changes.
 thread_count <- function() {
-  if (is.null(process$cores)) {
-    process$cores <- rust_available_cores()
+  settings <- list(
+    getOption("regdiag.threads"), Sys.getenv("OMP_THREAD_LIMIT"),
+    Sys.getenv("_R_CHECK_LIMIT_CORES_")
+  )
+  if (!identical(settings, process$settings)) {
+    process$threads <- do.call(allowed_threads, settings, quote = TRUE)
+    process$settings <- settings
   }
-  wanted <- getOption("regdiag.threads", process$cores)
-  wanted <- check_count(wanted, "options(regdiag.threads)", least = 1)
-  limit <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), base = 10)
-  is_checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  process$threads
+}
+
+allowed_threads <- function(wanted, limit, check_limit) {
+  # Asked even if the option is set, since this must be the first call into Rust.
+  cores <- rust_available_cores()
+  wanted <- check_count(wanted %||% cores, "options(regdiag.threads)", least = 1)
+  limit <- strtoi(limit, base = 10)
+  is_checking <- !tolower(check_limit) %in% c("", "false")
   min(wanted, 256L, if (isTRUE(limit > 0)) limit, if (is_checking) 2L)
 }
 

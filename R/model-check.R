@@ -27,8 +27,9 @@ is_all_finite <- function(values) {
   if (!is.double(values)) {
     return(!anyNA(values))
   }
-  # The first test is the quick one, but a square can overflow.
-  is.finite(run_kernel(rust_sum_of_squares, values)) || all(is.finite(values))
+  # The kernel is quicker on a long vector, but a square can overflow.
+  is_long <- length(values) > 1e4
+  (is_long && is.finite(run_kernel(rust_sum_of_squares, values))) || all(is.finite(values))
 }
 
 # Returns `values`, which are the fit's `name` on the used rows.

@@ -23,7 +23,7 @@ result_with <- function(columns, class, about, ...) {
 
 # A few of the labels, by which to tell that a tool such as dplyr has sorted the rows.
 order_probe <- function(labels, count = 12) {
-  labels[round(seq(1, length(labels), length.out = min(length(labels), count)))]
+  labels[round(seq.int(1, length(labels), length.out = min(length(labels), count)))]
 }
 
 about <- function(x) {

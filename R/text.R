@@ -60,8 +60,10 @@ as_utf8 <- function(text) {
     return(text)
   }
   invalid <- which(!validUTF8(text) & Encoding(text) != "latin1")
-  native <- iconv(text[invalid], "", "UTF-8")
-  text[invalid] <- ifelse(is.na(native), iconv(text[invalid], "latin1", "UTF-8"), native)
+  if (length(invalid) > 0) {
+    native <- iconv(text[invalid], "", "UTF-8")
+    text[invalid] <- ifelse(is.na(native), iconv(text[invalid], "latin1", "UTF-8"), native)
+  }
   is_unmarked <- Encoding(text) != "latin1"
   if (any(is_unmarked)) {
     Encoding(text[is_unmarked]) <- "UTF-8"
