@@ -9,12 +9,18 @@ new_call_site <- function(model, given, caller) {
     time = written[intersect(c("order_by", "data"), names(written))],
     lacks = model$lacks, advice = model$advice,
     has_start = "start" %in% names(model$call),
-    can_refit = model$can_update &&
+    can_refit = "update" %in% model$updaters &&
       isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE)),
-    # A package may write its function into the call without its own name.
-    is_unattached = model$can_update && is.symbol(model$call[[1]]) && !is.null(model$frame) &&
-      !exists(as.character(model$call[[1]]), caller)
+    needs_update_fit = needs_update_fit(model, caller)
   )
+}
+
+# Whether `update()` would fail for a reason other than the data. A package may write its function
+# into the call without its own name.
+needs_update_fit <- function(model, caller) {
+  is_unattached <- is.symbol(model$call[[1]]) && !exists(as.character(model$call[[1]]), caller)
+  "update_fit" %in% model$updaters && !is.null(model$frame) &&
+    (is_unattached || !"update" %in% model$updaters)
 }
 
 # Whether the fit's call would read the same data in `caller`. Only names are looked up.
@@ -100,7 +106,7 @@ advise_refit <- function(call_site, otherwise, ...) {
     # Starting values belong to the old formula and family.
     restart <- if (call_site$has_start) list(start = NULL)
     as.call(c(visible_name(call_site, "update", "stats"), call_site$fit, list(...), restart))
-  } else if (call_site$is_unattached) {
+  } else if (call_site$needs_update_fit) {
     as.call(c(visible_name(call_site, "update_fit"), call_site$fit, list(...)))
   } else {
     otherwise

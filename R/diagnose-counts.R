@@ -3,7 +3,7 @@
 # As `dispersion_evidence()`, with the `distribution`; NULL if there is no dispersion to test.
 search_dispersion <- function(evidence) {
   model <- evidence$model
-  distribution <- if (can_test_dispersion(model)) evidence$sample$distribution()
+  distribution <- if (offers(model, "dispersion")) evidence$sample$distribution()
   if (is.null(distribution) || has_single_trials(model, distribution)) {
     return(NULL)
   }
@@ -11,17 +11,10 @@ search_dispersion <- function(evidence) {
   c(found, list(distribution = distribution))
 }
 
-can_test_dispersion <- function(model) {
-  offers(model, "dispersion") && offers(model, "likelihood")
-}
-
 diagnose_dispersion <- function(evidence) {
   model <- evidence$model
   if (!offers(model, "dispersion")) {
     return(skipped("The fit estimates its own variance."))
-  }
-  if (!offers(model, "likelihood")) {
-    return(skipped("Dispersion is tested on the fit by maximum likelihood."))
   }
   score <- evidence$dispersion
   if (is.null(score)) {

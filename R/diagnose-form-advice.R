@@ -2,7 +2,9 @@
 
 # The `term`, the start of the `text`, the `remedy` and its `code`.
 shape_advice <- function(evidence, shape) {
-  advice <- switch(shape$kind, link = link_advice, product = product_advice, basis = basis_advice)
+  advice <- switch(shape$kind,
+    link = link_advice, product = , surface = product_advice, basis = basis_advice
+  )
   if (!offers(evidence$model, "terms")) {
     advice <- function_advice
   }
@@ -42,11 +44,31 @@ product_advice <- function(model, call_site, shape) {
   look <- advise(
     call_site, "component_residual", labels[1], by = call("~", calls[[2]]), is_drawn = TRUE
   )
+  change <- if (shape$kind == "surface") {
+    surface_change(model, shape, calls)
+  } else {
+    list(remedy = "Add their interaction.", added = call(":", calls[[1]], calls[[2]]))
+  }
   list(
-    term = paste(labels, collapse = ":"), remedy = "Add their interaction.",
+    term = paste(labels, collapse = ":"), remedy = change$remedy,
     text = paste("The effect of", names[1], "depends on", names[2]),
-    code = advise_refit(call_site, look, changed_terms(list(call(":", calls[[1]], calls[[2]]))))
+    code = advise_refit(call_site, look, changed_terms(list(change$added), change$removed))
   )
+}
+
+# The term to be `added` for a smooth whose shape depends on another predictor, and any `removed`.
+surface_change <- function(model, shape, calls) {
+  is_smooth <- is_smooth_term(model, shape$terms)
+  calls <- calls[order(!is_smooth)]
+  if (any(is_categorical(model, shape$variables))) {
+    label <- term_labels(model)[shape$terms[is_smooth]]
+    old <- model$smooths[[label]]$call
+    added <- replace(old, "by", calls[2])
+    remedy <- paste0("Replace ", label, " by ", call_text(added), ".")
+    return(list(remedy = remedy, added = added, removed = list(old)))
+  }
+  added <- as.call(c(quote(ti), stats::setNames(calls, if (!all(is_smooth)) c("", "by"))))
+  list(remedy = paste0("Add ", call_text(added), "."), added = added)
 }
 
 basis_advice <- function(model, call_site, shape) {
@@ -54,13 +76,17 @@ basis_advice <- function(model, call_site, shape) {
   smooth <- model$smooths[[label]]
   larger <- smooth$enlarged(shape$pieces)
   look <- advise(call_site, "component_residual", label, is_drawn = TRUE)
+  # The knots in a call may be one for each column of the old basis.
+  has_knots <- !is.null(model$call[["knots"]])
+  change <- changed_terms(list(larger), list(smooth$call))
   list(
-    term = label, remedy = paste0("Replace it by ", call_text(larger), "."),
+    term = label,
+    remedy = paste0("Replace it by ", call_text(larger), if (has_knots) ", with more knots", "."),
     text = paste0(
       "The basis of ", label, " is too small for its curve (", format_number(smooth$df, 2), " of ",
       smooth$width, " degrees of freedom are in use)"
     ),
-    code = advise_refit(call_site, look, changed_terms(list(larger), list(smooth$call)))
+    code = if (has_knots) look else advise_refit(call_site, look, change)
   )
 }
 

@@ -4,8 +4,7 @@
 # candidates for the same term or pair share; and `power`, if it is to replace its term. A spline
 # has 4 `pieces` unless it says otherwise, and a smooth's basis is made that many times as large.
 
-# Interactions get at most this many columns in all, and so many predictors get every shape.
-most_product_columns <- 200
+# So many predictors get every shape.
 most_shaped_terms <- 20
 
 # `values(variable)` gives a variable on `n` cases.
@@ -44,7 +43,8 @@ form_candidates <- function(model, values, n) {
   room <- if (model$is_binary) sum(model$prior) / 10 else model$df_residual / 2
   unname(c(
     unlist(curves, recursive = FALSE), basis_candidates(model, n),
-    product_candidates(mains, variables, widths, incidence, room)
+    pair_candidates("product", uncrossed_pairs(mains, incidence), mains, variables, widths, room),
+    surface_candidates(model, mains, variables, widths, incidence, values, room)
   ))
 }
 
@@ -85,27 +85,6 @@ curve_kinds <- function(model, variable, values, is_alone, n) {
 least_value <- function(model, variable) {
   values <- model$outlines[[variable]] %||% model$frame[[variable]]
   finite_range(unclass(values %||% model_variable(model, variable)))[1]
-}
-
-# The pairs of predictors that the model does not cross, strongest first. None may take more
-# columns than there is `room` for.
-product_candidates <- function(mains, variables, widths, incidence, room) {
-  pairs <- which(upper.tri(diag(min(length(mains), 30))), arr.ind = TRUE)
-  is_open <- vapply(seq_len(nrow(pairs)), function(k) {
-    own <- incidence[, mains[pairs[k, ]], drop = FALSE]
-    both <- rowSums(own) > 0
-    all(rowSums(own) < 2) && !any(colSums(incidence[both, , drop = FALSE]) == sum(both))
-  }, NA)
-  columns <- widths[pairs[, 1]] * widths[pairs[, 2]]
-  is_open <- is_open & columns <= min(max(room, 1), 30)
-  kept <- which(is_open & cumsum(columns * is_open) <= most_product_columns)
-  lapply(kept, function(k) {
-    pair <- pairs[k, order(mains[pairs[k, ]])]
-    list(
-      kind = "product", power = NA, variables = variables[pair], terms = mains[pair],
-      subject = paste(mains[pair], collapse = ":")
-    )
-  })
 }
 
 # The model's variables on the used `rows`, or on all, each read once. NULL if it is lost.
@@ -150,9 +129,8 @@ candidate_columns <- function(model, candidates, values, predictor) {
       link = list(rep(times = 2, list(
         as_factor_of(predictor, has_constant(model) && !model$has_offset, list(variable = 0))
       ))),
-      product = unlist(recursive = FALSE, lapply(factors_of(first), function(left) {
-        lapply(factors_of(candidate$variables[2]), list, left)
-      }))
+      product = ,
+      surface = crossed_powers(lapply(candidate$variables, factors_of), candidate$degrees)
     )
   })
   is_spline <- lengths(products) == 0

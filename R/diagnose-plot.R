@@ -26,9 +26,11 @@ plot.regdiag_diagnose <- function(x, which = NULL, ...) {
     }
     colour <- switch(status, problem = colours$accent, note = colours$line, colours$point)
     title <- paste0(
-      toString(c(shorten(info[["outcome"]], 10), check)), ": ", if (is_root) "PROBLEM" else verdict
+      toString(c(shorten(info[["outcome"]], 24), check)), ": ", if (is_root) "PROBLEM" else verdict
     )
-    heading <- list(main = title, col.main = colour, cex.main = 1.1, font.main = 1 + is_root)
+    room <- graphics::par("pin")[1] + 1.8 * graphics::par("mai")[4]
+    size <- fitting_size(title, room, 1.1, 0.5, 1 + is_root)
+    heading <- list(main = title, col.main = colour, cex.main = size, font.main = 1 + is_root)
     draw_check(check, info$panels[[check]], info, utils::modifyList(heading, list(...)))
     if (is_root) {
       graphics::box(col = colour, lwd = 3)

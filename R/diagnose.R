@@ -39,8 +39,8 @@
 #'   quarters of the limit, and only a note if the coefficients are still known to within 2%. The
 #'   parameters of a curve count only if they cannot be told from 0.
 #' * **dispersion**: as in [dispersion_test()], where the family fixes it. `size` is the factor by
-#'   which the standard errors are wrong. Events in person-time are not checked for variance or
-#'   autocorrelation.
+#'   which the standard errors are wrong. For a robust fit the dispersion is Huber's, which a few
+#'   outliers cannot decide. Events in person-time are not checked for variance or autocorrelation.
 #' * **separation**: as in [separation()]. `size` is the share of cases predicted perfectly.
 #'
 #' One fault often sets off several checks. Problems are ranked by how much their repair would

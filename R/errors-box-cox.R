@@ -14,6 +14,9 @@
 #' `MASS::boxcox()` draws it; car's is the estimate plus or minus 1.96 standard errors. The search
 #' covers -10 to 10. `rounded`, and open intervals, are as in [box_tidwell()].
 #'
+#' A gam's smoothing parameters, and the estimated weights of a `gls`, are held fixed. The test of
+#' power 1 is then cautious, and the estimate and its interval lie too near 1, which gets a warning.
+#'
 #' Atkinson's score test adds the *constructed variable* \eqn{y (\log(y/\tilde y) - 1)} to the
 #' model, with \eqn{\tilde y} the geometric mean. One minus its coefficient is `first.step`, a
 #' first approximation to the power. Its added-variable plot shows whether the evidence comes from
@@ -76,8 +79,20 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
     curve = list(power = powers, statistic = vapply(powers, statistic, 0)),
     constructed = constructed$points$x, residuals = constructed$points$y,
     cases = used_labels(model),
-    causes = warn_once(open_power_cause(name[best$is_open], likelihood$limits))
+    causes = warn_once(c(
+      open_power_cause(name[best$is_open], likelihood$limits), tuned_power_cause(model, ends)
+    ))
   )
+}
+
+# Only power 1 has the best values of what is held fixed, so every other looks worse than it is.
+tuned_power_cause <- function(model, ends) {
+  if (!is.null(model$tuned) && (ends[1] > 1 || ends[2] < 1)) {
+    paste0(
+      "Since ", model$tuned, " suit the response as it is, the best power may lie beyond this ",
+      "interval. Refit with the estimate, and call box_cox() again until its interval holds 1."
+    )
+  }
 }
 
 power_response <- function(model, name) {

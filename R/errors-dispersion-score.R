@@ -9,6 +9,9 @@ assumed_dispersion <- function(model) {
 # would misstate what happens to the standard errors, the score weighted by hat-values, and then
 # `is_robust`. Also the `bins` to plot. See `dispersion_score()` for the rest.
 dispersion_evidence <- function(model, pearson = NULL) {
+  if (!offers(model, "likelihood")) {
+    return(resistant_dispersion_evidence(model))
+  }
   distribution <- model$distribution()
   distribution$size <- distribution$size / assumed_dispersion(model)
   variance <- distribution$variance(distribution$mu)
@@ -34,6 +37,29 @@ dispersion_evidence <- function(model, pearson = NULL) {
   plain[c("ratio", "expected")] <- list(ratio, as.double(model$df_residual))
   score <- if (is_robust) robust else plain
   c(score, list(is_robust = is_robust, bins = dispersion_bins(model, distribution, squares, score)))
+}
+
+# The same for a robust fit to counts, whose outliers must not decide it. The `ratio` is Huber's:
+# that by which the squared residuals must be divided for psi's squares to be as the family expects.
+resistant_dispersion_evidence <- function(model, bend = 1.345) {
+  distribution <- model$distribution()
+  size <- distribution$size
+  residuals <- (distribution$y - distribution$mu) *
+    sqrt(size / distribution$variance(distribution$mu) * model$n / model$df_residual)
+  square <- huber_expectations(distribution$kind, distribution$mu, size, 1, bend)$square
+  counts <- distribution$prior / size
+  at <- function(ratio) psi_squares(residuals / sqrt(ratio), counts, square, bend)
+  found <- at(1)
+  excess <- function(logarithm) at(exp(logarithm))$sum - found$expected
+  # Counts that are fitted exactly have no square to raise.
+  ratio <- if (excess(-40) > 0) exp(stats::uniroot(excess, c(-40, 100), tol = 1e-10)$root) else 0
+  statistic <- (found$sum - found$expected) / found$error
+  squares <- huber_psi(residuals / sqrt(max(ratio, 1e-17)), bend)^2 / mean(square)
+  bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
+  list(
+    ratio = ratio, statistic = statistic, tails = stats::pnorm(c(-1, 1) * statistic),
+    is_robust = TRUE, bins = replace(bins, "mean", list(ratio * bins$mean))
+  )
 }
 
 dispersion_bins <- function(model, distribution, squares, score) {

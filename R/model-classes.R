@@ -22,7 +22,7 @@ read_fit <- function(fit) {
     abort_damaged("it is not a list")
   }
   model <- reader(inner)
-  if (is_wrapper(fit)) replace(model, "can_update", FALSE) else model
+  if (is_wrapper(fit)) replace(model, "updaters", list(NULL)) else model
 }
 
 is_wrapper <- function(fit) {

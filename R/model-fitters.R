@@ -23,6 +23,7 @@ fitter_for <- function(class) {
     aov = new_fitter(quote(stats::aov), with_family = "glm", tolerance = 1e-7),
     mlm = new_fitter(quote(stats::lm), tolerance = 1e-7),
     maov = new_fitter(quote(stats::aov), tolerance = 1e-7),
+    manova = new_fitter(quote(stats::manova), tolerance = 1e-7),
     glm = new_fitter(quote(stats::glm), kept = glm_settings, starts = "family"),
     negbin = new_fitter(
       quote(MASS::glm.nb),
@@ -96,7 +97,7 @@ read_for_update <- function(fit) {
   if (is.null(fitter) || !is.list(fit)) {
     abort(
       "update_fit() takes a fit from lm(), aov(), glm(), glm.nb(), rlm(), lmrob(), gam(), bam(), ",
-      "gls(), lm_robust() or nls(), but `fit` is ",
+      "gls(), lm_robust(), nls(), robust_fit() or gls_fit(), but `fit` is ",
       if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]),
       if (inherits(fit, "regdiag_result")) {
         ". Update the fit that it was made from, and make it again from that."
@@ -147,7 +148,7 @@ fields_for_update <- function(fit) {
   fitted <- fitted_values(fit)
   list(
     terms = if (by_position) attr(frame, "terms") else fit[["terms"]],
-    frame = frame, call = fit[["call"]], data = if (is.data.frame(fit[["data"]])) fit[["data"]],
+    frame = frame, call = named_call(fit), data = if (is.data.frame(fit[["data"]])) fit[["data"]],
     cases = rownames(frame) %||% rownames(as.matrix(fitted)) %||%
       as.character(seq_len(NROW(fitted))),
     na_action = fit[["na.action"]], contrasts = fit[["contrasts"]], fitted = fitted,
@@ -164,7 +165,7 @@ nonlinear_frame <- function(fit) {
   formula <- stats::formula(fit)
   names <- setdiff(all.vars(formula), names(nonlinear_estimates(fit)))
   values <- mget(names, fit$m$getEnv(), ifnotfound = list(NULL))
-  values <- Filter(function(values) NROW(values) == length(fit$m$resid()), values)
+  values <- Filter(function(one) is.atomic(one) && NROW(one) == length(fit$m$resid()), values)
   variables <- stats::reformulate(sprintf("`%s`", names(values)), env = environment(formula))
   frame <- stats::model.frame(variables, lapply(values, unname))
   frame[["(weights)"]] <- fit[["weights"]]

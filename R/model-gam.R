@@ -4,10 +4,9 @@
 read_gam <- function(fit) {
   need_package("mgcv", fit)
   check_gam(fit)
-  components <- gam_components(fit)
-  kind <- title_with_family(class(fit)[1], fit$family)
-  fields <- read_variables(components, kind)
   x <- gam_matrix(fit, fit$model, is_whole = TRUE)
+  components <- gam_components(with_whole_offset(fit, x))
+  fields <- read_variables(components, title_with_family(class(fit)[1], fit$family))
   if (!is.null(fields$used)) {
     x <- x[fields$used, , drop = FALSE]
   }
@@ -24,10 +23,11 @@ read_gam <- function(fit) {
     # mgcv's own estimate for a GLM is Fletcher's.
     dispersion = if (offers(model, "quadratic") || model$is_perfect) model$dispersion else fit$sig2,
     caveat = if (!is.null(model$extra)) "Held fixed: the smoothing parameters.",
+    tuned = if (!is.null(model$extra) && length(fit$sp) > 0) "the smoothing parameters",
     lacks = if (!is.null(model$extra)) list(unpenalized = why),
     advice = list(
       variance = "Use robust standard errors, or a family whose variance follows the mean.",
-      normality = "Look at the furthest cases, or fit with `family = scat()`.",
+      normality = "Look at the furthest cases, and see if `family = scat()` moves the curves.",
       autocorrelation = "If the order is time or place, add a smooth of it, or lagged terms.",
       collinearity = "Drop one of them, or let `select = TRUE` choose."
     ),
@@ -61,6 +61,21 @@ check_gam <- function(fit) {
   if (NROW(fit[["model"]]) != rows || !inherits(fit[["pterms"]], "terms")) {
     abort_damaged("its model frame or its terms are missing")
   }
+}
+
+# `bam()` fits with an `offset` argument, but may leave it out of its fitted values and deviance.
+with_whole_offset <- function(fit, x) {
+  given <- fit$model[["(offset)"]]
+  if (is.null(given)) {
+    return(fit)
+  }
+  eta <- as.double(fit$linear.predictors + given)
+  if (are_near(eta, drop(x %*% fit$coefficients) + fit$offset)) {
+    fit$linear.predictors <- eta
+    fit$fitted.values <- fit$family$linkinv(eta)
+    fit$deviance <- sum(fit$family$dev.resids(fit$y, fit$fitted.values, fit$prior.weights))
+  }
+  fit
 }
 
 # Those of a `glm`, with Fisher's weights at the final estimates.

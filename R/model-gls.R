@@ -43,7 +43,7 @@ generalized_model <- function(components, kind, correlation, has_estimated_weigh
   }
   held <- c(if (!is.null(correlation)) "correlation", if (has_estimated_weights) "weights")
   new_model(model, list(
-    advice = advice,
+    advice = advice, tuned = if (has_estimated_weights) "the weights",
     caveat = if (length(held) > 0) paste0("Held fixed: the estimated ", enumerate(held), ".")
   ))
 }

@@ -8,10 +8,19 @@ read_lm_robust <- function(fit) {
       ", which regdiag cannot read. Fit one outcome, with any fixed effects as factors."
     )
   }
+  if (!is.null(fit[["scaled_center"]])) {
+    abort(
+      "This fit is from lm_lin(), which keeps no formula for its centred covariates. ",
+      "Centre them yourself, and fit `y ~ treatment * (covariates)` by lm_robust()."
+    )
+  }
   check_component(fit, "fitted.values", length(fit[["fitted.values"]]))
   fit <- with_found_frame(fit, names(fit$fitted.values), reproduces_lm_robust)
   components <- lm_components(fit)
-  model <- new_model(linear_fields(components, paste0("lm_robust (", fit$se_type, ")")))
+  model <- new_model(
+    linear_fields(components, paste0("lm_robust (", fit$se_type, ")")),
+    list(whole_response = as_is_if_arithmetic)
+  )
   if (fit$se_type %in% c("classical", "none")) {
     return(model)
   }
@@ -28,6 +37,11 @@ read_lm_robust <- function(fit) {
       errors_by_estimatr(fit, model, columns_in_use(components, model), clusters(), rows)
     })
   ))
+}
+
+# estimatr reads the operators on the left of a formula as it does those on the right.
+as_is_if_arithmetic <- function(code) {
+  if (called_name(code) %in% c("^", "/")) call("I", code) else code
 }
 
 # The fit keeps neither its response nor its residuals. They are right if they have its R-squared,

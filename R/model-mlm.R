@@ -16,7 +16,7 @@ read_response <- function(fit) {
   is_listed <- whole$place <= length(whole$call) &&
     identical(whole$call[[whole$place]], fit$terms[[2]])
   new_model(linear_fields(fit, "mlm"), list(
-    lacks = list(one_response = "this fit has several"), can_update = !whole$is_wrapped,
+    lacks = list(one_response = "this fit has several"), updaters = whole$updaters,
     whole_response = function(code) {
       if (is_listed) replace(whole$call, whole$place, list(code)) else code
     },
@@ -26,7 +26,7 @@ read_response <- function(fit) {
 
 # A fit for each response, by its name.
 response_fits <- function(fit) {
-  is_wrapped <- is_wrapper(fit)
+  updaters <- if (!is_wrapper(fit)) c(if (!inherits(fit, "manova")) "update", "update_fit")
   fit <- unwrapped(fit)
   parts <- c("coefficients", "residuals", "fitted.values")
   widths <- if (is.list(fit)) vapply(fit[parts], function(part) max(ncol(part), 0), 0)
@@ -39,8 +39,9 @@ response_fits <- function(fit) {
     own <- with_response(unclass(fit), calls[[j]], unname(fit[["model"]][[1]][, j]))
     own[parts] <- lapply(fit[parts], column)
     own$offset <- if (NCOL(fit$offset) > 1) fit$offset[, j] else fit$offset
+    own$call <- named_call(fit)
     own$call$formula <- call("~", calls[[j]], fit$terms[[3]])
-    whole <- list(call = fit$terms[[2]], place = j + 1, is_wrapped = is_wrapped)
+    whole <- list(call = fit$terms[[2]], place = j + 1, updaters = updaters)
     structure(c(own, list(whole = whole)), class = "regdiag_response")
   })
   names <- colnames(fit$residuals) %||% character(length(calls))
@@ -56,4 +57,10 @@ response_calls <- function(response, count, names) {
     has_own_name <- isTRUE(match(names[j], c("", names)) == j + 1)
     bquote(.(response)[, .(if (has_own_name) names[j] else as.double(j))])
   })
+}
+
+# The fit's call with its arguments named. `manova()` names none, which `update()` trips over.
+named_call <- function(fit) {
+  call <- fit[["call"]]
+  if (inherits(fit, "manova") && is.call(call)) match.call(stats::aov, call) else call
 }

@@ -69,7 +69,7 @@ diagnostic_needs <- local({
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
     dispersion_test = needs(
       "A test of dispersion", c("memory", "dispersion", "likelihood"),
-      "Test whether the variance is constant with variance_test()."
+      "Use diagnose(), or variance_test() for whether the variance is constant."
     ),
     separation = needs(
       "Separation", c("memory", "counts", "likelihood"),

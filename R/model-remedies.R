@@ -22,7 +22,11 @@ read_gls_fit <- function(fit) {
       )
     }
   )
-  replace(model, "can_update", FALSE)
+  replace(model, "updaters", list(remedy_updaters(stored)))
+}
+
+remedy_updaters <- function(stored) {
+  if (stored$holds_first_fit) "update_fit"
 }
 
 # The stored model, under the names that an `lm` has.
@@ -73,7 +77,7 @@ read_robust_fit <- function(fit) {
     allows_for_variance = errors$psi == "quantile",
     efficiency = scale_efficiencies[[if (about(fit)$method %in% c("mm", "lts")) "s" else "mad"]]
   ))
-  new_model(robust, list(can_update = FALSE, caveat = switch(errors$psi,
+  new_model(robust, list(updaters = remedy_updaters(stored), caveat = switch(errors$psi,
     trimmed = "Held fixed: the robust scale, and which cases are trimmed.",
     quantile = "A quantile moves by jumps, so one step shows only a case's typical pull.",
     robust$caveat

@@ -27,7 +27,7 @@ with_robustness <- function(model, x, found) {
     errors_on = function(rows, shift) robust_errors_on(model, found$estimator, eta, rows, shift),
     deviance = sum(step$working^2), dispersion = found$dispersion, covariance = found$covariance,
     df_dispersion = max(found$efficiency * model$df_residual, 2), likelihood = NULL,
-    least_squares = NULL, caveat = "Held fixed: the robust scale.",
+    least_squares = NULL, caveat = if (!model$has_fixed_dispersion) "Held fixed: the robust scale.",
     lacks = list(quadratic = why, powers = why, likelihood = why, covariance = why),
     dealt_with = list(
       variance = if (found$allows_for_variance) {

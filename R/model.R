@@ -29,6 +29,7 @@ model_parts <- list(
     noise = 0, is_perfect = FALSE, # the length of residuals that are only rounding error
     clusters = NULL, # a function: each used row's group, if only groups are independent
     order = NULL, # the used rows in order of time, if the fit has one
+    tuned = NULL, # what was estimated to suit the response as it is, such as "the weights"
     caveat = NULL # a sentence for every result, such as what its deletions hold fixed
   ),
   objective = list(
@@ -56,7 +57,8 @@ model_parts <- list(
     exposure = NULL, # the offset of a count, which `predictor` leaves out
     case_numbers = NULL, # `cases` as integers, if the data had no other row names
     used = NULL, na_action = NULL, # which of the frame's rows are used (NULL: all); the padding
-    call = NULL, can_update = TRUE, # never evaluated; whether `update()` takes the fit
+    call = NULL, # never evaluated
+    updaters = c("update", "update_fit"), # those of the two that advice may pass the fit to
     whole_response = identity, # what `update()` needs on the left, for new code for this response
     data = NULL, # the data frame, if the fit keeps it
     outlines = NULL, # each variable's least, middling and greatest value, if rows are elsewhere

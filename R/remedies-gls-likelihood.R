@@ -40,7 +40,7 @@ autoregressive_fit <- function(model, order, times) {
     name = paste0("AR(", order, ") errors"), rss = best$rss * model$deviance,
     changes = inverse %*% best$factor[own, size] * sqrt(model$deviance),
     coordinates = drop(whitener %*% best$factor[own, size]) * sqrt(model$deviance),
-    unscaled = row_lengths(inverse), whitener = whitener, ar = best$coefficients, order = times,
+    unscaled = row_lengths(inverse), whitener = whitener, ar = best$coefficients,
     parameters = stats::setNames(best$coefficients, paste0("ar", seq_len(order))),
     log_determinant = best$log_determinant,
     cause = if (max(abs(angles)) > 3.8) {
@@ -107,30 +107,43 @@ least_value_near <- function(value, start, limit) {
   pmin(pmax(best, -limit), limit)
 }
 
-# The centred columns on which the log variance depends.
+# The columns on which the log variance depends, as a list; or "fitted".
 variance_columns <- function(model, variance, data) {
-  most <- min(model$df_residual %/% 3, 200)
-  refuse <- function(count) {
-    abort(
-      "`variance` must give from 1 to ", format_count(most), " columns that vary, but gives ",
-      format_count(count), ". Name other variables."
-    )
-  }
   if (identical(variance, "fitted")) {
+    return(variance)
+  }
+  variables <- outside_variables(model, variance, data, "variance", allows_matrix = TRUE)
+  variables <- Map(as_regressor, variables, names(variables))
+  terms <- term_members(variance, variables)
+  # Some of these may prove to be constant, as for empty cells.
+  count <- count_columns(terms, variables)
+  if (count > 2 * most_variance_columns(model) + 50) {
+    abort_variance_columns(model, count)
+  }
+  term_columns(terms, variables)
+}
+
+# Those of such `columns` that vary, as a matrix.
+centred_columns <- function(model, columns) {
+  if (identical(columns, "fitted")) {
     columns <- list(fitted = on_used_rows(model, model$fitted))
-  } else {
-    variables <- outside_variables(model, variance, data, "variance", allows_matrix = TRUE)
-    variables <- Map(as_regressor, variables, names(variables))
-    terms <- term_members(variance, variables)
-    # Some of these may prove to be constant, as for empty cells.
-    count <- count_columns(terms, variables)
-    columns <- if (count <= 2 * most + 50) term_columns(terms, variables) else refuse(count)
   }
   columns <- Filter(Negate(is_constant), columns)
-  if (!length(columns) %in% seq_len(most)) {
-    refuse(length(columns))
+  if (!length(columns) %in% seq_len(most_variance_columns(model))) {
+    abort_variance_columns(model, length(columns))
   }
   vapply(columns, function(values) values - mean(values), numeric(model$n))
+}
+
+most_variance_columns <- function(model) {
+  min(model$df_residual %/% 3, 200)
+}
+
+abort_variance_columns <- function(model, count) {
+  abort(
+    "`variance` must give from 1 to ", format_count(most_variance_columns(model)),
+    " columns that vary, but gives ", format_count(count), ". Name other variables."
+  )
 }
 
 # Weighted least squares, in turn with Newton's method for the slopes of the log variance.

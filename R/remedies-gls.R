@@ -33,18 +33,27 @@
 #' predict(weighted, data.frame(speed = c(10, 20)), interval = "confidence")
 gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) {
   model <- read_model(fit, "gls_fit") %||% return(by_response(fit))
-  method <- "Generalized least squares"
-  check_error_left(model, method)
+  check_error_left(model, "Generalized least squares")
   if (!is.null(variance) && (!is.null(order_by) || (!missing(ar) && !isTRUE(ar == 0)))) {
     abort(
       "`variance` cannot be combined with `ar` or `order_by`. Estimate the weights first, refit ",
       "with `weights()` of the result, and give that fit with `ar`."
     )
   }
-  found <- if (is.null(variance)) {
-    autoregressive_fit(model, check_order(model, ar), time_order(model, order_by, data))
+  if (is.null(variance)) {
+    gls_result(model, ar = check_order(model, ar), order = time_order(model, order_by, data))
   } else {
-    weighted_likelihood_fit(model, variance_columns(model, variance, data))
+    gls_result(model, variance = variance_columns(model, variance, data))
+  }
+}
+
+# With errors of the order `ar` along the used rows in `order`, or with the `variance` of
+# `variance_columns()`.
+gls_result <- function(model, ar = NULL, order = NULL, variance = NULL) {
+  found <- if (is.null(variance)) {
+    autoregressive_fit(model, ar, order)
+  } else {
+    weighted_likelihood_fit(model, centred_columns(model, variance))
   }
   sigma <- sqrt(found$rss / model$df_residual)
   table <- comparison_columns(model, found$changes, found$unscaled * sigma)
@@ -66,7 +75,9 @@ gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) 
     weights = pad_used(padded, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
     causes = warn_once(found$cause)
   )
-  errors <- list(ar = found[["ar"]], order = found[["order"]], variance_weights = found$weights)
+  errors <- list(
+    ar = found[["ar"]], order = order, variance_weights = found$weights, variance = variance
+  )
   shift <- predictor_shift(model, found$coordinates)
   with_stored_model(result, model, shift, found$whitener * sigma, errors)
 }

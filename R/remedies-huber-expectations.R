@@ -21,6 +21,16 @@ huber_psi <- function(residuals, bend) {
   pmin(pmax(residuals, -bend), bend)
 }
 
+# The `sum` of psi's squares over cases that stand for `counts`, what the family has `expected` of
+# it from each case's `square`, and the greatest standard `error` that it can have.
+psi_squares <- function(residuals, counts, square, bend) {
+  list(
+    sum = sum(counts * huber_psi(residuals, bend)^2), expected = sum(counts * square),
+    # A square between 0 and bend^2 cannot vary more than this.
+    error = sqrt(sum(counts * square * (bend^2 - square)))
+  )
+}
+
 binary_expectations <- function(mu, bend) {
   odds_root <- sqrt(mu / (1 - mu))
   at_one <- pmin(1 / odds_root, bend)

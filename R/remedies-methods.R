@@ -3,7 +3,8 @@
 #' The results of [robust_fit()] and [gls_fit()] are data frames, and also fitted models. These
 #' methods work as they do for `lm()` and `glm()`: aliased coefficients are `NA`, and values for
 #' the cases are padded under `na.exclude`. So `lmtest::coeftest()` and `car::linearHypothesis()`
-#' take the results too. A subset of a result's rows still gives the whole model.
+#' take the results too. A subset of a result's rows still gives the whole model. To change the
+#' formula, use [update_fit()].
 #'
 #' Intervals are Wald's, on `df.residual()` degrees of freedom. That is `Inf` for a binomial or
 #' Poisson fit, whose tests use the normal distribution. An interval for the mean of a GLM is that

@@ -75,14 +75,12 @@ unsolved_cause <- function(model, is_lost, is_converged) {
 # Counts have no dispersion to take up extra spread. A fifth more than psi's expected square is
 # what a variance of half as much again gives, or one gross error in eight cases.
 spread_cause <- function(problem, now) {
-  expected <- sum(problem$counts * now$expected$square)
-  excess <- sum(problem$counts * huber_psi(now$residuals, problem$bend)^2) - expected
-  # A square between 0 and bend^2 cannot vary more than this.
-  variance <- sum(problem$counts * now$expected$square * (problem$bend^2 - now$expected$square))
-  if (problem$is_count && excess > max(0.2 * expected, 2.5 * sqrt(variance))) {
+  found <- psi_squares(now$residuals, problem$counts, now$expected$square, problem$bend)
+  excess <- found$sum - found$expected
+  if (problem$is_count && excess > max(0.2 * found$expected, 2.5 * found$error)) {
     paste0(
       "The counts vary more than the ", problem$family, " family allows, and not only in a few ",
-      "cases, so these standard errors are too small. See dispersion_test()."
+      "cases, so these standard errors are too small. Pass the result to robust_se()."
     )
   }
 }

@@ -3,6 +3,7 @@
 #
 #   terms, frame, call   the source fit's, with no environment; the frame may be NULL
 #   xlevels, contrasts, assign, na_action   the source fit's; a `glm` has no `assign`
+#   holds_first_fit      whether those are all that `lm()` or `glm()` needs to make the source again
 #   cases, y             on the frame's rows
 #   weights, offset      the source's prior weights and offset, on the frame's rows, or NULL
 #   coefficients         in the model's own order, NA where aliased
@@ -10,8 +11,9 @@
 #   fitted, predictor    on the frame's rows; the linear predictor includes any offset. Without a
 #                        frame, they are NA for cases of weight 0.
 #   family               see `plain_family()`
-#   errors               for `gls_fit()`: `ar`, the used rows' `order` in time, and their estimated
-#                        `variance_weights`, each of which may be NULL.
+#   errors               for `gls_fit()`: `ar`, the used rows' `order` in time, their estimated
+#                        `variance_weights`, and the `variance` columns that gave those or else
+#                        "fitted". Each may be NULL.
 #                        For `robust_fit()`: `psi`, `bend` (for a quantile, tau), `scale`, the used
 #                        rows' robustness `weights`, and for a GLM its `dispersion`.
 #
@@ -35,7 +37,9 @@ with_stored_model <- function(result, model, shift, root, errors) {
     offset = bare_numbers(model$offset), y = frame_response(model), coefficients = coefficients,
     covariance = `dimnames<-`(tcrossprod(root), list(result$term, result$term)),
     df = test_df(model), fitted = (model$family$linkinv %||% identity)(predictor),
-    predictor = predictor, family = plain_family(model$family, predictor), errors = errors
+    predictor = predictor, family = plain_family(model$family, predictor), errors = errors,
+    holds_first_fit = !is.null(frame) && "update" %in% model$updaters &&
+      called_name(model$call) %in% c("lm", "aov", "glm")
   )
   attr(result, "about") <- c(about(result), list(model = stored, covariance_root = root))
   result

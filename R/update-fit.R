@@ -28,9 +28,10 @@
 #' with the fit. Long arguments are held in the same way, and so is a family that has been given
 #' a way to find its starting values.
 #'
-#' @param fit A fit from [lm()], with one response or several, [aov()], [glm()], [nls()],
-#'   `MASS::glm.nb()`, `MASS::rlm()`, `robustbase::lmrob()`, `mgcv::gam()`, `mgcv::bam()`,
-#'   `nlme::gls()` or `estimatr::lm_robust()`.
+#' @param fit A fit from [lm()], with one response or several, [aov()], [manova()], [glm()],
+#'   [nls()], `MASS::glm.nb()`, `MASS::rlm()`, `robustbase::lmrob()`, `mgcv::gam()`,
+#'   `mgcv::bam()`, `nlme::gls()` or `estimatr::lm_robust()`. Or a result of [robust_fit()] or
+#'   [gls_fit()]: the fit that it was made from is then updated, and given the same remedy.
 #' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.
 #' @param ... Named arguments of the fitting function to change, or to remove with `NULL`. These
 #'   have rules of their own:
@@ -39,7 +40,8 @@
 #'     for each row of the data.
 #'   * `subset`: which of the fit's cases to keep, as a condition, row names, or row numbers in the
 #'     data. It never brings others in.
-#' @return An ordinary fit, on which `predict()`, `anova()` and `update()` work.
+#' @return An ordinary fit, on which `predict()`, `anova()` and `update()` work; for a remedy, a
+#'   result of the same kind.
 #' @export
 #' @examples
 #' fits <- list()
@@ -57,14 +59,15 @@
 #' exp(coef(update_fit(odds, family = binomial("log"))))
 update_fit <- function(fit, formula, ...) {
   caller <- parent.frame()
-  model <- read_for_update(fit)
+  model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else fit)
   changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
   formula <- if (missing(formula)) model$formula else revised_formula(model, formula, changes)
   found <- data_for_update(model, formula, changes)
   model$frame <- model$frame %||% found$frame
   settings <- checked_settings(model, found, changes)
   warn_if_outdated(found$outdated, model$fitter$variables(formula)[-1])
-  refit_cases(model, found, formula, settings, changes)
+  result <- refit_cases(model, found, formula, settings, changes)
+  if (is_remedy(fit)) with_same_remedy(result, fit) else result
 }
 
 # The arguments in `...`: their `code` by full name, `value(name)`, and the `caller`.

@@ -111,7 +111,7 @@ test_that("cross-validation and Box-Cox are those of refits at the same smoothin
     sum(d$scaled * stats::residuals(refit))
   }
   best <- stats::optimize(objective, c(-2, 2), tol = 1e-8)$minimum
-  expect_close(box_cox(fit)$estimate, best, 1e-5)
+  expect_close(quietly(box_cox(fit))$estimate, best, 1e-5)
 })
 
 test_that("a basis that is too small is found, and its advice mends it", {
@@ -159,4 +159,65 @@ test_that("the data's smooth follows a fitted one that bends sharply", {
   result <- component_residual(mgcv::gam(y ~ s(month, k = 10), data = months))
   # Each month's mean has a standard error of 0.5.
   expect_lt(max(abs(result$smooth - result$component)), 0.5)
+})
+
+test_that("a smooth whose shape depends on another predictor is found, and its advice mends it", {
+  set.seed(3)
+  bent <- data.frame(x = stats::runif(500), z = stats::runif(500), g = gl(3, 1, 500))
+  # None of these has a product of straight lines in it.
+  arch <- function(x) 8 * (x - 0.5)^2
+  noise <- stats::rnorm(500, sd = 0.3)
+  bent$both <- arch(bent$x) * arch(bent$z) + noise
+  bent$slope <- arch(bent$x) * 2 * bent$z + noise
+  bent$level <- arch(bent$x) * as.integer(bent$g) / 2 + noise
+  remedies <- list(
+    "Add ti(x, z)." = both ~ s(x) + s(z), "Add ti(x, by = z)." = slope ~ s(x) + z,
+    "Replace s(x) by s(x, k = 7, by = g)." = level ~ g + s(x, k = 7)
+  )
+  for (remedy in names(remedies)) {
+    fit <- mgcv::gam(remedies[[remedy]], data = bent, method = "REML")
+    fit$call[[1]] <- quote(mgcv::gam)
+    first <- diagnose(fit)[1, ]
+    expect_identical(first$remedy, remedy)
+    mended <- eval(str2lang(first$code))
+    expect_close(mended$sig2, stats::var(noise), 0.05)
+    expect_false("problem" %in% diagnose(mended)$status)
+  }
+})
+
+test_that("a basis whose knots were given is not enlarged by code that would fail", {
+  knots <- list(times = c(2, 15, 30, 45, 58))
+  fit <- mgcv::gam(accel ~ s(times, k = 5, bs = "cr"), data = MASS::mcycle, knots = knots)
+  first <- diagnose(fit)[1, ]
+  expect_match(first$remedy, "with more knots")
+  expect_gt(length(drawn_by(eval(str2lang(first$code)))), 0)
+})
+
+test_that("an offset means the same as an argument and in the formula", {
+  for (fitter in c(mgcv::gam, mgcv::bam)) {
+    for (family in list(stats::poisson(), stats::gaussian())) {
+      given <- fitter(count ~ s(x) + z, family, d, offset = log(w))
+      written <- fitter(count ~ s(x) + z + offset(log(w)), family, d)
+      expect_same_table(case_influence(given), case_influence(written))
+      expect_close(diagnose(given)$p.value, diagnose(written)$p.value)
+    }
+  }
+})
+
+test_that("Box-Cox warns that fixed smoothing holds it back, and its advice ends at the best power", {
+  chicks <- transform(as.data.frame(datasets::ChickWeight), Chick = factor(as.character(Chick)))
+  chicks <- droplevels(chicks[chicks$Diet %in% 2:3, ])
+  fit_at <- function(power) {
+    chicks$y <- (chicks$weight / exp(mean(log(chicks$weight))))^power / abs(power)
+    mgcv::gam(y ~ s(Time, k = 5) + s(Chick, bs = "re"), data = chicks, method = "ML")
+  }
+  best <- stats::optimize(function(power) fit_at(power)$gcv.ubre, c(-2, -0.1))$minimum
+  expect_warning(found <- box_cox(fit_at(1)), "may lie beyond this interval")
+  expect_lt(best, found$conf.low)
+  power <- found$estimate
+  for (round in 1:5) {
+    power <- power * quietly(box_cox(fit_at(power)))$estimate
+  }
+  expect_silent(found <- box_cox(fit_at(power)))
+  expect_close(power, best, 0.02)
 })

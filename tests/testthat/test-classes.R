@@ -246,3 +246,28 @@ test_that("advice on one response keeps the others", {
   fit <- lm(cbind(Volume, Height) ~ Girth, datasets::trees)
   expect_identical(diagnose(fit)$code[1], "update(fit, cbind(sqrt(Volume), Height) ~ .)")
 })
+
+test_that("a robust fit to counts is told of overdispersion, but not by a few outliers", {
+  dispersion_of <- function(y) {
+    subset(diagnose(quietly(robust_fit(glm(y ~ x, poisson)))), check == "dispersion")
+  }
+  set.seed(1)
+  x <- stats::runif(600)
+  mean <- exp(3 + x)
+  # Nearly normal, with four times Poisson's variance.
+  wide <- dispersion_of(stats::rnbinom(600, mu = mean, size = mean / 3))
+  expect_identical(wide$status, "problem")
+  expect_close(wide$size, 2, 0.1)
+  expect_identical(wide$remedy, "Use robust standard errors.")
+  expect_close(dispersion_of(stats::rbinom(600, round(mean / 0.75), 0.75))$size, 2, 0.1)
+  expect_identical(dispersion_of(replace(stats::rpois(600, mean), 1:12, 500))$status, "ok")
+  breaks <- quietly(robust_fit(glm(breaks ~ wool * tension, poisson, datasets::warpbreaks)))
+  expect_identical(problems_of(breaks), "dispersion")
+})
+
+test_that("estimatr is advised in code that it takes, and lm_lin() is refused by name", {
+  fit <- estimatr::lm_robust(Volume ~ Girth + Height, datasets::trees)
+  mended <- eval(str2lang(diagnose(fit)$code[1]))
+  expect_close(coef(mended), coef(lm(Volume^(1 / 3) ~ Girth + Height, datasets::trees)))
+  expect_refusal(diagnose(estimatr::lm_lin(y ~ yes, ~x, d)), "from lm_lin")
+})

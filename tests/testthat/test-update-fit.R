@@ -373,3 +373,15 @@ test_that("every awkward fit is made again from its own cases", {
     }
   }
 })
+
+test_that("a manova fit, and a curve whose formula names its data frame, are refitted", {
+  flowers <- datasets::iris
+  fit <- manova(cbind(Sepal.Length, Petal.Length) ~ Species, flowers)
+  larger <- update_fit(fit, . ~ . + Sepal.Width)
+  expect_s3_class(larger, "manova")
+  expect_close(coef(larger), coef(lm(fit$model[[1]] ~ Species + Sepal.Width, flowers)))
+  muscle <- MASS::muscle
+  formula <- Length ~ cbind(model.matrix(~ Strip - 1, muscle), rho^Conc)
+  curve <- nls(formula, muscle, list(rho = 0.1), algorithm = "plinear")
+  expect_close(fitted(update_fit(curve)), fitted(curve), 1e-5)
+})
