@@ -63,15 +63,17 @@ check_settings <- function(settings) {
 open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
   check_settings(settings)
   usable <- function(limits, axis, values) {
-    if (grepl(axis, settings[["log"]] %||% "", fixed = TRUE)[1] && isTRUE(limits[1] <= 0)) {
+    is_log <- grepl(axis, settings[["log"]] %||% defaults[["log"]] %||% "", fixed = TRUE)[1]
+    if (is_log && isTRUE(limits[1] <= 0)) {
       limits[1] <- finite_range(values[values > 0])[1]
     }
     if (!all(is.finite(limits))) {
       limits[] <- c(1, 2)
     }
-    # R widens equal limits, but warns of those that differ only by rounding.
+    # R widens equal limits, but warns of those that differ only by rounding, and on a log scale of
+    # those that differ from 1 only by rounding.
     if (diff(range(as.double(limits))) <= 1e-13 * abs(as.double(limits[1]))) {
-      limits[] <- limits[1]
+      limits[] <- if (is_log) signif(as.double(limits[1]), 10) else limits[1]
     }
     limits
   }

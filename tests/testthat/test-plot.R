@@ -170,3 +170,14 @@ test_that("counts that hardly vary are drawn with no negative variance", {
   points <- drawn_by(plot(result, "variance"))
   expect_identical(min(points[[length(points)]][[1]]$y), 0)
 })
+
+test_that("an axis whose values differ only by rounding draws quietly, on either scale", {
+  withr::local_pdf(NULL)
+  for (log in c("", "xy")) {
+    for (centre in c(1e-3, 1 - 1e-16, 1, 1 + 3e-16, 1 + 1e-14, 1 + 1e-9, 7)) {
+      limits <- centre * c(1, 1 + 3e-16)
+      expect_silent(open_panel(limits, limits, list(log = log), list()))
+      expect_true(findInterval(graphics::grconvertY(centre, to = "npc"), 0:1) == 1)
+    }
+  }
+})
