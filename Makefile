@@ -30,8 +30,9 @@ install:
 
 document: install
 	$(SETUP) develop test
-	Rscript tools/dev/models.R
 	Rscript tools/dev/wrappers.R out/library/regdiag/libs/regdiag.so
+	R CMD INSTALL --clean --library=out/library .
+	Rscript tools/dev/models.R
 	Rscript tools/dev/authors.R
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
 
