@@ -123,9 +123,10 @@ candidate_columns <- function(model, candidates, values, predictor) {
         plain_power(values(first), candidate$power), TRUE,
         list(variable = first, power = candidate$power)
       ))),
-      basis = lapply(as_factors(
-        model$smooths[[term_labels(model)[candidate$terms]]]$richer(values, candidate$pieces), FALSE
-      ), list),
+      basis = lapply(
+        smooth_of(model, candidate$terms)$richer(values, candidate$pieces),
+        function(column) list(as_factor_of(column, FALSE))
+      ),
       link = list(rep(times = 2, list(
         as_factor_of(predictor, has_constant(model) && !model$has_offset, list(variable = 0))
       ))),
@@ -137,7 +138,8 @@ candidate_columns <- function(model, candidates, values, predictor) {
   splines <- lapply(candidates[is_spline], function(candidate) {
     x <- numeric_axis(model, candidate$variables, list(values(candidate$variables)))$x
     source <- list(variable = candidate$variables, is_axis = TRUE)
-    c(as_spline_of(x, candidate$pieces %||% 4), list(source = source))
+    pieces <- smooth_of(model, candidate$terms)$pieces %||% identity
+    c(as_spline_of(x, pieces(candidate$pieces %||% 4)), list(source = source))
   })
   widths <- c(lengths(products[!is_spline]), lengths(lapply(splines, `[[`, "knots")) + 2)
   products <- unlist(products, recursive = FALSE)

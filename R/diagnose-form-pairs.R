@@ -40,7 +40,7 @@ surface_candidates <- function(model, mains, variables, widths, incidence, value
   classes <- variable_classes(model)[variables]
   is_smooth <- is_smooth_term(model, mains)
   is_curve <- vapply(seq_along(mains), FUN.VALUE = NA, function(i) {
-    smooth <- model$smooths[[term_labels(model)[mains[i]]]]
+    smooth <- smooth_of(model, mains[i])
     !is.null(smooth$call) && !smooth$is_random && classes[i] == "numeric" &&
       has_more_values(values(variables[i]), 5)
   })

@@ -93,7 +93,7 @@ with_enough_pieces <- function(shape, model, sample, values) {
   pieces <- switch(shape$kind,
     spline = Filter(function(count) count <= sample$n / 12, c(4, 8, 16, 32)),
     basis = {
-      size <- model$smooths[[term_labels(model)[shape$terms]]]$size
+      size <- smooth_of(model, shape$terms)$size
       c(2, Filter(function(times) times * size <= min(sample$n / 4, 200), c(4, 8)))
     },
     return(shape)

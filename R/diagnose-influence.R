@@ -98,8 +98,8 @@ deletes_rows <- function(model) {
 # `errors`. It takes one step; or adds those of single cases, if that is all there is to go by.
 set_shifts <- function(model, pool, errors) {
   if (!deletes_rows(model)) {
-    changes <- compute(model, "coef_changes", seq_len(model$rank), FALSE)$columns
-    singles <- -do.call(rbind, lapply(changes, `[`, pool)) / errors * is_slope(model)
+    changes <- compute(model, "coef_changes", seq_len(model$rank), FALSE, pool)$columns
+    singles <- -do.call(rbind, changes) / errors * is_slope(model)
     return(function(set) rowSums(singles[, set, drop = FALSE]))
   }
   basis <- basis_rows(model, pool)

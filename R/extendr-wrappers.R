@@ -7,6 +7,14 @@ rust_box_tidwell_elsewhere <- function(model, columns, ranges, expand, threads) 
 
 rust_expand_powers <- function(model, values, has_constant, coefficients, threads) .Call(wrap__rust_expand_powers, model, values, has_constant, coefficients, threads)
 
+rust_decompose <- function(x, roots, below, width, threads) .Call(wrap__rust_decompose, x, roots, below, width, threads)
+
+rust_row_squares <- function(x, right, width, threads) .Call(wrap__rust_row_squares, x, right, width, threads)
+
+rust_sparse_product <- function(entries, x, width, threads) .Call(wrap__rust_sparse_product, entries, x, width, threads)
+
+rust_weighted_products <- function(x, weights, width, threads) .Call(wrap__rust_weighted_products, x, weights, width, threads)
+
 rust_autocorrelations <- function(series, count, threads) .Call(wrap__rust_autocorrelations, series, count, threads)
 
 rust_auxiliary <- function(model, response, regressors, expansion, threads) .Call(wrap__rust_auxiliary, model, response, regressors, expansion, threads)
@@ -60,8 +68,6 @@ rust_gram <- function(model, threads) .Call(wrap__rust_gram, model, threads)
 rust_residualize <- function(model, values, threads) .Call(wrap__rust_residualize, model, values, threads)
 
 rust_checksum <- function(values, threads) .Call(wrap__rust_checksum, values, threads)
-
-rust_decompose <- function(x, roots, stand_ins, rank, threads) .Call(wrap__rust_decompose, x, roots, stand_ins, rank, threads)
 
 rust_factor <- function(parts, threads) .Call(wrap__rust_factor, parts, threads)
 

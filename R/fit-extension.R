@@ -22,13 +22,23 @@ extend_model <- function(model, variables, products = list()) {
 
 # The columns' `coordinates` in the basis, and the `cross`-products of what is left of them.
 row_extension <- function(model, variables, products) {
-  filled <- function(variable) {
-    replace(variable, "values", list(extra_filled(model, variable$values, variable$values[1])))
+  if (!is.null(model$extra)) {
+    variables <- with_extra_values(model, variables)
   }
   run_kernel(
-    rust_extend, with_extra_rows(model, "constant"), lapply(variables, filled),
-    lapply(products, as.integer)
+    rust_extend, with_extra_rows(model, "constant"), variables, lapply(products, as.integer)
   )
+}
+
+# The `variables` with values on the extra rows too. Those with one `source` share one copy.
+with_extra_values <- function(model, variables) {
+  sources <- lapply(seq_along(variables), function(i) variables[[i]]$source %||% i)
+  first <- match(sources, sources)
+  for (i in seq_along(variables)) {
+    values <- variables[[first[i]]]$values
+    variables[[i]]$values <- if (first[i] < i) values else extra_filled(model, values, values[1])
+  }
+  variables
 }
 
 # The unweighted columns that those arguments stand for, as a matrix.
@@ -43,6 +53,11 @@ added_columns <- function(model, variables, products) {
 
 spline_columns <- function(spline) {
   splines::splineDesign(sort(c(rep(range(spline$knots), 3), spline$knots)), spline$values)
+}
+
+# The first varies fastest, as in a model matrix.
+crossed_columns <- function(first, second) {
+  unlist(lapply(second, function(right) lapply(first, `*`, right)), recursive = FALSE)
 }
 
 # The columns of a matrix as `variables`, each its own one of the `products`.

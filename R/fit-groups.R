@@ -45,7 +45,7 @@ are_apart <- function(sorted) {
 # Whether there are more than `count` distinct `values`. A few of them most often show it.
 has_more_values <- function(values, count) {
   exceeds <- function(values) length(value_levels(values)$values) > count
-  exceeds(order_probe(values, 100)) || exceeds(values)
+  exceeds(order_probe(values, 100 + 2 * count)) || exceeds(values)
 }
 
 # A group for each combination of `variables` that occurs.

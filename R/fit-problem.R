@@ -42,9 +42,26 @@ on_cases <- function(model, columns) {
 
 # The decomposition of the columns `x` times `roots`, over the rows `below`.
 decompose_columns <- function(x, roots, below = matrix(0, 0, ncol(x))) {
-  found <- run_kernel(rust_decompose, x, roots, below, ncol(x))
-  dim(found$packed[[1]]) <- c(nrow(x) + nrow(below), ncol(x))
-  list(qr = found$packed[[1]], qraux = found$qraux, rank = ncol(x))
+  c(run_kernel(rust_decompose, x, roots, below, ncol(x)), rank = ncol(x))
+}
+
+# Some `rows` (NULL: all) and `columns` of `x`, without names. The whole is not copied.
+matrix_part <- function(x, rows, columns = seq_len(ncol(x))) {
+  if (length(attributes(x)) > 1) {
+    attributes(x) <- list(dim = dim(x))
+  }
+  is_whole <- is.null(rows) && identical(columns, seq_len(ncol(x)))
+  if (is_whole) x else x[rows %||% TRUE, columns, drop = FALSE]
+}
+
+# The squared length of each row of `x` times the square matrix `right`.
+row_squares <- function(x, right = diag(ncol(x))) {
+  run_kernel(rust_row_squares, x, right, ncol(x))
+}
+
+# `crossprod(x, x * weights)`, without the copy.
+weighted_products <- function(x, weights) {
+  matrix(run_kernel(rust_weighted_products, x, weights, ncol(x)), ncol(x))
 }
 
 # Columns of R, by their pivoted positions: the weighted model matrix is Q1 %*% R.

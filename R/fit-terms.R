@@ -30,6 +30,11 @@ is_smooth_term <- function(model, terms) {
   term_labels(model)[terms] %in% names(model$smooths)
 }
 
+# As in `read_smooths()`; NULL if the term is no smooth.
+smooth_of <- function(model, term) {
+  model$smooths[[term_labels(model)[term]]]
+}
+
 # The positions of each smooth's coefficients.
 smooth_positions <- function(model) {
   term_positions(model)[match(names(model$smooths), term_labels(model))]

@@ -31,8 +31,7 @@ used_model_matrix <- function(model, method) {
   if (is.null(model$frame)) {
     abort(method, " needs the predictors, which this fit does not hold. Refit with `model = TRUE`.")
   }
-  x <- `dimnames<-`(model_matrix(model, model$frame), NULL)
-  x <- x[model$used %||% TRUE, model$pivot[seq_len(model$rank)], drop = FALSE]
+  x <- matrix_part(model_matrix(model, model$frame), model$used, model$pivot[seq_len(model$rank)])
   checked_finite(x, "its model frame")
 }
 

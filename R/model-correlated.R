@@ -9,7 +9,7 @@ with_correlation <- function(model, x, correlation) {
   weighted <- model$working
   residuals <- whiten(whitener, weighted)
   rss <- sum(residuals^2)
-  columns <- whiten(whitener, x * (model$root_weights %||% 1))
+  columns <- whiten(whitener, if (is.null(model$root_weights)) x else x * model$root_weights)
   why <- "this fit's are correlated"
   whitened <- new_model(model, decompose_columns(columns, NULL), list(
     working = residuals, pearson = residuals, x = x, unweighted = unweighted_residuals(model),
@@ -46,9 +46,8 @@ with_correlation <- function(model, x, correlation) {
 
 # As `single()` in model-deletion.R. `weighted` has the residuals before whitening.
 conditional_deletions <- function(model, conditional, weighted, refit) {
-  basis <- conditional$basis / sqrt(conditional$precisions)
   residuals <- conditional$residuals / sqrt(conditional$precisions)
-  hat <- pmin(rowSums(basis^2), 1)
+  hat <- pmin(row_squares(conditional$basis) / conditional$precisions, 1)
   complement <- complement_of(hat)
   errors <- residuals / complement
   dispersion <- (model$deviance - residuals * errors) / (model$df_residual - 1)
@@ -57,10 +56,14 @@ conditional_deletions <- function(model, conditional, weighted, refit) {
     dispersion[row] <- refit(model, row)$dispersion
   }
   standardized <- residuals / sqrt(complement)
+  deleted <- errors / sqrt(conditional$precisions)
   list(
-    hat = hat, complement = complement, residual = weighted,
-    deleted = errors / sqrt(conditional$precisions), standardized = standardized,
-    studentized = standardized, moves = basis * errors, own_move = sqrt(hat) * errors,
+    hat = hat, complement = complement, residual = weighted, deleted = deleted,
+    standardized = standardized, studentized = standardized,
+    moves = function(directions, rows) {
+      matrix_part(conditional$basis, rows) %*% directions * deleted[rows %||% TRUE]
+    },
+    move_squares = hat * errors^2, own_move = sqrt(hat) * errors,
     dispersion = dispersion + if (model$is_perfect || model$df_residual < 2) NA else 0
   )
 }

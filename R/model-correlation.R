@@ -5,19 +5,15 @@
 # the used rows, and `whitener(rows)`, for some of them alone and numbered by their place in `rows`.
 
 whiten <- function(whitener, x) {
-  sparse_product(whitener$row, whitener$column, whitener$value, x)
+  if (length(x) == 0) {
+    return(x)
+  }
+  product <- run_kernel(rust_sparse_product, whitener, x, NCOL(x))
+  if (is.matrix(x)) product else c(product)
 }
 
 whiten_transposed <- function(whitener, x) {
-  sparse_product(whitener$column, whitener$row, whitener$value, x)
-}
-
-sparse_product <- function(to, from, values, x) {
-  product <- function(column) run_kernel(rust_bin_sums, to, values * column[from])
-  if (!is.matrix(x)) {
-    return(product(x))
-  }
-  matrix(vapply(seq_len(ncol(x)), function(j) product(x[, j]), numeric(nrow(x))), nrow(x), ncol(x))
+  whiten(list(row = whitener$column, column = whitener$row, value = whitener$value), x)
 }
 
 # Autoregressive errors along `order`, which start again with each new value of `series`. W leaves

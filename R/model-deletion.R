@@ -4,7 +4,8 @@
 #   hat, complement   its leverage, and 1 less that; NA if the model cannot do without the case
 #   residual, deleted   its weighted residual, of a GLM's `kind`, in the fit and when left out
 #   standardized, studentized   those at unit variance, for a dispersion of 1
-#   moves, own_move   the coordinates less those without it, as a row; the same for its own fit
+#   moves(directions, rows)   the coordinates less those without it, along each of `directions`
+#   move_squares, own_move    the squared length of that move; how far its own fit moves
 #   dispersion        without it
 # The second has, for each set of rows, the `information` for the coordinates without them, their
 # part in the `score`, and their `leverage`.
@@ -13,13 +14,16 @@ deletion_operations <- function(single, removed) {
   list(
     case_measures = function(model, measures, kind = "deviance", ...) {
       own <- single(kind)
-      deletion_answer(model, own, single_measures(model, own)[measures])
+      measures <- stats::setNames(nm = measures)
+      deletion_answer(model, own, lapply(measures, single_measure, model, own))
     },
-    coef_changes = function(model, positions, standardize) {
-      own <- single("pearson")
-      changes <- tcrossprod(own$moves, as_coefficients(model, diag(model$rank)))
-      deletion_answer(model, own, lapply(positions, function(j) {
-        changes[, j] / if (standardize) dfbetas_units(model)[j] * sqrt(own$dispersion) else 1
+    coef_changes = function(model, positions, standardize, rows = NULL) {
+      own <- single("deviance")
+      directions <- t(as_coefficients(model, diag(model$rank))[positions, , drop = FALSE])
+      changes <- own$moves(directions, rows)
+      deletion_answer(model, own, lapply(seq_along(positions), function(j) {
+        unit <- if (standardize) dfbetas_units(model)[positions[j]] * sqrt(own$dispersion) else 1
+        changes[, j] / unit
       }))
     },
     leverage = function(model) {
@@ -27,7 +31,7 @@ deletion_operations <- function(single, removed) {
         decompose_columns(model$x, model$prior_roots()), model[c("n", "has_intercept")],
         list(root_weights = model$prior_roots())
       )
-      list(single("pearson")$hat, row_leverage(plain)[[2]])
+      list(single("deviance")$hat, row_leverage(plain)[[2]])
     },
     group_changes = function(model, codes, count, positions) {
       groups <- vapply(
@@ -44,15 +48,14 @@ deletion_operations <- function(single, removed) {
   )
 }
 
-single_measures <- function(model, own) {
-  inflation <- 1 / own$complement
-  list(
+single_measure <- function(measure, model, own) {
+  switch(measure,
     residual = own$residual, hat = own$hat, rstandard = own$standardized / sqrt(model$dispersion),
     rstudent = own$studentized / sqrt(own$dispersion), deleted.residual = own$deleted,
-    sigma.loo = sqrt(own$dispersion) + 0 * inflation,
-    cooksd = cooks_distance(model, rowSums(own$moves^2)),
+    sigma.loo = sqrt(own$dispersion) + 0 * own$complement,
+    cooksd = cooks_distance(model, own$move_squares),
     dffits = own$own_move / sqrt(own$dispersion),
-    covratio = (own$dispersion / model$dispersion)^model$rank * inflation
+    covratio = (own$dispersion / model$dispersion)^model$rank / own$complement
   )
 }
 

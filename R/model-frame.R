@@ -78,7 +78,7 @@ lm_components <- function(fit, weights = fit[["weights"]], y = fit[["model"]][[1
 
 # The estimable columns of those `components`, on the used rows of the model with these `fields`.
 columns_in_use <- function(components, fields) {
-  unname(components$x[fields$used %||% TRUE, fields$pivot[seq_len(fields$rank)], drop = FALSE])
+  matrix_part(components$x, fields$used, fields$pivot[seq_len(fields$rank)])
 }
 
 # How far the model's coefficients are from the solution of its problem, in standard errors. A

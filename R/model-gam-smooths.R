@@ -14,8 +14,10 @@ smooth_terms <- function(fit) {
 #   df, width, size    its effective degrees of freedom, its coefficients, and its basis before
 #                      any constraint
 #   call, is_random    as the formula has it; whether it is a random effect
-#   richer(values, times), enlarged(times)   the columns of a basis so many times as large, from
-#                      `variable_reader()`, and the call for it; NULL if it cannot grow
+#   enlarged(times)    the call for a basis so many times as large; NULL if it cannot grow
+#   pieces(times)      for each variable, those of a cubic spline of that size
+#   richer(values, times)   the list of its columns, from `variable_reader()`; NULL if they are just
+#                      that spline's
 read_smooths <- function(fit, model) {
   parts <- smooth_terms(fit)
   terms <- length(labels(fit$pterms)) + seq_along(parts)
@@ -58,17 +60,19 @@ growing_basis <- function(model, levels, found) {
     return(NULL)
   }
   most <- function(variable) length(unique(model$frame[[variable]]))
+  pieces <- function(times) max(round((times * size)^(1 / length(variables))) - 3, 1)
   list(
+    pieces = pieces,
     richer = function(values, times) {
-      each <- max(round((times * size)^(1 / length(variables))), 4)
-      bases <- lapply(variables, function(variable) {
-        asplit(spline_columns(as_spline_of(values(variable), each - 3)), 2)
-      })
-      columns <- do.call(cbind, Reduce(crossed_columns, bases))
-      if (is.na(by)) {
-        return(columns)
+      if (length(variables) == 1 && is.na(by)) {
+        return(NULL)
       }
-      do.call(cbind, lapply(levels, function(own) columns * by_values(values(by), own$by.level)))
+      bases <- lapply(variables, function(variable) {
+        columns <- spline_columns(as_spline_of(values(variable), pieces(times)))
+        lapply(seq_len(ncol(columns)), function(j) columns[, j])
+      })
+      factors <- if (!is.na(by)) lapply(levels, function(own) by_values(values(by), own$by.level))
+      Reduce(crossed_columns, c(bases, if (!is.na(by)) list(factors)))
     },
     enlarged = function(times) {
       sizes <- basis_sizes(smooth)

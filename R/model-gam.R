@@ -4,12 +4,10 @@
 read_gam <- function(fit) {
   need_package("mgcv", fit)
   check_gam(fit)
-  x <- gam_matrix(fit, fit$model, is_whole = TRUE)
+  x <- fitted_gam_matrix(fit)
   components <- gam_components(with_whole_offset(fit, x))
   fields <- read_variables(components, title_with_family(class(fit)[1], fit$family))
-  if (!is.null(fields$used)) {
-    x <- x[fields$used, , drop = FALSE]
-  }
+  x <- matrix_part(x, fields$used)
   fields$working <- on_used_rows(fields, components$residuals) * (fields$root_weights %||% 1)
   model <- penalized_model(fit, fields, checked_finite(x, "its model matrix"))
   model <- with_family(model, replace(components, "df.residual", model$df_residual))
@@ -129,22 +127,4 @@ gam_assign <- function(fit) {
   width <- function(own) own[[length(own)]]$last.para - own[[1]]$first.para + 1
   widths <- vapply(smooth_terms(fit), width, 0, USE.NAMES = FALSE)
   c(fit$assign, rep(length(labels(fit$pterms)) + seq_along(widths), widths))
-}
-
-# The model matrix for a model `frame`. A discrete fit rounds the variables of its own.
-gam_matrix <- function(fit, frame, is_whole = FALSE) {
-  if (is_whole && !is.null(fit[["dinfo"]])) {
-    return(unname(mgcv::predict.bam(replace(fit, "na.action", NULL), type = "lpmatrix")))
-  }
-  for (name in names(Filter(is.character, frame))) {
-    frame[[name]] <- factor(frame[[name]], fit$xlevels[[name]] %||% sort(unique(fit$model[[name]])))
-  }
-  parametric <- list(terms = fit$pterms, contrasts = fit$contrasts)
-  x <- matrix(0, nrow(frame), length(fit$coefficients))
-  x[, seq_len(fit$nsdf)] <- formula_matrix(parametric, frame)
-  for (smooth in fit$smooth) {
-    x[, smooth$first.para:smooth$last.para] <- mgcv::PredictMat(smooth, frame)
-  }
-  # Nested smooths may have been centred again.
-  if (is.null(fit[["Xcentre"]])) x else x - rep(fit$Xcentre, each = nrow(x))
 }

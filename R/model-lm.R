@@ -69,9 +69,13 @@ rebuild_decomposition <- function(model, fit) {
     abort_damaged("its data do not match its coefficients")
   }
   pivot <- order(is_aliased)
-  x <- x[model$used %||% TRUE, pivot, drop = FALSE] * (model$root_weights %||% 1)
-  checked_finite(x, "its model matrix")
-  c(qr(x, tol = 0)[c("qr", "qraux")], list(rank = sum(!is_aliased), pivot = pivot))
+  x <- checked_finite(matrix_part(x, model$used, pivot), "its model matrix")
+  found <- if (nrow(x) >= ncol(x)) {
+    decompose_columns(x, model$root_weights)
+  } else {
+    qr(x * (model$root_weights %||% 1), tol = 0)
+  }
+  c(found[c("qr", "qraux")], list(rank = sum(!is_aliased), pivot = pivot))
 }
 
 # The fields for errors that add to the mean. `model` has those of `read_decomposition()`.

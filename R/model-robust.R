@@ -87,7 +87,7 @@ robust_problem <- function(model, found, eta) {
     (estimator$score(eta - step) - estimator$score(eta + step)) / (2 * step)
   }
   slopes <- slopes_at(eta)
-  information <- crossprod(basis, basis * slopes)
+  information <- weighted_products(basis, slopes)
   # Where all the cases that inform something are past the bend, the weights must serve.
   if (!is_well_informed(information)) {
     slopes <- found$weights
@@ -106,17 +106,17 @@ is_well_informed <- function(information) {
 # As `single()` in model-deletion.R, by one of Newton's steps.
 robust_deletions <- function(model, problem, kind) {
   basis <- problem$basis
-  squares <- rowSums(basis^2)
+  squares <- row_squares(basis)
   hat <- pmin(squares * model$root_weights^2, 1)
   complement <- complement_of(hat)
-  pulls <- basis %*% solve(problem$information)
-  spare <- 1 - problem$slopes * rowSums(pulls * basis)
+  turn <- solve(problem$information)
+  reach <- row_squares(basis, t(chol(turn)))
+  spare <- 1 - problem$slopes * reach
   # Without some case too little may be left for Newton's step, and a reweighted one serves.
-  is_weak <- which(spare < 0.1 * complement)
-  pulls[is_weak, ] <- basis[is_weak, ]
-  spare[is_weak] <- complement[is_weak]
-  moves <- pulls * (problem$score / spare + 0 * complement)
-  shifts <- rowSums(moves * basis)
+  weak <- which(spare < 0.1 * complement)
+  reach[weak] <- squares[weak]
+  pulls <- problem$score / replace(spare, weak, complement[weak]) + 0 * complement
+  shifts <- reach * pulls
   residuals <- problem$estimator$residuals(problem$eta, kind)
   deleted <- problem$estimator$residuals(problem$eta - or_zero(shifts), kind) + 0 * shifts
   variances <- squares * problem$estimator$precisions(problem$eta)
@@ -126,7 +126,15 @@ robust_deletions <- function(model, problem, kind) {
     hat = hat, complement = complement, residual = residuals, deleted = deleted,
     standardized = residuals / sqrt(complement),
     studentized = deleted / sqrt(1 + variances / complement),
-    moves = moves, own_move = sides * shifts / sqrt(pmax(squares, 1e-300)),
+    moves = function(directions, rows) {
+      own <- matrix_part(basis, rows)
+      is_weak <- (rows %||% seq_len(model$n)) %in% weak
+      along <- own %*% (turn %*% directions)
+      along[is_weak, ] <- own[is_weak, , drop = FALSE] %*% directions
+      along * pulls[rows %||% TRUE]
+    },
+    move_squares = replace(row_squares(basis, turn), weak, squares[weak]) * pulls^2,
+    own_move = sides * shifts / sqrt(pmax(squares, 1e-300)),
     dispersion = rep(model$dispersion, model$n)
   )
 }
@@ -164,7 +172,7 @@ robust_refit <- function(model, problem, rows) {
   weights <- kept * estimator$weights(eta)
   errors <- estimator$residuals(eta, "deviance")[rows]
   refit <- refit_fields(
-    model, rows, found$coordinates, crossprod(problem$basis * sqrt(weights)),
+    model, rows, found$coordinates, weighted_products(problem$basis, weights),
     sum((estimator$score(eta)^2 / weights)[weights > 0]), list(
       basis = problem$basis[rows, , drop = FALSE] * sqrt(estimator$precisions(eta)[rows]),
       errors = errors, fitted_changes = (shifts * model$root_weights)[rows]
@@ -190,9 +198,9 @@ solve_scores <- function(model, problem, kept) {
       return(list(coordinates = 0 * coordinates, converged = FALSE))
     }
     is_near <- size < 0.1 && iteration %% 4 != 0 && iteration < 40
-    information <- if (is_near) crossprod(basis, basis * (kept * problem$slopes_at(eta)))
+    information <- if (is_near) weighted_products(basis, kept * problem$slopes_at(eta))
     if (!is_near || !is_well_informed(information)) {
-      information <- crossprod(basis * sqrt(kept * problem$estimator$weights(eta)))
+      information <- weighted_products(basis, kept * problem$estimator$weights(eta))
     }
     half <- solve_information(model, information)$whitener
     step <- drop(half %*% crossprod(half, score))

@@ -163,11 +163,6 @@ indicator_columns <- function(values) {
   list(columns = lapply(seq_len(ncol(values)), function(j) as.double(values[, j])))
 }
 
-# The first varies fastest, as in a model matrix.
-crossed_columns <- function(first, second) {
-  unlist(lapply(second, function(right) lapply(first, `*`, right)), recursive = FALSE)
-}
-
 # The least and greatest of `values`, and one between them if there is any.
 outline_of <- function(values) {
   if (length(values) == 0) {

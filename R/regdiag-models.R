@@ -33,8 +33,8 @@
 #' term, with all the levels of its `by` factor.
 #' Deletion holds the smoothing parameters fixed, and is then exact for a Gaussian fit. Where
 #' a formula has the number of coefficients, the effective number takes its place. [collinearity()]
-#' adds concurvity. [diagnose()] finds a basis that is too small, and a smooth whose shape depends on
-#' another predictor.
+#' adds concurvity. [diagnose()] finds a basis that is too small, and a smooth whose shape depends
+#' on another predictor.
 #'
 #' @section Correlated errors:
 #' For `nlme::gls()` and [gls_fit()], the correlation and the estimated weights are held fixed, and

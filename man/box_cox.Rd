@@ -61,6 +61,9 @@ The interval spans the powers that a likelihood-ratio test does not reject at 5\
 \code{MASS::boxcox()} draws it; car's is the estimate plus or minus 1.96 standard errors. The search
 covers -10 to 10. \code{rounded}, and open intervals, are as in \code{\link[=box_tidwell]{box_tidwell()}}.
 
+A gam's smoothing parameters, and the estimated weights of a \code{gls}, are held fixed. The test of
+power 1 is then cautious, and the estimate and its interval lie too near 1, which gets a warning.
+
 Atkinson's score test adds the \emph{constructed variable} \eqn{y (\log(y/\tilde y) - 1)} to the
 model, with \eqn{\tilde y} the geometric mean. One minus its coefficient is \code{first.step}, a
 first approximation to the power. Its added-variable plot shows whether the evidence comes from

@@ -112,8 +112,8 @@ is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a tren
 quarters of the limit, and only a note if the coefficients are still known to within 2\%. The
 parameters of a curve count only if they cannot be told from 0.
 \item \strong{dispersion}: as in \code{\link[=dispersion_test]{dispersion_test()}}, where the family fixes it. \code{size} is the factor by
-which the standard errors are wrong. Events in person-time are not checked for variance or
-autocorrelation.
+which the standard errors are wrong. For a robust fit the dispersion is Huber's, which a few
+outliers cannot decide. Events in person-time are not checked for variance or autocorrelation.
 \item \strong{separation}: as in \code{\link[=separation]{separation()}}. \code{size} is the share of cases predicted perfectly.
 }
 

@@ -103,7 +103,8 @@ What the method gives for \code{lm()}. With \code{se.fit}, \code{predict()} give
 The results of \code{\link[=robust_fit]{robust_fit()}} and \code{\link[=gls_fit]{gls_fit()}} are data frames, and also fitted models. These
 methods work as they do for \code{lm()} and \code{glm()}: aliased coefficients are \code{NA}, and values for
 the cases are padded under \code{na.exclude}. So \code{lmtest::coeftest()} and \code{car::linearHypothesis()}
-take the results too. A subset of a result's rows still gives the whole model.
+take the results too. A subset of a result's rows still gives the whole model. To change the
+formula, use \code{\link[=update_fit]{update_fit()}}.
 }
 \details{
 Intervals are Wald's, on \code{df.residual()} degrees of freedom. That is \code{Inf} for a binomial or

@@ -40,7 +40,8 @@ mgcv's \code{gam()} and \code{bam()} may have any family of \code{glm()}, \code{
 term, with all the levels of its \code{by} factor.
 Deletion holds the smoothing parameters fixed, and is then exact for a Gaussian fit. Where
 a formula has the number of coefficients, the effective number takes its place. \code{\link[=collinearity]{collinearity()}}
-adds concurvity, and \code{\link[=diagnose]{diagnose()}} finds a basis that is too small.
+adds concurvity. \code{\link[=diagnose]{diagnose()}} finds a basis that is too small, and a smooth whose shape depends
+on another predictor.
 }
 
 \section{Correlated errors}{

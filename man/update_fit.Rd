@@ -7,9 +7,10 @@
 update_fit(fit, formula, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=lm]{lm()}}, with one response or several, \code{\link[=aov]{aov()}}, \code{\link[=glm]{glm()}}, \code{\link[=nls]{nls()}},
-\code{MASS::glm.nb()}, \code{MASS::rlm()}, \code{robustbase::lmrob()}, \code{mgcv::gam()}, \code{mgcv::bam()},
-\code{nlme::gls()} or \code{estimatr::lm_robust()}.}
+\item{fit}{A fit from \code{\link[=lm]{lm()}}, with one response or several, \code{\link[=aov]{aov()}}, \code{\link[=manova]{manova()}}, \code{\link[=glm]{glm()}},
+\code{\link[=nls]{nls()}}, \code{MASS::glm.nb()}, \code{MASS::rlm()}, \code{robustbase::lmrob()}, \code{mgcv::gam()},
+\code{mgcv::bam()}, \code{nlme::gls()} or \code{estimatr::lm_robust()}. Or a result of \code{\link[=robust_fit]{robust_fit()}} or
+\code{\link[=gls_fit]{gls_fit()}}: the fit that it was made from is then updated, and given the same remedy.}
 
 \item{formula}{The changes to the formula, as in \code{\link[=update.formula]{update.formula()}}. Leave it out for none.}
 
@@ -24,7 +25,8 @@ data. It never brings others in.
 }}
 }
 \value{
-An ordinary fit, on which \code{predict()}, \code{anova()} and \code{update()} work.
+An ordinary fit, on which \code{predict()}, \code{anova()} and \code{update()} work; for a remedy, a
+result of the same kind.
 }
 \description{
 \code{update_fit()} is \code{\link[=update]{update()}} that cannot read other data. It fits the same cases, with the same

@@ -204,7 +204,7 @@ test_that("an offset means the same as an argument and in the formula", {
   }
 })
 
-test_that("Box-Cox warns that fixed smoothing holds it back, and its advice ends at the best power", {
+test_that("Box-Cox warns that fixed smoothing holds it back, and its advice leads to the best", {
   chicks <- transform(as.data.frame(datasets::ChickWeight), Chick = factor(as.character(Chick)))
   chicks <- droplevels(chicks[chicks$Diet %in% 2:3, ])
   fit_at <- function(power) {
@@ -220,4 +220,23 @@ test_that("Box-Cox warns that fixed smoothing holds it back, and its advice ends
   }
   expect_silent(found <- box_cox(fit_at(power)))
   expect_close(power, best, 0.02)
+})
+
+test_that("the model matrix is mgcv's, for tied values and however a discrete fit has rounded", {
+  many <- transform(example_data(1500), tied = round(x, 1), f = factor(rep_len(1:8, 1500)))
+  formulas <- c(
+    y ~ s(x) + s(tied) + z * g, y ~ g + s(x, by = g, k = 5) + s(f, bs = "re") + offset(w),
+    y ~ s(tied, by = z) + te(x, w, k = 3), y ~ s(tied, k, k = 10) + s(log(z), bs = "cr")
+  )
+  for (formula in formulas) {
+    for (is_discrete in c(FALSE, TRUE)) {
+      fit <- mgcv::bam(formula, data = many, discrete = is_discrete)
+      expect_close(read_fit(fit)$x, stats::predict(fit, type = "lpmatrix"), 1e-9, floor = 1)
+    }
+  }
+  # predict() would round to its usual grid, and not to the fit's.
+  for (formula in formulas[1:2]) {
+    fit <- mgcv::bam(formula, data = many, discrete = 40)
+    expect_close(read_fit(fit)$x %*% coef(fit) + fit$offset, fit$linear.predictors)
+  }
 })

@@ -58,6 +58,8 @@ test_that("every kernel survives constant garbage collection", {
       others <- list(
         function(fit) robust_vcov(fit, cluster = rep(1:6, 5)),
         function(fit) robust_vcov(fit, lag = 2), function(fit) robust_fit(fit, "quantile"),
+        function(fit) case_influence(robust_fit(fit, "huber")),
+        function(fit) case_influence(gls_fit(fit)),
         function(fit) box_tidwell(partitioned_fit(y ~ x, list(fit$model), identity))
       )
       all_of(input$fit, c(input$diagnostics, others))

@@ -22,6 +22,7 @@ const VECSXP: c_uint = 19;
 extern "C" {
     fn R_CheckUserInterrupt();
     fn Rf_allocVector(kind: c_uint, length: isize) -> SEXP;
+    fn Rf_setAttrib(object: SEXP, name: SEXP, value: SEXP) -> SEXP;
     fn Rf_eval(call: SEXP, environment: SEXP) -> SEXP;
     fn Rf_protect(object: SEXP) -> SEXP;
     fn Rf_unprotect(count: i32);
@@ -102,6 +103,22 @@ impl Host {
     ) -> Outcome<Robj> {
         let (list, ()) = self.columns(1, length, |outputs| fill(outputs[0]))?;
         list.elt(0).map_err(|_| Failure::Mismatch)
+    }
+
+    /// One new double matrix, which `fill` must write in full. R would copy it to give it a shape.
+    pub fn shaped<T>(
+        &self,
+        rows: usize,
+        width: usize,
+        fill: impl FnOnce(&mut [f64]) -> Outcome<T>,
+    ) -> Outcome<(Robj, T)> {
+        let (list, extra) = self.columns(1, rows * width, |outputs| fill(outputs[0]))?;
+        let matrix = list.elt(0).map_err(|_| Failure::Mismatch)?;
+        let shape = self.doubles([rows as f64, width as f64].into_iter())?;
+        let name = Robj::from(extendr_api::symbol::dim_symbol());
+        // SAFETY: on R's thread, under the guard; all three objects are protected.
+        self.guarded(|| unsafe { Rf_setAttrib(matrix.get(), name.get(), shape.get()) })?;
+        Ok((matrix, extra))
     }
 
     /// A double vector of `values`, for anything as long as the data.

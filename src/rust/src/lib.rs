@@ -7,6 +7,7 @@ use extendr_api::prelude::*;
 
 mod box_tidwell;
 mod convert;
+mod design;
 mod errors;
 mod family;
 mod form;
@@ -24,6 +25,7 @@ mod vector;
 extendr_module! {
     mod regdiag;
     use box_tidwell;
+    use design;
     use errors;
     use form;
     use host;

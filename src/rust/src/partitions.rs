@@ -3,11 +3,10 @@
 use extendr_api::prelude::*;
 use regdiag_core::basis::RootWeights;
 use regdiag_core::failure::ensure_sizes;
-use regdiag_core::linalg::Mat;
-use regdiag_core::partitions::{checksum, decompose, triangular_factor};
+use regdiag_core::partitions::{checksum, triangular_factor};
 use regdiag_core::Error as Failure;
 
-use crate::convert::{doubles, optional_doubles, Fields, Outcome};
+use crate::convert::{doubles, Fields, Outcome};
 use crate::host::respond;
 use crate::model::added_columns;
 
@@ -42,23 +41,6 @@ fn rust_factor(parts: List, threads: i32) -> List {
 }
 
 #[extendr]
-fn rust_decompose(x: Robj, roots: Robj, stand_ins: Robj, rank: usize, threads: i32) -> List {
-    respond(threads, |host, runtime| {
-        ensure_sizes(rank > 0)?;
-        let (blocks, below) = ([x], doubles(&stand_ins)?);
-        let columns = columns_of(&blocks, blocks[0].len() / rank)?;
-        let stand_ins = Mat::from_fn(below.len() / rank, rank, |i, j| {
-            below[i + j * (below.len() / rank)]
-        });
-        let roots = RootWeights(optional_doubles(&roots)?);
-        let (packed, qraux) = host.columns(1, blocks[0].len() + below.len(), |outputs| {
-            decompose(runtime, &columns, roots, stand_ins.as_ref(), outputs[0])
-        })?;
-        Ok(list!(packed = packed, qraux = qraux))
-    })
-}
-
-#[extendr]
 fn rust_checksum(values: Robj, threads: i32) -> List {
     respond(threads, |_, _| doubles(&values).map(checksum))
 }
@@ -66,6 +48,5 @@ fn rust_checksum(values: Robj, threads: i32) -> List {
 extendr_module! {
     mod partitions;
     fn rust_checksum;
-    fn rust_decompose;
     fn rust_factor;
 }

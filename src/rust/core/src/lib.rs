@@ -10,8 +10,10 @@
 pub mod basis;
 pub mod columns;
 pub mod deletion;
+pub mod design;
 pub mod failure;
 pub mod family;
+pub mod householder;
 pub mod linalg;
 pub mod memory;
 pub mod order;

@@ -7,7 +7,7 @@ mod products;
 mod tall;
 mod vector;
 
-pub use faer::Mat;
+pub use faer::{Mat, MatRef};
 
 pub use cholesky::Cholesky;
 pub use eigen::symmetric_eigen;

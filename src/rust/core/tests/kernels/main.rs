@@ -1,6 +1,7 @@
 //! The kernels against plain, slow computations.
 
 mod basis;
+mod design;
 mod errors;
 mod fixture;
 mod form;

@@ -1,13 +1,13 @@
 use regdiag_core::linalg::{add_inner_products, cross_products, product, Mat};
 
 /// Small whole numbers, whose sums are exact in any order.
-fn whole_numbers(rows: usize, columns: usize) -> Mat<f64> {
+pub fn whole_numbers(rows: usize, columns: usize) -> Mat<f64> {
     Mat::from_fn(rows, columns, |i, j| {
         ((i * 31 + j * 17 + i * j) % 19) as f64 - 9.0
     })
 }
 
-fn by_definition(left: &Mat<f64>, right: &Mat<f64>) -> Mat<f64> {
+pub fn by_definition(left: &Mat<f64>, right: &Mat<f64>) -> Mat<f64> {
     Mat::from_fn(left.nrows(), right.ncols(), |i, j| {
         (0..left.ncols())
             .map(|k| left[(i, k)] * right[(k, j)])
