@@ -36,9 +36,17 @@ read_smooths <- function(fit, model) {
   stats::setNames(smooths, term_labels(model)[terms])
 }
 
-# One for each margin of a tensor product, or one for all.
+# One for each margin of a tensor product, or one for all. A discrete fit also gives margins to a
+# random effect, but gives them no size.
 basis_sizes <- function(smooth) {
-  vapply(smooth$margin %||% list(smooth), function(margin) as.double(margin$bs.dim), 0)
+  sizes <- lapply(smooth$margin, `[[`, "bs.dim")
+  as.double(if (length(sizes) > 0 && all(lengths(sizes) == 1)) sizes else smooth$bs.dim)
+}
+
+# The order in which the `call` for `smooth` has its margins. A discrete fit puts the largest last.
+margin_order <- function(smooth, call) {
+  firsts <- vapply(smooth$margin %||% list(smooth), function(margin) margin$term[1], "")
+  order(match(firsts, vapply(as.list(call)[-1], call_text, "")))
 }
 
 is_call_for <- function(call, smooth) {
@@ -79,6 +87,7 @@ growing_basis <- function(model, levels, found) {
       limits <- vapply(variables, most, 0)
       sizes <- ceiling(sizes * times^(1 / length(sizes)))
       sizes <- pmin(sizes, if (length(sizes) == length(limits)) limits else model$n %/% 2)
+      sizes <- sizes[margin_order(smooth, found$call)]
       k <- if (length(unique(sizes)) == 1) sizes[1] else as.call(c(quote(c), sizes))
       replace(found$call, "k", list(k))
     }

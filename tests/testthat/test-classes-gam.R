@@ -240,3 +240,22 @@ test_that("the model matrix is mgcv's, for tied values and however a discrete fi
     expect_close(read_fit(fit)$x %*% coef(fit) + fit$offset, fit$linear.predictors)
   }
 })
+
+test_that("a discrete fit's random slopes and factor smooths are read", {
+  d$f <- factor(rep_len(1:8, 200))
+  for (formula in c(y ~ s(x, f, bs = "fs", k = 4) + z, y ~ s(x, f, bs = "re") + s(z))) {
+    fit <- suppressWarnings(mgcv::bam(formula, data = d, discrete = TRUE))
+    expect_close(sum(hat_values(fit)$hat), sum(fit$edf))
+    expect_close(joint_influence(fit, "r1")$std.error, sqrt(diag(stats::vcov(fit))), 1e-6)
+    for (name in names(diagnostic_needs)) {
+      expect_usable(name, fit, rownames(d), 30)
+    }
+  }
+})
+
+test_that("a larger basis has its sizes in the order of the call, however mgcv has sorted them", {
+  for (is_discrete in c(FALSE, TRUE)) {
+    fit <- mgcv::bam(y ~ te(x, z, k = c(6, 3)), data = d, discrete = is_discrete)
+    expect_identical(call_text(read_fit(fit)$smooths[[1]]$enlarged(4)), "te(x, z, k = c(12, 6))")
+  }
+})
