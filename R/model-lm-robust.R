@@ -44,8 +44,8 @@ as_is_if_arithmetic <- function(code) {
   if (called_name(code) %in% c("^", "/")) call("I", code) else code
 }
 
-# The fit keeps neither its response nor its residuals. They are right if they have its R-squared,
-# and the columns explain none of what is left.
+# The fit keeps neither its response nor its residuals. They are right if the columns explain none
+# of what is left, and they have its R-squared, which a fit without standard errors lacks.
 reproduces_lm_robust <- function(fit) {
   found <- lm_components(fit)
   y <- found$fitted.values + found$residuals
@@ -55,7 +55,7 @@ reproduces_lm_robust <- function(fit) {
   scores <- crossprod(found$x, weights * found$residuals)
   sizes <- sqrt(colSums(weights * found$x^2) * sum(weights * y^2))
   are_near(found$fitted.values, fit$fitted.values) && all(abs(scores) <= 1e-7 * sizes) &&
-    abs(1 - unexplained - fit$r.squared) < 1e-7
+    all(abs(1 - unexplained - fit[["r.squared"]]) < 1e-7)
 }
 
 # Each used row's cluster; NULL if the fit has none.

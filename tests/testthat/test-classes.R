@@ -271,3 +271,11 @@ test_that("estimatr is advised in code that it takes, and lm_lin() is refused by
   expect_close(coef(mended), coef(lm(Volume^(1 / 3) ~ Girth + Height, datasets::trees)))
   expect_refusal(diagnose(estimatr::lm_lin(y ~ yes, ~x, d)), "from lm_lin")
 })
+
+test_that("an lm_robust without standard errors is read as least squares, from its own data only", {
+  d <- example_data(40)
+  fit <- estimatr::lm_robust(y ~ x + g, d, se_type = "none")
+  expect_close(case_influence(fit)$cooksd, stats::cooks.distance(lm(y ~ x + g, d)))
+  d$y[3] <- d$y[3] + 1
+  expect_error(case_influence(fit), class = "regdiag_lost")
+})
