@@ -110,12 +110,13 @@ tested_residuals <- function(model) {
   if (offers(model, "likelihood")) {
     return(model$pearson)
   }
-  if (!offers(model, "additive")) {
-    return(abs(model$working) * sign(model$pearson))
+  pulled <- if (offers(model, "additive")) {
+    centred <- model$pearson - median_of(model$pearson)
+    reach <- 2.5 * mad_of(centred, 0)
+    pmin(pmax(centred, -reach), reach)
+  } else {
+    abs(model$working) * sign(model$pearson)
   }
-  centred <- model$pearson - median_of(model$pearson)
-  reach <- 2.5 * mad_of(centred, 0)
-  pulled <- pmin(pmax(centred, -reach), reach)
   pulled - mean(pulled)
 }
 

@@ -55,7 +55,11 @@ with_robustness <- function(model, x, found) {
       deletion_operations(single, removed),
       list(
         refit = function(model, rows) robust_refit(model, problem(), rows),
-        on_scores = function(model, sandwich) robust_sandwich(model, problem(), sandwich)
+        on_scores = function(model, sandwich) robust_sandwich(model, problem(), sandwich),
+        # The robust hat-values would favour the cases that fit well.
+        representative_rows = function(model, count, hat) {
+          representative_rows(model$plain, count, case_measures(model$plain, "hat")$columns$hat)
+        }
       )
     )
   ))

@@ -279,3 +279,24 @@ test_that("an lm_robust without standard errors is read as least squares, from i
   d$y[3] <- d$y[3] + 1
   expect_error(case_influence(fit), class = "regdiag_lost")
 })
+
+test_that("a large robust fit's sample is chosen by its predictors, and not by its response", {
+  set.seed(1)
+  large <- data.frame(x = stats::runif(60000), z = stats::runif(60000))
+  large$y <- large$x + stats::rnorm(60000)
+  sampled <- function(fit) {
+    compute(read_fit(fit), "representative_rows", 3000, hat_values(fit)$hat)
+  }
+  line <- lm(y ~ x + z, large)
+  expect_identical(sampled(robust_fit(line, "huber")), sampled(line))
+  expect_identical(sampled(MASS::rlm(y ~ x + z, large, psi = MASS::psi.bisquare)), sampled(line))
+})
+
+test_that("skewed counts do not pass for correlated ones in a robust fit", {
+  set.seed(1)
+  x <- stats::runif(20000)
+  y <- stats::rnbinom(20000, mu = exp(2 + x), size = 0.7)
+  fit <- quietly(robust_fit(glm(y ~ x, poisson)))
+  # The mean of 20 correlations of independent values has a standard error of 1 / sqrt(20 n).
+  expect_lt(abs(mean(autocorrelation_test(fit, 20)$autocorrelation)), 3 / sqrt(20 * 20000))
+})
