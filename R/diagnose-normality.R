@@ -28,7 +28,7 @@ diagnose_normality <- function(evidence) {
 # The standard error of a mean over that of Huber's estimate.
 huber_advantage <- function(residuals) {
   centred <- residuals - median_of(residuals)
-  bend <- 1.345 * mad_of(residuals)
+  bend <- huber_bend * mad_of(residuals)
   stats::sd(residuals) * mean(abs(centred) < bend) / stats::sd(pmin(pmax(centred, -bend), bend))
 }
 

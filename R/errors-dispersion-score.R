@@ -41,7 +41,7 @@ dispersion_evidence <- function(model, pearson = NULL) {
 
 # The same for a robust fit to counts, whose outliers must not decide it. The `ratio` is Huber's:
 # that by which the squared residuals must be divided for psi's squares to be as the family expects.
-resistant_dispersion_evidence <- function(model, bend = 1.345) {
+resistant_dispersion_evidence <- function(model, bend = huber_bend) {
   distribution <- model$distribution()
   size <- distribution$size
   residuals <- (distribution$y - distribution$mu) *

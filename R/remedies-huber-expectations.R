@@ -17,6 +17,9 @@ huber_expectations <- function(kind, mu, size, dispersion, bend) {
   cut_moments(if (kind == "poisson") poisson_law(size * mu) else binomial_law(size, mu), bend)
 }
 
+# Where psi bends for 95% efficiency with normal errors.
+huber_bend <- 1.345
+
 huber_psi <- function(residuals, bend) {
   pmin(pmax(residuals, -bend), bend)
 }

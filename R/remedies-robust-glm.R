@@ -6,7 +6,7 @@
 # A weight that stands for identical cases counts each term so many times.
 
 # The fields are those of `linear_estimate()`, and the `dispersion`.
-quasi_likelihood_estimate <- function(model, distribution, bend = 1.345) {
+quasi_likelihood_estimate <- function(model, distribution, bend = huber_bend) {
   model$gram <- model$gram %||% run_kernel(rust_gram, model)
   problem <- c(distribution, list(bend = bend, counts = distribution$prior / distribution$size))
   found <- solve_quasi_likelihood(model, problem)

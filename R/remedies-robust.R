@@ -155,7 +155,7 @@ exact_fit_cause <- paste(
 # Each estimate has `coordinates` and a `root` of their covariance, the coefficients' `std_errors`,
 # `residuals`, their `scale`, `weights`, and the `psi` and `bend` that gave those.
 m_estimate <- function(model, psi, floor, start = numeric(model$rank), scale = NULL) {
-  bend <- if (psi == "huber") 1.345 else if (is.null(scale)) 4.685 else 4.685061
+  bend <- if (psi == "huber") huber_bend else if (is.null(scale)) 4.685 else 4.685061
   settings <- list(is_huber = psi == "huber", bend = bend, floor = floor, start = start)
   fit <- run_kernel(rust_m_estimate, model, c(settings, scale = scale))
   slope <- fit$sums[2] / model$n
