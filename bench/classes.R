@@ -117,11 +117,11 @@ report_alarms <- function(sizes, times) {
       sprintf("%.1f%%", 100 * mean(lengths(found) > 0))
     })
   })
-  colnames(shares) <- paste(sizes, "cases")
+  colnames(shares) <- paste(figure(sizes), "cases")
   print_markdown(data.frame("Right model" = names(right_fits), shares, check.names = FALSE))
 }
 
 parts <- commandArgs(trailingOnly = TRUE)
 if (length(parts) == 0 || "times" %in% parts) report_times()
 if (length(parts) == 0 || "deletion" %in% parts) report_deletion(100, 20)
-if (length(parts) == 0 || "alarms" %in% parts) report_alarms(c(60, 500), 100)
+if (length(parts) == 0 || "alarms" %in% parts) report_alarms(c(60, 500, 20000), 100)
