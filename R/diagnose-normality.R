@@ -29,7 +29,7 @@ diagnose_normality <- function(evidence) {
 huber_advantage <- function(residuals) {
   centred <- residuals - median_of(residuals)
   bend <- huber_bend * mad_of(residuals)
-  stats::sd(residuals) * mean(abs(centred) < bend) / stats::sd(pmin(pmax(centred, -bend), bend))
+  stats::sd(residuals) * mean(abs(centred) < bend) / stats::sd(huber_psi(centred, bend))
 }
 
 normality_advice <- function(evidence, shape, size) {

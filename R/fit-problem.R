@@ -112,8 +112,7 @@ tested_residuals <- function(model) {
   }
   pulled <- if (offers(model, "additive")) {
     centred <- model$pearson - median_of(model$pearson)
-    reach <- 2.5 * mad_of(centred, 0)
-    pmin(pmax(centred, -reach), reach)
+    huber_psi(centred, 2.5 * mad_of(centred, 0))
   } else {
     abs(model$working) * sign(model$pearson)
   }
