@@ -21,7 +21,7 @@ read_gls <- function(fit) {
   model <- generalized_model(
     components(fit), "gls", correlation, !is.null(weights),
     list(
-      variance = "Model the variance, with `weights = varPower()` or `varIdent()`.",
+      variance = "Use robust standard errors, or `weights = varPower()` or `varIdent()`.",
       autocorrelation = "If the order is time or place, allow for it in `correlation`."
     )
   )
