@@ -25,6 +25,7 @@
 #' plot(region)
 coef_ellipse <- function(fit, terms = NULL, level = 0.95) {
   model <- read_model(fit, "coef_ellipse") %||% return(by_response(fit))
+  model <- with_design_errors(model)
   level <- check_probability(level, "level")
   check_error_left(model, "A confidence ellipse")
   inverse <- t(covariance_root(model))

@@ -6,7 +6,7 @@ new_call_site <- function(model, given, caller) {
   written <- Filter(is.language, as.list(given)[-1])
   list(
     fit = written[["fit"]] %||% model$call, caller = caller,
-    time = written[intersect(c("order_by", "data"), names(written))],
+    written = written,
     lacks = model$lacks, advice = model$advice,
     has_start = "start" %in% names(model$call),
     can_refit = "update" %in% model$updaters &&
@@ -89,7 +89,10 @@ can_run <- function(call_site, name) {
 
 # A call to one of our functions on the fit.
 advise <- function(call_site, name, ..., is_drawn = FALSE) {
-  arguments <- list(...)
+  advise_with(call_site, name, list(...), is_drawn)
+}
+
+advise_with <- function(call_site, name, arguments, is_drawn = FALSE) {
   if (!can_run(call_site, name)) {
     return(advise(call_site, next_best[[name]], is_drawn = is_drawn))
   }

@@ -1,18 +1,30 @@
 # What the checks share. Each part is formed when it is first used.
 #
-#   model, limits, order, call_site
+#   model      with its unit, if it has one; `described` is the fit's own, for the heading
+#   limits, call_site
+#   clusters   see `find_unit()`
+#   series     see `series_to_check()`
 #   level      the p-value that one check must reach
 #   cases      `hat`, `rstudent` and `cooksd`, and the rows where they are undefined
 #   sample     the model on the cases that searches use: see `sample_model()`
 #   outliers   see `find_outliers()`
 #   clean      the sample refitted without them; NULL unless they are a problem
 #   shapes, power, spread, dispersion   the searches that more than one check reads
-new_evidence <- function(model, limits, order, call_site) {
+gather_evidence <- function(fit, limits, rows, given, caller) {
+  started <- Sys.time()
+  described <- with_given_clusters(read_model(fit, "diagnose"), rows)
+  model <- compute(described, "searchable")
   model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  series <- read_series(model, rows$order_by, rows$data, rows$time)
+  clusters <- find_unit(model, rows$data, series, limits, caller)
+  model <- with_unit(model, clusters[["unit"]])
+  described["unit"] <- list(if (is.null(described$covariance)) model$unit)
   evidence <- list2env(list(
-    model = model, limits = limits, order = order, call_site = call_site,
-    level = limits$alpha / tested_checks
+    model = model, described = with_design_note(described), limits = limits, clusters = clusters,
+    series = series_to_check(model, series, clusters), level = limits$alpha / tested_checks,
+    call_site = new_call_site(described, given, caller)
   ))
+  free_temporaries(model, started)
   once(evidence, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
   once(evidence, "sample", function() sample_model(model, searched_rows(evidence)))
   once(evidence, "outliers", function() find_outliers(evidence))
@@ -24,7 +36,19 @@ new_evidence <- function(model, limits, order, call_site) {
   evidence
 }
 
-# No family has more than this many checks with a test.
+with_given_clusters <- function(model, rows) {
+  check_left_out(model, "`order_by`", rows$order_by, "Put the rows in order of time.")
+  check_left_out(model, "`time`", rows$time, "Put the rows in order of time.")
+  check_left_out(model, "`cluster`", rows$cluster, "Give it to robust_se().")
+  if (is.null(rows$cluster)) {
+    return(model)
+  }
+  clustering <- on_frame_rows(model, unclass(read_clustering(model, rows$cluster, rows$data)))
+  declared <- with_declared_design(model, replace(model$design %||% list(), "cluster", list(clustering)))
+  replace(declared, "updaters", model["updaters"])
+}
+
+# No family has more than this many checks with a test, besides that of clustering.
 tested_checks <- 5
 
 # A promise, except that one which failed can be tried again without a warning.

@@ -46,8 +46,9 @@ status_of <- function(finding, p_value, alpha) {
 side_effects <- list(
   separation = c(
     "outliers", "influence", "nonlinearity", "variance", "collinearity", "dispersion",
-    "autocorrelation"
+    "autocorrelation", "clustering"
   ),
+  clustering = c("variance", "autocorrelation", "dispersion"),
   outliers = c("influence", "variance", "normality", "dispersion"),
   nonlinearity = c(
     "outliers", "influence", "variance", "normality", "autocorrelation", "dispersion"
@@ -73,17 +74,33 @@ rank_findings <- function(findings) {
     field("status", "") == "problem"
   is_variance <- field("check", "") == "variance"
   gain[is_variance] <- min(gain[is_variance], gain[is_before] - 1e-9)
+  gain <- with_clustering_placed(gain, field("check", ""), field("status", ""))
   status <- match(field("status", ""), c("problem", "note", "ok", "skipped"))
   findings <- unname(findings[order(status, ifelse(status < 3, -gain, 0), is_consequence)])
   for (i in seq_along(findings)) {
     causes <- Filter(function(cause) can_cause(cause, findings[[i]]), findings[seq_len(i - 1)])
     findings[[i]]$follows <- if (length(causes) > 0) causes[[1]]$check else NA_character_
+    findings[[i]]$follows <- findings[[i]][["rests_on"]] %||% findings[[i]]$follows
   }
   findings
 }
 
+# Robust errors for clusters repair some other faults too, and none in the mean.
+with_clustering_placed <- function(gain, checks, statuses) {
+  own <- which(checks == "clustering" & statuses %in% c("problem", "note"))
+  if (length(own) == 0) {
+    return(gain)
+  }
+  is_peer <- statuses == statuses[own]
+  is_repaired <- is_peer & checks %in% side_effects$clustering
+  gain[own] <- min(max(gain[own], gain[is_repaired]), gain[is_peer & checks == "nonlinearity"] - 1e-9)
+  replace(gain, is_repaired, pmin(gain[is_repaired], gain[own] - 1e-9))
+}
+
 can_cause <- function(cause, effect) {
-  if (cause$status != "problem" || !effect$status %in% c("problem", "note")) {
+  # What clusters explain cannot in turn hide a fault in the mean.
+  is_open <- cause$status == "problem" && !identical(cause$follows, "clustering")
+  if (!is_open || !effect$status %in% c("problem", "note")) {
     return(FALSE)
   }
   # The response's scale and the terms' shapes stand in for each other.

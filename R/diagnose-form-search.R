@@ -1,7 +1,7 @@
 # Searching a sample for the shapes that the model lacks.
 
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
-# worth a note; the `count` of tests; and the `p_value` of the best, with the
+# worth a note, and their `design_log_p`; the `count` of tests; and the `p_value` of the best, with the
 # sum of squares `explained`.
 search_shapes <- function(model, sample, level) {
   check_error_left(model, "The search for curves")
@@ -19,13 +19,16 @@ search_shapes <- function(model, sample, level) {
   if (count == 0) {
     abort("No curve or interaction is left that these cases could test.")
   }
-  chosen <- integer()
+  # Only the best candidates are tested again, by the design's covariance.
+  design_p <- remembered_design_p(sample, added)
+  chosen <- floors <- integer()
   while (length(chosen) < 3) {
     open <- which(fits$df > 0 & !subjects %in% c("link", subjects[chosen]))
-    best <- open[which.min(signif(fits$log_p[open], 8))]
-    if (!isTRUE(count * exp(fits$log_p[best]) < note_factor * level)) {
+    best <- best_shape(fits$log_p, open, design_p, log(note_factor * level / count))
+    if (length(best) == 0) {
       break
     }
+    floors <- c(floors, design_p(best))
     rivals <- open[subjects[open] == subjects[best]]
     chosen <- c(chosen, simplest_shape(model, sample, extension, candidates, added, fits, rivals))
     extension <- swept(extension, added$columns[[chosen[length(chosen)]]])
@@ -33,15 +36,41 @@ search_shapes <- function(model, sample, level) {
   }
   link <- which(subjects == "link")
   total <- first$total - fits$total
+  best <- which.min(signif(first$log_p, 8))
+  for (own in c(link, best)) {
+    first$log_p[own] <- max(first$log_p[own], if (first$log_p[own] < log(0.05)) design_p(own))
+  }
   if (isTRUE(first$explained[link] > max(0.9 * total, 1.5 * first$explained[-link]))) {
     chosen <- link[count * exp(first$log_p[link]) < note_factor * level]
+    floors <- design_p(link)
   }
-  best <- which.min(signif(first$log_p, 8))
   list(
     chosen = lapply(candidates[chosen], with_enough_pieces, model, sample, values), count = count,
-    p_link = exp(first$log_p[link]),
+    design_log_p = floors, p_link = exp(first$log_p[link]),
     p_value = min(count * exp(first$log_p[best]), 1), explained = first$explained[best]
   )
+}
+
+# A function from a candidate to the logarithm of its p-value by the design of the `sample`, or to
+# -Inf if that has none. `added` has all the candidates' columns.
+remembered_design_p <- function(sample, added) {
+  if (!is_design_based(sample)) {
+    return(function(candidate) -Inf)
+  }
+  made <- remembered(function(...) added_columns(sample, added$variables, added$products))
+  known <- rep(NA_real_, length(added$columns))
+  function(candidate) {
+    if (is.na(known[candidate])) {
+      known[candidate] <<- design_test(sample, made()[, added$columns[[candidate]], drop = FALSE])$log_p
+    }
+    known[candidate]
+  }
+}
+
+# The best of the `open` candidates whose `log_p`, and that by the design too, is below the `limit`.
+best_shape <- function(log_p, open, design_p, limit) {
+  open <- open[log_p[open] < limit]
+  Find(function(own) design_p(own) < limit, utils::head(open[order(signif(log_p[open], 8))], 30))
 }
 
 # What each of `columns` would add to a model that has `spent` degrees of freedom on others.

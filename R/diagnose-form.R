@@ -3,7 +3,8 @@
 diagnose_form <- function(evidence) {
   shapes <- evidence$shapes
   scale <- scale_finding(evidence)
-  chosen <- Filter(function(shape) is.null(scale) || shape$kind != "link", shapes$chosen)
+  chosen <- Map(c, shapes$chosen, design_log_p = shapes$design_log_p[seq_along(shapes$chosen)])
+  chosen <- Filter(function(shape) is.null(scale) || shape$kind != "link", chosen)
   findings <- c(list(scale)[!is.null(scale)], shape_findings(evidence, chosen))
   is_worth_a_row <- vapply(findings, function(found) {
     found$p_value < evidence$level * if (found$matters) note_factor else 1
@@ -41,10 +42,11 @@ shape_findings <- function(evidence, chosen) {
     # The first shape stands for them all, when the root cause is sought.
     gain <- deviance_gain(model, if (i == 1) sum(tests$fall) else tests$fall[i], deviance)
     advice <- shape_advice(evidence, chosen[[i]])
+    log_p <- max(tests$log_p[i], chosen[[i]]$design_log_p)
     c(list(shape = chosen[[i]]), finding(
       paste0(advice$text, ", which costs ", rough_percent(size), " of the fit."), no_shape_text,
       term = advice$term, size = size, matters = size >= evidence$limits$fit_lost, gain = gain,
-      p_value = min(evidence$shapes$count * exp(tests$log_p[i]), 1), remedy = advice$remedy,
+      p_value = min(evidence$shapes$count * exp(log_p), 1), remedy = advice$remedy,
       code = advice$code, is_from_outliers = is_shape_of_outliers(evidence, chosen[[i]], gain)
     ))
   })

@@ -8,7 +8,7 @@ diagnose_normality <- function(evidence) {
   check_error_left(model, "A test of normality")
   cases <- if (offers(model, "independence")) evidence$cases else row_measures(model, "rstudent")
   everywhere <- cases$columns$rstudent
-  residuals <- everywhere[compute(model, "fair_rows", 5000)]
+  residuals <- everywhere[independent_rows(model, compute(model, "fair_rows", 5000))]
   # The plot has every case that is a fair sample of the whole.
   shown <- everywhere[compute(model, "fair_rows")]
   residuals <- residuals[!is.na(residuals)]

@@ -131,6 +131,7 @@ deletion_statistics <- function(model, rows, refit) {
       model$likelihood$predict(rows, shift)$residuals^2 + (share * moved)^2 / refit$leverages
     })))
   }
+  squares <- squares / (model$sampling[rows] %||% 1)
   scale <- error_scale(model, refit)
   # If the rest fit perfectly, anything beyond rounding is infinitely far out.
   t <- sqrt(if (is.na(scale)) ifelse(squares > (100 * model$noise)^2, Inf, 0) else squares / scale)
@@ -161,6 +162,7 @@ suspects_like <- function(model, sample, found) {
     shift <- moved / model$root_weights
     model$likelihood$predict(seq_along(shift), shift)$residuals
   }
+  errors <- errors / sqrt(model$sampling %||% 1)
   cutoff <- min(abs(found$t), 4.5) * sqrt(error_scale(sample, found$refit))
   union(sample$rows[found$rows], which(abs(errors) > max(cutoff, 100 * model$noise, na.rm = TRUE)))
 }
@@ -189,11 +191,23 @@ weigh_outliers <- function(model, found, group, limits) {
     fall / deviance >= min(limits$fit_lost * sqrt(count), 0.3)
   list(
     share = min(fall / deviance, 1), changes = changes, shifts = shifts,
-    p_value = min(if (is.na(log_p)) 0 else exp(log_p + lchoose(n, count)), group$p_value, 1),
+    p_value = min(exp(max(log_p + lchoose(n, count), set_log_p(model, found), na.rm = TRUE)), group$p_value, 1),
     remote_in = if (length(group$rows) > count / 2) group$name,
     matters = is_costly || any(abs(shifts) >= limits$shift, na.rm = TRUE),
     raw_gain = raw_gain, gain = raw_gain - cost / n
   )
+}
+
+# The same test of the cases `found` under a design, or -Inf without one. Those of one cluster count
+# as one, and a variance that clusters share is known only from so many of them.
+set_log_p <- function(model, found) {
+  if (!is_design_based(model)) {
+    return(-Inf)
+  }
+  squares <- tapply(found$t^2, model$unit$codes[found$rows] %||% seq_along(found$t), mean)
+  shared <- model$unit$correlation %||% 0
+  df <- 1 / (shared^2 / ((model$unit$count %||% Inf) - 1) + (1 - shared^2) / found$refit$df_residual)
+  log_f_tail(mean(squares), length(squares), test_df(model, df)) + lchoose(model$total, length(squares))
 }
 
 # The rise in log-likelihood for each case, if the `deviance` of `n` cases has this `fall`.

@@ -4,32 +4,108 @@ most_lags <- 20
 
 diagnose_autocorrelation <- function(evidence) {
   model <- evidence$model
-  check_single_cases(model, "A test of autocorrelation")
-  check_not_person_time(evidence$sample, "A test of autocorrelation")
-  if (is.null(evidence$order) && is_sorted(model$response())) {
-    return(skipped("The rows are sorted by the response; give the order of time as `order_by`."))
+  series <- evidence$series
+  reason <- why_no_series(evidence)
+  if (!is.null(reason)) {
+    return(skipped(reason))
   }
-  found <- compute(model, "serial_test", evidence$order)
+  is_plain <- is.null(series$gaps) && is.null(model$unit)
+  found <- if (is_plain) compute(model, "serial_test", series$order) else panel_test(model, series)
   correlations <- found$correlations
-  first <- correlations[1]
-  size <- sqrt((1 + abs(first)) / (1 - abs(first)))
+  first <- correlations[found$lag %||% 1]
+  size <- serial_size(correlations, found[["pairs"]], model$total)
   p_value <- found$p_value
   test <- function(sample) found$p_without(evidence$outliers$rows, sample$coordinates)
   text <- paste0(
-    "Neighbouring ", if (is.null(evidence$order)) "rows'" else "cases'", " errors correlate at ",
+    if (is.null(series$unit)) "Neighbouring " else paste0("Within ", series$unit$name, ", neighbouring "),
+    if (is.null(series$name) && is.null(model$order)) "rows'" else "cases'", " errors correlate at ",
     format_number(first, 2), ", so standard errors may be wrong by a factor of ",
     format_number(size), "."
   )
   advice <- serial_advice(evidence, correlations)
-  list(panel = correlations, findings = list(finding(
+  list(panel = structure(correlations, pairs = found[["pairs"]]), findings = list(finding(
     text, "There is no clear sign that neighbouring errors are related.",
     size = size, p_value = p_value, matters = size >= evidence$limits$se_ratio,
-    gain = -log1p(-first^2) / 2,
-    remedy = advice$remedy,
-    code = if (!is.null(advice$code)) as.call(c(as.list(advice$code), evidence$call_site$time)),
+    gain = -log1p(-min(first^2, 1 - 1e-9)) / 2, remedy = advice$remedy, code = advice$code,
     is_from_outliers = p_value < note_factor * evidence$level &&
       vanishes_without_outliers(evidence, test)
   )))
+}
+
+# The reason to skip the check, or NULL.
+why_no_series <- function(evidence) {
+  model <- evidence$model
+  series <- evidence$series
+  if (!offers(model, "single_rows")) {
+    return("Rows that stand for several cases have no order.")
+  }
+  check_single_cases(model, "A test of autocorrelation")
+  check_not_person_time(evidence$sample, "A test of autocorrelation")
+  check_distinct_times(model, series)
+  if (is.null(series$name) && is.null(model$order) && is_sorted(model$response())) {
+    return("The rows are sorted by the response; give their times as `time`.")
+  }
+  if (!is.null(series$unit) && longest_span(model, series) < 3) {
+    "A series needs at least 3 cases in a cluster."
+  }
+}
+
+# The root of the greatest ratio of a coefficient's variance to the usual one, which is the peak of
+# the errors' spectrum. That comes from the autoregression with the best BIC. Where only so many
+# `pairs` of the `n` cases lie at each lag, it counts for that much.
+serial_size <- function(correlations, pairs, n) {
+  counts <- attr(pairs, "counted") %||% n
+  partial <- c(stats::na.omit(partial_correlations(correlations)))
+  if (length(partial) == 0) {
+    implied <- or_zero(correlations) * (seq_along(correlations) == which(!is.na(correlations))[1])
+  } else {
+    used <- rep_len(pairs %||% n, length(partial))
+    process <- autoregression(partial[seq_len(which.min(cumsum(used * log1p(-partial^2) + log(counts))))])
+    implied <- stats::ARMAacf(process$coefficients, lag.max = length(correlations))[1 + seq_along(correlations)]
+  }
+  angles <- seq(0, pi, length.out = 241)
+  if (is.null(pairs) && length(partial) > 0) {
+    filter <- 1 - exp(1i * outer(angles, seq_along(process$coefficients))) %*% process$coefficients
+    return(1 / sqrt(process$variance * min(Mod(filter))^2))
+  }
+  sqrt(1 + 2 * max(cos(outer(angles, seq_along(implied))) %*% (implied * (pairs %||% n) / counts), 0))
+}
+
+# As `serial_test()`, for a series with gaps or a model with clusters, on runs of at most 20,000
+# cases. It has the `pairs` at each lag, and the first `lag` that has any. What a cluster shares is
+# taken out, and the correlation which that alone would bring is put back.
+panel_test <- function(model, series) {
+  places <- if (model$n > 20000) spread_runs(model$n, 20000) else seq_len(model$n)
+  rows <- series$order[places] %||% places
+  gaps <- replace(series$gaps[places] %||% rep(1, length(places)), c(TRUE, diff(places) > 1), Inf)
+  lags <- seq_len(min(floor(10 * log10(model$n)), longest_span(model, series) - 1, most_lags))
+  clock <- series_clock(list(gaps = gaps), length(places), most_lags + 1)
+  unit <- if (offers(model, "independence")) series$unit %||% model$unit
+  within <- function(residuals) {
+    if (is.null(unit)) {
+      return(list(values = residuals[rows], shared = 0))
+    }
+    sizes <- tabulate(unit$codes)
+    left <- residuals - (run_kernel(rust_bin_sums, unit$codes, residuals) / sizes)[unit$codes]
+    shared <- run_kernel(rust_bin_sums, unit$codes, left^2) / (sizes * pmax(sizes - 1, 1))
+    list(values = left[rows], shared = if (is.null(series$unit)) 0 else shared[unit$codes[rows]])
+  }
+  own <- within(serial_residuals(model))
+  found <- paired_correlations(own$values, clock, lags, own$shared)
+  lag <- which(found$pairs >= 5 & !is.na(found$correlations))[1]
+  if (is.na(lag)) {
+    abort("Too few cases are near each other in time to compare.")
+  }
+  p_of <- function(own) {
+    products <- stats::na.omit(own$values * own$values[earlier_cases(clock, lag)] + own$shared)
+    two_sided_p(sum(products) / sqrt(sum(products^2) + 1e-300), Inf)
+  }
+  list(
+    correlations = found$correlations, pairs = structure(found$pairs, counted = length(rows)),
+    lag = lag, p_value = p_of(own), p_without = function(rows, coordinates) {
+      p_of(within(replace(model$working - combine_basis(model, coordinates)[[1]], rows, 0)))
+    }
+  )
 }
 
 # The first `correlations` with the used rows in `order`; the `p_value` of the first; and
@@ -52,29 +128,33 @@ limiting_p_value <- function(model, correlation) {
 }
 
 serial_advice <- function(evidence, correlations) {
-  n <- evidence$model$total
+  series <- evidence$series
   call_site <- evidence$call_site
+  longest <- longest_span(evidence$model, series) * evidence$model$total / evidence$model$n
+  written <- call_site$written[intersect(c("order_by", "time", "data"), names(call_site$written))]
+  arguments <- c(written, if (!is.null(series$unit)) cluster_arguments(call_site, series$unit))
+  code <- function(name, ...) advise_with(call_site, name, c(list(...), arguments[!duplicated(names(arguments))]))
+  lead <- function(remedy) {
+    if (is.null(series$times)) paste0("If the order is time or place, ", remedy) else sub("^(.)", "\\U\\1", remedy, perl = TRUE)
+  }
   if (!is.null(call_site$advice$autocorrelation)) {
     return(list(
       remedy = call_site$advice$autocorrelation,
-      code = if (can_run(call_site, "autocorrelation_test")) {
-        advise(call_site, "autocorrelation_test", lags = min(4, n %/% 4 + 1))
-      }
+      code = if (can_run(call_site, "autocorrelation_test")) code("autocorrelation_test", lags = min(4, longest %/% 4 + 1))
     ))
   }
-  if (can_run(evidence$call_site, "gls_fit")) {
-    partial <- diag(stats::acf2AR(c(1, utils::head(correlations, 4))))
-    order <- max(1, which(abs(partial) > max(2.5 / sqrt(n), 0.1)))
-    return(list(
-      remedy = "If the order is time or place, refit with autoregressive errors.",
-      code = advise(evidence$call_site, "gls_fit", ar = as.double(order))
-    ))
+  if (can_run(call_site, "gls_fit")) {
+    has_gaps <- any(series$gaps[is.finite(series$gaps)] != 1)
+    partial <- partial_correlations(utils::head(correlations, if (has_gaps) 1 else min(4, longest %/% 4 + 1)))
+    order <- max(1, which(abs(partial) > max(2.5 / sqrt(evidence$model$total), 0.1)))
+    return(list(remedy = lead("refit with autoregressive errors."), code = code("gls_fit", ar = as.double(order))))
   }
   # Andrews's rule for Bartlett's weights.
-  lag <- 1.1447 * (n * (2 * correlations[1] / (1 - correlations[1]^2))^2)^(1 / 3)
+  first <- min(abs(stats::na.omit(correlations)[1]), 0.999)
+  lag <- 1.1447 * (longest * (2 * first / (1 - first^2))^2)^(1 / 3)
   list(
-    remedy = "If the order is time or place, use Newey and West's standard errors.",
-    code = advise(evidence$call_site, "robust_se", lag = min(ceiling(lag), n %/% 4 + 1))
+    remedy = lead("use Newey and West's standard errors."),
+    code = code("robust_se", lag = min(ceiling(lag), longest %/% 4 + 1))
   )
 }
 

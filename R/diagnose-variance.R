@@ -38,7 +38,7 @@ diagnose_variance <- function(evidence) {
 # Robust standard errors over the model's: of each coefficient, or of a smooth at some of the cases.
 error_ratios <- function(evidence) {
   model <- evidence$model
-  clusters <- if (is.null(model$dealt_with$variance)) own_clusters(model)
+  clusters <- if (!offers(model, "independence")) own_clusters(model)
   sandwich <- compute(model, "on_scores", function(model) {
     if (is.null(clusters)) case_sandwich(model, "HC3") else cluster_sandwich(model, "CR3", clusters)
   })
@@ -77,7 +77,8 @@ search_spread <- function(model, sample) {
   is_normal <- distribution$kind == "gaussian"
   dispersion <- sum(sample$working^2) / sample$df_residual
   squares <- if (is_normal) {
-    (if (offers(sample, "likelihood")) stepped_residuals(sample) else tested_residuals(sample))^2
+    (if (offers(sample, "likelihood")) stepped_residuals(sample) else tested_residuals(sample))^2 /
+      (sample$sampling %||% 1)
   } else {
     corrected_squares(distribution, dispersion)
   }
@@ -89,6 +90,9 @@ search_spread <- function(model, sample) {
   sizes <- if (is_normal) sqrt(squares) else squares
   tests <- lapply(axes, function(axis) bin_test(axis$x, sizes, is_normal))
   log_p <- vapply(tests, `[[`, 0, "log_p")
+  if (is_design_based(sample)) {
+    log_p[] <- design_bin_tests(mean_problem(sample, sizes, which(is_kept)), axes, log_p)
+  }
   if (all(is.na(log_p))) {
     abort("A test of constant variance needs a predictor that varies, and more cases.")
   }
@@ -124,10 +128,24 @@ spread_axes <- function(model, sample, hat) {
   axes[names(axes) != "(hat)" | offers(model, "likelihood")]
 }
 
+spread_bin_count <- function(n) {
+  min(max(round(n^(1 / 3)), 2), 12)
+}
+
+# The `log_p` of each of the `axes`, once the bins' means in the `problem` allow for its design. A
+# factor of many levels is left out.
+design_bin_tests <- function(problem, axes, log_p) {
+  unlist(Map(axes, log_p, f = function(axis, log_p) {
+    bins <- if (is.factor(axis$x)) as.integer(axis$x) else equal_bins(axis$x, spread_bin_count(problem$n))
+    levels <- unique(bins)
+    if (length(levels) > most_dummies) max(log_p, 0) else design_log_p(problem, log_p, function() 1 * outer(bins, levels[-1], `==`))
+  }))
+}
+
 # The analysis of variance of `sizes` across bins of `x`, and the `gain` from a variance for each.
 bin_test <- function(x, sizes, is_normal) {
   n <- length(sizes)
-  bins <- binned_moments(x, sizes, min(max(round(n^(1 / 3)), 2), 12))
+  bins <- binned_moments(x, sizes, spread_bin_count(n))
   df <- length(bins$size) - 1
   within <- sum(bins$size * (bins$square - bins$mean^2))
   if (df == 0 || n < 4 * (df + 1) || !isTRUE(within > 1e-12 * n)) {

@@ -9,7 +9,8 @@
 #' limit. It gives `"note"` if only the evidence is there, as happens to any flaw at large n, or
 #' if the size is there and `p.value` is below 5 times `alpha`. P-values are Bonferroni's: they
 #' allow for the five checks that have a test, and for every case, term and shape that a check
-#' tries. Influence, collinearity and separation are facts about the data, and need no test.
+#' tries. The search for clusters comes first, and has a whole `alpha` to itself.
+#' Influence, collinearity and separation are facts about the data, and need no test.
 #'
 #' @section Checks:
 #' * **outliers**: cases that the fit to the other cases predicts too badly. The search starts
@@ -33,8 +34,12 @@
 #' * **normality**: Shapiro and Wilk's test, except for a GLM. `size` is the ratio of the
 #'   standard errors to those of Huber's estimate. Nothing else is lost, unless n is small or
 #'   you need prediction intervals.
-#' * **autocorrelation**: Durbin and Watson's test. With r the correlation of neighbours, `size`
-#'   is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
+#' * **autocorrelation**: Durbin and Watson's test. `size` is the most by which the correlations at
+#'   all lags can multiply a standard error, from an autoregression. If only neighbours are related,
+#'   at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out first.
+#' * **clustering**: the F test of [cluster_test()], and a test of whether each slope's scores add
+#'   up within clusters. `size` is the greatest ratio, either way round, of a slope's standard error
+#'   to what the intraclass correlation implies, or to CR2's if its scores speak for that.
 #' * **collinearity**: `size` is `net.inflation` from [collinearity()]. It is a note from three
 #'   quarters of the limit, and only a note if the coefficients are still known to within 2%. The
 #'   parameters of a curve count only if they cannot be told from 0.
@@ -43,8 +48,22 @@
 #'   outliers cannot decide. Events in person-time are not checked for variance or autocorrelation.
 #' * **separation**: as in [separation()]. `size` is the share of cases predicted perfectly.
 #'
+#' @section Clusters and weights:
+#' Without a `cluster`, up to 12 groupings are tried: the model's factors, and the factors, text and
+#' whole numbers in `data`, or in the fit's own data frame if it can be found. Unless its name is
+#' that of a unit, such as `id` or `school`, a grouping is passed over if it is made from the
+#' response, is a stretch of one series, or is a number that the residuals follow smoothly. One of
+#' 5 to 9 groups is only a note. Once clusters are declared or found, the other tests and the
+#' standard errors behind `shift` allow for them, as they do for sampling weights.
+#'
+#' If a fit's weights are not declared by [with_design()], a problem is checked again under their
+#' other readings. One that goes away is only a note, and follows a row `"weights"` that says what
+#' to declare. Weights on counts or on 0s and 1s always get that row.
+#'
+#' @section Ranking:
 #' One fault often sets off several checks. Problems are ranked by how much their repair would
-#' raise the likelihood, and one that disappears without the outliers comes after them.
+#' raise the likelihood, and one that disappears without the outliers comes after them. Clustering
+#' comes after a fault in the mean, and before what its standard errors also repair.
 #' `follows` names an earlier problem that could be the cause. A fault that the fit allows for, as a
 #' robust fit does for outliers, is `"ok"`, and its finding says that it is dealt with.
 #'
@@ -65,8 +84,10 @@
 #' @param shift The limit for a slope's movement. One standard error can turn a t of 2 into 1.
 #' @param se_ratio The limit for a wrong standard error. At 1.2 a 5% test rejects 10% of the time.
 #' @param inflation The limit for collinearity. An interval 4 times as wide wastes 15 cases in 16.
-#' @param order_by,data The order of time, as for [autocorrelation_test()]. By default it is that
-#'   of the rows.
+#' @param order_by,time The order of the cases, or their real times: see [autocorrelation_test()]. By
+#'   default they are those of [with_design()], or else the order of the rows.
+#' @param data The fit's data frame, for those variables and for the search for clusters.
+#' @param cluster The clusters, as for [with_design()], which gives the default.
 #' @return A data frame with a row for each check, or for each term where a check finds
 #'   something: `check`, `term`, `status` (`"problem"`, `"note"`, `"ok"` or `"skipped"`), `size`,
 #'   `p.value`, `finding`, `remedy`, `code`, `follows`, and `cases`, a list of the labels of the
@@ -82,7 +103,7 @@
 #' # Apply the first remedy, and check that it worked.
 #' diagnose(eval(str2lang(found$code[1])))
 diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1.2, inflation = 4,
-                     order_by = NULL, data = NULL) {
+                     order_by = NULL, data = NULL, cluster = NULL, time = NULL) {
   given <- match.call()
   caller <- parent.frame()
   limits <- list(
@@ -90,7 +111,8 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
     shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
     inflation = check_above(inflation, "inflation", 1)
   )
-  each <- function(fit) diagnosis_of(fit, limits, order_by, data, given, caller)
+  rows <- list(order_by = order_by, data = data, cluster = cluster, time = time)
+  each <- function(fit) diagnosis_of(fit, limits, rows, given, caller)
   if (has_several_responses(fit)) by_response(fit, each) else each(fit)
 }
 
@@ -98,31 +120,36 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
 #' @export
 diagnose_fit <- diagnose
 
-# `given` is the call to `diagnose()`, and `caller` its environment.
-diagnosis_of <- function(fit, limits, order_by, data, given, caller) {
-  started <- Sys.time()
+# `rows` has the arguments on how the rows are related. `given` is the call to `diagnose()`, and
+# `caller` its environment.
+diagnosis_of <- function(fit, limits, rows, given, caller) {
   unfinished <- NULL
-  model <- withCallingHandlers(read_model(fit, "diagnose"), regdiag_unfinished = function(warning) {
+  evidence_on <- function(fit) gather_evidence(fit, limits, rows, given, caller)
+  evidence <- withCallingHandlers(evidence_on(fit), regdiag_unfinished = function(warning) {
     unfinished <<- warning
     invokeRestart("muffleWarning")
   })
-  check_left_out(model, "`order_by`", order_by, "Put the rows in order of time.")
-  evidence <- new_evidence(
-    compute(model, "searchable"), limits, time_order(model, order_by, data),
-    new_call_site(model, given, caller)
-  )
-  free_temporaries(model, started)
-  reports <- Map(run_check, check_functions(), names(check_functions()), list(evidence))
-  findings <- rank_findings(unlist(lapply(reports, `[[`, "findings"), recursive = FALSE))
+  reports <- run_checks(evidence)
+  findings <- rank_findings(with_weights_finding(
+    findings_in(reports), fit, evidence, function(fit) findings_in(run_checks(evidence_on(fit)))
+  ))
   if (!is.null(unfinished) && findings[[1]]$check != "separation") {
     warning(unfinished)
   }
   new_result(
-    finding_columns(findings), "diagnose", model,
+    finding_columns(findings), "diagnose", evidence$described,
     obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
     dealt_with = unique(unlist(lapply(findings, `[[`, "dealt_with"))),
     limits = limits, panels = Filter(Negate(is.null), lapply(reports, `[[`, "panel"))
   )
+}
+
+run_checks <- function(evidence) {
+  Map(run_check, check_functions(), names(check_functions()), list(evidence))
+}
+
+findings_in <- function(reports) {
+  unlist(lapply(reports, `[[`, "findings"), recursive = FALSE)
 }
 
 # Each takes the evidence, and returns `findings` and the plain data for its `panel`.
@@ -130,8 +157,9 @@ check_functions <- function() {
   list(
     outliers = diagnose_outliers, influence = diagnose_influence, nonlinearity = diagnose_form,
     variance = diagnose_variance, normality = diagnose_normality,
-    autocorrelation = diagnose_autocorrelation, collinearity = diagnose_collinearity,
-    dispersion = diagnose_dispersion, separation = diagnose_separation
+    autocorrelation = diagnose_autocorrelation, clustering = diagnose_clustering,
+    collinearity = diagnose_collinearity, dispersion = diagnose_dispersion,
+    separation = diagnose_separation
   )
 }
 

@@ -16,7 +16,8 @@ dispersion_evidence <- function(model, pearson = NULL) {
   distribution$size <- distribution$size / assumed_dispersion(model)
   variance <- distribution$variance(distribution$mu)
   ratio <- if (is.null(pearson)) {
-    sum(distribution$size * (distribution$y - distribution$mu)^2 / variance) / model$df_residual
+    weights <- distribution$size * (model$sampling %||% 1)
+    sum(weights * (distribution$y - distribution$mu)^2 / variance) / model$df_residual
   } else {
     pearson / assumed_dispersion(model)
   }
@@ -36,10 +37,23 @@ dispersion_evidence <- function(model, pearson = NULL) {
   )
   plain[c("ratio", "expected")] <- list(ratio, as.double(model$df_residual))
   score <- if (is_robust) robust else plain
+  if (is_design_based(model)) {
+    excess <- (if (is_robust) hat / (model$sampling %||% 1) else weights) * (squares - 1 + hat)
+    score <- with_design_tails(score, design_mean_test(model, excess))
+  }
   c(score, list(is_robust = is_robust, bins = dispersion_bins(model, distribution, squares, score)))
 }
 
-# The same for a robust fit to counts, whose outliers must not decide it. The `ratio` is Huber's:
+# A `score` that must also pass a `test` which allows for the design. That one alone would trust
+# the symmetry of a mean of squares.
+with_design_tails <- function(score, test) {
+  if (is.na(score$statistic)) {
+    return(score)
+  }
+  replace(score, c("statistic", "tails"), list(test$statistic, pmax(score$tails, test$tails)))
+}
+
+# The same as `dispersion_evidence()` for a robust fit to counts, whose outliers must not decide it. The `ratio` is Huber's:
 # that by which the squared residuals must be divided for psi's squares to be as the family expects.
 resistant_dispersion_evidence <- function(model, bend = huber_bend) {
   distribution <- model$distribution()

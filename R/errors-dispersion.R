@@ -78,11 +78,11 @@ dispersion_test <- function(fit) {
   )
   table$ratio[!is.finite(table$ratio)] <- NA
   new_result(
-    table, "dispersion_test", model,
+    table, "dispersion_test", with_design_note(model),
     kind = distribution$kind,
     is_quasi = !model$has_fixed_dispersion && startsWith(distribution$family, "quasi"),
     bins = score$bins,
-    has_frequencies = !identical(distribution$size, distribution$prior),
+    has_frequencies = is.null(model$sampling) && !identical(distribution$size, distribution$prior),
     is_robust = score$is_robust, is_person_time = distribution$is_person_time,
     frequencies = if (has_counts) count_frequencies(distribution)
   )
@@ -97,6 +97,14 @@ zeros_test <- function(model, distribution) {
   mu <- distribution$mu
   size <- distribution$size
   chance <- exp(response_laws[[distribution$kind]]$mass(0, mu, distribution))
+  if (is_design_based(model)) {
+    weights <- model$sampling %||% 1
+    test <- design_mean_test(model, (distribution$y == 0) - chance)
+    return(data.frame(
+      test = "Excess zeros", observed = sum(weights * (distribution$y == 0)),
+      expected = sum(weights * chance), statistic = test$statistic, p.value = test$tails[1]
+    ))
+  }
   # The covariance of a zero with the Pearson residual, and how the fit responds to that.
   along <- -chance * mu * sqrt(size / distribution$variance(mu))
   repeats <- sqrt(distribution$prior / size)
@@ -173,7 +181,7 @@ print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
           "robust_se()."
         )
       },
-      if (info$has_frequencies) " The weights are read as frequencies, and each row counts once."
+      if (info$has_frequencies) " Each row counts once: say what the weights mean by with_design()."
     )
   })
 }

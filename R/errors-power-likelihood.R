@@ -101,7 +101,8 @@ power_likelihood <- function(model, variables) {
   products_at <- power_products(model, variables)
   own <- seq_along(variables)
   over_branches <- function(measure) lapply(variables, vapply, measure, 0)
-  slope <- 2 / model$n * vapply(over_branches(function(b) b$sign * sum(b$logs)), sum, 0)
+  total <- function(logs) sum(if (is.null(model$sampling)) logs else logs * model$sampling)
+  slope <- 2 / model$n * vapply(over_branches(function(b) b$sign * total(b$logs)), sum, 0)
   reach <- vapply(over_branches(function(b) b$reach), max, 0)
   if (any(reach > 100)) {
     abort(

@@ -10,24 +10,45 @@ print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
     print_heading(x, paste0("Robust standard errors (", info$variant, ")"))
-    shown <- c("term", "estimate", "std.error", "statistic", "p.value", "std.error.model", "ratio")
-    table <- as.data.frame(x)[if (nrow(x) > n) furthest_ratios(x) else TRUE, shown]
-    table$term <- shorten(table$term, 19)
-    table[c(2:4, 6)] <- lapply(table[c(2:4, 6)], format_number, digits)
-    table$p.value <- format_p(table$p.value, digits)
-    table$ratio <- format(round(table$ratio, digits - 1), nsmall = digits - 1)
-    names(table)[c(4, 6)] <- c(if (is.finite(x$df[1])) "t" else "z", "model's")
-    print_head(table, n, digits, "coefficient")
+    table <- as.data.frame(x)[if (nrow(x) > n) furthest_ratios(x) else TRUE, ]
+    has_own_df <- startsWith(info$variant, "CR2")
+    shown <- c(
+      list(term = shorten(table$term, 17)),
+      lapply(table[c("estimate", "std.error", "conf.low", "conf.high")], format_number, digits),
+      if (has_own_df) list(df = format_number(round(table$df, 1 * (table$df < 100)), 6)),
+      list(
+        p.value = format_p(table$p.value, digits),
+        ratio = format(round(table$ratio, digits - 1), nsmall = digits - 1)
+      )
+    )
+    print_head(list2DF(shown), n, digits, "coefficient")
     say(
       "The ratio is the robust error over the model's own",
-      if (nrow(x) > n) ", furthest from 1 first", ".",
-      if (is.finite(x$df[1])) paste(" Tests are on", format_count(x$df[1]), "df."),
-      if (isTRUE(info$clusters < 30) && !startsWith(info$variant, "CR3")) {
-        " With so few clusters these errors tend to be too small; CR3 is safer."
-      }
+      if (nrow(x) > n) ", furthest from 1 first", ". ", robust_notes(x, has_own_df)
     )
     say(info$causes)
   })
+}
+
+robust_notes <- function(x, has_own_df) {
+  info <- about(x)
+  is_plain <- grepl("^CR[01]", info$variant)
+  paste0(
+    if (!is.null(info[["level"]])) paste0("Intervals are ", format_percent(info$level), ". "),
+    if (has_own_df) {
+      "Tests are on Satterthwaite's df."
+    } else {
+      paste0("Tests are on ", if (is.finite(x$df[1])) paste(format_count(x$df[1]), "df") else "z", ".")
+    },
+    if (!is.null(info[["step"]])) paste0(" A lag is ", info$step, "."),
+    if (isTRUE(info[["has_open_weights"]])) {
+      " Each row counts as one case: if its weight is a frequency, say so by with_design()."
+    },
+    if (is_plain && isTRUE(info$clusters < 30)) {
+      " With so few clusters these errors tend to be too small; CR2 is safer."
+    },
+    if (has_own_df && any(x$df < 4, na.rm = TRUE)) " Below 4 df, too few clusters inform a test."
+  )
 }
 
 #' @rdname robust_se

@@ -2,8 +2,8 @@
 #'
 #' Whether errors that are near each other in time are correlated. If they are, the usual
 #' standard errors are wrong, most often too small: see [robust_se()] with `lag`. The result
-#' **depends on the order of the rows**, and means nothing unless that is an order in time or
-#' space. Data sorted by a predictor or by the response will fail it for other reasons.
+#' **depends on the order of the rows**, unless `time` is given, and means nothing unless that is an
+#' order in time or space. Data sorted by a predictor or by the response will fail it for other reasons.
 #'
 #' The Durbin-Watson statistic at lag \eqn{k} is \eqn{\sum (e_t - e_{t-k})^2 / \sum e_t^2},
 #' about 2 less twice the autocorrelation. Up to 250 cases its p-value is exact for normal
@@ -15,19 +15,28 @@
 #' if a lagged response is among the predictors, which pulls Durbin-Watson toward 2.
 #'
 #' Weighted fits and GLMs use Pearson residuals, so their values are not lmtest's; for a GLM the
-#' p-values are approximate. Cases are taken as consecutive, so gaps and dropped cases are closed
-#' up. Events in person-time (see [dispersion_test()]) are refused.
+#' p-values are approximate. Events in person-time (see [dispersion_test()]) are refused.
+#'
+#' @section Panels and gaps:
+#' With `time` a lag is measured in real time, and with `cluster` a series stays within its unit.
+#' Only pairs of cases that are that far apart then count, and the sums are scaled up to one
+#' unbroken series. Breusch and Godfrey's test takes a missing lag as 0. It is `NA` if the model
+#' itself makes the residuals correlate, as fixed effects do in short series; Durbin and Watson's
+#' allows for that. An effect that a whole unit shares shows as correlation at every lag.
 #'
 #' @inheritParams hat_values
 #' @param lags One number for all lags up to it, or several for just those.
-#' @param order_by The time of each case, as a one-sided formula or a vector, matched to the fit
-#'   as in [group_influence()]. Ties keep the order of the rows. Dates left as text are read as
+#' @param order_by The order of the cases, as a one-sided formula or a vector, matched to the fit
+#'   as in [group_influence()]. They are taken as consecutive: gaps are closed up, and ties keep the
+#'   order of the rows, with a warning if either affects over 5% of them. Dates left as text are read as
 #'   dates if the year has four digits: `2020-03-31`, `31/03/2020`, `3/31/2020 14:05`,
 #'   `31 Mar 2020` or `Q1 2020`. If they could be read in two orders, it is an error. Numbered
 #'   text, such as `week 10`, goes by its number, and other text alphabetically.
 #' @inheritParams group_influence
 #' @param alternative `"two.sided"`, or `"positive"` or `"negative"` autocorrelation, for the
 #'   Durbin-Watson test.
+#' @param time In place of `order_by`, the real time of each case: see [with_design()].
+#' @param cluster The units of a panel, each with its own series.
 #' @param which `"acf"` draws the autocorrelations, and `"pacf"` the partial ones. Those of an
 #'   autoregression of order \eqn{k} stop after lag \eqn{k}.
 #' @return A data frame with a row for each lag: `lag`, `autocorrelation`, the Durbin-Watson
@@ -38,46 +47,62 @@
 #' serial <- autocorrelation_test(lm(LakeHuron ~ time(LakeHuron)), lags = 3)
 #' serial
 #' plot(serial)
+#'
+#' growth <- lm(log(weight) ~ Time + Diet, ChickWeight, subset = Time < 21)
+#' autocorrelation_test(growth, 2, time = ~Time, cluster = ~Chick)
 autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
-                                 alternative = "two.sided") {
+                                 alternative = "two.sided", time = NULL, cluster = NULL) {
   model <- read_model(fit, "autocorrelation_test") %||% return(by_response(fit))
   alternative <- check_choice(alternative, c("two.sided", "positive", "negative"), "alternative")
   check_error_left(model, "A test of autocorrelation")
   check_not_person_time(model, "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
-  order <- time_order(model, order_by, data)
+  series <- check_distinct_times(model, read_series(model, order_by, data, time, cluster))
+  drawn <- max(lags, min(floor(10 * log10(model$n)), longest_span(model, series) - 1))
+  test <- if (is.null(series$gaps)) consecutive_tests else paired_tests
+  found <- test(neighbour_problem(model), series, lags, drawn)
+  tails <- found$tails
+  table <- list(
+    lag = lags, autocorrelation = found$autocorrelations[lags], statistic = found$statistic,
+    p.value = switch(alternative,
+      positive = tails[1, ], negative = tails[2, ], pmin(2 * tails[1, ], 2 * tails[2, ], 1)
+    ),
+    bg.statistic = found$joint, bg.df = as.double(found$joint_df),
+    bg.p.value = stats::pchisq(found$joint, found$joint_df, lower.tail = FALSE)
+  )
+  new_result(
+    table, "autocorrelation_test", model,
+    autocorrelations = found$autocorrelations, pairs = found$pairs, alternative = alternative,
+    is_exact = model$n <= most_exact_cases, is_biased = found$is_biased,
+    order_name = name_series(series), step = series$step,
+    dropped = length(model$na_action) + length(model$cases) - model$n
+  )
+}
+
+# The model's problem, with the residuals that a test of neighbours takes.
+neighbour_problem <- function(model) {
   projection <- as_projection(model)
   if (!offers(model, "likelihood")) {
     projection$working <- serial_residuals(model)
   } else if (!offers(model, "quadratic")) {
     projection$working <- stepped_residuals(model)
   }
-  drawn <- min(max(lags, floor(10 * log10(model$n))), model$n - 1)
-  answer <- run_kernel(rust_serial, projection, order, lags, drawn)
-  is_exact <- model$n <= 250
-  tails <- if (is_exact) {
-    exact_tails(projection, order, lags, answer$statistic)
+  projection
+}
+
+most_exact_cases <- 250
+
+# For each of `lags`: Durbin and Watson's `statistic` and its `tails`, and Breusch and Godfrey's
+# `joint` one on `joint_df`. Also the first `drawn` of the `autocorrelations`.
+consecutive_tests <- function(model, series, lags, drawn) {
+  found <- run_kernel(rust_serial, model, series$order, lags, drawn)
+  tails <- if (model$n <= most_exact_cases) {
+    space <- residual_space(model)[series$order %||% TRUE, , drop = FALSE]
+    mapply(function(lag, value) exact_tails(diff(space, lag), value), lags, found$statistic)
   } else {
-    beta_tails(answer)
+    beta_tails(found)
   }
-  table <- list(
-    lag = lags, autocorrelation = answer$autocorrelations[lags], statistic = answer$statistic,
-    p.value = switch(alternative,
-      positive = tails[1, ], negative = tails[2, ], pmin(2 * tails[1, ], 2 * tails[2, ], 1)
-    ),
-    bg.statistic = answer$joint[lags], bg.df = as.double(lags),
-    bg.p.value = stats::pchisq(answer$joint[lags], lags, lower.tail = FALSE)
-  )
-  new_result(
-    table, "autocorrelation_test", model,
-    autocorrelations = answer$autocorrelations, alternative = alternative, is_exact = is_exact,
-    order_name = if (inherits(order_by, "formula")) {
-      call_text(order_by[[2]])
-    } else if (!is.null(order)) {
-      if (is.null(order_by)) "the fit's own series" else "`order_by`"
-    },
-    dropped = length(model$na_action) + length(model$cases) - model$n
-  )
+  c(found[c("statistic", "autocorrelations")], list(tails = tails, joint = found$joint[lags], joint_df = lags))
 }
 
 check_lags <- function(lags, most) {
@@ -87,25 +112,28 @@ check_lags <- function(lags, most) {
   if (length(lags) == 1) seq_len(lags) else sort(unique(as.integer(lags)))
 }
 
-# A column for each lag: the probabilities of a smaller statistic, and of a larger.
-beta_tails <- function(answer) {
-  share <- answer$mean / 4
-  total <- 16 * share * (1 - share) / answer$variance - 1
-  tail <- function(...) stats::pbeta(answer$statistic / 4, share * total, (1 - share) * total, ...)
+# A column for each lag: the probabilities of a smaller statistic, and of a larger. It lies between
+# 0 and `most`.
+beta_tails <- function(answer, most = 4) {
+  share <- answer$mean / most
+  total <- most^2 * share * (1 - share) / answer$variance - 1
+  tail <- function(...) {
+    stats::pbeta(answer$statistic / most, share * total, (1 - share) * total, ...)
+  }
   rbind(tail(), tail(lower.tail = FALSE))
 }
 
-exact_tails <- function(model, order, lags, statistics) {
+# An orthonormal basis for the residuals.
+residual_space <- function(model) {
   basis <- do.call(cbind, combine_basis(model, diag(model$rank)))
-  residual_space <- qr.Q(qr(basis[order %||% TRUE, , drop = FALSE]), complete = TRUE)
-  residual_space <- residual_space[, -seq_len(model$rank), drop = FALSE]
-  tails <- function(lag, statistic) {
-    form <- crossprod(diff(residual_space, lag))
-    weights <- eigen(form, symmetric = TRUE, only.values = TRUE)$values - statistic
-    weights <- weights[abs(weights) > 1e-12]
-    c(probability_negative(weights), probability_negative(-weights))
-  }
-  mapply(tails, lags, statistics)
+  qr.Q(qr(basis), complete = TRUE)[, -seq_len(model$rank), drop = FALSE]
+}
+
+# The same two probabilities, from the `differences` between the rows of that basis.
+exact_tails <- function(differences, statistic) {
+  weights <- eigen(crossprod(differences), symmetric = TRUE, only.values = TRUE)$values - statistic
+  weights <- weights[abs(weights) > 1e-12]
+  c(probability_negative(weights), probability_negative(-weights))
 }
 
 # The probability that a sum of squared normal values with these `weights` is at most 0.
@@ -128,65 +156,4 @@ probability_negative <- function(weights) {
   values <- size * cos(colSums(atan(scaled)) / 2 + atan(t / saddle)) * cosh(steps)
   area <- 0.04 * width * (sum(values) - values[1] / 2)
   min(exp(log_size(saddle)) * area / pi, 1)
-}
-
-#' @rdname autocorrelation_test
-#' @export
-print.regdiag_autocorrelation_test <- function(x, n = 12, digits = 3, ...) {
-  print_result(x, n, digits, function(n, digits) {
-    info <- about(x)
-    print_heading(x, "Autocorrelation of the residuals")
-    table <- as.data.frame(x)[-6]
-    table[c(4, 6)] <- lapply(table[c(4, 6)], format_p, digits)
-    names(table)[c(3, 5, 6)] <- c("Durbin-Watson", "Breusch-Godfrey", "p.value")
-    print_head(table, n, digits, "lag")
-    say(
-      "Durbin-Watson tests each lag, ",
-      if (info$alternative == "two.sided") {
-        "two-sided"
-      } else {
-        paste("for", info$alternative, "correlation")
-      },
-      if (!info$is_quadratic || info$df_model != info$rank) {
-        ", approximately"
-      } else if (info$is_exact) {
-        ", exactly"
-      } else {
-        ", by moments"
-      },
-      ". Breusch-Godfrey (chi-square) tests all lags up to it. Both depend on the order of ",
-      shorten(info$order_name %||% "the rows", 40),
-      ", and mean nothing unless that is time or place.",
-      if (info$dropped > 0) {
-        paste0(" The gaps from ", count_of(info$dropped, "dropped case"), " are closed up.")
-      }
-    )
-  })
-}
-
-#' @rdname autocorrelation_test
-#' @export
-plot.regdiag_autocorrelation_test <- function(x, which = c("acf", "pacf"), ...) {
-  info <- check_intact(x)
-  draw_panels(check_choices(which, c("acf", "pacf"), "which"), function(panel) {
-    draw_autocorrelations(info$autocorrelations, info$n, panel, list(...))
-  })
-  invisible(x)
-}
-
-draw_autocorrelations <- function(values, n, kind, settings) {
-  if (kind == "pacf") {
-    values <- diag(stats::acf2AR(c(1, values)))
-  }
-  lags <- seq_along(values)
-  reach <- c(-2, 2) / sqrt(n)
-  axis <- c(acf = "Autocorrelation", pacf = "Partial autocorrelation")[[kind]]
-  style <- open_panel(
-    range(lags), range(values, 1.2 * reach), list(xlab = "Lag", ylab = axis), settings
-  )
-  draw_band(axis_limits("x"), reach[c(1, 1)], reach[c(2, 2)])
-  graphics::abline(h = 0, col = colours$guide)
-  graphics::segments(lags, 0, lags, values, lwd = 2, col = colours$line)
-  draw_symbols(lags, values, lags, style, list(col = colours$line, cex = 0.7))
-  draw_caption("Shaded: \u00b1 2 standard errors, if independent")
 }

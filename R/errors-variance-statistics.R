@@ -90,6 +90,33 @@ squares_test <- function(fit, mean_square, method) {
   test_row(name[[method]], fit$cases * fit$explained / fit$total, fit$rank)
 }
 
+# Koenker's or White's test, by the covariance of the model's design.
+design_variance_test <- function(model, regressors, squares, method) {
+  if (!method %in% c("koenker", "white")) {
+    abort("Method \"", method, "\" cannot allow for the design. Use \"koenker\" or \"white\".")
+  }
+  design <- regressors$columns(expansion_for(method))
+  most <- min(if (method == "white") 15 else most_dummies, 2e7 %/% model$n)
+  if (design$count > max(most, 1)) {
+    abort(
+      "A test that allows for the design takes at most ", max(most, 1), " columns here, but there ",
+      "are ", format_count(design$count), ". Name fewer variables in `by`."
+    )
+  }
+  columns <- design$columns
+  if (!is.list(columns)) {
+    columns <- lapply(combine_basis(model, columns), `/`, model$root_weights %||% 1)
+  }
+  variables <- lapply(Filter(Negate(is_constant), columns), as_factor_of)
+  pairs <- which(upper.tri(diag(length(variables) * (method == "white")), TRUE), arr.ind = TRUE)
+  products <- c(as.list(seq_along(variables)), asplit(unname(pairs), 1))
+  problem <- mean_problem(model, squares)
+  check_variance_df(length(products), model$n, regressors$name)
+  test <- design_test(problem, added_columns(problem, variables, products))
+  name <- c(koenker = "Koenker (robust F)", white = "White (robust F)")[[method]]
+  data.frame(test = name, test[c("statistic", "df", "df.residual", "p.value")])
+}
+
 rank_tests <- function(model, regressors) {
   answer <- independent_measures(model, "rstudent")
   sizes <- replace(signif(abs(answer$columns$rstudent), 10), answer$no_error_left, Inf)

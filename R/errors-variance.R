@@ -69,6 +69,9 @@ model_variance_tests <- function(model, method, by, data, distribution) {
   regressors <- variance_regressors(model, by, data)
   squares <- scaled_squares(model, distribution)
   rows <- do.call(rbind, lapply(method, function(method) {
+    if (is_design_based(model)) {
+      return(design_variance_test(model, regressors, squares, method))
+    }
     switch(method,
       levene = levene_test(model, regressors$variables()),
       ranks = rank_tests(model, regressors),
@@ -78,7 +81,7 @@ model_variance_tests <- function(model, method, by, data, distribution) {
     )
   }))
   new_result(
-    as.list(rows), "variance_test", model,
+    as.list(rows), "variance_test", with_design_note(model),
     against = regressors$name, is_weighted = !is.null(model$root_weights),
     bins = spread_bins(regressors$axis, squares)
   )
@@ -86,7 +89,7 @@ model_variance_tests <- function(model, method, by, data, distribution) {
 
 scaled_squares <- function(model, distribution) {
   if (distribution$kind == "gaussian") {
-    (tested_residuals(model) / sqrt(model$dispersion))^2
+    (tested_residuals(model) / sqrt(model$dispersion))^2 / (model$sampling %||% 1)
   } else {
     corrected_squares(distribution, model$dispersion) / model$dispersion
   }

@@ -7,6 +7,20 @@ rust_box_tidwell_elsewhere <- function(model, columns, ranges, expand, threads) 
 
 rust_expand_powers <- function(model, values, has_constant, coefficients, threads) .Call(wrap__rust_expand_powers, model, values, has_constant, coefficients, threads)
 
+rust_bias_reduced <- function(model, codes, count, positions, threads) .Call(wrap__rust_bias_reduced, model, codes, count, positions, threads)
+
+rust_cluster_sums <- function(model, codes, count, positions, threads) .Call(wrap__rust_cluster_sums, model, codes, count, positions, threads)
+
+rust_conley <- function(model, coordinates, reach, most, threads) .Call(wrap__rust_conley, model, coordinates, reach, most, threads)
+
+rust_group_products <- function(model, codes, count, threads) .Call(wrap__rust_group_products, model, codes, count, threads)
+
+rust_moran <- function(model, coordinates, count, threads) .Call(wrap__rust_moran, model, coordinates, count, threads)
+
+rust_paired_moments <- function(model, partners, threads) .Call(wrap__rust_paired_moments, model, partners, threads)
+
+rust_windowed <- function(model, order, clock, width, threads) .Call(wrap__rust_windowed, model, order, clock, width, threads)
+
 rust_decompose <- function(x, roots, below, width, threads) .Call(wrap__rust_decompose, x, roots, below, width, threads)
 
 rust_row_squares <- function(x, right, width, threads) .Call(wrap__rust_row_squares, x, right, width, threads)
@@ -26,8 +40,6 @@ rust_envelope <- function(samples, size, level, is_simultaneous, threads) .Call(
 rust_heteroskedastic <- function(model, number, threads) .Call(wrap__rust_heteroskedastic, model, number, threads)
 
 rust_huber_line <- function(x, y, threads) .Call(wrap__rust_huber_line, x, y, threads)
-
-rust_newey_west <- function(model, order, lag, threads) .Call(wrap__rust_newey_west, model, order, lag, threads)
 
 rust_power_series <- function(model, logs, centres, terms, threads) .Call(wrap__rust_power_series, model, logs, centres, terms, threads)
 
@@ -79,7 +91,7 @@ rust_best_subsets <- function(problem, count, window, threads) .Call(wrap__rust_
 
 rust_high_breakdown <- function(model, settings, threads) .Call(wrap__rust_high_breakdown, model, settings, threads)
 
-rust_lagged <- function(model, times, order, threads) .Call(wrap__rust_lagged, model, times, order, threads)
+rust_lagged <- function(model, times, order, skipped, threads) .Call(wrap__rust_lagged, model, times, order, skipped, threads)
 
 rust_m_estimate <- function(model, settings, threads) .Call(wrap__rust_m_estimate, model, settings, threads)
 
@@ -90,6 +102,8 @@ rust_resample <- function(model, settings, first, count, threads) .Call(wrap__ru
 rust_robust_distances <- function(model, measured, threads) .Call(wrap__rust_robust_distances, model, measured, threads)
 
 rust_weighted_fit <- function(model, roots, threads) .Call(wrap__rust_weighted_fit, model, roots, threads)
+
+rust_wild_test <- function(model, settings, position, estimate, threads) .Call(wrap__rust_wild_test, model, settings, position, estimate, threads)
 
 rust_forward_search <- function(model, settings, threads) .Call(wrap__rust_forward_search, model, settings, threads)
 

@@ -177,9 +177,3 @@ align_vector <- function(model, values, name) {
   }
   unname(if (is.null(model$used)) values else take_rows(values, model$used))
 }
-
-# The fit's own clusters, as a user would give them; NULL unless it has several.
-own_clusters <- function(model) {
-  codes <- if (!is.null(model$clusters)) model$clusters()
-  if (length(unique(codes)) > 1) stats::setNames(codes, used_labels(model))
-}

@@ -12,6 +12,11 @@ coefficient_owners <- function(model) {
   c("(Intercept)", term_labels(model))[column_terms(model) + 1]
 }
 
+# The same for the estimable ones alone.
+own_owners <- function(model) {
+  coefficient_owners(model)[seq_len(model$rank)]
+}
+
 # The positions of the coefficients that `terms` names, itself or through the term that
 # owns it. Only the first `estimable` can be chosen.
 select_coefficients <- function(terms, coefficients, owners, estimable = length(owners)) {
@@ -122,5 +127,5 @@ is_slope <- function(model) {
   if (length(model$smooths) == 0) {
     return(is_predictor(model))
   }
-  is_predictor(model) & !coefficient_owners(model)[seq_len(model$rank)] %in% names(model$smooths)
+  is_predictor(model) & !own_owners(model) %in% names(model$smooths)
 }

@@ -20,23 +20,34 @@ matched_data <- function(model, data, wanted, environment) {
 # As `compare_data()`, for the fit's own data frame if it has any of the `wanted` variables.
 called_data <- function(model, wanted, environment) {
   name <- model$call[["data"]]
-  candidates <- named_objects(name, list(environment(model$terms), environment))
+  candidates <- called_frames(model, environment)
   problem <- if (is_code(name)) {
     paste0("The fit's data came from `", shorten(call_text(name), 40), "`, which is not run again")
   }
-  for (data in Filter(is.data.frame, c(list(model$data), candidates))) {
+  for (data in candidates) {
     if (any(wanted %in% names(data))) {
       found <- compare_data(model, data)
       if (is.null(found$problem) && any(found$is_compared)) {
         return(found)
       }
-      problem <- paste(
+      problem <- if (is_code(name)) problem else paste(
         if (is.language(name)) paste0("`", call_text(name), "`") else "The call's data frame",
         found$problem %||% "no longer holds the fit's variables"
       )
     }
   }
   list(problem = problem)
+}
+
+# The data frames that the fit keeps, or that its call names or picks rows from. None is verified.
+called_frames <- function(model, environment) {
+  name <- model$call[["data"]]
+  pickers <- c("[", "subset", "na.omit", "head", "tail", "droplevels")
+  while (is.call(name) && called_name(name) %in% pickers && length(name) > 1) {
+    name <- name[[2]]
+  }
+  named <- named_objects(name, list(environment(model$terms), environment))
+  Filter(is.data.frame, c(list(model$data), named))
 }
 
 # What a `name` such as `d` or `datasets::cars` stands for in each of `places`. A call made by

@@ -10,7 +10,7 @@
 #              Poisson likelihood is then right, but the response is not Poisson given the time.
 #   y, mu, eta, prior
 #   size       what the variance is divided by. It is the prior weight, unless that
-#              stands for a number of identical cases.
+#              stands for a number of identical cases, or is a sampling weight.
 #   variance, link, link_name, theta, theta_error
 
 gaussian_distribution <- list(
@@ -26,7 +26,8 @@ distribution_of <- function(fit, model, data) {
   is_quasi <- any(
     startsWith(family$family, "quasi"), kind == "other", is_count & fixed_dispersion(fit) != 1
   )
-  size <- if (is_count && !is_quasi) count_size(model, kind, data) else data$prior
+  own <- replace(data, "prior", list(data$prior / (model$sampling %||% 1)))
+  size <- if (is_count && !is_quasi) count_size(model, kind, own) else own$prior
   has_counts <- function() are_whole(data$y * size) && (kind != "binomial" || are_whole(size))
   has_exposure <- is_rate_model(family, model$has_offset, !is_constant(size))
   is_person_time <- has_exposure && are_single_events(data$y * size)

@@ -50,6 +50,7 @@ new_sample <- function(model, rows, coordinates, basis, columns, errors) {
   )
   sample <- new_model(model[shared], errors, decomposition[c("qr", "qraux", "rank")], list(
     n = length(rows), df_model = spent,
+    unit = unit_among(model$unit, rows), sampling = model$sampling[rows],
     dispersion = if (model$has_fixed_dispersion) model$dispersion else sum(errors$working^2) / df
   ))
   c(sample, list(rows = rows, basis = basis, to_model = to_model, coordinates = coordinates))

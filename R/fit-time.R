@@ -1,13 +1,9 @@
 # The order of the cases in time. `read.csv()` leaves dates as text, whose alphabetical order is
 # seldom that of time.
 
-# The used rows in order of time; NULL if none is given, and the fit has none.
-time_order <- function(model, order_by, data) {
-  if (is.null(order_by)) {
-    return(model$order)
-  }
-  keys <- lapply(unname(outside_variables(model, order_by, data, "order_by")), time_key)
-  do.call(order, c(keys, method = "radix"))
+# The rows in order of the first of some `variables`, and then of the next.
+time_order <- function(variables) {
+  do.call(order, c(lapply(unname(variables), time_key), method = "radix"))
 }
 
 # Numbers that sort as `values` do in time.
@@ -116,7 +112,7 @@ month_then_day <- function(text, fields) {
 
 abort_unread_dates <- function(text, problem) {
   abort(
-    "`order_by` holds dates as text, such as \"", shorten(text[length(text)], 30), "\", which ",
+    "The times are dates as text, such as \"", shorten(text[length(text)], 30), "\", which ",
     problem, ". Convert them first, as with `as.Date(day, \"%d/%m/%Y\")`.",
     class = "regdiag_dates"
   )

@@ -41,9 +41,8 @@ curvature_test <- function(fit, terms = NULL) {
   })
   whole <- length(variables) + 1
   variables[[whole]] <- fitted_factor(model)
-  extension <- extend_model(
-    model, variables, c(lapply(seq_len(whole), rep, 2), list(rep(whole, 3)))
-  )
+  products <- c(lapply(seq_len(whole), rep, 2), list(rep(whole, 3)))
+  extension <- extend_model(model, variables, products)
   reasons[candidates[!extension$is_new[seq_along(candidates)]]] <- "gains nothing from a square"
   if (!is.null(terms) || length(chosen) == 0) {
     keep_terms(model, chosen, reasons, "A test of curvature", TRUE)
@@ -69,10 +68,23 @@ curvature_test <- function(fit, terms = NULL) {
     )
   }
   table <- lapply(table, `[`, is_testable)
-  tests <- added_test(
-    model, field("explained")[is_testable], field("df")[is_testable], field("left")[is_testable]
+  tests <- if (is_design_based(model)) {
+    design_tests(model, variables, lapply(added[is_testable], function(own) products[own]))
+  } else {
+    added_test(
+      model, field("explained")[is_testable], field("df")[is_testable], field("left")[is_testable]
+    )
+  }
+  new_result(
+    c(table[1:2], tests, table[3:4]), "curvature_test", with_design_note(model), left_out = left_out
   )
-  new_result(c(table[1:2], tests, table[3:4]), "curvature_test", model, left_out = left_out)
+}
+
+# As `added_test()`, for each of some `sets` of products of the `variables`.
+design_tests <- function(model, variables, sets) {
+  tests <- lapply(sets, function(products) design_test(model, added_columns(model, variables, products)))
+  names <- c("statistic", "df", "df.residual", "p.value")
+  lapply(stats::setNames(nm = names), function(name) vapply(tests, `[[`, 0, name))
 }
 
 # An offset is outside the model's span, so centring would change the test.
@@ -108,7 +120,7 @@ print.regdiag_curvature_test <- function(x, n = 12, digits = 3, ...) {
 print_share_tests <- function(x, other, digits) {
   table <- data.frame(
     term = shorten(without_backticks(x$term), 24), x[[other]],
-    format_number(x$statistic, digits), df = x$df, p.value = format_p(x$p.value, digits),
+    format_number(x$statistic, digits), df = round(x$df, 1), p.value = format_p(x$p.value, digits),
     share = format_share(x$share)
   )
   names(table)[2:3] <- c(other, if (anyNA(x$df.residual)) "chi-square" else "F")

@@ -142,6 +142,10 @@ row_measures <- function(model, measures, kind = "deviance", residuals = model$r
   }
   answer <- run_kernel(rust_case_influence, model, deviance, measures)
   answer$columns <- on_cases(model, answer$columns)
+  # A case that stands for many is no more precise for it.
+  for (name in intersect(c("rstandard", "rstudent"), measures[!is.null(model$sampling)])) {
+    answer$columns[[name]] <- answer$columns[[name]] / sqrt(model$sampling)
+  }
   # `stats` studentizes the residuals of `glm.nb()` by an estimate, though its dispersion is 1.
   if (kind == "pearson" && model$has_fixed_dispersion && model$scales_rstudent) {
     model$has_fixed_dispersion <- FALSE
@@ -213,7 +217,7 @@ summary.regdiag_case_influence <- function(object, ...) {
   count_past <- function(measure, cutoff) {
     sizes <- abs(object[[measure]] - (measure == "covratio"))
     sizes[is.na(sizes) & is.infinite(ranked_cooksd(object))] <- Inf
-    if (all(is.na(sizes))) NA_integer_ else sum(sizes > cutoff, na.rm = TRUE)
+    if (all(is.na(sizes))) NA_integer_ else count_cases(object, sizes > cutoff)
   }
   count <- unlist(Map(count_past, measure, cutoff), use.names = FALSE)
   size <- c(

@@ -44,11 +44,7 @@
 #' plot(chicks, terms = "Time")
 group_influence <- function(fit, by, data = NULL, terms = NULL) {
   model <- read_model(fit, "group_influence") %||% return(by_response(fit))
-  if (missing(by)) {
-    abort("`by` is missing. Name the groups in a formula, such as `~ school`, or give a vector.")
-  }
-  variables <- outside_variables(model, by, data, "by")
-  groups <- cross_groups(variables)
+  groups <- read_groups(model, if (!missing(by)) by, data)
   count <- length(groups$labels)
   if (count < 2) {
     abort("`by` puts every case in one group, ", groups$labels, ". It needs at least two.")
@@ -66,11 +62,23 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
   )
   new_result(
     c(table, changes), "group_influence", model,
-    by = if (inherits(by, "formula")) paste(names(variables), collapse = ":") else "group",
+    by = groups$name,
     coefficients = coefficients[positions], owners = owners[positions],
-    std_errors = standard_errors(model)[positions],
+    std_errors = standard_errors(with_design_errors(model))[positions],
     causes = warn_once(group_causes(model, groups$labels, changes, coefficients[positions]))
   )
+}
+
+# The groups of `by`, or else the fit's own clusters, with their `name`.
+read_groups <- function(model, by, data) {
+  if (is.null(by)) {
+    return(read_unit(own_clusters(model)) %||% abort(
+      "`by` is missing. Name the groups in a formula, such as `~ school`, or give a vector."
+    ))
+  }
+  variables <- outside_variables(model, by, data, "by")
+  name <- if (inherits(by, "formula")) paste(names(variables), collapse = ":") else "group"
+  c(cross_groups(variables), name = name)
 }
 
 # For each of `count` groups: its leverage, the squared change in the weighted fitted values, and

@@ -73,7 +73,7 @@ print.regdiag_hat_values <- function(x, n = 10, digits = 3, ...) {
     print_heading(x, if (is_even) "Hat-values, all equal" else "Hat-values, highest first")
     print_table(if (is_even) utils::head(x, n) else x[largest(x$hat, n), ], digits)
     cutoffs <- size_adjusted_cutoffs(about(x))$hat
-    above <- vapply(cutoffs, function(cutoff) sum(x$hat > cutoff, na.rm = TRUE), 0)
+    above <- vapply(cutoffs, function(cutoff) count_cases(x, x$hat > cutoff), 0)
     writeLines("")
     say(
       "The mean is ", format_number(cutoffs[[1]] / 2, digits), ", with ",

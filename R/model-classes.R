@@ -21,7 +21,8 @@ read_fit <- function(fit) {
   if (!is.list(inner)) {
     abort_damaged("it is not a list")
   }
-  model <- reader(inner)
+  design <- design_of_fit(fit)
+  model <- with_declared_design(reader(with_weights_read(inner, design$weights)), design)
   if (is_wrapper(fit)) replace(model, "updaters", list(NULL)) else model
 }
 

@@ -16,24 +16,18 @@ whiten_transposed <- function(whitener, x) {
   whiten(list(row = whitener$column, column = whitener$row, value = whitener$value), x)
 }
 
-# Autoregressive errors along `order`, which start again with each new value of `series`. W leaves
-# the innovations, times `scale`. Among some of the rows it also starts again at each gap.
-autoregressive_correlation <- function(coefficients, order, series = 0 * order, scale = 1) {
-  size <- length(coefficients)
-  start <- autoregression(stats::ARMAacf(coefficients, lag.max = size, pacf = TRUE))$start
-  # Row k + 1 has the weights of a case and of its k predecessors.
-  first <- lapply(seq_len(size), function(k) c(start[k, k:1], numeric(size + 1 - k)))
-  filters <- rbind(do.call(rbind, first), c(1, -coefficients))
+# Autoregressive errors along `order`, with the `gaps` of a series or none. W leaves the innovations,
+# times `scale`. Among some of the rows it starts again wherever one is left out.
+autoregressive_correlation <- function(coefficients, order, gaps = NULL, scale = 1) {
+  process <- autoregression(partial_autocorrelations(coefficients))
   whitener <- function(rows) {
     places <- match(order, rows)
     times <- which(!is.na(places))
-    is_first <- c(TRUE, diff(times) > 1 | diff(series[order[times]]) != 0)
-    counts <- pmin(seq_along(times) - which(is_first)[cumsum(is_first)], size) + 1L
-    own <- rep(seq_along(times), counts)
-    lags <- sequence(counts) - 1L
+    own <- replace(gaps[times] %||% rep(1, length(times)), c(TRUE, diff(times) > 1), Inf)
+    filters <- ar_filters(ar_history(own, length(coefficients)), seq_along(times))
     list(
-      row = places[times][own], column = places[times][own - lags],
-      value = scale * filters[cbind(counts[own], lags + 1L)]
+      row = places[times][filters$row], column = places[times][filters$column],
+      value = scale * filters$values(process)
     )
   }
   list(order = order, whitener = whitener)

@@ -72,7 +72,8 @@ lm_components <- function(fit, weights = fit[["weights"]], y = fit[["model"]][[1
     contrasts = fit[["contrasts"]], xlevels = stats::.getXlevels(fit[["terms"]], frame),
     coefficients = fit[["coefficients"]], fitted.values = fitted, offset = offset,
     residuals = stats::setNames(as.double(y) - fitted, names(fitted)),
-    weights = weights, call = fit[["call"]], na.action = fit[["na.action"]], data = fit[["data"]]
+    weights = weights, call = fit[["call"]], na.action = fit[["na.action"]], data = fit[["data"]],
+    copies = fit[["copies"]]
   )
 }
 

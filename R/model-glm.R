@@ -70,7 +70,7 @@ glm_errors <- function(model, fit, fixed) {
     deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
     null_deviance = fit[["null.deviance"]], family = family, prior = used$prior, y = everywhere$y,
     exposure = model$exposure, predictor = model$predictor, is_binary = is_binary,
-    is_rate = is_rate_model(family, model$has_offset, !is_constant(used$prior)),
+    is_rate = is_rate_model(family, model$has_offset, !is_constant(used$prior / (model$sampling %||% 1))),
     can_separate = can_separate(family), is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
     distribution = function() distribution_of(fit, model, used),
@@ -86,7 +86,7 @@ glm_errors <- function(model, fit, fixed) {
 # their linear predictor.
 glm_errors_on <- function(fit, model, used, rows, shift) {
   family <- fit[["family"]]
-  model <- restricted_to(model, rows)
+  model <- replace(restricted_to(model, rows), "sampling", list(model$sampling[rows]))
   eta <- on_used_rows(model, fit[["linear.predictors"]]) + shift
   data <- list(y = used$y[rows], mu = family$linkinv(eta), prior = used$prior[rows])
   precision <- sqrt(data$prior / family$variance(data$mu))

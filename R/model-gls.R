@@ -25,7 +25,7 @@ read_gls <- function(fit) {
       autocorrelation = "If the order is time or place, allow for it in `correlation`."
     )
   )
-  model["clusters"] <- list(function() if (!is.null(correlation)) as.integer(fit$groups))
+  model["clusters"] <- list(function() if (!is.null(correlation)) coded_clusters(as.integer(fit$groups)))
   if (distance_from_solution(model) > 0.01) {
     abort(
       "The coefficients of this gls fit do not follow from its correlation and weights as regdiag ",
@@ -58,8 +58,8 @@ nlme_correlation <- function(structure, groups, rows) {
   if (class(structure)[1] == "corAR1") {
     phi <- unname(stats::coef(structure, unconstrained = FALSE))
     order <- unlist(members, use.names = FALSE)
-    series <- if (is.null(groups)) integer(rows) else as.integer(groups)
-    return(autoregressive_correlation(phi, order, series, 1 / sqrt(1 - phi^2)))
+    gaps <- if (!is.null(groups)) unit_gaps(as.integer(groups)[order])
+    return(autoregressive_correlation(phi, order, gaps, 1 / sqrt(1 - phi^2)))
   }
   blocks <- Map(
     members, by_group(nlme::corMatrix(structure)), by_group(nlme::getCovariate(structure)),

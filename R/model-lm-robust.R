@@ -29,7 +29,7 @@ read_lm_robust <- function(fit) {
   new_model(model, list(
     covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
       abort("This lm_robust fit has no covariance. Fit it again with `return_vcov = TRUE`."),
-    df_intervals = min(fit$df[own]), clusters = clusters,
+    df_intervals = min(fit$df[own]), clusters = function() coded_clusters(clusters()),
     caveat = "Tests of the residuals take the errors as independent and alike.",
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
     dealt_with = allowed_for(fit$se_type, tryCatch(clusters(), regdiag_error = function(e) NULL)),
@@ -78,6 +78,7 @@ allowed_for <- function(type, clusters) {
   is_within <- !is.null(clusters) && mean(diff(clusters) == 0) >= 0.5
   list(
     variance = sentence("The spread of the errors changes"),
+    clustering = if (!is.null(clusters)) sentence("Errors are related within clusters"),
     autocorrelation = if (is_within) sentence("Neighbouring errors in a cluster are related")
   )
 }

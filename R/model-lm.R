@@ -13,7 +13,7 @@ linear_fields <- function(fit, kind) {
 read_variables <- function(fit, kind) {
   check_fit(fit)
   weights <- fit[["weights"]]
-  used <- if (!is.null(weights) && min(weights) == 0) which(unname(weights) > 0)
+  used <- used_rows(weights, fit[["copies"]])
   predictor <- if (is.null(fit[["linear.predictors"]])) "fitted.values" else "linear.predictors"
   checked_finite(
     if (is.null(used)) fit[[predictor]] else fit[[predictor]][used], paste0("`", predictor, "`")
@@ -29,6 +29,8 @@ read_variables <- function(fit, kind) {
     weights = fit[["prior.weights"]] %||% weights,
     offset = fit[["offset"]], has_offset = !is.null(fit[["offset"]]),
     root_weights = if (!is.null(weights)) sqrt(on_used_rows(list(used = used), weights)),
+    copies = fit[["copies"]],
+    sampling = if (!is.null(fit[["sampling"]])) on_used_rows(list(used = used), fit[["sampling"]]),
     terms = fit[["terms"]], frame = fit[["model"]], xlevels = fit[["xlevels"]],
     contrasts = fit[["contrasts"]], assign = fit[["assign"]], call = fit[["call"]],
     data = if (is.data.frame(fit[["data"]])) fit[["data"]],

@@ -27,6 +27,7 @@ read_response <- function(fit) {
 # A fit for each response, by its name.
 response_fits <- function(fit) {
   updaters <- if (!is_wrapper(fit)) c(if (!inherits(fit, "manova")) "update", "update_fit")
+  design <- design_of_fit(fit)
   fit <- unwrapped(fit)
   parts <- c("coefficients", "residuals", "fitted.values")
   widths <- if (is.list(fit)) vapply(fit[parts], function(part) max(ncol(part), 0), 0)
@@ -42,7 +43,7 @@ response_fits <- function(fit) {
     own$call <- named_call(fit)
     own$call$formula <- call("~", calls[[j]], fit$terms[[3]])
     whole <- list(call = fit$terms[[2]], place = j + 1, updaters = updaters)
-    structure(c(own, list(whole = whole)), class = "regdiag_response")
+    as_designed(structure(c(own, list(whole = whole)), class = "regdiag_response"), design)
   })
   names <- colnames(fit$residuals) %||% character(length(calls))
   stats::setNames(fits, make.unique(ifelse(nzchar(names), names, vapply(calls, call_text, ""))))

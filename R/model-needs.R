@@ -8,6 +8,9 @@ capabilities <- c(
   quadratic = "is for linear models, fitted by least squares",
   powers = "is for linear models whose response can change its scale",
   independence = "needs errors that are independent",
+  unclustered = "needs rows that are independent",
+  equal_sampling = "is not design-based",
+  single_rows = "needs one case in each row",
   unpenalized = "needs coefficients that are not penalized",
   likelihood = "needs a fit by least squares or maximum likelihood",
   covariance = "needs the usual standard errors",
@@ -37,7 +40,8 @@ diagnostic_needs <- local({
   }
   # Kernels that refit the problem's own rows and columns many times.
   refits <- c("memory", "terms", "independence", "unpenalized", "likelihood")
-  least_squares <- c(refits, "quadratic", "covariance")
+  least_squares <- c(refits, "quadratic", "covariance", "equal_sampling")
+  simple_sample <- c("unclustered", "equal_sampling")
   list(
     diagnose = needs("A diagnosis"),
     hat_values = needs("Leverage", uses_response = FALSE),
@@ -53,7 +57,7 @@ diagnostic_needs <- local({
       "The forward search", refits, "Use diagnose(), which finds outliers that mask each other."
     ),
     fragility = needs(
-      "The fragility search", c(refits, "covariance"),
+      "The fragility search", c(refits, "covariance", simple_sample),
       "Use coef_influence(), and then joint_influence() on the cases that it ranks first."
     ),
     residual_qq = needs("A quantile-comparison plot", "memory"),
@@ -63,7 +67,17 @@ diagnostic_needs <- local({
       "A spread-level plot", c("memory", "additive"),
       "Check its variance function with variance_test()."
     ),
-    autocorrelation_test = needs("A test of autocorrelation", "memory"),
+    autocorrelation_test = needs("A test of autocorrelation", c("memory", "single_rows"), "For groups, use cluster_test()."),
+    cluster_test = needs(
+      "A test of clustering", c("memory", "independence", "unpenalized"), "Use diagnose()."
+    ),
+    coef_stability = needs(
+      "A test for a break", c("memory", "independence", "unpenalized", "single_rows"),
+      "Add a term for the later cases, and test that."
+    ),
+    spatial_test = needs(
+      "A test of spatial correlation", c("memory", "single_rows"), "For groups, use cluster_test()."
+    ),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
@@ -80,7 +94,8 @@ diagnostic_needs <- local({
     ),
     curvature_test = needs("A test of curvature"),
     lack_of_fit = needs(
-      "A test of lack of fit", setdiff(refits, "terms"), "Use curvature_test() or diagnose()."
+      "A test of lack of fit", c(setdiff(refits, "terms"), simple_sample),
+      "Use curvature_test() or diagnose()."
     ),
     box_tidwell = needs(
       "Box-Tidwell", setdiff(refits, "memory"), "Use curvature_test() or residual_trend()."
@@ -91,7 +106,7 @@ diagnostic_needs <- local({
     condition_indices = needs("A condition index", "unpenalized", "Use collinearity().", FALSE),
     coef_ellipse = needs("A confidence ellipse", "memory"),
     robust_fit = needs(
-      "A robust fit", c(refits, "covariance", "one_response"),
+      "A robust fit", c(refits, "covariance", "one_response", "equal_sampling"),
       "Use diagnose() for its outliers, and joint_influence() on those."
     ),
     gls_fit = needs(
@@ -102,7 +117,7 @@ diagnostic_needs <- local({
       "The bootstrap", refits, "Use robust_se()."
     ),
     permutation_test = needs(
-      "A permutation test", least_squares, "Use the fit's own tests, or robust_se()."
+      "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."
     ),
     cross_validate = needs(
       "Cross-validation", c("memory", "independence", "likelihood"),
@@ -121,6 +136,20 @@ diagnostic_needs <- local({
   )
 })
 
+# The parts of a declared design that the export `name` allows for, or has no need to.
+design_allowances <- function(name) {
+  grouped <- c(
+    "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
+    "bootstrap_coefs", "group_influence", "cluster_test"
+  )
+  whole <- c(
+    "hat_values", "case_influence", "coef_influence", "outlier_test", "separation", "collinearity",
+    "condition_indices", "robust_se", "robust_vcov", "autocorrelation_test", "coef_stability",
+    "gls_fit"
+  )
+  c(if (name %in% c(grouped, whole)) c("cluster", "sampling"), if (name %in% c("diagnose", whole)) "time")
+}
+
 # The capabilities that `model` lacks for the export `name`.
 unmet_needs <- function(model, name) {
   intersect(diagnostic_needs[[name]]$needs, names(model$lacks))
@@ -133,7 +162,8 @@ read_model <- function(fit, name) {
   if (wanted$uses_response && has_several_responses(fit)) {
     return(NULL)
   }
-  with_capabilities(read_fit(fit), wanted$needs, wanted$method, wanted$instead)
+  model <- with_capabilities(read_fit(fit), wanted$needs, wanted$method, wanted$instead)
+  if (is.null(model$design)) model else with_design_caveat(model, design_allowances(name))
 }
 
 # `model`, or the one that stands for it in a `method` with these `needs`.

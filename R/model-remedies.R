@@ -5,24 +5,28 @@ read_gls_fit <- function(fit) {
   errors <- stored$errors
   weights <- stored$weights
   if (!is.null(errors$variance_weights)) {
+    used <- stored_used_rows(stored)
     weights <- weights %||% rep(1, length(stored$cases))
-    weights[weights > 0] <- weights[weights > 0] * errors$variance_weights
+    weights[used] <- weights[used] * errors$variance_weights
   }
-  used <- if (is.null(weights)) length(stored$cases) else sum(weights > 0)
-  correlation <- if (!is.null(errors$ar)) {
-    autoregressive_correlation(unname(errors$ar), errors$order %||% seq_len(used))
-  }
+  correlation <- if (!is.null(errors$ar)) stored_correlation(stored)
   model <- generalized_model(
     lm_components(stored, weights), paste0("gls_fit (", about(fit)$name, ")"), correlation,
     !is.null(errors$variance_weights),
     if (!is.null(correlation)) {
       list(
         autocorrelation = "Run gls_fit() on the first fit again, with a larger `ar`.",
-        variance = "Use robust standard errors, or estimate weights by gls_fit() before `ar`."
+        variance = "Use robust standard errors, or give gls_fit() a `variance` as well."
       )
     }
   )
   replace(model, "updaters", list(remedy_updaters(stored)))
+}
+
+stored_correlation <- function(stored) {
+  errors <- stored$errors
+  order <- errors$order %||% seq_along(stored_used_rows(stored))
+  autoregressive_correlation(unname(errors$ar), order, errors$gaps)
 }
 
 remedy_updaters <- function(stored) {

@@ -2,7 +2,8 @@
 # Diagnostics read this and never the fit. Only the readers, in `model-<class>.R`, know a class.
 #
 # Rows come at three levels: those of a result, those of the model frame (without `na.exclude`'s
-# padding), and those *used* in the problem (without zero weights).
+# padding), and those *used* in the problem (without zero weights, and with a row for each
+# copy that a frequency stands for).
 
 # Each field with its default. One that is `NA` must be given.
 model_parts <- list(
@@ -27,10 +28,17 @@ model_parts <- list(
     scales_rstudent = TRUE, # whether by an estimate of the dispersion without the case
     covariance = NULL, # of the coefficients, if it is not that of the problem
     noise = 0, is_perfect = FALSE, # the length of residuals that are only rounding error
-    clusters = NULL, # a function: each used row's group, if only groups are independent
-    order = NULL, # the used rows in order of time, if the fit has one
     tuned = NULL, # what was estimated to suit the response as it is, such as "the weights"
     caveat = NULL # a sentence for every result, such as what its deletions hold fixed
+  ),
+  design = list(
+    design = NULL, # as the user declared it: see `design_of_fit()`
+    clusters = NULL, # a function: see `read_clustering()`; NULL if the rows are independent
+    unit = NULL, # the clusters that tests allow for: see `read_unit()`
+    times = NULL, # real times: see `read_times()`
+    order = NULL, # the used rows in order of time, if the fit has one of its own
+    sampling = NULL, # sampling weights over their mean, on the used rows
+    copies = NULL # frequencies, on the frame's rows
   ),
   objective = list(
     deviance = NULL, null_deviance = NULL, # see `null_deviance()`
@@ -56,7 +64,7 @@ model_parts <- list(
     weights = NULL, offset = NULL, # prior, on the frame's rows
     exposure = NULL, # the offset of a count, which `predictor` leaves out
     case_numbers = NULL, # `cases` as integers, if the data had no other row names
-    used = NULL, na_action = NULL, # which of the frame's rows are used (NULL: all); the padding
+    used = NULL, na_action = NULL, # the frame's row for each used one (NULL: the same); the padding
     call = NULL, # never evaluated
     updaters = c("update", "update_fit"), # those of the two that advice may pass the fit to
     whole_response = identity, # what `update()` needs on the left, for new code for this response

@@ -28,8 +28,9 @@ merge_sandwiches <- function(model, answers) {
 # A cluster may span partitions, so each sends the sum of its scores for every cluster in it.
 partition_cluster_sandwich <- function(model, type, cluster, data) {
   warn_if_data_ignored(data, "cluster")
-  if (type == "CR3") {
-    require_of(model, "memory", "Type CR3, the default for clusters,", "Use `type = \"CR1\"`.")
+  if (!type %in% c("CR0", "CR1")) {
+    name <- paste0("Type ", type, if (type == "CR3") ", the default for clusters,")
+    require_of(model, "memory", name, "Use `type = \"CR1\"`.")
   }
   if (!inherits(cluster, "formula") || length(formula_variables(cluster, "cluster")) != 1) {
     abort(

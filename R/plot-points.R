@@ -103,3 +103,11 @@ draw_bin_band <- function(x, lower, upper, levels) {
     draw_level_axis(levels)
   }
 }
+
+# The same from -`reach` to `reach`, which has a value for each of 1, 2 and so on.
+draw_step_band <- function(reach) {
+  steps <- rle(reach)
+  inner <- cumsum(steps$lengths)[-length(steps$lengths)] + 0.5
+  edges <- c(axis_limits("x")[1], rep(inner, each = 2), axis_limits("x")[2])
+  draw_band(edges, -rep(steps$values, each = 2), rep(steps$values, each = 2))
+}

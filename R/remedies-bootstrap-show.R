@@ -14,15 +14,20 @@ print.regdiag_bootstrap_coefs <- function(x, n = 12, digits = 3, ...) {
     print_heading(
       x, paste0("Bootstrap, ", count_of(nrow(info$replicates), "resample"), " of ", drawn)
     )
-    table <- as.data.frame(x)[if (nrow(x) > n) furthest_errors(x) else TRUE, 1:7]
+    table <- as.data.frame(x)[if (nrow(x) > n) furthest_errors(x) else TRUE, ]
+    p_values <- table$p.value
+    table <- table[1:7]
     table$term <- shorten(table$term, 16)
     table[-1] <- lapply(table[-1], format_number, digits)
     names(table)[7] <- "model's"
+    if (!is.null(p_values)) {
+      table <- cbind(table[c(1, 2, 4:6)], p.value = format_p(p_values, digits), table[7])
+    }
     print_head(table, n, digits, "coefficient")
     say(
       "Intervals are ", format_percent(info$level), " ", interval_name(info),
-      ". The last column is the model's own standard error.",
-      if (isTRUE(info$clusters < 20)) " With so few clusters they tend to be too narrow."
+      if (isTRUE(info$clusters < 20)) ", and with so few clusters tend to be too narrow",
+      ". The last column is the model's own standard error.", wild_sentence(info[["wild"]])
     )
     say(info$causes)
   })

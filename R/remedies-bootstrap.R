@@ -10,6 +10,11 @@
 #'
 #' The last two use residuals divided by \eqn{\sqrt{1 - h}}, unless there are clusters.
 #'
+#' With `"wild"` and clusters there is also a test of each coefficient, the most trusted one when
+#' clusters are few or unequal. It draws from the fit without that coefficient, and compares
+#' cluster-robust t statistics. It tries every choice of signs if there are at least 6 clusters and
+#' no more choices than `times`; otherwise, under 12 clusters, it uses Webb's six weights.
+#'
 #' A BCa interval corrects the percentile interval for bias, and for skewness by an acceleration
 #' that comes from deleting each case or cluster in turn. So does `std.error.jackknife`. For a GLM
 #' those deletions are by one scoring step.
@@ -23,11 +28,12 @@
 #' @param times The number of resamples, which follow [set.seed()]: at most 100,000, and 50 million
 #'   over the number of coefficients.
 #' @param method One of `"cases"`, `"residuals"` and `"wild"`.
-#' @param cluster The clusters: a one-sided formula, or a vector with a value for each case.
+#' @param cluster The clusters: a one-sided formula, or a vector with a value for each case. By
+#'   default, those of [with_design()].
 #' @param interval `"bca"` or `"percentile"`.
 #' @return A data frame with a row for each coefficient: `term`, `estimate`, `bias`, `std.error`,
-#'   `conf.low`, `conf.high`, `std.error.model`, `std.error.jackknife` and `n.failed`. `summary()`
-#'   gives the replicates, a row for each resample.
+#'   `conf.low`, `conf.high`, `std.error.model`, `std.error.jackknife` and `n.failed`; and for
+#'   the wild cluster test `p.value`. `summary()` gives the replicates, a row for each resample.
 #' @family remedies
 #' @export
 #' @examples
@@ -50,7 +56,7 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
       model, "quadratic", paste0("Method \"", method, "\""), "Use `method = \"cases\"`."
     )
   }
-  clusters <- read_clusters(model, cluster %||% own_clusters(model), data, method)
+  clusters <- read_clusters(model, cluster, data, method)
   changes <- if (offers(model, "quadratic")) {
     residuals <- resampled_residuals(model, method, clusters)
     resample(model, c(list(scheme = method, residuals = residuals), clusters), times)
@@ -74,27 +80,28 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
     std.error.jackknife = replace(jackknife$std_error, is_alone, NA),
     n.failed = as.integer(failed)
   )
+  wild <- if (method == "wild" && !is.null(clusters)) wild_tests(model, clusters, times, is_alone)
+  table$p.value <- wild$p_value
   new_result(
     table, "bootstrap_coefs", model,
     method = method, interval = interval, level = level, clusters = clusters$count,
-    df = test_df(model), causes = warn_once(bootstrap_causes(model, changes, is_alone)),
+    wild = wild[c("signs", "draws")], df = test_df(model), causes = warn_once(bootstrap_causes(model, changes, is_alone)),
     replicates = `colnames<-`(changes + rep(estimate, each = times), table$term)
   )
 }
 
 # Their `codes` and `count`; NULL if there are none.
 read_clusters <- function(model, cluster, data, method) {
-  if (is.null(cluster)) {
-    return(NULL)
-  }
+  clustering <- read_clustering(model, cluster, data)
   if (method == "residuals") {
-    abort("Method \"residuals\" cannot keep clusters together. Use \"cases\" or \"wild\".")
+    require_of(model, "equal_sampling", "Method \"residuals\"", "Use \"cases\" or \"wild\".")
+    if (!is.null(clustering)) {
+      abort("Method \"residuals\" cannot keep clusters together. Use \"cases\" or \"wild\".")
+    }
   }
-  groups <- cross_groups(outside_variables(model, cluster, data, "cluster"))
-  if (length(groups$labels) < 2) {
-    abort("`cluster` puts every case in one cluster, ", groups$labels, ". It needs at least two.")
+  if (!is.null(clustering)) {
+    cluster_groups(clustering, if (is.null(cluster)) 1 else TRUE)[c("codes", "count")]
   }
-  list(codes = groups$codes, count = length(groups$labels))
 }
 
 resampled_residuals <- function(model, method, clusters) {

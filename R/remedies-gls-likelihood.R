@@ -1,90 +1,7 @@
-# The two likelihoods behind `gls_fit()`. Each fit has its `name`, the `changes` in the
+# The likelihoods behind `gls_fit()`. Each fit has its `name`, the `changes` in the
 # coefficients and their `unscaled` errors, the `coordinates` and `whitener` that give those in the
 # basis, the errors' `parameters`, the whitened `rss`, and the `log_determinant` of the errors'
 # covariance at that scale.
-
-# After one pass for the lagged cross-products, the likelihood costs nothing per case.
-autoregressive_fit <- function(model, order, times) {
-  size <- model$rank + 1
-  if (size * (order + 1) > 5000) {
-    abort(
-      "AR(", order, ") errors with ", count_of(model$rank, "coefficient"),
-      " need too much memory. ",
-      "Use a lower order, or robust_se() with `lag`."
-    )
-  }
-  scaled <- replace(model, "working", list(model$working / sqrt(model$deviance)))
-  lagged <- array(run_kernel(rust_lagged, scaled, times, order), rep(c(size, order + 1), 2))
-  lagged <- matrix(aperm(lagged, c(1, 3, 2, 4)), size^2)
-  first <- (times %||% seq_len(order))[seq_len(order)]
-  head <- cbind(basis_rows(model, first), scaled$working[first])
-  at <- function(angles) {
-    process <- autoregression(tanh(angles))
-    filter <- c(1, -process$coefficients)
-    cross <- matrix(lagged %*% c(outer(filter, filter)), size) + crossprod(process$start %*% head)
-    factor <- tryCatch(chol(cross), error = function(error) NULL)
-    rss <- if (is.null(factor)) Inf else factor[size, size]^2
-    c(
-      process,
-      list(factor = factor, rss = rss, value = log(rss) + process$log_determinant / model$n)
-    )
-  }
-  correlations <- run_kernel(rust_autocorrelations, model$working[times %||% TRUE], order)
-  start <- atanh(diag(stats::acf2AR(c(1, correlations))))
-  angles <- least_value_near(function(angles) at(angles)$value, start, limit = 6)
-  best <- at(angles)
-  own <- seq_len(model$rank)
-  whitener <- backsolve(best$factor[own, own, drop = FALSE], diag(model$rank))
-  inverse <- as_coefficients(model, whitener)
-  list(
-    name = paste0("AR(", order, ") errors"), rss = best$rss * model$deviance,
-    changes = inverse %*% best$factor[own, size] * sqrt(model$deviance),
-    coordinates = drop(whitener %*% best$factor[own, size]) * sqrt(model$deviance),
-    unscaled = row_lengths(inverse), whitener = whitener, ar = best$coefficients,
-    parameters = stats::setNames(best$coefficients, paste0("ar", seq_len(order))),
-    log_determinant = best$log_determinant,
-    cause = if (max(abs(angles)) > 3.8) {
-      "The errors are close to a random walk. Model the changes from one case to the next instead."
-    }
-  )
-}
-
-# From its `partial` autocorrelations, by Durbin and Levinson's recursion: the `coefficients`, and
-# the matrix that turns the first cases into innovations, its `start`.
-autoregression <- function(partial) {
-  order <- length(partial)
-  # The variance left after predicting from k earlier values, in units of the innovations'.
-  variances <- 1 / rev(cumprod(rev(1 - partial^2)))
-  coefficients <- numeric()
-  start <- matrix(0, order, order)
-  for (k in seq_len(order)) {
-    start[k, seq_len(k)] <- c(-rev(coefficients), 1) / sqrt(variances[k])
-    coefficients <- c(coefficients - partial[k] * rev(coefficients), partial[k])
-  }
-  list(coefficients = coefficients, start = start, log_determinant = sum(log(variances)))
-}
-
-# What earlier values do not predict of each of `values`, under the autoregression `ar`, scaled to
-# one variance. `order` has the positions in order of time, or is NULL.
-innovations <- function(values, ar, order = NULL) {
-  if (is.null(ar)) {
-    return(values)
-  }
-  series <- values[order %||% TRUE]
-  first <- seq_along(ar)
-  filtered <- as.double(stats::filter(series, c(1, -ar), sides = 1))
-  filtered[first] <- autoregression(partial_autocorrelations(ar))$start %*% series[first]
-  replace(values, order %||% TRUE, filtered)
-}
-
-# Durbin and Levinson's recursion, backwards.
-partial_autocorrelations <- function(ar) {
-  for (k in rev(seq_along(ar))) {
-    earlier <- seq_len(k - 1)
-    ar[earlier] <- (ar[earlier] + ar[k] * rev(ar[earlier])) / (1 - ar[k]^2)
-  }
-  ar
-}
 
 # The least of a smooth function, within `limit` of 0. Newton's steps add the last digits, which
 # comparing values cannot.
@@ -146,32 +63,25 @@ abort_variance_columns <- function(model, count) {
   )
 }
 
-# Weighted least squares, in turn with Newton's method for the slopes of the log variance.
-weighted_likelihood_fit <- function(model, columns) {
+# Weighted least squares, in turn with Newton's method for the slopes of the log variance. With the
+# `layout` of an autoregression, each of those fits estimates that too.
+weighted_likelihood_fit <- function(model, columns, layout = NULL) {
   decomposition <- qr(columns)
   own <- seq_len(decomposition$rank)
   z <- qr.Q(decomposition)[, own, drop = FALSE] * sqrt(model$n)
-  at <- function(slopes) {
-    weights <- exp(-drop(z %*% slopes))
-    fit <- weighted_refit(model, sqrt(weights))
-    squares <- weights * fit$residuals^2
-    c(
-      fit,
-      list(slopes = slopes, weights = weights, shares = squares / sum(squares), rss = sum(squares))
-    )
-  }
-  now <- at(numeric(ncol(z)))
+  at <- variance_likelihood(model, z, layout)
+  now <- at(numeric(ncol(z)), NULL)
   for (iteration in 1:300) {
-    score <- drop(crossprod(z, now$shares))
-    step <- solve(crossprod(z * sqrt(now$shares)) - tcrossprod(score) + diag(1e-3, ncol(z)), score)
+    step <- solve(now$bend - tcrossprod(now$score) + diag(1e-3, ncol(z)), now$score)
     step <- step / max(abs(z %*% step) / 2, 1)
     is_running <- diff(range(z %*% now$slopes)) > 30
-    if (max(abs(step)) < 1e-11 || is_running) {
+    # The autoregression is known to fewer digits than least squares is.
+    if (max(abs(step)) < (if (is.null(layout)) 1e-11 else 1e-9) || is_running) {
       break
     }
     for (halving in 0:20) {
-      trial <- at(now$slopes + step / 2^halving)
-      if (trial$rss <= now$rss * (1 + 1e-12)) break
+      trial <- at(now$slopes + step / 2^halving, now)
+      if (trial$value <= now$value + 1e-12) break
     }
     now <- trial
   }
@@ -182,9 +92,37 @@ weighted_likelihood_fit <- function(model, columns) {
     )
   }
   slopes <- backsolve(qr.R(decomposition)[own, own, drop = FALSE], now$slopes) * sqrt(model$n)
+  serial <- if (!is.null(layout)) autoregression_fields(now)
   c(now, list(
-    name = "estimated weights", log_determinant = 0,
-    parameters = stats::setNames(slopes, colnames(columns)[decomposition$pivot[own]]),
-    cause = if (max(abs(step)) > 1e-5) "The weights did not converge. Simplify `variance`."
+    name = paste(c(serial$name, "estimated weights"), collapse = " and "),
+    parameters = c(
+      serial$parameters, stats::setNames(slopes, colnames(columns)[decomposition$pivot[own]])
+    ),
+    cause = c(
+      serial$cause, if (max(abs(step)) > 1e-5) "The weights did not converge. Simplify `variance`."
+    )
   ))
+}
+
+# A function from the `slopes` on the columns `z`, and an earlier fit, to the fit with those weights:
+# its `value`, which is -2/n times the log-likelihood, and that value's `score` and `bend`.
+variance_likelihood <- function(model, z, layout) {
+  refit <- if (is.null(layout)) {
+    function(roots, earlier) c(weighted_refit(model, roots), log_determinant = 0)
+  } else {
+    weighted_autoregression(model, layout)
+  }
+  function(slopes, earlier) {
+    weights <- exp(-drop(z %*% slopes))
+    fit <- refit(sqrt(weights), earlier)
+    columns <- cbind(1, z) * (sqrt(weights) * fit$residuals)
+    cross <- crossprod(if (is.null(layout)) columns else whiten(fit$filter, columns))
+    bend <- cross[-1, -1, drop = FALSE] / cross[1]
+    fit$rss <- cross[1]
+    c(fit, list(
+      slopes = slopes, weights = weights, score = cross[-1, 1] / cross[1],
+      value = log(cross[1]) + fit$log_determinant / model$n,
+      bend = if (is.null(layout)) bend else (bend + diag(ncol(z))) / 2 + tcrossprod(cross[-1, 1] / cross[1]) / 2
+    ))
+  }
 }

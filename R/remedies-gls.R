@@ -4,16 +4,21 @@
 #' related, or how their variance changes, a refit that uses it is more precise as well.
 #'
 #' With `ar`, the errors are a stationary autoregression of that order, in the order of the rows or
-#' of `order_by`. Cases are taken as evenly spaced, so gaps are closed up. With `variance`, the log
-#' of the errors' variance is linear in its terms: a factor gets a variance for each level, and
-#' `log(x)` a power of x. A fit's own weights are kept in either case.
+#' of `order_by`. With `time` gaps stay gaps, and with `cluster` each unit has a series of its own.
+#' AR(1) takes any gaps; if the times follow no grid its correlation is positive, and is that at
+#' their median gap. A higher order needs a grid, with a run of that many consecutive times at least
+#' every 60 cases, and at most 500 patterns of gaps.
 #'
-#' Both are by exact maximum likelihood, in time that is linear in the cases. Estimates, standard
+#' With `variance`, the log of the errors' variance is linear in its terms: a factor gets a variance
+#' for each level, and `log(x)` a power of x. The errors are then autoregressive as well if `ar`,
+#' `order_by`, `time` or `cluster` is given. A fit's own weights are kept in every case.
+#'
+#' All are by exact maximum likelihood, in time that is linear in the cases. Estimates, standard
 #' errors and log-likelihood are those of `nlme::gls(method = "ML")`.
 #'
 #' @inheritParams autocorrelation_test
 #' @param ar The order of the autoregression, from 1 to 24.
-#' @param variance In place of `ar`: a one-sided formula, a vector with a value for each case, or
+#' @param variance A one-sided formula, a vector with a value for each case, or
 #'   `"fitted"` for the fitted values of least squares.
 #' @return A data frame with a row for each coefficient: `term`, `estimate`, `std.error`,
 #'   `estimate.ols`, `std.error.ols`, `change` in least-squares standard errors, `statistic` and
@@ -31,29 +36,39 @@
 #' weighted
 #' plot(weighted)
 #' predict(weighted, data.frame(speed = c(10, 20)), interval = "confidence")
-gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL) {
+gls_fit <- function(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL, time = NULL,
+                    cluster = NULL) {
   model <- read_model(fit, "gls_fit") %||% return(by_response(fit))
   check_error_left(model, "Generalized least squares")
-  if (!is.null(variance) && (!is.null(order_by) || (!missing(ar) && !isTRUE(ar == 0)))) {
-    abort(
-      "`variance` cannot be combined with `ar` or `order_by`. Estimate the weights first, refit ",
-      "with `weights()` of the result, and give that fit with `ar`."
-    )
+  has_series <- length(c(list(), order_by, time, cluster)) > 0
+  columns <- if (!is.null(variance)) variance_columns(model, variance, data)
+  if (!is.null(variance) && !has_series && (missing(ar) || isTRUE(ar == 0))) {
+    return(gls_result(with_design_caveat(model, NULL), variance = columns))
   }
-  if (is.null(variance)) {
-    gls_result(model, ar = check_order(model, ar), order = time_order(model, order_by, data))
-  } else {
-    gls_result(model, variance = variance_columns(model, variance, data))
-  }
+  require_of(model, "single_rows", "An autoregression", "Use `variance` alone.")
+  ar <- check_order(model, ar)
+  series <- check_distinct_times(model, read_series(model, order_by, data, time, cluster))
+  gls_result(with_series_declared(model, series), ar, series, columns)
 }
 
-# With errors of the order `ar` along the used rows in `order`, or with the `variance` of
-# `variance_columns()`.
-gls_result <- function(model, ar = NULL, order = NULL, variance = NULL) {
+# `model` with the times and units of a `series` in its design, so that a result keeps them.
+with_series_declared <- function(model, series) {
+  design <- model$design %||% list()
+  design$time <- if (!is.null(series$times)) on_frame_rows(model, series$times)
+  if (!is.null(series$unit)) {
+    clustering <- as_clustering(series$unit$labels[series$unit$codes], series$unit$name)
+    design$cluster <- on_frame_rows(model, unclass(clustering))
+  }
+  replace(model, "design", list(design))
+}
+
+# With errors of the order `ar` along a `series`, or the `variance` of `variance_columns()`, or both.
+gls_result <- function(model, ar = NULL, series = NULL, variance = NULL) {
   found <- if (is.null(variance)) {
-    autoregressive_fit(model, ar, order)
+    autoregressive_fit(model, ar, series)
   } else {
-    weighted_likelihood_fit(model, centred_columns(model, variance))
+    layout <- if (!is.null(ar)) ar_layout(model, ar, series)
+    weighted_likelihood_fit(model, centred_columns(model, variance), layout)
   }
   sigma <- sqrt(found$rss / model$df_residual)
   table <- comparison_columns(model, found$changes, found$unscaled * sigma)
@@ -73,10 +88,11 @@ gls_result <- function(model, ar = NULL, order = NULL, variance = NULL) {
     ),
     cases = case_labels(padded),
     weights = pad_used(padded, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
+    lags = ar, step = series$step, by = if (!is.null(series$unit)) name_unit(series$unit),
     causes = warn_once(found$cause)
   )
   errors <- list(
-    ar = found[["ar"]], order = order, variance_weights = found$weights, variance = variance
+    ar = found[["ar"]], order = series$order, gaps = series$gaps, variance_weights = found$weights, variance = variance
   )
   shift <- predictor_shift(model, found$coordinates)
   with_stored_model(result, model, shift, found$whitener * sigma, errors)
@@ -114,10 +130,15 @@ print.regdiag_gls_fit <- function(x, n = 12, digits = 3, ...) {
     print_comparison(x, paste("Maximum likelihood with", info$name), n, digits)
     own <- utils::head(info$parameters, info$count)
     last <- utils::tail(info$parameters, 2)
+    is_serial <- seq_along(own) <= (info[["lags"]] %||% (length(own) * startsWith(info$name, "AR")))
+    listed <- function(lead, own) {
+      values <- paste(shorten(names(own), 20), "=", format_number(own, digits + 1))
+      if (length(own) > 0) paste0(lead, ": ", enumerate(values, 4), ". ")
+    }
     say(
-      if (startsWith(info$name, "AR")) "Autoregression: " else "Slopes of the log variance: ",
-      enumerate(paste(shorten(names(own), 20), "=", format_number(own, digits + 1)), 4),
-      ". Log-likelihood ", format_number(last[[1]], digits + 2), "; against least squares, ",
+      listed(paste(c("Autoregression", info[["by"]]), collapse = " within "), own[is_serial]),
+      if (!is.null(info[["step"]])) paste0("A lag is ", info$step, ". "),
+      listed("Slopes of the log variance", own[!is_serial]), "Log-likelihood ", format_number(last[[1]], digits + 2), "; against least squares, ",
       "chi-square ", format_number(last[[2]], digits), " on ", info$count, " df, ",
       state_p(stats::pchisq(last[[2]], info$count, lower.tail = FALSE), digits), "."
     )

@@ -112,7 +112,7 @@ by_case <- function(stored, values) {
 }
 
 stored_used_rows <- function(stored) {
-  if (is.null(stored$weights)) seq_along(stored$y) else which(stored$weights > 0)
+  used_rows(stored$weights, stored$copies) %||% seq_along(stored$y)
 }
 
 stored_pearson <- function(stored) {
@@ -125,7 +125,10 @@ stored_pearson <- function(stored) {
 
 stored_innovations <- function(stored) {
   used <- stored_used_rows(stored)
-  values <- innovations(stored_pearson(stored)[used], stored$errors$ar, stored$errors$order)
+  values <- stored_pearson(stored)[used]
+  if (!is.null(stored$errors$ar)) {
+    values <- whiten(stored_correlation(stored)$whitener(seq_along(used)), values)
+  }
   replace(rep(NA_real_, length(stored$y)), used, values)
 }
 

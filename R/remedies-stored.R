@@ -6,14 +6,15 @@
 #   holds_first_fit      whether those are all that `lm()` or `glm()` needs to make the source again
 #   cases, y             on the frame's rows
 #   weights, offset      the source's prior weights and offset, on the frame's rows, or NULL
+#   copies               the source's frequencies, or NULL; `weights` are then those of one copy
 #   coefficients         in the model's own order, NA where aliased
 #   covariance, df       of the estimable ones, NA where `std.error` is; Inf for z tests
 #   fitted, predictor    on the frame's rows; the linear predictor includes any offset. Without a
 #                        frame, they are NA for cases of weight 0.
 #   family               see `plain_family()`
-#   errors               for `gls_fit()`: `ar`, the used rows' `order` in time, their estimated
-#                        `variance_weights`, and the `variance` columns that gave those or else
-#                        "fitted". Each may be NULL.
+#   errors               for `gls_fit()`: `ar`, the used rows' `order` in time and their `gaps`
+#                        (see fit-series.R), their estimated `variance_weights`, and the `variance`
+#                        columns that gave those or else "fitted". Each may be NULL.
 #                        For `robust_fit()`: `psi`, `bend` (for a quantile, tau), `scale`, the used
 #                        rows' robustness `weights`, and for a GLM its `dispersion`.
 #
@@ -38,11 +39,12 @@ with_stored_model <- function(result, model, shift, root, errors) {
     covariance = `dimnames<-`(tcrossprod(root), list(result$term, result$term)),
     df = test_df(model), fitted = (model$family$linkinv %||% identity)(predictor),
     predictor = predictor, family = plain_family(model$family, predictor), errors = errors,
-    holds_first_fit = !is.null(frame) && "update" %in% model$updaters &&
+    copies = model$copies,
+    holds_first_fit = !is.null(frame) && "update_fit" %in% model$updaters &&
       called_name(model$call) %in% c("lm", "aov", "glm")
   )
   attr(result, "about") <- c(about(result), list(model = stored, covariance_root = root))
-  result
+  as_designed(result, model$design)
 }
 
 # The stored model, for a `method` that needs it. Any subset of the rows has all of it.

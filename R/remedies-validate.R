@@ -132,11 +132,13 @@ read_folds <- function(model, folds, data, is_given) {
     abort("`folds` is a fit. To compare fits, pass a list: `cross_validate(list(one, other))`.")
   }
   if (is.numeric(folds) && length(folds) == 1) {
-    count <- check_count(if (is_given) folds else min(folds, model$n), "folds", least = 2)
-    if (count > model$n) {
-      abort_argument("folds", paste("at most the", count_of(model$n, "case")), folds)
+    total <- model$unit$count %||% model$n
+    count <- check_count(if (is_given) folds else min(folds, total), "folds", least = 2)
+    if (count > total) {
+      noun <- if (is.null(model$unit)) "case" else "cluster"
+      abort_argument("folds", paste("at most the", count_of(total, noun)), folds)
     }
-    return(rep_len(seq_len(count), model$n)[sample.int(model$n)])
+    return(rep_len(seq_len(count), total)[sample.int(total)][model$unit$codes %||% TRUE])
   }
   groups <- cross_groups(outside_variables(model, folds, data, "folds"))
   if (length(groups$labels) < 2) {

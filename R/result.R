@@ -7,7 +7,13 @@ new_result <- function(columns, class, model, ...) {
     aliased = model$aliased, is_additive = offers(model, "additive"),
     is_quadratic = offers(model, "quadratic"), caveat = model$caveat
   )
+  about$copies <- if (!is.null(model$copies)) pad_frame(model, model$copies)
   result_with(columns, class, about, ...)
+}
+
+# How many cases of a whole table `is_such` is true of, with each copy that a frequency stands for.
+count_cases <- function(x, is_such) {
+  sum(is_such * (about(x)[["copies"]] %||% 1L), na.rm = TRUE)
 }
 
 # `about` describes the fit.
@@ -41,7 +47,8 @@ about <- function(x) {
 pad_used <- function(model, values, unused = NA) {
   if (!is.null(model$used)) {
     padded <- rep_len(unname(unused), length(model$cases))
-    padded[model$used] <- values
+    # Of a row's copies, the first is shown.
+    padded[rev(model$used)] <- rev(values)
     values <- padded
   }
   pad_frame(model, values)
@@ -56,7 +63,7 @@ pad_frame <- function(model, values) {
 # Columns that hold the used rows of several terms in turn, moved to the result's rows.
 pad_stacked <- function(model, columns) {
   rows <- pad_used(model, seq_len(model$n))
-  if (length(rows) == model$n) {
+  if (is.null(model$used) && length(rows) == model$n) {
     return(columns)
   }
   starts <- seq(0, length(columns[[1]]) - 1, by = model$n)
@@ -153,7 +160,7 @@ check_intact <- function(x) {
 
 #' @export
 as.data.frame.regdiag_result <- function(x, ...) {
-  attr(x, "about") <- NULL
+  attr(x, "about") <- attr(x, "regdiag_design") <- NULL
   class(x) <- "data.frame"
   as.data.frame(x, ...)
 }

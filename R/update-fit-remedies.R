@@ -55,10 +55,15 @@ with_same_errors <- function(model, stored) {
     )
   }
   variance <- errors[["variance"]]
-  if (!is.null(variance)) {
-    kept <- if (is.list(variance)) lapply(variance, `[`, rows) else variance
-    return(gls_result(model, variance = kept))
+  kept <- if (is.list(variance)) lapply(variance, `[`, rows) else variance
+  if (is.null(errors$ar)) {
+    return(gls_result(with_design_caveat(model, NULL), variance = kept))
   }
-  order <- if (!is.null(errors$order)) order(match(rows, errors$order))
-  gls_result(model, ar = check_order(model, length(errors$ar)), order = order)
+  series <- if (is.null(model$times)) {
+    order <- if (!is.null(errors$order)) order(match(rows, errors$order))
+    ordered_series(model, order, model$unit)
+  } else {
+    timed_series(model$times, model$unit)
+  }
+  gls_result(model, check_order(model, length(errors$ar)), series, kept)
 }

@@ -19,6 +19,7 @@
 #' * Old starting values are dropped. If a GLM cannot start without any, they are found from the
 #'   old fit's means or from a constant.
 #' * A setting that the call only names, and the fit does not keep, must give the old fit again.
+#' * What [with_design()] declared is kept.
 #' * `family` turns an `lm`, `aov` or `glm.nb` fit into a `glm`.
 #'
 #' @section The result's call:
@@ -59,7 +60,7 @@
 #' exp(coef(update_fit(odds, family = binomial("log"))))
 update_fit <- function(fit, formula, ...) {
   caller <- parent.frame()
-  model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else fit)
+  model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
   changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
   formula <- if (missing(formula)) model$formula else revised_formula(model, formula, changes)
   found <- data_for_update(model, formula, changes)
@@ -67,6 +68,7 @@ update_fit <- function(fit, formula, ...) {
   settings <- checked_settings(model, found, changes)
   warn_if_outdated(found$outdated, model$fitter$variables(formula)[-1])
   result <- refit_cases(model, found, formula, settings, changes)
+  result <- with_same_design(result, design_of_fit(fit), model$cases)
   if (is_remedy(fit)) with_same_remedy(result, fit) else result
 }
 

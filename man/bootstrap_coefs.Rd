@@ -44,7 +44,8 @@ over the number of coefficients.}
 
 \item{method}{One of \code{"cases"}, \code{"residuals"} and \code{"wild"}.}
 
-\item{cluster}{The clusters: a one-sided formula, or a vector with a value for each case.}
+\item{cluster}{The clusters: a one-sided formula, or a vector with a value for each case. By
+default, those of \code{\link[=with_design]{with_design()}}.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
@@ -58,8 +59,8 @@ as \code{subset(d, year > 2000)}, is not run again.}
 }
 \value{
 A data frame with a row for each coefficient: \code{term}, \code{estimate}, \code{bias}, \code{std.error},
-\code{conf.low}, \code{conf.high}, \code{std.error.model}, \code{std.error.jackknife} and \code{n.failed}. \code{summary()}
-gives the replicates, a row for each resample.
+\code{conf.low}, \code{conf.high}, \code{std.error.model}, \code{std.error.jackknife} and \code{n.failed}; and for
+the wild cluster test \code{p.value}. \code{summary()} gives the replicates, a row for each resample.
 }
 \description{
 Refits the model to many resamples of its own data, and reads the coefficients' errors from how
@@ -74,6 +75,11 @@ only method for a GLM, which is refitted in full each time.
 }
 
 The last two use residuals divided by \eqn{\sqrt{1 - h}}, unless there are clusters.
+
+With \code{"wild"} and clusters there is also a test of each coefficient, the most trusted one when
+clusters are few or unequal. It draws from the fit without that coefficient, and compares
+cluster-robust t statistics. It tries every choice of signs if there are at least 6 clusters and
+no more choices than \code{times}; otherwise, under 12 clusters, it uses Webb's six weights.
 
 A BCa interval corrects the percentile interval for bias, and for skewness by an acceleration
 that comes from deleting each case or cluster in turn. So does \code{std.error.jackknife}. For a GLM

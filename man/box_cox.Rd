@@ -79,10 +79,10 @@ plot(power)
 }
 \seealso{
 Other errors: 
-\code{\link{autocorrelation_test}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{print.regdiag_autocorrelation_test}()},
 \code{\link{print.regdiag_residual_qq}()},
 \code{\link{print.regdiag_residual_trend}()},
 \code{\link{print.regdiag_robust_se}()},

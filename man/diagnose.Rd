@@ -20,7 +20,9 @@ diagnose(
   se_ratio = 1.2,
   inflation = 4,
   order_by = NULL,
-  data = NULL
+  data = NULL,
+  cluster = NULL,
+  time = NULL
 )
 
 diagnose_fit(
@@ -31,7 +33,9 @@ diagnose_fit(
   se_ratio = 1.2,
   inflation = 4,
   order_by = NULL,
-  data = NULL
+  data = NULL,
+  cluster = NULL,
+  time = NULL
 )
 }
 \arguments{
@@ -59,8 +63,12 @@ standard deviation, which is about where it shows in a plot.}
 
 \item{inflation}{The limit for collinearity. An interval 4 times as wide wastes 15 cases in 16.}
 
-\item{order_by, data}{The order of time, as for \code{\link[=autocorrelation_test]{autocorrelation_test()}}. By default it is that
-of the rows.}
+\item{order_by, time}{The order of the cases, or their real times: see \code{\link[=autocorrelation_test]{autocorrelation_test()}}. By
+default they are those of \code{\link[=with_design]{with_design()}}, or else the order of the rows.}
+
+\item{data}{The fit's data frame, for those variables and for the search for clusters.}
+
+\item{cluster}{The clusters, as for \code{\link[=with_design]{with_design()}}, which gives the default.}
 }
 \value{
 A data frame with a row for each check, or for each term where a check finds
@@ -80,7 +88,8 @@ A check gives \code{"problem"} if its \code{p.value} is below \code{alpha} and i
 limit. It gives \code{"note"} if only the evidence is there, as happens to any flaw at large n, or
 if the size is there and \code{p.value} is below 5 times \code{alpha}. P-values are Bonferroni's: they
 allow for the five checks that have a test, and for every case, term and shape that a check
-tries. Influence, collinearity and separation are facts about the data, and need no test.
+tries. The search for clusters comes first, and has a whole \code{alpha} to itself.
+Influence, collinearity and separation are facts about the data, and need no test.
 }
 \section{Checks}{
 
@@ -106,8 +115,12 @@ robust (HC3) value.
 \item \strong{normality}: Shapiro and Wilk's test, except for a GLM. \code{size} is the ratio of the
 standard errors to those of Huber's estimate. Nothing else is lost, unless n is small or
 you need prediction intervals.
-\item \strong{autocorrelation}: Durbin and Watson's test. With r the correlation of neighbours, \code{size}
-is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}, the error in the standard error of a trend.
+\item \strong{autocorrelation}: Durbin and Watson's test. \code{size} is the most by which the correlations at
+all lags can multiply a standard error, from an autoregression. If only neighbours are related,
+at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out first.
+\item \strong{clustering}: the F test of \code{\link[=cluster_test]{cluster_test()}}, and a test of whether each slope's scores add
+up within clusters. \code{size} is the greatest ratio, either way round, of a slope's standard error
+to what the intraclass correlation implies, or to CR2's if its scores speak for that.
 \item \strong{collinearity}: \code{size} is \code{net.inflation} from \code{\link[=collinearity]{collinearity()}}. It is a note from three
 quarters of the limit, and only a note if the coefficients are still known to within 2\%. The
 parameters of a curve count only if they cannot be told from 0.
@@ -116,9 +129,27 @@ which the standard errors are wrong. For a robust fit the dispersion is Huber's,
 outliers cannot decide. Events in person-time are not checked for variance or autocorrelation.
 \item \strong{separation}: as in \code{\link[=separation]{separation()}}. \code{size} is the share of cases predicted perfectly.
 }
+}
+
+\section{Clusters and weights}{
+
+Without a \code{cluster}, up to 12 groupings are tried: the model's factors, and the factors, text and
+whole numbers in \code{data}, or in the fit's own data frame if it can be found. Unless its name is
+that of a unit, such as \code{id} or \code{school}, a grouping is passed over if it is made from the
+response, is a stretch of one series, or is a number that the residuals follow smoothly. One of
+5 to 9 groups is only a note. Once clusters are declared or found, the other tests and the
+standard errors behind \code{shift} allow for them, as they do for sampling weights.
+
+If a fit's weights are not declared by \code{\link[=with_design]{with_design()}}, a problem is checked again under their
+other readings. One that goes away is only a note, and follows a row \code{"weights"} that says what
+to declare. Weights on counts or on 0s and 1s always get that row.
+}
+
+\section{Ranking}{
 
 One fault often sets off several checks. Problems are ranked by how much their repair would
-raise the likelihood, and one that disappears without the outliers comes after them.
+raise the likelihood, and one that disappears without the outliers comes after them. Clustering
+comes after a fault in the mean, and before what its standard errors also repair.
 \code{follows} names an earlier problem that could be the cause. A fault that the fit allows for, as a
 robust fit does for outliers, is \code{"ok"}, and its finding says that it is dealt with.
 

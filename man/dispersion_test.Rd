@@ -80,9 +80,9 @@ plot(dispersion)
 }
 \seealso{
 Other errors: 
-\code{\link{autocorrelation_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{print.regdiag_autocorrelation_test}()},
 \code{\link{print.regdiag_box_cox}()},
 \code{\link{print.regdiag_residual_qq}()},
 \code{\link{print.regdiag_residual_trend}()},

@@ -8,7 +8,15 @@
 \alias{plot.regdiag_gls_fit}
 \title{Generalized least squares: autoregressive errors, or estimated weights}
 \usage{
-gls_fit(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL)
+gls_fit(
+  fit,
+  ar = 1,
+  variance = NULL,
+  order_by = NULL,
+  data = NULL,
+  time = NULL,
+  cluster = NULL
+)
 
 \method{summary}{regdiag_gls_fit}(object, ...)
 
@@ -23,11 +31,12 @@ gls_fit(fit, ar = 1, variance = NULL, order_by = NULL, data = NULL)
 
 \item{ar}{The order of the autoregression, from 1 to 24.}
 
-\item{variance}{In place of \code{ar}: a one-sided formula, a vector with a value for each case, or
+\item{variance}{A one-sided formula, a vector with a value for each case, or
 \code{"fitted"} for the fitted values of least squares.}
 
-\item{order_by}{The time of each case, as a one-sided formula or a vector, matched to the fit
-as in \code{\link[=group_influence]{group_influence()}}. Ties keep the order of the rows. Dates left as text are read as
+\item{order_by}{The order of the cases, as a one-sided formula or a vector, matched to the fit
+as in \code{\link[=group_influence]{group_influence()}}. They are taken as consecutive: gaps are closed up, and ties keep the
+order of the rows, with a warning if either affects over 5\% of them. Dates left as text are read as
 dates if the year has four digits: \code{2020-03-31}, \code{31/03/2020}, \verb{3/31/2020 14:05},
 \verb{31 Mar 2020} or \verb{Q1 2020}. If they could be read in two orders, it is an error. Numbered
 text, such as \verb{week 10}, goes by its number, and other text alphabetically.}
@@ -37,6 +46,10 @@ name, so it may have rows that the fit left out. It is refused unless it reprodu
 the fit's variables that can be made from it, transformed ones and weights too. By default it
 is the one that the fit's call names, if that passes the same check. An expression there, such
 as \code{subset(d, year > 2000)}, is not run again.}
+
+\item{time}{In place of \code{order_by}, the real time of each case: see \code{\link[=with_design]{with_design()}}.}
+
+\item{cluster}{The units of a panel, each with its own series.}
 
 \item{object}{A result of \code{gls_fit()}.}
 
@@ -62,11 +75,16 @@ related, or how their variance changes, a refit that uses it is more precise as 
 }
 \details{
 With \code{ar}, the errors are a stationary autoregression of that order, in the order of the rows or
-of \code{order_by}. Cases are taken as evenly spaced, so gaps are closed up. With \code{variance}, the log
-of the errors' variance is linear in its terms: a factor gets a variance for each level, and
-\code{log(x)} a power of x. A fit's own weights are kept in either case.
+of \code{order_by}. With \code{time} gaps stay gaps, and with \code{cluster} each unit has a series of its own.
+AR(1) takes any gaps; if the times follow no grid its correlation is positive, and is that at
+their median gap. A higher order needs a grid, with a run of that many consecutive times at least
+every 60 cases, and at most 500 patterns of gaps.
 
-Both are by exact maximum likelihood, in time that is linear in the cases. Estimates, standard
+With \code{variance}, the log of the errors' variance is linear in its terms: a factor gets a variance
+for each level, and \code{log(x)} a power of x. The errors are then autoregressive as well if \code{ar},
+\code{order_by}, \code{time} or \code{cluster} is given. A fit's own weights are kept in every case.
+
+All are by exact maximum likelihood, in time that is linear in the cases. Estimates, standard
 errors and log-likelihood are those of \code{nlme::gls(method = "ML")}.
 }
 \examples{

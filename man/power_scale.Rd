@@ -39,9 +39,9 @@ power_scale(c(0, 0.1, 0.5, 1), family = "logit", shift = 0.01)
 }
 \seealso{
 Other errors: 
-\code{\link{autocorrelation_test}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_transform}()},
+\code{\link{print.regdiag_autocorrelation_test}()},
 \code{\link{print.regdiag_box_cox}()},
 \code{\link{print.regdiag_residual_qq}()},
 \code{\link{print.regdiag_residual_trend}()},

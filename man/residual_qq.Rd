@@ -93,10 +93,10 @@ plot(residual_qq(counts, envelope = "simultaneous"), "qq")
 }
 \seealso{
 Other errors: 
-\code{\link{autocorrelation_test}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{print.regdiag_autocorrelation_test}()},
 \code{\link{print.regdiag_box_cox}()},
 \code{\link{print.regdiag_residual_trend}()},
 \code{\link{print.regdiag_robust_se}()},

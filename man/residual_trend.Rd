@@ -78,10 +78,10 @@ plot(residual_trend(glm(case ~ spontaneous + age, binomial, infert), "age"))
 }
 \seealso{
 Other errors: 
-\code{\link{autocorrelation_test}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{print.regdiag_autocorrelation_test}()},
 \code{\link{print.regdiag_box_cox}()},
 \code{\link{print.regdiag_residual_qq}()},
 \code{\link{print.regdiag_robust_se}()},

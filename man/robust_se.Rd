@@ -18,7 +18,11 @@ robust_se(
   lag = NULL,
   data = NULL,
   order_by = NULL,
-  level = 0.95
+  level = 0.95,
+  time = NULL,
+  coords = NULL,
+  cutoff = NULL,
+  lonlat = NULL
 )
 
 robust_vcov(
@@ -28,7 +32,11 @@ robust_vcov(
   lag = NULL,
   data = NULL,
   order_by = NULL,
-  finite = FALSE
+  finite = FALSE,
+  time = NULL,
+  coords = NULL,
+  cutoff = NULL,
+  lonlat = NULL
 )
 }
 \arguments{
@@ -42,14 +50,15 @@ robust_vcov(
 
 \item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
-\item{type}{One of the types above. With \code{cluster}, \code{"HC0"}, \code{"HC1"} and \code{"HC3"} stand for
-their clustered forms, so the default is \code{"CR3"}. With \code{lag} the default is \code{"NW"}.}
+\item{type}{One of the types above. With \code{cluster}, \code{"HC0"} to \code{"HC3"} stand for their clustered
+forms, so the default is \code{"CR3"}. With \code{lag} or \code{time} it is \code{"NW"}, and with \code{coords}
+\code{"Conley"}. The clusters of \code{\link[=with_design]{with_design()}} count as given, and so does its time without them.}
 
 \item{cluster}{The clusters: a one-sided formula or a vector, matched to the fit as in
 \code{\link[=group_influence]{group_influence()}}. \code{~ firm + year} clusters both ways, and \code{~ firm:year} by each pair.}
 
-\item{lag}{The longest lag at which errors may be correlated. For \code{"NW"} it defaults to
-\eqn{4 (n/100)^{2/9}}, rounded down.}
+\item{lag}{The longest lag at which errors may be correlated. With \eqn{T} times in the longest
+series it defaults to \eqn{4 (T/100)^{2/9}}, rounded down.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
@@ -57,10 +66,14 @@ the fit's variables that can be made from it, transformed ones and weights too. 
 is the one that the fit's call names, if that passes the same check. An expression there, such
 as \code{subset(d, year > 2000)}, is not run again.}
 
-\item{order_by}{The time of each case, as for \code{\link[=autocorrelation_test]{autocorrelation_test()}}, if the rows are not in
-order. Cases are taken as consecutive, so gaps are closed up.}
+\item{order_by, time}{The order of the cases, or their real times: see \code{\link[=autocorrelation_test]{autocorrelation_test()}}.}
 
 \item{level}{The coverage of the intervals.}
+
+\item{coords, lonlat}{The place of each case: see \code{\link[=spatial_test]{spatial_test()}}.}
+
+\item{cutoff}{The distance beyond which errors are unrelated, in the units of \code{coords}, or in
+kilometres for longitude and latitude.}
 
 \item{finite}{Whether to fill in what would be \code{NA}, from the model's own covariance.}
 }
@@ -74,7 +87,7 @@ ratios, for at most the 20 furthest from 1.
 }
 \description{
 Standard errors that stay right when the errors have unequal variances, come in clusters, or
-are correlated over time. \code{robust_se()} sets them beside the model's own. \code{robust_vcov()}
+are correlated in time or space. \code{robust_se()} sets them beside the model's own. \code{robust_vcov()}
 gives their matrix, for the \code{vcov} argument of \code{lmtest::coeftest()} and the like.
 }
 \details{
@@ -88,18 +101,27 @@ is \eqn{x_i e_i}, with weights, or a GLM's working weights, taken into both.\tab
    \code{"HC4"} \tab divided by \eqn{(1 - h_i)^{\min(4, n h_i/p)/2}}, for high leverage \cr
    \code{"CR0"} \tab summed within each of \eqn{G} clusters \cr
    \code{"CR1"} \tab the same, with the result times \eqn{G (n - 1)/((G - 1)(n - p))}: Stata's \cr
-   \code{"CR3"} \tab from deleting each cluster, as in \code{\link[=group_influence]{group_influence()}}; safe with few clusters \cr
-   \code{"NW"} \tab Newey and West's, with Bartlett weights up to \code{lag} \cr
+   \code{"CR2"} \tab times \eqn{(I - H_g)^{-1/2}} before summing: Bell and McCaffrey's, for few clusters \cr
+   \code{"CR3"} \tab from deleting each cluster, as in \code{\link[=group_influence]{group_influence()}}; errs on the safe side \cr
+   \code{"NW"} \tab Newey and West's, with Bartlett weights up to \code{lag}; with \code{cluster}, in each unit \cr
+   \code{"DK"} \tab Driscoll and Kraay's: the same for the sums of each period of a panel \cr
+   \code{"Conley"} \tab multiplied for every pair within \code{cutoff} of each other \cr
+   \code{"linearized"} \tab \code{"CR0"} or \code{"HC0"} times \eqn{G/(G - 1)}: the default with sampling weights \cr
 }
 
 
 The values are those of sandwich's \code{vcovHC()}, \code{vcovCL()}, and \code{NeweyWest()} with
 \code{prewhite = FALSE}. \code{"CR0"} is \code{vcovCL(type = "HC0", cadjust = FALSE)}, and \code{"CR1"} is its
-\code{type = "HC1"}, which is not its default for a GLM.
+\code{type = "HC1"}, which is not its default for a GLM. The panel types are plm's \code{vcovNW()} and
+\code{vcovSCC()}, and \code{"linearized"} is \code{survey::svyglm()}. \code{"CR2"} is that of estimatr and
+clubSandwich, except that it takes weights as precisions, and so is theirs for the rows multiplied
+by the root weights. Conley's pairs all count alike, as in fixest.
 
 Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
-residual degrees of freedom, or on \eqn{G - 1} with clusters. Without clusters they use the
-normal where the family fixes the dispersion.
+residual degrees of freedom, or the normal where the family fixes the dispersion. With clusters they
+are on \eqn{G - 1}, and for \code{"DK"} on the periods less 1. \code{"CR2"} gives each coefficient
+Satterthwaite's, which are few if few clusters inform it; with several ways of clustering, the
+least of those. Under 10 clusters bring a warning, or under 6 for \code{"CR2"}.
 
 A case or cluster that alone determines a coefficient leaves no residual to measure its
 variance by, and the formulas then give a value that is too small. Such a coefficient is \code{NA}
@@ -113,7 +135,7 @@ variance exactly. For the coefficients that the warning names, the variance is n
 \examples{
 fit <- lm(weight ~ Time + Diet, ChickWeight)
 robust_se(fit)
-by_chick <- robust_se(fit, cluster = ~Chick)
+by_chick <- robust_se(fit, "CR2", cluster = ~Chick)
 by_chick
 plot(by_chick)
 
@@ -121,10 +143,10 @@ robust_vcov(lm(Nile ~ time(Nile)), lag = 4)
 }
 \seealso{
 Other errors: 
-\code{\link{autocorrelation_test}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{print.regdiag_autocorrelation_test}()},
 \code{\link{print.regdiag_box_cox}()},
 \code{\link{print.regdiag_residual_qq}()},
 \code{\link{print.regdiag_residual_trend}()},

@@ -70,10 +70,11 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
     is_used <- if (is.null(fit$weights)) TRUE else fit$weights > 0
     sort(names(fit$residuals)[is_used], method = "radix")[2:3]
   }
-  chosen_groups <- function(fit) {
+  numbers <- function(fit) {
     labels <- names(fit$residuals)
-    stats::setNames(as.integer(sub("r", "", labels, fixed = TRUE)) %% 7, labels)
+    stats::setNames(as.integer(sub("r", "", labels, fixed = TRUE)), labels)
   }
+  chosen_groups <- function(fit) numbers(fit) %% 7
   seeded <- function(export, ...) {
     settings <- list(...)
     function(fit) {
@@ -84,6 +85,11 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
   list(
     joint_influence = function(fit) regdiag::joint_influence(fit, chosen_cases(fit)),
     group_influence = function(fit) regdiag::group_influence(fit, chosen_groups(fit)),
+    cluster_test = function(fit) regdiag::cluster_test(fit, chosen_groups(fit)),
+    coef_stability = function(fit) regdiag::coef_stability(fit, numbers(fit)),
+    spatial_test = function(fit) {
+      regdiag::spatial_test(fit, cbind(sin(numbers(fit)), cos(numbers(fit)^2)))
+    },
     forward_search = seeded(regdiag::forward_search),
     residual_qq = seeded(regdiag::residual_qq, times = 39),
     robust_fit = seeded(regdiag::robust_fit),
@@ -101,8 +107,9 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
 # The exports that take a fit, or those that apply to the family of `fit`. A new one joins
 # every test that loops over these. `robust_vcov()` is checked along with `robust_se()`.
 diagnostics <- function(fit = NULL) {
+  fitters <- c("update_fit", "with_design")
   synonyms <- c("diagnose_fit", "variance_inflation")
-  names <- setdiff(sort(getNamespaceExports("regdiag")), c("robust_vcov", "update_fit", synonyms))
+  names <- setdiff(sort(getNamespaceExports("regdiag")), c("robust_vcov", fitters, synonyms))
   applies <- function(name) is.null(fit) || is.null(family_refusal(name, fit))
   exports <- mget(names, asNamespace("regdiag"))
   exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)

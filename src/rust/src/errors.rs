@@ -1,10 +1,9 @@
 //! Entry points for the diagnostics of the errors.
 
 use extendr_api::prelude::*;
-use regdiag_core::deletion::Groups;
-use regdiag_core::errors::{
-    self as core, Branch, Covariance, DurbinWatson, Expansion, Inflation, Regressors,
-};
+use regdiag_core::covariance::Covariance;
+use regdiag_core::errors::{self as core, Branch, DurbinWatson, Expansion, Inflation, Regressors};
+use regdiag_core::groups::Groups;
 use regdiag_core::linalg::as_matrix;
 use regdiag_core::remedies::huber_line;
 use regdiag_core::sequence::Sequence;
@@ -14,7 +13,7 @@ use crate::convert::{doubles, integers, optional_rows, Fields, Outcome};
 use crate::host::{respond, Host};
 
 // A covariance, and the cases or clusters that leave part of it unmeasured.
-fn describe(host: &Host, (covariance, alone): (Covariance, Vec<usize>)) -> Outcome<List> {
+pub fn describe(host: &Host, (covariance, alone): (Covariance, Vec<usize>)) -> Outcome<List> {
     Ok(list!(
         covariance = host.matrix(&covariance.sums)?,
         unmeasured = host.matrix(&covariance.unmeasured)?,
@@ -53,19 +52,6 @@ fn rust_clustered(
         describe(
             host,
             core::clustered(runtime, &basis, residuals, &groups, is_jackknife)?,
-        )
-    })
-}
-
-#[extendr]
-fn rust_newey_west(model: List, order: Robj, lag: usize, threads: i32) -> List {
-    respond(threads, |host, runtime| {
-        let (model, order) = (Fields::new(&model), optional_rows(&order)?);
-        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
-        let sequence = Sequence::new(order.as_deref(), basis.rows())?;
-        describe(
-            host,
-            core::newey_west(runtime, &basis, residuals, sequence, lag)?,
         )
     })
 }
@@ -188,7 +174,6 @@ extendr_module! {
     fn rust_envelope;
     fn rust_heteroskedastic;
     fn rust_huber_line;
-    fn rust_newey_west;
     fn rust_power_series;
     fn rust_serial;
 }

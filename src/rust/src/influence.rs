@@ -1,7 +1,8 @@
 //! Entry points for the influence measures that need no refit.
 
 use extendr_api::prelude::*;
-use regdiag_core::deletion::{Groups, Undefined};
+use regdiag_core::deletion::Undefined;
+use regdiag_core::groups::Groups;
 use regdiag_core::influence::{self as core, Deviance, ADDED_COLUMNS, CASE_MEASURES};
 
 use crate::convert::{

@@ -7,6 +7,7 @@ use extendr_api::prelude::*;
 
 mod box_tidwell;
 mod convert;
+mod dependence;
 mod design;
 mod errors;
 mod family;
@@ -25,6 +26,7 @@ mod vector;
 extendr_module! {
     mod regdiag;
     use box_tidwell;
+    use dependence;
     use design;
     use errors;
     use form;

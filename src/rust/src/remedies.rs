@@ -1,8 +1,9 @@
 //! Entry points for the remedies.
 
 use extendr_api::prelude::*;
+use regdiag_core::groups::Groups;
 use regdiag_core::linalg::as_matrix;
-use regdiag_core::remedies::{self as core, Psi, Resampling, Scheme, Selection, Subset};
+use regdiag_core::remedies::{self as core, Psi, Resampling, Scheme, Selection, Signs, Subset};
 use regdiag_core::resistant::{high_breakdown, robust_distances, Criterion};
 use regdiag_core::reweight::{fill_residuals, weighted_fit};
 use regdiag_core::sequence::Sequence;
@@ -134,14 +135,54 @@ fn rust_resample(model: List, settings: List, first: usize, count: usize, thread
 }
 
 #[extendr]
-fn rust_lagged(model: List, times: Robj, order: usize, threads: i32) -> List {
+fn rust_lagged(model: List, times: Robj, order: usize, skipped: Robj, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (model, times) = (Fields::new(&model), optional_rows(&times)?);
         let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
         let sequence = Sequence::new(times.as_deref(), basis.rows())?;
         host.matrix(&core::lagged_cross_products(
-            runtime, &basis, sequence, residuals, order,
+            runtime,
+            &basis,
+            sequence,
+            residuals,
+            order,
+            &from_r_indices(&skipped)?,
         )?)
+    })
+}
+
+// `settings` has the clusters' `codes` and `count`, the `signs`, their `seed`, and the `draws`.
+#[extendr]
+fn rust_wild_test(
+    model: List,
+    settings: List,
+    position: usize,
+    estimate: f64,
+    threads: i32,
+) -> List {
+    respond(threads, |_, runtime| {
+        let (model, settings) = (Fields::new(&model), Fields::new(&settings));
+        let groups = Groups::new(integers(settings.get("codes")?)?, settings.count("count")?)?;
+        let seed = settings.number("seed")? as u64;
+        let signs = match settings.get("signs")?.as_str() {
+            Some("all") => Signs::All,
+            Some("webb") => Signs::Webb(seed),
+            _ => Signs::Rademacher(seed),
+        };
+        let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
+        let (coefficient, draws) = (
+            (position.wrapping_sub(1), estimate),
+            settings.count("draws")?,
+        );
+        core::wild_test(
+            runtime,
+            &basis,
+            residuals,
+            &groups,
+            coefficient,
+            signs,
+            draws,
+        )
     })
 }
 
@@ -196,4 +237,5 @@ extendr_module! {
     fn rust_resample;
     fn rust_robust_distances;
     fn rust_weighted_fit;
+    fn rust_wild_test;
 }

@@ -88,6 +88,15 @@ impl<'a> Decomposition<'a> {
         Ok(Mat::from_fn(rank, rows.len(), |i, k| inverse[(rows[k], i)]))
     }
 
+    /// The same at unit length. Q₁ times one is that coefficient's column net of the others.
+    pub fn unit_contrasts(&self, rows: &[usize]) -> Result<Mat<f64>> {
+        let inverse = self.inverse_rows(rows)?;
+        let lengths: Vec<f64> = inverse.col_iter().map(|column| column.norm_l2()).collect();
+        Ok(Mat::from_fn(self.rank(), rows.len(), |i, k| {
+            inverse[(i, k)] / lengths[k]
+        }))
+    }
+
     /// The length of column `j` of the weighted model matrix.
     pub fn column_norm(&self, j: usize) -> f64 {
         self.packed.col(j).subrows(0, j + 1).norm_l2()

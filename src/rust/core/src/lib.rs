@@ -9,10 +9,12 @@
 // The floor, which any topic may use.
 pub mod basis;
 pub mod columns;
+pub mod covariance;
 pub mod deletion;
 pub mod design;
 pub mod failure;
 pub mod family;
+pub mod groups;
 pub mod householder;
 pub mod linalg;
 pub mod memory;
@@ -26,6 +28,7 @@ pub mod runtime;
 pub mod sequence;
 
 // The topics. None uses another, and `tests/imports.rs` checks it.
+pub mod dependence;
 pub mod errors;
 pub mod form;
 pub mod influence;

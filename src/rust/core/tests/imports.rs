@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-const TOPICS: [&str; 6] = [
+const TOPICS: [&str; 7] = [
+    "dependence",
     "errors",
     "form",
     "influence",

@@ -4,80 +4,22 @@
 //! Zᵀ(I − ZZᵀ)⁻¹e. The smaller of the two systems is solved, so the time is linear in n
 //! for any sizes of group.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
 use super::cancellation::CANCELLATION;
 use super::update::Problem;
-use super::weak::resolve;
+use super::weak::{resolve, Direction};
 use crate::basis::Basis;
 use crate::failure::{ensure_sizes, Result};
+use crate::groups::{Groups, TASK_ROWS};
 use crate::linalg::{
-    add_scaled, column, cross_products, dot, from_columns, symmetric_eigen, Cholesky,
+    add_cross_products, add_scaled, column, cross_products, dot, from_columns, symmetric_eigen,
+    symmetrize, Cholesky,
 };
 use crate::memory::try_filled;
 use crate::runtime::Runtime;
-
-/// Small groups are taken together, up to this many rows at a time.
-const TASK_ROWS: usize = 1 << 11;
-
-/// The rows, in groups.
-pub struct Groups<'a> {
-    /// Each row's group, counted from 1.
-    codes: &'a [i32],
-    /// All rows, one group after another.
-    members: Vec<usize>,
-    /// Where each group starts in `members`, and where the last ends.
-    starts: Vec<usize>,
-}
-
-impl<'a> Groups<'a> {
-    /// `codes` are from 1 to `count`.
-    pub fn new(codes: &'a [i32], count: usize) -> Result<Self> {
-        ensure_sizes(codes.iter().all(|&code| code > 0 && code as usize <= count))?;
-        let mut starts = try_filled(0, count + 2)?;
-        codes
-            .iter()
-            .for_each(|&code| starts[code as usize + 1] += 1);
-        (1..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
-        let mut members = try_filled(0, codes.len())?;
-        for (row, &code) in codes.iter().enumerate() {
-            members[starts[code as usize]] = row;
-            starts[code as usize] += 1;
-        }
-        starts.pop();
-        Ok(Self {
-            codes,
-            members,
-            starts,
-        })
-    }
-
-    pub fn count(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    /// The rows of some consecutive groups.
-    pub fn rows(&self, groups: Range<usize>) -> &[usize] {
-        &self.members[self.starts[groups.start]..self.starts[groups.end]]
-    }
-
-    /// Runs of small groups, and the groups that are too large for a run.
-    fn tasks(&self) -> (Vec<Range<usize>>, Vec<usize>) {
-        let (mut runs, mut large) = (Vec::<Range<usize>>::new(), Vec::new());
-        for group in 0..self.count() {
-            let fits = |first: usize| self.rows(first..group + 1).len() <= TASK_ROWS;
-            match runs.last_mut() {
-                _ if !fits(group) => large.push(group),
-                Some(run) if fits(run.start) => run.end += 1,
-                _ => runs.push(group..group + 1),
-            }
-        }
-        (runs, large)
-    }
-}
 
 /// What deleting one group does.
 #[derive(Default)]
@@ -159,8 +101,7 @@ fn solve_run(problem: &Problem, groups: &Groups, run: Range<usize>) -> Result<Ve
         problem.basis.rank(),
     );
     let solve_group = |group: usize| {
-        let first = groups.starts[group] - groups.starts[run.start];
-        let own = block.subrows(first, groups.rows(group..group + 1).len());
+        let own = groups.part(block.as_ref(), run.start, group);
         let change = if own.nrows() > rank / 2 {
             solve_by_columns(&cross_products(own))?
         } else {
@@ -170,6 +111,40 @@ fn solve_run(problem: &Problem, groups: &Groups, run: Range<usize>) -> Result<Ve
         Ok(Change { group, ..change })
     };
     run.clone().map(solve_group).collect()
+}
+
+/// For each of the `chosen` groups, the cross-products of its rows and residuals. One pass.
+pub(crate) fn group_products(
+    runtime: &Runtime,
+    problem: &Problem,
+    groups: &Groups,
+    chosen: &[usize],
+) -> Result<Vec<Mat<f64>>> {
+    let size = problem.basis.width() + 1;
+    let add = |rows: &[usize], sums: &mut Mat<f64>| {
+        add_cross_products(sums.as_mut(), problem.block(rows).as_ref());
+    };
+    let cost = 2 * problem.basis.row_cost();
+    let mut products = groups.sum_each(runtime, chosen, (size, size), cost, add)?;
+    products.iter_mut().for_each(symmetrize);
+    Ok(products)
+}
+
+/// Measures the `weak` directions of some groups, each on the rows outside that group.
+pub(crate) fn resolve_groups<'a>(
+    runtime: &Runtime,
+    basis: &Basis,
+    residuals: &[f64],
+    groups: &Groups,
+    weak: impl Iterator<Item = (usize, &'a Vec<Vec<f64>>)>,
+) -> Result<Vec<Vec<Direction>>> {
+    let (mut places, mut spans) = (try_filled(None, groups.count())?, Vec::new());
+    for (group, vectors) in weak {
+        places[group] = Some(spans.len());
+        spans.push(from_columns(basis.rank(), vectors));
+    }
+    let deletion_of = |row: usize| places[groups.of(row)];
+    resolve(runtime, basis, residuals, spans, deletion_of)
 }
 
 /// Calls `visit` with the changes of all the groups, a few at a time. Exact for a linear
@@ -182,12 +157,8 @@ pub(crate) fn for_each_group(
     groups: &Groups,
     mut visit: impl FnMut(&[Change]),
 ) -> Result<()> {
-    ensure_sizes(residuals.len() == basis.rows() && groups.codes.len() == basis.rows())?;
-    let problem = Problem {
-        basis: basis.clone(),
-        factors: None,
-        residuals: Cow::Borrowed(residuals),
-    };
+    ensure_sizes(residuals.len() == basis.rows() && groups.cases() == basis.rows())?;
+    let problem = Problem::plain(basis, residuals);
     let mut unfinished: Vec<Change> = Vec::new();
     let mut take = |changes: Vec<Change>| {
         let (done, weak): (Vec<_>, Vec<_>) = changes.into_iter().partition(|c| c.weak.is_empty());
@@ -203,18 +174,17 @@ pub(crate) fn for_each_group(
         |changes| outcome = outcome.and(changes.map(&mut take)),
     )?;
     outcome?;
-    for group in large {
-        let change =
-            solve_by_columns(&problem.cross_products(runtime, groups.rows(group..group + 1))?)?;
+    for (cross, group) in group_products(runtime, &problem, groups, &large)?
+        .iter()
+        .zip(large)
+    {
+        let change = solve_by_columns(cross)?;
         take(vec![Change { group, ..change }]);
     }
 
     unfinished.sort_by_key(|change| change.group);
-    let spans = (unfinished.iter()).map(|change| from_columns(basis.rank(), &change.weak));
-    let mut places = try_filled(None, groups.count() + 1)?;
-    (unfinished.iter().enumerate()).for_each(|(k, change)| places[change.group + 1] = Some(k));
-    let deletion_of = |row: usize| places[groups.codes[row] as usize];
-    let resolved = resolve(runtime, basis, residuals, spans.collect(), deletion_of)?;
+    let weak = unfinished.iter().map(|change| (change.group, &change.weak));
+    let resolved = resolve_groups(runtime, basis, residuals, groups, weak)?;
     for (change, directions) in unfinished.iter_mut().zip(resolved) {
         for direction in directions {
             if direction.length > 0.0 {

@@ -21,7 +21,16 @@ pub struct Problem<'a> {
     pub residuals: Cow<'a, [f64]>,
 }
 
-impl Problem<'_> {
+impl<'a> Problem<'a> {
+    /// The model's own.
+    pub fn plain(basis: &Basis<'a>, residuals: &'a [f64]) -> Self {
+        Self {
+            basis: basis.clone(),
+            factors: None,
+            residuals: Cow::Borrowed(residuals),
+        }
+    }
+
     pub fn factor(&self, row: usize) -> f64 {
         self.factors.as_ref().map_or(1.0, |factors| factors[row])
     }

@@ -9,5 +9,5 @@ mod serial;
 pub use auxiliary::{auxiliary_regression, Auxiliary, Expansion, Regressors};
 pub use envelope::envelope;
 pub use powers::{power_series, Branch};
-pub use sandwich::{clustered, heteroskedastic, newey_west, Covariance, Inflation};
+pub use sandwich::{clustered, heteroskedastic, Inflation};
 pub use serial::{autocorrelations, breusch_godfrey, durbin_watson, DurbinWatson};

@@ -1,21 +1,16 @@
 //! Sandwich covariances: R⁻¹(Σ ssᵀ)R⁻ᵀ, where each score s sums some rows qᵢeᵢ.
-//!
-//! A case or cluster that alone determines a coefficient leaves no residual to measure
-//! its variance by. The sums leave that part of its variance out, and it is reported apart.
 
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 
 use crate::basis::Basis;
-use crate::deletion::{for_each_group, is_along, leverages, Change, Groups, CANCELLATION, LOST};
+use crate::covariance::Covariance;
+use crate::deletion::{for_each_group, leverages, Change, CANCELLATION};
 use crate::failure::{ensure_sizes, Result};
-use crate::linalg::{
-    add_cross_products, column, dot, from_columns, product, row_sums_of_squares, scratch,
-    symmetrize,
-};
+use crate::groups::Groups;
+use crate::linalg::{add_cross_products, from_columns, row_sums_of_squares, scratch};
 use crate::runtime::{block_rows, ranges, Runtime};
-use crate::sequence::Sequence;
 
 /// How a squared residual is enlarged for its leverage.
 #[derive(Clone, Copy)]
@@ -35,54 +30,6 @@ impl Inflation {
             Self::Power(power) => 1.0 / complement.sqrt().powi(power),
             Self::Adaptive => complement.powf(-0.5 * (hat / mean_hat).min(4.0)),
         }
-    }
-}
-
-/// A covariance of the coefficients.
-pub struct Covariance {
-    /// R⁻ᵀ.
-    inverse_rows: Mat<f64>,
-    /// What the residuals measure.
-    pub sums: Mat<f64>,
-    /// What they cannot, as the model has it at unit dispersion. It is exactly 0 for a
-    /// coefficient that has no share in that.
-    pub unmeasured: Mat<f64>,
-}
-
-impl Covariance {
-    /// Starts from the lower triangle of `meat`, a covariance of the coordinates.
-    fn new(basis: &Basis, mut meat: Mat<f64>) -> Result<Self> {
-        let columns: Vec<usize> = (0..basis.rank()).collect();
-        let inverse_rows = basis.decomposition.inverse_rows(&columns)?;
-        symmetrize(&mut meat);
-        let half = product(meat.as_ref(), inverse_rows.as_ref());
-        Ok(Self {
-            sums: product(inverse_rows.transpose(), half.as_ref()),
-            unmeasured: Mat::zeros(columns.len(), columns.len()),
-            inverse_rows,
-        })
-    }
-
-    /// Adds the columns of `scores` as changes in the coefficients, so that one huge
-    /// score costs the other coefficients no digits.
-    fn add(&mut self, scores: MatRef<'_, f64>) {
-        let changes = product(scores.transpose(), self.inverse_rows.as_ref());
-        add_cross_products(self.sums.as_mut(), changes.as_ref());
-    }
-
-    /// Notes a `direction` of unit length in which no residual is left.
-    fn lose(&mut self, direction: &[f64]) {
-        let change = Mat::from_fn(1, direction.len(), |_, j| {
-            let coefficient = self.inverse_rows.col_as_slice(j);
-            f64::from(is_along(coefficient, direction, LOST)) * dot(coefficient, direction)
-        });
-        add_cross_products(self.unmeasured.as_mut(), change.as_ref());
-    }
-
-    fn finish(mut self) -> Self {
-        symmetrize(&mut self.sums);
-        symmetrize(&mut self.unmeasured);
-        self
     }
 }
 
@@ -166,68 +113,4 @@ pub fn clustered(
         }
     })?;
     Ok((covariance.finish(), alone))
-}
-
-/// Newey and West's covariance, and the rows whose hat-value is 1. Bartlett's weights
-/// 1 − k/(`lag` + 1) count the windows of `lag` + 1 cases that hold both of a pair. So the
-/// scores are moving sums, and the time hardly depends on `lag`.
-pub fn newey_west(
-    runtime: &Runtime,
-    basis: &Basis,
-    residuals: &[f64],
-    sequence: Sequence,
-    lag: usize,
-) -> Result<(Covariance, Vec<usize>)> {
-    let (rows, rank, window) = (basis.rows(), basis.rank(), lag + 1);
-    ensure_sizes(residuals.len() == rows && lag < rows)?;
-    let series = sequence.arrange(residuals)?;
-    let fill_scores = |times: Range<usize>, back: usize, space: &mut Mat<f64>| {
-        sequence.fill(
-            basis,
-            times.clone(),
-            back,
-            space.subrows_mut(0, times.len()),
-        );
-        let residual = |time: usize| *series.get(time.wrapping_sub(back)).unwrap_or(&0.0);
-        let factors: Vec<f64> = times.map(residual).collect();
-        for j in 0..rank {
-            let values = space.col_as_slice_mut(j).iter_mut().zip(&factors);
-            values.for_each(|(value, factor)| *value *= factor);
-        }
-    };
-    let work = |stripe: Range<usize>| {
-        let size = block_rows(rank);
-        let (mut entering, mut leaving) = (scratch(size, rank), scratch(size, rank));
-        let (mut moving, mut sums) = (vec![0.0; rank], Mat::zeros(rank, rank));
-        for times in ranges(stripe.start.saturating_sub(window)..stripe.start, size) {
-            fill_scores(times.clone(), 0, &mut entering);
-            for (j, moving) in moving.iter_mut().enumerate() {
-                *moving += entering.col_as_slice(j)[..times.len()].iter().sum::<f64>();
-            }
-        }
-        for times in ranges(stripe, size) {
-            fill_scores(times.clone(), 0, &mut entering);
-            fill_scores(times.clone(), window, &mut leaving);
-            for (j, moving) in moving.iter_mut().enumerate() {
-                let scores = entering.col_as_slice_mut(j)[..times.len()].iter_mut();
-                for (score, left) in scores.zip(column(leaving.as_ref(), j)) {
-                    *moving += *score - left;
-                    *score = *moving;
-                }
-            }
-            add_cross_products(sums.as_mut(), entering.subrows(0, times.len()));
-        }
-        sums
-    };
-    let (mut meat, stripe) = (Mat::zeros(rank, rank), window.max(1 << 13));
-    let cost = 3 * stripe.min(rows) * basis.row_cost();
-    runtime.run(ranges(0..rows + lag, stripe), cost, work, |sums| {
-        meat += sums
-    })?;
-
-    let mut covariance = Covariance::new(basis, meat / window as f64)?;
-    let (_, hat_one) = heteroskedastic(runtime, basis, residuals, Inflation::Power(0))?;
-    let q = basis.gather(&hat_one);
-    (0..hat_one.len()).for_each(|k| covariance.lose(q.col_as_slice(k)));
-    Ok((covariance.finish(), hat_one))
 }

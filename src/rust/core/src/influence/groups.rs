@@ -1,8 +1,9 @@
 //! How deleting each group of cases changes the coefficients, and the group's predictions.
 
 use crate::basis::Basis;
-use crate::deletion::{for_each_group, is_along, Change, Groups, LOST};
+use crate::deletion::{for_each_group, is_along, Change, LOST};
 use crate::failure::{ensure_sizes, Result};
+use crate::groups::Groups;
 use crate::linalg::{dot, from_columns, product};
 use crate::memory::try_filled;
 use crate::runtime::Runtime;

@@ -6,6 +6,7 @@ mod m_estimate;
 mod quantile;
 mod resample;
 mod selection;
+mod wild;
 
 pub use huber::huber_line;
 pub use lagged::lagged_cross_products;
@@ -13,3 +14,4 @@ pub use m_estimate::{m_estimate, Psi};
 pub use quantile::quantile_fit;
 pub use resample::{Resampling, Scheme};
 pub use selection::{Averages, Selection, Subset};
+pub use wild::{wild_test, Signs};

@@ -1,7 +1,8 @@
 use faer::Mat;
 use regdiag_core::basis::RootWeights;
-use regdiag_core::deletion::{Groups, SubsetFit};
+use regdiag_core::deletion::SubsetFit;
 use regdiag_core::family::LeastSquares;
+use regdiag_core::groups::Groups;
 use regdiag_core::influence::group_influence;
 use regdiag_core::linalg::{as_column, dot};
 use regdiag_core::order::{complement, highest};

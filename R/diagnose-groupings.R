@@ -1,0 +1,129 @@
+# The groupings of the cases that might be clusters, if none is declared.
+#
+# A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. If it is a number that
+# could as well be a measurement, such as an age, it has those `values` too.
+
+# The search takes so many groupings, each of at least so many groups.
+most_groupings <- 12
+fewest_groups <- 5
+
+# Among the model's factors, and the other columns of `data` or of the fit's own data.
+possible_groupings <- function(model, data, caller) {
+  variables <- predictor_variables(model)
+  variables <- variables[is_categorical(model, variables)]
+  own <- lapply(utils::head(variables, most_groupings), function(variable) {
+    values <- tryCatch(model_variable(model, variable), regdiag_lost = function(error) NULL)
+    as_grouping(model, values, variable_call(model, variable), enough_clusters)
+  })
+  groupings <- c(Filter(Negate(is.null), own), data_groupings(model, data, caller))
+  # Two names for one grouping are one try.
+  firsts <- lapply(groupings, function(grouping) {
+    codes <- order_probe(grouping$codes, 2000)
+    c(grouping$count, match(codes, codes))
+  })
+  utils::head(groupings[!duplicated(firsts)], most_groupings)
+}
+
+data_groupings <- function(model, data, caller) {
+  frames <- if (is.null(data)) called_frames(model, caller) else list(data)
+  taken <- c(all.vars(model$terms), unlist(lapply(as.list(model$call)[c("weights", "offset")], all.vars)))
+  names <- unlist(lapply(Filter(is.data.frame, frames), function(frame) {
+    names(frame)[vapply(frame, may_group, NA)]
+  }))
+  names <- setdiff(names, c(taken, "", NA))
+  if (length(names) == 0) {
+    return(list())
+  }
+  matched <- matched_data(model, data, names, caller)
+  names <- intersect(names, names(matched$data))
+  is_number <- vapply(names, function(name) is.numeric(matched$data[[name]]), NA)
+  names <- utils::head(names[order(!is_named_as_unit(names), is_number)], 2 * most_groupings)
+  Filter(Negate(is.null), lapply(names, function(name) {
+    as_grouping(model, take_rows(matched$data[[name]], matched$rows), as.name(name), fewest_groups)
+  }))
+}
+
+# From a glance at a column: whether it is text, a factor or whole numbers, with several values.
+may_group <- function(values) {
+  if (!typeof(values) %in% c("integer", "double", "character") || !is.null(dim(values))) {
+    return(FALSE)
+  }
+  some <- unclass(values[spread_sample(length(values), 500)])
+  some <- some[!is.na(some)]
+  length(unique(some)) >= fewest_groups && (!is.double(some) || isTRUE(all(some == round(some))))
+}
+
+unit_words <- c(
+  "id", "ids", "no", "nr", "code", "key", "psu", "cluster", "group", "unit", "subject", "subj",
+  "patient", "person", "participant", "individual", "animal", "family", "household", "school",
+  "class", "firm", "company", "hospital", "site", "block", "plot", "batch", "village", "district",
+  "county", "state", "country", "region"
+)
+
+# As are `firm`, `school_id`, `patientID` and `caseid`.
+is_named_as_unit <- function(names) {
+  words <- tolower(gsub("([a-z])([A-Z])", "\\1 \\2", as_utf8(names)))
+  vapply(strsplit(words, "[^a-z]+"), function(own) any(own %in% c(unit_words, paste0(c(unit_words, "case", "hh", "p"), "id"))), NA)
+}
+
+# NULL if the `values` have gaps, fewer groups than the `least`, or few cases that share a group.
+as_grouping <- function(model, values, code, least) {
+  if (is.null(values) || anyNA(values) || is.matrix(values)) {
+    return(NULL)
+  }
+  name <- without_backticks(call_text(code))
+  is_measure <- !is.factor(values) && !is.character(values) && !is_named_as_unit(name)
+  groups <- code_groups(values)
+  count <- length(groups$labels)
+  is_usable <- count >= (if (is_measure) enough_clusters else least) &&
+    count <= model$n * (if (is_measure) 0.5 else 0.9)
+  if (is_usable) {
+    c(groups, list(
+      count = count, name = shorten(name, 30), code = code,
+      values = if (is_measure) as.double(unclass(values))[match(seq_len(count), groups$codes)]
+    ))
+  }
+}
+
+# Whether something other than clusters explains why the errors of a `grouping` are alike.
+has_other_cause <- function(model, grouping, sums, series) {
+  !is_named_as_unit(grouping$name) && (
+    is_omitted_predictor(grouping, sums) || is_one_series(model, grouping, sums, series) ||
+      is_made_from_response(model, grouping, sums)
+  )
+}
+
+# The groups' mean residuals then follow a smooth curve in their values.
+is_omitted_predictor <- function(grouping, sums) {
+  if (is.null(grouping[["values"]])) {
+    return(FALSE)
+  }
+  ranks <- seq(-1, 1, length.out = grouping$count)
+  fit <- stats::lm.wfit(cbind(outer(ranks, 0:3, `^`), scale(grouping$values)), sums$means, sums$weights)
+  explained <- sum(fit$effects[2:fit$rank]^2)
+  left <- sum(sums$weights * fit$residuals^2)
+  statistic <- explained / (fit$rank - 1) / (left / fit$df.residual)
+  explained > left - fit$df.residual * sums$variance &&
+    log_f_tail(statistic, fit$rank - 1, fit$df.residual) < log(0.05)
+}
+
+# The groups are then stretches of time, and neighbours are as alike across their borders as within.
+is_one_series <- function(model, grouping, sums, series) {
+  order <- series$order %||% TRUE
+  is_border <- diff(grouping$codes[order]) != 0
+  if (mean(is_border) > 0.5 || any(series$gaps == 0)) {
+    return(FALSE)
+  }
+  residuals <- model$working[order] / sqrt(mean(model$working^2))
+  before <- residuals[-model$n]
+  after <- residuals[-1]
+  r <- min(mean((before * after)[!is_border]), 0.999)
+  gains <- (after^2 - (after - r * before)^2 / (1 - r^2) - log1p(-r^2))[is_border]
+  r > 0 && -log1p(-r^2) / 2 > (sums[["gain"]] %||% 0) && sum(gains) > 0
+}
+
+# The groups are then ranges of it, and no predictor is shared within them.
+is_made_from_response <- function(model, grouping, sums) {
+  codes <- grouping$codes[order(model$response(), grouping$codes, method = "radix")]
+  sum(diff(codes) != 0) < grouping$count && isTRUE(sums[["df"]] >= grouping$count - 1)
+}

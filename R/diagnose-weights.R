@@ -1,0 +1,52 @@
+# Findings that rest on what undeclared weights are taken to mean.
+
+# The `findings` of a `model` whose weights are undeclared. Any problem that another reading takes
+# away becomes a note, under one that says what to declare. `findings_as(fit)` makes another's.
+with_weights_finding <- function(findings, fit, evidence, findings_as) {
+  readings <- other_readings(fit)
+  problems <- problem_checks(findings)
+  is_count <- has_counted_weights(evidence$model, fit)
+  if (length(readings) == 0 || (length(problems) == 0 && !is_count)) {
+    return(findings)
+  }
+  is_quick <- readings != "frequency" | sum(given_weights(unwrapped(fit))) <= max(2e5, 2 * evidence$model$n)
+  left <- lapply(stats::setNames(nm = readings[is_quick]), function(reading) {
+    design <- replace(design_of_fit(fit) %||% list(), "weights", reading)
+    if (length(problems) > 0) problem_checks(suppressWarnings(findings_as(as_designed(fit, design))))
+  })
+  decided <- setdiff(problems, Reduce(intersect, left))
+  if (length(decided) == 0 && !is_count) {
+    return(findings)
+  }
+  own <- weights_finding(evidence, readings, names(left)[which.min(lengths(left))], decided, is_count)
+  c(lapply(findings, as_conditional, decided), list(judge(own, evidence$limits$alpha)))
+}
+
+problem_checks <- function(findings) {
+  unique(unlist(lapply(findings, function(found) if (found$status == "problem") found$check)))
+}
+
+as_conditional <- function(finding, checks) {
+  if (finding$status == "problem" && finding$check %in% checks) {
+    finding[c("status", "rests_on")] <- list("note", "weights")
+  }
+  finding
+}
+
+weights_finding <- function(evidence, readings, likeliest, decided, is_count) {
+  meanings <- c(
+    frequency = "\"frequency\" if each counts identical cases",
+    sampling = "\"sampling\" if each case stands for others",
+    precision = if (!is_count) "\"precision\" if they are inverse variances"
+  )
+  c(check = "weights", finding(
+    paste0(
+      "The weights are read as precisions", if (is_count) ", which those of a count seldom are", ". ",
+      "That decides the standard errors",
+      if (length(decided) > 0) paste(", and whether there is a problem with", enumerate(decided, 6)), "."
+    ),
+    is_notable = TRUE, gain = Inf,
+    remedy = paste0("Declare them, and diagnose that fit: ", enumerate(meanings[names(meanings) %in% c(readings, "precision")], last = "or"), "."),
+    code = advise(evidence$call_site, "with_design", weights = likeliest)
+  ))
+}

@@ -1,0 +1,96 @@
+# Which robust covariance the arguments ask for.
+
+cluster_types <- c("CR0", "CR1", "CR2", "CR3")
+sandwich_types <- c(paste0("HC", 0:4), cluster_types, "linearized", "NW", "DK", "Conley")
+
+# The arguments that each kind of type takes, besides `data`.
+type_arguments <- function(type) {
+  switch(substr(type, 1, 2),
+    HC = character(),
+    NW = c("cluster", "lag", "order_by", "time"),
+    DK = c("cluster", "lag", "time"),
+    Co = c("coords", "cutoff", "lonlat"),
+    "cluster"
+  )
+}
+
+# `given` has the arguments that are not NULL.
+sandwich_type <- function(model, given) {
+  has <- function(...) any(c(...) %in% names(given))
+  type <- check_choice(given[["type"]] %||% default_type(model, has), sandwich_types, "type")
+  if (has("cluster") && type %in% paste0("HC", 0:3)) {
+    type <- sub("HC", "CR", type)
+  }
+  unused <- setdiff(names(given), c("type", "data", type_arguments(type)))
+  problem <- if (identical(unused, "cluster") && type == "HC4") {
+    "has no clustered form. Use \"CR2\" or \"CR3\"."
+  } else if (length(unused) > 0) {
+    takers <- Filter(function(other) unused[1] %in% type_arguments(other), sandwich_types)
+    paste0("takes no `", unused[1], "`. Leave that out, or use `type = \"", takers[1], "\"`.")
+  } else {
+    missing_argument(model, type, has)
+  }
+  if (!is.null(problem)) {
+    abort("Type ", type, " ", problem)
+  }
+  type
+}
+
+# Clusters allow for any lag within them, so a design's times count only if it has no clusters.
+default_type <- function(model, has) {
+  if (has("coords", "cutoff")) {
+    return("Conley")
+  }
+  if (has("lag", "order_by", "time")) {
+    return("NW")
+  }
+  if (has("cluster") || !is.null(own_clusters(model))) {
+    return(if (is.null(model$sampling)) "CR3" else "linearized")
+  }
+  if (!is.null(model$times) && offers(model, "independence")) {
+    return("NW")
+  }
+  if (is.null(model$sampling)) "HC3" else "linearized"
+}
+
+missing_argument <- function(model, type, has) {
+  if (type %in% cluster_types && !has("cluster") && is.null(own_clusters(model))) {
+    "needs clusters. Give them as `cluster`, such as `~ school`."
+  } else if (type == "DK" && !has("time") && is.null(model$times)) {
+    "needs the period of each case. Give it as `time`, such as `~ year`."
+  } else if (type == "Conley" && !has("coords")) {
+    "needs the place of each case. Give it as `coords`, such as `~ longitude + latitude`."
+  }
+}
+
+# The sandwich of that `type`.
+typed_sandwich <- function(model, type, given) {
+  data <- given[["data"]]
+  cluster <- given[["cluster"]]
+  if (type %in% c("NW", "DK", "Conley")) {
+    require_of(model, "memory", paste("Type", type), "Use `cluster` for blocks of time or space.")
+    require_of(model, "single_rows", paste("Type", type), "Use `cluster`.")
+  }
+  if (!startsWith(type, "HC")) {
+    require_of(model, "unpenalized", paste("Type", type), "See group_influence() for clusters.")
+  }
+  compute(model, "on_scores", function(model) {
+    switch(substr(type, 1, 2),
+      HC = case_sandwich(model, type),
+      NW = serial_sandwich(
+        model, type, given[["lag"]], read_series(model, given[["order_by"]], data, given[["time"]], cluster)
+      ),
+      DK = serial_sandwich(model, type, given[["lag"]], timed_series(
+        if (is.null(given[["time"]])) model$times else read_times(model, given[["time"]], data), NULL
+      )),
+      Co = spatial_sandwich(
+        model, read_places(model, given[["coords"]], data, given[["lonlat"]]), given[["cutoff"]]
+      ),
+      if (is.null(cluster %||% own_clusters(model))) {
+        linearized_sandwich(model, NULL)
+      } else {
+        compute(model, "cluster_sandwich", type, cluster, data)
+      }
+    )
+  })
+}

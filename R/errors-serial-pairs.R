@@ -1,0 +1,65 @@
+# Autocorrelation in a series with gaps or in a panel, from the pairs of cases that are a lag apart.
+# Sums over those pairs are scaled up to the number that one unbroken series would have.
+
+# For each of `lags`, the `correlations` of `values`, which are in the order of the series; and how
+# many `pairs` each has. `shared` is added to each product.
+paired_correlations <- function(values, clock, lags, shared = 0) {
+  sums <- vapply(lags, FUN.VALUE = numeric(2), function(lag) {
+    products <- values * values[earlier_cases(clock, lag)] + shared
+    c(sum(products, na.rm = TRUE), sum(!is.na(products)))
+  })
+  shares <- replace(sums[2, ], sums[2, ] == 0, NA) / (length(values) - lags)
+  list(correlations = pmin(pmax(sums[1, ] / sum(values^2 + shared) / shares, -1), 1), pairs = sums[2, ])
+}
+
+# As `consecutive_tests()`.
+paired_tests <- function(model, series, lags, drawn) {
+  clock <- series_clock(series, model$n, drawn + 1)
+  found <- paired_correlations(model$working[series$order], clock, seq_len(drawn))
+  if (all(found$pairs[lags] == 0)) {
+    abort(
+      "No two cases of a series are ", enumerate(lags, 3, "or"), " steps apart. ",
+      "Check `time` and `cluster`, or give longer `lags`."
+    )
+  }
+  partners <- function(lag) replace(series$order, series$order, series$order[earlier_cases(clock, lag)])
+  tests <- vapply(lags, FUN.VALUE = numeric(4), function(lag) {
+    if (found$pairs[lag] == 0) NA_real_ * 1:4 else paired_test(model, partners(lag), lag)
+  })
+  # The residuals of short series with their own intercepts correlate even if the errors do not.
+  is_biased <- sum(found$pairs[lags] * (1 - tests[2, ] / 2)^2, na.rm = TRUE) > 1
+  lagged <- function(lag) or_zero(model$working[partners(lag)])
+  list(
+    statistic = tests[1, ], tails = tests[3:4, , drop = FALSE], autocorrelations = found$correlations,
+    pairs = found$pairs, is_biased = is_biased, joint_df = cumsum(found$pairs > 0)[lags],
+    joint = if (is_biased) NA_real_ * lags else lag_statistics(model, lapply(seq_len(max(lags)), lagged), lags)
+  )
+}
+
+# Durbin and Watson's statistic for each row and its one of `partners`, its mean, and both tails.
+paired_test <- function(model, partners, lag) {
+  later <- which(!is.na(partners))
+  found <- run_kernel(rust_paired_moments, model, replace(partners, -later, 0L))
+  tails <- if (model$n <= most_exact_cases) {
+    space <- residual_space(model)
+    exact_tails(space[later, , drop = FALSE] - space[partners[later], , drop = FALSE], found$statistic)
+  } else {
+    beta_tails(found, 2 * max(tabulate(c(later, partners[later]))))
+  }
+  c(c(found$statistic, found$mean) * (model$n - lag) / length(later), tails)
+}
+
+# Breusch and Godfrey's statistic for the first so many of the `lagged` residuals.
+lag_statistics <- function(model, lagged, counts) {
+  added <- as_plain_columns(do.call(cbind, lagged))
+  extension <- extend_model(as_plain_rows(model), added$variables, added$products)
+  vapply(counts, FUN.VALUE = 0, function(count) {
+    fit <- extension_fit(extension, seq_len(count))
+    if (fit$df == 0) NA_real_ else model$n * fit$explained / (fit$explained + fit$left)
+  })
+}
+
+# The model's problem, for columns that are weighted already.
+as_plain_rows <- function(model) {
+  new_model(model[c("n", "qr", "qraux", "rank", "gram", "working", "pearson")])
+}

@@ -1,0 +1,107 @@
+#' Whether the coefficients stay the same over time
+#'
+#' Fits the model to the cases up to each time, and tests for a break at a time that is not known.
+#' *Recursive estimates* that drift, or leave their earlier bands, show when a relation changed.
+#'
+#' The test is the largest of Chow's F statistics over the middle 70% of the cases: Quandt's, as in
+#' `strucchange::Fstats()` but over the number of coefficients. Its p-value allows for that search,
+#' by Andrews's limit, or by Bonferroni's rule if there are few times to try. It assumes independent
+#' errors of one variance, and finds false breaks in autocorrelated ones. So a second test judges the
+#' same break by a CR2 covariance, whose clusters are those given, or else blocks of time. Trust
+#' that one if they disagree.
+#'
+#' Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones are
+#' tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
+#'
+#' @inheritParams hat_values
+#' @param time When each case was observed: see [with_design()], which also gives the default.
+#'   Otherwise the rows are taken to be in order.
+#' @inheritParams group_influence
+#' @param cluster The units of a panel, for the second test. By default, those of [with_design()].
+#' @param terms The coefficients that may change. By default all but those of terms with over 20.
+#' @return A data frame with a row for each time within each coefficient: `term`, `time`, the `cases`
+#'   up to it, and their `estimate` and `std.error`, which are `NA` until they can be estimated.
+#'   `summary()` gives each `test`, with the last `time` before the break, its F `statistic`, `df`,
+#'   `df.residual` and `p.value`.
+#' @family dependence
+#' @export
+#' @examples
+#' flow <- coef_stability(lm(Nile ~ 1), time(Nile))
+#' flow
+#' plot(flow)
+coef_stability <- function(fit, time = NULL, data = NULL, cluster = NULL, terms = NULL) {
+  model <- read_model(fit, "coef_stability") %||% return(by_response(fit))
+  check_error_left(model, "A test for a break")
+  model["unit"] <- list(if (is.null(cluster)) model$unit else tested_unit(model, cluster, data))
+  positions <- if (is.null(terms)) {
+    single_positions(model)
+  } else {
+    select_coefficients(terms, coefficient_names(model), coefficient_owners(model), model$rank)
+  }
+  times <- if (is.null(time)) model$times else read_times(model, time, data)
+  periods <- time_periods(model, times$values[[1]] %||% seq_len(model$n))
+  problem <- as_plain_problem(model)
+  sums <- cumulative_products(problem, periods)
+  recursive <- lapply(seq_along(sums), function(k) recursive_fit(model, sums[[k]], periods$cases[k], positions))
+  by_term <- function(name) c(do.call(rbind, lapply(recursive, `[[`, name)))
+  table <- list(
+    term = rep(names(model$coefficients)[positions], each = length(sums)),
+    time = rep(periods$ends, length(positions)), cases = rep(periods$cases, length(positions)),
+    estimate = by_term("estimate"), std.error = by_term("std_error")
+  )
+  found <- break_tests(model, sums, periods, positions)
+  new_result(
+    table, "coef_stability", model,
+    name = times$name, tests = found$tests, change = found$change, path = found$path
+  )
+}
+
+# Each case's period as `codes`; and for each period the time at which it `ends`, and the `cases` up
+# to then.
+time_periods <- function(model, times) {
+  most <- min(1000, 2e7 %/% (model$rank + 1)^2, 2e10 %/% (model$rank + 1)^3)
+  if (most < 10) {
+    abort(
+      "A test for a break takes at most 1,250 coefficients, but the fit has ",
+      format_count(model$rank), ". Add a term for the later cases, and test that."
+    )
+  }
+  levels <- value_levels(`attributes<-`(times, NULL))
+  cases <- cumsum(tabulate(levels$codes))
+  last <- which(!duplicated(ceiling(cases / model$n * most), fromLast = TRUE) | length(cases) <= most)
+  ends <- times[match(last, levels$codes)]
+  list(
+    codes = findInterval(levels$codes, last, left.open = TRUE) + 1L, cases = cases[last],
+    ends = if (inherits(ends, c("Date", "POSIXct"))) ends else as.double(unclass(ends))
+  )
+}
+
+# For each period, the cross-products of the basis and the residuals up to its end.
+cumulative_products <- function(model, periods) {
+  size <- model$rank + 1
+  products <- matrix(run_kernel(rust_group_products, model, periods$codes, length(periods$cases)), size^2)
+  Reduce(`+`, lapply(asplit(products, 2), matrix, size), accumulate = TRUE)
+}
+
+# The `estimate` and `std_error` of the coefficients at `positions`, from the `sums` of some `cases`.
+recursive_fit <- function(model, sums, cases, positions) {
+  own <- seq_len(model$rank)
+  spectrum <- eigen(sums[own, own], symmetric = TRUE)
+  is_known <- spectrum$values > 1e-12 * max(spectrum$values[1], 1e-4)
+  along <- as_coefficients(model, spectrum$vectors)[positions, , drop = FALSE] / unscaled_errors(model)[positions]
+  is_lost <- rowSums(along[, !is_known, drop = FALSE]^2) > 1e-12
+  roots <- sqrt(spectrum$values[is_known])
+  along <- along[, is_known, drop = FALSE] / rep(roots, each = length(positions))
+  effects <- drop(crossprod(spectrum$vectors[, is_known, drop = FALSE], sums[own, model$rank + 1])) / roots
+  df <- cases - sum(is_known)
+  dispersion <- if (model$has_fixed_dispersion) {
+    model$dispersion
+  } else {
+    if (df > 0) max(sums[length(sums)] - sum(effects^2), 0) / df else NA
+  }
+  scale <- replace(unscaled_errors(model)[positions], is_lost, NA)
+  list(
+    estimate = unname(model$coefficients[positions]) + scale * drop(along %*% effects),
+    std_error = scale * sqrt(rowSums(along^2) * dispersion)
+  )
+}

@@ -1,0 +1,91 @@
+# What a declared design does to a model: see `with_design()`.
+
+with_declared_design <- function(model, design) {
+  if (is.null(design)) {
+    return(model)
+  }
+  clustering <- declared_part(model, design$cluster, "cluster")
+  if (!is.null(clustering)) {
+    class(clustering) <- "regdiag_clustering"
+    model$clusters <- function() clustering
+    model$lacks$unclustered <- paste("this fit's are in clusters of", clustering$name)
+    model["unit"] <- list(if (offers(model, "independence")) read_unit(clustering))
+  }
+  model[c("design", "times", "updaters")] <- list(
+    design, declared_part(model, design$time, "time"), setdiff(model$updaters, "update")
+  )
+  if (identical(design$weights, "frequency")) {
+    model$lacks$single_rows <- "this fit's weights are frequencies"
+  }
+  if (identical(design$weights, "sampling")) {
+    model$lacks$equal_sampling <- "this fit has sampling weights"
+    allowed <- function(fault) paste0(fault, ", but design-based standard errors allow for that.")
+    model$dealt_with <- list(
+      variance = allowed("The spread of the errors changes"),
+      dispersion = allowed("The variance is not the family's")
+    )
+  }
+  model
+}
+
+# The `part` of a design that has this `name`, on the used rows.
+declared_part <- function(model, part, name) {
+  if (is.null(part)) {
+    return(NULL)
+  }
+  if (!is.list(part$values) || any(lengths(part$values) != length(model$cases))) {
+    abort_damaged("its design does not match its cases")
+  }
+  part <- at_rows(part, model$used)
+  for (values in Filter(anyNA, part$values)) {
+    abort(
+      "The design has no `", name, "` for ", name_cases(model, which(is.na(values))),
+      ", which had a weight of 0 when it was declared. Call with_design() again."
+    )
+  }
+  part
+}
+
+# `model` with a sentence on what a method that `allows_for` some parts of a design makes of its.
+with_design_caveat <- function(model, allows_for) {
+  declared <- c(
+    cluster = if (!is.null(model$unit)) "the clusters",
+    time = if (!is.null(model$times) && is.null(model$unit) && offers(model, "independence")) {
+      "correlation in time"
+    },
+    sampling = if (!is.null(model$sampling)) "the sampling design"
+  )
+  ignored <- declared[!names(declared) %in% allows_for]
+  if (length(ignored) > 0) {
+    model$caveat <- c(model$caveat, paste0("Tests and bands ignore ", enumerate(ignored), "."))
+  }
+  model
+}
+
+is_design_based <- function(model) {
+  !is.null(model$unit) || !is.null(model$sampling)
+}
+
+# `model` with a sentence that says what its tests allow for, if anything.
+with_design_note <- function(model) {
+  parts <- c(
+    if (!is.null(model$unit)) name_unit(model$unit),
+    if (!is.null(model$sampling)) "the sampling weights"
+  )
+  note <- if (length(parts) > 0) paste0("Allowing for ", enumerate(parts), ".")
+  replace(model, "caveat", list(c(model$caveat, note)))
+}
+
+# `model` with the standard errors of its design, if it has none of its own.
+with_design_errors <- function(model) {
+  is_usual <- is.null(model$covariance) && offers(model, "unpenalized")
+  if (!is_design_based(model) || !is_usual || model$is_perfect || model$df_residual < 2) {
+    return(model)
+  }
+  found <- unit_sandwich(model, model, which(!is_in_large_term(own_owners(model))))
+  covariance <- found$covariance + model$dispersion * found$unmeasured
+  with_design_note(new_model(model, list(
+    covariance = matrix(covariance, model$rank),
+    df_intervals = min(found$df, (model$unit$count %||% model$n) - 1, na.rm = TRUE)
+  )))
+}
