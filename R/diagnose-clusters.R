@@ -52,18 +52,16 @@ cluster_text <- function(found) {
 cluster_advice <- function(evidence, unit) {
   call_site <- evidence$call_site
   arguments <- cluster_arguments(call_site, unit)
-  if (!can_run(call_site, "cluster_test")) {
-    names(arguments)[names(arguments) == "cluster"] <- "by"
-    return(list(
-      remedy = "Add a random effect for them, as s(group, bs = \"re\") does for a factor.",
-      code = advise_with(call_site, "group_influence", arguments)
-    ))
+  look <- if (can_run(call_site, "cluster_test")) {
+    advise_with(call_site, "cluster_test", arguments)
+  } else {
+    advise_with(call_site, "group_influence", stats::setNames(arguments, sub("cluster", "by", names(arguments))))
+  }
+  if (!offers(call_site, "unpenalized")) {
+    return(list(remedy = "Add a random effect for them, as s(group, bs = \"re\") does for a factor.", code = look))
   }
   if (unit$count < enough_clusters) {
-    return(list(
-      remedy = "They are too few for robust errors. Add them as a factor, or fit a mixed model.",
-      code = advise_with(call_site, "cluster_test", arguments)
-    ))
+    return(list(remedy = "They are too few for robust errors. Add them as a factor, or fit a mixed model.", code = look))
   }
   is_sampled <- !is.null(evidence$model$sampling)
   list(

@@ -13,11 +13,15 @@
 gather_evidence <- function(fit, limits, rows, given, caller) {
   started <- Sys.time()
   described <- with_given_clusters(read_model(fit, "diagnose"), rows)
+  if (!is.null(design_of_fit(fit))) {
+    # It would drop the design.
+    described["updaters"] <- list(setdiff(described$updaters, "update"))
+  }
   model <- compute(described, "searchable")
   model$gram <- model$gram %||% run_kernel(rust_gram, model)
   series <- read_series(model, rows$order_by, rows$data, rows$time)
   clusters <- find_unit(model, rows$data, series, limits, caller)
-  model <- with_unit(model, clusters[["unit"]])
+  model <- with_unit(model, clusters)
   described["unit"] <- list(if (is.null(described$covariance)) model$unit)
   evidence <- list2env(list(
     model = model, described = with_design_note(described), limits = limits, clusters = clusters,
@@ -44,8 +48,7 @@ with_given_clusters <- function(model, rows) {
     return(model)
   }
   clustering <- on_frame_rows(model, unclass(read_clustering(model, rows$cluster, rows$data)))
-  declared <- with_declared_design(model, replace(model$design %||% list(), "cluster", list(clustering)))
-  replace(declared, "updaters", model["updaters"])
+  with_declared_design(model, replace(model$design %||% list(), "cluster", list(clustering)))
 }
 
 # No family has more than this many checks with a test, besides that of clustering.

@@ -20,7 +20,7 @@ search_shapes <- function(model, sample, level) {
     abort("No curve or interaction is left that these cases could test.")
   }
   # Only the best candidates are tested again, by the design's covariance.
-  design_p <- remembered_design_p(sample, added)
+  design_p <- remembered_design_p(model, sample, candidates, values)
   chosen <- floors <- integer()
   while (length(chosen) < 3) {
     open <- which(fits$df > 0 & !subjects %in% c("link", subjects[chosen]))
@@ -51,20 +51,17 @@ search_shapes <- function(model, sample, level) {
   )
 }
 
-# A function from a candidate to the logarithm of its p-value by the design of the `sample`, or to
-# -Inf if that has none. `added` has all the candidates' columns.
-remembered_design_p <- function(sample, added) {
+# A function from one of the `candidates` to the logarithm of its p-value by the design of the
+# `sample`, or to -Inf if that has none.
+remembered_design_p <- function(model, sample, candidates, values) {
   if (!is_design_based(sample)) {
-    return(function(candidate) -Inf)
+    return(function(place) -Inf)
   }
-  made <- remembered(function(...) added_columns(sample, added$variables, added$products))
-  known <- rep(NA_real_, length(added$columns))
-  function(candidate) {
-    if (is.na(known[candidate])) {
-      known[candidate] <<- design_test(sample, made()[, added$columns[[candidate]], drop = FALSE])$log_p
-    }
-    known[candidate]
-  }
+  log_p <- remembered(function(place) {
+    added <- candidate_columns(model, candidates[as.integer(place)], values, sample$predictor)
+    design_test(sample, added_columns(sample, added$variables, added$products))$log_p
+  })
+  function(place) log_p(as.character(place))
 }
 
 # The best of the `open` candidates whose `log_p`, and that by the design too, is below the `limit`.

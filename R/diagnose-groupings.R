@@ -1,7 +1,7 @@
 # The groupings of the cases that might be clusters, if none is declared.
 #
-# A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. If it is a number that
-# could as well be a measurement, such as an age, it has those `values` too.
+# A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. It `is_measure` if that
+# is a number which could as well be a measurement, such as an age.
 
 # The search takes so many groupings, each of at least so many groups.
 most_groupings <- 12
@@ -76,13 +76,30 @@ as_grouping <- function(model, values, code, least) {
   groups <- code_groups(values)
   count <- length(groups$labels)
   is_usable <- count >= (if (is_measure) enough_clusters else least) &&
-    count <= model$n * (if (is_measure) 0.5 else 0.9)
+    count <= model$n * (if (is_measure) 0.5 else 0.9) && !(is_measure && has_shape(groups$codes))
   if (is_usable) {
     c(groups, list(
       count = count, name = shorten(name, 30), code = code,
-      values = if (is_measure) as.double(unclass(values))[match(seq_len(count), groups$codes)]
+      is_measure = is_measure
     ))
   }
+}
+
+# Whether the groups' sizes rise or fall along their order, as the histogram of a measurement does.
+has_shape <- function(codes) {
+  sizes <- sqrt(tabulate(codes))
+  isTRUE(smooth_trend(sizes, rep(1, length(sizes)), 2)$log_p < log(0.01))
+}
+
+# What a polynomial of this `degree` in their order has `explained` of some `values`, what is `left`
+# on `df`, and the `log_p` of that.
+smooth_trend <- function(values, weights, degree) {
+  powers <- outer(seq(-1, 1, length.out = length(values)), 0:degree, `^`)
+  fit <- stats::lm.wfit(powers, values - values[1], weights)
+  explained <- sum(fit$effects[1 + seq_len(degree)]^2)
+  left <- sum(weights * fit$residuals^2)
+  statistic <- explained / degree / (left / fit$df.residual)
+  list(explained = explained, left = left, df = fit$df.residual, log_p = log_f_tail(statistic, degree, fit$df.residual))
 }
 
 # Whether something other than clusters explains why the errors of a `grouping` are alike.
@@ -95,16 +112,11 @@ has_other_cause <- function(model, grouping, sums, series) {
 
 # The groups' mean residuals then follow a smooth curve in their values.
 is_omitted_predictor <- function(grouping, sums) {
-  if (is.null(grouping[["values"]])) {
+  if (!grouping$is_measure) {
     return(FALSE)
   }
-  ranks <- seq(-1, 1, length.out = grouping$count)
-  fit <- stats::lm.wfit(cbind(outer(ranks, 0:3, `^`), scale(grouping$values)), sums$means, sums$weights)
-  explained <- sum(fit$effects[2:fit$rank]^2)
-  left <- sum(sums$weights * fit$residuals^2)
-  statistic <- explained / (fit$rank - 1) / (left / fit$df.residual)
-  explained > left - fit$df.residual * sums$variance &&
-    log_f_tail(statistic, fit$rank - 1, fit$df.residual) < log(0.05)
+  trend <- smooth_trend(sums$means, sums$weights, 3)
+  isTRUE(trend$explained > trend$left - trend$df * sums$variance && trend$log_p < log(0.05))
 }
 
 # The groups are then stretches of time, and neighbours are as alike across their borders as within.

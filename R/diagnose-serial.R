@@ -78,7 +78,7 @@ panel_test <- function(model, series) {
   places <- if (model$n > 20000) spread_runs(model$n, 20000) else seq_len(model$n)
   rows <- series$order[places] %||% places
   gaps <- replace(series$gaps[places] %||% rep(1, length(places)), c(TRUE, diff(places) > 1), Inf)
-  lags <- seq_len(min(floor(10 * log10(model$n)), longest_span(model, series) - 1, most_lags))
+  lags <- seq_len(min(floor(10 * log10(model$n)), longest_lag(model, series), most_lags))
   clock <- series_clock(list(gaps = gaps), length(places), most_lags + 1)
   unit <- if (offers(model, "independence")) series$unit %||% model$unit
   within <- function(residuals) {

@@ -50,7 +50,7 @@ best_grouping <- function(model, groupings, series, limits, is_declared) {
 cluster_evidence <- function(problem, unit, positions, tries) {
   sums <- cluster_sums(problem, unit, positions)
   between <- between_log_p(problem, sums)
-  scores <- score_log_p(sums) * is.null(unit[["values"]])
+  scores <- score_log_p(sums) * !isTRUE(unit[["is_measure"]])
   share <- if (is.na(between)) 1 else 0.1
   log_p <- min(between - log(0.9), min(scores) + log(length(scores) / share), 0, na.rm = TRUE)
   unit$correlation <- max(sums$correlation, 0, na.rm = TRUE)
@@ -66,26 +66,31 @@ cluster_effect <- function(problem, found, positions, names, is_measured) {
     robust <- reduced_sandwich(problem, found$unit, NULL)
     variances <- diag(matrix(robust$covariance, problem$rank))[positions] / unscaled_errors(problem)[positions]^2
     usual <- sum_of_squares(problem$working, "residuals") / (problem$n - problem$rank)
-    # Unequal variances are another check's.
-    measured <- sqrt(variances / pmax(usual, found$sums$apart[seq_along(positions)]))
-    is_lost <- is_unmeasured(problem, robust)[positions]
-    ratios <- ifelse(!is_lost & (ratios < 1 | found$scores < log(0.05)), pmax(ratios, measured), ratios)
+    unclustered <- found$sums$apart[seq_along(positions)]
+    measured <- sqrt(variances / if (is.null(problem$sampling)) usual else unclustered)
+    # What unequal variances alone would bring is another check's.
+    is_clear <- found$scores < log(0.05) & variances > 1.2 * unclustered
+    is_counted <- !is_unmeasured(problem, robust)[positions] & (is_clear | ratios < 1)
+    ratios <- ifelse(is_counted, pmax(ratios, pmin(measured, ifelse(is_clear, Inf, 1))), ratios)
   }
   worst <- which.max(signif(either_way(ratios), 8))
   list(ratio = ratios[worst], size = either_way(ratios[worst]), coefficient = names[worst], ratios = ratios, terms = names %||% paste("Direction", positions))
 }
 
-# `model`, such that its tests and standard errors allow for the `unit`. An error that the clusters
-# make smaller stays as it was, since CR2 is noisy.
-with_unit <- function(model, unit) {
-  model["unit"] <- list(unit)
-  robust <- with_design_errors(model)
-  if (is.null(model$covariance) && !is.null(robust$covariance) && is.null(model$sampling)) {
-    usual <- tcrossprod(covariance_root(model)) * model$dispersion
-    ratios <- pmax(standard_errors(robust) / standard_errors(model), 1)
-    robust$covariance <- usual * tcrossprod(ratios)
+# `model`, such that its tests and standard errors allow for the unit of these `clusters`. No error
+# is made smaller, and one that was not measured grows as much as any.
+with_unit <- function(model, clusters) {
+  model["unit"] <- list(clusters[["unit"]])
+  found <- clusters[["best"]]
+  if (!is.null(model$sampling)) {
+    return(replace(model, "covariance", with_design_errors(model)["covariance"]))
   }
-  replace(model, "covariance", robust["covariance"])
+  if (!is.null(model$unit) && !is.null(found[["coefficient"]]) && is.null(model$covariance)) {
+    own <- found$ratios[match(names(model$coefficients), found$terms)]
+    ratios <- pmax(replace(own, is.na(own), max(found$ratios)), 1)
+    model$covariance <- tcrossprod(ratios * covariance_root(model)) * model$dispersion
+  }
+  model
 }
 
 # The series that the check of autocorrelation takes. Clusters that were not declared hold it only if

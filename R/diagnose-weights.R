@@ -18,7 +18,10 @@ with_weights_finding <- function(findings, fit, evidence, findings_as) {
   if (length(decided) == 0 && !is_count) {
     return(findings)
   }
-  own <- weights_finding(evidence, readings, names(left)[which.min(lengths(left))], decided, is_count)
+  # A table of frequencies has many rows with the same predictors.
+  is_table <- mean(duplicated(signif(evidence$sample$predictor, 10))) > 0.25
+  likeliest <- names(left)[order(lengths(left), (names(left) == "frequency") != is_table)[1]]
+  own <- weights_finding(evidence, readings, likeliest, decided, is_count)
   c(lapply(findings, as_conditional, decided), list(judge(own, evidence$limits$alpha)))
 }
 

@@ -52,7 +52,8 @@
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors, and the factors, text and
 #' whole numbers in `data`, or in the fit's own data frame if it can be found. Unless its name is
 #' that of a unit, such as `id` or `school`, a grouping is passed over if it is made from the
-#' response, is a stretch of one series, or is a number that the residuals follow smoothly. One of
+#' response, is a stretch of one series, or is a number that is spread like a measurement or that
+#' the residuals follow smoothly. One of
 #' 5 to 9 groups is only a note. Once clusters are declared or found, the other tests and the
 #' standard errors behind `shift` allow for them, as they do for sampling weights.
 #'

@@ -113,8 +113,10 @@ draw_cluster_means <- function(panel, settings) {
   draw_caption("Shaded: \u00b1 2 standard errors, if independent")
 }
 
+# As many as the panel has room for.
 draw_design_effects <- function(effects, terms, settings) {
-  shown <- sort(utils::head(order(-abs(log(effects))), 15))
+  room <- min(max(graphics::par("pin")[2] / (0.9 * graphics::par("csi")), 3), 15)
+  shown <- sort(utils::head(order(-abs(log(effects))), floor(room)))
   draw_ratio_chart(effects[shown], terms[shown], "Design effect", c(0.5, 2), settings)
   draw_caption("Variance with clusters, over that without")
 }

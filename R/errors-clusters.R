@@ -18,7 +18,7 @@
 #' *Mundlak's test* adds each column's cluster means to the model, and tests them by CR2. If a slope
 #' differs within and between clusters, something about the clusters is confounded with that
 #' predictor. The pooled estimate is then a blend of the two, and so is that of a model with random
-#' intercepts. For all the columns together, the test is Rao and Scott's.
+#' intercepts. For all the columns together it is Hotelling's, on the harmonic mean of their `df`.
 #'
 #' A GLM is taken at its last least-squares step, so the slopes within and between are one scoring
 #' step from its own. With sampling weights all is design-based, and the F test allows for the
@@ -103,7 +103,7 @@ single_positions <- function(model) {
 # The standard errors if the rows were independent.
 unclustered_errors <- function(model) {
   if (is.null(model$sampling)) {
-    return(if (offers(model, "likelihood")) unscaled_errors(model) * sqrt(model$dispersion) else standard_errors(model))
+    return(unscaled_errors(model) * sqrt(model$dispersion))
   }
   sqrt(diag(matrix(linearized_sandwich(model, NULL)$covariance, model$rank)))
 }
@@ -145,10 +145,24 @@ mundlak_tests <- function(model, problem, positions) {
   extended <- with_columns(problem, means * roots, qr.resid(decomposition, problem$working))
   own <- model$rank + seq_along(kept)
   robust <- unit_sandwich(extended, model, own)
-  errors <- sqrt(diag(matrix(robust$covariance, max(own)))[own])
+  covariance <- matrix(robust$covariance, max(own))[own, own, drop = FALSE]
+  errors <- sqrt(diag(covariance))
   errors[is_unmeasured(extended, robust)[own] | errors == 0] <- NA
   moved <- as_coefficients(model, triangle(extended, own)[-own, , drop = FALSE] * diag(triangle(extended))[-own])
   within <- (model$coefficients - drop(moved %*% differences))[positions[kept]]
   found <- list(within, within + differences, differences / errors, two_sided_p(differences / errors, robust$df))
-  list(columns = Map(replace, columns, list(kept), found), joint = design_test(model, means))
+  list(columns = Map(replace, columns, list(kept), found), joint = hotelling_test(differences, covariance, errors, robust$df))
+}
+
+# That the `estimates` whose `errors` are known are all 0. Their `covariance` has about so many `df`.
+hotelling_test <- function(estimates, covariance, errors, df) {
+  known <- which(!is.na(errors + df))
+  correlations <- covariance[known, known, drop = FALSE] / tcrossprod(errors[known])
+  count <- as.double(length(known))
+  df <- count / sum(1 / df[known])
+  if (count == 0 || df <= count - 1 || rcond(correlations) < 1e-12) {
+    return(f_tail(NA_real_, 0, NA_real_))
+  }
+  t <- (estimates / errors)[known]
+  f_tail(sum(t * solve(correlations, t)) * (df - count + 1) / (df * count), count, df - count + 1)
 }

@@ -40,15 +40,6 @@ count_periods <- function(model, series) {
   if (is.null(series$gaps)) model$n else max(tabulate(cumsum(series$gaps == Inf)[series$gaps > 0]))
 }
 
-# The steps that the longest series covers, its ends included.
-longest_span <- function(model, series) {
-  if (is.null(series$gaps)) {
-    return(model$n)
-  }
-  is_first <- series$gaps == Inf
-  floor(max(run_kernel(rust_bin_sums, cumsum(is_first), replace(series$gaps, is_first, 1))))
-}
-
 # For what one period determines alone, such as its own fixed effect.
 period_sandwich <- function(model, series) {
   codes <- replace(series$order, series$order, cumsum(series$gaps > 0))

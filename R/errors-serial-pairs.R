@@ -1,15 +1,16 @@
 # Autocorrelation in a series with gaps or in a panel, from the pairs of cases that are a lag apart.
-# Sums over those pairs are scaled up to the number that one unbroken series would have.
 
-# For each of `lags`, the `correlations` of `values`, which are in the order of the series; and how
-# many `pairs` each has. `shared` is added to each product.
+# For each of `lags`, the `correlations` of those pairs of `values`, which are in the order of the
+# series; and how many `pairs` it has. `shared` is added to each product and square.
 paired_correlations <- function(values, clock, lags, shared = 0) {
+  squares <- values^2 + shared
   sums <- vapply(lags, FUN.VALUE = numeric(2), function(lag) {
-    products <- values * values[earlier_cases(clock, lag)] + shared
-    c(sum(products, na.rm = TRUE), sum(!is.na(products)))
+    earlier <- earlier_cases(clock, lag)
+    later <- which(!is.na(earlier))
+    spread <- sqrt(sum(squares[later]) * sum(squares[earlier[later]]))
+    c(if (spread > 0) sum((values * values[earlier] + shared)[later]) / spread else NA, length(later))
   })
-  shares <- replace(sums[2, ], sums[2, ] == 0, NA) / (length(values) - lags)
-  list(correlations = pmin(pmax(sums[1, ] / sum(values^2 + shared) / shares, -1), 1), pairs = sums[2, ])
+  list(correlations = sums[1, ], pairs = sums[2, ])
 }
 
 # As `consecutive_tests()`.
@@ -37,6 +38,7 @@ paired_tests <- function(model, series, lags, drawn) {
 }
 
 # Durbin and Watson's statistic for each row and its one of `partners`, its mean, and both tails.
+# The first two are scaled up to the pairs that one unbroken series would have.
 paired_test <- function(model, partners, lag) {
   later <- which(!is.na(partners))
   found <- run_kernel(rust_paired_moments, model, replace(partners, -later, 0L))

@@ -19,8 +19,8 @@
 #'
 #' @section Panels and gaps:
 #' With `time` a lag is measured in real time, and with `cluster` a series stays within its unit.
-#' Only pairs of cases that are that far apart then count, and the sums are scaled up to one
-#' unbroken series. Breusch and Godfrey's test takes a missing lag as 0. It is `NA` if the model
+#' Only pairs of cases that are that far apart then count: the autocorrelation is theirs, and Durbin
+#' and Watson's statistic is scaled up to one unbroken series. Breusch and Godfrey's test takes a missing lag as 0. It is `NA` if the model
 #' itself makes the residuals correlate, as fixed effects do in short series; Durbin and Watson's
 #' allows for that. An effect that a whole unit shares shows as correlation at every lag.
 #'
@@ -58,7 +58,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   check_not_person_time(model, "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
   series <- check_distinct_times(model, read_series(model, order_by, data, time, cluster))
-  drawn <- max(lags, min(floor(10 * log10(model$n)), longest_span(model, series) - 1))
+  drawn <- max(lags, min(floor(10 * log10(model$n)), longest_lag(model, series)))
   test <- if (is.null(series$gaps)) consecutive_tests else paired_tests
   found <- test(neighbour_problem(model), series, lags, drawn)
   tails <- found$tails

@@ -8,13 +8,16 @@ print.regdiag_spatial_test <- function(x, n = 10, digits = 3, ...) {
     info <- about(x)
     print_heading(x, "Spatial correlation of the residuals")
     print_tests(stats::setNames(as.data.frame(x), replace(names(x), 6, "z")), digits)
-    cutoff <- suggested_cutoff(info$correlogram)
+    cutoff <- info$cutoff
     say(
       "A case's neighbours are typically within ", name_distance(info$reach, info$lonlat), ". ",
       if (!isTRUE(x$p.value < 0.05)) {
         "There is no clear sign that their errors are like its own."
       } else if (is.na(cutoff)) {
-        "Their errors are like its own; see the plot for how far that reaches."
+        paste(
+          "Their errors are like its own, over much of the map: too far for Conley's standard",
+          "errors. Look at the map for what the model misses, or add a smooth of the coordinates."
+        )
       } else {
         paste0(
           "Their errors are like its own, and that fades by about ", name_distance(cutoff, info$lonlat),
@@ -65,7 +68,7 @@ draw_residual_map <- function(info, settings) {
   is_negative <- info$residuals[rows] < 0
   draw_symbols(x, y, rows, style, list(
     cex = symbol_size(length(x)) * sqrt(pmin(sizes[rows], 4) * 1.6 + 0.1),
-    pch = ifelse(is_negative, 1, 16), col = sign_colours()[1 + is_negative]
+    col = sign_colours()[1 + is_negative]
   ))
   draw_caption(c("Area is size: ", "positive, ", "negative"), colour = c(colours$point, sign_colours()))
 }

@@ -12,7 +12,7 @@
 #'
 #' The *correlogram* is the correlation of the residuals in bands of distance. Past 3,000 cases it
 #' comes from a sample of the pairs, at every distance. The suggested cutoff is where it first falls
-#' to a twentieth of its start.
+#' to a tenth of its start, unless over a tenth of all pairs are as near as that.
 #'
 #' @inheritParams hat_values
 #' @param coords The place of each case: a one-sided formula of up to three variables, such as
@@ -55,9 +55,10 @@ spatial_test <- function(fit, coords, data = NULL, neighbours = 8, lonlat = NULL
     test = "Moran's I", neighbours = count, estimate = moments$statistic, expected = moments$mean,
     std.error = error, statistic = statistic, p.value = stats::pnorm(statistic, lower.tail = FALSE)
   )
+  correlogram <- correlogram_bands(found$bands, places, model$n)
   new_result(
     table, "spatial_test", model,
-    correlogram = correlogram_bands(found$bands, places, model$n),
+    correlogram = correlogram, cutoff = suggested_cutoff(correlogram, places),
     reach = ground_distance(places, found$reach), lonlat = places$lonlat, places = places$given,
     residuals = problem$working, causes = warn_once(if (found$reach == 0) {
       paste(
@@ -86,10 +87,14 @@ correlogram_bands <- function(bands, places, n) {
   )
 }
 
-# Where the correlation has all but gone; NA if it has not, or was never there.
-suggested_cutoff <- function(correlogram) {
+# Where the correlation has all but gone. NA if it has not, if it was never there, or if too many
+# cases are that near for Conley's errors.
+suggested_cutoff <- function(correlogram, places) {
   correlations <- correlogram$correlation
   peak <- which.max(utils::head(correlations, 3))
-  gone <- which(seq_along(correlations) > peak & correlations < correlations[peak] / 20)
-  if (isTRUE(correlations[peak] > 0)) signif(correlogram$distance[gone[1]], 2) else NA
+  gone <- which(seq_along(correlations) > peak & correlations < correlations[peak] / 10)
+  cutoff <- signif(correlogram$distance[gone[1]], 2)
+  some <- vapply(places$points, order_probe, order_probe(places$points[[1]], 500), count = 500)
+  share <- mean(stats::dist(some) <= straight_distance(places, cutoff))
+  if (isTRUE(correlations[peak] > 0 && share <= 1 / enough_clusters)) cutoff else NA
 }

@@ -75,7 +75,7 @@ score_log_p <- function(sums) {
 # The model's problem as those sums need it: without a penalty, and at its exact solution.
 as_plain_problem <- function(model) {
   problem <- as_projection(model)
-  problem["root_weights"] <- model["root_weights"]
+  problem[c("root_weights", "sampling")] <- model[c("root_weights", "sampling")]
   if (!offers(model, "quadratic") || !offers(model, "unpenalized")) {
     problem$working <- residualize(problem, problem$working)
   }

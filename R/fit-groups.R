@@ -17,6 +17,10 @@ code_groups <- function(values) {
 # The distinct `values`, in order, and each case's place among them. Numbers that differ by rounding
 # error are one value, as is one text in two encodings.
 value_levels <- function(values) {
+  if (is_small_count(values)) {
+    is_present <- tabulate(values) > 0
+    return(list(codes = cumsum(is_present)[values], values = which(is_present)))
+  }
   present <- unique(values)
   keys <- as_utf8(unclass(present))
   order <- order(keys, method = "radix")
@@ -25,6 +29,12 @@ value_levels <- function(values) {
   is_new[is.na(is_new)] <- TRUE
   places <- replace(order, order, cumsum(is_new))
   list(codes = places[match(unclass(values), unclass(present))], values = present[order[is_new]])
+}
+
+# Plain integers from 1 to about their number, as identifiers often are, need no search.
+is_small_count <- function(values) {
+  is.integer(values) && is.null(attributes(values)) && length(values) > 0 &&
+    isTRUE(min(values) >= 1 && max(values) <= 2 * length(values))
 }
 
 # Whether each of the `sorted`, distinct numbers is more than rounding error from the last. That

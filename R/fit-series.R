@@ -48,7 +48,7 @@ timed_series <- function(times, unit) {
   grid <- gaps_in_steps(unit_gaps(codes[order], diff(clock$values[order])), clock$values)
   list(
     order = order, gaps = if (any(grid$gaps[-1] != 1)) grid$gaps, unit = unit, times = times,
-    name = times$name, step = name_step(grid$step, clock$unit, times$name)
+    name = times$name, step = name_step(grid$step, clock$unit)
   )
 }
 
@@ -64,6 +64,21 @@ within_unit <- function(model, series, unit) {
 # The time of each case in order, on one clock. Units, and any longer gaps, are `reach` apart.
 series_clock <- function(series, n, reach) {
   if (is.null(series$gaps)) as.double(seq_len(n)) else cumsum(pmin(series$gaps, reach))
+}
+
+# The steps that the longest series covers, its ends included.
+longest_span <- function(model, series) {
+  if (is.null(series$gaps)) {
+    return(model$n)
+  }
+  is_first <- series$gaps == Inf
+  floor(max(run_kernel(rust_bin_sums, cumsum(is_first), replace(series$gaps, is_first, 1))))
+}
+
+# The longest lag that is worth showing. The ends of short series are all that its longest have.
+longest_lag <- function(model, series) {
+  span <- longest_span(model, series)
+  if (is.null(series$gaps)) span - 1 else max(span %/% 2, 1)
 }
 
 # For each case in order, the place of the one that is `lag` steps earlier in its series, or NA.

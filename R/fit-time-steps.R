@@ -97,10 +97,10 @@ gaps_in_steps <- function(gaps, times) {
   list(gaps = gaps / typical, step = typical)
 }
 
-# Such as "7 days", or "5 in year".
-name_step <- function(step, unit, name) {
+# Such as "7 days", or "a step of 5".
+name_step <- function(step, unit) {
   if (is.null(unit)) {
-    return(paste(format_number(step), "in", name))
+    return(paste("a step of", format_number(step)))
   }
   seconds <- c(second = 1, minute = 60, hour = 3600, day = 86400)
   if (unit == "second") {

@@ -99,7 +99,7 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
     )
     names(table)[3] <- tolower(coef_measure(info))
     if (info$standardize) {
-      count_past <- function(change) sum(abs(change) > coef_cutoff(info), na.rm = TRUE)
+      count_past <- function(change) count_cases(x, abs(change) > coef_cutoff(info))
       table$cases.past.cutoff <- ifelse(is.na(rows), NA, vapply(changes, count_past, 0))
       table <- table[order(-abs(table$dfbetas)), ]
     }

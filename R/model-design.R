@@ -11,9 +11,7 @@ with_declared_design <- function(model, design) {
     model$lacks$unclustered <- paste("this fit's are in clusters of", clustering$name)
     model["unit"] <- list(if (offers(model, "independence")) read_unit(clustering))
   }
-  model[c("design", "times", "updaters")] <- list(
-    design, declared_part(model, design$time, "time"), setdiff(model$updaters, "update")
-  )
+  model[c("design", "times")] <- list(design, declared_part(model, design$time, "time"))
   if (identical(design$weights, "frequency")) {
     model$lacks$single_rows <- "this fit's weights are frequencies"
   }

@@ -69,10 +69,10 @@ diagnostic_needs <- local({
     ),
     autocorrelation_test = needs("A test of autocorrelation", c("memory", "single_rows"), "For groups, use cluster_test()."),
     cluster_test = needs(
-      "A test of clustering", c("memory", "independence", "unpenalized"), "Use diagnose()."
+      "A test of clustering", setdiff(refits, "terms"), "Use diagnose(), or robust_se() with `cluster`."
     ),
     coef_stability = needs(
-      "A test for a break", c("memory", "independence", "unpenalized", "single_rows"),
+      "A test for a break", c(setdiff(refits, "terms"), "single_rows"),
       "Add a term for the later cases, and test that."
     ),
     spatial_test = needs(

@@ -22,6 +22,9 @@ as_labels <- function(values) {
   if (!is.numeric(values) || is.object(values)) {
     return(as.character(values))
   }
+  if (is.integer(values) && !anyNA(values)) {
+    return(sprintf("%d", values))
+  }
   labels <- with_plain_numbers(as.character(values))
   is_whole <- which(values == round(values) & abs(values) < 2^53)
   labels[is_whole] <- sprintf("%.0f", values[is_whole] + 0)

@@ -14,8 +14,8 @@ simulate <- function(n, p, family = "gaussian") {
 }
 
 # Interleaved, so that no cluster's rows lie together in memory.
-clusters_of <- function(d) {
-  rep_len(seq_len(10000), nrow(d))
+clusters_of <- function(d, count = 10000) {
+  rep_len(seq_len(count), nrow(d))
 }
 
 draw_png <- function(result) {
@@ -56,6 +56,14 @@ errors <- list(
   box_cox = quote(box_cox(fit)),
   autocorrelation_test = quote(autocorrelation_test(fit)),
   "residual_qq, to PNG" = quote(draw_png(residual_qq(fit)))
+)
+
+dependence <- list(
+  "CR2, 50 clusters" = quote(robust_se(fit, "CR2", clusters_of(d, 50))),
+  "CR2, 100,000 clusters" = quote(robust_se(fit, "CR2", clusters_of(d, 1e5))),
+  spatial_test = quote(spatial_test(fit, ~ x5 + x6)),
+  "Newey-West, lag 30" = quote(robust_se(fit, lag = 30)),
+  "diagnose, 10,000 clusters" = quote(diagnose(fit, cluster = clusters_of(d)))
 )
 
 form <- list(
@@ -130,6 +138,10 @@ scenarios <- list(
   errors = scenario(
     1e6, 20, c(names(peers)[4:6], "fit", "fit"), rounds = 3, calls = errors,
     least_speedup = c(40, 40, 20, 4, 1)
+  ),
+  dependence = scenario(
+    1e6, 20, rep("fit", 5), rounds = 5, calls = dependence,
+    least_speedup = 1 / c(0.25, 1, 3, NA, NA)
   ),
   form = scenario(
     1e6, 20, rep("fit", 3), rounds = 5, calls = form, least_speedup = 1 / c(2, 0.3, 0.01)

@@ -25,7 +25,8 @@ need_error <- c(
   "variance_test", "spread_level", "robust_se", "autocorrelation_test", "box_cox",
   "dispersion_test", "curvature_test", "lack_of_fit", "marginal_model", "structural_dimension",
   "coef_ellipse", "robust_fit", "bootstrap_coefs", "permutation_test", "cross_validate",
-  "ridge_trace", "best_subsets", "measurement_error", "gls_fit"
+  "ridge_trace", "best_subsets", "measurement_error", "gls_fit", "cluster_test", "coef_stability",
+  "spatial_test"
 )
 
 awkward_rows <- function(d) {

@@ -215,7 +215,9 @@ robust_class <- function(fit, scale_of, weight_of, skips = NULL) {
 needed_arguments <- function(name, cases) {
   groups <- stats::setNames(seq_along(cases) %% 7, cases)
   switch(name,
-    joint_influence = list(cases[2:3]), group_influence = , cross_validate = list(groups),
+    joint_influence = list(cases[2:3]),
+    group_influence = , cross_validate = , cluster_test = list(groups),
+    spatial_test = list(cbind(sin(seq_along(cases)), cos(seq_along(cases)^2))),
     measurement_error = list(c(x = 0.9999)), bootstrap_coefs = , residual_qq = list(times = 39),
     permutation_test = list(times = 19), list()
   )

@@ -88,10 +88,11 @@ expect_cluster_test <- function(result, cell) {
   if (min(df) > 0) {
     expect_close(summary(result)$statistic[1], (total - left) / df[1] / (left / df[2]), 10 * tolerance)
   }
-  if (length(groups) <= 300) {
+  # The whole hat matrix cannot tell a hat-value that is nearly 1 from one that is.
+  if (length(groups) <= 300 && !any(abs(log10(abs(1 - rowSums(problem$q^2))) + 11) < 4)) {
     known <- which(!is.na(result$std.error))
     expected <- reference_cr2(cell$whole, groups)
-    places <- match(result$term[known], colnames(problem$x))
+    places <- match(result$term[known], names(stats::na.omit(stats::coef(cell$fit))))
     expect_close(result$std.error[known], expected$std.error[places], 10 * tolerance)
     expect_close(result$df[known], expected$df[places], 100 * tolerance)
   }
@@ -116,7 +117,8 @@ expect_coef_stability <- function(result, cell) {
   rows <- case_numbers(cell) <= end
   moved <- stats::lm.fit(problem$x[rows, , drop = FALSE], qr.resid(qr(problem$q), problem$e)[rows], tol = 1e-11)
   found <- result[result$time == end & !is.na(result$estimate), ]
-  expected <- stats::coef(cell$whole)[found$term] + moved$coefficients[found$term]
+  places <- match(found$term, names(stats::na.omit(stats::coef(cell$fit))))
+  expected <- (stats::na.omit(stats::coef(cell$whole)) + moved$coefficients)[places]
   expect_close(found$estimate, expected, 10 * (cell$tolerance %||% 1e-7))
   testthat::expect_true(all(summary(result)$p.value >= 0 & summary(result)$p.value <= 1, na.rm = TRUE))
 }

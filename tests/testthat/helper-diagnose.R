@@ -10,9 +10,26 @@ row_of <- function(result, check) {
   as.data.frame(result)[match(check, result$check), ]
 }
 
+# That check depends on what other columns of the data can be found.
+without_clustering <- function(result) {
+  result[result$check != "clustering", ]
+}
+
+# The root of the peak of the spectrum over its mean, for the autoregression with the best BIC.
+spectral_peak <- function(residuals) {
+  n <- length(residuals)
+  orders <- seq_len(min(floor(10 * log10(n)), n - 1, 20))
+  correlations <- stats::acf(residuals, max(orders), plot = FALSE, demean = FALSE)$acf
+  fits <- lapply(orders, function(order) solve(stats::toeplitz(correlations[1:order]), correlations[1 + 1:order]))
+  left <- vapply(fits, function(ar) 1 - sum(ar * correlations[1 + seq_along(ar)]), 0)
+  best <- which.min(n * log(left) + orders * log(n))
+  waves <- exp(1i * outer(seq(0, pi, length.out = 241), seq_len(best)))
+  sqrt(left[best]) / min(Mod(1 - waves %*% fits[[best]]))
+}
+
 # The sizes that have a plain definition are checked against it.
 expect_diagnosis <- function(result, cell) {
-  testthat::expect_setequal(result$check, names(check_functions()))
+  testthat::expect_setequal(setdiff(result$check, "weights"), names(check_functions()))
   testthat::expect_false(any(grepl("failed|NaN| NA\\b", result$finding)))
   testthat::expect_false(is.unsorted(match(result$status, c("problem", "note", "ok", "skipped"))))
   testthat::expect_identical(is.na(result$code), result$status %in% c("ok", "skipped"))
@@ -23,9 +40,8 @@ expect_diagnosis <- function(result, cell) {
   residuals <- stats::residuals(cell$whole, "pearson")[design$cases]
   tolerance <- cell$tolerance %||% 1e-7
   serial <- row_of(result, "autocorrelation")
-  if (serial$status != "skipped") {
-    first <- abs(stats::acf(residuals, 1, plot = FALSE, demean = FALSE)$acf[2])
-    expect_close(serial$size, sqrt((1 + first) / (1 - first)), tolerance)
+  if (serial$status != "skipped" && !any(grepl("clusters of", about(result)$caveat))) {
+    expect_close(serial$size, spectral_peak(residuals), tolerance)
   }
   outliers <- row_of(result, "outliers")
   if (design$is_linear && length(outliers$cases[[1]]) > 0) {

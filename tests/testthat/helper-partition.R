@@ -49,8 +49,7 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
   for (found in tables) {
     expect_same_table(found[[1]], found[[2]], floor = 1e-6)
   }
-  found <- both(diagnose)
-  expect_same_diagnosis(found[[1]], found[[2]])
+  expect_same_diagnosis(quietly(diagnose(fit)), quietly(diagnose(with_design(whole, weights = "precision"))))
 }
 
 # A partitioned fit names each case with its partition, and is advised to use other functions.
@@ -58,7 +57,9 @@ expect_same_diagnosis <- function(result, whole) {
   result$cases[] <- lapply(result$cases, sub, pattern = "^[^ ]+: ", replacement = "")
   result$finding <- gsub("[^ ]+: (r?[0-9]+\\b)", "\\1", result$finding)
   columns <- setdiff(names(result), c("remedy", "code"))
-  expect_same_table(result[columns], whole[columns], 1e-6, floor = 1e-6)
+  expect_same_table(
+    without_clustering(result)[columns], without_clustering(whole)[columns], 1e-6, floor = 1e-6
+  )
 }
 
 # The fit to a list of `pieces` must be that of `glm()` to their `rbind()`. Returns both.

@@ -35,6 +35,10 @@ reasons_to_refuse <- function(name, fit) {
     fragility = c("less than one of the" = length(design$cases) < 5),
     spread_level = c("they are all the same" = length(varying) == 0),
     joint_influence = c("`cases` must be" = length(design$cases) < 3),
+    cluster_test = c(
+      "cluster of its own" = !anyDuplicated(as.integer(sub("r", "", design$cases)) %% 7)
+    ),
+    coef_stability = c("No time in the middle" = df <= fit$rank),
     group_influence = , cross_validate = c(
       "every case in one" = length(unique(as.integer(sub("r", "", design$cases)) %% 7)) == 1
     )

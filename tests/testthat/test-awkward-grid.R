@@ -13,7 +13,7 @@ comparable <- function(table, name, cell) {
   table <- switch(name,
     ridge_trace = table[if (isTRUE(cell$is_recoded)) 0 else TRUE, ],
     collinearity = table[is.finite(table$gvif), ],
-    diagnose = table[!table$check %in% cell$twin_differs_on, ],
+    diagnose = without_clustering(table[!table$check %in% cell$twin_differs_on, ]),
     table
   )
   if (isTRUE(cell$is_recoded) || isTRUE(cell$is_rescaled)) {
@@ -35,6 +35,7 @@ comparable <- function(table, name, cell) {
       joint_influence = names(table)[2:5], coef_ellipse = names(table)[2:7],
       robust_fit = , measurement_error = , gls_fit = names(table)[2:5],
       bootstrap_coefs = names(table)[2:8], ridge_trace = names(table)[3:4],
+      cluster_test = names(table)[c(2:3, 7:8)], coef_stability = names(table)[4:5],
       robust_se = setdiff(names(table), c("statistic", "p.value", "ratio")),
       in_units
     )

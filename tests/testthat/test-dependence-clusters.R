@@ -60,6 +60,13 @@ test_that("CR2 takes weights, a GLM, and a cluster that all but decides a slope"
   expect_close(two(~ id + year), two(~id) + two(~year) - robust_vcov(fits[[2]], "HC2"))
 })
 
+test_that("CR2 keeps its digits as one cluster's predictor grows to a missing-value code", {
+  found <- vapply(c(1e5, 1e7, 1e9), FUN.VALUE = numeric(2), function(code) {
+    unlist(robust_se(lm(y ~ replace(x, 1, code) + between, d), "CR2", d$id)[3, c("std.error", "df")])
+  })
+  expect_close(found[, 2:3], found[, c(1, 1)], 1e-4)
+})
+
 test_that("robust_se() prints its intervals, and warns of too few clusters", {
   fit <- lm(y ~ x, d)
   expect_output(print(robust_se(fit, "CR2", ~id, level = 0.9)), "conf.high +df.*Intervals are 90%")

@@ -67,8 +67,9 @@ test_that("a panel's Durbin-Watson test has the moments of its own pairs", {
     e <- unname(residuals(own))
     for (lag in 1:2) {
       is_pair <- outer(data$year, data$year, `-`) == lag & outer(data$id, data$id, `==`)
+      spread <- sqrt(sum(e^2 * rowSums(is_pair)) * sum(e^2 * colSums(is_pair)))
       scale <- (length(e) - lag) / sum(is_pair)
-      expect_close(found$autocorrelation[lag], sum(outer(e, e)[is_pair]) / sum(e^2) * scale)
+      expect_close(found$autocorrelation[lag], sum(outer(e, e)[is_pair]) / spread)
       expect_close(found$statistic[lag], sum(outer(e, e, `-`)[is_pair]^2) / sum(e^2) * scale)
     }
     form <- diag(rowSums(is_pair + t(is_pair))) - is_pair - t(is_pair)
@@ -142,7 +143,7 @@ test_that("autoregressive errors and a variance formula are estimated together",
   expect_output(print(found), "within the 14 clusters of id: ar1.*Slopes of the log variance: x")
   expect_close(case_influence(found)$hat[match(rownames(sorted), rownames(d))], case_influence(peer)$hat, 1e-4)
   expect_nlme(
-    gls_fit(lm(y ~ x, sorted), 2, ~x), by_nlme(y ~ x, sorted, nlme::corARMA(p = 2), nlme::varExp(form = ~x))
+    gls_fit(lm(y ~ x, sorted), 2, ~x), by_nlme(y ~ x, sorted, nlme::corARMA(c(0.6, 0.1), p = 2), nlme::varExp(form = ~x))
   )
   fewer <- update_fit(found, . ~ . - between, subset = year != 2005)
   direct <- gls_fit(lm(y ~ x, d[d$year != 2005, ]), variance = ~x, time = ~year, cluster = ~id)

@@ -35,7 +35,7 @@ test_that("every function takes its defaults from the design, even once the data
   expect_close(folds$error, cross_validate(fit, ~id)$error)
   expect_refusal(lack_of_fit(designed), "in clusters of id")
   expect_refusal(permutation_test(designed), "in clusters of id")
-  expect_output(print(box_tidwell(with_design(lm(y ~ x + w, d), ~id), "w")), "ignore the clusters")
+  expect_output(print(residual_trend(designed)), "ignore the clusters")
 })
 
 test_that("update_fit() keeps the design, on the cases that stay", {
@@ -81,6 +81,8 @@ for (kind in names(fitters)) {
       measurement_error = function(fit) measurement_error(fit, c(z = 0.9)),
       box_tidwell = function(fit) box_tidwell(fit, labels(terms(fit))[1]),
       lack_of_fit = function(fit) lack_of_fit(fit, labels(terms(fit))[1]),
+      # Copies tie in the plot, so any one of them may come first.
+      residual_qq = function(fit) summary(withr::with_seed(1, residual_qq(fit, times = 39))),
       summary = function(fit) summary(case_influence(fit))
     ))
     calls[c("autocorrelation_test", "coef_stability", "spatial_test", "diagnose")] <- NULL
@@ -91,7 +93,7 @@ for (kind in names(fitters)) {
       if (is.data.frame(found)) {
         expect_same_numbers(found, expected, name)
         expect_output(print(found))
-        expect_true(name == "summary" || length(drawn_by(plot(found))) > 0)
+        expect_true(name %in% c("summary", "residual_qq") || length(drawn_by(plot(found))) > 0)
       }
     }
     checks <- function(fit) {
@@ -106,7 +108,7 @@ for (kind in names(fitters)) {
 test_that("deleting a case with a frequency deletes one copy", {
   fit <- with_design(lm(y ~ x, counted, weights = n), weights = "frequency")
   fewer <- lm(y ~ x, counted, weights = n - (1:40 == which.max(n)))
-  changes <- coef_influence(fit)
+  changes <- coef_influence(fit, standardize = FALSE)
   expect_close(changes$dfbeta.x[which.max(counted$n)], coef(fit)[["x"]] - coef(fewer)[["x"]])
   expect_refusal(autocorrelation_test(fit), "weights are frequencies")
   expect_close(case_influence(robust_fit(fit, "huber"))$hat[counted$n > 0],
@@ -142,7 +144,7 @@ test_that("sampling weights give survey's standard errors and tests", {
     squares <- survey::svymean(~ I((k - mu)^2 / mu), design)
     expect_close(dispersion_test(counts)$ratio[1], coef(squares) * nrow(d) / (nrow(d) - 2))
     ellipse <- coef_ellipse(linear)
-    expect_output(print(ellipse), "sampling weights")
+    expect_output(print(ellipse), "sampling\\s+weights")
   }
 })
 

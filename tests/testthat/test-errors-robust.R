@@ -56,7 +56,7 @@ test_that("Newey-West is sandwich's at any lag, length and order", {
     for (lag in c(0, 3, 150)) {
       expect_same_matrix(robust_vcov(fit, lag = lag), peer(fit, lag))
     }
-    expect_same_matrix(robust_vcov(fit, order_by = d$w), peer(fit, 4, order.by = d$w))
+    expect_same_matrix(robust_vcov(fit, order_by = rank(d$w)), peer(fit, 4, order.by = d$w))
   }
   long <- lm(y ~ x + z, example_data(20000))
   expect_same_matrix(robust_vcov(long, lag = 600), peer(long, 600))
@@ -92,9 +92,9 @@ test_that("arguments that contradict each other are refused", {
   fit <- fits[[1]]
   expect_refusal(robust_se(fit, "HC5"), "`type` must be")
   expect_refusal(robust_se(fit, "CR1"), "needs clusters")
-  expect_refusal(robust_se(fit, "HC2", ~g), "no clustered form")
+  expect_refusal(robust_se(fit, "HC4", ~g), "no clustered form")
   expect_refusal(robust_se(fit, "HC3", lag = 2), "takes no `lag`")
-  expect_refusal(robust_se(fit, cluster = ~g, lag = 2), "cannot be combined")
+  expect_refusal(robust_se(fit, "CR1", ~g, lag = 2), "takes no `lag`")
   expect_refusal(robust_se(fit, lag = 200), "less than the 200 cases")
   expect_refusal(robust_se(fit, cluster = rep(1, 200)), "at least two")
 })

@@ -128,7 +128,7 @@ test_that("a transformed predictor can be shown on its original scale", {
   for (term in terms) {
     expect_close(component_residual(lm(reformulate(term, "y"), d), original = TRUE)$x, d$x)
   }
-  fit <- lm(y ~ I((x - 5)^2), d[c("x", "y")])
+  fit <- lm(y ~ I((x - 5)^2), identity(d))
   expect_output(print(component_residual(fit, original = TRUE)), "is not known")
   expect_identical(component_residual(fit, original = TRUE, data = d)$x, d$x)
 })

@@ -42,7 +42,8 @@ test_that("events in person-time are known in partitions", {
   whole <- glm(yes ~ x + z + offset(log(w)), poisson, d)
   expect_refusal(variance_test(fit), "events in person-time")
   expect_same_table(curvature_test(fit), curvature_test(whole), 1e-6)
-  expect_same_table(diagnose(fit)[1:6], diagnose(whole)[1:6], 1e-6)
+  found <- lapply(list(fit, whole), function(fit) without_clustering(diagnose(fit))[1:6])
+  expect_same_table(found[[1]], found[[2]], 1e-6)
 })
 
 test_that("a level with no events is warned of, as in memory", {

@@ -22,7 +22,7 @@ test_that("the order of the rows does not matter", {
     # These draw random numbers by position, or are about the order.
     by_position <- c(
       "forward_search", "residual_qq", "autocorrelation_test", "diagnose", "robust_fit",
-      "bootstrap_coefs", "permutation_test", "gls_fit"
+      "bootstrap_coefs", "permutation_test", "gls_fit", "coef_stability"
     )
     applicable <- diagnostics(random_fit(seed, d))
     for (diagnostic in applicable[!names(applicable) %in% by_position]) {

@@ -99,7 +99,6 @@ test_that("autoregressive errors and estimated weights are those of nlme", {
   compare(result, weights = nlme::varComb(nlme::varIdent(form = ~ 1 | g), nlme::varExp(form = ~z)))
   expect_close(coef(update(fit, weights = weights(result))), result$estimate)
 
-  expect_refusal(gls_fit(fit, 2, ~z), "cannot be combined")
   expect_refusal(gls_fit(fit, 0.5), "`ar` must be")
   lonely <- transform(d, g = replace(as.character(g), 1, "alone"))
   expect_refusal(gls_fit(lm(y ~ g, lonely), variance = ~g), "runs to 0")

@@ -56,8 +56,11 @@ test_that("every kernel survives constant garbage collection", {
     all_of <- function(fit, diagnostics) lapply(diagnostics, function(diagnostic) diagnostic(fit))
     linear <- function() {
       others <- list(
-        function(fit) robust_vcov(fit, cluster = rep(1:6, 5)),
+        function(fit) robust_vcov(fit, cluster = rep(1:10, 3)),
         function(fit) robust_vcov(fit, lag = 2), function(fit) robust_fit(fit, "quantile"),
+        function(fit) autocorrelation_test(fit, cluster = rep(1:3, 10)),
+        function(fit) robust_vcov(fit, coords = ~z, cutoff = 0.01),
+        function(fit) bootstrap_coefs(fit, 99, "wild", rep(1:6, 5))$p.value,
         function(fit) case_influence(robust_fit(fit, "huber")),
         function(fit) case_influence(gls_fit(fit)),
         function(fit) box_tidwell(partitioned_fit(y ~ x, list(fit$model), identity))

@@ -5,6 +5,7 @@ with_city <- local(envir = new.env(parent = baseenv()), list(
   groups = function(fit) regdiag::group_influence(fit, ~ city + g),
   values = function(fit) regdiag::group_influence(fit, ~x),
   clusters = function(fit) regdiag::robust_se(fit, cluster = ~city),
+  shared = function(fit) regdiag::cluster_test(fit, ~city),
   spread = function(fit) regdiag::variance_test(fit, c("koenker", "white"), by = ~ city + I(x^2)),
   levene = function(fit) regdiag::variance_test(fit, "levene", by = ~city),
   weights = function(fit) regdiag::gls_fit(fit, variance = ~city),
@@ -67,7 +68,10 @@ test_that("accented text from read.csv() gives the results of plain text, in any
     text <- gsub("@", rawToChar(umlauts[[i]]), lines, fixed = TRUE, useBytes = TRUE)
     writeLines(text, files[i], useBytes = TRUE)
   }
-  by_label <- c("group_influence", "cross_validate", "joint_influence")
+  by_label <- c(
+    "group_influence", "cross_validate", "joint_influence", "cluster_test", "coef_stability",
+    "spatial_test"
+  )
   exports <- diagnostics(lm(y ~ x + z + g, d))
   input <- list(files = files, exports = c(exports[!names(exports) %in% by_label], with_city))
   for (locale in c("C.UTF-8", "C")) {
