@@ -35,6 +35,13 @@ reference:
       - box_cox
       - power_transform
       - power_scale
+  - title: Rows that are not independent
+    desc: Clusters, panels, gaps in time, space, and what the weights mean.
+    contents:
+      - with_design
+      - cluster_test
+      - coef_stability
+      - spatial_test
   - title: Generalized linear models
     desc: Faults that only counts and 0/1 responses have.
     contents:
@@ -83,6 +90,7 @@ articles:
       - nonlinearity
       - collinearity
       - remedies
+      - panels
       - models
       - '`large-data`'
       - switching

@@ -22,7 +22,9 @@ diagnose_clustering <- function(evidence) {
   list(
     findings = list(finding(
       cluster_text(found),
-      paste0("There is no clear sign that errors are related within ", enumerate(names, 3, "or"), "."),
+      paste0(
+        "There is no clear sign that errors are related within ", enumerate(names, 3, "or"), "."
+      ),
       term = unit$name, size = found$size, p_value = found$p_value / tested_checks,
       matters = !is.null(model$unit) && found$size >= evidence$limits$se_ratio,
       gain = max(found$sums[["gain"]], 0), remedy = advice$remedy, code = advice$code
@@ -41,7 +43,8 @@ cluster_text <- function(found) {
   if (is.null(unit[["code"]]) || unit$count >= enough_clusters) {
     subject <- if (is.null(found$coefficient)) "the fit" else without_backticks(found$coefficient)
     return(paste0(
-      "Errors ", if (is_alike) paste("correlate at", format_number(unit$correlation, 2)) else "are related",
+      "Errors ",
+      if (is_alike) paste("correlate at", format_number(unit$correlation, 2)) else "are related",
       " within ", name_unit(unit), ", so the standard error of ", subject, " should be about ",
       format_number(found$ratio, 2), " times as large."
     ))
@@ -55,17 +58,28 @@ cluster_advice <- function(evidence, unit) {
   look <- if (can_run(call_site, "cluster_test")) {
     advise_with(call_site, "cluster_test", arguments)
   } else {
-    advise_with(call_site, "group_influence", stats::setNames(arguments, sub("cluster", "by", names(arguments))))
+    advise_with(
+      call_site, "group_influence",
+      stats::setNames(arguments, sub("cluster", "by", names(arguments)))
+    )
   }
   if (!offers(call_site, "unpenalized")) {
-    return(list(remedy = "Add a random effect for them, as s(group, bs = \"re\") does for a factor.", code = look))
+    return(list(
+      remedy = "Add a random effect for them, as s(group, bs = \"re\") does for a factor.",
+      code = look
+    ))
   }
   if (unit$count < enough_clusters) {
-    return(list(remedy = "They are too few for robust errors. Add them as a factor, or fit a mixed model.", code = look))
+    return(list(
+      remedy = "They are too few for robust errors. Add them as a factor, or fit a mixed model.",
+      code = look
+    ))
   }
   is_sampled <- !is.null(evidence$model$sampling)
   list(
-    remedy = paste0("Use ", if (is_sampled) "design-based" else "CR2", " standard errors, or a mixed model."),
+    remedy = paste0(
+      "Use ", if (is_sampled) "design-based" else "CR2", " standard errors, or a mixed model."
+    ),
     code = advise_with(call_site, "robust_se", c(if (!is_sampled) list(type = "CR2"), arguments))
   )
 }

@@ -93,7 +93,9 @@ with_clustering_placed <- function(gain, checks, statuses) {
   }
   is_peer <- statuses == statuses[own]
   is_repaired <- is_peer & checks %in% side_effects$clustering
-  gain[own] <- min(max(gain[own], gain[is_repaired]), gain[is_peer & checks == "nonlinearity"] - 1e-9)
+  gain[own] <- min(
+    max(gain[own], gain[is_repaired]), gain[is_peer & checks == "nonlinearity"] - 1e-9
+  )
   replace(gain, is_repaired, pmin(gain[is_repaired], gain[own] - 1e-9))
 }
 

@@ -1,8 +1,8 @@
 # Searching a sample for the shapes that the model lacks.
 
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
-# worth a note, and their `design_log_p`; the `count` of tests; and the `p_value` of the best, with the
-# sum of squares `explained`.
+# worth a note, and their `design_log_p`; the `count` of tests; and the `p_value` of the best, with
+# the sum of squares `explained`.
 search_shapes <- function(model, sample, level) {
   check_error_left(model, "The search for curves")
   values <- variable_reader(model, sample$rows)
@@ -59,7 +59,7 @@ remembered_design_p <- function(model, sample, candidates, values) {
   }
   log_p <- remembered(function(place) {
     added <- candidate_columns(model, candidates[as.integer(place)], values, sample$predictor)
-    design_test(sample, added_columns(sample, added$variables, added$products))$log_p
+    searching_log_p(sample, added_columns(sample, added$variables, added$products))
   })
   function(place) log_p(as.character(place))
 }

@@ -1,7 +1,7 @@
 # The groupings of the cases that might be clusters, if none is declared.
 #
-# A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. It `is_measure` if that
-# is a number which could as well be a measurement, such as an age.
+# A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. It `is_measure` if
+# that is a number which could as well be a measurement, such as an age.
 
 # The search takes so many groupings, each of at least so many groups.
 most_groupings <- 12
@@ -26,7 +26,9 @@ possible_groupings <- function(model, data, caller) {
 
 data_groupings <- function(model, data, caller) {
   frames <- if (is.null(data)) called_frames(model, caller) else list(data)
-  taken <- c(all.vars(model$terms), unlist(lapply(as.list(model$call)[c("weights", "offset")], all.vars)))
+  taken <- c(
+    all.vars(model$terms), unlist(lapply(as.list(model$call)[c("weights", "offset")], all.vars))
+  )
   names <- unlist(lapply(Filter(is.data.frame, frames), function(frame) {
     names(frame)[vapply(frame, may_group, NA)]
   }))
@@ -63,7 +65,10 @@ unit_words <- c(
 # As are `firm`, `school_id`, `patientID` and `caseid`.
 is_named_as_unit <- function(names) {
   words <- tolower(gsub("([a-z])([A-Z])", "\\1 \\2", as_utf8(names)))
-  vapply(strsplit(words, "[^a-z]+"), function(own) any(own %in% c(unit_words, paste0(c(unit_words, "case", "hh", "p"), "id"))), NA)
+  vapply(
+    strsplit(words, "[^a-z]+"),
+    function(own) any(own %in% c(unit_words, paste0(c(unit_words, "case", "hh", "p"), "id"))), NA
+  )
 }
 
 # NULL if the `values` have gaps, fewer groups than the `least`, or few cases that share a group.
@@ -88,7 +93,7 @@ as_grouping <- function(model, values, code, least) {
 # Whether the groups' sizes rise or fall along their order, as the histogram of a measurement does.
 has_shape <- function(codes) {
   sizes <- sqrt(tabulate(codes))
-  isTRUE(smooth_trend(sizes, rep(1, length(sizes)), 2)$log_p < log(0.01))
+  isTRUE(smooth_trend(sizes, rep(1, length(sizes)), 2)$log_p < log(0.002))
 }
 
 # What a polynomial of this `degree` in their order has `explained` of some `values`, what is `left`
@@ -99,7 +104,10 @@ smooth_trend <- function(values, weights, degree) {
   explained <- sum(fit$effects[1 + seq_len(degree)]^2)
   left <- sum(weights * fit$residuals^2)
   statistic <- explained / degree / (left / fit$df.residual)
-  list(explained = explained, left = left, df = fit$df.residual, log_p = log_f_tail(statistic, degree, fit$df.residual))
+  list(
+    explained = explained, left = left, df = fit$df.residual,
+    log_p = log_f_tail(statistic, degree, fit$df.residual)
+  )
 }
 
 # Whether something other than clusters explains why the errors of a `grouping` are alike.
@@ -116,7 +124,7 @@ is_omitted_predictor <- function(grouping, sums) {
     return(FALSE)
   }
   trend <- smooth_trend(sums$means, sums$weights, 3)
-  isTRUE(trend$explained > trend$left - trend$df * sums$variance && trend$log_p < log(0.05))
+  isTRUE(trend$explained > trend$left - trend$df * sums$variance && trend$log_p < log(0.01))
 }
 
 # The groups are then stretches of time, and neighbours are as alike across their borders as within.

@@ -191,7 +191,9 @@ weigh_outliers <- function(model, found, group, limits) {
     fall / deviance >= min(limits$fit_lost * sqrt(count), 0.3)
   list(
     share = min(fall / deviance, 1), changes = changes, shifts = shifts,
-    p_value = min(exp(max(log_p + lchoose(n, count), set_log_p(model, found), na.rm = TRUE)), group$p_value, 1),
+    p_value = min(
+      exp(max(log_p + lchoose(n, count), set_log_p(model, found), na.rm = TRUE)), group$p_value, 1
+    ),
     remote_in = if (length(group$rows) > count / 2) group$name,
     matters = is_costly || any(abs(shifts) >= limits$shift, na.rm = TRUE),
     raw_gain = raw_gain, gain = raw_gain - cost / n
@@ -206,8 +208,10 @@ set_log_p <- function(model, found) {
   }
   squares <- tapply(found$t^2, model$unit$codes[found$rows] %||% seq_along(found$t), mean)
   shared <- model$unit$correlation %||% 0
-  df <- 1 / (shared^2 / ((model$unit$count %||% Inf) - 1) + (1 - shared^2) / found$refit$df_residual)
-  log_f_tail(mean(squares), length(squares), test_df(model, df)) + lchoose(model$total, length(squares))
+  between <- (model$unit$count %||% Inf) - 1
+  df <- 1 / (shared^2 / between + (1 - shared^2) / found$refit$df_residual)
+  log_f_tail(mean(squares), length(squares), test_df(model, df)) +
+    lchoose(model$total, length(squares))
 }
 
 # The rise in log-likelihood for each case, if the `deviance` of `n` cases has this `fall`.

@@ -50,7 +50,9 @@ draw_check <- function(check, panel, info, settings) {
     nonlinearity = draw_residual_means(panel, settings),
     variance = draw_spread_bins(panel, panel$overall, "Relative variance", settings),
     normality = draw_normal_quantiles(panel, settings),
-    autocorrelation = draw_autocorrelations(c(panel), attr(panel, "pairs") %||% info$n, "acf", settings),
+    autocorrelation = draw_autocorrelations(
+      c(panel), attr(panel, "pairs") %||% info$n, "acf", settings
+    ),
     clustering = if (is.null(panel[["means"]])) {
       draw_design_effects(panel$effects, panel$terms, settings)
     } else {

@@ -26,7 +26,9 @@ remote_group <- function(model, sample, x, level) {
       extended_deviance(sample, members[best], list(1L))
     p_value <- max(p_value, p_of(shape_log_p(sample, fall, 1, fits$left[best], sample$df_residual)))
   }
-  p_value <- max(p_value, p_of(design_log_p(sample, fits$log_p[best], function() cbind(members[[best]]$values))))
+  p_value <- max(
+    p_value, p_of(design_log_p(sample, fits$log_p[best], function() cbind(members[[best]]$values)))
+  )
   if (p_value < level) {
     position <- measured_columns(model)[gaps[best, 1]]
     values <- gaps[best, 2] * combine_columns(model, position, 1)[[1]]

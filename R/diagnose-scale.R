@@ -26,7 +26,9 @@ search_power <- function(model, sample) {
     list(
       power = powers[best], shift = shift, loss = loss, logged = if (best == 8) both$terms,
       # Few degrees of freedom make the plain likelihood ratio too eager.
-      p_value = stats::pchisq(sample$df_residual * loss / moment_inflation(sample, 2), 1, lower.tail = FALSE)
+      p_value = stats::pchisq(
+        sample$df_residual * loss / moment_inflation(sample, 2), 1, lower.tail = FALSE
+      )
     )
   }
 }

@@ -17,8 +17,13 @@ diagnose_autocorrelation <- function(evidence) {
   p_value <- found$p_value
   test <- function(sample) found$p_without(evidence$outliers$rows, sample$coordinates)
   text <- paste0(
-    if (is.null(series$unit)) "Neighbouring " else paste0("Within ", series$unit$name, ", neighbouring "),
-    if (is.null(series$name) && is.null(model$order)) "rows'" else "cases'", " errors correlate at ",
+    if (is.null(series$unit)) {
+      "Neighbouring "
+    } else {
+      paste0("Within ", series$unit$name, ", neighbouring ")
+    },
+    if (is.null(series$name) && is.null(model$order)) "rows'" else "cases'",
+    " errors correlate at ",
     format_number(first, 2), ", so standard errors may be wrong by a factor of ",
     format_number(size), "."
   )
@@ -54,58 +59,23 @@ why_no_series <- function(evidence) {
 # the errors' spectrum. That comes from the autoregression with the best BIC. Where only so many
 # `pairs` of the `n` cases lie at each lag, it counts for that much.
 serial_size <- function(correlations, pairs, n) {
-  counts <- attr(pairs, "counted") %||% n
-  partial <- c(stats::na.omit(partial_correlations(correlations)))
-  if (length(partial) == 0) {
-    implied <- or_zero(correlations) * (seq_along(correlations) == which(!is.na(correlations))[1])
-  } else {
-    used <- rep_len(pairs %||% n, length(partial))
-    process <- autoregression(partial[seq_len(which.min(cumsum(used * log1p(-partial^2) + log(counts))))])
-    implied <- stats::ARMAacf(process$coefficients, lag.max = length(correlations))[1 + seq_along(correlations)]
-  }
+  total <- attr(pairs, "counted") %||% n
+  lags <- seq_along(correlations)
   angles <- seq(0, pi, length.out = 241)
-  if (is.null(pairs) && length(partial) > 0) {
-    filter <- 1 - exp(1i * outer(angles, seq_along(process$coefficients))) %*% process$coefficients
-    return(1 / sqrt(process$variance * min(Mod(filter))^2))
-  }
-  sqrt(1 + 2 * max(cos(outer(angles, seq_along(implied))) %*% (implied * (pairs %||% n) / counts), 0))
-}
-
-# As `serial_test()`, for a series with gaps or a model with clusters, on runs of at most 20,000
-# cases. It has the `pairs` at each lag, and the first `lag` that has any. What a cluster shares is
-# taken out, and the correlation which that alone would bring is put back.
-panel_test <- function(model, series) {
-  places <- if (model$n > 20000) spread_runs(model$n, 20000) else seq_len(model$n)
-  rows <- series$order[places] %||% places
-  gaps <- replace(series$gaps[places] %||% rep(1, length(places)), c(TRUE, diff(places) > 1), Inf)
-  lags <- seq_len(min(floor(10 * log10(model$n)), longest_lag(model, series), most_lags))
-  clock <- series_clock(list(gaps = gaps), length(places), most_lags + 1)
-  unit <- if (offers(model, "independence")) series$unit %||% model$unit
-  within <- function(residuals) {
-    if (is.null(unit)) {
-      return(list(values = residuals[rows], shared = 0))
+  partial <- c(stats::na.omit(partial_correlations(correlations)))
+  # If no two cases are one step apart, only the shortest lag that some are counts.
+  implied <- or_zero(correlations) * (lags == which(!is.na(correlations))[1])
+  if (length(partial) > 0) {
+    costs <- rep_len(pairs %||% n, length(partial)) * log1p(-partial^2) + log(total)
+    process <- autoregression(partial[seq_len(which.min(cumsum(costs)))])
+    ar <- process$coefficients
+    if (is.null(pairs)) {
+      filter <- 1 - exp(1i * outer(angles, seq_along(ar))) %*% ar
+      return(1 / sqrt(process$variance) / min(Mod(filter)))
     }
-    sizes <- tabulate(unit$codes)
-    left <- residuals - (run_kernel(rust_bin_sums, unit$codes, residuals) / sizes)[unit$codes]
-    shared <- run_kernel(rust_bin_sums, unit$codes, left^2) / (sizes * pmax(sizes - 1, 1))
-    list(values = left[rows], shared = if (is.null(series$unit)) 0 else shared[unit$codes[rows]])
+    implied <- stats::ARMAacf(ar, lag.max = length(lags))[1 + lags]
   }
-  own <- within(serial_residuals(model))
-  found <- paired_correlations(own$values, clock, lags, own$shared)
-  lag <- which(found$pairs >= 5 & !is.na(found$correlations))[1]
-  if (is.na(lag)) {
-    abort("Too few cases are near each other in time to compare.")
-  }
-  p_of <- function(own) {
-    products <- stats::na.omit(own$values * own$values[earlier_cases(clock, lag)] + own$shared)
-    two_sided_p(sum(products) / sqrt(sum(products^2) + 1e-300), Inf)
-  }
-  list(
-    correlations = found$correlations, pairs = structure(found$pairs, counted = length(rows)),
-    lag = lag, p_value = p_of(own), p_without = function(rows, coordinates) {
-      p_of(within(replace(model$working - combine_basis(model, coordinates)[[1]], rows, 0)))
-    }
-  )
+  sqrt(1 + 2 * max(cos(outer(angles, lags)) %*% (implied * (pairs %||% n) / total), 0))
 }
 
 # The first `correlations` with the used rows in `order`; the `p_value` of the first; and
@@ -133,21 +103,33 @@ serial_advice <- function(evidence, correlations) {
   longest <- longest_span(evidence$model, series) * evidence$model$total / evidence$model$n
   written <- call_site$written[intersect(c("order_by", "time", "data"), names(call_site$written))]
   arguments <- c(written, if (!is.null(series$unit)) cluster_arguments(call_site, series$unit))
-  code <- function(name, ...) advise_with(call_site, name, c(list(...), arguments[!duplicated(names(arguments))]))
+  arguments <- arguments[!duplicated(names(arguments))]
+  code <- function(name, ...) advise_with(call_site, name, c(list(...), arguments))
   lead <- function(remedy) {
-    if (is.null(series$times)) paste0("If the order is time or place, ", remedy) else sub("^(.)", "\\U\\1", remedy, perl = TRUE)
+    if (is.null(series$times)) {
+      paste0("If the order is time or place, ", remedy)
+    } else {
+      sub("^(.)", "\\U\\1", remedy, perl = TRUE)
+    }
   }
   if (!is.null(call_site$advice$autocorrelation)) {
     return(list(
       remedy = call_site$advice$autocorrelation,
-      code = if (can_run(call_site, "autocorrelation_test")) code("autocorrelation_test", lags = min(4, longest %/% 4 + 1))
+      code = if (can_run(call_site, "autocorrelation_test")) {
+        code("autocorrelation_test", lags = min(4, longest %/% 4 + 1))
+      }
     ))
   }
   if (can_run(call_site, "gls_fit")) {
     has_gaps <- any(series$gaps[is.finite(series$gaps)] != 1)
-    partial <- partial_correlations(utils::head(correlations, if (has_gaps) 1 else min(4, longest %/% 4 + 1)))
+    partial <- partial_correlations(
+      utils::head(correlations, if (has_gaps) 1 else min(4, longest %/% 4 + 1))
+    )
     order <- max(1, which(abs(partial) > max(2.5 / sqrt(evidence$model$total), 0.1)))
-    return(list(remedy = lead("refit with autoregressive errors."), code = code("gls_fit", ar = as.double(order))))
+    return(list(
+      remedy = lead("refit with autoregressive errors."),
+      code = code("gls_fit", ar = as.double(order))
+    ))
   }
   # Andrews's rule for Bartlett's weights.
   first <- min(abs(stats::na.omit(correlations)[1]), 0.999)

@@ -11,7 +11,9 @@ find_unit <- function(model, data, series, limits, caller) {
   tryCatch(error = function(error) list(unit = declared, error = error), {
     check_error_left(model, "A test of clustering")
     groupings <- if (is.null(declared)) possible_groupings(model, data, caller) else list(declared)
-    best <- if (length(groupings) > 0) best_grouping(model, groupings, series, limits, !is.null(declared))
+    best <- if (length(groupings) > 0) {
+      best_grouping(model, groupings, series, limits, !is.null(declared))
+    }
     is_known <- !is.null(declared) ||
       isTRUE(best$p_value < note_factor * limits$alpha && best$unit$count >= enough_clusters)
     list(best = best, groupings = groupings, unit = if (is_known) best$unit)
@@ -25,15 +27,24 @@ best_grouping <- function(model, groupings, series, limits, is_declared) {
   is_own <- offers(model, "unpenalized")
   slopes <- if (is_own) intersect(single_positions(model), which(is_slope(model)))
   positions <- utils::head(if (length(slopes) > 0) slopes else seq_len(problem$rank), 40)
-  tried <- lapply(groupings, cluster_evidence, problem = problem, positions = positions, tries = length(groupings))
+  tried <- lapply(
+    groupings, cluster_evidence, problem = problem, positions = positions, tries = length(groupings)
+  )
   tried <- tried[order(signif(vapply(tried, `[[`, 0, "log_p"), 8))]
   is_clear <- function(found) found$p_value < note_factor * limits$alpha
   if (!is_declared) {
-    tried <- Filter(function(found) !is_clear(found) || !has_other_cause(model, found$unit, found$sums, series), tried)
+    tried <- Filter(
+      function(found) !is_clear(found) || !has_other_cause(model, found$unit, found$sums, series),
+      tried
+    )
   }
   clear <- Filter(is_clear, tried)
   has_enough <- vapply(clear, function(found) found$unit$count >= enough_clusters, NA)
-  rivals <- if (length(clear) > 0) utils::head(clear[has_enough | !any(has_enough)], 3) else utils::head(tried, 1)
+  rivals <- if (length(clear) > 0) {
+    utils::head(clear[has_enough | !any(has_enough)], 3)
+  } else {
+    utils::head(tried, 1)
+  }
   names <- if (is_own) names(model$coefficients)[positions]
   sized <- lapply(rivals, function(found) {
     c(found, cluster_effect(problem, found, positions, names, is_declared || is_clear(found)))
@@ -54,17 +65,20 @@ cluster_evidence <- function(problem, unit, positions, tries) {
   share <- if (is.na(between)) 1 else 0.1
   log_p <- min(between - log(0.9), min(scores) + log(length(scores) / share), 0, na.rm = TRUE)
   unit$correlation <- max(sums$correlation, 0, na.rm = TRUE)
-  list(unit = unit, sums = sums, scores = scores, log_p = log_p, p_value = min(tries * exp(log_p), 1))
+  list(
+    unit = unit, sums = sums, scores = scores, log_p = log_p, p_value = min(tries * exp(log_p), 1)
+  )
 }
 
 # The `ratio` of the right standard error to the usual one, for the `coefficient` where it is
-# furthest from 1; its `size`; and the `ratios` of all the `terms`. What the intraclass correlation implies is
-# steadier than CR2, which counts where the coefficient's own scores speak for it.
+# furthest from 1; its `size`; and the `ratios` of all the `terms`. What the intraclass correlation
+# implies is steadier than CR2, which counts where the coefficient's own scores speak for it.
 cluster_effect <- function(problem, found, positions, names, is_measured) {
   ratios <- sqrt(replace(found$sums$effects, is.na(found$sums$effects), 1))
   if (is_measured) {
     robust <- reduced_sandwich(problem, found$unit, NULL)
-    variances <- diag(matrix(robust$covariance, problem$rank))[positions] / unscaled_errors(problem)[positions]^2
+    variances <- diag(matrix(robust$covariance, problem$rank))[positions] /
+      unscaled_errors(problem)[positions]^2
     usual <- sum_of_squares(problem$working, "residuals") / (problem$n - problem$rank)
     unclustered <- found$sums$apart[seq_along(positions)]
     measured <- sqrt(variances / if (is.null(problem$sampling)) usual else unclustered)
@@ -74,63 +88,8 @@ cluster_effect <- function(problem, found, positions, names, is_measured) {
     ratios <- ifelse(is_counted, pmax(ratios, pmin(measured, ifelse(is_clear, Inf, 1))), ratios)
   }
   worst <- which.max(signif(either_way(ratios), 8))
-  list(ratio = ratios[worst], size = either_way(ratios[worst]), coefficient = names[worst], ratios = ratios, terms = names %||% paste("Direction", positions))
-}
-
-# `model`, such that its tests and standard errors allow for the unit of these `clusters`. No error
-# is made smaller, and one that was not measured grows as much as any.
-with_unit <- function(model, clusters) {
-  model["unit"] <- list(clusters[["unit"]])
-  found <- clusters[["best"]]
-  if (!is.null(model$sampling)) {
-    return(replace(model, "covariance", with_design_errors(model)["covariance"]))
-  }
-  if (!is.null(model$unit) && !is.null(found[["coefficient"]]) && is.null(model$covariance)) {
-    own <- found$ratios[match(names(model$coefficients), found$terms)]
-    ratios <- pmax(replace(own, is.na(own), max(found$ratios)), 1)
-    model$covariance <- tcrossprod(ratios * covariance_root(model)) * model$dispersion
-  }
-  model
-}
-
-# The series that the check of autocorrelation takes. Clusters that were not declared hold it only if
-# its cases are sorted by them, or if its times need them to be told apart.
-series_to_check <- function(model, series, clusters) {
-  if (!is.null(series$unit)) {
-    return(series)
-  }
-  if (any(series$gaps == 0)) {
-    for (unit in c(list(model$unit), clusters$groupings)) {
-      within <- within_unit(model, series, unit)
-      if (!any(within$gaps == 0)) {
-        return(within)
-      }
-    }
-    return(series)
-  }
-  unit <- model$unit
-  is_within <- !is.null(unit) &&
-    (isTRUE(series$has_ties) || mean(diff(unit$codes[series$order %||% TRUE]) == 0) >= 0.5 - 1 / model$n)
-  if (is_within) within_unit(model, series, unit) else series
-}
-
-# The logarithm of the p-value for adding the unweighted `columns()`, which is `log_p` if the cases
-# are independent and sampled alike. One that is not worth a note then is left as it is.
-design_log_p <- function(model, log_p, columns) {
-  if (!is_design_based(model) || !isTRUE(log_p < log(0.05))) {
-    return(log_p)
-  }
-  max(log_p, design_test(model, columns())$log_p)
-}
-
-# Of the used `rows`, about as many as the design leaves them worth for a test of shape. Those of a
-# sample are kept in proportion to their weights.
-independent_rows <- function(model, rows) {
-  if (!is_design_based(model)) {
-    return(rows)
-  }
-  own <- list(n = length(rows), unit = unit_among(model$unit, rows))
-  weights <- model$sampling[rows] %||% rep(1, length(rows))
-  chances <- pmin(weights / stats::quantile(weights, 0.99, names = FALSE), 1) / moment_inflation(own, 3)
-  rows[(seq_along(rows) * 0.618033988749895) %% 1 < chances]
+  list(
+    ratio = ratios[worst], size = either_way(ratios[worst]), coefficient = names[worst],
+    ratios = ratios, terms = names %||% paste("Direction", positions)
+  )
 }

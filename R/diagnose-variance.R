@@ -136,9 +136,17 @@ spread_bin_count <- function(n) {
 # factor of many levels is left out.
 design_bin_tests <- function(problem, axes, log_p) {
   unlist(Map(axes, log_p, f = function(axis, log_p) {
-    bins <- if (is.factor(axis$x)) as.integer(axis$x) else equal_bins(axis$x, spread_bin_count(problem$n))
+    bins <- if (is.factor(axis$x)) {
+      as.integer(axis$x)
+    } else {
+      equal_bins(axis$x, spread_bin_count(problem$n))
+    }
     levels <- unique(bins)
-    if (length(levels) > most_dummies) max(log_p, 0) else design_log_p(problem, log_p, function() 1 * outer(bins, levels[-1], `==`))
+    if (length(levels) > most_dummies) {
+      max(log_p, 0)
+    } else {
+      design_log_p(problem, log_p, function() 1 * outer(bins, levels[-1], `==`))
+    }
   }))
 }
 

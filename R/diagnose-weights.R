@@ -9,10 +9,13 @@ with_weights_finding <- function(findings, fit, evidence, findings_as) {
   if (length(readings) == 0 || (length(problems) == 0 && !is_count)) {
     return(findings)
   }
-  is_quick <- readings != "frequency" | sum(given_weights(unwrapped(fit))) <= max(2e5, 2 * evidence$model$n)
+  copies <- sum(given_weights(unwrapped(fit)))
+  is_quick <- readings != "frequency" | copies <= max(2e5, 2 * evidence$model$n)
   left <- lapply(stats::setNames(nm = readings[is_quick]), function(reading) {
     design <- replace(design_of_fit(fit) %||% list(), "weights", reading)
-    if (length(problems) > 0) problem_checks(suppressWarnings(findings_as(as_designed(fit, design))))
+    if (length(problems) > 0) {
+      problem_checks(suppressWarnings(findings_as(as_designed(fit, design))))
+    }
   })
   decided <- setdiff(problems, Reduce(intersect, left))
   if (length(decided) == 0 && !is_count) {
@@ -44,12 +47,18 @@ weights_finding <- function(evidence, readings, likeliest, decided, is_count) {
   )
   c(check = "weights", finding(
     paste0(
-      "The weights are read as precisions", if (is_count) ", which those of a count seldom are", ". ",
-      "That decides the standard errors",
-      if (length(decided) > 0) paste(", and whether there is a problem with", enumerate(decided, 6)), "."
+      "The weights are read as precisions", if (is_count) ", which those of a count seldom are",
+      ". That decides the standard errors",
+      if (length(decided) > 0) {
+        paste(", and whether there is a problem with", enumerate(decided, 6))
+      },
+      "."
     ),
     is_notable = TRUE, gain = Inf,
-    remedy = paste0("Declare them, and diagnose that fit: ", enumerate(meanings[names(meanings) %in% c(readings, "precision")], last = "or"), "."),
+    remedy = paste0(
+      "Declare them, and diagnose that fit: ",
+      enumerate(meanings[names(meanings) %in% c(readings, "precision")], last = "or"), "."
+    ),
     code = advise(evidence$call_site, "with_design", weights = likeliest)
   ))
 }

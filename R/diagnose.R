@@ -36,7 +36,8 @@
 #'   you need prediction intervals.
 #' * **autocorrelation**: Durbin and Watson's test. `size` is the most by which the correlations at
 #'   all lags can multiply a standard error, from an autoregression. If only neighbours are related,
-#'   at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out first.
+#'   at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out
+#'   first.
 #' * **clustering**: the F test of [cluster_test()], and a test of whether each slope's scores add
 #'   up within clusters. `size` is the greatest ratio, either way round, of a slope's standard error
 #'   to what the intraclass correlation implies, or to CR2's if its scores speak for that.
@@ -85,8 +86,8 @@
 #' @param shift The limit for a slope's movement. One standard error can turn a t of 2 into 1.
 #' @param se_ratio The limit for a wrong standard error. At 1.2 a 5% test rejects 10% of the time.
 #' @param inflation The limit for collinearity. An interval 4 times as wide wastes 15 cases in 16.
-#' @param order_by,time The order of the cases, or their real times: see [autocorrelation_test()]. By
-#'   default they are those of [with_design()], or else the order of the rows.
+#' @param order_by,time The order of the cases, or their real times: see [autocorrelation_test()].
+#'   By default they are those of [with_design()], or else the order of the rows.
 #' @param data The fit's data frame, for those variables and for the search for clusters.
 #' @param cluster The clusters, as for [with_design()], which gives the default.
 #' @return A data frame with a row for each check, or for each term where a check finds

@@ -6,15 +6,22 @@
 print.regdiag_cluster_test <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    print_heading(x, paste0("Errors in the ", count_of(length(info$reach), "cluster"), " of ", info$by))
-    table <- as.data.frame(x)[if (nrow(x) > n) order(-x$design.effect) else TRUE, c(1, 5, 6, 4, 7, 8, 10)]
+    print_heading(
+      x, paste0("Errors in the ", count_of(length(info$reach), "cluster"), " of ", info$by)
+    )
+    table <- as.data.frame(x)[if (nrow(x) > n) order(-x$design.effect) else TRUE, ]
+    rounded <- function(values) format_number(round(values, 1 + (values < 10)), digits)
     shown <- c(
-      list(shorten(table$term, 17)), lapply(table[2:4], function(values) format_number(round(values, 1 + (values < 10)), digits)),
-      lapply(table[5:6], format_number, digits), list(format_p(table$p.value, digits))
+      list(shorten(table$term, 17)),
+      lapply(table[c("design.effect", "effective.clusters", "df")], rounded),
+      lapply(table[c("estimate.within", "estimate.between")], format_number, digits),
+      list(format_p(table$p.value, digits))
     )
     shown[5:7] <- lapply(shown[5:7], function(text) replace(text, is.na(table$estimate.within), ""))
     names(shown) <- c("term", "design effect", "effective", "df", "within", "between", "p.value")
-    print_head(list2DF(shown[seq_len(4 + 3 * any(!is.na(table$estimate.within)))]), n, digits, "coefficient")
+    print_head(
+      list2DF(shown[seq_len(4 + 3 * any(!is.na(table$estimate.within)))]), n, digits, "coefficient"
+    )
     say(correlation_sentence(info$tests, digits), " ", effect_sentence(x, digits))
     say(mundlak_sentence(info$tests, digits))
     say(leverage_sentence(info$clusters, digits))
@@ -38,7 +45,10 @@ effect_sentence <- function(x, digits) {
     "A standard error should be the root of its design effect times as large: ",
     "use robust_se() with type \"CR2\".",
     if (isTRUE(min(x$df, Inf, na.rm = TRUE) < 4)) {
-      paste0(" Too few clusters inform ", enumerate(shorten(x$term[which(x$df < 4)], 20), 2), " to trust even that.")
+      paste0(
+        " Too few clusters inform ", enumerate(shorten(x$term[which(x$df < 4)], 20), 2),
+        " to trust even that."
+      )
     }
   )
 }
@@ -46,7 +56,8 @@ effect_sentence <- function(x, digits) {
 mundlak_sentence <- function(tests, digits) {
   if (!is.na(tests$p.value[2])) {
     paste0(
-      "Slopes within and between clusters ", if (tests$p.value[2] < 0.05) "differ" else "do not clearly differ",
+      "Slopes within and between clusters ",
+      if (tests$p.value[2] < 0.05) "differ" else "do not clearly differ",
       " (Mundlak, ", state_p(tests$p.value[2], digits), ")",
       if (tests$p.value[2] < 0.05) ": add the clusters as a factor, or their means", "."
     )
@@ -83,11 +94,16 @@ plot.regdiag_cluster_test <- function(x, which = c("means", "effects"), ...) {
   draw_panels(check_choices(which, c("means", "effects", "leverage"), "which"), function(panel) {
     switch(panel,
       means = draw_cluster_means(
-        list(means = clusters$mean.residual, reach = info$reach, labels = clusters$cluster, by = info$by), list(...)
+        list(
+          means = clusters$mean.residual, reach = info$reach, labels = clusters$cluster,
+          by = info$by
+        ),
+        list(...)
       ),
       effects = draw_design_effects(x$design.effect, x$term, list(...)),
       leverage = draw_index(
-        clusters$leverage, clusters$cluster, "Leverage", mean(clusters$leverage), NULL, 3, list(...), info$by
+        clusters$leverage, clusters$cluster, "Leverage", mean(clusters$leverage), NULL, 3,
+        list(...), info$by
       )
     )
   })
@@ -106,7 +122,11 @@ draw_cluster_means <- function(panel, settings) {
   style <- open_panel(range(at), pad_range(limits, 0.05), defaults, settings, at, means)
   draw_step_band(if (is_few) reach else median_of(reach))
   graphics::abline(h = 0, col = colours$guide)
-  shown <- if (is_few) at else unique(c(order_probe(at, 2000), utils::head(at, 50), utils::tail(at, 50)))
+  shown <- if (is_few) {
+    at
+  } else {
+    unique(c(order_probe(at, 2000), utils::head(at, 50), utils::tail(at, 50)))
+  }
   draw_symbols(at, means, shown, style, list(col = colours$line, cex = symbol_size(length(shown))))
   ends <- intersect(largest(means, 3), which(abs(means) > reach))
   draw_labels(at, means, ends, panel$labels[order][ends])

@@ -53,8 +53,9 @@ with_design_tails <- function(score, test) {
   replace(score, c("statistic", "tails"), list(test$statistic, pmax(score$tails, test$tails)))
 }
 
-# The same as `dispersion_evidence()` for a robust fit to counts, whose outliers must not decide it. The `ratio` is Huber's:
-# that by which the squared residuals must be divided for psi's squares to be as the family expects.
+# The same as `dispersion_evidence()` for a robust fit to counts, whose outliers must not decide it.
+# The `ratio` is Huber's: that by which the squared residuals must be divided for psi's squares to
+# be as the family expects.
 resistant_dispersion_evidence <- function(model, bend = huber_bend) {
   distribution <- model$distribution()
   size <- distribution$size

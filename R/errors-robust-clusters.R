@@ -8,7 +8,9 @@ cluster_sandwich <- function(model, type, cluster, data = NULL) {
   parts <- apply(choices, 1, simplify = FALSE, function(chosen) {
     groups <- cluster_groups(clustering, chosen == 1)
     found <- one_way_sandwich(model, type, groups, sum(chosen) == 1)
-    c(replace(found, "covariance", list(-(-1)^sum(chosen) * found$covariance)), count = groups$count)
+    c(
+      replace(found, "covariance", list(-(-1)^sum(chosen) * found$covariance)), count = groups$count
+    )
   })
   field <- function(name, chosen = is_single) unname(lapply(parts[chosen], `[[`, name))
   counts <- unlist(field("count"))

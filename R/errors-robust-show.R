@@ -38,7 +38,9 @@ robust_notes <- function(x, has_own_df) {
     if (has_own_df) {
       "Tests are on Satterthwaite's df."
     } else {
-      paste0("Tests are on ", if (is.finite(x$df[1])) paste(format_count(x$df[1]), "df") else "z", ".")
+      paste0(
+        "Tests are on ", if (is.finite(x$df[1])) paste(format_count(x$df[1]), "df") else "z", "."
+      )
     },
     if (!is.null(info[["step"]])) paste0(" A lag is ", info$step, "."),
     if (isTRUE(info[["has_open_weights"]])) {

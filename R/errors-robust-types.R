@@ -78,10 +78,12 @@ typed_sandwich <- function(model, type, given) {
     switch(substr(type, 1, 2),
       HC = case_sandwich(model, type),
       NW = serial_sandwich(
-        model, type, given[["lag"]], read_series(model, given[["order_by"]], data, given[["time"]], cluster)
+        model, type, given[["lag"]],
+        read_series(model, given[["order_by"]], data, given[["time"]], cluster)
       ),
       DK = serial_sandwich(model, type, given[["lag"]], timed_series(
-        if (is.null(given[["time"]])) model$times else read_times(model, given[["time"]], data), NULL
+        if (is.null(given[["time"]])) model$times else read_times(model, given[["time"]], data),
+        NULL
       )),
       Co = spatial_sandwich(
         model, read_places(model, given[["coords"]], data, given[["lonlat"]]), given[["cutoff"]]

@@ -27,12 +27,12 @@
 #' `prewhite = FALSE`. `"CR0"` is `vcovCL(type = "HC0", cadjust = FALSE)`, and `"CR1"` is its
 #' `type = "HC1"`, which is not its default for a GLM. The panel types are plm's `vcovNW()` and
 #' `vcovSCC()`, and `"linearized"` is `survey::svyglm()`. `"CR2"` is that of estimatr and
-#' clubSandwich, except that it takes weights as precisions, and so is theirs for the rows multiplied
-#' by the root weights. Conley's pairs all count alike, as in fixest.
+#' clubSandwich, except that it takes weights as precisions, and so is theirs for the rows
+#' multiplied by the root weights. Conley's pairs all count alike, as in fixest.
 #'
 #' Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
-#' residual degrees of freedom, or the normal where the family fixes the dispersion. With clusters they
-#' are on \eqn{G - 1}, and for `"DK"` on the periods less 1. `"CR2"` gives each coefficient
+#' residual degrees of freedom, or the normal where the family fixes the dispersion. With clusters
+#' they are on \eqn{G - 1}, and for `"DK"` on the periods less 1. `"CR2"` gives each coefficient
 #' Satterthwaite's, which are few if few clusters inform it; with several ways of clustering, the
 #' least of those. Under 10 clusters bring a warning, or under 6 for `"CR2"`.
 #'
@@ -161,7 +161,7 @@ sandwich_causes <- function(lost, void, alone, finite) {
     if (length(void) > 0) {
       paste0(
         "The robust variance of ", enumerate(void, 3), " is not positive, and so is ", outcome,
-        ". Look for a group whose responses are all alike, too few clusters, or too long a `cutoff`."
+        ". Look for a group whose responses are all alike, too few clusters, or a long `cutoff`."
       )
     },
     if (isFALSE(finite) && length(c(lost, void)) > 0) {

@@ -8,7 +8,10 @@ paired_correlations <- function(values, clock, lags, shared = 0) {
     earlier <- earlier_cases(clock, lag)
     later <- which(!is.na(earlier))
     spread <- sqrt(sum(squares[later]) * sum(squares[earlier[later]]))
-    c(if (spread > 0) sum((values * values[earlier] + shared)[later]) / spread else NA, length(later))
+    c(
+      if (spread > 0) sum((values * values[earlier] + shared)[later]) / spread else NA,
+      length(later)
+    )
   })
   list(correlations = sums[1, ], pairs = sums[2, ])
 }
@@ -23,7 +26,9 @@ paired_tests <- function(model, series, lags, drawn) {
       "Check `time` and `cluster`, or give longer `lags`."
     )
   }
-  partners <- function(lag) replace(series$order, series$order, series$order[earlier_cases(clock, lag)])
+  partners <- function(lag) {
+    replace(series$order, series$order, series$order[earlier_cases(clock, lag)])
+  }
   tests <- vapply(lags, FUN.VALUE = numeric(4), function(lag) {
     if (found$pairs[lag] == 0) NA_real_ * 1:4 else paired_test(model, partners(lag), lag)
   })
@@ -31,9 +36,14 @@ paired_tests <- function(model, series, lags, drawn) {
   is_biased <- sum(found$pairs[lags] * (1 - tests[2, ] / 2)^2, na.rm = TRUE) > 1
   lagged <- function(lag) or_zero(model$working[partners(lag)])
   list(
-    statistic = tests[1, ], tails = tests[3:4, , drop = FALSE], autocorrelations = found$correlations,
+    statistic = tests[1, ], tails = tests[3:4, , drop = FALSE],
+    autocorrelations = found$correlations,
     pairs = found$pairs, is_biased = is_biased, joint_df = cumsum(found$pairs > 0)[lags],
-    joint = if (is_biased) NA_real_ * lags else lag_statistics(model, lapply(seq_len(max(lags)), lagged), lags)
+    joint = if (is_biased) {
+      NA_real_ * lags
+    } else {
+      lag_statistics(model, lapply(seq_len(max(lags)), lagged), lags)
+    }
   )
 }
 
@@ -44,7 +54,9 @@ paired_test <- function(model, partners, lag) {
   found <- run_kernel(rust_paired_moments, model, replace(partners, -later, 0L))
   tails <- if (model$n <= most_exact_cases) {
     space <- residual_space(model)
-    exact_tails(space[later, , drop = FALSE] - space[partners[later], , drop = FALSE], found$statistic)
+    exact_tails(
+      space[later, , drop = FALSE] - space[partners[later], , drop = FALSE], found$statistic
+    )
   } else {
     beta_tails(found, 2 * max(tabulate(c(later, partners[later]))))
   }

@@ -25,7 +25,11 @@ print.regdiag_autocorrelation_test <- function(x, n = 12, digits = 3, ...) {
         ", by moments"
       },
       ". Breusch-Godfrey (chi-square) ",
-      if (isTRUE(info$is_biased)) "would mislead for such short series. " else "tests all lags up to it. ",
+      if (isTRUE(info$is_biased)) {
+        "would mislead for such short series. "
+      } else {
+        "tests all lags up to it. "
+      },
       order_sentence(info)
     )
   })

@@ -3,7 +3,8 @@
 #' Whether errors that are near each other in time are correlated. If they are, the usual
 #' standard errors are wrong, most often too small: see [robust_se()] with `lag`. The result
 #' **depends on the order of the rows**, unless `time` is given, and means nothing unless that is an
-#' order in time or space. Data sorted by a predictor or by the response will fail it for other reasons.
+#' order in time or space. Data sorted by a predictor or by the response will fail it for other
+#' reasons.
 #'
 #' The Durbin-Watson statistic at lag \eqn{k} is \eqn{\sum (e_t - e_{t-k})^2 / \sum e_t^2},
 #' about 2 less twice the autocorrelation. Up to 250 cases its p-value is exact for normal
@@ -20,18 +21,19 @@
 #' @section Panels and gaps:
 #' With `time` a lag is measured in real time, and with `cluster` a series stays within its unit.
 #' Only pairs of cases that are that far apart then count: the autocorrelation is theirs, and Durbin
-#' and Watson's statistic is scaled up to one unbroken series. Breusch and Godfrey's test takes a missing lag as 0. It is `NA` if the model
-#' itself makes the residuals correlate, as fixed effects do in short series; Durbin and Watson's
-#' allows for that. An effect that a whole unit shares shows as correlation at every lag.
+#' and Watson's statistic is scaled up to one unbroken series. Breusch and Godfrey's test takes a
+#' missing lag as 0. It is `NA` if the model itself makes the residuals correlate, as fixed effects
+#' do in short series; Durbin and Watson's allows for that. An effect that a whole unit shares shows
+#' as correlation at every lag.
 #'
 #' @inheritParams hat_values
 #' @param lags One number for all lags up to it, or several for just those.
 #' @param order_by The order of the cases, as a one-sided formula or a vector, matched to the fit
 #'   as in [group_influence()]. They are taken as consecutive: gaps are closed up, and ties keep the
-#'   order of the rows, with a warning if either affects over 5% of them. Dates left as text are read as
-#'   dates if the year has four digits: `2020-03-31`, `31/03/2020`, `3/31/2020 14:05`,
-#'   `31 Mar 2020` or `Q1 2020`. If they could be read in two orders, it is an error. Numbered
-#'   text, such as `week 10`, goes by its number, and other text alphabetically.
+#'   order of the rows, with a warning if either affects over 5% of them. Dates left as text are
+#'   read as dates if the year has four digits: `2020-03-31`, `31/03/2020`, `3/31/2020 14:05`,
+#'   `31 Mar 2020` or `Q1 2020`. If they could be read in two orders, it is an error. Numbered text,
+#'   such as `week 10`, goes by its number, and other text alphabetically.
 #' @inheritParams group_influence
 #' @param alternative `"two.sided"`, or `"positive"` or `"negative"` autocorrelation, for the
 #'   Durbin-Watson test.
@@ -102,7 +104,10 @@ consecutive_tests <- function(model, series, lags, drawn) {
   } else {
     beta_tails(found)
   }
-  c(found[c("statistic", "autocorrelations")], list(tails = tails, joint = found$joint[lags], joint_df = lags))
+  c(
+    found[c("statistic", "autocorrelations")],
+    list(tails = tails, joint = found$joint[lags], joint_df = lags)
+  )
 }
 
 check_lags <- function(lags, most) {

@@ -20,7 +20,8 @@ print.regdiag_spatial_test <- function(x, n = 10, digits = 3, ...) {
         )
       } else {
         paste0(
-          "Their errors are like its own, and that fades by about ", name_distance(cutoff, info$lonlat),
+          "Their errors are like its own, and that fades by about ",
+          name_distance(cutoff, info$lonlat),
           ". Look at the map for what the model misses. For Conley's standard errors, give ",
           "robust_se() these `coords` and `cutoff = ", format_number(cutoff), "`."
         )
@@ -60,7 +61,9 @@ draw_residual_map <- function(info, settings) {
   style <- open_panel(finite_range(x), finite_range(y), defaults, settings, x, y)
   if (length(x) > most_points) {
     draw_mean_cells(x, y, info$residuals)
-    return(draw_caption(c("Means of cells: ", "positive, ", "negative"), colour = c(colours$point, sign_colours())))
+    return(draw_caption(
+      c("Means of cells: ", "positive, ", "negative"), colour = c(colours$point, sign_colours())
+    ))
   }
   sizes <- abs(info$residuals) / sqrt(mean(info$residuals^2))
   # The largest go on top.
@@ -70,7 +73,9 @@ draw_residual_map <- function(info, settings) {
     cex = symbol_size(length(x)) * sqrt(pmin(sizes[rows], 4) * 1.6 + 0.1),
     col = sign_colours()[1 + is_negative]
   ))
-  draw_caption(c("Area is size: ", "positive, ", "negative"), colour = c(colours$point, sign_colours()))
+  draw_caption(
+    c("Area is size: ", "positive, ", "negative"), colour = c(colours$point, sign_colours())
+  )
 }
 
 sign_colours <- function() {
@@ -79,12 +84,20 @@ sign_colours <- function() {
 
 # Shades each cell of the open panel by the mean of the `values` in it.
 draw_mean_cells <- function(x, y, values) {
-  counts <- pmax(round(graphics::par("pin") / max(graphics::par("pin")) * min(sqrt(length(x) / 8), 90)), 2)
-  edges <- Map(function(axis, count) seq(axis_limits(axis)[1], axis_limits(axis)[2], length.out = count + 1), c("x", "y"), counts)
+  counts <- pmax(
+    round(graphics::par("pin") / max(graphics::par("pin")) * min(sqrt(length(x) / 8), 90)), 2
+  )
+  edges <- Map(
+    function(axis, count) seq(axis_limits(axis)[1], axis_limits(axis)[2], length.out = count + 1),
+    c("x", "y"), counts
+  )
   cells <- findInterval(x, edges$x, all.inside = TRUE) +
     as.integer(counts[1]) * (findInterval(y, edges$y, all.inside = TRUE) - 1L)
   means <- bin_means(values, cells)
-  scale <- max(stats::quantile(abs(means$mean), 0.95, names = FALSE), 1.5 * median_of(means$reach) * sqrt(mean(values^2)))
+  scale <- max(
+    stats::quantile(abs(means$mean), 0.95, names = FALSE),
+    1.5 * median_of(means$reach) * sqrt(mean(values^2))
+  )
   shades <- grDevices::colorRampPalette(c(colours$line, "grey92", colours$accent))(21)
   i <- (means$bin - 1) %% counts[1] + 1
   j <- (means$bin - 1) %/% counts[1] + 1
@@ -98,7 +111,9 @@ draw_correlogram <- function(info, settings) {
   reach <- 2 / sqrt(bands$pairs)
   # Cases at one place are drawn just short of the nearest others.
   at <- pmax(bands$distance, min(bands$distance[bands$distance > 0], Inf) / 2)
-  defaults <- list(xlab = paste0("Distance", if (info$lonlat) " (km)"), ylab = "Correlation", log = "x")
+  defaults <- list(
+    xlab = paste0("Distance", if (info$lonlat) " (km)"), ylab = "Correlation", log = "x"
+  )
   limits <- finite_range(c(bands$correlation, 1.2 * reach, -1.2 * reach))
   style <- open_panel(finite_range(at), limits, defaults, settings, at, bands$correlation)
   draw_band(at, -reach, reach)

@@ -41,7 +41,9 @@ spatial_test <- function(fit, coords, data = NULL, neighbours = 8, lonlat = NULL
   check_error_left(model, "A test of spatial correlation")
   check_not_person_time(model, "A test of spatial correlation")
   most <- min(100, (model$n - 1) %/% 2, 2e8 %/% model$n)
-  count <- check_count(if (missing(neighbours)) min(neighbours, most) else neighbours, "neighbours", 1)
+  count <- check_count(
+    if (missing(neighbours)) min(neighbours, most) else neighbours, "neighbours", 1
+  )
   if (count > most) {
     abort_argument("neighbours", paste("at most", most, "for this many cases"), neighbours)
   }

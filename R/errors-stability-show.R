@@ -8,9 +8,13 @@ print.regdiag_coef_stability <- function(x, n = 10, digits = 3, ...) {
     info <- about(x)
     tests <- info$tests
     when <- paste(info$name %||% "row", name_time(tests$time[1]))
-    print_heading(x, shorten(paste("Stability: the likeliest break is after", when), getOption("width")))
+    print_heading(
+      x, shorten(paste("Stability: the likeliest break is after", when), getOption("width"))
+    )
     print_tests(stats::setNames(list2DF(tests[-2]), c("test", "F", names(tests)[4:6])), digits)
-    change <- list2DF(c(list(term = shorten(info$change$term, 28)), lapply(info$change[-1], format_number, digits)))
+    change <- list2DF(
+      c(list(term = shorten(info$change$term, 28)), lapply(info$change[-1], format_number, digits))
+    )
     print_head(change, n, digits, "coefficient")
     is_found <- tests$p.value < 0.05
     say(

@@ -23,20 +23,30 @@ break_tests <- function(model, sums, periods, positions) {
   total <- sums[[length(sums)]][(model$rank + 1)^2]
   df <- df[is_open]
   left <- model$df_residual - df
-  scale <- if (model$has_fixed_dispersion) model$dispersion else pmax(total - explained[is_open], 1e-16 * total) / left
+  scale <- if (model$has_fixed_dispersion) {
+    model$dispersion
+  } else {
+    pmax(total - explained[is_open], 1e-16 * total) / left
+  }
   statistics <- explained[is_open] / df / scale
   log_p <- log_f_tail(statistics, df, test_df(model, left))
   best <- which.min(signif(log_p, 10))
   later <- periods$codes > tried[best]
-  columns <- do.call(cbind, combine_basis(model, triangle(model, positions))) * later / (model$root_weights %||% 1)
+  columns <- do.call(cbind, combine_basis(model, triangle(model, positions))) * later /
+    (model$root_weights %||% 1)
   robust <- design_test(with_blocks(model, periods), columns)
   searched <- function(log_p) searched_p_value(log_p, df[best], periods$cases[tried] / model$n)
   list(
     tests = list(
-      test = c("Independent errors", if (is.null(model$unit)) "Robust, by blocks of time" else "Robust, by clusters"),
+      test = c(
+        "Independent errors",
+        if (is.null(model$unit)) "Robust, by blocks of time" else "Robust, by clusters"
+      ),
       time = periods$ends[tried[c(best, best)]], statistic = c(statistics[best], robust$statistic),
       df = c(df[best], robust$df), df.residual = c(test_df(model, left[best]), robust$df.residual),
-      p.value = c(searched(log_p[best]), if (is.na(robust$statistic)) NA else searched(robust$log_p))
+      p.value = c(
+        searched(log_p[best]), if (is.na(robust$statistic)) NA else searched(robust$log_p)
+      )
     ),
     path = list(time = periods$ends[tried], statistic = statistics),
     change = break_change(model, columns, positions)
@@ -83,7 +93,11 @@ searched_p_value <- function(log_p, df, shares) {
   value <- stats::qchisq(log_p, df, lower.tail = FALSE, log.p = TRUE)
   duration <- diff(stats::qlogis(range(shares)))
   bonferroni <- min(length(shares) * exp(log_p), 1)
-  if (bonferroni == 0 || duration == 0) bonferroni else min(crossing_chance(value, df, duration), bonferroni)
+  if (bonferroni == 0 || duration == 0) {
+    bonferroni
+  } else {
+    min(crossing_chance(value, df, duration), bonferroni)
+  }
 }
 
 # As the break moves, its chi-square statistic is a stationary diffusion in the log odds of its

@@ -6,12 +6,12 @@
 #' The test is the largest of Chow's F statistics over the middle 70% of the cases: Quandt's, as in
 #' `strucchange::Fstats()` but over the number of coefficients. Its p-value allows for that search,
 #' by Andrews's limit, or by Bonferroni's rule if there are few times to try. It assumes independent
-#' errors of one variance, and finds false breaks in autocorrelated ones. So a second test judges the
-#' same break by a CR2 covariance, whose clusters are those given, or else blocks of time. Trust
+#' errors of one variance, and finds false breaks in autocorrelated ones. So a second test judges
+#' the same break by a CR2 covariance, whose clusters are those given, or else blocks of time. Trust
 #' that one if they disagree.
 #'
-#' Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones are
-#' tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
+#' Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones
+#' are tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
 #'
 #' @inheritParams hat_values
 #' @param time When each case was observed: see [with_design()], which also gives the default.
@@ -19,10 +19,10 @@
 #' @inheritParams group_influence
 #' @param cluster The units of a panel, for the second test. By default, those of [with_design()].
 #' @param terms The coefficients that may change. By default all but those of terms with over 20.
-#' @return A data frame with a row for each time within each coefficient: `term`, `time`, the `cases`
-#'   up to it, and their `estimate` and `std.error`, which are `NA` until they can be estimated.
-#'   `summary()` gives each `test`, with the last `time` before the break, its F `statistic`, `df`,
-#'   `df.residual` and `p.value`.
+#' @return A data frame with a row for each time within each coefficient: `term`, `time`, the
+#'   `cases` up to it, and their `estimate` and `std.error`, which are `NA` until they can be
+#'   estimated. `summary()` gives each `test`, with the last `time` before the break, its F
+#'   `statistic`, `df`, `df.residual` and `p.value`.
 #' @family dependence
 #' @export
 #' @examples
@@ -42,7 +42,9 @@ coef_stability <- function(fit, time = NULL, data = NULL, cluster = NULL, terms 
   periods <- time_periods(model, times$values[[1]] %||% seq_len(model$n))
   problem <- as_plain_problem(model)
   sums <- cumulative_products(problem, periods)
-  recursive <- lapply(seq_along(sums), function(k) recursive_fit(model, sums[[k]], periods$cases[k], positions))
+  recursive <- lapply(
+    seq_along(sums), function(k) recursive_fit(model, sums[[k]], periods$cases[k], positions)
+  )
   by_term <- function(name) c(do.call(rbind, lapply(recursive, `[[`, name)))
   table <- list(
     term = rep(names(model$coefficients)[positions], each = length(sums)),
@@ -68,7 +70,9 @@ time_periods <- function(model, times) {
   }
   levels <- value_levels(`attributes<-`(times, NULL))
   cases <- cumsum(tabulate(levels$codes))
-  last <- which(!duplicated(ceiling(cases / model$n * most), fromLast = TRUE) | length(cases) <= most)
+  last <- which(
+    !duplicated(ceiling(cases / model$n * most), fromLast = TRUE) | length(cases) <= most
+  )
   ends <- times[match(last, levels$codes)]
   list(
     codes = findInterval(levels$codes, last, left.open = TRUE) + 1L, cases = cases[last],
@@ -79,20 +83,26 @@ time_periods <- function(model, times) {
 # For each period, the cross-products of the basis and the residuals up to its end.
 cumulative_products <- function(model, periods) {
   size <- model$rank + 1
-  products <- matrix(run_kernel(rust_group_products, model, periods$codes, length(periods$cases)), size^2)
+  products <- matrix(
+    run_kernel(rust_group_products, model, periods$codes, length(periods$cases)), size^2
+  )
   Reduce(`+`, lapply(asplit(products, 2), matrix, size), accumulate = TRUE)
 }
 
-# The `estimate` and `std_error` of the coefficients at `positions`, from the `sums` of some `cases`.
+# The `estimate` and `std_error` of the coefficients at `positions`, from the `sums` of some
+# `cases`.
 recursive_fit <- function(model, sums, cases, positions) {
   own <- seq_len(model$rank)
   spectrum <- eigen(sums[own, own], symmetric = TRUE)
   is_known <- spectrum$values > 1e-12 * max(spectrum$values[1], 1e-4)
-  along <- as_coefficients(model, spectrum$vectors)[positions, , drop = FALSE] / unscaled_errors(model)[positions]
+  along <- as_coefficients(model, spectrum$vectors)[positions, , drop = FALSE] /
+    unscaled_errors(model)[positions]
   is_lost <- rowSums(along[, !is_known, drop = FALSE]^2) > 1e-12
   roots <- sqrt(spectrum$values[is_known])
   along <- along[, is_known, drop = FALSE] / rep(roots, each = length(positions))
-  effects <- drop(crossprod(spectrum$vectors[, is_known, drop = FALSE], sums[own, model$rank + 1])) / roots
+  effects <- drop(
+    crossprod(spectrum$vectors[, is_known, drop = FALSE], sums[own, model$rank + 1])
+  ) / roots
   df <- cases - sum(is_known)
   dispersion <- if (model$has_fixed_dispersion) {
     model$dispersion

@@ -12,7 +12,8 @@ cluster_sums <- function(model, unit, positions) {
 
 # What a mean for each cluster would add to the model: its F `statistic` on `df` and `df_within`;
 # the `correlation` of two errors in a cluster, by Henderson's method of fitting constants; and the
-# `effects` of that on the coefficients' variances, as Moulton gave them. All NA if it adds nothing.
+# `covariance` of the unit contrasts that follows, as Moulton gave it, with the `effects` on their
+# variances. NA or absent if it adds nothing.
 between_clusters <- function(model, sums, positions) {
   own <- seq_len(model$rank)
   last <- model$rank + 1
@@ -29,14 +30,23 @@ between_clusters <- function(model, sums, positions) {
   }
   variance <- max(total - explained, 1e-16 * total) / df_within
   products <- sums$products[own, own, drop = FALSE]
-  shared <- (explained - df * variance) / (sum(sums$weights) - sum(diag(products)))
+  spread <- sum(sums$weights) - sum(diag(products))
+  shared <- (explained - df * variance) / spread
   contrasts <- unit_contrasts(model, positions)
-  spread <- colSums(contrasts * (products %*% contrasts))
+  reach <- crossprod(contrasts, products %*% contrasts)
+  covariance <- diag(variance, length(positions)) + max(shared, 0) * reach
+  # The part of that which rests on the mean square between the clusters.
+  between <- min(mean(diag(reach)) * explained / spread / mean(diag(covariance)), 1)
+  # Unequal clusters leave it fewer degrees of freedom.
+  squares <- variance + max(shared, 0) * sums$weights
+  between_df <- df * mean(squares)^2 / mean(squares^2)
   typical <- shared * sum(sums$weights) / model$n
   list(
     statistic = explained / df / variance, df = as.double(df), df_within = as.double(df_within),
     correlation = max(typical / (typical + variance), -1), variance = variance,
-    effects = (variance + max(shared, 0) * spread) / (total / (model$n - model$rank)),
+    covariance = covariance,
+    covariance_df = 1 / (between^2 / between_df + (1 - between)^2 / df_within),
+    effects = diag(covariance) / (total / (model$n - model$rank)),
     gain = (model$n * log(total / (variance * df_within)) - df) / (2 * model$n)
   )
 }

@@ -69,7 +69,8 @@ few_clusters_cause <- function(count, least = enough_clusters) {
   if (count < least) {
     paste0(
       "With only ", count_of(count, "cluster"), ", errors that allow for them are unreliable. ",
-      if (count > 5) "Use type \"CR2\", or add" else "Add", " the clusters to the model as a factor."
+      if (count > 5) "Use type \"CR2\", or add" else "Add",
+      " the clusters to the model as a factor."
     )
   }
 }

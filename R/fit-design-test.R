@@ -14,24 +14,37 @@ unit_sandwich <- function(problem, model, positions) {
 # `log_p` and `p.value`. The sum of squares that they explain is set against its robust expectation,
 # as Rao and Scott proposed. For one column that is Wald's test; for several it keeps its level with
 # few clusters, where Wald's does not.
-design_test <- function(model, columns) {
-  problem <- as_plain_problem(model)
-  added <- new_directions(problem, columns * (model$root_weights %||% 1))
-  own <- problem$rank + seq_len(ncol(added))
-  if (length(own) == 0 || max(own) >= model$n || isTRUE(model$unit$count < 2)) {
+design_test <- function(model, columns, extension = design_extension(model, columns)) {
+  if (is.null(extension)) {
     return(f_tail(NA_real_, 0, NA_real_))
   }
-  effects <- drop(crossprod(added, problem$working))
-  extended <- with_columns(problem, added, problem$working - drop(added %*% effects))
-  found <- unit_sandwich(extended, model, own)
+  own <- extension$positions
+  found <- unit_sandwich(extension$problem, model, own)
   part <- function(values) matrix(values, max(own))[own, own, drop = FALSE]
   # Nothing can be said of a direction that one cluster has to itself.
   lost <- eigen(part(found$unmeasured), symmetric = TRUE)
   kept <- lost$vectors[, lost$values < 1e-8, drop = FALSE]
   df <- found$df[!is.na(found$df)]
   rao_scott_test(
-    crossprod(kept, effects), crossprod(kept, part(found$covariance) %*% kept),
+    crossprod(kept, extension$effects), crossprod(kept, part(found$covariance) %*% kept),
     if (length(df) > 0) 1 / mean(1 / df) else 1
+  )
+}
+
+# The `problem` of `model` with what is new in those `columns`, as orthonormal ones at `positions`
+# whose coefficients are the `effects`. NULL if there is nothing to test.
+design_extension <- function(model, columns) {
+  problem <- as_plain_problem(model)
+  added <- new_directions(problem, columns * (model$root_weights %||% 1))
+  own <- problem$rank + seq_len(ncol(added))
+  if (length(own) == 0 || max(own) >= model$n || isTRUE(model$unit$count < 2)) {
+    return(NULL)
+  }
+  effects <- drop(crossprod(added, problem$working))
+  extended <- with_columns(problem, added, problem$working - drop(added %*% effects))
+  list(
+    problem = replace(extended, "root_weights", model["root_weights"]), positions = own,
+    effects = effects
   )
 }
 
@@ -47,7 +60,9 @@ rao_scott_test <- function(effects, covariance, df) {
 
 f_tail <- function(statistic, df, df_residual) {
   log_p <- if (is.na(statistic)) 0 else log_f_tail(statistic, df, df_residual)
-  list(statistic = statistic, df = df, df.residual = df_residual, p.value = exp(log_p), log_p = log_p)
+  list(
+    statistic = statistic, df = df, df.residual = df_residual, p.value = exp(log_p), log_p = log_p
+  )
 }
 
 # An orthonormal basis for what the weighted `columns` add to the model.
@@ -78,8 +93,8 @@ mean_problem <- function(model, values, rows = seq_len(model$n)) {
   ))
 }
 
-# The `mean` of `values`; its `statistic` against 0; and the `tails`, the chances of a larger one and
-# of a smaller.
+# The `mean` of `values`; its `statistic` against 0; and the `tails`, the chances of a larger one
+# and of a smaller.
 design_mean_test <- function(model, values) {
   problem <- mean_problem(model, values)
   found <- unit_sandwich(problem, problem, 1)
@@ -88,12 +103,4 @@ design_mean_test <- function(model, values) {
     mean = problem$coefficients[[1]], statistic = statistic,
     tails = stats::pt(c(-1, 1) * statistic, found$df)
   )
-}
-
-# By how much a design multiplies the variance of a mean of the errors' powers of this `degree`.
-# Those of normal errors that correlate at r do so at r to that power.
-moment_inflation <- function(model, degree) {
-  size <- if (is.null(model$unit)) 1 else sum(tabulate(model$unit$codes)^2) / model$n
-  weights <- model$sampling %||% 1
-  (1 + (size - 1) * (model$unit$correlation %||% 0)^degree) * mean(weights^2) / mean(weights)^2
 }

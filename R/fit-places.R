@@ -10,14 +10,20 @@ read_places <- function(model, coords, data, lonlat) {
   names <- tolower(sub(".*[$]", "", names(given)))
   is_latitude <- grepl("(^|[._])lat(itude)?($|[._])", names)
   is_longitude <- grepl("(^|[._])(lon|long|lng|longitude)($|[._])", names)
-  lonlat <- check_flag(lonlat %||% (length(given) == 2 && any(is_latitude) && any(is_longitude)), "lonlat")
+  lonlat <- check_flag(
+    lonlat %||% (length(given) == 2 && any(is_latitude) && any(is_longitude)), "lonlat"
+  )
   if (lonlat && length(given) != 2) {
-    abort("Longitude and latitude are two `coords`, but there are ", length(given), ". Give those two.")
+    abort(
+      "Longitude and latitude are two `coords`, but there are ", length(given), ". Give those two."
+    )
   }
   if (lonlat && (is_latitude[1] || is_longitude[2])) {
     given <- rev(given)
   }
-  points <- Filter(function(values) diff(finite_range(values)) > 0, if (lonlat) on_globe(model, given) else given)
+  points <- Filter(
+    function(values) diff(finite_range(values)) > 0, if (lonlat) on_globe(model, given) else given
+  )
   if (length(points) == 0) {
     abort("`coords` puts every case at the same place. Check those variables.")
   }
@@ -60,14 +66,18 @@ on_globe <- function(model, degrees) {
     wrong <- which(degrees[[j]] < limits[[j]][1] | degrees[[j]] > limits[[j]][2])
     if (length(wrong) > 0) {
       abort(
-        "A ", names(limits)[j], " lies from ", limits[[j]][1], " to ", limits[[j]][2], " degrees, but ",
+        "A ", names(limits)[j], " lies from ", limits[[j]][1], " to ", limits[[j]][2],
+        " degrees, but ",
         names(degrees)[j], " is ", format_number(degrees[[j]][wrong[1]], 6), " for ",
         name_cases(model, wrong[1]), ". Check the order of `coords`, or use `lonlat = FALSE`."
       )
     }
   }
   across <- earth_radius * cospi(degrees[[2]] / 180)
-  list(across * cospi(degrees[[1]] / 180), across * sinpi(degrees[[1]] / 180), earth_radius * sinpi(degrees[[2]] / 180))
+  list(
+    across * cospi(degrees[[1]] / 180), across * sinpi(degrees[[1]] / 180),
+    earth_radius * sinpi(degrees[[2]] / 180)
+  )
 }
 
 # The straight line between two points at this `distance` over the ground, and the reverse.

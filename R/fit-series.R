@@ -1,9 +1,9 @@
 # The cases as series in time.
 #
-# A *series* has the used rows in `order`, or NULL for their own; in that order, the `gaps` since the
-# case before, in steps, and Inf where a unit starts; the `unit`, if any; and the `name` of its time.
-# One in real time has the `times` too, and a name for its `step`. If the cases are one series without
-# gaps or ties, it has no `gaps`.
+# A *series* has the used rows in `order`, or NULL for their own; in that order, the `gaps` since
+# the case before, in steps, and Inf where a unit starts; the `unit`, if any; and the `name` of its
+# time. One in real time has the `times` too, and a name for its `step`. If the cases are one series
+# without gaps or ties, it has no `gaps`.
 
 # From the arguments of an export, or else from the fit's design.
 read_series <- function(model, order_by, data, time = NULL, cluster = NULL) {
@@ -99,7 +99,10 @@ repeated_time <- function(model, series) {
   paste0(
     "Cases ", enumerate(shorten(used_labels(model, rows), 24)), " have the same time, ",
     as_labels(series$times$values[[1]][rows[1]]),
-    if (!is.null(unit)) paste0(", within ", shorten(unit$labels[unit$codes[rows[1]]], 24), " of ", unit$name), "."
+    if (!is.null(unit)) {
+      paste0(", within ", shorten(unit$labels[unit$codes[rows[1]]], 24), " of ", unit$name)
+    },
+    "."
   )
 }
 
@@ -108,7 +111,8 @@ check_distinct_times <- function(model, series, otherwise = NULL) {
   repeated <- repeated_time(model, series)
   if (!is.null(repeated)) {
     abort(
-      repeated, " Give a `cluster` within which each time comes once, such as `~ id`", otherwise, "."
+      repeated, " Give a `cluster` within which each time comes once, such as `~ id`", otherwise,
+      "."
     )
   }
   series
@@ -137,8 +141,8 @@ warn_if_order_misleads <- function(keys, unit) {
 
 # Such as "year, within the 51 clusters of state".
 name_series <- function(series) {
-  paste0(
-    shorten(series$name %||% if (is.null(series$unit) && !is.null(series$order)) "the fit's own series" else "the rows", 40),
-    if (!is.null(series$unit)) paste0(", within ", name_unit(series$unit))
-  )
+  if (!is.null(series$unit)) {
+    return(paste0(shorten(series$name %||% "the rows", 40), ", within ", name_unit(series$unit)))
+  }
+  shorten(series$name %||% if (is.null(series$order)) "the rows" else "the fit's own series", 40)
 }

@@ -30,7 +30,9 @@ real_times <- function(values) {
   groups <- code_groups(values)
   text <- trimws(as_utf8(groups$labels))
   is_ordered <- is.factor(values) && (is.ordered(values) || !is_alphabetical(levels(values)))
-  fields <- tryCatch(time_fields(text), regdiag_dates = function(error) if (!is_ordered) stop(error))
+  fields <- tryCatch(
+    time_fields(text), regdiag_dates = function(error) if (!is_ordered) stop(error)
+  )
   times <- if (!is.null(fields)) field_times(fields, text)
   if (is.null(times) && !is_ordered) {
     abort(
@@ -53,7 +55,9 @@ field_times <- function(fields, text) {
     fields[, 2] <- 3 * fields[, 2] - 2
   }
   field <- function(j, absent) if (j <= ncol(fields)) fields[, j] else absent
-  times <- ISOdatetime(fields[, 1], fields[, 2], field(3, 1), field(4, 0), field(5, 0), field(6, 0), "UTC")
+  times <- ISOdatetime(
+    fields[, 1], fields[, 2], field(3, 1), field(4, 0), field(5, 0), field(6, 0), "UTC"
+  )
   if (!anyNA(times)) if (ncol(fields) <= 3) as.Date(times) else times
 }
 
@@ -71,7 +75,10 @@ calendar_numbers <- function(times) {
   months <- 12 * parts$year + parts$mon
   is_monthly <- !anyDuplicated(months) && (diff(range(parts$mday)) <= 3 || min(parts$mday) >= 26)
   values <- if (is_monthly) months else as.double(as.Date(parts))
-  list(values = values[match(unclass(times), unclass(distinct))], unit = if (is_monthly) "month" else "day")
+  list(
+    values = values[match(unclass(times), unclass(distinct))],
+    unit = if (is_monthly) "month" else "day"
+  )
 }
 
 # The `gaps` between some `times`, in units of their `step`. That is the longest which divides them

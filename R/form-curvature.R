@@ -82,7 +82,9 @@ curvature_test <- function(fit, terms = NULL) {
 
 # As `added_test()`, for each of some `sets` of products of the `variables`.
 design_tests <- function(model, variables, sets) {
-  tests <- lapply(sets, function(products) design_test(model, added_columns(model, variables, products)))
+  tests <- lapply(
+    sets, function(products) design_test(model, added_columns(model, variables, products))
+  )
   names <- c("statistic", "df", "df.residual", "p.value")
   lapply(stats::setNames(nm = names), function(name) vapply(tests, `[[`, 0, name))
 }

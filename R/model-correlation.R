@@ -16,8 +16,8 @@ whiten_transposed <- function(whitener, x) {
   whiten(list(row = whitener$column, column = whitener$row, value = whitener$value), x)
 }
 
-# Autoregressive errors along `order`, with the `gaps` of a series or none. W leaves the innovations,
-# times `scale`. Among some of the rows it starts again wherever one is left out.
+# Autoregressive errors along `order`, with the `gaps` of a series or none. W leaves the
+# innovations, times `scale`. Among some of the rows it starts again wherever one is left out.
 autoregressive_correlation <- function(coefficients, order, gaps = NULL, scale = 1) {
   process <- autoregression(partial_autocorrelations(coefficients))
   whitener <- function(rows) {

@@ -70,7 +70,9 @@ glm_errors <- function(model, fit, fixed) {
     deviance = if (is_exact) 0 else as.double(fit[["deviance"]]),
     null_deviance = fit[["null.deviance"]], family = family, prior = used$prior, y = everywhere$y,
     exposure = model$exposure, predictor = model$predictor, is_binary = is_binary,
-    is_rate = is_rate_model(family, model$has_offset, !is_constant(used$prior / (model$sampling %||% 1))),
+    is_rate = is_rate_model(
+      family, model$has_offset, !is_constant(used$prior / (model$sampling %||% 1))
+    ),
     can_separate = can_separate(family), is_separated = is_separated,
     residuals = function() (!is_exact) * deviance_residuals(family, everywhere),
     distribution = function() distribution_of(fit, model, used),

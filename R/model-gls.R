@@ -25,7 +25,9 @@ read_gls <- function(fit) {
       autocorrelation = "If the order is time or place, allow for it in `correlation`."
     )
   )
-  model["clusters"] <- list(function() if (!is.null(correlation)) coded_clusters(as.integer(fit$groups)))
+  model["clusters"] <- list(
+    function() if (!is.null(correlation)) coded_clusters(as.integer(fit$groups))
+  )
   if (distance_from_solution(model) > 0.01) {
     abort(
       "The coefficients of this gls fit do not follow from its correlation and weights as regdiag ",

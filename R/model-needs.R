@@ -67,9 +67,12 @@ diagnostic_needs <- local({
       "A spread-level plot", c("memory", "additive"),
       "Check its variance function with variance_test()."
     ),
-    autocorrelation_test = needs("A test of autocorrelation", c("memory", "single_rows"), "For groups, use cluster_test()."),
+    autocorrelation_test = needs(
+      "A test of autocorrelation", c("memory", "single_rows"), "For groups, use cluster_test()."
+    ),
     cluster_test = needs(
-      "A test of clustering", setdiff(refits, "terms"), "Use diagnose(), or robust_se() with `cluster`."
+      "A test of clustering", setdiff(refits, "terms"),
+      "Use diagnose(), or robust_se() with `cluster`."
     ),
     coef_stability = needs(
       "A test for a break", c(setdiff(refits, "terms"), "single_rows"),
@@ -147,7 +150,10 @@ design_allowances <- function(name) {
     "condition_indices", "robust_se", "robust_vcov", "autocorrelation_test", "coef_stability",
     "gls_fit"
   )
-  c(if (name %in% c(grouped, whole)) c("cluster", "sampling"), if (name %in% c("diagnose", whole)) "time")
+  c(
+    if (name %in% c(grouped, whole)) c("cluster", "sampling"),
+    if (name %in% c("diagnose", whole)) "time"
+  )
 }
 
 # The capabilities that `model` lacks for the export `name`.

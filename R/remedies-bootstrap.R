@@ -85,7 +85,8 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
   new_result(
     table, "bootstrap_coefs", model,
     method = method, interval = interval, level = level, clusters = clusters$count,
-    wild = wild[c("signs", "draws")], df = test_df(model), causes = warn_once(bootstrap_causes(model, changes, is_alone)),
+    wild = wild[c("signs", "draws")], df = test_df(model),
+    causes = warn_once(bootstrap_causes(model, changes, is_alone)),
     replicates = `colnames<-`(changes + rep(estimate, each = times), table$term)
   )
 }

@@ -61,7 +61,9 @@ autoregressive_solution <- function(model, layout, start = NULL) {
     })
   }
   value_at <- function(angles) at(angles)$value
-  angles <- least_value_near(value_at, start %||% starting_angles(model, layout, value_at), limit = 6)
+  angles <- least_value_near(
+    value_at, start %||% starting_angles(model, layout, value_at), limit = 6
+  )
   best <- at(angles)
   if (is.null(best$factor)) {
     abort("The autoregression fits the residuals exactly. Use a lower `ar`, or robust_se().")
@@ -100,7 +102,9 @@ whitened_products <- function(model, layout) {
 
 # With gaps the likelihood can have several peaks, so the first angle comes from a grid.
 starting_angles <- function(model, layout, value_at) {
-  correlations <- run_kernel(rust_autocorrelations, model$working[layout$order %||% TRUE], layout$size)
+  correlations <- run_kernel(
+    rust_autocorrelations, model$working[layout$order %||% TRUE], layout$size
+  )
   start <- atanh(diag(stats::acf2AR(c(1, correlations))))
   if (!layout$has_gaps) {
     return(start)
@@ -119,7 +123,9 @@ weighted_autoregression <- function(model, layout) {
       decompose_columns(basis, roots), list(n = model$n, working = model$working * roots)
     )
     fit <- autoregressive_solution(weighted, layout, earlier$angles)
-    fit[c("coordinates", "whitener")] <- lapply(fit[c("coordinates", "whitener")], as_coefficients, model = weighted)
+    fit[c("coordinates", "whitener")] <- lapply(
+      fit[c("coordinates", "whitener")], as_coefficients, model = weighted
+    )
     c(fit, list(
       changes = as_coefficients(model, fit$coordinates),
       unscaled = row_lengths(as_coefficients(model, fit$whitener)),

@@ -104,8 +104,8 @@ weighted_likelihood_fit <- function(model, columns, layout = NULL) {
   ))
 }
 
-# A function from the `slopes` on the columns `z`, and an earlier fit, to the fit with those weights:
-# its `value`, which is -2/n times the log-likelihood, and that value's `score` and `bend`.
+# A function from the `slopes` on the columns `z`, and an earlier fit, to the fit with those
+# weights: its `value`, which is -2/n times the log-likelihood, and that value's `score` and `bend`.
 variance_likelihood <- function(model, z, layout) {
   refit <- if (is.null(layout)) {
     function(roots, earlier) c(weighted_refit(model, roots), log_determinant = 0)
@@ -122,7 +122,11 @@ variance_likelihood <- function(model, z, layout) {
     c(fit, list(
       slopes = slopes, weights = weights, score = cross[-1, 1] / cross[1],
       value = log(cross[1]) + fit$log_determinant / model$n,
-      bend = if (is.null(layout)) bend else (bend + diag(ncol(z))) / 2 + tcrossprod(cross[-1, 1] / cross[1]) / 2
+      bend = if (is.null(layout)) {
+        bend
+      } else {
+        (bend + diag(ncol(z))) / 2 + tcrossprod(cross[-1, 1] / cross[1]) / 2
+      }
     ))
   }
 }

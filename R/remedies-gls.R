@@ -62,7 +62,8 @@ with_series_declared <- function(model, series) {
   replace(model, "design", list(design))
 }
 
-# With errors of the order `ar` along a `series`, or the `variance` of `variance_columns()`, or both.
+# With errors of the order `ar` along a `series`, or the `variance` of `variance_columns()`, or
+# both.
 gls_result <- function(model, ar = NULL, series = NULL, variance = NULL) {
   found <- if (is.null(variance)) {
     autoregressive_fit(model, ar, series)
@@ -92,7 +93,8 @@ gls_result <- function(model, ar = NULL, series = NULL, variance = NULL) {
     causes = warn_once(found$cause)
   )
   errors <- list(
-    ar = found[["ar"]], order = series$order, gaps = series$gaps, variance_weights = found$weights, variance = variance
+    ar = found[["ar"]], order = series$order, gaps = series$gaps, variance_weights = found$weights,
+    variance = variance
   )
   shift <- predictor_shift(model, found$coordinates)
   with_stored_model(result, model, shift, found$whitener * sigma, errors)
@@ -138,7 +140,8 @@ print.regdiag_gls_fit <- function(x, n = 12, digits = 3, ...) {
     say(
       listed(paste(c("Autoregression", info[["by"]]), collapse = " within "), own[is_serial]),
       if (!is.null(info[["step"]])) paste0("A lag is ", info$step, ". "),
-      listed("Slopes of the log variance", own[!is_serial]), "Log-likelihood ", format_number(last[[1]], digits + 2), "; against least squares, ",
+      listed("Slopes of the log variance", own[!is_serial]), "Log-likelihood ",
+      format_number(last[[1]], digits + 2), "; against least squares, ",
       "chi-square ", format_number(last[[2]], digits), " on ", info$count, " df, ",
       state_p(stats::pchisq(last[[2]], info$count, lower.tail = FALSE), digits), "."
     )

@@ -23,7 +23,8 @@
 #' @param fit A fit, or a list of fits to the same cases and response. The list's
 #'   names label the rows.
 #' @param folds The number of folds, which follow [set.seed()]; or a one-sided formula or a vector
-#'   that gives each case's fold, as for clusters that must stay together.
+#'   that gives each case's fold, as for clusters that must stay together. Those of
+#'   [with_design()] are dealt whole into the folds.
 #' @return A data frame with three rows for each fit, whose `method` is `"fit"`, `"leave-one-out"`
 #'   and, say, `"10-fold"`: `model`, `method`, `error`, `std.error`, `r.squared`, and the
 #'   `difference` in error from the first fit with its paired `difference.std.error`.

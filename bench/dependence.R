@@ -1,5 +1,6 @@
 # Clustered data under trial: the coverage of intervals, and what `diagnose()` finds and does not.
-# Prints the seeded tables of docs/dependence.md. An argument scales the number of fits.
+# Prints the seeded tables of docs/dependence.md. An argument scales the number of fits, and the
+# variable TABLES is a pattern for the titles of those to run.
 
 library(regdiag)
 source("bench/markdown.R")
@@ -18,7 +19,8 @@ clustered_design <- function(count, shared = 1) {
 }
 
 with_errors <- function(d, correlation) {
-  errors <- sqrt(correlation) * stats::rnorm(max(d$g))[d$g] + sqrt(1 - correlation) * stats::rnorm(nrow(d))
+  errors <- sqrt(correlation) * stats::rnorm(max(d$g))[d$g] + sqrt(1 - correlation) *
+    stats::rnorm(nrow(d))
   cbind(d, y = d$x + d$z + errors)
 }
 
@@ -41,10 +43,15 @@ rates <- function(times, seed, trial) {
   round(100 * rowMeans(do.call(cbind, found)), 1)
 }
 
-table_of <- function(title, cells, trial, times) {
+table_of <- function(title, cells, times, trial) {
+  if (!grepl(Sys.getenv("TABLES", "."), title)) {
+    return(invisible())
+  }
   cat("###", title, "\n\n")
   rows <- lapply(seq_len(nrow(cells)), function(i) {
-    rates(times, i + nchar(title) * 100, function() do.call(trial, unname(cells[i, , drop = FALSE])))
+    rates(
+      times, i + nchar(title) * 100, function() do.call(trial, unname(cells[i, , drop = FALSE]))
+    )
   })
   print_markdown(cbind(cells, do.call(rbind, rows)))
 }
@@ -54,7 +61,8 @@ grid <- function(...) {
 }
 shares <- c("all" = 1, "a quarter" = 0.25)
 
-table_of("Coverage of 95% intervals", grid(`x shared` = names(shares)), times = 2000, function(count, shared) {
+cells <- grid(`x shared` = names(shares))
+table_of("Coverage of 95% intervals", cells, 2000, function(count, shared) {
   d <- with_errors(clustered_design(count, shares[[shared]]), 0.2)
   d$y <- d$z + (d$y - d$x - d$z) * exp(d$x / 4)
   fit <- lm(y ~ x + z, d)
@@ -65,21 +73,28 @@ table_of("Coverage of 95% intervals", grid(`x shared` = names(shares)), times = 
   )
 })
 
-table_of("A design effect of 2", grid(`x shared` = names(shares)), times = 400, function(count, shared) {
+cells <- grid(`x shared` = names(shares))
+table_of("A design effect of 2", cells, 200, function(count, shared) {
   d <- clustered_design(count, shares[[shared]])
   d <- with_errors(d, correlation_for(d, 2))
   first <- function(d) {
     found <- diagnose(lm(y ~ x + z, d))
-    found$check[1] == "clustering" & c(found$status[1] %in% c("problem", "note"), found$status[1] == "problem")
+    found$check[1] == "clustering" & c(
+      found$status[1] %in% c("problem", "note"), found$status[1] == "problem"
+    )
   }
   f_test <- summary(cluster_test(lm(y ~ x + z, d), d$g))$p.value[1]
   c(
-    stats::setNames(c(first(shuffled(d)), first(d)), c("First, shuffled", "as a problem", "First, sorted", "as a problem")),
+    stats::setNames(
+      c(first(shuffled(d)), first(d)),
+      c("First, shuffled", "as a problem", "First, sorted", "as a problem")
+    ),
     "F test at 3%" = f_test < 0.03
   )
 })
 
-table_of("Curves in a predictor that clusters share", grid(Correlation = c(0.05, 0.5)), times = 400, function(count, correlation) {
+cells <- grid(Correlation = c(0.05, 0.5))
+table_of("Curves in a predictor that clusters share", cells, 200, function(count, correlation) {
   d <- shuffled(with_errors(clustered_design(count), correlation))
   status <- function(found) found$status[found$check == "nonlinearity"]
   found <- diagnose(lm(y ~ x + z, d))
@@ -87,31 +102,42 @@ table_of("Curves in a predictor that clusters share", grid(Correlation = c(0.05,
   c(
     "False curve" = any(status(found) %in% c("problem", "note")),
     "Any other problem" = any(found$status == "problem" & found$check != "clustering"),
-    "False curve, without the column" = any(status(diagnose(lm(y ~ x + z, hidden))) %in% c("problem", "note")),
+    "False curve, without the column" = any(
+      status(diagnose(lm(y ~ x + z, hidden))) %in% c("problem", "note")
+    ),
     "True curve found" = any(status(diagnose(lm(y + x^2 ~ x + z, d))) == "problem")
   )
 })
 
-table_of("Independent cases with id columns", grid(), times = 400, function(count) {
+cells <- grid()
+table_of("Independent cases with id columns", cells, 200, function(count) {
   d <- with_errors(clustered_design(count), 0)
   n <- nrow(d)
-  d <- cbind(d, id = seq_len(n), site = factor(d$g %/% 2), wave = sample(12, n, TRUE), rater = paste0("r", sample(30, n, TRUE)))
+  d <- cbind(
+    d, id = seq_len(n), site = factor(d$g %/% 2), wave = sample(12, n, TRUE),
+    rater = paste0("r", sample(30, n, TRUE))
+  )
   d$b <- stats::rbinom(n, 1, stats::plogis(d$x - d$z))
   d$k <- stats::rpois(n, exp((d$x + d$z) / 3))
   has_problem <- function(fit, check = NULL) {
-    found <- diagnose(fit, data = d)
+    found <- diagnose(fit, data = d[names(fit$residuals), ])
     any(found$status == "problem" & found$check == (if (is.null(check)) found$check else check))
   }
   c(
     Linear = has_problem(lm(y ~ x + z, d)), Logistic = has_problem(glm(b ~ x + z, binomial, d)),
     Poisson = has_problem(glm(k ~ x + z, poisson, d)),
-    "Fixed effects" = has_problem(lm(y ~ z + factor(g), d)),
-    "Unequal variances: clustering" = has_problem(lm(I((y - x - z) * exp(x / 2)) ~ x + z, d), "clustering")
+    "Fixed effects" = has_problem(lm(y ~ z + factor(g), d[d$g <= 50, ])),
+    "Unequal variances: clustering" = has_problem(
+      lm(I((y - x - z) * exp(x / 2)) ~ x + z, d), "clustering"
+    )
   )
 })
 
-table_of("Breaks that are not there, at the 5% level", expand.grid(n = c(50, 200, 1000), Autocorrelation = c(0, 0.6)), times = 1000, function(n, r) {
+cells <- expand.grid(n = c(50, 200, 1000), Autocorrelation = c(0, 0.6))
+table_of("Breaks that are not there, at the 5% level", cells, 500, function(n, r) {
   series <- function() c(stats::filter(stats::rnorm(n + 50), r, "recursive"))[-(1:50)]
-  d <- data.frame(x = series(), y = series(), u = stats::runif(n), v = stats::runif(n))
-  stats::setNames(summary(coef_stability(lm(y ~ x, d)))$p.value < 0.05, c("Independent errors", "Robust"))
+  d <- data.frame(x = series(), y = series())
+  stats::setNames(
+    summary(coef_stability(lm(y ~ x, d)))$p.value < 0.05, c("Independent errors", "Robust")
+  )
 })

@@ -19,7 +19,9 @@ problem_of <- function(fit) {
   design <- design_of(fit)
   roots <- sqrt(fit$weights[match(design$cases, names(fit$residuals))] %||% 1)
   x <- design$x * roots
-  list(x = x, q = qr.Q(qr(x, tol = 0)), e = unname(fit$residuals[design$cases] * roots), roots = roots)
+  list(
+    x = x, q = qr.Q(qr(x, tol = 0)), e = unname(fit$residuals[design$cases] * roots), roots = roots
+  )
 }
 
 # The sandwich in which the product of the scores of each pair of cases has this one of `weights`.
@@ -38,7 +40,9 @@ reference_cr2 <- function(fit, groups) {
     spectrum <- eigen(rest[rows, rows], symmetric = TRUE)
     roots <- ifelse(spectrum$values > 1e-11, 1 / sqrt(abs(spectrum$values)), 0)
     own <- 0 * t(pulls)
-    own[rows, ] <- spectrum$vectors %*% (roots * crossprod(spectrum$vectors, t(pulls)[rows, , drop = FALSE]))
+    own[rows, ] <- spectrum$vectors %*% (roots * crossprod(
+      spectrum$vectors, t(pulls)[rows, , drop = FALSE]
+    ))
     own
   })
   found <- vapply(seq_len(nrow(pulls)), FUN.VALUE = numeric(2), function(j) {
@@ -86,7 +90,9 @@ expect_cluster_test <- function(result, cell) {
   left <- sum(qr.resid(larger, problem$e)^2)
   df <- c(larger$rank - ncol(problem$q), length(groups) - larger$rank)
   if (min(df) > 0) {
-    expect_close(summary(result)$statistic[1], (total - left) / df[1] / (left / df[2]), 10 * tolerance)
+    expect_close(
+      summary(result)$statistic[1], (total - left) / df[1] / (left / df[2]), 10 * tolerance
+    )
   }
   # The whole hat matrix cannot tell a hat-value that is nearly 1 from one that is.
   if (length(groups) <= 300 && !any(abs(log10(abs(1 - rowSums(problem$q^2))) + 11) < 4)) {
@@ -101,13 +107,18 @@ expect_cluster_test <- function(result, cell) {
 expect_spatial_test <- function(result, cell) {
   numbers <- case_numbers(cell)
   problem <- problem_of(cell$whole)
-  distances <- as.matrix(stats::dist(cbind(sin(numbers), cos(numbers^2)))) + diag(Inf, length(numbers))
-  weights <- t(apply(distances, 1, function(row) rank(row) <= result$neighbours)) / result$neighbours
+  distances <- as.matrix(stats::dist(cbind(sin(numbers), cos(numbers^2)))) +
+    diag(Inf, length(numbers))
+  weights <- t(apply(distances, 1, function(row) rank(row) <= result$neighbours)) /
+    result$neighbours
   e <- qr.resid(qr(problem$q), problem$e)
   tolerance <- cell$tolerance %||% 1e-7
   expect_close(result$estimate, sum(e * (weights %*% e)) / sum(e^2), tolerance, floor = 0.1)
   if (length(numbers) <= 300) {
-    expect_close(c(result$expected, result$std.error^2), form_moments(problem$q, (weights + t(weights)) / 2), tolerance)
+    expect_close(
+      c(result$expected, result$std.error^2), form_moments(problem$q, (weights + t(weights)) / 2),
+      tolerance
+    )
   }
 }
 
@@ -115,12 +126,16 @@ expect_coef_stability <- function(result, cell) {
   problem <- problem_of(cell$whole)
   end <- unique(result$time)[ceiling(0.9 * length(unique(result$time)))]
   rows <- case_numbers(cell) <= end
-  moved <- stats::lm.fit(problem$x[rows, , drop = FALSE], qr.resid(qr(problem$q), problem$e)[rows], tol = 1e-11)
+  moved <- stats::lm.fit(
+    problem$x[rows, , drop = FALSE], qr.resid(qr(problem$q), problem$e)[rows], tol = 1e-11
+  )
   found <- result[result$time == end & !is.na(result$estimate), ]
   places <- match(found$term, names(stats::na.omit(stats::coef(cell$fit))))
   expected <- (stats::na.omit(stats::coef(cell$whole)) + moved$coefficients)[places]
   expect_close(found$estimate, expected, 10 * (cell$tolerance %||% 1e-7))
-  testthat::expect_true(all(summary(result)$p.value >= 0 & summary(result)$p.value <= 1, na.rm = TRUE))
+  testthat::expect_true(
+    all(summary(result)$p.value >= 0 & summary(result)$p.value <= 1, na.rm = TRUE)
+  )
 }
 
 # Whether the numbers that were `found` with frequencies are those `expected` of the expanded rows,

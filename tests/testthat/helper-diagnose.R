@@ -20,7 +20,9 @@ spectral_peak <- function(residuals) {
   n <- length(residuals)
   orders <- seq_len(min(floor(10 * log10(n)), n - 1, 20))
   correlations <- stats::acf(residuals, max(orders), plot = FALSE, demean = FALSE)$acf
-  fits <- lapply(orders, function(order) solve(stats::toeplitz(correlations[1:order]), correlations[1 + 1:order]))
+  fits <- lapply(
+    orders, function(order) solve(stats::toeplitz(correlations[1:order]), correlations[1 + 1:order])
+  )
   left <- vapply(fits, function(ar) 1 - sum(ar * correlations[1 + seq_along(ar)]), 0)
   best <- which.min(n * log(left) + orders * log(n))
   waves <- exp(1i * outer(seq(0, pi, length.out = 241), seq_len(best)))

@@ -49,7 +49,9 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
   for (found in tables) {
     expect_same_table(found[[1]], found[[2]], floor = 1e-6)
   }
-  expect_same_diagnosis(quietly(diagnose(fit)), quietly(diagnose(with_design(whole, weights = "precision"))))
+  expect_same_diagnosis(
+    quietly(diagnose(fit)), quietly(diagnose(with_design(whole, weights = "precision")))
+  )
 }
 
 # A partitioned fit names each case with its partition, and is advised to use other functions.

@@ -14,6 +14,7 @@ test_that("CR2 and its degrees of freedom are estimatr's and clubSandwich's", {
     }
     club <- clubSandwich::vcovCR(fit, groups, type = "CR2")
     expect_close(robust_vcov(fit, "HC2", cluster = groups), as.matrix(club), 1e-7)
+    expect_close(robust_vcov(fit, "CR2", groups), sandwich::vcovCL(fit, groups, "HC2"), 1e-6)
   }
 })
 
@@ -51,7 +52,9 @@ test_that("CR2 is right when the clusters are fixed effects", {
 
 test_that("CR2 takes weights, a GLM, and a cluster that all but decides a slope", {
   d$far <- replace(d$x, d$id == 3, 1000 * d$x[d$id == 3])
-  fits <- list(lm(y ~ x, d, weights = w), glm(k ~ x + between, poisson, d), lm(y ~ far + between, d))
+  fits <- list(
+    lm(y ~ x, d, weights = w), glm(k ~ x + between, poisson, d), lm(y ~ far + between, d)
+  )
   for (fit in fits) {
     found <- robust_se(fit, "CR2", cluster = ~id)
     expect_close(unlist(found[c("std.error", "df")]), unlist(reference_cr2(fit, d$id)), 1e-7)
@@ -62,7 +65,9 @@ test_that("CR2 takes weights, a GLM, and a cluster that all but decides a slope"
 
 test_that("CR2 keeps its digits as one cluster's predictor grows to a missing-value code", {
   found <- vapply(c(1e5, 1e7, 1e9), FUN.VALUE = numeric(2), function(code) {
-    unlist(robust_se(lm(y ~ replace(x, 1, code) + between, d), "CR2", d$id)[3, c("std.error", "df")])
+    unlist(
+      robust_se(lm(y ~ replace(x, 1, code) + between, d), "CR2", d$id)[3, c("std.error", "df")]
+    )
   })
   expect_close(found[, 2:3], found[, c(1, 1)], 1e-4)
 })

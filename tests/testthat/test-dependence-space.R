@@ -40,7 +40,9 @@ test_that("the correlogram has every pair of a small fit, and finds the range of
   products <- outer(residuals(fit), residuals(fit))[lower.tri(ground)]
   squares <- outer(residuals(fit)^2, residuals(fit)^2, `+`)[lower.tri(ground)] / 2
   first <- order(distances)[seq_len(bands$pairs[1])]
-  expect_close(unlist(bands[1, -2]), c(mean(distances[first]), sum(products[first]) / sum(squares[first])))
+  expect_close(
+    unlist(bands[1, -2]), c(mean(distances[first]), sum(products[first]) / sum(squares[first]))
+  )
 
   set.seed(2)
   big <- data.frame(u = runif(20000, 0, 40), v = runif(20000, 0, 40))
@@ -53,15 +55,21 @@ test_that("the correlogram has every pair of a small fit, and finds the range of
 
 test_that("Conley's errors sum the scores of every pair within the cutoff", {
   counts <- glm(round(exp(y / 3)) ~ x, poisson, d)
-  expect_close(robust_vcov(counts, coords = ~ lon + lat, cutoff = 150), paired_sandwich(counts, ground <= 150))
+  expect_close(
+    robust_vcov(counts, coords = ~ lon + lat, cutoff = 150), paired_sandwich(counts, ground <= 150)
+  )
   near <- as.matrix(dist(round(d[1:2]))) <= 1
-  expect_close(robust_vcov(fit, coords = ~ round(east) + round(north), cutoff = 1), paired_sandwich(fit, near))
+  expect_close(
+    robust_vcov(fit, coords = ~ round(east) + round(north), cutoff = 1), paired_sandwich(fit, near)
+  )
   expect_close(robust_vcov(fit, coords = ~east, cutoff = 1e-9), robust_vcov(fit, "HC0"))
   expect_warning(robust_se(fit, coords = ~ lon + lat, cutoff = 400), "too few clusters")
 })
 
 test_that("impossible coordinates are refused", {
-  expect_refusal(spatial_test(fit, ~ lon + lat, transform(d, lat = lat + 35)), "latitude lies from -90 to 90")
+  expect_refusal(
+    spatial_test(fit, ~ lon + lat, transform(d, lat = lat + 35)), "latitude lies from -90 to 90"
+  )
   expect_refusal(spatial_test(fit, cbind(replace(d$lon, 2, NA), d$lat)), "missing for case 2")
   expect_refusal(spatial_test(fit, cbind(replace(d$lon, 2, Inf), d$lat)), "finite numbers")
   expect_refusal(spatial_test(fit, ~ factor(lon) + lat), "of class factor")

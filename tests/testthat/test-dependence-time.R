@@ -12,28 +12,38 @@ test_that("panel Newey-West and Driscoll-Kraay are plm's", {
   whole <- whole[whole$year > whole$id %% 4, ]
   peer <- plm::plm(y ~ x, whole, model = "pooling", index = c("id", "year"))
   own <- lm(y ~ x, whole[rev(seq_len(nrow(whole))), ])
-  expect_close(robust_vcov(own, lag = 3, time = ~year, cluster = ~id), plm::vcovNW(peer, maxlag = 3))
+  expect_close(
+    robust_vcov(own, lag = 3, time = ~year, cluster = ~id), plm::vcovNW(peer, maxlag = 3)
+  )
   expect_close(robust_vcov(own, "DK", lag = 2, time = ~year), plm::vcovSCC(peer, maxlag = 2))
+  sums <- sandwich::vcovPL(fit, d$id, d$year, lag = 2, adjust = FALSE)
+  expect_close(robust_vcov(fit, "DK", lag = 2, time = ~year), sums)
 })
 
 test_that("lags are measured in real time, and stay within their unit", {
   bartlett <- function(distances, lag) pmax(1 - distances / (lag + 1), 0)
   for (own in list(fit, glm(k ~ x, poisson, d, weights = w))) {
     expect_close(
-      robust_vcov(own, lag = 3, time = ~year, cluster = ~id), paired_sandwich(own, bartlett(apart, 3) * is_same)
+      robust_vcov(own, lag = 3, time = ~year, cluster = ~id),
+      paired_sandwich(own, bartlett(apart, 3) * is_same)
     )
-    expect_close(robust_vcov(own, "DK", lag = 2, time = ~year), paired_sandwich(own, bartlett(apart, 2)))
+    expect_close(
+      robust_vcov(own, "DK", lag = 2, time = ~year), paired_sandwich(own, bartlett(apart, 2))
+    )
   }
   uneven <- withr::with_seed(2, runif(nrow(d)))
   step <- median(diff(sort(uneven)))
   expect_close(
-    robust_vcov(fit, lag = 5, time = uneven), paired_sandwich(fit, bartlett(abs(outer(uneven, uneven, `-`)) / step, 5))
+    robust_vcov(fit, lag = 5, time = uneven),
+    paired_sandwich(fit, bartlett(abs(outer(uneven, uneven, `-`)) / step, 5))
   )
   expect_identical(robust_se(fit, "DK", time = ~year)$df[1], 11)
 })
 
 test_that("a long panel is summed rightly across stripes", {
-  long <- withr::with_seed(3, data.frame(id = 1:700, year = rep(1:40, each = 700), x = rnorm(28000), y = rnorm(28000)))
+  long <- withr::with_seed(
+    3, data.frame(id = 1:700, year = rep(1:40, each = 700), x = rnorm(28000), y = rnorm(28000))
+  )
   own <- lm(y ~ x, long)
   sums <- rowsum(sandwich::estfun(own), long$year) %*% solve(crossprod(model.matrix(own)))
   weights <- pmax(1 - abs(outer(1:40, 1:40, `-`)) / 21, 0)
@@ -48,8 +58,10 @@ test_that("the step is found in numbers, dates, clock times and text", {
   days <- as.POSIXct(paste(as.Date("2021-03-10") + months, "09:00"), "Europe/Berlin")
   quarters <- paste0(2000 + months %/% 4, " Q", months %% 4 + 1)
   spellings <- list(
-    5 * months, round(2000 + months / 12, 3), dates, dates - 1, format(dates, "%d %b %Y"), days, quarters,
-    as.Date("2020-01-01") + 7 * months, .POSIXct(900 * months, "UTC"), factor(months), paste("week", months)
+    5 * months, round(2000 + months / 12, 3), dates, dates - 1, format(dates, "%d %b %Y"), days,
+    quarters,
+    as.Date("2020-01-01") + 7 * months, .POSIXct(900 * months, "UTC"), factor(months),
+    paste("week", months)
   )
   for (time in spellings) {
     expect_equal(test(time), test(months))
@@ -75,7 +87,9 @@ test_that("a panel's Durbin-Watson test has the moments of its own pairs", {
     form <- diag(rowSums(is_pair + t(is_pair))) - is_pair - t(is_pair)
     draws <- qr.resid(own$qr, withr::with_seed(1, matrix(rnorm(length(e) * 4000), length(e))))
     simulated <- colSums(draws * (form %*% draws)) / colSums(draws^2) * scale
-    p_value <- autocorrelation_test(own, 2, alternative = "positive", time = ~year, cluster = ~id)$p.value[2]
+    p_value <- autocorrelation_test(
+      own, 2, alternative = "positive", time = ~year, cluster = ~id
+    )$p.value[2]
     expect_lt(abs(p_value - mean(simulated <= found$statistic[2])), 0.025)
     partners <- apply(is_pair, 1, function(row) c(which(row), 0L)[1])
     moments <- run_kernel(rust_paired_moments, read_fit(own), unname(partners))
@@ -117,10 +131,13 @@ test_that("autoregressive errors keep their gaps and their units, as in nlme", {
     gls_fit(fit, 2, time = ~year, cluster = ~id),
     by_nlme(formula(fit), sorted, nlme::corARMA(c(0.5, 0.1), ~ year | id, p = 2))
   )
-  expect_nlme(gls_fit(lm(y ~ x, sorted), cluster = ~id), by_nlme(y ~ x, sorted, nlme::corAR1(0.5, ~ 1 | id)))
+  expect_nlme(
+    gls_fit(lm(y ~ x, sorted), cluster = ~id), by_nlme(y ~ x, sorted, nlme::corAR1(0.5, ~ 1 | id))
+  )
   sorted$when <- sorted$year + withr::with_seed(1, runif(nrow(d), 0, 0.9))
   expect_nlme(
-    gls_fit(lm(y ~ x, sorted), time = ~when, cluster = ~id), by_nlme(y ~ x, sorted, nlme::corCAR1(0.5, ~ when | id))
+    gls_fit(lm(y ~ x, sorted), time = ~when, cluster = ~id),
+    by_nlme(y ~ x, sorted, nlme::corCAR1(0.5, ~ when | id))
   )
 })
 
@@ -130,7 +147,9 @@ test_that("a series with most of its times missing gets its own autoregression",
   gappy$y <- gappy$x + arima.sim(list(ar = 0.9), 400)[gappy$t]
   own <- lm(y ~ x, gappy)
   expect_printed(summary(gls_fit(own, time = ~t))$estimate[1], "0.81")
-  expect_warning(gls_fit(own, order_by = ~t), "follow a gap.*`time`.*`cluster`", class = "regdiag_order")
+  expect_warning(
+    gls_fit(own, order_by = ~t), "follow a gap.*`time`.*`cluster`", class = "regdiag_order"
+  )
   expect_refusal(gls_fit(own, 4, time = ~t), "too many gaps")
 })
 
@@ -139,11 +158,16 @@ test_that("autoregressive errors and a variance formula are estimated together",
   found <- gls_fit(fit, variance = ~x, time = ~year, cluster = ~id)
   peer <- by_nlme(formula(fit), sorted, nlme::corAR1(0.5, ~ year | id), nlme::varExp(form = ~x))
   expect_nlme(found, peer)
-  expect_close(residuals(found, "normalized")[rownames(sorted)], residuals(peer, "normalized"), 1e-4)
+  expect_close(
+    residuals(found, "normalized")[rownames(sorted)], residuals(peer, "normalized"), 1e-4
+  )
   expect_output(print(found), "within the 14 clusters of id: ar1.*Slopes of the log variance: x")
-  expect_close(case_influence(found)$hat[match(rownames(sorted), rownames(d))], case_influence(peer)$hat, 1e-4)
+  expect_close(
+    case_influence(found)$hat[match(rownames(sorted), rownames(d))], case_influence(peer)$hat, 1e-4
+  )
   expect_nlme(
-    gls_fit(lm(y ~ x, sorted), 2, ~x), by_nlme(y ~ x, sorted, nlme::corARMA(c(0.6, 0.1), p = 2), nlme::varExp(form = ~x))
+    gls_fit(lm(y ~ x, sorted), 2, ~x),
+    by_nlme(y ~ x, sorted, nlme::corARMA(c(0.6, 0.1), p = 2), nlme::varExp(form = ~x))
   )
   fewer <- update_fit(found, . ~ . - between, subset = year != 2005)
   direct <- gls_fit(lm(y ~ x, d[d$year != 2005, ]), variance = ~x, time = ~year, cluster = ~id)
@@ -172,9 +196,13 @@ test_that("recursive estimates are real refits, and the break is strucchange's",
   expect_close(c(2 * tests$statistic[1], tests$time[1]), c(max(peer$Fstats), peer$breakpoint))
   expect_identical(summary(coef_stability(lm(Nile ~ 1), time(Nile)))$time[1], 1898)
 
-  d$later <- d$year > summary(found <- coef_stability(fit, ~year, cluster = ~id, terms = "x"))$time[1]
+  d$later <- d$year > summary(
+    found <- coef_stability(fit, ~year, cluster = ~id, terms = "x")
+  )$time[1]
   wald <- estimatr::lm_robust(y ~ x + between + I(x * later), d, clusters = id)
-  expect_close(unlist(summary(found)[2, c("statistic", "df.residual")]), c(wald$statistic[4]^2, wald$df[4]))
+  expect_close(
+    unlist(summary(found)[2, c("statistic", "df.residual")]), c(wald$statistic[4]^2, wald$df[4])
+  )
 })
 
 test_that("the chance of a false break is that of a Brownian bridge", {

@@ -17,7 +17,9 @@ test_that("every function takes its defaults from the design, even once the data
   designed <- unserialize(serialize(with_design(fit, ~id, ~year), NULL))
   designed$call$data <- quote(gone)
   same <- function(export, defaults, ...) {
-    seeded <- function(fit, ...) withr::with_seed(1, as.data.frame(do.call(export, c(list(fit), defaults, ...))))
+    seeded <- function(fit, ...) {
+      withr::with_seed(1, as.data.frame(do.call(export, c(list(fit), defaults, ...))))
+    }
     expect_equal(seeded(designed), seeded(fit, list(...)))
   }
   same(robust_se, NULL, cluster = ~id)
@@ -41,7 +43,9 @@ test_that("every function takes its defaults from the design, even once the data
 test_that("update_fit() keeps the design, on the cases that stay", {
   fit <- with_design(lm(y ~ x, d, weights = w), ~id, ~year, "sampling")
   fewer <- update_fit(fit, . ~ . + between, subset = year > 2002)
-  direct <- with_design(lm(y ~ x + between, d[d$year > 2002, ], weights = w), ~id, ~year, "sampling")
+  direct <- with_design(
+    lm(y ~ x + between, d[d$year > 2002, ], weights = w), ~id, ~year, "sampling"
+  )
   expect_equal(design_of_fit(fewer), design_of_fit(direct))
   expect_null(design_of_fit(update_fit(fit, weights = NULL))$weights)
 })
@@ -50,22 +54,28 @@ test_that("a curve is tested by the clusters' CR2", {
   found <- curvature_test(with_design(lm(y ~ x + between, d), ~id))
   peer <- estimatr::lm_robust(y ~ x + between + I(between^2), d, clusters = id)
   expect_close(
-    unlist(found[2, c("statistic", "df.residual", "p.value")]), c(peer$statistic[4]^2, peer$df[4], peer$p.value[4])
+    unlist(found[2, c("statistic", "df.residual", "p.value")]),
+    c(peer$statistic[4]^2, peer$df[4], peer$p.value[4])
   )
 })
 
 counted <- withr::with_seed(4, {
-  counted <- data.frame(x = runif(40, 1, 5), z = rnorm(40), g = factor(1:4), n = rpois(40, 2.5), id = 1:20)
+  counted <- data.frame(
+    x = runif(40, 1, 5), z = rnorm(40), g = factor(1:4), n = rpois(40, 2.5), id = 1:20
+  )
   counted$y <- exp(counted$x / 4 + rnorm(40) / 4)
   transform(counted, k = rpois(40, y), b = rbinom(40, 1, 0.5), z = replace(z, 7, NA))
 })
 expanded <- counted[rep(1:40, counted$n), ]
 exact <- list(epsilon = 1e-14, maxit = 50)
-fitters <- list(
-  lm = function(data, ...) do.call(lm, list(y ~ round(x) + z + g, data, ..., na.action = na.exclude)),
-  counts = function(data, ...) do.call(glm, list(k ~ x + z, poisson, data, ..., control = exact)),
-  trials = function(data, ...) do.call(glm, list(cbind(k, 3) ~ x + z, binomial, data, ..., control = exact)),
-  binary = function(data, ...) do.call(glm, list(b ~ x + z, binomial, data, ..., control = exact))
+fitters <- lapply(
+  list(
+    lm = list(lm, y ~ round(x) + z + g, na.action = na.exclude),
+    counts = list(glm, k ~ x + z, poisson, control = exact),
+    trials = list(glm, cbind(k, 3) ~ x + z, binomial, control = exact),
+    binary = list(glm, b ~ x + z, binomial, control = exact)
+  ),
+  function(call) function(data, ...) do.call(call[[1]], c(call[-1], list(data = data, ...)))
 )
 
 for (kind in names(fitters)) {
@@ -98,7 +108,9 @@ for (kind in names(fitters)) {
     }
     checks <- function(fit) {
       found <- as.data.frame(diagnose(fit))
-      found[!found$check %in% c("autocorrelation", "clustering"), c("check", "status", "size", "p.value")]
+      found[!found$check %in% c("autocorrelation", "clustering"), c(
+        "check", "status", "size", "p.value"
+      )]
     }
     long$call$data <- long$data <- short$call$data <- short$data <- NULL
     expect_equal(checks(short), checks(long), ignore_attr = TRUE, tolerance = 1e-6)
@@ -118,7 +130,9 @@ test_that("deleting a case with a frequency deletes one copy", {
 
 test_that("tables of counts get the answers of one row for each person", {
   people <- as.data.frame(Titanic)
-  fit <- with_design(glm(Survived ~ Sex + Class, binomial, people, weights = Freq), weights = "frequency")
+  fit <- with_design(
+    glm(Survived ~ Sex + Class, binomial, people, weights = Freq), weights = "frequency"
+  )
   expect_printed(robust_se(fit)$std.error[2], "0.134")
   set.seed(3)
   rows <- data.frame(x = sample(1:6, 3000, TRUE))
@@ -130,14 +144,16 @@ test_that("tables of counts get the answers of one row for each person", {
 test_that("sampling weights give survey's standard errors and tests", {
   for (ids in list(~1, ~id)) {
     design <- survey::svydesign(ids, weights = ~w, data = d)
-    declare <- function(fit) with_design(fit, if (length(all.vars(ids)) > 0) ids, weights = "sampling")
+    declare <- function(fit) {
+      with_design(fit, if (length(all.vars(ids)) > 0) ids, weights = "sampling")
+    }
     linear <- declare(lm(y ~ x + between, d, weights = w))
     expect_close(robust_vcov(linear), vcov(survey::svyglm(y ~ x + between, design)))
     counts <- declare(glm(k ~ x, poisson, d, weights = 100 * w, control = exact))
     peer <- survey::svyglm(k ~ x, design, family = quasipoisson, epsilon = 1e-14)
     expect_close(robust_vcov(counts), vcov(peer), 1e-7)
 
-    t_of <- function(formula, design) rev(summary(survey::svyglm(formula, design))$coefficients[, 3])[1]
+    t_of <- function(formula, design) rev(coef(summary(survey::svyglm(formula, design)))[, 3])[1]
     expect_close(curvature_test(linear)$statistic[1], t_of(y ~ x + between + I(x^2), design)^2)
     design <- update(design, e = residuals(linear), f = fitted(linear), mu = fitted(counts))
     expect_close(variance_test(linear)$statistic, t_of(I(e^2) ~ f, design)^2)

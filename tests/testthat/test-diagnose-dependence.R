@@ -32,7 +32,8 @@ test_that("series are found within their units, with or without fixed effects", 
   d <- d[sample(300), ]
   for (fit in list(lm(y ~ x, d), lm(y ~ x + factor(id), d))) {
     expect_warning(ordered <- diagnose(fit, order_by = ~year), "`time`")
-    for (found in list(ordered, diagnose(fit, time = ~year), diagnose(fit, time = ~year, cluster = ~id))) {
+    declared <- diagnose(fit, time = ~year, cluster = ~id)
+    for (found in list(ordered, diagnose(fit, time = ~year), declared)) {
       expect_setequal(problems_of(found), c("clustering", "autocorrelation"))
       expect_match(row_of(found, "autocorrelation")$finding, "Within .*id.*correlate at 0.[67]")
       expect_length(run_advice(found, environment()), sum(!is.na(found$code)))
@@ -82,7 +83,9 @@ test_that("a few groups are a note, and bad clusters an error", {
   found <- diagnose(lm(circumference ~ age, Orange))
   expect_identical(row_of(found, "clustering")$status, "note")
   expect_match(row_of(found, "clustering")$remedy, "too few")
-  expect_refusal(diagnose(lm(circumference ~ age, Orange), cluster = c(NA, 2:35)), "missing for case 1")
+  expect_refusal(
+    diagnose(lm(circumference ~ age, Orange), cluster = c(NA, 2:35)), "missing for case 1"
+  )
   tied <- diagnose(lm(dist ~ speed, cars), time = ~speed)
   expect_match(row_of(tied, "autocorrelation")$finding, "same time")
 })
@@ -94,14 +97,16 @@ test_that("the size of an autocorrelation counts all its lags", {
   expect_close(row_of(diagnose(lm(y ~ 1)), "autocorrelation")$size, 1 / 0.2 / sqrt(variance), 0.1)
 })
 
-test_that("a problem that rests on the reading of the weights is a note that says what to declare", {
+test_that("a problem that rests on the reading of the weights is a note on what to declare", {
   set.seed(1)
   d <- data.frame(x = rnorm(2000))
   d$y <- rbinom(2000, 1, plogis(-3.5 + d$x))
   fit <- glm(y ~ x, binomial, d, weights = ifelse(y == 1, 20, 1))
   found <- diagnose(fit)
   expect_length(problems_of(found), 0)
-  expect_identical(c(found$check[1], found$code[1]), c("weights", "with_design(fit, weights = \"sampling\")"))
+  expect_identical(
+    c(found$check[1], found$code[1]), c("weights", "with_design(fit, weights = \"sampling\")")
+  )
   declared <- diagnose(eval(str2lang(found$code[1])))
   expect_length(problems_of(declared), 0)
   expect_false("weights" %in% declared$check)
@@ -130,7 +135,10 @@ test_that("samples that favour some outcomes get no problem from a right model",
     d$y <- d$x + rnorm(4000)
     d$w <- ifelse(d$y > 1, 1, 6)
     fit <- lm(y ~ x + z, d[runif(4000) < 1 / d$w, ], weights = w)
-    c(length(problems_of(diagnose(with_design(fit, weights = "sampling")))), length(problems_of(diagnose(fit))))
+    c(
+      length(problems_of(diagnose(with_design(fit, weights = "sampling")))),
+      length(problems_of(diagnose(fit)))
+    )
   })
   expect_lte(max(rowSums(counts)), 1)
 })
