@@ -19,8 +19,8 @@
 #'
 #' With sampling weights, standard errors are those of `survey::svyglm()` for a design without
 #' strata, whose primary units are the clusters. Studentized residuals are not enlarged by the
-#' weight. The scale of the weights does not matter. Frequencies and sampling weights are for fits
-#' by `lm()`, `glm()` and `MASS::glm.nb()`.
+#' weight. The scale of the weights does not matter. Tests of neighbours in time or space are
+#' refused. Frequencies and sampling weights are for fits by `lm()`, `glm()` and `MASS::glm.nb()`.
 #'
 #' @section What allows for the design:
 #' * [robust_se()], [robust_vcov()], [coef_ellipse()] and [diagnose()] use its standard errors.
@@ -106,15 +106,8 @@ warn_if_times_repeat <- function(model) {
   }
 }
 
-# `result`, which `update_fit()` made from a fit with this `design` and these `cases`, with the
-# same design.
-with_same_design <- function(result, design, cases) {
-  if (is.null(design)) {
-    return(result)
-  }
-  fitted <- fitted_values(result)
-  labels <- rownames(fitted) %||% names(fitted) %||% cases
-  rows <- if (!identical(labels, cases)) match(labels, cases)
+# `result`, which `update_fit()` made from these `rows` of a fit, with that fit's `design`.
+with_same_design <- function(result, design, rows) {
   for (name in intersect(c("cluster", "time"), names(design))) {
     design[[name]] <- at_rows(design[[name]], rows)
   }

@@ -17,16 +17,20 @@ diagnose_clustering <- function(evidence) {
   }
   unit <- found$unit
   names <- vapply(evidence$clusters$groupings, `[[`, "", "name")
-  advice <- cluster_advice(evidence, unit)
+  advice <- cluster_advice(evidence, found)
+  # A few groups may be no more than a predictor that the user chose to leave out.
+  is_design <- any(
+    !is.null(model$unit), is_named_as_unit(unit$name), !is.null(evidence$series$unit)
+  )
   reach <- 2 * sqrt((found$sums[["variance"]] %||% pearson_dispersion(model)) / found$sums$weights)
   list(
     findings = list(finding(
-      cluster_text(found),
+      cluster_text(found, evidence$limits),
       paste0(
         "There is no clear sign that errors are related within ", enumerate(names, 3, "or"), "."
       ),
       term = unit$name, size = found$size, p_value = found$p_value / tested_checks,
-      matters = !is.null(model$unit) && found$size >= evidence$limits$se_ratio,
+      matters = is_design && found$size >= evidence$limits$se_ratio,
       gain = max(found$sums[["gain"]], 0), remedy = advice$remedy, code = advice$code
     )),
     panel = if (is.na(found$sums$statistic)) {
@@ -37,51 +41,67 @@ diagnose_clustering <- function(evidence) {
   )
 }
 
-cluster_text <- function(found) {
+cluster_text <- function(found, limits) {
   unit <- found$unit
-  is_alike <- unit$correlation >= 0.005
-  if (is.null(unit[["code"]]) || unit$count >= enough_clusters) {
-    subject <- if (is.null(found$coefficient)) "the fit" else without_backticks(found$coefficient)
-    return(paste0(
-      "Errors ",
-      if (is_alike) paste("correlate at", format_number(unit$correlation, 2)) else "are related",
-      " within ", name_unit(unit), ", so the standard error of ", subject, " should be about ",
-      format_number(found$ratio, 2), " times as large."
-    ))
+  relation <- if (unit$correlation < 0.005) {
+    "are related"
+  } else {
+    paste("correlate at", format_number(unit$correlation, 2))
   }
-  paste0("The errors differ between the ", unit$count, " groups of ", unit$name, ".")
+  effect <- if (found$size < limits$se_ratio) {
+    "but that changes no slope's standard error much."
+  } else {
+    paste(
+      "so the standard error of", without_backticks(found$coefficient %||% "the fit"),
+      "should be about", format_number(found$ratio, 2), "times as large."
+    )
+  }
+  paste0("Errors ", relation, " within ", name_unit(unit), ", ", effect)
 }
 
-cluster_advice <- function(evidence, unit) {
+cluster_advice <- function(evidence, found) {
   call_site <- evidence$call_site
+  unit <- found$unit
   arguments <- cluster_arguments(call_site, unit)
   look <- if (can_run(call_site, "cluster_test")) {
     advise_with(call_site, "cluster_test", arguments)
   } else {
-    advise_with(
-      call_site, "group_influence",
-      stats::setNames(arguments, sub("cluster", "by", names(arguments)))
-    )
-  }
-  if (!offers(call_site, "unpenalized")) {
-    return(list(
-      remedy = "Add a random effect for them, as s(group, bs = \"re\") does for a factor.",
-      code = look
-    ))
+    names <- sub("cluster", "by", names(arguments))
+    advise_with(call_site, "group_influence", stats::setNames(arguments, names))
   }
   if (unit$count < enough_clusters) {
-    return(list(
-      remedy = "They are too few for robust errors. Add them as a factor, or fit a mixed model.",
-      code = look
-    ))
+    remedy <- "They are too few for robust errors. Add them as a factor, or fit a mixed model."
+    return(list(remedy = remedy, code = factor_code(evidence, unit, look)))
+  }
+  if (!offers(call_site, "unpenalized")) {
+    remedy <- "Add a random effect for them, as s(group, bs = \"re\") does for a factor."
+    return(list(remedy = remedy, code = look))
   }
   is_sampled <- !is.null(evidence$model$sampling)
-  list(
-    remedy = paste0(
-      "Use ", if (is_sampled) "design-based" else "CR2", " standard errors, or a mixed model."
-    ),
-    code = advise_with(call_site, "robust_se", c(if (!is_sampled) list(type = "CR2"), arguments))
-  )
+  robust <- advise_with(call_site, "robust_se", c(if (!is_sampled) list(type = "CR2"), arguments))
+  if (max(found$ratios) < 1 && unit$count <= most_dummies) {
+    # Such groups are blocks or seasons, which the predictors vary within.
+    return(
+      list(
+        remedy = "Add them as a factor, or fit a mixed model.",
+        code = factor_code(evidence, unit, robust)
+      )
+    )
+  }
+  kind <- if (is_sampled) "design-based" else "CR2"
+  list(remedy = paste("Use", kind, "standard errors, or a mixed model."), code = robust)
+}
+
+# The refit with a `unit` that was found as one more term, or `otherwise` if that could not run.
+factor_code <- function(evidence, unit, otherwise) {
+  call_site <- evidence$call_site
+  # `update()` looks for the variable in the fit's own data.
+  data <- evidence$model$call[["data"]]
+  is_at_hand <- is.language(data) && identical(call_site$written[["data"]] %||% data, data)
+  if (is.null(unit[["code"]]) || !offers(call_site, "terms") || !is_at_hand) {
+    return(otherwise)
+  }
+  advise_refit(call_site, otherwise, changed_terms(list(call("factor", unit$code))))
 }
 
 # The arguments that name a `unit`, as the user wrote them or from its own code.

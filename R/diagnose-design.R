@@ -23,8 +23,14 @@ with_unit <- function(model, clusters) {
 searching_log_p <- function(model, columns) {
   extension <- design_extension(model, columns)
   robust <- design_test(model, columns, extension)
-  if (is.na(robust$statistic) || !is.null(model$sampling)) {
+  if (is.na(robust$statistic)) {
     return(robust$log_p)
+  }
+  if (!is.null(model$sampling)) {
+    # Where rare events happen to be missing, so is their variance. The model's own columns show it.
+    hat <- case_measures(model, "hat", residuals = model$working)$columns$hat
+    usual <- mean(extension$effects^2) / stats::weighted.mean(model$working^2, hat)
+    return(max(robust$log_p, log_f_tail(usual, length(extension$effects), model$df_residual)))
   }
   sums <- cluster_sums(extension$problem, model$unit, extension$positions)
   if (is.na(sums$statistic)) {
@@ -49,17 +55,10 @@ independent_rows <- function(model, rows) {
   if (!is_design_based(model)) {
     return(rows)
   }
-  own <- list(n = length(rows), unit = unit_among(model$unit, rows))
+  size <- if (is.null(model$unit)) 1 else sum(tabulate(model$unit$codes[rows])^2) / length(rows)
+  # The cubes of normal errors that correlate at r do so at its cube.
+  effect <- 1 + (size - 1) * (model$unit$correlation %||% 0)^3
   weights <- model$sampling[rows] %||% rep(1, length(rows))
-  chances <- pmin(weights / stats::quantile(weights, 0.99, names = FALSE), 1) /
-    moment_inflation(own, 3)
+  chances <- pmin(weights / stats::quantile(weights, 0.99, names = FALSE), 1) / effect
   rows[(seq_along(rows) * 0.618033988749895) %% 1 < chances]
-}
-
-# By how much a design multiplies the variance of a mean of the errors' powers of this `degree`.
-# Those of normal errors that correlate at r do so at r to that power.
-moment_inflation <- function(model, degree) {
-  size <- if (is.null(model$unit)) 1 else sum(tabulate(model$unit$codes)^2) / model$n
-  weights <- model$sampling %||% 1
-  (1 + (size - 1) * (model$unit$correlation %||% 0)^degree) * mean(weights^2) / mean(weights)^2
 }

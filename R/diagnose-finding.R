@@ -3,10 +3,12 @@
 # `text` says what was found, and `fine` what to say if that is nothing. `p_value` allows for
 # all that the check tried; NA if it needs no test. `gain` is the rise in log-likelihood for
 # each case that a repair would bring. `is_notable` makes it a note at least. One that
-# `persists` stands even if the fit is meant to allow for such a fault.
+# `persists` stands even if the fit is meant to allow for such a fault. One that
+# `crosses_clusters` is not repaired by errors that allow for them.
 finding <- function(text, fine = text, term = NA, size = NA, p_value = NA, matters = FALSE,
                     remedy = NA, code = NULL, gain = 0, is_notable = FALSE,
-                    is_from_outliers = FALSE, cases = character(), persists = FALSE) {
+                    is_from_outliers = FALSE, cases = character(), persists = FALSE,
+                    crosses_clusters = FALSE) {
   mget(names(formals()))
 }
 
@@ -74,7 +76,9 @@ rank_findings <- function(findings) {
     field("status", "") == "problem"
   is_variance <- field("check", "") == "variance"
   gain[is_variance] <- min(gain[is_variance], gain[is_before] - 1e-9)
-  gain <- with_clustering_placed(gain, field("check", ""), field("status", ""))
+  gain <- with_clustering_placed(
+    gain, field("check", ""), field("status", ""), field("crosses_clusters", NA)
+  )
   status <- match(field("status", ""), c("problem", "note", "ok", "skipped"))
   findings <- unname(findings[order(status, ifelse(status < 3, -gain, 0), is_consequence)])
   for (i in seq_along(findings)) {
@@ -86,13 +90,13 @@ rank_findings <- function(findings) {
 }
 
 # Robust errors for clusters repair some other faults too, and none in the mean.
-with_clustering_placed <- function(gain, checks, statuses) {
+with_clustering_placed <- function(gain, checks, statuses, crosses) {
   own <- which(checks == "clustering" & statuses %in% c("problem", "note"))
   if (length(own) == 0) {
     return(gain)
   }
   is_peer <- statuses == statuses[own]
-  is_repaired <- is_peer & checks %in% side_effects$clustering
+  is_repaired <- is_peer & checks %in% side_effects$clustering & !crosses
   gain[own] <- min(
     max(gain[own], gain[is_repaired]), gain[is_peer & checks == "nonlinearity"] - 1e-9
   )
@@ -101,7 +105,8 @@ with_clustering_placed <- function(gain, checks, statuses) {
 
 can_cause <- function(cause, effect) {
   # What clusters explain cannot in turn hide a fault in the mean.
-  is_open <- cause$status == "problem" && !identical(cause$follows, "clustering")
+  is_open <- cause$status == "problem" && !identical(cause$follows, "clustering") &&
+    !all(cause$check == "clustering", effect$crosses_clusters)
   if (!is_open || !effect$status %in% c("problem", "note")) {
     return(FALSE)
   }

@@ -90,6 +90,8 @@ shape_log_p <- function(model, explained, df, left, df_left) {
   if (model$has_fixed_dispersion) {
     scale <- pmax(scale * !model$is_binary, model$dispersion)
   }
+  # A shape within clusters is judged by the variance within them. The design's test follows.
+  scale <- scale * (1 - min(model$unit$correlation %||% 0, 0.999))
   log_p <- log_f_tail(
     explained / (pmax(df, 1) * scale), pmax(df, 1), if (model$is_binary) Inf else pmax(df_left, 1)
   )

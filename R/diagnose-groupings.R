@@ -77,30 +77,37 @@ as_grouping <- function(model, values, code, least) {
     return(NULL)
   }
   name <- without_backticks(call_text(code))
-  is_measure <- !is.factor(values) && !is.character(values) && !is_named_as_unit(name)
+  is_measure <- !any(is.factor(values), is.character(values), is_named_as_unit(name))
   groups <- code_groups(values)
   count <- length(groups$labels)
-  is_usable <- count >= (if (is_measure) enough_clusters else least) &&
-    count <= model$n * (if (is_measure) 0.5 else 0.9) && !(is_measure && has_shape(groups$codes))
+  # Rows that come in one run for each value were collected so, as the waves of a survey are.
+  is_measure <- is_measure && sum(diff(groups$codes) != 0) >= count
+  # Repeats among measurements are common, so a number needs more to pass for a grouping.
+  is_usable <- if (is_measure) {
+    all(count >= enough_clusters, count <= model$n / 2) && !is_measurement(model, groups$codes)
+  } else {
+    all(count >= least, count <= 0.9 * model$n)
+  }
   if (is_usable) {
-    c(groups, list(
-      count = count, name = shorten(name, 30), code = code,
-      is_measure = is_measure
-    ))
+    c(groups, list(count = count, name = shorten(name, 30), code = code, is_measure = is_measure))
   }
 }
 
-# Whether the groups' sizes rise or fall along their order, as the histogram of a measurement does.
-has_shape <- function(codes) {
-  sizes <- sqrt(tabulate(codes))
-  isTRUE(smooth_trend(sizes, rep(1, length(sizes)), 2)$log_p < log(0.002))
+# The order of identifiers means nothing. Along that of a measurement the groups' sizes rise or
+# fall, as a histogram does, or else their mean response does. Groups of one size were made by
+# design.
+is_measurement <- function(model, codes) {
+  sizes <- tabulate(codes)
+  means <- run_kernel(rust_bin_sums, codes, model$response()) / sizes
+  log_p <- c(smooth_trend(sqrt(sizes), 1, 2)$log_p, smooth_trend(rank(means), 1, 1)$log_p)
+  !is_constant(sizes) && any(log_p < log(0.003), na.rm = TRUE)
 }
 
 # What a polynomial of this `degree` in their order has `explained` of some `values`, what is `left`
 # on `df`, and the `log_p` of that.
 smooth_trend <- function(values, weights, degree) {
   powers <- outer(seq(-1, 1, length.out = length(values)), 0:degree, `^`)
-  fit <- stats::lm.wfit(powers, values - values[1], weights)
+  fit <- stats::lm.wfit(powers, values - values[1], rep_len(weights, length(values)))
   explained <- sum(fit$effects[1 + seq_len(degree)]^2)
   left <- sum(weights * fit$residuals^2)
   statistic <- explained / degree / (left / fit$df.residual)

@@ -15,12 +15,12 @@ series_to_check <- function(model, series, clusters) {
     }
     return(series)
   }
-  unit <- model$unit %||% return(series)
+  unit <- model$unit %||% clusters[["shown"]] %||% return(series)
   is_sorted <- mean(diff(unit$codes[series$order %||% TRUE]) == 0) >= 0.5 - 1 / model$n
-  if (isTRUE(series$has_ties || is_sorted)) within_unit(model, series, unit) else series
+  if (any(series$has_ties, is_sorted)) within_unit(model, series, unit) else series
 }
 
-# As `serial_test()`, for a series with gaps or a model with clusters, on runs of at most 20,000
+# As `serial_test()`, for a series with gaps or a model with a design, on runs of at most 20,000
 # cases. It has the `pairs` at each lag, and the first `lag` that has any. What a cluster shares is
 # taken out, and the correlation which that alone would bring is put back.
 panel_test <- function(model, series) {

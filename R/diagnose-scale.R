@@ -23,12 +23,16 @@ search_power <- function(model, sample) {
   best <- which(values <= min(values) + max(2.5 / sample$n, 0.005))[1]
   loss <- values[1] - values[best]
   if (best > 1) {
+    # Few degrees of freedom make the plain likelihood ratio too eager.
+    log_p <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE, log.p = TRUE)
+    if (is_design_based(sample)) {
+      # Atkinson's constructed variable: how the response changes with its power, near 1.
+      logs <- log(y + shift)
+      log_p <- max(log_p, searching_log_p(sample, cbind((y + shift) * (logs - mean(logs) - 1))))
+    }
     list(
       power = powers[best], shift = shift, loss = loss, logged = if (best == 8) both$terms,
-      # Few degrees of freedom make the plain likelihood ratio too eager.
-      p_value = stats::pchisq(
-        sample$df_residual * loss / moment_inflation(sample, 2), 1, lower.tail = FALSE
-      )
+      p_value = exp(log_p)
     )
   }
 }

@@ -9,7 +9,7 @@ diagnose_autocorrelation <- function(evidence) {
   if (!is.null(reason)) {
     return(skipped(reason))
   }
-  is_plain <- is.null(series$gaps) && is.null(model$unit)
+  is_plain <- is.null(series$gaps) && !is_design_based(model)
   found <- if (is_plain) compute(model, "serial_test", series$order) else panel_test(model, series)
   correlations <- found$correlations
   first <- correlations[found$lag %||% 1]
@@ -32,6 +32,7 @@ diagnose_autocorrelation <- function(evidence) {
     text, "There is no clear sign that neighbouring errors are related.",
     size = size, p_value = p_value, matters = size >= evidence$limits$se_ratio,
     gain = -log1p(-min(first^2, 1 - 1e-9)) / 2, remedy = advice$remedy, code = advice$code,
+    crosses_clusters = is.null(series$unit),
     is_from_outliers = p_value < note_factor * evidence$level &&
       vanishes_without_outliers(evidence, test)
   )))
@@ -100,7 +101,7 @@ limiting_p_value <- function(model, correlation) {
 serial_advice <- function(evidence, correlations) {
   series <- evidence$series
   call_site <- evidence$call_site
-  longest <- longest_span(evidence$model, series) * evidence$model$total / evidence$model$n
+  longest <- longest_span(evidence$model, series) * (evidence$model$total / evidence$model$n)
   written <- call_site$written[intersect(c("order_by", "time", "data"), names(call_site$written))]
   arguments <- c(written, if (!is.null(series$unit)) cluster_arguments(call_site, series$unit))
   arguments <- arguments[!duplicated(names(arguments))]

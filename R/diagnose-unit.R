@@ -1,8 +1,9 @@
 # The independent unit: the clusters that were declared, or those that the data show.
 
 # What is known of clusters: the `best` evidence (see `cluster_evidence()`), if any grouping was
-# tried; the `groupings` tried; and the `unit` that the other checks are to allow for, if any. An
-# `error` is kept for the check to report.
+# tried; the `groupings` tried; the one that is declared or `shown` to matter; and that as the
+# `unit` for the other checks to allow for, unless it has too few groups. An `error` is kept for the
+# check to report.
 find_unit <- function(model, data, series, limits, caller) {
   if (!offers(model, "memory") || !offers(model, "independence")) {
     return(list())
@@ -14,9 +15,11 @@ find_unit <- function(model, data, series, limits, caller) {
     best <- if (length(groupings) > 0) {
       best_grouping(model, groupings, series, limits, !is.null(declared))
     }
-    is_known <- !is.null(declared) ||
-      isTRUE(best$p_value < note_factor * limits$alpha && best$unit$count >= enough_clusters)
-    list(best = best, groupings = groupings, unit = if (is_known) best$unit)
+    grouping <- if (!is.null(declared) || isTRUE(best$p_value < note_factor * limits$alpha)) {
+      best$unit
+    }
+    is_unit <- !is.null(declared) || isTRUE(grouping$count >= enough_clusters)
+    list(best = best, groupings = groupings, shown = grouping, unit = if (is_unit) grouping)
   })
 }
 
@@ -65,14 +68,12 @@ cluster_evidence <- function(problem, unit, positions, tries) {
   share <- if (is.na(between)) 1 else 0.1
   log_p <- min(between - log(0.9), min(scores) + log(length(scores) / share), 0, na.rm = TRUE)
   unit$correlation <- max(sums$correlation, 0, na.rm = TRUE)
-  list(
-    unit = unit, sums = sums, scores = scores, log_p = log_p, p_value = min(tries * exp(log_p), 1)
-  )
+  list(unit = unit, sums = sums, log_p = log_p, p_value = min(tries * exp(log_p), 1))
 }
 
 # The `ratio` of the right standard error to the usual one, for the `coefficient` where it is
 # furthest from 1; its `size`; and the `ratios` of all the `terms`. What the intraclass correlation
-# implies is steadier than CR2, which counts where the coefficient's own scores speak for it.
+# implies is steadier than CR2, and so is a floor for an error that clusters enlarge.
 cluster_effect <- function(problem, found, positions, names, is_measured) {
   ratios <- sqrt(replace(found$sums$effects, is.na(found$sums$effects), 1))
   if (is_measured) {
@@ -83,9 +84,10 @@ cluster_effect <- function(problem, found, positions, names, is_measured) {
     unclustered <- found$sums$apart[seq_along(positions)]
     measured <- sqrt(variances / if (is.null(problem$sampling)) usual else unclustered)
     # What unequal variances alone would bring is another check's.
-    is_clear <- found$scores < log(0.05) & variances > 1.2 * unclustered
-    is_counted <- !is_unmeasured(problem, robust)[positions] & (is_clear | ratios < 1)
-    ratios <- ifelse(is_counted, pmax(ratios, pmin(measured, ifelse(is_clear, Inf, 1))), ratios)
+    is_larger <- measured > pmax(ratios, 1) & variances > 1.1 * unclustered
+    is_smaller <- ratios < 1 & found$unit$count >= enough_clusters
+    is_counted <- !is_unmeasured(problem, robust)[positions] & (is_larger | is_smaller)
+    ratios <- ifelse(is_counted, ifelse(is_larger, measured, pmin(measured, 1)), ratios)
   }
   worst <- which.max(signif(either_way(ratios), 8))
   list(

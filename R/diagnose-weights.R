@@ -21,11 +21,22 @@ with_weights_finding <- function(findings, fit, evidence, findings_as) {
   if (length(decided) == 0 && !is_count) {
     return(findings)
   }
-  # A table of frequencies has many rows with the same predictors.
-  is_table <- mean(duplicated(signif(evidence$sample$predictor, 10))) > 0.25
-  likeliest <- names(left)[order(lengths(left), (names(left) == "frequency") != is_table)[1]]
+  likeliest <- readings[if (is_frequency_table(evidence)) 1 else length(readings)]
   own <- weights_finding(evidence, readings, likeliest, decided, is_count)
   c(lapply(findings, as_conditional, decided), list(judge(own, evidence$limits$alpha)))
+}
+
+# By the name of its weights; or because many rows share their predictors, but few their response
+# too.
+is_frequency_table <- function(evidence) {
+  model <- evidence$model
+  name <- tolower(
+    if (is.language(model$call[["weights"]])) call_text(model$call[["weights"]]) else ""
+  )
+  predictor <- signif(evidence$sample$predictor, 10)
+  cells <- complex(real = predictor, imaginary = model$response()[evidence$sample$rows])
+  grepl("freq|count|(^|[$])n$", name) ||
+    (mean(duplicated(predictor)) > 0.25 && mean(duplicated(cells)) < 0.9)
 }
 
 problem_checks <- function(findings) {

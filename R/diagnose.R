@@ -40,7 +40,7 @@
 #'   first.
 #' * **clustering**: the F test of [cluster_test()], and a test of whether each slope's scores add
 #'   up within clusters. `size` is the greatest ratio, either way round, of a slope's standard error
-#'   to what the intraclass correlation implies, or to CR2's if its scores speak for that.
+#'   to CR2's, or to what the intraclass correlation implies if that is larger.
 #' * **collinearity**: `size` is `net.inflation` from [collinearity()]. It is a note from three
 #'   quarters of the limit, and only a note if the coefficients are still known to within 2%. The
 #'   parameters of a curve count only if they cannot be told from 0.
@@ -53,10 +53,11 @@
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors, and the factors, text and
 #' whole numbers in `data`, or in the fit's own data frame if it can be found. Unless its name is
 #' that of a unit, such as `id` or `school`, a grouping is passed over if it is made from the
-#' response, is a stretch of one series, or is a number that is spread like a measurement or that
-#' the residuals follow smoothly. One of
-#' 5 to 9 groups is only a note. Once clusters are declared or found, the other tests and the
-#' standard errors behind `shift` allow for them, as they do for sampling weights.
+#' response, is a stretch of one series, or is an unsorted number that behaves as a measurement
+#' does. One of
+#' 5 to 9 groups is a problem only if it has such a name, or the rows are sorted by it. Once
+#' clusters are declared or found, the other tests and the standard errors behind `shift` allow for
+#' them, as they do for sampling weights.
 #'
 #' If a fit's weights are not declared by [with_design()], a problem is checked again under their
 #' other readings. One that goes away is only a note, and follows a row `"weights"` that says what

@@ -1,7 +1,6 @@
 # Which robust covariance the arguments ask for.
 
-cluster_types <- c("CR0", "CR1", "CR2", "CR3")
-sandwich_types <- c(paste0("HC", 0:4), cluster_types, "linearized", "NW", "DK", "Conley")
+sandwich_types <- c(paste0("HC", 0:4), paste0("CR", 0:3), "linearized", "NW", "DK", "Conley")
 
 # The arguments that each kind of type takes, besides `data`.
 type_arguments <- function(type) {
@@ -38,29 +37,27 @@ sandwich_type <- function(model, given) {
 
 # Clusters allow for any lag within them, so a design's times count only if it has no clusters.
 default_type <- function(model, has) {
-  if (has("coords", "cutoff")) {
-    return("Conley")
-  }
-  if (has("lag", "order_by", "time")) {
-    return("NW")
-  }
-  if (has("cluster") || !is.null(own_clusters(model))) {
-    return(if (is.null(model$sampling)) "CR3" else "linearized")
-  }
-  if (!is.null(model$times) && offers(model, "independence")) {
-    return("NW")
-  }
-  if (is.null(model$sampling)) "HC3" else "linearized"
+  has_clusters <- has("cluster") || !is.null(own_clusters(model))
+  is_series <- all(!has_clusters, !is.null(model$times), offers(model, "independence"))
+  applies <- c(
+    Conley = has("coords", "cutoff"), NW = has("lag", "order_by", "time") || is_series,
+    linearized = !is.null(model$sampling), CR3 = has_clusters, HC3 = TRUE
+  )
+  names(which(applies))[1]
 }
 
 missing_argument <- function(model, type, has) {
-  if (type %in% cluster_types && !has("cluster") && is.null(own_clusters(model))) {
-    "needs clusters. Give them as `cluster`, such as `~ school`."
-  } else if (type == "DK" && !has("time") && is.null(model$times)) {
-    "needs the period of each case. Give it as `time`, such as `~ year`."
-  } else if (type == "Conley" && !has("coords")) {
-    "needs the place of each case. Give it as `coords`, such as `~ longitude + latitude`."
-  }
+  switch(substr(type, 1, 2),
+    CR = if (!has("cluster") && is.null(own_clusters(model))) {
+      "needs clusters. Give them as `cluster`, such as `~ school`."
+    },
+    DK = if (!has("time") && is.null(model$times)) {
+      "needs the period of each case. Give it as `time`, such as `~ year`."
+    },
+    Co = if (!has("coords")) {
+      "needs the place of each case. Give it as `coords`, such as `~ longitude + latitude`."
+    }
+  )
 }
 
 # The sandwich of that `type`.

@@ -8,27 +8,38 @@ print.regdiag_spatial_test <- function(x, n = 10, digits = 3, ...) {
     info <- about(x)
     print_heading(x, "Spatial correlation of the residuals")
     print_tests(stats::setNames(as.data.frame(x), replace(names(x), 6, "z")), digits)
-    cutoff <- info$cutoff
     say(
       "A case's neighbours are typically within ", name_distance(info$reach, info$lonlat), ". ",
-      if (!isTRUE(x$p.value < 0.05)) {
-        "There is no clear sign that their errors are like its own."
-      } else if (is.na(cutoff)) {
-        paste(
-          "Their errors are like its own, over much of the map: too far for Conley's standard",
-          "errors. Look at the map for what the model misses, or add a smooth of the coordinates."
-        )
+      if (isTRUE(x$p.value < 0.05)) {
+        spatial_advice(info$fading, info$lonlat)
       } else {
-        paste0(
-          "Their errors are like its own, and that fades by about ",
-          name_distance(cutoff, info$lonlat),
-          ". Look at the map for what the model misses. For Conley's standard errors, give ",
-          "robust_se() these `coords` and `cutoff = ", format_number(cutoff), "`."
-        )
+        "There is no clear sign that their errors are like its own."
       }
     )
     say(info$causes)
   })
+}
+
+spatial_advice <- function(fading, lonlat) {
+  cutoff <- fading$cutoff
+  paste0(
+    "Their errors are like its own",
+    if (!is.na(cutoff)) paste(", and that fades by about", name_distance(cutoff, lonlat)),
+    ". Look at the map for what the model misses.",
+    if (!is.na(cutoff)) {
+      paste0(
+        " For Conley's standard errors, give robust_se() these `coords` and `cutoff = ",
+        format_number(cutoff), "`",
+        if (fading$share > 1 / enough_clusters) {
+          paste(
+            "; but", rough_percent(fading$share),
+            "of all pairs are that near, so expect them to be too small"
+          )
+        },
+        "."
+      )
+    }
+  )
 }
 
 #' @rdname spatial_test

@@ -80,10 +80,15 @@ break_change <- function(model, columns, positions) {
   own <- seq_along(positions)
   fit <- extension_fit(extension, own)
   before <- unname(model$coefficients + extension_changes(model, extension, own, fit))[positions]
-  is_known <- extension$is_new[own] & fit$df == sum(extension$is_new[own])
+  # A predictor may be 0 on one side of the break, and have a coefficient only on the other.
+  shares <- column_lengths(columns * (model$root_weights %||% 1)) /
+    column_lengths(triangle(model, positions))
+  is_known <- extension$is_new[own] | abs(shares - 0.5) > 0.5 - 1e-9
+  is_known <- is_known & fit$df == sum(extension$is_new[own])
   list(
-    term = names(model$coefficients)[positions], before = replace(before, !is_known, NA),
-    after = replace(before + fit$coefficients, !is_known, NA)
+    term = names(model$coefficients)[positions],
+    before = replace(before, !is_known | shares > 1 - 1e-9, NA),
+    after = replace(before + fit$coefficients, !is_known | shares < 1e-9, NA)
   )
 }
 

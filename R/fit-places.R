@@ -46,18 +46,20 @@ coordinate_columns <- function(model, coords, data) {
   if (!length(variables) %in% 1:3) {
     abort("`coords` must be from 1 to 3 variables, such as `~ x + y`, not ", length(variables), ".")
   }
-  Map(variables, names(variables), f = function(values, name) {
-    if (!is.numeric(values) || is.matrix(values) || !all(abs(range(values)) < 1e150)) {
-      abort(
-        "`coords` must be finite numbers, but ", name, " is ", if (is.numeric(values)) {
-          format_number(values[which.max(abs(values))])
-        } else {
-          paste("of class", class(values)[1])
-        }, ". Convert or correct it."
-      )
-    }
-    as.double(values)
-  })
+  Map(as_coordinate, variables, names(variables))
+}
+
+as_coordinate <- function(values, name) {
+  if (!is.numeric(values) || is.matrix(values) || !all(abs(range(values)) < 1e150)) {
+    abort(
+      "`coords` must be finite numbers, but ", name, " is ", if (is.numeric(values)) {
+        format_number(values[which.max(abs(values))])
+      } else {
+        paste("of class", class(values)[1])
+      }, ". Convert or correct it."
+    )
+  }
+  as.double(values)
 }
 
 on_globe <- function(model, degrees) {

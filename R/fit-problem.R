@@ -122,6 +122,10 @@ tested_residuals <- function(model) {
 # The same for a test of neighbours, in which a run of far cases would pass for correlation.
 serial_residuals <- function(model) {
   residuals <- tested_residuals(model)
+  if (!is.null(model$sampling)) {
+    # In a sample that favours some outcomes, only those with their whole weight have a mean of 0.
+    return(residuals * sqrt(model$sampling))
+  }
   is_far <- is_set_aside(model)
   if (any(is_far)) replace(residuals - mean(residuals[!is_far]), is_far, 0) else residuals
 }

@@ -11,9 +11,7 @@ read_series <- function(model, order_by, data, time = NULL, cluster = NULL) {
     abort("`order_by` and `time` cannot both be given. Use `time`, which also keeps the gaps.")
   }
   times <- if (!is.null(time)) read_times(model, time, data) else if (is.null(order_by)) model$times
-  # A clustered covariance, as of lm_robust(), does not say that the clusters are series.
-  is_own <- !is.null(model$design$cluster) || !offers(model, "independence") || !is.null(times)
-  unit <- if (!is.null(cluster) || is_own) read_unit(read_clustering(model, cluster, data))
+  unit <- series_unit(model, cluster, data, !is.null(times))
   if (!is.null(times)) {
     return(timed_series(times, unit))
   }
@@ -24,6 +22,14 @@ read_series <- function(model, order_by, data, time = NULL, cluster = NULL) {
   }
   order <- if (is.null(keys)) model$order else time_order(keys)
   c(ordered_series(model, order, unit, name), has_ties = has_ties)
+}
+
+# A clustered covariance, as of `lm_robust()`, does not say that the fit's clusters are series.
+series_unit <- function(model, cluster, data, is_timed) {
+  is_declared <- !is.null(cluster %||% model$design$cluster)
+  if (any(is_declared, is_timed, !offers(model, "independence"))) {
+    read_unit(read_clustering(model, cluster, data))
+  }
 }
 
 # Cases that follow one another in `order`, within each `unit`.

@@ -41,6 +41,7 @@ diagnostic_needs <- local({
   # Kernels that refit the problem's own rows and columns many times.
   refits <- c("memory", "terms", "independence", "unpenalized", "likelihood")
   least_squares <- c(refits, "quadratic", "covariance", "equal_sampling")
+  neighbours <- c("memory", "single_rows", "equal_sampling")
   simple_sample <- c("unclustered", "equal_sampling")
   list(
     diagnose = needs("A diagnosis"),
@@ -68,18 +69,17 @@ diagnostic_needs <- local({
       "Check its variance function with variance_test()."
     ),
     autocorrelation_test = needs(
-      "A test of autocorrelation", c("memory", "single_rows"), "For groups, use cluster_test()."
+      "A test of autocorrelation", neighbours, "Use diagnose() or cluster_test()."
     ),
     cluster_test = needs(
-      "A test of clustering", setdiff(refits, "terms"),
-      "Use diagnose(), or robust_se() with `cluster`."
+      "A test of clustering", setdiff(refits, "terms"), "Use diagnose() with `cluster`."
     ),
     coef_stability = needs(
       "A test for a break", c(setdiff(refits, "terms"), "single_rows"),
       "Add a term for the later cases, and test that."
     ),
     spatial_test = needs(
-      "A test of spatial correlation", c("memory", "single_rows"), "For groups, use cluster_test()."
+      "A test of spatial correlation", neighbours, "Use diagnose() or cluster_test()."
     ),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),

@@ -70,13 +70,14 @@ weighted_likelihood_fit <- function(model, columns, layout = NULL) {
   own <- seq_len(decomposition$rank)
   z <- qr.Q(decomposition)[, own, drop = FALSE] * sqrt(model$n)
   at <- variance_likelihood(model, z, layout)
+  # The autoregression is known to fewer digits than least squares is.
+  tolerance <- c(1e-9, 1e-11)[1 + is.null(layout)]
   now <- at(numeric(ncol(z)), NULL)
   for (iteration in 1:300) {
     step <- solve(now$bend - tcrossprod(now$score) + diag(1e-3, ncol(z)), now$score)
     step <- step / max(abs(z %*% step) / 2, 1)
     is_running <- diff(range(z %*% now$slopes)) > 30
-    # The autoregression is known to fewer digits than least squares is.
-    if (max(abs(step)) < (if (is.null(layout)) 1e-11 else 1e-9) || is_running) {
+    if (any(max(abs(step)) < tolerance, is_running)) {
       break
     }
     for (halving in 0:20) {

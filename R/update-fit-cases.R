@@ -3,6 +3,7 @@
 #   data        a row for each case, and a column for each variable that is known
 #   held        the old model's variables by their text: `call`, `for_new_data` and `values`
 #   arguments   `weights` and its kind, each a `call` and its `values`
+#   rows        each one's place among the old fit's cases
 #   omitted     the fit's `na.action`
 #   means       the old fitted values
 #   problem     why the fit's data are not at hand, if they are not
@@ -21,7 +22,7 @@ cases_for_update <- function(model, found, changes) {
   }
   cases <- list(
     data = data, held = held, omitted = model$na_action, means = model$fitted,
-    problem = found$problem %||% found$other_problem, arguments = list()
+    problem = found$problem %||% found$other_problem, arguments = list(), rows = seq_len(nrow(data))
   )
   for (name in model$fitter$per_case) {
     values <- if (name %in% names(changes$code)) {
@@ -145,6 +146,7 @@ numbered_rows <- function(numbers, model, found) {
 }
 
 keep_cases <- function(cases, is_kept) {
+  cases$rows <- cases$rows[is_kept]
   narrow <- function(variable) {
     replace(variable, "values", list(take_rows(variable$values, is_kept)))
   }

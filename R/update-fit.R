@@ -67,8 +67,7 @@ update_fit <- function(fit, formula, ...) {
   model$frame <- model$frame %||% found$frame
   settings <- checked_settings(model, found, changes)
   warn_if_outdated(found$outdated, model$fitter$variables(formula)[-1])
-  result <- refit_cases(model, found, formula, settings, changes)
-  result <- with_same_design(result, design_of_fit(fit), model$cases)
+  result <- refit_cases(model, found, formula, settings, changes, design_of_fit(fit))
   if (is_remedy(fit)) with_same_remedy(result, fit) else result
 }
 
@@ -148,7 +147,7 @@ joined_terms <- function(terms) {
   Reduce(function(sum, term) call("+", sum, term), terms)
 }
 
-refit_cases <- function(model, found, formula, settings, changes) {
+refit_cases <- function(model, found, formula, settings, changes, design = NULL) {
   cases <- cases_for_update(model, found, changes)
   cases <- with_variables(cases, model, formula, changes)
   environment(formula) <- cases$environment
@@ -166,7 +165,8 @@ refit_cases <- function(model, found, formula, settings, changes) {
   if (!is.language(result[["data"]])) {
     result$data <- plan$data
   }
-  plan$fitter$finish(with_known_bases(result, cases$held), model$fit)
+  result <- plan$fitter$finish(with_known_bases(result, cases$held), model$fit)
+  with_same_design(result, design, cases$rows)
 }
 
 # A basis such as `poly()` that has lost rows no longer tells the new fit how it was made.

@@ -74,7 +74,9 @@ planted_fit <- function(n, family, fault, set, strength = 1) {
   d <- with_wrong_cases(d, family, fault, eta, w, set)
   # The call holds its data, so that the peers can refit it.
   suppressWarnings(switch(family,
-    linear = do.call("lm", list(y ~ ., d, weights = if (is_weighted) w)),
+    linear = regdiag::with_design(
+      do.call("lm", list(y ~ ., d, weights = if (is_weighted) w)), weights = "precision"
+    ),
     logistic = do.call("glm", list(y ~ ., binomial, d)),
     Poisson = do.call("glm", list(y ~ ., poisson, d, offset = log(w)))
   ))

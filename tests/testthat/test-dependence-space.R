@@ -49,7 +49,7 @@ test_that("the correlogram has every pair of a small fit, and finds the range of
   big$y <- rnorm(1600)[ceiling(big$u) + 40 * floor(big$v)] + rnorm(20000)
   found <- spatial_test(lm(y ~ 1, big), ~ u + v)
   # Errors are shared within unit squares, whose diagonal is 1.4.
-  expect_true(about(found)$cutoff >= 0.7 && about(found)$cutoff <= 2)
+  expect_true(abs(log(about(found)$fading$cutoff / 1.2)) < 0.6)
   expect_gt(length(expect_silent(drawn_by(plot(found)))), 0)
 })
 

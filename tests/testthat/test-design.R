@@ -48,6 +48,14 @@ test_that("update_fit() keeps the design, on the cases that stay", {
   )
   expect_equal(design_of_fit(fewer), design_of_fit(direct))
   expect_null(design_of_fit(update_fit(fit, weights = NULL))$weights)
+  others <- list(
+    mgcv::gam(y ~ s(x, k = 4), data = d), nls(y ~ a + exp(b * x), d, list(a = 1, b = 0.3)),
+    nlme::gls(y ~ x, d), lm(cbind(y, k) ~ x, d)
+  )
+  for (other in others) {
+    fewer <- update_fit(with_design(other, ~id), subset = year > 2002)
+    expect_identical(design_of_fit(fewer)$cluster$values$id, d$id[d$year > 2002])
+  }
 })
 
 test_that("a curve is tested by the clusters' CR2", {
@@ -183,4 +191,19 @@ test_that("weights that cannot have a reading are refused", {
   expect_refusal(with_design(lm(y ~ x, d), replace(d$id, 1, NA)), "missing for case")
   expect_refusal(with_design(lm(y ~ x, d), 0 * d$id), "one cluster")
   expect_refusal(gls_fit(declare(lm(y ~ x, d, weights = w), "sampling")), "not design-based")
+})
+
+test_that("what allows for dependence is the same on any number of threads", {
+  big <- withr::with_seed(1, as.data.frame(matrix(rnorm(40000 * 8), ncol = 8)))
+  fit <- lm(V1 ~ ., big)
+  groups <- pmax(seq_len(40000) %% 9000, 3000)
+  results <- function(threads) {
+    withr::local_options(regdiag.threads = threads)
+    list(
+      robust_se(fit, "CR2", groups), cluster_test(fit, groups), spatial_test(fit, ~ V2 + V3),
+      robust_vcov(fit, "DK", time = groups), robust_vcov(fit, coords = ~ V2 + V3, cutoff = 0.03),
+      withr::with_seed(1, bootstrap_coefs(fit, 199, "wild", groups))
+    )
+  }
+  expect_identical(results(3), results(1))
 })

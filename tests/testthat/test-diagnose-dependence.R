@@ -79,10 +79,30 @@ test_that("a measurement, a stretch of time and a recoded response are no cluste
   expect_length(problems_of(diagnose(lm(y ~ x, d))), 0)
 })
 
-test_that("a few groups are a note, and bad clusters an error", {
-  found <- diagnose(lm(circumference ~ age, Orange))
-  expect_identical(row_of(found, "clustering")$status, "note")
-  expect_match(row_of(found, "clustering")$remedy, "too few")
+test_that("seasons are a term to add, and leave the autocorrelation standing", {
+  d <- data.frame(Seatbelts, month = factor(cycle(Seatbelts)))
+  fit <- lm(log(drivers) ~ law + log(PetrolPrice), d)
+  found <- diagnose(fit)
+  expect_identical(row_of(found, "clustering")$code, "update(fit, . ~ . + factor(month))")
+  expect_identical(row_of(found, "autocorrelation")$status, "problem")
+  expect_true(is.na(row_of(found, "autocorrelation")$follows))
+})
+
+test_that("repeated measures keep their curve, and get the ratio that CR2 gives", {
+  found <- diagnose(lm(size ~ Time + treat, MASS::Sitka), cluster = ~tree)
+  expect_lt(row_of(found, "nonlinearity")$p.value, 1e-6)
+  fit <- lm(Reaction ~ Days, lme4::sleepstudy)
+  found <- row_of(diagnose(fit), "clustering")
+  expect_identical(found$status, "problem")
+  expect_close(found$size, robust_se(fit, "CR2", ~Subject)$ratio[2])
+})
+
+test_that("a few blocks are a factor to add and no series, and bad clusters are an error", {
+  blocks <- MASS::oats
+  found <- diagnose(lm(Y ~ N + V, blocks))
+  expect_identical(found$check[1], "clustering")
+  expect_match(found$code[1], "factor[(]B[)]")
+  expect_false("autocorrelation" %in% problems_of(found))
   expect_refusal(
     diagnose(lm(circumference ~ age, Orange), cluster = c(NA, 2:35)), "missing for case 1"
   )
@@ -117,6 +137,9 @@ test_that("a problem that rests on the reading of the weights is a note on what 
   found <- diagnose(glm(k ~ x, poisson, counted, weights = n))
   expect_length(problems_of(found), 0)
   expect_match(found$code[1], "frequency")
+  people <- as.data.frame(Titanic, responseName = "w")
+  found <- diagnose(glm(Survived ~ Sex + Class, binomial, people, weights = w))
+  expect_match(row_of(found, "weights")$code, "frequency")
 })
 
 test_that("a problem under every reading of the weights stays one", {
