@@ -137,6 +137,8 @@ draw_cluster_means <- function(panel, settings) {
 draw_design_effects <- function(effects, terms, settings) {
   room <- min(max(graphics::par("pin")[2] / (0.9 * graphics::par("csi")), 3), 15)
   shown <- sort(utils::head(order(-abs(log(effects))), floor(room)))
-  draw_ratio_chart(effects[shown], terms[shown], "Design effect", c(0.5, 2), settings)
+  # The names take the side that the lines leave free.
+  reach <- max(either_way(effects[shown]), 2, na.rm = TRUE)
+  draw_ratio_chart(effects[shown], terms[shown], "Design effect", c(1 / reach, reach), settings)
   draw_caption("Variance with clusters, over that without")
 }

@@ -47,13 +47,17 @@ period_sandwich <- function(model, series) {
   list(unmeasured = found$unmeasured, alone = "one period")
 }
 
+# How many cases may be near each, for Conley's errors to take about a minute.
+most_near <- function(model) {
+  max(1e11 / (model$n * (model$rank + 20)), 20)
+}
+
 spatial_sandwich <- function(model, places, cutoff) {
   cutoff <- check_above(cutoff %||% abort(
     "Type Conley needs a `cutoff`, the distance beyond which errors are unrelated. ",
     "spatial_test() suggests one."
   ), "cutoff", 0)
-  # Pairs times the work for each, for about a minute in all.
-  most <- max(1e11 / (model$n * (model$rank + 20)), 20)
+  most <- most_near(model)
   found <- run_kernel(rust_conley, model, places$points, straight_distance(places, cutoff), most)
   distance <- name_distance(cutoff, places$lonlat)
   if (is.null(found$covariance)) {

@@ -26,7 +26,9 @@ spatial_advice <- function(fading, lonlat) {
     "Their errors are like its own",
     if (!is.na(cutoff)) paste(", and that fades by about", name_distance(cutoff, lonlat)),
     ". Look at the map for what the model misses.",
-    if (!is.na(cutoff)) {
+    if (!is.na(cutoff) && fading$is_too_far) {
+      " For standard errors, give robust_se() regions much wider than that as `cluster`."
+    } else if (!is.na(cutoff)) {
       paste0(
         " For Conley's standard errors, give robust_se() these `coords` and `cutoff = ",
         format_number(cutoff), "`",

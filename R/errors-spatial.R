@@ -12,7 +12,7 @@
 #'
 #' The *correlogram* is the correlation of the residuals in bands of distance. Past 3,000 cases it
 #' comes from a sample of the pairs, at every distance. The suggested cutoff is where it first falls
-#' to a tenth of its start.
+#' to a tenth of its peak.
 #'
 #' @inheritParams hat_values
 #' @param coords The place of each case: a one-sided formula of up to three variables, such as
@@ -60,7 +60,7 @@ spatial_test <- function(fit, coords, data = NULL, neighbours = 8, lonlat = NULL
   correlogram <- correlogram_bands(found$bands, places, model$n)
   new_result(
     table, "spatial_test", model,
-    correlogram = correlogram, fading = fading_distance(correlogram, places),
+    correlogram = correlogram, fading = fading_distance(model, correlogram, places),
     reach = ground_distance(places, found$reach), lonlat = places$lonlat, places = places$given,
     residuals = problem$working, causes = warn_once(if (found$reach == 0) {
       paste(
@@ -90,13 +90,16 @@ correlogram_bands <- function(bands, places, n) {
 }
 
 # The `cutoff` at which the correlation has all but gone, or NA if it has not or was never there;
-# and the `share` of the pairs that are that near.
-fading_distance <- function(correlogram, places) {
+# the `share` of the pairs that are that near; and whether that `is_too_far` for Conley's errors.
+fading_distance <- function(model, correlogram, places) {
   correlations <- correlogram$correlation
-  peak <- which.max(utils::head(correlations, 3))
+  peak <- which.max(correlations - 2 / sqrt(correlogram$pairs))[1]
   gone <- which(seq_along(correlations) > peak & correlations < correlations[peak] / 10)
   cutoff <- signif(correlogram$distance[gone[1]], 2)
   some <- vapply(places$points, order_probe, order_probe(places$points[[1]], 500), count = 500)
   share <- mean(stats::dist(some) <= straight_distance(places, cutoff))
-  list(cutoff = if (isTRUE(correlations[peak] > 0)) cutoff else NA, share = share)
+  list(
+    cutoff = if (isTRUE(correlations[peak] > 0)) cutoff else NA, share = share,
+    is_too_far = share * model$n > most_near(model)
+  )
 }

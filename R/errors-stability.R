@@ -10,6 +10,7 @@
 #' the same break by a CR2 covariance, whose clusters are those given, or else blocks of time. Trust
 #' that one if they disagree.
 #'
+#' The recursive estimates have the usual standard errors, which take the cases as independent.
 #' Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones
 #' are tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
 #'

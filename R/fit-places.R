@@ -27,7 +27,7 @@ read_places <- function(model, coords, data, lonlat) {
   if (length(points) == 0) {
     abort("`coords` puts every case at the same place. Check those variables.")
   }
-  list(given = given, lonlat = lonlat, points = unname(points))
+  list(given = given, lonlat = lonlat, points = stats::setNames(points, seq_along(points)))
 }
 
 coordinate_columns <- function(model, coords, data) {

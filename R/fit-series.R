@@ -84,7 +84,7 @@ longest_span <- function(model, series) {
 # The longest lag that is worth showing. The ends of short series are all that its longest have.
 longest_lag <- function(model, series) {
   span <- longest_span(model, series)
-  if (is.null(series$gaps)) span - 1 else max(span %/% 2, 1)
+  if (is.null(series$gaps)) span - 1 else min(max(span %/% 2, 1), 24)
 }
 
 # For each case in order, the place of the one that is `lag` steps earlier in its series, or NA.

@@ -38,16 +38,16 @@ autoregression of order \eqn{k} stop after lag \eqn{k}.}
 
 \item{order_by}{The order of the cases, as a one-sided formula or a vector, matched to the fit
 as in \code{\link[=group_influence]{group_influence()}}. They are taken as consecutive: gaps are closed up, and ties keep the
-order of the rows, with a warning if either affects over 5\% of them. Dates left as text are read as
-dates if the year has four digits: \code{2020-03-31}, \code{31/03/2020}, \verb{3/31/2020 14:05},
-\verb{31 Mar 2020} or \verb{Q1 2020}. If they could be read in two orders, it is an error. Numbered
-text, such as \verb{week 10}, goes by its number, and other text alphabetically.}
+order of the rows, with a warning if either affects over 5\% of them. Dates left as text are
+read as dates if the year has four digits: \code{2020-03-31}, \code{31/03/2020}, \verb{3/31/2020 14:05},
+\verb{31 Mar 2020} or \verb{Q1 2020}. If they could be read in two orders, it is an error. Numbered text,
+such as \verb{week 10}, goes by its number, and other text alphabetically.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{alternative}{\code{"two.sided"}, or \code{"positive"} or \code{"negative"} autocorrelation, for the
 Durbin-Watson test.}
@@ -64,7 +64,8 @@ A data frame with a row for each lag: \code{lag}, \code{autocorrelation}, the Du
 Whether errors that are near each other in time are correlated. If they are, the usual
 standard errors are wrong, most often too small: see \code{\link[=robust_se]{robust_se()}} with \code{lag}. The result
 \strong{depends on the order of the rows}, unless \code{time} is given, and means nothing unless that is an
-order in time or space. Data sorted by a predictor or by the response will fail it for other reasons.
+order in time or space. Data sorted by a predictor or by the response will fail it for other
+reasons.
 }
 \details{
 The Durbin-Watson statistic at lag \eqn{k} is \eqn{\sum (e_t - e_{t-k})^2 / \sum e_t^2},
@@ -82,10 +83,11 @@ p-values are approximate. Events in person-time (see \code{\link[=dispersion_tes
 \section{Panels and gaps}{
 
 With \code{time} a lag is measured in real time, and with \code{cluster} a series stays within its unit.
-Only pairs of cases that are that far apart then count, and the sums are scaled up to one
-unbroken series. Breusch and Godfrey's test takes a missing lag as 0. It is \code{NA} if the model
-itself makes the residuals correlate, as fixed effects do in short series; Durbin and Watson's
-allows for that. An effect that a whole unit shares shows as correlation at every lag.
+Only pairs of cases that are that far apart then count: the autocorrelation is theirs, and Durbin
+and Watson's statistic is scaled up to one unbroken series. Breusch and Godfrey's test takes a
+missing lag as 0. It is \code{NA} if the model itself makes the residuals correlate, as fixed effects
+do in short series; Durbin and Watson's allows for that. An effect that a whole unit shares shows
+as correlation at every lag.
 }
 
 \examples{

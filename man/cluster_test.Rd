@@ -37,8 +37,8 @@ clusters' mean residuals; \code{"effects"}, the design effects; and \code{"lever
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 }
 \value{
 A data frame with a row for each coefficient: \code{term}, \code{estimate}, \code{std.error} (CR2) and
@@ -70,7 +70,7 @@ information on that coefficient. If it or \code{df} is below about 10, check the
 \emph{Mundlak's test} adds each column's cluster means to the model, and tests them by CR2. If a slope
 differs within and between clusters, something about the clusters is confounded with that
 predictor. The pooled estimate is then a blend of the two, and so is that of a model with random
-intercepts. For all the columns together, the test is Rao and Scott's.
+intercepts. For all the columns together it is Hotelling's, on the harmonic mean of their \code{df}.
 
 A GLM is taken at its last least-squares step, so the slopes within and between are one scoring
 step from its own. With sampling weights all is design-based, and the F test allows for the

@@ -36,16 +36,16 @@ Otherwise the rows are taken to be in order.}
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{cluster}{The units of a panel, for the second test. By default, those of \code{\link[=with_design]{with_design()}}.}
 }
 \value{
-A data frame with a row for each time within each coefficient: \code{term}, \code{time}, the \code{cases}
-up to it, and their \code{estimate} and \code{std.error}, which are \code{NA} until they can be estimated.
-\code{summary()} gives each \code{test}, with the last \code{time} before the break, its F \code{statistic}, \code{df},
-\code{df.residual} and \code{p.value}.
+A data frame with a row for each time within each coefficient: \code{term}, \code{time}, the
+\code{cases} up to it, and their \code{estimate} and \code{std.error}, which are \code{NA} until they can be
+estimated. \code{summary()} gives each \code{test}, with the last \code{time} before the break, its F
+\code{statistic}, \code{df}, \code{df.residual} and \code{p.value}.
 }
 \description{
 Fits the model to the cases up to each time, and tests for a break at a time that is not known.
@@ -55,12 +55,13 @@ Fits the model to the cases up to each time, and tests for a break at a time tha
 The test is the largest of Chow's F statistics over the middle 70\% of the cases: Quandt's, as in
 \code{strucchange::Fstats()} but over the number of coefficients. Its p-value allows for that search,
 by Andrews's limit, or by Bonferroni's rule if there are few times to try. It assumes independent
-errors of one variance, and finds false breaks in autocorrelated ones. So a second test judges the
-same break by a CR2 covariance, whose clusters are those given, or else blocks of time. Trust
+errors of one variance, and finds false breaks in autocorrelated ones. So a second test judges
+the same break by a CR2 covariance, whose clusters are those given, or else blocks of time. Trust
 that one if they disagree.
 
-Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones are
-tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
+The recursive estimates have the usual standard errors, which take the cases as independent.
+Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones
+are tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
 }
 \examples{
 flow <- coef_stability(lm(Nile ~ 1), time(Nile))

@@ -17,13 +17,14 @@ cross_validate(fit, folds = 10, data = NULL)
 names label the rows.}
 
 \item{folds}{The number of folds, which follow \code{\link[=set.seed]{set.seed()}}; or a one-sided formula or a vector
-that gives each case's fold, as for clusters that must stay together.}
+that gives each case's fold, as for clusters that must stay together. Those of
+\code{\link[=with_design]{with_design()}} are dealt whole into the folds.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{x}{A result.}
 

@@ -63,8 +63,8 @@ standard deviation, which is about where it shows in a plot.}
 
 \item{inflation}{The limit for collinearity. An interval 4 times as wide wastes 15 cases in 16.}
 
-\item{order_by, time}{The order of the cases, or their real times: see \code{\link[=autocorrelation_test]{autocorrelation_test()}}. By
-default they are those of \code{\link[=with_design]{with_design()}}, or else the order of the rows.}
+\item{order_by, time}{The order of the cases, or their real times: see \code{\link[=autocorrelation_test]{autocorrelation_test()}}.
+By default they are those of \code{\link[=with_design]{with_design()}}, or else the order of the rows.}
 
 \item{data}{The fit's data frame, for those variables and for the search for clusters.}
 
@@ -117,10 +117,11 @@ standard errors to those of Huber's estimate. Nothing else is lost, unless n is 
 you need prediction intervals.
 \item \strong{autocorrelation}: Durbin and Watson's test. \code{size} is the most by which the correlations at
 all lags can multiply a standard error, from an autoregression. If only neighbours are related,
-at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out first.
+at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out
+first.
 \item \strong{clustering}: the F test of \code{\link[=cluster_test]{cluster_test()}}, and a test of whether each slope's scores add
 up within clusters. \code{size} is the greatest ratio, either way round, of a slope's standard error
-to what the intraclass correlation implies, or to CR2's if its scores speak for that.
+to CR2's, or to what the intraclass correlation implies if that is larger.
 \item \strong{collinearity}: \code{size} is \code{net.inflation} from \code{\link[=collinearity]{collinearity()}}. It is a note from three
 quarters of the limit, and only a note if the coefficients are still known to within 2\%. The
 parameters of a curve count only if they cannot be told from 0.
@@ -136,9 +137,11 @@ outliers cannot decide. Events in person-time are not checked for variance or au
 Without a \code{cluster}, up to 12 groupings are tried: the model's factors, and the factors, text and
 whole numbers in \code{data}, or in the fit's own data frame if it can be found. Unless its name is
 that of a unit, such as \code{id} or \code{school}, a grouping is passed over if it is made from the
-response, is a stretch of one series, or is a number that the residuals follow smoothly. One of
-5 to 9 groups is only a note. Once clusters are declared or found, the other tests and the
-standard errors behind \code{shift} allow for them, as they do for sampling weights.
+response, is a stretch of one series, or is an unsorted number that behaves as a measurement
+does. One of
+5 to 9 groups is a problem only if it has such a name, or the rows are sorted by it. Once
+clusters are declared or found, the other tests and the standard errors behind \code{shift} allow for
+them, as they do for sampling weights.
 
 If a fit's weights are not declared by \code{\link[=with_design]{with_design()}}, a problem is checked again under their
 other readings. One that goes away is only a note, and follows a row \code{"weights"} that says what

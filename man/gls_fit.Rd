@@ -36,16 +36,16 @@ gls_fit(
 
 \item{order_by}{The order of the cases, as a one-sided formula or a vector, matched to the fit
 as in \code{\link[=group_influence]{group_influence()}}. They are taken as consecutive: gaps are closed up, and ties keep the
-order of the rows, with a warning if either affects over 5\% of them. Dates left as text are read as
-dates if the year has four digits: \code{2020-03-31}, \code{31/03/2020}, \verb{3/31/2020 14:05},
-\verb{31 Mar 2020} or \verb{Q1 2020}. If they could be read in two orders, it is an error. Numbered
-text, such as \verb{week 10}, goes by its number, and other text alphabetically.}
+order of the rows, with a warning if either affects over 5\% of them. Dates left as text are
+read as dates if the year has four digits: \code{2020-03-31}, \code{31/03/2020}, \verb{3/31/2020 14:05},
+\verb{31 Mar 2020} or \verb{Q1 2020}. If they could be read in two orders, it is an error. Numbered text,
+such as \verb{week 10}, goes by its number, and other text alphabetically.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{time}{In place of \code{order_by}, the real time of each case: see \code{\link[=with_design]{with_design()}}.}
 

@@ -15,17 +15,17 @@ group_influence(fit, by, data = NULL, terms = NULL)
 \arguments{
 \item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
-\item{by}{The groups: a one-sided formula such as \code{~ school}, or a vector. Several
-variables give a group for each combination. A formula's variables are sought in \code{data},
-then in the model, then in the data that the fit's call names, then where the formula was
-written. A vector needs a value for each case, with or without those dropped for missing
-values, or else the cases' labels as names.}
+\item{by}{The groups: a one-sided formula such as \code{~ school}, or a vector; by default the
+clusters of \code{\link[=with_design]{with_design()}}. Several variables give a group for each combination. A formula's
+variables are sought in \code{data}, then in the model, then in the data that the fit's call names,
+then where the formula was written. A vector needs a value for each case, with or without those
+dropped for missing values, or else the cases' labels as names.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{terms}{The terms or coefficients whose changes are wanted, by name. By default all.
 For \code{plot()}, those to draw in place of Cook's distance.}

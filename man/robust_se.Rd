@@ -63,8 +63,8 @@ series it defaults to \eqn{4 (T/100)^{2/9}}, rounded down.}
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{order_by, time}{The order of the cases, or their real times: see \code{\link[=autocorrelation_test]{autocorrelation_test()}}.}
 
@@ -114,12 +114,12 @@ The values are those of sandwich's \code{vcovHC()}, \code{vcovCL()}, and \code{N
 \code{prewhite = FALSE}. \code{"CR0"} is \code{vcovCL(type = "HC0", cadjust = FALSE)}, and \code{"CR1"} is its
 \code{type = "HC1"}, which is not its default for a GLM. The panel types are plm's \code{vcovNW()} and
 \code{vcovSCC()}, and \code{"linearized"} is \code{survey::svyglm()}. \code{"CR2"} is that of estimatr and
-clubSandwich, except that it takes weights as precisions, and so is theirs for the rows multiplied
-by the root weights. Conley's pairs all count alike, as in fixest.
+clubSandwich, except that it takes weights as precisions, and so is theirs for the rows
+multiplied by the root weights. Conley's pairs all count alike, as in fixest.
 
 Cases of weight 0 do not count toward \eqn{n}. Tests use t on the
-residual degrees of freedom, or the normal where the family fixes the dispersion. With clusters they
-are on \eqn{G - 1}, and for \code{"DK"} on the periods less 1. \code{"CR2"} gives each coefficient
+residual degrees of freedom, or the normal where the family fixes the dispersion. With clusters
+they are on \eqn{G - 1}, and for \code{"DK"} on the periods less 1. \code{"CR2"} gives each coefficient
 Satterthwaite's, which are few if few clusters inform it; with several ways of clustering, the
 least of those. Under 10 clusters bring a warning, or under 6 for \code{"CR2"}.
 

@@ -36,8 +36,8 @@ spatial_test(fit, coords, data = NULL, neighbours = 8, lonlat = NULL)
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{neighbours}{How many neighbours each case has: at most 100, and 200 million in all.}
 
@@ -63,7 +63,7 @@ that are equally far, the choice is arbitrary. Weighted fits and GLMs use Pearso
 
 The \emph{correlogram} is the correlation of the residuals in bands of distance. Past 3,000 cases it
 comes from a sample of the pairs, at every distance. The suggested cutoff is where it first falls
-to a twentieth of its start.
+to a tenth of its peak.
 }
 \examples{
 fit <- lm(stations ~ mag + depth, quakes)

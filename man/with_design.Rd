@@ -22,8 +22,8 @@ five years or a calendar month. If the times follow no such grid, it is their me
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 the fit's variables that can be made from it, transformed ones and weights too. By default it
-is the one that the fit's call names, if that passes the same check. An expression there, such
-as \code{subset(d, year > 2000)}, is not run again.}
+is the one that the fit's call names, if that passes the same check. An expression there is
+not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 }
 \value{
 \code{fit}, with an attribute. An argument left out keeps what was declared before, and
@@ -51,8 +51,8 @@ so tests in time and space are refused.
 
 With sampling weights, standard errors are those of \code{survey::svyglm()} for a design without
 strata, whose primary units are the clusters. Studentized residuals are not enlarged by the
-weight. The scale of the weights does not matter. Frequencies and sampling weights are for fits
-by \code{lm()}, \code{glm()} and \code{MASS::glm.nb()}.
+weight. The scale of the weights does not matter. Tests of neighbours in time or space are
+refused. Frequencies and sampling weights are for fits by \code{lm()}, \code{glm()} and \code{MASS::glm.nb()}.
 }
 
 \section{What allows for the design}{

@@ -32,3 +32,25 @@ test_that("fits from fixest and ivreg are refused by name", {
   instrumented <- ivreg::ivreg(mpg ~ wt | disp, data = mtcars)
   expect_error(hat_values(instrumented), "ivreg", class = "regdiag_error")
 })
+
+test_that("a panel's Newey-West errors and Conley's are fixest's", {
+  set.seed(6)
+  d <- expand.grid(year = 1:20, id = 1:15)
+  series <- function() c(replicate(15, arima.sim(list(ar = 0.8), 20)))
+  d$x <- series()
+  d$y <- d$x + series()
+  d[c("lon", "lat")] <- list(runif(300, 0, 20), runif(300, 40, 50))
+  peer <- fixest::feols(y ~ x, d)
+  plain <- fixest::ssc(K.adj = FALSE, G.adj = FALSE)
+  fit <- lm(y ~ x, d)
+  expect_equal(
+    c(robust_vcov(fit, lag = 4, time = ~year, cluster = ~id)),
+    c(fixest::vcov_NW(peer, "id", "year", lag = 4, ssc = plain)), tolerance = 1e-9
+  )
+  # fixest's earth is a little larger, so this cutoff is one that no pair of places is close to.
+  expect_equal(
+    c(robust_vcov(fit, coords = ~ lon + lat, cutoff = 30)),
+    c(fixest::vcov_conley(peer, "lat", "lon", 30, distance = "spherical", ssc = plain)),
+    tolerance = 1e-9
+  )
+})

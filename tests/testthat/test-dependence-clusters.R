@@ -2,7 +2,7 @@
 
 d <- panel_data()
 
-test_that("CR2 and its degrees of freedom are estimatr's and clubSandwich's", {
+test_that("CR2 and its degrees of freedom are estimatr's and sandwich's", {
   # Clusters that are smaller than the rank and larger, and of low leverage and high.
   for (groups in list(d$id, seq_len(nrow(d)) %/% 2, d$id %/% 2)) {
     d$groups <- groups
@@ -12,9 +12,7 @@ test_that("CR2 and its degrees of freedom are estimatr's and clubSandwich's", {
     for (name in c("std.error", "df", "p.value", "conf.low", "conf.high")) {
       expect_close(found[[name]][-1], peer[[name]][-1], 1e-8, label = name)
     }
-    club <- clubSandwich::vcovCR(fit, groups, type = "CR2")
-    expect_close(robust_vcov(fit, "HC2", cluster = groups), as.matrix(club), 1e-7)
-    expect_close(robust_vcov(fit, "CR2", groups), sandwich::vcovCL(fit, groups, "HC2"), 1e-6)
+    expect_close(robust_vcov(fit, "HC2", groups), sandwich::vcovCL(fit, groups, "HC2"), 1e-6)
   }
 })
 
@@ -42,10 +40,10 @@ test_that("CR2 is right when the clusters are fixed effects", {
   for (wide in list(d, panel_data(60, 5))) {
     fit <- lm(y ~ x + factor(year) + factor(id), wide)
     expect_warning(found <- robust_se(fit, "CR2", cluster = ~id), "one cluster")
-    peer <- clubSandwich::coef_test(fit, "CR2", cluster = wide$id)
+    peer <- estimatr::lm_robust(formula(fit), wide, clusters = id)
     known <- !grepl("Intercept|id", found$term)
-    expect_close(found$std.error[known], peer$SE[known], 1e-8)
-    expect_close(found$df[known], peer$df_Satt[known], 1e-8)
+    expect_close(found$std.error[known], peer$std.error[known], 1e-8)
+    expect_close(found$df[known], peer$df[known], 1e-8)
     expect_true(all(is.na(c(found$std.error[!known], found$df[!known]))))
   }
 })

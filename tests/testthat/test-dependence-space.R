@@ -12,18 +12,6 @@ ground <- with(d * pi / 180, {
   2 * 6371.0088 * asin(sqrt(half(lat) + outer(cos(lat), cos(lat)) * half(lon)))
 })
 
-test_that("Moran's I and its moments are spdep's", {
-  for (own in list(fit, lm(y ~ poly(x, 5) + north, d, weights = w))) {
-    for (count in c(1, 8)) {
-      nearest <- suppressWarnings(spdep::knn2nb(spdep::knearneigh(as.matrix(d[1:2]), count)))
-      peer <- spdep::lm.morantest(own, spdep::nb2listw(nearest))
-      found <- spatial_test(own, ~ east + north, neighbours = count)
-      expect_close(c(found$estimate, found$expected, found$std.error^2), peer$estimate, 1e-9)
-      expect_close(found$p.value, peer$p.value, 1e-7)
-    }
-  }
-})
-
 test_that("longitude and latitude are on a globe, in either order and across the date line", {
   weights <- t(apply(ground + diag(Inf, 300), 1, rank) <= 8) / 8
   e <- residuals(fit)

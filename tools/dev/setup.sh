@@ -1,12 +1,12 @@
 #!/bin/sh
 # Installs what the given groups need and this machine lacks: through apt where there is
 # one, and otherwise by listing it. Groups: build, test, develop, bench, valgrind.
-# With --list-test it only names the R packages that the tests need.
+# With --list-test it only names the R packages that tests/testthat needs.
 set -eu
 
 test_packages="testthat withr MASS carData car mgcv lme4 survey survival haven tibble dplyr ggplot2
 sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
-vdiffr estimatr clubSandwich plm spdep strucchange"
+vdiffr estimatr plm strucchange"
 if [ "${1:-}" = --list-test ]; then
     echo "$test_packages"
     exit
@@ -61,7 +61,7 @@ for group in "$@"; do
         ;;
     test)
         # shellcheck disable=SC2086
-        need_r_packages $test_packages
+        need_r_packages $test_packages spdep
         ;;
     develop)
         need_r_packages roxygen2 lintr knitr rmarkdown jsonlite

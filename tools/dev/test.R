@@ -1,9 +1,12 @@
 # Runs the R tests against the installed package, a file to a core. An argument filters the files
-# by name. See helper-grid.R for what GRID=whole adds; CURRENT_PEERS=true adds tests/current.
+# by name. See helper-grid.R for what GRID=whole adds; CURRENT_PEERS=true runs tests/current
+# in place of tests/spatial.
 
 filter <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 Sys.setenv(NOT_CRAN = "true")
-folders <- c("tests/testthat", if (Sys.getenv("CURRENT_PEERS") == "true") "tests/current")
+folders <- file.path(
+  "tests", c("testthat", if (Sys.getenv("CURRENT_PEERS") == "true") "current" else "spatial")
+)
 files <- list.files(folders, "^test-.*[.]R$", full.names = TRUE)
 files <- files[grepl(filter, sub("^test-(.*)[.]R$", "\\1", basename(files)))]
 source("tests/testthat/helper-grid.R")

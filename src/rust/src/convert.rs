@@ -113,6 +113,11 @@ impl Fields {
         doubles(self.get(name)?)
     }
 
+    /// The values of every element, in order.
+    pub fn all_doubles(&self) -> Outcome<Vec<&[f64]>> {
+        self.0.iter().map(|(_, value)| doubles(value)).collect()
+    }
+
     pub fn optional_doubles(&self, name: &str) -> Outcome<Option<&[f64]>> {
         optional_doubles(self.get(name)?)
     }

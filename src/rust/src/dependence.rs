@@ -135,14 +135,8 @@ fn rust_paired_moments(model: List, partners: Robj, threads: i32) -> List {
 #[extendr]
 fn rust_moran(model: List, coordinates: List, count: usize, threads: i32) -> List {
     respond(threads, |_, runtime| {
-        let (model, coordinates) = (
-            Fields::new(&model),
-            coordinates.values().collect::<Vec<_>>(),
-        );
-        let coordinates = coordinates
-            .iter()
-            .map(doubles)
-            .collect::<Outcome<Vec<_>>>()?;
+        let (model, coordinates) = (Fields::new(&model), Fields::new(&coordinates));
+        let coordinates = coordinates.all_doubles()?;
         let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
         let found = core::moran(runtime, &basis, residuals, &coordinates, count)?;
         Ok(list!(
@@ -157,14 +151,8 @@ fn rust_moran(model: List, coordinates: List, count: usize, threads: i32) -> Lis
 #[extendr]
 fn rust_conley(model: List, coordinates: List, reach: f64, most: f64, threads: i32) -> List {
     respond(threads, |host, runtime| {
-        let (model, coordinates) = (
-            Fields::new(&model),
-            coordinates.values().collect::<Vec<_>>(),
-        );
-        let coordinates = coordinates
-            .iter()
-            .map(doubles)
-            .collect::<Outcome<Vec<_>>>()?;
+        let (model, coordinates) = (Fields::new(&model), Fields::new(&coordinates));
+        let coordinates = coordinates.all_doubles()?;
         let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
         let (found, near) = core::conley(runtime, &basis, residuals, &coordinates, reach, most)?;
         let covariance = found.map(|found| host.matrix(&found.sums)).transpose()?;
