@@ -22,7 +22,7 @@ gather_evidence <- function(fit, limits, rows, given, caller) {
   series <- read_series(model, rows$order_by, rows$data, rows$time)
   clusters <- find_unit(model, rows$data, series, limits, caller)
   model <- with_unit(model, clusters)
-  described["unit"] <- list(if (is.null(described$covariance)) model$unit)
+  described["unit"] <- model["unit"]
   evidence <- list2env(list(
     model = model, described = with_design_note(described), limits = limits, clusters = clusters,
     series = series_to_check(model, series, clusters), level = limits$alpha / tested_checks,

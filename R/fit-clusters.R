@@ -7,6 +7,7 @@ read_clustering <- function(model, cluster, data) {
     return(cluster %||% own_clusters(model))
   }
   values <- outside_variables(model, cluster, data, "cluster")
+  lapply(values, warn_if_spaces_split)
   if (!inherits(cluster, "formula")) {
     return(as_clustering(values[[1]], "`cluster`"))
   }
@@ -16,6 +17,20 @@ read_clustering <- function(model, cluster, data) {
   }
   name <- shorten(without_backticks(colnames(ways)[1]), 30)
   structure(list(values = values, ways = ways, name = name), class = "regdiag_clustering")
+}
+
+# A stray space in a file makes two clusters of one.
+warn_if_spaces_split <- function(values) {
+  labels <- if (is.factor(values)) levels(values) else if (is.character(values)) unique(values)
+  bare <- gsub("[\\s\u00a0]", "", as_utf8(as.character(labels)), perl = TRUE)
+  twins <- labels[bare %in% bare[anyDuplicated(bare)]]
+  if (length(unique(as_utf8(twins))) > 1) {
+    warn(
+      "The clusters ", enumerate(paste0("\"", shorten(twins, 24), "\""), 3),
+      " differ only in their ",
+      "spaces, and count apart. If they are one, mend the text, as with trimws()."
+    )
+  }
 }
 
 as_clustering <- function(values, name) {

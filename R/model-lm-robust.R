@@ -30,7 +30,11 @@ read_lm_robust <- function(fit) {
     covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
       abort("This lm_robust fit has no covariance. Fit it again with `return_vcov = TRUE`."),
     df_intervals = min(fit$df[own]), clusters = function() coded_clusters(clusters()),
-    caveat = "Tests of the residuals take the errors as independent and alike.",
+    caveat = if (fit$clustered) {
+      "Tests of the residuals allow for the fit's clusters only where they say so."
+    } else {
+      "Tests of the residuals take the errors as independent and alike."
+    },
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
     dealt_with = allowed_for(fit$se_type, tryCatch(clusters(), regdiag_error = function(e) NULL)),
     operations = list(errors_without = function(model, rows, refit) {

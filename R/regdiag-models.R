@@ -21,8 +21,9 @@
 #'
 #' `estimatr::lm_robust()` is least squares with standard errors of its own. Those are used for
 #' intervals, in [joint_influence()], and wherever a change is given in standard errors. Tests of
-#' the residuals still take the errors as independent. Its clusters, like the groups of a `gls`, are
-#' the default for [robust_se()] and [bootstrap_coefs()].
+#' the residuals take the errors as independent, except in [diagnose()] or after [with_design()].
+#' Its clusters, like the groups of a `gls`, are the default for [robust_se()] and
+#' [bootstrap_coefs()].
 #'
 #' @section Curves and smooths:
 #' An `nls()` fit has the diagnostics of its gradient, and its terms are its variables. Deletion is

@@ -26,8 +26,9 @@ print and plot as usual. Leverage and collinearity, which the responses share, a
 
 \code{estimatr::lm_robust()} is least squares with standard errors of its own. Those are used for
 intervals, in \code{\link[=joint_influence]{joint_influence()}}, and wherever a change is given in standard errors. Tests of
-the residuals still take the errors as independent. Its clusters, like the groups of a \code{gls}, are
-the default for \code{\link[=robust_se]{robust_se()}} and \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}.
+the residuals take the errors as independent, except in \code{\link[=diagnose]{diagnose()}} or after \code{\link[=with_design]{with_design()}}.
+Its clusters, like the groups of a \code{gls}, are the default for \code{\link[=robust_se]{robust_se()}} and
+\code{\link[=bootstrap_coefs]{bootstrap_coefs()}}.
 }
 
 \section{Curves and smooths}{

@@ -77,6 +77,10 @@ test_that("robust_se() prints its intervals, and warns of too few clusters", {
   expect_warning(robust_se(fit, "CR1", d$id %% 8), "only 8 clusters.*CR2")
   expect_silent(robust_se(fit, "CR2", d$id %% 8))
   expect_refusal(robust_se(fit, "CR2", replace(d$id, 3, NA)), "`cluster` is missing for case")
+  for (space in c(" ", "\u00a0")) {
+    sites <- paste0("site ", d$id, c(space, character(nrow(d) - 1)))
+    expect_warning(robust_se(fit, "CR2", sites), "differ only in their spaces")
+  }
   expect_refusal(robust_se(fit, "CR2"), "needs clusters")
 })
 

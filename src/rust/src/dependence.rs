@@ -6,7 +6,7 @@ use regdiag_core::groups::Groups;
 use regdiag_core::memory::try_collect;
 use regdiag_core::sequence::Sequence;
 
-use crate::convert::{doubles, from_r_indices, integers, optional_rows, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, integers, optional_rows, Fields};
 use crate::errors::describe;
 use crate::host::respond;
 
