@@ -70,8 +70,7 @@ cluster_advice <- function(evidence, found) {
     advise_with(call_site, "group_influence", stats::setNames(arguments, names))
   }
   if (unit$count < enough_clusters) {
-    remedy <- "They are too few for robust errors. Add them as a factor, or fit a mixed model."
-    return(list(remedy = remedy, code = factor_code(evidence, unit, look)))
+    return(few_cluster_advice(evidence, found, look))
   }
   if (!offers(call_site, "unpenalized")) {
     remedy <- "Add a random effect for them, as s(group, bs = \"re\") does for a factor."
@@ -81,15 +80,22 @@ cluster_advice <- function(evidence, found) {
   robust <- advise_with(call_site, "robust_se", c(if (!is_sampled) list(type = "CR2"), arguments))
   if (max(found$ratios) < 1 && unit$count <= most_dummies) {
     # Such groups are blocks or seasons, which the predictors vary within.
-    return(
-      list(
-        remedy = "Add them as a factor, or fit a mixed model.",
-        code = factor_code(evidence, unit, robust)
-      )
-    )
+    remedy <- "Add them as a factor, or fit a mixed model."
+    return(list(remedy = remedy, code = factor_code(evidence, unit, robust)))
   }
   kind <- if (is_sampled) "design-based" else "CR2"
   list(remedy = paste("Use", kind, "standard errors, or a mixed model."), code = robust)
+}
+
+few_cluster_advice <- function(evidence, found, look) {
+  # A factor would take the place of any predictor that is constant within its levels.
+  if (!isTRUE(found$sums[["df"]] >= found$unit$count - 1)) {
+    return(list(remedy = "They are too few for robust errors. Fit a mixed model.", code = look))
+  }
+  list(
+    remedy = "They are too few for robust errors. Add them as a factor, or fit a mixed model.",
+    code = factor_code(evidence, found$unit, look)
+  )
 }
 
 # The refit with a `unit` that was found as one more term, or `otherwise` if that could not run.

@@ -14,7 +14,7 @@ gather_evidence <- function(fit, limits, rows, given, caller) {
   started <- Sys.time()
   described <- with_given_clusters(read_model(fit, "diagnose"), rows)
   if (!is.null(design_of_fit(fit))) {
-    # It would drop the design.
+    # `update()` would drop the design.
     described["updaters"] <- list(setdiff(described$updaters, "update"))
   }
   model <- compute(described, "searchable")

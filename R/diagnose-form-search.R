@@ -38,7 +38,8 @@ search_shapes <- function(model, sample, level) {
   total <- first$total - fits$total
   best <- which.min(signif(first$log_p, 8))
   for (own in c(link, best)) {
-    first$log_p[own] <- max(first$log_p[own], if (first$log_p[own] < log(0.05)) design_p(own))
+    is_worth_testing <- isTRUE(first$log_p[own] < log(0.05))
+    first$log_p[own] <- max(first$log_p[own], if (is_worth_testing) design_p(own))
   }
   if (isTRUE(first$explained[link] > max(0.9 * total, 1.5 * first$explained[-link]))) {
     chosen <- link[count * exp(first$log_p[link]) < note_factor * level]
@@ -66,7 +67,7 @@ remembered_design_p <- function(model, sample, candidates, values) {
 
 # The best of the `open` candidates whose `log_p`, and that by the design too, is below the `limit`.
 best_shape <- function(log_p, open, design_p, limit) {
-  open <- open[log_p[open] < limit]
+  open <- open[which(log_p[open] < limit)]
   Find(function(own) design_p(own) < limit, utils::head(open[order(signif(log_p[open], 8))], 30))
 }
 

@@ -56,19 +56,18 @@ may_group <- function(values) {
 }
 
 unit_words <- c(
-  "id", "ids", "no", "nr", "code", "key", "psu", "cluster", "group", "unit", "subject", "subj",
-  "patient", "person", "participant", "individual", "animal", "family", "household", "school",
-  "class", "firm", "company", "hospital", "site", "block", "plot", "batch", "village", "district",
-  "county", "state", "country", "region"
+  "psu", "cluster", "subject", "subj", "patient", "person", "participant", "individual", "animal",
+  "family", "household", "school", "firm", "company", "hospital", "site", "block", "plot", "batch",
+  "village", "district", "county", "state", "country", "region"
 )
 
-# As are `firm`, `school_id`, `patientID` and `caseid`.
+# As are `firm`, `group`, `school_no`, `patientID` and `caseid`, but not `firm_size` or `age_group`.
 is_named_as_unit <- function(names) {
-  words <- tolower(gsub("([a-z])([A-Z])", "\\1 \\2", as_utf8(names)))
-  vapply(
-    strsplit(words, "[^a-z]+"),
-    function(own) any(own %in% c(unit_words, paste0(c(unit_words, "case", "hh", "p"), "id"))), NA
-  )
+  words <- strsplit(tolower(gsub("([a-z])([A-Z])", "\\1 \\2", as_utf8(names))), "[^a-z]+")
+  endings <- c(unit_words, "id", "no", "nr", "code", paste0(c(unit_words, "case", "hh", "p"), "id"))
+  vapply(words, FUN.VALUE = NA, function(own) {
+    any(utils::tail(own, 1) %in% endings, own[1] %in% "id", toString(own) %in% c("group", "unit"))
+  })
 }
 
 # NULL if the `values` have gaps, fewer groups than the `least`, or few cases that share a group.
@@ -82,11 +81,12 @@ as_grouping <- function(model, values, code, least) {
   count <- length(groups$labels)
   # Rows that come in one run for each value were collected so, as the waves of a survey are.
   is_measure <- is_measure && sum(diff(groups$codes) != 0) >= count
+  rows <- if (is.null(model$copies)) model$n else sum(model$copies > 0)
   # Repeats among measurements are common, so a number needs more to pass for a grouping.
   is_usable <- if (is_measure) {
-    all(count >= enough_clusters, count <= model$n / 2) && !is_measurement(model, groups$codes)
+    all(count >= enough_clusters, count <= rows / 2) && !is_measurement(model, groups$codes)
   } else {
-    all(count >= least, count <= 0.9 * model$n)
+    all(count >= least, count <= 0.9 * rows)
   }
   if (is_usable) {
     c(groups, list(count = count, name = shorten(name, 30), code = code, is_measure = is_measure))

@@ -9,8 +9,8 @@
 #' limit. It gives `"note"` if only the evidence is there, as happens to any flaw at large n, or
 #' if the size is there and `p.value` is below 5 times `alpha`. P-values are Bonferroni's: they
 #' allow for the five checks that have a test, and for every case, term and shape that a check
-#' tries. The search for clusters comes first, and has a whole `alpha` to itself.
-#' Influence, collinearity and separation are facts about the data, and need no test.
+#' tries. The search for clusters comes first, and has a whole `alpha` to itself. Influence,
+#' collinearity and separation are facts about the data, and need no test.
 #'
 #' @section Checks:
 #' * **outliers**: cases that the fit to the other cases predicts too badly. The search starts
@@ -54,10 +54,9 @@
 #' whole numbers in `data`, or in the fit's own data frame if it can be found. Unless its name is
 #' that of a unit, such as `id` or `school`, a grouping is passed over if it is made from the
 #' response, is a stretch of one series, or is an unsorted number that behaves as a measurement
-#' does. One of
-#' 5 to 9 groups is a problem only if it has such a name, or the rows are sorted by it. Once
-#' clusters are declared or found, the other tests and the standard errors behind `shift` allow for
-#' them, as they do for sampling weights.
+#' does. One of 5 to 9 groups is a problem only if it has such a name, or the rows are sorted by it.
+#' Once clusters are declared or found, the other tests and the standard errors behind `shift` allow
+#' for them, as they do for sampling weights.
 #'
 #' If a fit's weights are not declared by [with_design()], a problem is checked again under their
 #' other readings. One that goes away is only a note, and follows a row `"weights"` that says what

@@ -75,8 +75,14 @@ test_that("a measurement, a stretch of time and a recoded response are no cluste
   d$y <- d$x + c(arima.sim(list(ar = 0.85), 600))
   expect_identical(problems_of(diagnose(lm(y ~ x, d))), "autocorrelation")
   d$y <- d$x + rnorm(600)
-  d$grade <- cut(d$y, 14)
+  d$weight_class <- cut(d$y, 14)
+  d$family_size <- round(d$y + rnorm(600) + 10)
   expect_length(problems_of(diagnose(lm(y ~ x, d))), 0)
+  # The copies of a row are not a cluster.
+  counted <- aggregate(list(n = rep(1, 600)), round(d[c("x", "y")]), sum)
+  counted$id <- seq_len(nrow(counted))
+  fit <- with_design(lm(y ~ x, counted, weights = n), weights = "frequency")
+  expect_identical(row_of(diagnose(fit), "clustering")$status, "skipped")
 })
 
 test_that("seasons are a term to add, and leave the autocorrelation standing", {
@@ -103,6 +109,8 @@ test_that("a few blocks are a factor to add and no series, and bad clusters are 
   expect_identical(found$check[1], "clustering")
   expect_match(found$code[1], "factor[(]B[)]")
   expect_false("autocorrelation" %in% problems_of(found))
+  shared <- diagnose(lm(Y ~ N + I(B %in% c("I", "II")), blocks), cluster = ~B)
+  expect_match(row_of(shared, "clustering")$remedy, "Fit a mixed model")
   expect_refusal(
     diagnose(lm(circumference ~ age, Orange), cluster = c(NA, 2:35)), "missing for case 1"
   )
