@@ -69,7 +69,10 @@ typed_sandwich <- function(model, type, given) {
     require_of(model, "single_rows", paste("Type", type), "Use `cluster`.")
   }
   if (!startsWith(type, "HC")) {
-    require_of(model, "unpenalized", paste("Type", type), "See group_influence() for clusters.")
+    require_of(
+      model, "unpenalized", paste("Type", type),
+      'Give clusters a random effect, as s(group, bs = "re") does, or a series a smooth of time.'
+    )
   }
   compute(model, "on_scores", function(model) {
     switch(substr(type, 1, 2),
