@@ -7,7 +7,6 @@ use regdiag_core::memory::try_collect;
 use regdiag_core::sequence::Sequence;
 
 use crate::convert::{doubles, from_r_indices, integers, optional_rows, Fields};
-use crate::errors::describe;
 use crate::host::respond;
 
 // CR2, with the `df` of the coefficients at `positions`.
@@ -30,7 +29,7 @@ fn rust_bias_reduced(
             &from_r_indices(&positions)?,
         )?;
         Ok(list!(
-            sandwich = describe(host, (found.covariance, found.alone))?,
+            sandwich = host.sandwich((found.covariance, found.alone))?,
             df = found.df
         ))
     })

@@ -1,7 +1,6 @@
 //! Entry points for the diagnostics of the errors.
 
 use extendr_api::prelude::*;
-use regdiag_core::covariance::Covariance;
 use regdiag_core::errors::{self as core, Branch, DurbinWatson, Expansion, Inflation, Regressors};
 use regdiag_core::groups::Groups;
 use regdiag_core::linalg::as_matrix;
@@ -10,16 +9,7 @@ use regdiag_core::sequence::Sequence;
 use regdiag_core::Error as Failure;
 
 use crate::convert::{doubles, integers, optional_rows, Fields, Outcome};
-use crate::host::{respond, Host};
-
-// A covariance, and the cases or clusters that leave part of it unmeasured.
-pub fn describe(host: &Host, (covariance, alone): (Covariance, Vec<usize>)) -> Outcome<List> {
-    Ok(list!(
-        covariance = host.matrix(&covariance.sums)?,
-        unmeasured = host.matrix(&covariance.unmeasured)?,
-        alone = host.rows(&alone)?
-    ))
-}
+use crate::host::respond;
 
 // `number` is that in the type's name.
 #[extendr]
@@ -31,10 +21,9 @@ fn rust_heteroskedastic(model: List, number: i32, threads: i32) -> List {
             4 => Inflation::Adaptive,
             _ => Inflation::Power((number - 1).max(0)),
         };
-        describe(
-            host,
-            core::heteroskedastic(runtime, &basis, residuals, inflation)?,
-        )
+        host.sandwich(core::heteroskedastic(
+            runtime, &basis, residuals, inflation,
+        )?)
     })
 }
 
@@ -49,10 +38,13 @@ fn rust_clustered(
     respond(threads, |host, runtime| {
         let (model, groups) = (Fields::new(&model), Groups::new(integers(&codes)?, count)?);
         let (basis, residuals) = (model.basis(runtime)?, model.doubles("working")?);
-        describe(
-            host,
-            core::clustered(runtime, &basis, residuals, &groups, is_jackknife)?,
-        )
+        host.sandwich(core::clustered(
+            runtime,
+            &basis,
+            residuals,
+            &groups,
+            is_jackknife,
+        )?)
     })
 }
 

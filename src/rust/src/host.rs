@@ -7,6 +7,7 @@ use std::panic::{catch_unwind, AssertUnwindSafe};
 
 use extendr_api::prelude::*;
 use extendr_api::SEXP;
+use regdiag_core::covariance::Covariance;
 use regdiag_core::linalg::Mat;
 use regdiag_core::memory::advise_huge_pages;
 use regdiag_core::{Error as Failure, Runtime};
@@ -141,6 +142,15 @@ impl Host {
     /// `rows`, counted from one.
     pub fn rows(&self, rows: &[usize]) -> Outcome<Robj> {
         self.doubles(rows.iter().map(|&row| row as f64 + 1.0))
+    }
+
+    /// A covariance, and the cases or clusters that leave part of it unmeasured.
+    pub fn sandwich(&self, (covariance, alone): (Covariance, Vec<usize>)) -> Outcome<List> {
+        Ok(list!(
+            covariance = self.matrix(&covariance.sums)?,
+            unmeasured = self.matrix(&covariance.unmeasured)?,
+            alone = self.rows(&alone)?
+        ))
     }
 }
 
