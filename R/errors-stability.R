@@ -12,7 +12,8 @@
 #'
 #' The recursive estimates have the usual standard errors, which take the cases as independent.
 #' Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones
-#' are tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
+#' are tried; with 100 coefficients or more, fewer, down to 10. A GLM's estimates are one scoring
+#' step from its own, and its test is a score test.
 #'
 #' @inheritParams hat_values
 #' @param time When each case was observed: see [with_design()], which also gives the default.
@@ -62,13 +63,14 @@ coef_stability <- function(fit, time = NULL, data = NULL, cluster = NULL, terms 
 # Each case's period as `codes`; and for each period the time at which it `ends`, and the `cases` up
 # to then.
 time_periods <- function(model, times) {
-  most <- min(1000, 2e7 %/% (model$rank + 1)^2, 2e10 %/% (model$rank + 1)^3)
-  if (most < 10) {
+  if (model$rank > 1250) {
     abort(
       "A test for a break takes at most 1,250 coefficients, but the fit has ",
       format_count(model$rank), ". Add a term for the later cases, and test that."
     )
   }
+  # Each period costs the cube of the rank.
+  most <- min(1000, max(10, 1e9 %/% (model$rank + 1)^3))
   levels <- value_levels(`attributes<-`(times, NULL))
   cases <- cumsum(tabulate(levels$codes))
   last <- which(

@@ -31,7 +31,8 @@ real_times <- function(values) {
   text <- trimws(as_utf8(groups$labels))
   is_ordered <- is.factor(values) && (is.ordered(values) || !is_alphabetical(levels(values)))
   fields <- tryCatch(
-    time_fields(text), regdiag_dates = function(error) if (!is_ordered) stop(error)
+    time_fields(text, needs_gaps = TRUE),
+    regdiag_dates = function(error) if (!is_ordered) stop(error)
   )
   times <- if (!is.null(fields)) field_times(fields, text)
   if (is.null(times) && !is_ordered) {

@@ -38,8 +38,8 @@ date_patterns <- c(
 )
 
 # The numbers in each of `text`, as a row that starts with the longest unit; NULL for text that is
-# no time, such as the name of a firm.
-time_fields <- function(text) {
+# no time, such as the name of a firm. With `needs_gaps`, a clear order is not enough.
+time_fields <- function(text, needs_gaps = FALSE) {
   numbers <- suppressWarnings(as.double(text))
   if (length(text) == 1 || !anyNA(numbers)) {
     return(if (length(text) > 1) cbind(numbers))
@@ -54,11 +54,12 @@ time_fields <- function(text) {
       length(unique(gsub("[0-9]+", "0", text))) == 1
     return(if (is_numbered) cbind(as.double(gsub("[^0-9]", "", text))))
   }
-  date_fields(text, if (all(has_month)) regexpr(months, text, ignore.case = TRUE, perl = TRUE))
+  month <- if (all(has_month)) regexpr(months, text, ignore.case = TRUE, perl = TRUE)
+  date_fields(text, month, needs_gaps)
 }
 
 # `month` is where each of `text` names its month, if they all do.
-date_fields <- function(text, month) {
+date_fields <- function(text, month, needs_gaps) {
   rest <- text
   if (!is.null(month)) {
     number <- match(tolower(substr(regmatches(text, month), 1, 3)), tolower(month.abb))
@@ -76,7 +77,7 @@ date_fields <- function(text, month) {
   if (!is.null(month)) {
     return(cbind(fields[, year], number, fields[, -year, drop = FALSE]))
   }
-  earlier <- if (year == 3) month_then_day(text, fields) else seq_len(year - 1)
+  earlier <- if (year == 3) month_then_day(text, fields, needs_gaps) else seq_len(year - 1)
   cbind(fields[, c(year, earlier)], fields[, -seq_len(year), drop = FALSE])
 }
 
@@ -95,13 +96,14 @@ date_digits <- function(rest, text) {
   matrix(unlist(padded), length(text), width, byrow = TRUE)
 }
 
-# The columns of the month and the day, where the year comes third.
-month_then_day <- function(text, fields) {
+# The columns of the month and the day, where the year comes third. The first days of months have
+# one order either way, but not the same gaps.
+month_then_day <- function(text, fields, needs_gaps) {
   is_possible <- function(own) all(fields[, own[1]] %in% 1:12 & fields[, own[2]] %in% 1:31)
   readings <- Filter(is_possible, list(1:2, 2:1))
-  ranks <- lapply(readings, function(own) rank_fields(fields[, c(3, own), drop = FALSE]))
-  if (length(unique(ranks)) != 1) {
-    abort_unread_dates(text, if (length(ranks) == 0) {
+  dates <- lapply(readings, function(own) fields[, c(3, own), drop = FALSE])
+  if (length(unique(if (needs_gaps) dates else lapply(dates, rank_fields))) != 1) {
+    abort_unread_dates(text, if (length(dates) == 0) {
       "are neither all day first nor all month first"
     } else {
       "are ambiguous: the day or the month could come first"

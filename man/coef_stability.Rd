@@ -61,7 +61,8 @@ that one if they disagree.
 
 The recursive estimates have the usual standard errors, which take the cases as independent.
 Cases may share a time, as in a panel. Past 1,000 distinct times, that many evenly spread ones
-are tried. A GLM's estimates are one scoring step from its own, and its test is a score test.
+are tried; with 100 coefficients or more, fewer, down to 10. A GLM's estimates are one scoring
+step from its own, and its test is a score test.
 }
 \examples{
 flow <- coef_stability(lm(Nile ~ 1), time(Nile))

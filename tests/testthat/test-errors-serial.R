@@ -15,11 +15,14 @@ test_that("each lag is car's, and each joint test lmtest's", {
 test_that("one-sided p-values are lmtest's exact ones, in any order of time", {
   skip_if_not_installed("lmtest")
   for (side in list(c("positive", "greater"), c("negative", "less"))) {
-    result <- autocorrelation_test(fit, order_by = ~w, data = d, alternative = side[1])
+    expect_warning(
+      result <- autocorrelation_test(fit, order_by = ~w, data = d, alternative = side[1]),
+      "follow a gap"
+    )
     expect_close(result$p.value, lmtest::dwtest(fit, d$w, side[2], iterations = 100)$p.value)
   }
   sorted <- update(fit, data = d[order(d$w), ])
-  expect_same_table(autocorrelation_test(fit, 5, d$w), autocorrelation_test(sorted, 5))
+  expect_same_table(autocorrelation_test(fit, 5, rank(d$w)), autocorrelation_test(sorted, 5))
 })
 
 test_that("a tiny exact probability keeps its digits", {

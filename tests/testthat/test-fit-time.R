@@ -47,6 +47,18 @@ test_that("a date whose two readings give one order is accepted", {
   expect_identical(in_order_of(months), in_order_of(days))
 })
 
+test_that("real time needs dates that have one reading", {
+  in_time_of <- function(times) autocorrelation_test(lm(series ~ 1), time = times)$autocorrelation
+  months <- seq(days[1], by = "month", length.out = 400)
+  years <- seq(days[1], by = "year", length.out = 400)
+  for (form in c("%d/%m/%Y", "%m/%d/%Y")) {
+    expect_refusal(in_time_of(format(months, form)), "the day or the month could come first")
+    for (dates in list(days, months + 14, years)) {
+      expect_close(in_time_of(format(dates, form)), in_order_of(days))
+    }
+  }
+})
+
 test_that("names sort before dates, and a factor's own order stands", {
   d <- data.frame(
     y = series, firm = rep(c("Acme 12-345", "Zenith 7"), each = 200),
