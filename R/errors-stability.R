@@ -44,8 +44,13 @@ coef_stability <- function(fit, time = NULL, data = NULL, cluster = NULL, terms 
   periods <- time_periods(model, times$values[[1]] %||% seq_len(model$n))
   problem <- as_plain_problem(model)
   sums <- cumulative_products(problem, periods)
+  wanted <- list(
+    estimates = unname(model$coefficients[positions]),
+    rows = as_coefficients(model, diag(model$rank))[positions, , drop = FALSE],
+    scale = unscaled_errors(model)[positions]
+  )
   recursive <- lapply(
-    seq_along(sums), function(k) recursive_fit(model, sums[[k]], periods$cases[k], positions)
+    seq_along(sums), function(k) recursive_fit(model, sums[[k]], periods$cases[k], wanted)
   )
   by_term <- function(name) c(do.call(rbind, lapply(recursive, `[[`, name)))
   table <- list(
@@ -92,17 +97,16 @@ cumulative_products <- function(model, periods) {
   Reduce(`+`, lapply(asplit(products, 2), matrix, size), accumulate = TRUE)
 }
 
-# The `estimate` and `std_error` of the coefficients at `positions`, from the `sums` of some
-# `cases`.
-recursive_fit <- function(model, sums, cases, positions) {
+# The `estimate` and `std_error` of some coefficients, from the `sums` of some `cases`. `wanted` has
+# their `estimates` from all cases, their `rows` of the inverse of R, and those rows' `scale`.
+recursive_fit <- function(model, sums, cases, wanted) {
   own <- seq_len(model$rank)
   spectrum <- eigen(sums[own, own], symmetric = TRUE)
   is_known <- spectrum$values > 1e-12 * max(spectrum$values[1], 1e-4)
-  along <- as_coefficients(model, spectrum$vectors)[positions, , drop = FALSE] /
-    unscaled_errors(model)[positions]
+  along <- (wanted$rows / wanted$scale) %*% spectrum$vectors
   is_lost <- rowSums(along[, !is_known, drop = FALSE]^2) > 1e-12
   roots <- sqrt(spectrum$values[is_known])
-  along <- along[, is_known, drop = FALSE] / rep(roots, each = length(positions))
+  along <- along[, is_known, drop = FALSE] / rep(roots, each = nrow(along))
   effects <- drop(
     crossprod(spectrum$vectors[, is_known, drop = FALSE], sums[own, model$rank + 1])
   ) / roots
@@ -112,9 +116,9 @@ recursive_fit <- function(model, sums, cases, positions) {
   } else {
     if (df > 0) max(sums[length(sums)] - sum(effects^2), 0) / df else NA
   }
-  scale <- replace(unscaled_errors(model)[positions], is_lost, NA)
+  scale <- replace(wanted$scale, is_lost, NA)
   list(
-    estimate = unname(model$coefficients[positions]) + scale * drop(along %*% effects),
+    estimate = wanted$estimates + scale * drop(along %*% effects),
     std_error = scale * sqrt(rowSums(along^2) * dispersion)
   )
 }
