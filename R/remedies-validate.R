@@ -15,9 +15,9 @@
 #' \eqn{2 \times 10^6 / n} most influential folds are refitted, and at least 20. Bases such as
 #' `poly()` and `ns()` stay as they were built from all the cases.
 #'
-#' A case that cannot be predicted, such as the only one at its level, is left out of every fit's
-#' error, with a warning. If the others are separated and rule out its outcome, the error is
-#' infinite.
+#' A case that cannot be predicted is left out of every fit's error, with a warning: the only one at
+#' its level, say, or one to which the others give an impossible mean, as an inverse link can. If
+#' the others are separated and rule out its outcome, the error is infinite.
 #'
 #' @inheritParams robust_se
 #' @param fit A fit, or a list of fits to the same cases and response. The list's
@@ -69,7 +69,9 @@ cross_validate <- function(fit, folds = 10, data = NULL) {
     if (length(unknown) > 0) {
       paste0(
         "The other cases cannot predict ", name_cases(models[[1]], unknown),
-        ", which every error leaves out. Look for a rare level."
+        ", which every error leaves out. Look for a rare level",
+        if (!offers(models[[1]], "quadratic")) ", or a link that can predict an impossible mean",
+        "."
       )
     },
     if (any(is.infinite(table$error))) {

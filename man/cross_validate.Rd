@@ -56,9 +56,9 @@ cases take one scoring step. So that time stays linear in the \eqn{n} cases, onl
 \eqn{2 \times 10^6 / n} most influential folds are refitted, and at least 20. Bases such as
 \code{poly()} and \code{ns()} stay as they were built from all the cases.
 
-A case that cannot be predicted, such as the only one at its level, is left out of every fit's
-error, with a warning. If the others are separated and rule out its outcome, the error is
-infinite.
+A case that cannot be predicted is left out of every fit's error, with a warning: the only one at
+its level, say, or one to which the others give an impossible mean, as an inverse link can. If
+the others are separated and rule out its outcome, the error is infinite.
 }
 \examples{
 set.seed(1)

@@ -20,6 +20,13 @@ powered_terms <- function(fit, design) {
   })
 }
 
+# Two values lie on a line.
+bendable_terms <- function(fit, design) {
+  Filter(x = numeric_terms(fit, design), function(term) {
+    length(unique(design$x[, design$terms == term])) > 2
+  })
+}
+
 # A pattern for each reason that the export `name` has to refuse `fit`.
 reasons_to_refuse <- function(name, fit) {
   design <- design_of(fit)
@@ -31,7 +38,7 @@ reasons_to_refuse <- function(name, fit) {
     box_tidwell = c("No term is left" = powered == 0, "than powers" = df <= powered),
     box_cox = c("needs positive values" = min(design$y) <= 0),
     coef_ellipse = c("needs 2 coefficients" = fit$rank < 2),
-    curvature_test = c("finds no bend" = length(numeric_terms(fit, design)) == 0),
+    curvature_test = c("finds no bend" = length(bendable_terms(fit, design)) == 0),
     fragility = c("less than one of the" = length(design$cases) < 5),
     spread_level = c("they are all the same" = length(varying) == 0),
     joint_influence = c("`cases` must be" = length(design$cases) < 3),

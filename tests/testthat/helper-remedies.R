@@ -56,7 +56,7 @@ expect_bootstrap_coefs <- function(result, cell) {
   spread <- apply(as.matrix(changes), 2, stats::sd) * (NROW(changes) - 1) / sqrt(NROW(changes))
   expect_close(result$std.error.jackknife / spread, ifelse(is_alone, NA, 1))
   # The two methods agree only if no case dominates, and apart from nearly singular resamples.
-  if (design_of(cell$whole)$is_linear && max(stats::hatvalues(cell$whole), na.rm = TRUE) < 0.5) {
+  if (design_of(cell$whole)$is_linear && max(reference_hat_values(cell$whole)$hat) < 0.5) {
     central <- vapply(replicates, stats::mad, 0, na.rm = TRUE)
     testthat::expect_lt(abs(stats::median(log(central / spread))), 0.7)
   }
@@ -92,7 +92,7 @@ expect_cross_validate <- function(result, cell) {
       drop(x[, !is_lost, drop = FALSE] %*% refit$coefficients[!is_lost]) + design$offset[rows]
     )
     losses <- design$family$dev.resids(design$y[rows], mu, design$prior[rows])
-    losses[rowSums(x[, is_lost, drop = FALSE] != 0) == 0]
+    losses[rowSums(x[, is_lost, drop = FALSE] != 0) == 0 & vapply(mu, design$family$validmu, NA)]
   }))
   expect_close(result$error[3], mean(losses), 1e-6)
   if (length(losses) == length(folds)) {

@@ -133,12 +133,14 @@ expect_group_influence <- function(result, cell, groups = NULL) {
 }
 
 # The deviance residuals and root working weights of every case, at some `estimate`.
+# An impossible mean is infinitely far from its case.
 predicted_by <- function(design, estimate) {
   family <- design$family
   eta <- drop(design$x %*% estimate) + design$offset
   mu <- family$linkinv(eta)
+  errors <- sqrt(pmax(family$dev.resids(as.double(design$y), mu, design$prior), 0))
   list(
-    errors = sqrt(pmax(family$dev.resids(as.double(design$y), mu, design$prior), 0)),
+    errors = replace(errors, !vapply(mu, family$validmu, NA), Inf),
     roots = family$mu.eta(eta) * sqrt(design$prior / family$variance(mu))
   )
 }
@@ -162,6 +164,7 @@ expect_forward_search <- function(result, cell) {
       leverage <- colSums(backsolve(refit$root, t(design$x * predicted$roots), transpose = TRUE)^2)
       rows <- match(outside, design$cases)
       least <- min((predicted$errors / sqrt(1 + leverage))[rows]) / sigma
+      least[is.infinite(least)] <- NA
       # One residual, as `lm()` stores it, is only good to the last digit of the largest response.
       stored <- .Machine$double.eps * max(abs(design$y)) / sigma
       expect_close(result$min.residual[step], least, max(tolerance, stored))

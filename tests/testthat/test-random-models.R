@@ -3,7 +3,7 @@
 seeds <- Sys.getenv("REGDIAG_SEEDS", if (is_whole_run()) "1:20" else "1:5")
 ends <- strsplit(seeds, ":", fixed = TRUE)[[1]]
 # Each of these once showed a fault.
-revealing <- c(92, 149, 461, 504, 509, if (is_whole_run()) c(218, 261, 331, 894))
+revealing <- c(92, 149, 461, 504, 509, if (is_whole_run()) c(218, 261, 331, 894, 1015, 1039))
 
 # Whatever the fit, the answer is a table that prints and plots, or a refusal for one of `reasons`.
 expect_sound <- function(result, reasons) {

@@ -102,6 +102,15 @@ test_that("cross-validation equals boot's, and compares fits on the same folds",
   expect_refusal(cross_validate(small, 61), "at most the 60 cases")
 })
 
+test_that("a case with an impossible prediction is left out, and the link is named", {
+  d <- data.frame(x = c(1:9, 30), y = c(1 / (1 - (1:9) / 12) * c(0.95, 1.05, 1), 6))
+  fit <- glm(y ~ x, Gamma, d)
+  means <- vapply(1:10, function(i) predict(glm(y ~ x, Gamma, d[-i, ]), d[i, ], "response"), 0)
+  expect_identical(which(means < 0), 10L)
+  expect_warning(result <- cross_validate(fit), "case 10,.*impossible mean")
+  expect_close(result$error[2], mean(Gamma()$dev.resids(d$y[-10], means[-10], 1)), 1e-6)
+})
+
 test_that("a long run shows its progress only if asked", {
   slow <- function(...) Sys.sleep(0.6)
   shown <- function(wanted) {
