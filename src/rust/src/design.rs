@@ -1,7 +1,7 @@
 //! Entry points for a matrix with a row for each case, held whole in R.
 
 use extendr_api::prelude::*;
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::design::{row_squares, sparse_product, weighted_products, Sparse};
 use regdiag_core::failure::ensure_sizes;
 use regdiag_core::householder::decompose;

@@ -1,7 +1,7 @@
 //! Entry points for the form of the model.
 
 use extendr_api::prelude::*;
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::form::{
     absorb, component_residual, extend, extended_deviance, smooth, within, Smoother, Term,
 };

@@ -1,8 +1,8 @@
 //! The description that `read_fit()` makes in R, as the core's types.
 
 use extendr_api::prelude::*;
-use regdiag_core::basis::RootWeights;
 use regdiag_core::columns::{Added, Factor, Spline};
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::failure::ensure_sizes;
 use regdiag_core::linalg::Mat;
 use regdiag_core::refit::Model;

@@ -1,7 +1,7 @@
 //! Entry points for data in partitions.
 
 use extendr_api::prelude::*;
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::failure::ensure_sizes;
 use regdiag_core::partitions::{checksum, triangular_factor};
 use regdiag_core::Error as Failure;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::basis::RootWeights;
+use crate::decomposition::RootWeights;
 use crate::failure::Result;
 use crate::linalg::dot;
 use crate::memory::try_collect;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::{ColRef, Mat, MatMut, MatRef};
 
-use crate::basis::RootWeights;
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{
     add_inner_products, add_scaled, column, column_mut, dot, multiply_arranged, scratch,

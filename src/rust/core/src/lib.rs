@@ -10,6 +10,7 @@
 pub mod basis;
 pub mod columns;
 pub mod covariance;
+pub mod decomposition;
 pub mod deletion;
 pub mod design;
 pub mod failure;
@@ -36,7 +37,8 @@ pub mod partitions;
 pub mod plot;
 pub mod remedies;
 
-pub use basis::{Basis, Decomposition};
+pub use basis::Basis;
+pub use decomposition::Decomposition;
 pub use failure::{Error, Result};
 pub use runtime::Runtime;
 

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use crate::basis::RootWeights;
 use crate::columns::{Added, Columns};
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Result};
 use crate::householder::triangulate;
 use crate::linalg::{column_mut, scratch};

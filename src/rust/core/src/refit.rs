@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
 use crate::columns::{with_residuals, Columns};
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::family::{Family, Working};
 use crate::linalg::{

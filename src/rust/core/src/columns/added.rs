@@ -6,7 +6,7 @@ use faer::MatMut;
 
 use super::generated::Generated;
 use super::spline::Spline;
-use crate::basis::RootWeights;
+use crate::decomposition::RootWeights;
 use crate::linalg::{column_mut, vectorized};
 
 /// Columns to add to a model, made a block at a time.

@@ -2,7 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
+use crate::decomposition::RootWeights;
 use crate::deletion::{group_products, Problem};
 use crate::failure::{ensure_sizes, Result};
 use crate::groups::Groups;

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
 use crate::columns::Generated;
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{column, column_mut, dot, symmetric_eigen};
 use crate::runtime::Runtime;

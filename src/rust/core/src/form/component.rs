@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::smooth::{smooth, Smoother};
-use crate::basis::RootWeights;
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Result};
 use crate::runtime::Runtime;
 use crate::UNDEFINED;

@@ -1,7 +1,8 @@
 //! Columns that the model lacks, set against those that it has.
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
 use crate::columns::{with_residuals, Added, Partial};
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::refit::Model;
 use crate::runtime::Runtime;

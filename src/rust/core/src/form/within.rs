@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
 use crate::columns::{Generated, NoColumns};
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{add_scaled, column, column_mut, dot, scratch, symmetric_eigen};
 use crate::memory::try_filled;

@@ -1,6 +1,7 @@
 //! Leverage.
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
+use crate::decomposition::RootWeights;
 use crate::deletion::{leverages, push_where, CANCELLATION};
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{dot, row_sums_of_squares, vectorized};

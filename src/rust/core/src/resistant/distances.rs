@@ -3,7 +3,8 @@
 use faer::{Mat, MatRef};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use crate::basis::{Basis, RootWeights};
+use crate::basis::Basis;
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{apply, column, cross_products, product, Cholesky};
 use crate::order::{lowest, median};

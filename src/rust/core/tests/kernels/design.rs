@@ -1,4 +1,4 @@
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::design::{row_squares, sparse_product, weighted_products, Sparse};
 use regdiag_core::householder::decompose;
 use regdiag_core::linalg::{column, Mat, MatRef};

@@ -1,5 +1,5 @@
-use regdiag_core::basis::RootWeights;
 use regdiag_core::columns::{Added, Factor, Spline};
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::family::LeastSquares;
 use regdiag_core::form::box_tidwell::{box_tidwell, Predictor, Settings};
 use regdiag_core::form::{extend, smooth, within, Smoother};

@@ -1,6 +1,6 @@
 //! A decomposition of more than 2³¹ values.
 
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::influence::hat_values;
 use regdiag_core::{Basis, Decomposition, Runtime};
 

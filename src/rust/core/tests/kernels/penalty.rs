@@ -2,7 +2,7 @@
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::Mat;
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::deletion::SubsetFit;
 use regdiag_core::family::LeastSquares;
 use regdiag_core::influence::fragility::{Critical, Fragility};

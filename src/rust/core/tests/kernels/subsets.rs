@@ -1,5 +1,5 @@
 use faer::Mat;
-use regdiag_core::basis::RootWeights;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::deletion::SubsetFit;
 use regdiag_core::family::LeastSquares;
 use regdiag_core::groups::Groups;

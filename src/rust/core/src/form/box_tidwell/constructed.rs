@@ -5,8 +5,8 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use super::series::{PowerColumns, Predictor};
-use crate::basis::RootWeights;
 use crate::columns::Columns;
+use crate::decomposition::RootWeights;
 use crate::failure::{Error, Result};
 use crate::linalg::{add_scaled, apply, as_column, column_mut, dot, product, Cholesky};
 use crate::refit::{Expand, Expansion, Model, Refit};

@@ -11,7 +11,7 @@ mod sorted;
 
 use std::ops::Range;
 
-use crate::basis::RootWeights;
+use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::memory::try_filled;
 use crate::order::Edges;
