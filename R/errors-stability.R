@@ -44,10 +44,10 @@ coef_stability <- function(fit, time = NULL, data = NULL, cluster = NULL, terms 
   periods <- time_periods(model, times$values[[1]] %||% seq_len(model$n))
   problem <- as_plain_problem(model)
   sums <- cumulative_products(problem, periods)
+  scale <- unscaled_errors(model)[positions]
   wanted <- list(
-    estimates = unname(model$coefficients[positions]),
-    rows = as_coefficients(model, diag(model$rank))[positions, , drop = FALSE],
-    scale = unscaled_errors(model)[positions]
+    estimates = unname(model$coefficients[positions]), scale = scale,
+    rows = as_coefficients(model, diag(model$rank))[positions, , drop = FALSE] / scale
   )
   recursive <- lapply(
     seq_along(sums), function(k) recursive_fit(model, sums[[k]], periods$cases[k], wanted)
@@ -98,12 +98,12 @@ cumulative_products <- function(model, periods) {
 }
 
 # The `estimate` and `std_error` of some coefficients, from the `sums` of some `cases`. `wanted` has
-# their `estimates` from all cases, their `rows` of the inverse of R, and those rows' `scale`.
+# their `estimates` from all cases, and their `rows` of the inverse of R, each over its `scale`.
 recursive_fit <- function(model, sums, cases, wanted) {
   own <- seq_len(model$rank)
   spectrum <- eigen(sums[own, own], symmetric = TRUE)
   is_known <- spectrum$values > 1e-12 * max(spectrum$values[1], 1e-4)
-  along <- (wanted$rows / wanted$scale) %*% spectrum$vectors
+  along <- wanted$rows %*% spectrum$vectors
   is_lost <- rowSums(along[, !is_known, drop = FALSE]^2) > 1e-12
   roots <- sqrt(spectrum$values[is_known])
   along <- along[, is_known, drop = FALSE] / rep(roots, each = nrow(along))
