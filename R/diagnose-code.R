@@ -1,48 +1,12 @@
-# The code that a diagnosis suggests, as calls that run where `diagnose()` was called.
+# The code that a diagnosis suggests, as calls that run where the user reads it.
 
-# `given` is the call to `diagnose()`, and `caller` its environment.
-new_call_site <- function(model, given, caller) {
-  # `do.call()` passes values, which have no name.
-  written <- Filter(is.language, as.list(given)[-1])
+# A *call site* has `fit()` and the other `arguments()` of `diagnose()`, as code; the `home` where
+# that will run; and what the model `lacks`.
+new_call_site <- function(model, settings) {
   list(
-    fit = written[["fit"]] %||% model$call, caller = caller,
-    written = written,
-    lacks = model$lacks, advice = model$advice,
-    has_start = "start" %in% names(model$call),
-    can_refit = "update" %in% model$updaters &&
-      isTRUE(tryCatch(can_refit(model, caller), error = function(error) FALSE)),
-    needs_update_fit = needs_update_fit(model, caller)
+    fit = settings$fit_code, arguments = settings$arguments, home = settings$home,
+    lacks = model$lacks
   )
-}
-
-# Whether `update()` would fail for a reason other than the data. A package may write its function
-# into the call without its own name.
-needs_update_fit <- function(model, caller) {
-  is_unattached <- is.symbol(model$call[[1]]) && !exists(as.character(model$call[[1]]), caller)
-  "update_fit" %in% model$updaters && !is.null(model$frame) &&
-    (is_unattached || !"update" %in% model$updaters)
-}
-
-# Whether the fit's call would read the same data in `caller`. Only names are looked up.
-can_refit <- function(model, caller) {
-  arguments <- as.list(model$call)[-1]
-  from_data <- names(arguments) %in% c("formula", "weights", "subset", "offset", "clusters")
-  is_visible <- function(call, environment) {
-    all(vapply(looked_up(call), exists, NA, envir = environment))
-  }
-  if (!exists(as.character(model$call[[1]])[1], caller) ||
-        !all(vapply(arguments[!from_data], is_visible, NA, caller))) {
-    return(FALSE)
-  }
-  if (!offers(model, "memory")) {
-    return(TRUE)
-  }
-  data <- arguments[["data"]]
-  if (is.symbol(data)) {
-    data <- get(as.character(data), caller)
-    return(is.data.frame(data) && holds_fit(model, data))
-  }
-  !is.null(data) || is_visible(attr(model$terms, "variables"), environment(model$terms))
 }
 
 # The variables that evaluating `call` would look up, other than a data frame's columns.
@@ -58,16 +22,9 @@ looked_up <- function(call) {
   if (!name %in% c("::", "function", "~")) unlist(lapply(parts, looked_up))
 }
 
-holds_fit <- function(model, data) {
-  probes <- restricted_to(model, order_probe(seq_len(model$n), 50))
-  needed <- setdiff(looked_up(attr(model$terms, "variables")), names(data))
-  all(vapply(needed, exists, NA, envir = environment(model$terms))) &&
-    is.null(compare_data(if (is.null(model$frame)) model else probes, data)$problem)
-}
-
-# `name` from `package`, with its prefix only if the caller would not find it without.
+# `name` from `package`, with its prefix only if it would not be found without.
 visible_name <- function(call_site, name, package = "regdiag") {
-  found <- get0(name, call_site$caller, mode = "function")
+  found <- get0(name, call_site$home, mode = "function")
   if (identical(found, getExportedValue(package, name))) {
     return(as.name(name))
   }
@@ -79,7 +36,8 @@ next_best <- c(
   joint_influence = "case_influence", forward_search = "case_influence",
   robust_fit = "outlier_test", residual_qq = "outlier_test", component_residual = "residual_trend",
   residual_trend = "curvature_test", box_cox = "curvature_test", ridge_trace = "condition_indices",
-  condition_indices = "collinearity", gls_fit = "robust_se"
+  condition_indices = "collinearity", dispersion_test = "curvature_test",
+  separation = "hat_values", autocorrelation_test = "outlier_test"
 )
 
 # Whether the export `name` takes the fit.
@@ -87,56 +45,81 @@ can_run <- function(call_site, name) {
   length(unmet_needs(call_site, name)) == 0
 }
 
-# A call to one of our functions on the fit.
-advise <- function(call_site, name, ..., is_drawn = FALSE) {
-  advise_with(call_site, name, list(...), is_drawn)
+# An *action* is one of our functions by `name`, with the `arguments` that follow the fit, as code.
+# Any other has only a function that puts its code `around` the fit's.
+action <- function(name, ..., arguments = list(...), is_drawn = FALSE) {
+  list(name = name, arguments = arguments, is_drawn = is_drawn)
 }
 
-advise_with <- function(call_site, name, arguments, is_drawn = FALSE) {
-  if (!can_run(call_site, name)) {
-    return(advise(call_site, next_best[[name]], is_drawn = is_drawn))
-  }
-  if (!offers(call_site, "memory") && "by" %in% names(arguments)) {
-    arguments <- NULL
-  }
-  call <- as.call(c(visible_name(call_site, name), call_site$fit, arguments))
-  if (is_drawn) call("plot", call) else call
+drawing <- function(name, ...) {
+  action(name = name, ..., is_drawn = TRUE)
 }
 
-# A refit with other arguments, or `otherwise` if that could not run.
-advise_refit <- function(call_site, otherwise, ...) {
-  if (call_site$can_refit) {
-    # Starting values belong to the old formula and family.
-    restart <- if (call_site$has_start) list(start = NULL)
-    as.call(c(visible_name(call_site, "update", "stats"), call_site$fit, list(...), restart))
-  } else if (call_site$needs_update_fit) {
-    as.call(c(visible_name(call_site, "update_fit"), call_site$fit, list(...)))
-  } else {
-    otherwise
+action_code <- function(call_site, own) {
+  if (!is.null(own$around)) {
+    return(own$around(call_site$fit()))
   }
+  if (!can_run(call_site, own$name)) {
+    return(action_code(call_site, action(next_best[[own$name]], is_drawn = own$is_drawn)))
+  }
+  if (!offers(call_site, "memory")) {
+    own$arguments <- if (!"by" %in% names(own$arguments)) own$arguments
+    own$name <- sub("^update_fit$", "update", own$name)
+  }
+  name <- visible_name(call_site, own$name, if (own$name == "update") "stats" else "regdiag")
+  call <- as.call(c(name, call_site$fit(), own$arguments))
+  if (own$is_drawn) call("plot", call) else call
 }
 
-# The formula for `update()` that takes out and adds some terms, each a call.
-changed_terms <- function(added = list(), removed = list()) {
+# The diagnosis of the analysis after a `repair`, with the user's other arguments. NULL for none.
+recheck_code <- function(call_site, repair, vcov) {
+  if (is.null(repair$refit) && is.null(repair$declares)) {
+    return(NULL)
+  }
+  arguments <- call_site$arguments()
+  fit <- call_site$fit()
+  if (!is.null(repair$refit)) {
+    fit <- action_code(call_site, repair$refit)
+    # A matrix belongs to the old coefficients, and a new fit keeps what it was given.
+    arguments[c(if (is.null(vcov$type)) "vcov", repair$keeps)] <- NULL
+  }
+  arguments[names(repair$declares)] <- repair$declares
+  as.call(c(visible_name(call_site, "diagnose"), fit, arguments))
+}
+
+# Those of the user's arguments that have these `names`.
+given_arguments <- function(call_site, names) {
+  arguments <- call_site$arguments()
+  arguments[intersect(names, names(arguments))]
+}
+
+# The formula for `update_fit()` that takes out and adds some terms, each a call.
+changed_terms <- function(added = list(), removed = list(), response = quote(.)) {
   right <- Reduce(function(sum, term) call("-", sum, term), removed, quote(.))
-  call("~", quote(.), Reduce(function(sum, term) call("+", sum, term), added, right))
+  call("~", response, Reduce(function(sum, term) call("+", sum, term), added, right))
 }
 
 # `call` to a power, in a form that is safe inside a formula.
 raised <- function(call, power) {
   bare <- if (called_name(call) == "I") call[[2]] else call
-  base <- if (is.symbol(bare) || make.names(called_name(bare)) == called_name(bare)) {
-    bare
-  } else {
-    call("(", bare)
-  }
+  is_whole <- is.symbol(bare) || make.names(called_name(bare)) == called_name(bare) ||
+    called_name(bare) %in% c("[", "[[", "$", "(")
+  base <- if (is_whole) bare else call("(", bare)
   switch(format_number(round(power, 2)),
-    "0" = call("log", bare), "0.5" = call("sqrt", bare), "0.33" = bquote(I(.(base)^(1 / 3))),
-    "-0.5" = bquote(I(1 / sqrt(.(bare)))), "-1" = bquote(I(1 / .(base))),
-    bquote(I(.(base)^.(power)))
+    "1" = call, "0" = call("log", bare), "0.5" = call("sqrt", bare),
+    "0.33" = bquote(I(.(base)^(1 / 3))), "-0.5" = bquote(I(1 / sqrt(.(bare)))),
+    "-1" = bquote(I(1 / .(base))), bquote(I(.(base)^.(as.double(power))))
   )
 }
 
+# A variable's call, as one that gives plain numbers. Dates and the like have no powers.
+numeric_call <- function(model, variable) {
+  call <- variable_call(model, variable)
+  is_object <- variable_classes(model)[[variable]] == "other" ||
+    inherits(.subset2(model$frame, variable), "difftime")
+  if (is_object) call("as.numeric", call) else call
+}
+
 code_text <- function(call) {
-  if (is.language(call)) call_text(call, backtick = TRUE) else NA_character_
+  if (is.language(call)) call_text(call, backtick = TRUE, width.cutoff = 500) else NA_character_
 }

@@ -1,16 +1,23 @@
-# The check for collinearity.
+# The check for collinearity, and what to say and do about it.
 
 diagnose_collinearity <- function(evidence) {
   model <- evidence$model
   if (model$is_separated) {
     return(skipped("Collinearity needs finite estimates, but the predictors separate the cases."))
   }
-  found <- term_inflation(model, 0.75 * evidence$limits$inflation)
+  least <- thresholds$inflation_note * evidence$limits$inflation
+  found <- term_inflation(model, least)
   sizes <- found$table$net.inflation
-  rows <- order(-signif(sizes, 8))
-  rows <- rows[seq_len(min(max(sum(sizes >= 0.75 * evidence$limits$inflation), 1), 5))]
+  # An aliased term has no coefficient to be asked for, and is always named.
+  is_wanted <- is.null(evidence$terms) | found$table$term %in% focus_terms(evidence) |
+    is.infinite(sizes)
+  rows <- intersect(order(-signif(sizes, 8)), which(is_wanted))
+  if (length(rows) == 0) {
+    return(skipped("Collinearity is a matter of slopes, and `terms` names none."))
+  }
+  rows <- rows[seq_len(min(max(sum(sizes[rows] >= least), 1), 5))]
   findings <- Map(inflation_finding, rows, found$partners[rows], list(evidence), list(found$table))
-  list(findings = findings, panel = found$table)
+  list(findings = unname(findings), panel = found$table)
 }
 
 inflation_finding <- function(row, partners, evidence, table) {
@@ -20,12 +27,15 @@ inflation_finding <- function(row, partners, evidence, table) {
   own <- term_positions(model)[[term]]
   size <- table$net.inflation[row]
   if (is.infinite(size)) {
-    return(alias_finding(evidence, term, length(own) == 0))
+    # An empty cell costs an interaction only some of its coefficients.
+    return(finding(
+      "alias", label, Inf, matters = length(own) == 0, is_notable = TRUE, facts = list(term = term)
+    ))
   }
   errors <- standard_errors(model)[own]
   # The parameters of a curve go together by its very form, which harms only one that is in doubt.
   has_terms <- offers(evidence$model, "terms")
-  reach <- if (has_terms) 0.02 else 1
+  reach <- if (has_terms) thresholds$precise else 1
   is_precise <- model$is_perfect || all(2 * errors <= reach * abs(model$coefficients[own]))
   # Its own powers and interactions have no part in the net inflation.
   incidence <- predictor_incidence(model)
@@ -33,44 +43,53 @@ inflation_finding <- function(row, partners, evidence, table) {
   # A random effect is meant to widen the intervals of what is constant within its groups.
   random <- names(Filter(function(smooth) smooth$is_random, model$smooths))
   size_matters <- !any(term_labels(model)[c(term, partners)] %in% random)
-  names <- shorten(without_backticks(term_labels(model)[partners]), 24)
+  limit <- evidence$limits$inflation
   finding(
-    paste0(
-      without_backticks(label), " moves so closely with ",
-      if (length(names) > 0) enumerate(names) else "the other terms",
-      " that its interval is ", format_number(size), " times as wide."
-    ),
-    "The terms can be told apart.", term = label, size = size, gain = -1.5,
-    matters = all(size_matters, size >= evidence$limits$inflation, !is_precise),
+    "inflation", label, size, matters = all(size_matters, size >= limit, !is_precise),
     is_notable = size_matters &&
-      all(size >= 0.75 * evidence$limits$inflation, has_terms | !is_precise),
-    remedy = model$advice$collinearity %||%
-      "Test them together, combine them, or see how unstable they are.",
-    code = advise(evidence$call_site, "ridge_trace")
+      all(size >= thresholds$inflation_note * limit, has_terms | !is_precise),
+    facts = list(partners = term_labels(model)[partners])
   )
 }
 
-# An empty cell costs an interaction only some of its coefficients.
-alias_finding <- function(evidence, term, is_wholly_lost) {
-  model <- evidence$model
-  label <- term_labels(model)[term]
-  relation <- Find(function(relation) relation$term == term, alias_relations(model))
-  look <- advise(evidence$call_site, "collinearity")
-  finding(
-    paste0(
-      if (!is_wholly_lost) "Part of ", without_backticks(label), " cannot be estimated, since ",
-      sub("^(.{1,70}) [-+] .{12,}$", "\\1 + ..", relation$text), "."
-    ),
-    term = label, size = Inf, matters = is_wholly_lost, is_notable = TRUE, gain = -1.5,
-    remedy = if (is_wholly_lost) {
-      "Drop it, or one of the others; the fitted values will not change."
-    } else {
-      "Look for a level, or a combination of levels, that has no cases of its own."
-    },
-    code = if (is_wholly_lost) {
-      advise_refit(evidence$call_site, look, changed_terms(removed = list(str2lang(label))))
-    } else {
-      look
-    }
+say_inflation <- function(evidence, found) {
+  names <- without_backticks(found$facts$partners)
+  paste0(
+    without_backticks(found$term), " moves so closely with ",
+    if (length(names) > 0) enumerate(names) else "the other terms",
+    " that its interval is ", format_number(found$size), " times as wide."
   )
+}
+
+inflation_repairs <- function(evidence, found, flagged) {
+  list(repair(look = action("ridge_trace"), evidence$model$advice$collinearity %||% paste0(
+    "Test them together, combine them, or see how unstable they are.",
+    if (is.null(evidence$terms)) " If they are only controls, name what matters in `terms`."
+  )))
+}
+
+say_alias <- function(evidence, found) {
+  relations <- alias_relations(evidence$model)
+  relation <- Find(function(relation) relation$term == found$facts$term, relations)
+  paste0(
+    if (!found$matters) "Part of ", without_backticks(found$term), " cannot be estimated, since ",
+    sub("^(.{1,70}) [-+] .{12,}$", "\\1 + ..", relation$text), "."
+  )
+}
+
+alias_repairs <- function(evidence, found, flagged) {
+  look <- action("collinearity")
+  if (!found$matters) {
+    remedy <- "Look for a level, or a combination of levels, that has no cases of its own."
+    return(list(repair(remedy, look = look)))
+  }
+  lost <- Filter(function(other) other$kind == "alias" && other$matters, flagged)
+  terms <- union(found$term, field_of(lost, "term"))
+  list(repair(
+    paste0(
+      "Drop ", enumerate(without_backticks(terms)),
+      ", or one of the others; the fitted values will not change."
+    ),
+    look = look, refit = action("update_fit", changed_terms(removed = lapply(terms, str2lang)))
+  ))
 }

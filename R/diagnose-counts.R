@@ -23,7 +23,8 @@ diagnose_dispersion <- function(evidence) {
   check_error_left(model, "A test of dispersion")
   if (!model$has_fixed_dispersion && !score$is_robust) {
     text <- paste0("The family allows for the dispersion of ", format_number(score$ratio), ".")
-    return(list(findings = list(finding(text, size = 1)), panel = score$bins))
+    found <- finding("fine", size = 1, facts = list(reason = text))
+    return(list(findings = list(found), panel = score$bins))
   }
   if (is.na(score$statistic)) {
     return(skipped("The counts leave no variation to test."))
@@ -37,43 +38,16 @@ diagnose_dispersion <- function(evidence) {
 }
 
 dispersion_finding <- function(evidence, score) {
-  model <- evidence$model
   ratio <- score$ratio
-  allowed <- assumed_dispersion(model)
-  subject <- if (score$distribution$is_count) "The counts" else "The errors"
   size <- either_way(sqrt(ratio))
-  text <- paste0(
-    subject, " have ", format_number(ratio), " times the variance that the family allows, so ",
-    "standard errors should be ", format_number(sqrt(ratio)), " times as large."
-  )
-  advice <- dispersion_advice(evidence, score$distribution, score$is_robust || allowed != 1)
-  misfit <- if (!score$is_robust) abs(model$deviance / model$df_residual / allowed - 1)
+  distribution <- score$distribution
   finding(
-    text, paste(subject, "vary about as much as the family allows."),
-    size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
-    matters = size >= evidence$limits$se_ratio,
-    # Any misfit inflates the dispersion, so one that explains a third of it goes first.
-    gain = max(misfit, abs(ratio - 1) / 2) / 6, remedy = advice$remedy, code = advice$code,
-    is_from_outliers = ratio > 1 && vanishes_without_outliers(evidence, function(sample) {
-      2 * dispersion_evidence(sample)$tails[1]
-    })
-  )
-}
-
-dispersion_advice <- function(evidence, distribution, needs_robust) {
-  robust <- advise(evidence$call_site, "robust_se")
-  link <- distribution$link_name
-  links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
-  has_quasi <- distribution$kind %in% c("poisson", "binomial") && isTRUE(link %in% links)
-  if (needs_robust || !has_quasi) {
-    return(list(remedy = "Use robust standard errors.", code = robust))
-  }
-  family <- paste0("quasi", distribution$kind)
-  is_usual <- link == c(poisson = "log", binomial = "logit")[[distribution$kind]]
-  list(
-    remedy = paste0("Estimate the dispersion, with the ", family, " family."),
-    code = advise_refit(
-      evidence$call_site, robust, family = if (is_usual) as.name(family) else call(family, link)
+    "dispersion", size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
+    matters = size >= evidence$limits$se_ratio, gain = (ratio - 1 - log(ratio)) / 2,
+    facts = list(
+      ratio = ratio, is_count = distribution$is_count, kind = distribution$kind,
+      link = distribution$link_name %||% "",
+      needs_robust = score$is_robust || assumed_dispersion(evidence$model) != 1
     )
   )
 }
@@ -94,26 +68,22 @@ diagnose_separation <- function(evidence) {
   )
   count <- found$count %||% length(found$rows)
   if (count == 0) {
-    return(list(panel = panel, findings = list(finding("Every estimate is finite.", size = 0))))
+    return(list(panel = panel, findings = list(finding("separation", size = 0))))
   }
   is_lost <- !found$signs %in% 0 & is_predictor(model)
   is_certain <- is_lost & !is.na(found$signs)
   terms <- unique(coefficient_owners(model)[which(if (any(is_certain)) is_certain else is_lost)])
-  text <- paste0(
-    if (count == model$total) "Every case" else count_of(count, "case"),
-    if (count %in% c(1, model$total)) " is" else " are",
-    " predicted perfectly, so there is no finite estimate for ",
-    enumerate(without_backticks(terms), 3), ", and no test of it."
-  )
+  # A few rare levels of a large factor, or terms that were not asked for, leave the rest finite.
+  is_pooled <- own_owners(model) %in% own_owners(model)[unlist(Filter(
+    function(group) length(group) > 1, evidence$focus
+  ))]
+  is_spared <- !seq_len(model$rank) %in% unlist(evidence$focus) |
+    (is_pooled & count < thresholds$separated_share * model$total)
+  is_harmless <- any(is_lost, na.rm = TRUE) && all(is_spared[which(is_lost)])
   list(panel = panel, findings = list(finding(
-    text, term = terms[1], size = count / model$total, matters = TRUE, gain = Inf,
-    remedy = "Merge the levels or drop the term that predicts perfectly, or use a penalized fit.",
-    code = if (can_run(evidence$call_site, "separation")) {
-      advise(evidence$call_site, "separation")
-    } else {
-      call("summary", evidence$call_site$fit)
-    },
-    cases = used_labels(model, found$rows)
+    "separation", terms[1], count / model$total, matters = !is_harmless, is_notable = TRUE,
+    rows = found$rows,
+    facts = list(count = count, terms = terms, is_of_levels = all(is_pooled[which(is_lost)]))
   )))
 }
 

@@ -1,42 +1,53 @@
 # What the checks share. Each part is formed when it is first used.
 #
-#   model      with its unit, if it has one; `described` is the fit's own, for the heading
-#   limits, call_site
+#   fit, model   the latter with its unit, if it has one; `described` is the fit's own
+#   limits, terms, vcov, call_site   from the arguments of `diagnose()`
+#   focus      see `read_focus()`
 #   clusters   see `find_unit()`
 #   series     see `series_to_check()`
 #   level      the p-value that one check must reach
 #   cases      `hat`, `rstudent` and `cooksd`, and the rows where they are undefined
 #   sample     the model on the cases that searches use: see `sample_model()`
 #   outliers   see `find_outliers()`
-#   clean      the sample refitted without them; NULL unless they are a problem
-#   shapes, power, spread, dispersion   the searches that more than one check reads
-gather_evidence <- function(fit, limits, rows, given, caller) {
+#   shapes, curves, scale, power, spread, dispersion, counts, sorting   what several checks read
+#
+# `settings` has the arguments of `diagnose()`.
+gather_evidence <- function(fit, settings) {
   started <- Sys.time()
+  rows <- settings$rows
   described <- with_given_clusters(read_model(fit, "diagnose"), rows)
-  if (!is.null(design_of_fit(fit))) {
-    # `update()` would drop the design.
-    described["updaters"] <- list(setdiff(described$updaters, "update"))
-  }
+  settings$vcov <- read_vcov(described, settings$vcov)
+  settings$call_site <- new_call_site(described, settings)
   model <- compute(described, "searchable")
   model$gram <- model$gram %||% run_kernel(rust_gram, model)
   series <- read_series(model, rows$order_by, rows$data, rows$time)
-  clusters <- find_unit(model, rows$data, series, limits, caller)
-  model <- with_unit(model, clusters)
-  described["unit"] <- model["unit"]
-  evidence <- list2env(list(
-    model = model, described = with_design_note(described), limits = limits, clusters = clusters,
-    series = series_to_check(model, series, clusters), level = limits$alpha / tested_checks,
-    call_site = new_call_site(described, given, caller)
-  ))
+  clusters <- find_unit(model, series, settings)
+  evidence <- new_evidence(fit, model, settings, clusters, series_to_check(model, series, clusters))
+  evidence$described <- with_design_note(replace(described, "unit", evidence$model["unit"]))
+  evidence$data <- rows$data
   free_temporaries(model, started)
+  evidence
+}
+
+new_evidence <- function(fit, model, settings, clusters, series) {
+  evidence <- list2env(list(
+    fit = fit, model = with_unit(model, clusters), described = model, limits = settings$limits,
+    terms = settings$terms, vcov = settings$vcov, call_site = settings$call_site,
+    focus = read_focus(model, settings$terms), clusters = clusters, series = series,
+    level = settings$limits$alpha / thresholds$tests
+  ))
+  model <- evidence$model
   once(evidence, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
   once(evidence, "sample", function() sample_model(model, searched_rows(evidence)))
   once(evidence, "outliers", function() find_outliers(evidence))
-  once(evidence, "clean", function() clean_sample(evidence))
-  once(evidence, "shapes", function() search_shapes(model, evidence$sample, evidence$level))
+  once(evidence, "shapes", function() search_shapes(evidence))
+  once(evidence, "curves", function() shape_findings(evidence))
+  once(evidence, "scale", function() scale_finding(evidence))
   once(evidence, "power", function() search_power(model, evidence$sample))
   once(evidence, "spread", function() search_spread(model, evidence$sample))
   once(evidence, "dispersion", function() search_dispersion(evidence))
+  once(evidence, "counts", function() search_count_laws(evidence))
+  once(evidence, "sorting", function() response_sorting(evidence))
   evidence
 }
 
@@ -51,9 +62,6 @@ with_given_clusters <- function(model, rows) {
   with_declared_design(model, replace(model$design %||% list(), "cluster", list(clustering)))
 }
 
-# No family has more than this many checks with a test, besides that of clustering.
-tested_checks <- 5
-
 # A promise, except that one which failed can be tried again without a warning.
 once <- function(evidence, name, make) {
   made <- NULL
@@ -64,7 +72,7 @@ once <- function(evidence, name, make) {
 }
 
 sample_size <- function(model) {
-  max(min(10000, 1e8 %/% model$rank^2), 5 * model$rank)
+  max(min(thresholds$sample, 1e8 %/% model$rank^2), 5 * model$rank)
 }
 
 searched_rows <- function(evidence) {
@@ -90,23 +98,6 @@ remoteness <- function(model, hat) {
 # Up to `count` rows, spread evenly over all the cases.
 even_rows <- function(model, count = model$n) {
   spread_sample(model$n, count)
-}
-
-clean_sample <- function(evidence) {
-  outliers <- tryCatch(regdiag_error = function(error) NULL, {
-    check_single_cases(evidence$model, "The search for outliers")
-    evidence$outliers
-  })
-  if (isTRUE(outliers$matters) && isTRUE(outliers$p_value < evidence$level)) {
-    rows <- setdiff(evidence$sample$rows, outliers$rows)
-    sample_model(evidence$model, rows, outliers$refit$coordinates)
-  }
-}
-
-# Whether what `test(sample)` found, as a p-value, is gone without the outliers.
-vanishes_without_outliers <- function(evidence, test) {
-  !is.null(evidence$clean) &&
-    tryCatch(!isTRUE(test(evidence$clean) < evidence$level), regdiag_error = function(error) TRUE)
 }
 
 # R would let a million cases' worth of temporary vectors pile up. A collection can take 20 ms,

@@ -1,8 +1,9 @@
 # The shapes that a model might lack.
 #
 # A candidate has a `kind`; the `variables` and `terms` that it is made from; a `subject`, which
-# candidates for the same term or pair share; and `power`, if it is to replace its term. A spline
-# has 4 `pieces` unless it says otherwise, and a smooth's basis is made that many times as large.
+# candidates for the same term or pair share; and `power`, if it is to replace its term or is its
+# new degree. One for a matrix may be for one `column`. A spline has the terms that it `replaced`,
+# and 4 `pieces` unless it says otherwise. A smooth's basis is made that many times as large.
 
 # So many predictors get every shape.
 most_shaped_terms <- 20
@@ -23,17 +24,12 @@ form_candidates <- function(model, values, n) {
   is_factor <- is_categorical(model, variables)
   is_smooth <- is_smooth_term(model, mains)
   curves <- lapply(seq_along(mains), function(i) {
-    is_alone <- stands_alone(model, mains[i], incidence, positions)
     if (is_first[mains[i]] && !is_factor[i] && !is_smooth[i]) {
-      kinds <- curve_kinds(model, variables[i], values(variables[i]), is_alone, n)
-      if (i > most_shaped_terms) {
-        kinds <- kinds[names(kinds) == "square"]
-      }
-      lapply(seq_along(kinds), function(k) {
-        list(
-          kind = names(kinds)[k], power = kinds[[k]], variables = variables[i], terms = mains[i],
-          subject = as.character(mains[i])
-        )
+      own <- curve_candidates(model, mains[i], values(variables[i]), incidence, positions, n)
+      own <- if (i > most_shaped_terms) own[field_of(own, "kind") == "square"] else own
+      lapply(own, function(candidate) {
+        subject <- paste(c(mains[i], candidate$column), collapse = ".")
+        c(candidate, list(variables = variables[i], terms = mains[i], subject = subject))
       })
     }
   })
@@ -64,21 +60,47 @@ can_centre <- function(model) {
   has_constant(model) || !offers(model, "terms")
 }
 
-# The kinds of curve that a variable could take, simplest first, each with its power or NA.
-curve_kinds <- function(model, variable, values, is_alone, n) {
-  can_replace <- is_alone && can_centre(model)
-  spline <- c(spline = NA)[can_replace & n >= 60]
-  if (is.matrix(values)) {
-    return(if (ncol(values) < 6 && !is.null(underlying_variable(model, variable, values))) spline)
+# The curves that the variable of a `term` could take, simplest first.
+curve_candidates <- function(model, term, values, incidence, positions, n) {
+  variable <- term_variables(model, term)
+  kind <- function(kind, power = NA, ...) list(kind = kind, power = power, ...)
+  related <- which(
+    colSums(incidence[incidence[, term], , drop = FALSE]) > 0 & are_estimable(model, positions)
+  )
+  # A term can be replaced only if its predictor is in no interaction.
+  is_free <- can_centre(model) && all(colSums(incidence[, related, drop = FALSE]) == 1)
+  spline <- if (is_free && n >= 3 * thresholds$spline_cases) list(kind("spline", replaced = related))
+  if (!is.matrix(values)) {
+    least <- if (can_take_log(model, variable, length(related) == 1, FALSE)) {
+      least_value(model, variable)
+    } else {
+      -1
+    }
+    powers <- lapply(c(0, -1, 0.5)[c(least > 0, least > 0, least >= 0)], kind, kind = "power")
+    return(if (has_three_values(values)) c(
+      powers, list(kind("square"), kind("cube")),
+      if (has_more_values(values, thresholds$many_values)) spline
+    ))
   }
-  if (!has_three_values(values)) {
-    return(numeric())
+  maker <- called_name(variable_call(model, variable))
+  if (!maker %in% c("poly", "polym", "ns", "bs")) {
+    columns <- Filter(function(j) has_three_values(values[, j]), seq_len(min(ncol(values), 50)))
+    return(do.call(c, lapply(columns, function(j) {
+      list(kind("square", column = j), kind("cube", column = j))
+    })))
   }
-  is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &
-    variable_classes(model)[[variable]] == "numeric" & offers(model, "terms")
-  least <- if (is_plain && can_replace) least_value(model, variable) else -1
-  powers <- c(power = 0, power = -1, power = 0.5)[c(least > 0, least > 0, least >= 0)]
-  c(powers, square = NA, cube = NA, if (has_more_values(values, 12)) spline)
+  if (!is.null(underlying_variable(model, variable, values))) {
+    degrees <- if (maker == "poly" && length(related) == 1) as.double(ncol(values) + 1:2)
+    c(lapply(degrees[degrees <= 5], kind, kind = "degree", has = ncol(values)), spline)
+  }
+}
+
+# Whether a variable is plain numbers whose term can be replaced, and is positive if it `must_be`.
+can_take_log <- function(model, variable, is_alone, must_be_positive = TRUE) {
+  is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &&
+    variable_classes(model)[[variable]] == "numeric" && offers(model, "terms")
+  is_plain && is_alone && can_centre(model) &&
+    (!must_be_positive || least_value(model, variable) > 0)
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.
@@ -117,8 +139,12 @@ candidate_columns <- function(model, candidates, values, predictor) {
     # A curve's gradient need not span the lower powers.
     least <- if (offers(model, "terms")) 2 else 0
     switch(candidate$kind,
-      square = lapply(least:2, rep, x = factors_of(first)),
-      cube = lapply(least:3, rep, x = factors_of(first)),
+      square = lapply(least:2, rep, x = factors_of(first)[candidate$column %||% 1]),
+      cube = lapply(least:3, rep, x = factors_of(first)[candidate$column %||% 1]),
+      degree = lapply((candidate$has + 1):candidate$power, rep, x = list(as_factor_of(
+        numeric_axis(model, first, list(values(first)))$x, is_centred,
+        list(variable = first, is_axis = TRUE)
+      ))),
       power = list(list(as_factor_of(
         plain_power(values(first), candidate$power), TRUE,
         list(variable = first, power = candidate$power)

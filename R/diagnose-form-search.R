@@ -1,10 +1,13 @@
 # Searching a sample for the shapes that the model lacks.
 
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
-# worth a note, and their `design_log_p`; the `count` of tests; and the `p_value` of the best, with
-# the sum of squares `explained`.
-search_shapes <- function(model, sample, level) {
+# worth a note, and with the `least_log_p` of its confirming test; the `count` of tests; the
+# `p_value` of the best, with the sum of squares `explained`; and that of a bend in the fitted
+# values, `p_link`.
+search_shapes <- function(evidence) {
+  model <- evidence$model
   check_error_left(model, "The search for curves")
+  sample <- evidence$sample
   values <- variable_reader(model, sample$rows)
   candidates <- form_candidates(model, values, sample$n)
   if (!is_constant(sample$predictor)) {
@@ -12,63 +15,53 @@ search_shapes <- function(model, sample, level) {
   }
   added <- candidate_columns(model, candidates, values, sample$predictor)
   extension <- extend_model(sample, added$variables, added$products)
-  subjects <- vapply(candidates, `[[`, "", "subject")
+  subjects <- field_of(candidates, "subject")
   first <- fits <- shape_fits(sample, extension, added$columns, 0)
   # Candidate curves for one term are highly correlated, so they count as three tests at most.
   count <- sum(pmin(table(subjects[first$df > 0]), 3))
   if (count == 0) {
     abort("No curve or interaction is left that these cases could test.")
   }
-  # Only the best candidates are tested again, by the design's covariance.
-  design_p <- remembered_design_p(model, sample, candidates, values)
-  chosen <- floors <- integer()
+  limit <- log(thresholds$note_factor * evidence$level / count)
+  confirmed <- confirming_test(evidence, candidates, values)
+  chosen <- list()
+  taken <- "link"
   while (length(chosen) < 3) {
-    open <- which(fits$df > 0 & !subjects %in% c("link", subjects[chosen]))
-    best <- best_shape(fits$log_p, open, design_p, log(note_factor * level / count))
+    open <- which(fits$df > 0 & !subjects %in% taken)
+    best <- best_shape(fits$log_p, open, confirmed, limit)
     if (length(best) == 0) {
       break
     }
-    floors <- c(floors, design_p(best))
     rivals <- open[subjects[open] == subjects[best]]
-    chosen <- c(chosen, simplest_shape(model, sample, extension, candidates, added, fits, rivals))
-    extension <- swept(extension, added$columns[[chosen[length(chosen)]]])
-    fits <- shape_fits(sample, extension, added$columns, sum(first$df[chosen]))
+    own <- simplest_shape(model, sample, extension, candidates, added, fits, rivals)
+    shape <- with_details(evidence, candidates[[own]], values, extension$is_new[added$columns[[own]]])
+    chosen <- c(chosen, list(c(shape, least_log_p = confirmed(best), spent = first$df[own])))
+    taken <- c(taken, subjects[own])
+    extension <- swept(extension, added$columns[[own]])
+    fits <- shape_fits(sample, extension, added$columns, sum(field_of(chosen, "spent", 0)))
+  }
+  confirmed_p <- function(own) {
+    exp(max(first$log_p[own], if (first$log_p[own] < log(thresholds$hint)) confirmed(own)))
   }
   link <- which(subjects == "link")
-  total <- first$total - fits$total
+  p_link <- if (length(link) > 0) confirmed_p(link)
+  rest <- c(thresholds$link_share * (first$total - fits$total),
+            thresholds$link_lead * first$explained[-link])
+  if (isTRUE(first$explained[link] > max(rest)) && log(p_link) < limit) {
+    chosen <- list(c(candidates[[link]], least_log_p = confirmed(link)))
+  }
   best <- which.min(signif(first$log_p, 8))
-  for (own in c(link, best)) {
-    is_worth_testing <- isTRUE(first$log_p[own] < log(0.05))
-    first$log_p[own] <- max(first$log_p[own], if (is_worth_testing) design_p(own))
-  }
-  if (isTRUE(first$explained[link] > max(0.9 * total, 1.5 * first$explained[-link]))) {
-    chosen <- link[count * exp(first$log_p[link]) < note_factor * level]
-    floors <- design_p(link)
-  }
   list(
-    chosen = lapply(candidates[chosen], with_enough_pieces, model, sample, values), count = count,
-    design_log_p = floors, p_link = exp(first$log_p[link]),
-    p_value = min(count * exp(first$log_p[best]), 1), explained = first$explained[best]
+    chosen = chosen, count = count, p_link = p_link,
+    least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
+    p_value = min(count * confirmed_p(best), 1), explained = first$explained[best]
   )
 }
 
-# A function from one of the `candidates` to the logarithm of its p-value by the design of the
-# `sample`, or to -Inf if that has none.
-remembered_design_p <- function(model, sample, candidates, values) {
-  if (!is_design_based(sample)) {
-    return(function(place) -Inf)
-  }
-  log_p <- remembered(function(place) {
-    added <- candidate_columns(model, candidates[as.integer(place)], values, sample$predictor)
-    searching_log_p(sample, added_columns(sample, added$variables, added$products))
-  })
-  function(place) log_p(as.character(place))
-}
-
-# The best of the `open` candidates whose `log_p`, and that by the design too, is below the `limit`.
-best_shape <- function(log_p, open, design_p, limit) {
+# The best of the `open` candidates whose `log_p` is below the `limit`, and is `confirmed` to be.
+best_shape <- function(log_p, open, confirmed, limit) {
   open <- open[which(log_p[open] < limit)]
-  Find(function(own) design_p(own) < limit, utils::head(open[order(signif(log_p[open], 8))], 30))
+  Find(function(own) confirmed(own) < limit, utils::head(open[order(signif(log_p[open], 8))], 30))
 }
 
 # What each of `columns` would add to a model that has `spent` degrees of freedom on others.
@@ -99,7 +92,7 @@ shape_log_p <- function(model, explained, df, left, df_left) {
   ifelse(df > 0 & explained > 0, log_p, 0)
 }
 
-# The first of `rivals` that fits within 1% of the best, or within chance of it.
+# The first of `rivals` that fits nearly as well as the best, or within chance of it.
 simplest_shape <- function(model, sample, extension, candidates, added, fits, rivals) {
   left <- fits$left[rivals]
   df <- fits$df[rivals]
@@ -114,24 +107,71 @@ simplest_shape <- function(model, sample, extension, candidates, added, fits, ri
 
 simplest_fit <- function(sample, left, df, total) {
   scale <- if (sample$is_binary) 1 else max(min(left), 1e-9 * total) / sample$df_residual
-  cost <- left / scale + 2.5 * df
-  order(cost > min(cost) + max(2.5, 0.005 * sample$n), df, cost)[1]
+  cost <- left / scale + thresholds$parameter_cost * df
+  slack <- max(thresholds$parameter_cost, thresholds$close_fit * sample$n)
+  order(cost > min(cost) + slack, df, cost)[1]
 }
 
-with_enough_pieces <- function(shape, model, sample, values) {
-  pieces <- switch(shape$kind,
-    spline = Filter(function(count) count <= sample$n / 12, c(4, 8, 16, 32)),
+# `shape` with what its code needs: the `degrees` that are new among its powers, about a `centre`;
+# the `df` of a spline; or how many times as large a smooth's basis must be.
+with_details <- function(evidence, shape, values, is_new) {
+  x <- function() {
+    own <- values(shape$variables)
+    if (is.null(shape$column)) numeric_axis(evidence$model, shape$variables, list(own))$x else
+      own[, shape$column]
+  }
+  switch(shape$kind,
+    square = , cube = c(shape, list(
+      degrees = (1 + seq_along(is_new))[is_new],
+      centre = if (can_centre(evidence$model)) origin_of(x()) else 0
+    )),
+    spline = with_spline_df(evidence, shape, x(), values),
     basis = {
-      size <- smooth_of(model, shape$terms)$size
-      c(2, Filter(function(times) times * size <= min(sample$n / 4, 200), c(4, 8)))
+      size <- smooth_of(evidence$model, shape$terms)$size
+      room <- min(evidence$sample$n / 4, 200)
+      with_enough_pieces(evidence, shape, values, c(2, Filter(function(k) k * size <= room, c(4, 8))))
     },
-    return(shape)
+    shape
   )
-  splines <- lapply(pieces, function(count) replace(shape, "pieces", count))
-  added <- candidate_columns(model, splines, values, NULL)
+}
+
+# A round number near the middle of `x`, if its powers about 0 would be all but collinear; else 0.
+origin_of <- function(x) {
+  spread <- stats::sd(x)
+  if (abs(mean(x)) > thresholds$far_origin * spread) round(mean(x), -floor(log10(spread))) else 0
+}
+
+with_enough_pieces <- function(evidence, shape, values, pieces) {
+  sample <- evidence$sample
+  shapes <- lapply(pieces, function(count) replace(shape, "pieces", count))
+  added <- candidate_columns(evidence$model, shapes, values, NULL)
   extension <- extend_model(sample, added$variables, added$products)
   fits <- shape_fits(sample, extension, added$columns, 0)
-  splines[[simplest_fit(sample, fits$left, fits$df, fits$total)]]
+  shapes[[simplest_fit(sample, fits$left, fits$df, fits$total)]]
+}
+
+# The fewest degrees of freedom for a natural spline in `x` that leave no misfit that matters. NA if
+# the model already has as many as are advised.
+with_spline_df <- function(evidence, shape, x, values) {
+  model <- evidence$model
+  sample <- evidence$sample
+  has <- sum(lengths(term_positions(model)[shape$replaced]))
+  most <- min(max(sample$n %/% thresholds$spline_cases, 4), thresholds$spline_df)
+  # Tied values can leave two knots in one place.
+  has_knots <- function(df) !anyDuplicated(stats::quantile(x, 0:df / df, names = FALSE))
+  counts <- as.double(Filter(has_knots, intersect(c(3:6, 8, 10), seq_len(most)[-seq_len(has)])))
+  if (length(counts) == 0) {
+    return(c(shape, df = NA))
+  }
+  added <- as_plain_columns(do.call(cbind, lapply(counts, splines::ns, x = x)))
+  extension <- extend_model(sample, added$variables, added$products)
+  fits <- shape_fits(sample, extension, runs_of(counts), 0)
+  short <- (fits$left - min(fits$left)) * model$total / sample$n
+  explained <- max(fits$explained) * model$total / sample$n
+  room <- min(model$deviance - explained, explained_squares(model) + explained)
+  enough <- which(short <= evidence$limits$fit_lost / 2 * max(room, 0))[1]
+  df <- counts[min(enough, simplest_fit(sample, fits$left, fits$df, fits$total), na.rm = TRUE)]
+  c(shape, df = df, pieces = max(df - 2, 4))
 }
 
 # What the fit with an added `column` loses if the model's own at `position` is taken out.

@@ -2,64 +2,67 @@
 
 diagnose_form <- function(evidence) {
   shapes <- evidence$shapes
-  scale <- scale_finding(evidence)
-  chosen <- Map(c, shapes$chosen, design_log_p = shapes$design_log_p[seq_along(shapes$chosen)])
-  chosen <- Filter(function(shape) is.null(scale) || shape$kind != "link", chosen)
-  findings <- c(list(scale)[!is.null(scale)], shape_findings(evidence, chosen))
-  is_worth_a_row <- vapply(findings, function(found) {
-    found$p_value < evidence$level * if (found$matters) note_factor else 1
-  }, NA)
-  findings <- findings[is_worth_a_row]
+  whole <- Filter(Negate(is.null), list(evidence$scale, link_finding(evidence)))
+  whole <- Filter(function(found) is_worth_a_row(evidence, found), whole)
+  # A bend in the fitted values is only the sign of a wrong scale or link.
+  curves <- Filter(x = evidence$curves, function(found) {
+    length(whole) == 0 || found$facts$shape$kind != "link"
+  })
+  findings <- c(whole, curves)
   if (length(findings) == 0) {
     size <- fit_lost(evidence$model, shapes$explained * evidence$model$total / evidence$sample$n)
-    p_value <- if (length(shapes$chosen) == 0) shapes$p_value else NA
-    return(list(
-      findings = list(finding(no_shape_text, size = size, p_value = p_value)),
-      panel = shape_panel(evidence, NULL)
-    ))
+    findings <- list(finding("shape", size = size, p_value = max(shapes$p_value, evidence$level)))
   }
-  first <- findings[[which.max(vapply(findings, `[[`, 0, "gain"))]]
-  list(findings = findings, panel = shape_panel(evidence, first$shape))
+  lapply(list(findings = findings), lapply, function(found) {
+    shape <- found$facts$shape
+    replace(found, "panel", list(function() shape_panel(evidence, shape)))
+  })
 }
 
-no_shape_text <- "No curve, interaction or other scale fits clearly better."
+is_worth_a_row <- function(evidence, found) {
+  found$p_value < evidence$level * if (found$matters) thresholds$note_factor else 1
+}
 
 # A `fall` in deviance, over the lesser of what the model misses and what it would then explain.
 fit_lost <- function(model, fall, deviance = model$deviance) {
   min(fall / min(deviance, explained_squares(model) + fall), 1)
 }
 
-# The `chosen` shapes, tested in turn on all the cases.
-shape_findings <- function(evidence, chosen) {
+# The findings for the shapes that were chosen, tested in turn on all the cases.
+shape_findings <- function(evidence) {
+  chosen <- evidence$shapes$chosen
   if (length(chosen) == 0) {
     return(list())
   }
   model <- evidence$model
-  deviance <- model$deviance
-  tests <- sequential_tests(model, chosen, deviance, evidence$sample$n == model$total)
-  lapply(seq_along(chosen), function(i) {
-    size <- fit_lost(model, tests$fall[i], deviance)
-    # The first shape stands for them all, when the root cause is sought.
-    gain <- deviance_gain(model, if (i == 1) sum(tests$fall) else tests$fall[i], deviance)
-    advice <- shape_advice(evidence, chosen[[i]])
-    log_p <- max(tests$log_p[i], chosen[[i]]$design_log_p)
-    c(list(shape = chosen[[i]]), finding(
-      paste0(advice$text, ", which costs ", rough_percent(size), " of the fit."), no_shape_text,
-      term = advice$term, size = size, matters = size >= evidence$limits$fit_lost, gain = gain,
-      p_value = min(evidence$shapes$count * exp(log_p), 1), remedy = advice$remedy,
-      code = advice$code, is_from_outliers = is_shape_of_outliers(evidence, chosen[[i]], gain)
-    ))
+  tests <- sequential_tests(model, chosen, evidence$sample$n == model$total)
+  findings <- lapply(seq_along(chosen), function(i) {
+    shape <- chosen[[i]]
+    size <- fit_lost(model, tests$fall[i])
+    matters <- size >= evidence$limits$fit_lost
+    extremes <- if (matters) deciding_extremes(evidence, chosen[seq_len(i)], size)
+    labels <- if (offers(model, "terms")) term_labels(model)[shape$terms] else
+      variable_names(model, shape$variables)
+    finding(
+      "shape", if (shape$kind == "link") "(fitted)" else paste(labels, collapse = ":"), size,
+      min(evidence$shapes$count * exp(max(tests$log_p[i], shape$least_log_p)), 1), matters,
+      gain = deviance_gain(model, tests$fall[i], model$deviance),
+      subject = toString(sort(unique(unlist(variable_predictors(model)[shape$variables])))),
+      facts = list(
+        shape = shape, share = tests$fall[i] / model$deviance, extremes = extremes,
+        is_fragile = !is.null(extremes)
+      )
+    )
   })
+  Filter(function(found) is_worth_a_row(evidence, found), findings)
 }
 
 # Each shape's `fall` in deviance and `log_p`, given those before it. A GLM's score test can
 # rest on one improbable outcome, so at small n a refit must agree.
-sequential_tests <- function(model, shapes, deviance, is_small) {
+sequential_tests <- function(model, shapes, is_small) {
   values <- variable_reader(model)
   columns_of <- function(shapes) {
-    candidate_columns(
-      model, shapes, values, on_used_rows(model, model$predictor)
-    )
+    candidate_columns(model, shapes, values, on_used_rows(model, model$predictor))
   }
   added <- columns_of(shapes)
   extension <- extend_model(model, added$variables, added$products)
@@ -75,32 +78,63 @@ sequential_tests <- function(model, shapes, deviance, is_small) {
   }
   log_p <- log_p_of(fall)
   if (!is.null(model$likelihood) && is_small) {
-    deviances <- vapply(seq_along(shapes), function(i) {
-      added <- columns_of(shapes[1:i])
-      extended_deviance(model, added$variables, added$products)
-    }, 0)
-    fall <- pmax(-diff(c(deviance + sum(model$extra$working^2), deviances)), 0)
+    falls <- vapply(seq_along(shapes), function(i) refitted_fall(model, columns_of(shapes[1:i])), 0)
+    fall <- ifelse(is.na(diff(c(0, falls))), fall, pmax(diff(c(0, falls)), 0))
     log_p <- pmax(log_p, log_p_of(fall))
   }
   list(fall = fall, log_p = log_p)
 }
 
-# A curve and its furthest cases can stand in for each other. The curve is the cause if it is
-# there without them, or if they trail off into the rest and one term fits them all.
-is_shape_of_outliers <- function(evidence, shape, gain) {
-  test <- function(sample) {
-    values <- variable_reader(evidence$model, sample$rows)
-    added <- candidate_columns(evidence$model, list(shape), values, sample$predictor)
+# The fall in a GLM's deviance from the `added` columns. NA if it cannot be refitted with them.
+refitted_fall <- function(model, added) {
+  deviance <- function(...) {
+    tryCatch(extended_deviance(model, ...), regdiag_error = function(error) NA_real_)
+  }
+  deviance(list(), list()) - deviance(added$variables, added$products)
+}
+
+# The few most extreme cases, if the last of the `shapes`, whose `size` matters, does not survive
+# without them; otherwise NULL. They are those that it fits most better.
+deciding_extremes <- function(evidence, shapes, size) {
+  model <- evidence$model
+  sample <- evidence$sample
+  count <- min(thresholds$few_cases, sample$n %/% 10)
+  if (count == 0 || !offers(model, "independence")) {
+    return(NULL)
+  }
+  columns_on <- function(sample, shapes) {
+    candidate_columns(model, shapes, variable_reader(model, sample$rows), sample$predictor)
+  }
+  left_by <- function(shapes) {
+    left <- stepped_residuals(sample)
+    if (length(shapes) == 0) left else with_added(sample, columns_on(sample, shapes), left)$left
+  }
+  falls <- left_by(utils::head(shapes, -1))^2 - left_by(shapes)^2
+  places <- utils::head(order(-signif(falls, 8)), count)
+  places <- places[falls[places] > falls[places[1]] / 10]
+  coordinates <- sample$to_model %*% row_refit(sample, places)$coordinates
+  rest <- sample_model(model, sample$rows[-places], drop(coordinates))
+  last_share <- function(sample) {
+    added <- columns_on(sample, shapes)
     extension <- extend_model(sample, added$variables, added$products)
-    exp(shape_fits(sample, extension, added$columns, 0)$log_p)
+    earlier <- unlist(utils::head(added$columns, -1))
+    fits <- shape_fits(sample, swept(extension, earlier), utils::tail(added$columns, 1), 0)
+    list(share = fits$explained / fits$total, p_value = exp(fits$log_p))
   }
-  if (!vanishes_without_outliers(evidence, test)) {
-    return(FALSE)
-  }
-  found <- evidence$outliers
-  count <- length(found$rows)
-  count == 1 || !is.null(found$remote_in) || min(abs(found$t)) > 6 ||
-    gain < found$raw_gain - count / evidence$model$total
+  after <- last_share(rest)
+  kept <- after$share / last_share(sample)$share
+  is_gone <- kept * size < evidence$limits$fit_lost || after$p_value > thresholds$hint
+  if (isTRUE(kept < thresholds$surviving && is_gone)) sample$rows[places]
+}
+
+# The orthonormal `directions` that the `added` columns bring to a `sample`, and what they have
+# `left` of its `residuals`.
+with_added <- function(sample, added, residuals) {
+  columns <- added_columns(sample, added$variables, added$products)
+  directions <- new_directions(sample, columns * (sample$root_weights %||% 1))
+  list(
+    directions = directions, left = residuals - drop(directions %*% crossprod(directions, residuals))
+  )
 }
 
 # The residuals against what `shape` is made from, with their means in bins.

@@ -3,15 +3,11 @@
 # A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. It `is_measure` if
 # that is a number which could as well be a measurement, such as an age.
 
-# The search takes so many groupings, each of at least so many groups.
-most_groupings <- 12
-fewest_groups <- 5
-
 # Among the model's factors, and the other columns of `data` or of the fit's own data.
 possible_groupings <- function(model, data, caller) {
   variables <- predictor_variables(model)
   variables <- variables[is_categorical(model, variables)]
-  own <- lapply(utils::head(variables, most_groupings), function(variable) {
+  own <- lapply(utils::head(variables, thresholds$most_groupings), function(variable) {
     values <- tryCatch(model_variable(model, variable), regdiag_lost = function(error) NULL)
     as_grouping(model, values, variable_call(model, variable), enough_clusters)
   })
@@ -21,7 +17,7 @@ possible_groupings <- function(model, data, caller) {
     codes <- order_probe(grouping$codes, 2000)
     c(grouping$count, match(codes, codes))
   })
-  utils::head(groupings[!duplicated(firsts)], most_groupings)
+  utils::head(groupings[!duplicated(firsts)], thresholds$most_groupings)
 }
 
 data_groupings <- function(model, data, caller) {
@@ -39,10 +35,43 @@ data_groupings <- function(model, data, caller) {
   matched <- matched_data(model, data, names, caller)
   names <- intersect(names, names(matched$data))
   is_number <- vapply(names, function(name) is.numeric(matched$data[[name]]), NA)
-  names <- utils::head(names[order(!is_named_as_unit(names), is_number)], 2 * most_groupings)
-  Filter(Negate(is.null), lapply(names, function(name) {
-    as_grouping(model, take_rows(matched$data[[name]], matched$rows), as.name(name), fewest_groups)
-  }))
+  names <- utils::head(names[order(!is_named_as_unit(names), is_number)], 2 * thresholds$most_groupings)
+  columns <- lapply(matched$data[names], take_rows, matched$rows)
+  groupings <- Map(columns, names, f = function(values, name) {
+    as_grouping(model, values, as.name(name), thresholds$fewest_groups)
+  })
+  Filter(Negate(is.null), c(nested_groupings(model, matched), unname(groupings)))
+}
+
+# A column whose values come in runs that recur is numbered anew within another, as days are within
+# months. Its runs are a grouping, if with that other it tells them apart.
+nested_groupings <- function(model, matched) {
+  starts_of <- function(values) {
+    values <- unclass(values)
+    some <- values[matched$rows[seq_len(min(model$n, 2000))]]
+    if (isTRUE(mean(some[-1] == some[-length(some)]) >= 0.5)) {
+      values <- values[matched$rows]
+      which(c(TRUE, values[-1] != values[-model$n]))
+    }
+  }
+  columns <- Filter(function(values) may_group(values) && !anyNA(values), matched$data)
+  starts <- Filter(length, lapply(columns, starts_of))
+  lapply(names(starts), function(inner) {
+    at_starts <- function(name) columns[[name]][matched$rows[starts[[inner]]]]
+    outer <- if (anyDuplicated(at_starts(inner))) {
+      Find(x = setdiff(names(starts), inner), function(name) {
+        all(starts[[name]] %in% starts[[inner]]) && length(starts[[name]]) < length(starts[[inner]]) &&
+          !anyDuplicated(paste(at_starts(name), at_starts(inner)))
+      })
+    }
+    if (!is.null(outer)) {
+      runs <- rep(seq_along(starts[[inner]]), diff(c(starts[[inner]], model$n + 1)))
+      labels <- paste(at_starts(outer), at_starts(inner))
+      code <- call("paste", as.name(outer), as.name(inner))
+      found <- as_grouping(model, structure(runs, levels = labels, class = "factor"), code, 2)
+      if (!is.null(found)) replace(found, "name", paste(inner, "within", outer))
+    }
+  })
 }
 
 # From a glance at a column: whether it is text, a factor or whole numbers, with several values.
@@ -52,7 +81,7 @@ may_group <- function(values) {
   }
   some <- unclass(values[spread_sample(length(values), 500)])
   some <- some[!is.na(some)]
-  length(unique(some)) >= fewest_groups && (!is.double(some) || isTRUE(all(some == round(some))))
+  length(unique(some)) >= 2 && (!is.double(some) || isTRUE(all(some == round(some))))
 }
 
 unit_words <- c(
@@ -80,16 +109,17 @@ as_grouping <- function(model, values, code, least) {
   groups <- code_groups(values)
   count <- length(groups$labels)
   # Rows that come in one run for each value were collected so, as the waves of a survey are.
-  is_measure <- is_measure && sum(diff(groups$codes) != 0) >= count
+  is_sorted <- sum(diff(groups$codes) != 0) < count
+  is_measure <- is_measure && !is_sorted
   rows <- if (is.null(model$copies)) model$n else sum(model$copies > 0)
   # Repeats among measurements are common, so a number needs more to pass for a grouping.
   is_usable <- if (is_measure) {
     all(count >= enough_clusters, count <= rows / 2) && !is_measurement(model, groups$codes)
   } else {
-    all(count >= least, count <= 0.9 * rows)
+    all(count >= if (is_sorted) 2 else least, count <= 0.9 * rows)
   }
   if (is_usable) {
-    c(groups, list(count = count, name = shorten(name, 30), code = code, is_measure = is_measure))
+    c(groups, list(count = count, name = name, code = code, is_measure = is_measure))
   }
 }
 
@@ -100,7 +130,7 @@ is_measurement <- function(model, codes) {
   sizes <- tabulate(codes)
   means <- run_kernel(rust_bin_sums, codes, model$response()) / sizes
   log_p <- c(smooth_trend(sqrt(sizes), 1, 2)$log_p, smooth_trend(rank(means), 1, 1)$log_p)
-  !is_constant(sizes) && any(log_p < log(0.003), na.rm = TRUE)
+  !is_constant(sizes) && any(log_p < log(thresholds$measurement), na.rm = TRUE)
 }
 
 # What a polynomial of this `degree` in their order has `explained` of some `values`, what is `left`

@@ -4,8 +4,12 @@ diagnose_influence <- function(evidence) {
   model <- evidence$model
   check_single_cases(model, "A measure of influence")
   columns <- evidence$cases$columns
-  moving <- if (is.null(evidence$clean)) moving_cases(evidence) else moving_outliers(evidence)
-  findings <- Filter(Negate(is.null), list(deciding_case(evidence), bending_case(evidence)))
+  outliers <- serious_outliers(evidence)
+  moving <- if (is.null(outliers)) moving_cases(evidence) else moving_outliers(evidence)
+  findings <- Filter(Negate(is.null), list(
+    deciding_case(evidence, outliers), bending_case(evidence),
+    curving_cases(evidence, c(outliers, moving$rows[isTRUE(moving$matters)]))
+  ))
   if (length(findings) == 0 || isTRUE(moving$matters || moving$is_notable)) {
     findings <- c(findings, list(moving))
   }
@@ -19,74 +23,71 @@ diagnose_influence <- function(evidence) {
 }
 
 # `change` is that of the coefficient at `position`, and `size` the same in standard errors.
-movement_finding <- function(evidence, rows, position, change, size, gain = -1, ...) {
-  model <- evidence$model
-  labels <- used_labels(model, rows)
-  estimates <- format_number(model$coefficients[[position]] + c(0, change))
-  text <- paste0(
-    "Without ", sub("^C", "c", name_some_cases(labels)), " the coefficient of ",
-    without_backticks(names(model$coefficients)[position]), if (is.na(change)) {
-      " has no finite estimate."
-    } else {
-      sprintf(" goes from %s to %s, by %.1f standard errors.", estimates[1], estimates[2], size)
-    }
+movement_finding <- function(evidence, rows, position, change, size, ...) {
+  finding(
+    "movement", coefficient_owners(evidence$model)[position], size, ..., rows = rows,
+    facts = list(position = position, change = change)
   )
-  c(list(rows = rows), finding(
-    text, "No one case moves a slope far.",
-    term = coefficient_owners(model)[position], size = size, cases = labels, gain = gain,
-    remedy = compare_remedy(length(rows)), code = compare_code(evidence, labels), ...
-  ))
 }
 
 moving_outliers <- function(evidence) {
   found <- evidence$outliers
-  position <- largest(found$shifts, 1)
-  size <- abs(found$shifts[position])
-  if (!isTRUE(size >= evidence$limits$shift)) {
+  if (!isTRUE(found$shift >= evidence$limits$shift)) {
     return(moving_cases(evidence))
   }
   movement_finding(
-    evidence, found$rows, position, found$changes[position], size,
-    matters = TRUE, p_value = found$p_value
+    evidence, found$rows, found$position, found$change, found$shift, found$p_value, matters = TRUE,
+    gain = found$gain
   )
 }
 
-# The case that moves a slope most, and up to two more if each moves it half as far again.
+# The case that moves a slope most, and up to two more if each adds much to that.
 moving_cases <- function(evidence) {
   model <- evidence$model
   columns <- evidence$cases$columns
   pool <- largest(columns$cooksd, 20)
   pool <- pool[columns$hat[pool] < 1 - 1e-6]
-  if (length(pool) == 0) {
-    return(finding("No case can be deleted without losing a coefficient."))
-  }
   errors <- standard_errors(model)
-  shifts_without <- set_shifts(model, pool, errors)
-  singles <- matrix(vapply(seq_along(pool), shifts_without, errors), model$rank)
-  first <- arrayInd(which.max(signif(abs(singles), 8)), dim(singles))
-  set <- first[2]
-  shift <- singles[first]
-  for (step in 1:2) {
-    shifts <- vapply(seq_along(pool), function(k) shifts_without(union(set, k))[first[1]], 0)
+  shifts_without <- if (length(pool) > 0) set_shifts(model, pool, errors)
+  singles <- matrix(vapply(seq_along(pool), function(k) shifts_without(k), errors), model$rank)
+  position <- if (length(pool) > 0) worst_position(evidence$focus, apply(abs(singles), 1, max))
+  if (length(position) == 0) {
+    return(finding("fine", facts = list(reason = "No case can be deleted and leave a slope.")))
+  }
+  set <- which.max(signif(abs(singles[position, ]), 8))
+  first <- shift <- singles[position, set]
+  # Most of the cases must stay, for the fit without the others to mean anything.
+  for (more in seq_len(min(2, max(model$df_residual %/% 4 - 1, 0)))) {
+    shifts <- vapply(seq_along(pool), function(k) shifts_without(union(set, k))[position], 0)
     best <- which.max(shifts * sign(shift))
-    if (isTRUE((shifts[best] - shift) / singles[first] >= 0.5)) {
+    if (isTRUE((shifts[best] - shift) / first >= thresholds$joining)) {
       set <- c(set, best)
       shift <- shifts[best]
     }
   }
-  change <- shift * errors[first[1]]
-  is_notable <- abs(singles[first]) >= evidence$limits$shift
-  if (is_notable && !(offers(model, "quadratic") && deletes_rows(model))) {
-    change <- refit_without(model, pool[set])$changes[first[1]]
+  if (abs(first) >= evidence$limits$shift && !(offers(model, "quadratic") && deletes_rows(model))) {
+    exact <- function(set) refit_without(model, pool[set])$changes[position] / errors[position]
+    first <- exact(set[1])
+    shift <- if (length(set) == 1) first else exact(set)
   }
-  size <- if (is.na(change)) Inf else abs(change) / errors[first[1]]
-  matters <- abs(singles[first]) >= 5 * evidence$limits$shift
-  # Such a case comes ahead of any curve that does no more than fit it.
-  gain <- max(columns$rstudent[pool[set[1]]]^2 / model$total, -1, na.rm = TRUE)
   movement_finding(
-    evidence, pool[set], first[1], change, size,
-    is_notable = is_notable, matters = matters, gain = if (matters) gain else -1
+    evidence, pool[set], position, shift * errors[position], if (is.na(shift)) Inf else abs(shift),
+    is_notable = !isTRUE(abs(first) < evidence$limits$shift),
+    matters = isTRUE(abs(first) >= thresholds$lone_shift * evidence$limits$shift),
+    gain = max(columns$rstudent[pool[set[1]]]^2 / model$total, 0, na.rm = TRUE)
   )
+}
+
+# The cases that a curve rests on, unless they are among those `named`; NULL if there are none.
+curving_cases <- function(evidence, named) {
+  curves <- tryCatch(evidence$curves, regdiag_error = function(error) NULL)
+  curve <- Find(function(curve) !all(curve$facts$extremes %in% named), curves)
+  if (!is.null(curve)) {
+    finding(
+      "fragile", curve$term, p_value = curve$p_value, matters = TRUE, gain = curve$gain,
+      rows = curve$facts$extremes
+    )
+  }
 }
 
 # Whether deleting a case is deleting its row of the problem.
@@ -99,11 +100,11 @@ deletes_rows <- function(model) {
 set_shifts <- function(model, pool, errors) {
   if (!deletes_rows(model)) {
     changes <- compute(model, "coef_changes", seq_len(model$rank), FALSE, pool)$columns
-    singles <- -do.call(rbind, changes) / errors * is_slope(model)
+    singles <- -do.call(rbind, changes) / errors
     return(function(set) rowSums(singles[, set, drop = FALSE]))
   }
   basis <- basis_rows(model, pool)
-  pulls <- as_coefficients(model, t(basis)) / errors * is_slope(model)
+  pulls <- as_coefficients(model, t(basis)) / errors
   function(set) {
     spare <- diag(length(set)) - tcrossprod(basis[set, , drop = FALSE])
     if (det(spare) < 1e-9) {
@@ -118,7 +119,7 @@ set_shifts <- function(model, pool, errors) {
 bending_case <- function(evidence) {
   model <- evidence$model
   row <- if (length(model$smooths) > 0) largest(evidence$cases$columns$cooksd, 1)
-  limit <- 2 * evidence$limits$shift
+  limit <- thresholds$smooth_shift * evidence$limits$shift
   if (!isTRUE(evidence$cases$columns$cooksd[row] * model$df_model >= limit^2)) {
     return(NULL)
   }
@@ -130,26 +131,22 @@ bending_case <- function(evidence) {
     abs(sum(x * changes[own])) / sqrt(sum((x %*% root[own, , drop = FALSE])^2))
   })
   best <- largest(sizes, 1)
-  label <- used_labels(model, row)
-  if (isTRUE(sizes[best] >= limit)) {
-    c(list(rows = row), finding(
-      sprintf(
-        "Without case %s, %s moves by %.1f standard errors at that case.",
-        shorten(label, 24), names(model$smooths)[best], sizes[best]
-      ),
-      term = names(model$smooths)[best], size = sizes[best], cases = label, gain = -1,
-      is_notable = TRUE, matters = sizes[best] >= 2.5 * limit, remedy = compare_remedy(1),
-      code = compare_code(evidence, label)
-    ))
+  name <- names(model$smooths)[best]
+  is_wanted <- is.null(evidence$terms) || name %in% focus_terms(evidence)
+  if (isTRUE(sizes[best] >= limit) && is_wanted) {
+    finding(
+      "bending", name, sizes[best], matters = sizes[best] >= thresholds$lone_shift * limit,
+      is_notable = TRUE, rows = row
+    )
   }
 }
 
 # A case with a hat-value near 1 has no residual by which to judge it. NULL if there is none.
-deciding_case <- function(evidence) {
+deciding_case <- function(evidence, outliers) {
   model <- evidence$model
   hat <- evidence$cases$columns$hat
   rows <- largest(hat, min(model$rank, 50))
-  rows <- setdiff(rows[hat[rows] >= 0.99], if (!is.null(evidence$clean)) evidence$outliers$rows)
+  rows <- setdiff(rows[hat[rows] >= thresholds$deciding_hat], outliers)
   if (length(rows) == 0) {
     return(NULL)
   }
@@ -157,25 +154,12 @@ deciding_case <- function(evidence) {
   shares <- (inverse / unscaled_errors(model))^2 * is_predictor(model)
   positions <- apply(signif(shares, 8), 2, which.max)
   # A level with one case, or a count far above the rest, is no surprise.
-  is_serious <- positions %in% measured_columns(model) &
+  is_serious <- positions %in% intersect(measured_columns(model), unlist(evidence$focus)) &
     (is.null(model$root_weights) | rows %in% evidence$cases$hat_one)
   chosen <- which.max(is_serious)
-  label <- used_labels(model, rows[chosen])
-  term <- coefficient_owners(model)[positions[chosen]]
-  subject <- if (term %in% names(model$smooths)) {
-    paste("part of", term)
-  } else {
-    paste("the coefficient of", names(model$coefficients)[positions[chosen]])
-  }
-  c(list(rows = rows[chosen]), finding(
-    paste0(
-      name_some_cases(label), " alone decides ",
-      without_backticks(subject), " (hat-value ",
-      format_number(hat[rows[chosen]]), "), so nothing in the data can check it."
-    ),
-    term = term, cases = label, gain = -1,
-    matters = is_serious[chosen], is_notable = TRUE,
-    remedy = "Check its values, and collect more cases like it or leave that effect unclaimed.",
-    code = advise(evidence$call_site, "hat_values")
-  ))
+  finding(
+    "deciding", coefficient_owners(model)[positions[chosen]], matters = is_serious[chosen],
+    is_notable = TRUE, rows = rows[chosen],
+    facts = list(position = positions[chosen], hat = hat[rows[chosen]])
+  )
 }

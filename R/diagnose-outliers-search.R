@@ -1,7 +1,7 @@
 # Finding outliers: suspects from a resistant fit, then a test of each against the rest.
 
 # The outlying `rows`, worst first, with each one's deletion `t`, the `refit` without them, and
-# what that does to the fit.
+# what that does to the fit. If there are none but a `tail`, see `tail_facts()`.
 find_outliers <- function(evidence) {
   model <- evidence$model
   sample <- evidence$sample
@@ -15,24 +15,32 @@ find_outliers <- function(evidence) {
   has_room <- sample$df_residual >= 2 * sample$df_model + 5
   suspects <- union(which(sample$rows %in% plain), if (has_room) masked_suspects(evidence, x))
   group <- if (has_room) remote_group(model, sample, x, evidence$level)
-  if (sample$n < model$total) {
-    in_sample <- settle_outliers(sample, suspects, alpha)
+  in_sample <- settle_outliers(if (sample$n < model$total) sample else model, suspects, alpha)
+  tail <- if (is_tail(in_sample, evidence$level)) tail_facts(model, sample, in_sample)
+  found <- if (!is.null(tail)) {
+    # Only a gap sets a case apart from a tail.
+    own <- utils::head(worst, max(tail$count, 2 * thresholds$crowd))
+    sizes <- if (sample$n < model$total) abs(rstudent[own]) else abs(in_sample$t)
+    rows <- (if (sample$n < model$total) own else in_sample$rows)[beyond_tail(sizes, alpha)]
+    if (length(rows) > 0) without_cases(model, rows)
+  } else if (sample$n == model$total) {
+    in_sample
+  } else if (all(model$holding$is_extreme[c(sample$rows[in_sample$rows], group$rows)])) {
+    settle_outliers(model, union(plain, suspects_like(model, sample, in_sample)), alpha)
+  } else {
     # Others like these were not among the extreme cases, and so are not at hand.
-    if (!all(model$holding$is_extreme[c(sample$rows[in_sample$rows], group$rows)])) {
-      return(sampled_outliers(evidence, in_sample, group))
-    }
-    suspects <- union(plain, suspects_like(model, sample, in_sample))
+    return(sampled_outliers(evidence, in_sample, group))
   }
-  found <- with_group(model, settle_outliers(model, suspects, alpha), group$rows)
+  found <- with_group(model, found, group$rows)
   if (is.null(found)) {
     # A one-step residual that a refit has cleared is no evidence.
     p_value <- min(model$total * p_values, 1)
     return(list(
-      rows = integer(), t = numeric(), share = 0, gain = 0, matters = FALSE,
-      p_value = if (p_value >= evidence$level) p_value else NA
+      rows = integer(), t = numeric(), share = 0, gain = 0, matters = FALSE, tail = tail,
+      p_value = if (p_value >= evidence$level || !is.null(tail)) p_value else NA
     ))
   }
-  c(found, weigh_outliers(model, found, group, evidence$limits))
+  c(found, weigh_outliers(model, found, group, evidence))
 }
 
 # The outliers `found`, joined by those of a remote group's `rows` that do not follow the rest.
@@ -41,8 +49,9 @@ with_group <- function(model, found, rows) {
     return(found)
   }
   found <- without_cases(model, union(rows, found$rows))
-  is_mild <- abs(found$t) < 2
-  if (any(is_mild) && max(abs(found$t)) > 3) without_cases(model, found$rows[!is_mild]) else found
+  is_mild <- abs(found$t) < thresholds$near
+  has_far <- max(abs(found$t)) > thresholds$far
+  if (any(is_mild) && has_far) without_cases(model, found$rows[!is_mild]) else found
 }
 
 # The same from the sample alone, if the other cases are elsewhere.
@@ -54,7 +63,7 @@ sampled_outliers <- function(evidence, found, group) {
   found$refit[c("is_inestimable", "is_unbounded")] <- list(FALSE)
   deviance <- sum((if (is.null(sample$likelihood)) sample$working else sample$residuals())^2)
   whole <- replace(evidence$model, c("deviance", "total"), list(deviance, sample$n))
-  weights <- weigh_outliers(whole, found, group, evidence$limits)
+  weights <- weigh_outliers(whole, found, group, evidence)
   c(replace(found, "rows", list(sample$rows[found$rows])), weights, is_sampled = TRUE)
 }
 
@@ -80,7 +89,7 @@ masked_suspects <- function(evidence, x) {
   remote <- largest(distances, sample$n %/% 5)
   remote <- remote[distances[remote] > stats::qchisq(1 / sample$n, measured, lower.tail = FALSE)]
   # The best half of a response with few values is no sample of it.
-  is_coarse <- has_small_counts(sample) || commonest_share(evidence) > 0.3
+  is_coarse <- has_small_counts(sample) || commonest_share(evidence) > thresholds$coarse
   if (is_coarse) remote else union(remote, poorly_fitted(sample, remote))
 }
 
@@ -93,7 +102,7 @@ poorly_fitted <- function(sample, remote) {
   # A fit to half the cases understates their errors in a small sample.
   scale <- mad_of(errors[central], 0) * (1 + 3 * linear$rank / sample$df_residual)
   rows <- largest(errors, sample$df_residual %/% 3)
-  rows[errors[rows] > 2.5 * scale]
+  rows[errors[rows] > thresholds$suspect * scale]
 }
 
 # Deletes the `rows` and puts back those that the rest predict well, until none is. NULL if
@@ -105,7 +114,8 @@ settle_outliers <- function(model, rows, alpha) {
     df <- test_df(model, found$refit$df_residual * (model$df_dispersion / model$df_residual))
     rows <- found$rows[stand_out(two_sided_p(found$t, df), model$total, alpha)]
     if (length(rows) == length(found$rows)) {
-      return(found)
+      # As far out as the other cases can be.
+      return(c(found, nearest = -stats::qt(alpha * (length(rows) + 1) / (2 * model$total), df)))
     }
   }
   NULL
@@ -168,7 +178,8 @@ suspects_like <- function(model, sample, found) {
 }
 
 # `group` is the remote one among the cases `found`, if any.
-weigh_outliers <- function(model, found, group, limits) {
+weigh_outliers <- function(model, found, group, evidence) {
+  limits <- evidence$limits
   refit <- found$refit
   deviance <- if (is.null(refit$fall)) model$deviance else refit$fall + refit$deviance
   n <- model$total
@@ -180,7 +191,8 @@ weigh_outliers <- function(model, found, group, limits) {
   )
   changes <- as_coefficients(model, refit$coordinates)
   shifts <- changes / scaled_errors(model, found$rows, replace(refit, "dispersion", scale))
-  shifts[refit$is_inestimable | refit$is_unbounded | !is_slope(model)] <- NA
+  shifts[refit$is_inestimable | refit$is_unbounded] <- NA
+  position <- worst_position(evidence$focus, shifts)
   # A robust fit has already discounted the cases, and gains only what is left of them.
   left <- if (is.null(refit$fall)) fall else max(model$deviance - refit$deviance, 0)
   raw_gain <- deviance_gain(model, left, model$deviance, n)
@@ -188,15 +200,16 @@ weigh_outliers <- function(model, found, group, limits) {
   cost <- lchoose(n, count) + count * (1 + mean(log(pmin(pmax(found$t^2, 1), 1e10)))) / 2
   # Cases that a robust fit has set aside matter only if they still move it.
   is_costly <- offers(model, "likelihood") &&
-    fall / deviance >= min(limits$fit_lost * sqrt(count), 0.3)
+    fall / deviance >= min(limits$fit_lost * sqrt(count), thresholds$outlier_share)
   list(
-    share = min(fall / deviance, 1), changes = changes, shifts = shifts,
+    share = min(fall / deviance, 1), position = position, change = changes[position],
+    shift = abs(shifts[position]),
     p_value = min(
       exp(max(log_p + lchoose(n, count), set_log_p(model, found), na.rm = TRUE)), group$p_value, 1
     ),
     remote_in = if (length(group$rows) > count / 2) group$name,
-    matters = is_costly || any(abs(shifts) >= limits$shift, na.rm = TRUE),
-    raw_gain = raw_gain, gain = raw_gain - cost / n
+    matters = is_costly || isTRUE(abs(shifts[position]) >= limits$shift),
+    gain = raw_gain - cost / n
   )
 }
 

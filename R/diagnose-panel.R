@@ -45,14 +45,9 @@ panel_test <- function(model, series) {
   if (is.na(lag)) {
     abort("Too few cases are near each other in time to compare.")
   }
-  p_of <- function(own) {
-    products <- stats::na.omit(own$values * own$values[earlier_cases(clock, lag)] + own$shared)
-    two_sided_p(sum(products) / sqrt(sum(products^2) + 1e-300), Inf)
-  }
+  products <- stats::na.omit(own$values * own$values[earlier_cases(clock, lag)] + own$shared)
   list(
     correlations = found$correlations, pairs = structure(found$pairs, counted = length(rows)),
-    lag = lag, p_value = p_of(own), p_without = function(rows, coordinates) {
-      p_of(within(replace(model$working - combine_basis(model, coordinates)[[1]], rows, 0)))
-    }
+    lag = lag, p_value = two_sided_p(sum(products) / sqrt(sum(products^2) + 1e-300), Inf)
   )
 }

@@ -2,22 +2,25 @@
 
 #' @rdname diagnose
 #' @param x A result of `diagnose()`.
-#' @param n The most lines to give to problems and notes.
+#' @param n The most lines to give to problems and notes. With `Inf`, every one is shown in full.
 #' @inheritParams print.regdiag_hat_values
 #' @export
 print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
   if (is_intact(x) && !is_whole(x) && nrow(x) > 0) {
-    writeLines(unlist(lapply(seq_len(nrow(x)), finding_lines, x = x)))
+    print_rows(x, identical(n, Inf))
     return(invisible(x))
   }
+  is_full <- identical(n, Inf)
   print_result(x, n, digits, function(n, digits) {
-    counts <- table(factor(x$status[leading_rows(x)], c("problem", "note")))
-    found <- unlist(Map(count_of, counts, names(counts))[counts > 0])
-    print_heading(x, paste("Diagnosis:", if (length(found) > 0) toString(found) else "no problem"))
-    print_findings(x, n)
+    print_heading(x, paste("Diagnosis:", finding_counts(x)))
+    if (is_full) {
+      writeLines(as.character(unlist(lapply(flagged_rows(x), finding_lines, x = x, is_full = TRUE))))
+    } else {
+      print_findings(x, n)
+    }
     dealt_with <- about(x)$dealt_with
     others <- list(
-      "Dealt with by the fit" = dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
+      "Dealt with" = dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
       Skipped = x$check[x$status == "skipped"]
     )
     for (status in names(others)[lengths(others) > 0]) {
@@ -27,69 +30,103 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
   })
 }
 
-# The problems and notes that follow from no other. Entangled terms all tell one story.
-leading_rows <- function(x) {
-  rows <- which(x$status %in% c("problem", "note") & is.na(x$follows))
-  rows[x$check[rows] != "collinearity" | !duplicated(x$check[rows])]
+flagged_rows <- function(x) {
+  which(x$status %in% c("problem", "note"))
 }
 
+finding_counts <- function(x) {
+  counts <- table(factor(x$status, c("problem", "note")))
+  found <- unlist(Map(count_of, counts, names(counts)))
+  found[1] <- sub("^0 problems", "no problem", found[1])
+  following <- sum(!is.na(x$follows))
+  paste0(
+    toString(found[c(TRUE, counts[2] > 0)]),
+    if (following > 0) paste0("; ", following, " of them follow", "s"[following == 1], " from another")
+  )
+}
+
+# Rows that the user chose, or diagnoses that were stacked. Columns of the user's own head the rows
+# that share their values.
+print_rows <- function(x, is_full) {
+  extra <- as.data.frame(x)[setdiff(names(x), c(about(x)$columns, "recheck"))]
+  headings <- Reduce(function(left, right) paste(left, right, sep = ", "), Map(
+    function(name, values) paste(as_utf8(name), "=", as_utf8(format(values, trim = TRUE, justify = "none"))),
+    names(extra), extra
+  )) %||% character(nrow(x))
+  is_stacked <- nrow(x) > about(x)$rows
+  for (rows in split(seq_len(nrow(x)), cumsum(c(TRUE, headings[-1] != headings[-nrow(x)])))) {
+    if (nzchar(headings[rows[1]])) {
+      say("== ", headings[rows[1]], " ==")
+    }
+    shown <- if (is_stacked && !is_full) intersect(rows, flagged_rows(x)) else rows
+    writeLines(as.character(unlist(lapply(shown, finding_lines, x = x, is_full = is_full))))
+    for (status in intersect(c("ok", "skipped"), x$status[setdiff(rows, shown)])) {
+      checks <- unique(x$check[rows][x$status[rows] == status])
+      say(status_headings[[status]], ": ", toString(checks), ".")
+    }
+  }
+}
+
+# The problems and notes that follow from no other. Entangled terms all tell one story.
 print_findings <- function(x, lines) {
-  rows <- which(x$status %in% c("problem", "note"))
-  is_consequence <- !is.na(x$follows[rows])
-  own <- leading_rows(x)
-  shown <- 0
+  rows <- flagged_rows(x)
+  # A stored result may know only the check of each cause.
+  causes <- about(x)$causes %||% match(x$follows, x$check)
+  own <- rows[is.na(x$follows[rows])]
+  alike <- own[x$check[own] == "collinearity" & !is.infinite(x$size[own])][-1]
+  own <- setdiff(own, alike)
   for (row in own) {
-    consequences <- rows[is_consequence & x$follows[rows] %in% x$check[row]]
-    same <- rows[x$check[rows] == x$check[row]]
-    alike <- if (x$check[row] == "collinearity") x$term[setdiff(same, row)]
-    block <- finding_lines(x, row, if (same[1] == row) consequences, alike)
-    if (shown > 0 && length(block) > lines) {
-      left <- unique(x$check[utils::tail(own, -shown)])
-      say("More on ", enumerate(left, 9), ": see as.data.frame().")
+    others <- if (x$check[row] == "collinearity" && !is.infinite(x$size[row])) length(alike) else 0
+    block <- finding_lines(x, row, which(causes %in% row), others)
+    if (row != own[1] && length(block) > lines) {
+      say("More on ", enumerate(unique(x$check[own[own >= row]]), 9), ": see print(n = Inf).")
       break
     }
     writeLines(block)
     lines <- lines - length(block)
-    shown <- shown + 1
   }
 }
 
-# `consequences` are the rows that this one may explain, and `alike` other terms with its finding.
-finding_lines <- function(x, row, consequences = NULL, alike = NULL) {
+status_headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
+
+# `consequences` are the rows that go away under its remedy, and so many `alike` have its finding.
+finding_lines <- function(x, row, consequences = NULL, alike = 0, is_full = FALSE) {
   wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
-  further <- which(x$follows %in% x$check[consequences] & x$follows != x$check[row])
-  consequences <- c(consequences, further)
   named <- unique(ifelse(
-    x$check[consequences] == x$check[row],
+    x$check[consequences] == x$check[row] & x$check[row] == "nonlinearity",
     paste("the form of", without_backticks(x$term[consequences])), x$check[consequences]
   ))
-  headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "Skipped")
   c(
-    paste0(headings[x$status[row]], ": ", x$check[row]),
-    wrap(x$finding[row], if (length(alike) > 0) {
-      paste0(" The same goes for ", count_of(length(alike), "more term"), ".")
+    paste0(
+      status_headings[x$status[row]], ": ", x$check[row],
+      if (!is.na(x$follows[row])) paste0(" (follows from ", x$follows[row], ")")
+    ),
+    wrap(x$finding[row], if (alike > 0) {
+      paste0(" The same goes for ", count_of(alike, "more term"), ".")
     }),
     if (!is.na(x$remedy[row])) wrap(x$remedy[row]),
-    if (!is.na(x$code[row])) wrapped_code(x$code[row]),
+    if (!is.na(x$code[row])) wrapped_code(x$code[row], is_full),
+    if (is_full && isTRUE(!is.na(x[["recheck"]][row]))) {
+      c("  Then check:", wrapped_code(x$recheck[row], TRUE))
+    },
     if (length(named) > 0) {
-      wrap(
-        "It may also explain the findings on ", enumerate(shorten(named, 32), 6), ". Fix it first."
-      )
+      verb <- if (x$check[row] == "weights") "It decides" else "That also clears"
+      wrap(verb, " ", enumerate(named, 6), ".")
     },
     ""
   )
 }
 
 # Code that can still be pasted, if it must take several lines.
-wrapped_code <- function(code) {
+wrapped_code <- function(code, is_full) {
   width <- getOption("width") - 4
   lines <- code
-  for (cutoff in seq(max(width - 10, 20), 20, by = -10)) {
+  for (cutoff in seq(min(max(width - 10, 20), 500), 20, by = -10)) {
     if (max(nchar(lines, "width")) > width) {
-      lines <- trimws(deparse(str2lang(code), cutoff, backtick = TRUE))
+      lines <- trimws(with_plain_numbers(deparse(str2lang(code), cutoff, backtick = TRUE)))
     }
   }
-  if (length(lines) > 4 || max(nchar(lines, "width")) > width) {
+  if (!is_full && (length(lines) > 4 || max(nchar(lines, "width")) > width)) {
     return("    # See the column `code`.")
   }
   paste0("    ", lines)

@@ -1,78 +1,143 @@
-# The check of the response's scale.
+# The checks of the response's scale, and of a GLM's link.
 
-# The best of the usual `power`s of the response plus `shift`, with the `loss` of log residual
-# variance without it and a `p_value`. The terms `logged` are to take logs along with it. NULL
-# if the response can take no power, or needs none.
+usual_powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
+
+# What a `call` has done to its `inner` call: the `power` taken, and the function that `undoes` it.
+# The power is 1 for a call that is no transformation, and NA for one that is not of the usual kind.
+taken_power <- function(call) {
+  if (called_name(call) %in% c("I", "(")) {
+    return(taken_power(call[[2]]))
+  }
+  taken <- function(power, undoes, inner = call[[2]]) {
+    list(power = power, undoes = undoes, inner = inner)
+  }
+  base <- c(log = exp(1), log2 = 2, log10 = 10)[called_name(call)]
+  if (!is.na(base) && length(call) == 2) {
+    return(taken(0, function(values) base^values))
+  }
+  for (power in usual_powers[-(1:2)]) {
+    inner <- matched_part(taken_bare(raised(quote(.x), power)), call)
+    if (!is.null(inner)) {
+      return(taken(power, function(values) values^(1 / power), inner))
+    }
+  }
+  is_bent <- any(c("log", "log1p", "log2", "log10", "sqrt", "^", "qlogis") %in% all.names(call))
+  taken(if (is_bent) NA else 1, identity, call)
+}
+
+taken_bare <- function(call) {
+  if (called_name(call) == "I") call[[2]] else call
+}
+
+# What stands in `call` where `.x` does in the `pattern`; NULL if they differ elsewhere.
+matched_part <- function(pattern, call) {
+  if (identical(pattern, quote(.x))) {
+    return(call)
+  }
+  if (!is.call(pattern) || !is.call(call) || length(pattern) != length(call)) {
+    return(NULL)
+  }
+  place <- which(vapply(as.list(pattern), function(part) ".x" %in% all.names(part), NA))
+  if (identical(pattern[-place], call[-place])) matched_part(pattern[[place]], call[[place]])
+}
+
+untransformed <- function(values, call) {
+  taken_power(call)$undoes(values)
+}
+
+# The better `scales` for the response, each with its `power`, the terms `logged` along with it and
+# its `loss` of log residual variance; the greatest `loss`, with its `p_value`; the `shift` that the
+# response needs; and the power already `taken`. NULL if it can take no power, or needs none.
 search_power <- function(model, sample) {
   if (!is.null(model$plain) && offers(model$plain, "powers")) {
     # Least squares serves for the cases that a robust fit keeps.
     model <- model$plain
     sample <- sample_model(model, sample$rows[!is_set_aside(sample)])
   }
-  shift <- response_shift(model, sample)
+  taken <- taken_power(variable_call(model, 1))
+  shift <- response_shift(model, sample, taken)
   if (is.na(shift)) {
     return(NULL)
   }
-  y <- model$response()[sample$rows]
-  likelihood <- power_likelihood(sample, list(y = power_branches(y + shift, "box-cox")))
-  powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
-  values <- vapply(powers, function(power) likelihood$at(power)$value, 0)
-  both <- log_log_fit(model, sample, log(y + shift))
-  powers <- c(powers, 0)
-  values <- c(values, values[2] + both$change + 5 / sample$n)
-  best <- which(values <= min(values) + max(2.5 / sample$n, 0.005))[1]
-  loss <- values[1] - values[best]
-  if (best > 1) {
-    # Few degrees of freedom make the plain likelihood ratio too eager.
-    log_p <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE, log.p = TRUE)
-    if (is_design_based(sample)) {
-      # Atkinson's constructed variable: how the response changes with its power, near 1.
-      logs <- log(y + shift)
-      log_p <- max(log_p, searching_log_p(sample, cbind((y + shift) * (logs - mean(logs) - 1))))
-    }
-    list(
-      power = powers[best], shift = shift, loss = loss, logged = if (best == 8) both$terms,
-      p_value = exp(log_p)
-    )
+  y <- taken$undoes(model$response()[sample$rows]) + shift
+  likelihood <- power_likelihood(sample, list(y = power_branches(y, "box-cox")))
+  value_at <- function(power) likelihood$at(power)$value
+  losses <- value_at(taken$power) - vapply(usual_powers, value_at, 0)
+  slack <- max(thresholds$parameter_cost / sample$n, thresholds$close_fit)
+  best <- which(losses >= max(losses) - slack)[1]
+  best <- if (losses[2] > max(thresholds$log_share * losses[best], slack)) 2 else best
+  scales <- list(list(power = usual_powers[best], loss = losses[best]))
+  both <- if (taken$power != 0) logged_predictors(model, sample, log(y), losses[2] > 0)
+  if (isTRUE(losses[2] + both$loss > thresholds$log_share * losses[best])) {
+    scales <- c(scales, list(list(power = 0, loss = losses[2] + both$loss, logged = both$terms)))
   }
+  scales <- Filter(function(scale) scale$loss > slack, scales)
+  if (length(scales) == 0) {
+    return(NULL)
+  }
+  loss <- max(field_of(scales, "loss", 0))
+  # Few degrees of freedom make the plain likelihood ratio too eager.
+  log_p <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE, log.p = TRUE)
+  if (is_design_based(sample)) {
+    # Atkinson's constructed variable: how the response changes with its power.
+    logs <- log(y) - mean(log(y))
+    slope <- if (taken$power == 0) logs^2 else y^taken$power * (taken$power * logs - 1)
+    log_p <- max(log_p, searching_log_p(sample, cbind(slope)))
+  }
+  list(scales = scales, loss = loss, p_value = exp(log_p), shift = shift, taken = taken)
 }
 
 # What must be added to the response for it to take powers: 0, 1 for counts, or NA if it cannot.
-response_shift <- function(model, sample) {
-  if (!offers(model, "powers") || model$has_offset || model$is_perfect) {
+response_shift <- function(model, sample, taken) {
+  if (!offers(model, "powers") || model$has_offset || model$is_perfect || is.na(taken$power)) {
     return(NA)
   }
-  y <- model$response()[sample$rows]
-  limits <- finite_range(response_values(model))
-  shift <- as.double(all(limits[1] == 0, are_whole(y), mean(y == 0) <= 0.3))
+  y <- taken$undoes(model$response()[sample$rows])
+  limits <- range(taken$undoes(finite_range(response_values(model))))
+  shift <- as.double(all(
+    limits[1] == 0, taken$power == 1, are_whole(y), mean(y == 0) <= thresholds$coarse
+  ))
   is_usable <- all(
     limits[1] + shift > 1e-80 * limits[2], limits[1] + shift > 0, has_three_values(y)
   )
   if (is_usable) shift else NA
 }
 
-# The `change` in log residual variance if the `terms` that span orders of magnitude are logged
-# along with the response.
-log_log_fit <- function(model, sample, logs) {
+# The `terms` that are better logged once the response is, and the `loss` of log residual variance
+# without that, net of their cost. Unless the response's log `is_better` by itself, only those that
+# span orders of magnitude are tried. NULL for none.
+logged_predictors <- function(model, sample, logs, is_better) {
   positions <- term_positions(model)
   values <- variable_reader(model, sample$rows)
+  least_range <- thresholds$logged_range * if (is_better) 1 else 10
   is_wide <- function(term) {
     variable <- term_variables(model, term)
     x <- if (is.na(numeric_term_reasons(model, term, positions))) values(variable)
-    !is.null(x) && max(x) > 20 * min(x) && min(x) > 0 &&
-      0 %in% curve_kinds(model, variable, x, stands_alone(model, term), 0)
+    !is.null(x) && max(x) > least_range * min(x) && min(x) > 0 &&
+      can_take_log(model, variable, stands_alone(model, term)) && has_three_values(x)
   }
-  terms <- Filter(is_wide, utils::head(seq_along(positions), 50))
+  terms <- Filter(is_wide, utils::head(seq_along(positions), most_shaped_terms))
   if (length(terms) == 0 || !offers(model, "unpenalized")) {
-    return(list(change = Inf))
+    return(NULL)
   }
-  roots <- sample$root_weights %||% 1
-  rss_on <- function(x) sum(stats::.lm.fit(x, logs * roots)$residuals^2)
-  x <- sample$basis %*% triangle(model)
-  for (term in terms) {
-    x[, positions[[term]]] <- log(values(term_variables(model, term))) * roots
+  added <- vapply(terms, function(term) log(values(term_variables(model, term))), logs)
+  own <- sample$basis %*% triangle(model)
+  factor <- qr.R(qr(cbind(own, cbind(added, logs) * (sample$root_weights %||% 1)), tol = 0))
+  log_rss <- function(swapped) {
+    columns <- replace(seq_len(ncol(own)), unlist(positions[terms[swapped]]), ncol(own) + swapped)
+    left <- stats::.lm.fit(factor[, columns, drop = FALSE], factor[, ncol(factor)])$residuals
+    log(sum(left^2)) + length(swapped) * max(thresholds$parameter_cost / sample$n, 0.02)
   }
-  list(terms = terms, change = log(rss_on(x) / rss_on(sample$basis)))
+  swapped <- integer()
+  repeat {
+    others <- setdiff(seq_along(terms), swapped)
+    after <- vapply(others, function(other) log_rss(c(swapped, other)), 0)
+    if (!any(after < log_rss(swapped))) break
+    swapped <- c(swapped, others[which.min(after)])
+  }
+  if (length(swapped) > 0) {
+    list(terms = sort(terms[swapped]), loss = log_rss(integer()) - log_rss(swapped))
+  }
 }
 
 # A power that only evens out skewed errors would bend a straight fit. So it is a matter of
@@ -80,47 +145,66 @@ log_log_fit <- function(model, sample, logs) {
 scale_finding <- function(evidence) {
   power <- evidence$power
   has_symptom <- function() {
-    length(c(evidence$shapes$chosen, power$logged)) > 0 || isTRUE(evidence$shapes$p_link < 0.05) ||
-      isTRUE(evidence$spread$p_fitted < 0.05 && power$loss > evidence$spread$gain)
+    logged <- unlist(lapply(power$scales, `[[`, "logged"))
+    length(c(evidence$shapes$chosen, logged)) > 0 ||
+      isTRUE(evidence$shapes$p_link < thresholds$hint) ||
+      isTRUE(evidence$spread$p_fitted < thresholds$hint && power$loss > evidence$spread$gain)
   }
-  if (is.null(power) || power$p_value >= note_factor * evidence$level || !has_symptom()) {
+  if (!isTRUE(power$p_value < thresholds$note_factor * evidence$level) || !has_symptom()) {
     return(NULL)
   }
   size <- -expm1(-power$loss)
-  names <- c(variable_names(evidence$model, 1), term_labels(evidence$model)[power$logged])
-  test <- function(sample) search_power(evidence$model, sample)$p_value
-  # Several outliers are the likelier cause only if they explain more.
-  is_consequence <- vanishes_without_outliers(evidence, test) &&
-    (length(evidence$outliers$rows) <= 2 || evidence$outliers$gain > power$loss / 2)
-  c(is_scale = TRUE, finding(
-    paste0(
-      enumerate(without_backticks(names), 3), if (length(names) == 1) " is" else " are",
-      " on the wrong scale, which costs ", rough_percent(size), " of the fit."
-    ),
-    no_shape_text, term = names[1], size = size, p_value = power$p_value, gain = power$loss / 2,
-    matters = size >= 2.5 * evidence$limits$fit_lost, remedy = power_remedy(evidence),
-    code = power_code(evidence), is_from_outliers = is_consequence
-  ))
+  limit <- thresholds$scale_factor * evidence$limits$fit_lost *
+    if (power$taken$power == 1) 1 else thresholds$chosen_factor
+  finding(
+    "scale", variable_names(evidence$model, 1), size, power$p_value, size >= limit,
+    gain = power$loss / 2, subject = "(scale)", facts = power
+  )
 }
 
-raised_response <- function(evidence) {
-  call <- variable_call(evidence$model, 1)
-  call <- raised(if (evidence$power$shift == 0) call else call("+", call, 1), evidence$power$power)
-  if (called_name(call) == "I") call[[2]] else call
-}
+other_links <- list(
+  binomial = c("logit", "probit", "cloglog"), poisson = c("log", "sqrt", "identity"),
+  "negative binomial" = c("log", "sqrt", "identity"), gamma = c("log", "inverse", "identity"),
+  "inverse gaussian" = c("log", "inverse", "identity")
+)
 
-power_remedy <- function(evidence) {
-  if (!is.null(evidence$power$logged)) {
-    return("Take logarithms on both sides.")
+# The link that fits the sample best, if its residuals curve and another than its own does.
+link_finding <- function(evidence) {
+  model <- evidence$model
+  sample <- evidence$sample
+  shapes <- evidence$shapes
+  family <- model$family
+  is_plain <- !is.null(family) && offers(model, "likelihood") && offers(model, "unpenalized")
+  is_curved <- length(shapes$chosen) > 0 || isTRUE(shapes$p_link < thresholds$hint)
+  if (!is_plain || !is_curved || model$has_offset || family$family == "quasi") {
+    return(NULL)
   }
-  paste0("Model ", without_backticks(call_text(raised_response(evidence))), " instead.")
+  links <- setdiff(other_links[[family_kind(family)]], family$link)
+  x <- sampled_columns(model, sample, seq_len(model$rank))
+  own <- sample$distribution()
+  falls <- sum(sample$residuals()^2) - vapply(links, linked_deviance, 0, x, own, family)
+  best <- which.max(falls)
+  if (!isTRUE(falls[best] > 0)) {
+    return(NULL)
+  }
+  left <- max(sum(sample$working^2) - falls[[best]], 1e-300)
+  log_p <- max(shape_log_p(sample, falls[[best]], 1, left, sample$df_residual), shapes$least_log_p)
+  fall <- falls[[best]] * model$total / sample$n
+  size <- fit_lost(model, fall)
+  is_usual <- family$link %in% c("log", "logit")
+  finding(
+    "link", "(link)", size, min(length(links) * exp(log_p), 1),
+    size >= evidence$limits$fit_lost * if (is_usual) thresholds$chosen_factor else 1,
+    gain = deviance_gain(model, fall, model$deviance), subject = "(link)",
+    facts = list(link = links[best], share = fall / model$deviance)
+  )
 }
 
-power_code <- function(evidence) {
-  look <- advise(evidence$call_site, "box_cox")
-  look$shift <- if (evidence$power$shift != 0) evidence$power$shift
-  logged <- lapply(term_labels(evidence$model)[evidence$power$logged], str2lang)
-  left <- evidence$model$whole_response(raised_response(evidence))
-  right <- changed_terms(lapply(logged, raised, 0), logged)[[3]]
-  advise_refit(evidence$call_site, look, call("~", left, right))
+# The deviance of the columns `x` under another `link`; NA if they have no proper fit under it.
+linked_deviance <- function(link, x, data, family) {
+  parts <- stats::make.link(link)
+  family[c("linkfun", "linkinv", "mu.eta", "valideta")] <- parts[1:4]
+  start <- start_finder(data$mu)(x, data$y, data$prior, numeric(nrow(x)), family)
+  fit <- attempt(stats::glm.fit(x, data$y, data$prior, start, family = family))
+  if (has_converged(fit)) fit$deviance else NA_real_
 }

@@ -14,28 +14,29 @@ diagnose_autocorrelation <- function(evidence) {
   correlations <- found$correlations
   first <- correlations[found$lag %||% 1]
   size <- serial_size(correlations, found[["pairs"]], model$total)
-  p_value <- found$p_value
-  test <- function(sample) found$p_without(evidence$outliers$rows, sample$coordinates)
-  text <- paste0(
-    if (is.null(series$unit)) {
-      "Neighbouring "
-    } else {
-      paste0("Within ", series$unit$name, ", neighbouring ")
-    },
-    if (is.null(series$name) && is.null(model$order)) "rows'" else "cases'",
-    " errors correlate at ",
-    format_number(first, 2), ", so standard errors may be wrong by a factor of ",
-    format_number(size), "."
-  )
-  advice <- serial_advice(evidence, correlations)
+  longest <- longest_span(model, series) * (model$total / model$n)
   list(panel = structure(correlations, pairs = found[["pairs"]]), findings = list(finding(
-    text, "There is no clear sign that neighbouring errors are related.",
-    size = size, p_value = p_value, matters = size >= evidence$limits$se_ratio,
-    gain = -log1p(-min(first^2, 1 - 1e-9)) / 2, remedy = advice$remedy, code = advice$code,
-    crosses_clusters = is.null(series$unit),
-    is_from_outliers = p_value < note_factor * evidence$level &&
-      vanishes_without_outliers(evidence, test)
+    "autocorrelation", size = size, p_value = found$p_value,
+    matters = size >= evidence$limits$se_ratio, gain = -log1p(-min(first^2, 1 - 1e-9)) / 2,
+    facts = c(
+      list(first = first, is_within = !is.null(series$unit)),
+      advised_lags(correlations, series, longest, model$total)
+    )
   )))
+}
+
+# The `order` of an autoregression; the `lag` of Newey and West's errors, by Andrews's rule for
+# Bartlett's weights; and the `lags` to show. The `longest` series has so many of the `n` cases.
+advised_lags <- function(correlations, series, longest, n) {
+  most <- longest %/% 4 + 1
+  has_gaps <- any(series$gaps[is.finite(series$gaps)] != 1)
+  partial <- partial_correlations(utils::head(correlations, if (has_gaps) 1 else min(4, most)))
+  first <- min(abs(stats::na.omit(correlations)[1]), 0.999)
+  list(
+    order = max(1, which(abs(partial) > max(2.5 / sqrt(n), thresholds$partial_correlation))),
+    lag = min(ceiling(1.1447 * (longest * (2 * first / (1 - first^2))^2)^(1 / 3)), most),
+    lags = min(4, most)
+  )
 }
 
 # The reason to skip the check, or NULL.
@@ -48,7 +49,7 @@ why_no_series <- function(evidence) {
   check_single_cases(model, "A test of autocorrelation")
   check_not_person_time(evidence$sample, "A test of autocorrelation")
   check_distinct_times(model, series)
-  if (is.null(series$name) && is.null(model$order) && is_sorted(model$response())) {
+  if (evidence$sorting) {
     return("The rows are sorted by the response; give their times as `time`.")
   }
   if (!is.null(series$unit) && longest_span(model, series) < 3) {
@@ -79,71 +80,49 @@ serial_size <- function(correlations, pairs, n) {
   sqrt(1 + 2 * max(cos(outer(angles, lags)) %*% (implied * (pairs %||% n) / total), 0))
 }
 
-# The first `correlations` with the used rows in `order`; the `p_value` of the first; and
-# `p_without(rows, coordinates)`, the same for the fit without those rows.
+# The first `correlations` with the used rows in `order`, and the `p_value` of the first.
 serial_test <- function(model, order) {
   in_order <- function(values) if (is.null(order)) values else values[order]
   count <- min(floor(10 * log10(model$n)), model$n - 1, most_lags)
   correlations <- run_kernel(rust_autocorrelations, in_order(serial_residuals(model)), count)
-  list(
-    correlations = correlations, p_value = serial_p_value(model, order, correlations[1]),
-    p_without = function(rows, coordinates) {
-      rest <- replace(model$working - combine_basis(model, coordinates)[[1]], rows, 0)
-      limiting_p_value(model, run_kernel(rust_autocorrelations, in_order(rest), 1))
-    }
-  )
+  list(correlations = correlations, p_value = serial_p_value(model, order, correlations[1]))
 }
 
 limiting_p_value <- function(model, correlation) {
   two_sided_p(sqrt(model$total) * correlation, Inf)
 }
 
-serial_advice <- function(evidence, correlations) {
-  series <- evidence$series
-  call_site <- evidence$call_site
-  longest <- longest_span(evidence$model, series) * (evidence$model$total / evidence$model$n)
-  written <- call_site$written[intersect(c("order_by", "time", "data"), names(call_site$written))]
-  arguments <- c(written, if (!is.null(series$unit)) cluster_arguments(call_site, series$unit))
-  arguments <- arguments[!duplicated(names(arguments))]
-  code <- function(name, ...) advise_with(call_site, name, c(list(...), arguments))
-  lead <- function(remedy) {
-    if (is.null(series$times)) {
-      paste0("If the order is time or place, ", remedy)
-    } else {
-      sub("^(.)", "\\U\\1", remedy, perl = TRUE)
-    }
+# Whether the rows are in order of the response, at least in long runs, and no time says that it is
+# a series which only rises or falls.
+response_sorting <- function(evidence) {
+  model <- evidence$model
+  if (!is.null(evidence$series$name) || !is.null(model$order) || model$n < 10) {
+    return(FALSE)
   }
-  if (!is.null(call_site$advice$autocorrelation)) {
-    return(list(
-      remedy = call_site$advice$autocorrelation,
-      code = if (can_run(call_site, "autocorrelation_test")) {
-        code("autocorrelation_test", lags = min(4, longest %/% 4 + 1))
-      }
-    ))
-  }
-  if (can_run(call_site, "gls_fit")) {
-    has_gaps <- any(series$gaps[is.finite(series$gaps)] != 1)
-    partial <- partial_correlations(
-      utils::head(correlations, if (has_gaps) 1 else min(4, longest %/% 4 + 1))
-    )
-    order <- max(1, which(abs(partial) > max(2.5 / sqrt(evidence$model$total), 0.1)))
-    return(list(
-      remedy = lead("refit with autoregressive errors."),
-      code = code("gls_fit", ar = as.double(order))
-    ))
-  }
-  # Andrews's rule for Bartlett's weights.
-  first <- min(abs(stats::na.omit(correlations)[1]), 0.999)
-  lag <- 1.1447 * (longest * (2 * first / (1 - first^2))^2)^(1 / 3)
-  list(
-    remedy = lead("use Newey and West's standard errors."),
-    code = code("robust_se", lag = min(ceiling(lag), longest %/% 4 + 1))
-  )
+  y <- model$response()[if (model$n > thresholds$sample) spread_runs(model$n, thresholds$sample) else TRUE]
+  steps <- diff(y)
+  by_chance <- length(steps) * (1 - sum((tabulate(value_levels(y)$codes) / length(y))^2)) / 2
+  min(sum(steps > 0), sum(steps < 0)) <= thresholds$sorted * by_chance && !has_clock(evidence)
 }
 
-is_sorted <- function(values) {
-  is_monotone <- function(values) !is.unsorted(values) || !is.unsorted(-values)
-  length(values) > 20 && is_monotone(order_probe(values, 100)) && is_monotone(values)
+# Whether the cases' names, a predictor or a column of the data are times that rise with the rows.
+has_clock <- function(evidence) {
+  model <- evidence$model
+  frames <- c(list(model$frame[-1]), called_frames(model, evidence$call_site$home))
+  columns <- c(
+    list(suppressWarnings(as.double(order_probe(model$cases, 200)))),
+    do.call(c, lapply(frames, as.list))
+  )
+  is_clock <- Map(columns, c("", names(columns)[-1]), f = function(values, name) {
+    if (!typeof(values) %in% c("double", "integer") || is.factor(values) || is.matrix(values)) {
+      return(FALSE)
+    }
+    some <- as.double(order_probe(unclass(values), 200))
+    is_time <- inherits(values, c("Date", "POSIXct", "ts")) || all(some >= 1500 & some <= 2200) ||
+      grepl("^(t|trend|period|time|date|year|quarter|month|week|day)s?$", tolower(as_utf8(name)))
+    isTRUE(is_time && (inherits(values, "ts") || all(diff(some) > 0)))
+  })
+  any(unlist(is_clock))
 }
 
 # Durbin and Watson's test, or at large n its normal limit. A GLM's residuals are heavy-tailed,

@@ -4,37 +4,54 @@
 # tried; the `groupings` tried; the one that is declared or `shown` to matter; and that as the
 # `unit` for the other checks to allow for, unless it has too few groups. An `error` is kept for the
 # check to report.
-find_unit <- function(model, data, series, limits, caller) {
+find_unit <- function(model, series, settings) {
   if (!offers(model, "memory") || !offers(model, "independence")) {
     return(list())
   }
   declared <- model$unit %||% read_unit(own_clusters(model))
-  tryCatch(error = function(error) list(unit = declared, error = error), {
+  groupings <- function() {
+    if (is.null(declared)) {
+      possible_groupings(model, settings$rows$data, settings$call_site$home)
+    } else {
+      list(declared)
+    }
+  }
+  found <- weigh_units(model, groupings, !is.null(declared), series, settings)
+  if (is.null(found[["error"]])) found else c(found, list(unit = declared, shown = declared))
+}
+
+# The same for the `groupings()`, of which there is one if it `is_declared`.
+weigh_units <- function(model, groupings, is_declared, series, settings) {
+  limits <- settings$limits
+  focus <- read_focus(model, settings$terms)
+  tryCatch(error = function(error) list(error = error, is_declared = is_declared), {
     check_error_left(model, "A test of clustering")
-    groupings <- if (is.null(declared)) possible_groupings(model, data, caller) else list(declared)
+    groupings <- groupings()
     best <- if (length(groupings) > 0) {
-      best_grouping(model, groupings, series, limits, !is.null(declared))
+      best_grouping(model, groupings, series, limits, is_declared, focus)
     }
-    grouping <- if (!is.null(declared) || isTRUE(best$p_value < note_factor * limits$alpha)) {
-      best$unit
-    }
-    is_unit <- !is.null(declared) || isTRUE(grouping$count >= enough_clusters)
-    list(best = best, groupings = groupings, shown = grouping, unit = if (is_unit) grouping)
+    is_shown <- is_declared || isTRUE(best$p_value < thresholds$note_factor * limits$alpha)
+    is_unit <- is_declared || (is_shown && best$unit$count >= enough_clusters)
+    list(
+      best = best, groupings = groupings, shown = if (is_shown) best$unit,
+      unit = if (is_unit) best$unit, is_declared = is_declared
+    )
   })
 }
 
 # The grouping with most evidence, unless another that has enough of it matters clearly more, as a
 # school does than its classes. Those with enough groups to be clusters come first.
-best_grouping <- function(model, groupings, series, limits, is_declared) {
+best_grouping <- function(model, groupings, series, limits, is_declared, focus) {
   problem <- as_plain_problem(model)
   is_own <- offers(model, "unpenalized")
-  slopes <- if (is_own) intersect(single_positions(model), which(is_slope(model)))
+  # Some dummies of a large factor stand for them all.
+  slopes <- if (is_own) unlist(lapply(focus[order(lengths(focus))], order_probe, 5))
   positions <- utils::head(if (length(slopes) > 0) slopes else seq_len(problem$rank), 40)
   tried <- lapply(
     groupings, cluster_evidence, problem = problem, positions = positions, tries = length(groupings)
   )
   tried <- tried[order(signif(vapply(tried, `[[`, 0, "log_p"), 8))]
-  is_clear <- function(found) found$p_value < note_factor * limits$alpha
+  is_clear <- function(found) found$p_value < thresholds$note_factor * limits$alpha
   if (!is_declared) {
     tried <- Filter(
       function(found) !is_clear(found) || !has_other_cause(model, found$unit, found$sums, series),
@@ -50,7 +67,13 @@ best_grouping <- function(model, groupings, series, limits, is_declared) {
   }
   names <- if (is_own) names(model$coefficients)[positions]
   sized <- lapply(rivals, function(found) {
-    c(found, cluster_effect(problem, found, positions, names, is_declared || is_clear(found)))
+    ratios <- cluster_ratios(problem, found, positions, is_declared || is_clear(found))
+    groups <- lapply(if (length(slopes) > 0) focus else positions, match, positions, 0)
+    worst <- worst_position(lapply(groups, setdiff, 0), either_way(ratios))
+    c(found, list(
+      ratio = ratios[worst], size = either_way(ratios[worst]), coefficient = names[worst],
+      ratios = ratios, terms = names %||% paste("Direction", positions)
+    ))
   })
   Reduce(x = sized, function(best, other) {
     is_sure <- other$p_value < limits$alpha
@@ -71,10 +94,10 @@ cluster_evidence <- function(problem, unit, positions, tries) {
   list(unit = unit, sums = sums, log_p = log_p, p_value = min(tries * exp(log_p), 1))
 }
 
-# The `ratio` of the right standard error to the usual one, for the `coefficient` where it is
-# furthest from 1; its `size`; and the `ratios` of all the `terms`. What the intraclass correlation
-# implies is steadier than CR2, and so is a floor for an error that clusters enlarge.
-cluster_effect <- function(problem, found, positions, names, is_measured) {
+# The ratio of the right standard error to the usual one, for each of the `positions`. What the
+# intraclass correlation implies is steadier than CR2, and so is a floor for an error that clusters
+# enlarge.
+cluster_ratios <- function(problem, found, positions, is_measured) {
   ratios <- sqrt(replace(found$sums$effects, is.na(found$sums$effects), 1))
   if (is_measured) {
     robust <- reduced_sandwich(problem, found$unit, NULL)
@@ -89,9 +112,5 @@ cluster_effect <- function(problem, found, positions, names, is_measured) {
     is_counted <- !is_unmeasured(problem, robust)[positions] & (is_larger | is_smaller)
     ratios <- ifelse(is_counted, ifelse(is_larger, measured, pmin(measured, 1)), ratios)
   }
-  worst <- which.max(signif(either_way(ratios), 8))
-  list(
-    ratio = ratios[worst], size = either_way(ratios[worst]), coefficient = names[worst],
-    ratios = ratios, terms = names %||% paste("Direction", positions)
-  )
+  ratios
 }

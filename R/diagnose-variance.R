@@ -9,33 +9,20 @@ diagnose_variance <- function(evidence) {
   check_not_person_time(evidence$sample, "A test of constant variance")
   spread <- evidence$spread
   ratios <- error_ratios(evidence)
-  worst <- largest(signif(log(replace(ratios, ratios < 1e-6, NA)), 8), 1)[1]
+  judged <- c(evidence$focus, as.list(seq_along(ratios)[-seq_len(model$rank)]))
+  worst <- worst_position(judged, log(replace(ratios, ratios < 1e-6, NA)))[1]
   size <- either_way(unname(ratios[worst]))
-  text <- paste0(
-    "The spread of the errors changes with ", spread$name, if (!is.na(worst)) {
-      paste0(
-        ", so the standard error of ", without_backticks(names(ratios)[worst]),
-        " should be ", format_number(ratios[worst]), " times as large",
-        if (names(ratios)[worst] %in% names(model$smooths)) " in places"
-      )
-    }, "."
-  )
-  test <- function(sample) search_spread(model, sample)$p_value
   list(panel = spread$bins, findings = list(finding(
-    text, "There is no clear sign that the spread of the errors changes.",
-    term = spread$term, size = size, p_value = spread$p_value, gain = spread$gain,
-    matters = size >= evidence$limits$se_ratio,
-    remedy = model$advice$variance %||% paste0(
-      "Use robust standard errors",
-      if (offers(model, "quadratic")) ", or weights from gls_fit()", "."
-    ),
-    code = advise(evidence$call_site, "robust_se"),
-    is_from_outliers = spread$p_value < note_factor * evidence$level &&
-      vanishes_without_outliers(evidence, test)
+    "variance", spread$term, size, spread$p_value, size >= evidence$limits$se_ratio,
+    gain = spread$gain, facts = list(
+      name = spread$name, variable = spread$variable, ratio = unname(ratios[worst]),
+      coefficient = names(ratios)[worst]
+    )
   )))
 }
 
-# Robust standard errors over the model's: of each coefficient, or of a smooth at some of the cases.
+# Robust standard errors over the model's: of each coefficient, and then of each smooth in the
+# focus at some of the cases.
 error_ratios <- function(evidence) {
   model <- evidence$model
   clusters <- if (!offers(model, "independence")) own_clusters(model)
@@ -66,7 +53,8 @@ error_ratios <- function(evidence) {
     usual <- row_lengths(x %*% inverse[own, , drop = FALSE])
     stats::setNames(sqrt(variances) / usual, rep(name, nrow(x)))
   })
-  c(ratios[-unlist(positions)], unlist(unname(curves)))
+  is_wanted <- is.null(evidence$terms) | names(curves) %in% focus_terms(evidence)
+  c(replace(ratios, unlist(positions), NA), unlist(unname(curves[is_wanted])))
 }
 
 # The axis along which the sample's spread changes most.
@@ -100,6 +88,7 @@ search_spread <- function(model, sample) {
   best <- which.min(signif(log_p, 8) * ifelse(startsWith(names(axes), "("), 0.9, 1))
   list(
     term = names(axes)[best], name = axes[[best]]$name %||% names(axes)[best],
+    variable = axes[[best]]$variable,
     p_value = min(sum(!is.na(log_p)) * exp(min(log_p, na.rm = TRUE)), 1),
     p_fitted = exp(log_p[["(fitted)"]]), gain = tests[[best]]$gain,
     bins = spread_bins(axes[[best]], squares)
@@ -112,11 +101,12 @@ spread_axes <- function(model, sample, hat) {
   variables <- utils::head(variables[!is_aliased_variable(model, variables)], 50)
   axes <- lapply(variables, function(variable) {
     x <- values(variable)
-    if (is.factor(x)) {
+    axis <- if (is.factor(x)) {
       list(x = name_missing_level(x), label = variable_names(model, variable))
     } else if (!is.null(x)) {
       numeric_axis(model, variable, list(x))
     }
+    if (!is.null(axis)) c(axis, variable = variable)
   })
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
   label <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"

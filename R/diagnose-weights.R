@@ -22,8 +22,9 @@ with_weights_finding <- function(findings, fit, evidence, findings_as) {
     return(findings)
   }
   likeliest <- readings[if (is_frequency_table(evidence)) 1 else length(readings)]
-  own <- weights_finding(evidence, readings, likeliest, decided, is_count)
-  c(lapply(findings, as_conditional, decided), list(judge(own, evidence$limits$alpha)))
+  facts <- list(readings = readings, likeliest = likeliest, decided = decided, is_count = is_count)
+  own <- c(finding("weights", is_notable = TRUE, facts = facts), check = "weights")
+  c(lapply(findings, as_conditional, decided), list(judge(own, evidence)))
 }
 
 # By the name of its weights; or because many rows share their predictors, but few their response
@@ -45,31 +46,33 @@ problem_checks <- function(findings) {
 
 as_conditional <- function(finding, checks) {
   if (finding$status == "problem" && finding$check %in% checks) {
-    finding[c("status", "rests_on")] <- list("note", "weights")
+    finding[c("status", "rests_on_weights")] <- list("note", TRUE)
   }
   finding
 }
 
-weights_finding <- function(evidence, readings, likeliest, decided, is_count) {
+say_weights <- function(evidence, found) {
+  facts <- found$facts
+  paste0(
+    "The weights are read as precisions", if (facts$is_count) ", which those of a count seldom are",
+    ". That decides the standard errors",
+    if (length(facts$decided) > 0) {
+      paste(", and whether there is a problem with", enumerate(facts$decided, 6))
+    },
+    "."
+  )
+}
+
+weights_repairs <- function(evidence, found, flagged) {
   meanings <- c(
     frequency = "\"frequency\" if each counts identical cases",
     sampling = "\"sampling\" if each case stands for others",
-    precision = if (!is_count) "\"precision\" if they are inverse variances"
+    precision = if (!found$facts$is_count) "\"precision\" if they are inverse variances"
   )
-  c(check = "weights", finding(
-    paste0(
-      "The weights are read as precisions", if (is_count) ", which those of a count seldom are",
-      ". That decides the standard errors",
-      if (length(decided) > 0) {
-        paste(", and whether there is a problem with", enumerate(decided, 6))
-      },
-      "."
-    ),
-    is_notable = TRUE, gain = Inf,
-    remedy = paste0(
-      "Declare them, and diagnose that fit: ",
-      enumerate(meanings[names(meanings) %in% c(readings, "precision")], last = "or"), "."
-    ),
-    code = advise(evidence$call_site, "with_design", weights = likeliest)
+  meanings <- meanings[names(meanings) %in% c(found$facts$readings, "precision")]
+  declare <- action("with_design", weights = found$facts$likeliest)
+  list(repair(
+    paste0("Declare them, and diagnose that fit: ", enumerate(meanings, last = "or"), "."),
+    look = declare, refit = declare, tried = function(base) base$fit
   ))
 }

@@ -105,81 +105,72 @@
 #' # Apply the first remedy, and check that it worked.
 #' diagnose(eval(str2lang(found$code[1])))
 diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1.2, inflation = 4,
-                     order_by = NULL, data = NULL, cluster = NULL, time = NULL) {
-  given <- match.call()
-  caller <- parent.frame()
-  limits <- list(
-    alpha = check_probability(alpha, "alpha"), fit_lost = check_share(fit_lost, "fit_lost"),
-    shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
-    inflation = check_above(inflation, "inflation", 1)
+                     order_by = NULL, data = NULL, cluster = NULL, time = NULL, terms = NULL,
+                     vcov = NULL) {
+  given <- as.list(match.call())[-1]
+  place <- calling_place(parent.frame(), given)
+  seed <- random_state()
+  force(fit)
+  # Code that draws random numbers would give another fit.
+  given$fit <- if (identical(seed, random_state())) given$fit
+  settings <- list(
+    limits = list(
+      alpha = check_probability(alpha, "alpha"), fit_lost = check_share(fit_lost, "fit_lost"),
+      shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
+      inflation = check_above(inflation, "inflation", 1)
+    ),
+    rows = list(order_by = order_by, data = data, cluster = cluster, time = time), terms = terms,
+    vcov = vcov, home = place$home
   )
-  rows <- list(order_by = order_by, data = data, cluster = cluster, time = time)
-  each <- function(fit) diagnosis_of(fit, limits, rows, given, caller)
-  if (has_several_responses(fit)) by_response(fit, each) else each(fit)
+  values <- Filter(Negate(is.null), mget(setdiff(names(given), "fit")))
+  settings$arguments <- remembered(function(...) {
+    Map(argument_code, values, given[names(values)], list(place))
+  })
+  diagnose_one <- function(fit, written) {
+    settings$fit_code <- remembered(function(...) argument_code(fit, written, place))
+    each <- function(one) diagnosis_of(one, settings)
+    if (has_several_responses(fit)) by_response(fit, each) else each(fit)
+  }
+  if (!is.list(fit) || is.object(fit)) {
+    return(diagnose_one(fit, given$fit))
+  }
+  by_model(fit, function(i) {
+    diagnose_one(fit[[i]], if (is.language(given$fit)) element_code(given$fit, fit, i))
+  })
 }
 
 #' @rdname diagnose
 #' @export
 diagnose_fit <- diagnose
 
-# `rows` has the arguments on how the rows are related. `given` is the call to `diagnose()`, and
-# `caller` its environment.
-diagnosis_of <- function(fit, limits, rows, given, caller) {
+diagnosis_of <- function(fit, settings) {
   unfinished <- NULL
-  evidence_on <- function(fit) gather_evidence(fit, limits, rows, given, caller)
-  evidence <- withCallingHandlers(evidence_on(fit), regdiag_unfinished = function(warning) {
-    unfinished <<- warning
-    invokeRestart("muffleWarning")
-  })
+  evidence <- withCallingHandlers(
+    without_inner_warnings(gather_evidence(fit, settings)),
+    regdiag_unfinished = function(warning) {
+      unfinished <<- warning
+      invokeRestart("muffleWarning")
+    }
+  )
   reports <- run_checks(evidence)
-  findings <- rank_findings(with_weights_finding(
-    findings_in(reports), fit, evidence, function(fit) findings_in(run_checks(evidence_on(fit)))
-  ))
-  if (!is.null(unfinished) && findings[[1]]$check != "separation") {
+  findings <- with_weights_finding(findings_in(reports), fit, evidence, function(fit) {
+    findings_in(run_checks(gather_evidence(fit, settings)))
+  })
+  findings <- without_inner_warnings(rank_findings(evidence, findings))
+  flagged <- field_of(Filter(is_flagged, findings), "check")
+  if (!is.null(unfinished) && !any(c("separation", "response") %in% flagged)) {
     warning(unfinished)
   }
+  columns <- without_inner_warnings(finding_columns(evidence, findings))
   new_result(
-    finding_columns(findings), "diagnose", evidence$described,
+    columns, "diagnose", evidence$described,
     obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
-    dealt_with = unique(unlist(lapply(findings, `[[`, "dealt_with"))),
-    limits = limits, panels = Filter(Negate(is.null), lapply(reports, `[[`, "panel"))
+    dealt_with = unique(unlist(lapply(findings, function(found) {
+      if (!is.null(found[["allowance"]])) found$check
+    }))),
+    limits = settings$limits, panels = told_panels(findings, reports),
+    causes = ifelse(
+      columns$follows %in% "weights", match("weights", columns$check), field_of(findings, "cause", 0L)
+    )
   )
-}
-
-run_checks <- function(evidence) {
-  Map(run_check, check_functions(), names(check_functions()), list(evidence))
-}
-
-findings_in <- function(reports) {
-  unlist(lapply(reports, `[[`, "findings"), recursive = FALSE)
-}
-
-# Each takes the evidence, and returns `findings` and the plain data for its `panel`.
-check_functions <- function() {
-  list(
-    outliers = diagnose_outliers, influence = diagnose_influence, nonlinearity = diagnose_form,
-    variance = diagnose_variance, normality = diagnose_normality,
-    autocorrelation = diagnose_autocorrelation, clustering = diagnose_clustering,
-    collinearity = diagnose_collinearity, dispersion = diagnose_dispersion,
-    separation = diagnose_separation
-  )
-}
-
-run_check <- function(check, name, evidence) {
-  started <- Sys.time()
-  on.exit(free_temporaries(evidence$model, started))
-  report <- tryCatch(check(evidence), error = function(error) {
-    if (inherits(error, c("regdiag_damaged", "regdiag_partition", "regdiag_memory"))) {
-      stop(error)
-    }
-    reason <- sub("([.]) [A-Z].*", "\\1", conditionMessage(error))
-    if (!inherits(error, "regdiag_error")) {
-      reason <- paste("The check failed:", reason)
-    }
-    c(skipped(reason), obstacle = paste0("(", name, ") ", reason))
-  })
-  report$findings <- lapply(report$findings, function(finding) {
-    judge(c(finding, check = name), evidence$limits$alpha, evidence$model$dealt_with[[name]])
-  })
-  report
 }

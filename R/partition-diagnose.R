@@ -52,9 +52,7 @@ pooled_operations <- function(model, summaries, places) {
     case_sandwich = function(...) sandwich,
     fair_rows = function(model, count = 5000) match(spread_sample(model$total, count), places),
     serial_test = function(model, ...) {
-      p_value <- limiting_p_value(model, correlations[1])
-      # The neighbours of the outliers are not at hand, so the finding stands without them.
-      list(correlations = correlations, p_value = p_value, p_without = function(...) 0)
+      list(correlations = correlations, p_value = limiting_p_value(model, correlations[1]))
     },
     separation = function(model) drifting_separation(model, count, step)
   )

@@ -1,4 +1,4 @@
-# The results for several responses, one under another.
+# The results for several responses or several fits, one under another.
 
 # `each(one)` for the fit of each response. By default that is the export which called this, with
 # the arguments that it was given.
@@ -11,46 +11,74 @@ by_response <- function(fit, each = NULL) {
     each <- function(one) do.call(export, c(list(one), arguments), quote = TRUE)
   }
   fits <- response_fits(fit)
-  stack_results(Map(fits, names(fits), f = function(one, name) {
+  stack_results(each_named(names(fits), function(i) each(fits[[i]])), "outcome")
+}
+
+# `each(i)` for each of a list of `fits`. One of several responses counts as a fit for each.
+by_model <- function(fits, each) {
+  if (length(fits) == 0) {
+    abort("`fit` is an empty list. Give a fit, or a list of them.")
+  }
+  names <- names(fits) %||% character(length(fits))
+  names <- make.unique(ifelse(is.na(names) | !nzchar(names), seq_along(fits), names))
+  results <- Map(each_named(names, each), names, f = function(result, name) {
+    if (!inherits(result, "regdiag_responses")) {
+      return(stats::setNames(list(result), name))
+    }
+    parts <- unstacked(result)
+    stats::setNames(parts, paste0(name, ": ", names(parts)))
+  })
+  stack_results(do.call(c, unname(results)), "model")
+}
+
+# `each(i)` for each of `names`, which its errors and warnings then mention.
+each_named <- function(names, each) {
+  lapply(stats::setNames(seq_along(names), names), function(i) {
     naming <- function(condition) {
-      replace(condition, "message", paste0("For ", name, ": ", conditionMessage(condition)))
+      replace(condition, "message", paste0("For ", names[i], ": ", conditionMessage(condition)))
     }
     withCallingHandlers(
-      each(one),
+      each(i),
       regdiag_error = function(error) if (!inherits(error, "regdiag_lacking")) stop(naming(error)),
       regdiag_warning = function(condition) {
         warning(naming(condition))
         invokeRestart("muffleWarning")
       }
     )
-  }))
+  })
 }
 
-stack_results <- function(results) {
+# `key` names the first column, which says what each row is of.
+stack_results <- function(results, key) {
   parts <- lapply(results, function(result) list(class = class(result), about = about(result)))
-  result_with(stacked_tables(results), "responses", list(), parts = parts)
+  result_with(stacked_tables(results, key), "responses", list(), parts = parts)
 }
 
-# The columns of some named `tables`, after one for the `outcome` that each is of.
-stacked_tables <- function(tables) {
+stacked_tables <- function(tables, key) {
   joined <- function(name) {
     columns <- unname(lapply(tables, `[[`, name))
     values <- do.call(c, lapply(columns, unclass))
     if (is.list(values)) case_sets(values) else values
   }
   names <- stats::setNames(nm = Reduce(intersect, lapply(tables, names)))
-  c(list(outcome = rep(names(tables), vapply(tables, nrow, 0L))), lapply(names, joined))
+  keys <- stats::setNames(list(rep(names(tables), vapply(tables, nrow, 0L))), key)
+  c(keys, lapply(names, joined))
+}
+
+stack_key <- function(x) {
+  check_intact(x)$columns[1]
 }
 
 # The result for each response that has rows in `x`.
 unstacked <- function(x) {
-  parts <- check_intact(x)$parts
-  outcomes <- stats::setNames(nm = intersect(names(parts), x$outcome))
+  key <- stack_key(x)
+  parts <- about(x)$parts
+  outcomes <- stats::setNames(nm = intersect(names(parts), x[[key]]))
   lapply(outcomes, function(outcome) {
     part <- parts[[outcome]]
-    table <- as.data.frame(x)[x$outcome == outcome, names(x) != "outcome", drop = FALSE]
+    table <- as.data.frame(x)[x[[key]] == outcome, names(x) != key, drop = FALSE]
     rownames(table) <- NULL
-    structure(table, class = part$class, about = c(part$about, outcome = outcome))
+    structure(table, class = part$class, about = replace(part$about, "outcome", outcome))
   })
 }
 
@@ -60,7 +88,7 @@ print.regdiag_responses <- function(x, ...) {
   if (length(results) == 0 || !all(vapply(results, is_whole, NA))) {
     return(print_result(x[TRUE, ], list(...)$n %||% 10, 3, function(...) print(as.data.frame(x))))
   }
-  shown <- utils::head(results, 3)
+  shown <- if (identical(list(...)$n, Inf)) results else utils::head(results, 3)
   settings <- utils::modifyList(if (length(results) > 1) list(n = 4) else list(), list(...))
   for (outcome in names(shown)) {
     writeLines(c(if (outcome != names(shown)[1]) "", paste("==", shorten(outcome, 60), "==")))
@@ -68,8 +96,10 @@ print.regdiag_responses <- function(x, ...) {
   }
   if (length(results) > length(shown)) {
     say(
-      "... and ", count_of(length(results) - length(shown), "more response"),
-      ". Choose one by the column `outcome`."
+      "... and ", count_of(
+        length(results) - length(shown), if (stack_key(x) == "model") "more model" else "more response"
+      ),
+      ". Choose one by the column `", stack_key(x), "`."
     )
   }
   invisible(x)
@@ -78,7 +108,8 @@ print.regdiag_responses <- function(x, ...) {
 #' @export
 summary.regdiag_responses <- function(object, ...) {
   summaries <- lapply(unstacked(object), summary, ...)
-  if (all(vapply(summaries, is.data.frame, NA))) list2DF(stacked_tables(summaries)) else summaries
+  is_table <- vapply(summaries, is.data.frame, NA)
+  if (all(is_table)) list2DF(stacked_tables(summaries, stack_key(object))) else summaries
 }
 
 #' @export

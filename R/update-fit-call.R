@@ -4,8 +4,12 @@
 plan_refit <- function(model, cases, found, formula, settings, changes) {
   fitter <- model$fitter
   if (!is.null(changes$code[["family"]]) && !is.null(fitter$with_family)) {
-    fitter <- fitter_for(fitter$with_family)
-    settings <- settings[names(settings) %in% c("x", "y", "control", "maxit", "epsilon")]
+    is_estimated <- identical(changes$value("family"), "negbin")
+    fitter <- fitter_for(if (is_estimated) "negbin" else fitter$with_family)
+    changes$code$family <- if (!is_estimated) changes$code$family
+    if (is_estimated || !inherits(model$fit, "glm") || inherits(model$fit, "negbin")) {
+      settings <- settings[names(settings) %in% c("x", "y", "control", "maxit", "epsilon")]
+    }
   }
   accepted <- names(formals(eval(fitter$name)))
   if ("family" %in% setdiff(names(changes$code), accepted)) {

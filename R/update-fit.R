@@ -20,7 +20,8 @@
 #'   old fit's means or from a constant.
 #' * A setting that the call only names, and the fit does not keep, must give the old fit again.
 #' * What [with_design()] declared is kept.
-#' * `family` turns an `lm`, `aov` or `glm.nb` fit into a `glm`.
+#' * `family` turns an `lm`, `aov` or `glm.nb` fit into a `glm`. With `family = "negbin"` any
+#'   of those, or a `glm`, is fitted by `MASS::glm.nb()`, which estimates theta.
 #'
 #' @section The result's call:
 #' The call names your data frame, as in `data = d`, if that is visible at top level and gives the

@@ -1,0 +1,161 @@
+# What to say and do about the errors' variance and shape, and about counts.
+
+# The repair by standard errors of a `type`, which `robust_se()` makes with the `arguments`. The next
+# diagnosis is told of them, and of the clusters.
+vcov_repair <- function(remedy, type, arguments = list()) {
+  declares <- c(list(vcov = type), arguments[names(arguments) %in% c("cluster", "data")])
+  repair(remedy, look = action("robust_se", arguments = arguments), declares = declares)
+}
+
+# By the type that `robust_se()` takes unasked.
+plain_vcov_repair <- function(evidence, remedy = "Use robust standard errors.") {
+  model <- evidence$described
+  type <- default_type(model, function(...) FALSE)
+  arguments <- given_arguments(evidence$call_site, c("cluster", "data"))
+  arguments <- if ("cluster" %in% names(arguments)) arguments
+  if (offers(model, "unpenalized")) {
+    vcov_repair(remedy, type, arguments)
+  } else {
+    vcov_repair(remedy, "HC3", list(type = "HC3")[type != "HC3"])
+  }
+}
+
+# The end of a sentence on how the standard error of `subject` changes by this `ratio`.
+error_clause <- function(ratio, subject, is_large, where = "") {
+  if (is.na(ratio)) {
+    "."
+  } else if (is_large || either_way(ratio) >= 1.1) {
+    paste0(
+      ", so the standard error of ", without_backticks(subject), " should be ",
+      format_number(ratio, 2), " times as large", where, "."
+    )
+  } else {
+    ", but that changes no slope's standard error by 10%."
+  }
+}
+
+say_variance <- function(evidence, found) {
+  facts <- found$facts
+  where <- if (isTRUE(facts$coefficient %in% names(evidence$model$smooths))) " in places" else ""
+  paste0(
+    "The spread of the errors changes with ", without_backticks(facts$name),
+    error_clause(facts$ratio, facts$coefficient, isTRUE(found$matters), where)
+  )
+}
+
+variance_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  can_weigh <- can_run(model, "gls_fit") && is.null(model$tuned)
+  robust <- plain_vcov_repair(evidence, model$advice$variance %||% paste0(
+    "Use robust standard errors", if (can_weigh) ", or weights from gls_fit()", "."
+  ))
+  if (!is_problem(found)) {
+    return(list(robust))
+  }
+  if (identical(model$family$family, "quasipoisson") && prefers_negative_binomial(evidence)) {
+    return(list(negative_binomial_repair(), robust))
+  }
+  # Weights change the residuals, and so can be the end of far cases and heavy tails.
+  has_more <- any(field_of(Filter(is_problem, flagged), "check") %in% c(case_checks, "normality"))
+  variable <- found$facts$variable
+  by <- if (is.null(variable)) "fitted" else call("~", variable_call(model, variable))
+  list(robust, if (can_weigh && has_more && found$term != "(hat)") {
+    repair(
+      "Weight the cases by their estimated variance.", look = robust$look, is_of_errors = TRUE,
+      refit = action("gls_fit", variance = by), touches = character(), is_optional = TRUE,
+      cost = 1
+    )
+  })
+}
+
+say_normality <- function(evidence, found) {
+  shape <- found$facts
+  look <- if (shape$skewness^2 > shape$kurtosis^2 / 16) {
+    paste("are skewed to the", if (shape$skewness > 0) "right" else "left")
+  } else {
+    paste("have", if (shape$kurtosis > 0) "heavy" else "light", "tails")
+  }
+  cost <- if (isTRUE(found$size > 1.05)) {
+    paste("so the intervals are", format_number(found$size), "times as wide as a robust fit's.")
+  } else {
+    "which matters only for prediction intervals."
+  }
+  paste0("The errors ", look, ", ", cost)
+}
+
+normality_repairs <- function(evidence, found, flagged) {
+  look <- drawing("residual_qq")
+  if (commonest_share(evidence) > thresholds$coarse || found$facts$kurtosis < 0) {
+    return(list(repair("See their shape.", look = look)))
+  }
+  power <- tryCatch(evidence$power, regdiag_error = function(error) NULL)
+  has_power <- is_problem(found) && isTRUE(power$p_value < evidence$level) && power$taken$power == 1
+  robust <- repair(
+    evidence$model$advice$normality %||% paste0(
+      "Compare a robust fit",
+      if (abs(found$facts$skewness) > thresholds$skewed) ", which follows typical cases and not the mean",
+      "."
+    ),
+    look = look, refit = action("robust_fit"), touches = character(), is_of_errors = TRUE
+  )
+  list(robust, if (has_power) power_repair(power$scales[[1]], evidence))
+}
+
+say_dispersion <- function(evidence, found) {
+  subject <- if (found$facts$is_count) "The counts" else "The errors"
+  ratio <- found$facts$ratio
+  if (!is_flagged(found)) {
+    return(paste(subject, "vary about as much as the family allows."))
+  }
+  paste0(
+    subject, " have ", format_number(ratio), " times the variance that the family allows, so ",
+    "standard errors should be ", format_number(sqrt(ratio)), " times as large."
+  )
+}
+
+dispersion_repairs <- function(evidence, found, flagged) {
+  facts <- found$facts
+  robust <- plain_vcov_repair(evidence)
+  links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
+  if (facts$needs_robust || !facts$kind %in% c("poisson", "binomial") || !facts$link %in% links) {
+    return(list(robust))
+  }
+  family <- paste0("quasi", facts$kind)
+  is_usual <- facts$link == c(poisson = "log", binomial = "logit")[[facts$kind]]
+  quasi <- repair(
+    paste0("Estimate the dispersion, with the ", family, " family."), look = robust$look,
+    refit = action("update_fit", family = if (is_usual) as.name(family) else call(family, facts$link)),
+    is_of_errors = TRUE
+  )
+  # Each is there in case the one before cannot be fitted.
+  fallbacks <- lapply(list(quasi, robust), c, is_fallback = TRUE)
+  c(if (is_usual && prefers_negative_binomial(evidence)) list(negative_binomial_repair()), fallbacks)
+}
+
+negative_binomial_repair <- function() {
+  repair(
+    "The variance grows with the square of the mean, so use the negative binomial family.",
+    refit = action("update_fit", family = "negbin"), look = action("robust_se"),
+    touches = character(), is_of_errors = TRUE
+  )
+}
+
+say_zeros <- function(evidence, found) {
+  facts <- found$facts
+  paste0(
+    rough_percent(facts$observed), " of the counts are 0, where the fit expects ",
+    rough_percent(facts$expected), ". That is more than overdispersion explains: about ",
+    rough_percent(found$size), " of the cases seem unable to have a count."
+  )
+}
+
+zeros_repairs <- function(evidence, found, flagged) {
+  is_poisson <- found$facts$dispersion < evidence$limits$se_ratio^2
+  list(repair(
+    paste0(
+      "Model the zeros apart, by pscl::zeroinfl() if some are zeros by chance and pscl::hurdle() ",
+      "if none is", if (!is_poisson) ", with `dist = \"negbin\"`", "."
+    ),
+    look = drawing("dispersion_test"), clears = c("dispersion", "variance")
+  ))
+}

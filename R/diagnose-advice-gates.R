@@ -1,0 +1,254 @@
+# What to say and do about a gate.
+
+response_name <- function(evidence) {
+  without_backticks(variable_names(evidence$model, 1))
+}
+
+in_quotes <- function(text) {
+  encodeString(as_utf8(text), quote = "\"")
+}
+
+# Shows the values of some cases, if R's own function can.
+frame_look <- function(evidence, rows) {
+  if (!inherits(evidence$fit, "lm") || is.null(evidence$fit[["model"]])) {
+    return(action("hat_values"))
+  }
+  labels <- unique(used_labels(evidence$model, utils::head(rows, 8)))
+  list(around = function(fit) {
+    bquote(.(visible_name(evidence$call_site, "model.frame", "stats"))(.(fit))[.(labels), ])
+  })
+}
+
+say_constant <- function(evidence, found) {
+  paste0(
+    "Every case has the same ", response_name(evidence), ", ",
+    format_number(evidence$model$response()[1]), ", so there is nothing to explain."
+  )
+}
+
+response_repairs <- function(evidence, found, flagged) {
+  list(repair(
+    "Check how the response was coded, and which rows were chosen.",
+    look = frame_look(evidence, seq_len(min(evidence$model$n, 5)))
+  ))
+}
+
+say_text <- function(evidence, found) {
+  facts <- found$facts
+  paste0(
+    without_backticks(found$term), " was read as text, so each of its ", format_count(facts$count),
+    " values has a coefficient.", if (length(facts$odd) > 0) {
+      paste0(
+        " R cannot read ", enumerate(in_quotes(facts$odd), 3, "or"), " as a number, in ",
+        name_some_cases(used_labels(evidence$model, found$rows), "case"), "."
+      )
+    }
+  )
+}
+
+text_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  call <- variable_call(model, found$facts$variable)
+  is_text <- variable_classes(model)[[found$facts$variable]] == "character"
+  change <- with_variable_replaced(
+    model, call, call("as.numeric", if (is_text) call else call("as.character", call))
+  )
+  look <- frame_look(evidence, c(found$rows, 1)[seq_len(max(length(found$rows), 1))])
+  if (length(found$rows) == 0) {
+    return(list(repair("Convert it to numbers.", refit = action("update_fit", change), look = look)))
+  }
+  list(repair(
+    "Correct those values, or read them as missing, and fit the model again.", look = look,
+    tried = function(base) {
+      kept <- setdiff(used_labels(base$model), used_labels(model, found$rows))
+      run_action(base, base$fit, action("update_fit", change, subset = kept))
+    }
+  ))
+}
+
+# The change of formula that puts `new` for the variable `old` in each of its terms.
+with_variable_replaced <- function(model, old, new) {
+  swap <- function(code) {
+    if (identical(code, old)) {
+      new
+    } else if (called_name(code) == ":") {
+      call(":", swap(code[[2]]), swap(code[[3]]))
+    } else {
+      code
+    }
+  }
+  terms <- Filter(function(term) !identical(swap(term), term), lapply(term_labels(model), str2lang))
+  changed_terms(lapply(terms, swap), terms)
+}
+
+say_spelling <- function(evidence, found) {
+  facts <- found$facts
+  paste0(
+    without_backticks(found$term), " has levels that differ only in case or spaces: ",
+    enumerate(paste(in_quotes(facts$odd), "beside", in_quotes(facts$usual)), 2), ", in ",
+    name_some_cases(used_labels(evidence$model, found$rows), "case"), "."
+  )
+}
+
+spelling_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  facts <- found$facts
+  old <- variable_call(model, facts$variable)
+  new <- if (all(trimws(facts$odd) == trimws(facts$usual))) {
+    call("trimws", old)
+  } else if (all(tolower(trimws(facts$odd)) == tolower(trimws(facts$usual)))) {
+    bquote(tolower(trimws(.(old))))
+  } else {
+    bquote(tolower(gsub("\\h", "", .(old), perl = TRUE)))
+  }
+  list(repair(
+    "If they are one level, correct the data, or merge them in the formula.",
+    refit = action("update_fit", with_variable_replaced(model, old, new)),
+    look = frame_look(evidence, found$rows)
+  ))
+}
+
+say_totals <- function(evidence, found) {
+  model <- evidence$model
+  paste0(
+    name_some_cases(used_labels(model, found$rows)), " looks like a row of totals: it has the sum ",
+    "of the other cases in ",
+    enumerate(unlist(variable_predictors(model)[found$facts$variables]), 3), "."
+  )
+}
+
+totals_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  others <- stats::setNames(-as.double(found$rows), used_labels(model, found$rows))
+  list(repair(
+    "It is no case, so take it out of the data.", look = frame_look(evidence, found$rows),
+    refit = action("update_fit", subset = others), without = found$rows,
+    is_seen_first = TRUE
+  ))
+}
+
+say_missing <- function(evidence, found) {
+  facts <- found$facts
+  paste0(
+    format_count(facts$lost), " of ", count_of(facts$rows, "row"), " (", rough_percent(found$size),
+    ") are left out for missing values", if (length(facts$counts) > 0) {
+      paste0(": ", enumerate(paste(format_count(facts$counts), "lack", names(facts$counts)), 3))
+    }, "."
+  )
+}
+
+missing_repairs <- function(evidence, found, flagged) {
+  list(repair(
+    "Ask whether they differ from the rest. Impute the values, or do without a gappy predictor.",
+    look = list(around = function(fit) {
+      bquote(names(.(visible_name(evidence$call_site, "na.action", "stats"))(.(fit))))
+    })
+  ))
+}
+
+say_events <- function(evidence, found) {
+  facts <- found$facts
+  events <- if (facts$is_binomial) {
+    paste("The rarer outcome has", count_of(facts$events, "case"))
+  } else {
+    paste("The counts sum to", format_count(facts$events))
+  }
+  paste0(
+    events, ", for ", count_of(facts$slopes, "slope"), ". With ", format_number(found$size, 2),
+    " for each, estimates ", if (found$matters) "are" else "may be", " too large and unstable."
+  )
+}
+
+events_repairs <- function(evidence, found, flagged) {
+  list(repair(
+    "Keep fewer terms, chosen without looking at the response, or use a penalized fit.",
+    look = action("case_influence")
+  ))
+}
+
+say_intercept <- function(evidence, found) {
+  paste0(
+    "The model has no intercept, but the data do not pass through 0. ",
+    fall_sentence(evidence$model, found$size, "An intercept")
+  )
+}
+
+intercept_repairs <- function(evidence, found, flagged) {
+  list(repair(
+    "Add it, unless the response must be 0 where the predictors are.",
+    refit = action("update_fit", quote(. ~ . + 1)), look = drawing("residual_trend"),
+    touches = character()
+  ))
+}
+
+say_family <- function(evidence, found) {
+  facts <- found$facts
+  name <- response_name(evidence)
+  paste0(switch(facts$kind,
+    binary = paste(name, "is", enumerate(format_number(facts$limits), last = "or")),
+    count = paste0(name, " is a count with ", rough_percent(facts$share), " zeros"),
+    piled = paste0(
+      name, " has ", rough_percent(facts$share), " of its cases at its ",
+      if (facts$is_lowest) "lowest" else "highest", " value, ", format_number(facts$value),
+      ", as if censored"
+    )
+  ), ", which normal errors cannot describe.")
+}
+
+family_repairs <- function(evidence, found, flagged) {
+  facts <- found$facts
+  look <- drawing("residual_trend")
+  if (facts$kind == "piled") {
+    return(list(repair(look = look, paste0(
+      "If values beyond it were cut off, fit a Tobit model by survival::survreg().",
+      if (facts$value == 0 && facts$is_lowest) " If they are true zeros, use the quasipoisson family."
+    ))))
+  }
+  family <- if (facts$kind == "binary") "binomial" else "quasipoisson"
+  recoded <- if (facts$kind == "binary" && any(facts$limits != 0:1)) {
+    list(bquote(I(.(variable_call(evidence$model, 1)) == .(facts$value)) ~ .))
+  }
+  list(repair(
+    paste0("Use a GLM of the ", family, " family."), look = look,
+    refit = action("update_fit", arguments = c(recoded, family = as.name(family)))
+  ))
+}
+
+say_skewed <- function(evidence, found) {
+  paste0(
+    response_name(evidence), " is positive, and its errors are skewed and grow with its mean, ",
+    "as a Gamma distribution's do."
+  )
+}
+
+gamma_repairs <- function(evidence, found, flagged) {
+  lapply(c("log", "identity"), gamma_repair)
+}
+
+gamma_repair <- function(link) {
+  repair(
+    paste0("Use a GLM of the Gamma family with the ", link, " link."),
+    refit = action("update_fit", family = call("Gamma", link)), look = drawing("residual_qq"),
+    is_optional = TRUE, cost = 1
+  )
+}
+
+say_separation <- function(evidence, found) {
+  count <- found$facts$count
+  total <- evidence$model$total
+  paste0(
+    if (count == total) "Every case" else count_of(count, "case"),
+    if (count %in% c(1, total)) " is" else " are",
+    " predicted perfectly, so there is no finite estimate for ",
+    if (found$facts$is_of_levels) "some levels of ",
+    enumerate(without_backticks(found$facts$terms), 3), ", and no test of it."
+  )
+}
+
+separation_repairs <- function(evidence, found, flagged) {
+  is_partial <- found$facts$count < evidence$model$total
+  list(repair(
+    "Merge the levels or drop the term that predicts perfectly, or use a penalized fit.",
+    look = action("separation"), without = if (is_partial) found$rows
+  ))
+}

@@ -1,0 +1,79 @@
+# A second test of the best shapes, which allows for what the search does not: clusters, a series,
+# an uneven variance, and a GLM's curved likelihood.
+
+# A function from one of the `candidates` to the least that the logarithm of its p-value can be.
+confirming_test <- function(evidence, candidates, values) {
+  sample <- evidence$sample
+  order <- sample_order(evidence)
+  log_p <- remembered(function(place) {
+    own <- candidates[as.integer(place)]
+    added <- candidate_columns(evidence$model, own, values, sample$predictor)
+    max(-Inf, na.rm = TRUE, likelihood_log_p(sample, added), if (is_design_based(sample)) {
+      searching_log_p(sample, added_columns(sample, added$variables, added$products))
+    } else if (offers(sample, "independence") && offers(sample, "likelihood")) {
+      extended <- with_added(sample, added, stepped_residuals(sample))
+      c(uneven_log_p(sample, extended), serial_log_p(sample, extended, order))
+    })
+  })
+  function(place) log_p(as.character(place))
+}
+
+likelihood_log_p <- function(sample, added) {
+  if (is.null(sample$likelihood)) {
+    return(NA)
+  }
+  extension <- extend_model(sample, added$variables, added$products)
+  fits <- shape_fits(sample, extension, added$columns, 0)
+  shape_log_p(
+    sample, refitted_fall(sample, added), fits$df, fits$left, sample$df_residual - fits$df
+  )
+}
+
+# For a shape whose directions are longest where the errors are widest; otherwise NA.
+uneven_log_p <- function(sample, extended) {
+  df <- ncol(extended$directions)
+  df_left <- sample$df_residual - df
+  if (sample$is_binary || df == 0 || df_left < 1) {
+    return(NA)
+  }
+  usual <- sum(extended$left^2) / df_left
+  robust <- sum(extended$directions^2 * extended$left^2) / df * sample$n / df_left
+  if (!isTRUE(robust > thresholds$uneven * usual)) {
+    return(NA)
+  }
+  log_f_tail(sum(crossprod(extended$directions, sample$working)^2) / df / robust, df, df_left)
+}
+
+# The places of the sample's cases in the order of their series; NULL if they are none.
+sample_order <- function(evidence) {
+  series <- evidence$series
+  is_series <- is.null(series$unit) && offers(evidence$model, "unpenalized") &&
+    is.null(tryCatch(why_no_series(evidence), regdiag_error = function(error) "refused"))
+  rows <- evidence$sample$rows
+  if (is_series) order(if (is.null(series$order)) rows else match(rows, series$order))
+}
+
+# The F test of a shape under AR(1) errors, whose correlation is REML's with the shape in the model.
+# NA if what it leaves is not correlated along that `order`.
+serial_log_p <- function(sample, extended, order) {
+  left <- extended$left[order]
+  n <- sample$n
+  if (!isTRUE(sum(left[-1] * left[-n]) / sum(left^2) > 2 / sqrt(n))) {
+    return(NA)
+  }
+  basis <- do.call(cbind, combine_basis(sample, diag(sample$rank)))
+  z <- cbind(basis, extended$directions, sample$working)[order, , drop = FALSE]
+  last <- ncol(z)
+  whole <- crossprod(z)
+  lagged <- crossprod(z[-1, , drop = FALSE], z[-n, , drop = FALSE])
+  inner <- whole - crossprod(z[c(1, n), , drop = FALSE])
+  factor_at <- function(r) chol(whole - r * (lagged + t(lagged)) + r^2 * inner)
+  df <- ncol(extended$directions)
+  df_left <- n - last + 1
+  r <- stats::optimize(interval = c(0, 0.995), function(r) {
+    logs <- log(diag(factor_at(r)))
+    df_left * logs[last] + sum(logs[-last]) - log1p(-r^2) / 2
+  })$minimum
+  parts <- factor_at(r)[sample$rank + seq_len(df + 1), last]^2
+  log_f_tail(sum(parts[-(df + 1)]) / df / (parts[df + 1] / df_left), df, df_left)
+}

@@ -1,0 +1,148 @@
+# The gates: facts about the response and the model that make other checks meaningless.
+
+reported <- function(...) {
+  list(findings = list(finding(...)))
+}
+
+# Equal counts can still differ in their exposure.
+has_constant_response <- function(model) {
+  is_constant(response_values(model)) && !model$has_offset && model$n > 1 &&
+    (!offers(model, "terms") || has_constant(model))
+}
+
+diagnose_response <- function(evidence) {
+  model <- evidence$model
+  if (has_constant_response(model)) {
+    reported("constant", variable_names(model, 1), matters = TRUE, persists = TRUE)
+  }
+}
+
+diagnose_intercept <- function(evidence) {
+  model <- evidence$model
+  if (!offers(model, "terms") || has_constant(model) || model$is_perfect) {
+    return(NULL)
+  }
+  sample <- evidence$sample
+  fits <- shape_fits(sample, extend_model(sample, list(), list(integer())), list(1L), 0)
+  size <- fits$explained / fits$total
+  reported(
+    "intercept", "(Intercept)", size, exp(design_log_p(sample, fits$log_p, function() {
+      matrix(1, sample$n)
+    })),
+    matters = size >= evidence$limits$fit_lost
+  )
+}
+
+diagnose_events <- function(evidence) {
+  model <- evidence$model
+  slopes <- model$df_model - model$has_intercept
+  is_counted <- model$can_separate && model$has_fixed_dispersion && model$n == model$total
+  if (!is_counted || slopes < 1) {
+    return(NULL)
+  }
+  y <- model$response()
+  weights <- if (model$is_binary && !are_whole(order_probe(model$prior, 100))) 1 else model$prior
+  events <- sum(weights * y)
+  is_binomial <- family_kind(model$family) == "binomial"
+  events <- round(min(events, if (is_binomial) sum(weights * (1 - y))))
+  reported(
+    "events", size = events / slopes, matters = events < thresholds$events_problem * slopes,
+    is_notable = events < thresholds$events_note * slopes,
+    facts = list(events = events, slopes = round(slopes), is_binomial = is_binomial)
+  )
+}
+
+diagnose_missing <- function(evidence) {
+  model <- evidence$model
+  lost <- length(model$na_action)
+  rows <- lost + length(model$cases)
+  if (lost < thresholds$missing_note * rows) {
+    return(NULL)
+  }
+  names <- all.vars(model$terms)
+  data <- attempt(matched_data(model, evidence$data, names, evidence$call_site$home)$data)
+  gaps <- if (identical(nrow(data), rows)) {
+    lapply(data[intersect(names, names(data))], function(values) {
+      !stats::complete.cases(take_rows(values, c(model$na_action)))
+    })
+  }
+  counts <- sort(vapply(gaps, sum, 0), decreasing = TRUE)
+  # Rows without a response tell nothing of the regression, whatever else they have.
+  of_response <- gaps[intersect(all.vars(variable_call(model, 1)), names(gaps))]
+  answered <- if (length(gaps) > 0) lost - sum(Reduce(`|`, of_response, FALSE))
+  reported(
+    "missing", names(counts)[1] %||% NA, lost / rows, is_notable = TRUE,
+    matters = isTRUE(answered >= thresholds$missing_problem * (answered + length(model$cases))),
+    facts = list(lost = lost, rows = rows, counts = counts[counts > 0])
+  )
+}
+
+# A response that normal errors cannot describe.
+diagnose_family <- function(evidence) {
+  model <- evidence$model
+  is_normal <- identical(model$family$family %||% "gaussian", "gaussian")
+  if (!is_normal || !offers(model, "terms") || model$is_perfect) {
+    return(NULL)
+  }
+  y <- model$response()[compute(model, "fair_rows", thresholds$sample)]
+  facts <- response_kind(y, finite_range(response_values(model)))
+  if (is.null(facts)) {
+    return(skewed_response(evidence))
+  }
+  # With robust errors, a linear model of a chance is a known choice.
+  is_meant <- facts$kind == "binary" && !is.null(evidence$vcov %||% model$dealt_with$variance) &&
+    offers(model, "likelihood")
+  reported(
+    "family", variable_names(model, 1), facts$share, matters = !is_meant, is_notable = TRUE,
+    facts = facts, persists = TRUE
+  )
+}
+
+# The `kind`, "binary", "piled" or "count", and the `share` of the cases at the `value` that marks
+# it. NULL for any other response.
+response_kind <- function(y, limits) {
+  groups <- value_levels(y)
+  shares <- tabulate(groups$codes) / length(y)
+  at <- function(value) sum(shares[groups$values == value])
+  if (all(groups$values %in% limits) && length(y) >= 2 * thresholds$few_cases) {
+    return(list(kind = "binary", value = limits[2], share = at(limits[2]), limits = limits))
+  }
+  inner <- max(shares[!groups$values %in% limits], 0)
+  end <- which.max(c(at(limits[1]), at(limits[2])))
+  share <- at(limits[end])
+  is_piled <- length(shares) > thresholds$many_values &&
+    share >= max(thresholds$pile, thresholds$pile_ratio * inner)
+  if (is_piled) {
+    return(list(kind = "piled", value = limits[end], share = share, is_lowest = end == 1))
+  }
+  is_count <- limits[1] == 0 && are_whole(y) && at(0) >= max(thresholds$count_zeros, 3 / length(y))
+  if (is_count && shape_of(y)$skewness > thresholds$skewed) {
+    list(kind = "count", value = 0, share = at(0))
+  }
+}
+
+# A positive response whose errors are skewed and grow with its mean, though no power mends that.
+skewed_response <- function(evidence) {
+  model <- evidence$model
+  sample <- evidence$sample
+  is_plain <- is.null(model$weights) && offers(model, "likelihood") && offers(model, "independence")
+  y <- model$response()[sample$rows]
+  means <- y - sample$pearson
+  is_possible <- is_plain && finite_range(response_values(model))[1] > 0 &&
+    shape_of(sample$pearson / pmax(means, min(y)))$skewness > thresholds$skewed
+  if (!is_possible || isTRUE(evidence$scale$matters) || evidence$spread$p_fitted > evidence$level) {
+    return(NULL)
+  }
+  means <- pmax(means, stats::quantile(y, 0.05, names = FALSE))
+  gamma <- stats::optimize(interval = c(-5, 12), maximum = TRUE, function(log_shape) {
+    mean(stats::dgamma(y, exp(log_shape), exp(log_shape) / means, log = TRUE))
+  })$objective
+  gain <- gamma - linear_log_likelihood(list(n = sample$n), sum(sample$pearson^2)) / sample$n
+  size <- -expm1(-2 * gain)
+  if (size >= thresholds$scale_factor * evidence$limits$fit_lost) {
+    reported(
+      "skewed", variable_names(model, 1), size, evidence$spread$p_fitted, matters = TRUE,
+      gain = gain
+    )
+  }
+}

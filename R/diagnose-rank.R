@@ -1,0 +1,125 @@
+# Putting the findings in order, by what their repairs do in the trial.
+
+# Gates come one at a time, in this order. The checks of any other stage are rivals.
+problem_stages <- c(
+  response = 1, data = 2, alias = 3, intercept = 4, separation = 5, family = 6, events = 7,
+  missing = 8, nonlinearity = 9, skewed = 9, zeros = 9, clustering = 10, dispersion = 10,
+  autocorrelation = 10, variance = 10, normality = 10, collinearity = 11
+)
+
+case_checks <- c("outliers", "influence")
+
+# Notes are not tried against each other. Those whose size matters come first, and then this order.
+note_order <- c(
+  "weights", "data", "separation", "family", "zeros", "intercept", case_checks, "nonlinearity",
+  "clustering", "dispersion", "autocorrelation", "variance", "collinearity", "normality", "events",
+  "missing"
+)
+
+# The `findings` in order. Each that is flagged has its `repair`, and the place of its `cause` if
+# it went away under the repair of another.
+rank_findings <- function(evidence, findings) {
+  flagged <- Filter(is_flagged, findings)
+  trials <- new_trials(evidence, flagged)
+  flagged <- lapply(flagged, with_tried_repairs, trials = trials, flagged = flagged)
+  open <- flagged[order(!vapply(flagged, is_problem, NA))]
+  ranked <- list()
+  while (length(open) > 0 && is_problem(open[[1]])) {
+    best <- root_cause(trials, open)
+    leader <- c(open[[best$place]], list(repair = best$repair, id = length(ranked) + 1))
+    open <- open[-best$place]
+    is_gone <- went_away(trials, best$repair, open)
+    ranked <- c(ranked, list(leader), lapply(open[is_gone], c, cause = leader$id))
+    open <- open[!is_gone]
+  }
+  is_slight <- !vapply(open, function(found) isTRUE(found$matters || found$is_notable), NA)
+  places <- match(field_of(open, "check"), note_order)
+  is_aside <- is_slight | places >= match("events", note_order)
+  findings <- c(ranked, open[order(is_aside, places)], Filter(Negate(is_flagged), findings))
+  findings <- findings[order(match(field_of(findings, "status"), statuses))]
+  ids <- vapply(findings, function(found) found[["id"]] %||% NA_real_, 0)
+  lapply(findings, function(found) {
+    found$cause <- match(found[["cause"]], ids)[1]
+    if (is_flagged(found) && is.null(found[["repair"]])) {
+      found$repair <- found$repairs[[1]]
+    }
+    found
+  })
+}
+
+# `found` with those of its `repairs` that stand the trial, and at least one. A problem is only a
+# note if all that could mend it predict held-out cases worse.
+with_tried_repairs <- function(found, trials, flagged) {
+  repairs <- finding_kinds()[[found$kind]]$repairs(trials$evidence, found, flagged)
+  repairs <- Filter(Negate(is.null), repairs)
+  tried <- list()
+  for (repair in repairs) {
+    is_rival <- is_problem(found) && !isTRUE(repair$is_fallback)
+    if (is_rival || !any(vapply(tried, is_usable, NA))) {
+      tried <- c(tried, list(try_repair(trials, repair)))
+    }
+  }
+  usable <- Filter(is_usable, tried)
+  if (length(usable) == 0 && is_overfitted(tried[[1]])) {
+    found[c("status", "is_overfitted")] <- list("note", TRUE)
+    tried[[1]]$refit <- NULL
+  }
+  c(found, list(repairs = if (length(usable) > 0) usable else tried[1]))
+}
+
+is_overfitted <- function(repair) {
+  isTRUE(repair$is_optional) && isTRUE(repair$held_out < 0)
+}
+
+is_usable <- function(repair) {
+  !is_overfitted(repair) && !(is.null(repair$refit) && is.null(repair$declares))
+}
+
+# The `place` among the `open` findings, and the `repair`, that leaves fewest problems. Ties go to
+# the penalized likelihood.
+root_cause <- function(trials, open) {
+  places <- rival_places(open)
+  counts <- lengths(lapply(open[places], `[[`, "repairs"))
+  options <- Map(rep(places, counts), sequence(counts), f = function(place, k) {
+    list(place = place, repair = open[[place]]$repairs[[k]])
+  })
+  if (length(options) == 1) {
+    return(options[[1]])
+  }
+  left <- vapply(options, function(own) problems_left(trials, own$repair, open, own$place), 0)
+  gains <- vapply(options, FUN.VALUE = 0, function(own) {
+    gain <- if (is.null(own$repair$without) && !isTRUE(own$repair$is_of_errors)) own$repair$gain
+    if (isTRUE(is.finite(gain))) gain else open[[own$place]]$gain
+  })
+  options[[order(left, -signif(gains, 6))[1]]]
+}
+
+# The open problems of the earliest stage. Unusual cases compete with faults in the mean, and if
+# there are none with those of the errors. A curve that rests on a few cases waits for them.
+rival_places <- function(open) {
+  problems <- which(vapply(open, is_problem, NA))
+  checks <- field_of(open, "check")[problems]
+  kinds <- field_of(open, "kind")[problems]
+  stages <- problem_stages[ifelse(kinds %in% names(problem_stages), kinds, checks)]
+  is_waiting <- any(checks %in% case_checks) &
+    vapply(open[problems], function(found) isTRUE(found$facts$is_fragile), NA)
+  stages[is_waiting] <- Inf
+  stages[checks %in% case_checks] <- max(
+    min(stages, problem_stages[["variance"]], na.rm = TRUE), problem_stages[["nonlinearity"]]
+  )
+  rivals <- problems[stages == min(stages)]
+  if (min(stages) < problem_stages[["nonlinearity"]]) rivals[1] else rivals
+}
+
+# How many checks still have a problem after the `repair` of the open finding at `place`. Outliers
+# and influence count as one, and a curve that the repair brings counts too.
+problems_left <- function(trials, repair, open, place) {
+  others <- Filter(is_problem, open[-place])
+  left <- field_of(others, "check")[!went_away(trials, repair, others)]
+  own <- open[[place]]$check
+  if (!is.null(repair$new) && !isTRUE(repair$is_of_errors)) {
+    after <- field_of(Filter(is_problem, repair$after()), "check")
+    left <- c(left, intersect(after, c(own, "nonlinearity")))
+  }
+  length(unique(replace(left, left %in% case_checks, "cases")))
+}

@@ -1,0 +1,98 @@
+# The gate for slips of data entry: numbers read as text, one level in two spellings, a row of totals.
+
+diagnose_slips <- function(evidence) {
+  model <- evidence$model
+  variables <- predictor_variables(model)
+  is_text <- variable_classes(model)[variables] %in% c("character", "factor")
+  found <- lapply(variables[is_text], function(variable) {
+    levels <- as_utf8(variable_levels(model, variable))
+    misread_numbers(model, variable, levels) %||% twin_spellings(model, variable, levels)
+  })
+  list(findings = Filter(Negate(is.null), c(found, list(totals_row(model)))))
+}
+
+# Whole numbers in a factor are most often codes, so it takes fractions or a stray word to doubt
+# them. So does a factor that the formula makes, or one that is named as a unit is.
+misread_numbers <- function(model, variable, levels) {
+  numbers <- suppressWarnings(as.double(levels))
+  is_number <- is.finite(numbers) | grepl("^ *[-+$]?[0-9][0-9,. ]*%? *$", levels)
+  name <- variable_names(model, variable)
+  is_measurement <- sum(is_number) > thresholds$many_values &&
+    mean(is_number) >= thresholds$numeric_levels && !is_named_as_unit(name) &&
+    called_name(variable_call(model, variable)) %in% c("", "$", "[[")
+  if (!is_measurement) {
+    return(NULL)
+  }
+  codes <- as.integer(model_variable(model, variable))
+  sizes <- tabulate(codes, length(levels))
+  is_text <- variable_classes(model)[[variable]] == "character"
+  # A code has many cases to each value, where a measurement has few.
+  is_sparse <- stats::median(sizes) <= 2
+  is_doubted <- anyNA(numbers) || (is_text && (is_sparse || !are_whole(numbers)))
+  if (is_doubted) {
+    finding(
+      "text", name, mean(is_number), matters = is_sparse || any(!is_number), is_notable = TRUE,
+      rows = which(is.na(numbers)[codes]),
+      facts = list(variable = variable, count = length(levels), odd = levels[is.na(numbers)])
+    )
+  }
+}
+
+twin_spellings <- function(model, variable, levels) {
+  unspaced <- trimws(levels, whitespace = "[\\h\\v]")
+  plain <- tolower(gsub("\\h+", " ", unspaced, perl = TRUE))
+  # Genotypes differ in nothing but case.
+  if (!anyDuplicated(plain) || all(plain == plain[1])) {
+    return(NULL)
+  }
+  codes <- as.integer(model_variable(model, variable))
+  sizes <- tabulate(codes, length(levels))
+  by_size <- order(-sizes)
+  usual <- by_size[match(plain, plain[by_size])]
+  odd <- which(usual != seq_along(levels))
+  is_slip <- sizes[odd] < thresholds$rare_spelling * sizes[usual[odd]] |
+    tolower(levels[odd]) != tolower(levels[usual[odd]]) | nchar(plain[odd]) > 2
+  finding(
+    "spelling", variable_names(model, variable), sum(sizes[odd]) / model$n, matters = any(is_slip),
+    is_notable = TRUE, rows = which(codes %in% odd),
+    facts = list(
+      variable = variable, odd = levels[odd], usual = levels[usual[odd]],
+      has_inner_spaces = anyDuplicated(plain) != anyDuplicated(tolower(unspaced))
+    )
+  )
+}
+
+# The case whose response is the sum of the others', if a predictor or its name says so too.
+totals_row <- function(model) {
+  if (is.null(model$frame) || model$n < 2 * thresholds$few_cases || model$n < model$total) {
+    return(NULL)
+  }
+  total_of <- function(variable) {
+    values <- .subset2(model$frame, variable)
+    if (!is.numeric(values) || is.matrix(values)) {
+      return(NA)
+    }
+    values <- untransformed(on_used_rows(model, values), variable_call(model, variable))
+    row <- which.max(values)
+    error <- abs(2 * values[row] - sum(values))
+    if (isTRUE(error <= thresholds$total_error * values[row]) && sum(values > 0) > 3) row else NA
+  }
+  row <- total_of(1)
+  if (is.na(row)) {
+    return(NULL)
+  }
+  variables <- predictor_variables(model)
+  summed <- variables[vapply(variables, total_of, 0) %in% row]
+  texts <- c(used_labels(model, row), unlist(lapply(
+    variables[is_categorical(model, variables)],
+    function(variable) as.character(sampled_variable(model, variable, row))
+  )))
+  is_exact <- is_constant(c(sum(model$response()), 2 * model$response()[row]))
+  if (length(summed) > 0 || any(grepl("total|^sum$|^all$", tolower(as_utf8(texts)))) ||
+        (is_exact && row == model$n)) {
+    finding(
+      "totals", variable_names(model, 1), matters = TRUE, rows = row,
+      facts = list(variables = c(1, summed))
+    )
+  }
+}

@@ -1,0 +1,126 @@
+# Telling a finding: its sentence, remedy, code and panel, all from its one repair.
+
+# For each kind of finding: `say(evidence, found)`, its sentence; `repairs(evidence, found,
+# flagged)`, its candidate repairs, simplest first; and the sentence if all is `fine`.
+finding_kinds <- function() {
+  kind <- function(say, repairs = NULL, fine = NULL) {
+    list(say = say, repairs = repairs, fine = fine)
+  }
+  no_shape <- "No curve, interaction or other scale fits clearly better."
+  no_outlier <- "No case is further out than chance allows."
+  no_pull <- "No one case moves a slope far."
+  list(
+    skipped = kind(say_reason), fine = kind(say_reason),
+    constant = kind(say_constant, response_repairs), text = kind(say_text, text_repairs),
+    spelling = kind(say_spelling, spelling_repairs), totals = kind(say_totals, totals_repairs),
+    missing = kind(say_missing, missing_repairs), events = kind(say_events, events_repairs),
+    intercept = kind(say_intercept, intercept_repairs), family = kind(say_family, family_repairs),
+    skewed = kind(say_skewed, gamma_repairs), zeros = kind(say_zeros, zeros_repairs),
+    weights = kind(say_weights, weights_repairs),
+    separation = kind(say_separation, separation_repairs, "Every estimate is finite."),
+    outliers = kind(say_outliers, case_repairs, no_outlier),
+    tail = kind(say_tail, tail_repairs, no_outlier),
+    movement = kind(say_movement, case_repairs, no_pull),
+    bending = kind(say_bending, case_repairs, no_pull),
+    deciding = kind(say_deciding, deciding_repairs, no_pull),
+    fragile = kind(say_fragile, case_repairs, no_pull),
+    shape = kind(say_shape, shape_repairs, no_shape),
+    scale = kind(say_scale, scale_repairs, no_shape), link = kind(say_link, link_repairs, no_shape),
+    variance = kind(
+      say_variance, variance_repairs, "There is no clear sign that the spread of the errors changes."
+    ),
+    normality = kind(
+      say_normality, normality_repairs, "There is no clear sign that the errors are not normal."
+    ),
+    autocorrelation = kind(
+      say_serial, serial_repairs, "There is no clear sign that neighbouring errors are related."
+    ),
+    clustering = kind(say_clustering, cluster_repairs),
+    dispersion = kind(say_dispersion, dispersion_repairs),
+    inflation = kind(say_inflation, inflation_repairs, "The terms can be told apart."),
+    alias = kind(say_alias, alias_repairs)
+  )
+}
+
+say_reason <- function(evidence, found) {
+  found$facts$reason
+}
+
+finding_columns <- function(evidence, findings) {
+  rows <- lapply(findings, told_finding, evidence = evidence)
+  text <- function(name) vapply(rows, function(row) as.character(row[[name]] %||% NA), "")
+  number <- function(name) {
+    vapply(findings, function(found) if (is.na(found[[name]])) NA_real_ else found[[name]], 0)
+  }
+  checks <- field_of(findings, "check")
+  follows <- checks[field_of(findings, "cause", 0L)]
+  follows[vapply(findings, function(found) isTRUE(found$rests_on_weights), NA)] <- "weights"
+  list(
+    check = checks, term = text("term"), status = field_of(findings, "status"),
+    size = number("size"), p.value = number("p_value"), finding = text("finding"),
+    remedy = text("remedy"), code = text("code"), follows = follows,
+    cases = case_sets(lapply(rows, function(row) row$cases %||% character())),
+    recheck = text("recheck")
+  )
+}
+
+told_finding <- function(found, evidence) {
+  kind <- finding_kinds()[[found$kind]]
+  if (!is_flagged(found)) {
+    return(list(finding = found[["allowance"]] %||% kind$fine %||% kind$say(evidence, found)))
+  }
+  repair <- found$repair
+  call_site <- evidence$call_site
+  shown <- if (is.null(repair$refit) || isTRUE(repair$is_seen_first)) repair$look else repair$refit
+  remedy <- if (isTRUE(found$is_overfitted)) {
+    "The change would not predict held-out cases better, so look before you make it."
+  } else {
+    paste(c(repair$remedy, movement_sentence(evidence, repair)), collapse = " ")
+  }
+  list(
+    term = found$term, finding = kind$say(evidence, found), remedy = remedy,
+    code = code_text(action_code(call_site, shown)),
+    recheck = code_text(recheck_code(call_site, repair, evidence$vcov)),
+    cases = used_labels(evidence$model, found$rows)
+  )
+}
+
+# For each check, the panel of its first finding, or else the check's own.
+told_panels <- function(findings, reports) {
+  firsts <- findings[!duplicated(field_of(findings, "check"))]
+  panels <- lapply(firsts, function(found) {
+    if (is.null(found$panel)) reports[[found$check]]$panel else attempt(found$panel())
+  })
+  Filter(Negate(is.null), stats::setNames(panels, field_of(firsts, "check")))
+}
+
+# What a `repair` does to a coefficient that keeps its meaning, if that is much; otherwise NULL.
+movement_sentence <- function(evidence, repair) {
+  moved <- if (!is.null(repair$refit)) largest_move(evidence, repair$changes)
+  if (!is.null(moved)) paste0("That ", moved, ".")
+}
+
+# The `changes` are those of the model's coefficients, NA for one that changes its meaning. Their
+# attribute has the `errors` that they are measured in.
+largest_move <- function(evidence, changes) {
+  if (is.null(changes)) {
+    return(NULL)
+  }
+  old <- evidence$model$coefficients
+  errors <- attr(changes, "errors")
+  is_turned <- old * (old + changes) < 0 & pmin(abs(old), abs(old + changes)) > errors
+  sizes <- ifelse(is_turned, thresholds$large_move, 0) + abs(changes) / errors
+  worst <- worst_position(evidence$focus, sizes)
+  if (isTRUE(sizes[worst] >= thresholds$large_move)) {
+    paste(
+      if (is_turned[worst]) "turns" else "moves", "the coefficient of",
+      without_backticks(names(old)[worst]), from_to(old[[worst]], old[[worst]] + changes[worst])
+    )
+  }
+}
+
+# With enough digits to tell the two apart.
+from_to <- function(old, new) {
+  digits <- Find(function(digits) signif(old, digits) != signif(new, digits), 3:7) %||% 3
+  paste("from", format_number(old, digits), "to", format_number(new, digits))
+}

@@ -1,0 +1,97 @@
+#' The thresholds behind a diagnosis
+#'
+#' Five limits are arguments of [diagnose()]: `alpha`, `fit_lost`, `shift`, `se_ratio` and
+#' `inflation`. Every other number that decides a verdict or a remedy is in this table, with its
+#' reason. The code reads the same table.
+#'
+#' @eval threshold_section()
+#' @name regdiag_thresholds
+NULL
+
+threshold_table <- list(
+  # Evidence
+  tests = list(5, "Checks with a test that share `alpha`, in any one family."),
+  note_factor = list(5, "A size that matters is a note if its p-value is up to this many times too
+    large."),
+  hint = list(0.05, "A p-value that supports another finding, and makes none by itself."),
+  sample = list(10000, "Cases in the searches. A flaw that matters has a z of 20 among so many."),
+  trial_sample = list(4000, "Cases on which repairs are tried, where the same flaw has a z of 12."),
+  many_levels = list(5, "Dummies from which a factor is judged by its median dummy."),
+  # Gates
+  events_problem = list(3, "Events for each slope, below which estimates are badly biased."),
+  events_note = list(10, "The usual rule of events for each slope."),
+  missing_note = list(0.2, "The share of rows lost to missing values that a reader must be told."),
+  missing_problem = list(0.5, "The share of the rows with a response that the predictors lose."),
+  numeric_levels = list(0.8, "The share of a factor's levels that are numbers, if it is a misread
+    number."),
+  many_values = list(12, "Distinct values past which a variable is a measurement, not a code."),
+  rare_spelling = list(0.5, "A spelling with under this share of its twin's cases is a slip."),
+  total_error = list(0.005, "How far a row of totals may be from the sum, for rounding."),
+  count_zeros = list(0.1, "The share of zeros from which no power can make counts normal."),
+  pile = list(0.1, "The share of cases at one limit that marks a censored response."),
+  pile_ratio = list(5, "How many times as common that limit is as any other value."),
+  skewed = list(0.5, "The skewness that shows in a histogram."),
+  extra_zeros = list(0.1, "The share of cases that can only be 0, from which a count has two
+    parts."),
+  separated_share = list(0.1, "The share of cases that rare levels may separate, for a note."),
+  # Unusual cases
+  few_cases = list(5, "The most extreme cases that a curve must survive without; at most a tenth."),
+  crowd = list(10, "Outliers past which those that trail off are a tail of the distribution."),
+  outlier_share = list(0.3, "The share of the deviance at which any number of outliers matters."),
+  coarse = list(0.3, "The share of one response value that leaves a resistant fit no clean half."),
+  suspect = list(2.5, "Standard deviations from a resistant fit that make a case worth a test."),
+  far = list(3, "Standard deviations that put a case of a remote group off the fit."),
+  near = list(2, "Standard deviations within which such a case follows the fit."),
+  masked = list(0.5, "The share of its deletion residual that a masked case still shows."),
+  lone_shift = list(3, "Times `shift` that cases must move a slope for a problem, if they are no
+    outliers. Small right models often reach 1."),
+  joining = list(0.5, "The share of the first case's pull that another must add to be named."),
+  smooth_shift = list(2, "A smooth follows its end cases, so it may move this many times as far."),
+  deciding_hat = list(0.99, "The hat-value at which a case has no residual left to check it."),
+  # Form
+  surviving = list(1 / 3, "The share of its size that a curve must keep without its few most
+    extreme cases."),
+  scale_factor = list(2.5, "Times `fit_lost` for a new scale or family, which changes what every
+    coefficient means."),
+  chosen_factor = list(3, "A further factor for leaving a scale that was already chosen, or the
+    log or logit link."),
+  log_share = list(0.8, "The share of the best power's gain for which the log, being easier to read,
+    is preferred."),
+  logged_range = list(2, "The ratio of a predictor's extremes below which its log is a line."),
+  parameter_cost = list(2.5, "The chi-square that each added parameter must bring."),
+  close_fit = list(0.005, "The share of the residual variance that a simpler shape may give up."),
+  spline_cases = list(12, "Cases for each degree of freedom of a spline."),
+  spline_df = list(10, "The most degrees of freedom that are advised for a spline."),
+  far_origin = list(5, "Standard deviations from 0 at which a predictor is centred for its
+    powers."),
+  link_share = list(0.9, "The share of all the misfit that one bend in the fitted values must
+    explain to stand for it."),
+  link_lead = list(1.5, "How many times as much that bend must explain as any one term."),
+  uneven = list(1.5, "The ratio of a shape's robust variance to the usual from which the robust one
+    tests it."),
+  # Errors
+  sorted = list(0.05, "Steps against the order, over their number by chance, in sorted rows."),
+  partial_correlation = list(0.1, "The least that earns a lag in the advised autoregression."),
+  law_lead = list(5, "The chi-square by which the negative binomial variance must beat
+    quasi-Poisson's."),
+  fewest_groups = list(5, "Groups in a column that is tried as clusters, unless it sorts the
+    rows."),
+  most_groupings = list(12, "Groupings that are tried as clusters."),
+  measurement = list(0.003, "The p-value of a trend by which whole numbers are a measurement."),
+  # Collinearity and remedies
+  inflation_note = list(0.75, "The share of `inflation` that makes a note."),
+  precise = list(0.02, "The relative error within which a coefficient is known despite
+    collinearity."),
+  large_move = list(3, "Standard errors by which a remedy moves a coefficient before that is said.")
+)
+
+thresholds <- lapply(threshold_table, `[[`, 1)
+
+threshold_section <- function() {
+  reasons <- gsub("\\s+", " ", vapply(threshold_table, `[[`, "", 2))
+  values <- vapply(thresholds, format, "", digits = 2, big.mark = ",", scientific = FALSE)
+  c(
+    "@section Thresholds:", "| Name | Value | What it is, and why |", "| --- | --- | --- |",
+    paste0("| `", names(thresholds), "` | ", values, " | ", reasons, " |")
+  )
+}

@@ -1,0 +1,220 @@
+# Trying a repair: on the same cases, or a sample of them, with the flagged checks run again.
+#
+# A *repair* has its `remedy`, a sentence, and any of:
+#   refit      the action that makes the new fit: see `action()`; it `keeps` some arguments of the
+#              diagnosis in itself
+#   declares   the arguments that tell the next diagnosis of new standard errors
+#   look       the action that shows the fault; it is the code if there is no refit, or `is_seen_first`
+#   without    rows whose deletion stands for it in the trial
+#   tried      a function from the trial's evidence to the new fit, in place of `refit`
+#   clears     the checks that it clears, if that is known without a trial
+#   jacobian   a function from the response to the logs of the new response's slopes
+#   cost       what it adds to the penalty, in parameters
+#   is_optional   whether it is worth making only if it predicts held-out cases better
+#   touches    the predictors whose coefficients change their meaning, if the others keep theirs
+#   changes    those of the coefficients, if they are known without a trial: see `largest_move()`
+#   is_fallback   whether it is tried only if no earlier one can be made
+#   on_stand_in   the refit, as the trial's fit of one response takes it
+#   is_of_errors  whether it models only the errors' variance or correlation
+repair <- function(remedy, ...) {
+  list(remedy = remedy, ...)
+}
+
+# What the trials of one diagnosis share, each part formed when it is first used: the `rows`; the
+# `base` evidence on them, or NULL if there is none; and the findings `before` any repair.
+new_trials <- function(evidence, flagged) {
+  trials <- list2env(list(evidence = evidence, flagged = flagged, known = list()))
+  trials$checks <- intersect(
+    c(field_of(flagged, "check"), "nonlinearity"), c("family", "zeros", names(check_functions()))
+  )
+  once(trials, "rows", function() trial_rows(evidence, flagged))
+  once(trials, "base", function() {
+    attempt(evidence_on_rows(evidence, fit_on_rows(evidence, trials$rows), trials$rows))
+  })
+  once(trials, "before", function() {
+    is_whole <- length(trials$rows) == evidence$model$total
+    if (is_whole) flagged else findings_in(quietly(run_checks(trials$base, trials$checks)))
+  })
+  trials
+}
+
+trial_rows <- function(evidence, flagged) {
+  model <- evidence$model
+  count <- max(thresholds$trial_sample, 5 * model$rank)
+  if (model$total <= sample_size(model)) {
+    return(seq_len(model$n))
+  }
+  rows <- evidence$sample$rows
+  named <- lapply(flagged, function(found) if (length(found$rows) <= count / 20) found$rows)
+  sort(union(order_probe(rows, count), unlist(named)))
+}
+
+# The value of `code`, or NULL if it fails. It shows no warning, and leaves the random numbers alone.
+attempt <- function(code) {
+  seed <- random_state()
+  on.exit(if (is.null(seed)) {
+    rm(".Random.seed", envir = globalenv())
+  } else {
+    assign(".Random.seed", seed, globalenv())
+  })
+  set.seed(1)
+  tryCatch(quietly(code), error = function(error) if (inherits(error, "regdiag_memory")) stop(error))
+}
+
+random_state <- function() {
+  get0(".Random.seed", globalenv(), inherits = FALSE)
+}
+
+quietly <- function(code) {
+  suppressMessages(suppressWarnings(code))
+}
+
+# The `repair` after its trial: without its `refit` if that cannot be made; with its `gain`, and
+# that on `held_out` cases, if they are known; with `after()`, the findings that it leaves, unless
+# it was not tried; and with the evidence on the `new` fit.
+try_repair <- function(trials, repair) {
+  evidence <- trials$evidence
+  outcome <- if (!is.null(repair$refit %||% repair$tried)) {
+    key <- code_text(as.call(c(quote(list), repair$refit %||% repair$remedy)))
+    remember(trials, key, function() refit_outcome(trials, repair))
+  }
+  if (is.null(outcome) || is.null(repair$refit) || !can_refit(evidence, repair$refit)) {
+    repair$refit <- NULL
+  }
+  if (!is.null(repair$without)) {
+    key <- toString(repair$without)
+    outcome <- remember(trials, key, function() deletion_outcome(trials, repair$without))
+  }
+  c(repair, outcome)
+}
+
+remember <- function(trials, key, make) {
+  place <- match(key, names(trials$known))
+  if (is.na(place)) {
+    trials$known <- c(stats::setNames(list(attempt(make())), key), trials$known)
+  }
+  trials$known[[match(key, names(trials$known))]]
+}
+
+# Whether the user's own fit takes an action that its stand-in did.
+can_refit <- function(evidence, own) {
+  model <- evidence$described
+  if (own$name != "update_fit") {
+    return(can_run(model, own$name))
+  }
+  if (offers(model, "memory")) {
+    return("update_fit" %in% model$updaters &&
+             (offers(model, "one_response") || is.null(own$arguments$family)))
+  }
+  # A partitioned fit goes through `update()`, and its columns cannot depend on the cases at hand.
+  is_visible <- vapply(looked_up(model$call), exists, NA, envir = evidence$call_site$home)
+  used <- unlist(lapply(own$arguments, all.names))
+  all(is_visible) && !"ns" %in% used && !identical(own$arguments$family, "negbin") &&
+    is.null(own$arguments$subset)
+}
+
+refit_outcome <- function(trials, repair) {
+  base <- trials$base
+  fit <- if (is.null(repair$tried)) {
+    run_action(base, base$fit, repair$on_stand_in %||% repair$refit)
+  } else {
+    repair$tried(base)
+  }
+  is_kept <- used_labels(base$model) %in% used_labels(read_fit(fit))
+  new <- evidence_on_rows(trials$evidence, fit, trials$rows[is_kept])
+  is_whole <- length(trials$rows) == trials$evidence$model$total
+  if (is_whole && length(new$model$aliased) > length(base$model$aliased)) {
+    return(NULL)
+  }
+  outcome <- list(new = new, after = findings_after(trials, new))
+  if (!is.null(repair$touches)) {
+    outcome$changes <- coefficient_changes(trials$evidence$model, base$model, new$model, repair)
+  }
+  scores <- lapply(list(base, new), fit_scores, base$model$dispersion)
+  if (all(is_kept) && identical(scores[[1]]$kind, scores[[2]]$kind)) {
+    slopes <- if (!is.null(repair$jacobian)) repair$jacobian(base$model$response())
+    rise <- scores[[2]]$values - scores[[1]]$values + sum(slopes * (base$model$sampling %||% 1))
+    spent <- new$model$df_model - base$model$df_model + (repair$cost %||% 0)
+    outcome$gain <- (rise[1] - spent * log(base$model$n) / 2) / base$model$n
+    outcome$held_out <- rise[2] / base$model$n
+  }
+  outcome
+}
+
+# From the `old` model to the `new`, for each coefficient of `model` that a `repair` leaves as it was.
+coefficient_changes <- function(model, old, new, repair) {
+  names <- names(model$coefficients)
+  incidence <- predictor_incidence(model)
+  is_touched <- colSums(incidence[rownames(incidence) %in% repair$touches, , drop = FALSE]) > 0
+  is_same <- own_owners(model) %in% term_labels(model)[!is_touched]
+  changes <- replace(new$coefficients[names] - old$coefficients[names], !is_same, NA)
+  structure(unname(changes), errors = standard_errors(old)[match(names, names(old$coefficients))])
+}
+
+deletion_outcome <- function(trials, without) {
+  rows <- setdiff(trials$rows, without)
+  force(trials$base$model)
+  list(after = findings_after(trials, {
+    evidence_on_rows(trials$evidence, fit_on_rows(trials$evidence, rows), rows)
+  }))
+}
+
+# A function for the findings in the `new` evidence, or for NULL if that cannot be had.
+findings_after <- function(trials, new) {
+  after <- remembered(function(...) list(attempt(findings_in(run_checks(new, trials$checks)))))
+  function() after()[[1]]
+}
+
+# The `values` of a fit's log-likelihood, on its own cases and on each when it is held out, by one
+# step. Those of one `kind` can be compared. A quasi-likelihood takes the `dispersion` that is given.
+fit_scores <- function(evidence, dispersion) {
+  model <- evidence$model
+  if (!offers(model, "likelihood")) {
+    return(list(kind = "robust", values = c(-model$n * log(model$dispersion) / 2, NA)))
+  }
+  hat <- case_measures(model, "hat")$columns$hat
+  stretch <- ifelse(hat < thresholds$deciding_hat, 1 / (1 - hat), 1)
+  if (offers(model, "additive")) {
+    if (!offers(model, "independence")) {
+      return(list(kind = "whitened", values = c(as.double(stats::logLik(evidence$fit)), NA)))
+    }
+    squares <- c(sum(model$pearson^2), sum((model$pearson * stretch)^2))
+    return(list(kind = "likelihood", values = linear_log_likelihood(model, pmax(squares, 1e-300))))
+  }
+  shift <- (1 - stretch) * model$working / model$root_weights
+  held_out <- model$likelihood$predict(seq_len(model$n), shift)$residuals
+  own <- on_used_rows(model, model$residuals())
+  deviances <- c(sum(own^2), sum(ifelse(is.na(held_out), own * stretch, held_out)^2))
+  whole <- if (is.null(model$design$weights)) as.double(attempt(stats::logLik(evidence$fit)))
+  if (isTRUE(is.finite(whole))) {
+    list(kind = "likelihood", values = whole - (deviances - deviances[1]) / (2 * model$dispersion))
+  } else {
+    list(kind = family_kind(model$family), values = -deviances / (2 * dispersion))
+  }
+}
+
+# Whether each of the flagged `findings` went away under a `tried` repair.
+went_away <- function(trials, tried, findings) {
+  if (!is.null(tried$declares$vcov)) {
+    return(vapply(findings, type_repairs, NA, type = tried$declares$vcov))
+  }
+  after <- if (!is.null(tried$after) && length(findings) > 0) tried$after()
+  if (is.null(after)) {
+    return(field_of(findings, "check") %in% tried$clears)
+  }
+  vapply(findings, FUN.VALUE = NA, function(found) {
+    rank <- match(found$status, statuses)
+    is_tested <- found$check %in% trials$checks && best_status(trials$before, found) <= 2
+    # A fit with correlated errors is not searched for clusters, and has repaired no curve.
+    is_beyond <- isTRUE(tried$is_of_errors) && found$check %in% c("nonlinearity", "clustering")
+    is_tested && !is_beyond && best_status(after, found) > rank
+  })
+}
+
+# The place among `statuses` of the gravest of `findings` that is the same as `found`.
+best_status <- function(findings, found) {
+  same <- Filter(x = findings, function(other) {
+    other$check == found$check && other$subject == found$subject
+  })
+  min(match(field_of(same, "status"), statuses), length(statuses))
+}
