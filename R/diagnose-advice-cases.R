@@ -102,9 +102,13 @@ case_repairs <- function(evidence, found, flagged) {
   } else {
     drawing("forward_search")
   }
+  remedy <- if (offers(model, "likelihood")) {
+    paste0("Look ", them, " up for errors, and compare the fits with and without ", them, ".")
+  } else {
+    paste0("Even a robust fit follows ", them, ". Report the fits with and without ", them, ".")
+  }
   list(repair(
-    paste0("Look ", them, " up for errors, and compare the fits with and without ", them, "."),
-    look = look, is_seen_first = TRUE, refit = action("robust_fit"), without = found$rows
+    remedy, look = look, is_seen_first = TRUE, refit = action("robust_fit"), without = found$rows
   ))
 }
 

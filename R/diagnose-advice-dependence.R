@@ -28,12 +28,12 @@ cluster_repairs <- function(evidence, found, flagged) {
     names <- sub("cluster", "by", names(arguments))
     action("group_influence", arguments = stats::setNames(arguments, names))
   }
-  if (unit$count < enough_clusters) {
+  if (is.null(model$unit) || unit$count < enough_clusters) {
     # A factor would take the place of any predictor that is constant within its levels.
     can_add <- isTRUE(facts$df >= unit$count - 1)
     remedy <- if (can_add) "Add them as a factor, or fit a mixed model." else "Fit a mixed model."
     return(list(repair(
-      paste("They are too few for robust errors.", remedy), look = look, touches = character(),
+      paste("They are too few or unequal for robust errors.", remedy), look = look, touches = character(),
       refit = if (can_add) factor_refit(evidence, unit)
     )))
   }
@@ -87,9 +87,11 @@ serial_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   series <- evidence$series
   call_site <- evidence$call_site
+  # A few long stretches of the rows can be taken as one series.
+  is_panel <- !is.null(series$unit) && !is.null(model$unit %||% series$times)
   arguments <- c(
     given_arguments(call_site, c("order_by", "time", "data")),
-    if (!is.null(series$unit)) cluster_arguments(call_site, series$unit)
+    if (is_panel) cluster_arguments(call_site, series$unit)
   )
   arguments <- arguments[!duplicated(names(arguments))]
   lead <- function(remedy) {

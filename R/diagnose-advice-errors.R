@@ -58,7 +58,12 @@ variance_repairs <- function(evidence, found, flagged) {
   # Weights change the residuals, and so can be the end of far cases and heavy tails.
   has_more <- any(field_of(Filter(is_problem, flagged), "check") %in% c(case_checks, "normality"))
   variable <- found$facts$variable
-  by <- if (is.null(variable)) "fitted" else call("~", variable_call(model, variable))
+  by <- if (is.null(variable)) {
+    "fitted"
+  } else {
+    # The variance is then a power of a positive predictor.
+    call("~", raised(variable_call(model, variable), 1 - can_take_log(model, variable, TRUE)))
+  }
   list(robust, if (can_weigh && has_more && found$term != "(hat)") {
     repair(
       "Weight the cases by their estimated variance.", look = robust$look, is_of_errors = TRUE,

@@ -183,19 +183,20 @@ say_scale <- function(evidence, found) {
   names <- c(found$term, term_labels(evidence$model)[scale$logged])
   paste0(
     enumerate(without_backticks(names), 3), if (length(names) == 1) " is" else " are",
-    " on the wrong scale. On a better one, a typical prediction interval is ",
+    " on the wrong scale", if (found$check == "variance") ": the errors' spread follows the mean",
+    ". On a better one, a typical prediction interval is ",
     rough_percent(-expm1(-scale$loss / 2)), " narrower."
   )
 }
 
 scale_repairs <- function(evidence, found, flagged) {
   power <- evidence$power
-  is_near_log <- any(abs(field_of(power$scales, "power", 0)) < 0.5) && power$shift == 0
-  is_plain <- is.null(evidence$model$weights) && power$taken$power == 1
-  c(
-    lapply(power$scales, power_repair, evidence = evidence),
-    if (is_near_log && is_plain && is_problem(found)) list(gamma_repair("log"))
-  )
+  repairs <- lapply(power$scales, power_repair, evidence = evidence)
+  # Logs of predictors that vary little must earn their place by clearing more.
+  if (length(repairs) == 2 && !power$scales[[2]]$is_wide) {
+    repairs[[2]]$gain <- 0
+  }
+  lapply(repairs, c, must_not_bend = !found$facts$is_surely_curved)
 }
 
 power_repair <- function(scale, evidence) {
@@ -212,7 +213,11 @@ power_repair <- function(scale, evidence) {
     if (length(logged) > 0) {
       "Take logarithms on both sides."
     } else {
-      paste0("Model ", without_backticks(call_text(response)), " instead.")
+      paste0(
+        "Model ", without_backticks(call_text(response)), " instead",
+        if (scale$power == 0 && power$shift == 0) ", or its mean by a Gamma GLM with the log link",
+        "."
+      )
     },
     refit = refit_of(model$whole_response(response)), scale = scale, is_optional = TRUE,
     on_stand_in = if (!offers(model, "one_response")) refit_of(response),

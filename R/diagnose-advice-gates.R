@@ -222,15 +222,12 @@ say_skewed <- function(evidence, found) {
 }
 
 gamma_repairs <- function(evidence, found, flagged) {
-  lapply(c("log", "identity"), gamma_repair)
-}
-
-gamma_repair <- function(link) {
-  repair(
-    paste0("Use a GLM of the Gamma family with the ", link, " link."),
-    refit = action("update_fit", family = call("Gamma", link)), look = drawing("residual_qq"),
-    is_optional = TRUE, cost = 1
-  )
+  lapply(c("log", "identity"), function(link) {
+    repair(
+      paste0("Use a GLM of the Gamma family with the ", link, " link."), is_optional = TRUE,
+      refit = action("update_fit", family = call("Gamma", link)), look = drawing("residual_qq")
+    )
+  })
 }
 
 say_separation <- function(evidence, found) {

@@ -17,7 +17,8 @@ diagnose_clustering <- function(evidence) {
   }
   unit <- found$unit
   # A few groups may be no more than a predictor that the user chose to leave out.
-  is_design <- !is.null(model$unit) || is_named_as_unit(unit$name)
+  is_design <- !is.null(model$unit) ||
+    (is_named_as_unit(unit$name) && unit$count >= thresholds$fewest_groups)
   reach <- 2 * sqrt((found$sums[["variance"]] %||% pearson_dispersion(model)) / found$sums$weights)
   list(
     findings = list(finding(

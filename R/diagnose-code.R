@@ -72,19 +72,36 @@ action_code <- function(call_site, own) {
 }
 
 # The diagnosis of the analysis after a `repair`, with the user's other arguments. NULL for none.
-recheck_code <- function(call_site, repair, vcov) {
+recheck_code <- function(evidence, repair) {
   if (is.null(repair$refit) && is.null(repair$declares)) {
     return(NULL)
   }
+  call_site <- evidence$call_site
   arguments <- call_site$arguments()
   fit <- call_site$fit()
   if (!is.null(repair$refit)) {
+    design <- if (is.null(repair$keeps)) design_for_remedy(evidence, repair$refit)
+    if (length(design) > 0) {
+      designed <- action_code(call_site, action("with_design", arguments = design))
+      call_site$fit <- function() designed
+    }
     fit <- action_code(call_site, repair$refit)
     # A matrix belongs to the old coefficients, and a new fit keeps what it was given.
-    arguments[c(if (is.null(vcov$type)) "vcov", repair$keeps)] <- NULL
+    arguments[c(if (is.null(evidence$vcov$type)) "vcov", repair$keeps, names(design))] <- NULL
   }
   arguments[names(repair$declares)] <- repair$declares
   as.call(c(visible_name(call_site, "diagnose"), fit, arguments))
+}
+
+# A robust or GLS fit cannot keep data that the first fit holds only in its call. So the clusters and
+# times in them are declared before that `refit`, by these arguments.
+design_for_remedy <- function(evidence, refit) {
+  given <- given_arguments(evidence$call_site, c("cluster", "time", "data"))
+  is_lost <- refit$name %in% c("robust_fit", "gls_fit") && is.null(given$data) &&
+    is_held(evidence$model$call[["data"]])
+  if (is_lost) {
+    utils::modifyList(given, cluster_arguments(evidence$call_site, evidence$model$unit))
+  }
 }
 
 # Those of the user's arguments that have these `names`.

@@ -69,7 +69,8 @@ run_check <- function(check, name, evidence) {
     is_failed <- isTRUE(grepl("The check failed", report$obstacle))
     return(list(findings = Filter(function(found) is_flagged(found) || is_failed, findings)))
   }
-  replace(report, "findings", list(findings))
+  is_told <- vapply(findings, is_flagged, NA)
+  replace(report, "findings", list(if (any(is_told)) findings[is_told] else utils::tail(findings, 1)))
 }
 
 stop_if_fatal <- function(error) {

@@ -1,7 +1,7 @@
 # The coefficients by which influence, standard errors and collinearity are judged.
 #
 # The *focus* is a list of groups of the coefficients' positions. A group has one coefficient, or
-# all those of a many-level factor, which is judged by its median dummy.
+# all those of a many-level factor or a spline, and is then judged by its upper quartile.
 
 read_focus <- function(model, terms) {
   owners <- own_owners(model)
@@ -18,8 +18,23 @@ read_focus <- function(model, terms) {
   }
   first <- match(owners, owners)
   is_dummy <- !seq_len(model$rank) %in% measured_columns(model)
-  is_pooled <- tabulate(first)[first] >= thresholds$many_levels & is_dummy & !is_single
+  is_pooled <- (tabulate(first)[first] >= thresholds$many_levels & is_dummy) | is_of_spline(model)
+  is_pooled <- is_pooled & !is_single
   unname(split(which(is_judged), ifelse(is_pooled, first, seq_along(first))[is_judged]))
+}
+
+# Whether each coefficient is one of a spline's, which mean little one by one.
+is_of_spline <- function(model) {
+  has_spline <- function(term) {
+    calls <- lapply(term_variables(model, term), variable_call, model = model)
+    any(vapply(calls, called_name, "") %in% c("ns", "bs"))
+  }
+  own_owners(model) %in% term_labels(model)[Filter(has_spline, seq_along(term_labels(model)))]
+}
+
+# The columns in which a case can stand apart.
+plain_columns <- function(model) {
+  setdiff(measured_columns(model), which(is_of_spline(model)))
 }
 
 # A `name` that is no term stands for those made from its predictor, so that it outlives a refit
@@ -42,7 +57,7 @@ worst_position <- function(focus, sizes) {
   sizes <- signif(abs(sizes), 8)
   positions <- unlist(lapply(focus, function(group) {
     known <- group[order(sizes[group], na.last = NA)]
-    known[ceiling(length(known) / 2)]
+    known[ceiling((1 - thresholds$dummy_share) * length(known))]
   }))
   as.integer(positions[which.max(sizes[positions])])
 }

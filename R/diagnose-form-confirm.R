@@ -53,12 +53,17 @@ sample_order <- function(evidence) {
   if (is_series) order(if (is.null(series$order)) rows else match(rows, series$order))
 }
 
+# Whether neighbours among these `residuals` are alike, by two standard errors.
+is_serial <- function(residuals) {
+  n <- length(residuals)
+  isTRUE(sum(residuals[-1] * residuals[-n]) / sum(residuals^2) > 2 / sqrt(n))
+}
+
 # The F test of a shape under AR(1) errors, whose correlation is REML's with the shape in the model.
 # NA if what it leaves is not correlated along that `order`.
 serial_log_p <- function(sample, extended, order) {
-  left <- extended$left[order]
   n <- sample$n
-  if (!isTRUE(sum(left[-1] * left[-n]) / sum(left^2) > 2 / sqrt(n))) {
+  if (!is_serial(extended$left[order])) {
     return(NA)
   }
   basis <- do.call(cbind, combine_basis(sample, diag(sample$rank)))

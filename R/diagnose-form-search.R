@@ -3,7 +3,7 @@
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
 # worth a note, and with the `least_log_p` of its confirming test; the `count` of tests; the
 # `p_value` of the best, with the sum of squares `explained`; and that of a bend in the fitted
-# values, `p_link`.
+# values, `p_link`, which is `usual_p_link` before it is confirmed.
 search_shapes <- function(evidence) {
   model <- evidence$model
   check_error_left(model, "The search for curves")
@@ -52,7 +52,7 @@ search_shapes <- function(evidence) {
   }
   best <- which.min(signif(first$log_p, 8))
   list(
-    chosen = chosen, count = count, p_link = p_link,
+    chosen = chosen, count = count, p_link = p_link, usual_p_link = exp(first$log_p[link]),
     least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
     p_value = min(count * confirmed_p(best), 1), explained = first$explained[best]
   )
@@ -168,7 +168,7 @@ with_spline_df <- function(evidence, shape, x, values) {
   fits <- shape_fits(sample, extension, runs_of(counts), 0)
   short <- (fits$left - min(fits$left)) * model$total / sample$n
   explained <- max(fits$explained) * model$total / sample$n
-  room <- min(model$deviance - explained, explained_squares(model) + explained)
+  room <- fit_at_stake(model, explained, model$deviance - explained)
   enough <- which(short <= evidence$limits$fit_lost / 2 * max(room, 0))[1]
   df <- counts[min(enough, simplest_fit(sample, fits$left, fits$df, fits$total), na.rm = TRUE)]
   c(shape, df = df, pieces = max(df - 2, 4))

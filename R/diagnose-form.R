@@ -2,8 +2,11 @@
 
 diagnose_form <- function(evidence) {
   shapes <- evidence$shapes
-  whole <- Filter(Negate(is.null), list(evidence$scale, link_finding(evidence)))
-  whole <- Filter(function(found) is_worth_a_row(evidence, found), whole)
+  link <- link_finding(evidence)
+  whole <- c(
+    scale_findings(evidence, "nonlinearity"),
+    if (!is.null(link) && is_worth_a_row(evidence, link)) list(link)
+  )
   # A bend in the fitted values is only the sign of a wrong scale or link.
   curves <- Filter(x = evidence$curves, function(found) {
     length(whole) == 0 || found$facts$shape$kind != "link"
@@ -25,7 +28,12 @@ is_worth_a_row <- function(evidence, found) {
 
 # A `fall` in deviance, over the lesser of what the model misses and what it would then explain.
 fit_lost <- function(model, fall, deviance = model$deviance) {
-  min(fall / min(deviance, explained_squares(model) + fall), 1)
+  min(fall / fit_at_stake(model, fall, deviance), 1)
+}
+
+fit_at_stake <- function(model, fall, deviance) {
+  least <- thresholds$weak_fit * deviance * offers(model, "additive")
+  min(deviance, max(explained_squares(model) + fall, least))
 }
 
 # The findings for the shapes that were chosen, tested in turn on all the cases.
@@ -39,7 +47,8 @@ shape_findings <- function(evidence) {
   findings <- lapply(seq_along(chosen), function(i) {
     shape <- chosen[[i]]
     size <- fit_lost(model, tests$fall[i])
-    matters <- size >= evidence$limits$fit_lost
+    matters <- size >= evidence$limits$fit_lost *
+      if (shape$kind == "product") thresholds$pair_factor else 1
     extremes <- if (matters) deciding_extremes(evidence, chosen[seq_len(i)], size)
     labels <- if (offers(model, "terms")) term_labels(model)[shape$terms] else
       variable_names(model, shape$variables)
@@ -91,50 +100,6 @@ refitted_fall <- function(model, added) {
     tryCatch(extended_deviance(model, ...), regdiag_error = function(error) NA_real_)
   }
   deviance(list(), list()) - deviance(added$variables, added$products)
-}
-
-# The few most extreme cases, if the last of the `shapes`, whose `size` matters, does not survive
-# without them; otherwise NULL. They are those that it fits most better.
-deciding_extremes <- function(evidence, shapes, size) {
-  model <- evidence$model
-  sample <- evidence$sample
-  count <- min(thresholds$few_cases, sample$n %/% 10)
-  if (count == 0 || !offers(model, "independence")) {
-    return(NULL)
-  }
-  columns_on <- function(sample, shapes) {
-    candidate_columns(model, shapes, variable_reader(model, sample$rows), sample$predictor)
-  }
-  left_by <- function(shapes) {
-    left <- stepped_residuals(sample)
-    if (length(shapes) == 0) left else with_added(sample, columns_on(sample, shapes), left)$left
-  }
-  falls <- left_by(utils::head(shapes, -1))^2 - left_by(shapes)^2
-  places <- utils::head(order(-signif(falls, 8)), count)
-  places <- places[falls[places] > falls[places[1]] / 10]
-  coordinates <- sample$to_model %*% row_refit(sample, places)$coordinates
-  rest <- sample_model(model, sample$rows[-places], drop(coordinates))
-  last_share <- function(sample) {
-    added <- columns_on(sample, shapes)
-    extension <- extend_model(sample, added$variables, added$products)
-    earlier <- unlist(utils::head(added$columns, -1))
-    fits <- shape_fits(sample, swept(extension, earlier), utils::tail(added$columns, 1), 0)
-    list(share = fits$explained / fits$total, p_value = exp(fits$log_p))
-  }
-  after <- last_share(rest)
-  kept <- after$share / last_share(sample)$share
-  is_gone <- kept * size < evidence$limits$fit_lost || after$p_value > thresholds$hint
-  if (isTRUE(kept < thresholds$surviving && is_gone)) sample$rows[places]
-}
-
-# The orthonormal `directions` that the `added` columns bring to a `sample`, and what they have
-# `left` of its `residuals`.
-with_added <- function(sample, added, residuals) {
-  columns <- added_columns(sample, added$variables, added$products)
-  directions <- new_directions(sample, columns * (sample$root_weights %||% 1))
-  list(
-    directions = directions, left = residuals - drop(directions %*% crossprod(directions, residuals))
-  )
 }
 
 # The residuals against what `shape` is made from, with their means in bins.

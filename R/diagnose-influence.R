@@ -32,7 +32,7 @@ movement_finding <- function(evidence, rows, position, change, size, ...) {
 
 moving_outliers <- function(evidence) {
   found <- evidence$outliers
-  if (!isTRUE(found$shift >= evidence$limits$shift)) {
+  if (!found$is_moving) {
     return(moving_cases(evidence))
   }
   movement_finding(

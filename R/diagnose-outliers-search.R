@@ -11,17 +11,15 @@ find_outliers <- function(evidence) {
   scale <- if (model$scales_rstudent) 1 else error_scale(model, model) / model$dispersion
   p_values <- two_sided_p(rstudent[worst] / sqrt(scale), test_df(model, model$df_dispersion - 1))
   plain <- union(worst[stand_out(p_values, model$total, alpha)], evidence$cases$no_error_left)
-  x <- sampled_columns(model, sample, measured_columns(model))
+  x <- sampled_columns(model, sample, plain_columns(model))
   has_room <- sample$df_residual >= 2 * sample$df_model + 5
   suspects <- union(which(sample$rows %in% plain), if (has_room) masked_suspects(evidence, x))
   group <- if (has_room) remote_group(model, sample, x, evidence$level)
-  in_sample <- settle_outliers(if (sample$n < model$total) sample else model, suspects, alpha)
-  tail <- if (is_tail(in_sample, evidence$level)) tail_facts(model, sample, in_sample)
+  searched <- if (sample$n < model$total) sample else model
+  in_sample <- settle_outliers(searched, suspects, alpha)
+  tail <- if (is_tail(evidence, searched, in_sample)) tail_facts(model, sample, in_sample)
   found <- if (!is.null(tail)) {
-    # Only a gap sets a case apart from a tail.
-    own <- utils::head(worst, max(tail$count, 2 * thresholds$crowd))
-    sizes <- if (sample$n < model$total) abs(rstudent[own]) else abs(in_sample$t)
-    rows <- (if (sample$n < model$total) own else in_sample$rows)[beyond_tail(sizes, alpha)]
+    rows <- apart_from_tail(evidence, tail$count)
     if (length(rows) > 0) without_cases(model, rows)
   } else if (sample$n == model$total) {
     in_sample
@@ -114,8 +112,7 @@ settle_outliers <- function(model, rows, alpha) {
     df <- test_df(model, found$refit$df_residual * (model$df_dispersion / model$df_residual))
     rows <- found$rows[stand_out(two_sided_p(found$t, df), model$total, alpha)]
     if (length(rows) == length(found$rows)) {
-      # As far out as the other cases can be.
-      return(c(found, nearest = -stats::qt(alpha * (length(rows) + 1) / (2 * model$total), df)))
+      return(found)
     }
   }
   NULL
@@ -165,16 +162,20 @@ suspects_like <- function(model, sample, found) {
   if (is.null(found)) {
     return(integer())
   }
-  moved <- combine_basis(model, sample$to_model %*% found$refit$coordinates)[[1]]
+  errors <- errors_after(model, sample$to_model %*% found$refit$coordinates)
+  cutoff <- min(abs(found$t), 4.5) * sqrt(error_scale(sample, found$refit))
+  union(sample$rows[found$rows], which(abs(errors) > max(cutoff, 100 * model$noise, na.rm = TRUE)))
+}
+
+# Each case's residual once `coordinates` are added to those of the fit.
+errors_after <- function(model, coordinates) {
+  moved <- combine_basis(model, coordinates)[[1]]
   errors <- if (is.null(model$likelihood)) {
     model$working - moved
   } else {
-    shift <- moved / model$root_weights
-    model$likelihood$predict(seq_along(shift), shift)$residuals
+    model$likelihood$predict(seq_along(moved), moved / model$root_weights)$residuals
   }
-  errors <- errors / sqrt(model$sampling %||% 1)
-  cutoff <- min(abs(found$t), 4.5) * sqrt(error_scale(sample, found$refit))
-  union(sample$rows[found$rows], which(abs(errors) > max(cutoff, 100 * model$noise, na.rm = TRUE)))
+  errors / sqrt(model$sampling %||% 1)
 }
 
 # `group` is the remote one among the cases `found`, if any.
@@ -201,30 +202,51 @@ weigh_outliers <- function(model, found, group, evidence) {
   # Cases that a robust fit has set aside matter only if they still move it.
   is_costly <- offers(model, "likelihood") &&
     fall / deviance >= min(limits$fit_lost * sqrt(count), thresholds$outlier_share)
+  # Errors that allow for clusters grow with the very cases that move a slope.
+  usual <- changes[position] / (refit$unscaled[position] * sqrt(scale))
+  sizes <- c(shifts[position], usual) / thresholds$lone_shift
+  sizes <- c(sizes, if (count <= thresholds$few_cases) shifts[position])
+  is_moving <- isTRUE(max(abs(sizes), 0) >= limits$shift)
   list(
     share = min(fall / deviance, 1), position = position, change = changes[position],
-    shift = abs(shifts[position]),
+    shift = abs(shifts[position]), is_moving = is_moving,
     p_value = min(
-      exp(max(log_p + lchoose(n, count), set_log_p(model, found), na.rm = TRUE)), group$p_value, 1
+      exp(max(log_p + lchoose(n, count), set_log_p(model, found, evidence), na.rm = TRUE)),
+      group$p_value, 1
     ),
     remote_in = if (length(group$rows) > count / 2) group$name,
-    matters = is_costly || isTRUE(abs(shifts[position]) >= limits$shift),
+    matters = is_costly || is_moving,
     gain = raw_gain - cost / n
   )
 }
 
-# The same test of the cases `found` under a design, or -Inf without one. Those of one cluster count
-# as one, and a variance that clusters share is known only from so many of them.
-set_log_p <- function(model, found) {
-  if (!is_design_based(model)) {
+# The same test of the cases `found` if errors are related, or else -Inf. Those of one cluster, or of
+# one run in a series, count as one; and a variance that clusters share is known only from so many.
+set_log_p <- function(model, found, evidence) {
+  groups <- model$unit$codes[found$rows] %||% serial_runs(evidence, found)
+  if (!is_design_based(model) && is.null(groups)) {
     return(-Inf)
   }
-  squares <- tapply(found$t^2, model$unit$codes[found$rows] %||% seq_along(found$t), mean)
+  squares <- tapply(found$t^2, groups %||% seq_along(found$t), mean)
   shared <- model$unit$correlation %||% 0
   between <- (model$unit$count %||% Inf) - 1
   df <- 1 / (shared^2 / between + (1 - shared^2) / found$refit$df_residual)
   log_f_tail(mean(squares), length(squares), test_df(model, df)) +
     lchoose(model$total, length(squares))
+}
+
+# For each of the cases `found`, its run of neighbours in a series whose other errors are related;
+# NULL if there is no such series.
+serial_runs <- function(evidence, found) {
+  model <- evidence$model
+  order <- if (length(found$rows) > 1 && evidence$sample$n == model$total) sample_order(evidence)
+  if (is.null(order)) {
+    return(NULL)
+  }
+  if (is_serial(errors_after(model, found$refit$coordinates)[setdiff(order, found$rows)])) {
+    places <- match(found$rows, order)
+    places - rank(places)
+  }
 }
 
 # The rise in log-likelihood for each case, if the `deviance` of `n` cases has this `fall`.

@@ -37,11 +37,31 @@ serious_outliers <- function(evidence) {
   if (isTRUE(found$matters) && isTRUE(found$p_value < evidence$level)) found$rows
 }
 
-# Whether the outliers `found` in `model` are so many, and trail off so evenly into the other cases,
-# that they are a tail of the errors' distribution.
-is_tail <- function(found, level) {
-  length(found$rows) > thresholds$crowd && all(is.finite(found$t)) &&
-    length(beyond_tail(c(abs(found$t), found$nearest), level)) < length(found$rows)
+# Whether the outliers `found` in a `sample` are among so many far cases, and trail off so evenly into
+# them, that they are a tail of the errors' distribution.
+is_tail <- function(evidence, sample, found) {
+  if (is.null(found) || !all(is.finite(found$t))) {
+    return(FALSE)
+  }
+  errors <- abs(errors_after(sample, found$refit$coordinates)[-found$rows])
+  others <- errors[largest(errors, 1000)] / sqrt(error_scale(sample, found$refit))
+  sizes <- c(abs(found$t), pmin(stats::na.omit(others), min(abs(found$t))))
+  count <- length(stand_out(two_sided_p(sizes, Inf), sample$n, thresholds$shoulder))
+  count > thresholds$crowd &&
+    length(beyond_tail(utils::head(sizes, count + 1), evidence$limits$alpha)) < length(found$rows)
+}
+
+# The cases that a tail of about `count` cases does not account for: those that a gap parts from it,
+# and a few that are remote in their predictors too.
+apart_from_tail <- function(evidence, count) {
+  model <- evidence$model
+  columns <- evidence$cases$columns
+  alpha <- evidence$limits$alpha
+  worst <- largest(columns$rstudent, min(max(count, 3 * thresholds$crowd), 1000))
+  sizes <- abs(columns$rstudent[worst])
+  is_remote <- columns$hat[worst] > thresholds$remote_hat * model$df_model / model$total &
+    two_sided_p(sizes, Inf) < alpha / model$total
+  union(worst[beyond_tail(sizes, alpha)], if (sum(is_remote) <= thresholds$few_cases) worst[is_remote])
 }
 
 # The places of those `sizes`, which fall, that a gap parts from the rest. In a tail that falls off
@@ -49,7 +69,8 @@ is_tail <- function(found, level) {
 beyond_tail <- function(sizes, level) {
   gaps <- -diff(log(sizes)) * seq_len(length(sizes) - 1)
   typical <- stats::median(gaps) / log(2)
-  seq_len(max(which(gaps > typical * -log(level / length(gaps))), 0))
+  is_wide <- -diff(log(sizes)) >= log(thresholds$gap)
+  seq_len(max(which(is_wide & gaps > typical * -log(level / length(gaps))), 0))
 }
 
 # What is known of a tail, from those of its cases that were `found` in a `sample` of `model`.

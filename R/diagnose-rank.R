@@ -1,10 +1,11 @@
 # Putting the findings in order, by what their repairs do in the trial.
 
-# Gates come one at a time, in this order. The checks of any other stage are rivals.
+# By kind or else by check. Gates come one at a time, in this order, and those of any other stage are
+# rivals. Tests of the errors' variance and shape assume that they are independent.
 problem_stages <- c(
   response = 1, data = 2, alias = 3, intercept = 4, separation = 5, family = 6, events = 7,
-  missing = 8, nonlinearity = 9, skewed = 9, zeros = 9, clustering = 10, dispersion = 10,
-  autocorrelation = 10, variance = 10, normality = 10, collinearity = 11
+  missing = 8, nonlinearity = 9, scale = 9, skewed = 9, zeros = 9, clustering = 10, dispersion = 10,
+  autocorrelation = 10, variance = 11, normality = 11, collinearity = 12
 )
 
 case_checks <- c("outliers", "influence")
@@ -48,7 +49,7 @@ rank_findings <- function(evidence, findings) {
 }
 
 # `found` with those of its `repairs` that stand the trial, and at least one. A problem is only a
-# note if all that could mend it predict held-out cases worse.
+# note if all that could mend it have a drawback.
 with_tried_repairs <- function(found, trials, flagged) {
   repairs <- finding_kinds()[[found$kind]]$repairs(trials$evidence, found, flagged)
   repairs <- Filter(Negate(is.null), repairs)
@@ -60,19 +61,27 @@ with_tried_repairs <- function(found, trials, flagged) {
     }
   }
   usable <- Filter(is_usable, tried)
-  if (length(usable) == 0 && is_overfitted(tried[[1]])) {
-    found[c("status", "is_overfitted")] <- list("note", TRUE)
-    tried[[1]]$refit <- NULL
+  if (length(usable) == 0 && !is.null(drawback_of(tried[[1]]))) {
+    found$status <- "note"
+    tried[[1]] <- repair(drawback_of(tried[[1]]), look = tried[[1]]$look)
   }
   c(found, list(repairs = if (length(usable) > 0) usable else tried[1]))
 }
 
-is_overfitted <- function(repair) {
-  isTRUE(repair$is_optional) && isTRUE(repair$held_out < 0)
+# Why a tried `repair` is not worth making, or NULL.
+drawback_of <- function(repair) {
+  is_curve <- function(found) is_problem(found) && found$check == "nonlinearity"
+  if (isTRUE(repair$is_optional) && isTRUE(repair$held_out < 0)) {
+    "The change would not predict held-out cases better, so look before you make it."
+  } else if (isTRUE(repair$must_not_bend) && !is.null(repair$after)) {
+    if (any(vapply(repair$after(), is_curve, NA))) {
+      "But that scale would bend the fit, so robust standard errors or weights are simpler."
+    }
+  }
 }
 
 is_usable <- function(repair) {
-  !is_overfitted(repair) && !(is.null(repair$refit) && is.null(repair$declares))
+  !is.null(repair$refit %||% repair$declares) && is.null(drawback_of(repair))
 }
 
 # The `place` among the `open` findings, and the `repair`, that leaves fewest problems. Ties go to
@@ -83,6 +92,10 @@ root_cause <- function(trials, open) {
   options <- Map(rep(places, counts), sequence(counts), f = function(place, k) {
     list(place = place, repair = open[[place]]$repairs[[k]])
   })
+  # New standard errors cannot come before cases that move the estimates.
+  if ("influence" %in% field_of(open[places], "check")) {
+    options <- Filter(function(own) is.null(own$repair$declares), options)
+  }
   if (length(options) == 1) {
     return(options[[1]])
   }

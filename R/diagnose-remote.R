@@ -4,7 +4,7 @@
 # cluster whose members are each too mild to stand out among n.
 
 # The `rows` of the group that the others predict worst, and its `p_value`. NULL if none stands
-# apart. `x` has the sample's values of the `measured_columns()`.
+# apart. `x` has the sample's values of the `plain_columns()`.
 remote_group <- function(model, sample, x, level) {
   gaps <- do.call(rbind, lapply(seq_len(ncol(x)), function(j) {
     rbind(c(j, 1, widest_gap(x[, j])), c(j, -1, widest_gap(-x[, j])))
@@ -30,7 +30,7 @@ remote_group <- function(model, sample, x, level) {
     p_value, p_of(design_log_p(sample, fits$log_p[best], function() cbind(members[[best]]$values)))
   )
   if (p_value < level) {
-    position <- measured_columns(model)[gaps[best, 1]]
+    position <- plain_columns(model)[gaps[best, 1]]
     values <- gaps[best, 2] * combine_columns(model, position, 1)[[1]]
     name <- without_backticks(names(model$coefficients)[position])
     list(rows = which(values > gaps[best, 3]), p_value = p_value, name = name)

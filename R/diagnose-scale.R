@@ -48,10 +48,14 @@ untransformed <- function(values, call) {
 # The better `scales` for the response, each with its `power`, the terms `logged` along with it and
 # its `loss` of log residual variance; the greatest `loss`, with its `p_value`; the `shift` that the
 # response needs; and the power already `taken`. NULL if it can take no power, or needs none.
-search_power <- function(model, sample) {
+search_power <- function(evidence) {
+  model <- evidence$model
+  sample <- evidence$sample
+  order <- sample_order(evidence)
   if (!is.null(model$plain) && offers(model$plain, "powers")) {
     # Least squares serves for the cases that a robust fit keeps.
     model <- model$plain
+    order <- NULL
     sample <- sample_model(model, sample$rows[!is_set_aside(sample)])
   }
   taken <- taken_power(variable_call(model, 1))
@@ -69,7 +73,7 @@ search_power <- function(model, sample) {
   scales <- list(list(power = usual_powers[best], loss = losses[best]))
   both <- if (taken$power != 0) logged_predictors(model, sample, log(y), losses[2] > 0)
   if (isTRUE(losses[2] + both$loss > thresholds$log_share * losses[best])) {
-    scales <- c(scales, list(list(power = 0, loss = losses[2] + both$loss, logged = both$terms)))
+    scales <- c(scales, list(c(list(power = 0, loss = losses[2] + both$loss), both[-1])))
   }
   scales <- Filter(function(scale) scale$loss > slack, scales)
   if (length(scales) == 0) {
@@ -78,12 +82,14 @@ search_power <- function(model, sample) {
   loss <- max(field_of(scales, "loss", 0))
   # Few degrees of freedom make the plain likelihood ratio too eager.
   log_p <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE, log.p = TRUE)
-  if (is_design_based(sample)) {
-    # Atkinson's constructed variable: how the response changes with its power.
-    logs <- log(y) - mean(log(y))
-    slope <- if (taken$power == 0) logs^2 else y^taken$power * (taken$power * logs - 1)
-    log_p <- max(log_p, searching_log_p(sample, cbind(slope)))
-  }
+  # Atkinson's constructed variable: how the response changes with its power.
+  logs <- log(y) - mean(log(y))
+  slope <- cbind(if (taken$power == 0) logs^2 else exp(taken$power * logs) * (taken$power * logs - 1))
+  log_p <- max(log_p, na.rm = TRUE, if (is_design_based(sample)) {
+    searching_log_p(sample, slope)
+  } else {
+    serial_log_p(sample, with_added(sample, as_plain_columns(slope), sample$working), order)
+  })
   list(scales = scales, loss = loss, p_value = exp(log_p), shift = shift, taken = taken)
 }
 
@@ -103,30 +109,32 @@ response_shift <- function(model, sample, taken) {
   if (is_usable) shift else NA
 }
 
-# The `terms` that are better logged once the response is, and the `loss` of log residual variance
-# without that, net of their cost. Unless the response's log `is_better` by itself, only those that
-# span orders of magnitude are tried. NULL for none.
+# The `loss` of log residual variance, net of their cost, unless some terms are `logged` along with
+# the response; and whether each `is_wide`, spanning orders of magnitude. Unless the response's log
+# `is_better` by itself, only such are tried. NULL for none.
 logged_predictors <- function(model, sample, logs, is_better) {
   positions <- term_positions(model)
   values <- variable_reader(model, sample$rows)
-  least_range <- thresholds$logged_range * if (is_better) 1 else 10
-  is_wide <- function(term) {
+  is_wide <- function(term, least_range = thresholds$wide_range) {
     variable <- term_variables(model, term)
     x <- if (is.na(numeric_term_reasons(model, term, positions))) values(variable)
     !is.null(x) && max(x) > least_range * min(x) && min(x) > 0 &&
       can_take_log(model, variable, stands_alone(model, term)) && has_three_values(x)
   }
-  terms <- Filter(is_wide, utils::head(seq_along(positions), most_shaped_terms))
+  terms <- Filter(x = utils::head(seq_along(positions), most_shaped_terms), function(term) {
+    is_wide(term, if (is_better) thresholds$logged_range else thresholds$wide_range)
+  })
   if (length(terms) == 0 || !offers(model, "unpenalized")) {
     return(NULL)
   }
   added <- vapply(terms, function(term) log(values(term_variables(model, term))), logs)
   own <- sample$basis %*% triangle(model)
   factor <- qr.R(qr(cbind(own, cbind(added, logs) * (sample$root_weights %||% 1)), tol = 0))
+  cost <- max(thresholds$parameter_cost / sample$n, thresholds$log_cost)
   log_rss <- function(swapped) {
     columns <- replace(seq_len(ncol(own)), unlist(positions[terms[swapped]]), ncol(own) + swapped)
     left <- stats::.lm.fit(factor[, columns, drop = FALSE], factor[, ncol(factor)])$residuals
-    log(sum(left^2)) + length(swapped) * max(thresholds$parameter_cost / sample$n, 0.02)
+    log(sum(left^2)) + length(swapped) * cost
   }
   swapped <- integer()
   repeat {
@@ -136,30 +144,46 @@ logged_predictors <- function(model, sample, logs, is_better) {
     swapped <- c(swapped, others[which.min(after)])
   }
   if (length(swapped) > 0) {
-    list(terms = sort(terms[swapped]), loss = log_rss(integer()) - log_rss(swapped))
+    list(
+      loss = log_rss(integer()) - log_rss(swapped), logged = sort(terms[swapped]),
+      is_wide = all(vapply(terms[swapped], is_wide, NA))
+    )
   }
 }
 
-# A power that only evens out skewed errors would bend a straight fit. So it is a matter of
-# form only if the residuals also curve, or spread in a way that it at least half repairs.
+# A power that only evens out skewed errors would bend a straight fit. So it is a matter of form if
+# the residuals also curve, and of variance if they spread in a way that it at least half repairs.
 scale_finding <- function(evidence) {
   power <- evidence$power
-  has_symptom <- function() {
-    logged <- unlist(lapply(power$scales, `[[`, "logged"))
-    length(c(evidence$shapes$chosen, logged)) > 0 ||
-      isTRUE(evidence$shapes$p_link < thresholds$hint) ||
-      isTRUE(evidence$spread$p_fitted < thresholds$hint && power$loss > evidence$spread$gain)
+  if (!isTRUE(power$p_value < thresholds$note_factor * evidence$level)) {
+    return(NULL)
   }
-  if (!isTRUE(power$p_value < thresholds$note_factor * evidence$level) || !has_symptom()) {
+  is_surely_curved <- has_curve(evidence$shapes)
+  is_curved <- is_surely_curved || isTRUE(evidence$shapes$usual_p_link < evidence$level)
+  spread <- if (!is_curved) evidence$spread
+  if (!is_curved && !isTRUE(spread$p_fitted < thresholds$hint && power$loss > spread$gain)) {
     return(NULL)
   }
   size <- -expm1(-power$loss)
   limit <- thresholds$scale_factor * evidence$limits$fit_lost *
     if (power$taken$power == 1) 1 else thresholds$chosen_factor
-  finding(
-    "scale", variable_names(evidence$model, 1), size, power$p_value, size >= limit,
-    gain = power$loss / 2, subject = "(scale)", facts = power
-  )
+  c(check = if (is_curved) "nonlinearity" else "variance", finding(
+    "scale", variable_names(evidence$model, 1), size, power$p_value,
+    # Robust errors are another answer to a spread that changes.
+    size >= limit && (is_curved || is.null(evidence$vcov %||% evidence$model$dealt_with$variance)),
+    gain = power$loss / 2, subject = "(scale)", persists = TRUE,
+    facts = c(power, is_surely_curved = is_surely_curved)
+  ))
+}
+
+has_curve <- function(shapes) {
+  length(shapes$chosen) > 0 || isTRUE(shapes$p_link < thresholds$hint)
+}
+
+# That finding, in a list, if it is one for this `check` and worth a row.
+scale_findings <- function(evidence, check) {
+  found <- tryCatch(evidence$scale, regdiag_error = function(error) NULL)
+  if (identical(found$check, check) && is_worth_a_row(evidence, found)) list(found)
 }
 
 other_links <- list(
@@ -175,8 +199,7 @@ link_finding <- function(evidence) {
   shapes <- evidence$shapes
   family <- model$family
   is_plain <- !is.null(family) && offers(model, "likelihood") && offers(model, "unpenalized")
-  is_curved <- length(shapes$chosen) > 0 || isTRUE(shapes$p_link < thresholds$hint)
-  if (!is_plain || !is_curved || model$has_offset || family$family == "quasi") {
+  if (!is_plain || !has_curve(shapes) || model$has_offset || family$family == "quasi") {
     return(NULL)
   }
   links <- setdiff(other_links[[family_kind(family)]], family$link)

@@ -14,10 +14,12 @@ diagnose_autocorrelation <- function(evidence) {
   correlations <- found$correlations
   first <- correlations[found$lag %||% 1]
   size <- serial_size(correlations, found[["pairs"]], model$total)
+  is_timed <- !is.null(series$name %||% model$order %||% model$unit) || has_clock(evidence)
+  power <- if (is_timed) 1 else thresholds$untimed_power
   longest <- longest_span(model, series) * (model$total / model$n)
   list(panel = structure(correlations, pairs = found[["pairs"]]), findings = list(finding(
     "autocorrelation", size = size, p_value = found$p_value,
-    matters = size >= evidence$limits$se_ratio, gain = -log1p(-min(first^2, 1 - 1e-9)) / 2,
+    matters = size >= evidence$limits$se_ratio^power, gain = -log1p(-min(first^2, 1 - 1e-9)) / 2,
     facts = c(
       list(first = first, is_within = !is.null(series$unit)),
       advised_lags(correlations, series, longest, model$total)
@@ -99,10 +101,16 @@ response_sorting <- function(evidence) {
   if (!is.null(evidence$series$name) || !is.null(model$order) || model$n < 10) {
     return(FALSE)
   }
-  y <- model$response()[if (model$n > thresholds$sample) spread_runs(model$n, thresholds$sample) else TRUE]
-  steps <- diff(y)
-  by_chance <- length(steps) * (1 - sum((tabulate(value_levels(y)$codes) / length(y))^2)) / 2
-  min(sum(steps > 0), sum(steps < 0)) <= thresholds$sorted * by_chance && !has_clock(evidence)
+  places <- if (model$n > thresholds$sample) spread_runs(model$n, thresholds$sample) else TRUE
+  y <- model$response()[places]
+  is_sorted <- function(values) {
+    steps <- diff(values)
+    ties <- sum((tabulate(value_levels(values)$codes) / length(values))^2)
+    min(sum(steps > 0), sum(steps < 0)) < thresholds$sorted * length(steps) * (1 - ties) / 2
+  }
+  # The zeros of a count may all come first.
+  is_least <- as.double(y == min(y))
+  (is_sorted(y) || (mean(is_least) >= thresholds$pile && is_sorted(is_least))) && !has_clock(evidence)
 }
 
 # Whether the cases' names, a predictor or a column of the data are times that rise with the rows.

@@ -72,15 +72,11 @@ told_finding <- function(found, evidence) {
   repair <- found$repair
   call_site <- evidence$call_site
   shown <- if (is.null(repair$refit) || isTRUE(repair$is_seen_first)) repair$look else repair$refit
-  remedy <- if (isTRUE(found$is_overfitted)) {
-    "The change would not predict held-out cases better, so look before you make it."
-  } else {
-    paste(c(repair$remedy, movement_sentence(evidence, repair)), collapse = " ")
-  }
+  remedy <- paste(c(repair$remedy, movement_sentence(evidence, repair)), collapse = " ")
   list(
     term = found$term, finding = kind$say(evidence, found), remedy = remedy,
     code = code_text(action_code(call_site, shown)),
-    recheck = code_text(recheck_code(call_site, repair, evidence$vcov)),
+    recheck = code_text(recheck_code(evidence, repair)),
     cases = used_labels(evidence$model, found$rows)
   )
 }

@@ -16,7 +16,9 @@ threshold_table <- list(
   hint = list(0.05, "A p-value that supports another finding, and makes none by itself."),
   sample = list(10000, "Cases in the searches. A flaw that matters has a z of 20 among so many."),
   trial_sample = list(4000, "Cases on which repairs are tried, where the same flaw has a z of 12."),
-  many_levels = list(5, "Dummies from which a factor is judged by its median dummy."),
+  many_levels = list(5, "Dummies from which no one of a factor's decides a verdict."),
+  dummy_share = list(0.25, "The share of those dummies that must be affected beyond the one that is
+    told."),
   # Gates
   events_problem = list(3, "Events for each slope, below which estimates are badly biased."),
   events_note = list(10, "The usual rule of events for each slope."),
@@ -36,21 +38,28 @@ threshold_table <- list(
   separated_share = list(0.1, "The share of cases that rare levels may separate, for a note."),
   # Unusual cases
   few_cases = list(5, "The most extreme cases that a curve must survive without; at most a tenth."),
-  crowd = list(10, "Outliers past which those that trail off are a tail of the distribution."),
+  crowd = list(10, "Far cases past which those that trail off are a tail of the distribution."),
+  shoulder = list(0.2, "The false discovery rate at which the cases of such a tail are counted."),
+  gap = list(1.3, "The least ratio of two residuals that can part outliers from a tail."),
+  remote_hat = list(5, "Times the mean hat-value at which a far case is no part of a tail."),
   outlier_share = list(0.3, "The share of the deviance at which any number of outliers matters."),
   coarse = list(0.3, "The share of one response value that leaves a resistant fit no clean half."),
   suspect = list(2.5, "Standard deviations from a resistant fit that make a case worth a test."),
   far = list(3, "Standard deviations that put a case of a remote group off the fit."),
   near = list(2, "Standard deviations within which such a case follows the fit."),
   masked = list(0.5, "The share of its deletion residual that a masked case still shows."),
-  lone_shift = list(3, "Times `shift` that cases must move a slope for a problem, if they are no
-    outliers. Small right models often reach 1."),
+  lone_shift = list(3, "Times `shift` that cases must move a slope for a problem, unless they are a
+    few outliers. In right models one case, or dozens, often reach 1."),
   joining = list(0.5, "The share of the first case's pull that another must add to be named."),
   smooth_shift = list(2, "A smooth follows its end cases, so it may move this many times as far."),
   deciding_hat = list(0.99, "The hat-value at which a case has no residual left to check it."),
   # Form
   surviving = list(1 / 3, "The share of its size that a curve must keep without its few most
     extreme cases."),
+  weak_fit = list(0.25, "The least share of its residual variation that a linear model's misfit is
+    set against, however little the model explains."),
+  pair_factor = list(2, "Times `fit_lost` for an interaction, which is the best of many and changes
+    what two coefficients mean."),
   scale_factor = list(2.5, "Times `fit_lost` for a new scale or family, which changes what every
     coefficient means."),
   chosen_factor = list(3, "A further factor for leaving a scale that was already chosen, or the
@@ -58,11 +67,13 @@ threshold_table <- list(
   log_share = list(0.8, "The share of the best power's gain for which the log, being easier to read,
     is preferred."),
   logged_range = list(2, "The ratio of a predictor's extremes below which its log is a line."),
+  wide_range = list(20, "The ratio from which a predictor spans orders of magnitude."),
+  log_cost = list(0.02, "The share of the residual variance that a predictor's log must remove."),
   parameter_cost = list(2.5, "The chi-square that each added parameter must bring."),
   close_fit = list(0.005, "The share of the residual variance that a simpler shape may give up."),
   spline_cases = list(12, "Cases for each degree of freedom of a spline."),
   spline_df = list(10, "The most degrees of freedom that are advised for a spline."),
-  far_origin = list(5, "Standard deviations from 0 at which a predictor is centred for its
+  far_origin = list(20, "Standard deviations from 0 at which a predictor is centred for its
     powers."),
   link_share = list(0.9, "The share of all the misfit that one bend in the fitted values must
     explain to stand for it."),
@@ -71,6 +82,8 @@ threshold_table <- list(
     tests it."),
   # Errors
   sorted = list(0.05, "Steps against the order, over their number by chance, in sorted rows."),
+  untimed_power = list(2, "The power of `se_ratio` that the order of the rows must reach, if nothing
+    says that it is time."),
   partial_correlation = list(0.1, "The least that earns a lag in the advised autoregression."),
   law_lead = list(5, "The chi-square by which the negative binomial variance must beat
     quasi-Poisson's."),

@@ -13,6 +13,7 @@
 #   is_optional   whether it is worth making only if it predicts held-out cases better
 #   touches    the predictors whose coefficients change their meaning, if the others keep theirs
 #   changes    those of the coefficients, if they are known without a trial: see `largest_move()`
+#   must_not_bend   whether it is worth making only if it brings no curve
 #   is_fallback   whether it is tried only if no earlier one can be made
 #   on_stand_in   the refit, as the trial's fit of one response takes it
 #   is_of_errors  whether it models only the errors' variance or correlation
@@ -25,7 +26,8 @@ repair <- function(remedy, ...) {
 new_trials <- function(evidence, flagged) {
   trials <- list2env(list(evidence = evidence, flagged = flagged, known = list()))
   trials$checks <- intersect(
-    c(field_of(flagged, "check"), "nonlinearity"), c("family", "zeros", names(check_functions()))
+    c(field_of(flagged, "check"), "nonlinearity", "variance"["scale" %in% field_of(flagged, "kind")]),
+    c("family", "zeros", names(check_functions()))
   )
   once(trials, "rows", function() trial_rows(evidence, flagged))
   once(trials, "base", function() {
@@ -176,7 +178,8 @@ fit_scores <- function(evidence, dispersion) {
   stretch <- ifelse(hat < thresholds$deciding_hat, 1 / (1 - hat), 1)
   if (offers(model, "additive")) {
     if (!offers(model, "independence")) {
-      return(list(kind = "whitened", values = c(as.double(stats::logLik(evidence$fit)), NA)))
+      whole <- about(evidence$fit)$parameters[["logLik"]] %||% stats::logLik(evidence$fit)
+      return(list(kind = "whitened", values = c(as.double(whole), NA)))
     }
     squares <- c(sum(model$pearson^2), sum((model$pearson * stretch)^2))
     return(list(kind = "likelihood", values = linear_log_likelihood(model, pmax(squares, 1e-300))))
@@ -204,17 +207,28 @@ went_away <- function(trials, tried, findings) {
   }
   vapply(findings, FUN.VALUE = NA, function(found) {
     rank <- match(found$status, statuses)
-    is_tested <- found$check %in% trials$checks && best_status(trials$before, found) <= 2
+    is_tested <- found$check %in% trials$checks && is_in_trial(trials, found)
     # A fit with correlated errors is not searched for clusters, and has repaired no curve.
-    is_beyond <- isTRUE(tried$is_of_errors) && found$check %in% c("nonlinearity", "clustering")
+    is_beyond <- isTRUE(tried$is_of_errors) && !isTRUE(found$facts$is_fragile) &&
+      found$check %in% c("nonlinearity", "clustering")
     is_tested && !is_beyond && best_status(after, found) > rank
   })
+}
+
+# Whether the trial's cases show a finding. A sample has other neighbours than all the cases have, so
+# it must show their correlation as strongly.
+is_in_trial <- function(trials, found) {
+  if (found$kind == "autocorrelation") {
+    own <- Find(function(other) other$check == found$check, trials$before)
+    return(isTRUE(own$size >= found$size / trials$evidence$limits$se_ratio) && is_flagged(own))
+  }
+  best_status(trials$before, found) <= 2
 }
 
 # The place among `statuses` of the gravest of `findings` that is the same as `found`.
 best_status <- function(findings, found) {
   same <- Filter(x = findings, function(other) {
-    other$check == found$check && other$subject == found$subject
+    other$subject == found$subject && (other$check == found$check || found$kind == "scale")
   })
   min(match(field_of(same, "status"), statuses), length(statuses))
 }

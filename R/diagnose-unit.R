@@ -31,7 +31,7 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
       best_grouping(model, groupings, series, limits, is_declared, focus)
     }
     is_shown <- is_declared || isTRUE(best$p_value < thresholds$note_factor * limits$alpha)
-    is_unit <- is_declared || (is_shown && best$unit$count >= enough_clusters)
+    is_unit <- is_declared || (is_shown && has_enough_groups(best$unit))
     list(
       best = best, groupings = groupings, shown = if (is_shown) best$unit,
       unit = if (is_unit) best$unit, is_declared = is_declared
@@ -39,8 +39,17 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
   })
 }
 
+# Whether a grouping can be the unit. The levels of an omitted predictor are most often few or very
+# unequal, so without a unit's name they count as so many groups of one size.
+has_enough_groups <- function(grouping) {
+  sizes <- tabulate(grouping$codes)
+  count <- if (is_named_as_unit(grouping$name)) grouping$count else sum(sizes)^2 / sum(sizes^2)
+  round(count) >= enough_clusters
+}
+
 # The grouping with most evidence, unless another that has enough of it matters clearly more, as a
-# school does than its classes. Those with enough groups to be clusters come first.
+# school does than its classes; a factor of the model does not displace one.
+# Those with enough groups to be clusters come first.
 best_grouping <- function(model, groupings, series, limits, is_declared, focus) {
   problem <- as_plain_problem(model)
   is_own <- offers(model, "unpenalized")
@@ -59,7 +68,7 @@ best_grouping <- function(model, groupings, series, limits, is_declared, focus) 
     )
   }
   clear <- Filter(is_clear, tried)
-  has_enough <- vapply(clear, function(found) found$unit$count >= enough_clusters, NA)
+  has_enough <- vapply(clear, function(found) has_enough_groups(found$unit), NA)
   rivals <- if (length(clear) > 0) {
     utils::head(clear[has_enough | !any(has_enough)], 3)
   } else {
@@ -76,7 +85,7 @@ best_grouping <- function(model, groupings, series, limits, is_declared, focus) 
     ))
   })
   Reduce(x = sized, function(best, other) {
-    is_sure <- other$p_value < limits$alpha
+    is_sure <- other$p_value < limits$alpha && other$unit$correlation > 0
     if (is_sure && other$size >= limits$se_ratio * best$size) other else best
   })
 }

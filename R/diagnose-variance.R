@@ -12,13 +12,14 @@ diagnose_variance <- function(evidence) {
   judged <- c(evidence$focus, as.list(seq_along(ratios)[-seq_len(model$rank)]))
   worst <- worst_position(judged, log(replace(ratios, ratios < 1e-6, NA)))[1]
   size <- either_way(unname(ratios[worst]))
-  list(panel = spread$bins, findings = list(finding(
+  own <- finding(
     "variance", spread$term, size, spread$p_value, size >= evidence$limits$se_ratio,
     gain = spread$gain, facts = list(
       name = spread$name, variable = spread$variable, ratio = unname(ratios[worst]),
       coefficient = names(ratios)[worst]
     )
-  )))
+  )
+  list(panel = spread$bins, findings = c(scale_findings(evidence, "variance"), list(own)))
 }
 
 # Robust standard errors over the model's: of each coefficient, and then of each smooth in the
@@ -84,13 +85,21 @@ search_spread <- function(model, sample) {
   if (all(is.na(log_p))) {
     abort("A test of constant variance needs a predictor that varies, and more cases.")
   }
+  # A steady rise with the fitted values is the sign of a wrong scale, and has a sharper test.
+  trend_p <- if (!is_design_based(sample)) {
+    z <- stats::cor(rank(axes[["(fitted)"]]$x), sizes) * sqrt(length(sizes) - 1)
+    two_sided_p(z, Inf)
+  } else {
+    NA
+  }
   # A predictor is easier to act on than the fitted values or the leverage.
   best <- which.min(signif(log_p, 8) * ifelse(startsWith(names(axes), "("), 0.9, 1))
   list(
     term = names(axes)[best], name = axes[[best]]$name %||% names(axes)[best],
     variable = axes[[best]]$variable,
     p_value = min(sum(!is.na(log_p)) * exp(min(log_p, na.rm = TRUE)), 1),
-    p_fitted = exp(log_p[["(fitted)"]]), gain = tests[[best]]$gain,
+    p_fitted = min(exp(log_p[["(fitted)"]]), trend_p, 1, na.rm = TRUE),
+    gain = tests[[best]]$gain,
     bins = spread_bins(axes[[best]], squares)
   )
 }

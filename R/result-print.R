@@ -87,7 +87,7 @@ print_size <- function(x) {
 # A whole result prints through `print_whole(n, digits)`. Rows that the user chose
 # print as they stand, since their order may be the point.
 print_result <- function(x, n, digits, print_whole) {
-  n <- check_count(n, "n", least = 1)
+  n <- check_count(if (identical(n, Inf)) .Machine$integer.max else n, "n", least = 1)
   digits <- min(check_count(digits, "digits", least = 1), 15)
   if (is_whole(x)) {
     print_whole(n, digits)

@@ -9,7 +9,6 @@ options(regdiag.threads = 1)
 arguments <- commandArgs(trailingOnly = TRUE)
 share <- as.double(c(arguments, 1)[1])
 set <- design_sets[[c(arguments[-1], "report")[1]]]
-families <- c("linear", "logistic", "Poisson")
 
 # The routine checks of car, at their usual cutoffs, under the names of ours.
 peer_alarms <- function(fit) {
@@ -28,16 +27,22 @@ peer_alarms <- function(fit) {
   names(which(alarms))
 }
 
-outcomes <- function(count, n, family, fault, strength = 1) {
+# The problems in each of `count` fits with the `planted` faults. A wrong scale or link must be told
+# as such. A right model with clusters is diagnosed with them, and with CR2 errors.
+outcomes <- function(count, n, family, planted, strength = 1, is_right = FALSE) {
   parallel::mclapply(seq_len(ceiling(share * count)), mc.cores = 2, function(seed) {
-    set.seed(seed + 1000 * match(fault, c("none", names(faults))))
-    fit <- planted_fit(n, family, fault, set, strength)
-    found <- suppressWarnings(diagnose(fit))
-    is_right_kind <- fault != "needs a log" | found$term %in% "y"
+    set.seed(seed + 1000 * sum(match(planted, names(faults))^2))
+    fit <- planted_fit(n, family, planted, set, strength)
+    is_clustered <- is_right && length(planted) > 0
+    found <- suppressWarnings(
+      if (is_clustered) diagnose(fit, cluster = ~k, vcov = "CR2") else diagnose(fit)
+    )
+    checks <- replace(found$check, found$term %in% "(link)", "link")
+    checks[grepl("wrong scale", found$finding)] <- "scale"
     list(
-      problems = ifelse(is_right_kind, found$check, "other")[found$status == "problem"],
-      notes = found$check[found$status == "note"],
-      peer = if (n < 1e5 || fault == "none") peer_alarms(fit)
+      problems = checks[found$status == "problem"], notes = checks[found$status == "note"],
+      causes = checks[found$status == "problem" & is.na(found$follows)],
+      peer = if (is_right) peer_alarms(fit)
     )
   })
 }
@@ -51,35 +56,76 @@ print_rows <- function(heading, cells, row_of) {
   print_markdown(do.call(rbind, do.call(Map, c(row_of, unname(cells)))))
 }
 
-right <- expand.grid(n = c(50, 500, 5000, 1e5), family = families, stringsAsFactors = FALSE)
-print_rows("Right models", right, function(n, family) {
-  found <- outcomes(if (n <= 500) 400 else if (n == 5000) 100 else 20, n, family, "none")
+right <- rbind(
+  expand.grid(
+    n = c(100, 500, 5000, 1e5), family = c(usual_families, "Gamma"), clusters = FALSE,
+    stringsAsFactors = FALSE
+  ),
+  expand.grid(n = c(500, 5000), family = usual_families, clusters = TRUE, stringsAsFactors = FALSE)
+)
+print_rows("Right models", right, function(n, family, clusters) {
+  count <- if (n <= 500) 300 else if (n == 5000) 100 else 10
+  found <- outcomes(count, n, family, "clusters"[clusters], is_right = TRUE)
   data.frame(
-    Family = family, n = figure(n), Fits = length(found),
+    Family = paste0(family, if (clusters) ", in clusters"), n = figure(n), Fits = length(found),
     "Any problem" = percent(found, function(one) length(one$problems) > 0, 1),
+    "Besides too few events" = percent(found, function(one) any(one$problems != "events"), 1),
     "Any note" = percent(found, function(one) length(one$notes) > 0),
     "Any alarm in car" = percent(found, function(one) length(one$peer) > 0), check.names = FALSE
   )
 })
 
+# The share of each size's fits that pass a `test`.
+rates <- function(found, test) {
+  paste(vapply(found, percent, "", test), collapse = " / ")
+}
+
 planted <- do.call(rbind, lapply(names(faults), function(fault) {
   data.frame(fault, family = faults[[fault]][[2]])
 }))
-print_rows("Planted faults, at n = 500 / 5,000 / 100,000", planted, function(fault, family) {
-  found <- Map(outcomes, c(100, 40, 20), c(500, 5000, 1e5), family, fault)
-  rates <- function(test, sizes = 1:3) {
-    paste(vapply(found[sizes], percent, "", test), collapse = " / ")
-  }
+print_rows("One fault, at n = 500 / 5,000 / 50,000", planted, function(fault, family) {
+  found <- Map(outcomes, c(80, 30, 10), c(500, 5000, 5e4), family, fault)
   own <- faults[[fault]][[1]]
   data.frame(
-    Fault = fault, Family = family, Reported = rates(function(one) any(one$problems %in% own)),
-    "First row" = rates(function(one) one$problems[1] %in% own),
-    "car: reported" = rates(function(one) any(one$peer %in% own), 1:2),
-    "car: other alarms" = rates(function(one) !all(one$peer %in% own), 1:2), check.names = FALSE
+    Fault = fault, Family = family, Reported = rates(found, function(one) any(one$problems %in% own)),
+    "First row" = rates(found, function(one) one$problems[1] %in% own),
+    "No other cause" = rates(found, function(one) all(one$causes %in% own)), check.names = FALSE
   )
 })
 
-slight <- planted[planted$fault %in% names(faults)[c(1:5, 9)], ]
+pairs <- utils::read.csv(strip.white = TRUE, text = "
+  root, other, family
+  curvature, clusters, linear
+  curvature, clusters, logistic
+  curvature, clusters, Poisson
+  curvature, unequal variance, linear
+  curvature, autocorrelation, linear
+  curvature, overdispersion, Poisson
+  missed interaction, clusters, linear
+  missed interaction, collinearity, logistic
+  needs a log, clusters, linear
+  needs a log, autocorrelation, linear
+  wrong link, clusters, Gamma
+  no intercept, curvature, linear
+  mistyped value, clusters, linear
+  masking cluster, unequal variance, linear
+  masking cluster, overdispersion, Poisson
+  excess zeros, overdispersion, Poisson
+")
+print_rows("Two faults at once, at n = 500 / 5,000", pairs, function(root, other, family) {
+  found <- Map(outcomes, c(80, 30), c(500, 5000), family, list(c(root, other)))
+  data.frame(
+    "Root cause" = root, With = other, Family = family,
+    "Root is first" = rates(found, function(one) one$problems[1] %in% faults[[root]][[1]]),
+    "Other is reported" = rates(found, function(one) any(one$problems %in% faults[[other]][[1]])),
+    check.names = FALSE
+  )
+})
+
+slight <- data.frame(
+  fault = c("curvature", "curvature", "needs a log", "unequal variance", "autocorrelation"),
+  family = c("logistic", rep("linear", 4))
+)
 print_rows("Faults a twentieth as large, at n = 1,000,000", slight, function(fault, family) {
   found <- outcomes(2 / share, 1e6, family, fault, strength = 0.05)
   data.frame(

@@ -35,9 +35,8 @@ log_densities <- function(fit, data, is_discrete) {
     return(count_densities(fit, eval(left, data), mu))
   }
   if (is_discrete) {
-    lower <- replace(response(-0.5), is.nan(response(-0.5)), -Inf)
-    spread <- stats::sigma(fit)
-    return(log(pmax(stats::pnorm(response(0.5), mu, spread) - stats::pnorm(lower, mu, spread), 1e-300)))
+    below <- function(shift) stats::pnorm(as.double(eval(left, data)) + shift, mu, stats::sigma(fit))
+    return(log(pmax(below(0.5) - below(-0.5), 1e-300)))
   }
   step <- 1e-7 * pmax(abs(as.double(data[[all.vars(left)[1]]])), 1e-3)
   log(abs(response(step) - response(0)) / step) + measure_densities(fit, response(0), mu)

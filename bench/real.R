@@ -79,7 +79,7 @@ results <- lapply(stats::setNames(nm = sets), function(set) {
   models <- models[is.na(pattern) | grepl(if (is.na(pattern)) "" else pattern, names(models))]
   runs <- parallel::mclapply(models, score, mc.cores = 2, mc.preschedule = FALSE)
   for (name in names(Filter(function(run) inherits(run, "try-error"), runs))) {
-    stop(name, ": ", runs[[name]], call. = FALSE)
+    message(name, ": ", runs[[name]]); runs[[name]] <- NULL; models[[name]] <- NULL
   }
   if (!is.na(pattern)) {
     Map(list_steps, names(models), models, runs)
