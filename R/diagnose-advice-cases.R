@@ -108,7 +108,9 @@ case_repairs <- function(evidence, found, flagged) {
     paste0("Even a robust fit follows ", them, ". Report the fits with and without ", them, ".")
   }
   list(repair(
-    remedy, look = look, is_seen_first = TRUE, refit = action("robust_fit"), without = found$rows
+    remedy, look = look, is_seen_first = TRUE, refit = action("robust_fit"), without = found$rows,
+    deletes_many = length(found$rows) > max(few_cases(model$total), 2) &&
+      is.null(evidence$outliers$remote_in)
   ))
 }
 

@@ -108,6 +108,21 @@ spelling_repairs <- function(evidence, found, flagged) {
   ))
 }
 
+say_code <- function(evidence, found) {
+  paste0(
+    without_backticks(found$term), " is exactly ", format_number(found$facts$code, 6), " for ",
+    name_some_cases(used_labels(evidence$model, found$rows), "case"), ", but otherwise runs ",
+    from_to(found$facts$limits[1], found$facts$limits[2]), ". That may stand for a missing value."
+  )
+}
+
+code_repairs <- function(evidence, found, flagged) {
+  list(repair(
+    "If it does, set those values to NA and fit the model again.",
+    look = frame_look(evidence, found$rows), without = found$rows
+  ))
+}
+
 say_totals <- function(evidence, found) {
   model <- evidence$model
   paste0(

@@ -44,7 +44,7 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "curves", function() shape_findings(evidence))
   once(evidence, "scale", function() scale_finding(evidence))
   once(evidence, "power", function() search_power(evidence))
-  once(evidence, "spread", function() search_spread(model, evidence$sample))
+  once(evidence, "spread", function() search_spread(evidence))
   once(evidence, "dispersion", function() search_dispersion(evidence))
   once(evidence, "counts", function() search_count_laws(evidence))
   once(evidence, "sorting", function() response_sorting(evidence))

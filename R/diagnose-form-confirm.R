@@ -55,8 +55,11 @@ sample_order <- function(evidence) {
 
 # Whether neighbours among these `residuals` are alike, by two standard errors.
 is_serial <- function(residuals) {
-  n <- length(residuals)
-  isTRUE(sum(residuals[-1] * residuals[-n]) / sum(residuals^2) > 2 / sqrt(n))
+  isTRUE(lag_correlation(residuals) > 2 / sqrt(length(residuals)))
+}
+
+lag_correlation <- function(values) {
+  sum(values[-1] * values[-length(values)]) / sum(values^2)
 }
 
 # The F test of a shape under AR(1) errors, whose correlation is REML's with the shape in the model.

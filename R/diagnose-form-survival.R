@@ -5,7 +5,7 @@
 deciding_extremes <- function(evidence, shapes, size) {
   model <- evidence$model
   whole <- evidence$sample
-  count <- min(thresholds$few_cases, whole$n %/% 10)
+  count <- few_cases(whole$n)
   # A robust fit has already set them aside.
   if (count == 0 || !offers(model, "independence") || !offers(model, "likelihood")) {
     return(NULL)
@@ -31,6 +31,10 @@ deciding_extremes <- function(evidence, shapes, size) {
   }
   rows <- c(outliers, utils::head(after$mended, max(count - length(outliers), 1)))
   if (length(rows) > 0 && is_gone(fit_without(rows))) rows
+}
+
+few_cases <- function(n) {
+  min(thresholds$few_cases, n %/% 10)
 }
 
 # What the last of the `shapes` has `explained` in a `sample`, given the others; that as a `share`;

@@ -35,7 +35,7 @@ find_outliers <- function(evidence) {
     p_value <- min(model$total * p_values, 1)
     return(list(
       rows = integer(), t = numeric(), share = 0, gain = 0, matters = FALSE, tail = tail,
-      p_value = if (p_value >= evidence$level || !is.null(tail)) p_value else NA
+      p_value = if (p_value >= evidence$level) p_value else NA
     ))
   }
   c(found, weigh_outliers(model, found, group, evidence))

@@ -10,7 +10,7 @@ diagnose_outliers <- function(evidence) {
   rstudent <- evidence$cases$columns$rstudent
   shown <- stats::median(abs(rstudent[found$rows] / found$t), na.rm = TRUE)
   own <- if (length(found$rows) == 0 && !is.null(found$tail)) {
-    finding("tail", size = found$tail$share, p_value = found$p_value, facts = found$tail)
+    finding("tail", size = found$tail$share, is_notable = TRUE, facts = found$tail)
   } else {
     finding(
       "outliers", size = found$share, p_value = found$p_value, matters = found$matters,
@@ -77,7 +77,8 @@ beyond_tail <- function(sizes, level) {
 tail_facts <- function(model, sample, found) {
   deviance <- found$refit$deviance + sum(found$t^2) * error_scale(sample, found$refit)
   list(
-    count = length(found$rows) * model$total / sample$total, is_sampled = sample$n < model$total,
-    above = mean(found$t > 0), share = 1 - found$refit$deviance / deviance
+    count = round(length(found$rows) * model$total / sample$total),
+    is_sampled = sample$n < model$total, above = mean(found$t > 0),
+    share = 1 - found$refit$deviance / deviance
   )
 }

@@ -35,7 +35,7 @@ rank_findings <- function(evidence, findings) {
   }
   is_slight <- !vapply(open, function(found) isTRUE(found$matters || found$is_notable), NA)
   places <- match(field_of(open, "check"), note_order)
-  is_aside <- is_slight | places >= match("events", note_order)
+  is_aside <- is_slight | field_of(open, "kind") == "tail" | places >= match("events", note_order)
   findings <- c(ranked, open[order(is_aside, places)], Filter(Negate(is_flagged), findings))
   findings <- findings[order(match(field_of(findings, "status"), statuses))]
   ids <- vapply(findings, function(found) found[["id"]] %||% NA_real_, 0)

@@ -1,4 +1,5 @@
-# The gate for slips of data entry: numbers read as text, one level in two spellings, a row of totals.
+# The gate for slips of data entry: numbers read as text, one level in two spellings, a code for
+# missing values, a row of totals.
 
 diagnose_slips <- function(evidence) {
   model <- evidence$model
@@ -8,7 +9,11 @@ diagnose_slips <- function(evidence) {
     levels <- as_utf8(variable_levels(model, variable))
     misread_numbers(model, variable, levels) %||% twin_spellings(model, variable, levels)
   })
-  list(findings = Filter(Negate(is.null), c(found, list(totals_row(model)))))
+  is_number <- variable_classes(model)[c(1, variables)] == "numeric" & !is.null(model$frame)
+  # A count of 0 is a count.
+  is_number[1] <- is_number[1] && !model$can_separate
+  codes <- lapply(c(1, variables)[is_number], missing_code, model = model)
+  list(findings = Filter(Negate(is.null), c(found, codes, list(totals_row(model)))))
 }
 
 # Whole numbers in a factor are most often codes, so it takes fractions or a stray word to doubt
@@ -60,6 +65,30 @@ twin_spellings <- function(model, variable, levels) {
       has_inner_spaces = anyDuplicated(plain) != anyDuplicated(tolower(unspaced))
     )
   )
+}
+
+missing_codes <- c(0, -1, -(10^(1:5) - 1), 10^(2:5) - 1)
+
+# Such a number, if some cases of a measurement have it and it lies far beyond all the others.
+missing_code <- function(model, variable) {
+  code <- intersect(finite_range(.subset2(model$frame, variable)), missing_codes)[1]
+  if (is.na(code) || !is.symbol(variable_call(model, variable))) {
+    return(NULL)
+  }
+  values <- model_variable(model, variable)
+  rows <- which(values == code)
+  is_rare <- length(rows) >= 3 && length(rows) < thresholds$pile * model$n
+  if (!is_rare || !has_more_values(values, thresholds$many_values)) {
+    return(NULL)
+  }
+  limits <- finite_range(values[-rows])
+  gap <- min(abs(limits - code)) / stats::sd(values[-rows])
+  if (gap >= thresholds$code_gap) {
+    finding(
+      "code", variable_names(model, variable), length(rows) / model$total, matters = TRUE,
+      rows = rows, facts = list(code = code, limits = limits)
+    )
+  }
 }
 
 # The case whose response is the sum of the others', if a predictor or its name says so too.

@@ -13,6 +13,7 @@ finding_kinds <- function() {
     skipped = kind(say_reason), fine = kind(say_reason),
     constant = kind(say_constant, response_repairs), text = kind(say_text, text_repairs),
     spelling = kind(say_spelling, spelling_repairs), totals = kind(say_totals, totals_repairs),
+    code = kind(say_code, code_repairs),
     missing = kind(say_missing, missing_repairs), events = kind(say_events, events_repairs),
     intercept = kind(say_intercept, intercept_repairs), family = kind(say_family, family_repairs),
     skewed = kind(say_skewed, gamma_repairs), zeros = kind(say_zeros, zeros_repairs),

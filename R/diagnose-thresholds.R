@@ -28,6 +28,8 @@ threshold_table <- list(
     number."),
   many_values = list(12, "Distinct values past which a variable is a measurement, not a code."),
   rare_spelling = list(0.5, "A spelling with under this share of its twin's cases is a slip."),
+  code_gap = list(2.5, "Standard deviations beyond all other values at which a repeated 0, -99 or
+    999 is a code for a missing one."),
   total_error = list(0.005, "How far a row of totals may be from the sum, for rounding."),
   count_zeros = list(0.1, "The share of zeros from which no power can make counts normal."),
   pile = list(0.1, "The share of cases at one limit that marks a censored response."),

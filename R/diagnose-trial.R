@@ -5,7 +5,7 @@
 #              diagnosis in itself
 #   declares   the arguments that tell the next diagnosis of new standard errors
 #   look       the action that shows the fault; it is the code if there is no refit, or `is_seen_first`
-#   without    rows whose deletion stands for it in the trial
+#   without    rows whose deletion stands for it in the trial, and whether it `deletes_many`
 #   tried      a function from the trial's evidence to the new fit, in place of `refit`
 #   clears     the checks that it clears, if that is known without a trial
 #   jacobian   a function from the response to the logs of the new response's slopes
@@ -211,6 +211,8 @@ went_away <- function(trials, tried, findings) {
     # A fit with correlated errors is not searched for clusters, and has repaired no curve.
     is_beyond <- isTRUE(tried$is_of_errors) && !isTRUE(found$facts$is_fragile) &&
       found$check %in% c("nonlinearity", "clustering")
+    # Many cases off a fit are as well the sign of a wrong scale as its cause.
+    is_beyond <- is_beyond || (found$kind == "scale" && isTRUE(tried$deletes_many))
     is_tested && !is_beyond && best_status(after, found) > rank
   })
 }

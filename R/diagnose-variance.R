@@ -59,7 +59,9 @@ error_ratios <- function(evidence) {
 }
 
 # The axis along which the sample's spread changes most.
-search_spread <- function(model, sample) {
+search_spread <- function(evidence) {
+  model <- evidence$model
+  sample <- evidence$sample
   hat <- pmin(case_measures(sample, "hat", residuals = sample$working)$columns$hat, 1 - 1e-9)
   is_kept <- hat < 0.999 & !is_set_aside(sample)
   distribution <- sample$distribution()
@@ -77,7 +79,8 @@ search_spread <- function(model, sample) {
   })
   # Absolute values keep the test's level under heavy tails.
   sizes <- if (is_normal) sqrt(squares) else squares
-  tests <- lapply(axes, function(axis) bin_test(axis$x, sizes, is_normal))
+  effect_of <- serial_effect(sample$working[is_kept], sample_order(evidence), is_kept)
+  tests <- lapply(axes, function(axis) bin_test(axis$x, sizes, is_normal, effect_of(axis$x)))
   log_p <- vapply(tests, `[[`, 0, "log_p")
   if (is_design_based(sample)) {
     log_p[] <- design_bin_tests(mean_problem(sample, sizes, which(is_kept)), axes, log_p)
@@ -87,8 +90,8 @@ search_spread <- function(model, sample) {
   }
   # A steady rise with the fitted values is the sign of a wrong scale, and has a sharper test.
   trend_p <- if (!is_design_based(sample)) {
-    z <- stats::cor(rank(axes[["(fitted)"]]$x), sizes) * sqrt(length(sizes) - 1)
-    two_sided_p(z, Inf)
+    fitted <- axes[["(fitted)"]]$x
+    two_sided_p(stats::cor(rank(fitted), sizes) * sqrt(length(sizes) / effect_of(fitted)), Inf)
   } else {
     NA
   }
@@ -102,6 +105,20 @@ search_spread <- function(model, sample) {
     gain = tests[[best]]$gain,
     bins = spread_bins(axes[[best]], squares)
   )
+}
+
+# A function from an axis to how much a series enlarges the variance of a contrast of squared
+# `residuals` along it. Those are the cases that `is_kept`, of a sample with this `order`.
+serial_effect <- function(residuals, order, is_kept) {
+  order <- cumsum(is_kept)[order[is_kept[order]]]
+  if (!is_serial(residuals[order])) {
+    return(function(x) 1)
+  }
+  function(x) {
+    shared <- max(lag_correlation(rank(x)[order] - (length(x) + 1) / 2), 0, na.rm = TRUE) *
+      lag_correlation(residuals[order])^2
+    (1 + shared) / (1 - shared)
+  }
 }
 
 spread_axes <- function(model, sample, hat) {
@@ -150,7 +167,8 @@ design_bin_tests <- function(problem, axes, log_p) {
 }
 
 # The analysis of variance of `sizes` across bins of `x`, and the `gain` from a variance for each.
-bin_test <- function(x, sizes, is_normal) {
+# `effect` is that of any series on the variance between bins.
+bin_test <- function(x, sizes, is_normal, effect) {
   n <- length(sizes)
   bins <- binned_moments(x, sizes, spread_bin_count(n))
   df <- length(bins$size) - 1
@@ -163,7 +181,7 @@ bin_test <- function(x, sizes, is_normal) {
   shares <- bins$size / n
   list(
     log_p = log_f_tail(
-      between / df / (within / (n - df - 1)), df, n - df - 1
+      between / effect / df / (within / (n - df - 1)), df, n - df - 1
     ),
     gain = (log(sum(shares * variances)) - sum(shares * log(variances)) - df / n) / 2
   )

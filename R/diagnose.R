@@ -111,8 +111,9 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
   place <- calling_place(parent.frame(), given)
   seed <- random_state()
   force(fit)
-  # Code that draws random numbers would give another fit.
-  given$fit <- if (identical(seed, random_state())) given$fit
+  # Code that draws random numbers could choose other cases, which a robust fit does not.
+  is_random <- !identical(seed, random_state()) && is.call(given$fit)
+  given$fit <- if (!is_random || "robust_fit" %in% all.names(given$fit)) given$fit
   settings <- list(
     limits = list(
       alpha = check_probability(alpha, "alpha"), fit_lost = check_share(fit_lost, "fit_lost"),

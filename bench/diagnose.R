@@ -30,13 +30,14 @@ peer_alarms <- function(fit) {
 # The problems in each of `count` fits with the `planted` faults. A wrong scale or link must be told
 # as such. A right model with clusters is diagnosed with them, and with CR2 errors.
 outcomes <- function(count, n, family, planted, strength = 1, is_right = FALSE) {
-  parallel::mclapply(seq_len(ceiling(share * count)), mc.cores = 2, function(seed) {
+  found <- parallel::mclapply(seq_len(ceiling(share * count)), mc.cores = 2, function(seed) {
     set.seed(seed + 1000 * sum(match(planted, names(faults))^2))
     fit <- planted_fit(n, family, planted, set, strength)
     is_clustered <- is_right && length(planted) > 0
     found <- suppressWarnings(
       if (is_clustered) diagnose(fit, cluster = ~k, vcov = "CR2") else diagnose(fit)
     )
+    stopifnot(!grepl("The check failed", found$finding))
     checks <- replace(found$check, found$term %in% "(link)", "link")
     checks[grepl("wrong scale", found$finding)] <- "scale"
     list(
@@ -45,6 +46,10 @@ outcomes <- function(count, n, family, planted, strength = 1, is_right = FALSE) 
       peer = if (is_right) peer_alarms(fit)
     )
   })
+  for (failure in Filter(is.character, found)) {
+    stop(toString(c(family, planted, n)), ": ", failure, call. = FALSE)
+  }
+  found
 }
 
 percent <- function(outcomes, test, digits = 0) {

@@ -99,10 +99,12 @@ planted_fit <- function(n, family, planted, set, strength = 1) {
     ),
     logistic = do.call("glm", list(formula, quote(binomial), d)),
     Poisson = do.call("glm", list(formula, quote(poisson), d, offset = log(w))),
-    Gamma = do.call("glm", list(
-      formula, call("Gamma", if (has("wrong link")) "inverse" else "log"), d,
-      start = c(1 / mean(d$y), numeric(ncol(stats::model.matrix(formula, d)) - 1)), maxit = 100
-    ))
+    Gamma = {
+      link <- if (has("wrong link")) "inverse" else "log"
+      slopes <- numeric(ncol(stats::model.matrix(formula, d)) - 1)
+      start <- c(stats::Gamma(link)$linkfun(mean(d$y)), slopes)
+      do.call("glm", list(formula, call("Gamma", link), d, start = start, maxit = 100))
+    }
   ))
 }
 

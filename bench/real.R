@@ -23,6 +23,10 @@ dataset <- function(name, package) {
   get(utils::data(list = name, package = package, envir = environment()))
 }
 
+has_failed <- function(found) {
+  if (any(grepl("The check failed", found$finding))) stop("a check failed") else FALSE
+}
+
 # Follows the first problem's `recheck` until there is none, or it has none.
 follow <- function(model) {
   place <- new.env(parent = globalenv())
@@ -30,7 +34,7 @@ follow <- function(model) {
   place$fit <- suppressWarnings(eval(model$fit, place))
   found <- first <- suppressWarnings(evalq(diagnose(fit), place))
   steps <- list()
-  while (found$status[1] == "problem" && !is.na(found$recheck[1]) && length(steps) <= most_steps) {
+  while (!has_failed(found) && found$status[1] == "problem" && !is.na(found$recheck[1]) && length(steps) <= most_steps) {
     recheck <- str2lang(found$recheck[1])
     before <- place$fit
     place$fit <- suppressWarnings(eval(recheck[[2]], place))
@@ -79,7 +83,7 @@ results <- lapply(stats::setNames(nm = sets), function(set) {
   models <- models[is.na(pattern) | grepl(if (is.na(pattern)) "" else pattern, names(models))]
   runs <- parallel::mclapply(models, score, mc.cores = 2, mc.preschedule = FALSE)
   for (name in names(Filter(function(run) inherits(run, "try-error"), runs))) {
-    message(name, ": ", runs[[name]]); runs[[name]] <- NULL; models[[name]] <- NULL
+    stop(name, ": ", runs[[name]], call. = FALSE)
   }
   if (!is.na(pattern)) {
     Map(list_steps, names(models), models, runs)
