@@ -52,8 +52,9 @@ variance_repairs <- function(evidence, found, flagged) {
   if (!is_problem(found)) {
     return(list(robust))
   }
-  if (identical(model$family$family, "quasipoisson") && prefers_negative_binomial(evidence)) {
-    return(list(negative_binomial_repair(), robust))
+  is_quasi <- identical(c(model$family$family, model$family$link), c("quasipoisson", "log"))
+  if (is_quasi && negative_binomial_lead(evidence) > thresholds$law_lead) {
+    return(list(negative_binomial_repair(), c(robust, is_fallback = TRUE)))
   }
   # Weights change the residuals, and so can be the end of far cases and heavy tails.
   has_more <- any(field_of(Filter(is_problem, flagged), "check") %in% c(case_checks, "normality"))
@@ -132,9 +133,13 @@ dispersion_repairs <- function(evidence, found, flagged) {
     refit = action("update_fit", family = if (is_usual) as.name(family) else call(family, facts$link)),
     is_of_errors = TRUE
   )
-  # Each is there in case the one before cannot be fitted.
-  fallbacks <- lapply(list(quasi, robust), c, is_fallback = TRUE)
-  c(if (is_usual && prefers_negative_binomial(evidence)) list(negative_binomial_repair()), fallbacks)
+  lead <- if (is_usual && facts$ratio > 1) negative_binomial_lead(evidence) else -Inf
+  robust$is_fallback <- TRUE
+  if (lead > thresholds$law_lead) {
+    return(list(negative_binomial_repair(), c(quasi, is_fallback = TRUE), robust))
+  }
+  # If the counts hardly tell the two apart, the negative binomial must clear more.
+  list(quasi, if (lead > 0) negative_binomial_repair(), robust)
 }
 
 negative_binomial_repair <- function() {

@@ -12,7 +12,7 @@ confirming_test <- function(evidence, candidates, values) {
       searching_log_p(sample, added_columns(sample, added$variables, added$products))
     } else if (offers(sample, "independence") && offers(sample, "likelihood")) {
       extended <- with_added(sample, added, stepped_residuals(sample))
-      c(uneven_log_p(sample, extended), serial_log_p(sample, extended, order))
+      c(uneven_log_p(sample, extended, evidence$counts$theta), serial_log_p(sample, extended, order))
     })
   })
   function(place) log_p(as.character(place))
@@ -29,15 +29,22 @@ likelihood_log_p <- function(sample, added) {
   )
 }
 
-# For a shape whose directions are longest where the errors are widest; otherwise NA.
-uneven_log_p <- function(sample, extended) {
+# By HC3's variance, for a shape whose directions are longest where the errors are widest; else NA.
+# A few large counts can understate that, so it is at least the negative binomial's with this `theta`.
+uneven_log_p <- function(sample, extended, theta) {
   df <- ncol(extended$directions)
   df_left <- sample$df_residual - df
   if (sample$is_binary || df == 0 || df_left < 1) {
     return(NA)
   }
   usual <- sum(extended$left^2) / df_left
-  robust <- sum(extended$directions^2 * extended$left^2) / df * sample$n / df_left
+  reach <- rowSums(extended$directions^2)
+  spare <- pmax(1 - case_measures(sample, "hat", residuals = sample$working)$columns$hat - reach, 0.01)
+  robust <- sum(reach * (extended$left / spare)^2) / df * df_left / sample$n
+  if (!is.null(theta)) {
+    variances <- 1 + sample$distribution()$mu / theta
+    robust <- max(robust, usual * sum(reach * variances) / df / mean(variances))
+  }
   if (!isTRUE(robust > thresholds$uneven * usual)) {
     return(NA)
   }

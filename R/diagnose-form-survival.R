@@ -18,8 +18,9 @@ deciding_extremes <- function(evidence, shapes, size) {
   before <- after <- last_shape_fit(model, whole, shapes)
   is_gone <- function(after) {
     is_slight <- size * after$share / before$share < evidence$limits$fit_lost
-    isTRUE(after$explained < thresholds$surviving * before$explained) &&
-      (is_slight || after$p_value > thresholds$hint)
+    kept <- after$explained / before$explained
+    is_weak <- is_slight || after$p_value > thresholds$hint
+    isTRUE(kept < thresholds$surviving^if (is_weak) 1 else 2)
   }
   outliers <- intersect(serious_outliers(evidence), whole$rows)
   if (length(outliers) > thresholds$few_cases && is.null(evidence$outliers$remote_in)) {

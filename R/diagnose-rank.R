@@ -70,11 +70,10 @@ with_tried_repairs <- function(found, trials, flagged) {
 
 # Why a tried `repair` is not worth making, or NULL.
 drawback_of <- function(repair) {
-  is_curve <- function(found) is_problem(found) && found$check == "nonlinearity"
   if (isTRUE(repair$is_optional) && isTRUE(repair$held_out < 0)) {
     "The change would not predict held-out cases better, so look before you make it."
   } else if (isTRUE(repair$must_not_bend) && !is.null(repair$after)) {
-    if (any(vapply(repair$after(), is_curve, NA))) {
+    if (any(vapply(repair$after("nonlinearity"), is_problem, NA))) {
       "But that scale would bend the fit, so robust standard errors or weights are simpler."
     }
   }
@@ -92,19 +91,28 @@ root_cause <- function(trials, open) {
   options <- Map(rep(places, counts), sequence(counts), f = function(place, k) {
     list(place = place, repair = open[[place]]$repairs[[k]])
   })
-  # New standard errors cannot come before cases that move the estimates.
-  if ("influence" %in% field_of(open[places], "check")) {
-    options <- Filter(function(own) is.null(own$repair$declares), options)
-  }
+  # A repair of the errors cannot come before cases that move the estimates, unless it clears them.
+  moving <- open[places[field_of(open[places], "check") == "influence"]]
+  options <- Filter(x = options, function(own) {
+    is_of_errors <- !is.null(own$repair$declares) || isTRUE(own$repair$is_of_errors)
+    !is_of_errors || all(went_away(trials, own$repair, moving))
+  })
   if (length(options) == 1) {
     return(options[[1]])
   }
-  left <- vapply(options, function(own) problems_left(trials, own$repair, open, own$place), 0)
   gains <- vapply(options, FUN.VALUE = 0, function(own) {
-    gain <- if (is.null(own$repair$without) && !isTRUE(own$repair$is_of_errors)) own$repair$gain
-    if (isTRUE(is.finite(gain))) gain else open[[own$place]]$gain
+    is_refitted <- is.null(own$repair$without) && !isTRUE(own$repair$is_of_errors)
+    if (is_refitted && isTRUE(is.finite(own$repair$gain))) own$repair$gain else open[[own$place]]$gain
   })
-  options[[order(left, -signif(gains, 6))[1]]]
+  fewest <- Inf
+  for (own in options[order(-signif(gains, 6))]) {
+    left <- if (fewest > 0) problems_left(trials, own$repair, open, own$place) else Inf
+    if (left < fewest) {
+      best <- own
+      fewest <- left
+    }
+  }
+  best
 }
 
 # The open problems of the earliest stage. Unusual cases compete with faults in the mean, and if
@@ -129,10 +137,9 @@ rival_places <- function(open) {
 problems_left <- function(trials, repair, open, place) {
   others <- Filter(is_problem, open[-place])
   left <- field_of(others, "check")[!went_away(trials, repair, others)]
-  own <- open[[place]]$check
-  if (!is.null(repair$new) && !isTRUE(repair$is_of_errors)) {
-    after <- field_of(Filter(is_problem, repair$after()), "check")
-    left <- c(left, intersect(after, c(own, "nonlinearity")))
+  if (!is.null(repair$after) && is.null(repair$without) && !isTRUE(repair$is_of_errors)) {
+    after <- repair$after(union(intersect(open[[place]]$check, "variance"), "nonlinearity"))
+    left <- c(left, field_of(Filter(is_problem, after), "check"))
   }
   length(unique(replace(left, left %in% case_checks, "cases")))
 }

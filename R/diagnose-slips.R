@@ -12,7 +12,7 @@ diagnose_slips <- function(evidence) {
   is_number <- variable_classes(model)[c(1, variables)] == "numeric" & !is.null(model$frame)
   # A count of 0 is a count.
   is_number[1] <- is_number[1] && !model$can_separate
-  codes <- lapply(c(1, variables)[is_number], missing_code, model = model)
+  codes <- lapply(c(1, variables)[is_number], missing_code, evidence = evidence)
   list(findings = Filter(Negate(is.null), c(found, codes, list(totals_row(model)))))
 }
 
@@ -70,9 +70,12 @@ twin_spellings <- function(model, variable, levels) {
 missing_codes <- c(0, -1, -(10^(1:5) - 1), 10^(2:5) - 1)
 
 # Such a number, if some cases of a measurement have it and it lies far beyond all the others.
-missing_code <- function(model, variable) {
-  code <- intersect(finite_range(.subset2(model$frame, variable)), missing_codes)[1]
-  if (is.na(code) || !is.symbol(variable_call(model, variable))) {
+missing_code <- function(evidence, variable) {
+  model <- evidence$model
+  is_raw <- is.symbol(variable_call(model, variable))
+  some <- if (is_raw) sampled_variable(model, variable, evidence$sample$rows)
+  code <- intersect(finite_range(some), missing_codes)[1]
+  if (is.na(code)) {
     return(NULL)
   }
   values <- model_variable(model, variable)
@@ -82,7 +85,7 @@ missing_code <- function(model, variable) {
     return(NULL)
   }
   limits <- finite_range(values[-rows])
-  gap <- min(abs(limits - code)) / stats::sd(values[-rows])
+  gap <- max(limits[1] - code, code - limits[2]) / stats::sd(values[-rows])
   if (gap >= thresholds$code_gap) {
     finding(
       "code", variable_names(model, variable), length(rows) / model$total, matters = TRUE,

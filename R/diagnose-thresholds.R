@@ -57,7 +57,7 @@ threshold_table <- list(
   deciding_hat = list(0.99, "The hat-value at which a case has no residual left to check it."),
   # Form
   surviving = list(1 / 3, "The share of its size that a curve must keep without its few most
-    extreme cases."),
+    extreme cases; the square of this, if it then still matters."),
   weak_fit = list(0.25, "The least share of its residual variation that a linear model's misfit is
     set against, however little the model explains."),
   pair_factor = list(2, "Times `fit_lost` for an interaction, which is the best of many and changes

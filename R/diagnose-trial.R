@@ -21,31 +21,25 @@ repair <- function(remedy, ...) {
   list(remedy = remedy, ...)
 }
 
-# What the trials of one diagnosis share, each part formed when it is first used: the `rows`; the
-# `base` evidence on them, or NULL if there is none; and the findings `before` any repair.
+# What the trials of one diagnosis share, each part formed when it is first used: the `rows`, and
+# whether that `is_whole`; the `base` evidence on them, or NULL if there is none; and
+# `before(checks)`, the findings there before any repair.
 new_trials <- function(evidence, flagged) {
-  trials <- list2env(list(evidence = evidence, flagged = flagged, known = list()))
-  trials$checks <- intersect(
-    c(field_of(flagged, "check"), "nonlinearity", "variance"["scale" %in% field_of(flagged, "kind")]),
-    c("family", "zeros", names(check_functions()))
-  )
-  once(trials, "rows", function() trial_rows(evidence, flagged))
+  trials <- list2env(list(evidence = evidence, known = list()))
+  trials$is_whole <- evidence$model$total <= sample_size(evidence$model)
+  once(trials, "rows", function() {
+    if (trials$is_whole) seq_len(evidence$model$n) else trial_rows(evidence, flagged)
+  })
   once(trials, "base", function() {
     attempt(evidence_on_rows(evidence, fit_on_rows(evidence, trials$rows), trials$rows))
   })
-  once(trials, "before", function() {
-    is_whole <- length(trials$rows) == evidence$model$total
-    if (is_whole) flagged else findings_in(quietly(run_checks(trials$base, trials$checks)))
-  })
+  trials$before <- if (trials$is_whole) function(checks) flagged else findings_by_check(trials$base)
   trials
 }
 
 trial_rows <- function(evidence, flagged) {
   model <- evidence$model
   count <- max(thresholds$trial_sample, 5 * model$rank)
-  if (model$total <= sample_size(model)) {
-    return(seq_len(model$n))
-  }
   rows <- evidence$sample$rows
   named <- lapply(flagged, function(found) if (length(found$rows) <= count / 20) found$rows)
   sort(union(order_probe(rows, count), unlist(named)))
@@ -72,8 +66,8 @@ quietly <- function(code) {
 }
 
 # The `repair` after its trial: without its `refit` if that cannot be made; with its `gain`, and
-# that on `held_out` cases, if they are known; with `after()`, the findings that it leaves, unless
-# it was not tried; and with the evidence on the `new` fit.
+# that on `held_out` cases, if they are known; with `after(checks)`, the findings that it leaves, unless
+# it was not tried.
 try_repair <- function(trials, repair) {
   evidence <- trials$evidence
   outcome <- if (!is.null(repair$refit %||% repair$tried)) {
@@ -124,11 +118,10 @@ refit_outcome <- function(trials, repair) {
   }
   is_kept <- used_labels(base$model) %in% used_labels(read_fit(fit))
   new <- evidence_on_rows(trials$evidence, fit, trials$rows[is_kept])
-  is_whole <- length(trials$rows) == trials$evidence$model$total
-  if (is_whole && length(new$model$aliased) > length(base$model$aliased)) {
+  if (trials$is_whole && length(new$model$aliased) > length(base$model$aliased)) {
     return(NULL)
   }
-  outcome <- list(new = new, after = findings_after(trials, new))
+  outcome <- list(after = findings_by_check(new))
   if (!is.null(repair$touches)) {
     outcome$changes <- coefficient_changes(trials$evidence$model, base$model, new$model, repair)
   }
@@ -155,16 +148,19 @@ coefficient_changes <- function(model, old, new, repair) {
 
 deletion_outcome <- function(trials, without) {
   rows <- setdiff(trials$rows, without)
-  force(trials$base$model)
-  list(after = findings_after(trials, {
+  list(after = findings_by_check({
     evidence_on_rows(trials$evidence, fit_on_rows(trials$evidence, rows), rows)
   }))
 }
 
-# A function for the findings in the `new` evidence, or for NULL if that cannot be had.
-findings_after <- function(trials, new) {
-  after <- remembered(function(...) list(attempt(findings_in(run_checks(new, trials$checks)))))
-  function() after()[[1]]
+# A function from some checks to their findings in the `evidence`, which is formed when first used.
+# It gives NULL if that cannot be had.
+findings_by_check <- function(evidence) {
+  formed <- remembered(function(...) list(attempt(evidence)))
+  of_check <- remembered(function(check) quietly(findings_in(run_checks(formed()[[1]], check))))
+  function(checks) {
+    if (!is.null(formed()[[1]])) c(list(), do.call(c, lapply(checks, function(own) of_check(own))))
+  }
 }
 
 # The `values` of a fit's log-likelihood, on its own cases and on each when it is held out, by one
@@ -201,30 +197,45 @@ went_away <- function(trials, tried, findings) {
   if (!is.null(tried$declares$vcov)) {
     return(vapply(findings, type_repairs, NA, type = tried$declares$vcov))
   }
-  after <- if (!is.null(tried$after) && length(findings) > 0) tried$after()
-  if (is.null(after)) {
+  if (is.null(tried$after)) {
     return(field_of(findings, "check") %in% tried$clears)
   }
   vapply(findings, FUN.VALUE = NA, function(found) {
-    rank <- match(found$status, statuses)
-    is_tested <- found$check %in% trials$checks && is_in_trial(trials, found)
-    # A fit with correlated errors is not searched for clusters, and has repaired no curve.
-    is_beyond <- isTRUE(tried$is_of_errors) && !isTRUE(found$facts$is_fragile) &&
-      found$check %in% c("nonlinearity", "clustering")
-    # Many cases off a fit are as well the sign of a wrong scale as its cause.
-    is_beyond <- is_beyond || (found$kind == "scale" && isTRUE(tried$deletes_many))
-    is_tested && !is_beyond && best_status(after, found) > rank
+    is_tried <- !found$check %in% c("response", "data", "missing", "intercept", "events", "weights") &&
+      # A flaw that is only certain would be lost in a sample.
+      (trials$is_whole || isTRUE(found$matters || found$is_notable))
+    after <- if (is_tried && can_clear(trials$evidence, tried, found)) tried$after(checks_of(found))
+    !is.null(after) && best_status(after, found) > match(found$status, statuses) &&
+      is_in_trial(trials, found)
   })
+}
+
+# A wrong scale can show in either of two checks.
+checks_of <- function(found) {
+  if (found$kind == "scale") c("nonlinearity", "variance") else found$check
+}
+
+# A model of the errors can hide a fault in the mean, but not mend it; nor can it be searched for
+# clusters. And many cases off a fit are as much the sign of a wrong scale as its cause.
+can_clear <- function(evidence, repair, found) {
+  if (!isTRUE(repair$is_of_errors)) {
+    return(found$kind != "scale" || !isTRUE(repair$deletes_many))
+  }
+  is_apart <- length(found$rows) > thresholds$few_cases && found$check %in% case_checks &&
+    !is.null(evidence$outliers$remote_in)
+  is_curve <- found$check == "nonlinearity" && !isTRUE(found$facts$is_fragile)
+  !is_apart && !is_curve && found$check != "clustering"
 }
 
 # Whether the trial's cases show a finding. A sample has other neighbours than all the cases have, so
 # it must show their correlation as strongly.
 is_in_trial <- function(trials, found) {
+  before <- trials$before(checks_of(found))
   if (found$kind == "autocorrelation") {
-    own <- Find(function(other) other$check == found$check, trials$before)
+    own <- Find(function(other) other$check == found$check, before)
     return(isTRUE(own$size >= found$size / trials$evidence$limits$se_ratio) && is_flagged(own))
   }
-  best_status(trials$before, found) <= 2
+  best_status(before, found) <= 2
 }
 
 # The place among `statuses` of the gravest of `findings` that is the same as `found`.

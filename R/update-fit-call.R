@@ -7,6 +7,11 @@ plan_refit <- function(model, cases, found, formula, settings, changes) {
     is_estimated <- identical(changes$value("family"), "negbin")
     fitter <- fitter_for(if (is_estimated) "negbin" else fitter$with_family)
     changes$code$family <- if (!is_estimated) changes$code$family
+    # glm.nb() takes an offset only in its formula.
+    if (is_estimated && !is.null(cases$arguments$offset)) {
+      formula[[3]] <- call("+", formula[[3]], call("offset", cases$arguments$offset$call))
+      cases$arguments$offset <- NULL
+    }
     if (is_estimated || !inherits(model$fit, "glm") || inherits(model$fit, "negbin")) {
       settings <- settings[names(settings) %in% c("x", "y", "control", "maxit", "epsilon")]
     }
