@@ -112,10 +112,13 @@ serial_repairs <- function(evidence, found, flagged) {
     remedy <- paste(c(lead("use Newey and West's standard errors."), why), collapse = " ")
     vcov_repair(remedy, "NW", c(list(lag = found$facts$lag), arguments))
   }
-  changes <- if (can_run(model, "gls_fit")) autoregressive_changes(evidence, found$facts$order)
-  moved <- largest_move(evidence, changes)
+  changes <- if (can_run(model, "gls_fit")) {
+    attempt(autoregressive_moves(
+      model, autoregressive_fit(model, check_order(model, found$facts$order), series)
+    ))
+  }
+  moved <- largest_move(model, evidence$focus, changes)
   if (is.null(changes) || !is.null(moved)) {
-    # Both fits are consistent unless the predictors are related to earlier or later errors.
     return(list(windowed(if (!is.null(moved)) {
       paste0("Do not use gls_fit(): it ", moved, ", a sign that a lagged term is missing.")
     })))
@@ -129,15 +132,4 @@ serial_repairs <- function(evidence, found, flagged) {
     }
   )
   list(whitened, c(windowed(), is_fallback = TRUE))
-}
-
-# How errors of this `order` change the coefficients, as for `largest_move()`; NULL if unknown.
-autoregressive_changes <- function(evidence, order) {
-  model <- evidence$model
-  found <- attempt(autoregressive_fit(model, check_order(model, order), evidence$series))
-  if (!is.null(found)) {
-    own <- found$unscaled * sqrt(found$rss / model$df_residual)
-    size <- sqrt(model$deviance / found$rss)
-    structure(drop(found$changes), errors = pmax(own, size * standard_errors(model)))
-  }
 }

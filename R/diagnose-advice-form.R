@@ -7,8 +7,8 @@ fall_sentence <- function(model, share, change = "Allowing for that") {
   effect <- if (offers(model, "additive")) {
     spread <- sqrt(model$dispersion)
     paste("lowers the errors' standard deviation", from_to(spread, spread * sqrt(1 - share)))
-  } else if (link %in% c("log", "logit") && model$n == model$total) {
-    typical <- sqrt(share * model$deviance / sum(model$root_weights^2))
+  } else if (link %in% c("log", "logit")) {
+    typical <- sqrt(share * model$deviance / sum(model$root_weights^2, model$extra$constant^2))
     paste(
       "changes the fitted", if (link == "log") "means" else "odds", "by a factor of about",
       format_number(exp(typical), 1 + max(ceiling(-log10(typical)), 1))

@@ -2,8 +2,7 @@
 
 # Log-likelihoods on a sample, with the means as they are fitted: `poisson`; `linear`, for a variance
 # that is a multiple of the mean, as quasi-Poisson's is; and `quadratic`, for the negative binomial.
-# Also that one's `theta`, unless the fit has its own, and the `y` and `mu` of the sample.
-# NULL if the response is no plain count.
+# Also the `y` and `mu` of that sample. NULL if the response is no plain count.
 search_count_laws <- function(evidence) {
   model <- evidence$model
   if (is.null(model$family) || !is_count_family(model$family) || !is.null(model$sampling)) {
@@ -18,14 +17,10 @@ search_count_laws <- function(evidence) {
   best <- function(power) {
     stats::optimize(interval = c(-8, 12), maximum = TRUE, tol = 0.01, function(log_size) {
       sum(stats::dnbinom(laws$y, exp(log_size) * laws$mu^power, mu = laws$mu, log = TRUE))
-    })
+    })$objective
   }
   poisson <- sum(stats::dpois(laws$y, laws$mu, log = TRUE))
-  quadratic <- best(0)
-  c(laws, list(
-    poisson = poisson, linear = best(1)$objective, quadratic = quadratic$objective,
-    theta = if (family_kind(model$family) == "poisson") exp(quadratic$maximum)
-  ))
+  c(laws, poisson = poisson, linear = best(1), quadratic = best(0))
 }
 
 # The chi-square by which the negative binomial variance beats quasi-Poisson's; -Inf if unknown.

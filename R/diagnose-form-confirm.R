@@ -12,7 +12,7 @@ confirming_test <- function(evidence, candidates, values) {
       searching_log_p(sample, added_columns(sample, added$variables, added$products))
     } else if (offers(sample, "independence") && offers(sample, "likelihood")) {
       extended <- with_added(sample, added, stepped_residuals(sample))
-      c(uneven_log_p(sample, extended, evidence$counts$theta), serial_log_p(sample, extended, order))
+      c(uneven_log_p(sample, extended), serial_log_p(sample, extended, order))
     })
   })
   function(place) log_p(as.character(place))
@@ -29,26 +29,29 @@ likelihood_log_p <- function(sample, added) {
   )
 }
 
-# By HC3's variance, for a shape whose directions are longest where the errors are widest; else NA.
-# A few large counts can understate that, so it is at least the negative binomial's with this `theta`.
-uneven_log_p <- function(sample, extended, theta) {
+# By HC2's variance, for a shape whose fitted change is greatest where the errors are widest; else NA.
+# A few large counts can understate that, so it is at least what a negative binomial would have.
+uneven_log_p <- function(sample, extended) {
   df <- ncol(extended$directions)
   df_left <- sample$df_residual - df
   if (sample$is_binary || df == 0 || df_left < 1) {
     return(NA)
   }
   usual <- sum(extended$left^2) / df_left
-  reach <- rowSums(extended$directions^2)
-  spare <- pmax(1 - case_measures(sample, "hat", residuals = sample$working)$columns$hat - reach, 0.01)
-  robust <- sum(reach * (extended$left / spare)^2) / df * df_left / sample$n
-  if (!is.null(theta)) {
-    variances <- 1 + sample$distribution()$mu / theta
-    robust <- max(robust, usual * sum(reach * variances) / df / mean(variances))
+  effects <- crossprod(extended$directions, sample$working)
+  reach <- drop(extended$directions %*% effects)^2 / sum(effects^2)
+  hat <- case_measures(sample, "hat", residuals = sample$working)$columns$hat +
+    rowSums(extended$directions^2)
+  robust <- if (df_left >= thresholds$robust_df * df) sum(reach * extended$left^2 / pmax(1 - hat, 0.01))
+  counts <- sample$distribution()
+  if (counts$kind == "poisson" && !counts$is_person_time) {
+    means <- counts$mu * counts$size
+    robust <- max(robust, 0, if (usual > 1) 1 + (usual - 1) * sum(reach * means) / mean(means))
   }
   if (!isTRUE(robust > thresholds$uneven * usual)) {
     return(NA)
   }
-  log_f_tail(sum(crossprod(extended$directions, sample$working)^2) / df / robust, df, df_left)
+  log_f_tail(sum(effects^2) / df / robust, df, df_left)
 }
 
 # The places of the sample's cases in the order of their series; NULL if they are none.

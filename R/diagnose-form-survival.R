@@ -6,25 +6,25 @@ deciding_extremes <- function(evidence, shapes, size) {
   model <- evidence$model
   whole <- evidence$sample
   count <- few_cases(whole$n)
-  # A robust fit has already set them aside.
-  if (count == 0 || !offers(model, "independence") || !offers(model, "likelihood")) {
+  if (count == 0 || !offers(model, "independence")) {
     return(NULL)
   }
   fit_without <- function(rows) {
     places <- match(rows, whole$rows)
-    coordinates <- drop(whole$to_model %*% row_refit(whole, places)$coordinates)
+    # Without a likelihood to climb, the one step in `last_shape_fit()` is the refit.
+    moved <- if (is.null(whole$likelihood)) numeric(whole$rank) else row_refit(whole, places)$coordinates
+    coordinates <- drop(whole$to_model %*% moved)
     last_shape_fit(model, sample_model(model, whole$rows[-places], coordinates), shapes)
   }
+  outliers <- intersect(serious_outliers(evidence), whole$rows)
+  is_remote <- length(outliers) > 0 && !is.null(evidence$outliers$remote_in)
+  outliers <- if (is_remote || length(outliers) <= count) outliers
   before <- after <- last_shape_fit(model, whole, shapes)
   is_gone <- function(after) {
     is_slight <- size * after$share / before$share < evidence$limits$fit_lost
     kept <- after$explained / before$explained
     is_weak <- is_slight || after$p_value > thresholds$hint
-    isTRUE(kept < thresholds$surviving^if (is_weak) 1 else 2)
-  }
-  outliers <- intersect(serious_outliers(evidence), whole$rows)
-  if (length(outliers) > thresholds$few_cases && is.null(evidence$outliers$remote_in)) {
-    outliers <- NULL
+    isTRUE((is_weak && kept < thresholds$surviving) || (is_remote && kept < thresholds$surviving^2))
   }
   if (length(outliers) > 0) {
     after <- fit_without(outliers)

@@ -40,12 +40,12 @@ data_groupings <- function(model, data, caller) {
   groupings <- Map(columns, names, f = function(values, name) {
     as_grouping(model, values, as.name(name), thresholds$fewest_groups)
   })
-  Filter(Negate(is.null), c(nested_groupings(model, matched), unname(groupings)))
+  Filter(Negate(is.null), c(nested_groupings(model, matched, names), unname(groupings)))
 }
 
-# A column whose values come in runs that recur is numbered anew within another, as days are within
+# A column with one of the `names` whose values come in runs that recur is numbered anew within another, as days are within
 # months. Its runs are a grouping, if with that other it tells them apart.
-nested_groupings <- function(model, matched) {
+nested_groupings <- function(model, matched, names) {
   starts_of <- function(values) {
     values <- unclass(values)
     some <- values[matched$rows[seq_len(min(model$n, 2000))]]
@@ -56,7 +56,7 @@ nested_groupings <- function(model, matched) {
   }
   columns <- Filter(function(values) may_group(values) && !anyNA(values), matched$data)
   starts <- Filter(length, lapply(columns, starts_of))
-  lapply(names(starts), function(inner) {
+  lapply(intersect(names(starts), names), function(inner) {
     at_starts <- function(name) columns[[name]][matched$rows[starts[[inner]]]]
     outer <- if (anyDuplicated(at_starts(inner))) {
       Find(x = setdiff(names(starts), inner), function(name) {

@@ -8,7 +8,7 @@ diagnose_influence <- function(evidence) {
   moving <- if (is.null(outliers)) moving_cases(evidence) else moving_outliers(evidence)
   findings <- Filter(Negate(is.null), list(
     deciding_case(evidence, outliers), bending_case(evidence),
-    curving_cases(evidence, c(outliers, moving$rows[isTRUE(moving$matters)]))
+    curving_cases(evidence, outliers %||% moving$rows[isTRUE(moving$matters)])
   ))
   if (length(findings) == 0 || isTRUE(moving$matters || moving$is_notable)) {
     findings <- c(findings, list(moving))
@@ -78,10 +78,10 @@ moving_cases <- function(evidence) {
   )
 }
 
-# The cases that a curve rests on, unless they are among those `named`; NULL if there are none.
+# The cases that a curve rests on, unless most are already `named`; NULL if there are none.
 curving_cases <- function(evidence, named) {
   curves <- tryCatch(evidence$curves, regdiag_error = function(error) NULL)
-  curve <- Find(function(curve) !all(curve$facts$extremes %in% named), curves)
+  curve <- Find(function(curve) isTRUE(mean(curve$facts$extremes %in% named) < 0.5), curves)
   if (!is.null(curve)) {
     finding(
       "fragile", curve$term, p_value = curve$p_value, matters = TRUE, gain = curve$gain,

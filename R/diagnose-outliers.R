@@ -46,9 +46,11 @@ is_tail <- function(evidence, sample, found) {
   errors <- abs(errors_after(sample, found$refit$coordinates)[-found$rows])
   others <- errors[largest(errors, 1000)] / sqrt(error_scale(sample, found$refit))
   sizes <- c(abs(found$t), pmin(stats::na.omit(others), min(abs(found$t))))
-  count <- length(stand_out(two_sided_p(sizes, Inf), sample$n, thresholds$shoulder))
-  count > thresholds$crowd &&
-    length(beyond_tail(utils::head(sizes, count + 1), evidence$limits$alpha)) < length(found$rows)
+  far_among <- function(sizes) {
+    length(stand_out(two_sided_p(sizes, Inf), sample$n, thresholds$shoulder))
+  }
+  apart <- length(beyond_tail(utils::head(sizes, far_among(sizes) + 1), evidence$limits$alpha))
+  apart < length(found$rows) && far_among(sizes[seq_along(sizes) > apart]) > thresholds$crowd
 }
 
 # The cases that a tail of about `count` cases does not account for: those that a gap parts from it,

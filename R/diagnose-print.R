@@ -20,9 +20,10 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
     }
     dealt_with <- about(x)$dealt_with
     others <- list(
-      "Dealt with" = dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
+      dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
       Skipped = x$check[x$status == "skipped"]
     )
+    names(others)[1] <- paste0("Dealt with by the fit", " or its errors"[isTRUE(about(x)$has_vcov)])
     for (status in names(others)[lengths(others) > 0]) {
       say(status, ": ", toString(others[[status]]), ".")
     }

@@ -160,8 +160,7 @@ scale_finding <- function(evidence) {
   }
   is_surely_curved <- has_curve(evidence$shapes)
   is_curved <- is_surely_curved || isTRUE(evidence$shapes$usual_p_link < evidence$level)
-  spread <- if (!is_curved) evidence$spread
-  if (!is_curved && !isTRUE(spread$p_fitted < thresholds$hint && power$loss > spread$gain)) {
+  if (!is_curved && !is_spread_of_scale(evidence)) {
     return(NULL)
   }
   size <- -expm1(-power$loss)
@@ -174,6 +173,13 @@ scale_finding <- function(evidence) {
     gain = power$loss / 2, subject = "(scale)", persists = TRUE,
     facts = c(power, is_surely_curved = is_surely_curved)
   ))
+}
+
+# The slow swings of a series pass for a changing spread, so there a hint is not enough.
+is_spread_of_scale <- function(evidence) {
+  is_series <- is_serial(evidence$sample$working[sample_order(evidence)])
+  isTRUE(evidence$power$loss > evidence$spread$gain) &&
+    evidence$spread$p_fitted < if (is_series) evidence$level else thresholds$hint
 }
 
 has_curve <- function(shapes) {

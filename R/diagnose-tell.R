@@ -93,21 +93,21 @@ told_panels <- function(findings, reports) {
 
 # What a `repair` does to a coefficient that keeps its meaning, if that is much; otherwise NULL.
 movement_sentence <- function(evidence, repair) {
-  moved <- if (!is.null(repair$refit)) largest_move(evidence, repair$changes)
+  moved <- if (!is.null(repair$refit)) largest_move(evidence$model, evidence$focus, repair$changes)
   if (!is.null(moved)) paste0("That ", moved, ".")
 }
 
 # The `changes` are those of the model's coefficients, NA for one that changes its meaning. Their
 # attribute has the `errors` that they are measured in.
-largest_move <- function(evidence, changes) {
+largest_move <- function(model, focus, changes) {
   if (is.null(changes)) {
     return(NULL)
   }
-  old <- evidence$model$coefficients
+  old <- model$coefficients
   errors <- attr(changes, "errors")
   is_turned <- old * (old + changes) < 0 & pmin(abs(old), abs(old + changes)) > errors
   sizes <- ifelse(is_turned, thresholds$large_move, 0) + abs(changes) / errors
-  worst <- worst_position(evidence$focus, sizes)
+  worst <- worst_position(focus, sizes)
   if (isTRUE(sizes[worst] >= thresholds$large_move)) {
     paste(
       if (is_turned[worst]) "turns" else "moves", "the coefficient of",

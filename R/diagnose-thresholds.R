@@ -57,7 +57,7 @@ threshold_table <- list(
   deciding_hat = list(0.99, "The hat-value at which a case has no residual left to check it."),
   # Form
   surviving = list(1 / 3, "The share of its size that a curve must keep without its few most
-    extreme cases; the square of this, if it then still matters."),
+    extreme cases; without a remote group, the square of this in any case."),
   weak_fit = list(0.25, "The least share of its residual variation that a linear model's misfit is
     set against, however little the model explains."),
   pair_factor = list(2, "Times `fit_lost` for an interaction, which is the best of many and changes
@@ -82,6 +82,7 @@ threshold_table <- list(
   link_lead = list(1.5, "How many times as much that bend must explain as any one term."),
   uneven = list(1.5, "The ratio of a shape's robust variance to the usual from which the robust one
     tests it."),
+  robust_df = list(5, "Residual degrees of freedom for each of a shape's, to estimate that."),
   # Errors
   sorted = list(0.05, "Steps against the order, over their number by chance, in sorted rows."),
   untimed_power = list(2, "The power of `se_ratio` that the order of the rows must reach, if nothing

@@ -54,7 +54,9 @@ attempt <- function(code) {
     assign(".Random.seed", seed, globalenv())
   })
   set.seed(1)
-  tryCatch(quietly(code), error = function(error) if (inherits(error, "regdiag_memory")) stop(error))
+  tryCatch(quietly(with_plain_numbers(code)), error = function(error) {
+    if (inherits(error, "regdiag_memory")) stop(error)
+  })
 }
 
 random_state <- function() {
@@ -216,7 +218,7 @@ checks_of <- function(found) {
 }
 
 # A model of the errors can hide a fault in the mean, but not mend it; nor can it be searched for
-# clusters. And many cases off a fit are as much the sign of a wrong scale as its cause.
+# clusters. A robust fit only discounts the cases that are named. And many cases off a fit are as much the sign of a wrong scale as its cause.
 can_clear <- function(evidence, repair, found) {
   if (!isTRUE(repair$is_of_errors)) {
     return(found$kind != "scale" || !isTRUE(repair$deletes_many))
@@ -224,7 +226,8 @@ can_clear <- function(evidence, repair, found) {
   is_apart <- length(found$rows) > thresholds$few_cases && found$check %in% case_checks &&
     !is.null(evidence$outliers$remote_in)
   is_curve <- found$check == "nonlinearity" && !isTRUE(found$facts$is_fragile)
-  !is_apart && !is_curve && found$check != "clustering"
+  is_named <- identical(repair$refit$name, "robust_fit") && length(found$rows) > 0
+  !is_apart && !is_named && !is_curve && found$check != "clustering"
 }
 
 # Whether the trial's cases show a finding. A sample has other neighbours than all the cases have, so

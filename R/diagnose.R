@@ -169,7 +169,7 @@ diagnosis_of <- function(fit, settings) {
     dealt_with = unique(unlist(lapply(findings, function(found) {
       if (!is.null(found[["allowance"]])) found$check
     }))),
-    limits = settings$limits, panels = told_panels(findings, reports),
+    has_vcov = !is.null(settings$vcov), limits = settings$limits, panels = told_panels(findings, reports),
     causes = ifelse(
       columns$follows %in% "weights", match("weights", columns$check), field_of(findings, "cause", 0L)
     )

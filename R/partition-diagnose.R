@@ -25,6 +25,7 @@ searchable_partitions <- function(model) {
   stacked <- stacked_model(response_parts(frame, fit$spec), fit$spec, travelling_state(model), rest)
   labels <- unlist(lapply(fetched, `[[`, "labels"), use.names = FALSE)
   stacked$cases <- paste0(basename(fit$source$names)[owner], ": ", labels)
+  stacked["family"] <- list(if (!fit$spec$is_linear) fit$spec$family)
   # Aliased columns are in the factor, in the host's basis.
   signs <- sign(
     diag(triangle(stacked, seq_len(model$rank))) * diag(triangle(model))

@@ -90,7 +90,7 @@ gls_result <- function(model, ar = NULL, series = NULL, variance = NULL) {
     cases = case_labels(padded),
     weights = pad_used(padded, rep_len(own^2 * (found$weights %||% 1), model$n), unused = 0),
     lags = ar, step = series$step, by = if (!is.null(series$unit)) name_unit(series$unit),
-    causes = warn_once(found$cause)
+    causes = warn_once(c(found$cause, if (!is.null(ar)) moved_cause(model, found)))
   )
   errors <- list(
     ar = found[["ar"]], order = series$order, gaps = series$gaps, variance_weights = found$weights,
@@ -98,6 +98,25 @@ gls_result <- function(model, ar = NULL, series = NULL, variance = NULL) {
   )
   shift <- predictor_shift(model, found$coordinates)
   with_stored_model(result, model, shift, found$whitener * sigma, errors)
+}
+
+# The changes in the coefficients under autoregressive errors, with the `errors` that chance allows
+# them: least squares' own grow by about as much as the residuals shrink.
+autoregressive_moves <- function(model, found) {
+  own <- found$unscaled * sqrt(found$rss / model$df_residual)
+  size <- model$deviance / found$rss
+  structure(drop(found$changes), errors = pmax(own, size * standard_errors(model)))
+}
+
+# Both fits are consistent, unless the predictors are related to earlier or later errors.
+moved_cause <- function(model, found) {
+  moved <- largest_move(model, read_focus(model, NULL), autoregressive_moves(model, found))
+  if (!is.null(moved)) {
+    paste0(
+      "The autoregression ", moved, ", which is more than chance allows. A lagged term may be ",
+      "missing; robust_se() with `lag` keeps the old estimates."
+    )
+  }
 }
 
 check_order <- function(model, ar) {

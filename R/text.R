@@ -74,12 +74,23 @@ as_utf8 <- function(text) {
   enc2utf8(text)
 }
 
-# For showing `text`, in at most `width` columns.
+# For showing `text`, in at most `width` columns. Names that would then look alike lose their middle
+# and not their end; and if that does not tell them apart, they stay whole.
 shorten <- function(text, width) {
-  text <- as_utf8(text)
-  is_long <- !is.na(text) & nchar(text, "width", allowNA = TRUE) > width
-  text[which(is_long)] <- paste0(strtrim(text[which(is_long)], width - 3), "...")
-  text
+  text <- shown <- as_utf8(text)
+  long <- which(!is.na(text) & nchar(text, "width", allowNA = TRUE) > width)
+  shown[long] <- paste0(strtrim(text[long], width - 3), "...")
+  alike <- function() {
+    is_first <- !duplicated(text[long])
+    long[shown[long] %in% shown[long][is_first][duplicated(shown[long][is_first])]]
+  }
+  cut <- alike()
+  end <- (width - 3) %/% 2
+  shown[cut] <- paste0(
+    strtrim(text[cut], width - 3 - end), "...", substring(text[cut], nchar(text[cut]) - end + 1)
+  )
+  whole <- alike()
+  replace(shown, whole, text[whole])
 }
 
 without_backticks <- function(labels) {

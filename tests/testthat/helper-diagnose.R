@@ -29,14 +29,41 @@ spectral_peak <- function(residuals) {
   sqrt(left[best]) / min(Mod(1 - waves %*% fits[[best]]))
 }
 
+# Every refit that a diagnosis of `fit` suggests has its cases, and its response or a power of that.
+# Each can be diagnosed in turn.
+expect_same_cases <- function(result, fit) {
+  place <- list2env(list(fit = fit), parent = environment())
+  response_of <- function(fit) {
+    model <- suppressWarnings(read_fit(fit))
+    stats::setNames(model$response(), used_labels(model))
+  }
+  old <- response_of(fit)
+  for (recheck in lapply(unique(stats::na.omit(result$recheck)), str2lang)) {
+    refit <- suppressWarnings(eval(recheck[[2]], place))
+    new <- response_of(refit)
+    testthat::expect_identical(names(new), names(old))
+    is_rescaled <- grepl("update_fit[(]fit, [^.f]", deparse1(recheck[[2]]))
+    if (is_rescaled) {
+      testthat::expect_gt(abs(stats::cor(rank(signif(new, 9)), rank(signif(old, 9)))), 1 - 1e-6)
+    } else {
+      expect_close(new, old, 1e-7)
+    }
+    again <- suppressWarnings(eval(replace(recheck, 2, list(quote(refit)))))
+    testthat::expect_false(any(grepl("failed", again$finding)))
+  }
+}
+
 # The sizes that have a plain definition are checked against it.
 expect_diagnosis <- function(result, cell) {
-  testthat::expect_setequal(setdiff(result$check, "weights"), names(check_functions()))
+  gates <- c("weights", names(gate_functions()))
+  testthat::expect_setequal(setdiff(result$check, gates), names(check_functions()))
   testthat::expect_false(any(grepl("failed|NaN| NA\\b", result$finding)))
   testthat::expect_false(is.unsorted(match(result$status, c("problem", "note", "ok", "skipped"))))
   testthat::expect_identical(is.na(result$code), result$status %in% c("ok", "skipped"))
   advised <- run_advice(result, list2env(list(fit = cell$fit), parent = environment()))
   testthat::expect_length(advised, sum(!is.na(result$code)))
+
+  expect_same_cases(result, cell$fit)
 
   design <- design_of(cell$whole)
   residuals <- stats::residuals(cell$whole, "pearson")[design$cases]

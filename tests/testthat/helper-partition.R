@@ -55,13 +55,19 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
 }
 
 # A partitioned fit names each case with its partition, and is advised to use other functions.
+# It can take fewer repairs, so what comes first is the same only if it can take that one.
 expect_same_diagnosis <- function(result, whole) {
   result$cases[] <- lapply(result$cases, sub, pattern = "^[^ ]+: ", replacement = "")
   result$finding <- gsub("[^ ]+: (r?[0-9]+\\b)", "\\1", result$finding)
-  columns <- setdiff(names(result), c("remedy", "code"))
-  expect_same_table(
-    without_clustering(result)[columns], without_clustering(whole)[columns], 1e-6, floor = 1e-6
-  )
+  rows <- function(found) {
+    found <- as.data.frame(without_clustering(found))
+    found[order(found$check, found$term), setdiff(names(found), c("remedy", "code", "recheck", "follows"))]
+  }
+  expect_same_table(rows(result), rows(whole), 1e-6, floor = 1e-6)
+  first <- without_clustering(whole)[1, ]
+  if (grepl("^update_fit", first$code) && !grepl("negbin|ns[(]", first$code)) {
+    testthat::expect_identical(result$finding[1], first$finding)
+  }
 }
 
 # The fit to a list of `pieces` must be that of `glm()` to their `rbind()`. Returns both.

@@ -172,7 +172,7 @@ test_that("a smooth whose shape depends on another predictor is found, and its a
   bent$level <- arch(bent$x) * as.integer(bent$g) / 2 + noise
   remedies <- list(
     "Add ti(x, z)." = both ~ s(x) + s(z), "Add ti(x, by = z)." = slope ~ s(x) + z,
-    "Replace s(x) by s(x, k = 7, by = g)." = level ~ g + s(x, k = 7)
+    "Replace s(x, k = 7) by s(x, k = 7, by = g)." = level ~ g + s(x, k = 7)
   )
   for (remedy in names(remedies)) {
     fit <- mgcv::gam(remedies[[remedy]], data = bent, method = "REML")

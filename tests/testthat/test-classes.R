@@ -244,7 +244,7 @@ test_that("a robust fit is not blamed for a run of outliers, and is told of a wr
 
 test_that("advice on one response keeps the others", {
   fit <- lm(cbind(Volume, Height) ~ Girth, datasets::trees)
-  expect_identical(diagnose(fit)$code[1], "update(fit, cbind(sqrt(Volume), Height) ~ .)")
+  expect_identical(diagnose(fit)$code[1], "update_fit(fit, cbind(sqrt(Volume), Height) ~ .)")
 })
 
 test_that("a robust fit to counts is told of overdispersion, but not by a few outliers", {

@@ -115,7 +115,9 @@ for (kind in names(fitters)) {
       }
     }
     checks <- function(fit) {
-      found <- as.data.frame(diagnose(fit))
+      # Copies that lie together would pass for a series.
+      order <- if (identical(fit, long)) (seq_len(nobs(long)) * 0.618) %% 1
+      found <- as.data.frame(suppressWarnings(diagnose(fit, order_by = order), "regdiag_order"))
       found[!found$check %in% c("autocorrelation", "clustering"), c(
         "check", "status", "size", "p.value"
       )]

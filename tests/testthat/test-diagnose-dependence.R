@@ -89,7 +89,7 @@ test_that("seasons are a term to add, and leave the autocorrelation standing", {
   d <- data.frame(Seatbelts, month = factor(cycle(Seatbelts)))
   fit <- lm(log(drivers) ~ law + log(PetrolPrice), d)
   found <- diagnose(fit)
-  expect_identical(row_of(found, "clustering")$code, "update(fit, . ~ . + factor(month))")
+  expect_identical(row_of(found, "clustering")$code, "update_fit(fit, . ~ . + factor(month))")
   expect_identical(row_of(found, "autocorrelation")$status, "problem")
   expect_true(is.na(row_of(found, "autocorrelation")$follows))
 })

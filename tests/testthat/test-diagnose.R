@@ -58,12 +58,12 @@ test_that("a refit that it suggests runs, and removes the problem", {
     faults <- list(
       "I(x^2)" = lm(I(eta + x^2 / 2 + e) ~ x + z + g, d),
       "log(z)" = lm(I(x + 4 * log(z) + e) ~ x + z + g, d),
-      "bs(x, " = lm(I(eta + sin(3 * x) + e) ~ x + z + g, d),
+      "ns(x, " = lm(I(eta + sin(3 * x) + e) ~ x + z + g, d),
       "x:g" = lm(I(eta + x * (g == 2) + e) ~ x + z + g, d),
       "log(exp(" = lm(exp((eta + e) / 2) ~ x + z + g, d),
       "I(2 * x)" = lm(I(eta + e) ~ x + z + g + I(2 * x), d),
       "x:z" = glm(I(x * z - 2 * x + qlogis(pnorm(e)) > 0) ~ x + z, binomial, d),
-      "quasipoisson" = glm(qnbinom(pnorm(e), 3, mu = exp(1 + x / 5)) ~ x, poisson, d)
+      "negbin" = glm(qnbinom(pnorm(e), 3, mu = exp(1 + x)) ~ x, poisson, d)
     )
     for (remedy in names(faults)) {
       fit <- faults[[remedy]]
@@ -88,7 +88,7 @@ test_that("cases that mask each other are named, ahead of the curve that they mi
     expect_true(all(rows %in% result$cases[[1]]))
     expect_lt(length(result$cases[[1]]), 1.05 * length(rows) + 1)
     expect_identical(row_of(result, "nonlinearity")$follows, "outliers")
-    expect_output(print(result), "may also explain")
+    expect_output(print(result), "also clears")
   }
 })
 
@@ -125,14 +125,10 @@ test_that("the code keeps odd names as names, and refits only the fit's own data
   expect_length(coef(run_advice(diagnose(`my fit`), environment())[[1]]), 3)
 
   inside <- (function(part) lm(y ~ x, part))(setNames(d, c("x", "y")))
-  expect_match(diagnose(inside)$code[1], "^plot.*component_residual")
   part <- data.frame(x = 1:300, y = 0)
-  expect_match(diagnose(inside)$code[1], "^plot.*component_residual")
-  part <- setNames(d, c("x", "y"))
-  expect_match(diagnose(inside)$code[1], "^update")
-  expect_match(do.call(diagnose, list(inside))$code[1], "^update[(]lm")
+  refit <- run_advice(diagnose(inside), environment())[[1]]
+  expect_close(coef(refit), coef(lm(y ~ x + I(x^2), setNames(d, c("x", "y")))))
   bare <- list2env(list(fit = inside), parent = baseenv())
-  # update() would not find lm() here.
   code <- evalq(regdiag::diagnose(fit), bare)$code[1]
   expect_identical(code, "regdiag::update_fit(fit, . ~ . + I(x^2))")
   expect_named(coef(eval(str2lang(code), bare)), c(names(coef(bare$fit)), "I(x^2)"))
@@ -180,7 +176,7 @@ test_that("classic data get their classic remedies", {
   skip_if_not_installed("MASS")
   remedies <- list(
     "1/time ~" = lm(time ~ poison + treat, boot::poisons),
-    "bs(times" = lm(accel ~ times, MASS::mcycle),
+    "ns(times" = lm(accel ~ times, MASS::mcycle),
     "log(brain) ~ . - body + log(body)" = lm(brain ~ body, MASS::mammals),
     "family = binomial" = lm(low ~ lwt + age, MASS::birthwt),
     "Hair:Eye" = glm(Freq ~ Hair + Eye + Sex, poisson, as.data.frame(HairEyeColor))

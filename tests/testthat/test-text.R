@@ -32,7 +32,7 @@ test_that("no option changes a result or its code", {
   }
   fit <- lm(mpg ~ hp + wt, mtcars)
   code <- withr::with_options(odd[[1]], diagnose(fit)$code[1])
-  expect_identical(code, "update(fit, log(mpg) ~ .)")
+  expect_identical(code, "update_fit(fit, log(mpg) ~ .)")
 })
 
 test_that("a fit made under other options is read as it was made", {
