@@ -11,6 +11,8 @@ reference:
       - regdiag-package
       - regdiag_models
       - diagnose
+      - diagnosed
+      - regdiag_thresholds
   - title: Unusual data
     desc: Which cases, alone or together, decide the fit?
     contents:

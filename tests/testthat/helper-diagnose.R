@@ -31,7 +31,7 @@ spectral_peak <- function(residuals) {
 
 # Every refit that a diagnosis of `fit` suggests has its cases, and its response or a power of that.
 # Each can be diagnosed in turn.
-expect_same_cases <- function(result, fit) {
+expect_honest_refits <- function(result, fit) {
   place <- list2env(list(fit = fit), parent = environment())
   response_of <- function(fit) {
     model <- suppressWarnings(read_fit(fit))
@@ -42,8 +42,8 @@ expect_same_cases <- function(result, fit) {
     refit <- suppressWarnings(eval(recheck[[2]], place))
     new <- response_of(refit)
     testthat::expect_identical(names(new), names(old))
-    is_rescaled <- grepl("update_fit[(]fit, [^.f]", deparse1(recheck[[2]]))
-    if (is_rescaled) {
+    left_of <- function(fit) suppressWarnings(variable_call(read_fit(fit), 1))
+    if (!identical(left_of(refit), left_of(fit))) {
       testthat::expect_gt(abs(stats::cor(rank(signif(new, 9)), rank(signif(old, 9)))), 1 - 1e-6)
     } else {
       expect_close(new, old, 1e-7)
@@ -63,7 +63,7 @@ expect_diagnosis <- function(result, cell) {
   advised <- run_advice(result, list2env(list(fit = cell$fit), parent = environment()))
   testthat::expect_length(advised, sum(!is.na(result$code)))
 
-  expect_same_cases(result, cell$fit)
+  expect_honest_refits(result, cell$fit)
 
   design <- design_of(cell$whole)
   residuals <- stats::residuals(cell$whole, "pearson")[design$cases]

@@ -59,9 +59,13 @@ expect_pooled_answers <- function(fit, whole, powers = "x") {
 expect_same_diagnosis <- function(result, whole) {
   result$cases[] <- lapply(result$cases, sub, pattern = "^[^ ]+: ", replacement = "")
   result$finding <- gsub("[^ ]+: (r?[0-9]+\\b)", "\\1", result$finding)
+  # Groups are not sought in partitions, nor so the series within them.
+  has_groups <- row_of(whole, "clustering")$status %in% c("problem", "note")
+  unsought <- c("clustering", if (has_groups) "autocorrelation")
   rows <- function(found) {
-    found <- as.data.frame(without_clustering(found))
-    found[order(found$check, found$term), setdiff(names(found), c("remedy", "code", "recheck", "follows"))]
+    found <- as.data.frame(found)[!found$check %in% unsought, ]
+    columns <- setdiff(names(found), c("remedy", "code", "recheck", "follows"))
+    found[order(found$check, found$term), columns]
   }
   expect_same_table(rows(result), rows(whole), 1e-6, floor = 1e-6)
   first <- without_clustering(whole)[1, ]

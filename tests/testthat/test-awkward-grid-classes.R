@@ -81,7 +81,7 @@ for (name in in_grid_part(names(cells), 0)) {
         table <- as.data.frame(stacked)
         table <- if (is.null(table$outcome)) table else table[table$outcome == "second", -1]
         # Text names the fit, and what takes it.
-        columns <- setdiff(names(own), c("model", "remedy", "code"))
+        columns <- setdiff(names(own), c("model", "remedy", "code", "recheck"))
         expect_same_table(table[columns], as.data.frame(own)[columns], 1e-10)
       }
     }

@@ -6,7 +6,9 @@ rows_in_fit <- function(result, fit) {
   if (is.null(table[["case"]])) table else table[table[["case"]] %in% c(design_of(fit)$cases, NA), ]
 }
 
-text_with_names <- c("term", "terms", "with", "level", "slice", "finding", "remedy", "code")
+text_with_names <- c(
+  "term", "terms", "with", "level", "slice", "finding", "remedy", "code", "recheck"
+)
 
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
