@@ -85,8 +85,9 @@ say_bending <- function(evidence, found) {
 say_fragile <- function(evidence, found) {
   labels <- used_labels(evidence$model, found$rows)
   paste0(
-    name_some_cases(labels), " alone ", if (length(labels) == 1) "makes" else "make",
-    " the model look wrong in ", without_backticks(found$term), ": for the other cases it holds."
+    name_some_cases(labels), if (length(labels) == 1) " accounts" else " account",
+    " for most of what looks like ", if (found$facts$is_pair) "an interaction, " else "a curve in ",
+    without_backticks(found$term), "."
   )
 }
 

@@ -13,7 +13,7 @@ say_clustering <- function(evidence, found) {
   }
   paste0(
     "Errors ", relation, " within ", name_unit(facts$unit),
-    error_clause(facts$ratio, facts$coefficient %||% "the fit", found$matters)
+    error_clause(facts$ratio, facts$coefficient %||% "a term", found$matters)
   )
 }
 
@@ -33,8 +33,8 @@ cluster_repairs <- function(evidence, found, flagged) {
     can_add <- isTRUE(facts$df >= unit$count - 1)
     remedy <- if (can_add) "Add them as a factor, or fit a mixed model." else "Fit a mixed model."
     return(list(repair(
-      paste("They are too few or unequal for robust errors.", remedy), look = look, touches = character(),
-      refit = if (can_add) factor_refit(evidence, unit)
+      paste("They are too few or unequal for robust errors.", remedy), look = look,
+      touches = character(), refit = if (can_add) factor_refit(evidence, unit)
     )))
   }
   if (!offers(model, "unpenalized")) {
@@ -120,7 +120,7 @@ serial_repairs <- function(evidence, found, flagged) {
   moved <- largest_move(model, evidence$focus, changes)
   if (is.null(changes) || !is.null(moved)) {
     return(list(windowed(if (!is.null(moved)) {
-      paste0("Do not use gls_fit(): it ", moved, ", a sign that a lagged term is missing.")
+      paste0("Do not use gls_fit(): it ", moved, ", a sign that a term is missing.")
     })))
   }
   whitened <- repair(

@@ -1,7 +1,7 @@
 # What to say and do about the errors' variance and shape, and about counts.
 
-# The repair by standard errors of a `type`, which `robust_se()` makes with the `arguments`. The next
-# diagnosis is told of them, and of the clusters.
+# The repair by standard errors of a `type`, which `robust_se()` makes with the `arguments`. The
+# next diagnosis is told of them, and of the clusters.
 vcov_repair <- function(remedy, type, arguments = list()) {
   declares <- c(list(vcov = type), arguments[names(arguments) %in% c("cluster", "data")])
   repair(remedy, look = action("robust_se", arguments = arguments), declares = declares)
@@ -96,11 +96,10 @@ normality_repairs <- function(evidence, found, flagged) {
   }
   power <- tryCatch(evidence$power, regdiag_error = function(error) NULL)
   has_power <- is_problem(found) && isTRUE(power$p_value < evidence$level) && power$taken$power == 1
+  is_skewed <- abs(found$facts$skewness) > thresholds$skewed
   robust <- repair(
     evidence$model$advice$normality %||% paste0(
-      "Compare a robust fit",
-      if (abs(found$facts$skewness) > thresholds$skewed) ", which follows typical cases and not the mean",
-      "."
+      "Compare a robust fit", if (is_skewed) ", which follows typical cases and not the mean", "."
     ),
     look = look, refit = action("robust_fit"), touches = character(), is_of_errors = TRUE
   )
@@ -128,10 +127,10 @@ dispersion_repairs <- function(evidence, found, flagged) {
   }
   family <- paste0("quasi", facts$kind)
   is_usual <- facts$link == c(poisson = "log", binomial = "logit")[[facts$kind]]
+  code <- if (is_usual) as.name(family) else call(family, facts$link)
   quasi <- repair(
     paste0("Estimate the dispersion, with the ", family, " family."), look = robust$look,
-    refit = action("update_fit", family = if (is_usual) as.name(family) else call(family, facts$link)),
-    is_of_errors = TRUE
+    refit = action("update_fit", family = code), is_of_errors = TRUE
   )
   lead <- if (is_usual && facts$ratio > 1) negative_binomial_lead(evidence) else -Inf
   robust$is_fallback <- TRUE

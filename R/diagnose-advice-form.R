@@ -111,7 +111,7 @@ shape_change <- function(model, shape) {
     surface = surface_change(model, shape), basis = basis_change(model, shape),
     curve_change(model, shape)
   )
-  shown <- function(calls) enumerate(without_backticks(vapply(calls, call_text, "")))
+  shown <- function(calls) enumerate(vapply(calls, code_text, ""))
   change$remedy <- change$remedy %||% if (length(change$removed) > 0) {
     paste0("Replace ", shown(change$removed), " by ", shown(change$added), ".")
   } else {
@@ -132,7 +132,8 @@ surface_change <- function(model, shape) {
     old <- smooth_of(model, shape$terms[is_smooth])$call
     return(list(added = list(replace(old, "by", calls[2])), removed = list(old)))
   }
-  list(added = list(as.call(c(quote(ti), stats::setNames(calls, if (!all(is_smooth)) c("", "by"))))))
+  names(calls) <- if (!all(is_smooth)) c("", "by")
+  list(added = list(as.call(c(quote(ti), calls))))
 }
 
 basis_change <- function(model, shape) {
@@ -162,7 +163,7 @@ curve_change <- function(model, shape) {
   call <- curved_call(model, shape)
   old <- variable_call(model, shape$variables)
   if (shape$kind == "spline" && is.na(shape$df)) {
-    return(list(remedy = "No spline of a few degrees of freedom follows it. Fit it by mgcv::gam()."))
+    return(list(remedy = "No spline of a few degrees of freedom follows it. Use mgcv::gam()."))
   }
   centred <- if (isTRUE(shape$centre != 0)) {
     call(if (shape$centre > 0) "-" else "+", call, abs(shape$centre))
@@ -214,7 +215,7 @@ power_repair <- function(scale, evidence) {
       "Take logarithms on both sides."
     } else {
       paste0(
-        "Model ", without_backticks(call_text(response)), " instead",
+        "Model ", code_text(response), " instead",
         if (scale$power == 0 && power$shift == 0) ", or its mean by a Gamma GLM with the log link",
         "."
       )

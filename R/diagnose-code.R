@@ -87,14 +87,16 @@ recheck_code <- function(evidence, repair) {
     }
     fit <- action_code(call_site, repair$refit)
     # A matrix belongs to the old coefficients, and a new fit keeps what it was given.
-    arguments[c(if (is.null(evidence$vcov$type)) "vcov", repair$keeps, names(design))] <- NULL
+    is_remade <- isTRUE(evidence$vcov$is_made) && repair$refit$name == "update_fit"
+    is_kept <- is_remade || !is.null(evidence$vcov$type)
+    arguments[c(if (!is_kept) "vcov", repair$keeps, names(design))] <- NULL
   }
   arguments[names(repair$declares)] <- repair$declares
   as.call(c(visible_name(call_site, "diagnose"), fit, arguments))
 }
 
-# A robust or GLS fit cannot keep data that the first fit holds only in its call. So the clusters and
-# times in them are declared before that `refit`, by these arguments.
+# A robust or GLS fit cannot keep data that the first fit holds only in its call. So the clusters
+# and times in them are declared before that `refit`, by these arguments.
 design_for_remedy <- function(evidence, refit) {
   given <- given_arguments(evidence$call_site, c("cluster", "time", "data"))
   is_lost <- refit$name %in% c("robust_fit", "gls_fit") && is.null(given$data) &&

@@ -1,8 +1,8 @@
 # Which distribution overdispersed counts follow, and the check for too many zeros.
 
-# Log-likelihoods on a sample, with the means as they are fitted: `poisson`; `linear`, for a variance
-# that is a multiple of the mean, as quasi-Poisson's is; and `quadratic`, for the negative binomial.
-# Also the `y` and `mu` of that sample. NULL if the response is no plain count.
+# Log-likelihoods on a sample, with the means as they are fitted: `poisson`; `linear`, for a
+# variance that is a multiple of the mean, as quasi-Poisson's is; and `quadratic`, for the negative
+# binomial. Also the `y` and `mu` of that sample. NULL if the response is no plain count.
 search_count_laws <- function(evidence) {
   model <- evidence$model
   if (is.null(model$family) || !is_count_family(model$family) || !is.null(model$sampling)) {

@@ -16,7 +16,7 @@ gather_evidence <- function(fit, settings) {
   started <- Sys.time()
   rows <- settings$rows
   described <- with_given_clusters(read_model(fit, "diagnose"), rows)
-  settings$vcov <- read_vcov(described, settings$vcov)
+  settings$vcov <- read_vcov(described, settings$vcov, fit)
   settings$call_site <- new_call_site(described, settings)
   model <- compute(described, "searchable")
   model$gram <- model$gram %||% run_kernel(rust_gram, model)

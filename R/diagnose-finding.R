@@ -70,13 +70,22 @@ run_check <- function(check, name, evidence) {
     return(list(findings = Filter(function(found) is_flagged(found) || is_failed, findings)))
   }
   is_told <- vapply(findings, is_flagged, NA)
-  replace(report, "findings", list(if (any(is_told)) findings[is_told] else utils::tail(findings, 1)))
+  report$findings <- if (any(is_told)) findings[is_told] else utils::tail(findings, 1)
+  report
 }
 
 stop_if_fatal <- function(error) {
-  if (inherits(error, c("regdiag_damaged", "regdiag_partition", "regdiag_memory"))) {
+  if (inherits(error, c("regdiag_damaged", "regdiag_partition")) || is_out_of_memory(error)) {
     stop(error)
   }
+}
+
+# R's own failures have no class. Its regular expressions can crash for want of memory, so nothing
+# may go on after one.
+is_out_of_memory <- function(error) {
+  signs <- c("cannot allocate", "could not allocate", "memory exhausted", "Failed to alloc")
+  inherits(error, "regdiag_memory") ||
+    any(vapply(signs, grepl, NA, conditionMessage(error), fixed = TRUE))
 }
 
 # What R says of a step on the way tells the user nothing of their fit.

@@ -46,7 +46,7 @@ named_terms <- function(name, model) {
   if (is_term) {
     return(name)
   }
-  predictors <- predictors_in(tryCatch(str2lang(name), error = function(error) NULL))
+  predictors <- c(name, predictors_in(tryCatch(str2lang(name), error = function(error) NULL)))
   incidence <- predictor_incidence(model)
   is_made <- colSums(incidence[rownames(incidence) %in% predictors, , drop = FALSE]) > 0
   if (any(is_made)) term_labels(model)[is_made] else name

@@ -63,44 +63,52 @@ can_centre <- function(model) {
 # The curves that the variable of a `term` could take, simplest first.
 curve_candidates <- function(model, term, values, incidence, positions, n) {
   variable <- term_variables(model, term)
-  kind <- function(kind, power = NA, ...) list(kind = kind, power = power, ...)
   related <- which(
     colSums(incidence[incidence[, term], , drop = FALSE]) > 0 & are_estimable(model, positions)
   )
   # A term can be replaced only if its predictor is in no interaction.
   is_free <- can_centre(model) && all(colSums(incidence[, related, drop = FALSE]) == 1)
-  spline <- if (is_free && n >= 3 * thresholds$spline_cases) list(kind("spline", replaced = related))
-  if (!is.matrix(values)) {
-    least <- if (can_take_log(model, variable, length(related) == 1, FALSE)) {
-      least_value(model, variable)
-    } else {
-      -1
-    }
-    powers <- lapply(c(0, -1, 0.5)[c(least > 0, least > 0, least >= 0)], kind, kind = "power")
-    return(if (has_three_values(values)) c(
-      powers, list(kind("square"), kind("cube")),
-      if (has_more_values(values, thresholds$many_values)) spline
-    ))
+  has_room <- n >= 3 * thresholds$spline_cases
+  spline <- if (is_free && has_room) list(curve_kind("spline", replaced = related))
+  if (is.matrix(values)) {
+    return(matrix_candidates(model, variable, values, length(related) == 1, spline))
   }
+  least <- if (can_replace(model, variable, length(related) == 1)) least_value(model, variable)
+  powers <- lapply(c(0, -1, 0.5)[c(least > 0, least > 0, least >= 0)], curve_kind, kind = "power")
+  if (has_three_values(values)) {
+    is_rich <- has_more_values(values, thresholds$many_values)
+    c(powers, list(curve_kind("square"), curve_kind("cube")), if (is_rich) spline)
+  }
+}
+
+curve_kind <- function(kind, power = NA, ...) {
+  list(kind = kind, power = power, ...)
+}
+
+# A curve in each column; or for a basis, a higher degree or the `spline`.
+matrix_candidates <- function(model, variable, values, is_alone, spline) {
   maker <- called_name(variable_call(model, variable))
   if (!maker %in% c("poly", "polym", "ns", "bs")) {
     columns <- Filter(function(j) has_three_values(values[, j]), seq_len(min(ncol(values), 50)))
     return(do.call(c, lapply(columns, function(j) {
-      list(kind("square", column = j), kind("cube", column = j))
+      list(curve_kind("square", column = j), curve_kind("cube", column = j))
     })))
   }
   if (!is.null(underlying_variable(model, variable, values))) {
-    degrees <- if (maker == "poly" && length(related) == 1) as.double(ncol(values) + 1:2)
-    c(lapply(degrees[degrees <= 5], kind, kind = "degree", has = ncol(values)), spline)
+    degrees <- if (maker == "poly" && is_alone) as.double(ncol(values) + 1:2)
+    c(lapply(degrees[degrees <= 5], curve_kind, kind = "degree", has = ncol(values)), spline)
   }
 }
 
-# Whether a variable is plain numbers whose term can be replaced, and is positive if it `must_be`.
-can_take_log <- function(model, variable, is_alone, must_be_positive = TRUE) {
+# Whether a variable is plain numbers, whose term can give way to a power of it.
+can_replace <- function(model, variable, is_alone) {
   is_plain <- called_name(variable_call(model, variable)) %in% c("", "$", "[[", "[") &&
     variable_classes(model)[[variable]] == "numeric" && offers(model, "terms")
-  is_plain && is_alone && can_centre(model) &&
-    (!must_be_positive || least_value(model, variable) > 0)
+  is_plain && is_alone && can_centre(model)
+}
+
+can_take_log <- function(model, variable, is_alone) {
+  can_replace(model, variable, is_alone) && least_value(model, variable) > 0
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.

@@ -29,8 +29,8 @@ likelihood_log_p <- function(sample, added) {
   )
 }
 
-# By HC2's variance, for a shape whose fitted change is greatest where the errors are widest; else NA.
-# A few large counts can understate that, so it is at least what a negative binomial would have.
+# By HC2's variance, for a shape whose fitted change is greatest where the errors are widest; else
+# NA. A few large counts can understate that, so it is at least what a negative binomial would have.
 uneven_log_p <- function(sample, extended) {
   df <- ncol(extended$directions)
   df_left <- sample$df_residual - df
@@ -42,7 +42,8 @@ uneven_log_p <- function(sample, extended) {
   reach <- drop(extended$directions %*% effects)^2 / sum(effects^2)
   hat <- case_measures(sample, "hat", residuals = sample$working)$columns$hat +
     rowSums(extended$directions^2)
-  robust <- if (df_left >= thresholds$robust_df * df) sum(reach * extended$left^2 / pmax(1 - hat, 0.01))
+  is_known <- df_left >= thresholds$robust_df * df
+  robust <- if (is_known) sum(reach * extended$left^2 / pmax(1 - hat, 0.01))
   counts <- sample$distribution()
   if (counts$kind == "poisson" && !counts$is_person_time) {
     means <- counts$mu * counts$size

@@ -12,8 +12,8 @@ deciding_extremes <- function(evidence, shapes, size) {
   fit_without <- function(rows) {
     places <- match(rows, whole$rows)
     # Without a likelihood to climb, the one step in `last_shape_fit()` is the refit.
-    moved <- if (is.null(whole$likelihood)) numeric(whole$rank) else row_refit(whole, places)$coordinates
-    coordinates <- drop(whole$to_model %*% moved)
+    moved <- if (!is.null(whole$likelihood)) row_refit(whole, places)$coordinates
+    coordinates <- drop(whole$to_model %*% (moved %||% numeric(whole$rank)))
     last_shape_fit(model, sample_model(model, whole$rows[-places], coordinates), shapes)
   }
   outliers <- intersect(serious_outliers(evidence), whole$rows)
@@ -68,7 +68,6 @@ last_shape_fit <- function(model, sample, shapes) {
 with_added <- function(sample, added, residuals) {
   columns <- added_columns(sample, added$variables, added$products)
   directions <- new_directions(sample, columns * (sample$root_weights %||% 1))
-  list(
-    directions = directions, left = residuals - drop(directions %*% crossprod(directions, residuals))
-  )
+  explained <- drop(directions %*% crossprod(directions, residuals))
+  list(directions = directions, left = residuals - explained)
 }

@@ -35,7 +35,8 @@ data_groupings <- function(model, data, caller) {
   matched <- matched_data(model, data, names, caller)
   names <- intersect(names, names(matched$data))
   is_number <- vapply(names, function(name) is.numeric(matched$data[[name]]), NA)
-  names <- utils::head(names[order(!is_named_as_unit(names), is_number)], 2 * thresholds$most_groupings)
+  names <- names[order(!is_named_as_unit(names), is_number)]
+  names <- utils::head(names, 2 * thresholds$most_groupings)
   columns <- lapply(matched$data[names], take_rows, matched$rows)
   groupings <- Map(columns, names, f = function(values, name) {
     as_grouping(model, values, as.name(name), thresholds$fewest_groups)
@@ -43,8 +44,9 @@ data_groupings <- function(model, data, caller) {
   Filter(Negate(is.null), c(nested_groupings(model, matched, names), unname(groupings)))
 }
 
-# A column with one of the `names` whose values come in runs that recur is numbered anew within another, as days are within
-# months. Its runs are a grouping, if with that other it tells them apart.
+# A column with one of the `names` whose values come in runs that recur is numbered anew within
+# another, as days are within months. Its runs are a grouping, if with that other it tells them
+# apart.
 nested_groupings <- function(model, matched, names) {
   starts_of <- function(values) {
     values <- unclass(values)
@@ -60,7 +62,8 @@ nested_groupings <- function(model, matched, names) {
     at_starts <- function(name) columns[[name]][matched$rows[starts[[inner]]]]
     outer <- if (anyDuplicated(at_starts(inner))) {
       Find(x = setdiff(names(starts), inner), function(name) {
-        all(starts[[name]] %in% starts[[inner]]) && length(starts[[name]]) < length(starts[[inner]]) &&
+        all(starts[[name]] %in% starts[[inner]]) &&
+          length(starts[[name]]) < length(starts[[inner]]) &&
           !anyDuplicated(paste(at_starts(name), at_starts(inner)))
       })
     }
@@ -105,7 +108,9 @@ as_grouping <- function(model, values, code, least) {
     return(NULL)
   }
   name <- without_backticks(call_text(code))
-  is_measure <- !any(is.factor(values), is.character(values), is_named_as_unit(name))
+  # A count may be named for what it counts, as `hospital` is for stays.
+  is_measure <- !is.factor(values) && !is.character(values) &&
+    (!is_named_as_unit(name) || mean(values == 0) > 0.5)
   groups <- code_groups(values)
   count <- length(groups$labels)
   # Rows that come in one run for each value were collected so, as the waves of a survey are.

@@ -13,9 +13,9 @@ diagnose_influence <- function(evidence) {
   if (length(findings) == 0 || isTRUE(moving$matters || moving$is_notable)) {
     findings <- c(findings, list(moving))
   }
-  marked <- unlist(lapply(findings, function(found) {
+  marked <- unique(unlist(lapply(findings, function(found) {
     if (isTRUE(found$matters || found$is_notable)) utils::head(found$rows, 3)
-  }))
+  })))
   list(findings = findings, panel = list(
     hat = columns$hat, rstudent = columns$rstudent, rows = marked,
     labels = used_labels(model, as.integer(marked))
@@ -85,7 +85,7 @@ curving_cases <- function(evidence, named) {
   if (!is.null(curve)) {
     finding(
       "fragile", curve$term, p_value = curve$p_value, matters = TRUE, gain = curve$gain,
-      rows = curve$facts$extremes
+      rows = curve$facts$extremes, facts = list(is_pair = length(curve$facts$shape$variables) > 1)
     )
   }
 }

@@ -8,8 +8,8 @@ find_outliers <- function(evidence) {
   alpha <- evidence$limits$alpha
   rstudent <- evidence$cases$columns$rstudent
   worst <- largest(rstudent, 1000)
-  scale <- if (model$scales_rstudent) 1 else error_scale(model, model) / model$dispersion
-  p_values <- two_sided_p(rstudent[worst] / sqrt(scale), test_df(model, model$df_dispersion - 1))
+  sizes <- rstudent[worst] / sqrt(excess_scale(model))
+  p_values <- two_sided_p(sizes, test_df(model, model$df_dispersion - 1))
   plain <- union(worst[stand_out(p_values, model$total, alpha)], evidence$cases$no_error_left)
   x <- sampled_columns(model, sample, plain_columns(model))
   has_room <- sample$df_residual >= 2 * sample$df_model + 5
@@ -157,6 +157,11 @@ error_scale <- function(model, refit) {
   }
 }
 
+# The variance that the studentized residuals have for that reason.
+excess_scale <- function(model) {
+  if (model$scales_rstudent) 1 else error_scale(model, model) / model$dispersion
+}
+
 # All the cases that are predicted as badly as the outliers `found` in the sample.
 suspects_like <- function(model, sample, found) {
   if (is.null(found)) {
@@ -220,8 +225,9 @@ weigh_outliers <- function(model, found, group, evidence) {
   )
 }
 
-# The same test of the cases `found` if errors are related, or else -Inf. Those of one cluster, or of
-# one run in a series, count as one; and a variance that clusters share is known only from so many.
+# The same test of the cases `found` if errors are related, or else -Inf. Those of one cluster, or
+# of one run in a series, count as one; and a variance that clusters share is known only from so
+# many.
 set_log_p <- function(model, found, evidence) {
   groups <- model$unit$codes[found$rows] %||% serial_runs(evidence, found)
   if (!is_design_based(model) && is.null(groups)) {

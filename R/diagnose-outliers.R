@@ -21,10 +21,11 @@ diagnose_outliers <- function(evidence) {
       )
     )
   }
+  chance <- evidence$level / (2 * model$total)
   list(findings = list(own), panel = list(
     values = replace(rstudent, found$rows, replace(found$t, is.infinite(found$t), NA)),
     cases = used_labels(model), label = min(length(found$rows), 3),
-    cutoff = -stats::qt(evidence$level / (2 * model$total), test_df(model, model$df_dispersion - 1))
+    cutoff = -stats::qt(chance, test_df(model, model$df_dispersion - 1)) * sqrt(excess_scale(model))
   ))
 }
 
@@ -37,8 +38,8 @@ serious_outliers <- function(evidence) {
   if (isTRUE(found$matters) && isTRUE(found$p_value < evidence$level)) found$rows
 }
 
-# Whether the outliers `found` in a `sample` are among so many far cases, and trail off so evenly into
-# them, that they are a tail of the errors' distribution.
+# Whether the outliers `found` in a `sample` are among so many far cases, and trail off so evenly
+# into them, that they are a tail of the errors' distribution.
 is_tail <- function(evidence, sample, found) {
   if (is.null(found) || !all(is.finite(found$t))) {
     return(FALSE)
@@ -63,7 +64,8 @@ apart_from_tail <- function(evidence, count) {
   sizes <- abs(columns$rstudent[worst])
   is_remote <- columns$hat[worst] > thresholds$remote_hat * model$df_model / model$total &
     two_sided_p(sizes, Inf) < alpha / model$total
-  union(worst[beyond_tail(sizes, alpha)], if (sum(is_remote) <= thresholds$few_cases) worst[is_remote])
+  is_few <- sum(is_remote) <= thresholds$few_cases
+  union(worst[beyond_tail(sizes, alpha)], worst[is_remote & is_few])
 }
 
 # The places of those `sizes`, which fall, that a gap parts from the rest. In a tail that falls off

@@ -14,7 +14,7 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     print_heading(x, paste("Diagnosis:", finding_counts(x)))
     if (is_full) {
-      writeLines(as.character(unlist(lapply(flagged_rows(x), finding_lines, x = x, is_full = TRUE))))
+      print_each(x, flagged_rows(x), TRUE)
     } else {
       print_findings(x, n)
     }
@@ -31,6 +31,12 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
   })
 }
 
+print_each <- function(x, rows, is_full) {
+  for (row in rows) {
+    writeLines(finding_lines(x, row, is_full = is_full))
+  }
+}
+
 flagged_rows <- function(x) {
   which(x$status %in% c("problem", "note"))
 }
@@ -40,9 +46,10 @@ finding_counts <- function(x) {
   found <- unlist(Map(count_of, counts, names(counts)))
   found[1] <- sub("^0 problems", "no problem", found[1])
   following <- sum(!is.na(x$follows))
+  verb <- if (following == 1) "follows" else "follow"
   paste0(
     toString(found[c(TRUE, counts[2] > 0)]),
-    if (following > 0) paste0("; ", following, " of them follow", "s"[following == 1], " from another")
+    if (following > 0) paste0("; ", following, " of these ", verb, " from another")
   )
 }
 
@@ -50,17 +57,17 @@ finding_counts <- function(x) {
 # that share their values.
 print_rows <- function(x, is_full) {
   extra <- as.data.frame(x)[setdiff(names(x), c(about(x)$columns, "recheck"))]
-  headings <- Reduce(function(left, right) paste(left, right, sep = ", "), Map(
-    function(name, values) paste(as_utf8(name), "=", as_utf8(format(values, trim = TRUE, justify = "none"))),
-    names(extra), extra
-  )) %||% character(nrow(x))
+  settings <- Map(names(extra), extra, f = function(name, values) {
+    paste(as_utf8(name), "=", as_utf8(format(values, trim = TRUE, justify = "none")))
+  })
+  headings <- rep_len(c(do.call(paste, c(unname(settings), sep = ", ")), ""), nrow(x))
   is_stacked <- nrow(x) > about(x)$rows
   for (rows in split(seq_len(nrow(x)), cumsum(c(TRUE, headings[-1] != headings[-nrow(x)])))) {
     if (nzchar(headings[rows[1]])) {
       say("== ", headings[rows[1]], " ==")
     }
     shown <- if (is_stacked && !is_full) intersect(rows, flagged_rows(x)) else rows
-    writeLines(as.character(unlist(lapply(shown, finding_lines, x = x, is_full = is_full))))
+    print_each(x, shown, is_full)
     for (status in intersect(c("ok", "skipped"), x$status[setdiff(rows, shown)])) {
       checks <- unique(x$check[rows][x$status[rows] == status])
       say(status_headings[[status]], ": ", toString(checks), ".")
@@ -95,12 +102,14 @@ finding_lines <- function(x, row, consequences = NULL, alike = 0, is_full = FALS
   wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
   named <- unique(ifelse(
     x$check[consequences] == x$check[row] & x$check[row] == "nonlinearity",
-    paste("the form of", without_backticks(x$term[consequences])), x$check[consequences]
+    paste("the misfit in", without_backticks(x$term[consequences])), x$check[consequences]
   ))
   c(
     paste0(
       status_headings[x$status[row]], ": ", x$check[row],
-      if (!is.na(x$follows[row])) paste0(" (follows from ", x$follows[row], ")")
+      if (!is.na(x$follows[row])) {
+        paste0(" (follows from ", "another "[x$follows[row] == x$check[row]], x$follows[row], ")")
+      }
     ),
     wrap(x$finding[row], if (alike > 0) {
       paste0(" The same goes for ", count_of(alike, "more term"), ".")

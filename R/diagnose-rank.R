@@ -1,11 +1,11 @@
 # Putting the findings in order, by what their repairs do in the trial.
 
-# By kind or else by check. Gates come one at a time, in this order, and those of any other stage are
-# rivals. Tests of the errors' variance and shape assume that they are independent.
+# By kind or else by check. Gates come one at a time, in this order, and those of any other stage
+# are rivals. Tests of the errors' variance and shape assume that they are independent.
 problem_stages <- c(
   response = 1, data = 2, alias = 3, intercept = 4, separation = 5, family = 6, events = 7,
-  missing = 8, nonlinearity = 9, scale = 9, skewed = 9, zeros = 9, clustering = 10, dispersion = 10,
-  autocorrelation = 10, variance = 11, normality = 11, collinearity = 12
+  missing = 8, nonlinearity = 9, scale = 9, skewed = 9, zeros = 9, omitted = 9, clustering = 10,
+  dispersion = 10, autocorrelation = 10, variance = 11, normality = 11, collinearity = 12
 )
 
 case_checks <- c("outliers", "influence")
@@ -52,20 +52,34 @@ rank_findings <- function(evidence, findings) {
 # note if all that could mend it have a drawback.
 with_tried_repairs <- function(found, trials, flagged) {
   repairs <- finding_kinds()[[found$kind]]$repairs(trials$evidence, found, flagged)
-  repairs <- Filter(Negate(is.null), repairs)
   tried <- list()
-  for (repair in repairs) {
+  for (repair in Filter(Negate(is.null), repairs)) {
     is_rival <- is_problem(found) && !isTRUE(repair$is_fallback)
     if (is_rival || !any(vapply(tried, is_usable, NA))) {
       tried <- c(tried, list(try_repair(trials, repair)))
     }
   }
-  usable <- Filter(is_usable, tried)
-  if (length(usable) == 0 && !is.null(drawback_of(tried[[1]]))) {
-    found$status <- "note"
-    tried[[1]] <- repair(drawback_of(tried[[1]]), look = tried[[1]]$look)
+  # The user may have to make a repair by hand that its stand-in took.
+  sound <- Filter(function(own) !is.null(own$after) && is.null(drawback_of(own)), tried)
+  found$repairs <- Find(length, list(Filter(is_usable, tried), sound, tried[1]))
+  drawback <- drawback_of(found$repairs[[1]])
+  if (!is.null(drawback)) {
+    found[c("status", "repairs")] <- list("note", list(repair(drawback, look = tried[[1]]$look)))
   }
-  c(found, list(repairs = if (length(usable) > 0) usable else tried[1]))
+  if (is_omitted_grouping(trials$evidence, found)) {
+    found[c("status", "stage")] <- list("problem", "omitted")
+  }
+  found
+}
+
+# A grouping that reverses a slope when it is added is a fault in the mean: Simpson's paradox.
+is_omitted_grouping <- function(evidence, found) {
+  changes <- found$repairs[[1]]$changes
+  if (found$kind != "clustering" || is.null(changes) || found$p_value >= evidence$limits$alpha) {
+    return(FALSE)
+  }
+  is_turned <- is_reversed(evidence$model$coefficients, changes)
+  isTRUE(is_turned[worst_position(evidence$focus, is_turned)])
 }
 
 # Why a tried `repair` is not worth making, or NULL.
@@ -91,18 +105,14 @@ root_cause <- function(trials, open) {
   options <- Map(rep(places, counts), sequence(counts), f = function(place, k) {
     list(place = place, repair = open[[place]]$repairs[[k]])
   })
-  # A repair of the errors cannot come before cases that move the estimates, unless it clears them.
-  moving <- open[places[field_of(open[places], "check") == "influence"]]
-  options <- Filter(x = options, function(own) {
-    is_of_errors <- !is.null(own$repair$declares) || isTRUE(own$repair$is_of_errors)
-    !is_of_errors || all(went_away(trials, own$repair, moving))
-  })
+  options <- Filter(function(own) may_lead(trials, own$repair, open[places]), options)
   if (length(options) == 1) {
     return(options[[1]])
   }
   gains <- vapply(options, FUN.VALUE = 0, function(own) {
     is_refitted <- is.null(own$repair$without) && !isTRUE(own$repair$is_of_errors)
-    if (is_refitted && isTRUE(is.finite(own$repair$gain))) own$repair$gain else open[[own$place]]$gain
+    gain <- own$repair$gain
+    if (is_refitted && isTRUE(is.finite(gain))) gain else open[[own$place]]$gain
   })
   fewest <- Inf
   for (own in options[order(-signif(gains, 6))]) {
@@ -115,12 +125,26 @@ root_cause <- function(trials, open) {
   best
 }
 
+# Whether a `repair` clears those of its `rivals` that it must not come before. One of the errors must
+# clear cases that move the estimates; and a deletion must clear the need of a log, since what is
+# unusual depends on the scale.
+may_lead <- function(trials, repair, rivals) {
+  is_first <- if (!is.null(repair$declares) || isTRUE(repair$is_of_errors)) {
+    function(found) found$check == "influence"
+  } else if (!is.null(repair$without)) {
+    function(found) found$kind == "scale" && isTRUE(found$repairs[[1]]$scale$power == 0)
+  } else {
+    return(TRUE)
+  }
+  all(went_away(trials, repair, Filter(is_first, rivals)))
+}
+
 # The open problems of the earliest stage. Unusual cases compete with faults in the mean, and if
 # there are none with those of the errors. A curve that rests on a few cases waits for them.
 rival_places <- function(open) {
   problems <- which(vapply(open, is_problem, NA))
   checks <- field_of(open, "check")[problems]
-  kinds <- field_of(open, "kind")[problems]
+  kinds <- vapply(open[problems], function(found) found[["stage"]] %||% found$kind, "")
   stages <- problem_stages[ifelse(kinds %in% names(problem_stages), kinds, checks)]
   is_waiting <- any(checks %in% case_checks) &
     vapply(open[problems], function(found) isTRUE(found$facts$is_fragile), NA)

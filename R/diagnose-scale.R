@@ -1,49 +1,4 @@
-# The checks of the response's scale, and of a GLM's link.
-
-usual_powers <- c(1, 0, 0.5, -1, 1 / 3, -0.5, 2)
-
-# What a `call` has done to its `inner` call: the `power` taken, and the function that `undoes` it.
-# The power is 1 for a call that is no transformation, and NA for one that is not of the usual kind.
-taken_power <- function(call) {
-  if (called_name(call) %in% c("I", "(")) {
-    return(taken_power(call[[2]]))
-  }
-  taken <- function(power, undoes, inner = call[[2]]) {
-    list(power = power, undoes = undoes, inner = inner)
-  }
-  base <- c(log = exp(1), log2 = 2, log10 = 10)[called_name(call)]
-  if (!is.na(base) && length(call) == 2) {
-    return(taken(0, function(values) base^values))
-  }
-  for (power in usual_powers[-(1:2)]) {
-    inner <- matched_part(taken_bare(raised(quote(.x), power)), call)
-    if (!is.null(inner)) {
-      return(taken(power, function(values) values^(1 / power), inner))
-    }
-  }
-  is_bent <- any(c("log", "log1p", "log2", "log10", "sqrt", "^", "qlogis") %in% all.names(call))
-  taken(if (is_bent) NA else 1, identity, call)
-}
-
-taken_bare <- function(call) {
-  if (called_name(call) == "I") call[[2]] else call
-}
-
-# What stands in `call` where `.x` does in the `pattern`; NULL if they differ elsewhere.
-matched_part <- function(pattern, call) {
-  if (identical(pattern, quote(.x))) {
-    return(call)
-  }
-  if (!is.call(pattern) || !is.call(call) || length(pattern) != length(call)) {
-    return(NULL)
-  }
-  place <- which(vapply(as.list(pattern), function(part) ".x" %in% all.names(part), NA))
-  if (identical(pattern[-place], call[-place])) matched_part(pattern[[place]], call[[place]])
-}
-
-untransformed <- function(values, call) {
-  taken_power(call)$undoes(values)
-}
+# The check of the response's scale.
 
 # The better `scales` for the response, each with its `power`, the terms `logged` along with it and
 # its `loss` of log residual variance; the greatest `loss`, with its `p_value`; the `shift` that the
@@ -84,7 +39,8 @@ search_power <- function(evidence) {
   log_p <- stats::pchisq(sample$df_residual * loss, 1, lower.tail = FALSE, log.p = TRUE)
   # Atkinson's constructed variable: how the response changes with its power.
   logs <- log(y) - mean(log(y))
-  slope <- cbind(if (taken$power == 0) logs^2 else exp(taken$power * logs) * (taken$power * logs - 1))
+  powered <- taken$power * logs
+  slope <- cbind(if (taken$power == 0) logs^2 else exp(powered) * (powered - 1))
   log_p <- max(log_p, na.rm = TRUE, if (is_design_based(sample)) {
     searching_log_p(sample, slope)
   } else {
@@ -164,8 +120,12 @@ scale_finding <- function(evidence) {
     return(NULL)
   }
   size <- -expm1(-power$loss)
+  is_chosen <- power$taken$power != 1
   limit <- thresholds$scale_factor * evidence$limits$fit_lost *
-    if (power$taken$power == 1) 1 else thresholds$chosen_factor
+    if (is_chosen) thresholds$chosen_factor else 1
+  if (is_chosen && size < limit) {
+    return(NULL)
+  }
   c(check = if (is_curved) "nonlinearity" else "variance", finding(
     "scale", variable_names(evidence$model, 1), size, power$p_value,
     # Robust errors are another answer to a spread that changes.
@@ -190,50 +150,4 @@ has_curve <- function(shapes) {
 scale_findings <- function(evidence, check) {
   found <- tryCatch(evidence$scale, regdiag_error = function(error) NULL)
   if (identical(found$check, check) && is_worth_a_row(evidence, found)) list(found)
-}
-
-other_links <- list(
-  binomial = c("logit", "probit", "cloglog"), poisson = c("log", "sqrt", "identity"),
-  "negative binomial" = c("log", "sqrt", "identity"), gamma = c("log", "inverse", "identity"),
-  "inverse gaussian" = c("log", "inverse", "identity")
-)
-
-# The link that fits the sample best, if its residuals curve and another than its own does.
-link_finding <- function(evidence) {
-  model <- evidence$model
-  sample <- evidence$sample
-  shapes <- evidence$shapes
-  family <- model$family
-  is_plain <- !is.null(family) && offers(model, "likelihood") && offers(model, "unpenalized")
-  if (!is_plain || !has_curve(shapes) || model$has_offset || family$family == "quasi") {
-    return(NULL)
-  }
-  links <- setdiff(other_links[[family_kind(family)]], family$link)
-  x <- sampled_columns(model, sample, seq_len(model$rank))
-  own <- sample$distribution()
-  falls <- sum(sample$residuals()^2) - vapply(links, linked_deviance, 0, x, own, family)
-  best <- which.max(falls)
-  if (!isTRUE(falls[best] > 0)) {
-    return(NULL)
-  }
-  left <- max(sum(sample$working^2) - falls[[best]], 1e-300)
-  log_p <- max(shape_log_p(sample, falls[[best]], 1, left, sample$df_residual), shapes$least_log_p)
-  fall <- falls[[best]] * model$total / sample$n
-  size <- fit_lost(model, fall)
-  is_usual <- family$link %in% c("log", "logit")
-  finding(
-    "link", "(link)", size, min(length(links) * exp(log_p), 1),
-    size >= evidence$limits$fit_lost * if (is_usual) thresholds$chosen_factor else 1,
-    gain = deviance_gain(model, fall, model$deviance), subject = "(link)",
-    facts = list(link = links[best], share = fall / model$deviance)
-  )
-}
-
-# The deviance of the columns `x` under another `link`; NA if they have no proper fit under it.
-linked_deviance <- function(link, x, data, family) {
-  parts <- stats::make.link(link)
-  family[c("linkfun", "linkinv", "mu.eta", "valideta")] <- parts[1:4]
-  start <- start_finder(data$mu)(x, data$y, data$prior, numeric(nrow(x)), family)
-  fit <- attempt(stats::glm.fit(x, data$y, data$prior, start, family = family))
-  if (has_converged(fit)) fit$deviance else NA_real_
 }

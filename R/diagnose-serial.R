@@ -110,7 +110,8 @@ response_sorting <- function(evidence) {
   }
   # The zeros of a count may all come first.
   is_least <- as.double(y == min(y))
-  (is_sorted(y) || (mean(is_least) >= thresholds$pile && is_sorted(is_least))) && !has_clock(evidence)
+  is_parted <- mean(is_least) >= thresholds$pile && is_sorted(is_least)
+  (is_sorted(y) || is_parted) && !has_clock(evidence)
 }
 
 # Whether the cases' names, a predictor or a column of the data are times that rise with the rows.

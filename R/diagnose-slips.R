@@ -80,8 +80,10 @@ missing_code <- function(evidence, variable) {
   }
   values <- model_variable(model, variable)
   rows <- which(values == code)
-  is_rare <- length(rows) >= 3 && length(rows) < thresholds$pile * model$n
-  if (!is_rare || !has_more_values(values, thresholds$many_values)) {
+  # A 0 is often true, the more so if it is common.
+  is_doubted <- if (code == 0) length(rows) >= 3 && length(rows) < thresholds$pile * model$n else
+    length(rows) >= 2
+  if (!is_doubted || !has_more_values(values, thresholds$many_values)) {
     return(NULL)
   }
   limits <- finite_range(values[-rows])

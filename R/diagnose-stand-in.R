@@ -72,7 +72,10 @@ evidence_on_rows <- function(evidence, fit, rows) {
   clusters <- if (!is.null(unit)) {
     weigh_units(model, function() list(unit), isTRUE(known$is_declared), series, evidence)
   }
-  new_evidence(fit, model, evidence, clusters, series)
+  settings <- mget(c("limits", "terms", "call_site"), evidence)
+  # A matrix belongs to the old coefficients.
+  settings$vcov <- if (!is.null(evidence$vcov$type)) evidence$vcov
+  new_evidence(fit, model, settings, clusters, series)
 }
 
 # A `series` of `n` cases, on some of its `rows`. A sample of the cases is taken as consecutive.

@@ -28,7 +28,8 @@ finding_kinds <- function() {
     shape = kind(say_shape, shape_repairs, no_shape),
     scale = kind(say_scale, scale_repairs, no_shape), link = kind(say_link, link_repairs, no_shape),
     variance = kind(
-      say_variance, variance_repairs, "There is no clear sign that the spread of the errors changes."
+      say_variance, variance_repairs,
+      "There is no clear sign that the spread of the errors changes."
     ),
     normality = kind(
       say_normality, normality_repairs, "There is no clear sign that the errors are not normal."
@@ -73,9 +74,11 @@ told_finding <- function(found, evidence) {
   repair <- found$repair
   call_site <- evidence$call_site
   shown <- if (is.null(repair$refit) || isTRUE(repair$is_seen_first)) repair$look else repair$refit
+  is_unsure <- isTRUE(found$matters && found$p_value >= evidence$limits$alpha)
   remedy <- paste(c(repair$remedy, movement_sentence(evidence, repair)), collapse = " ")
   list(
-    term = found$term, finding = kind$say(evidence, found), remedy = remedy,
+    term = found$term, remedy = remedy,
+    finding = paste0(kind$say(evidence, found), if (is_unsure) " The evidence is not firm."),
     code = code_text(action_code(call_site, shown)),
     recheck = code_text(recheck_code(evidence, repair)),
     cases = used_labels(evidence$model, found$rows)
@@ -104,16 +107,21 @@ largest_move <- function(model, focus, changes) {
     return(NULL)
   }
   old <- model$coefficients
-  errors <- attr(changes, "errors")
-  is_turned <- old * (old + changes) < 0 & pmin(abs(old), abs(old + changes)) > errors
-  sizes <- ifelse(is_turned, thresholds$large_move, 0) + abs(changes) / errors
+  is_turned <- is_reversed(old, changes)
+  sizes <- ifelse(is_turned, thresholds$large_move, 0) + abs(changes) / attr(changes, "errors")
   worst <- worst_position(focus, sizes)
   if (isTRUE(sizes[worst] >= thresholds$large_move)) {
-    paste(
-      if (is_turned[worst]) "turns" else "moves", "the coefficient of",
-      without_backticks(names(old)[worst]), from_to(old[[worst]], old[[worst]] + changes[worst])
+    paste0(
+      if (is_turned[worst]) "turns" else "moves", " the coefficient of ",
+      without_backticks(names(old)[worst]), " ", from_to(old[[worst]], old[[worst]] + changes[worst]),
+      if (isTRUE(attr(changes, "is_rough"))) ", on a sample"
     )
   }
+}
+
+# Whether each of the `old` coefficients is clearly of one sign, and after the `changes` of the other.
+is_reversed <- function(old, changes) {
+  old * (old + changes) < 0 & pmin(abs(old), abs(old + changes)) > 2 * attr(changes, "errors")
 }
 
 # With enough digits to tell the two apart.

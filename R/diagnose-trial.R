@@ -4,7 +4,7 @@
 #   refit      the action that makes the new fit: see `action()`; it `keeps` some arguments of the
 #              diagnosis in itself
 #   declares   the arguments that tell the next diagnosis of new standard errors
-#   look       the action that shows the fault; it is the code if there is no refit, or `is_seen_first`
+#   look       the action that shows the fault: the code, if it `is_seen_first` or has no refit
 #   without    rows whose deletion stands for it in the trial, and whether it `deletes_many`
 #   tried      a function from the trial's evidence to the new fit, in place of `refit`
 #   clears     the checks that it clears, if that is known without a trial
@@ -45,7 +45,8 @@ trial_rows <- function(evidence, flagged) {
   sort(union(order_probe(rows, count), unlist(named)))
 }
 
-# The value of `code`, or NULL if it fails. It shows no warning, and leaves the random numbers alone.
+# The value of `code`, or NULL if it fails. It shows no warning, and leaves the random numbers
+# alone.
 attempt <- function(code) {
   seed <- random_state()
   on.exit(if (is.null(seed)) {
@@ -55,7 +56,7 @@ attempt <- function(code) {
   })
   set.seed(1)
   tryCatch(quietly(with_plain_numbers(code)), error = function(error) {
-    if (inherits(error, "regdiag_memory")) stop(error)
+    if (is_out_of_memory(error)) stop(error)
   })
 }
 
@@ -68,8 +69,8 @@ quietly <- function(code) {
 }
 
 # The `repair` after its trial: without its `refit` if that cannot be made; with its `gain`, and
-# that on `held_out` cases, if they are known; with `after(checks)`, the findings that it leaves, unless
-# it was not tried.
+# that on `held_out` cases, if they are known; with `after(checks)`, the findings that it leaves,
+# unless it was not tried.
 try_repair <- function(trials, repair) {
   evidence <- trials$evidence
   outcome <- if (!is.null(repair$refit %||% repair$tried)) {
@@ -125,7 +126,7 @@ refit_outcome <- function(trials, repair) {
   }
   outcome <- list(after = findings_by_check(new))
   if (!is.null(repair$touches)) {
-    outcome$changes <- coefficient_changes(trials$evidence$model, base$model, new$model, repair)
+    outcome$changes <- coefficient_changes(trials, new$model, repair)
   }
   scores <- lapply(list(base, new), fit_scores, base$model$dispersion)
   if (all(is_kept) && identical(scores[[1]]$kind, scores[[2]]$kind)) {
@@ -138,14 +139,19 @@ refit_outcome <- function(trials, repair) {
   outcome
 }
 
-# From the `old` model to the `new`, for each coefficient of `model` that a `repair` leaves as it was.
-coefficient_changes <- function(model, old, new, repair) {
+# From the fit to the `new` model, for each coefficient whose meaning a `repair` leaves as it was. On
+# a sample they are only as exact as its own standard errors.
+coefficient_changes <- function(trials, new, repair) {
+  model <- trials$evidence$model
   names <- names(model$coefficients)
   incidence <- predictor_incidence(model)
   is_touched <- colSums(incidence[rownames(incidence) %in% repair$touches, , drop = FALSE]) > 0
   is_same <- own_owners(model) %in% term_labels(model)[!is_touched]
-  changes <- replace(new$coefficients[names] - old$coefficients[names], !is_same, NA)
-  structure(unname(changes), errors = standard_errors(old)[match(names, names(old$coefficients))])
+  changes <- replace(new$coefficients[names] - model$coefficients, !is_same, NA)
+  errors <- standard_errors(new)[match(names, names(new$coefficients))]
+  structure(
+    unname(changes), errors = pmax(errors, standard_errors(model)), is_rough = !trials$is_whole
+  )
 }
 
 deletion_outcome <- function(trials, without) {
@@ -166,7 +172,8 @@ findings_by_check <- function(evidence) {
 }
 
 # The `values` of a fit's log-likelihood, on its own cases and on each when it is held out, by one
-# step. Those of one `kind` can be compared. A quasi-likelihood takes the `dispersion` that is given.
+# step. Those of one `kind` can be compared. A quasi-likelihood takes the `dispersion` that is
+# given.
 fit_scores <- function(evidence, dispersion) {
   model <- evidence$model
   if (!offers(model, "likelihood")) {
@@ -192,59 +199,4 @@ fit_scores <- function(evidence, dispersion) {
   } else {
     list(kind = family_kind(model$family), values = -deviances / (2 * dispersion))
   }
-}
-
-# Whether each of the flagged `findings` went away under a `tried` repair.
-went_away <- function(trials, tried, findings) {
-  if (!is.null(tried$declares$vcov)) {
-    return(vapply(findings, type_repairs, NA, type = tried$declares$vcov))
-  }
-  if (is.null(tried$after)) {
-    return(field_of(findings, "check") %in% tried$clears)
-  }
-  vapply(findings, FUN.VALUE = NA, function(found) {
-    is_tried <- !found$check %in% c("response", "data", "missing", "intercept", "events", "weights") &&
-      # A flaw that is only certain would be lost in a sample.
-      (trials$is_whole || isTRUE(found$matters || found$is_notable))
-    after <- if (is_tried && can_clear(trials$evidence, tried, found)) tried$after(checks_of(found))
-    !is.null(after) && best_status(after, found) > match(found$status, statuses) &&
-      is_in_trial(trials, found)
-  })
-}
-
-# A wrong scale can show in either of two checks.
-checks_of <- function(found) {
-  if (found$kind == "scale") c("nonlinearity", "variance") else found$check
-}
-
-# A model of the errors can hide a fault in the mean, but not mend it; nor can it be searched for
-# clusters. A robust fit only discounts the cases that are named. And many cases off a fit are as much the sign of a wrong scale as its cause.
-can_clear <- function(evidence, repair, found) {
-  if (!isTRUE(repair$is_of_errors)) {
-    return(found$kind != "scale" || !isTRUE(repair$deletes_many))
-  }
-  is_apart <- length(found$rows) > thresholds$few_cases && found$check %in% case_checks &&
-    !is.null(evidence$outliers$remote_in)
-  is_curve <- found$check == "nonlinearity" && !isTRUE(found$facts$is_fragile)
-  is_named <- identical(repair$refit$name, "robust_fit") && length(found$rows) > 0
-  !is_apart && !is_named && !is_curve && found$check != "clustering"
-}
-
-# Whether the trial's cases show a finding. A sample has other neighbours than all the cases have, so
-# it must show their correlation as strongly.
-is_in_trial <- function(trials, found) {
-  before <- trials$before(checks_of(found))
-  if (found$kind == "autocorrelation") {
-    own <- Find(function(other) other$check == found$check, before)
-    return(isTRUE(own$size >= found$size / trials$evidence$limits$se_ratio) && is_flagged(own))
-  }
-  best_status(before, found) <= 2
-}
-
-# The place among `statuses` of the gravest of `findings` that is the same as `found`.
-best_status <- function(findings, found) {
-  same <- Filter(x = findings, function(other) {
-    other$subject == found$subject && (other$check == found$check || found$kind == "scale")
-  })
-  min(match(field_of(same, "status"), statuses), length(statuses))
 }

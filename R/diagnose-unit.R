@@ -24,7 +24,11 @@ find_unit <- function(model, series, settings) {
 weigh_units <- function(model, groupings, is_declared, series, settings) {
   limits <- settings$limits
   focus <- read_focus(model, settings$terms)
-  tryCatch(error = function(error) list(error = error, is_declared = is_declared), {
+  kept_for_check <- function(error) {
+    stop_if_fatal(error)
+    list(error = error, is_declared = is_declared)
+  }
+  tryCatch(error = kept_for_check, {
     check_error_left(model, "A test of clustering")
     groupings <- groupings()
     best <- if (length(groupings) > 0) {
@@ -39,11 +43,13 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
   })
 }
 
-# Whether a grouping can be the unit. The levels of an omitted predictor are most often few or very
-# unequal, so without a unit's name they count as so many groups of one size.
+# Whether a grouping can be the unit. The levels of an omitted predictor are words, and most often
+# few or very unequal. So without a unit's name, such levels count as so many groups of one size.
 has_enough_groups <- function(grouping) {
   sizes <- tabulate(grouping$codes)
-  count <- if (is_named_as_unit(grouping$name)) grouping$count else sum(sizes)^2 / sum(sizes^2)
+  is_numbered <- length(unique(gsub("[0-9 .-]", "", order_probe(as_utf8(grouping$labels))))) == 1
+  is_unit <- is_numbered || is_named_as_unit(grouping$name)
+  count <- if (is_unit) grouping$count else sum(sizes)^2 / sum(sizes^2)
   round(count) >= enough_clusters
 }
 
@@ -67,12 +73,13 @@ best_grouping <- function(model, groupings, series, limits, is_declared, focus) 
       tried
     )
   }
+  is_many <- function(found) found$unit$count >= thresholds$fewest_groups
   clear <- Filter(is_clear, tried)
   has_enough <- vapply(clear, function(found) has_enough_groups(found$unit), NA)
   rivals <- if (length(clear) > 0) {
     utils::head(clear[has_enough | !any(has_enough)], 3)
   } else {
-    utils::head(tried, 1)
+    utils::head(Filter(function(found) is_declared || is_many(found), tried), 1)
   }
   names <- if (is_own) names(model$coefficients)[positions]
   sized <- lapply(rivals, function(found) {

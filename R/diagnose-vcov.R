@@ -1,15 +1,22 @@
 # The robust standard errors that an analysis already uses, and the faults that they repair.
 
-# NULL, or the `type` of a named covariance, or the standard `errors` of a matrix.
-read_vcov <- function(model, vcov) {
+# NULL, or the `type` of a named covariance, or the standard `errors` of a matrix, and whether that
+# `is_made` by a function of the `fit`.
+read_vcov <- function(model, vcov, fit) {
   if (is.null(vcov)) {
     return(NULL)
+  }
+  if (is.function(vcov)) {
+    made <- tryCatch(as.matrix(vcov(fit)), error = function(error) {
+      abort("`vcov` fails on this fit: ", conditionMessage(error), ". Give a type, such as \"HC3\".")
+    })
+    return(c(read_vcov(model, made), is_made = TRUE))
   }
   if (is.matrix(vcov) && is.numeric(vcov)) {
     return(list(errors = matrix_errors(model, vcov)))
   }
   if (!is.character(vcov)) {
-    abort_argument("vcov", "a type such as \"HC3\", or a covariance matrix", vcov)
+    abort_argument("vcov", "a type such as \"HC3\", a covariance matrix or a function", vcov)
   }
   type <- check_choice(vcov, sandwich_types, "vcov")
   if (startsWith(type, "CR") && is.null(own_clusters(model))) {
@@ -81,8 +88,9 @@ type_repairs <- function(type, found) {
 needed_errors <- function(evidence, found) {
   model <- evidence$model
   sandwich <- compute(model, "on_scores", function(model) {
-    switch(found$check,
-      clustering = reduced_sandwich(model, found$facts$unit, NULL),
+    is_within <- isTRUE(found$facts$is_within) && !is.null(model$unit)
+    switch(if (is_within) "clustering" else found$check,
+      clustering = reduced_sandwich(model, found$facts$unit %||% model$unit, NULL),
       autocorrelation = if (offers(model, "memory")) {
         serial_sandwich(model, "NW", found$facts$lag, evidence$series)
       },

@@ -75,9 +75,10 @@
 #' column within another, such as days within months. Unless its name is
 #' that of a unit, such as `id` or `school`, a grouping is passed over if it is made from the
 #' response, is a stretch of one series, or is an unsorted number that behaves as a measurement
-#' does. Without such a name it is only a note if its groups are fewer than 10, or so unequal that
-#' they count as fewer. Once clusters are declared or found, the other tests and the standard errors
-#' behind `shift` allow for them, as they do for sampling weights.
+#' does. Without such a name it is only a note if its groups are fewer than 10, or are words
+#' so unequal in their cases that they count as fewer. Once clusters are declared or found, the
+#' other tests and the standard errors behind `shift` allow for them, as they do for sampling
+#' weights.
 #'
 #' If a fit's weights are not declared by [with_design()], a problem is checked again under their
 #' other readings. One that goes away is only a note, and follows a row `"weights"` that says what
@@ -92,14 +93,16 @@
 #' Problems are then taken in stages:
 #' 1. the gates one at a time: response, data, an aliased term, intercept, separation, family,
 #'    events and missing;
-#' 2. the mean: nonlinearity, a wrong scale, a Gamma response and zeros;
+#' 2. the mean: nonlinearity, a wrong scale, a Gamma response, zeros, and a grouping that reverses a
+#'    slope when it is added;
 #' 3. clustering, dispersion and autocorrelation;
 #' 4. variance and normality;
 #' 5. collinearity.
 #'
 #' Outliers and influence compete in the first of stages 2 to 4 that has a problem. A curve that
 #' does not survive without its few most extreme cases waits for those cases, and so does any repair
-#' of the errors that leaves them moving a slope. Within a stage, the repair that leaves fewest
+#' of the errors that leaves them moving a slope. Cases wait for a log that is needed without them
+#' too. Within a stage, the repair that leaves fewest
 #' checks with a problem comes first. Ties go to the likelihood, less BIC's penalty. Whatever went
 #' away under that repair `follows` it, and nothing else does; the rest are then ranked in the same
 #' way. A repair of the errors never clears a fault in the mean. Notes come last, those whose size
@@ -129,13 +132,15 @@
 #'   By default they are those of [with_design()], or else the order of the rows.
 #' @param data The fit's data frame, for those variables and for the search for clusters.
 #' @param cluster The clusters, as for [with_design()], which gives the default.
-#' @param terms The terms or coefficients that you care about. Influence, standard errors,
+#' @param terms The terms or coefficients that you care about, as names or a formula.
+#'   Influence, standard errors,
 #'   collinearity and separation are judged by those; by default, by all the slopes. A factor of six
-#'   or more levels, or a spline, is judged by its upper quartile and not by its worst coefficient. A
-#'   predictor's name stands for the terms made from it, so `"x"` still serves for `log(x)`.
+#'   or more levels, or a spline, is judged by its upper quartile and not by its worst coefficient.
+#'   A predictor's name stands for the terms made from it, so `"x"` still serves for `log(x)`.
 #' @param vcov The robust standard errors that you already use: a `type` of [robust_se()], such as
-#'   `"HC3"`, or a covariance matrix. What they repair is then no problem. A matrix repairs a fault if
-#'   none of its standard errors falls short, by `se_ratio`, of those that would be advised.
+#'   `"HC3"`, a covariance matrix, or a function that makes one from the fit. What they repair is then no problem. A matrix repairs a fault
+#'   if none of its standard errors falls short, by `se_ratio`, of those that would be advised.
+#'   It belongs to this fit, so the `recheck` of a refit leaves it out.
 #' @return A data frame with a row for each check, or for each term where a check finds
 #'   something. For a list of fits its first column is `model`.
 #'   * `check`, `term`, `status` (`"problem"`, `"note"`, `"ok"` or `"skipped"`), `size`, `p.value`.
@@ -147,7 +152,8 @@
 #'   * `cases`: a list of the labels of the cases concerned.
 #'   * `recheck`: code that diagnoses the analysis after the remedy. Unusual cases are never dropped
 #'     for it: it diagnoses a robust fit. Only a row of totals is. It is `NA` where the next step is
-#'     your decision, as with collinearity, separation or excess zeros, or where no refit can be made.
+#'     your decision, as with collinearity, separation or excess zeros, or where no refit can be
+#'     made.
 #' @export
 #' @examples
 #' fit <- lm(weight ~ Time + Diet, ChickWeight)
@@ -177,7 +183,8 @@ diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1
       shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
       inflation = check_above(inflation, "inflation", 1)
     ),
-    rows = list(order_by = order_by, data = data, cluster = cluster, time = time), terms = terms,
+    rows = list(order_by = order_by, data = data, cluster = cluster, time = time),
+    terms = if (inherits(terms, "formula")) labels(stats::terms(terms)) else terms,
     vcov = vcov, home = place$home
   )
   values <- Filter(Negate(is.null), mget(setdiff(names(given), "fit")))
@@ -220,15 +227,15 @@ diagnosis_of <- function(fit, settings) {
     warning(unfinished)
   }
   columns <- without_inner_warnings(finding_columns(evidence, findings))
+  causes <- field_of(findings, "cause", 0L)
   new_result(
     columns, "diagnose", evidence$described,
     obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
     dealt_with = unique(unlist(lapply(findings, function(found) {
       if (!is.null(found[["allowance"]])) found$check
     }))),
-    has_vcov = !is.null(settings$vcov), limits = settings$limits, panels = told_panels(findings, reports),
-    causes = ifelse(
-      columns$follows %in% "weights", match("weights", columns$check), field_of(findings, "cause", 0L)
-    )
+    has_vcov = !is.null(settings$vcov), limits = settings$limits,
+    panels = told_panels(findings, reports),
+    causes = replace(causes, columns$follows %in% "weights", match("weights", columns$check))
   )
 }

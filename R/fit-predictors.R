@@ -5,7 +5,14 @@ variable_call <- function(model, variable) {
 }
 
 called_name <- function(call) {
-  if (is.call(call)) sub("^.*::", "", call_text(call[[1]])) else ""
+  if (!is.call(call)) {
+    return("")
+  }
+  head <- call[[1]]
+  if (is.call(head) && as.character(head[[1]])[1] %in% c("::", ":::")) {
+    head <- head[[3]]
+  }
+  if (is.symbol(head)) as.character(head) else call_text(head)
 }
 
 # The argument that a function of a variable transforms.

@@ -24,7 +24,9 @@ fitter_for <- function(class) {
     mlm = new_fitter(quote(stats::lm), tolerance = 1e-7),
     maov = new_fitter(quote(stats::aov), tolerance = 1e-7),
     manova = new_fitter(quote(stats::manova), tolerance = 1e-7),
-    glm = new_fitter(quote(stats::glm), kept = glm_settings, with_family = "glm", starts = "family"),
+    glm = new_fitter(
+      quote(stats::glm), kept = glm_settings, with_family = "glm", starts = "family"
+    ),
     negbin = new_fitter(
       quote(MASS::glm.nb),
       kept = function(fit) c(glm_settings(fit), link = fit$family$link),

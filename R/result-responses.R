@@ -20,7 +20,8 @@ by_model <- function(fits, each) {
     abort("`fit` is an empty list. Give a fit, or a list of them.")
   }
   names <- names(fits) %||% character(length(fits))
-  names <- make.unique(ifelse(is.na(names) | !nzchar(names), seq_along(fits), names))
+  is_blank <- is.na(names) | !nzchar(names)
+  names <- make.unique(replace(names, is_blank, which(is_blank)))
   results <- Map(each_named(names, each), names, f = function(result, name) {
     if (!inherits(result, "regdiag_responses")) {
       return(stats::setNames(list(result), name))
@@ -95,10 +96,9 @@ print.regdiag_responses <- function(x, ...) {
     do.call(print, c(list(shown[[outcome]]), settings))
   }
   if (length(results) > length(shown)) {
+    noun <- if (stack_key(x) == "model") "model" else "response"
     say(
-      "... and ", count_of(
-        length(results) - length(shown), if (stack_key(x) == "model") "more model" else "more response"
-      ),
+      "... and ", count_of(length(results) - length(shown), paste("more", noun)),
       ". Choose one by the column `", stack_key(x), "`."
     )
   }

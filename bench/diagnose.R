@@ -92,7 +92,8 @@ print_rows("One fault, at n = 500 / 5,000 / 50,000", planted, function(fault, fa
   found <- Map(outcomes, c(80, 30, 10), c(500, 5000, 5e4), family, fault)
   own <- faults[[fault]][[1]]
   data.frame(
-    Fault = fault, Family = family, Reported = rates(found, function(one) any(one$problems %in% own)),
+    Fault = fault, Family = family,
+    Reported = rates(found, function(one) any(one$problems %in% own)),
     "First row" = rates(found, function(one) one$problems[1] %in% own),
     "No other cause" = rates(found, function(one) all(one$causes %in% own)), check.names = FALSE
   )

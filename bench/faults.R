@@ -25,7 +25,9 @@ one_of <- function(values) {
 draw_design <- function(n, set, clusters) {
   count <- one_of(set$count)
   correlation <- one_of(set$correlation)
-  normal <- function(...) if (is.null(clusters)) stats::rnorm(n) else clustered_normal(clusters, 0.5)
+  normal <- function(...) {
+    if (is.null(clusters)) stats::rnorm(n) else clustered_normal(clusters, 0.5)
+  }
   own <- vapply(seq_len(count), normal, numeric(n))
   x <- sqrt(correlation) * normal() + sqrt(1 - correlation) * own
   x[, 2] <- set$skew(x[, 2])

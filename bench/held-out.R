@@ -35,7 +35,7 @@ log_densities <- function(fit, data, is_discrete) {
     return(count_densities(fit, eval(left, data), mu))
   }
   if (is_discrete) {
-    below <- function(shift) stats::pnorm(as.double(eval(left, data)) + shift, mu, stats::sigma(fit))
+    below <- function(shift) stats::pnorm(eval(left, data) + shift, mu, stats::sigma(fit))
     return(log(pmax(below(0.5) - below(-0.5), 1e-300)))
   }
   step <- 1e-7 * pmax(abs(as.double(data[[all.vars(left)[1]]])), 1e-3)

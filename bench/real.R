@@ -1,6 +1,6 @@
 # How `diagnose()` does on labelled real models, and where its advice leads, as Markdown.
-# `real.R [sets] [pattern]` takes some of the sets in bench/real, with commas between, and lists each
-# step for the models whose names match the pattern.
+# `real.R [sets] [pattern]` takes some of the sets in bench/real, with commas between, and lists
+# each step for the models whose names match the pattern.
 
 library(regdiag)
 source("bench/markdown.R")
@@ -23,8 +23,9 @@ dataset <- function(name, package) {
   get(utils::data(list = name, package = package, envir = environment()))
 }
 
-has_failed <- function(found) {
-  if (any(grepl("The check failed", found$finding))) stop("a check failed") else FALSE
+can_follow <- function(found) {
+  stopifnot(!grepl("The check failed", found$finding))
+  found$status[1] == "problem" && !is.na(found$recheck[1])
 }
 
 # Follows the first problem's `recheck` until there is none, or it has none.
@@ -33,8 +34,9 @@ follow <- function(model) {
   place$d <- as.data.frame(eval(model$data))
   place$fit <- suppressWarnings(eval(model$fit, place))
   found <- first <- suppressWarnings(evalq(diagnose(fit), place))
+  n <- stats::nobs(place$fit)
   steps <- list()
-  while (!has_failed(found) && found$status[1] == "problem" && !is.na(found$recheck[1]) && length(steps) <= most_steps) {
+  while (can_follow(found) && length(steps) <= most_steps) {
     recheck <- str2lang(found$recheck[1])
     before <- place$fit
     place$fit <- suppressWarnings(eval(recheck[[2]], place))
@@ -43,11 +45,7 @@ follow <- function(model) {
     steps <- c(steps, list(data.frame(check = found$check[1], code = found$recheck[1], t(rise))))
     found <- suppressWarnings(eval(replace(recheck, 2, list(quote(fit))), place))
   }
-  list(first = first, last = found, steps = do.call(rbind, steps), n = nobs(first_fit(model, place)))
-}
-
-first_fit <- function(model, place) {
-  suppressWarnings(eval(model$fit, place))
+  list(first = first, last = found, steps = do.call(rbind, steps), n = n)
 }
 
 score <- function(model) {
@@ -55,12 +53,12 @@ score <- function(model) {
   first <- run$first
   problems <- first$check[first$status == "problem"]
   is_named <- first$status[1] %in% c("problem", "note") && first$check[1] %in% model$faults
-  is_over <- run$last$status[1] != "problem" || is.na(run$last$recheck[1])
   c(run, list(
     is_faulty = length(model$faults) > 0, is_named = is_named, has_problem = length(problems) > 0,
     is_main = is_named && first$check[1] == model$faults[1],
     is_quiet = all(problems %in% model$tolerated),
-    has_ended = is_over && NROW(run$steps) <= most_steps, is_clean = run$last$status[1] != "problem",
+    has_ended = !can_follow(run$last) && NROW(run$steps) <= most_steps,
+    is_clean = run$last$status[1] != "problem",
     is_repeated = anyDuplicated(run$steps$code) > 0
   ))
 }
@@ -72,7 +70,8 @@ list_steps <- function(name, model, run) {
     name, " (n = ", run$n, "; labelled ", toString(model$faults), "): ",
     toString(paste0(checks, ifelse(is.na(flagged$follows), "", "*"))), "\n", sep = ""
   )
-  cat(sprintf("    %s: %s %s\n", run$steps$check, run$steps$code, figure(as.double(run$steps$rise))), sep = "")
+  rises <- figure(as.double(run$steps$rise))
+  cat(sprintf("    %s: %s %s\n", run$steps$check, run$steps$code, rises), sep = "")
   if (!run$is_clean) {
     cat("    ends at ", run$last$check[1], ": ", run$last$finding[1], "\n", sep = "")
   }
@@ -112,7 +111,8 @@ columns <- lapply(results, function(runs) {
     "Adequate, with no problem but those tolerated" = share(is_such(adequate, "is_quiet")),
     "Adequate, with no problem at all" = share(!is_such(adequate, "has_problem")),
     "The advice ends within five steps" = share(is_such(advised, "has_ended")),
-    "... with no problem left" = share(is_such(advised, "has_ended") & is_such(advised, "is_clean")),
+    "... with no problem left" =
+      share(is_such(advised, "has_ended") & is_such(advised, "is_clean")),
     "No advice comes twice" = share(!is_such(advised, "is_repeated")),
     "A refit predicts held-out cases no worse" = share(is_no_worse),
     "... or within one standard error" = share(refits$rise > -refits$error - 1e-9),

@@ -61,7 +61,8 @@ awkward_ranks <- function(d) {
   list(
     aliased = awkward(
       lm(y ~ x + I(2 * x) + z, d),
-      twin = lm(y ~ x + z, d), twin_differs_on = "collinearity"
+      # Without `x`, its double is a term that can stay beside `log(x)`.
+      twin = lm(y ~ x + z, d), twin_differs_on = c("collinearity", "nonlinearity")
     ),
     glm_aliased = awkward(
       glm(count ~ x + I(2 * x) + z, poisson, d),

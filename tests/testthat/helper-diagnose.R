@@ -29,10 +29,11 @@ spectral_peak <- function(residuals) {
   sqrt(left[best]) / min(Mod(1 - waves %*% fits[[best]]))
 }
 
-# Every refit that a diagnosis of `fit` suggests has its cases, and its response or a power of that.
+# Every refit that a diagnosis of the `cell`'s fit suggests has its cases, and its response or a power of that.
 # Each can be diagnosed in turn.
-expect_honest_refits <- function(result, fit) {
-  place <- list2env(list(fit = fit), parent = environment())
+expect_honest_refits <- function(result, cell) {
+  fit <- cell$fit
+  place <- environment()
   response_of <- function(fit) {
     model <- suppressWarnings(read_fit(fit))
     stats::setNames(model$response(), used_labels(model))
@@ -48,7 +49,7 @@ expect_honest_refits <- function(result, fit) {
     } else {
       expect_close(new, old, 1e-7)
     }
-    again <- suppressWarnings(eval(replace(recheck, 2, list(quote(refit)))))
+    again <- suppressWarnings(eval(replace(recheck, 2, list(quote(refit))), place))
     testthat::expect_false(any(grepl("failed", again$finding)))
   }
 }
@@ -63,7 +64,7 @@ expect_diagnosis <- function(result, cell) {
   advised <- run_advice(result, list2env(list(fit = cell$fit), parent = environment()))
   testthat::expect_length(advised, sum(!is.na(result$code)))
 
-  expect_honest_refits(result, cell$fit)
+  expect_honest_refits(result, cell)
 
   design <- design_of(cell$whole)
   residuals <- stats::residuals(cell$whole, "pearson")[design$cases]

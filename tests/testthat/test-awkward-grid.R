@@ -6,16 +6,17 @@ rows_in_fit <- function(result, fit) {
   if (is.null(table[["case"]])) table else table[table[["case"]] %in% c(design_of(fit)$cases, NA), ]
 }
 
-text_with_names <- c(
-  "term", "terms", "with", "level", "slice", "finding", "remedy", "code", "recheck"
-)
+text_with_names <- c("term", "terms", "with", "level", "slice", "finding", "remedy", "code")
 
 # What differs between twins by definition: signs and units, not substance.
 comparable <- function(table, name, cell) {
   table <- switch(name,
     ridge_trace = table[if (isTRUE(cell$is_recoded)) 0 else TRUE, ],
     collinearity = table[is.finite(table$gvif), ],
-    diagnose = without_clustering(table[!table$check %in% cell$twin_differs_on, ]),
+    # A robust fit can be diagnosed only if it keeps its data.
+    diagnose = without_clustering(
+      table[!table$check %in% cell$twin_differs_on, names(table) != "recheck"]
+    ),
     table
   )
   if (isTRUE(cell$is_recoded) || isTRUE(cell$is_rescaled)) {

@@ -117,6 +117,7 @@ test_that("a list of fits gives one table, and stacked diagnoses print their own
   expect_output(print(found), "== first ==")
   expect_gt(length(drawn_by(plot(found))), 0)
   expect_refusal(diagnose(list(a = fits$first, b = 3)), "For b: `fit` is of class numeric")
+  expect_identical(unique(diagnose(unname(fits[c(1, 1)]))$model), c("1", "2"))
   expect_refusal(diagnose(list()), "empty list")
 
   tagged <- lapply(c("a", "b"), function(s) replace(diagnose(lm(y ~ x, d[d$g == s, ])), "site", s))

@@ -47,6 +47,11 @@ test_that("slips of data entry are named with their cases", {
   d <- transform(carData::Duncan, education = replace(education, 3:6, -99))
   expect_identical(lead_of(lm(formula, d))$cases[[1]], rownames(d)[3:6])
 
+  for (code in c(-99, 999)) {
+    coded <- transform(airquality, Ozone = replace(Ozone, is.na(Ozone), code))
+    expect_match(lead_of(lm(Ozone ~ Wind, coded))$finding, paste("exactly", code))
+  }
+
   d <- `rownames<-`(rbind(trees, colSums(trees)), c(1:31, "Total"))
   for (formula in c(Volume ~ Girth, log(Volume) ~ log(Girth))) {
     fit <- lm(formula, d)

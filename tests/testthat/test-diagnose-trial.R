@@ -114,7 +114,9 @@ test_that("rows that are sorted by the response, or by a few groups, are no seri
   )
   found <- diagnose(lm(Sepal.Length ~ Sepal.Width, iris))
   expect_false("autocorrelation" %in% problems_in(found))
-  expect_match(row_of(found, "clustering")$code, "factor(Species)", fixed = TRUE)
+  expect_identical(found$status[1], "problem")
+  expect_match(found$code[1], "factor(Species)", fixed = TRUE)
+  expect_match(found$remedy[1], "turns the coefficient of Sepal.Width from -0.223 to 0.804")
 })
 
 test_that("no more cases are deleted than a small fit can spare", {
@@ -152,6 +154,8 @@ test_that("`terms` decides what influence, standard errors and collinearity are 
   d$y <- 3 * log(d$size) + rnorm(400)
   found <- diagnose(lm(y ~ size + dose, d), terms = "size")
   expect_length(problems_in(eval(str2lang(found$recheck[1]))), 0)
+  names(d)[3] <- "body size"
+  expect_match(diagnose(lm(y ~ `body size`, d), terms = "body size")$recheck[1], "log")
 })
 
 test_that("one dummy of a many-level factor decides no verdict, unless it is named", {
@@ -188,5 +192,26 @@ test_that("`vcov` deals with what it repairs, as a type or a matrix, and hides n
   expect_refusal(diagnose(fit, vcov = "HC9"), "`vcov` must be")
   expect_refusal(diagnose(fit, vcov = diag(3)), "`vcov` is 3 by 3")
   expect_refusal(diagnose(fit, vcov = -diag(2)), "negative variance")
-  expect_refusal(diagnose(fit, vcov = sandwich::vcovHC), "`vcov` must be")
+  expect_refusal(diagnose(fit, vcov = list()), "`vcov` must be")
+  expect_refusal(diagnose(fit, vcov = function(fit) stop("no")), "`vcov` fails")
+})
+
+test_that("a clustered matrix allows for series within clusters, and a function outlives a refit", {
+  fit <- lm(log(weight) ~ Time + I(Time^2) + Diet, ChickWeight)
+  given <- diagnose(fit, vcov = sandwich::vcovCL(fit, ~Chick), cluster = ~Chick)
+  expect_false(any(c("autocorrelation", "clustering") %in% problems_in(given)))
+  found <- diagnose(lm(accel ~ times, MASS::mcycle), vcov = sandwich::vcovHC, terms = ~times)
+  expect_match(found$recheck[1], "terms = ~times, vcov = sandwich::vcovHC", fixed = TRUE)
+  expect_length(problems_in(eval(str2lang(found$recheck[1]))), 0)
+})
+
+test_that("a log that is needed without the outliers too comes before them", {
+  expect_match(diagnose(lm(brain ~ body, MASS::Animals))$code[1], "log(brain) ~", fixed = TRUE)
+})
+
+test_that("a remedy tried on a sample reports no move that the sample's far cases made", {
+  withr::local_seed(1)
+  d <- data.frame(price = rlnorm(60000), shop = gl(4, 15000))
+  d$units <- as.integer(d$shop) - 3 * log(d$price) + rnorm(60000)
+  expect_identical(diagnose(lm(units ~ price + shop, d))$remedy[1], "Replace price by log(price).")
 })

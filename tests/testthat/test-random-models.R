@@ -17,7 +17,8 @@ expect_sound <- function(result, reasons) {
   withr::local_pdf(NULL)
   drawing <- expect_silent(outcome_of(plot(result)))
   # A diagnosis in which no check could run has nothing to draw.
-  expect_true(is.data.frame(drawing$value) || all(result[["status"]] %||% "" == "skipped"))
+  is_unchecked <- (result[["status"]] %||% "") == "skipped" | result[["check"]] %in% "response"
+  expect_true(is.data.frame(drawing$value) || (length(is_unchecked) > 0 && all(is_unchecked)))
 }
 
 # The references get warnings of their own from `stats`, and `glm.fit()` can fail to refit.

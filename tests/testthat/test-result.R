@@ -21,7 +21,8 @@ test_that("a subset prints its own rows in its own order, and still plots", {
     expect_identical(class(part), class(result))
     printout <- capture.output(print(part))
     if (inherits(part, "regdiag_diagnose")) {
-      expect_identical(grep("^[A-Z]", printout, value = TRUE), paste("PROBLEM:", part$check))
+      headings <- sub(" [(]follows.*", "", grep("^[A-Z]", printout, value = TRUE))
+      expect_identical(headings, paste("PROBLEM:", part$check))
     } else {
       table <- as.data.frame(part)
       expect_identical(printout, capture.output(print(table, digits = 3, row.names = FALSE)))

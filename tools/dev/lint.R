@@ -13,7 +13,7 @@ lints <- lint_all(files[is_product])
 # The other files use names from one another, and columns of the example data.
 library(testthat)
 shared <- attach(NULL, name = "shared")
-in_bench <- file.path("bench", c("markdown.R", "floors.R", "scenarios.R", "faults.R"))
+in_bench <- sprintf("bench/%s.R", c("markdown", "floors", "scenarios", "faults", "held-out"))
 for (file in c(Sys.glob("tests/testthat/helper-*.R"), in_bench)) {
   sys.source(file, shared)
 }
