@@ -19,34 +19,22 @@ say_clustering <- function(evidence, found) {
 
 cluster_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
-  facts <- found$facts
-  unit <- facts$unit
+  unit <- found$facts$unit
   arguments <- cluster_arguments(evidence$call_site, unit)
-  look <- if (can_run(model, "cluster_test")) {
-    action("cluster_test", arguments = arguments)
-  } else {
-    names <- sub("cluster", "by", names(arguments))
-    action("group_influence", arguments = stats::setNames(arguments, names))
-  }
   if (is.null(model$unit) || unit$count < enough_clusters) {
-    # A factor would take the place of any predictor that is constant within its levels.
-    can_add <- isTRUE(facts$df >= unit$count - 1)
-    remedy <- if (can_add) "Add them as a factor, or fit a mixed model." else "Fit a mixed model."
-    return(list(repair(
-      paste("They are too few or unequal for robust errors.", remedy), look = look,
-      touches = character(), refit = if (can_add) factor_refit(evidence, unit)
-    )))
+    return(list(few_cluster_repair(evidence, found, cluster_look(model, arguments))))
   }
   if (!offers(model, "unpenalized")) {
     remedy <- "Add a random effect for them, as s(group, bs = \"re\") does for a factor."
-    return(list(repair(remedy, look = look)))
+    return(list(repair(remedy, look = cluster_look(model, arguments))))
   }
-  is_sampled <- !is.null(model$sampling)
-  robust <- vcov_repair(
-    paste("Use", if (is_sampled) "design-based" else "CR2", "standard errors, or a mixed model."),
-    if (is_sampled) "linearized" else "CR2", c(if (!is_sampled) list(type = "CR2"), arguments)
-  )
-  if (max(facts$ratios) >= 1 || unit$count > most_dummies) {
+  robust <- if (is.null(model$sampling)) {
+    remedy <- "Use CR2 standard errors, or a mixed model."
+    vcov_repair(remedy, "CR2", c(list(type = "CR2"), arguments))
+  } else {
+    vcov_repair("Use design-based standard errors, or a mixed model.", "linearized", arguments)
+  }
+  if (max(found$facts$ratios) >= 1 || unit$count > most_dummies) {
     return(list(robust))
   }
   # Such groups are blocks or seasons, which the predictors vary within.
@@ -55,6 +43,25 @@ cluster_repairs <- function(evidence, found, flagged) {
     refit = factor_refit(evidence, unit)
   )
   list(blocks, c(robust, is_fallback = TRUE))
+}
+
+cluster_look <- function(model, arguments) {
+  if (can_run(model, "cluster_test")) {
+    return(action("cluster_test", arguments = arguments))
+  }
+  names(arguments) <- sub("cluster", "by", names(arguments))
+  action("group_influence", arguments = arguments)
+}
+
+few_cluster_repair <- function(evidence, found, look) {
+  unit <- found$facts$unit
+  # A factor would take the place of any predictor that is constant within its levels.
+  can_add <- isTRUE(found$facts$df >= unit$count - 1)
+  remedy <- if (can_add) "Add them as a factor, or fit a mixed model." else "Fit a mixed model."
+  repair(
+    paste("They are too few or unequal for robust errors.", remedy), look = look,
+    touches = character(), refit = if (can_add) factor_refit(evidence, unit)
+  )
 }
 
 # The refit with a `unit` that was found as one more term; NULL if it was declared.
@@ -85,51 +92,64 @@ say_serial <- function(evidence, found) {
 
 serial_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
-  series <- evidence$series
-  call_site <- evidence$call_site
-  # A few long stretches of the rows can be taken as one series.
-  is_panel <- !is.null(series$unit) && !is.null(model$unit %||% series$times)
-  arguments <- c(
-    given_arguments(call_site, c("order_by", "time", "data")),
-    if (is_panel) cluster_arguments(call_site, series$unit)
-  )
-  arguments <- arguments[!duplicated(names(arguments))]
-  lead <- function(remedy) {
-    if (is.null(series$times) && is.null(model$order) && offers(model, "independence")) {
-      paste0("If the order is time or place, ", remedy)
-    } else {
-      sub("^(.)", "\\U\\1", remedy, perl = TRUE)
-    }
-  }
-  look <- action("autocorrelation_test", arguments = c(list(lags = found$facts$lags), arguments))
-  # Newey and West's errors would not allow for the clusters that those in use do.
-  can_window <- offers(model, "memory") && offers(model, "unpenalized") &&
-    !isTRUE(startsWith(evidence$vcov$type %||% "", "CR"))
-  windowed <- function(why = NULL) {
-    if (!can_window) {
-      return(repair(model$advice$autocorrelation %||% lead("add lagged terms."), look = look))
-    }
-    remedy <- paste(c(lead("use Newey and West's standard errors."), why), collapse = " ")
-    vcov_repair(remedy, "NW", c(list(lag = found$facts$lag), arguments))
-  }
+  order <- found$facts$order
+  arguments <- series_arguments(evidence)
+  windowed <- windowed_repair(evidence, found, arguments)
   changes <- if (can_run(model, "gls_fit")) {
     attempt(autoregressive_moves(
-      model, autoregressive_fit(model, check_order(model, found$facts$order), series)
+      model, autoregressive_fit(model, check_order(model, order), evidence$series)
     ))
   }
   moved <- largest_move(model, evidence$focus, changes)
+  if (!is.null(moved)) {
+    windowed$remedy <- paste0(
+      windowed$remedy, " Do not use gls_fit(): it ", moved, ", a sign that a term is missing."
+    )
+  }
   if (is.null(changes) || !is.null(moved)) {
-    return(list(windowed(if (!is.null(moved)) {
-      paste0("Do not use gls_fit(): it ", moved, ", a sign that a term is missing.")
-    })))
+    return(list(windowed))
   }
   whitened <- repair(
-    lead("refit with autoregressive errors."), look = look, is_of_errors = TRUE,
-    refit = action("gls_fit", arguments = c(list(ar = found$facts$order), arguments)),
+    serial_remedy(evidence, "refit with autoregressive errors."), look = windowed$look,
+    refit = action("gls_fit", arguments = c(list(ar = order), arguments)), is_of_errors = TRUE,
     keeps = c("order_by", "time", "cluster"),
     tried = function(base) {
-      gls_result(with_series_declared(base$described, base$series), found$facts$order, base$series)
+      gls_result(with_series_declared(base$described, base$series), order, base$series)
     }
   )
-  list(whitened, c(windowed(), is_fallback = TRUE))
+  list(whitened, c(windowed, is_fallback = TRUE))
+}
+
+# The arguments that name the series. A few long stretches of the rows are taken as one.
+series_arguments <- function(evidence) {
+  series <- evidence$series
+  is_panel <- !is.null(series$unit) && !is.null(evidence$model$unit %||% series$times)
+  arguments <- c(
+    given_arguments(evidence$call_site, c("order_by", "time", "data")),
+    if (is_panel) cluster_arguments(evidence$call_site, series$unit)
+  )
+  arguments[!duplicated(names(arguments))]
+}
+
+serial_remedy <- function(evidence, remedy) {
+  model <- evidence$model
+  if (is.null(evidence$series$times) && is.null(model$order) && offers(model, "independence")) {
+    paste0("If the order is time or place, ", remedy)
+  } else {
+    sub("^(.)", "\\U\\1", remedy, perl = TRUE)
+  }
+}
+
+# By Newey and West's errors, unless they would not allow for the clusters that those in use do.
+windowed_repair <- function(evidence, found, arguments) {
+  model <- evidence$model
+  is_clustered <- startsWith(evidence$vcov$type %||% "", "CR")
+  if (offers(model, "memory") && offers(model, "unpenalized") && !is_clustered) {
+    remedy <- serial_remedy(evidence, "use Newey and West's standard errors.")
+    return(vcov_repair(remedy, "NW", c(list(lag = found$facts$lag), arguments)))
+  }
+  repair(
+    model$advice$autocorrelation %||% serial_remedy(evidence, "add lagged terms."),
+    look = action("autocorrelation_test", arguments = c(list(lags = found$facts$lags), arguments))
+  )
 }

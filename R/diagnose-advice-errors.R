@@ -58,20 +58,23 @@ variance_repairs <- function(evidence, found, flagged) {
   }
   # Weights change the residuals, and so can be the end of far cases and heavy tails.
   has_more <- any(field_of(Filter(is_problem, flagged), "check") %in% c(case_checks, "normality"))
+  list(robust, if (can_weigh && has_more) weighting_repair(model, found, robust$look))
+}
+
+weighting_repair <- function(model, found, look) {
   variable <- found$facts$variable
-  by <- if (is.null(variable)) {
-    "fitted"
-  } else {
+  by <- if (!is.null(variable)) {
     # The variance is then a power of a positive predictor.
     call("~", raised(variable_call(model, variable), 1 - can_take_log(model, variable, TRUE)))
+  } else if (found$term == "(fitted)") {
+    "fitted"
   }
-  list(robust, if (can_weigh && has_more && found$term != "(hat)") {
+  if (!is.null(by)) {
     repair(
-      "Weight the cases by their estimated variance.", look = robust$look, is_of_errors = TRUE,
-      refit = action("gls_fit", variance = by), touches = character(), is_optional = TRUE,
-      cost = 1
+      "Weight the cases by their estimated variance.", look = look, is_of_errors = TRUE,
+      refit = action("gls_fit", variance = by), touches = character(), is_optional = TRUE
     )
-  })
+  }
 }
 
 say_normality <- function(evidence, found) {

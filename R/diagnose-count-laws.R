@@ -5,11 +5,9 @@
 # binomial. Also the `y` and `mu` of that sample. NULL if the response is no plain count.
 search_count_laws <- function(evidence) {
   model <- evidence$model
-  if (is.null(model$family) || !is_count_family(model$family) || !is.null(model$sampling)) {
-    return(NULL)
-  }
-  own <- evidence$sample$distribution()
-  if (!are_whole(own$y) || any(own$prior != 1) || own$is_person_time || model$is_perfect) {
+  own <- if (is_count_model(model)) evidence$sample$distribution()
+  is_plain <- !is.null(own) && are_whole(own$y) && all(own$prior == 1, is.null(model$sampling))
+  if (!is_plain || any(own$is_person_time, model$is_perfect)) {
     return(NULL)
   }
   places <- order_probe(seq_along(own$y), thresholds$trial_sample)
@@ -23,6 +21,10 @@ search_count_laws <- function(evidence) {
   c(laws, poisson = poisson, linear = best(1), quadratic = best(0))
 }
 
+is_count_model <- function(model) {
+  !is.null(model$family) && is_count_family(model$family)
+}
+
 # The chi-square by which the negative binomial variance beats quasi-Poisson's; -Inf if unknown.
 negative_binomial_lead <- function(evidence) {
   laws <- if (family_kind(evidence$model$family) == "poisson") evidence$counts
@@ -32,7 +34,7 @@ negative_binomial_lead <- function(evidence) {
 # Any overdispersion brings zeros, so they must be too many for both kinds of it.
 diagnose_zeros <- function(evidence) {
   model <- evidence$model
-  if (is.null(model$family) || !is_count_family(model$family)) {
+  if (!is_count_model(model)) {
     return(NULL)
   }
   own <- evidence$sample$distribution()

@@ -20,6 +20,7 @@ gather_evidence <- function(fit, settings) {
   settings$call_site <- new_call_site(described, settings)
   model <- compute(described, "searchable")
   model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  check_headroom(model)
   series <- read_series(model, rows$order_by, rows$data, rows$time)
   clusters <- find_unit(model, series, settings)
   evidence <- new_evidence(fit, model, settings, clusters, series_to_check(model, series, clusters))
@@ -98,6 +99,12 @@ remoteness <- function(model, hat) {
 # Up to `count` rows, spread evenly over all the cases.
 even_rows <- function(model, count = model$n) {
   spread_sample(model$n, count)
+}
+
+# R's sorting can crash when its own small allocations fail, so a large diagnosis starts only with
+# room to spare. This asks for that room, and fails as R does for any vector.
+check_headroom <- function(model) {
+  invisible(raw(if (model$n > 1e5) 2^24 else 0))
 }
 
 # R would let a million cases' worth of temporary vectors pile up. A collection can take 20 ms,

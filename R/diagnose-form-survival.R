@@ -9,29 +9,32 @@ deciding_extremes <- function(evidence, shapes, size) {
   if (count == 0 || !offers(model, "independence")) {
     return(NULL)
   }
-  fit_without <- function(rows) {
-    places <- match(rows, whole$rows)
-    # Without a likelihood to climb, the one step in `last_shape_fit()` is the refit.
-    moved <- if (!is.null(whole$likelihood)) row_refit(whole, places)$coordinates
-    coordinates <- drop(whole$to_model %*% (moved %||% numeric(whole$rank)))
-    last_shape_fit(model, sample_model(model, whole$rows[-places], coordinates), shapes)
-  }
   outliers <- intersect(serious_outliers(evidence), whole$rows)
   is_remote <- length(outliers) > 0 && !is.null(evidence$outliers$remote_in)
   outliers <- if (is_remote || length(outliers) <= count) outliers
-  before <- after <- last_shape_fit(model, whole, shapes)
-  is_gone <- function(after) {
-    is_slight <- size * after$share / before$share < evidence$limits$fit_lost
-    kept <- after$explained / before$explained
-    is_weak <- is_slight || after$p_value > thresholds$hint
-    isTRUE((is_weak && kept < thresholds$surviving) || (is_remote && kept < thresholds$surviving^2))
-  }
-  if (length(outliers) > 0) {
-    after <- fit_without(outliers)
-    if (is_gone(after)) return(outliers)
+  before <- last_shape_fit(model, whole, shapes)
+  is_gone <- function(after) !survives(before, after, size / evidence$limits$fit_lost, is_remote)
+  after <- if (length(outliers) > 0) shape_fit_without(model, whole, shapes, outliers) else before
+  if (is_gone(after)) {
+    return(outliers)
   }
   rows <- c(outliers, utils::head(after$mended, max(count - length(outliers), 1)))
-  if (length(rows) > 0 && is_gone(fit_without(rows))) rows
+  if (length(rows) > 0 && is_gone(shape_fit_without(model, whole, shapes, rows))) rows
+}
+
+# Whether a shape whose size was so many `times` the limit is still there `after` a deletion.
+survives <- function(before, after, times, is_remote) {
+  kept <- after$explained / before$explained
+  is_weak <- times * after$share / before$share < 1 || after$p_value > thresholds$hint
+  !isTRUE((is_weak && kept < thresholds$surviving) || (is_remote && kept < thresholds$surviving^2))
+}
+
+shape_fit_without <- function(model, sample, shapes, rows) {
+  places <- match(rows, sample$rows)
+  # Without a likelihood to climb, the one step in `last_shape_fit()` is the refit.
+  moved <- if (!is.null(sample$likelihood)) row_refit(sample, places)$coordinates
+  coordinates <- drop(sample$to_model %*% (moved %||% numeric(sample$rank)))
+  last_shape_fit(model, sample_model(model, sample$rows[-places], coordinates), shapes)
 }
 
 few_cases <- function(n) {

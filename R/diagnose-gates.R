@@ -90,8 +90,7 @@ diagnose_family <- function(evidence) {
     return(skewed_response(evidence))
   }
   # With robust errors, a linear model of a chance is a known choice.
-  is_meant <- facts$kind == "binary" && !is.null(evidence$vcov %||% model$dealt_with$variance) &&
-    offers(model, "likelihood")
+  is_meant <- facts$kind == "binary" && has_robust_errors(evidence) && offers(model, "likelihood")
   reported(
     "family", variable_names(model, 1), facts$share, matters = !is_meant, is_notable = TRUE,
     facts = facts, persists = TRUE
@@ -104,7 +103,7 @@ response_kind <- function(y, limits) {
   groups <- value_levels(y)
   shares <- tabulate(groups$codes) / length(y)
   at <- function(value) sum(shares[groups$values == value])
-  if (all(groups$values %in% limits) && length(y) >= 2 * thresholds$few_cases) {
+  if (all(groups$values %in% limits) && length(y) >= 10) {
     return(list(kind = "binary", value = limits[2], share = at(limits[2]), limits = limits))
   }
   inner <- max(shares[!groups$values %in% limits], 0)

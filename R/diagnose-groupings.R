@@ -104,18 +104,18 @@ is_named_as_unit <- function(names) {
 
 # NULL if the `values` have gaps, fewer groups than the `least`, or few cases that share a group.
 as_grouping <- function(model, values, code, least) {
-  if (is.null(values) || anyNA(values) || is.matrix(values)) {
+  if (any(is.null(values), anyNA(values), is.matrix(values))) {
     return(NULL)
   }
   name <- without_backticks(call_text(code))
   # A count may be named for what it counts, as `hospital` is for stays.
-  is_measure <- !is.factor(values) && !is.character(values) &&
-    (!is_named_as_unit(name) || mean(values == 0) > 0.5)
+  is_number <- !any(is.factor(values), is.character(values))
+  is_measure <- is_number && any(!is_named_as_unit(name), mean(values == 0) > 0.5)
   groups <- code_groups(values)
   count <- length(groups$labels)
   # Rows that come in one run for each value were collected so, as the waves of a survey are.
   is_sorted <- sum(diff(groups$codes) != 0) < count
-  is_measure <- is_measure && !is_sorted
+  is_measure <- all(is_measure, !is_sorted)
   rows <- if (is.null(model$copies)) model$n else sum(model$copies > 0)
   # Repeats among measurements are common, so a number needs more to pass for a grouping.
   is_usable <- if (is_measure) {

@@ -65,10 +65,10 @@ moving_cases <- function(evidence) {
       shift <- shifts[best]
     }
   }
-  if (abs(first) >= evidence$limits$shift && !(offers(model, "quadratic") && deletes_rows(model))) {
+  if (abs(first) >= evidence$limits$shift && !all(offers(model, "quadratic"), deletes_rows(model))) {
     exact <- function(set) refit_without(model, pool[set])$changes[position] / errors[position]
     first <- exact(set[1])
-    shift <- if (length(set) == 1) first else exact(set)
+    shift <- exact(set)
   }
   movement_finding(
     evidence, pool[set], position, shift * errors[position], if (is.na(shift)) Inf else abs(shift),

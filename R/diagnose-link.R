@@ -12,8 +12,11 @@ link_finding <- function(evidence) {
   sample <- evidence$sample
   shapes <- evidence$shapes
   family <- model$family
-  is_plain <- !is.null(family) && offers(model, "likelihood") && offers(model, "unpenalized")
-  if (!is_plain || !has_curve(shapes) || model$has_offset || family$family == "quasi") {
+  is_plain <- all(
+    !is.null(family), offers(model, "likelihood"), offers(model, "unpenalized"), !model$has_offset,
+    family$family != "quasi"
+  )
+  if (!is_plain || !has_curve(shapes)) {
     return(NULL)
   }
   links <- setdiff(other_links[[family_kind(family)]], family$link)

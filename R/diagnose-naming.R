@@ -71,11 +71,11 @@ calling_place <- function(caller, given) {
   }
   is_passing <- function(frame) {
     own <- Position(function(other) identical(other, frame), frames)
-    is_called <- !is.na(own) && parents[own] > 0 && !is.primitive(sys.function(own)) &&
+    is_called <- isTRUE(parents[own] > 0) && !is.primitive(sys.function(own)) &&
       identical(environment(sys.function(own)), parent.env(frame))
     is_packaged(frame) || (is_called && is_packaged(frames[[parents[own]]]))
   }
-  if (!is_passing(caller) && !identical(given$fit, quote(.))) {
+  if (!any(is_passing(caller), identical(given$fit, quote(.)))) {
     return(list(caller = caller, home = caller, is_passing = FALSE))
   }
   is_home <- function(frame) !is_passing(frame) && !exists(".", frame, inherits = FALSE)
@@ -118,20 +118,20 @@ with_fixed_indices <- function(code, caller) {
 
 # A variable of the user's that is `value`, or that holds it in a list; NULL if there is none.
 lasting_name <- function(value, place) {
-  search <- function(code, object, depth) {
-    if (identical(object, value)) {
-      return(code)
-    }
-    is_list <- is.list(object) && (!is.object(object) || is.data.frame(object))
-    for (i in seq_along(if (is_list && depth > 0) object)) {
-      found <- search(element_code(code, object, i), object[[i]], depth - 1)
-      if (!is.null(found)) {
-        return(found)
-      }
-    }
+  found <- lapply(lapply(unique(place$names), as.name), function(name) {
+    path_to(value, name, look_up(name, place$home), 2)
+  })
+  Find(Negate(is.null), found)
+}
+
+# Code for `value` within an `object` that has this `code`, at most `depth` lists down; or NULL.
+path_to <- function(value, code, object, depth) {
+  if (identical(object, value)) {
+    return(code)
   }
-  for (name in lapply(place$names, as.name)) {
-    found <- search(name, look_up(name, place$home), 2)
+  is_list <- is.list(object) && any(!is.object(object), is.data.frame(object))
+  for (i in seq_along(if (is_list && depth > 0) object)) {
+    found <- path_to(value, element_code(code, object, i), object[[i]], depth - 1)
     if (!is.null(found)) {
       return(found)
     }
@@ -150,10 +150,12 @@ element_code <- function(code, list, i) {
 
 # The fit's own call, if it is spelled out and reads the same data at `home`; otherwise NULL.
 repeatable_call <- function(fit, home) {
-  is_plain <- class(fit)[1] %in% c("lm", "glm") && is.null(design_of_fit(fit))
-  call <- if (is_plain) fit[["call"]]
-  is_spelled <- called_name(call$formula) == "~" && is.language(call$data) && !is_code(call$data) &&
-    all(names(call)[-1] %in% c("formula", "data", "family")) && !is_held(call$data)
+  call <- if (class(fit)[1] %in% c("lm", "glm")) fit[["call"]]
+  is_spelled <- all(
+    called_name(call$formula) == "~", is.language(call$data), !is_code(call$data),
+    !is_held(call$data), names(call)[-1] %in% c("formula", "data", "family"),
+    is.null(design_of_fit(fit))
+  )
   data <- if (is_spelled && is.function(look_up(call[[1]], home))) look_up(call$data, home)
   if (!is.data.frame(data) || !all(all.vars(call$formula) %in% names(data))) {
     return(NULL)
@@ -161,5 +163,5 @@ repeatable_call <- function(fit, home) {
   call$family <- if (!is.null(call$family)) family_code(fit$family)
   model <- suppressWarnings(read_fit(fit))
   has_all_rows <- nrow(data) == length(model$cases) + length(model$na_action)
-  if (has_all_rows && !is_held(call$family) && is.null(compare_data(model, data)$problem)) call
+  if (all(has_all_rows, !is_held(call$family), is.null(compare_data(model, data)$problem))) call
 }

@@ -87,7 +87,8 @@ drawback_of <- function(repair) {
   if (isTRUE(repair$is_optional) && isTRUE(repair$held_out < 0)) {
     "The change would not predict held-out cases better, so look before you make it."
   } else if (isTRUE(repair$must_not_bend) && !is.null(repair$after)) {
-    if (any(vapply(repair$after("nonlinearity"), is_problem, NA))) {
+    is_firm <- function(found) is_problem(found) && !isTRUE(found$facts$is_fragile)
+    if (any(vapply(repair$after("nonlinearity"), is_firm, NA))) {
       "But that scale would bend the fit, so robust standard errors or weights are simpler."
     }
   }
@@ -125,9 +126,9 @@ root_cause <- function(trials, open) {
   best
 }
 
-# Whether a `repair` clears those of its `rivals` that it must not come before. One of the errors must
-# clear cases that move the estimates; and a deletion must clear the need of a log, since what is
-# unusual depends on the scale.
+# Whether a `repair` clears those of its `rivals` that it must not come before. One of the errors
+# must clear cases that move the estimates; and a deletion must clear the need of a log, since what
+# is unusual depends on the scale.
 may_lead <- function(trials, repair, rivals) {
   is_first <- if (!is.null(repair$declares) || isTRUE(repair$is_of_errors)) {
     function(found) found$check == "influence"

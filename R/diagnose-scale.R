@@ -74,8 +74,8 @@ logged_predictors <- function(model, sample, logs, is_better) {
   is_wide <- function(term, least_range = thresholds$wide_range) {
     variable <- term_variables(model, term)
     x <- if (is.na(numeric_term_reasons(model, term, positions))) values(variable)
-    !is.null(x) && max(x) > least_range * min(x) && min(x) > 0 &&
-      can_take_log(model, variable, stands_alone(model, term)) && has_three_values(x)
+    !is.null(x) && all(max(x) > least_range * min(x), min(x) > 0, has_three_values(x)) &&
+      can_take_log(model, variable, stands_alone(model, term))
   }
   terms <- Filter(x = utils::head(seq_along(positions), most_shaped_terms), function(term) {
     is_wide(term, if (is_better) thresholds$logged_range else thresholds$wide_range)
@@ -92,13 +92,7 @@ logged_predictors <- function(model, sample, logs, is_better) {
     left <- stats::.lm.fit(factor[, columns, drop = FALSE], factor[, ncol(factor)])$residuals
     log(sum(left^2)) + length(swapped) * cost
   }
-  swapped <- integer()
-  repeat {
-    others <- setdiff(seq_along(terms), swapped)
-    after <- vapply(others, function(other) log_rss(c(swapped, other)), 0)
-    if (!any(after < log_rss(swapped))) break
-    swapped <- c(swapped, others[which.min(after)])
-  }
+  swapped <- forward_choice(length(terms), log_rss)
   if (length(swapped) > 0) {
     list(
       loss = log_rss(integer()) - log_rss(swapped), logged = sort(terms[swapped]),
@@ -107,15 +101,32 @@ logged_predictors <- function(model, sample, logs, is_better) {
   }
 }
 
+# Those of so many things that lower the `cost` of a set of them, taken best first.
+forward_choice <- function(count, cost) {
+  chosen <- integer()
+  repeat {
+    others <- setdiff(seq_len(count), chosen)
+    after <- vapply(others, function(other) cost(c(chosen, other)), 0)
+    if (!any(after < cost(chosen))) {
+      return(chosen)
+    }
+    chosen <- c(chosen, others[which.min(after)])
+  }
+}
+
 # A power that only evens out skewed errors would bend a straight fit. So it is a matter of form if
-# the residuals also curve, and of variance if they spread in a way that it at least half repairs.
+# the residuals also curve or a predictor needs a log too, and of variance if they spread in a way
+# that it at least half repairs.
 scale_finding <- function(evidence) {
   power <- evidence$power
   if (!isTRUE(power$p_value < thresholds$note_factor * evidence$level)) {
     return(NULL)
   }
   is_surely_curved <- has_curve(evidence$shapes)
-  is_curved <- is_surely_curved || isTRUE(evidence$shapes$usual_p_link < evidence$level)
+  is_curved <- any(
+    is_surely_curved, evidence$shapes$usual_p_link < evidence$level,
+    unlist(lapply(power$scales, `[[`, "is_wide"))
+  )
   if (!is_curved && !is_spread_of_scale(evidence)) {
     return(NULL)
   }
@@ -129,7 +140,7 @@ scale_finding <- function(evidence) {
   c(check = if (is_curved) "nonlinearity" else "variance", finding(
     "scale", variable_names(evidence$model, 1), size, power$p_value,
     # Robust errors are another answer to a spread that changes.
-    size >= limit && (is_curved || is.null(evidence$vcov %||% evidence$model$dealt_with$variance)),
+    size >= limit && any(is_curved, !has_robust_errors(evidence)),
     gain = power$loss / 2, subject = "(scale)", persists = TRUE,
     facts = c(power, is_surely_curved = is_surely_curved)
   ))

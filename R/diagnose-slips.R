@@ -96,37 +96,37 @@ missing_code <- function(evidence, variable) {
   }
 }
 
-# The case whose response is the sum of the others', if a predictor or its name says so too.
+# The case whose response is the sum of the others', if a predictor, its name or its place says so
+# too.
 totals_row <- function(model) {
-  if (is.null(model$frame) || model$n < 2 * thresholds$few_cases || model$n < model$total) {
-    return(NULL)
-  }
-  total_of <- function(variable) {
-    values <- .subset2(model$frame, variable)
-    if (!is.numeric(values) || is.matrix(values)) {
-      return(NA)
-    }
-    values <- untransformed(on_used_rows(model, values), variable_call(model, variable))
-    row <- which.max(values)
-    error <- abs(2 * values[row] - sum(values))
-    if (isTRUE(error <= thresholds$total_error * values[row]) && sum(values > 0) > 3) row else NA
-  }
-  row <- total_of(1)
+  is_at_hand <- all(!is.null(model$frame), model$n >= 10, model$n == model$total)
+  row <- if (is_at_hand) total_in(1, model) else NA
   if (is.na(row)) {
     return(NULL)
   }
   variables <- predictor_variables(model)
-  summed <- variables[vapply(variables, total_of, 0) %in% row]
+  summed <- variables[vapply(variables, total_in, 0, model = model) %in% row]
   texts <- c(used_labels(model, row), unlist(lapply(
     variables[is_categorical(model, variables)],
     function(variable) as.character(sampled_variable(model, variable, row))
   )))
-  is_exact <- is_constant(c(sum(model$response()), 2 * model$response()[row]))
-  if (length(summed) > 0 || any(grepl("total|^sum$|^all$", tolower(as_utf8(texts)))) ||
-        (is_exact && row == model$n)) {
+  is_last <- row == model$n && is_constant(c(sum(model$response()), 2 * model$response()[row]))
+  if (any(length(summed) > 0, grepl("total|^sum$|^all$", tolower(as_utf8(texts))), is_last)) {
     finding(
       "totals", variable_names(model, 1), matters = TRUE, rows = row,
       facts = list(variables = c(1, summed))
     )
   }
+}
+
+# The row in which a `variable`, before any power, is the sum of its other values; or NA.
+total_in <- function(variable, model) {
+  values <- .subset2(model$frame, variable)
+  if (!is.numeric(values) || is.matrix(values)) {
+    return(NA)
+  }
+  values <- untransformed(on_used_rows(model, values), variable_call(model, variable))
+  row <- which.max(values)
+  error <- abs(2 * values[row] - sum(values))
+  if (isTRUE(error <= thresholds$total_error * values[row]) && sum(values > 0) > 3) row else NA
 }

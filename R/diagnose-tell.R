@@ -113,15 +113,18 @@ largest_move <- function(model, focus, changes) {
   if (isTRUE(sizes[worst] >= thresholds$large_move)) {
     paste0(
       if (is_turned[worst]) "turns" else "moves", " the coefficient of ",
-      without_backticks(names(old)[worst]), " ", from_to(old[[worst]], old[[worst]] + changes[worst]),
+      without_backticks(names(old)[worst]), " ",
+      from_to(old[[worst]], old[[worst]] + changes[worst]),
       if (isTRUE(attr(changes, "is_rough"))) ", on a sample"
     )
   }
 }
 
-# Whether each of the `old` coefficients is clearly of one sign, and after the `changes` of the other.
+# Whether the `changes` turn the sign of each of the `old` coefficients, by more than chance.
 is_reversed <- function(old, changes) {
-  old * (old + changes) < 0 & pmin(abs(old), abs(old + changes)) > 2 * attr(changes, "errors")
+  sizes <- abs(cbind(old, old + changes)) / attr(changes, "errors")
+  old * (old + changes) < 0 & pmin(sizes[, 1], sizes[, 2]) > 1 &
+    pmax(sizes[, 1], sizes[, 2]) > thresholds$large_move
 }
 
 # With enough digits to tell the two apart.

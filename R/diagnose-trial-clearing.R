@@ -34,7 +34,7 @@ can_clear <- function(evidence, repair, found) {
     !is.null(evidence$outliers$remote_in)
   is_curve <- found$check == "nonlinearity" && !isTRUE(found$facts$is_fragile)
   is_named <- identical(repair$refit$name, "robust_fit") && length(found$rows) > 0
-  !is_apart && !is_named && !is_curve && found$check != "clustering"
+  !any(is_apart, is_named, is_curve, found$check == "clustering")
 }
 
 # Whether the trial's cases show a finding. A sample has other neighbours than all the cases have,

@@ -9,7 +9,6 @@
 #   tried      a function from the trial's evidence to the new fit, in place of `refit`
 #   clears     the checks that it clears, if that is known without a trial
 #   jacobian   a function from the response to the logs of the new response's slopes
-#   cost       what it adds to the penalty, in parameters
 #   is_optional   whether it is worth making only if it predicts held-out cases better
 #   touches    the predictors whose coefficients change their meaning, if the others keep theirs
 #   changes    those of the coefficients, if they are known without a trial: see `largest_move()`
@@ -132,15 +131,15 @@ refit_outcome <- function(trials, repair) {
   if (all(is_kept) && identical(scores[[1]]$kind, scores[[2]]$kind)) {
     slopes <- if (!is.null(repair$jacobian)) repair$jacobian(base$model$response())
     rise <- scores[[2]]$values - scores[[1]]$values + sum(slopes * (base$model$sampling %||% 1))
-    spent <- new$model$df_model - base$model$df_model + (repair$cost %||% 0)
+    spent <- new$model$df_model - base$model$df_model
     outcome$gain <- (rise[1] - spent * log(base$model$n) / 2) / base$model$n
     outcome$held_out <- rise[2] / base$model$n
   }
   outcome
 }
 
-# From the fit to the `new` model, for each coefficient whose meaning a `repair` leaves as it was. On
-# a sample they are only as exact as its own standard errors.
+# From the fit to the `new` model, for each coefficient whose meaning a `repair` leaves as it was.
+# On a sample they are only as exact as its own standard errors.
 coefficient_changes <- function(trials, new, repair) {
   model <- trials$evidence$model
   names <- names(model$coefficients)

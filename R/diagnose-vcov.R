@@ -8,7 +8,7 @@ read_vcov <- function(model, vcov, fit) {
   }
   if (is.function(vcov)) {
     made <- tryCatch(as.matrix(vcov(fit)), error = function(error) {
-      abort("`vcov` fails on this fit: ", conditionMessage(error), ". Give a type, such as \"HC3\".")
+      abort("`vcov` fails on this fit: ", conditionMessage(error), ". Give a type or a matrix.")
     })
     return(c(read_vcov(model, made), is_made = TRUE))
   }
@@ -47,6 +47,10 @@ matrix_errors <- function(model, vcov) {
     )
   }
   sqrt(unname(variances))
+}
+
+has_robust_errors <- function(evidence) {
+  !is.null(evidence$vcov %||% evidence$model$dealt_with$variance)
 }
 
 faults_of_errors <- c(

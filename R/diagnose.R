@@ -138,9 +138,10 @@
 #'   or more levels, or a spline, is judged by its upper quartile and not by its worst coefficient.
 #'   A predictor's name stands for the terms made from it, so `"x"` still serves for `log(x)`.
 #' @param vcov The robust standard errors that you already use: a `type` of [robust_se()], such as
-#'   `"HC3"`, a covariance matrix, or a function that makes one from the fit. What they repair is then no problem. A matrix repairs a fault
-#'   if none of its standard errors falls short, by `se_ratio`, of those that would be advised.
-#'   It belongs to this fit, so the `recheck` of a refit leaves it out.
+#'   `"HC3"`, a covariance matrix, or a function that makes one from the fit. What they repair is
+#'   then no problem. A matrix repairs a fault if none of its standard errors falls short, by
+#'   `se_ratio`, of those that would be advised. It belongs to this fit, so the `recheck` of a refit
+#'   leaves it out.
 #' @return A data frame with a row for each check, or for each term where a check finds
 #'   something. For a list of fits its first column is `model`.
 #'   * `check`, `term`, `status` (`"problem"`, `"note"`, `"ok"` or `"skipped"`), `size`, `p.value`.

@@ -3,6 +3,7 @@
 # name          the function that fits it
 # formula       what that calls its formula
 # per_case      its arguments that have a value for each case
+# in_formula    those of them that it takes only as a term
 # kept(fit)     the settings that the fit keeps, for a call that has only a name for them
 # with_family   the class that it becomes if a family is given, if another
 # starts        the ways to find starting values, to be tried in order: see `start_changes`
@@ -30,7 +31,7 @@ fitter_for <- function(class) {
     negbin = new_fitter(
       quote(MASS::glm.nb),
       kept = function(fit) c(glm_settings(fit), link = fit$family$link),
-      with_family = "glm", starts = c("means", "coefficients")
+      with_family = "glm", starts = c("means", "coefficients"), in_formula = "offset"
     ),
     rlm = new_fitter(quote(MASS::rlm), kept = function(fit) fit[c("psi", "k2")]),
     lmrob = new_fitter(quote(robustbase::lmrob), kept = function(fit) {

@@ -5,17 +5,16 @@ plan_refit <- function(model, cases, found, formula, settings, changes) {
   fitter <- model$fitter
   if (!is.null(changes$code[["family"]]) && !is.null(fitter$with_family)) {
     is_estimated <- identical(changes$value("family"), "negbin")
-    fitter <- fitter_for(if (is_estimated) "negbin" else fitter$with_family)
-    changes$code$family <- if (!is_estimated) changes$code$family
-    # glm.nb() takes an offset only in its formula.
-    if (is_estimated && !is.null(cases$arguments$offset)) {
-      formula[[3]] <- call("+", formula[[3]], call("offset", cases$arguments$offset$call))
-      cases$arguments$offset <- NULL
-    }
-    if (is_estimated || !inherits(model$fit, "glm") || inherits(model$fit, "negbin")) {
-      settings <- settings[names(settings) %in% c("x", "y", "control", "maxit", "epsilon")]
-    }
+    fitter <- fitter_for(c(fitter$with_family, "negbin")[1 + is_estimated])
+    settings <- settings_for(fitter, model$fitter, settings)
+    changes$code["family"[is_estimated]] <- NULL
   }
+  # glm.nb() takes an offset only in its formula.
+  moved <- intersect(names(cases$arguments), fitter$in_formula)
+  formula[[3]] <- joined_terms(c(formula[[3]], lapply(cases$arguments[moved], function(argument) {
+    call("offset", argument$call)
+  })))
+  cases$arguments[moved] <- NULL
   accepted <- names(formals(eval(fitter$name)))
   if ("family" %in% setdiff(names(changes$code), accepted)) {
     abort(call_text(fitter$name), "() has no `family`. Fit that model with glm().")
@@ -39,6 +38,12 @@ plan_refit <- function(model, cases, found, formula, settings, changes) {
     call = as.call(c(fitter_name(fitter), Filter(Negate(is.null), arguments))),
     fitter = fitter, data = source$data
   )
+}
+
+# Those `settings` of the `old` fitter that the `new` one takes.
+settings_for <- function(new, old, settings) {
+  is_shared <- names(settings) %in% c("x", "y", "control", "maxit", "epsilon")
+  settings[is_shared | identical(new$name, old$name)]
 }
 
 # `lm` for `stats::lm`. Other packages may not be attached when the call is next run.

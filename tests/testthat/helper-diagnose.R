@@ -29,8 +29,8 @@ spectral_peak <- function(residuals) {
   sqrt(left[best]) / min(Mod(1 - waves %*% fits[[best]]))
 }
 
-# Every refit that a diagnosis of the `cell`'s fit suggests has its cases, and its response or a power of that.
-# Each can be diagnosed in turn.
+# Every refit that a diagnosis of the `cell`'s fit suggests has its cases, and its response or a
+# power of that. Each can be diagnosed in turn.
 expect_honest_refits <- function(result, cell) {
   fit <- cell$fit
   place <- environment()
