@@ -73,7 +73,7 @@ curve_candidates <- function(model, term, values, incidence, positions, n) {
   if (is.matrix(values)) {
     return(matrix_candidates(model, variable, values, length(related) == 1, spline))
   }
-  least <- if (can_replace(model, variable, length(related) == 1)) least_value(model, variable)
+  least <- if (can_replace(model, variable, length(related) == 1)) min(values)
   powers <- lapply(c(0, -1, 0.5)[c(least > 0, least > 0, least >= 0)], curve_kind, kind = "power")
   if (has_three_values(values)) {
     is_rich <- has_more_values(values, thresholds$many_values)
@@ -109,6 +109,12 @@ can_replace <- function(model, variable, is_alone) {
 
 can_take_log <- function(model, variable, is_alone) {
   can_replace(model, variable, is_alone) && least_value(model, variable) > 0
+}
+
+# Whether the cases outside the sample can take a `candidate`'s power too.
+is_defined_for_all <- function(candidate, model) {
+  least <- if (candidate$kind == "power") least_value(model, candidate$variables) else 1
+  least > 0 || (least == 0 && candidate$power > 0)
 }
 
 # Over all the frame's rows, since a refit would take the power of those of weight 0 too.

@@ -33,6 +33,10 @@ search_shapes <- function(evidence) {
       break
     }
     rivals <- open[subjects[open] == subjects[best]]
+    rivals <- rivals[vapply(candidates[rivals], is_defined_for_all, NA, model)]
+    if (length(rivals) == 0) {
+      break
+    }
     own <- simplest_shape(model, sample, extension, candidates, added, fits, rivals)
     is_new <- extension$is_new[added$columns[[own]]]
     shape <- with_details(evidence, candidates[[own]], values, is_new)

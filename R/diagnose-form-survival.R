@@ -38,7 +38,7 @@ shape_fit_without <- function(model, sample, shapes, rows) {
 }
 
 few_cases <- function(n) {
-  min(thresholds$few_cases, n %/% 10)
+  min(thresholds$few_cases, round(n / 10))
 }
 
 # What the last of the `shapes` has `explained` in a `sample`, given the others; that as a `share`;

@@ -65,7 +65,8 @@ moving_cases <- function(evidence) {
       shift <- shifts[best]
     }
   }
-  if (abs(first) >= evidence$limits$shift && !all(offers(model, "quadratic"), deletes_rows(model))) {
+  is_exact <- all(offers(model, "quadratic"), deletes_rows(model))
+  if (abs(first) >= evidence$limits$shift && !is_exact) {
     exact <- function(set) refit_without(model, pool[set])$changes[position] / errors[position]
     first <- exact(set[1])
     shift <- exact(set)

@@ -22,7 +22,10 @@ link_finding <- function(evidence) {
   links <- setdiff(other_links[[family_kind(family)]], family$link)
   x <- sampled_columns(model, sample, seq_len(model$rank))
   own <- sample$distribution()
-  falls <- sum(sample$residuals()^2) - vapply(links, linked_deviance, 0, x, own, family)
+  falls <- sum(sample$residuals()^2) - vapply(links, FUN.VALUE = 0, function(link) {
+    free_temporaries(model)
+    linked_deviance(link, x, own, family)
+  })
   best <- which.max(falls)
   if (!isTRUE(falls[best] > 0)) {
     return(NULL)
@@ -45,6 +48,7 @@ linked_deviance <- function(link, x, data, family) {
   parts <- stats::make.link(link)
   family[c("linkfun", "linkinv", "mu.eta", "valideta")] <- parts[1:4]
   start <- start_finder(data$mu)(x, data$y, data$prior, numeric(nrow(x)), family)
-  fit <- attempt(stats::glm.fit(x, data$y, data$prior, start, family = family))
+  control <- list(epsilon = 1e-6)
+  fit <- attempt(stats::glm.fit(x, data$y, data$prior, start, family = family, control = control))
   if (has_converged(fit)) fit$deviance else NA_real_
 }

@@ -105,7 +105,10 @@ data_rows <- function(model, data) {
   names <- attr(data, "row.names")
   wanted <- if (is.integer(names)) model$case_numbers %||% model$cases else model$cases
   rows <- model$used %||% seq_along(wanted)
-  # Most often no row was dropped, which spares a search of them all.
+  # Most often the rows are only numbered, or none was dropped, which spares a search of them all.
+  if (is.integer(wanted) && .row_names_info(data) < 0) {
+    return(replace(wanted[rows], wanted[rows] > nrow(data) | wanted[rows] < 1, NA))
+  }
   if (identical(names[rows], wanted[rows])) rows else match(wanted[rows], names)
 }
 

@@ -167,8 +167,11 @@ column_parts <- function(model) {
 
 # A plain double vector.
 on_used_rows <- function(model, values) {
+  if (!is.null(model$used)) {
+    values <- .subset(values, model$used)
+  }
   attributes(values) <- NULL
-  as.double(if (is.null(model$used)) values else values[model$used])
+  as.double(values)
 }
 
 # `model`, such that `on_used_rows()` gives only these of its used `rows`.
