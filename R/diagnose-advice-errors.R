@@ -79,7 +79,7 @@ weighting_repair <- function(model, found, look) {
 
 say_normality <- function(evidence, found) {
   shape <- found$facts
-  look <- if (shape$skewness^2 > shape$kurtosis^2 / 16) {
+  look <- if (shape$skewness^2 > min(shape$kurtosis^2 / 16, abs(shape$kurtosis) / 4)) {
     paste("are skewed to the", if (shape$skewness > 0) "right" else "left")
   } else {
     paste("have", if (shape$kurtosis > 0) "heavy" else "light", "tails")

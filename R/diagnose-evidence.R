@@ -104,7 +104,7 @@ even_rows <- function(model, count = model$n) {
 # R's sorting can crash when its own small allocations fail, so a large diagnosis starts only with
 # room to spare. This asks for that room, and fails as R does for any vector.
 check_headroom <- function(model) {
-  invisible(raw(if (model$n > 1e5) 2^24 else 0))
+  invisible(raw(if (model$n > 1e5) 2^23 else 0))
 }
 
 # R would let a million cases' worth of temporary vectors pile up. A collection can take 20 ms,
@@ -113,6 +113,11 @@ free_temporaries <- function(model, since = NULL) {
   if (model$n > 2e5 && (is.null(since) || difftime(Sys.time(), since, units = "secs") > 0.02)) {
     gc(full = FALSE)
   }
+}
+
+# The steps of a GLM's refits leave many copies of the sample behind.
+free_refits <- function(model) {
+  if (!is.null(model$family)) free_temporaries(model)
 }
 
 # The share of the sample that has the commonest response.

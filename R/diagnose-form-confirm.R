@@ -6,6 +6,7 @@ confirming_test <- function(evidence, candidates, values) {
   sample <- evidence$sample
   order <- sample_order(evidence)
   log_p <- remembered(function(place) {
+    free_refits(evidence$model)
     own <- candidates[as.integer(place)]
     added <- candidate_columns(evidence$model, own, values, sample$predictor)
     max(-Inf, na.rm = TRUE, likelihood_log_p(sample, added), if (is_design_based(sample)) {

@@ -9,12 +9,13 @@ diagnose_form <- function(evidence) {
   )
   # A bend in the fitted values is only the sign of a wrong scale or link.
   curves <- Filter(x = evidence$curves, function(found) {
-    length(whole) == 0 || found$facts$shape$kind != "link"
+    is_worth_a_row(evidence, found) && (length(whole) == 0 || found$facts$shape$kind != "link")
   })
   findings <- c(whole, curves)
   if (length(findings) == 0) {
     size <- fit_lost(evidence$model, shapes$explained * evidence$model$total / evidence$sample$n)
-    findings <- list(finding("shape", size = size, p_value = max(shapes$p_value, evidence$level)))
+    p_values <- c(field_of(evidence$curves, "p_value", 0), shapes$p_value)
+    findings <- list(finding("shape", size = size, p_value = p_values[1]))
   }
   lapply(list(findings = findings), lapply, function(found) {
     shape <- found$facts$shape
@@ -43,8 +44,10 @@ shape_findings <- function(evidence) {
     return(list())
   }
   model <- evidence$model
+  free_refits(model)
   tests <- sequential_tests(model, chosen, evidence$sample$n == model$total)
-  findings <- lapply(seq_along(chosen), function(i) {
+  free_refits(model)
+  lapply(seq_along(chosen), function(i) {
     shape <- chosen[[i]]
     size <- fit_lost(model, tests$fall[i])
     matters <- size >= evidence$limits$fit_lost *
@@ -63,7 +66,6 @@ shape_findings <- function(evidence) {
       )
     )
   })
-  Filter(function(found) is_worth_a_row(evidence, found), findings)
 }
 
 # Each shape's `fall` in deviance and `log_p`, given those before it. A GLM's score test can

@@ -44,7 +44,7 @@ diagnose_events <- function(evidence) {
   weights <- if (model$is_binary && !are_whole(order_probe(model$prior, 100))) 1 else model$prior
   events <- sum(weights * y)
   is_binomial <- family_kind(model$family) == "binomial"
-  events <- round(min(events, if (is_binomial) sum(weights * (1 - y))))
+  events <- round(min(events, if (is_binomial) sum(weights) * model$n / length(weights) - events))
   reported(
     "events", size = events / slopes, matters = events < thresholds$events_problem * slopes,
     is_notable = events < thresholds$events_note * slopes,

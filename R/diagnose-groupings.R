@@ -82,7 +82,7 @@ may_group <- function(values) {
   if (!typeof(values) %in% c("integer", "double", "character") || !is.null(dim(values))) {
     return(FALSE)
   }
-  some <- unclass(values[spread_sample(length(values), 500)])
+  some <- unclass(values[scattered_sample(length(values), 500)])
   some <- some[!is.na(some)]
   length(unique(some)) >= 2 && (!is.double(some) || isTRUE(all(some == round(some))))
 }

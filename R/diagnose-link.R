@@ -23,7 +23,7 @@ link_finding <- function(evidence) {
   x <- sampled_columns(model, sample, seq_len(model$rank))
   own <- sample$distribution()
   falls <- sum(sample$residuals()^2) - vapply(links, FUN.VALUE = 0, function(link) {
-    free_temporaries(model)
+    free_refits(model)
     linked_deviance(link, x, own, family)
   })
   best <- which.max(falls)

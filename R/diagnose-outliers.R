@@ -24,7 +24,7 @@ diagnose_outliers <- function(evidence) {
   chance <- evidence$level / (2 * model$total)
   list(findings = list(own), panel = list(
     values = replace(rstudent, found$rows, replace(found$t, is.infinite(found$t), NA)),
-    cases = used_labels(model), label = min(length(found$rows), 3),
+    cases = used_labels(model), rows = utils::head(found$rows, 3),
     cutoff = -stats::qt(chance, test_df(model, model$df_dispersion - 1)) * sqrt(excess_scale(model))
   ))
 }

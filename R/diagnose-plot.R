@@ -43,7 +43,10 @@ draw_check <- function(check, panel, info, settings) {
   switch(check,
     outliers = {
       lines <- c(-1, 1) * panel$cutoff
-      draw_index(panel$values, panel$cases, "Deletion residual", 0, lines, panel$label, settings)
+      draw_index(
+        panel$values, panel$cases, "Deletion residual", 0, lines, panel[["label"]], settings,
+        rows = panel[["rows"]]
+      )
       draw_caption("Dotted: the cutoff for one case")
     },
     influence = draw_leverage(panel, settings),

@@ -26,7 +26,7 @@ search_power <- function(evidence) {
   best <- which(losses >= max(losses) - slack)[1]
   best <- if (losses[2] > max(thresholds$log_share * losses[best], slack)) 2 else best
   scales <- list(list(power = usual_powers[best], loss = losses[best]))
-  both <- if (taken$power != 0) logged_predictors(model, sample, log(y), losses[2] > 0)
+  both <- if (taken$power != 0) logged_predictors(model, sample, log(y), losses[2] > slack)
   if (isTRUE(losses[2] + both$loss > thresholds$log_share * losses[best])) {
     scales <- c(scales, list(c(list(power = 0, loss = losses[2] + both$loss), both[-1])))
   }

@@ -89,8 +89,7 @@ try_repair <- function(trials, repair) {
 remember <- function(trials, key, make) {
   place <- match(key, names(trials$known))
   if (is.na(place)) {
-    # A GLM's steps leave many copies of its columns behind.
-    on.exit(if (!is.null(trials$evidence$model$family)) free_temporaries(trials$evidence$model))
+    on.exit(free_refits(trials$evidence$model))
     trials$known <- c(stats::setNames(list(attempt(make())), key), trials$known)
   }
   trials$known[[match(key, names(trials$known))]]

@@ -2,7 +2,12 @@
 
 # Up to `count` of the numbers to `n`, in order, and out of step with any period in the data.
 spread_sample <- function(n, count) {
-  if (n <= count) seq_len(n) else sort(1 + floor((seq_len(count) * 0.618033988749895) %% 1 * n), method = "quick")
+  if (n <= count) seq_len(n) else sort(scattered_sample(n, count), method = "quick")
+}
+
+# The same in no order, which is quicker.
+scattered_sample <- function(n, count) {
+  if (n <= count) seq_len(n) else 1 + floor((seq_len(count) * 0.618033988749895) %% 1 * n)
 }
 
 # The upper ends of all but the last of at most `count` bins of about equal size. Values that

@@ -4,7 +4,7 @@
 # It may be centred only if the model spans what that changes.
 # `source` is as for `sourced_values()`.
 as_factor_of <- function(values, is_centred = TRUE, source = NULL) {
-  centre <- if (is_centred) median_of(values[spread_sample(length(values), 500)]) else 0
+  centre <- if (is_centred) median_of(values[scattered_sample(length(values), 500)]) else 0
   reach <- max(abs(finite_range(values) - centre), .Machine$double.xmin)
   list(values = values, centre = centre, scale = 1 / reach, source = source)
 }

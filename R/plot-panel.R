@@ -184,8 +184,10 @@ draw_nothing <- function() {
   graphics::text(middle[1], middle[2], "Undefined for this fit", col = colours$point)
 }
 
-# Values in order of their cases, labelled where they are furthest from `centre`.
-draw_index <- function(values, cases, axis, centre, lines, label, settings, unit = "Case") {
+# Values in order of their cases, labelled at some `rows`, or else where they are furthest from
+# `centre`.
+draw_index <- function(values, cases, axis, centre, lines, label, settings, unit = "Case",
+                       rows = NULL) {
   limits <- finite_range(values)
   ylim <- range(limits, centre, lines, 0[is.na(centre)], finite = TRUE)
   xlim <- c(1, max(1, length(values)))
@@ -197,7 +199,7 @@ draw_index <- function(values, cases, axis, centre, lines, label, settings, unit
   graphics::abline(h = centre, col = colours$guide)
   draw_points(seq_along(values), values, style)
   named <- draw_reference_lines(h = lines)
-  rows <- largest(if (centre == 0) values else values - centre, label)
-  rows <- rows[values[rows] != centre & !is_constant(values)]
+  rows <- rows %||% largest(if (centre == 0) values else values - centre, label)
+  rows <- rows[which(values[rows] != centre & !is_constant(values))]
   draw_labels(seq_along(values), values, rows, cases[rows], taken = named)
 }
