@@ -108,9 +108,10 @@ check_headroom <- function(model) {
 }
 
 # R would let a million cases' worth of temporary vectors pile up. A collection can take 20 ms,
-# and work that took less `since` it began has left little behind.
+# and work that took not much more `since` it began has left little behind. A GLM leaves more.
 free_temporaries <- function(model, since = NULL) {
-  if (model$n > 2e5 && (is.null(since) || difftime(Sys.time(), since, units = "secs") > 0.02)) {
+  least <- if (is.null(model$family)) 0.1 else 0.02
+  if (model$n > 2e5 && (is.null(since) || difftime(Sys.time(), since, units = "secs") > least)) {
     gc(full = FALSE)
   }
 }

@@ -19,7 +19,8 @@ deciding_extremes <- function(evidence, shapes, size) {
     return(outliers)
   }
   rows <- c(outliers, utils::head(after$mended, max(count - length(outliers), 1)))
-  if (length(rows) > 0 && is_gone(shape_fit_without(model, whole, shapes, rows))) rows
+  is_possible <- length(outliers) > 0 || isTRUE(before$held > thresholds$surviving)
+  if (is_possible && is_gone(shape_fit_without(model, whole, shapes, rows))) rows
 }
 
 # Whether a shape whose size was so many `times` the limit is still there `after` a deletion.
@@ -42,7 +43,8 @@ few_cases <- function(n) {
 }
 
 # What the last of the `shapes` has `explained` in a `sample`, given the others; that as a `share`;
-# its `p_value`; and the rows that it has `mended` most, down to a tenth of the first.
+# its `p_value`; and the rows that it has `mended` most, down to a tenth of the first, with the
+# share of it that they have `held`.
 last_shape_fit <- function(model, sample, shapes) {
   values <- variable_reader(model, sample$rows)
   residuals <- stepped_residuals(sample)
@@ -62,6 +64,7 @@ last_shape_fit <- function(model, sample, shapes) {
   places <- utils::head(order(-signif(falls, 8)), thresholds$few_cases)
   list(
     explained = sum(falls), share = sum(falls) / sum(old$left^2), p_value = exp(log_p),
+    held = sum(falls[places]) / sum(falls),
     mended = sample$rows[places[falls[places] >= max(falls) / 10]]
   )
 }

@@ -56,6 +56,9 @@ with_tried_repairs <- function(found, trials, flagged) {
   for (repair in Filter(Negate(is.null), repairs)) {
     is_rival <- is_problem(found) && !isTRUE(repair$is_fallback)
     if (is_rival || !any(vapply(tried, is_usable, NA))) {
+      # A sample cannot show what a slight flaw's repair is worth.
+      repair$is_only_run <- !trials$is_whole && !is_problem(found) && !isTRUE(found$matters) &&
+        found$kind != "clustering"
       tried <- c(tried, list(try_repair(trials, repair)))
     }
   }

@@ -13,6 +13,7 @@
 #   touches    the predictors whose coefficients change their meaning, if the others keep theirs
 #   changes    those of the coefficients, if they are known without a trial: see `largest_move()`
 #   must_not_bend   whether it is worth making only if it brings no curve
+#   is_only_run   whether the trial only shows that it can be made
 #   is_fallback   whether it is tried only if no earlier one can be made
 #   on_stand_in   the refit, as the trial's fit of one response takes it
 #   is_of_errors  whether it models only the errors' variance or correlation
@@ -73,7 +74,7 @@ quietly <- function(code) {
 try_repair <- function(trials, repair) {
   evidence <- trials$evidence
   outcome <- if (!is.null(repair$refit %||% repair$tried)) {
-    key <- code_text(as.call(c(quote(list), repair$refit %||% repair$remedy)))
+    key <- code_text(as.call(c(quote(list), repair$refit %||% repair$remedy, repair$is_only_run)))
     remember(trials, key, function() refit_outcome(trials, repair))
   }
   if (is.null(outcome) || is.null(repair$refit) || !can_refit(evidence, repair$refit)) {
@@ -118,6 +119,9 @@ refit_outcome <- function(trials, repair) {
     run_action(base, base$fit, repair$on_stand_in %||% repair$refit)
   } else {
     repair$tried(base)
+  }
+  if (isTRUE(repair$is_only_run)) {
+    return(list(has_run = TRUE))
   }
   is_kept <- used_labels(base$model) %in% used_labels(read_fit(fit))
   new <- evidence_on_rows(trials$evidence, fit, trials$rows[is_kept])

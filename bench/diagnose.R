@@ -69,7 +69,7 @@ right <- rbind(
   expand.grid(n = c(500, 5000), family = usual_families, clusters = TRUE, stringsAsFactors = FALSE)
 )
 print_rows("Right models", right, function(n, family, clusters) {
-  count <- if (n <= 500) 300 else if (n == 5000) 100 else 10
+  count <- if (n <= 500) 200 else if (n == 5000) 50 else 6
   found <- outcomes(count, n, family, "clusters"[clusters], is_right = TRUE)
   data.frame(
     Family = paste0(family, if (clusters) ", in clusters"), n = figure(n), Fits = length(found),
@@ -88,8 +88,8 @@ rates <- function(found, test) {
 planted <- do.call(rbind, lapply(names(faults), function(fault) {
   data.frame(fault, family = faults[[fault]][[2]])
 }))
-print_rows("One fault, at n = 500 / 5,000 / 50,000", planted, function(fault, family) {
-  found <- Map(outcomes, c(80, 30, 10), c(500, 5000, 5e4), family, fault)
+print_rows("One fault, at n = 500 / 20,000", planted, function(fault, family) {
+  found <- Map(outcomes, c(50, 10), c(500, 20000), family, fault)
   own <- faults[[fault]][[1]]
   data.frame(
     Fault = fault, Family = family,
@@ -119,7 +119,7 @@ pairs <- utils::read.csv(strip.white = TRUE, text = "
   excess zeros, overdispersion, Poisson
 ")
 print_rows("Two faults at once, at n = 500 / 5,000", pairs, function(root, other, family) {
-  found <- Map(outcomes, c(80, 30), c(500, 5000), family, list(c(root, other)))
+  found <- Map(outcomes, c(50, 20), c(500, 5000), family, list(c(root, other)))
   data.frame(
     "Root cause" = root, With = other, Family = family,
     "Root is first" = rates(found, function(one) one$problems[1] %in% faults[[root]][[1]]),
