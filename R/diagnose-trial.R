@@ -103,8 +103,7 @@ can_refit <- function(evidence, own) {
     return(can_run(model, own$name))
   }
   if (offers(model, "memory")) {
-    return("update_fit" %in% model$updaters &&
-             (offers(model, "one_response") || is.null(own$arguments$family)))
+    return(model$can_update && (offers(model, "one_response") || is.null(own$arguments$family)))
   }
   # A partitioned fit goes through `update()`, and its columns cannot depend on the cases at hand.
   is_visible <- vapply(looked_up(model$call), exists, NA, envir = evidence$call_site$home)

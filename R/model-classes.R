@@ -23,7 +23,7 @@ read_fit <- function(fit) {
   }
   design <- design_of_fit(fit)
   model <- with_declared_design(reader(with_weights_read(inner, design$weights)), design)
-  if (is_wrapper(fit)) replace(model, "updaters", list(NULL)) else model
+  if (is_wrapper(fit)) replace(model, "can_update", FALSE) else model
 }
 
 is_wrapper <- function(fit) {

@@ -16,7 +16,7 @@ read_response <- function(fit) {
   is_listed <- whole$place <= length(whole$call) &&
     identical(whole$call[[whole$place]], fit$terms[[2]])
   new_model(linear_fields(fit, "mlm"), list(
-    lacks = list(one_response = "this fit has several"), updaters = whole$updaters,
+    lacks = list(one_response = "this fit has several"), can_update = whole$can_update,
     whole_response = function(code) {
       if (is_listed) replace(whole$call, whole$place, list(code)) else code
     },
@@ -26,7 +26,7 @@ read_response <- function(fit) {
 
 # A fit for each response, by its name.
 response_fits <- function(fit) {
-  updaters <- if (!is_wrapper(fit)) c(if (!inherits(fit, "manova")) "update", "update_fit")
+  can_update <- !is_wrapper(fit)
   design <- design_of_fit(fit)
   fit <- unwrapped(fit)
   parts <- c("coefficients", "residuals", "fitted.values")
@@ -42,7 +42,7 @@ response_fits <- function(fit) {
     own$offset <- if (NCOL(fit$offset) > 1) fit$offset[, j] else fit$offset
     own$call <- named_call(fit)
     own$call$formula <- call("~", calls[[j]], fit$terms[[3]])
-    whole <- list(call = fit$terms[[2]], place = j + 1, updaters = updaters)
+    whole <- list(call = fit$terms[[2]], place = j + 1, can_update = can_update)
     as_designed(structure(c(own, list(whole = whole)), class = "regdiag_response"), design)
   })
   names <- colnames(fit$residuals) %||% character(length(calls))

@@ -17,7 +17,7 @@ read_nls <- function(fit) {
   weights <- (model$root_weights %||% rep(1, model$n))^2
   why <- "this model is not linear in its parameters"
   new_model(model, list(
-    title = paste0("nls: ", formula_text(formula)), updaters = NULL,
+    title = paste0("nls: ", formula_text(formula)), can_update = FALSE,
     null_deviance = sum(weights * (y - stats::weighted.mean(y, weights))^2),
     assign = integer(model$rank),
     caveat = c(

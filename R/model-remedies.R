@@ -20,7 +20,7 @@ read_gls_fit <- function(fit) {
       )
     }
   )
-  replace(model, "updaters", list(remedy_updaters(stored)))
+  new_model(model, remedy_fields(stored))
 }
 
 stored_correlation <- function(stored) {
@@ -29,8 +29,8 @@ stored_correlation <- function(stored) {
   autoregressive_correlation(unname(errors$ar), order, errors$gaps)
 }
 
-remedy_updaters <- function(stored) {
-  if (stored$holds_first_fit) "update_fit"
+remedy_fields <- function(stored) {
+  list(can_update = stored$holds_first_fit, is_remedied = TRUE)
 }
 
 # The stored model, under the names that an `lm` has.
@@ -81,7 +81,7 @@ read_robust_fit <- function(fit) {
     allows_for_variance = errors$psi == "quantile",
     efficiency = scale_efficiencies[[if (about(fit)$method %in% c("mm", "lts")) "s" else "mad"]]
   ))
-  new_model(robust, list(updaters = remedy_updaters(stored), caveat = switch(errors$psi,
+  new_model(robust, remedy_fields(stored), list(caveat = switch(errors$psi,
     trimmed = "Held fixed: the robust scale, and which cases are trimmed.",
     quantile = "A quantile moves by jumps, so one step shows only a case's typical pull.",
     robust$caveat

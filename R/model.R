@@ -66,8 +66,9 @@ model_parts <- list(
     case_numbers = NULL, # `cases` as integers, if the data had no other row names
     used = NULL, na_action = NULL, # the frame's row for each used one (NULL: the same); the padding
     call = NULL, # never evaluated
-    updaters = c("update", "update_fit"), # those of the two that advice may pass the fit to
-    whole_response = identity, # what `update()` needs on the left, for new code for this response
+    can_update = TRUE, # whether advice may pass the fit to `update_fit()`
+    is_remedied = FALSE, # whether it is a result of `robust_fit()` or `gls_fit()`
+    whole_response = identity, # what a refit needs on the left, for new code for this response
     data = NULL, # the data frame, if the fit keeps it
     outlines = NULL, # each variable's least, middling and greatest value, if rows are elsewhere
     holding = NULL # where those are, and what is known of them: see partition-model.R

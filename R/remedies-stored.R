@@ -40,7 +40,7 @@ with_stored_model <- function(result, model, shift, root, errors) {
     df = test_df(model), fitted = (model$family$linkinv %||% identity)(predictor),
     predictor = predictor, family = plain_family(model$family, predictor), errors = errors,
     copies = model$copies,
-    holds_first_fit = !is.null(frame) && "update" %in% model$updaters &&
+    holds_first_fit = !is.null(frame) && model$can_update && !model$is_remedied &&
       called_name(model$call) %in% c("lm", "aov", "glm")
   )
   attr(result, "about") <- c(about(result), list(model = stored, covariance_root = root))

@@ -22,7 +22,9 @@ diagnose(
   order_by = NULL,
   data = NULL,
   cluster = NULL,
-  time = NULL
+  time = NULL,
+  terms = NULL,
+  vcov = NULL
 )
 
 diagnose_fit(
@@ -35,7 +37,9 @@ diagnose_fit(
   order_by = NULL,
   data = NULL,
   cluster = NULL,
-  time = NULL
+  time = NULL,
+  terms = NULL,
+  vcov = NULL
 )
 }
 \arguments{
@@ -46,11 +50,11 @@ problem is framed, unless another may explain it; then its title names that one.
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
 
-\item{n}{The most lines to give to problems and notes.}
+\item{n}{The most lines to give to problems and notes. With \code{Inf}, every one is shown in full.}
 
 \item{digits}{Significant digits to print.}
 
-\item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
+\item{fit}{A fitted model (see \link{regdiag_models}), or a list of them.}
 
 \item{alpha}{The chance that a right model gets any problem from a test.}
 
@@ -69,28 +73,70 @@ By default they are those of \code{\link[=with_design]{with_design()}}, or else 
 \item{data}{The fit's data frame, for those variables and for the search for clusters.}
 
 \item{cluster}{The clusters, as for \code{\link[=with_design]{with_design()}}, which gives the default.}
+
+\item{terms}{The terms or coefficients that you care about, as names or a formula.
+Influence, standard errors,
+collinearity and separation are judged by those; by default, by all the slopes. A factor of six
+or more levels, or a spline, is judged by its upper quartile and not by its worst coefficient.
+A predictor's name stands for the terms made from it, so \code{"x"} still serves for \code{log(x)}.}
+
+\item{vcov}{The robust standard errors that you already use: a \code{type} of \code{\link[=robust_se]{robust_se()}}, such as
+\code{"HC3"}, a covariance matrix, or a function that makes one from the fit. What they repair is
+then no problem. A matrix repairs a fault if none of its standard errors falls short, by
+\code{se_ratio}, of those that would be advised. It belongs to this fit, so the \code{recheck} of a refit
+leaves it out.}
 }
 \value{
 A data frame with a row for each check, or for each term where a check finds
-something: \code{check}, \code{term}, \code{status} (\code{"problem"}, \code{"note"}, \code{"ok"} or \code{"skipped"}), \code{size},
-\code{p.value}, \code{finding}, \code{remedy}, \code{code}, \code{follows}, and \code{cases}, a list of the labels of the
-cases concerned. \code{code} runs where you called \code{diagnose()}. It is a refit if the fit's data
-can be found there, and otherwise a closer look.
+something. For a list of fits its first column is \code{model}.
+\itemize{
+\item \code{check}, \code{term}, \code{status} (\code{"problem"}, \code{"note"}, \code{"ok"} or \code{"skipped"}), \code{size}, \code{p.value}.
+\item \code{finding}, \code{remedy}: sentences. A remedy says so if it moves another coefficient far.
+\item \code{code}: the remedy, or a closer look if that is a decision or the fit cannot be refitted. It
+runs where you called \code{diagnose()}; see \code{\link[=diagnosed]{diagnosed()}} for a fit without a name. A refit goes
+through \code{\link[=update_fit]{update_fit()}}, and has the same cases.
+\item \code{follows}: the check under whose remedy the finding went away.
+\item \code{cases}: a list of the labels of the cases concerned.
+\item \code{recheck}: code that diagnoses the analysis after the remedy. Unusual cases are never dropped
+for it: it diagnoses a robust fit. Only a row of totals is. It is \code{NA} where the next step is
+your decision, as with collinearity, separation or excess zeros, or where no refit can be
+made.
+}
 }
 \description{
 Runs every routine check, and calls something a \emph{problem} only if the evidence for it is
-strong and its size matters. The likely root cause comes first, with a remedy and the code
-for it. Fix that one, and diagnose the new fit. \code{diagnose_fit()} is the same function, for when
+strong and its size matters. It then tries the likely repairs, and puts first the one that makes
+most of the problems go away. Run that row's \code{code}, or its \code{recheck} to diagnose the analysis
+after it, and go on until no problem is left. \code{diagnose_fit()} is the same function, for when
 glmmTMB's \code{diagnose()} hides this one.
 }
 \details{
 A check gives \code{"problem"} if its \code{p.value} is below \code{alpha} and its \code{size} reaches the
 limit. It gives \code{"note"} if only the evidence is there, as happens to any flaw at large n, or
-if the size is there and \code{p.value} is below 5 times \code{alpha}. P-values are Bonferroni's: they
-allow for the five checks that have a test, and for every case, term and shape that a check
-tries. The search for clusters comes first, and has a whole \code{alpha} to itself. Influence,
-collinearity and separation are facts about the data, and need no test.
+if the size is there and \code{p.value} is below 5 times \code{alpha}. \code{"ok"} means that it ran and found
+nothing, and \code{"skipped"} says why it could not run. P-values are Bonferroni's: they
+allow for five checks with a test, and for every case, term and shape that a check
+tries. The search for clusters has a whole \code{alpha} to itself. Influence, collinearity,
+separation and most gates are facts about the data, and need no test. The numbers that are not
+arguments are in \link{regdiag_thresholds}, with their reasons.
 }
+\section{Gates}{
+
+These can make the other checks meaningless. Each has a row only if it finds something.
+\itemize{
+\item \strong{response}: it does not vary. Nothing else is then checked.
+\item \strong{data}: a number that was read as text, levels that differ only in case or spaces, a code
+such as -99 for a missing value, or a row of totals.
+\item \strong{intercept}: there is none, and one would remove the share \code{size} of the deviance.
+\item \strong{family}: a linear model for a response that has two values, is a count with many zeros, is
+piled at a limit as if censored, or is positive and skewed in a way that no power mends.
+\item \strong{events}: \code{size} is the number of events, or of the rarer outcome, for each slope.
+\item \strong{missing}: \code{size} is the share of rows lost to missing values.
+\item \strong{zeros}: more of them than quasi-Poisson or the negative binomial allows. \code{size} is the share
+of cases that can only be 0.
+}
+}
+
 \section{Checks}{
 
 \itemize{
@@ -98,27 +144,29 @@ collinearity and separation are facts about the data, and need no test.
 from a resistant fit, so it finds cases that mask each other. The test is that of
 \code{\link[=joint_influence]{joint_influence()}}, or for a group that stands apart in a predictor, that of its mean.
 \code{size} is the share of the deviance that goes with them. For k cases the limit is \code{fit_lost}
-times the root of k, and at most 0.3; moving a slope by \code{shift} also counts.
+times the root of k, and at most 0.3; moving a slope also counts. A crowd that trails off
+evenly is the distribution's tail, and only a note.
 \item \strong{influence}: \code{size} is the most that deleting the outliers, or else up to three cases,
-moves a slope, in standard errors. A few cases often move a slope in a small sample, so
-without outliers one case must reach \code{shift} for a note, and five times that for a problem.
-A case that alone decides the slope of a numeric predictor is also a problem. A smooth must
-move twice as far at the case for a note, and as far for a problem.
-\item \strong{nonlinearity}: a curve in a predictor, an interaction of two, a wrong power of the
-response, logs on both sides, a wrong link, or a smooth whose basis is too small. \code{size} is the
-fit that is lost: the deviance that the change removes, over the lesser of the residual
-deviance and what the changed model explains. A new scale changes what every coefficient means,
-so its limit is 2.5 times \code{fit_lost}.
+moves a slope in a refit, in standard errors. A few outliers must reach \code{shift}. Any other case
+must reach that for a note, and three times that for a problem. It is also a problem if one
+case alone decides a numeric predictor's slope, or if a few make a curve that the rest lack.
+\item \strong{nonlinearity}: a curve in a predictor or in a column of a matrix, an interaction of two, a
+wrong power of the response, logs on both sides, a wrong link, or a smooth whose basis is too
+small. \code{size} is the fit that is lost: the deviance that the change removes, over the lesser
+of the residual deviance and what the changed model explains. The limit is \code{fit_lost}, twice
+that for an interaction, and 2.5 times for a new scale. A curve is tested again under any
+clusters, autocorrelation or uneven variance.
 \item \strong{variance}: Levene's test across bins of each predictor, the fitted values and the
-hat-values. \code{size} is the greatest ratio, either way round, of a standard error to its
-robust (HC3) value.
+hat-values. \code{size} is the greatest ratio, either way round, of a slope's standard error to its
+robust (HC3) value. A wrong scale is told here if it shows only in the spread.
 \item \strong{normality}: Shapiro and Wilk's test, except for a GLM. \code{size} is the ratio of the
 standard errors to those of Huber's estimate. Nothing else is lost, unless n is small or
 you need prediction intervals.
 \item \strong{autocorrelation}: Durbin and Watson's test. \code{size} is the most by which the correlations at
 all lags can multiply a standard error, from an autoregression. If only neighbours are related,
-at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel each unit's mean is taken out
-first.
+at r, that is \eqn{\sqrt{(1 + |r|) / (1 - |r|)}}. In a panel, or in rows sorted by a group,
+each group's mean is taken out first. Rows sorted by the response are not tested. If nothing
+says that the order is time, the limit is the square of \code{se_ratio}.
 \item \strong{clustering}: the F test of \code{\link[=cluster_test]{cluster_test()}}, and a test of whether each slope's scores add
 up within clusters. \code{size} is the greatest ratio, either way round, of a slope's standard error
 to CR2's, or to what the intraclass correlation implies if that is larger.
@@ -126,21 +174,25 @@ to CR2's, or to what the intraclass correlation implies if that is larger.
 quarters of the limit, and only a note if the coefficients are still known to within 2\%. The
 parameters of a curve count only if they cannot be told from 0.
 \item \strong{dispersion}: as in \code{\link[=dispersion_test]{dispersion_test()}}, where the family fixes it. \code{size} is the factor by
-which the standard errors are wrong. For a robust fit the dispersion is Huber's, which a few
-outliers cannot decide. Events in person-time are not checked for variance or autocorrelation.
-\item \strong{separation}: as in \code{\link[=separation]{separation()}}. \code{size} is the share of cases predicted perfectly.
+which the standard errors are wrong. The likelihood chooses between quasi-Poisson and the
+negative binomial. For a robust fit the dispersion is Huber's, which a few outliers cannot
+decide. Events in person-time are not checked for variance or autocorrelation.
+\item \strong{separation}: as in \code{\link[=separation]{separation()}}. \code{size} is the share of cases predicted perfectly. It is a
+note if it touches only rare levels of a large factor, or nothing in \code{terms}.
 }
 }
 
 \section{Clusters and weights}{
 
-Without a \code{cluster}, up to 12 groupings are tried: the model's factors, and the factors, text and
-whole numbers in \code{data}, or in the fit's own data frame if it can be found. Unless its name is
+Without a \code{cluster}, up to 12 groupings are tried: the model's factors; the factors, text and
+whole numbers in \code{data}, or in the fit's own data frame if it can be found; and the runs of one
+column within another, such as days within months. Unless its name is
 that of a unit, such as \code{id} or \code{school}, a grouping is passed over if it is made from the
 response, is a stretch of one series, or is an unsorted number that behaves as a measurement
-does. One of 5 to 9 groups is a problem only if it has such a name, or the rows are sorted by it.
-Once clusters are declared or found, the other tests and the standard errors behind \code{shift} allow
-for them, as they do for sampling weights.
+does. Without such a name it is only a note if its groups are fewer than 10, or are words
+so unequal in their cases that they count as fewer. Once clusters are declared or found, the
+other tests and the standard errors behind \code{shift} allow for them, as they do for sampling
+weights.
 
 If a fit's weights are not declared by \code{\link[=with_design]{with_design()}}, a problem is checked again under their
 other readings. One that goes away is only a note, and follows a row \code{"weights"} that says what
@@ -149,29 +201,57 @@ to declare. Weights on counts or on 0s and 1s always get that row.
 
 \section{Ranking}{
 
-One fault often sets off several checks. Problems are ranked by how much their repair would
-raise the likelihood, and one that disappears without the outliers comes after them. Clustering
-comes after a fault in the mean, and before what its standard errors also repair.
-\code{follows} names an earlier problem that could be the cause. A fault that the fit allows for, as a
-robust fit does for outliers, is \code{"ok"}, and its finding says that it is dealt with.
+One fault often sets off several checks. So each problem's candidate repairs are made on the same
+cases, and the checks that found something are run again. For unusual cases the trial is their
+deletion. A change of form that predicts held-out cases worse, by leave-one-out likelihood, is
+not advised, and its problem becomes a note.
+
+Problems are then taken in stages:
+\enumerate{
+\item the gates one at a time: response, data, an aliased term, intercept, separation, family,
+events and missing;
+\item the mean: nonlinearity, a wrong scale, a Gamma response, zeros, and a grouping that reverses a
+slope when it is added;
+\item clustering, dispersion and autocorrelation;
+\item variance and normality;
+\item collinearity.
+}
+
+Outliers and influence compete in the first of stages 2 to 4 that has a problem. A curve that
+does not survive without its few most extreme cases waits for those cases, and so does any repair
+of the errors that leaves them moving a slope. Cases wait for a log that is needed without them
+too. Within a stage, the repair that leaves fewest
+checks with a problem comes first. Ties go to the likelihood, less BIC's penalty. Whatever went
+away under that repair \code{follows} it, and nothing else does; the rest are then ranked in the same
+way. A repair of the errors never clears a fault in the mean. Notes come last, those whose size
+matters first. A fault that the fit or \code{vcov} allows for is \code{"ok"}, and says that it is dealt
+with.
+}
+
+\section{Large data}{
 
 Past 10,000 cases, the search for shapes and masked cases, and the tests of variance, normality
 and dispersion, use an evenly spread sample along with the cases of highest leverage, or for
 rates, of most unusual predictors. That is ample for any flaw that matters. Terms and outliers
-are then tested on all the cases. Interactions are sought among the strongest 20 or so
-predictors. No random numbers are used.
+are then tested on all the cases, and repairs are tried on 4,000. Interactions are sought among
+the strongest 20 or so predictors. Your random numbers are neither used nor changed.
 
 For a \code{\link[=partitioned_fit]{partitioned_fit()}} that sample and the most extreme cases are brought from the workers,
 and the plot shows only them. A crowd of outliers is then judged on the sample, a GLM's refits
-approximate the other cases' likelihood, and separation is known by a fit that still moves.
+approximate the other cases' likelihood, separation is known by a fit that still moves, and
+refits go through \code{\link[=update]{update()}}.
 }
 
 \examples{
-fit <- lm(Volume ~ Girth + Height, trees)
+fit <- lm(weight ~ Time + Diet, ChickWeight)
 found <- diagnose(fit)
 found
 plot(found)
 
-# Apply the first remedy, and check that it worked.
-diagnose(eval(str2lang(found$code[1])))
+# Apply the first remedy, and see what is left.
+eval(str2lang(found$recheck[1]))
+
+# Errors that allow for the chicks are in use, and only the diets matter.
+better <- update_fit(fit, log(weight) ~ . + I(Time^2))
+diagnose(better, cluster = ~Chick, vcov = "CR2", terms = "Diet")
 }

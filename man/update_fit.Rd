@@ -51,7 +51,8 @@ is missing for some cases is an error, unless \code{subset} leaves them out.
 old fit's means or from a constant.
 \item A setting that the call only names, and the fit does not keep, must give the old fit again.
 \item What \code{\link[=with_design]{with_design()}} declared is kept.
-\item \code{family} turns an \code{lm}, \code{aov} or \code{glm.nb} fit into a \code{glm}.
+\item \code{family} turns an \code{lm}, \code{aov} or \code{glm.nb} fit into a \code{glm}. With \code{family = "negbin"} any
+of those, or a \code{glm}, is fitted by \code{MASS::glm.nb()}, which estimates theta.
 }
 }
 
