@@ -52,7 +52,8 @@ search_shapes <- function(evidence) {
   p_link <- if (length(link) > 0) confirmed_p(link)
   rest <- c(thresholds$link_share * (first$total - fits$total),
             thresholds$link_lead * first$explained[-link])
-  if (isTRUE(first$explained[link] > max(rest)) && log(p_link) < limit) {
+  is_leading <- length(chosen) == 0 || isTRUE(first$explained[link] > max(rest))
+  if (is_leading && isTRUE(log(p_link %||% 1) < limit)) {
     chosen <- list(c(candidates[[link]], least_log_p = confirmed(link)))
   }
   best <- which.min(signif(first$log_p, 8))

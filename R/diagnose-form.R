@@ -15,7 +15,7 @@ diagnose_form <- function(evidence) {
   if (length(findings) == 0) {
     size <- fit_lost(evidence$model, shapes$explained * evidence$model$total / evidence$sample$n)
     p_values <- c(field_of(evidence$curves, "p_value", 0), shapes$p_value)
-    findings <- list(finding("shape", size = size, p_value = p_values[1]))
+    findings <- list(c(finding("shape", size = size, p_value = p_values[1]), status = "ok"))
   }
   lapply(list(findings = findings), lapply, function(found) {
     shape <- found$facts$shape

@@ -1,8 +1,9 @@
 #' The thresholds behind a diagnosis
 #'
 #' Five limits are arguments of [diagnose()]: `alpha`, `fit_lost`, `shift`, `se_ratio` and
-#' `inflation`. Every other number that decides a verdict or a remedy is in this table, with its
-#' reason. The code reads the same table.
+#' `inflation`. The other thresholds for a verdict or a remedy are in this table, with their reasons,
+#' and the code reads the same table. Numbers that only bound a search, or that belong to a test's
+#' own definition, stand beside their code.
 #'
 #' @eval threshold_section()
 #' @name regdiag_thresholds

@@ -17,6 +17,14 @@ test_that("a missing intercept is no autocorrelation, and a true zero is no faul
   expect_false("intercept" %in% diagnose(lm(y ~ 0 + gl(2, 100) + x))$check)
 })
 
+test_that("a bend in the fitted values is told even if no one term shows it", {
+  withr::local_seed(1)
+  x <- matrix(rnorm(4000), 200)
+  index <- rowSums(x) / sqrt(20)
+  d <- data.frame(x, y = 3 * index + index^2 / 2 + rnorm(200))
+  expect_identical(row_of(diagnose(lm(y ~ ., d)), "nonlinearity")$term, "(fitted)")
+})
+
 test_that("a response that does not vary is the only finding", {
   fits <- list(glm(I(hp > 10) ~ wt, binomial, mtcars), lm(I(0 * hp + 2) ~ wt, mtcars))
   for (fit in fits) {
