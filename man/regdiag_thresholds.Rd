@@ -5,8 +5,9 @@
 \title{The thresholds behind a diagnosis}
 \description{
 Five limits are arguments of \code{\link[=diagnose]{diagnose()}}: \code{alpha}, \code{fit_lost}, \code{shift}, \code{se_ratio} and
-\code{inflation}. Every other number that decides a verdict or a remedy is in this table, with its
-reason. The code reads the same table.
+\code{inflation}. The other thresholds for a verdict or a remedy are in this table, with their reasons,
+and the code reads the same table. Numbers that only bound a search, or that belong to a test's
+own definition, stand beside their code.
 }
 \section{Thresholds}{
 \tabular{lll}{
