@@ -40,7 +40,7 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   model <- evidence$model
   once(evidence, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
   once(evidence, "sample", function() sample_model(model, searched_rows(evidence)))
-  once(evidence, "outliers", function() find_outliers(evidence))
+  once(evidence, "outliers", function() with_local_spread(evidence, find_outliers(evidence)))
   once(evidence, "shapes", function() search_shapes(evidence))
   once(evidence, "curves", function() shape_findings(evidence))
   once(evidence, "scale", function() scale_finding(evidence))

@@ -13,7 +13,9 @@ confirming_test <- function(evidence, candidates, values) {
       searching_log_p(sample, added_columns(sample, added$variables, added$products))
     } else if (offers(sample, "independence") && offers(sample, "likelihood")) {
       extended <- with_added(sample, added, stepped_residuals(sample))
-      c(uneven_log_p(sample, extended), serial_log_p(sample, extended, order))
+      weighted <- weighted_log_p(evidence, extended)
+      uneven <- if (is.na(weighted)) uneven_log_p(sample, extended) else weighted
+      c(uneven, serial_log_p(sample, extended, order))
     })
   })
   function(place) log_p(as.character(place))
@@ -28,6 +30,33 @@ likelihood_log_p <- function(sample, added) {
   shape_log_p(
     sample, refitted_fall(sample, added), fits$df, fits$left, sample$df_residual - fits$df
   )
+}
+
+# The F test of a shape by weighted least squares. NA if the variance has no sure trend.
+weighted_log_p <- function(evidence, extended) {
+  sample <- evidence$sample
+  is_testable <- ncol(extended$directions) > 0 && offers(sample, "unpenalized")
+  variance_at <- if (is_testable) spread_trend(evidence, extended$left)
+  if (is.null(variance_at)) {
+    return(NA)
+  }
+  z <- extended_problem(sample, extended) / sqrt(variance_at(sample$rows))
+  factor_log_p(sample, qr.R(qr(z, tol = 0)))
+}
+
+# The sample's own columns, then the directions that a shape has added, then its residuals.
+extended_problem <- function(sample, extended) {
+  basis <- do.call(cbind, combine_basis(sample, diag(sample$rank)))
+  cbind(basis, extended$directions, sample$working)
+}
+
+# The F test of those directions, from the triangular `factor` of that problem once it is whitened.
+factor_log_p <- function(sample, factor) {
+  last <- ncol(factor)
+  squares <- factor[-seq_len(sample$rank), last]^2
+  df <- length(squares) - 1
+  df_left <- sample$n - last + 1
+  log_f_tail(mean(squares[seq_len(df)]) / (squares[df + 1] / df_left), df, df_left)
 }
 
 # By HC2's variance, for a shape whose fitted change is greatest where the errors are widest; else
@@ -81,19 +110,16 @@ serial_log_p <- function(sample, extended, order) {
   if (!is_serial(extended$left[order])) {
     return(NA)
   }
-  basis <- do.call(cbind, combine_basis(sample, diag(sample$rank)))
-  z <- cbind(basis, extended$directions, sample$working)[order, , drop = FALSE]
+  z <- extended_problem(sample, extended)[order, , drop = FALSE]
   last <- ncol(z)
   whole <- crossprod(z)
   lagged <- crossprod(z[-1, , drop = FALSE], z[-n, , drop = FALSE])
   inner <- whole - crossprod(z[c(1, n), , drop = FALSE])
   factor_at <- function(r) chol(whole - r * (lagged + t(lagged)) + r^2 * inner)
-  df <- ncol(extended$directions)
   df_left <- n - last + 1
   r <- stats::optimize(interval = c(0, 0.995), function(r) {
     logs <- log(diag(factor_at(r)))
     df_left * logs[last] + sum(logs[-last]) - log1p(-r^2) / 2
   })$minimum
-  parts <- factor_at(r)[sample$rank + seq_len(df + 1), last]^2
-  log_f_tail(sum(parts[-(df + 1)]) / df / (parts[df + 1] / df_left), df, df_left)
+  factor_log_p(sample, factor_at(r))
 }

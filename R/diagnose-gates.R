@@ -139,7 +139,8 @@ skewed_response <- function(evidence) {
   })$objective
   gain <- gamma - linear_log_likelihood(list(n = sample$n), sum(sample$pearson^2)) / sample$n
   size <- -expm1(-2 * gain)
-  if (size >= thresholds$scale_factor * evidence$limits$fit_lost) {
+  is_large <- size >= thresholds$scale_factor * evidence$limits$fit_lost
+  if (is_large && rivals_spread(evidence, gain)) {
     reported(
       "skewed", variable_names(model, 1), size, evidence$spread$p_fitted, matters = TRUE,
       gain = gain

@@ -115,19 +115,18 @@ forward_choice <- function(count, cost) {
 }
 
 # A power that only evens out skewed errors would bend a straight fit. So it is a matter of form if
-# the residuals also curve or a predictor needs a log too, and of variance if they spread in a way
-# that it at least half repairs.
+# the residuals also curve or a predictor needs a log too, and of variance if their spread
+# follows the mean.
 scale_finding <- function(evidence) {
   power <- evidence$power
   if (!isTRUE(power$p_value < thresholds$note_factor * evidence$level)) {
     return(NULL)
   }
   is_surely_curved <- has_curve(evidence$shapes)
-  is_curved <- any(
-    is_surely_curved, evidence$shapes$usual_p_link < evidence$level,
-    unlist(lapply(power$scales, `[[`, "is_wide"))
-  )
-  if (!is_curved && !is_spread_of_scale(evidence)) {
+  is_wide <- any(unlist(lapply(power$scales, `[[`, "is_wide")))
+  is_curved <- any(is_surely_curved, evidence$shapes$usual_p_link < evidence$level, is_wide)
+  is_enough <- is_wide || rivals_spread(evidence, power$loss / 2)
+  if (!is_enough || (!is_curved && !is_spread_of_scale(evidence))) {
     return(NULL)
   }
   size <- -expm1(-power$loss)
@@ -149,8 +148,13 @@ scale_finding <- function(evidence) {
 # The slow swings of a series pass for a changing spread, so there a hint is not enough.
 is_spread_of_scale <- function(evidence) {
   is_series <- is_serial(evidence$sample$working[sample_order(evidence)])
-  isTRUE(evidence$power$loss > evidence$spread$gain) &&
-    evidence$spread$p_fitted < if (is_series) evidence$level else thresholds$hint
+  evidence$spread$p_fitted < if (is_series) evidence$level else thresholds$hint
+}
+
+# Whether a new scale or family with this `gain` is worth at least half of what a changing variance
+# is. If not, it only mimics a part of that.
+rivals_spread <- function(evidence, gain) {
+  2 * gain > tryCatch(evidence$spread$gain, regdiag_error = function(error) 0)
 }
 
 has_curve <- function(shapes) {

@@ -18,7 +18,7 @@ diagnose_autocorrelation <- function(evidence) {
   power <- if (is_timed) 1 else thresholds$untimed_power
   longest <- longest_span(model, series) * (model$total / model$n)
   list(panel = structure(correlations, pairs = found[["pairs"]]), findings = list(finding(
-    "autocorrelation", size = size, p_value = found$p_value,
+    "autocorrelation", size = size, p_value = uneven_serial_p(evidence, found$p_value),
     matters = size >= evidence$limits$se_ratio^power, gain = -log1p(-min(first^2, 1 - 1e-9)) / 2,
     facts = c(
       list(first = first, is_within = !is.null(series$unit)),

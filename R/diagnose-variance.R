@@ -99,7 +99,7 @@ search_spread <- function(evidence) {
   best <- which.min(signif(log_p, 8) * ifelse(startsWith(names(axes), "("), 0.9, 1))
   list(
     term = names(axes)[best], name = axes[[best]]$name %||% names(axes)[best],
-    variable = axes[[best]]$variable,
+    variable = axes[[best]]$variable, values_at = axis_reader(model, axes[best]),
     p_value = min(sum(!is.na(log_p)) * exp(min(log_p, na.rm = TRUE)), 1),
     p_fitted = min(exp(log_p[["(fitted)"]]), trend_p, 1, na.rm = TRUE),
     gain = tests[[best]]$gain,
@@ -125,15 +125,7 @@ spread_axes <- function(model, sample, hat) {
   values <- variable_reader(model, sample$rows)
   variables <- predictor_variables(model)
   variables <- utils::head(variables[!is_aliased_variable(model, variables)], 50)
-  axes <- lapply(variables, function(variable) {
-    x <- values(variable)
-    axis <- if (is.factor(x)) {
-      list(x = name_missing_level(x), label = variable_names(model, variable))
-    } else if (!is.null(x)) {
-      numeric_axis(model, variable, list(x))
-    }
-    if (!is.null(axis)) c(axis, variable = variable)
-  })
+  axes <- lapply(variables, function(variable) variable_axis(model, variable, values(variable)))
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
   label <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"
   axes <- c(axes, list(
@@ -142,6 +134,25 @@ spread_axes <- function(model, sample, hat) {
   ))
   # A robust fit's leverage depends on the residuals, through its weights.
   axes[names(axes) != "(hat)" | offers(model, "likelihood")]
+}
+
+variable_axis <- function(model, variable, x) {
+  axis <- if (is.factor(x)) {
+    list(x = name_missing_level(x), label = variable_names(model, variable))
+  } else if (!is.null(x)) {
+    numeric_axis(model, variable, list(x))
+  }
+  if (!is.null(axis)) c(axis, variable = variable)
+}
+
+# A function from used rows to their places on the one axis in `axes`. NULL for the leverage.
+axis_reader <- function(model, axes) {
+  variable <- axes[[1]]$variable
+  if (!is.null(variable)) {
+    function(rows) variable_axis(model, variable, sampled_variable(model, variable, rows))$x
+  } else if (names(axes) == "(fitted)") {
+    function(rows) on_used_rows(restricted_to(model, rows), model$predictor)
+  }
 }
 
 spread_bin_count <- function(n) {

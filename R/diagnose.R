@@ -34,7 +34,8 @@
 #'   [joint_influence()], or for a group that stands apart in a predictor, that of its mean.
 #'   `size` is the share of the deviance that goes with them. For k cases the limit is `fit_lost`
 #'   times the root of k, and at most 0.3; moving a slope also counts. A crowd that trails off
-#'   evenly is the distribution's tail, and only a note.
+#'   evenly is the distribution's tail, and only a note. Where a linear model's spread surely
+#'   changes, a case is judged by the spread around it.
 #' * **influence**: `size` is the most that deleting the outliers, or else up to three cases,
 #'   moves a slope in a refit, in standard errors. A few outliers must reach `shift`. Any other case
 #'   must reach that for a note, and three times that for a problem. It is also a problem if one
@@ -44,7 +45,8 @@
 #'   small. `size` is the fit that is lost: the deviance that the change removes, over the lesser
 #'   of the residual deviance and what the changed model explains. The limit is `fit_lost`, twice
 #'   that for an interaction, and 2.5 times for a new scale. A curve is tested again under any
-#'   clusters, autocorrelation or uneven variance.
+#'   clusters, autocorrelation or uneven variance. A new scale must gain at least half of what a
+#'   changing variance would.
 #' * **variance**: Levene's test across bins of each predictor, the fitted values and the
 #'   hat-values. `size` is the greatest ratio, either way round, of a slope's standard error to its
 #'   robust (HC3) value. A wrong scale is told here if it shows only in the spread.
