@@ -123,11 +123,9 @@ start_finder <- function(means) {
         share * old + (1 - share) * targets[[1]]
       }))
     }
-    decomposition <- qr(x)
-    starts <- lapply(Filter(function(target) all(is.finite(target)), targets), function(target) {
-      start <- qr.coef(decomposition, target)
-      unname(replace(start, is.na(start), 0))
-    })
+    targets <- Filter(function(target) all(is.finite(target)), targets)
+    nearest <- unname(qr.coef(qr(x), matrix(as.double(unlist(targets)), nrow(x))))
+    starts <- lapply(seq_along(targets), function(k) replace(nearest[, k], is.na(nearest[, k]), 0))
     deviances <- vapply(starts, FUN.VALUE = 0, function(start) {
       eta <- drop(x %*% start) + offset
       mu <- suppressWarnings(family$linkinv(eta))
