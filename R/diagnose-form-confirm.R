@@ -36,11 +36,11 @@ likelihood_log_p <- function(sample, added) {
 weighted_log_p <- function(evidence, extended) {
   sample <- evidence$sample
   is_testable <- ncol(extended$directions) > 0 && offers(sample, "unpenalized")
-  variance_at <- if (is_testable) spread_trend(evidence, extended$left)
-  if (is.null(variance_at)) {
+  variances <- if (is_testable) local_variances(evidence, extended$left)
+  if (is.null(variances)) {
     return(NA)
   }
-  z <- extended_problem(sample, extended) / sqrt(variance_at(sample$rows))
+  z <- extended_problem(sample, extended) / sqrt(variances)
   factor_log_p(sample, qr.R(qr(z, tol = 0)))
 }
 

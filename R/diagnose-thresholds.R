@@ -85,6 +85,8 @@ threshold_table <- list(
     tests it."),
   robust_df = list(5, "Residual degrees of freedom for each of a shape's, to estimate that."),
   # Errors
+  spread_gain = list(0.01, "The log-likelihood for each case that a changing variance must gain for
+    other tests to allow for it. Few variances are then half as large again as the mean."),
   sorted = list(0.05, "Steps against the order, over their number by chance, in sorted rows."),
   untimed_power = list(2, "The power of `se_ratio` that the order of the rows must reach, if nothing
     says that it is time."),

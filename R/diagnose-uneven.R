@@ -1,23 +1,24 @@
 # How the other checks allow for a variance that changes along the axis of the variance check.
 
-# A function from used rows to their variance, over the mean in the sample. It is estimated from the
-# sample's `residuals`, without the used rows that are `left_out`. NULL unless the change is sure.
-spread_trend <- function(evidence, residuals, left_out = integer()) {
+# The variances of the sample's cases over their mean, estimated from its `residuals`; or those of
+# some used `rows`, estimated without them. NULL unless the change is sure.
+local_variances <- function(evidence, residuals, rows = NULL) {
   model <- evidence$model
   is_plain <- all(vapply(c("additive", "likelihood", "independence"), offers, NA, model = model))
   spread <- if (is_plain) tryCatch(evidence$spread, regdiag_error = function(error) NULL)
-  if (is.null(spread$values_at) || spread$p_value > thresholds$hint) {
+  is_worth_it <- isTRUE(spread$p_value < thresholds$hint && spread$gain > thresholds$spread_gain)
+  if (!is_worth_it || is.null(spread$values_at)) {
     return(NULL)
   }
-  is_kept <- !evidence$sample$rows %in% left_out
-  x <- spread$values_at(evidence$sample$rows[is_kept])
+  is_kept <- !evidence$sample$rows %in% rows
+  x <- spread$x[is_kept]
   sizes <- abs(residuals[is_kept]) / sqrt(mean(residuals[is_kept]^2))
   if (!isTRUE(bin_test(x, sizes, TRUE, 1)$log_p < log(evidence$level))) {
     return(NULL)
   }
   spread_at <- if (is.factor(x)) spread_by_level(x, sizes) else spread_by_rank(x, sizes)
-  typical <- mean(spread_at(x)^2)
-  function(rows) spread_at(spread$values_at(rows))^2 / typical
+  own <- spread_at(x)^2
+  (if (is.null(rows)) own else spread_at(spread$values_at(rows))^2) / mean(own)
 }
 
 # Each level counts one more case of the usual size, since it may have few.
@@ -49,15 +50,15 @@ with_local_spread <- function(evidence, found) {
     return(found)
   }
   errors <- sample$working - drop(sample$basis %*% found$refit$coordinates)
-  variance_at <- spread_trend(evidence, errors / sqrt(sample$sampling %||% 1), found$rows)
-  if (is.null(variance_at)) {
+  variances <- local_variances(evidence, errors / sqrt(sample$sampling %||% 1), found$rows)
+  if (is.null(variances)) {
     return(found)
   }
   is_beyond <- identical(found$remote_in, without_backticks(evidence$spread$term))
   if (is_beyond || (is_apart && count > thresholds$few_cases)) {
     return(found)
   }
-  squares <- sort(found$t^2 / pmax(variance_at(found$rows), 1, na.rm = TRUE), decreasing = TRUE)
+  squares <- sort(found$t^2 / pmax(variances, 1, na.rm = TRUE), decreasing = TRUE)
   sizes <- seq_along(squares)
   choices <- if (is_apart) log(2 * model$rank) + lchoose(count, sizes) else
     lchoose(model$total, sizes)
@@ -71,11 +72,10 @@ uneven_serial_p <- function(evidence, p_value) {
   sample <- evidence$sample
   is_open <- isTRUE(p_value > 0 && p_value < thresholds$hint) && sample$n == evidence$model$total
   order <- if (is_open) sample_order(evidence)
-  variance_at <- if (!is.null(order)) spread_trend(evidence, sample$working)
-  if (is.null(variance_at)) {
+  variances <- if (!is.null(order)) local_variances(evidence, sample$working)[order]
+  if (is.null(variances)) {
     return(p_value)
   }
-  variances <- variance_at(sample$rows[order])
   effect <- mean(variances[-1] * variances[-sample$n])
   max(p_value, two_sided_p(stats::qnorm(p_value / 2) / sqrt(effect), Inf))
 }

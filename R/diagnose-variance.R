@@ -74,9 +74,8 @@ search_spread <- function(evidence) {
     corrected_squares(distribution, dispersion)
   }
   squares <- (squares / (dispersion * (1 - hat)))[is_kept]
-  axes <- lapply(spread_axes(model, sample, hat), function(axis) {
-    replace(axis, "x", list(axis$x[is_kept]))
-  })
+  whole_axes <- spread_axes(model, sample, hat)
+  axes <- lapply(whole_axes, function(axis) replace(axis, "x", list(axis$x[is_kept])))
   # Absolute values keep the test's level under heavy tails.
   sizes <- if (is_normal) sqrt(squares) else squares
   effect_of <- serial_effect(sample$working[is_kept], sample_order(evidence), is_kept)
@@ -99,7 +98,8 @@ search_spread <- function(evidence) {
   best <- which.min(signif(log_p, 8) * ifelse(startsWith(names(axes), "("), 0.9, 1))
   list(
     term = names(axes)[best], name = axes[[best]]$name %||% names(axes)[best],
-    variable = axes[[best]]$variable, values_at = axis_reader(model, axes[best]),
+    variable = axes[[best]]$variable, x = whole_axes[[best]]$x,
+    values_at = axis_reader(model, axes[best]),
     p_value = min(sum(!is.na(log_p)) * exp(min(log_p, na.rm = TRUE)), 1),
     p_fitted = min(exp(log_p[["(fitted)"]]), trend_p, 1, na.rm = TRUE),
     gain = tests[[best]]$gain,

@@ -67,6 +67,7 @@ own definition, stand beside their code.
    \code{link_lead} \tab 1.5 \tab How many times as much that bend must explain as any one term. \cr
    \code{uneven} \tab 1.5 \tab The ratio of a shape's robust variance to the usual from which the robust one tests it. \cr
    \code{robust_df} \tab 5 \tab Residual degrees of freedom for each of a shape's, to estimate that. \cr
+   \code{spread_gain} \tab 0.01 \tab The log-likelihood for each case that a changing variance must gain for other tests to allow for it. Few variances are then half as large again as the mean. \cr
    \code{sorted} \tab 0.05 \tab Steps against the order, over their number by chance, in sorted rows. \cr
    \code{untimed_power} \tab 2 \tab The power of \code{se_ratio} that the order of the rows must reach, if nothing says that it is time. \cr
    \code{partial_correlation} \tab 0.1 \tab The least that earns a lag in the advised autoregression. \cr

@@ -60,7 +60,7 @@ test_that("a curve is confirmed by weighted least squares", {
   evidence <- list(model = model, sample = sample_model(model, 1:500), level = 0.002, sorting = TRUE)
   evidence$spread <- search_spread(evidence)
   extended <- with_added(evidence$sample, as_plain_columns(cbind(d$x^2)), unname(residuals(fit)))
-  variances <- spread_trend(evidence, extended$left)(1:500)
+  variances <- local_variances(evidence, extended$left)
   expect_gt(cor(log(variances), d$x), 0.99)
   weighted <- lm(y ~ x + z + I(x^2), d, weights = 1 / variances)
   expect_close(weighted_log_p(evidence, extended), log(coef(summary(weighted))[4, 4]))
