@@ -49,7 +49,7 @@ rank_findings <- function(evidence, findings) {
 }
 
 # `found` with those of its `repairs` that stand the trial, and at least one. A problem is only a
-# note if all that could mend it have a drawback.
+# note if all that could mend it have a drawback, and then keeps the status that it was `judged`.
 with_tried_repairs <- function(found, trials, flagged) {
   repairs <- finding_kinds()[[found$kind]]$repairs(trials$evidence, found, flagged)
   tried <- list()
@@ -67,6 +67,7 @@ with_tried_repairs <- function(found, trials, flagged) {
   found$repairs <- Find(length, list(Filter(is_usable, tried), sound, tried[1]))
   drawback <- drawback_of(found$repairs[[1]])
   if (!is.null(drawback)) {
+    found$judged <- found$status
     found[c("status", "repairs")] <- list("note", list(repair(drawback, look = tried[[1]]$look)))
   }
   if (is_omitted_grouping(trials$evidence, found)) {

@@ -13,8 +13,8 @@ went_away <- function(trials, tried, findings) {
     is_tried <- found$check %in% c("family", "zeros", names(check_functions())) &&
       (trials$is_whole || isTRUE(found$matters || found$is_notable))
     after <- if (is_tried && can_clear(trials$evidence, tried, found)) tried$after(checks_of(found))
-    !is.null(after) && best_status(after, found) > match(found$status, statuses) &&
-      is_in_trial(trials, found)
+    before <- match(found[["judged"]] %||% found$status, statuses)
+    !is.null(after) && best_status(after, found) > before && is_in_trial(trials, found)
   })
 }
 

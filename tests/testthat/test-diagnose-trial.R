@@ -18,6 +18,13 @@ test_that("a finding follows only if the first remedy takes it away", {
   }
 })
 
+test_that("a curve that one wrong case makes follows it, though no spline is advised", {
+  skip_if_not_installed("carData")
+  found <- diagnose(lm(repwt ~ weight * sex, carData::Davis))
+  expect_identical(found$cases[[1]][1], "12")
+  expect_identical(row_of(found, "nonlinearity")$follows, "outliers")
+})
+
 test_that("a curve is found beyond a poly(), and in a column of a matrix", {
   withr::local_seed(1)
   d <- data.frame(x = runif(59, -3, 3), z = rnorm(59))
