@@ -162,7 +162,7 @@ curved_call <- function(model, shape) {
 curve_change <- function(model, shape) {
   call <- curved_call(model, shape)
   old <- variable_call(model, shape$variables)
-  if (shape$kind == "spline" && is.na(shape$df)) {
+  if (shape$kind == "spline" && is.na(shape$df) && !shape$is_coarse) {
     return(list(remedy = "No spline of a few degrees of freedom follows it. Use mgcv::gam()."))
   }
   centred <- if (isTRUE(shape$centre != 0)) {
@@ -173,10 +173,15 @@ curve_change <- function(model, shape) {
     square = , cube = list(added = lapply(shape$degrees, raised, call = centred %||% call)),
     degree = list(added = list(bquote(poly(.(call), .(shape$power)))), removed = list(old)),
     spline = list(
-      added = list(bquote(splines::ns(.(taken_bare(call)), .(shape$df)))),
+      added = list(spline_call(taken_bare(call), shape$df)),
       removed = lapply(term_labels(model)[shape$replaced], str2lang)
     )
   )
+}
+
+# Values too few for any knots get a mean each.
+spline_call <- function(x, df) {
+  if (is.na(df)) call("factor", x) else bquote(splines::ns(.(x), .(df)))
 }
 
 say_scale <- function(evidence, found) {

@@ -76,7 +76,7 @@ curve_candidates <- function(model, term, values, incidence, positions, n) {
   least <- if (can_replace(model, variable, length(related) == 1)) min(values)
   powers <- lapply(c(0, -1, 0.5)[c(least > 0, least > 0, least >= 0)], curve_kind, kind = "power")
   if (has_three_values(values)) {
-    is_rich <- has_more_values(values, thresholds$many_values)
+    is_rich <- has_more_values(values, thresholds$spline_values)
     c(powers, list(curve_kind("square"), curve_kind("cube")), if (is_rich) spline)
   }
 }

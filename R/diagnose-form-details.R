@@ -39,7 +39,7 @@ with_enough_pieces <- function(evidence, shape, values, pieces) {
 }
 
 # The fewest degrees of freedom for a natural spline in `x` that leave no misfit that matters. NA if
-# the model already has as many as are advised.
+# the model already has as many as are advised, or `x` has no room for knots; then it may be coarse.
 with_spline_df <- function(evidence, shape, x, values) {
   model <- evidence$model
   sample <- evidence$sample
@@ -49,7 +49,7 @@ with_spline_df <- function(evidence, shape, x, values) {
   has_knots <- function(df) !anyDuplicated(stats::quantile(x, 0:df / df, names = FALSE))
   counts <- as.double(Filter(has_knots, intersect(c(3:6, 8, 10), seq_len(most)[-seq_len(has)])))
   if (length(counts) == 0) {
-    return(c(shape, df = NA))
+    return(c(shape, df = NA, is_coarse = !has_more_values(x, thresholds$many_values)))
   }
   added <- as_plain_columns(do.call(cbind, lapply(counts, splines::ns, x = x)))
   extension <- extend_model(sample, added$variables, added$products)

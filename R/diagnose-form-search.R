@@ -50,10 +50,7 @@ search_shapes <- function(evidence) {
   }
   link <- which(subjects == "link")
   p_link <- if (length(link) > 0) confirmed_p(link)
-  rest <- c(thresholds$link_share * (first$total - fits$total),
-            thresholds$link_lead * first$explained[-link])
-  is_leading <- length(chosen) == 0 || isTRUE(first$explained[link] > max(rest))
-  if (is_leading && isTRUE(log(p_link %||% 1) < limit)) {
+  if (is_link_leading(first, fits, link, chosen) && isTRUE(log(p_link %||% 1) < limit)) {
     chosen <- list(c(candidates[[link]], least_log_p = confirmed(link)))
   }
   best <- which.min(signif(first$log_p, 8))
@@ -62,6 +59,16 @@ search_shapes <- function(evidence) {
     least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
     p_value = min(count * confirmed_p(best), 1), explained = first$explained[best]
   )
+}
+
+# Whether the bend in the fitted values, at the place `link` among the `first` fits, stands for the
+# `chosen` shapes, which leave the `last`.
+is_link_leading <- function(first, last, link, chosen) {
+  rest <- c(
+    thresholds$link_share * (first$total - last$total),
+    thresholds$link_lead * first$explained[-link]
+  )
+  length(chosen) == 0 || isTRUE(first$explained[link] > max(rest))
 }
 
 # The best of the `open` candidates whose `log_p` is below the `limit`, and is `confirmed` to be.

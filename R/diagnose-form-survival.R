@@ -19,7 +19,7 @@ deciding_extremes <- function(evidence, shapes, size) {
     return(outliers)
   }
   rows <- c(outliers, utils::head(after$mended, max(count - length(outliers), 1)))
-  is_possible <- length(outliers) > 0 || isTRUE(before$held > thresholds$surviving)
+  is_possible <- any(length(outliers) > 0, isTRUE(before$held > thresholds$surviving))
   if (is_possible && is_gone(shape_fit_without(model, whole, shapes, rows))) rows
 }
 

@@ -124,8 +124,9 @@ response_kind <- function(y, limits) {
 skewed_response <- function(evidence) {
   model <- evidence$model
   sample <- evidence$sample
-  is_plain <- offers(model, "likelihood") && offers(model, "independence") &&
-    is.null(model$prior_roots())
+  is_plain <- all(
+    offers(model, "likelihood"), offers(model, "independence"), is.null(model$prior_roots())
+  )
   y <- model$response()[sample$rows]
   means <- y - sample$pearson
   is_possible <- is_plain && finite_range(response_values(model))[1] > 0 &&
@@ -140,7 +141,7 @@ skewed_response <- function(evidence) {
   gain <- gamma - linear_log_likelihood(list(n = sample$n), sum(sample$pearson^2)) / sample$n
   size <- -expm1(-2 * gain)
   is_large <- size >= thresholds$scale_factor * evidence$limits$fit_lost
-  if (is_large && rivals_spread(evidence, gain)) {
+  if (all(is_large, rivals_spread(evidence, gain))) {
     reported(
       "skewed", variable_names(model, 1), size, evidence$spread$p_fitted, matters = TRUE,
       gain = gain

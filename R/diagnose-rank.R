@@ -56,9 +56,7 @@ with_tried_repairs <- function(found, trials, flagged) {
   for (repair in Filter(Negate(is.null), repairs)) {
     is_rival <- is_problem(found) && !isTRUE(repair$is_fallback)
     if (is_rival || !any(vapply(tried, is_usable, NA))) {
-      # A sample cannot show what a slight flaw's repair is worth.
-      repair$is_only_run <- !trials$is_whole && !is_problem(found) && !isTRUE(found$matters) &&
-        found$kind != "clustering"
+      repair$is_only_run <- is_lost_in_sample(trials, found)
       tried <- c(tried, list(try_repair(trials, repair)))
     }
   }
@@ -74,6 +72,11 @@ with_tried_repairs <- function(found, trials, flagged) {
     found[c("status", "stage")] <- list("problem", "omitted")
   }
   found
+}
+
+# A sample cannot show what a slight flaw's repair is worth.
+is_lost_in_sample <- function(trials, found) {
+  !any(trials$is_whole, is_problem(found), isTRUE(found$matters), found$kind == "clustering")
 }
 
 # A grouping that reverses a slope when it is added is a fault in the mean: Simpson's paradox.

@@ -38,7 +38,7 @@ remote_group <- function(model, sample, x, level) {
 }
 
 # The middle of the gap that best cuts off up to a fifth of the highest `values`. NA if none is as
-# wide as their standard deviation, estimated robustly, or if they take few values.
+# wide as their standard deviation, estimated robustly, or if it only parts the levels of a design.
 widest_gap <- function(values) {
   spread <- mad_of(order_probe(values, 2000))
   top <- values[largest(values - min(values), length(values) %/% 5 + 1)]
@@ -48,5 +48,11 @@ widest_gap <- function(values) {
     return(NA_real_)
   }
   cut <- which.max(signif(is_wide * widths * seq_along(widths), 8))
-  top[cut] - widths[cut] / 2
+  if (is_planned_level(values, cut)) NA_real_ else top[cut] - widths[cut] / 2
+}
+
+# Whether the `count` highest of some few `values` are about as common as any, as a top dose is.
+is_planned_level <- function(values, count) {
+  !has_more_values(values, thresholds$many_values) &&
+    count >= stats::median(tabulate(value_levels(values)$codes)) / 2 && count > thresholds$few_cases
 }

@@ -125,8 +125,8 @@ scale_finding <- function(evidence) {
   is_surely_curved <- has_curve(evidence$shapes)
   is_wide <- any(unlist(lapply(power$scales, `[[`, "is_wide")))
   is_curved <- any(is_surely_curved, evidence$shapes$usual_p_link < evidence$level, is_wide)
-  is_enough <- is_wide || rivals_spread(evidence, power$loss / 2)
-  if (!is_enough || (!is_curved && !is_spread_of_scale(evidence))) {
+  is_enough <- any(is_wide, rivals_spread(evidence, power$loss / 2))
+  if (!all(is_enough, is_curved || is_spread_of_scale(evidence))) {
     return(NULL)
   }
   size <- -expm1(-power$loss)

@@ -1,9 +1,9 @@
 #' The thresholds behind a diagnosis
 #'
 #' Five limits are arguments of [diagnose()]: `alpha`, `fit_lost`, `shift`, `se_ratio` and
-#' `inflation`. The other thresholds for a verdict or a remedy are in this table, with their reasons,
-#' and the code reads the same table. Numbers that only bound a search, or that belong to a test's
-#' own definition, stand beside their code.
+#' `inflation`. The other thresholds for a verdict or a remedy are in this table, with their
+#' reasons, and the code reads the same table. Numbers that only bound a search, or that belong to a
+#' test's own definition, stand beside their code.
 #'
 #' @eval threshold_section()
 #' @name regdiag_thresholds
@@ -75,6 +75,7 @@ threshold_table <- list(
   parameter_cost = list(2.5, "The chi-square that each added parameter must bring."),
   close_fit = list(0.005, "The share of the residual variance that a simpler shape may give up."),
   spline_cases = list(12, "Cases for each degree of freedom of a spline."),
+  spline_values = list(6, "Distinct values past which a spline is less than a mean for each."),
   spline_df = list(10, "The most degrees of freedom that are advised for a spline."),
   far_origin = list(20, "Standard deviations from 0 at which a predictor is centred for its
     powers."),

@@ -33,7 +33,7 @@ follow <- function(model) {
   place <- new.env(parent = globalenv())
   place$d <- as.data.frame(eval(model$data))
   place$fit <- suppressWarnings(eval(model$fit, place))
-  found <- first <- suppressWarnings(evalq(diagnose(fit), place))
+  found <- first <- suppressWarnings(eval(quote(diagnose(fit)), place))
   n <- stats::nobs(place$fit)
   steps <- list()
   while (can_follow(found) && length(steps) <= most_steps) {

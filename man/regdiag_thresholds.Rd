@@ -5,9 +5,9 @@
 \title{The thresholds behind a diagnosis}
 \description{
 Five limits are arguments of \code{\link[=diagnose]{diagnose()}}: \code{alpha}, \code{fit_lost}, \code{shift}, \code{se_ratio} and
-\code{inflation}. The other thresholds for a verdict or a remedy are in this table, with their reasons,
-and the code reads the same table. Numbers that only bound a search, or that belong to a test's
-own definition, stand beside their code.
+\code{inflation}. The other thresholds for a verdict or a remedy are in this table, with their
+reasons, and the code reads the same table. Numbers that only bound a search, or that belong to a
+test's own definition, stand beside their code.
 }
 \section{Thresholds}{
 \tabular{lll}{
@@ -61,6 +61,7 @@ own definition, stand beside their code.
    \code{parameter_cost} \tab 2.5 \tab The chi-square that each added parameter must bring. \cr
    \code{close_fit} \tab 0.005 \tab The share of the residual variance that a simpler shape may give up. \cr
    \code{spline_cases} \tab 12 \tab Cases for each degree of freedom of a spline. \cr
+   \code{spline_values} \tab 6 \tab Distinct values past which a spline is less than a mean for each. \cr
    \code{spline_df} \tab 10 \tab The most degrees of freedom that are advised for a spline. \cr
    \code{far_origin} \tab 20 \tab Standard deviations from 0 at which a predictor is centred for its powers. \cr
    \code{link_share} \tab 0.9 \tab The share of all the misfit that one bend in the fitted values must explain to stand for it. \cr

@@ -25,6 +25,20 @@ test_that("a curve that one wrong case makes follows it, though no spline is adv
   expect_identical(row_of(found, "nonlinearity")$follows, "outliers")
 })
 
+test_that("a dose that the curve misses is no set of outliers", {
+  cubic <- lm(density ~ log(conc) + I(log(conc)^2) + I(log(conc)^3), DNase)
+  found <- diagnose(cubic)
+  expect_identical(found$check[1], "nonlinearity")
+  refit <- run_advice(found, environment())[[1]]
+  expect_gt(anova(refit, lm(density ~ factor(conc), DNase))[2, "Pr(>F)"], 0.05)
+
+  withr::local_seed(1)
+  x <- sample(0:7, 400, TRUE, c(20, rep(1, 7)))
+  y <- 3 * sin(1.2 * x) + rnorm(400, 0, 0.5)
+  refit <- run_advice(diagnose(lm(y ~ x)), environment())[[1]]
+  expect_close(fitted(refit), fitted(lm(y ~ factor(x))))
+})
+
 test_that("a curve is found beyond a poly(), and in a column of a matrix", {
   withr::local_seed(1)
   d <- data.frame(x = runif(59, -3, 3), z = rnorm(59))
