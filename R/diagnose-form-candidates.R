@@ -76,9 +76,15 @@ curve_candidates <- function(model, term, values, incidence, positions, n) {
   least <- if (can_replace(model, variable, length(related) == 1)) min(values)
   powers <- lapply(c(0, -1, 0.5)[c(least > 0, least > 0, least >= 0)], curve_kind, kind = "power")
   if (has_three_values(values)) {
-    is_rich <- has_more_values(values, thresholds$spline_values)
-    c(powers, list(curve_kind("square"), curve_kind("cube")), if (is_rich) spline)
+    c(powers, list(curve_kind("square"), curve_kind("cube")), if (is_rich(model, values)) spline)
   }
+}
+
+# Whether there are enough `values` for a spline. Through few, one for each cluster, it would only
+# follow the clusters' own effects.
+is_rich <- function(model, values) {
+  is_one_each <- !is.null(model$unit) && has_more_values(values, model$unit$count - 1)
+  has_more_values(values, if (is_one_each) thresholds$many_values else thresholds$spline_values)
 }
 
 curve_kind <- function(kind, power = NA, ...) {

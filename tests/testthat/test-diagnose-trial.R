@@ -37,6 +37,10 @@ test_that("a dose that the curve misses is no set of outliers", {
   y <- 3 * sin(1.2 * x) + rnorm(400, 0, 0.5)
   refit <- run_advice(diagnose(lm(y ~ x)), environment())[[1]]
   expect_close(fitted(refit), fitted(lm(y ~ factor(x))))
+
+  # With one cluster at each value, those means are the clusters' own.
+  found <- diagnose(lm(y ~ x), cluster = x)
+  expect_false(any(grepl("factor\\(x|ns\\(x", found$code[found$check == "nonlinearity"])))
 })
 
 test_that("a curve is found beyond a poly(), and in a column of a matrix", {
