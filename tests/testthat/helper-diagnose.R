@@ -36,7 +36,8 @@ expect_honest_refits <- function(result, cell) {
   place <- environment()
   response_of <- function(fit) {
     model <- suppressWarnings(read_fit(fit))
-    stats::setNames(model$response(), used_labels(model))
+    # Declared frequencies name a case once for each copy.
+    stats::setNames(model$response(), used_labels(model))[!duplicated(used_labels(model))]
   }
   old <- response_of(fit)
   for (recheck in lapply(unique(stats::na.omit(result$recheck)), str2lang)) {

@@ -3,7 +3,9 @@
 seeds <- Sys.getenv("REGDIAG_SEEDS", if (is_whole_run()) "1:20" else "1:5")
 ends <- strsplit(seeds, ":", fixed = TRUE)[[1]]
 # Each of these once showed a fault.
-revealing <- c(92, 149, 461, 504, 509, if (is_whole_run()) c(218, 261, 331, 894, 1015, 1039))
+revealing <- c(
+  92, 149, 461, 504, 509, if (is_whole_run()) c(218, 261, 331, 894, 1015, 1039, 2086, 2208)
+)
 
 # Whatever the fit, the answer is a table that prints and plots, or a refusal for one of `reasons`.
 expect_sound <- function(result, reasons) {
@@ -17,7 +19,8 @@ expect_sound <- function(result, reasons) {
   withr::local_pdf(NULL)
   drawing <- expect_silent(outcome_of(plot(result)))
   # A diagnosis in which no check could run has nothing to draw.
-  is_unchecked <- (result[["status"]] %||% "") == "skipped" | result[["check"]] %in% "response"
+  is_unchecked <- (result[["status"]] %||% "") == "skipped" |
+    result[["check"]] %in% c("response", "weights")
   expect_true(is.data.frame(drawing$value) || (length(is_unchecked) > 0 && all(is_unchecked)))
 }
 
