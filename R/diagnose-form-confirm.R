@@ -11,7 +11,7 @@ confirming_test <- function(evidence, candidates, values) {
     added <- candidate_columns(evidence$model, own, values, sample$predictor)
     max(-Inf, na.rm = TRUE, likelihood_log_p(sample, added), if (is_design_based(sample)) {
       searching_log_p(sample, added_columns(sample, added$variables, added$products))
-    } else if (offers(sample, "independence") && offers(sample, "likelihood")) {
+    } else if (deletes_rows(sample)) {
       extended <- with_added(sample, added, stepped_residuals(sample))
       weighted <- weighted_log_p(evidence, extended)
       uneven <- if (is.na(weighted)) uneven_log_p(sample, extended) else weighted

@@ -124,9 +124,7 @@ response_kind <- function(y, limits) {
 skewed_response <- function(evidence) {
   model <- evidence$model
   sample <- evidence$sample
-  is_plain <- all(
-    offers(model, "likelihood"), offers(model, "independence"), is.null(model$prior_roots())
-  )
+  is_plain <- all(deletes_rows(model), is.null(model$prior_roots()))
   y <- model$response()[sample$rows]
   means <- y - sample$pearson
   is_possible <- is_plain && finite_range(response_values(model))[1] > 0 &&

@@ -4,7 +4,7 @@
 # some used `rows`, estimated without them. NULL unless the change is sure.
 local_variances <- function(evidence, residuals, rows = NULL) {
   model <- evidence$model
-  is_plain <- all(vapply(c("additive", "likelihood", "independence"), offers, NA, model = model))
+  is_plain <- offers(model, "additive") && deletes_rows(model)
   spread <- if (is_plain) tryCatch(evidence$spread, regdiag_error = function(error) NULL)
   is_worth_it <- isTRUE(spread$p_value < thresholds$hint && spread$gain > thresholds$spread_gain)
   if (!is_worth_it || is.null(spread$values_at)) {
@@ -46,16 +46,12 @@ with_local_spread <- function(evidence, found) {
   sample <- evidence$sample
   count <- length(found$rows)
   is_apart <- !is.null(found$remote_in)
-  if (count == 0 || !offers(model, "additive")) {
+  if (count == 0 || !offers(model, "additive") || (is_apart && count > thresholds$few_cases)) {
     return(found)
   }
   errors <- sample$working - drop(sample$basis %*% found$refit$coordinates)
   variances <- local_variances(evidence, errors / sqrt(sample$sampling %||% 1), found$rows)
-  if (is.null(variances)) {
-    return(found)
-  }
-  is_beyond <- identical(found$remote_in, without_backticks(evidence$spread$term))
-  if (is_beyond || (is_apart && count > thresholds$few_cases)) {
+  if (is.null(variances) || identical(found$remote_in, without_backticks(evidence$spread$term))) {
     return(found)
   }
   squares <- sort(found$t^2 / pmax(variances, 1, na.rm = TRUE), decreasing = TRUE)
