@@ -35,6 +35,7 @@
 #'   which is `NA` below an inflation of 1.01, and `net.inflation`. A `gam` also has `concurvity`,
 #'   for the fitted curve, and `concurvity.worst`, for any that its basis allows.
 #' @family collinearity
+#' @order 1
 #' @export
 #' @examples
 #' inflation <- collinearity(lm(mpg ~ disp + hp + wt + factor(cyl), mtcars))

@@ -157,6 +157,7 @@
 #'     for it: it diagnoses a robust fit. Only a row of totals is. It is `NA` where the next step is
 #'     your decision, as with collinearity, separation or excess zeros, or where no refit can be
 #'     made.
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(weight ~ Time + Diet, ChickWeight)

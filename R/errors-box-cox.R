@@ -37,6 +37,7 @@
 #'   `summary()` has the likelihood-ratio tests of powers 0 and 1, and Atkinson's t test: `test`,
 #'   `statistic`, `df` and `p.value`.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' power <- box_cox(lm(Volume ~ log(Height) + log(Girth), trees))

@@ -39,6 +39,7 @@
 #'   `estimate`, `statistic`, `df`, `df.residual` and `p.value`. With `which = "clusters"` it gives
 #'   each `cluster`'s `n`, `leverage` (the sum of its hat-values) and `mean.residual`.
 #' @family dependence
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(weight ~ Time + Diet, ChickWeight)

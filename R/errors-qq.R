@@ -45,6 +45,7 @@
 #'   `summary()` has one row: `test`, `statistic`, `df`, `p.value`, and the residuals' `sd`,
 #'   `skewness` and excess `kurtosis`, which are 1, 0 and 0 for a standard normal.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' set.seed(1)

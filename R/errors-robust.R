@@ -67,6 +67,7 @@
 #'
 #'   `robust_vcov()` returns a matrix with a row and a column for each.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(weight ~ Time + Diet, ChickWeight)

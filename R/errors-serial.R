@@ -44,6 +44,7 @@
 #' @return A data frame with a row for each lag: `lag`, `autocorrelation`, the Durbin-Watson
 #'   `statistic` and `p.value`, and the Breusch-Godfrey `bg.statistic`, `bg.df` and `bg.p.value`.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' serial <- autocorrelation_test(lm(LakeHuron ~ time(LakeHuron)), lags = 3)

@@ -26,6 +26,7 @@
 #'   `expected`, its `std.error`, `statistic` and `p.value`. `summary()` gives the correlogram: each
 #'   band's mean `distance`, its `pairs` and their `correlation`.
 #' @family dependence
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(stations ~ mag + depth, quakes)

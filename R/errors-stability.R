@@ -26,6 +26,7 @@
 #'   estimated. `summary()` gives each `test`, with the last `time` before the break, its F
 #'   `statistic`, `df`, `df.residual` and `p.value`.
 #' @family dependence
+#' @order 1
 #' @export
 #' @examples
 #' flow <- coef_stability(lm(Nile ~ 1), time(Nile))

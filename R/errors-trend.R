@@ -33,6 +33,7 @@
 #'   The printout ranks the panels by `departure`, the root mean square of `smooth` over that
 #'   of the residuals. `spread.ratio` is the ratio of the 95th percentile of `spread` to the 5th.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' trends <- residual_trend(lm(Ozone ~ Temp + Wind, airquality))

@@ -47,6 +47,7 @@
 #'   (`NA` for a chi-square) and `p.value`. `plot()` draws the spread of the residuals in bins
 #'   of the fitted values, or of the variable in `by` if there is just one.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(dist ~ speed, cars)

@@ -49,6 +49,7 @@
 #'   `converged`, which says whether the likelihood's maximum was found. The printout
 #'   adds the joint test that all the powers are 1.
 #' @family form
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(mpg ~ hp + wt + factor(am), mtcars)

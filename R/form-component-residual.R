@@ -64,6 +64,7 @@
 #'   smooth and effect, over that of the residuals. By default the plot leaves out an
 #'   interaction that its predictors' slices show, and draws a term's 12 largest slices.
 #' @family form
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(mpg ~ hp + wt + factor(am), mtcars)

@@ -30,6 +30,7 @@
 #'   `summary()` gives one row: the `dimension` that the tests choose at the 5% level, the
 #'   number of `slices`, and the inverse response plot's `power`.
 #' @family form
+#' @order 1
 #' @export
 #' @examples
 #' volumes <- structural_dimension(lm(Volume ~ Girth + Height, trees))

@@ -67,6 +67,7 @@
 #'   Its attribute `press` is the weighted sum of squared deleted residuals, which is
 #'   `NA` if any of them is.
 #' @family influence
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)

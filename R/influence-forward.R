@@ -43,6 +43,7 @@
 #'   `summary()` has a row for each case outside the first subset, last to enter first: `case`,
 #'   the `size` that it brought the subset to, and `is.past.break`.
 #' @family influence
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(stack.loss ~ ., stackloss)

@@ -38,6 +38,7 @@
 #'   `cases`, a list of the labels in order of removal. `write.csv()` joins those with `|`.
 #'   `plot()` draws, for each row, the estimate and its interval as cases leave.
 #' @family influence
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)

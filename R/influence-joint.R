@@ -30,6 +30,7 @@
 #'   `summary()` has one row: `n.removed`, `cooksd`, `statistic`, `df`, `df.residual`,
 #'   `p.value`, `p.bonferroni`, `covratio`, `vif` and `vif.without`.
 #' @family influence
+#' @order 1
 #' @export
 #' @examples
 #' fit <- lm(stack.loss ~ ., stackloss)

@@ -35,6 +35,7 @@
 #'   `conf.low`, `conf.high`, `std.error.model`, `std.error.jackknife` and `n.failed`; and for
 #'   the wild cluster test `p.value`. `summary()` gives the replicates, a row for each resample.
 #' @family remedies
+#' @order 1
 #' @export
 #' @examples
 #' set.seed(1)

@@ -65,6 +65,7 @@
 #'   The result is also a fitted model, with `coef()`, `predict()` and the other
 #'   [model methods][refit_methods].
 #' @family remedies
+#' @order 1
 #' @export
 #' @examples
 #' set.seed(1)

@@ -24,6 +24,7 @@
 #'   `summary()` has a row for each coefficient: `term`, `inclusion`, the averaged `estimate` and
 #'   `std.error`, and `estimate.ols`.
 #' @family remedies
+#' @order 1
 #' @export
 #' @examples
 #' subsets <- best_subsets(lm(Fertility ~ ., swiss))

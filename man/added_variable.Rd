@@ -73,13 +73,13 @@ plot(added_variable(lm(mpg ~ wt + factor(cyl), mtcars), combine = TRUE))
 }
 \seealso{
 Other influence: 
+\code{\link{case_influence}()},
 \code{\link{coef_influence}()},
+\code{\link{forward_search}()},
+\code{\link{fragility}()},
 \code{\link{group_influence}()},
 \code{\link{hat_values}()},
-\code{\link{outlier_test}()},
-\code{\link{plot.regdiag_case_influence}()},
-\code{\link{print.regdiag_forward_search}()},
-\code{\link{print.regdiag_fragility}()},
-\code{\link{print.regdiag_joint_influence}()}
+\code{\link{joint_influence}()},
+\code{\link{outlier_test}()}
 }
 \concept{influence}

@@ -56,7 +56,7 @@ plot(region)
 }
 \seealso{
 Other collinearity: 
-\code{\link{condition_indices}()},
-\code{\link{summary.regdiag_collinearity}()}
+\code{\link{collinearity}()},
+\code{\link{condition_indices}()}
 }
 \concept{collinearity}

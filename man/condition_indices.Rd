@@ -50,6 +50,6 @@ plot(indices)
 \seealso{
 Other collinearity: 
 \code{\link{coef_ellipse}()},
-\code{\link{summary.regdiag_collinearity}()}
+\code{\link{collinearity}()}
 }
 \concept{collinearity}

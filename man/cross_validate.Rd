@@ -69,12 +69,12 @@ plot(compared)
 }
 \seealso{
 Other remedies: 
+\code{\link{best_subsets}()},
+\code{\link{bootstrap_coefs}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},
 \code{\link{permutation_test}()},
-\code{\link{print.regdiag_bootstrap_coefs}()},
-\code{\link{print.regdiag_robust_fit}()},
 \code{\link{ridge_trace}()},
-\code{\link{summary.regdiag_best_subsets}()}
+\code{\link{robust_fit}()}
 }
 \concept{remedies}

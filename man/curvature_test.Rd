@@ -57,10 +57,10 @@ plot(bends)
 }
 \seealso{
 Other form: 
+\code{\link{box_tidwell}()},
+\code{\link{component_residual}()},
 \code{\link{lack_of_fit}()},
 \code{\link{marginal_model}()},
-\code{\link{print.regdiag_box_tidwell}()},
-\code{\link{print.regdiag_component_residual}()},
-\code{\link{summary.regdiag_structural_dimension}()}
+\code{\link{structural_dimension}()}
 }
 \concept{form}

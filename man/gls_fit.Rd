@@ -98,12 +98,12 @@ predict(weighted, data.frame(speed = c(10, 20)), interval = "confidence")
 }
 \seealso{
 Other remedies: 
+\code{\link{best_subsets}()},
+\code{\link{bootstrap_coefs}()},
 \code{\link{cross_validate}()},
 \code{\link{measurement_error}()},
 \code{\link{permutation_test}()},
-\code{\link{print.regdiag_bootstrap_coefs}()},
-\code{\link{print.regdiag_robust_fit}()},
 \code{\link{ridge_trace}()},
-\code{\link{summary.regdiag_best_subsets}()}
+\code{\link{robust_fit}()}
 }
 \concept{remedies}

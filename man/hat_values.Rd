@@ -62,12 +62,12 @@ plot(leverage)
 \seealso{
 Other influence: 
 \code{\link{added_variable}()},
+\code{\link{case_influence}()},
 \code{\link{coef_influence}()},
+\code{\link{forward_search}()},
+\code{\link{fragility}()},
 \code{\link{group_influence}()},
-\code{\link{outlier_test}()},
-\code{\link{plot.regdiag_case_influence}()},
-\code{\link{print.regdiag_forward_search}()},
-\code{\link{print.regdiag_fragility}()},
-\code{\link{print.regdiag_joint_influence}()}
+\code{\link{joint_influence}()},
+\code{\link{outlier_test}()}
 }
 \concept{influence}

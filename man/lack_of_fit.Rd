@@ -56,10 +56,10 @@ plot(doses)
 }
 \seealso{
 Other form: 
+\code{\link{box_tidwell}()},
+\code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{marginal_model}()},
-\code{\link{print.regdiag_box_tidwell}()},
-\code{\link{print.regdiag_component_residual}()},
-\code{\link{summary.regdiag_structural_dimension}()}
+\code{\link{structural_dimension}()}
 }
 \concept{form}

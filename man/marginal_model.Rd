@@ -66,10 +66,10 @@ plot(marginal_model(glm(case ~ spontaneous + induced + age, binomial, infert), "
 }
 \seealso{
 Other form: 
+\code{\link{box_tidwell}()},
+\code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
-\code{\link{print.regdiag_box_tidwell}()},
-\code{\link{print.regdiag_component_residual}()},
-\code{\link{summary.regdiag_structural_dimension}()}
+\code{\link{structural_dimension}()}
 }
 \concept{form}

@@ -102,12 +102,12 @@ plot(outlier_test(fit, method = "insurance"))
 \seealso{
 Other influence: 
 \code{\link{added_variable}()},
+\code{\link{case_influence}()},
 \code{\link{coef_influence}()},
+\code{\link{forward_search}()},
+\code{\link{fragility}()},
 \code{\link{group_influence}()},
 \code{\link{hat_values}()},
-\code{\link{plot.regdiag_case_influence}()},
-\code{\link{print.regdiag_forward_search}()},
-\code{\link{print.regdiag_fragility}()},
-\code{\link{print.regdiag_joint_influence}()}
+\code{\link{joint_influence}()}
 }
 \concept{influence}

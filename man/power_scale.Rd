@@ -39,15 +39,15 @@ power_scale(c(0, 0.1, 0.5, 1), family = "logit", shift = 0.01)
 }
 \seealso{
 Other errors: 
+\code{\link{autocorrelation_test}()},
+\code{\link{box_cox}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_transform}()},
-\code{\link{print.regdiag_autocorrelation_test}()},
-\code{\link{print.regdiag_box_cox}()},
-\code{\link{print.regdiag_residual_qq}()},
-\code{\link{print.regdiag_residual_trend}()},
-\code{\link{print.regdiag_robust_se}()},
-\code{\link{print.regdiag_variance_test}()},
+\code{\link{residual_qq}()},
+\code{\link{residual_trend}()},
+\code{\link{robust_se}()},
 \code{\link{separation}()},
-\code{\link{spread_level}()}
+\code{\link{spread_level}()},
+\code{\link{variance_test}()}
 }
 \concept{errors}

@@ -58,12 +58,12 @@ plot(ridge)
 }
 \seealso{
 Other remedies: 
+\code{\link{best_subsets}()},
+\code{\link{bootstrap_coefs}()},
 \code{\link{cross_validate}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},
 \code{\link{permutation_test}()},
-\code{\link{print.regdiag_bootstrap_coefs}()},
-\code{\link{print.regdiag_robust_fit}()},
-\code{\link{summary.regdiag_best_subsets}()}
+\code{\link{robust_fit}()}
 }
 \concept{remedies}

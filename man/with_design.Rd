@@ -82,8 +82,8 @@ robust_se(with_design(survival, weights = "frequency"))
 }
 \seealso{
 Other dependence: 
-\code{\link{print.regdiag_cluster_test}()},
-\code{\link{print.regdiag_coef_stability}()},
-\code{\link{print.regdiag_spatial_test}()}
+\code{\link{cluster_test}()},
+\code{\link{coef_stability}()},
+\code{\link{spatial_test}()}
 }
 \concept{dependence}
