@@ -1,37 +1,10 @@
-# Pages, panels and their furniture.
+# A panel and its furniture.
 
 # Okabe and Ito's blue and vermilion stay apart under every common colour blindness.
 colours <- list(
   point = "grey35", line = "#0072B2", accent = "#D55E00", guide = "grey65",
   series = c("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 )
-
-# Calls `draw` on each of `panels`. One panel follows the user's layout; several get
-# pages of their own, and `par()` is put back. `top` is the lines above each.
-draw_panels <- function(panels, draw, top = 2) {
-  count <- length(panels)
-  if (count == 1) {
-    return(invisible(draw(panels[[1]])))
-  }
-  # Setting `mfrow` resets `cex` and `mex`, so it must come back first.
-  saved <- graphics::par(c(
-    "mfrow", "cex", "mex", "mar", "mgp", "xlog", "ylog", "usr", "xaxp", "yaxp"
-  ))
-  on.exit(graphics::par(saved))
-  per_page <- ceiling(count / ceiling(count / 9))
-  columns <- ceiling(sqrt(per_page))
-  graphics::par(
-    mfrow = c(ceiling(per_page / columns), columns),
-    mar = c(3.6, 3.6, top, 1), mgp = c(2.2, 0.7, 0)
-  )
-  if (count > per_page && grDevices::dev.interactive()) {
-    asked <- grDevices::devAskNewPage(TRUE)
-    on.exit(grDevices::devAskNewPage(asked), add = TRUE)
-  }
-  for (panel in panels) {
-    draw(panel)
-  }
-}
 
 # Which of the panels to draw, given the named list of their `rows`.
 chosen_panels <- function(rows, terms) {
