@@ -24,7 +24,7 @@ diagnose_dispersion <- function(evidence) {
   if (!model$has_fixed_dispersion && !score$is_robust) {
     text <- paste0("The family allows for the dispersion of ", format_number(score$ratio), ".")
     found <- finding("fine", size = 1, facts = list(reason = text))
-    return(list(findings = list(found), panel = score$bins))
+    return(list(findings = list(found), panel = rescaled_bins(score$bins, score$ratio)))
   }
   if (is.na(score$statistic)) {
     return(skipped("The counts leave no variation to test."))

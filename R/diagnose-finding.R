@@ -5,10 +5,9 @@
 # it a note at least. `gain` is the rise in penalized log-likelihood for each case from allowing for
 # it, as far as that is known without a refit. `rows` are the used rows concerned. Findings of one
 # check with one `subject` are the same finding in two fits. One that `persists` stands even if the
-# fit is meant to allow for such a fault. `panel()` gives the data for its own panel.
+# fit is meant to allow for such a fault.
 finding <- function(kind, term = NA, size = NA, p_value = NA, matters = FALSE, is_notable = FALSE,
-                    gain = 0, rows = integer(), facts = list(), subject = "", persists = FALSE,
-                    panel = NULL) {
+                    gain = 0, rows = integer(), facts = list(), subject = "", persists = FALSE) {
   mget(names(formals()))
 }
 
@@ -17,7 +16,8 @@ skipped <- function(...) {
   list(findings = list(c(found, status = "skipped")))
 }
 
-# Each takes the evidence, and returns `findings` and the plain data for its `panel`.
+# Each takes the evidence, and returns `findings` and the plain data for its `panel`, or a function
+# that makes them.
 check_functions <- function() {
   list(
     outliers = diagnose_outliers, influence = diagnose_influence, nonlinearity = diagnose_form,

@@ -17,10 +17,7 @@ diagnose_form <- function(evidence) {
     p_values <- c(field_of(evidence$curves, "p_value", 0), shapes$p_value)
     findings <- list(c(finding("shape", size = size, p_value = p_values[1]), status = "ok"))
   }
-  lapply(list(findings = findings), lapply, function(found) {
-    shape <- found$facts$shape
-    replace(found, "panel", list(function() shape_panel(evidence, shape)))
-  })
+  list(findings = findings, panel = function() residual_view(evidence$model))
 }
 
 is_worth_a_row <- function(evidence, found) {
@@ -102,38 +99,4 @@ refitted_fall <- function(model, added) {
     tryCatch(extended_deviance(model, ...), regdiag_error = function(error) NA_real_)
   }
   deviance(list(), list()) - deviance(added$variables, added$products)
-}
-
-# The residuals against what `shape` is made from, with their means in bins.
-shape_panel <- function(evidence, shape) {
-  model <- evidence$model
-  axes <- lapply(shape$variables, function(variable) predictor_axes(model, variable)[[1]])
-  axes <- utils::head(axes[order(vapply(axes, function(axis) is.factor(axis$x), NA))], 2)
-  distribution <- if (model$is_rate) model$distribution()
-  residuals <- if (offers(model, "likelihood")) {
-    centred_residuals(model, distribution)
-  } else {
-    tested_residuals(model)
-  }
-  axis <- if (length(axes) > 0) {
-    axes[[1]]
-  } else if (isTRUE(distribution$is_person_time)) {
-    rate_axis(model)
-  } else {
-    list(x = on_used_rows(model, model$fitted), label = "Fitted value")
-  }
-  rows <- evidence$sample$rows
-  groups <- list(rows)
-  if (length(axes) == 2) {
-    slices <- cut_axis(list(x = axes[[2]]$x[rows], label = axes[[2]]$label), 2)
-    groups <- split(rows, slices$labels[slices$codes])
-    groups <- utils::head(groups[order(-lengths(groups))], 4)
-  }
-  list(
-    x = as.double(axis$x), label = axis$label, levels = levels(axis$x),
-    residuals = if (offers(model, "additive")) model$pearson,
-    curves = lapply(groups, function(rows) {
-      binned_moments(axis$x[rows], residuals[rows], min(ceiling(length(rows)^0.4), 20))
-    })
-  )
 }

@@ -25,6 +25,7 @@ diagnose_outliers <- function(evidence) {
   list(findings = list(own), panel = list(
     values = replace(rstudent, found$rows, replace(found$t, is.infinite(found$t), NA)),
     cases = used_labels(model), rows = utils::head(found$rows, 3),
+    marked = serious_outliers(evidence),
     cutoff = -stats::qt(chance, test_df(model, model$df_dispersion - 1)) * sqrt(excess_scale(model))
   ))
 }

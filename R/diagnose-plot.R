@@ -1,129 +1,168 @@
-# A diagnosis on one page.
+# A diagnosis on one page: its problems large and in words, and the other checks small.
 
 #' @rdname diagnose
-#' @param which The checks whose panels to draw. By default, all that ran, problems first. A
-#'   problem is framed, unless another may explain it; then its title names that one.
+#' @param which The checks to draw. By default, all that ran.
+#' @param explain `TRUE` gives each problem, or failing those each note, its words, a panel of the
+#'   fault and one of what its remedy does; the other checks are set small, as far as there is room.
+#'   `FALSE` draws one plain panel for each check.
 #' @export
-plot.regdiag_diagnose <- function(x, which = NULL, ...) {
+plot.regdiag_diagnose <- function(x, which = NULL, explain = is.null(which), ...) {
   info <- check_intact(x)
-  ran <- intersect(x$check, names(info$panels))
+  explain <- check_flag(explain, "explain")
+  settings <- list(...)
+  check_settings(settings)
+  stories <- diagnosis_stories(x)
+  panels <- check_stories(stories)
   if (!is.null(which)) {
-    for (check in setdiff(check_choices(which, names(check_functions()), "which"), ran)) {
+    ran <- field_of(panels, "check")
+    checks <- names(c(check_functions(), gate_functions()))
+    for (check in setdiff(check_choices(which, checks, "which"), ran)) {
       abort("There is no panel for ", check, " here. Choose from ", enumerate(ran, 9), ".")
     }
+    stories <- stories[x$check %in% which]
+    panels <- panels[match(unique(which), ran)]
   }
-  if (length(ran) == 0) {
+  if (length(panels) == 0 && !(explain && any(x$status %in% statuses[1:2]))) {
     abort("No check in this diagnosis could run, so there is nothing to plot. See its findings.")
   }
-  draw_panels(which %||% ran, function(check) {
-    row <- match(check, x$check)
-    status <- x$status[row]
-    # As in the printout, a finding that another may explain does not count as one more.
-    is_root <- status == "problem" && is.na(x$follows[row])
-    verdict <- if (is.na(x$follows[row])) status else paste("see", x$follows[row])
-    if (status == "ok" && check %in% info$dealt_with) {
-      verdict <- "dealt with"
-    }
-    colour <- switch(status, problem = colours$accent, note = colours$line, colours$point)
-    title <- paste0(
-      toString(c(shorten(info[["outcome"]], 24), check)), ": ", if (is_root) "PROBLEM" else verdict
-    )
-    room <- graphics::par("pin")[1] + 1.8 * graphics::par("mai")[4]
-    size <- fitting_size(title, room, 1.1, 0.5, 1 + is_root)
-    heading <- list(main = title, col.main = colour, cex.main = size, font.main = 1 + is_root)
-    draw_check(check, info$panels[[check]], info, utils::modifyList(heading, list(...)))
-    if (is_root) {
-      graphics::box(col = colour, lwd = 3)
-    }
-  }, top = 3.2)
+  if (!explain && length(panels) == 1) {
+    draw_panels(panels, function(story) draw_titled_check(story, info, settings))
+  } else {
+    draw_regions(function(box, unit) {
+      page <- list(info = info, settings = settings, unit = unit)
+      if (explain) draw_explained(x, stories, box, page) else draw_check_tiles(panels, box, page)
+    })
+  }
   invisible(x)
 }
 
-draw_check <- function(check, panel, info, settings) {
-  switch(check,
-    outliers = {
-      lines <- c(-1, 1) * panel$cutoff
-      draw_index(
-        panel$values, panel$cases, "Deletion residual", 0, lines, panel[["label"]], settings,
-        rows = panel[["rows"]]
-      )
-      draw_caption("Dotted: the cutoff for one case")
-    },
-    influence = draw_leverage(panel, settings),
-    nonlinearity = draw_residual_means(panel, settings),
-    variance = draw_spread_bins(panel, panel$overall, "Relative variance", settings),
-    normality = draw_normal_quantiles(panel, settings),
-    autocorrelation = draw_autocorrelations(
-      c(panel), attr(panel, "pairs") %||% info$n, "acf", settings
-    ),
-    clustering = if (is.null(panel[["means"]])) {
-      draw_design_effects(panel$effects, panel$terms, settings)
-    } else {
-      draw_cluster_means(panel, settings)
-    },
-    collinearity = draw_inflation(panel, settings, info$limits$inflation, most = 8),
-    dispersion = draw_spread_bins(panel, 1, "Variance over the family's", settings),
-    separation = draw_separation(panel, settings)
+# In inches, for text of 12 points.
+page_sizes <- list(
+  margins = c(0.43, 0.45, 0.36, 0.1), least_panel = c(1.7, 1.4), side_words = 2.25,
+  small_panel = c(0.78, 0.85), gap = 0.08
+)
+
+draw_explained <- function(x, stories, box, page) {
+  sizes <- lapply(page_sizes, `*`, page$unit)
+  box <- inset_box(box, min(sizes$gap, box_size(box) / 20))
+  box <- draw_headline(x, box, page)
+  roots <- which(field_of(stories, "is_told", NA))
+  problems <- roots[vapply(stories[roots], is_problem, NA)]
+  if (length(roots) == 0) {
+    return(draw_check_tiles(check_stories(stories), box, page))
+  }
+  size <- box_size(box)
+  # Problems may crowd out the small panels, and notes may not.
+  room <- size[2] - if (length(problems) > 0) 0.25 * page$unit else 1.6 * sizes$small_panel[2]
+  is_wide <- size[1] >= sizes$side_words + sizes$least_panel[1]
+  count <- max(is_wide * floor(room / sizes$least_panel[2]), 1)
+  leading <- utils::head(if (length(problems) > 0) problems else roots, count)
+  needed <- if (length(leading) == 1) 1.7 else 1.15 * length(leading)
+  box <- draw_other_checks(
+    stories[-leading], field_of(stories[leading], "check"), box,
+    size[2] - needed * sizes$least_panel[2], page
   )
+  boxes <- tile_box(box, length(leading), length(leading))
+  for (i in seq_along(leading)) {
+    draw_story(stories[[leading[i]]], boxes[[i]], length(leading) > 1, page)
+  }
 }
 
-draw_leverage <- function(panel, settings) {
-  # A case with a hat-value of 1 is fitted exactly.
-  y <- replace(panel$rstudent, panel$rows[is.na(panel$rstudent[panel$rows])], 0)
-  defaults <- list(xlab = measure_names[["hat"]], ylab = measure_names[["rstudent"]])
-  xlim <- finite_range(panel$hat) * if (is_constant(panel$hat)) c(0, 2) else 1
-  style <- open_panel(xlim, finite_range(y), defaults, settings, panel$hat, y)
-  graphics::abline(h = 0, col = colours$guide)
-  draw_points(panel$hat, y, style)
-  draw_labels(panel$hat, y, panel$rows, panel$labels)
+# Returns the box that is left.
+draw_headline <- function(x, box, page) {
+  if (box_size(box)[2] < 2.8 * page$unit) {
+    return(box)
+  }
+  title <- paste(c(page$info[["outcome"]], page$info$title), collapse = ": ")
+  width <- box_size(box)[1]
+  measure <- function(text) graphics::strwidth(text, "inches", 0.85)
+  title <- cut_to_width(gsub("[ \t\r\n]+", " ", as_utf8(title)), width, measure)
+  lines <- set_words(width = width, list(
+    if (!any(x$status == "problem")) words("No problem was found.", 1.05, font = 2),
+    words(title, 0.85, colours$point)
+  ))
+  parts <- cut_box(box, words_height(lines))
+  draw_words(lines, parts$first)
+  parts$rest
 }
 
-draw_residual_means <- function(panel, settings) {
-  means <- unlist(lapply(panel$curves, `[[`, "mean"))
-  at <- unlist(lapply(panel$curves, `[[`, "at"))
-  has_points <- !is.null(panel$residuals)
-  defaults <- list(xlab = panel$label, ylab = if (has_points) "Residual" else "Mean residual")
-  defaults$xaxt <- if (!is.null(panel$levels)) "n"
-  reach <- if (!has_points) c(-3, 3) / sqrt(stats::median(panel$curves[[1]]$size))
-  style <- open_panel(
-    finite_range(if (has_points) panel$x else at),
-    finite_range(c(means, reach, finite_range(panel$residuals))), defaults, settings, at, means
+# A finding in words, beside or above its views.
+draw_story <- function(story, box, is_beside, page) {
+  sizes <- lapply(page_sizes, `*`, page$unit)
+  is_beside <- length(story$views) > 0 && box_size(box)[1] >= sizes$side_words +
+    sizes$least_panel[1] && (is_beside || box_size(box)[2] < 1.7 * sizes$least_panel[2])
+  width <- if (is_beside) sizes$side_words - sizes$gap else box_size(box)[1]
+  paragraphs <- list(
+    words(story$heading, 1, story$colour, 2),
+    words(story$finding), words(story$remedy), words(story$code, 0.9, colours$point, 1, "mono")
   )
-  if (!is.null(panel$levels)) {
-    draw_level_axis(panel$levels)
+  most <- box_size(box)[2] - sizes$gap
+  has_views <- length(story$views) > 0 && all(box_size(box) >= sizes$least_panel + c(0, 0.3))
+  if (!is_beside && has_views) {
+    most <- most - sizes$least_panel[2]
   }
-  draw_points(if (has_points) panel$x else at, panel$residuals %||% means, style)
-  graphics::abline(h = 0, lty = 2, col = colours$point)
-  shades <- colours$series[seq_along(panel$curves)]
-  for (i in seq_along(panel$curves)) {
-    draw_curve(panel$curves[[i]]$at, panel$curves[[i]]$mean, shades[i])
-  }
-  if (length(shades) > 1) {
-    draw_curve_key(names(panel$curves), shades)
-  } else {
-    draw_caption("Line: means of bins")
+  lines <- fitting_words(paragraphs, width, most)
+  top <- inset_box(box, c(0, 0, sizes$gap, 0))
+  draw_words(lines, cut_box(replace(top, 2, top[1] + width), most)$first)
+  if (is_beside) {
+    draw_story_views(story, cut_box(box, sizes$side_words, "left")$rest, page)
+  } else if (has_views) {
+    draw_story_views(story, cut_box(top, min(words_height(lines), most))$rest, page)
   }
 }
 
-# The key goes above the panel, where it hides no points. A shared "variable =" is said once.
-draw_curve_key <- function(names, shades) {
-  names <- as_utf8(names)
-  variable <- unique(sub(" = .*", "", names))
-  lead <- "Means: "
-  if (length(variable) == 1) {
-    lead <- paste0("Means by ", shorten(variable, 16), ": ")
-    names <- substring(names, nchar(variable) + 4)
+# Smaller text is tried, and then the code is left out, before any sentence is cut.
+fitting_words <- function(paragraphs, width, height) {
+  for (kept in list(paragraphs, paragraphs[-4])) {
+    for (scale in c(1, 0.92, 0.84)) {
+      lines <- set_words(width = width, lapply(Filter(length, kept), function(own) {
+        replace(own, "size", own$size * scale)
+      }))
+      # Code is of no use with a piece missing.
+      is_cut <- any(endsWith(field_of(lines, "text"), "..."))
+      if (words_height(lines) <= height && !is_cut) {
+        return(lines)
+      }
+    }
   }
-  names <- paste0(shorten(names, 16), rep(c(", ", ""), c(length(names) - 1, 1)))
-  draw_caption(c(lead, names), colour = c(colours$point, shades))
+  lines
 }
 
-draw_normal_quantiles <- function(panel, settings) {
-  sorted <- sort(panel$values, method = "radix")
-  ranks <- envelope_ranks(length(sorted))
-  at <- stats::qt((ranks - 0.5) / length(sorted), panel$df)
-  defaults <- list(xlab = "t quantile", ylab = measure_names[["rstudent"]])
-  style <- open_panel(range(at), range(sorted[ranks], at), defaults, settings, at, sorted)
-  graphics::abline(0, 1, lwd = 2, col = colours$line, untf = TRUE)
-  draw_points(at, sorted[ranks], style)
+# The fault and its repair side by side, or only the first if there is no room for both.
+draw_story_views <- function(story, box, page) {
+  fitting <- max(floor(box_size(box)[1] / (page_sizes$least_panel[1] * page$unit)), 1)
+  views <- utils::head(story$views, fitting)
+  boxes <- tile_box(box, length(views))
+  for (i in seq_along(views)) {
+    view <- views[[i]]
+    title <- if (length(views) > 1) view_title(view) else ""
+    use_region(boxes[[i]], page_sizes$margins * page$unit - c(0, 0, 0.14 * !nzchar(title), 0))
+    draw_view(view, page$info, page$settings)
+    draw_panel_title(title, "black", 2, page$settings)
+  }
+}
+
+view_title <- function(view) {
+  sample <- if (!is.null(view[["sample"]])) paste(", on", count_of(view$sample, "case"))
+  paste0(view[["title"]] %||% "As fitted", sample)
+}
+
+# Above the caption. The user's `main` takes its place.
+draw_panel_title <- function(title, colour, font, settings) {
+  if (is.null(settings[["main"]]) && nzchar(title)) {
+    size <- fitting_size(title, graphics::par("pin")[1], 0.95, 0.4, font)
+    graphics::mtext(
+      title, 3, 1, adj = 0, cex = size * graphics::par("cex"), font = font, col = colour
+    )
+  }
+}
+
+draw_titled_check <- function(story, info, settings) {
+  is_framed <- story$is_root && is_problem(story)
+  title <- paste0(toString(c(shorten(info[["outcome"]], 24), story$check)), ": ", story$verdict)
+  draw_view(story$views$fault, info, settings)
+  draw_panel_title(title, story$colour, 1 + is_framed, settings)
+  if (is_framed) {
+    graphics::box(col = story$colour, lwd = 3)
+  }
 }

@@ -18,17 +18,22 @@ print.regdiag_diagnose <- function(x, n = 19, digits = 3, ...) {
     } else {
       print_findings(x, n)
     }
-    dealt_with <- about(x)$dealt_with
-    others <- list(
-      dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
-      Skipped = x$check[x$status == "skipped"]
-    )
-    names(others)[1] <- paste0("Dealt with by the fit", " or its errors"[isTRUE(about(x)$has_vcov)])
-    for (status in names(others)[lengths(others) > 0]) {
-      say(status, ": ", toString(others[[status]]), ".")
+    for (sentence in closing_sentences(x)) {
+      say(sentence)
     }
-    say(about(x)$obstacle)
   })
+}
+
+# The checks that found nothing, or could not run.
+closing_sentences <- function(x) {
+  dealt_with <- about(x)$dealt_with
+  others <- list(
+    dealt_with, OK = setdiff(x$check[x$status == "ok"], dealt_with),
+    Skipped = x$check[x$status == "skipped"]
+  )
+  names(others)[1] <- paste0("Dealt with by the fit", " or its errors"[isTRUE(about(x)$has_vcov)])
+  others <- Filter(length, others)
+  c(sprintf("%s: %s.", names(others), vapply(others, toString, "")), about(x)$obstacle)
 }
 
 print_each <- function(x, rows, is_full) {
@@ -75,19 +80,27 @@ print_rows <- function(x, is_full) {
   }
 }
 
-# The problems and notes that follow from no other. Entangled terms all tell one story.
-print_findings <- function(x, lines) {
+# The problems and notes that follow from no other: each one's `row`, the rows of its
+# `consequences`, and how many others are `alike`, since entangled terms all tell one story.
+root_findings <- function(x) {
   rows <- flagged_rows(x)
-  # A stored result may know only the check of each cause.
-  causes <- about(x)$causes %||% match(x$follows, x$check)
+  # A stored result, or some of the rows, may know only the check of each cause.
+  causes <- (if (is_whole(x)) about(x)$causes) %||% match(x$follows, x$check)
   own <- rows[is.na(x$follows[rows])]
-  alike <- own[x$check[own] == "collinearity" & !is.infinite(x$size[own])][-1]
-  own <- setdiff(own, alike)
-  for (row in own) {
-    others <- if (x$check[row] == "collinearity" && !is.infinite(x$size[row])) length(alike) else 0
-    block <- finding_lines(x, row, which(causes %in% row), others)
-    if (row != own[1] && length(block) > lines) {
-      say("More on ", enumerate(unique(x$check[own[own >= row]]), 9), ": see print(n = Inf).")
+  entangled <- own[x$check[own] == "collinearity" & !is.infinite(x$size[own])]
+  lapply(setdiff(own, entangled[-1]), function(row) {
+    alike <- if (row %in% entangled) length(entangled) - 1 else 0
+    list(row = row, consequences = which(causes %in% row), alike = alike)
+  })
+}
+
+print_findings <- function(x, lines) {
+  roots <- root_findings(x)
+  rows <- field_of(roots, "row", 0L)
+  for (root in roots) {
+    block <- finding_lines(x, root$row, root$consequences, root$alike)
+    if (root$row != rows[1] && length(block) > lines) {
+      say("More on ", enumerate(unique(x$check[rows[rows >= root$row]]), 9), ": see print(n = Inf).")
       break
     }
     writeLines(block)
@@ -100,31 +113,38 @@ status_headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "S
 # `consequences` are the rows that go away under its remedy, and so many `alike` have its finding.
 finding_lines <- function(x, row, consequences = NULL, alike = 0, is_full = FALSE) {
   wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
-  named <- unique(ifelse(
-    x$check[consequences] == x$check[row] & x$check[row] == "nonlinearity",
-    paste("the misfit in", without_backticks(x$term[consequences])), x$check[consequences]
-  ))
   c(
-    paste0(
-      status_headings[x$status[row]], ": ", x$check[row],
-      if (!is.na(x$follows[row])) {
-        paste0(" (follows from ", "another "[x$follows[row] == x$check[row]], x$follows[row], ")")
-      }
-    ),
-    wrap(x$finding[row], if (alike > 0) {
-      paste0(" The same goes for ", count_of(alike, "more term"), ".")
-    }),
+    finding_heading(x, row), wrap(finding_sentence(x, row, alike)),
     if (!is.na(x$remedy[row])) wrap(x$remedy[row]),
     if (!is.na(x$code[row])) wrapped_code(x$code[row], is_full),
     if (is_full && isTRUE(!is.na(x[["recheck"]][row]))) {
       c("  Then check:", wrapped_code(x$recheck[row], TRUE))
     },
-    if (length(named) > 0) {
-      verb <- if (x$check[row] == "weights") "It decides" else "That also clears"
-      wrap(verb, " ", enumerate(named, 6), ".")
-    },
-    ""
+    if (length(consequences) > 0) wrap(consequence_sentence(x, row, consequences)), ""
   )
+}
+
+finding_heading <- function(x, row) {
+  paste0(
+    status_headings[x$status[row]], ": ", x$check[row],
+    if (!is.na(x$follows[row])) {
+      paste0(" (follows from ", "another "[x$follows[row] == x$check[row]], x$follows[row], ")")
+    }
+  )
+}
+
+finding_sentence <- function(x, row, alike) {
+  others <- if (alike > 0) paste0(" The same goes for ", count_of(alike, "more term"), ".")
+  paste0(x$finding[row], others)
+}
+
+consequence_sentence <- function(x, row, consequences) {
+  named <- unique(ifelse(
+    x$check[consequences] == x$check[row] & x$check[row] == "nonlinearity",
+    paste("the misfit in", without_backticks(x$term[consequences])), x$check[consequences]
+  ))
+  verb <- if (x$check[row] == "weights") "It decides" else "That also clears"
+  paste0(verb, " ", enumerate(named, 6), ".")
 }
 
 # Code that can still be pasted, if it must take several lines.

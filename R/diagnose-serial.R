@@ -17,8 +17,14 @@ diagnose_autocorrelation <- function(evidence) {
   is_timed <- !is.null(series$name %||% model$order %||% model$unit) || has_clock(evidence)
   power <- if (is_timed) 1 else thresholds$untimed_power
   longest <- longest_span(model, series) * (model$total / model$n)
-  list(panel = structure(correlations, pairs = found[["pairs"]]), findings = list(finding(
-    "autocorrelation", size = size, p_value = uneven_serial_p(evidence, found$p_value),
+  effect <- uneven_serial_effect(evidence, found$p_value)
+  p_value <- found$p_value
+  if (effect > 1) {
+    p_value <- max(p_value, two_sided_p(stats::qnorm(p_value / 2) / sqrt(effect), Inf))
+  }
+  pairs <- (found[["pairs"]] %||% model$total) / effect
+  list(panel = structure(correlations, pairs = pairs), findings = list(finding(
+    "autocorrelation", size = size, p_value = p_value,
     matters = size >= evidence$limits$se_ratio^power, gain = -log1p(-min(first^2, 1 - 1e-9)) / 2,
     facts = c(
       list(first = first, is_within = !is.null(series$unit)),

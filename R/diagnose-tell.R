@@ -1,10 +1,11 @@
-# Telling a finding: its sentence, remedy, code and panel, all from its one repair.
+# Telling a finding: its sentence, remedy and code, all from its one repair.
 
 # For each kind of finding: `say(evidence, found)`, its sentence; `repairs(evidence, found,
-# flagged)`, its candidate repairs, simplest first; and the sentence if all is `fine`.
+# flagged)`, its candidate repairs, simplest first; the sentence if all is `fine`; and
+# `show(evidence, found)`, its view, if its check's panel is not the best.
 finding_kinds <- function() {
-  kind <- function(say, repairs = NULL, fine = NULL) {
-    list(say = say, repairs = repairs, fine = fine)
+  kind <- function(say, repairs = NULL, fine = NULL, show = NULL) {
+    list(say = say, repairs = repairs, fine = fine, show = show)
   }
   no_shape <- "No curve, interaction or other scale fits clearly better."
   no_outlier <- "No case is further out than chance allows."
@@ -12,11 +13,15 @@ finding_kinds <- function() {
   list(
     skipped = kind(say_reason), fine = kind(say_reason),
     constant = kind(say_constant, response_repairs), text = kind(say_text, text_repairs),
-    spelling = kind(say_spelling, spelling_repairs), totals = kind(say_totals, totals_repairs),
-    code = kind(say_code, code_repairs),
-    missing = kind(say_missing, missing_repairs), events = kind(say_events, events_repairs),
-    intercept = kind(say_intercept, intercept_repairs), family = kind(say_family, family_repairs),
-    skewed = kind(say_skewed, gamma_repairs), zeros = kind(say_zeros, zeros_repairs),
+    spelling = kind(say_spelling, spelling_repairs),
+    totals = kind(say_totals, totals_repairs, show = show_values),
+    code = kind(say_code, code_repairs, show = show_values),
+    missing = kind(say_missing, missing_repairs, show = show_missing),
+    events = kind(say_events, events_repairs),
+    intercept = kind(say_intercept, intercept_repairs, show = show_fitted),
+    family = kind(say_family, family_repairs, show = show_response),
+    skewed = kind(say_skewed, gamma_repairs, show = show_response),
+    zeros = kind(say_zeros, zeros_repairs, show = show_zeros),
     weights = kind(say_weights, weights_repairs),
     separation = kind(say_separation, separation_repairs, "Every estimate is finite."),
     outliers = kind(say_outliers, case_repairs, no_outlier),
@@ -24,12 +29,13 @@ finding_kinds <- function() {
     movement = kind(say_movement, case_repairs, no_pull),
     bending = kind(say_bending, case_repairs, no_pull),
     deciding = kind(say_deciding, deciding_repairs, no_pull),
-    fragile = kind(say_fragile, case_repairs, no_pull),
-    shape = kind(say_shape, shape_repairs, no_shape),
-    scale = kind(say_scale, scale_repairs, no_shape), link = kind(say_link, link_repairs, no_shape),
+    fragile = kind(say_fragile, case_repairs, no_pull, show_fragile),
+    shape = kind(say_shape, shape_repairs, no_shape, show_shape),
+    scale = kind(say_scale, scale_repairs, no_shape, show_scale),
+    link = kind(say_link, link_repairs, no_shape, show_fitted),
     variance = kind(
       say_variance, variance_repairs,
-      "There is no clear sign that the spread of the errors changes."
+      "There is no clear sign that the spread of the errors changes.", show_variance
     ),
     normality = kind(
       say_normality, normality_repairs, "There is no clear sign that the errors are not normal."
@@ -83,15 +89,6 @@ told_finding <- function(found, evidence) {
     recheck = code_text(recheck_code(evidence, repair)),
     cases = used_labels(evidence$model, found$rows)
   )
-}
-
-# For each check, the panel of its first finding, or else the check's own.
-told_panels <- function(findings, reports) {
-  firsts <- findings[!duplicated(field_of(findings, "check"))]
-  panels <- lapply(firsts, function(found) {
-    if (is.null(found$panel)) reports[[found$check]]$panel else attempt(found$panel())
-  })
-  Filter(Negate(is.null), stats::setNames(panels, field_of(firsts, "check")))
 }
 
 # What a `repair` does to a coefficient that keeps its meaning, if that is much; otherwise NULL.

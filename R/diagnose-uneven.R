@@ -62,16 +62,13 @@ with_local_spread <- function(evidence, found) {
   replace(found, "p_value", min(max(found$p_value, exp(min(log_p))), 1))
 }
 
-# The `p_value` of a correlation between neighbours, which varies more if the cases of wide spread
-# lie together, as in rows that are sorted by a group. In a large fit that cannot change a verdict.
-uneven_serial_p <- function(evidence, p_value) {
+# How many times as much a correlation between neighbours varies if the cases of wide spread lie
+# together, as in rows that are sorted by a group. It is 1 where that could not change the verdict
+# on its `p_value`, as in a large fit.
+uneven_serial_effect <- function(evidence, p_value) {
   sample <- evidence$sample
   is_open <- isTRUE(p_value > 0 && p_value < thresholds$hint) && sample$n == evidence$model$total
   order <- if (is_open) sample_order(evidence)
   variances <- if (!is.null(order)) local_variances(evidence, sample$working)[order]
-  if (is.null(variances)) {
-    return(p_value)
-  }
-  effect <- mean(variances[-1] * variances[-sample$n])
-  max(p_value, two_sided_p(stats::qnorm(p_value / 2) / sqrt(effect), Inf))
+  if (is.null(variances)) 1 else max(mean(variances[-1] * variances[-sample$n]), 1)
 }

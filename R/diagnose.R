@@ -174,72 +174,15 @@
 diagnose <- function(fit, alpha = 0.01, fit_lost = 0.04, shift = 1, se_ratio = 1.2, inflation = 4,
                      order_by = NULL, data = NULL, cluster = NULL, time = NULL, terms = NULL,
                      vcov = NULL) {
-  given <- as.list(match.call())[-1]
-  place <- calling_place(parent.frame(), given)
-  seed <- random_state()
-  force(fit)
-  # Code that draws random numbers could choose other cases, which a robust fit does not.
-  is_random <- !identical(seed, random_state()) && is.call(given$fit)
-  given$fit <- if (!is_random || "robust_fit" %in% all.names(given$fit)) given$fit
-  settings <- list(
-    limits = list(
-      alpha = check_probability(alpha, "alpha"), fit_lost = check_share(fit_lost, "fit_lost"),
-      shift = check_above(shift, "shift", 0), se_ratio = check_above(se_ratio, "se_ratio", 1),
-      inflation = check_above(inflation, "inflation", 1)
-    ),
-    rows = list(order_by = order_by, data = data, cluster = cluster, time = time),
-    terms = if (inherits(terms, "formula")) labels(stats::terms(terms)) else terms,
-    vcov = vcov, home = place$home
-  )
-  values <- Filter(Negate(is.null), mget(setdiff(names(given), "fit")))
-  settings$arguments <- remembered(function(...) {
-    Map(argument_code, values, given[names(values)], list(place))
-  })
-  diagnose_one <- function(fit, written) {
-    settings$fit_code <- remembered(function(...) argument_code(fit, written, place))
-    each <- function(one) diagnosis_of(one, settings)
-    if (has_several_responses(fit)) by_response(fit, each) else each(fit)
+  asked <- read_request(fit, environment(), as.list(match.call())[-1], parent.frame())
+  diagnose_one <- function(own) {
+    each <- function(one) examine_fit(one, own$settings)$result
+    if (has_several_responses(own$fit)) by_response(own$fit, each) else each(own$fit)
   }
-  if (!is.list(fit) || is.object(fit)) {
-    return(diagnose_one(fit, given$fit))
-  }
-  by_model(fit, function(i) {
-    diagnose_one(fit[[i]], if (is.language(given$fit)) element_code(given$fit, fit, i))
-  })
+  if (is_list_of_fits(fit)) by_model(fit, function(i) diagnose_one(asked[[i]])) else
+    diagnose_one(asked[[1]])
 }
 
 #' @rdname diagnose
 #' @export
 diagnose_fit <- diagnose
-
-diagnosis_of <- function(fit, settings) {
-  unfinished <- NULL
-  evidence <- withCallingHandlers(
-    without_inner_warnings(gather_evidence(fit, settings)),
-    regdiag_unfinished = function(warning) {
-      unfinished <<- warning
-      invokeRestart("muffleWarning")
-    }
-  )
-  reports <- run_checks(evidence)
-  findings <- with_weights_finding(findings_in(reports), fit, evidence, function(fit) {
-    findings_in(run_checks(gather_evidence(fit, settings)))
-  })
-  findings <- without_inner_warnings(rank_findings(evidence, findings))
-  flagged <- field_of(Filter(is_flagged, findings), "check")
-  if (!is.null(unfinished) && !any(c("separation", "response") %in% flagged)) {
-    warning(unfinished)
-  }
-  columns <- without_inner_warnings(finding_columns(evidence, findings))
-  causes <- field_of(findings, "cause", 0L)
-  new_result(
-    columns, "diagnose", evidence$described,
-    obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
-    dealt_with = unique(unlist(lapply(findings, function(found) {
-      if (!is.null(found[["allowance"]])) found$check
-    }))),
-    has_vcov = !is.null(settings$vcov), limits = settings$limits,
-    panels = told_panels(findings, reports),
-    causes = replace(causes, columns$follows %in% "weights", match("weights", columns$check))
-  )
-}

@@ -83,8 +83,15 @@ dispersion_bins <- function(model, distribution, squares, score) {
   }
   bins <- spread_bins(list(x = distribution$mu, label = "Fitted value"), squares)
   # The band is for the family's own variance, not for the one observed.
+  bins$observed_reach <- bins$reach
   bins$reach <- bins$reach * sqrt(score$variance / stats::var(squares))
   bins
+}
+
+# The `bins`, relative to a family that has estimated its dispersion as `ratio`.
+rescaled_bins <- function(bins, ratio) {
+  reach <- bins$observed_reach %||% bins$reach
+  replace(bins, c("mean", "reach"), list(bins$mean / ratio, reach / ratio))
 }
 
 # In bins of the rate, since the time depends on the outcome; and weighted by the expected events.

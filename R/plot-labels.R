@@ -7,7 +7,7 @@ label_size <- 0.8
 # `radius` is the `cex` of each one's symbol. A label with no such place is left out.
 # `taken` has the boxes of other text: the centre, width and height of each, in inches.
 draw_labels <- function(x, y, rows, labels, radius = 1, taken = NULL) {
-  if (length(rows) == 0) {
+  if (length(rows) == 0 || !graphics::par("ann")) {
     return(invisible())
   }
   in_inches <- function(x, y) {

@@ -123,6 +123,9 @@ fitting_size <- function(text, room, most, least, font = 1) {
 # A small line above the panel, made smaller if it would not fit. Several pieces of `text`
 # follow one another, each in its own `colour`.
 draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
+  if (!graphics::par("ann")) {
+    return(invisible())
+  }
   text <- as_utf8(text)
   font <- 1 + is_heading
   room <- graphics::par("pin")[1] + 0.7 * min(graphics::par("mai")[4], 0.2)

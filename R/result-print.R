@@ -10,13 +10,17 @@ say <- function(...) {
 print_heading <- function(x, heading) {
   info <- about(x)
   writeLines(c(heading, shorten(info$title, getOption("width"))))
-  say(
+  say(fit_sentences(info))
+  writeLines("")
+}
+
+fit_sentences <- function(info) {
+  as_message(
     count_of(info$n, "case"), ", ", count_of(info$rank, "coefficient"),
     if (info$df_model != info$rank) paste0(" (", format_number(info$df_model), " effective)"), ".",
     if (length(info$aliased) > 0) paste0(" Aliased: ", enumerate(info$aliased, most = 3), "."),
     if (!is.null(info$caveat)) paste0(" ", info$caveat, collapse = "")
   )
-  writeLines("")
 }
 
 print_table <- function(table, digits) {

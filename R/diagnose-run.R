@@ -1,0 +1,82 @@
+# From the user's call to the diagnosis of each fit in it.
+
+is_list_of_fits <- function(fit) {
+  is.list(fit) && !is.object(fit)
+}
+
+# Each `fit` with its `settings`. The environment `values` has the other arguments of `diagnose()`,
+# and `given` the code that the `caller` wrote for them.
+read_request <- function(fit, values, given, caller) {
+  place <- calling_place(caller, given)
+  seed <- random_state()
+  force(fit)
+  # Code that draws random numbers could choose other cases, which a robust fit does not.
+  is_random <- !identical(seed, random_state()) && is.call(given$fit)
+  given$fit <- if (!is_random || "robust_fit" %in% all.names(given$fit)) given$fit
+  terms <- values$terms
+  settings <- list(
+    limits = list(
+      alpha = check_probability(values$alpha, "alpha"),
+      fit_lost = check_share(values$fit_lost, "fit_lost"),
+      shift = check_above(values$shift, "shift", 0),
+      se_ratio = check_above(values$se_ratio, "se_ratio", 1),
+      inflation = check_above(values$inflation, "inflation", 1)
+    ),
+    rows = mget(c("order_by", "data", "cluster", "time"), values),
+    terms = if (inherits(terms, "formula")) labels(stats::terms(terms)) else terms,
+    vcov = values$vcov, home = place$home
+  )
+  arguments <- Filter(Negate(is.null), mget(setdiff(names(given), "fit"), values))
+  settings$arguments <- remembered(function(...) {
+    Map(argument_code, arguments, given[names(arguments)], list(place))
+  })
+  request <- function(fit, written) {
+    force(written)
+    settings$fit_code <- remembered(function(...) argument_code(fit, written, place))
+    list(fit = fit, settings = settings)
+  }
+  if (!is_list_of_fits(fit)) {
+    return(list(request(fit, given$fit)))
+  }
+  lapply(seq_along(fit), function(i) {
+    request(fit[[i]], if (is.language(given$fit)) element_code(given$fit, fit, i))
+  })
+}
+
+# The `result` for a fit of one response, with the `evidence` and the `findings` in its rows.
+examine_fit <- function(fit, settings) {
+  unfinished <- NULL
+  evidence <- withCallingHandlers(
+    without_inner_warnings(gather_evidence(fit, settings)),
+    regdiag_unfinished = function(warning) {
+      unfinished <<- warning
+      invokeRestart("muffleWarning")
+    }
+  )
+  reports <- run_checks(evidence)
+  findings <- with_weights_finding(findings_in(reports), fit, evidence, function(fit) {
+    findings_in(run_checks(gather_evidence(fit, settings)))
+  })
+  findings <- without_inner_warnings(rank_findings(evidence, findings))
+  flagged <- field_of(Filter(is_flagged, findings), "check")
+  if (!is.null(unfinished) && !any(c("separation", "response") %in% flagged)) {
+    warning(unfinished)
+  }
+  columns <- without_inner_warnings(finding_columns(evidence, findings))
+  causes <- field_of(findings, "cause", 0L)
+  panels <- Filter(Negate(is.null), lapply(reports, function(report) {
+    if (is.function(report$panel)) attempt(report$panel()) else report$panel
+  }))
+  figures <- stats::setNames(finding_figures(evidence, findings, panels), columns$finding)
+  result <- new_result(
+    columns, "diagnose", evidence$described,
+    obstacle = unlist(lapply(reports, `[[`, "obstacle"), use.names = FALSE)[1],
+    dealt_with = unique(unlist(lapply(findings, function(found) {
+      if (!is.null(found[["allowance"]])) found$check
+    }))),
+    has_vcov = !is.null(settings$vcov), limits = settings$limits,
+    panels = panels, figures = Filter(length, figures),
+    causes = replace(causes, columns$follows %in% "weights", match("weights", columns$check))
+  )
+  list(result = result, evidence = evidence, findings = findings)
+}
