@@ -105,11 +105,13 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
 })
 
 # The exports that take a fit, or those that apply to the family of `fit`. A new one joins
-# every test that loops over these. `robust_vcov()` is checked along with `robust_se()`.
+# every test that loops over these. `robust_vcov()` is checked along with `robust_se()`, and
+# `write_report()`, which gives no table, on its own.
 diagnostics <- function(fit = NULL) {
   fitters <- c("update_fit", "with_design")
   synonyms <- c("diagnose_fit", "variance_inflation")
-  names <- setdiff(sort(getNamespaceExports("regdiag")), c("robust_vcov", fitters, synonyms))
+  apart <- c("robust_vcov", "write_report")
+  names <- setdiff(sort(getNamespaceExports("regdiag")), c(apart, fitters, synonyms))
   applies <- function(name) is.null(fit) || is.null(family_refusal(name, fit))
   exports <- mget(names, asNamespace("regdiag"))
   exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)

@@ -1,0 +1,94 @@
+# What must be said for a comparison of fits to be read rightly.
+
+name_models <- function(names) {
+  enumerate(shorten(names, 24), 4)
+}
+
+cases_remark <- function(summary, losses) {
+  if (length(unique(summary$nobs)) < 2 && !losses$cases_differ) {
+    return(NULL)
+  }
+  as_message(
+    "The cases differ, which alone can move the coefficients.",
+    if (losses$cases_differ && !is.null(losses$type)) {
+      paste0(" The loss is on the ", count_of(losses$count, "case"), " in common, and no others.")
+    }
+  )
+}
+
+scales_remark <- function(summary) {
+  scales <- unique(summary$scale)
+  if (length(scales) > 1) {
+    as_message(
+      "The coefficients are on different scales, ", name_models(scales),
+      ", so compare their sizes only within one."
+    )
+  }
+}
+
+dependence_remark <- function(problems) {
+  if (any(c("clustering", "autocorrelation") %in% unlist(problems))) {
+    "The folds split related cases, which flatters flexible fits. See with_design() and `folds`."
+  }
+}
+
+# `reasons` says, by the model's name, why it has no loss.
+missing_loss_remarks <- function(reasons) {
+  vapply(unique(reasons), USE.NAMES = FALSE, FUN.VALUE = "", function(reason) {
+    as_message("No loss for ", name_models(names(reasons)[reasons == reason]), ": ", reason, ".")
+  })
+}
+
+# What the folds' refits do not estimate again.
+held_fixed_remark <- function(models) {
+  held <- lapply(models, function(model) {
+    c(
+      model$tuned, if (!is.null(model$plain) && !model$has_fixed_dispersion) "the robust scale",
+      if (!is.null(model$family) && family_kind(model$family) == "negative binomial") "theta"
+    )
+  })
+  if (any(lengths(held) > 0)) {
+    as_message(
+      "Held fixed in the folds of ", name_models(names(held)[lengths(held) > 0]), ": ",
+      enumerate(unique(unlist(held))), "."
+    )
+  }
+}
+
+# For the `rows` of a `model` that some fit cannot predict, and the mean `losses` on the others.
+unpredicted_remarks <- function(model, rows, losses) {
+  c(
+    if (length(rows) > 0) {
+      as_message(
+        "Every loss leaves out ", count_of(length(rows), "case"), " that the other folds cannot ",
+        "predict, such as ", shorten(used_labels(model, rows[1]), 20), ". Look for a rare level."
+      )
+    },
+    if (any(is.infinite(losses))) {
+      as_message(
+        "The loss is infinite for ", name_models(names(losses)[is.infinite(losses)]),
+        ": without some fold the data are separated, and the fit rules out what then happened."
+      )
+    }
+  )
+}
+
+carried_back_remark <- function(parts, type, response) {
+  is_bent <- !vapply(parts, function(part) is_linear_transformation(part$transformation), NA)
+  if (any(is_bent)) {
+    as_message(
+      "Every loss is on the scale of ", shorten(response, 24), ", to which ",
+      name_models(names(parts)[is_bent]), if (sum(is_bent) == 1) " is" else " are", " carried back",
+      switch(type, log = " by the Jacobian", squared = " by smearing"), "."
+    )
+  }
+}
+
+# The folds of `model` were dealt at random if `are_dealt`, and else given.
+folds_remark <- function(model, are_dealt) {
+  if (are_dealt && !is.null(model$unit)) {
+    as_message("The folds keep ", name_unit(model$unit), " whole.")
+  } else if (are_dealt && !is.null(model$times)) {
+    "The folds ignore correlation in time. Give stretches of time as `folds`."
+  }
+}

@@ -1,0 +1,48 @@
+# `compare_fits()` on every awkward fit, and on each class of each kind.
+
+fits <- awkward_fits()
+for (kind in in_grid_part(names(fits), 3)) {
+  test_that(paste("compare_fits is right on", kind), {
+    cell <- fits[[kind]]
+    design <- design_of(cell$whole)
+    result <- expect_comparable(cell$fit, design$cases, diagnoses = !isTRUE(cell$is_large))
+    own <- result[result$model == "one", ]
+    expect_close(own$estimate, estimable(cell$whole))
+    if (!is.null(cell$refuses$cross_validate)) {
+      return(expect_true(all(is.na(summary(result)$loss))))
+    }
+    errors <- sqrt(diag(stats::vcov(cell$whole, complete = FALSE)))
+    expect_close(own$std.error, errors, cell$tolerance %||% 1e-8)
+    losses <- reference_fold_losses(cell)
+    expected <- sum(losses) / sum(design$prior[match(names(losses), design$cases)])
+    expect_close(summary(result)$loss[1], expected, 1e-6)
+  })
+}
+
+classes <- fit_classes()
+cells <- awkward_cells()
+for (i in seq_along(classes)) {
+  for (name in setdiff(in_grid_part(names(cells), i), classes[[i]]$skips)) {
+    test_that(paste("compare_fits is right for", names(classes)[i], "on", name), {
+      fit <- classes[[i]]$fit(cells[[name]])
+      model <- read_fit(fit)
+      result <- expect_comparable(fit, used_labels(model))
+      expect_identical(anyNA(summary(result)$loss), !offers(model, "independence"))
+      own <- result[result$model == "one", ]
+      places <- match(own$term, names(stats::coef(fit)))
+      expect_close(own$estimate, stats::coef(fit)[places])
+      covariance <- stats::vcov(fit)
+      expect_close(own$std.error, sqrt(diag(covariance))[match(own$term, rownames(covariance))], 1e-5)
+    })
+  }
+}
+
+test_that("compare_fits takes every class at once", {
+  examples <- class_examples()
+  found <- summary(compare_fits(examples, diagnoses = is_whole_run()))
+  expect_identical(nrow(found), length(examples) + 1L)
+  expect_setequal(found$model[is.na(found$loss)], c(
+    "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
+    "robust_counts"
+  ))
+})
