@@ -16,12 +16,7 @@ by_response <- function(fit, each = NULL) {
 
 # `each(i)` for each of a list of `fits`. One of several responses counts as a fit for each.
 by_model <- function(fits, each) {
-  if (length(fits) == 0) {
-    abort("`fit` is an empty list. Give a fit, or a list of them.")
-  }
-  names <- names(fits) %||% character(length(fits))
-  is_blank <- is.na(names) | !nzchar(names)
-  names <- make.unique(replace(names, is_blank, which(is_blank)))
+  names <- fit_names(fits)
   results <- Map(each_named(names, each), names, f = function(result, name) {
     if (!inherits(result, "regdiag_responses")) {
       return(stats::setNames(list(result), name))
@@ -30,6 +25,16 @@ by_model <- function(fits, each) {
     stats::setNames(parts, paste0(name, ": ", names(parts)))
   })
   stack_results(do.call(c, unname(results)), "model")
+}
+
+# A fit without a name has its number.
+fit_names <- function(fits) {
+  if (length(fits) == 0) {
+    abort("`fit` is an empty list. Give a fit, or a list of them.")
+  }
+  names <- names(fits) %||% character(length(fits))
+  is_blank <- is.na(names) | !nzchar(names)
+  make.unique(replace(names, is_blank, which(is_blank)))
 }
 
 # `each(i)` for each of `names`, which its errors and warnings then mention.

@@ -1,0 +1,86 @@
+# The paragraph of a report that goes into a paper. It says only what was run.
+
+check_methods <- c(
+  outliers = "outliers (deletion residuals, with a search for cases that mask each other)",
+  influence = "influential cases (the change in the slopes on deletion)",
+  nonlinearity = "nonlinearity (added curves and interactions, and other scales or links)",
+  variance = "unequal variance (tests across bins of each predictor and of the fitted values)",
+  normality = "non-normal errors (Shapiro-Wilk test)",
+  autocorrelation = "autocorrelation (Durbin-Watson test)",
+  clustering = "correlation within groups", collinearity = "collinearity (variance inflation)",
+  dispersion = "over- or underdispersion", separation = "separation"
+)
+
+methods_sentences <- function(examined, opinions) {
+  x <- examined$result
+  limits <- about(x)$limits
+  ran <- intersect(names(check_methods), x$check[x$status != "skipped"])
+  told <- Filter(function(story) story$is_told, diagnosis_stories(x))
+  is_major <- vapply(told, is_problem, NA)
+  others <- field_of(opinions$given[-1], "phrase")
+  model <- examined$evidence$described
+  c(
+    fitting_sentence(model),
+    if (length(ran) > 0) {
+      paste0(
+        "Using ", software_versions(), ", we checked it for ", enumerate(check_methods[ran], 12),
+        ". A departure counted as a problem if it was large enough to matter and, where a test ",
+        "applied, significant at the ", format_percent(limits$alpha), " level after Bonferroni's ",
+        "correction", if (model$total > sample_size(model)) "; some checks used a sample of the cases",
+        "."
+      )
+    },
+    if (any(is_major)) {
+      paste0("We found ", count_of(sum(is_major), "problem"), ".")
+    } else if (length(ran) > 0) {
+      "We found no such problem."
+    },
+    field_of(told[is_major], "finding"),
+    if (!all(is_major)) {
+      paste0("Lesser signs concerned ", enumerate(note_subjects(told[!is_major]), 12), ".")
+    },
+    x$finding[x$check %in% about(x)$dealt_with & x$status == "ok"],
+    if (length(others) > 0 && length(opinions$rows) > 0) {
+      paste0(
+        "We compared the estimates and intervals from ", opinions$given[[1]]$phrase,
+        " with those from ", enumerate(others, 9), "."
+      )
+    },
+    if (length(opinions$rows) > 0) agreement_sentences(opinions)
+  )
+}
+
+note_subjects <- function(stories) {
+  subjects <- c(
+    sub(" [(].*", "", check_methods), missing = "missing values", events = "the number of events",
+    zeros = "excess zeros", data = "data entry"
+  )
+  checks <- unique(field_of(stories, "check"))
+  ifelse(checks %in% names(subjects), subjects[checks], paste("the", checks))
+}
+
+fitting_sentence <- function(model) {
+  kind <- sub(": .*", "", model$title)
+  family <- model$family
+  method <- if (kind == "lm") {
+    paste0("by ", if (is.null(model$root_weights)) "ordinary" else "weighted", " least squares")
+  } else if (startsWith(kind, "glm") && !is.null(family)) {
+    paste0("as a generalized linear model (", family$family, " family, ", family$link, " link)")
+  } else {
+    paste("with", kind)
+  }
+  lost <- length(model$na_action)
+  paste0(
+    "We fitted the model ", without_backticks(model_formula_text(model)), " ", method, " to ",
+    count_of(model$total, "case"),
+    if (lost > 0) paste(", after leaving out", format_count(lost), "with missing values"), "."
+  )
+}
+
+# A title has only the start of a long formula, but also that of a curve, which has no terms.
+model_formula_text <- function(model) {
+  if (!offers(model, "terms") || length(model$smooths) > 0) {
+    return(formula_in_title(model$title))
+  }
+  gsub(" +", " ", call_text(`attributes<-`(model$terms, NULL)))
+}

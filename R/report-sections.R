@@ -1,0 +1,158 @@
+# The parts of a report. `examined` is what `examine_fit()` gives, and `level` that of the headings.
+
+fit_section <- function(examined, level, id = "finding") {
+  x <- examined$result
+  info <- about(x)
+  stories <- diagnosis_stories(x)
+  told <- which(field_of(stories, "is_told", NA))
+  opinions <- second_opinions(examined)
+  list(
+    html("p", html("code", info$title)), html_paragraph(fit_sentences(info), class = "aside"),
+    verdict_box(x, stories[told], paste0(id, "-", told)),
+    if (length(told) > 0) html_heading(level, "Findings"),
+    lapply(told, function(row) {
+      story <- stories[[row]]
+      html(
+        "section", class = paste("finding", story$status), id = paste0(id, "-", row),
+        html_heading(level + 1, story$heading), finding_content(story, info),
+        html_paragraph(story$clears), lapply(stories[story$consequences], consequence_details, info)
+      )
+    }),
+    html_heading(level, "Every check"), checks_content(stories, info),
+    html_heading(level, "The coefficients, under second opinions"), opinions_content(opinions),
+    html_heading(level, "Unusual cases"), cases_content(examined),
+    html_heading(level, "For the methods section"),
+    html_paragraph(methods_sentences(examined, opinions), class = "methods"),
+    html_paragraph("Add what you did about each finding, and which choices the data made.", class = "aside")
+  )
+}
+
+verdict_box <- function(x, stories, ids) {
+  is_major <- vapply(stories, is_problem, NA)
+  count <- sum(is_major)
+  lines <- Map(stories[is_major], ids[is_major], f = function(story, id) {
+    html("li", html("a", href = paste0("#", id), story$check), ": ", story$finding)
+  })
+  notes <- unique(field_of(stories[!is_major], "check"))
+  is_checked <- any(x$status != "skipped")
+  html(
+    "div", class = paste("verdict", if (count > 0) "problem" else if (is_checked) "ok" else "skipped"),
+    html("b", if (count > 0) {
+      paste(count_of(count, "problem"), "to deal with before you rely on this fit.")
+    } else if (is_checked) {
+      "No problem was found."
+    } else {
+      "No check could run."
+    }),
+    if (count > 0) html("ol", lines),
+    html_paragraph(c(
+      if (count > 1) "Take the first one first, since its remedy may change the others.",
+      if (length(notes) > 0) paste0("There are notes, which may need nothing done, on ", enumerate(notes, 9), "."),
+      about(x)$obstacle,
+      if (count == 0) "No check can show that the model answers your question, or that an effect is causal."
+    ))
+  )
+}
+
+finding_content <- function(story, info) {
+  code <- function(text) html("pre", html("code", text))
+  list(
+    html_paragraph(story$finding),
+    html("div", class = "plots", lapply(unname(story$views), function(view) {
+      title <- if (length(story$views) > 1) view_title(view) else ""
+      view_plot(view, info, title, paste0(story$check, ". ", view_title(view), "."), c(3.7, 2.9))
+    })),
+    if (!is.na(story$remedy)) html("p", html("b", "Remedy. "), story$remedy),
+    if (!is.na(story$code)) code(story$code),
+    if (!is.na(story$recheck)) list(html_paragraph("Then check:", class = "aside"), code(story$recheck))
+  )
+}
+
+consequence_details <- function(story, info) {
+  html("details", class = story$status, html("summary", story$heading), finding_content(story, info))
+}
+
+view_plot <- function(view, info, title, description, size) {
+  html_plot(size = size, description = description, function() {
+    draw_regions(function(box, unit) {
+      use_region(box, page_sizes$margins * unit)
+      draw_view(view, info, list())
+      draw_panel_title(title, "black", 2, list())
+    })
+  })
+}
+
+checks_content <- function(stories, info) {
+  passed <- Filter(function(story) story$status == "ok", check_stories(stories))
+  list(
+    html_table(list(
+      Check = field_of(stories, "check"),
+      Verdict = lapply(stories, function(story) {
+        html("span", class = paste("status", story$status), tolower(story$verdict))
+      }),
+      Finding = field_of(stories, "finding")
+    ), "checks"),
+    html("div", class = "plots small", lapply(passed, function(story) {
+      title <- paste0(story$check, ": ", story$verdict)
+      view_plot(story$views$fault, info, title, title, c(2.8, 2.1))
+    }))
+  )
+}
+
+several_fits_section <- function(examined) {
+  ids <- paste0("fit-", seq_along(examined))
+  fits <- lapply(examined, function(own) own$evidence$fit)
+  results <- lapply(examined, `[[`, "result")
+  compared <- outcome_or_reason(compare_fits(fits, diagnoses = results))
+  list(
+    html_heading(2, "The fits side by side"),
+    html_table(list(
+      Fit = Map(html, "a", href = paste0("#", ids), names(examined)),
+      Model = lapply(results, function(x) html("code", about(x)$title)),
+      Cases = format_count(vapply(results, function(x) as.double(about(x)$n), 0)),
+      Problems = lapply(results, problems_cell)
+    )),
+    if (is.character(compared)) html_paragraph(compared) else comparison_content(compared),
+    Map(examined, names(examined), ids, f = function(own, name, id) {
+      html("section", id = id, html_heading(2, name), fit_section(own, 3, id))
+    })
+  )
+}
+
+problems_cell <- function(x) {
+  checks <- unique(x$check[x$status == "problem" & is.na(x$follows)])
+  if (length(checks) == 0) {
+    return(html("span", class = "status ok", "none"))
+  }
+  html("span", class = "status problem", toString(checks))
+}
+
+comparison_content <- function(compared) {
+  models <- summary(compared)
+  terms <- unique(compared$term)
+  shown <- utils::head(terms, most_reported_terms)
+  has_loss <- any(!is.na(models$loss))
+  columns <- lapply(stats::setNames(seq_len(nrow(models)), models$model), function(i) {
+    own <- as.data.frame(compared)[compared$model == models$model[i], ]
+    own <- own[match(shown, own$term), ]
+    losses <- if (has_loss) {
+      list(
+        number_cell(models$loss[i]),
+        number_cell(models$difference[i], sprintf("\u00b1 %s", format_number(models$difference.std.error[i], 2)))
+      )
+    }
+    c(Map(interval_cell, own$estimate, own$conf.low, own$conf.high), losses)
+  })
+  heads <- c(without_backticks(shown), if (has_loss) {
+    c(paste0("Cross-validated loss (", models$loss.type[1], ")"), "Loss above the least")
+  })
+  list(
+    html_table(c(list(Term = heads), columns), "numbers"),
+    html_paragraph(class = "aside", c(
+      "Estimates with 95% intervals.",
+      if (has_loss) "A difference in loss of under two of its standard errors may be chance.",
+      left_out_terms(length(terms) - length(shown)), about(compared)$remarks
+    )),
+    html_plot(function() plot(compared), c(7.5, 4.5), "The coefficients and losses of the fits.")
+  )
+}
