@@ -64,8 +64,8 @@ estimates_view <- function(evidence, model, other, names, ...) {
 }
 
 # Half the width of each coefficient's 95% interval.
-interval_reach <- function(model, errors = standard_errors(model)) {
-  stats::qt(0.975, interval_df(model)) * errors
+interval_reach <- function(model, errors = standard_errors(model), df = model$df_residual) {
+  stats::qt(0.975, model$df_intervals %||% test_df(model, df)) * errors
 }
 
 refit_estimates_view <- function(evidence, trial) {
@@ -112,7 +112,7 @@ deletion_view <- function(evidence, found) {
     model <- evidence$described
     other <- list(
       estimate = model$coefficients + changes,
-      reach = interval_reach(model, scaled_errors(model, found$rows, refit))
+      reach = interval_reach(model, scaled_errors(model, found$rows, refit), refit$df_residual)
     )
     estimates_view(evidence, model, other, c("with", "without"), title = title)
   }

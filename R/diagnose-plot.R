@@ -78,8 +78,7 @@ draw_headline <- function(x, box, page) {
   measure <- function(text) graphics::strwidth(text, "inches", 0.85)
   title <- cut_to_width(gsub("[ \t\r\n]+", " ", as_utf8(title)), width, measure)
   lines <- set_words(width = width, list(
-    if (is_whole(x) && !any(x$status == "problem")) words("No problem was found.", 1.05, font = 2),
-    words(title, 0.85, colours$point)
+    words(clean_verdict(x), 1.05, font = 2), words(title, 0.85, colours$point)
   ))
   parts <- cut_box(box, words_height(lines))
   draw_words(lines, parts$first)

@@ -36,6 +36,13 @@ story_verdict <- function(story, dealt_with) {
   }
 }
 
+# NULL unless the whole diagnosis has no problem.
+clean_verdict <- function(x) {
+  if (is_whole(x) && !any(x$status == "problem")) {
+    paste0("No problem was found", if (!is.null(about(x)$obstacle)) ", but some checks could not run", ".")
+  }
+}
+
 # The first of each check's stories that has something to draw.
 check_stories <- function(stories) {
   stories <- Filter(function(story) length(story$views) > 0, stories)

@@ -4,7 +4,7 @@ reported_cases <- c(least = 5, most = 15, columns = 30)
 
 cases_content <- function(examined) {
   content <- outcome_or_reason(unusual_case_table(examined))
-  if (is.character(content)) html_paragraph(c("They cannot be shown.", content)) else content
+  if (is_reason(content)) html_paragraph(c("They cannot be shown.", content)) else content
 }
 
 unusual_case_table <- function(examined) {

@@ -36,6 +36,7 @@ methods_sentences <- function(examined, opinions) {
       "We found no such problem."
     },
     field_of(told[is_major], "finding"),
+    if (!is.null(about(x)$obstacle)) c("Some checks could not run.", obstacle_sentence(x)),
     if (!all(is_major)) {
       paste0("Lesser signs concerned ", enumerate(note_subjects(told[!is_major]), 12), ".")
     },

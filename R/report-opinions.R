@@ -10,8 +10,12 @@ report_work <- c(refits = 2e6, breakdown = 4e7)
 outcome_or_reason <- function(code) {
   attempt(tryCatch(code, error = function(error) {
     if (is_out_of_memory(error)) stop(error)
-    sub("([.]) [A-Z].*", "\\1", conditionMessage(error))
+    structure(sub("([.]) [A-Z].*", "\\1", conditionMessage(error)), is_reason = TRUE)
   }))
+}
+
+is_reason <- function(outcome) {
+  isTRUE(attr(outcome, "is_reason"))
 }
 
 # Those `given`, of which the first is the analysis itself, and those `missing`; whether errors are
@@ -47,7 +51,7 @@ second_opinions <- function(examined) {
 # `make()` gives a table of coefficients with intervals, or a fit.
 opinion_of <- function(evidence, name, phrase, make) {
   table <- outcome_or_reason(interval_table(make()))
-  if (is.character(table)) {
+  if (is_reason(table)) {
     return(list(name = name, phrase = phrase, reason = table))
   }
   variant <- about(table)[["variant"]]

@@ -34,24 +34,27 @@ verdict_box <- function(x, stories, ids) {
     html("li", html("a", href = paste0("#", id), story$check), ": ", story$finding)
   })
   notes <- unique(field_of(stories[!is_major], "check"))
-  is_checked <- any(x$status != "skipped")
+  verdict <- clean_verdict(x) %||%
+    paste(count_of(count, "problem"), "to deal with before you rely on this fit.")
+  status <- if (count > 0) "problem" else if (is.null(about(x)$obstacle)) "ok" else "skipped"
   html(
-    "div", class = paste("verdict", if (count > 0) "problem" else if (is_checked) "ok" else "skipped"),
-    html("b", if (count > 0) {
-      paste(count_of(count, "problem"), "to deal with before you rely on this fit.")
-    } else if (is_checked) {
-      "No problem was found."
-    } else {
-      "No check could run."
-    }),
+    "div", class = paste("verdict", status),
+    html("b", verdict),
     if (count > 0) html("ol", lines),
     html_paragraph(c(
       if (count > 1) "Take the first one first, since its remedy may change the others.",
-      if (length(notes) > 0) paste0("There are notes, which may need nothing done, on ", enumerate(notes, 9), "."),
-      about(x)$obstacle,
-      if (count == 0) "No check can show that the model answers your question, or that an effect is causal."
+      if (length(notes) > 0) {
+        paste0("There are notes, which may need nothing done, on ", enumerate(notes, 9), ".")
+      },
+      obstacle_sentence(x),
+      if (count == 0) "No check can show that an effect is causal."
     ))
   )
+}
+
+# Why the first check that should have run could not; or NULL.
+obstacle_sentence <- function(x) {
+  if (!is.null(about(x)$obstacle)) sub("^[(][a-z]*[)] ", "", about(x)$obstacle)
 }
 
 finding_content <- function(story, info) {
@@ -112,7 +115,7 @@ several_fits_section <- function(examined) {
       Cases = format_count(vapply(results, function(x) as.double(about(x)$n), 0)),
       Problems = lapply(results, problems_cell)
     )),
-    if (is.character(compared)) html_paragraph(compared) else comparison_content(compared),
+    if (is_reason(compared)) html_paragraph(compared) else comparison_content(compared),
     Map(examined, names(examined), ids, f = function(own, name, id) {
       html("section", id = id, html_heading(2, name), fit_section(own, 3, id))
     })

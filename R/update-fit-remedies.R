@@ -14,7 +14,8 @@ first_fit <- function(remedy, caller) {
       "Update the fit that this one was made from, and make it again from that."
     )
   }
-  frame <- structure(stored$frame, terms = `environment<-`(stored$terms, caller))
+  environment(stored$terms) <- caller
+  frame <- structure(stored$frame, terms = stored$terms)
   call <- stored$call
   if (called_name(call) != "glm") {
     fit <- stats::lm(frame, contrasts = stored$contrasts)

@@ -67,6 +67,7 @@ plot(subsets)
 \seealso{
 Other remedies: 
 \code{\link{bootstrap_coefs}()},
+\code{\link{compare_fits}()},
 \code{\link{cross_validate}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},

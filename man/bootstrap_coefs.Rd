@@ -100,6 +100,7 @@ plot(resampled, terms = "hp")
 \seealso{
 Other remedies: 
 \code{\link{best_subsets}()},
+\code{\link{compare_fits}()},
 \code{\link{cross_validate}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},

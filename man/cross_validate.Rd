@@ -71,6 +71,7 @@ plot(compared)
 Other remedies: 
 \code{\link{best_subsets}()},
 \code{\link{bootstrap_coefs}()},
+\code{\link{compare_fits}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},
 \code{\link{permutation_test}()},

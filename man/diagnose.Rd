@@ -23,7 +23,7 @@ diagnose(
   vcov = NULL
 )
 
-\method{plot}{regdiag_diagnose}(x, which = NULL, ...)
+\method{plot}{regdiag_diagnose}(x, which = NULL, explain = is.null(which), ...)
 
 \method{print}{regdiag_diagnose}(x, n = 19, digits = 3, ...)
 
@@ -77,8 +77,11 @@ leaves it out.}
 
 \item{x}{A result of \code{diagnose()}.}
 
-\item{which}{The checks whose panels to draw. By default, all that ran, problems first. A
-problem is framed, unless another may explain it; then its title names that one.}
+\item{which}{The checks to draw. By default, all that ran.}
+
+\item{explain}{\code{TRUE} gives each problem, or failing those each note, its words, a panel of the
+fault and one of what its remedy does; the other checks are set small, as far as there is room.
+\code{FALSE} draws one plain panel for each check.}
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
 

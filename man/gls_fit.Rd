@@ -100,6 +100,7 @@ predict(weighted, data.frame(speed = c(10, 20)), interval = "confidence")
 Other remedies: 
 \code{\link{best_subsets}()},
 \code{\link{bootstrap_coefs}()},
+\code{\link{compare_fits}()},
 \code{\link{cross_validate}()},
 \code{\link{measurement_error}()},
 \code{\link{permutation_test}()},

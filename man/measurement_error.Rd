@@ -64,6 +64,7 @@ plot(corrected)
 Other remedies: 
 \code{\link{best_subsets}()},
 \code{\link{bootstrap_coefs}()},
+\code{\link{compare_fits}()},
 \code{\link{cross_validate}()},
 \code{\link{gls_fit}()},
 \code{\link{permutation_test}()},

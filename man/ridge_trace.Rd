@@ -60,6 +60,7 @@ plot(ridge)
 Other remedies: 
 \code{\link{best_subsets}()},
 \code{\link{bootstrap_coefs}()},
+\code{\link{compare_fits}()},
 \code{\link{cross_validate}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},

@@ -122,6 +122,7 @@ models. \emph{Journal of the American Statistical Association}, 96, 1022-1030.
 Other remedies: 
 \code{\link{best_subsets}()},
 \code{\link{bootstrap_coefs}()},
+\code{\link{compare_fits}()},
 \code{\link{cross_validate}()},
 \code{\link{gls_fit}()},
 \code{\link{measurement_error}()},

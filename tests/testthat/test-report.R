@@ -61,6 +61,12 @@ test_that("the methods paragraph names only what was run", {
   expect_false(grepl("Shapiro|dispersion", methods))
 })
 
+test_that("a fit that cannot be checked gets no clean bill", {
+  perfect <- quietly(report_of(lm(I(2 * wt) ~ wt, mtcars)))
+  expect_match(report_text(perfect, "//div[@class='verdict skipped']"), "could not run.*is perfect")
+  expect_match(report_text(perfect, "//p[@class='methods']"), "could not run")
+})
+
 test_that("its code names the fit, which is made only once", {
   file <- withr::local_tempfile(fileext = ".html")
   write_report(duncan, file, terms = "income")
