@@ -16,48 +16,58 @@
 #' count is left out of those powers: where events end the exposure, it would show a bend in a
 #' right model.
 #'
+#' @section Against a smooth:
+#' A square finds one bend, and can miss an S-shape or a wave altogether. With
+#' `against = "smooth"` each predictor gets a cubic spline in its place, with knots at its
+#' quantiles: the test is that of adding `splines::bs(x, df = df)`. Since the model has the straight
+#' line already, that takes `df - 1` degrees of freedom, or fewer if the predictor has few values.
+#' It takes more in a model that lacks the line or a constant, as an `nls()` may, since the spline
+#' brings those too. It has less power than the square against a single bend. The tests of the whole
+#' model stay as they are. A partitioned fit has no quantiles at hand, and is refused.
+#'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every numeric term of one column whose
 #'   square the model does not already span.
+#' @param against `"square"` or `"smooth"`.
+#' @param df For a smooth, the spline's degrees of freedom: from 3, which is a cubic, to 30.
 #' @return A data frame with a row for each test: `term`, which is `"(fitted)"` for those of
 #'   the whole model; `test`; `statistic`, `df`, `df.residual` (`NA` for chi-square) and
 #'   `p.value`; `share`, the part of the squared residuals that the added columns explain; and
-#'   `estimate`, the coefficient of the square, positive if the curve bends upwards.
+#'   `estimate`, the coefficient of the square, positive if the curve bends upwards, and `NA`
+#'   for a smooth.
 #' @family form
+#' @order 1
 #' @export
 #' @examples
 #' bends <- curvature_test(lm(mpg ~ hp + wt + qsec, mtcars))
 #' bends
 #' plot(bends)
-curvature_test <- function(fit, terms = NULL) {
+#'
+#' curvature_test(lm(waiting ~ eruptions, faithful), against = "smooth")
+curvature_test <- function(fit, terms = NULL, against = "square", df = 5) {
   model <- read_model(fit, "curvature_test") %||% return(by_response(fit))
+  if (missing(against) && !missing(df)) {
+    against <- "smooth"
+  }
+  against <- check_choice(against, c("square", "smooth"), "against")
+  df <- check_smooth_df(model, against, df, !missing(df))
   check_error_left(model, "A test of curvature")
   chosen <- select_terms(model, terms)
   reasons <- numeric_term_reasons(model, chosen)
   candidates <- which(is.na(reasons))
-  variables <- lapply(chosen[candidates], function(term) {
-    variable <- term_variables(model, term)
-    as_factor_of(model_variable(model, variable), model$has_intercept, list(variable = variable))
-  })
-  whole <- length(variables) + 1
-  variables[[whole]] <- fitted_factor(model)
-  products <- c(lapply(seq_len(whole), rep, 2), list(rep(whole, 3)))
-  extension <- extend_model(model, variables, products)
-  reasons[candidates[!extension$is_new[seq_along(candidates)]]] <- "gains nothing from a square"
+  bends <- if (against == "smooth") {
+    spline_bends(model, chosen[candidates], df)
+  } else {
+    power_bends(model, chosen[candidates])
+  }
+  field <- function(name) vapply(bends, function(bend) as.double(bend[[name]]), 0)
+  own <- field("df")[seq_along(candidates)]
+  reasons[candidates[own == 0]] <- paste("gains nothing from a", against)
+  reasons[candidates[own >= model$df_residual]] <- "has too few cases for so large a `df`"
   if (!is.null(terms) || length(chosen) == 0) {
     keep_terms(model, chosen, reasons, "A test of curvature", TRUE)
   }
 
-  added <- c(as.list(seq_len(whole)), list(whole + 0:1))
-  fits <- lapply(added, extension_fit, extension = extension)
-  field <- function(name) vapply(fits, function(fit) as.double(fit[[name]][1]), 0)
-  whole_test <- if (offers(model, "additive")) "Tukey" else "Link"
-  table <- list(
-    term = c(term_labels(model)[chosen[candidates]], rep("(fitted)", 2)),
-    test = c(rep("Square", length(candidates)), whole_test, "RESET"),
-    share = field("explained") / (field("explained") + field("left")),
-    estimate = field("coefficients") * c(vapply(variables, `[[`, 0, "scale")^2, NA)
-  )
   is_testable <- field("df") > 0 & field("df") < model$df_residual
   labels <- without_backticks(term_labels(model)[chosen])
   left_out <- paste(labels, reasons)[!is.na(reasons)]
@@ -67,24 +77,89 @@ curvature_test <- function(fit, terms = NULL) {
       "For a missing interaction, use `by` in component_residual()."
     )
   }
-  table <- lapply(table, `[`, is_testable)
+  bends <- bends[is_testable]
   tests <- if (is_design_based(model)) {
-    design_tests(model, variables, lapply(added[is_testable], function(own) products[own]))
+    design_tests(model, bends)
   } else {
-    added_test(
-      model, field("explained")[is_testable], field("df")[is_testable], field("left")[is_testable]
-    )
+    added_test(model, field("explained"), field("df"), field("left"))
   }
+  table <- c(
+    list(term = vapply(bends, `[[`, "", "term"), test = vapply(bends, `[[`, "", "test")), tests,
+    list(
+      share = field("explained") / (field("explained") + field("left")),
+      estimate = field("estimate")
+    )
+  )
   new_result(
-    c(table[1:2], tests, table[3:4]), "curvature_test", with_design_note(model), left_out = left_out
+    table, "curvature_test", with_design_note(model), left_out = left_out, spline_df = df
   )
 }
 
-# As `added_test()`, for each of some `sets` of products of the `variables`.
-design_tests <- function(model, variables, sets) {
-  tests <- lapply(
-    sets, function(products) design_test(model, added_columns(model, variables, products))
-  )
+# NULL for a square.
+check_smooth_df <- function(model, against, df, is_given) {
+  if (against == "square") {
+    if (is_given) {
+      abort("`df` is for `against = \"smooth\"`, not \"square\". Leave one of them out.")
+    }
+    return(NULL)
+  }
+  require_of(model, "memory", "A test against a smooth", "Test the square, or use diagnose().")
+  if (!is_number(df) || !df %in% 3:30) {
+    abort_argument("df", "a whole number from 3 to 30", df)
+  }
+  as.integer(df)
+}
+
+# A *bend* has the fields of `extension_fit()`, the table's `term`, `test` and `estimate`, and the
+# `variables` and `products` that make its columns.
+
+# The square of each of `terms`, and then the two bends of the whole model.
+power_bends <- function(model, terms) {
+  variables <- lapply(terms, function(term) {
+    variable <- term_variables(model, term)
+    as_factor_of(model_variable(model, variable), model$has_intercept, list(variable = variable))
+  })
+  whole <- length(variables) + 1
+  variables[[whole]] <- fitted_factor(model)
+  products <- c(lapply(seq_len(whole), rep, 2), list(rep(whole, 3)))
+  extension <- extend_model(model, variables, products)
+  added <- c(as.list(seq_len(whole)), list(whole + 0:1))
+  labels <- c(term_labels(model)[terms], rep("(fitted)", 2))
+  whole_test <- if (offers(model, "additive")) "Tukey" else "Link"
+  tests <- c(rep("Square", length(terms)), whole_test, "RESET")
+  units <- c(vapply(variables, `[[`, 0, "scale")^2, NA)
+  lapply(seq_along(added), function(i) {
+    fit <- extension_fit(extension, added[[i]])
+    c(fit, list(
+      term = labels[i], test = tests[i], estimate = fit$coefficients[1] * units[i],
+      variables = variables, products = products[added[[i]]]
+    ))
+  })
+}
+
+# The same with a spline of `df` for each square. They go one at a time, since no test needs the
+# products of two.
+spline_bends <- function(model, terms, df) {
+  model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  bends <- lapply(terms, function(term) {
+    values <- model_variable(model, term_variables(model, term))
+    bend <- list(term = term_labels(model)[term], test = "Smooth", estimate = NA, products = list())
+    if (is_constant(values - values[1])) {
+      return(c(bend, df = 0))
+    }
+    spline <- as_spline_of(values, df - 2)
+    extension <- extend_model(model, list(spline))
+    fit <- extension_fit(extension, seq_len(length(spline$knots) + 2))
+    c(fit, bend, list(variables = list(spline)))
+  })
+  c(bends, power_bends(model, integer()))
+}
+
+# As `added_test()`, for each of the `bends`.
+design_tests <- function(model, bends) {
+  tests <- lapply(bends, function(bend) {
+    design_test(model, added_columns(model, bend$variables, bend$products))
+  })
   names <- c("statistic", "df", "df.residual", "p.value")
   lapply(stats::setNames(nm = names), function(name) vapply(tests, `[[`, 0, name))
 }
@@ -97,55 +172,4 @@ fitted_factor <- function(model) {
   }
   is_centred <- model$has_intercept && (!model$has_offset || !is.null(model$exposure))
   as_factor_of(values, is_centred, list(variable = 0))
-}
-
-#' @rdname curvature_test
-#' @export
-print.regdiag_curvature_test <- function(x, n = 12, digits = 3, ...) {
-  print_result(x, n, digits, function(n, digits) {
-    print_heading(x, "Tests of curvature, largest share first")
-    is_whole_model <- x$test != "Square"
-    squares <- which(!is_whole_model)[order(-x$share[!is_whole_model])]
-    print_share_tests(x[c(utils::head(squares, n), which(is_whole_model)), ], "test", digits)
-    if (length(squares) > n) {
-      say("... and ", count_of(length(squares) - n, "more term"), ".")
-    }
-    say(
-      if (about(x)$is_quadratic) "F tests" else "Score tests", " of an added square; RESET adds a ",
-      "cube too. The share is that of the residual variation which they explain."
-    )
-    print_left_out(x)
-  })
-}
-
-# Tests by `term`, each with a `share`, and one `other` column.
-print_share_tests <- function(x, other, digits) {
-  table <- data.frame(
-    term = shorten(without_backticks(x$term), 24), x[[other]],
-    format_number(x$statistic, digits), df = round(x$df, 1), p.value = format_p(x$p.value, digits),
-    share = format_share(x$share)
-  )
-  names(table)[2:3] <- c(other, if (anyNA(x$df.residual)) "chi-square" else "F")
-  print(table, row.names = FALSE)
-  writeLines("")
-}
-
-format_share <- function(share) {
-  ifelse(share < 1e-4, "<0.01%", rough_percent(share))
-}
-
-#' @rdname curvature_test
-#' @export
-plot.regdiag_curvature_test <- function(x, ...) {
-  check_intact(x)
-  if (nrow(x) == 0) {
-    abort_no_rows()
-  }
-  shown <- x[sort(utils::head(order(-x$share), 20)), ]
-  draw_stem_chart(
-    100 * shown$share, ifelse(shown$test == "Square", shown$term, shown$test),
-    "Residual variation that a bend explains (%)", 0, 5, list(...), shown$p.value < 0.05
-  )
-  draw_caption("Orange: p < 0.05")
-  invisible(x)
 }
