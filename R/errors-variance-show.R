@@ -42,7 +42,8 @@ plot.regdiag_variance_test <- function(x, ...) {
   invisible(x)
 }
 
-draw_spread_bins <- function(bins, expected, axis, settings) {
+draw_spread_bins <- function(bins, expected, axis, settings,
+                             caption = "Means of bins. Shaded: \u00b1 2 standard errors") {
   # Corrected squares of counts that hardly vary can have a mean below 0.
   heights <- pmax(bins$mean, 0) / expected
   band <- list(pmax(1 - bins$reach / expected, 0), 1 + bins$reach / expected)
@@ -56,5 +57,72 @@ draw_spread_bins <- function(bins, expected, axis, settings) {
   draw_bin_band(bins$at, band[[1]], band[[2]], bins$levels)
   graphics::abline(h = 1, lty = 2, lwd = 2, col = colours$line)
   draw_symbols(bins$at, heights, seq_along(heights), style, list())
-  draw_caption("Means of bins. Shaded: \u00b1 2 standard errors")
+  draw_caption(caption)
+}
+
+#' @rdname variance_test
+#' @export
+print.regdiag_variance_predictors <- function(x, n = 10, digits = 3, ...) {
+  print_result(x, n, digits, function(n, digits) {
+    print_heading(x, "Tests of constant variance against each predictor, strongest first")
+    p_values <- unclass(x)[c("p.value", "p.adjusted", if (!all(is.na(x$p.given))) "p.given")]
+    table <- list2DF(c(
+      list(term = shorten(x$term, 22), statistic = format_number(x$statistic, digits)),
+      list(df = round(x$df, 1)), lapply(p_values, format_p, digits),
+      list(ratio = ifelse(is.na(x$ratio), "", format_number(x$ratio, max(digits - 1, 1))))
+    ))
+    print_head(table, n, digits, "predictor")
+    say(variance_drivers(x))
+    say(
+      x$test[1], if (about(x)$is_weighted) ", of Pearson residuals",
+      ". p.adjusted allows for the number tried",
+      if (!all(is.na(x$p.given))) ", and p.given for the other predictors",
+      ". The ratio is the spread in a predictor's top third over that in its bottom third."
+    )
+    print_left_out(x)
+  })
+}
+
+variance_drivers <- function(x) {
+  named <- function(rows) enumerate(shorten(x$term[rows], 22), 3)
+  found <- which(x$p.adjusted < 0.05)
+  if (length(found) == 0) {
+    return("No predictor alone shows a change in the spread, at the 5% level.")
+  }
+  left <- found[which(x$p.given[found] < 0.05)]
+  paste0(
+    "The spread changes with ", named(found), ".",
+    if (nrow(x) == 1 || anyNA(x$p.given[found])) {
+      ""
+    } else if (length(left) == 0) {
+      " Given the others, no such change stands out."
+    } else {
+      paste0(" Given the others, it still does with ", named(left), ".")
+    }
+  )
+}
+
+#' @rdname variance_test
+#' @param terms With `each`, the predictors to draw. By default the first six.
+#' @export
+plot.regdiag_variance_predictors <- function(x, terms = NULL, ...) {
+  info <- check_intact(x)
+  if (nrow(x) == 0) {
+    abort_no_rows()
+  }
+  rows <- if (is.null(terms)) seq_len(min(nrow(x), 6)) else match_terms(terms, x$term)
+  bins <- info$bins[match(x$term[rows], names(info$bins))]
+  # One scale for all, so that the steepest panel is the one that matters.
+  top <- max(vapply(bins, function(own) {
+    max(own$mean, own$overall + stats::median(own$reach)) / own$overall
+  }, 0))
+  settings <- utils::modifyList(
+    if (is.finite(top) && is.null(list(...)[["log"]])) list(ylim = c(0, top)) else list(), list(...)
+  )
+  draw_panels(seq_along(rows), function(i) {
+    p <- x$p.adjusted[rows[i]]
+    caption <- paste0("Shaded: \u00b1 2 SE. ", if (!is.na(p)) paste("Adjusted", state_p(p, 2)))
+    draw_spread_bins(bins[[i]], bins[[i]]$overall, "Relative variance", settings, caption)
+  })
+  invisible(x)
 }

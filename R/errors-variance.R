@@ -30,6 +30,24 @@
 #' lmtest's. A bend in the mean or a gross outlier also sets these tests off, so look at
 #' [residual_trend()] first.
 #'
+#' @section Which predictor drives the variance:
+#' With `each = TRUE` there is a row for each of the model's predictors, or for each term of `by`,
+#' with the strongest evidence first. Each is the test that `by` gives for that predictor alone; `x`
+#' and `I(x^2)` count as one. `"white"` adds its square, for a spread that is least or greatest in
+#' the middle. A factor of the model with very few cases in each level is left out, since its
+#' residuals are alike in size whatever the errors are. There are three more columns:
+#'
+#' * `p.adjusted` allows for the number of predictors tried, by Holm's method.
+#' * `p.given` asks whether the predictor still matters given the others, as one that is only
+#'   correlated with the cause should not. The log of the variance is fitted as linear in the
+#'   others, the squared residuals are divided by that fit, and this is the same test of what the
+#'   predictor adds. It is not adjusted. It is `NA` but for `"koenker"` and `"breusch-pagan"`, and
+#'   also for a GLM, for a declared design, and past 100 columns or 50 million values in them.
+#' * `ratio` is the residuals' spread in the top third of a numeric predictor, over that in the
+#'   bottom third.
+#'
+#' `plot()` then has a panel for each predictor. Partitioned fits take one `by` at a time instead.
+#'
 #' @section Generalized linear models:
 #' The question is then whether the family's variance function has the right shape. Koenker's
 #' and White's tests apply, to \eqn{e^2 - \phi (y - \mu) V'(\mu) / V(\mu)}, which allows for
@@ -42,10 +60,12 @@
 #' @param by What the variance may depend on. By default the fitted values; `~ .` for all the
 #'   model's columns; or any other one-sided formula or a vector, matched to the fit as in
 #'   [group_influence()].
+#' @param each Whether to test each predictor on its own, by one `method`.
 #' @inheritParams group_influence
 #' @return A data frame with a row for each test: `test`, `statistic`, `df`, `df.residual`
 #'   (`NA` for a chi-square) and `p.value`. `plot()` draws the spread of the residuals in bins
-#'   of the fitted values, or of the variable in `by` if there is just one.
+#'   of the fitted values, or of the variable in `by` if there is just one. With `each`, a row is
+#'   a `term`, and also has `p.adjusted`, `p.given` and `ratio`.
 #' @family errors
 #' @order 1
 #' @export
@@ -55,7 +75,9 @@
 #' plot(variance_test(fit))
 #'
 #' variance_test(lm(count ~ spray, InsectSprays), "levene", by = ~spray)
-variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
+#'
+#' variance_test(lm(Ozone ~ Temp + Wind + Solar.R, airquality), each = TRUE)
+variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each = FALSE) {
   model <- read_model(fit, "variance_test") %||% return(by_response(fit))
   method <- check_choices(
     method, c("koenker", "breusch-pagan", "white", "levene", "ranks"), "method"
@@ -63,28 +85,33 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL) {
   check_error_left(model, "A test of constant variance")
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
+  if (check_flag(each, "each")) {
+    return(variance_by_predictor(model, method, by, data, distribution))
+  }
   compute(model, "variance_tests", method, by, data, distribution)
 }
 
 model_variance_tests <- function(model, method, by, data, distribution) {
   regressors <- variance_regressors(model, by, data)
   squares <- scaled_squares(model, distribution)
-  rows <- do.call(rbind, lapply(method, function(method) {
-    if (is_design_based(model)) {
-      return(design_variance_test(model, regressors, squares, method))
-    }
-    switch(method,
-      levene = levene_test(model, regressors$variables()),
-      ranks = rank_tests(model, regressors),
-      squares_test(
-        auxiliary_fit(model, regressors, squares, expansion_for(method)), mean(squares), method
-      )
-    )
-  }))
+  rows <- do.call(rbind, lapply(method, variance_test_rows, model, regressors, squares))
   new_result(
     as.list(rows), "variance_test", with_design_note(model),
     against = regressors$name, is_weighted = !is.null(model$root_weights),
     bins = spread_bins(regressors$axis, squares)
+  )
+}
+
+variance_test_rows <- function(method, model, regressors, squares) {
+  if (is_design_based(model)) {
+    return(design_variance_test(model, regressors, squares, method))
+  }
+  switch(method,
+    levene = levene_test(model, regressors$variables()),
+    ranks = rank_tests(model, regressors),
+    squares_test(
+      auxiliary_fit(model, regressors, squares, expansion_for(method)), mean(squares), method
+    )
   )
 }
 
