@@ -15,7 +15,8 @@
 #' * `"lts"`, least trimmed squares, fits the best half of the cases. The estimate is least
 #'   squares on all cases within 2.24 standard deviations of that fit.
 #' * `"quantile"` fits the `tau` quantile of the response; 0.5 gives least absolute values. If
-#'   several fits tie, it gives one between them.
+#'   several fits tie, it gives one between them. Several values of `tau` give the
+#'   [quantile process][quantile_process], which shows how each slope changes across quantiles.
 #'
 #' `"mm"` and `"lts"` search from random starts, so they follow [set.seed()]. A start passes over
 #' cases until it has met every level of a factor, however rare.
@@ -55,7 +56,7 @@
 #' @inheritParams hat_values
 #' @param method One of `"mm"`, `"huber"`, `"bisquare"`, `"lts"` and `"quantile"`. A GLM has only
 #'   `"huber"`, which is then the default.
-#' @param tau The quantile, for `method = "quantile"`.
+#' @param tau The quantile, for `method = "quantile"`; or up to 99 of them.
 #' @return A data frame with a row for each coefficient: `term`, `estimate`, `std.error`,
 #'   `estimate.ols`, `std.error.ols`, and `change`, their difference in least-squares standard
 #'   errors. For a GLM, the `.ols` columns and that unit are those of maximum likelihood.
@@ -63,7 +64,7 @@
 #'   quantile it is the residuals' scale over the case's own residual, at most 1. `summary()` gives
 #'   a table of the cases, with `residual` in robust standard deviations, `distance` and `weight`.
 #'   The result is also a fitted model, with `coef()`, `predict()` and the other
-#'   [model methods][refit_methods].
+#'   [model methods][refit_methods]. With several `tau`, see [quantile_process].
 #' @family remedies
 #' @order 1
 #' @export
@@ -74,6 +75,7 @@
 #' round(weights(robust), 2)
 #' plot(robust)
 #'
+#' robust_fit(lm(dist ~ speed, cars), tau = c(0.25, 0.5, 0.75))
 #' robust_fit(glm(Ozone ~ Temp + Wind, Gamma("log"), airquality))
 robust_fit <- function(fit, method = "mm", tau = 0.5) {
   model <- read_model(fit, "robust_fit") %||% return(by_response(fit))
@@ -86,7 +88,7 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
   if (!missing(tau) && method != "quantile") {
     abort("`tau` is for `method = \"quantile\"`, not \"", method, "\". Leave one of them out.")
   }
-  tau <- check_probability(tau, "tau")
+  tau <- check_quantiles(tau)
   check_error_left(model, "A robust fit")
   if (is_glm) {
     check_robust_family(model, distribution)
@@ -94,12 +96,16 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
   } else {
     model <- with_capabilities(model, "quadratic", "A robust fit", other_robust_remedy)
   }
+  if (length(tau) > 1) quantile_process(model, tau) else one_robust_fit(model, method, tau)
+}
 
+one_robust_fit <- function(model, method, tau) {
+  distribution <- model$distribution()
   remote <- run_kernel(rust_robust_distances, model, measured_columns(model))
-  found <- if (is_glm) {
+  found <- if (distribution$kind != "gaussian") {
     quasi_likelihood_estimate(model, distribution)
   } else {
-    linear_estimate(model, method, tau, remote$columns[[1]])
+    linear_estimate(model, list(method = method, tau = tau), remote$columns[[1]])
   }
   result <- new_result(
     comparison_columns(model, as_coefficients(model, found$coordinates), found$std_errors),
@@ -116,15 +122,10 @@ robust_fit <- function(fit, method = "mm", tau = 0.5) {
   with_stored_model(result, model, found$shift, found$root, errors)
 }
 
-# The estimate by `method`, with its `shift` of the fitted values and any `causes` for doubt.
-linear_estimate <- function(model, method, tau, distances) {
+# The estimate by a `recipe`, with its `shift` of the fitted values and any `causes` for doubt.
+linear_estimate <- function(model, recipe, distances) {
   floor <- least_scale(model)
-  found <- switch(method,
-    mm = mm_estimate(model, floor, distances),
-    lts = trimmed_estimate(model, floor, distances),
-    quantile = quantile_estimate(model, tau, floor),
-    m_estimate(model, method, floor)
-  )
+  found <- estimate_by_recipe(model, recipe, floor, distances)
   is_exact <- found$scale <= 4 * floor
   found$causes <- c(
     if (is_exact) {
@@ -143,6 +144,17 @@ linear_estimate <- function(model, method, tau, distances) {
   found
 }
 
+# The `recipe` is as from `robust_recipe()`.
+estimate_by_recipe <- function(model, recipe, floor, distances) {
+  switch(recipe$method,
+    mm = mm_estimate(model, recipe$bend %||% 4.685061, floor, distances),
+    lts = trimmed_estimate(model, floor, distances),
+    quantile = quantile_estimate(model, recipe$tau, floor),
+    huber = m_estimate(model, "huber", recipe$bend %||% huber_bend, floor),
+    bisquare = m_estimate(model, "bisquare", recipe$bend %||% 4.685, floor)
+  )
+}
+
 # A scale this small is rounding error.
 least_scale <- function(model) {
   max(model$noise, 1e-15 * sqrt(model$deviance)) / sqrt(model$n)
@@ -155,8 +167,7 @@ exact_fit_cause <- paste(
 
 # Each estimate has `coordinates` and a `root` of their covariance, the coefficients' `std_errors`,
 # `residuals`, their `scale`, `weights`, and the `psi` and `bend` that gave those.
-m_estimate <- function(model, psi, floor, start = numeric(model$rank), scale = NULL) {
-  bend <- if (psi == "huber") huber_bend else if (is.null(scale)) 4.685 else 4.685061
+m_estimate <- function(model, psi, bend, floor, start = numeric(model$rank), scale = NULL) {
   settings <- list(is_huber = psi == "huber", bend = bend, floor = floor, start = start)
   fit <- run_kernel(rust_m_estimate, model, c(settings, scale = scale))
   slope <- fit$sums[2] / model$n
@@ -177,9 +188,9 @@ high_breakdown <- function(model, is_trimmed, floor, distances) {
   run_kernel(rust_high_breakdown, model, settings)
 }
 
-mm_estimate <- function(model, floor, distances) {
+mm_estimate <- function(model, bend, floor, distances) {
   start <- high_breakdown(model, FALSE, floor, distances)
-  fit <- m_estimate(model, "bisquare", floor, start$coordinates, start$scale)
+  fit <- m_estimate(model, "bisquare", bend, floor, start$coordinates, start$scale)
   # A case that was set aside must not lend its leverage.
   kept <- weighted_refit(model, sqrt(fit$weights / mean(fit$weights)))
   replace(fit, c("std_errors", "root"), lapply(kept[c("unscaled", "whitener")], `*`, fit$factor))

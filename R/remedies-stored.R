@@ -29,22 +29,29 @@ with_stored_model <- function(result, model, shift, root, errors) {
   estimates <- c(result$estimate, rep(NA, length(model$aliased)))
   coefficients <- stats::setNames(estimates, coefficient_names(model))[order(model$pivot)]
   predictor <- moved_predictor(model, shift, coefficients)
-  frame <- model$frame
-  attr(frame, "terms") <- NULL
-  stored <- list(
-    terms = plain_terms(model$terms), frame = frame, xlevels = model$xlevels,
-    contrasts = model$contrasts, assign = model$assign, call = plain_call(model$call),
-    na_action = model$na_action, cases = model$cases, weights = bare_numbers(model$weights),
-    offset = bare_numbers(model$offset), y = frame_response(model), coefficients = coefficients,
+  stored <- c(stored_formula(model), list(
+    coefficients = coefficients,
     covariance = `dimnames<-`(tcrossprod(root), list(result$term, result$term)),
     df = test_df(model), fitted = (model$family$linkinv %||% identity)(predictor),
     predictor = predictor, family = plain_family(model$family, predictor), errors = errors,
     copies = model$copies,
-    holds_first_fit = !is.null(frame) && model$can_update && !model$is_remedied &&
+    holds_first_fit = !is.null(model$frame) && model$can_update && !model$is_remedied &&
       called_name(model$call) %in% c("lm", "aov", "glm")
-  )
+  ))
   attr(result, "about") <- c(about(result), list(model = stored, covariance_root = root))
   as_designed(result, model$design)
+}
+
+# The fields that do not depend on the estimates.
+stored_formula <- function(model) {
+  frame <- model$frame
+  attr(frame, "terms") <- NULL
+  list(
+    terms = plain_terms(model$terms), frame = frame, xlevels = model$xlevels,
+    contrasts = model$contrasts, assign = model$assign, call = plain_call(model$call),
+    na_action = model$na_action, cases = model$cases, weights = bare_numbers(model$weights),
+    offset = bare_numbers(model$offset), y = frame_response(model)
+  )
 }
 
 # The stored model, for a `method` that needs it. Any subset of the rows has all of it.
