@@ -11,9 +11,10 @@ print.regdiag_bootstrap_coefs <- function(x, n = 12, digits = 3, ...) {
       residuals = "residuals",
       wild = paste0("signs", if (!is.null(info$clusters)) " for each cluster", " (wild)")
     )
-    print_heading(
-      x, paste0("Bootstrap, ", count_of(nrow(info$replicates), "resample"), " of ", drawn)
-    )
+    print_heading(x, paste0(
+      "Bootstrap, ", count_of(nrow(info$replicates), "resample"), " of ", drawn,
+      if (isTRUE(info[["strata"]] > 1)) paste(" within", format_count(info$strata), "strata")
+    ))
     table <- as.data.frame(x)[if (nrow(x) > n) furthest_errors(x) else TRUE, ]
     p_values <- table$p.value
     table <- table[1:7]

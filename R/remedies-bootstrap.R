@@ -4,7 +4,7 @@
 #' they vary. That needs no normal errors, and by default no equal variance either.
 #'
 #' * `"cases"` draws rows with replacement, or whole clusters if `cluster` is given. It is the
-#'   only method for a GLM, which is refitted in full each time.
+#'   only method for a GLM or a robust fit, which is refitted in full each time.
 #' * `"residuals"` keeps the predictors and draws the errors, so it assumes that they are alike.
 #' * `"wild"` keeps each error with its case, and gives it a random sign, or one for each cluster.
 #'
@@ -24,6 +24,26 @@
 #' are no fair sample: use `"wild"`, or merge rare levels. A coefficient that one case or cluster
 #' decides alone gets `NA`, except from `"residuals"`.
 #'
+#' @section Strata:
+#' With `strata`, each resample draws from every stratum as many cases as it has, as
+#' `boot::boot(strata =)` does. Use them if the study fixed the groups' sizes, or to keep a rare
+#' level in every resample. Clusters are drawn whole within their strata, and one that spans two is
+#' refused. The jackknife and the acceleration then come from deletions about each stratum's mean.
+#'
+#' A stratum of \eqn{m} cases or clusters shows only \eqn{(m - 1) / m} of its variance, and so a
+#' stratum of one shows none. Such strata get a warning, as do any so small that the standard errors
+#' would be 5% too low. `std.error.jackknife` has that shortfall only for strata of one.
+#'
+#' @section Robust fits:
+#' A result of [robust_fit()] is made again on each resample by the same method, with a new scale
+#' and, for `"mm"` and `"lts"`, a new search, which makes those two the slowest. So is a fit by
+#' `MASS::rlm()` with Huber's or the bisquare psi and its usual scale, or by `method = "MM"`; and
+#' the default of `robustbase::lmrob()`. Those are refitted by this package's code, and refused
+#' unless it reproduces the fit itself. The deletions are by one step, at the fit's own scale.
+#'
+#' A small resample may repeat the outliers until they decide even a robust fit. The interval then
+#' says more than the standard error; look at the replicates with `plot(terms =)`.
+#'
 #' @inheritParams robust_se
 #' @param times The number of resamples, which follow [set.seed()]: at most 100,000, and 50 million
 #'   over the number of coefficients.
@@ -31,6 +51,8 @@
 #' @param cluster The clusters: a one-sided formula, or a vector with a value for each case. By
 #'   default, those of [with_design()].
 #' @param interval `"bca"` or `"percentile"`.
+#' @param strata Groups to resample within, in the same form as `cluster`. Several variables are
+#'   crossed.
 #' @return A data frame with a row for each coefficient: `term`, `estimate`, `bias`, `std.error`,
 #'   `conf.low`, `conf.high`, `std.error.model`, `std.error.jackknife` and `n.failed`; and for
 #'   the wild cluster test `p.value`. `summary()` gives the replicates, a row for each resample.
@@ -43,8 +65,11 @@
 #' resampled
 #' plot(resampled)
 #' plot(resampled, terms = "hp")
+#'
+#' robust <- robust_fit(lm(len ~ dose + supp, ToothGrowth), "huber")
+#' bootstrap_coefs(robust, 199, strata = ~dose)
 bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, data = NULL,
-                            interval = "bca", level = 0.95) {
+                            interval = "bca", level = 0.95, strata = NULL) {
   model <- read_model(fit, "bootstrap_coefs") %||% return(by_response(fit))
   method <- check_choice(method, c("cases", "residuals", "wild"), "method")
   interval <- check_choice(interval, c("bca", "percentile"), "interval")
@@ -58,19 +83,23 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
     )
   }
   clusters <- read_clusters(model, cluster, data, method)
+  strata <- bootstrap_strata(model, strata, data, clusters, method)
   changes <- if (offers(model, "quadratic")) {
-    residuals <- resampled_residuals(model, method, clusters)
-    resample(model, c(list(scheme = method, residuals = residuals), clusters), times)
+    settings <- list(scheme = method, residuals = resampled_residuals(model, method, clusters))
+    resample(model, c(settings, clusters, strata[c("members", "sizes")]), times)
+  } else if (offers(model, "likelihood")) {
+    resample_glm(model, clusters, strata, times)
   } else {
-    resample_glm(model, clusters, times)
+    model$caveat <- "Each resample has a robust fit of its own."
+    resample_robust(model, robust_recipe(fit, model), clusters, strata, times)
   }
-  jackknife <- jackknife_moments(model, clusters)
+  jackknife <- jackknife_moments(model, clusters, strata)
   ends <- vapply(seq_len(model$rank), FUN.VALUE = numeric(2), function(j) {
     bootstrap_interval(changes[, j], if (interval == "bca") jackknife$acceleration[j], level)
   })
   estimate <- unname(model$coefficients)
   failed <- colSums(is.na(changes))
-  is_alone <- method != "residuals" & is_decided_alone(model, clusters)
+  is_alone <- method != "residuals" & is_decided_alone(model$plain %||% model, clusters)
   known <- function(values) replace(values, is_alone | times - failed < 2, NA)
   table <- list(
     term = names(model$coefficients), estimate = estimate,
@@ -86,8 +115,10 @@ bootstrap_coefs <- function(fit, times = 999, method = "cases", cluster = NULL, 
   new_result(
     table, "bootstrap_coefs", model,
     method = method, interval = interval, level = level, clusters = clusters$count,
-    wild = wild[c("signs", "draws")], df = test_df(model),
-    causes = warn_once(bootstrap_causes(model, changes, is_alone)),
+    wild = wild[c("signs", "draws")], df = test_df(model), strata = length(strata$sizes),
+    causes = warn_once(
+      c(bootstrap_causes(model, changes, is_alone), strata_causes(strata, clusters))
+    ),
     replicates = `colnames<-`(changes + rep(estimate, each = times), table$term)
   )
 }
@@ -126,11 +157,10 @@ resample <- function(model, settings, times) {
   matrix(unlist(changes), ncol = model$rank, byrow = TRUE)
 }
 
-resample_glm <- function(model, clusters, times) {
-  count <- clusters$count %||% model$n
+resample_glm <- function(model, clusters, strata, times) {
   already <- unbounded_coefficients(model)
   changes <- in_batches(times, 1, function(...) {
-    counts <- tabulate(sample.int(count, replace = TRUE), count)[clusters$codes %||% TRUE]
+    counts <- resampled_counts(model, clusters, strata)
     resampled <- replace(model, "likelihood", list(model$likelihood$repeated(counts)))
     refit_without(resampled, which(counts == 0), already)$changes
   })
@@ -138,24 +168,16 @@ resample_glm <- function(model, clusters, times) {
 }
 
 # The `std_error` and `acceleration` of each coefficient, from deleting each case or cluster.
-jackknife_moments <- function(model, clusters) {
+jackknife_moments <- function(model, clusters, strata) {
   # A few columns at a time, since all of them would be as large as the model matrix.
   size <- max(4e6 %/% model$n, 2)
   moments <- lapply(split(seq_len(model$rank), (seq_len(model$rank) - 1) %/% size), function(own) {
     columns <- if (is.null(clusters)) {
-      row_changes(model, own, FALSE)$columns
+      compute(model, "coef_changes", own, FALSE)$columns
     } else {
-      row_group_changes(model, clusters$codes, clusters$count, own)[-(1:2)]
+      compute(model, "group_changes", clusters$codes, clusters$count, own)[-(1:2)]
     }
-    vapply(columns, FUN.VALUE = numeric(2), function(changes) {
-      changes <- changes[!is.na(changes)]
-      if (length(changes) < 2) {
-        return(c(NA, 0))
-      }
-      centred <- changes - mean(changes)
-      spread <- column_lengths(cbind(centred))
-      c(spread * sqrt(1 - 1 / length(changes)), sum((centred / max(spread, 1e-300))^3) / 6)
-    })
+    vapply(columns, deletion_moments, numeric(2), strata$codes)
   })
   moments <- unname(do.call(cbind, moments))
   list(std_error = moments[1, ], acceleration = moments[2, ])
@@ -197,7 +219,8 @@ bootstrap_causes <- function(model, changes, is_alone) {
     if (any(is_failed)) {
       paste0(
         format_count(sum(rowSums(is_failed) > 0)), " of ", count_of(nrow(changes), "resample"),
-        " were singular", if (!offers(model, "quadratic")) ", separated or did not converge,",
+        " were singular", if (!offers(model, "additive")) ", separated",
+        if (!offers(model, "quadratic")) " or did not converge,",
         " for ", name(colSums(is_failed) > 0),
         ". They are left out there, which understates the errors."
       )

@@ -8,13 +8,10 @@
 # The fields are those of `linear_estimate()`, and the `dispersion`.
 quasi_likelihood_estimate <- function(model, distribution, bend = huber_bend) {
   model$gram <- model$gram %||% run_kernel(rust_gram, model)
-  problem <- c(distribution, list(bend = bend, counts = distribution$prior / distribution$size))
+  problem <- quasi_likelihood_problem(distribution, bend)
   found <- solve_quasi_likelihood(model, problem)
   now <- found$now
-  # A coefficient that rests only on means at their limit has no finite estimate.
-  is_limit <- distribution$is_count & now$variance * problem$size < 1e-8
-  slopes <- problem$counts * now$expected$product * now$slope^2
-  information <- weighted_refit(model, sqrt(slopes * !is_limit) / model$root_weights)
+  information <- quasi_likelihood_information(model, problem, now)
   root <- quasi_likelihood_root(model, problem, now, tcrossprod(information$whitener))
   is_exact <- now$dispersion <= least_dispersion(problem)
   is_lost <- information$is_lost | !found$converged | is_exact
@@ -30,6 +27,19 @@ quasi_likelihood_estimate <- function(model, distribution, bend = huber_bend) {
       unsolved_cause(model, information$is_lost, found$converged) %||% spread_cause(problem, now)
     }
   )
+}
+
+# `repeats` is how often a resample has each case.
+quasi_likelihood_problem <- function(distribution, bend, repeats = 1) {
+  counts <- repeats * distribution$prior / distribution$size
+  c(distribution, list(bend = bend, counts = counts, repeats = repeats))
+}
+
+# As `weighted_refit()`. A coefficient that rests only on means at their limit is lost.
+quasi_likelihood_information <- function(model, problem, now) {
+  is_limit <- problem$is_count & now$variance * problem$size < 1e-8
+  slopes <- problem$counts * now$expected$product * now$slope^2
+  weighted_refit(model, sqrt(slopes * !is_limit) / model$root_weights)
 }
 
 # The terms of the equations once `shift` is added to the linear predictor, or NULL if the family
@@ -86,7 +96,7 @@ solve_quasi_likelihood <- function(model, problem) {
 scoring_step <- function(model, problem, now) {
   shrinkage <- pmin(problem$bend / abs(now$residuals), 1)
   slopes <- problem$counts * pmax(now$expected$product * shrinkage * now$slope^2, 1e-200)
-  working <- now$scores / slopes * model$root_weights
+  working <- replace(now$scores / slopes, slopes == 0, 0) * model$root_weights
   coordinates <- run_kernel(
     rust_weighted_fit, replace(model, "working", list(working)), sqrt(slopes) / model$root_weights
   )$coordinates
@@ -132,7 +142,8 @@ huber_dispersion <- function(problem, now) {
   excess <- function(logarithm) {
     dispersion <- exp(logarithm)
     expected <- huber_expectations(problem$kind, size, size, dispersion, problem$bend)$square
-    mean(pmin(squares / dispersion, problem$bend^2)) / mean(expected) - 1
+    found <- pmin(squares / dispersion, problem$bend^2)
+    mean(problem$repeats * found) / mean(problem$repeats * expected) - 1
   }
   least <- least_dispersion(problem)
   if (excess(log(least)) <= 0) {

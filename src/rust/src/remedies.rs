@@ -3,7 +3,9 @@
 use extendr_api::prelude::*;
 use regdiag_core::groups::Groups;
 use regdiag_core::linalg::as_matrix;
-use regdiag_core::remedies::{self as core, Psi, Resampling, Scheme, Selection, Signs, Subset};
+use regdiag_core::remedies::{
+    self as core, Psi, Resampling, Scheme, Selection, Signs, Strata, Subset,
+};
 use regdiag_core::resistant::{high_breakdown, robust_distances, Criterion};
 use regdiag_core::reweight::{fill_residuals, weighted_fit};
 use regdiag_core::sequence::Sequence;
@@ -107,12 +109,21 @@ fn rust_quantile_fit(model: List, tau: f64, floor: f64, threads: i32) -> List {
     })
 }
 
-// `settings` has the `scheme`, the `residuals`, the `seed`, and perhaps `codes` with their `count`.
+// `settings` has the `scheme`, the `residuals`, the `seed`, and perhaps `codes` with their `count`,
+// and the `members` of strata with their `sizes`.
 #[extendr]
 fn rust_resample(model: List, settings: List, first: usize, count: usize, threads: i32) -> List {
     respond(threads, |host, runtime| {
         let (model, settings) = (Fields::new(&model), Fields::new(&settings));
         let basis = model.basis(runtime)?;
+        let strata = match settings.get("members") {
+            Ok(members) => {
+                let sizes = integers(settings.get("sizes")?)?.iter();
+                let sizes: Vec<usize> = sizes.map(|&size| size.max(0) as usize).collect();
+                Some((from_r_indices(members)?, sizes))
+            }
+            Err(_) => None,
+        };
         let resampling = Resampling {
             basis: &basis,
             residuals: settings.doubles("residuals")?,
@@ -126,6 +137,7 @@ fn rust_resample(model: List, settings: List, first: usize, count: usize, thread
                 Ok(codes) => Some((integers(codes)?, settings.count("count")?)),
                 Err(_) => None,
             },
+            strata: (strata.as_ref()).map(|(members, sizes)| Strata { members, sizes }),
             seed: settings.number("seed")? as u64,
         };
         host.column(count * basis.rank(), |changes| {

@@ -12,6 +12,6 @@ pub use huber::huber_line;
 pub use lagged::lagged_cross_products;
 pub use m_estimate::{m_estimate, Psi};
 pub use quantile::quantile_fit;
-pub use resample::{Resampling, Scheme};
+pub use resample::{Resampling, Scheme, Strata};
 pub use selection::{Averages, Selection, Subset};
 pub use wild::{wild_test, Signs};

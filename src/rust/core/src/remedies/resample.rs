@@ -31,14 +31,44 @@ pub struct Resampling<'a> {
     pub scheme: Scheme,
     /// Each case's cluster, from 1, and their number.
     pub clusters: Option<(&'a [i32], usize)>,
+    /// For [`Scheme::Cases`]: each stratum's cases or clusters are drawn from among its own.
+    pub strata: Option<Strata<'a>>,
     pub seed: u64,
 }
 
+/// The cases or clusters of each stratum in turn, and how many each has.
+#[derive(Clone, Copy)]
+pub struct Strata<'a> {
+    pub members: &'a [usize],
+    pub sizes: &'a [usize],
+}
+
+impl Strata<'_> {
+    fn ensure_len(self, units: usize) -> Result<()> {
+        let is_whole = self.members.len() == units && self.sizes.iter().sum::<usize>() == units;
+        ensure_sizes(is_whole && self.members.iter().all(|&member| member < units))
+    }
+
+    /// Adds to `counts` as many draws from each stratum as it has members.
+    fn draw(self, random: &mut Random, counts: &mut [f64]) {
+        let mut rest = self.members;
+        for &size in self.sizes {
+            let (own, later) = rest.split_at(size);
+            (0..size).for_each(|_| counts[own[random.below(size)]] += 1.0);
+            rest = later;
+        }
+    }
+}
+
 impl Resampling<'_> {
+    /// How many cases or clusters there are.
+    fn units(&self) -> usize {
+        self.clusters.map_or(self.basis.rows(), |(_, count)| count)
+    }
+
     /// For each case, the value that `draw` gives its cluster.
     fn by_cluster(&self, draw: impl FnOnce(&mut [f64])) -> Result<Vec<f64>> {
-        let count = self.clusters.map_or(self.basis.rows(), |(_, count)| count);
-        let mut values = try_filled(0.0, count)?;
+        let mut values = try_filled(0.0, self.units())?;
         draw(&mut values);
         match self.clusters {
             Some((codes, _)) => try_collect(codes.iter().map(|&code| values[code as usize - 1])),
@@ -53,7 +83,11 @@ impl Resampling<'_> {
         let response = match self.scheme {
             Scheme::Cases => {
                 let roots = self.by_cluster(|counts| {
-                    (0..counts.len()).for_each(|_| counts[random.below(counts.len())] += 1.0);
+                    let units = counts.len();
+                    match self.strata {
+                        Some(strata) => strata.draw(&mut random, counts),
+                        None => (0..units).for_each(|_| counts[random.below(units)] += 1.0),
+                    }
                     counts.iter_mut().for_each(|count| *count = count.sqrt());
                 })?;
                 let fit = weighted_fit(&runtime, self.basis, &roots, self.residuals)?;
@@ -87,6 +121,9 @@ impl Resampling<'_> {
         ensure_sizes(self.clusters.is_none_or(|(codes, count)| {
             codes.len() == rows && codes.iter().all(|&code| code > 0 && code as usize <= count)
         }))?;
+        if let Some(strata) = self.strata {
+            strata.ensure_len(self.units())?;
+        }
         let columns: Vec<usize> = (0..rank).collect();
         let inverse_rows = self.basis.decomposition.inverse_rows(&columns)?;
         let work = |(number, changes): (usize, &mut [f64])| {
