@@ -125,17 +125,26 @@ given_diagnoses <- function(diagnoses, names) {
   if (isTRUE(diagnoses) || isFALSE(diagnoses)) {
     return(rep(list(if (diagnoses) TRUE), length(names)))
   }
-  is_diagnosis <- function(x) is.null(x) || inherits(x, c("regdiag_diagnose", "regdiag_responses"))
-  if (is.data.frame(diagnoses) && is_diagnosis(diagnoses)) {
-    is_of_list <- identical(names(diagnoses)[1], "model")
-    diagnoses <- if (is_of_list) unstacked(diagnoses) else list(diagnoses)
-  }
-  is_list <- is.list(diagnoses) && all(vapply(diagnoses, is_diagnosis, NA))
-  if (!is_list || length(diagnoses) != length(names)) {
+  diagnoses <- listed_diagnoses(diagnoses)
+  if (!is.list(diagnoses) || !identical(are_diagnoses(diagnoses), rep(TRUE, length(names)))) {
     wanted <- paste("TRUE, FALSE or a list with", count_of(length(names), "result"))
     abort_argument("diagnoses", paste(wanted, "of diagnose()"), diagnoses)
   }
   if (setequal(names(diagnoses), names)) diagnoses[names] else diagnoses
+}
+
+# `diagnoses` as a list, if it is the result for one fit or for a list of them.
+listed_diagnoses <- function(diagnoses) {
+  if (!inherits(diagnoses, "regdiag_result")) {
+    return(diagnoses)
+  }
+  is_of_list <- inherits(diagnoses, "regdiag_responses") && stack_key(diagnoses) == "model"
+  if (is_of_list) unstacked(diagnoses) else list(diagnoses)
+}
+
+are_diagnoses <- function(values) {
+  is_one <- function(x) is.null(x) || (inherits(x, "regdiag_result") && !is.null(x[["follows"]]))
+  vapply(values, is_one, NA, USE.NAMES = FALSE)
 }
 
 # An *entry* is a column of the table: its `title`, `formula`, `nobs` and `scale`, its `table` of

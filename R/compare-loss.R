@@ -35,14 +35,8 @@ choose_loss <- function(parts, y, wanted) {
     deviance = if (!is_one_law) "the fits differ in their response or variance function",
     log = log_loss_obstacle(parts, y, is_one_law)
   )
-  preferred <- if (!all_offer("likelihood") && all_offer("additive")) {
-    "absolute"
-  } else if (is_one_law && has_one_weight) {
-    if (parts[[1]]$kind == "gaussian") "squared" else "deviance"
-  } else {
-    "log"
-  }
-  type <- wanted %||% preferred
+  is_robust <- !all_offer("likelihood") && all_offer("additive")
+  type <- wanted %||% preferred_loss(is_robust, is_one_law && has_one_weight, parts[[1]]$kind)
   obstacle <- obstacles[[type]]
   if (!is.null(wanted) && !is.null(obstacle)) {
     abort("The ", loss_titles[[type]], " cannot be used, since ", obstacle, ". Leave `loss` out.")
@@ -53,6 +47,13 @@ choose_loss <- function(parts, y, wanted) {
     if (!is.null(obstacle)) as_message("The loss is squared error, since ", obstacle, "."),
     weighing$remark
   ))
+}
+
+preferred_loss <- function(is_robust, is_one_law, kind) {
+  if (is_robust) {
+    return("absolute")
+  }
+  if (!is_one_law) "log" else if (kind == "gaussian") "squared" else "deviance"
 }
 
 is_alike <- function(part, other, name) {

@@ -110,7 +110,8 @@ compared_cells <- function(x, terms, digits, is_stacked) {
   is_best <- has_least_loss(models)
   cells <- do.call(rbind, c(unname(coefficients), list(
     Scale = if (length(unique(models$scale)) > 1) shorten(models$scale, 18),
-    Cases = format_count(models$nobs), Problems = ifelse(is.na(models$problems), "", models$problems),
+    Cases = format_count(models$nobs),
+    Problems = ifelse(is.na(models$problems), "", models$problems),
     `rownames<-`(
       rbind(compared_loss_text(models, digits)),
       paste0(info$folds, "-fold ", loss_titles[models$loss.type[1]])

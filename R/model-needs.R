@@ -16,19 +16,29 @@ capabilities <- c(
   covariance = "needs the usual standard errors",
   one_response = "needs one response",
   counts = "applies only to binomial and count responses",
+  binomial = "is for 0/1 and binomial responses",
   dispersion = "is for counts, whose family fixes their variance"
 )
 
 offers <- function(model, capability) {
-  is.null(model$lacks[[capability]])
+  is.null(why_lacking(model, capability))
+}
+
+# NULL if the model has the capability. Its reader says so, except where the family alone tells.
+why_lacking <- function(model, capability) {
+  if (capability != "binomial") {
+    return(model$lacks[[capability]])
+  }
+  family <- model$family %||% list(family = "gaussian")
+  if (family_kind(family) != "binomial") paste("this fit is", family$family)
 }
 
 # `instead` is a sentence.
 require_of <- function(model, capability, method, instead = "Leave it out.") {
   if (!offers(model, capability)) {
     abort(
-      method, " ", capabilities[[capability]], ", but ", model$lacks[[capability]], ". ", instead,
-      class = "regdiag_lacking"
+      method, " ", capabilities[[capability]], ", but ", why_lacking(model, capability), ". ",
+      instead, class = "regdiag_lacking"
     )
   }
 }
@@ -104,6 +114,10 @@ diagnostic_needs <- local({
       "Box-Tidwell", setdiff(refits, "memory"), "Use curvature_test() or residual_trend()."
     ),
     marginal_model = needs("A marginal model plot", "memory"),
+    calibration_curve = needs(
+      "Calibration", c("memory", "binomial"),
+      "Use marginal_model(), or fit a 0/1 response with `family = binomial`."
+    ),
     structural_dimension = needs("Sliced inverse regression", refits, "Use marginal_model()."),
     collinearity = needs("Collinearity", uses_response = FALSE),
     condition_indices = needs("A condition index", "unpenalized", "Use collinearity().", FALSE),
@@ -143,7 +157,7 @@ diagnostic_needs <- local({
 design_allowances <- function(name) {
   grouped <- c(
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
-    "bootstrap_coefs", "group_influence", "cluster_test"
+    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve"
   )
   whole <- c(
     "hat_values", "case_influence", "coef_influence", "outlier_test", "separation", "collinearity",
@@ -158,7 +172,7 @@ design_allowances <- function(name) {
 
 # The capabilities that `model` lacks for the export `name`.
 unmet_needs <- function(model, name) {
-  intersect(diagnostic_needs[[name]]$needs, names(model$lacks))
+  Filter(function(capability) !offers(model, capability), diagnostic_needs[[name]]$needs)
 }
 
 # The model of `fit`, if it has what the export `name` needs. NULL if it has several responses, for

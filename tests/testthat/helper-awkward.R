@@ -26,7 +26,7 @@ need_error <- c(
   "dispersion_test", "curvature_test", "lack_of_fit", "marginal_model", "structural_dimension",
   "coef_ellipse", "robust_fit", "bootstrap_coefs", "permutation_test", "cross_validate",
   "ridge_trace", "best_subsets", "measurement_error", "gls_fit", "cluster_test", "coef_stability",
-  "spatial_test"
+  "spatial_test", "calibration_curve"
 )
 
 awkward_rows <- function(d) {

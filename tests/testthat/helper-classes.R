@@ -219,7 +219,7 @@ needed_arguments <- function(name, cases) {
     group_influence = , cross_validate = , cluster_test = list(groups),
     spatial_test = list(cbind(sin(seq_along(cases)), cos(seq_along(cases)^2))),
     measurement_error = list(c(x = 0.9999)), bootstrap_coefs = , residual_qq = list(times = 39),
-    permutation_test = list(times = 19), list()
+    permutation_test = , calibration_curve = list(times = 19), list()
   )
 }
 
@@ -248,6 +248,7 @@ class_examples <- function() {
   set.seed(1)
   list(
     lm = linear, glm = counts, mlm = stats::lm(cbind(y, w) ~ x + z + g, d),
+    glm_binomial = stats::glm(cbind(k, 10 - k) ~ x + z + g, stats::binomial, d),
     nls = stats::nls(y ~ a * x^b + c * z, d, list(a = 5, b = 0.3, c = 0)),
     gam = mgcv::gam(y ~ s(z, k = 5) + x + g, data = d),
     gam_counts = mgcv::bam(count ~ s(z, k = 5) + x + g, stats::poisson, d),

@@ -53,11 +53,11 @@ reference_fold_losses <- function(cell) {
 }
 
 # The `coefficients` of a real refit with these `weights`, and its `predictor` for every used row.
-reference_glm <- function(cell, weights) {
+reference_glm <- function(cell, weights, y = design_of(cell$whole)$y) {
   design <- design_of(cell$whole)
   rows <- weights > 0
   coefficients <- suppressWarnings(stats::glm.fit(
-    design$x[rows, , drop = FALSE], design$y[rows], weights[rows], estimable(cell$whole),
+    design$x[rows, , drop = FALSE], y[rows], weights[rows], estimable(cell$whole),
     offset = design$offset[rows], family = design$family,
     control = list(epsilon = 1e-14, maxit = 200)
   ))$coefficients

@@ -65,7 +65,7 @@ quietly <- function(code) {
 
 # Exports that need more than a fit, as functions of the fit alone. Cases and groups follow
 # the labels, so that the order of the rows does not matter. A new process can run them.
-with_arguments <- local(envir = new.env(parent = baseenv()), {
+exports_of_fit <- local(envir = new.env(parent = baseenv()), {
   chosen_cases <- function(fit) {
     is_used <- if (is.null(fit$weights)) TRUE else fit$weights > 0
     sort(names(fit$residuals)[is_used], method = "radix")[2:3]
@@ -92,6 +92,7 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
     },
     forward_search = seeded(regdiag::forward_search),
     residual_qq = seeded(regdiag::residual_qq, times = 39),
+    calibration_curve = seeded(regdiag::calibration_curve, times = 20),
     robust_fit = seeded(regdiag::robust_fit),
     bootstrap_coefs = seeded(regdiag::bootstrap_coefs, times = 39),
     permutation_test = seeded(regdiag::permutation_test, times = 19),
@@ -104,6 +105,9 @@ with_arguments <- local(envir = new.env(parent = baseenv()), {
   )
 })
 
+# Those that take a linear model.
+with_arguments <- exports_of_fit[names(exports_of_fit) != "calibration_curve"]
+
 # The exports that take a fit, or those that apply to the family of `fit`. A new one joins
 # every test that loops over these. `robust_vcov()` is checked along with `robust_se()`, and
 # `write_report()`, which gives no table, on its own.
@@ -112,19 +116,23 @@ diagnostics <- function(fit = NULL) {
   synonyms <- c("diagnose_fit", "variance_inflation")
   apart <- c("robust_vcov", "write_report")
   names <- setdiff(sort(getNamespaceExports("regdiag")), c(apart, fitters, synonyms))
-  applies <- function(name) is.null(fit) || is.null(family_refusal(name, fit))
+  applies <- function(name) is.null(fit) || is.null(refusal_due(name, fit))
   exports <- mget(names, asNamespace("regdiag"))
   exports <- Filter(function(export) names(formals(export))[1] == "fit", exports)
-  exports <- utils::modifyList(exports, with_arguments)
+  exports <- utils::modifyList(exports, exports_of_fit)
   exports[Filter(applies, names(exports))]
 }
 
-# The result of each diagnostic that applies to `fit`, then of the others on a fit to counts.
+# The result of each diagnostic that applies to `fit`, then of the others on fits that suit them.
 all_results <- function(fit) {
   counts <- stats::glm(count ~ round(x) + z + g, stats::poisson, example_data())
   run <- function(fit, names) lapply(diagnostics()[names], function(f) quietly(f(fit)))
-  own <- names(diagnostics(fit))
-  c(run(fit, own), run(counts, setdiff(names(diagnostics()), own)))
+  binary <- stats::glm(yes ~ x + z + g, stats::binomial, example_data())
+  results <- list()
+  for (own in list(fit, counts, binary)) {
+    results <- c(results, run(own, setdiff(names(diagnostics(own)), names(results))))
+  }
+  results
 }
 
 # Runs `code` on a device of its own, and returns the arguments of each call that it

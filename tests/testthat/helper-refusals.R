@@ -45,6 +45,7 @@ reasons_to_refuse <- function(name, fit) {
     cluster_test = c(
       "cluster of its own" = !anyDuplicated(as.integer(sub("r", "", design$cases)) %% 7)
     ),
+    calibration_curve = calibration_reasons(fit, design),
     coef_stability = c("No time in the middle" = df <= fit$rank),
     group_influence = , cross_validate = c(
       "every case in one" = length(unique(as.integer(sub("r", "", design$cases)) %% 7)) == 1
@@ -58,4 +59,20 @@ reasons_to_refuse <- function(name, fit) {
     "needs a predictor|no variation in|aliased with other terms" = length(varying) == 0
   )
   names(holds)[holds]
+}
+
+calibration_reasons <- function(fit, design) {
+  rarer <- min(sum(design$y * design$prior), sum((1 - design$y) * design$prior))
+  c(
+    "predictions that vary" = diff(range(fit$fitted.values[design$used])) < 1e-9,
+    "separate|too few events" = rarer < 3 * fit$rank + 3 || min(design$weights / design$prior) < 1e-6
+  )
+}
+
+# As `family_refusal()`, for any export.
+refusal_due <- function(name, fit) {
+  if (name != "calibration_curve") {
+    return(family_refusal(name, fit))
+  }
+  if (!design_of(fit)$family$family %in% c("binomial", "quasibinomial")) "0/1 and binomial"
 }

@@ -47,6 +47,7 @@ checks <- list(
   separation = expect_separation,
   curvature_test = expect_curvature_test,
   lack_of_fit = expect_lack_of_fit,
+  calibration_curve = expect_calibration_curve,
   marginal_model = expect_marginal_model,
   structural_dimension = expect_structural_dimension,
   collinearity = expect_collinearity,

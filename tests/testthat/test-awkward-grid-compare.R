@@ -25,14 +25,17 @@ for (i in seq_along(classes)) {
   for (name in setdiff(in_grid_part(names(cells), i), classes[[i]]$skips)) {
     test_that(paste("compare_fits is right for", names(classes)[i], "on", name), {
       fit <- classes[[i]]$fit(cells[[name]])
-      model <- read_fit(fit)
+      model <- quietly(read_fit(fit))
       result <- expect_comparable(fit, used_labels(model))
       expect_identical(anyNA(summary(result)$loss), !offers(model, "independence"))
       own <- result[result$model == "one", ]
       places <- match(own$term, names(stats::coef(fit)))
       expect_close(own$estimate, stats::coef(fit)[places])
       covariance <- stats::vcov(fit)
-      expect_close(own$std.error, sqrt(diag(covariance))[match(own$term, rownames(covariance))], 1e-5)
+      variances <- diag(covariance)[match(own$term, rownames(covariance))]
+      # In their degrees of freedom, bam counts cases of weight 0 and gls an aliased column.
+      df <- switch(class(fit)[1], bam = fit$df.residual, gls = fit$dims$N - fit$dims$p)
+      expect_close(own$std.error^2, variances * c(df / model$df_residual, 1)[1], 1e-5)
     })
   }
 }
@@ -43,6 +46,6 @@ test_that("compare_fits takes every class at once", {
   expect_identical(nrow(found), length(examples) + 1L)
   expect_setequal(found$model[is.na(found$loss)], c(
     "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
-    "robust_counts"
+    "robust_counts", "glm_binomial"
   ))
 })

@@ -60,7 +60,7 @@ expect_cell <- function(name, diagnostic, cell) {
   outcome <- run(cell$fit)
   result <- outcome$value
   expect_true(identical(parts(), before))
-  refusals <- c(cell$refuses[[name]], family_refusal(name, cell$whole))
+  refusals <- c(cell$refuses[[name]], refusal_due(name, cell$whole))
   if (length(refusals) > 0) {
     expect_s3_class(result, "regdiag_error")
     return(expect_match(conditionMessage(result), paste(refusals, collapse = "|")))
