@@ -135,7 +135,7 @@ new_response <- function(model, values, weights) {
   wrong <- which(!is.finite(shares) | shares < 0 | shares > 1 | trials < 0)
   if (length(wrong) > 0) {
     abort(
-      "The response in `newdata` must be 0 or 1, a proportion, or counts of at least 0, but it has ",
+      "The response in `newdata` must be 0 or 1, a proportion or counts, but it has ",
       toString(format_number(as.matrix(values)[wrong[1], ])), ". Code it as in the fit's data."
     )
   }

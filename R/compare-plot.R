@@ -43,7 +43,7 @@ draw_compared_terms <- function(x, models, terms, size, line, style) {
   scales <- split(models, factor(models$scale, unique(models$scale)))
   slopes <- if (all(x$term == "(Intercept)")) x else x[x$term != "(Intercept)", ]
   top <- size[2] - 1.4 * line
-  least_height <- line * (2.2 + 0.55 * max(vapply(scales, nrow, 0L)))
+  least_height <- line * (2.6 + 0.55 * max(vapply(scales, nrow, 0L)))
   terms <- terms %||% leading_terms(slopes, max(top %/% least_height, 1))
   labels <- shorten(without_backticks(terms), 20)
   cex <- fitting_size(labels, 0.3 * size[1], 0.85, 0.5)
@@ -80,7 +80,7 @@ draw_compared_losses <- function(info, models, across, top, line, style) {
   bottom <- max(top - (if (has_losses) 5 else 2) * line * nrow(models), 3 * line)
   reach <- 2 * or_zero(models$difference.std.error)
   values <- replace(models$difference, is.infinite(models$difference), NA)
-  notes <- ifelse(is.na(models$loss), "", paste0(": ", compared_loss_text(models, 3)))
+  notes <- ifelse(is.na(models$loss) | !has_losses, "", paste0(": ", compared_loss_text(models, 3)))
   names <- paste0(shorten(models$model, 18), notes)
   step <- (top - bottom) / nrow(models)
   heights <- top - step * (seq_along(values) - 0.5) - min(0.5 * line, 0.22 * step)
@@ -127,7 +127,7 @@ draw_interval_cell <- function(intervals, numbers, box, line, style, heights = N
     spans <- if (from_zero) beside else rbind(box[3:4])
     graphics::segments(place(0), spans[, 1], y1 = spans[, 2], col = colours$guide)
   }
-  ticks <- cell_ticks(limits, diff(box[1:2]))
+  ticks <- cell_ticks(limits, diff(box[1:2]), 0.4 * line)
   graphics::segments(place(ticks$at), box[3], y1 = box[3] - 0.25 * line, col = colours$point)
   graphics::text(place(ticks$at), box[3] - 0.75 * line, ticks$labels, cex = 0.7, xpd = NA)
   marks <- compared_marks(numbers)
@@ -137,22 +137,23 @@ draw_interval_cell <- function(intervals, numbers, box, line, style, heights = N
   draw_symbols(place(intervals[[1]]), heights, seq_along(numbers), style, marks)
 }
 
-# As many round values within `limits` as have room for their `labels` in this `width`.
-cell_ticks <- function(limits, width) {
+# As many round values within `limits` as have room for their `labels` in this `width`. One may
+# `overhang` either end a little.
+cell_ticks <- function(limits, width, overhang) {
   digits <- max(ceiling(log10(max(abs(limits)) / diff(limits))), 0) + 3
   at <- pretty(limits, 5)
-  at <- at[at >= limits[1] & at <= limits[2]]
-  origin <- which.min(abs(at))
+  at <- replace(at, abs(at) < 1e-9 * diff(limits), 0)
+  text <- format(at, digits = min(digits, 15), scientific = 2L, trim = TRUE, decimal.mark = ".")
+  sizes <- graphics::strwidth(text, "inches", 0.7)
+  spare <- width * pmin(at - limits[1], limits[2] - at) / diff(limits)
+  is_inside <- spare >= pmin(pmax(sizes / 2 - overhang, 0), max(spare))
+  at <- at[is_inside]
+  origin <- match(0, at, nomatch = 1)
   for (step in seq_along(at)) {
-    own <- at[(seq_along(at) - origin) %% step == 0]
-    labels <- format(
-      replace(own, abs(own) < 1e-9 * diff(limits), 0),
-      digits = min(digits, 15), scientific = 2L, trim = TRUE, decimal.mark = "."
-    )
-    room <- width * min(diff(own), Inf) / diff(limits)
-    if (1.3 * max(graphics::strwidth(labels, "inches", 0.7)) <= room) {
+    is_kept <- (seq_along(at) - origin) %% step == 0
+    if (1.3 * max(sizes) <= width * min(diff(at[is_kept]), Inf) / diff(limits)) {
       break
     }
   }
-  list(at = own, labels = labels)
+  list(at = at[is_kept], labels = text[is_inside][is_kept])
 }

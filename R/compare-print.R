@@ -152,12 +152,13 @@ table_numbers <- function(values, digits) {
 }
 
 # At most `count` terms, in the fits' order. Those that most fits have are chosen, but the levels of
-# one factor do not crowd out the terms after it.
+# one factor do not crowd out the terms after it, nor does the intercept a few slopes.
 leading_terms <- function(x, count) {
   terms <- unique(x$term)
   stems <- substr(as_utf8(terms), 1, 3)
-  is_crowd <- stats::ave(seq_along(terms), stems, FUN = seq_along) > count / 2
-  terms[sort(utils::head(order(is_crowd, -tabulate(match(x$term, terms))), count))]
+  is_minor <- stats::ave(seq_along(terms), stems, FUN = seq_along) > count / 2 |
+    (terms == "(Intercept)" & count < 6)
+  terms[sort(utils::head(order(is_minor, -tabulate(match(x$term, terms))), count))]
 }
 
 # A matrix of text as lines, with its row names on the left and the rest set to the right.

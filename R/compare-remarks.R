@@ -28,7 +28,7 @@ scales_remark <- function(summary) {
 
 dependence_remark <- function(problems) {
   if (any(c("clustering", "autocorrelation") %in% unlist(problems))) {
-    "The folds split related cases, which flatters flexible fits. See with_design() and `folds`."
+    "The folds split related cases, so the losses and their errors run small. See with_design()."
   }
 }
 

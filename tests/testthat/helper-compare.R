@@ -22,7 +22,7 @@ expect_losses <- function(result, type, losses, tolerance = 1e-7) {
 # The outcome of comparing a `fit` to these `cases` with itself, which must print and plot.
 expect_comparable <- function(fit, cases, diagnoses = FALSE) {
   folds <- stats::setNames(as.integer(sub("r", "", cases, fixed = TRUE)) %% 7, cases)
-  folds <- if (anyNA(folds)) 7 else folds
+  folds <- if (anyNA(folds) || length(folds) == 1) 7 else folds
   result <- quietly(compare_fits(one = fit, other = fit, diagnoses = diagnoses, folds = folds))
   numbers <- Filter(is.double, c(unclass(result), summary(result)))
   expect_false(any(vapply(numbers, function(values) any(is.nan(values)), NA)))
@@ -36,8 +36,8 @@ expect_comparable <- function(fit, cases, diagnoses = FALSE) {
   result
 }
 
-# By case, the deviance of each that the other folds of `with_arguments` can predict.
-reference_fold_losses <- function(cell) {
+# For a `result` of `expect_comparable()`: the mean deviance of the cases that can be predicted.
+expect_fold_loss <- function(result, cell) {
   design <- design_of(cell$whole)
   folds <- as.integer(sub("r", "", design$cases, fixed = TRUE)) %% 7
   means <- rep(NA_real_, length(folds))
@@ -49,7 +49,7 @@ reference_fold_losses <- function(cell) {
   }
   is_known <- !is.na(means) & vapply(means, function(mu) isTRUE(design$family$validmu(mu)), NA)
   losses <- design$family$dev.resids(design$y[is_known], means[is_known], design$prior[is_known])
-  stats::setNames(losses, design$cases[is_known])
+  expect_close(summary(result)$loss[1], sum(losses) / sum(design$prior[is_known]), 1e-6)
 }
 
 # The `coefficients` of a real refit with these `weights`, and its `predictor` for every used row.

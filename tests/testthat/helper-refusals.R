@@ -63,9 +63,10 @@ reasons_to_refuse <- function(name, fit) {
 
 calibration_reasons <- function(fit, design) {
   rarer <- min(sum(design$y * design$prior), sum((1 - design$y) * design$prior))
+  is_at_limit <- min(design$weights / design$prior) < 1e-6
   c(
     "predictions that vary" = diff(range(fit$fitted.values[design$used])) < 1e-9,
-    "separate|too few events" = rarer < 3 * fit$rank + 3 || min(design$weights / design$prior) < 1e-6
+    "separate|too few events" = rarer < 3 * fit$rank + 3 || is_at_limit
   )
 }
 

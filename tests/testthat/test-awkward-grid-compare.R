@@ -13,9 +13,7 @@ for (kind in in_grid_part(names(fits), 3)) {
     }
     errors <- sqrt(diag(stats::vcov(cell$whole, complete = FALSE)))
     expect_close(own$std.error, errors, cell$tolerance %||% 1e-8)
-    losses <- reference_fold_losses(cell)
-    expected <- sum(losses) / sum(design$prior[match(names(losses), design$cases)])
-    expect_close(summary(result)$loss[1], expected, 1e-6)
+    expect_fold_loss(result, cell)
   })
 }
 

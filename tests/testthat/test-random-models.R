@@ -56,6 +56,15 @@ for (seed in union(seq(as.integer(ends[1]), as.integer(ends[2])), revealing)) {
       }
     })
   }
+  test_that(paste("compare_fits is right on random model", seed), {
+    design <- design_of(cell$fit)
+    result <- outcome_of(expect_comparable(cell$fit, design$cases))$value
+    if (!is.data.frame(result)) {
+      expect_sound(result, reasons_to_refuse("cross_validate", cell$fit))
+    } else if ("cross_validate" %in% compared) {
+      check_if_possible(expect_fold_loss(result, cell))
+    }
+  })
 }
 
 test_that("a refusal without a reason fails", {
