@@ -131,7 +131,7 @@ diagnostic_needs <- local({
       "Use robust_se(), with `lag` or `cluster` if cases are related."
     ),
     bootstrap_coefs = needs(
-      "The bootstrap", refits, "Use robust_se()."
+      "The bootstrap", setdiff(refits, "likelihood"), "Use robust_se()."
     ),
     permutation_test = needs(
       "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."

@@ -44,7 +44,8 @@ used_columns <- function(calls, data) {
 }
 
 travelling_formula <- function(formula) {
-  `environment<-`(formula, travelling_names(all.names(formula), environment(formula)))
+  environment(formula) <- travelling_names(all.names(formula), environment(formula))
+  formula
 }
 
 # The model frame of a one-sided `formula` on a partition's `rows`. `name` is its argument's.
