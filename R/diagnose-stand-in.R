@@ -34,7 +34,12 @@ plain_refit <- function(evidence, fit, rows) {
   }
   frame <- structure(frame, terms = model$terms, na.action = NULL)
   start <- c(model$coefficients, numeric(length(model$aliased)))[order(model$pivot)]
+  # R wrote the numbers in these names as the options were then, and looks for them as they are now.
+  variables <- as.list(attr(model$terms, "variables"))[-1]
+  spelled <- vapply(variables, function(own) call_text(own, backtick = is.call(own)), "")
   contrasts <- model$contrasts
+  names(contrasts) <- if (length(contrasts) > 0) spelled[match(names(contrasts), names(frame))]
+  names(frame)[seq_along(spelled)] <- spelled
   small <- if (inherits(fit, "negbin")) {
     link <- model$family$link
     eval(bquote(MASS::glm.nb(frame, link = .(link), init.theta = fit$theta, contrasts = contrasts)))

@@ -80,7 +80,7 @@ report_requests <- function(fit, asked) {
   if (inherits(fit, c("regdiag_diagnose", "regdiag_responses"))) {
     abort("`fit` is a result, which holds no fit. Give the fit itself.")
   }
-  names <- if (is_list_of_fits(fit)) fit_names(fit) else ""
+  names <- if (is_list_of_fits(fit)) listed_names(fit) else ""
   asked <- do.call(c, unname(Map(asked, names, f = function(own, name) {
     if (!has_several_responses(own$fit)) {
       return(stats::setNames(list(own), name))

@@ -16,7 +16,7 @@ by_response <- function(fit, each = NULL) {
 
 # `each(i)` for each of a list of `fits`. One of several responses counts as a fit for each.
 by_model <- function(fits, each) {
-  names <- fit_names(fits)
+  names <- listed_names(fits)
   results <- Map(each_named(names, each), names, f = function(result, name) {
     if (!inherits(result, "regdiag_responses")) {
       return(stats::setNames(list(result), name))
@@ -28,7 +28,7 @@ by_model <- function(fits, each) {
 }
 
 # A fit without a name has its number.
-fit_names <- function(fits) {
+listed_names <- function(fits) {
   if (length(fits) == 0) {
     abort("`fit` is an empty list. Give a fit, or a list of them.")
   }

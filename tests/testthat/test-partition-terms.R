@@ -60,3 +60,11 @@ test_that("terms that take each row by itself give the pooled answer", {
   fit <- partitioned_fit(y ~ x, pieces, identity, weights = as.numeric(factor(year)))
   expect_close(coef(fit), coef(lm(y ~ x, do.call(rbind, pieces), weights = year - 2000)))
 })
+
+test_that("the user's formulas keep their environment", {
+  formula <- mpg ~ wt
+  groups <- ~cyl
+  fit <- partitioned_fit(formula, split(mtcars, mtcars$am))
+  quietly(robust_se(fit, "CR1", cluster = groups))
+  expect_identical(c(environment(formula), environment(groups)), c(environment(), environment()))
+})

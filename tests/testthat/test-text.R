@@ -90,3 +90,11 @@ test_that("the synonyms are the same functions", {
   expect_identical(diagnose_fit, diagnose)
   expect_identical(variance_inflation, collinearity)
 })
+
+test_that("repairs are tried on a fit that was made under another notation for numbers", {
+  d <- altered(example_data(), "y", 1, 90)
+  fit <- function() lm(y ~ I(x / 1e5) + cut(z, c(0, 3, 1e5)), d)
+  follows <- diagnose(fit())$follows
+  expect_true("outliers" %in% follows)
+  expect_identical(diagnose(withr::with_options(list(scipen = 999), fit()))$follows, follows)
+})

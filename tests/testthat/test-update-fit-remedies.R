@@ -80,3 +80,10 @@ test_that("the advice on a remedy, or on a manova fit, is a refit that mends it"
     expect_false("problem" %in% diagnose(mended)$status)
   }
 })
+
+test_that("updating a remedy leaves it as it was", {
+  remedy <- robust_fit(lm(mpg ~ wt, mtcars), "huber")
+  before <- serialize(remedy, NULL)
+  update_fit(remedy, . ~ . - wt)
+  expect_identical(serialize(remedy, NULL), before)
+})
