@@ -79,8 +79,11 @@ plot.regdiag_condition_indices <- function(x, ...) {
   proportions <- proportion_matrix(x)[rows, , drop = FALSE]
   columns <- sort(utils::head(order(-colSums(proportions)), 20))
   shares <- proportions[, columns, drop = FALSE]
-  names <- shorten(colnames(shares), 24)
-  room <- min(max(graphics::strwidth(names, "inches", label_size)) / graphics::par("pin")[1], 0.45)
+  begin_panel(list(...))
+  sides <- graphics::par("pin")
+  size <- min(label_size, max(size_in_points(72 * sides[2] / (1.2 * length(columns))), 0.5))
+  names <- fitted_names(without_backticks(colnames(shares)), 0.35 * sides[1], size)
+  room <- min(max(graphics::strwidth(names, "inches", size)) / sides[1], 0.45)
   xlim <- c(0.5 - length(rows) * (room + 0.03) / (1 - room), length(rows) + 0.5)
   defaults <- list(xlab = "Condition index", ylab = "", axes = FALSE)
   style <- open_panel(xlim, c(0.5, length(columns) + 0.5), defaults, list(...))
@@ -91,10 +94,15 @@ plot.regdiag_condition_indices <- function(x, ...) {
   graphics::rect(across - 0.5, up - 0.5, across + 0.5, up + 0.5, col = shades, border = "white")
   graphics::text(
     across, up, ifelse(shares < 0.095, "", sub("^0", "", sprintf("%.2f", shares))),
-    cex = label_size, col = ifelse(shares > 0.6, "white", "black")
+    cex = size, col = ifelse(shares > 0.6, "white", "black")
   )
-  graphics::text(0.5, rev(seq_along(names)), names, pos = 2, cex = label_size)
-  graphics::axis(1, seq_along(rows), format_number(x$condition.index[rows], 2), tick = FALSE)
+  graphics::text(0.5, rev(seq_along(names)), names, pos = 2, cex = size)
+  indices <- format_number(x$condition.index[rows], 2)
+  spacing <- sides[1] / diff(graphics::par("usr")[1:2])
+  graphics::axis(
+    1, seq_along(rows), indices, tick = FALSE, gap.axis = 0,
+    cex.axis = fitting_size(indices, 0.85 * spacing, graphics::par("cex.axis"), 0.4)
+  )
   draw_caption("The share of each coefficient's variance")
   invisible(x)
 }

@@ -66,7 +66,7 @@ plot.regdiag_collinearity <- function(x, ...) {
 
 draw_inflation <- function(table, settings, limit = sqrt(10), most = 20) {
   shown <- lapply(unclass(table), `[`, utils::head(order(-table$net.inflation), most))
-  names <- paste0(shorten(shown$term, 18), ifelse(is.infinite(shown$gvif), " (aliased)", ""))
+  names <- paste0(shorten(shown$term, 28), ifelse(is.infinite(shown$gvif), " (aliased)", ""))
   gross <- shown$se.inflation
   heights <- draw_stem_chart(
     shown$net.inflation, names, "Inflation of the standard error", 1,

@@ -91,15 +91,16 @@ plot.regdiag_cluster_test <- function(x, which = c("means", "effects"), ...) {
     abort_no_rows()
   }
   clusters <- info$clusters
+  is_named <- length(clusters$cluster) <= 30
   draw_panels(check_choices(which, c("means", "effects", "leverage"), "which"), function(panel) {
     switch(panel,
-      means = draw_cluster_means(
+      means = with_level_room(if (is_named) clusters$cluster, list(...), draw_cluster_means(
         list(
           means = clusters$mean.residual, reach = info$reach, labels = clusters$cluster,
           by = info$by
         ),
-        list(...)
-      ),
+        list(...), is_named
+      )),
       effects = draw_design_effects(x$design.effect, x$term, list(...)),
       leverage = draw_index(
         clusters$leverage, clusters$cluster, "Leverage", mean(clusters$leverage), NULL, 3,
@@ -111,7 +112,7 @@ plot.regdiag_cluster_test <- function(x, which = c("means", "effects"), ...) {
 }
 
 # Each of the `means` against its `reach`, which is how far chance takes a cluster of its size.
-draw_cluster_means <- function(panel, settings) {
+draw_cluster_means <- function(panel, settings, is_named = FALSE) {
   order <- order(panel$means)
   means <- panel$means[order]
   reach <- panel$reach[order]
@@ -119,7 +120,12 @@ draw_cluster_means <- function(panel, settings) {
   at <- seq_along(means)
   defaults <- list(xlab = paste0(panel$by, ", from lowest to highest"), ylab = "Mean residual")
   limits <- range(finite_range(means), c(-1.3, 1.3) * median_of(reach))
-  style <- open_panel(range(at), pad_range(limits, 0.05), defaults, settings, at, means)
+  limits <- pad_range(limits, 0.05)
+  style <- if (is_named) {
+    open_level_panel(panel$labels[order], limits, defaults, settings, means / reach, means)
+  } else {
+    open_panel(range(at), limits, defaults, settings, at, means)
+  }
   draw_step_band(if (is_few) reach else median_of(reach))
   graphics::abline(h = 0, col = colours$guide)
   shown <- if (is_few) {
@@ -135,10 +141,9 @@ draw_cluster_means <- function(panel, settings) {
 
 # As many as the panel has room for.
 draw_design_effects <- function(effects, terms, settings) {
+  begin_panel(settings)
   room <- min(max(graphics::par("pin")[2] / (0.9 * graphics::par("csi")), 3), 15)
   shown <- sort(utils::head(order(-abs(log(effects))), floor(room)))
-  # The names take the side that the lines leave free.
-  reach <- max(either_way(effects[shown]), 2, na.rm = TRUE)
-  draw_ratio_chart(effects[shown], terms[shown], "Design effect", c(1 / reach, reach), settings)
+  draw_ratio_chart(effects[shown], terms[shown], "Design effect", c(0.5, 2), settings)
   draw_caption("Variance with clusters, over that without")
 }

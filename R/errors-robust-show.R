@@ -63,6 +63,6 @@ plot.regdiag_robust_se <- function(x, ...) {
   shown <- x[sort(utils::head(furthest_ratios(x), 20)), ]
   axis <- "Robust standard error over the model's"
   draw_ratio_chart(shown$ratio, shown$term, axis, c(0.8, 1.25), list(...))
-  draw_caption(info$variant)
+  draw_caption(caption_of(info$variant, shown_note(nrow(shown), nrow(x))))
   invisible(x)
 }

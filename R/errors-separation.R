@@ -111,11 +111,13 @@ draw_separation <- function(info, settings) {
   style <- open_panel(
     finite_range(info$eta), finite_range(info$y), defaults, settings, info$eta, info$y
   )
-  draw_points(replace(info$eta, info$separated, NA), info$y, style)
+  points <- jittered_points(info$eta, info$y)
+  draw_points(replace(points$x, info$separated, NA), points$y, style)
   if (length(info$separated) == 0) {
-    return(draw_caption("No separation"))
+    return(draw_caption(caption_of("No separation", points$note)))
   }
   marked <- list(pch = 4, col = colours$accent)
-  draw_points(info$eta[info$separated], info$y[info$separated], marked, colours$accent)
-  draw_caption(paste("Crosses:", count_of(length(info$separated), "separated case")))
+  draw_points(points$x[info$separated], points$y[info$separated], marked, colours$accent)
+  key <- paste("Crosses:", count_of(length(info$separated), "separated case"))
+  draw_caption(caption_of(key, points$note))
 }

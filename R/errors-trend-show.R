@@ -55,52 +55,67 @@ plot.regdiag_residual_trend <- function(x, terms = NULL, binned = TRUE, label = 
     axis <- info$axes[[term]]
     wanted <- c("residual", "smooth", "spread", "bin", if (is.null(axis$levels)) "x" else "level")
     panel <- lapply(unclass(x)[wanted], `[`, rows[[term]])
-    if (binned) {
-      return(draw_binned_residuals(panel, axis, info, list(...)))
-    }
+    panel <- c(panel, case_weights(x, rows[[term]]))
     panel$extremes <- largest(panel$residual, label)
     panel$labels <- x$case[rows[[term]][panel$extremes]]
-    defaults <- list(xlab = axis$label, ylab = trend_axis_name(info))
-    if (is.null(axis$levels)) {
-      return(draw_residual_smooths(panel, axis, defaults, list(...)))
-    }
-    panel$component <- 0 * panel$residual
-    draw_level_boxes(panel$residual, panel, axis$levels, defaults, list(...))
+    draw <- if (binned) draw_binned_residuals else draw_single_residuals
+    with_level_room(axis$levels, list(...), draw(panel, axis, info, list(...)))
   })
   invisible(x)
 }
 
-draw_residual_smooths <- function(panel, axis, defaults, settings) {
+trend_smooth <- function(panel, info) {
+  band <- residual_band(
+    panel, panel$residual - panel$smooth, info$span, info$is_additive,
+    info[["smoothing"]]$dispersion
+  )
+  around_curve(panel$x, panel$smooth, band)
+}
+
+draw_single_residuals <- function(panel, axis, info, settings) {
+  defaults <- list(xlab = axis$label, ylab = trend_axis_name(info))
+  if (!is.null(axis$levels)) {
+    panel$component <- 0 * panel$residual
+    return(draw_level_boxes(panel$residual, panel, axis$levels, defaults, settings))
+  }
   x <- panel$x
   xlim <- `attributes<-`(finite_range(x), attributes(axis$time))
   style <- open_panel(xlim, finite_range(panel$residual), defaults, settings, x, panel$residual)
-  draw_points(x, panel$residual, style)
+  points <- jittered_points(x, panel$residual)
+  draw_points(points$x, points$y, style)
   graphics::abline(h = 0, lty = 2, lwd = 2, col = colours$line)
   rows <- outline_rows(x)
   for (side in c(-1, 1)) {
-    graphics::lines(x[rows], panel$smooth[rows] + side * panel$spread[rows], col = colours$accent)
+    spread <- panel$smooth[rows] + side * panel$spread[rows]
+    graphics::lines(x[rows], spread, lty = 3, lwd = 1.5, col = colours$accent)
   }
-  draw_curve(x[rows], panel$smooth[rows], colours$accent)
-  draw_labels(x, panel$residual, panel$extremes, panel$labels)
-  draw_caption("Smooth, \u00b1 1 standard deviation")
+  draw_smooth(trend_smooth(panel, info))
+  draw_labels(points$x, points$y, panel$extremes, panel$labels)
+  draw_caption(caption_of("Smooth, 95% band", "Dotted: \u00b1 1 SD", points$note))
 }
 
 draw_binned_residuals <- function(panel, axis, info, settings) {
   bins <- bin_means(panel$residual, panel$bin, info$dispersion)
   is_numeric <- is.null(axis$levels)
   at <- if (is_numeric) bin_means(panel$x, panel$bin)$mean else bins$bin
-  xlim <- if (is_numeric) finite_range(at) else c(0.5, length(axis$levels) + 0.5)
-  attributes(xlim) <- attributes(axis$time)
   defaults <- list(xlab = axis$label, ylab = paste("Mean", sub("^M", "m", trend_axis_name(info))))
-  defaults$xaxt <- if (!is_numeric) "n"
-  ylim <- finite_range(c(bins$mean, bins$reach, -bins$reach))
-  style <- open_panel(xlim, ylim, defaults, settings, at, bins$mean)
-  draw_bin_band(at, -bins$reach, bins$reach, axis$levels)
-  if (is_numeric && length(at) > 2) {
-    rows <- outline_rows(panel$x)
-    draw_curve(panel$x[rows], panel$smooth[rows], colours$accent)
+  # Room beyond the band keeps noise from filling the panel.
+  ylim <- finite_range(c(bins$mean, outer(c(bins$reach, 2 * median_of(bins$reach)), c(-1, 1))))
+  style <- if (is_numeric) {
+    xlim <- `attributes<-`(finite_range(at), attributes(axis$time))
+    open_panel(xlim, ylim, defaults, settings, at, bins$mean)
+  } else {
+    interest <- (bins$mean / bins$reach)[match(seq_along(axis$levels), at)]
+    open_level_panel(axis$levels, ylim, defaults, settings, interest, bins$mean)
+  }
+  draw_bin_band(at, -bins$reach, bins$reach, axis$levels, has_axis = TRUE)
+  has_smooth <- is_numeric && length(at) > 2
+  if (has_smooth) {
+    smooth <- trend_smooth(panel, info)
+    # Beyond the outer bins it would rest on a few cases, whose residuals are very skewed.
+    draw_smooth(lapply(smooth, `[`, smooth$x >= min(at) & smooth$x <= max(at)))
   }
   graphics::abline(h = 0, lty = 2, lwd = 2, col = colours$line)
   draw_symbols(at, bins$mean, seq_along(at), style, list(cex = 0.8))
-  draw_caption("Means of bins. Shaded: \u00b1 2 standard errors")
+  draw_caption(caption_of("Means of bins. Grey: \u00b1 2 SE", if (has_smooth) "Smooth, 95% band"))
 }

@@ -7,8 +7,12 @@
 #' The residuals are Pearson's, so weights and a GLM's variance function are already allowed
 #' for. `smooth` is the local linear smooth of [component_residual()], robust for a linear
 #' model. `spread` estimates their local standard deviation: from a smooth of their absolute
-#' distances from `smooth` for a linear model, and of the squared distances for a GLM. For a
-#' factor the two are each level's mean and standard deviation.
+#' distances from `smooth` for a linear model, and of the squared distances for a GLM. That
+#' smooth is fitted on the log scale, and so stays above 0. For a factor the two are each level's
+#' mean and standard deviation.
+#'
+#' The plot shades a pointwise 95% band around the smooth, which takes the cases to be independent.
+#' A bend that keeps 0 within the band may well be noise. A variable with few values is jittered.
 #'
 #' The residuals of counts and 0/1 lie on a few curves, whatever the model. So these are also
 #' put in about \eqn{\sqrt{n}} bins, 100 at most, of equal size, and the plot shows each
@@ -54,7 +58,8 @@ residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5) {
     stack_panels(model, panels), "residual_trend", model, axes = describe_axes(chosen$axes),
     span = span, is_binned = is_binned, is_binary = model$is_binary, left_out = chosen$left_out,
     is_weighted = !is.null(model$root_weights), dispersion = model$dispersion,
-    is_person_time = distribution$is_person_time
+    is_person_time = distribution$is_person_time,
+    smoothing = describe_smoothing(model, NULL, is_binned)
   )
 }
 
@@ -67,12 +72,12 @@ trend_panel <- function(axis, model, span, is_binned) {
     centre <- (rowsum(residuals, bin) / sizes)[bin]
     spread <- sqrt(rowsum((residuals - centre)^2, bin) / replace(sizes - 1, sizes == 1, NA))[bin]
   } else {
-    smooth <- function(y, rounds = 0) run_kernel(rust_smooth, x, y, NULL, span, rounds)
-    centre <- smooth(residuals, 3 * offers(model, "additive"))
+    centre <- run_kernel(rust_smooth, x, residuals, NULL, span, 3 * offers(model, "additive"))
+    smooth <- function(y) bounded_smooth(x, y, NULL, span, c(0, Inf))
     spread <- if (offers(model, "additive")) {
-      sqrt(pi / 2) * pmax(smooth(abs(residuals - centre)), 0)
+      sqrt(pi / 2) * smooth(abs(residuals - centre))
     } else {
-      sqrt(pmax(smooth((residuals - centre)^2), 0))
+      sqrt(smooth((residuals - centre)^2))
     }
     bin <- if (is_binned) equal_bins(x, min(ceiling(sqrt(model$n)), 100))
   }

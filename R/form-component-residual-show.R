@@ -67,9 +67,15 @@ plot.regdiag_component_residual <- function(x, terms = NULL, label = 2, ...) {
     axis <- info$axes[[place$term]]
     panel <- component_panel(x, axis, rows[[place$term]], place$slice, label)
     what <- if (is.null(axis$slices)) "Component" else "Effect"
-    defaults <- list(xlab = axis$label, ylab = paste0(what, " + residual (", info$response, ")"))
+    begin_panel(list(...))
+    ylab <- paste0(what, " + residual (", info$response, ")")
+    if (graphics::strwidth(ylab, "inches", 0.8) > title_room()[2]) {
+      ylab <- paste(what, "+ residual")
+    }
+    defaults <- list(xlab = axis$label, ylab = ylab)
     draw <- if (axis$is_numeric) draw_component_curves else draw_component_boxes
-    draw(panel, axis, defaults, list(...))
+    levels <- if (!axis$is_numeric) axis$levels
+    with_level_room(levels, list(...), draw(panel, axis, defaults, list(...), info))
   })
   invisible(x)
 }
@@ -91,6 +97,8 @@ component_panel <- function(x, axis, rows, slice, label) {
     if (!is.null(info$level)) c("conf.low", "conf.high")
   )
   panel <- c(drawn_columns(x, axis, rows), lapply(unclass(x)[others], `[`, rows))
+  panel <- c(panel, case_weights(x, rows))
+  panel$from.smooth <- panel$partial.residual - panel$smooth
   residuals <- panel$partial.residual - panel$component
   is_far <- FALSE
   if (!info$is_additive) {
@@ -129,25 +137,38 @@ pin_far_residuals <- function(panel) {
   pmin(pmax(y, limits[1]), limits[2])
 }
 
-draw_component_curves <- function(panel, axis, defaults, settings) {
-  x <- panel[["x"]]
-  y <- panel$partial.residual
-  xlim <- `attributes<-`(panel$xlim, attributes(axis$time))
-  style <- open_panel(xlim, panel$ylim, defaults, settings, x, y)
-  groups <- if (is.null(axis$levels)) list(outline_rows(x)) else split(seq_along(x), panel$level)
-  if (!is.null(axis$levels)) {
-    groups <- lapply(groups, function(rows) rows[outline_rows(x[rows])])
+# The smooth of the cases at `rows` of the `panel`. A result stored by an earlier release lacks the
+# weights for its band.
+component_smooth <- function(panel, rows, info, has_band) {
+  own <- lapply(panel[intersect(c("x", "weight", "copies"), names(panel))], `[`, rows)
+  band <- if (has_band) {
+    residual_band(
+      own, panel$from.smooth[rows], info$span, info$is_additive, info$smoothing$dispersion
+    )
   }
+  around_curve(own$x, panel$smooth[rows], band)
+}
+
+draw_component_curves <- function(panel, axis, defaults, settings, info) {
+  x <- panel[["x"]]
+  xlim <- `attributes<-`(panel$xlim, attributes(axis$time))
+  style <- open_panel(xlim, panel$ylim, defaults, settings, x, panel$partial.residual)
+  members <- if (is.null(axis$levels)) list(seq_along(x)) else split(seq_along(x), panel$level)
+  groups <- lapply(members, function(rows) rows[outline_rows(x[rows])])
   # Opaque, so it goes under the points, and is outlined over a crowd of them.
   for (rows in groups[!is.null(panel$conf.low)]) {
     draw_band(x[rows], panel$conf.low[rows], panel$conf.high[rows], "#CFE5F2")
   }
-  draw_points(x, y, style)
-  for (rows in groups) {
+  points <- jittered_points(x, panel$partial.residual)
+  draw_points(points$x, points$y, style)
+  # The bands of many levels would cover the panel.
+  has_band <- !is.null(info[["smoothing"]]) && length(groups) <= 8
+  for (i in seq_along(groups)) {
+    rows <- groups[[i]]
     for (edge in list(panel$conf.low, panel$conf.high)[!is.null(panel$conf.low)]) {
       graphics::lines(x[rows], edge[rows], lwd = 0.5, col = colours$line)
     }
-    draw_curve(x[rows], panel$smooth[rows], colours$accent)
+    draw_smooth(component_smooth(panel, members[[i]], info, has_band))
     graphics::lines(x[rows], panel$component[rows], lty = 2, lwd = 2, col = colours$line)
   }
   if (!is.null(axis$levels) && length(groups) <= 8) {
@@ -155,14 +176,18 @@ draw_component_curves <- function(panel, axis, defaults, settings) {
     ends <- unlist(lapply(groups, utils::tail, 1))
     panel$extremes <- c(panel$extremes, length(x) + seq_along(ends))
     panel$labels <- c(panel$labels, names(ends))
-    x <- c(x, x[ends])
-    y <- c(y, panel$smooth[ends])
+    points$x <- c(points$x, x[ends])
+    points$y <- c(points$y, panel$smooth[ends])
   }
-  draw_labels(x, y, panel$extremes, panel$labels)
-  draw_component_caption(panel, "Dashed: fitted. Solid: smooth")
+  draw_labels(points$x, points$y, panel$extremes, panel$labels)
+  panel$note <- c(points$note, panel$note)
+  draw_component_caption(panel, paste0(
+    "Dashed: fitted", if (!is.null(panel$conf.low)) ", with its band",
+    ". Solid: smooth", if (has_band) ", 95% band"
+  ))
 }
 
-draw_component_boxes <- function(panel, axis, defaults, settings) {
+draw_component_boxes <- function(panel, axis, defaults, settings, info) {
   defaults$ylim <- if (!is.null(panel$heading)) panel$ylim
   draw_level_boxes(panel$partial.residual, panel, axis$levels, defaults, settings)
   if (!is.null(panel$conf.low)) {

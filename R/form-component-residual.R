@@ -18,7 +18,9 @@
 #' The smooth is local linear with tricube weights times the fit's weights. For a
 #' linear model it has three rounds of robustness weights, as [stats::lowess()] has. For
 #' a GLM it has none, because they would discard the rarer outcome. Past 1,000 cases it
-#' is interpolated between fits 1/64 of a window's half-width apart.
+#' is interpolated between fits 1/64 of a window's half-width apart. The plot shades a pointwise
+#' 95% band around it, which takes the cases to be independent, and jitters a predictor with few
+#' values.
 #'
 #' @section Types:
 #' When predictors are nonlinearly related, a bend in one distorts the others' coefficients,
@@ -126,7 +128,8 @@ component_table <- function(model, kept, settings, ...) {
     c(stacked_labels(model, labels), pad_stacked(model, columns)), "component_residual", model,
     axes = stats::setNames(axes, labels), span = settings$span, left_out = kept$left_out,
     type = settings$type, response = variable_names(model, 1), is_perfect = model$is_perfect,
-    level = settings$level, is_covered = are_covered(model, kept$terms, panels)
+    level = settings$level, is_covered = are_covered(model, kept$terms, panels),
+    smoothing = describe_smoothing(model, model$root_weights, !offers(model, "additive"))
   )
 }
 

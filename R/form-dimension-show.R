@@ -57,19 +57,26 @@ plot.regdiag_structural_dimension <- function(x, which = c("directions", "invers
     variate <- info$variates[[k]]
     defaults <- list(xlab = paste("Direction", k), ylab = info$response)
     style <- open_panel(finite_range(variate), finite_range(info$y), defaults, list(...))
-    draw_points(variate, info$y, style)
-    rows <- outline_rows(variate)
-    smooth <- run_kernel(rust_smooth, variate, info$y, NULL, 0.5, 0)
-    draw_curve(variate[rows], smooth[rows], colours$accent)
+    points <- jittered_points(variate, info$y)
+    draw_points(points$x, points$y, style)
+    draw_smooth(banded_smooth(variate, info$y, range = plausible_range(info)))
+    draw_caption(caption_of("Smooth, 95% band", points$note))
   })
   invisible(x)
+}
+
+# A GLM's response that could be a proportion, or a count, is smoothed as one.
+plausible_range <- function(info) {
+  limits <- finite_range(info$y)
+  if (info$is_additive || limits[1] < 0) c(-Inf, Inf) else c(0, if (limits[2] <= 1) 1 else Inf)
 }
 
 draw_inverse_response <- function(info, settings) {
   y <- info$y
   defaults <- list(xlab = info$response, ylab = "Fitted value")
   style <- open_panel(finite_range(y), finite_range(info$fitted), defaults, settings, y)
-  draw_points(y, info$fitted, style)
+  points <- jittered_points(y, info$fitted)
+  draw_points(points$x, points$y, style)
   rows <- outline_rows(y)
   along <- function(values) {
     slope <- stats::cov(values, info$fitted) / stats::var(values)
@@ -77,9 +84,10 @@ draw_inverse_response <- function(info, settings) {
   }
   graphics::lines(y[rows], along(y), lty = 2, lwd = 2, col = colours$line)
   if (is.na(info$power)) {
-    draw_curve(y[rows], run_kernel(rust_smooth, y, info$fitted, NULL, 0.5, 0)[rows], colours$accent)
-    return(draw_caption("Dashed: as it is. Solid: smooth"))
+    draw_smooth(banded_smooth(y, info$fitted))
+    return(draw_caption(caption_of("Dashed: as it is. Solid: smooth, 95% band", points$note)))
   }
   draw_curve(y[rows], along(powers_from_logs(log(y) - mean(log(y)), info$power)), colours$accent)
-  draw_caption(paste("Dashed: as it is. Solid: power", round(info$power, 2)))
+  key <- paste("Dashed: as it is. Solid: power", round(info$power, 2))
+  draw_caption(caption_of(key, points$note))
 }

@@ -192,8 +192,8 @@ plot.regdiag_lack_of_fit <- function(x, terms = NULL, ...) {
       graphics::segments(
         means$at, means$mean - means$reach, y1 = means$mean + means$reach, col = colours$guide
       )
-      draw_caption("Each level's mean, \u00b1 2 standard errors")
     }
+    draw_caption(paste0("Each level's mean", if (is_few) ", \u00b1 2 standard errors"))
     draw_points(means$at, means$mean, style)
   })
   invisible(x)

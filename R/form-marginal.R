@@ -10,6 +10,14 @@
 #' prior weights and no robustness weights, so they share their bias. For a factor they are the
 #' levels' means.
 #'
+#' For a binomial response the local lines are fitted on the logit scale, and for counts and other
+#' positive responses on the log scale, so that a smooth stays within the response's range. If some
+#' responses are at an end of it, each window gets half an event more, as in the empirical logit.
+#'
+#' The plot shades a pointwise 95% band around the data's smooth, for independent cases. It is as
+#' wide as the residuals make it, so the model's smooth should mostly lie inside. Discrete values
+#' are jittered.
+#'
 #' @inheritParams residual_trend
 #' @return A data frame with a row for each case within each panel: `case`, `term`, `x` or for
 #'   a factor `level`, `response`, `fitted`, `smooth.response` and `smooth.fitted`. The fitted
@@ -18,6 +26,7 @@
 #'   The printout ranks the panels by `departure`, the root mean square gap between the smooths
 #'   over that between response and fitted value, and gives the `largest.gap`.
 #' @family form
+#' @order 1
 #' @export
 #' @examples
 #' margins <- marginal_model(lm(mpg ~ hp + wt, mtcars))
@@ -32,97 +41,55 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
   chosen <- trend_axes(model, against, data, "A marginal model plot")
   values <- list(response = model$response(), fitted = on_used_rows(model, model$fitted))
   roots <- model$prior_roots()
-  panels <- lapply(chosen$axes, function(axis) {
-    smooths <- lapply(values, mean_along, x = axis$x, roots = roots, span = span)
+  bounds <- response_bounds(model, values$response, roots)
+  panels <- Map(chosen$axes, names(chosen$axes), f = function(axis, name) {
+    x <- smoothing_axis(axis$x, name, axis, bounds)
+    smooths <- lapply(values, mean_along, x = x, roots = roots, span = span, bounds = bounds)
+    if (is_along_link(name, axis, bounds)) {
+      smooths$fitted <- values$fitted
+    }
     c(axis_columns(axis$x), values, stats::setNames(smooths, paste0("smooth.", names(values))))
   })
   new_result(
     stack_panels(model, panels), "marginal_model", model,
     axes = describe_axes(chosen$axes), span = span, left_out = chosen$left_out,
-    response = variable_names(model, 1), is_binary = model$is_binary
+    response = variable_names(model, 1), is_binary = model$is_binary, bounds = bounds,
+    smoothing = describe_smoothing(model, roots)
   )
 }
 
-mean_along <- function(y, x, roots, span) {
+# The `range` of the family's means, and the `step` of one event; NULL if they can be anything.
+response_bounds <- function(model, response, roots) {
+  kind <- model$distribution()$kind
+  if (kind %in% c("gaussian", "other")) {
+    return(NULL)
+  }
+  range <- c(0, if (kind == "binomial") 1 else Inf)
+  link <- on_link_scale(response, range)
+  list(range = range, step = min(link$step * link$unit, 1 / mean((roots %||% 1)^2)))
+}
+
+# Bounded fitted values are smoothed along their link, where a right model is a straight line.
+is_along_link <- function(name, axis, bounds) {
+  !is.null(bounds) && name == "(fitted)" && axis$label == "Fitted value"
+}
+
+smoothing_axis <- function(x, name, axis, bounds) {
+  if (!is_along_link(name, axis, bounds)) {
+    return(x)
+  }
+  x <- pmax(x, 1e-300)
+  if (is.finite(bounds$range[2])) stats::qlogis(pmin(x, 1 - 1e-16)) else log(x)
+}
+
+mean_along <- function(y, x, roots, span, bounds) {
+  if (!is.factor(x) && !is.null(bounds)) {
+    return(bounded_smooth(x, y, if (!is.null(roots)) roots^2, span, bounds$range, bounds$step))
+  }
   if (!is.factor(x)) {
     return(run_kernel(rust_smooth, x, y, roots, span, 0))
   }
   weights <- (roots %||% rep(1, length(y)))^2
   total <- function(values) run_kernel(rust_bin_sums, as.integer(x), values)
   (total(weights * y) / total(weights))[x]
-}
-
-#' @rdname marginal_model
-#' @export
-print.regdiag_marginal_model <- function(x, n = 10, digits = 3, ...) {
-  print_result(x, n, digits, function(n, digits) {
-    info <- about(x)
-    print_heading(x, "The data's smooth against the model's, largest departure first")
-    rows <- rows_by_term(x, names(info$axes))
-    sizes <- vapply(rows, FUN.VALUE = numeric(2), function(rows) {
-      gaps <- x$smooth.response[rows] - x$smooth.fitted[rows]
-      errors <- x$response[rows] - x$fitted[rows]
-      c(sqrt(sum(gaps^2, na.rm = TRUE) / sum(errors^2, na.rm = TRUE)), gaps[largest(gaps, 1)])
-    })
-    table <- data.frame(
-      term = names(rows), departure = round(sizes[1, ], digits),
-      largest.gap = zapsmall(sizes[2, ], digits + 1)
-    )
-    print_head(table[order(-table$departure), ], n, digits, "panel")
-    say(
-      "Departure is the typical gap between the smooths (span ", info$span, "), relative to the ",
-      "residuals. A positive gap is where the model predicts too little. plot() shows where."
-    )
-    print_left_out(x)
-    print_size(x)
-  })
-}
-
-#' @rdname marginal_model
-#' @export
-plot.regdiag_marginal_model <- function(x, terms = NULL, ...) {
-  info <- check_intact(x)
-  rows <- rows_by_term(x, names(info$axes))
-  draw_panels(chosen_panels(rows, with_fitted_name(terms, names(rows))), function(term) {
-    axis <- info$axes[[term]]
-    wanted <- c("response", "smooth.response", "smooth.fitted", "x")
-    panel <- lapply(unclass(x)[wanted], `[`, rows[[term]])
-    defaults <- list(xlab = axis$label, ylab = info$response)
-    if (is.null(axis$levels)) {
-      draw_marginal_smooths(panel, axis, info$is_binary, defaults, list(...))
-    } else {
-      panel$level <- x$level[rows[[term]]]
-      draw_marginal_means(panel, axis, defaults, list(...))
-    }
-  })
-  invisible(x)
-}
-
-draw_marginal_smooths <- function(panel, axis, is_binary, defaults, settings) {
-  x <- panel$x
-  xlim <- `attributes<-`(finite_range(x), attributes(axis$time))
-  style <- open_panel(xlim, finite_range(panel$response), defaults, settings, x, panel$response)
-  if (is_binary) {
-    known <- which(!is.na(x))
-    bins <- binned_moments(x[known], panel$response[known], min(ceiling(length(known)^0.4), 30))
-    draw_symbols(bins$at, bins$mean, seq_along(bins$at), style, list(cex = 0.8))
-  } else {
-    draw_points(x, panel$response, style)
-  }
-  rows <- outline_rows(x)
-  draw_curve(x[rows], panel$smooth.response[rows], colours$accent)
-  graphics::lines(x[rows], panel$smooth.fitted[rows], lty = 2, lwd = 2, col = colours$line)
-  draw_caption(paste0("Dashed: model. Solid: data", if (is_binary) ". Points: means of bins"))
-}
-
-draw_marginal_means <- function(panel, axis, defaults, settings) {
-  at <- seq_along(axis$levels)
-  first <- match(axis$levels, panel$level)
-  means <- lapply(panel[c("smooth.response", "smooth.fitted")], `[`, first)
-  ylim <- pad_range(finite_range(unlist(means)), 0.2)
-  style <- open_panel(c(0.5, length(at) + 0.5), ylim, c(defaults, xaxt = "n"), settings)
-  draw_level_axis(axis$levels)
-  graphics::segments(at - 0.4, means[[2]], at + 0.4, lty = 2, lwd = 2, col = colours$line)
-  draw_symbols(at, means[[1]], at, style, list(col = colours$accent))
-  draw_caption("Means. Dashed: model. Points: data")
 }

@@ -146,12 +146,10 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, ...) {
   info <- check_intact(x)
   label <- check_count(label, "label")
   draw <- function(values, axis, lines) {
-    is_named <- nrow(x) <= 60 && !"xaxt" %in% ...names()
-    settings <- c(if (is_named) list(xaxt = "n", xlab = info$by), list(...))
-    draw_index(values, x$group, axis, 0, lines, label, settings, unit = info$by)
-    if (is_named) {
-      graphics::axis(1, seq_len(nrow(x)), shorten(x$group, 12))
-    }
+    is_named <- nrow(x) <= 60 && !"xaxt" %in% names(list(...))
+    with_level_room(if (is_named) x$group, list(...), draw_index(
+      values, x$group, axis, 0, lines, label, list(...), unit = info$by, is_named = is_named
+    ))
   }
   if (is.null(terms)) {
     draw(x$cooksd, measure_names[["cooksd"]], NULL)

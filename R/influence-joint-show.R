@@ -63,6 +63,7 @@ plot.regdiag_joint_influence <- function(x, ...) {
     shown$term, centres, centres - reach, centres + reach,
     "standard errors of the whole fit", list(...)
   )
-  draw_caption(paste0("Filled: all cases. Open: without ", enumerate(info$cases, 2)))
+  key <- paste0("Filled: all cases. Open: without ", enumerate(info$cases, 2))
+  draw_caption(caption_of(key, shown_note(nrow(shown), nrow(x))))
   invisible(x)
 }

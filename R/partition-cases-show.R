@@ -44,17 +44,32 @@ draw_top_plane <- function(info, name, label, settings, lines = NULL) {
 }
 
 draw_plane_curves <- function(plane, fitted) {
-  means <- plane_means(plane$cells)
   component <- plane_means(fitted$cells)
   if (is.null(plane$levels)) {
-    smooth <- run_kernel(rust_smooth, means$at, means$mean, sqrt(means$size), 0.25, 0)
-    draw_curve(means$at, smooth, colours$accent)
+    draw_smooth(plane_smooth(plane$cells))
   }
   graphics::lines(
     component$at, component$mean, type = if (is.null(plane$levels)) "l" else "p", pch = 3, lty = 2,
     lwd = 2, col = colours$line
   )
   draw_caption(
-    if (is.null(plane$levels)) "Dashed: fitted. Solid: smooth of the bins" else "Crosses: fitted"
+    if (is.null(plane$levels)) "Dashed: fitted. Solid: smooth, 95% band" else "Crosses: fitted"
   )
+}
+
+# The smooth of a plane's cases, from its columns of cells. Cases that share a cell are taken to
+# have its mean weight, and to be spread evenly over its height.
+plane_smooth <- function(plane) {
+  y <- plane$wy / plane$w
+  link <- on_link_scale(y, c(-Inf, Inf))
+  within <- (plane$count > 1) * (plane$sizes[2] / max(link$unit, 1e-300))^2 / 12
+  w2 <- plane$w^2 / plane$count
+  sums <- rowsum(na.rm = TRUE, group = plane$i, cbind(
+    size = plane$count, x = plane$x, weight = plane$w, y = plane$w * link$y, w2 = w2,
+    w2y = w2 * link$y, w2y2 = w2 * (link$y^2 + pmin(within, 1))
+  ))
+  cells <- as.list(as.data.frame(sums))
+  cells$x <- cells$x / cells$size
+  cells$y <- cells$y / cells$weight
+  smooth_of_cells(cells, link, span = 0.3)
 }

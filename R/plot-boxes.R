@@ -6,14 +6,22 @@ draw_level_boxes <- function(y, panel, levels, defaults, settings) {
   position <- match(panel$level, levels)
   at <- seq_along(levels)
   ylim <- finite_range(c(finite_range(y), finite_range(panel$component)))
-  style <- open_panel(c(0.5, length(at) + 0.5), ylim, c(defaults, xaxt = "n"), settings)
-  draw_level_axis(levels)
-  beyond <- draw_boxes(y, position, length(at), style)
   fitted <- panel$component[match(at, position)]
+  style <- open_level_panel(levels, ylim, defaults, settings, level_interest(y, position, at), y)
+  beyond <- draw_boxes(y, position, length(at), style)
   graphics::segments(at - 0.4, fitted, at + 0.4, lty = 2, lwd = 2, col = colours$line)
   # A case within its whiskers has no point to label.
   is_drawn <- panel$extremes %in% beyond
   draw_labels(position, y, panel$extremes[is_drawn], panel$labels[is_drawn])
+}
+
+# How far each level's mean is from the middle one's. Its range counts a little, so that
+# a level can stand out where the model makes all the means equal.
+level_interest <- function(y, position, at) {
+  groups <- split(y, structure(position, levels = as.character(at), class = "factor"))
+  means <- vapply(groups, mean, 0)
+  reach <- vapply(groups, function(values) diff(finite_range(values)), 0)
+  abs(means - stats::median(means, na.rm = TRUE)) + 0.1 * reach
 }
 
 # A box at each `position` from 1 to `count`. Returns the rows beyond the whiskers.

@@ -15,7 +15,8 @@ draw_labels <- function(x, y, rows, labels, radius = 1, taken = NULL) {
       graphics::grconvertX(x, "user", "inches"), graphics::grconvertY(y, "user", "inches")
     ))
   }
-  others <- if (length(x) <= 2000) in_inches(x, y) else matrix(0, 0, 2)
+  is_crowded <- length(x) > 2000
+  others <- if (!is_crowded) in_inches(x, y) else matrix(0, 0, 2)
   if (length(x) > most_points) {
     # A labelled case may have gone into the shading.
     graphics::points(x[rows], y[rows], pch = 16, cex = 0.7)
@@ -39,6 +40,12 @@ draw_labels <- function(x, y, rows, labels, radius = 1, taken = NULL) {
     return(invisible())
   }
   centres <- to_user(places[placed, , drop = FALSE])
+  if (is_crowded && has_tints()) {
+    corners <- lapply(c(-0.5, 0.5), function(side) {
+      to_user((places + side * sizes)[placed, , drop = FALSE])
+    })
+    do.call(graphics::rect, c(corners[[1]], corners[[2]], col = "#FFFFFFB3", border = NA))
+  }
   graphics::text(centres[[1]], centres[[2]], labels[placed], cex = label_size)
 
   # A label that had to move away is tied to its point by a line.

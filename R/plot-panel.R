@@ -31,10 +31,20 @@ check_settings <- function(settings) {
   }
 }
 
+# Moves on to the next figure without drawing, so that its size can be asked. Does nothing more if
+# called again before the panel is opened.
+begin_panel <- function(settings) {
+  check_settings(settings)
+  if (!graphics::par("new")) {
+    graphics::plot.new()
+    graphics::par(new = TRUE)
+  }
+}
+
 # Draws empty axes, with the user's `settings` over `defaults`. Returns those of the
 # settings that are for the points. A log axis starts at the least positive of `x` or `y`.
 open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
-  check_settings(settings)
+  begin_panel(settings)
   usable <- function(limits, axis, values) {
     is_log <- grepl(axis, settings[["log"]] %||% defaults[["log"]] %||% "", fixed = TRUE)[1]
     if (is_log && isTRUE(limits[1] <= 0)) {
@@ -51,19 +61,30 @@ open_panel <- function(xlim, ylim, defaults, settings, x = xlim, y = ylim) {
     limits
   }
   is_for_points <- names(settings) %in% point_settings
-  frame <- c(list(x = usable(xlim, "x", x), y = usable(ylim, "y", y), type = "n"), defaults)
-  frame$cex.lab <- axis_title_size(defaults)
+  frame <- list(x = usable(xlim, "x", x), y = usable(ylim, "y", y), type = "n")
+  frame <- c(frame, with_fitted_titles(defaults))
   frame[names(settings)[!is_for_points]] <- settings[!is_for_points]
-  do.call(graphics::plot, frame, quote = TRUE)
+  # Case numbers are written in full, and so is any number that is not much longer that way.
+  is_log <- nzchar(frame[["log"]] %||% "")
+  penalty <- max(getOption("scipen", 0), if (max(as.double(frame$x)) > 1e4) 5 else 2 * !is_log)
+  with_options(list(scipen = penalty), do.call(graphics::plot, frame, quote = TRUE))
   settings[is_for_points]
 }
 
 # A title is centred on its axis, so it may run into the narrower margin at either end.
-axis_title_size <- function(defaults) {
+title_room <- function() {
   margins <- graphics::par("mai")
-  room <- graphics::par("pin") + 1.8 * pmin(margins[2:1], margins[4:3])
+  graphics::par("pin") + 1.8 * pmin(margins[2:1], margins[4:3])
+}
+
+with_fitted_titles <- function(defaults) {
+  titles <- c(defaults$xlab %||% "", defaults$ylab %||% "")
   most <- graphics::par("cex.lab")
-  fitting_size(c(defaults$xlab %||% "", defaults$ylab %||% ""), room, most, 0.6 * most)
+  defaults$cex.lab <- fitting_size(titles, title_room(), most, max(0.6 * most, size_in_points(6.5)))
+  for (i in which(nzchar(titles) & is.character(titles))) {
+    defaults[[c("xlab", "ylab")[i]]] <- fitted_title(titles[i], title_room()[i], defaults$cex.lab)
+  }
+  defaults
 }
 
 pad_range <- function(limits, share) {
@@ -109,45 +130,6 @@ draw_line_names <- function(lines, is_upright) {
   unname(boxes[width > 0, c(axes, axes + 2), drop = FALSE])
 }
 
-# The largest `cex`, from `most` down to `least`, at which each `text` is within its `room`
-# in inches. Each size is measured, since a bitmap's letters come in whole pixels.
-fitting_size <- function(text, room, most, least, font = 1) {
-  for (size in seq(most, least, by = -0.025)) {
-    if (all(graphics::strwidth(text, "inches", cex = size, font = font) <= room)) {
-      break
-    }
-  }
-  size
-}
-
-# A small line above the panel, made smaller if it would not fit. Several pieces of `text`
-# follow one another, each in its own `colour`.
-draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
-  text <- as_utf8(text)
-  font <- 1 + is_heading
-  room <- graphics::par("pin")[1] + 0.7 * min(graphics::par("mai")[4], 0.2)
-  size <- fitting_size(paste(text, collapse = ""), room, if (is_heading) 1 else 0.75, 0.2, font)
-  widths <- graphics::strwidth(text, "inches", cex = size, font = font)
-  starts <- graphics::grconvertX(0, "npc", "inches") + cumsum(widths) - widths
-  graphics::mtext(
-    text, 3, line = 0.2, at = graphics::grconvertX(starts, "inches"), adj = 0,
-    cex = size * graphics::par("cex"), font = font, col = colour
-  )
-}
-
-# The names of `levels` at 1, 2 and so on, made smaller if `axis()` would leave some out.
-draw_level_axis <- function(levels) {
-  # Far more than fit on any page, and each takes time to measure.
-  at <- order_probe(seq_along(levels), 200)
-  room <- 0.88 * graphics::par("pin")[1] / abs(diff(graphics::par("usr")[1:2]))
-  levels <- as_utf8(as.character(levels[at]))
-  most <- graphics::par("cex.axis")
-  graphics::axis(
-    1, at, levels, tick = length(levels) <= 50, gap.axis = 0.1,
-    cex.axis = fitting_size(levels, room, most, 0.6 * most)
-  )
-}
-
 abort_no_rows <- function() {
   abort("The result has no rows to plot for those terms. Choose a subset that has some.")
 }
@@ -158,14 +140,18 @@ draw_nothing <- function() {
 }
 
 # Values in order of their cases, labelled at some `rows`, or else where they are furthest from
-# `centre`.
+# `centre`. If it `is_named`, the axis has the cases' names.
 draw_index <- function(values, cases, axis, centre, lines, label, settings, unit = "Case",
-                       rows = NULL) {
+                       rows = NULL, is_named = FALSE) {
   limits <- finite_range(values)
   ylim <- range(limits, centre, lines, 0[is.na(centre)], finite = TRUE)
   xlim <- c(1, max(1, length(values)))
-  defaults <- list(xlab = paste0(unit, ", in order"), ylab = axis)
-  style <- open_panel(xlim, ylim, defaults, settings, y = values)
+  defaults <- list(xlab = paste0(unit, if (!is_named) ", in order"), ylab = axis)
+  style <- if (is_named) {
+    open_level_panel(cases, ylim, defaults, settings, values - centre, values)
+  } else {
+    open_panel(xlim, ylim, defaults, settings, y = values)
+  }
   if (!is.finite(limits[1])) {
     return(draw_nothing())
   }

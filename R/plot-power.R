@@ -32,8 +32,7 @@ draw_likelihood <- function(powers, statistic, result, cutoff, name, settings) {
   graphics::abline(v = result$estimate, lty = 2, col = colours$accent)
   line <- list(type = "l", lwd = 2, col = colours$line)
   draw_symbols(powers, -pmax(statistic, 0) / 2, seq_along(powers), style, line)
-  draw_caption(paste0(
-    "Estimate ", format_number(result$estimate), ", interval ",
-    paste(format_number(ends), collapse = " to ")
-  ))
+  numbers <- c(result$estimate, ends)
+  shown <- distinct_numbers(unique(numbers))[match(numbers, unique(numbers))]
+  draw_caption(paste0("Estimate ", shown[1], ", interval ", shown[2], " to ", shown[3]))
 }

@@ -4,9 +4,10 @@
 # `x`, `fit`, and the pointwise 95% band `lower` to `upper`, at up to `points` places. A `range`
 # with a lower end makes each line a quasi-likelihood fit on the log scale, and one with both ends
 # on the logit scale. The band is NA where the cases are too few to show their variance.
-# `step` is the size of one event; see `on_link_scale()`.
+# `step` is the size of one event; see `on_link_scale()`. A `dispersion` is the variance at a weight
+# of 1 that a model gives, below which the band does not go.
 banded_smooth <- function(x, y, weights = NULL, span = 0.5, range = c(-Inf, Inf), step = NULL,
-                          points = 100) {
+                          points = 100, dispersion = NULL) {
   x <- as.double(x)
   y <- as.double(y)
   if (!is.finite(sum(x, y, weights)) || any(weights <= 0)) {
@@ -20,8 +21,18 @@ banded_smooth <- function(x, y, weights = NULL, span = 0.5, range = c(-Inf, Inf)
   }
   link <- on_link_scale(y, range, step)
   cells <- smoothing_cells(x, link$y, weights)
-  link$is_binary <- link$is_binary && is_constant(weights %||% 1)
+  if (link$is_binary && is_constant(weights %||% 1)) {
+    link$dispersion <- 1
+  } else if (!is.null(dispersion) && link$ends == 0) {
+    link$dispersion <- dispersion / (mean(weights %||% 1) * link$unit^2)
+  }
   smooth_of_cells(cells, link, span, points)
+}
+
+# The same smooth at every case, interpolated past 250 values of `x`.
+bounded_smooth <- function(x, y, weights, span, range, step = NULL) {
+  smooth <- banded_smooth(x, y, weights, span, range, step, points = 400)
+  interpolated(smooth$x, smooth$fit, x)
 }
 
 # `cells` are as from `smoothing_cells()`, and `link` as from `on_link_scale()`.
@@ -172,8 +183,10 @@ local_reach <- function(cells, line, link) {
   tilt <- x / line$squares
   pull <- (cells$kernel * (level - line$centre * tilt))^2
   expected <- cells$weight * line$variance
-  if (link$is_binary) {
-    return(stats::qnorm(0.975) * sqrt(sum(pull * expected)))
+  squares <- pmax(cells$w2y2 - 2 * line$mean * cells$w2y + line$mean^2 * cells$w2, 0)
+  if (!is.null(link$dispersion)) {
+    shown <- if (!link$is_binary) sum(pull * squares)
+    return(stats::qnorm(0.975) * sqrt(max(link$dispersion * sum(pull * expected), shown)))
   }
   meat <- cells$kernel^2 * expected
   of_line <- level^2 * sum(meat) + 2 * level * tilt * sum(meat * x) + tilt^2 * sum(meat * x^2)
@@ -183,60 +196,8 @@ local_reach <- function(cells, line, link) {
   if (sum(left) < 1e-6 * sum(expected)) {
     return(NA)
   }
-  squares <- pmax(cells$w2y2 - 2 * line$mean * cells$w2y + line$mean^2 * cells$w2, 0)
   pull <- pull + sum(pull * taken) / sum(left)
   shares <- pull * left / sum(pull * left)
   df <- max(min(1 / sum(shares^2 / cells$size), sum(cells$size) - 2), 1)
   stats::qt(0.975, df) * sqrt(sum(pull * (squares + (cells$extra %||% 0))))
-}
-
-# The band is a tint that points show through, or only its edges on a device without tints.
-draw_smooth <- function(smooth, colour = colours$accent) {
-  draw_tinted_band(smooth$x, smooth$lower, smooth$upper, colour)
-  draw_curve(smooth$x, smooth$fit, colour)
-}
-
-draw_tinted_band <- function(x, lower, upper, colour) {
-  known <- which(!is.na(lower) & !is.na(upper))
-  # An infinite end, or one below 0 on a log axis, is drawn just outside the panel.
-  outside <- sort(graphics::grconvertY(c(-0.5, 1.5), "npc"))
-  edges <- lapply(list(lower, upper), function(y) pmin(pmax(y[known], outside[1]), outside[2]))
-  x <- x[known]
-  if (isTRUE(grDevices::dev.capabilities("semiTransparency")$semiTransparency)) {
-    tint <- grDevices::adjustcolor(colour, 0.2)
-    graphics::polygon(c(x, rev(x)), c(edges[[1]], rev(edges[[2]])), col = tint, border = NA)
-  } else {
-    for (edge in edges) {
-      graphics::lines(x, edge, lwd = 0.5, col = colour)
-    }
-  }
-}
-
-# Discrete `values` moved by up to a fifth of the gap between them; any others as they are. The
-# moves are fixed, so no random numbers are used up, and differ between the two `axis`es.
-jittered <- function(values, axis = "x") {
-  reach <- jitter_reach(values)
-  if (reach == 0) {
-    return(values)
-  }
-  # Any two cases far enough apart may share a move.
-  period <- if (axis == "x") 10007 else 10009
-  moves <- (sin(seq_len(min(length(values), period)) * sqrt(period)) * 43758.5453) %% 1
-  values + rep_len(reach * (2 * moves - 1), length(values))
-}
-
-# 0 unless the `values` are few, and most are tied.
-jitter_reach <- function(values) {
-  sample <- as.double(values[scattered_sample(length(values), 5000)])
-  sample <- sample[is.finite(sample)]
-  distinct <- unique(sample)
-  if (length(distinct) < 2 || length(distinct) > 400) {
-    return(0)
-  }
-  gaps <- diff(sort(distinct))
-  gaps <- gaps[gaps > 1e-9 * max(abs(distinct))]
-  if (length(gaps) == 0 || length(gaps) >= min(40, length(sample) / 3)) {
-    return(0)
-  }
-  min(0.2 * stats::quantile(gaps, 0.25, names = FALSE, type = 1), 0.04 * sum(gaps))
 }

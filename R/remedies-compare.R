@@ -47,7 +47,8 @@ draw_comparison <- function(x, name, settings) {
     cbind(1, shown$std.error / shown$std.error.ols)
   unit <- paste(if (is_from_glm(info)) "ML" else "OLS", "standard errors")
   draw_interval_pairs(shown$term, centres, centres - reach, centres + reach, unit, settings)
-  draw_caption(paste0("Filled: ", original_name(info), ". Open: ", name))
+  key <- paste0("Filled: ", original_name(info), ". Open: ", name)
+  draw_caption(caption_of(key, shown_note(nrow(shown), nrow(x))))
 }
 
 # The fit with further weights, whose `roots` are given: its `changes` in the coefficients, their

@@ -76,6 +76,38 @@ expect_lack_of_fit <- function(result, cell) {
   }
 }
 
+# A local GLM at every point, with half an event of size `step` added to each window.
+reference_bounded_smooth <- function(x, y, weights, is_share, step) {
+  size <- min(max(floor(length(x) / 2), 7), length(x))
+  family <- if (is_share) stats::quasibinomial() else stats::quasipoisson()
+  x <- signif(x, 11)
+  vapply(unique(x), function(at) {
+    distance <- abs(x - at)
+    width <- sort(distance)[size]
+    width <- width * if (sum(distance < width) < min(size, 5)) 1.2 else 1
+    near <- distance < width | distance == 0
+    along <- (x[near] - at) / max(width, 1e-300)
+    kernel <- pmax((1 - abs(along)^3)^3, 1e-9)
+    added <- step / (2 * (sum(kernel) + 1))
+    suppressWarnings(family$linkinv(stats::glm.fit(
+      cbind(1, along), y[near] + added * (1 - 2 * is_share * y[near]), kernel * weights[near],
+      family = family, control = list(epsilon = 1e-13, maxit = 100)
+    )$coefficients[[1]]))
+  }, 0)[match(x, unique(x))]
+}
+
+reference_marginal_smooth <- function(panel, y, design) {
+  kind <- design$family$varfun %||% design$family$family
+  if (!grepl("binomial|poisson|Negative|Gamma|inverse|^mu$", kind)) {
+    return(reference_smooth(panel$x, y, design$prior, rounds = 0))
+  }
+  is_share <- grepl("binomial", design$family$family)
+  inside <- if (is_share) pmin(design$y, 1 - design$y) else design$y
+  step <- any(inside == 0) * min(inside[inside > 0], 1, 1 / mean(design$prior))
+  link <- if (panel$term[1] != "(fitted)") identity else if (is_share) stats::qlogis else log
+  reference_bounded_smooth(link(panel$x), y, design$prior, is_share, step)
+}
+
 expect_marginal_model <- function(result, cell) {
   design <- design_of(cell$whole)
   table <- used_rows_of(result, cell)
@@ -86,10 +118,11 @@ expect_marginal_model <- function(result, cell) {
       if (anyNA(panel$x)) {
         return(stats::ave(y * design$prior, panel$level) / stats::ave(design$prior, panel$level))
       }
-      reference_smooth(panel$x, y, design$prior, rounds = 0)
+      reference_marginal_smooth(panel, y, design)
     }
     expect_close(panel$smooth.response, along(panel$response), 1e-6)
-    expect_close(panel$smooth.fitted, along(panel$fitted), 1e-6)
+    is_own_axis <- panel$term[1] == "(fitted)"
+    expect_close(panel$smooth.fitted, if (is_own_axis) panel$fitted else along(panel$fitted), 1e-6)
   }
 }
 
