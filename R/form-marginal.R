@@ -44,10 +44,9 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
   bounds <- response_bounds(model, values$response, roots)
   panels <- Map(chosen$axes, names(chosen$axes), f = function(axis, name) {
     x <- smoothing_axis(axis$x, name, axis, bounds)
-    smooths <- lapply(values, mean_along, x = x, roots = roots, span = span, bounds = bounds)
-    if (is_along_link(name, axis, bounds)) {
-      smooths$fitted <- values$fitted
-    }
+    smoothed <- c("response", if (!is_along_link(name, axis, bounds)) "fitted")
+    smooths <- values
+    smooths[smoothed] <- lapply(values[smoothed], mean_along, x, roots, span, bounds)
     c(axis_columns(axis$x), values, stats::setNames(smooths, paste0("smooth.", names(values))))
   })
   new_result(

@@ -8,9 +8,7 @@
 # of 1 that a model gives, below which the band does not go.
 banded_smooth <- function(x, y, weights = NULL, span = 0.5, range = c(-Inf, Inf), step = NULL,
                           points = 100, dispersion = NULL) {
-  x <- as.double(x)
-  y <- as.double(y)
-  if (!is.finite(sum(x, y, weights)) || any(weights <= 0)) {
+  if (!is.finite(sum(as.double(x), as.double(y), weights)) || any(weights <= 0)) {
     known <- which(is.finite(x) & is.finite(y) & is.finite(weights %||% 1) & (weights %||% 1) > 0)
     x <- x[known]
     y <- y[known]
@@ -19,24 +17,25 @@ banded_smooth <- function(x, y, weights = NULL, span = 0.5, range = c(-Inf, Inf)
   if (length(x) == 0) {
     return(list(x = double(), fit = double(), lower = double(), upper = double()))
   }
-  link <- on_link_scale(y, range, step)
-  cells <- smoothing_cells(x, link$y, weights)
+  link <- on_link_scale(as.double(y), range, step)
   if (link$is_binary && is_constant(weights %||% 1)) {
     link$dispersion <- 1
   } else if (!is.null(dispersion) && link$ends == 0) {
-    link$dispersion <- dispersion / (mean(weights %||% 1) * link$unit^2)
+    link$dispersion <- dispersion / (mean(weights %||% 1) * max(link$unit^2, 1e-300))
   }
-  smooth_of_cells(cells, link, span, points)
+  smooth_of_cells(smoothing_cells(as.double(x), link$y, weights), link, span, points)
 }
 
-# The same smooth at every case, interpolated past 250 values of `x`.
+# The same smooth at every case, without its band; interpolated past 250 values of `x`.
 bounded_smooth <- function(x, y, weights, span, range, step = NULL) {
-  smooth <- banded_smooth(x, y, weights, span, range, step, points = 400)
+  link <- on_link_scale(as.double(y), range, step)
+  cells <- smoothing_cells(as.double(x), link$y, weights)
+  smooth <- smooth_of_cells(cells, link, span, 400, has_band = FALSE)
   interpolated(smooth$x, smooth$fit, x)
 }
 
 # `cells` are as from `smoothing_cells()`, and `link` as from `on_link_scale()`.
-smooth_of_cells <- function(cells, link, span, points = 100) {
+smooth_of_cells <- function(cells, link, span, points = 100, has_band = TRUE) {
   at <- cells$x
   if (length(at) > points) {
     # Half of the places follow the cases, and half the axis.
@@ -44,7 +43,7 @@ smooth_of_cells <- function(cells, link, span, points = 100) {
     at <- at[sort(unique(c(even, round(seq(1, length(at), length.out = points %/% 2)))))]
   }
   size <- min(max(floor(span * sum(cells$size) + 1e-7), 7), sum(cells$size))
-  lines <- vapply(at, local_line, numeric(2), cells = cells, size = size, link = link)
+  lines <- vapply(at, local_line, numeric(2), cells, size, link, has_band)
   back <- function(eta) link$origin + link$unit * link$mean(eta)
   list(
     x = at, fit = back(lines[1, ]), lower = back(lines[1, ] - lines[2, ]),
@@ -118,7 +117,7 @@ smoothing_cells <- function(x, y, weights) {
 }
 
 # The height of the line fitted around `at`, and the half-width of its interval, on the link scale.
-local_line <- function(at, cells, size, link) {
+local_line <- function(at, cells, size, link, has_band) {
   distance <- abs(cells$x - at)
   nearest <- order(distance, method = "radix")
   counts <- cumsum(cells$size[nearest])
@@ -135,7 +134,7 @@ local_line <- function(at, cells, size, link) {
     cells <- with_half_events(cells, link)
   }
   line <- fit_local_line(cells, link)
-  c(line$height, local_reach(cells, line, link))
+  c(line$height, if (has_band) local_reach(cells, line, link) else NA)
 }
 
 with_half_events <- function(cells, link) {
@@ -161,7 +160,7 @@ fit_local_line <- function(cells, link) {
     tilt <- sum(prior * x * (cells$y - mean)) / squares
     shift <- sum(prior * (cells$y - mean)) / total - tilt * centre
     change <- max(abs(shift + tilt * cells$x))
-    if (change < 1e-7 && round > 1) {
+    if (round > 1 && (change < 1e-7 || link$ends == 0)) {
       break
     }
     damping <- if (link$ends == 0) 1 else min(1, 3 / change)
