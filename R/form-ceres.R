@@ -25,7 +25,7 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
     changes <- extension_changes(model, extension, seq_len(ncol(extension$cross) - 1))
     # What the predictor's own terms would do differently is the very shape to be shown.
     own <- which(colSums(incidence != incidence[, terms[i]]) == 0)
-    replace(changes, owners %in% own, 0)
+    replace(changes, owners %in% c(own, panels[[i]][["terms"]]), 0)
   })
   others <- combine_columns(model, seq_len(model$rank), matrix(changes, model$rank))
   roots <- model$root_weights

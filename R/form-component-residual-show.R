@@ -139,14 +139,37 @@ pin_far_residuals <- function(panel) {
 
 # The smooth of the cases at `rows` of the `panel`. A result stored by an earlier release lacks the
 # weights for its band.
-component_smooth <- function(panel, rows, info, has_band) {
+component_smooth <- function(panel, rows, axis, info, has_band) {
   own <- lapply(panel[intersect(c("x", "weight", "copies"), names(panel))], `[`, rows)
   band <- if (has_band) {
     residual_band(
       own, panel$from.smooth[rows], info$span, info$is_additive, info$smoothing$dispersion
     )
   }
+  if (has_band && isTRUE(axis$cuts_corners)) {
+    curves <- c("component", "smooth", "from.smooth")
+    band <- with_smoothing_bias(band, c(own, lapply(panel[curves], `[`, rows)), info)
+  }
   around_curve(own$x, panel$smooth[rows], band)
+}
+
+# A smooth cuts the corners even of a curve that is right. So its `band` is widened to reach the
+# curve plus a smooth of the residuals, which does not.
+with_smoothing_bias <- function(band, panel, info) {
+  panel <- lapply(panel, `[`, which(is.finite(panel$x + panel$smooth)))
+  sample <- spread_sample(length(panel$x), 2000)
+  sample <- sample[order(panel$x[sample])]
+  correlation <- suppressWarnings(stats::cor(panel$x[sample], panel$component[sample]))
+  if (!isTRUE(abs(correlation) < 1 - 1e-9)) {
+    return(band)
+  }
+  gaps <- panel$smooth - panel$component
+  roots <- if (!is.null(panel$weight)) sqrt(panel$weight)
+  bias <- gaps - run_kernel(
+    rust_smooth, panel$x, gaps + panel$from.smooth, roots, info$span, 3 * info$is_additive
+  )
+  bias <- interpolated(panel$x[sample], bias[sample], band$x)
+  list(x = band$x, below = band$below + pmax(bias, 0), above = band$above + pmax(-bias, 0))
 }
 
 draw_component_curves <- function(panel, axis, defaults, settings, info) {
@@ -168,7 +191,7 @@ draw_component_curves <- function(panel, axis, defaults, settings, info) {
     for (edge in list(panel$conf.low, panel$conf.high)[!is.null(panel$conf.low)]) {
       graphics::lines(x[rows], edge[rows], lwd = 0.5, col = colours$line)
     }
-    draw_smooth(component_smooth(panel, members[[i]], info, has_band))
+    draw_smooth(component_smooth(panel, members[[i]], axis, info, has_band))
     graphics::lines(x[rows], panel$component[rows], lty = 2, lwd = 2, col = colours$line)
   }
   if (!is.null(axis$levels) && length(groups) <= 8) {

@@ -19,8 +19,17 @@
 #' linear model it has three rounds of robustness weights, as [stats::lowess()] has. For
 #' a GLM it has none, because they would discard the rarer outcome. Past 1,000 cases it
 #' is interpolated between fits 1/64 of a window's half-width apart. The plot shades a pointwise
-#' 95% band around it, which takes the cases to be independent, and jitters a predictor with few
-#' values.
+#' 95% band around it, which takes the cases to be independent, and is widened where the smooth
+#' cuts the corners of a fitted curve. A predictor with few values is jittered.
+#'
+#' @section One curve for several terms:
+#' In `x + I(x^2)` neither term can change while the other is held constant. `combine = TRUE` adds
+#' up all the terms that are made from one number alone, and shows their sum against that number,
+#' whose name is then the `term`. Naming it, or any of its terms, in `terms` chooses them all.
+#' Arithmetic, comparisons, the usual mathematical functions, `poly()`, splines and `cut()` are
+#' recognized. A term with another variable in it, or with any other function, such as a lag,
+#' stays apart. The smooth is the fitted curve plus a smooth of the residuals, so that it does
+#' not cut the corners of a curve that is right.
 #'
 #' @section Types:
 #' When predictors are nonlinearly related, a bend in one distorts the others' coefficients,
@@ -49,12 +58,14 @@
 #' @param type `"linear"`, `"augmented"` or `"ceres"`.
 #' @param by Variables to slice by: their names, a one-sided formula or a vector. Those outside
 #'   the model are matched to it as in [group_influence()].
-#' @param data The fit's data frame, for `by` and `original`; as in [group_influence()].
+#' @param data The fit's data frame, for `by`, `original` and `combine`; as in
+#'   [group_influence()].
 #' @param slices The number of slices of a numeric variable. By default 3, or 2 each of several.
 #' @param original `TRUE` puts a transformed predictor's `x` on its original scale. Logs, roots,
 #'   odd powers and rescalings are undone; any other needs the fit's data.
 #' @param band `TRUE` adds the pointwise confidence band of the effect.
 #' @param level The band's confidence level.
+#' @param combine `TRUE` draws a predictor's own terms, such as `x + I(x^2)`, as one curve.
 #' @return A data frame with a row for each case within each term: `case`, `term`, `x`,
 #'   `level`, and the term's own `component`, `partial.residual` and `smooth`. Then what the plot
 #'   draws: `slice`, `effect`, `effect.residual` and `effect.smooth`, which for a term without
@@ -76,22 +87,27 @@
 #'
 #' plot(component_residual(lm(mpg ~ log(hp) + wt, mtcars), type = "ceres", original = TRUE))
 #' plot(component_residual(lm(mpg ~ wt * factor(am), mtcars), "wt", band = TRUE))
+#' plot(component_residual(lm(mpg ~ hp + I(hp^2) + wt, mtcars), combine = TRUE))
 component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", by = NULL,
                                data = NULL, slices = NULL, original = FALSE, band = FALSE,
-                               level = 0.95, top = NULL, write = NULL) {
+                               level = 0.95, top = NULL, write = NULL, combine = FALSE) {
   model <- read_model(fit, "component_residual") %||% return(by_response(fit))
   span <- check_share(span, "span")
   type <- check_choice(type, c("linear", "augmented", "ceres"), "type")
   slices <- if (!is.null(slices)) check_count(slices, "slices", least = 2)
   original <- check_flag(original, "original")
   level <- list(check_probability(level, "level"), NULL)[[2 - check_flag(band, "band")]]
-  chosen <- select_terms(model, terms)
+  if (check_flag(combine, "combine")) {
+    require_of(model, "memory", "`combine`")
+  }
+  sets <- if (combine) combined_terms(model)
+  chosen <- first_of_sets(select_terms(model, with_combined_names(model, terms, sets)), sets)
   positions <- term_positions(model)
   reasons <- ifelse(lengths(positions)[chosen] == 0, aliased_reason, NA)
   kept <- keep_terms(model, chosen, reasons, "A component-plus-residual plot", !is.null(terms))
   settings <- list(
     span = span, type = type, by = by, data = data, slices = slices, original = original,
-    level = level
+    level = level, sets = sets
   )
   compute(model, "component_table", kept, settings, top, write)
 }
@@ -101,27 +117,36 @@ component_table <- function(model, kept, settings, ...) {
   check_no_top(...)
   positions <- term_positions(model)
   by <- read_slicers(model, settings$by, settings$data)
-  panels <- lapply(kept$terms, function(term) {
-    with_slices(model, term_panel(model, term, positions[[term]]), term, by, settings$slices)
+  sets <- settings$sets
+  set <- match(kept$terms, vapply(sets, `[`, 0L, 1))
+  panels <- Map(kept$terms, set, f = function(term, set) {
+    panel <- if (is.na(set)) {
+      term_panel(model, term, positions[[term]])
+    } else {
+      combined_panel(model, sets[[set]], names(sets)[set], settings$data)
+    }
+    with_slices(model, panel, term, by, settings$slices)
   })
   panels <- with_adjusted_residuals(model, panels, kept$terms, settings$type)
   columns <- partial_columns(model, panels, kept$terms, settings$span, settings$level)
   is_variable <- vapply(panels, function(panel) isTRUE(panel$is_variable), NA)
-  for (i in which(is_variable & settings$original)) {
+  for (i in which(is_variable & is.na(set) & settings$original)) {
     axis <- original_axis(model, term_variables(model, kept$terms[i]), panels[[i]]$x, settings$data)
     panels[[i]]$is_still_transformed <- is.null(axis)
     if (!is.null(axis)) {
       columns$x[(i - 1) * model$n + seq_len(model$n)] <- axis$x
       panels[[i]]$label <- axis$label
+      panels[[i]]$is_moved <- !identical(axis$x, panels[[i]]$x)
     }
   }
 
-  labels <- term_labels(model)[kept$terms]
+  labels <- replace(term_labels(model)[kept$terms], !is.na(set), names(sets)[set[!is.na(set)]])
   axes <- lapply(panels, function(panel) {
     list(
       label = panel$label, levels = levels(panel$level), is_numeric = !is.null(panel$x),
       time = panel$time, slices = panel$slices$labels, held = panel$slices$held,
-      is_still_transformed = panel$is_still_transformed
+      is_still_transformed = panel$is_still_transformed,
+      cuts_corners = !panel$is_smooth && !isTRUE(panel$is_moved)
     )
   })
   new_result(
@@ -174,7 +199,7 @@ are_covered <- function(model, terms, panels) {
   vapply(terms, function(term) {
     variables <- term_variables(model, term)
     length(variables) > 1 && any(variables %in% focal) && !is_smooth_term(model, term)
-  }, NA)
+  }, NA) & vapply(panels, function(panel) is.null(panel[["terms"]]), NA)
 }
 
 # A term's component on the used rows, as `slope * (values - centre)`, and the `x`,
@@ -183,11 +208,7 @@ term_panel <- function(model, term, positions, centre = NULL) {
   variables <- term_variables(model, term)
   values <- lapply(variables, model_variable, model = model)
   is_factor <- is_categorical(model, variables)
-  coefficients <- unname(model$coefficients[positions])
-  if (model$is_perfect) {
-    # With no residuals for scale, a plot would magnify a slope of 1e-16.
-    coefficients[column_parts(model)[positions] <= model$noise] <- 0
-  }
+  coefficients <- shown_coefficients(model, positions)
   is_smooth <- is_smooth_term(model, term)
   panel <- if (length(values) == 1 && is.vector(values[[1]], "double") && !is_smooth) {
     list(values = values[[1]], slope = coefficients)
@@ -204,6 +225,15 @@ term_panel <- function(model, term, positions, centre = NULL) {
     panel$level <- interaction(factors, sep = ":", drop = TRUE, lex.order = TRUE)
   }
   if (all(is_factor)) panel else with_numeric_axis(model, panel, variables, values)
+}
+
+shown_coefficients <- function(model, positions) {
+  coefficients <- unname(model$coefficients[positions])
+  if (model$is_perfect) {
+    # With no residuals for scale, a plot would magnify a slope of 1e-16.
+    coefficients[column_parts(model)[positions] <= model$noise] <- 0
+  }
+  coefficients
 }
 
 with_numeric_axis <- function(model, panel, variables, values) {

@@ -3,11 +3,13 @@
 # `panel` with its `slices`, if its term is one predictor that has partners or a `by`.
 with_slices <- function(model, panel, term, by, count) {
   variable <- term_variables(model, term)
-  if (length(variable) > 1) {
+  if (length(variable) > 1 && is.null(panel[["terms"]])) {
     return(panel)
   }
   is_crossed <- any(attr(model$terms, "order") > 1)
-  focal <- if (is_crossed || length(by) > 0) sibling_variables(model, variable)
+  focal <- if (is_crossed || length(by) > 0) {
+    panel[["variables"]] %||% sibling_variables(model, variable)
+  }
   # A fit without its frame may have lost a partner, but can still show the term's own part.
   slicers <- if (!is.null(focal)) {
     tryCatch(slicers_for(model, focal, by), regdiag_lost = function(error) NULL)
@@ -35,11 +37,11 @@ sliced_effect <- function(model, slices, means, has_band) {
   effect_at(model, values, positions, replace(means, positions, 0), has_band)
 }
 
-# The standard error of a term's component.
-component_error <- function(model, term, means) {
-  variables <- term_variables(model, term)
+# The standard error of the sum of some terms' components.
+component_error <- function(model, terms, means) {
+  variables <- unique(unlist(lapply(terms, term_variables, model = model)))
   values <- stats::setNames(lapply(variables, model_variable, model = model), variables)
-  positions <- term_positions(model)[[term]]
+  positions <- unlist(term_positions(model)[terms])
   constants <- replace(0 * means, positions, -means[positions] * model$has_intercept)
   effect_at(model, values, positions, constants, TRUE)$error
 }
@@ -92,7 +94,8 @@ with_effects <- function(model, columns, panels, terms, smoother, level) {
       }
     }
     if (!is.null(level) && !is.na(model$dispersion)) {
-      error <- if (is_sliced[i]) found$error else component_error(model, terms[i], means)
+      own <- panels[[i]][["terms"]] %||% terms[i]
+      error <- if (is_sliced[i]) found$error else component_error(model, own, means)
       reach <- stats::qt((1 + level) / 2, interval_df(model)) * error
       columns$conf.low[rows] <- columns$effect[rows] - reach
       columns$conf.high[rows] <- columns$effect[rows] + reach
