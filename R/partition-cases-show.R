@@ -22,10 +22,15 @@ plot.regdiag_top_cases <- function(x, which = NULL, terms = NULL, label = 3, ...
   label <- check_count(label, "label")
   chosen <- info$shown[match_terms(c(which, terms) %||% info$shown, info$shown)]
   draw_panels(chosen, function(name) {
-    draw_top_plane(info, name, label, list(...))
-    if (info$has_curves) {
-      draw_plane_curves(info$planes[[name]], info$planes[[paste("fitted", name)]])
-    }
+    plane <- info$planes[[name]]
+    with_level_room(plane$levels, list(...), {
+      draw_top_plane(info, name, 0, list(...))
+      if (info$has_curves) {
+        draw_plane_curves(plane, info$planes[[paste("fitted", name)]])
+      }
+      labels <- utils::head(info$labels, label * !is.null(plane$cells))
+      draw_labels(plane$marked$x, plane$marked$y, seq_along(labels), labels)
+    })
   })
   invisible(x)
 }
@@ -33,14 +38,14 @@ plot.regdiag_top_cases <- function(x, which = NULL, terms = NULL, label = 3, ...
 draw_top_plane <- function(info, name, label, settings, lines = NULL) {
   plane <- info$planes[[name]]
   defaults <- list(xlab = plane$axes[[1]], ylab = plane$axes[[2]])
-  if (!is.null(plane$levels)) {
-    defaults <- c(defaults, list(xaxt = "n", xlim = c(0.5, length(plane$levels) + 0.5)))
-  }
   marked <- c(plane$marked, list(labels = utils::head(info$labels, label)))
-  draw_plane(plane$cells, marked, defaults, settings, lines)
-  if (!is.null(plane$levels)) {
-    draw_level_axis(plane$levels)
+  if (is.null(plane$levels)) {
+    return(draw_plane(plane$cells, marked, defaults, settings, lines))
   }
+  draw <- function(xlim, ylim, defaults, settings, y) {
+    draw_plane(plane$cells, marked, c(defaults, list(xlim = xlim)), settings, lines)
+  }
+  open_level_panel(plane$levels, NULL, defaults, settings, open = draw)
 }
 
 draw_plane_curves <- function(plane, fitted) {
@@ -71,5 +76,5 @@ plane_smooth <- function(plane) {
   cells <- as.list(as.data.frame(sums))
   cells$x <- cells$x / cells$size
   cells$y <- cells$y / cells$weight
-  smooth_of_cells(cells, link, span = 0.3)
+  smooth_of_cells(cells, link, span = 0.5)
 }

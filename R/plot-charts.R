@@ -8,8 +8,8 @@ open_named_panel <- function(names, xlim, defaults, settings, ticks, label = for
   sides <- graphics::par("pin")
   size <- min(label_size, max(size_in_points(72 * sides[2] / (1.15 * length(names))), 0.5))
   names <- without_backticks(names)
-  most <- (if (any(nzchar(suffix))) 0.5 else 0.45) * sides[1]
-  size <- fitting_size(paste0(names, suffix), most, size, size_in_points(7))
+  most <- (if (any(nzchar(suffix))) 0.55 else 0.45) * sides[1]
+  size <- fitting_size(paste0(names, suffix), most, size, size_in_points(6.5))
   room <- most - max(graphics::strwidth(suffix, "inches", size))
   names <- paste0(fitted_names(names, max(room, 0.2 * sides[1]), size), suffix)
   share <- min((max(graphics::strwidth(names, "inches", size)) + 0.14) / sides[1], 0.7)
@@ -106,8 +106,8 @@ draw_interval_pairs <- function(names, centres, lower, upper, unit, settings) {
   heights <- outer(rows, c(1, -1) * min(0.17, 0.03 * length(rows)), `+`)
   limits_from <- function(origins) range(0, cbind(centres, lower, upper) - origins, finite = TRUE)
   # Many cases put the estimates so far from 0, or from each other, that intervals would vanish.
-  widths <- (upper - lower)[, 1]
-  most <- 10 * max(widths[is.finite(widths)], 4)
+  widths <- upper - lower
+  most <- 10 * max(mean(pmin(widths[is.finite(widths)], 20)), 4, na.rm = TRUE)
   is_far <- diff(limits_from(0)) > most
   origins <- if (is_far) ifelse(is.finite(centres[, 1]), centres[, 1], 0) else 0
   scale <- chart_scale(diff(limits_from(origins)) > most)

@@ -52,8 +52,9 @@ margin_line <- function() {
 }
 
 # As `open_panel()`, with `levels` at 1, 2 and so on. Turned names push the title to the foot of
-# the margin. See `draw_level_axis()` for `interest`.
-open_level_panel <- function(levels, ylim, defaults, settings, interest = NULL, y = ylim) {
+# the margin. See `draw_level_axis()` for `interest`. Another function may `open` the panel.
+open_level_panel <- function(levels, ylim, defaults, settings, interest = NULL, y = ylim,
+                             open = open_panel) {
   begin_panel(settings)
   xlim <- c(0.5, length(levels) + 0.5)
   spacing <- graphics::par("pin")[1] / (1.08 * diff(settings[["xlim"]] %||% xlim))
@@ -61,7 +62,7 @@ open_level_panel <- function(levels, ylim, defaults, settings, interest = NULL, 
   is_wanted <- !identical(settings[["xaxt"]], "n") && !isFALSE(settings[["axes"]])
   defaults$xaxt <- "n"
   if (!is_turned || !is_wanted) {
-    style <- open_panel(xlim, ylim, defaults, settings, y = y)
+    style <- open(xlim, ylim, defaults, settings, y = y)
     if (is_wanted) {
       draw_level_axis(levels, interest)
     }
@@ -69,7 +70,7 @@ open_level_panel <- function(levels, ylim, defaults, settings, interest = NULL, 
   }
   title <- settings[["xlab"]] %||% defaults$xlab
   settings$xlab <- ""
-  style <- open_panel(xlim, ylim, defaults, settings, y = y)
+  style <- open(xlim, ylim, defaults, settings, y = y)
   line <- graphics::par("mar")[1] - 1.3
   named <- draw_level_axis(levels, interest, line)
   size <- 0.9 * graphics::par("cex.lab")

@@ -84,7 +84,7 @@ draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
   most <- if (is_heading) 1 else min(max(0.75, size_in_points(7)), 1)
   size <- fitting_size(paste(text, collapse = ""), room, most, size_in_points(6.5), font)
   measure <- function(text) graphics::strwidth(text, "inches", cex = size, font = font)
-  widest <- room + 0.5 * margins[2]
+  widest <- room + 0.2 * margins[2]
   is_upper <- rep(FALSE, length(text))
   if (sum(measure(text)) > widest) {
     text <- if (length(text) == 1) in_two_lines(text) else text

@@ -141,3 +141,15 @@ test_that("a band follows the cases' weights through sorting and frequencies", {
     last_band(plot(residual_trend(lm(y ~ x + z, d[rep(1:60, d$times), ]), "x")))
   )
 })
+
+test_that("a partitioned fit's smooth has about the band of the pooled cases", {
+  d <- example_data(3000)
+  parts <- split(d, d$g)
+  fit <- partitioned_fit(y ~ x + z, names(parts), function(key) parts[[key]])
+  band <- last_band(plot(component_residual(fit, "x")))
+  pooled <- banded_smooth(d$x, residuals(lm(y ~ x + z, d), "partial")[, "x"])
+  reach <- approx(pooled$x, pooled$upper - pooled$fit, band$x, rule = 2)$y
+  middle <- approx(pooled$x, pooled$fit, band$x, rule = 2)$y
+  expect_lt(max(abs((band$upper - band$lower) / (2 * reach) - 1)), 0.1)
+  expect_lt(max(abs((band$upper + band$lower) / 2 - middle) / reach), 0.3)
+})
