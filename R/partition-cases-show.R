@@ -22,10 +22,15 @@ plot.regdiag_top_cases <- function(x, which = NULL, terms = NULL, label = 3, ...
   label <- check_count(label, "label")
   chosen <- info$shown[match_terms(c(which, terms) %||% info$shown, info$shown)]
   draw_panels(chosen, function(name) {
-    draw_top_plane(info, name, label, list(...))
-    if (info$has_curves) {
-      draw_plane_curves(info$planes[[name]], info$planes[[paste("fitted", name)]])
-    }
+    plane <- info$planes[[name]]
+    with_level_room(plane$levels, list(...), {
+      draw_top_plane(info, name, 0, list(...))
+      if (info$has_curves) {
+        draw_plane_curves(plane, info$planes[[paste("fitted", name)]])
+      }
+      labels <- utils::head(info$labels, label * !is.null(plane$cells))
+      draw_labels(plane$marked$x, plane$marked$y, seq_along(labels), labels)
+    })
   })
   invisible(x)
 }
@@ -33,28 +38,43 @@ plot.regdiag_top_cases <- function(x, which = NULL, terms = NULL, label = 3, ...
 draw_top_plane <- function(info, name, label, settings, lines = NULL) {
   plane <- info$planes[[name]]
   defaults <- list(xlab = plane$axes[[1]], ylab = plane$axes[[2]])
-  if (!is.null(plane$levels)) {
-    defaults <- c(defaults, list(xaxt = "n", xlim = c(0.5, length(plane$levels) + 0.5)))
-  }
   marked <- c(plane$marked, list(labels = utils::head(info$labels, label)))
-  draw_plane(plane$cells, marked, defaults, settings, lines)
-  if (!is.null(plane$levels)) {
-    draw_level_axis(plane$levels)
+  if (is.null(plane$levels)) {
+    return(draw_plane(plane$cells, marked, defaults, settings, lines))
   }
+  draw <- function(xlim, ylim, defaults, settings, y) {
+    draw_plane(plane$cells, marked, c(defaults, list(xlim = xlim)), settings, lines)
+  }
+  open_level_panel(plane$levels, NULL, defaults, settings, open = draw)
 }
 
 draw_plane_curves <- function(plane, fitted) {
-  means <- plane_means(plane$cells)
   component <- plane_means(fitted$cells)
   if (is.null(plane$levels)) {
-    smooth <- run_kernel(rust_smooth, means$at, means$mean, sqrt(means$size), 0.25, 0)
-    draw_curve(means$at, smooth, colours$accent)
+    draw_smooth(plane_smooth(plane$cells))
   }
   graphics::lines(
     component$at, component$mean, type = if (is.null(plane$levels)) "l" else "p", pch = 3, lty = 2,
     lwd = 2, col = colours$line
   )
   draw_caption(
-    if (is.null(plane$levels)) "Dashed: fitted. Solid: smooth of the bins" else "Crosses: fitted"
+    if (is.null(plane$levels)) "Dashed: fitted. Solid: smooth, 95% band" else "Crosses: fitted"
   )
+}
+
+# The smooth of a plane's cases, from its columns of cells. Cases that share a cell are taken to
+# have its mean weight, and to be spread evenly over its height.
+plane_smooth <- function(plane) {
+  y <- plane$wy / plane$w
+  link <- on_link_scale(y, c(-Inf, Inf))
+  within <- (plane$count > 1) * (plane$sizes[2] / max(link$unit, 1e-300))^2 / 12
+  w2 <- plane$w^2 / plane$count
+  sums <- rowsum(na.rm = TRUE, group = plane$i, cbind(
+    size = plane$count, x = plane$x, weight = plane$w, y = plane$w * link$y, w2 = w2,
+    w2y = w2 * link$y, w2y2 = w2 * (link$y^2 + pmin(within, 1))
+  ))
+  cells <- as.list(as.data.frame(sums))
+  cells$x <- cells$x / cells$size
+  cells$y <- cells$y / cells$weight
+  smooth_of_cells(cells, link, span = 0.5)
 }
