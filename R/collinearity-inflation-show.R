@@ -77,6 +77,6 @@ draw_inflation <- function(table, settings, limit = sqrt(10), most = 20) {
   graphics::points(gross[differs], heights[differs], col = colours$point)
   draw_caption(paste0(
     "Dotted: a VIF of ", format_number(limit^2),
-    if (length(differs) > 0) ". Open: with what centring would remove"
+    if (length(differs) > 0) ". Open: uncentred"
   ))
 }

@@ -5,7 +5,7 @@ draw_check_tiles <- function(stories, box, page) {
   if (!is.na(rows)) {
     boxes <- tile_box(box, length(stories), rows)
     for (i in seq_along(stories)) {
-      use_region(boxes[[i]], page_sizes$margins * page$unit)
+      use_region(boxes[[i]], page_sizes$margins * page$unit, view_levels(stories[[i]]$views$fault))
       draw_titled_check(stories[[i]], page$info, page$settings)
     }
     return(invisible())

@@ -26,7 +26,10 @@ plot.regdiag_diagnose <- function(x, which = NULL, explain = is.null(which), ...
     abort("No check in this diagnosis could run, so there is nothing to plot. See its findings.")
   }
   if (!explain && length(panels) == 1) {
-    draw_panels(panels, function(story) draw_titled_check(story, info, settings))
+    draw_panels(panels, function(story) {
+      levels <- view_levels(story$views$fault)
+      with_level_room(levels, settings, draw_titled_check(story, info, settings))
+    })
   } else {
     draw_regions(function(box, unit) {
       page <- list(info = info, settings = settings, unit = unit)
@@ -135,7 +138,8 @@ draw_story_views <- function(story, box, page) {
   for (i in seq_along(views)) {
     view <- views[[i]]
     title <- if (length(views) > 1) view_title(view) else ""
-    use_region(boxes[[i]], page_sizes$margins * page$unit - c(0, 0, 0.14 * !nzchar(title), 0))
+    margins <- page_sizes$margins - c(0, 0, 0.14 * !nzchar(title), 0)
+    use_region(boxes[[i]], margins * page$unit, view_levels(view))
     draw_view(view, page$info, page$settings)
     draw_panel_title(title, "black", 2, page$settings)
   }
@@ -150,8 +154,9 @@ view_title <- function(view) {
 draw_panel_title <- function(title, colour, font, settings) {
   if (is.null(settings[["main"]]) && nzchar(title)) {
     size <- fitting_size(title, graphics::par("pin")[1], 0.95, 0.4, font)
+    line <- if (graphics::par("mar")[3] >= 3) 1.7 else 1
     graphics::mtext(
-      title, 3, 1, adj = 0, cex = size * graphics::par("cex"), font = font, col = colour
+      title, 3, line, adj = 0, cex = size * graphics::par("cex"), font = font, col = colour
     )
   }
 }

@@ -24,18 +24,13 @@ draw_residual_view <- function(view, settings) {
   name <- if (view$is_binned) "Mean residual" else if (view$is_weighted) "Pearson residual"
   defaults <- list(xlab = without_backticks(view$label), ylab = name %||% "Residual")
   levels <- levels(view$x)
-  defaults$xaxt <- if (!is.null(levels) || view$is_logged) "n"
   x <- as.double(view$x)
   shown <- if (view$is_binned) bins_of_parts(parts) else list(x = jittered(x), y = view$y)
-  xlim <- if (is.null(levels)) finite_range(shown$x) else c(0.5, length(levels) + 0.5)
-  attributes(xlim) <- attributes(view$time)
   ylim <- finite_range(c(finite_range(shown$y), shown$reach, view[["limits"]], 0))
-  style <- open_panel(xlim, ylim, defaults, settings, shown$x, shown$y)
-  if (!is.null(levels)) {
-    draw_level_axis(levels)
-  } else if (view$is_logged) {
-    ticks <- grDevices::axisTicks(axis_limits("x"), log = TRUE, nint = 4)
-    graphics::axis(1, log10(ticks), format_number(ticks))
+  style <- if (is.null(levels)) {
+    open_residual_panel(view, shown, ylim, defaults, settings)
+  } else {
+    open_level_panel(levels, ylim, defaults, settings, y = shown$y)
   }
   shades <- stats::setNames(colours$series[seq_along(parts)], names(parts))
   draw_points(shown$x, shown$y, utils::modifyList(point_shades(view, shown, shades), style))
@@ -44,7 +39,22 @@ draw_residual_view <- function(view, settings) {
     draw_residual_summary(parts[[i]], view, shades[i], (i - (length(parts) + 1) / 2) / 8)
   }
   draw_marked(shown$x, shown$y, if (!view$is_binned) view$marked, view$labels)
-  if (length(parts) > 1) draw_curve_key(names(parts), shades) else draw_residual_caption(view)
+  if (length(parts) > 1) {
+    return(draw_curve_key(names(parts), shades))
+  }
+  draw_residual_caption(view$shows, !view$is_binned && !identical(shown$x, x))
+}
+
+open_residual_panel <- function(view, shown, ylim, defaults, settings) {
+  xlim <- finite_range(shown$x)
+  attributes(xlim) <- attributes(view$time)
+  defaults$xaxt <- if (view$is_logged) "n"
+  style <- open_panel(xlim, ylim, defaults, settings, shown$x, shown$y)
+  if (view$is_logged) {
+    ticks <- grDevices::axisTicks(axis_limits("x"), log = TRUE, nint = 4)
+    graphics::axis(1, log10(ticks), format_number(ticks))
+  }
+  style
 }
 
 # A variable with a long tail is drawn and smoothed on a log scale, or most of its cases would crowd
@@ -139,12 +149,10 @@ draw_level_summary <- function(part, shows, colour, shift) {
   }
 }
 
-draw_residual_caption <- function(view) {
-  parts <- c(curve = "Mean, with 95% band", spread = "\u00b1 2 standard deviations")[view$shows]
-  if (length(parts) == 1) {
-    return(draw_caption(parts))
-  }
-  draw_caption(c("Mean, 95% band; ", "\u00b1 2 SD"), colour = c(colours$accent, colours$line))
+draw_residual_caption <- function(shows, is_jittered) {
+  parts <- c(curve = "Mean, 95% band. ", spread = "\u00b1 2 SD. ")[shows]
+  shades <- c(colours$accent, colours$line)[seq_along(parts)]
+  draw_caption(c(parts, if (is_jittered) "Jittered"), colour = c(shades, colours$point))
 }
 
 # The key goes above the panel, where it hides no points. A shared "variable =" is said once.

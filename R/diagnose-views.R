@@ -32,6 +32,12 @@ draw_view <- function(view, info, settings) {
   )
 }
 
+# Those of a factor on its horizontal axis, or NULL.
+view_levels <- function(view) {
+  panel <- view[["panel"]]
+  if (is.list(panel) && !is.data.frame(panel)) panel[["levels"]] else levels(view[["x"]])
+}
+
 # Each needs so many `lines` of text.
 named_lines_that_fit <- function(lines = 0.9) {
   line <- graphics::par("cin")[2] * graphics::par("cex")
@@ -93,7 +99,7 @@ draw_slope_view <- function(view, settings) {
 }
 
 draw_estimates_view <- function(view, settings) {
-  shown <- seq_len(min(length(view$terms), named_lines_that_fit(1.7)))
+  shown <- seq_len(min(length(view$terms), named_lines_that_fit(1.3)))
   centres <- view$centres[shown, , drop = FALSE]
   reach <- view$reach[shown, , drop = FALSE]
   draw_interval_pairs(
@@ -127,5 +133,5 @@ draw_normal_quantiles <- function(panel, settings) {
   draw_band(at, limits$lower, limits$upper)
   graphics::abline(0, 1, lwd = 2, col = colours$line, untf = TRUE)
   draw_points(at, sorted[ranks], style)
-  draw_caption("Shaded: 95% limits for normal errors")
+  draw_caption("Shaded: 95% limits, if normal")
 }

@@ -136,7 +136,7 @@ draw_cluster_means <- function(panel, settings, is_named = FALSE) {
   draw_symbols(at, means, shown, style, list(col = colours$line, cex = symbol_size(length(shown))))
   ends <- intersect(largest(means, 3), which(abs(means) > reach))
   draw_labels(at, means, ends, panel$labels[order][ends])
-  draw_caption("Shaded: \u00b1 2 standard errors, if independent")
+  draw_caption("Shaded: \u00b1 2 SE, if independent")
 }
 
 # As many as the panel has room for.

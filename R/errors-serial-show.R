@@ -72,5 +72,5 @@ draw_autocorrelations <- function(values, pairs, kind, settings) {
   graphics::abline(h = 0, col = colours$guide)
   graphics::segments(lags, 0, lags, values, lwd = 2, col = colours$line)
   draw_symbols(lags, values, lags, style, list(col = colours$line, cex = 0.7))
-  draw_caption("Shaded: \u00b1 2 standard errors, if independent")
+  draw_caption("Shaded: \u00b1 2 SE, if independent")
 }

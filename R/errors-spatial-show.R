@@ -133,5 +133,5 @@ draw_correlogram <- function(info, settings) {
   graphics::abline(h = 0, col = colours$guide)
   draw_curve(at, bands$correlation, colours$line)
   draw_symbols(at, bands$correlation, seq_along(at), style, list(col = colours$line, cex = 0.8))
-  draw_caption("Shaded: \u00b1 2 standard errors, if independent")
+  draw_caption("Shaded: \u00b1 2 SE, if independent")
 }

@@ -108,7 +108,7 @@ draw_binned_residuals <- function(panel, axis, info, settings) {
     interest <- (bins$mean / bins$reach)[match(seq_along(axis$levels), at)]
     open_level_panel(axis$levels, ylim, defaults, settings, interest, bins$mean)
   }
-  draw_bin_band(at, -bins$reach, bins$reach, axis$levels, has_axis = TRUE)
+  draw_bin_band(at, -bins$reach, bins$reach, axis$levels)
   has_smooth <- is_numeric && length(at) > 2
   if (has_smooth) {
     smooth <- trend_smooth(panel, info)

@@ -38,22 +38,24 @@ print.regdiag_variance_test <- function(x, n = 10, digits = 3, ...) {
 #' @export
 plot.regdiag_variance_test <- function(x, ...) {
   bins <- check_intact(x)$bins
-  draw_spread_bins(bins, bins$overall, "Variance, relative to its average", list(...))
+  axis <- "Variance, relative to its average"
+  with_level_room(bins$levels, list(...), draw_spread_bins(bins, bins$overall, axis, list(...)))
   invisible(x)
 }
 
 draw_spread_bins <- function(bins, expected, axis, settings,
-                             caption = "Means of bins. Shaded: \u00b1 2 standard errors") {
+                             caption = "Means of bins. Shaded: \u00b1 2 SE") {
   # Corrected squares of counts that hardly vary can have a mean below 0.
   heights <- pmax(bins$mean, 0) / expected
   band <- list(pmax(1 - bins$reach / expected, 0), 1 + bins$reach / expected)
-  is_numeric <- is.null(bins$levels)
   defaults <- list(xlab = bins$label, ylab = axis)
-  defaults$xaxt <- if (!is_numeric) "n"
-  xlim <- range(bins$at) + if (is_numeric) 0 else c(-0.5, 0.5)
-  style <- open_panel(
-    xlim, finite_range(c(0, heights, band[[2]])), defaults, settings, bins$at, heights
-  )
+  ylim <- finite_range(c(0, heights, band[[2]]))
+  style <- if (is.null(bins$levels)) {
+    open_panel(range(bins$at), ylim, defaults, settings, bins$at, heights)
+  } else {
+    interest <- replace(numeric(length(bins$levels)), bins$at, heights - 1)
+    open_level_panel(bins$levels, ylim, defaults, settings, interest, heights)
+  }
   draw_bin_band(bins$at, band[[1]], band[[2]], bins$levels)
   graphics::abline(h = 1, lty = 2, lwd = 2, col = colours$line)
   draw_symbols(bins$at, heights, seq_along(heights), style, list())
@@ -122,7 +124,9 @@ plot.regdiag_variance_predictors <- function(x, terms = NULL, ...) {
   draw_panels(seq_along(rows), function(i) {
     p <- x$p.adjusted[rows[i]]
     caption <- paste0("Shaded: \u00b1 2 SE. ", if (!is.na(p)) paste("Adjusted", state_p(p, 2)))
-    draw_spread_bins(bins[[i]], bins[[i]]$overall, "Relative variance", settings, caption)
+    with_level_room(bins[[i]]$levels, settings, {
+      draw_spread_bins(bins[[i]], bins[[i]]$overall, "Relative variance", settings, caption)
+    })
   })
   invisible(x)
 }

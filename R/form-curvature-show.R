@@ -54,6 +54,6 @@ plot.regdiag_curvature_test <- function(x, ...) {
     100 * shown$share, ifelse(is_term_bend(shown), shown$term, shown$test),
     "Residual variation that a bend explains (%)", 0, 5, list(...), shown$p.value < 0.05
   )
-  draw_caption("Orange: p < 0.05")
+  draw_caption(caption_of("Orange: p < 0.05", shown_note(nrow(shown), nrow(x))))
   invisible(x)
 }

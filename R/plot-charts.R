@@ -7,7 +7,7 @@ open_named_panel <- function(names, xlim, defaults, settings, ticks, label = for
   begin_panel(settings)
   sides <- graphics::par("pin")
   size <- min(label_size, max(size_in_points(72 * sides[2] / (1.15 * length(names))), 0.5))
-  names <- without_backticks(names)
+  names <- if (graphics::par("ann")) without_backticks(names) else character(length(names))
   most <- (if (any(nzchar(suffix))) 0.55 else 0.45) * sides[1]
   size <- fitting_size(paste0(names, suffix), most, size, size_in_points(6.5))
   room <- most - max(graphics::strwidth(suffix, "inches", size))

@@ -25,16 +25,22 @@ with_level_room <- function(levels, settings, code) {
     return(code)
   }
   begin_panel(settings)
+  more <- extra_level_room(levels)
+  if (more > 0) {
+    saved <- graphics::par(mar = graphics::par("mar") + c(more / margin_line(), 0, 0, 0))
+    on.exit(restore_margins(saved))
+  }
+  code
+}
+
+# The inches that the lower margin of the next panel lacks for them.
+extra_level_room <- function(levels) {
   levels <- as_utf8(order_probe(as.character(levels), 200))
   layout <- level_layout(levels, graphics::par("pin")[1] / (1.08 * length(levels)))
   wanted <- max(graphics::strwidth(levels, "inches", layout$size)) * sinpi(layout$angle / 180) +
     2.2 * margin_line()
   more <- min(wanted - graphics::par("mai")[1], 0.25 * graphics::par("pin")[2])
-  if (layout$angle > 0 && more > 0) {
-    saved <- graphics::par(mar = graphics::par("mar") + c(more / margin_line(), 0, 0, 0))
-    on.exit(restore_margins(saved))
-  }
-  code
+  max(more, 0) * (layout$angle > 0)
 }
 
 # The coordinates stay where they were on the page, so that the user can add to the plot.
@@ -59,7 +65,8 @@ open_level_panel <- function(levels, ylim, defaults, settings, interest = NULL, 
   xlim <- c(0.5, length(levels) + 0.5)
   spacing <- graphics::par("pin")[1] / (1.08 * diff(settings[["xlim"]] %||% xlim))
   is_turned <- level_layout(as_utf8(as.character(levels)), abs(spacing))$angle > 0
-  is_wanted <- !identical(settings[["xaxt"]], "n") && !isFALSE(settings[["axes"]])
+  is_wanted <- !identical(settings[["xaxt"]] %||% graphics::par("xaxt"), "n") &&
+    !isFALSE(settings[["axes"]])
   defaults$xaxt <- "n"
   if (!is_turned || !is_wanted) {
     style <- open(xlim, ylim, defaults, settings, y = y)

@@ -92,17 +92,13 @@ draw_band <- function(x, lower, upper, fill = "grey90") {
   graphics::box()
 }
 
-# The same for bins at `x`: as boxes if they are few, or are `levels`, which get their axis unless
-# the panel `has_axis` already.
-draw_bin_band <- function(x, lower, upper, levels, has_axis = FALSE) {
+# The same for bins at `x`: as boxes if they are few, or are `levels`.
+draw_bin_band <- function(x, lower, upper, levels) {
   if (is.null(levels) && length(x) > 2) {
     return(draw_band(x, lower, upper))
   }
   half <- if (is.null(levels)) diff(axis_limits("x")) / 30 else 0.3
   graphics::rect(x - half, lower, x + half, upper, col = "grey90", border = NA)
-  if (!is.null(levels) && !has_axis) {
-    draw_level_axis(levels)
-  }
 }
 
 # The same from -`reach` to `reach`, which has a value for each of 1, 2 and so on.

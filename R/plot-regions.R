@@ -45,11 +45,17 @@ tile_box <- function(box, count, rows = 1) {
   })
 }
 
-# Makes the next panel fill `box`, less its `margins`. A *bare* one has no axes and no words.
-use_region <- function(box, margins, is_bare = FALSE) {
+# Makes the next panel fill `box`, less its `margins` and the room for the names of any `levels`.
+# A *bare* one has no axes and no words.
+use_region <- function(box, margins, levels = NULL, is_bare = FALSE) {
   axes <- if (is_bare) "n" else "s"
-  graphics::par(mai = margins, mgp = c(1.45, 0.35, 0), ann = !is_bare, xaxt = axes, yaxt = axes)
+  # A caption may take one line, and the rest of the upper margin is the title's.
+  own <- replace(margins, 3, min(margins[3], margin_line()))
+  graphics::par(mai = own, mgp = c(1.45, 0.35, 0), ann = !is_bare, xaxt = axes, yaxt = axes)
   graphics::par(plt = inset_box(box, margins) / rep(graphics::par("fin"), each = 2), new = TRUE)
+  if (!is.null(levels)) {
+    use_region(box, margins + c(extra_level_room(levels), 0, 0, 0))
+  }
 }
 
 # A paragraph, for `set_words()`.

@@ -75,8 +75,11 @@ fitted_title <- function(text, room, size) {
 }
 
 # A small line above the panel. One that would not fit is made smaller, then starts in the margin,
-# and then takes two lines. Several pieces of `text` follow one another, each in its own `colour`.
+# and then takes two lines if it can. Pieces of `text` follow one another, each in its `colour`.
 draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
+  if (!graphics::par("ann")) {
+    return(invisible())
+  }
   text <- as_utf8(text)
   font <- 1 + is_heading
   margins <- graphics::par("mai")
@@ -87,8 +90,9 @@ draw_caption <- function(text, is_heading = FALSE, colour = colours$point) {
   widest <- room + 0.2 * margins[2]
   is_upper <- rep(FALSE, length(text))
   if (sum(measure(text)) > widest) {
-    text <- if (length(text) == 1) in_two_lines(text) else text
-    is_upper <- cumsum(measure(text)) - measure(text) / 2 < sum(measure(text)) / 2
+    has_room <- graphics::par("mar")[3] >= 1.5
+    text <- if (length(text) == 1 && has_room) in_two_lines(text) else text
+    is_upper <- has_room & cumsum(measure(text)) - measure(text) / 2 < sum(measure(text)) / 2
     lines <- vapply(split(text, is_upper), paste, "", collapse = "")
     size <- fitting_size(lines, widest, size, size_in_points(5), font)
   }

@@ -77,18 +77,24 @@ plot.regdiag_bootstrap_coefs <- function(x, terms = NULL, ...) {
     cbind(centres + reach, shown$conf.high / shown$std.error.model),
     "the model's standard errors", list(...)
   )
-  draw_caption(paste("Filled: the model's interval. Open: bootstrap,", interval_name(info)))
+  draw_caption(caption_of(
+    paste("Filled: the model's interval. Open: bootstrap,", interval_name(info)),
+    shown_note(nrow(shown), nrow(x))
+  ))
   invisible(x)
 }
 
 # A histogram of `values`, the `density` that theory expects, and lines at the `marks`.
 draw_replicates <- function(values, density, marks, axis, settings) {
   values <- values[is.finite(values)]
-  xlim <- range(values, marks, finite = TRUE)
   if (length(values) < 2 || is_constant(values)) {
     open_panel(c(0, 1), c(0, 1), list(xlab = axis, ylab = "Density"), settings)
     return(draw_nothing())
   }
+  # A mark that is far out would leave a spike of the rest, so an arrow points to it.
+  reach <- pad_range(range(values), 3)
+  far <- marks[which(marks > reach[2])]
+  xlim <- range(values, pmin(marks, reach[2]), finite = TRUE)
   breaks <- seq(min(values), max(values), length.out = min(sqrt(length(values)), 40) + 2)
   heights <- tabulate(findInterval(values, breaks, all.inside = TRUE), length(breaks) - 1) /
     (length(values) * diff(breaks))
@@ -97,5 +103,10 @@ draw_replicates <- function(values, density, marks, axis, settings) {
   style <- open_panel(xlim, c(0, top), list(xlab = axis, ylab = "Density"), settings, at, heights)
   graphics::rect(breaks[-length(breaks)], 0, breaks[-1], heights, col = "grey85", border = "white")
   draw_symbols(at, density(at), seq_along(at), style, list(type = "l", lwd = 2, col = colours$line))
-  graphics::abline(v = marks, lwd = 2, col = colours$accent)
+  graphics::abline(v = setdiff(marks, far), lwd = 2, col = colours$accent)
+  for (mark in far) {
+    start <- xlim[2] - diff(xlim) / 8
+    graphics::arrows(start, top / 2, xlim[2], length = 0.06, lwd = 2, col = colours$accent)
+    graphics::text(start, top / 2, format_number(mark), pos = 2, cex = label_size)
+  }
 }

@@ -78,7 +78,7 @@ consequence_details <- function(story, info) {
 view_plot <- function(view, info, title, description, size) {
   html_plot(size = size, description = description, function() {
     draw_regions(function(box, unit) {
-      use_region(box, page_sizes$margins * unit)
+      use_region(box, page_sizes$margins * unit, view_levels(view))
       draw_view(view, info, list())
       draw_panel_title(title, "black", 2, list())
     })
