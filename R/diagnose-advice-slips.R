@@ -51,24 +51,33 @@ with_variable_replaced <- function(model, old, new) {
 
 say_spelling <- function(evidence, found) {
   facts <- found$facts
+  cases <- name_some_cases(used_labels(evidence$model, found$rows), "case")
+  spelling_sentence(without_backticks(found$term), facts$odd, facts$usual, cases)
+}
+
+spelling_sentence <- function(name, odd, usual, cases) {
   paste0(
-    without_backticks(found$term), " has levels that differ only in case or spaces: ",
-    enumerate(paste(in_quotes(facts$odd), "beside", in_quotes(facts$usual)), 2), ", in ",
-    name_some_cases(used_labels(evidence$model, found$rows), "case"), "."
+    name, " has levels that differ only in case or spaces: ",
+    enumerate(paste(in_quotes(odd), "beside", in_quotes(usual)), 2), ", in ", cases, "."
   )
+}
+
+# The call `old`, with the least change that makes each `odd` level one with its `usual`.
+respelling_call <- function(old, odd, usual) {
+  if (all(trimws(odd) == trimws(usual))) {
+    call("trimws", old)
+  } else if (all(tolower(trimws(odd)) == tolower(trimws(usual)))) {
+    bquote(tolower(trimws(.(old))))
+  } else {
+    bquote(tolower(gsub("\\h", "", .(old), perl = TRUE)))
+  }
 }
 
 spelling_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   facts <- found$facts
   old <- variable_call(model, facts$variable)
-  new <- if (all(trimws(facts$odd) == trimws(facts$usual))) {
-    call("trimws", old)
-  } else if (all(tolower(trimws(facts$odd)) == tolower(trimws(facts$usual)))) {
-    bquote(tolower(trimws(.(old))))
-  } else {
-    bquote(tolower(gsub("\\h", "", .(old), perl = TRUE)))
-  }
+  new <- respelling_call(old, facts$odd, facts$usual)
   list(repair(
     "If they are one level, correct the data, or merge them in the formula.",
     refit = action("update_fit", with_variable_replaced(model, old, new)),

@@ -1,5 +1,5 @@
 # The gate for slips of data entry: numbers read as text, one level in two spellings, a code for
-# missing values, a row of totals.
+# missing values, a row of totals. The rules are in screen-slips.R, which `screen_data()` shares.
 
 diagnose_slips <- function(evidence) {
   model <- evidence$model
@@ -16,60 +16,44 @@ diagnose_slips <- function(evidence) {
   list(findings = Filter(Negate(is.null), c(found, codes, list(totals_row(model)))))
 }
 
-# Whole numbers in a factor are most often codes, so it takes fractions or a stray word to doubt
-# them. So does a factor that the formula makes, or one that is named as a unit is.
+# A factor that the formula makes is meant to be one.
 misread_numbers <- function(model, variable, levels) {
-  numbers <- suppressWarnings(as.double(levels))
-  is_number <- is.finite(numbers) | grepl("^ *[-+$]?[0-9][0-9,. ]*%? *$", levels)
   name <- variable_names(model, variable)
-  is_measurement <- sum(is_number) > thresholds$many_values &&
-    mean(is_number) >= thresholds$numeric_levels && !is_named_as_unit(name) &&
-    called_name(variable_call(model, variable)) %in% c("", "$", "[[")
-  if (!is_measurement) {
-    return(NULL)
+  is_raw <- called_name(variable_call(model, variable)) %in% c("", "$", "[[")
+  slip <- if (is_raw) {
+    is_text <- variable_classes(model)[[variable]] == "character"
+    text_slip(levels, level_sizes(model, variable, levels), name, is_text)
   }
-  codes <- as.integer(model_variable(model, variable))
-  sizes <- tabulate(codes, length(levels))
-  is_text <- variable_classes(model)[[variable]] == "character"
-  # A code has many cases to each value, where a measurement has few.
-  is_sparse <- stats::median(sizes) <= 2
-  is_doubted <- anyNA(numbers) || (is_text && (is_sparse || !are_whole(numbers)))
-  if (is_doubted) {
+  if (!is.null(slip)) {
     finding(
-      "text", name, mean(is_number), matters = is_sparse || any(!is_number), is_notable = TRUE,
-      rows = which(is.na(numbers)[codes]),
-      facts = list(variable = variable, count = length(levels), odd = levels[is.na(numbers)])
+      "text", name, slip$share, matters = slip$matters, is_notable = TRUE,
+      rows = rows_at_levels(model, variable, slip$odd),
+      facts = list(variable = variable, count = length(levels), odd = levels[slip$odd])
     )
   }
 }
 
 twin_spellings <- function(model, variable, levels) {
-  unspaced <- trimws(levels, whitespace = "[\\h\\v]")
-  plain <- tolower(gsub("\\h+", " ", unspaced, perl = TRUE))
-  # Genotypes differ in nothing but case.
-  if (!anyDuplicated(plain) || all(plain == plain[1])) {
+  slip <- spelling_slip(levels, level_sizes(model, variable, levels))
+  if (is.null(slip)) {
     return(NULL)
   }
-  codes <- as.integer(model_variable(model, variable))
-  sizes <- tabulate(codes, length(levels))
-  by_size <- order(-sizes)
-  usual <- by_size[match(plain, plain[by_size])]
-  odd <- which(usual != seq_along(levels))
-  is_slip <- sizes[odd] < thresholds$rare_spelling * sizes[usual[odd]] |
-    tolower(levels[odd]) != tolower(levels[usual[odd]]) | nchar(plain[odd]) > 2
+  rows <- rows_at_levels(model, variable, slip$odd)
   finding(
-    "spelling", variable_names(model, variable), sum(sizes[odd]) / model$n, matters = any(is_slip),
-    is_notable = TRUE, rows = which(codes %in% odd),
-    facts = list(
-      variable = variable, odd = levels[odd], usual = levels[usual[odd]],
-      has_inner_spaces = anyDuplicated(plain) != anyDuplicated(tolower(unspaced))
-    )
+    "spelling", variable_names(model, variable), length(rows) / model$n, matters = slip$matters,
+    is_notable = TRUE, rows = rows,
+    facts = list(variable = variable, odd = levels[slip$odd], usual = levels[slip$usual])
   )
 }
 
-missing_codes <- c(0, -1, -(10^(1:5) - 1), 10^(2:5) - 1)
+level_sizes <- function(model, variable, levels) {
+  tabulate(as.integer(model_variable(model, variable)), length(levels))
+}
 
-# Such a number, if some cases of a measurement have it and it lies far beyond all the others.
+rows_at_levels <- function(model, variable, places) {
+  which(as.integer(model_variable(model, variable)) %in% places)
+}
+
 missing_code <- function(evidence, variable) {
   model <- evidence$model
   is_raw <- is.symbol(variable_call(model, variable))
@@ -80,15 +64,12 @@ missing_code <- function(evidence, variable) {
   }
   values <- model_variable(model, variable)
   rows <- which(values == code)
-  # A 0 is often true, the more so if it is common.
-  is_doubted <- if (code == 0) length(rows) >= 3 && length(rows) < thresholds$pile * model$n else
-    length(rows) >= 2
+  is_doubted <- is_repeated_code(code, length(rows), model$n)
   if (!is_doubted || !has_more_values(values, thresholds$many_values)) {
     return(NULL)
   }
   limits <- finite_range(values[-rows])
-  gap <- max(limits[1] - code, code - limits[2]) / stats::sd(values[-rows])
-  if (gap >= thresholds$code_gap) {
+  if (is_far_code(code, limits, stats::sd(values[-rows]))) {
     finding(
       "code", variable_names(model, variable), length(rows) / model$total, matters = TRUE,
       rows = rows, facts = list(code = code, limits = limits)
@@ -96,10 +77,9 @@ missing_code <- function(evidence, variable) {
   }
 }
 
-# The case whose response is the sum of the others', if a predictor, its name or its place says so
-# too.
+# The case whose response is the sum of the others', if something else says so too.
 totals_row <- function(model) {
-  is_at_hand <- all(!is.null(model$frame), model$n >= 10, model$n == model$total)
+  is_at_hand <- all(!is.null(model$frame), model$n >= fewest_for_totals, model$n == model$total)
   row <- if (is_at_hand) total_in(1, model) else NA
   if (is.na(row)) {
     return(NULL)
@@ -110,8 +90,7 @@ totals_row <- function(model) {
     variables[is_categorical(model, variables)],
     function(variable) as.character(sampled_variable(model, variable, row))
   )))
-  is_last <- row == model$n && is_constant(c(sum(model$response()), 2 * model$response()[row]))
-  if (any(length(summed) > 0, grepl("total|^sum$|^all$", tolower(as_utf8(texts))), is_last)) {
+  if (is_row_of_totals(model$response(), row, length(summed), texts)) {
     finding(
       "totals", variable_names(model, 1), matters = TRUE, rows = row,
       facts = list(variables = c(1, summed))
@@ -125,8 +104,5 @@ total_in <- function(variable, model) {
   if (!is.numeric(values) || is.matrix(values)) {
     return(NA)
   }
-  values <- untransformed(on_used_rows(model, values), variable_call(model, variable))
-  row <- which.max(values)
-  error <- abs(2 * values[row] - sum(values))
-  if (isTRUE(error <= thresholds$total_error * values[row]) && sum(values > 0) > 3) row else NA
+  row_of_sum(untransformed(on_used_rows(model, values), variable_call(model, variable)))
 }

@@ -20,6 +20,7 @@ mod model;
 mod partitions;
 mod plot;
 mod remedies;
+mod screen;
 mod subsets;
 mod vector;
 
@@ -36,6 +37,7 @@ extendr_module! {
     use partitions;
     use plot;
     use remedies;
+    use screen;
     use subsets;
     use vector;
 }

@@ -36,6 +36,7 @@ pub mod influence;
 pub mod partitions;
 pub mod plot;
 pub mod remedies;
+pub mod screen;
 
 pub use basis::Basis;
 pub use decomposition::Decomposition;

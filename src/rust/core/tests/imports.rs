@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-const TOPICS: [&str; 7] = [
+const TOPICS: [&str; 8] = [
     "dependence",
     "errors",
     "form",
@@ -12,6 +12,7 @@ const TOPICS: [&str; 7] = [
     "partitions",
     "plot",
     "remedies",
+    "screen",
 ];
 
 /// A module's path from the crate's root.
