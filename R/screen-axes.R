@@ -1,6 +1,6 @@
 # Which variables a screen's plot shows, and each as an axis.
 
-# Levels that can be named on one side of a panel, and values that are drawn as levels are.
+# Levels that are easy to read on one side of a panel.
 most_screen_levels <- 12
 
 # The findings whose rows are no part of a variable's distribution.
@@ -11,13 +11,17 @@ suspect_rows <- function(variable) {
   unique(unlist(lapply(variable$findings[is_suspect], `[[`, "rows")))
 }
 
-# A `variable` with its numbers in place of text that was meant to be numbers.
+# A `variable` with numbers in place of text that was meant to be them, and other text in order.
 as_meant <- function(variable) {
   if ("text" %in% field_of(variable$findings, "check")) {
     numbers <- suppressWarnings(as.double(as_utf8(variable$levels)))
     if (sum(is.finite(numbers)) >= 2) {
       variable[c("values", "levels", "type")] <- list(numbers[variable$values], NULL, "numeric")
     }
+  }
+  if (variable$type == "text") {
+    order <- order(as_utf8(variable$levels), method = "radix")
+    variable[c("values", "levels")] <- list(order(order)[variable$values], variable$levels[order])
   }
   variable
 }
@@ -26,7 +30,8 @@ as_meant <- function(variable) {
 by_screen_interest <- function(variables, n) {
   rows <- scattered_sample(n, 2000)
   variables <- lapply(variables, function(own) {
-    as_meant(replace(own, "values", list(replace(own$values[rows], rows %in% suspect_rows(own), NA))))
+    own$values <- replace(own$values[rows], rows %in% suspect_rows(own), NA)
+    as_meant(own)
   })
   is_response <- field_of(variables, "role") == "response"
   response <- variables[is_response][1][[1]]
@@ -71,7 +76,7 @@ screen_axis <- function(variable, name) {
     values <- suppressWarnings(log(values))
     name <- paste0("log(", name, ")")
   }
-  sound <- if (length(suspects) > 0) replace(values, suspects, NA) else values
+  sound <- replace(values, c(suspects, which(is.infinite(values))), NA)
   scale <- if (is.null(variable$levels)) number_scale(sound, variable) else level_scale(variable)
   to_unit <- function(x) (x / 2 - scale$limits[1] / 2) / diff(scale$limits / 2)
   at <- to_unit(sound)
@@ -82,16 +87,26 @@ screen_axis <- function(variable, name) {
     codes = if (!is.null(scale$places)) match(sound, scale$places),
     marks = function(rows) pmin(pmax(to_unit(values[rows]), 0.03), 0.97),
     ticks = to_unit(scale$ticks), labels = as_utf8(scale$labels),
-    is_categorical = !is.null(variable$levels), missing = variable$missing
+    is_categorical = !is.null(variable$levels),
+    has_mean = length(variable$levels) <= 2 || variable$type == "ordered"
   )
+}
+
+# A panel is small, so levels take more room than `jittered()` gives them.
+screen_jitter <- function(axis, direction) {
+  moved <- jittered(axis$at, direction)
+  reach <- if (length(axis$places) > 1) max(0, abs(moved - axis$at), na.rm = TRUE) else 0
+  if (reach == 0) moved else axis$at + (moved - axis$at) * 0.2 * min(diff(axis$places)) / reach
 }
 
 level_scale <- function(variable) {
   places <- seq_along(variable$levels)
-  ticks <- order_probe(places, most_screen_levels)
+  ticks <- seq(1, length(places), by = ceiling(length(places) / 50))
   labels <- as_utf8(variable$levels[ticks])
-  labels <- ifelse(is.na(labels) | !nzchar(trimws(labels)), in_quotes(labels), labels)
-  list(limits = c(0.4, length(places) + 0.6), places = places, ticks = ticks, labels = labels)
+  # A blank, or a space at an end, shows only in quotes.
+  is_unseen <- is.na(labels) | grepl("^$|^ | $|[[:cntrl:]]", labels)
+  labels[is_unseen] <- in_quotes(labels[is_unseen])
+  list(limits = c(0.55, length(places) + 0.45), places = places, ticks = ticks, labels = labels)
 }
 
 number_scale <- function(values, variable) {
@@ -99,7 +114,7 @@ number_scale <- function(values, variable) {
   if (!is.finite(limits[1])) {
     return(list(limits = 0:1, ticks = double(), labels = character()))
   }
-  places <- if (variable$distinct <= 5) sort(unique(values[is.finite(values)]))
+  places <- if (variable$distinct <= 5) sort(unique(values))
   if (limits[1] == limits[2]) {
     limits <- limits + c(-1, 1) * max(abs(limits[1]) / 10, 1)
   }
@@ -109,7 +124,7 @@ number_scale <- function(values, variable) {
   )
   labels <- attr(ticks, "labels") %||%
     format(ticks, digits = 7, trim = TRUE, scientific = 2L, drop0trailing = TRUE)
-  share <- if (is.null(places)) 0.1 else 0.6 / max(length(places) - 1, 1)
+  share <- if (is.null(places)) 0.1 else 0.45 / max(length(places) - 1, 1)
   list(
     limits = pad_range(limits, share), places = places, ticks = as.double(ticks), labels = labels
   )

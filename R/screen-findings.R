@@ -89,7 +89,7 @@ screen_empty <- function(column, setting) {
       "Leave it out, or a fit has no rows. If it should have values, see how the file was read."
     ))
   }
-  if (column$distinct == 1 && setting$n > 1 && all(column$wrappers %in% c("", factor_makers))) {
+  if (column$distinct == 1 && all(column$wrappers %in% c("", factor_makers))) {
     value <- if (is.null(column[["levels"]])) {
       format_screened(c(column$ends, Inf)[1], column$type)
     } else {
@@ -125,7 +125,7 @@ screen_missing <- function(column, setting) {
       "Fit to the rows that have it, or use splines::ns()."
     ))
   }
-  if (share >= thresholds$missing_note && column$is_direct) {
+  if (share >= thresholds$missing_note && costs_rows(column, setting$calls)) {
     is_response <- column$role == "response"
     screen_finding(
       "missing", if (share >= thresholds$missing_problem && !is_response) "problem" else "note",
@@ -136,6 +136,12 @@ screen_missing <- function(column, setting) {
       )
     )
   }
+}
+
+# Whether a fit loses the rows in which a column is missing: `is.na(x)` keeps them.
+costs_rows <- function(column, calls) {
+  passes_on <- function(call) column$source %in% call$inputs && anyNA(call$values)
+  column$is_direct || any(vapply(calls, passes_on, NA))
 }
 
 screen_infinite <- function(column, setting) {
@@ -157,9 +163,10 @@ screen_undefined <- function(call, column, setting) {
   values <- column$values[call$rows]
   limits <- if (is.null(column[["levels"]])) unique(format_screened(range(values), column$type))
   screen_finding(
-    "undefined", "problem",
+    "undefined", if (call$is_plain_na) "note" else "problem",
     c(
-      call$name, " has no finite value in ", name_rows(setting, call$rows),
+      call$name, " has no ", "finite "[!call$is_plain_na], "value in ",
+      name_rows(setting, call$rows),
       if (length(limits) > 0) c(", where ", column$name, " is ", paste(limits, collapse = " to ")),
       "."
     ),
@@ -182,14 +189,13 @@ screen_totals <- function(column, setting) {
         "sum of the other rows in ", enumerate(totals$variables, 3), "."
       ),
       "It is no case, so take it out of the data.",
-      # By name, so that a second run takes out no other row.
-      if (!is.null(data)) list(totals_code(data, setting$cases[totals$row])), totals$row
+      # Once only, since a second run would take out another row.
+      if (!is.null(data) && column$name == totals$variables[1]) {
+        list(bquote(.(data) <- .(data)[-.(totals$row), , drop = FALSE]))
+      },
+      totals$row
     )
   }
-}
-
-totals_code <- function(data, label) {
-  bquote(.(data) <- .(data)[rownames(.(data)) != .(as_labels(label)), , drop = FALSE])
 }
 
 # Values of a column of this `type`, as its user would write them.

@@ -34,8 +34,9 @@ read_screen_formula <- function(formula, data, data_name) {
 }
 
 # Each use of a variable in `code`, and each call that could be evaluated. `within` is the
-# functions around it, innermost first. A name that `is_needed` must be a variable; any other may be
-# a setting, such as the degree of a polynomial.
+# functions around it, innermost first, with marks that start with a dot for its place in the
+# formula; ".value" says that a call around it has been evaluated. A name that `is_needed` must be
+# a variable; any other may be a setting, such as the degree of a polynomial.
 formula_uses <- function(code, scope, is_term, within = character(), is_needed = TRUE) {
   head <- called_name(code)
   if (is.symbol(code) || head %in% c("$", "[[", "[", "::")) {
@@ -44,9 +45,12 @@ formula_uses <- function(code, scope, is_term, within = character(), is_needed =
   if (!is.call(code) || head %in% c("function", "~")) {
     return(list())
   }
-  if (is_term && head %in% formula_operators) {
-    return(operand_uses(code, scope, within))
-  }
+  if (is_term && head %in% formula_operators) operand_uses(code, scope, within) else
+    call_uses(code, scope, within, is_needed)
+}
+
+call_uses <- function(code, scope, within, is_needed) {
+  head <- called_name(code)
   values <- if (!head %in% screen_unevaluated && !".value" %in% within) {
     tryCatch(suppressWarnings(eval(code, scope$data, scope$env)), error = function(error) NULL)
   }
@@ -66,9 +70,12 @@ operand_uses <- function(code, scope, within) {
   while (called_name(code) == "+" && called_name(operands[[1]]) == "+") {
     operands <- c(as.list(operands[[1]])[-1], operands[-1])
   }
-  mark <- switch(called_name(code), "-" = ".removed", "|" = , "||" = ".group", NULL)
+  head <- called_name(code)
+  # A bar outside brackets parts a formula, as for instruments.
+  last <- c(".removed"[head == "-"], ".group"[startsWith(head, "|") && ".nested" %in% within])
+  within <- c(within, ".nested"[!head %in% c("+", "-", "|")])
   do.call(c, lapply(seq_along(operands), function(i) {
-    formula_uses(operands[[i]], scope, TRUE, c(within, if (i == length(operands)) mark))
+    formula_uses(operands[[i]], scope, TRUE, c(within, if (i == length(operands)) last))
   }))
 }
 
@@ -87,12 +94,16 @@ named_uses <- function(code, scope, use) {
   if (use$is_needed && (is.function(values) || is.null(values))) {
     abort_unfound(name, scope)
   }
-  # Code can reach `m[, 1]` only through the data frame that holds `m`.
-  is_inside <- is.call(code) && all.vars(code)[1] %in% names(scope$data)
-  if (is_inside && is.symbol(code[[2]])) {
+  target <- through_data(code, scope)
+  list(c(list(name = as_utf8(name), values = values, target = target, column = 0), use))
+}
+
+# Code can reach `m[, 1]` only through the data frame that holds `m`.
+through_data <- function(code, scope) {
+  if (is.call(code) && is.symbol(code[[2]]) && as.character(code[[2]]) %in% names(scope$data)) {
     code[[2]] <- call("$", scope$name, code[[2]])
   }
-  list(c(list(name = as_utf8(name), values = values, target = code, column = 0), use))
+  code
 }
 
 # `target` is how code reaches the column: by its place, if its name would not do.
@@ -136,14 +147,13 @@ is_screened_use <- function(use, n) {
 merged_uses <- function(uses, left) {
   within <- lapply(uses, `[[`, "within")
   has <- function(mark) vapply(within, function(own) mark %in% own, NA)
-  is_removed <- any(vapply(within, identical, NA, ".removed")) && all(lengths(within) <= 1) &&
-    all(unlist(within) == ".removed")
+  is_group <- has(".group") | has("Error")
+  is_bare <- lengths(within) == 0 | has(".removed")
   role <- if (uses[[1]]$name %in% field_of(left, "name")) {
     "response"
-  } else if (is_removed) {
+  } else if (all(is_bare) && any(vapply(within, identical, NA, ".removed"))) {
     "removed"
-  } else if (all(has(".group") | has("Error") | has(".removed") | lengths(within) == 0) &&
-               any(has(".group") | has("Error"))) {
+  } else if (all(is_group | is_bare) && any(is_group)) {
     "group"
   } else {
     "predictor"

@@ -24,7 +24,7 @@ level_rows <- function(column, places) {
 }
 
 quoted_levels <- function(column, places, last = "or") {
-  shown <- shorten(in_quotes(column$levels[utils::head(places, 4)]), 24)
+  shown <- in_quotes(shorten(column$levels[utils::head(places, 4)], 24))
   enumerate(c(shown, character(length(places) - length(shown))), 3, last)
 }
 
@@ -53,7 +53,11 @@ screen_unsplit <- function(column, setting) {
 }
 
 screen_dates <- function(column, setting) {
-  pattern <- "^ *([0-9]{4}([-/.])[0-9]{1,2}\\2[0-9]{1,2}|[0-9]{1,2}([-/.])\\w{1,3}\\3[0-9]{2,4})\\b"
+  month <- "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+  pattern <- paste0(
+    "^ *(\\d{4}([-/.])\\d\\d?\\2\\d\\d?|\\d\\d?([-/.])\\d\\d?\\3\\d{2,4}|",
+    "(\\d\\d?[- ]", month, "[- ]|", month, " \\d\\d?,? )\\d{2,4})(\\b|T)"
+  )
   is_dates <- column$distinct > thresholds$many_values && is_used_as_it_is(column) &&
     mostly_match(column, pattern)
   if (!is_dates) {
@@ -82,13 +86,14 @@ are_missing_words <- function(text) {
 }
 
 screen_text <- function(column, setting) {
-  if (column$role == "group" || any(column$wrappers %in% factor_makers)) {
+  # Identifiers have leading zeros, or more digits than a measurement, and always as many.
+  is_identifier <- all(grepl("^[0-9]+$", column$text)) &&
+    (any(grepl("^0.", column$text)) | min(nchar(column$text)) >= max(nchar(column$text), 7))
+  if (any(is_identifier, column$role == "group", column$wrappers %in% factor_makers)) {
     return(NULL)
   }
-  slip <- if (mostly_match(column, "[0-9]") || column$distinct <= 300) {
-    text_slip(column$text, column$sizes, column$name, column$type == "text") %||%
-      few_numbers_slip(column)
-  }
+  slip <- text_slip(column$text, column$sizes, column$name, column$type == "text") %||%
+    few_numbers_slip(column)
   if (is.null(slip) || length(slip$odd) == 0 && !is_used_as_it_is(column)) {
     return(NULL)
   }
@@ -125,7 +130,7 @@ number_mend <- function(column, odd) {
     code <- if (!is.null(call)) list(bquote(.(column$target) <- as.numeric(.(call))))
     list(remedy = remedy, code = code)
   }
-  written <- trimws(odd[grepl("[0-9]", odd) & !are_missing_words(odd)])
+  written <- trimws(odd[grepl("\\p{N}", odd, perl = TRUE) & !are_missing_words(odd)])
   all_match <- function(pattern) all(grepl(pattern, written))
   if (length(written) == 0) {
     lost <- ", which makes those values NA"[length(odd) > 0]

@@ -53,8 +53,12 @@ with_undefined_rows <- function(call, columns) {
   for (input in inputs) {
     rows <- rows[is.finite(input$values[rows])]
   }
-  is_infinite <- any(is.infinite(take_rows(values, rows)))
-  c(call, list(rows = sort(rows), owner = inputs[[1]]$name, is_infinite = is_infinite))
+  values <- take_rows(values, rows)
+  c(call, list(
+    rows = sort(rows), owner = inputs[[1]]$name, is_infinite = any(is.infinite(values)),
+    # A lag, say, gives NA by design.
+    is_plain_na = !any(is.nan(values) | is.infinite(values))
+  ))
 }
 
 # The `rows` that repeat an earlier one, the `originals` of the first few, and whether they are

@@ -11,7 +11,8 @@ print.regdiag_screen_data <- function(x, n = 8, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
     findings <- screen_findings_in_order(info)
-    writeLines(paste("Screen of the data:", screen_counts(findings)))
+    status <- field_of(findings, "status")
+    writeLines(paste("Screen of the data:", finding_counts(list(status = status))))
     writeLines(shorten(info$title, getOption("width"))[nzchar(info$title)])
     print_screen_rows(x)
     writeLines("")
@@ -30,7 +31,7 @@ screen_findings_in_order <- function(info) {
     names(info$variables)
   ))
   findings <- findings[!duplicated(field_of(findings, "finding"))]
-  findings <- c(findings, duplicate_findings(info))
+  findings <- c(findings, duplicate_findings(info), loss_findings(info, findings))
   checks <- c(
     "unsplit", "totals", "text", "code", "spelling", "infinite", "undefined", "empty", "constant",
     "dates", "duplicates", "far", "missing", "label", "labelled", "rare", "skew"
@@ -49,8 +50,8 @@ duplicate_findings <- function(info) {
   found <- screen_finding(
     "duplicates", "note",
     c(
-      "There is a copy of an earlier row in ", name_rows(info, copies$rows), ", which chance ",
-      "would hardly give: ", labels[1], " repeats ", labels[2], "."
+      "The data have ", count_of(length(copies$rows), "duplicate row"), ", which chance would ",
+      "hardly give. Row ", labels[1], " repeats row ", labels[2], " in every column."
     ),
     "If they were entered or merged twice, keep one of each.",
     if (info$has_data) list(bquote(.(data) <- unique(.(data))))
@@ -58,8 +59,24 @@ duplicate_findings <- function(info) {
   list(c(found, variable = ""))
 }
 
-screen_counts <- function(findings) {
-  finding_counts(list(status = field_of(findings, "status")))
+# Many variables may each lack a few rows, and together most of them.
+loss_findings <- function(info, findings) {
+  share <- info$losses$lost / max(info$n, 1)
+  is_told <- any(field_of(findings, "check") %in% c("missing", "empty", "undefined"))
+  if (share < thresholds$missing_note || is_told) {
+    return(list())
+  }
+  missing <- field_of(info$variables, "missing", 0)
+  worst <- utils::head(order(-missing), min(sum(missing > 0), 3))
+  found <- screen_finding(
+    "missing", if (share >= thresholds$missing_problem) "problem" else "note",
+    c(
+      "No one variable lacks many values, but together they cost ", lost_percent(share),
+      " of the rows. Most are missing in ", enumerate(names(info$variables)[worst]), "."
+    ),
+    "Impute the values, or do without some variables."
+  )
+  list(c(found, variable = ""))
 }
 
 print_screen_rows <- function(x) {
@@ -161,7 +178,15 @@ print_screen_table <- function(x, n, digits) {
     distinct = x$distinct[rows], lapply(as.data.frame(x)[rows, c("min", "median", "max")], shown),
     skew = shown(round(x$skew[rows], 1), ""), check = ifelse(is.na(x$check), "", x$check)[rows]
   )
-  print_table(Filter(function(values) !all(values %in% ""), table), digits)
+  table <- Filter(function(values) !all(values %in% ""), table)
+  # Dates are wide, and a table that wraps is hard to read.
+  for (spare in c("median", "distinct", "type")) {
+    widths <- vapply(Map(c, names(table), table), function(text) max(nchar(text, "width")), 0)
+    if (sum(widths + 1) >= getOption("width")) {
+      table[[spare]] <- NULL
+    }
+  }
+  print_table(table, digits)
   if (nrow(x) > n) {
     say("... and ", count_of(nrow(x) - n, "more variable"), "; as.data.frame() shows them all.")
   }

@@ -24,7 +24,8 @@
 #' * **infinite**, **undefined**: an infinite value, or one that the formula cannot transform, as
 #'   in `log(0)`.
 #' * **empty**, **constant**: no value at all, or only one.
-#' * **missing**: a note from 20% of the rows, and a problem for a predictor from 50%.
+#' * **missing**: a note from 20% of the rows, and a problem for a predictor from 50%. The
+#'   printout also says if the variables together lose as many.
 #' * **far**: up to three values that are further from the others than those are from one another,
 #'   or ten times as far beyond a long tail.
 #' * **rare**: a level with under 5 rows, and under a fifth as many as the average level.
@@ -36,17 +37,19 @@
 #' is the strictest of those here, since a fit's other checks find the rest as outliers.
 #'
 #' A row is a *duplicate* if it repeats an earlier one in every column of `data`, including those
-#' outside the formula. Discrete variables often tie by chance. So duplicates get a note only if
-#' they are 100 times as many as chance would give in the three columns with fewest ties.
+#' outside the formula, but not those that are lists. Discrete variables often tie by chance. So
+#' duplicates get a note only if they are 100 times as many as chance would give in the three
+#' columns with fewest ties.
 #'
 #' @section Plot:
 #' A scatterplot matrix, with each variable's density or bars on the diagonal. A panel has a smooth,
 #' or the mean at each level, with a pointwise 95% band. For a variable with two values that is the
 #' share of the second. Discrete values are jittered, crowds are shaded, and a variable that the
-#' formula logs is drawn so. Suspect values are crosses, which stand at the edge if they are off the
+#' formula logs is drawn so. Two discrete variables have squares, whose areas are their counts.
+#' Suspect values are crosses, which stand at the edge if they are off the
 #' scale, and count in no curve.
 #'
-#' As many variables are drawn as the device has room for: five at 7 by 5 inches. The response
+#' As many variables are drawn as the device has room for: six at 7 by 5 inches. The response
 #' comes first, then those with suspect values, and those most related to the response.
 #'
 #' @param formula A model formula, with or without a response; or a data frame, to screen all its
@@ -109,11 +112,12 @@ screen_data <- function(formula, data = NULL) {
 
 # The `formula`, the `data` and the `name` by which code reaches them, in whichever order they came.
 screen_arguments <- function(formula, data, formula_code, data_code) {
-  is_table <- function(value) is.data.frame(value) || is.matrix(value)
-  if (is_table(formula) && (is.null(data) || inherits(data, "formula"))) {
+  is_table <- is.data.frame(formula) | is.matrix(formula)
+  if (is_table && inherits(data, c("NULL", "formula"))) {
     return(screen_arguments(data, formula, data_code, formula_code))
   }
-  if (!inherits(formula, "formula") && !(is.null(formula) && !is.null(data))) {
+  is_left_out <- is.null(formula) & !is.null(data)
+  if (!inherits(formula, "formula") && !is_left_out) {
     abort(
       "`formula` must be a formula, such as `y ~ .`, or a data frame, not ",
       describe_value(formula), ".", " For a fit, use diagnose()."[is.list(formula)]
