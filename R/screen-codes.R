@@ -91,7 +91,8 @@ scale_code_strength <- function(end, inner, is_far) {
   is_doubted <- is_far & (inner > 0 | end$others$limits[1] >= 0 | inner < -9)
   is_small <- inner > 0 & inner <= 9
   is_piled <- end$size >= 3 & (!is_small | end$gap >= 3 & are_whole(end$others$limits))
-  is_doubted * max(3 * (reach > (if (inner < 0) 2 else 5) & !is_small), 2 * (reach >= 0.75 & is_piled))
+  is_remote <- reach > if (inner < 0) 2 else 5
+  is_doubted * max(3 * (is_remote & !is_small), 2 * (reach >= 0.75 & is_piled))
 }
 
 # True zeros, as of hours worked, have small values beside them. These have a gap, and the other

@@ -41,7 +41,10 @@ screen_type <- function(values) {
   )
 }
 
-factor_makers <- c("factor", "as.factor", "ordered", "as.ordered", "as.character")
+# For each way in which the formula uses a variable, whether it makes levels of it.
+are_factor_uses <- function(variable) {
+  variable$wrappers %in% c(names(factor_makers), "as.character")
+}
 
 plain_column <- function(variable, n) {
   values <- variable$values
@@ -61,7 +64,7 @@ plain_column <- function(variable, n) {
     plain$values[declared] <- NA
   }
   is_made_factor <- is.null(plain$levels) &&
-    (variable$role == "group" || all(variable$wrappers %in% factor_makers))
+    (variable$role == "group" || all(are_factor_uses(variable)))
   if (is_made_factor) {
     shown <- if (variable$type == "numeric") plain$values else values
     present <- sort(unique(plain$values))

@@ -89,7 +89,7 @@ screen_empty <- function(column, setting) {
       "Leave it out, or a fit has no rows. If it should have values, see how the file was read."
     ))
   }
-  if (column$distinct == 1 && all(column$wrappers %in% c("", factor_makers))) {
+  if (column$distinct == 1 && all(column$wrappers == "" | are_factor_uses(column))) {
     value <- if (is.null(column[["levels"]])) {
       format_screened(c(column$ends, Inf)[1], column$type)
     } else {

@@ -89,7 +89,7 @@ screen_text <- function(column, setting) {
   # Identifiers have leading zeros, or more digits than a measurement, and always as many.
   is_identifier <- all(grepl("^[0-9]+$", column$text)) &&
     (any(grepl("^0.", column$text)) | min(nchar(column$text)) >= max(nchar(column$text), 7))
-  if (any(is_identifier, column$role == "group", column$wrappers %in% factor_makers)) {
+  if (any(is_identifier, column$role == "group", are_factor_uses(column))) {
     return(NULL)
   }
   slip <- text_slip(column$text, column$sizes, column$name, column$type == "text") %||%

@@ -46,8 +46,8 @@
 #' or the mean at each level, with a pointwise 95% band. For a variable with two values that is the
 #' share of the second. Discrete values are jittered, crowds are shaded, and a variable that the
 #' formula logs is drawn so. Two discrete variables have squares, whose areas are their counts.
-#' Suspect values are crosses, which stand at the edge if they are off the
-#' scale, and count in no curve.
+#' Suspect values are crosses, which stand at the edge if they are off the scale, and count in no
+#' curve.
 #'
 #' As many variables are drawn as the device has room for: six at 7 by 5 inches. The response
 #' comes first, then those with suspect values, and those most related to the response.

@@ -10,10 +10,6 @@ verdict_on <- function(values) {
   paste(screened$status, screened$check)
 }
 
-data_of <- function(name, package) {
-  get(utils::data(list = name, package = package, envir = environment()))
-}
-
 test_that("planted codes are found, and the code takes out just those", {
   withr::local_seed(1)
   age <- sample(18:90, 300, TRUE)
@@ -51,11 +47,10 @@ test_that("clean variables of many shapes have no problem, and seldom a suspect 
   expect_lt(mean(column("check") %in% c("code", "far")), 0.01)
 })
 
-test_that("the zeros that Pima's curators took for missing are found, and no others", {
-  skip_if_not_installed("mlbench")
-  expect_equal(
-    mended(data_of("PimaIndiansDiabetes", "mlbench")), data_of("PimaIndiansDiabetes2", "mlbench")
-  )
+test_that("the zeros that stood for Pima's missing values are found, and no others", {
+  skip_if_not_installed("MASS")
+  pima <- subset(MASS::Pima.tr2, !skin %in% 99)
+  expect_equal(mended(replace(pima, is.na(pima), 0)), pima)
 })
 
 test_that("clean real data have no problem", {
@@ -64,6 +59,8 @@ test_that("clean real data have no problem", {
     carData::Mroz, carData::SLID, carData::Prestige, carData::Arrests, carData::Chile,
     carData::Ornstein, carData::WVS, carData::LoBD
   )))
+  # Raw as its name says, it has constant columns and one that is mostly missing.
+  sets$penguins_raw <- NULL
   checks <- unlist(lapply(sets, function(d) with(screen_data(d), check[status == "problem"])))
   expect_gt(length(sets), 45)
   expect_length(checks, 0)
