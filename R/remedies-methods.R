@@ -21,7 +21,34 @@
 #' fit was made with `model = FALSE`, cases of weight 0 have no fitted values, and standard errors
 #' of predictions need `newdata`.
 #'
-#' @param object,x A result of [robust_fit()] or [gls_fit()].
+#' @section marginaleffects and lmtest:
+#' `avg_slopes()`, `predictions()`, `comparisons()`, `hypotheses()` and the rest of marginaleffects
+#' take these results, as do `lmtest::coeftest()` and `coefci()`.
+#'
+#' ```r
+#' fit <- lm(mpg ~ log(hp) + wt, mtcars)
+#' marginaleffects::avg_slopes(robust_fit(fit))
+#' marginaleffects::avg_slopes(robust_fit(fit), vcov = robust_vcov)
+#' marginaleffects::avg_slopes(fit, vcov = vcov(bootstrap_coefs(fit)))
+#' lmtest::coeftest(with_design(fit, cluster = ~carb), vcov. = robust_vcov)
+#' ```
+#'
+#' * marginaleffects accepts a class of another package only if the option
+#'   `marginaleffects_model_classes` names it. regdiag adds its two while that is checked, and then
+#'   puts the option back. Should a release of marginaleffects still refuse them, set
+#'   `options(marginaleffects_model_classes = c("regdiag_robust_fit", "regdiag_gls_fit"))`.
+#' * Without `newdata`, the cases come from the data frame that the fit's call names, if that still
+#'   reproduces the fit, or else from the model frame. If neither will do, give `newdata`.
+#' * For a remedy, `vcov` is a matrix or a function such as [robust_vcov()], not a name such as
+#'   `"HC3"`. `inferences()` cannot bootstrap one.
+#' * A GLM's predictions have symmetric intervals, unless `type = "invlink(link)"`.
+#' * Neither package reads what [with_design()] declares. Pass `robust_vcov` for its standard
+#'   errors, and `wts` to average with frequencies or sampling weights.
+#' * `vcov()` of [bootstrap_coefs()] has its standard errors, and the correlations of the resamples
+#'   that estimate every coefficient.
+#'
+#' @param object,x A result of [robust_fit()] or [gls_fit()]; for `vcov()`, also of
+#'   [bootstrap_coefs()].
 #' @param complete Whether to include aliased coefficients, as `NA`.
 #' @param parm The names or positions of coefficients; by default all.
 #' @param level The confidence level.
@@ -35,6 +62,7 @@
 #' @return What the method gives for `lm()`. With `se.fit`, `predict()` gives a list of `fit`,
 #'   `se.fit`, `df` and `residual.scale`.
 #' @name refit_methods
+#' @order 1
 #' @examples
 #' robust <- robust_fit(lm(mpg ~ log(hp) + wt, mtcars), "huber")
 #' coef(robust)

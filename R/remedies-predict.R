@@ -41,16 +41,20 @@ new_predictions <- function(stored, root, newdata, caller) {
   frame <- new_frame(stored, newdata)
   x <- estimable_columns(stored, frame, stored$coefficients)
   if (anyNA(stored$coefficients)) {
-    warn(
-      "The fit has aliased coefficients, so predictions hold only for cases whose predictors ",
-      "are related as in the data. Drop the aliased terms to be safe."
-    )
+    warn_aliased_predictions()
   }
   predictor <- drop(x %*% stored$coefficients[!is.na(stored$coefficients)]) +
     (bare_numbers(stats::model.offset(frame)) %||% 0)
   list(
     predictor = stats::setNames(predictor, row.names(frame)),
     std_errors = if (!is.null(root)) stats::setNames(prediction_errors(x, root), row.names(frame))
+  )
+}
+
+warn_aliased_predictions <- function() {
+  warn(
+    "The fit has aliased coefficients, so predictions hold only for cases whose predictors ",
+    "are related as in the data. Drop the aliased terms to be safe."
   )
 }
 

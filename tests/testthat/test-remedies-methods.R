@@ -126,3 +126,41 @@ test_that("results stored without a model print and plot, and say what needs a n
     }
   }
 })
+
+test_that("coeftest() and coefci() take every remedy, with its own covariance or a robust one", {
+  d <- example_data()
+  fit <- lm(y ~ x + I(2 * x) + z, d)
+  set.seed(1)
+  remedies <- c(
+    lapply(c("mm", "huber", "bisquare", "lts", "quantile"), robust_fit, fit = fit),
+    list(gls_fit(fit), robust_fit(glm(cbind(k, 10 - k) ~ x + z, binomial, d)))
+  )
+  for (remedy in remedies) {
+    df <- if (length(coef(remedy)) == 3) Inf else 57
+    table <- lmtest::coeftest(remedy)[remedy$term, ]
+    expect_close(table[, 4], 2 * pt(-abs(remedy$estimate / remedy$std.error), df))
+    limits <- remedy$estimate + outer(remedy$std.error, qt(c(0.05, 0.95), df))
+    expect_close(lmtest::coefci(remedy, level = 0.9)[remedy$term, ], limits)
+    robust <- lmtest::coeftest(remedy, vcov. = robust_vcov)[remedy$term, 2]
+    expect_close(robust, robust_se(remedy)$std.error)
+  }
+})
+
+test_that("a bootstrap's covariance is that of its replicates, and holds where some fail", {
+  d <- example_data()
+  fit <- lm(y ~ x + z, d)
+  set.seed(1)
+  resampled <- bootstrap_coefs(fit, 1999, "wild")
+  expect_close(vcov(resampled), cov(summary(resampled)))
+  expect_lt(max(abs(cov2cor(vcov(resampled)) - cov2cor(sandwich::vcovHC(fit, "HC2")))), 0.08)
+  expect_close(lmtest::coeftest(fit, vcov(resampled))[, 2], resampled$std.error)
+  expect_refusal(vcov(resampled[2:3, ]), "as it was returned")
+
+  d$rare <- factor(c("alone", "pair", "pair", rep("all", 57)))
+  failing <- quietly(bootstrap_coefs(lm(y ~ x + rare, d), 199))
+  covariance <- vcov(failing)
+  expect_close(sqrt(diag(covariance)), failing$std.error)
+  expect_gt(min(eigen(covariance[-3, -3])$values), 0)
+  pairs <- quietly(bootstrap_coefs(lm(y ~ factor(rep(1:30, 2)), d), 99))
+  expect_refusal(vcov(pairs), "more `times`")
+})
