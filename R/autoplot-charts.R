@@ -7,13 +7,12 @@ gg_downwards <- function(labels) {
 }
 
 # A facet for each `term` of `table`, whose `estimate`s, from `conf.low` to `conf.high`, are those
-# of each `fit`.
+# of each `fit`. The first and the last are factors.
 gg_intervals <- function(table, caption) {
   if (nrow(table) == 0) {
     abort_no_rows()
   }
-  table$term <- factor(table$term, unique(table$term))
-  table$fit <- factor(table$fit, rev(unique(table$fit)))
+  table$fit <- factor(table$fit, rev(levels(droplevels(table$fit))))
   # Zero is drawn only where it is near, or it would squeeze the intervals of a precise estimate.
   is_near <- abs(table$estimate) <= 1.5 * (table$conf.high - table$conf.low)
   zeros <- data.frame(term = unique(table$term[which(is_near)]))
@@ -54,7 +53,9 @@ gg_comparison <- function(x, terms, old, df, new, names, change, level = 0.95) {
     columns <- unclass(table)[c("estimate", "conf.low", "conf.high")]
     data.frame(term = labels, fit = rep(name, nrow(x)), columns)[rows, ]
   })
-  gg_intervals(do.call(rbind, tables), gg_caption(
+  table <- do.call(rbind, tables)
+  table[c("term", "fit")] <- list(factor(table$term, labels[rows]), factor(table$fit, names))
+  gg_intervals(table, gg_caption(
     paste(format_percent(level), "intervals"), gg_panels_note(length(rows), nrow(x), terms)
   ))
 }

@@ -16,6 +16,8 @@
 #' | [box_cox()] | The profile log-likelihood |
 #' | [collinearity()] | The inflation of each term's standard error |
 #' | [robust_se()], [robust_fit()], [gls_fit()], [bootstrap_coefs()] | Old and new intervals |
+#' | [compare_fits()] | Each fit's intervals, apart for each scale of the response |
+#' | [calibration_curve()] | The curve and its band |
 #'
 #' Past 10,000 cases in a panel, the crowd is drawn as shaded cells and isolated cases as points,
 #' so that none is lost. The plot's `data` hold those points, as `panel`, `case`, `x` and `y`.
@@ -23,7 +25,7 @@
 #' coded as numbers. To draw from the values themselves, give the result to `ggplot()`.
 #'
 #' Each coefficient has an axis of its own, in its own units. If there are more than 12, those that
-#' change most are drawn.
+#' change most are drawn, or for several fits the first.
 #'
 #' @param object A result of regdiag's. Of several responses or models, choose the rows of one.
 #' @param terms The terms or coefficients to draw. By default all, or at most 12.

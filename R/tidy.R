@@ -22,6 +22,7 @@
 #'   `logLik`, `AIC`, `BIC` and `df.residual`.
 #' * [partitioned_fit()]: `r.squared` and `sigma` if it is linear, `deviance`, `df.residual` and
 #'   `n.partitions`.
+#' * [compare_fits()]: its `summary()`. [calibration_curve()]: `intercept`, `slope`, `brier`, `auc`.
 #' * Any other: the fit's `rank`.
 #'
 #' @section augment():
