@@ -107,10 +107,11 @@ autoplot.regdiag_residual_trend <- function(object, terms = NULL, label = 2, ...
 #' @exportS3Method ggplot2::autoplot
 autoplot.regdiag_component_residual <- function(object, terms = NULL, label = 2, ...) {
   info <- check_intact(object)
+  band <- if (!is.null(info[["level"]])) paste(", with a", format_percent(info$level), "band")
   gg_term_plot(
     object, terms, function(axis, rows) gg_component_panels(object, rows, axis, label),
-    paste0("Component + residual (", info$response, ")"), "Dashed: fitted. Solid: smooth",
-    !(info[["is_covered"]] %||% FALSE)
+    paste0("Component + residual (", info$response, ")"),
+    paste0("Dashed: fitted", band, ". Solid: smooth"), !(info[["is_covered"]] %||% FALSE)
   )
 }
 

@@ -1,5 +1,10 @@
 # A result in one row: see tidy.R.
 
+glance_statuses <- function(x) {
+  statuses <- c(n.problems = "problem", n.notes = "note", n.ok = "ok", n.skipped = "skipped")
+  lapply(statuses, function(status) sum(x$status %in% status))
+}
+
 # nolint start: object_name_linter. The generic is broom's.
 
 #' @rdname regdiag_tidiers
@@ -17,12 +22,14 @@ glance.regdiag_responses <- function(x, ...) {
 #' @exportS3Method generics::glance
 glance.regdiag_diagnose <- function(x, ...) {
   info <- check_intact(x)
-  statuses <- c(n.problems = "problem", n.notes = "note", n.ok = "ok", n.skipped = "skipped")
-  first <- match("problem", x$status)
-  tidy_table(c(
-    lapply(statuses, function(status) sum(x$status %in% status)),
-    lapply(unclass(x)[c("check", "term", "finding", "remedy")], `[`, first), list(nobs = info$n)
-  ))
+  told <- unclass(x)[c("check", "term", "finding", "remedy")]
+  first <- lapply(told, `[`, match("problem", x$status))
+  tidy_table(c(glance_statuses(x), first, list(nobs = info$n)))
+}
+
+#' @exportS3Method generics::glance
+glance.regdiag_screen_data <- function(x, ...) {
+  tidy_table(c(glance_statuses(x), list(nobs = check_intact(x)$n)))
 }
 
 #' @exportS3Method generics::glance

@@ -6,15 +6,16 @@
 #' @section tidy():
 #' Any result gives its own table. A table of coefficients, from [robust_fit()], [gls_fit()],
 #' [robust_se()] or [partitioned_fit()], gives `term`, `estimate`, `std.error`, `statistic` and
-#' `p.value`, and `robust_se()` its `df` too. Tests and intervals are Wald's, on the result's own
-#' degrees of freedom. [bootstrap_coefs()] gives `term`, `estimate`, `bias`, `std.error`, any
-#' `p.value`, and its own intervals. Aliased coefficients have no row.
+#' `p.value`; `robust_se()` adds its `df`, and several quantiles their `tau`. Tests and intervals
+#' are Wald's, on the result's own degrees of freedom. [bootstrap_coefs()] gives `term`, `estimate`,
+#' `bias`, `std.error`, any `p.value`, and its own intervals. Aliased coefficients have no row.
 #'
 #' @section glance():
 #' One row, or one for each response or model if the result has several. It ends with `nobs`.
 #'
 #' * [diagnose()]: `n.problems`, `n.notes`, `n.ok` and `n.skipped`, and the `check`, `term`,
 #'   `finding` and `remedy` of the first problem, if there is one.
+#' * [screen_data()]: the same counts, of variables.
 #' * [robust_fit()]: `method`, `tau`, the robust scale `sigma`, `n.outliers` beyond 2.5 times that,
 #'   and `df.residual`.
 #' * [gls_fit()]: `sigma`, which under autoregression is that of the innovations, unlike nlme's;
@@ -30,7 +31,7 @@
 #' or `NA` if the fit left it out. A column `.rownames`, as broom makes, counts as the row names.
 #' Sorting or filtering a tibble renumbers its rows, so pass the data as they were fitted. Data
 #' that lack a case, or that have other values of the model's variables, are refused. A remedy
-#' compares all its cases, and other results a dozen.
+#' compares all its cases, and other results a dozen, whose values they keep for that.
 #'
 #' * [case_influence()], [hat_values()], [coef_influence()] and any other result with one row for
 #'   a case add their own columns, after a dot. `residual`, `rstandard` and `sigma.loo` take broom's
@@ -155,6 +156,13 @@ tidy.regdiag_robust_fit <- function(x, conf.int = FALSE, conf.level = NULL, expo
 
 #' @exportS3Method generics::tidy
 tidy.regdiag_gls_fit <- tidy.regdiag_robust_fit
+
+#' @exportS3Method generics::tidy
+tidy.regdiag_quantile_process <- function(x, conf.int = FALSE, conf.level = NULL,
+                                          exponentiate = FALSE, ...) {
+  columns <- tidy_wald(x, check_intact(x)$df, conf.level %||% 0.95)
+  tidy_coefficients(c(columns, list(tau = x$tau)), conf.int, exponentiate)
+}
 
 #' @exportS3Method generics::tidy
 tidy.regdiag_robust_se <- function(x, conf.int = FALSE, conf.level = NULL, exponentiate = FALSE,
