@@ -30,7 +30,7 @@
 #' marginaleffects::avg_slopes(robust_fit(fit))
 #' marginaleffects::avg_slopes(robust_fit(fit), vcov = robust_vcov)
 #' marginaleffects::avg_slopes(fit, vcov = vcov(bootstrap_coefs(fit)))
-#' lmtest::coeftest(with_design(fit, cluster = ~carb), vcov. = robust_vcov)
+#' lmtest::coeftest(gls_fit(fit, variance = ~wt))
 #' ```
 #'
 #' * marginaleffects accepts a class of another package only if the option
@@ -43,7 +43,8 @@
 #'   `"HC3"`. `inferences()` cannot bootstrap one.
 #' * A GLM's predictions have symmetric intervals, unless `type = "invlink(link)"`.
 #' * Neither package reads what [with_design()] declares. Pass `robust_vcov` for its standard
-#'   errors, and `wts` to average with frequencies or sampling weights.
+#'   errors, the `df` that [robust_se()] gives, and `wts` to average with frequencies or sampling
+#'   weights.
 #' * `vcov()` of [bootstrap_coefs()] has its standard errors, and the correlations of the resamples
 #'   that estimate every coefficient.
 #'
