@@ -105,6 +105,10 @@ rust_weighted_fit <- function(model, roots, threads) .Call(wrap__rust_weighted_f
 
 rust_wild_test <- function(model, settings, position, estimate, threads) .Call(wrap__rust_wild_test, model, settings, position, estimate, threads)
 
+rust_column_summaries <- function(columns, threads) .Call(wrap__rust_column_summaries, columns, threads)
+
+rust_row_groups <- function(columns, rows, by_missingness, threads) .Call(wrap__rust_row_groups, columns, rows, by_missingness, threads)
+
 rust_forward_search <- function(model, settings, threads) .Call(wrap__rust_forward_search, model, settings, threads)
 
 rust_fragility <- function(model, columns, limit, df, critical, threads) .Call(wrap__rust_fragility, model, columns, limit, df, critical, threads)

@@ -6,9 +6,9 @@ most_points <- 10000
 cells_per_inch <- 30
 most_cells <- 240
 
-# `tint` is the darkest shade of a crowd.
-draw_points <- function(x, y, style, tint = "grey50") {
-  if (length(x) <= most_points) {
+# Past the `most` points, a crowd is shaded, with `tint` at its darkest.
+draw_points <- function(x, y, style, tint = "grey50", most = most_points) {
+  if (length(x) <= most) {
     return(draw_symbols(x, y, seq_along(x), style, list(cex = symbol_size(length(x)))))
   }
   on_device <- function(values, is_log) {

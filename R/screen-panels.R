@@ -27,17 +27,14 @@ draw_screen_counts <- function(x, y) {
   )
 }
 
-# So small a panel is solid with a few thousand points. `draw_points()` shades only past
-# `most_points`, and passes over missing ones.
+# So small a panel is solid with a few thousand points.
 draw_screen_points <- function(x, y, style) {
   n <- length(x)
-  if (n > 1500 && n <= most_points && all(lengths(style) == 1)) {
-    length(x) <- length(y) <- most_points + 1
-  }
   # The smallest circles look like squares, which take a third of the room in a file.
   kind <- 1 + (n > 100) + (n > 400)
   defaults <- list(col = "grey50", cex = c(0.55, 0.4, 0.25)[kind], pch = c(16, 16, 15)[kind])
-  draw_points(x, y, utils::modifyList(defaults, style))
+  most <- if (all(lengths(style) == 1)) 1500 else most_points
+  draw_points(x, y, utils::modifyList(defaults, style), most = most)
 }
 
 # The mean of `y` along `x`, which stays within the ends of a discrete `y`.

@@ -15,7 +15,8 @@ bootstrap_coefs(
   cluster = NULL,
   data = NULL,
   interval = "bca",
-  level = 0.95
+  level = 0.95,
+  strata = NULL
 )
 
 \method{print}{regdiag_bootstrap_coefs}(x, n = 12, digits = 3, ...)
@@ -45,6 +46,9 @@ not run again, but for one that picks rows, as \code{subset(d, year > 2000)} doe
 
 \item{level}{The coverage of the intervals.}
 
+\item{strata}{Groups to resample within, in the same form as \code{cluster}. Several variables are
+crossed.}
+
 \item{x}{A result.}
 
 \item{n}{The most rows to print.}
@@ -69,7 +73,7 @@ they vary. That needs no normal errors, and by default no equal variance either.
 \details{
 \itemize{
 \item \code{"cases"} draws rows with replacement, or whole clusters if \code{cluster} is given. It is the
-only method for a GLM, which is refitted in full each time.
+only method for a GLM or a robust fit, which is refitted in full each time.
 \item \code{"residuals"} keeps the predictors and draws the errors, so it assumes that they are alike.
 \item \code{"wild"} keeps each error with its case, and gives it a random sign, or one for each cluster.
 }
@@ -90,12 +94,39 @@ coefficients that it cannot estimate, and counted in \code{n.failed}. If that ha
 are no fair sample: use \code{"wild"}, or merge rare levels. A coefficient that one case or cluster
 decides alone gets \code{NA}, except from \code{"residuals"}.
 }
+\section{Strata}{
+
+With \code{strata}, each resample draws from every stratum as many cases as it has, as
+\code{boot::boot(strata =)} does. Use them if the study fixed the groups' sizes, or to keep a rare
+level in every resample. Clusters are drawn whole within their strata, and one that spans two is
+refused. The jackknife and the acceleration then come from deletions about each stratum's mean.
+
+A stratum of \eqn{m} cases or clusters shows only \eqn{(m - 1) / m} of its variance, and so a
+stratum of one shows none. Such strata get a warning, as do any so small that the standard errors
+would be 5\% too low. \code{std.error.jackknife} has that shortfall only for strata of one.
+}
+
+\section{Robust fits}{
+
+A result of \code{\link[=robust_fit]{robust_fit()}} is made again on each resample by the same method, with a new scale
+and, for \code{"mm"} and \code{"lts"}, a new search, which makes those two the slowest. So is a fit by
+\code{MASS::rlm()} with Huber's or the bisquare psi and its usual scale, or by \code{method = "MM"}; and
+the default of \code{robustbase::lmrob()}. Those are refitted by this package's code, and refused
+unless it reproduces the fit itself. The deletions are by one step, at the fit's own scale.
+
+A small resample may repeat the outliers until they decide even a robust fit. The interval then
+says more than the standard error; look at the replicates with \code{plot(terms =)}.
+}
+
 \examples{
 set.seed(1)
 resampled <- bootstrap_coefs(lm(mpg ~ hp + wt, mtcars))
 resampled
 plot(resampled)
 plot(resampled, terms = "hp")
+
+robust <- robust_fit(lm(len ~ dose + supp, ToothGrowth), "huber")
+bootstrap_coefs(robust, 199, strata = ~dose)
 }
 \seealso{
 Other remedies: 

@@ -89,6 +89,7 @@ plot(powers)
 }
 \seealso{
 Other form: 
+\code{\link{calibration_curve}()},
 \code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},

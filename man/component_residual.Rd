@@ -19,7 +19,8 @@ component_residual(
   band = FALSE,
   level = 0.95,
   top = NULL,
-  write = NULL
+  write = NULL,
+  combine = FALSE
 )
 
 \method{print}{regdiag_component_residual}(x, n = 10, digits = 3, ...)
@@ -39,7 +40,8 @@ smoother.}
 \item{by}{Variables to slice by: their names, a one-sided formula or a vector. Those outside
 the model are matched to it as in \code{\link[=group_influence]{group_influence()}}.}
 
-\item{data}{The fit's data frame, for \code{by} and \code{original}; as in \code{\link[=group_influence]{group_influence()}}.}
+\item{data}{The fit's data frame, for \code{by}, \code{original} and \code{combine}; as in
+\code{\link[=group_influence]{group_influence()}}.}
 
 \item{slices}{The number of slices of a numeric variable. By default 3, or 2 each of several.}
 
@@ -52,6 +54,8 @@ odd powers and rescalings are undone; any other needs the fit's data.}
 
 \item{top, write}{Only for a \code{\link[=partitioned_fit]{partitioned_fit()}}: how many of the most extreme cases to return, 20
 by default; and a function \code{write(table, key)} that gets each partition's whole table.}
+
+\item{combine}{\code{TRUE} draws a predictor's own terms, such as \code{x + I(x^2)}, as one curve.}
 
 \item{x}{A result.}
 
@@ -95,8 +99,21 @@ predictor crossed with a factor has both, and a smooth for each level.
 The smooth is local linear with tricube weights times the fit's weights. For a
 linear model it has three rounds of robustness weights, as \code{\link[stats:lowess]{stats::lowess()}} has. For
 a GLM it has none, because they would discard the rarer outcome. Past 1,000 cases it
-is interpolated between fits 1/64 of a window's half-width apart.
+is interpolated between fits 1/64 of a window's half-width apart. The plot shades a pointwise
+95\% band around it, which takes the cases to be independent, and is widened where the smooth
+cuts the corners of a fitted curve. A predictor with few values is jittered.
 }
+\section{One curve for several terms}{
+
+In \code{x + I(x^2)} neither term can change while the other is held constant. \code{combine = TRUE} adds
+up all the terms that are made from one number alone, and shows their sum against that number,
+whose name is then the \code{term}. Naming it, or any of its terms, in \code{terms} chooses them all.
+Arithmetic, comparisons, the usual mathematical functions, \code{poly()}, splines and \code{cut()} are
+recognized. A term with another variable in it, or with any other function, such as a lag,
+stays apart. The smooth is the fitted curve plus a smooth of the residuals, so that it does
+not cut the corners of a curve that is right.
+}
+
 \section{Types}{
 
 When predictors are nonlinearly related, a bend in one distorts the others' coefficients,
@@ -129,10 +146,12 @@ plot(shapes)
 
 plot(component_residual(lm(mpg ~ log(hp) + wt, mtcars), type = "ceres", original = TRUE))
 plot(component_residual(lm(mpg ~ wt * factor(am), mtcars), "wt", band = TRUE))
+plot(component_residual(lm(mpg ~ hp + I(hp^2) + wt, mtcars), combine = TRUE))
 }
 \seealso{
 Other form: 
 \code{\link{box_tidwell}()},
+\code{\link{calibration_curve}()},
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
 \code{\link{marginal_model}()},

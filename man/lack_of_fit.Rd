@@ -57,6 +57,7 @@ plot(doses)
 \seealso{
 Other form: 
 \code{\link{box_tidwell}()},
+\code{\link{calibration_curve}()},
 \code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{marginal_model}()},

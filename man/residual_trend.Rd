@@ -58,8 +58,12 @@ width in every panel. A bend calls for \code{\link[=component_residual]{componen
 The residuals are Pearson's, so weights and a GLM's variance function are already allowed
 for. \code{smooth} is the local linear smooth of \code{\link[=component_residual]{component_residual()}}, robust for a linear
 model. \code{spread} estimates their local standard deviation: from a smooth of their absolute
-distances from \code{smooth} for a linear model, and of the squared distances for a GLM. For a
-factor the two are each level's mean and standard deviation.
+distances from \code{smooth} for a linear model, and of the squared distances for a GLM. That
+smooth is fitted on the log scale, and so stays above 0. For a factor the two are each level's
+mean and standard deviation.
+
+The plot shades a pointwise 95\% band around the smooth, which takes the cases to be independent.
+A bend that keeps 0 within the band may well be noise. A variable with few values is jittered.
 
 The residuals of counts and 0/1 lie on a few curves, whatever the model. So these are also
 put in about \eqn{\sqrt{n}} bins, 100 at most, of equal size, and the plot shows each

@@ -24,7 +24,7 @@ robust_fit(fit, method = "mm", tau = 0.5)
 \item{method}{One of \code{"mm"}, \code{"huber"}, \code{"bisquare"}, \code{"lts"} and \code{"quantile"}. A GLM has only
 \code{"huber"}, which is then the default.}
 
-\item{tau}{The quantile, for \code{method = "quantile"}.}
+\item{tau}{The quantile, for \code{method = "quantile"}; or up to 99 of them.}
 
 \item{x}{A result.}
 
@@ -48,7 +48,7 @@ errors. For a GLM, the \code{.ols} columns and that unit are those of maximum li
 quantile it is the residuals' scale over the case's own residual, at most 1. \code{summary()} gives
 a table of the cases, with \code{residual} in robust standard deviations, \code{distance} and \code{weight}.
 The result is also a fitted model, with \code{coef()}, \code{predict()} and the other
-\link[=refit_methods]{model methods}.
+\link[=refit_methods]{model methods}. With several \code{tau}, see \link{quantile_process}.
 }
 \description{
 Refits a linear model, or a binomial, Poisson or Gamma one, by a method that resists unusual
@@ -67,7 +67,8 @@ They resist wrong responses, but not wrong predictors.
 \item \code{"lts"}, least trimmed squares, fits the best half of the cases. The estimate is least
 squares on all cases within 2.24 standard deviations of that fit.
 \item \code{"quantile"} fits the \code{tau} quantile of the response; 0.5 gives least absolute values. If
-several fits tie, it gives one between them.
+several fits tie, it gives one between them. Several values of \code{tau} give the
+\link[=quantile_process]{quantile process}, which shows how each slope changes across quantiles.
 }
 
 \code{"mm"} and \code{"lts"} search from random starts, so they follow \code{\link[=set.seed]{set.seed()}}. A start passes over
@@ -112,6 +113,7 @@ robust
 round(weights(robust), 2)
 plot(robust)
 
+robust_fit(lm(dist ~ speed, cars), tau = c(0.25, 0.5, 0.75))
 robust_fit(glm(Ozone ~ Temp + Wind, Gamma("log"), airquality))
 }
 \references{

@@ -70,6 +70,7 @@ plot(volumes)
 \seealso{
 Other form: 
 \code{\link{box_tidwell}()},
+\code{\link{calibration_curve}()},
 \code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},

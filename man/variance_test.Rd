@@ -4,13 +4,19 @@
 \alias{variance_test}
 \alias{print.regdiag_variance_test}
 \alias{plot.regdiag_variance_test}
+\alias{print.regdiag_variance_predictors}
+\alias{plot.regdiag_variance_predictors}
 \title{Tests of constant variance}
 \usage{
-variance_test(fit, method = "koenker", by = NULL, data = NULL)
+variance_test(fit, method = "koenker", by = NULL, data = NULL, each = FALSE)
 
 \method{print}{regdiag_variance_test}(x, n = 10, digits = 3, ...)
 
 \method{plot}{regdiag_variance_test}(x, ...)
+
+\method{print}{regdiag_variance_predictors}(x, n = 10, digits = 3, ...)
+
+\method{plot}{regdiag_variance_predictors}(x, terms = NULL, ...)
 }
 \arguments{
 \item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
@@ -28,6 +34,8 @@ the fit's variables that can be made from it, transformed ones and weights too. 
 is the one that the fit's call names, if that passes the same check. An expression there is
 not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
+\item{each}{Whether to test each predictor on its own, by one \code{method}.}
+
 \item{x}{A result.}
 
 \item{n}{The most rows to print.}
@@ -35,11 +43,14 @@ not run again, but for one that picks rows, as \code{subset(d, year > 2000)} doe
 \item{digits}{Significant digits to print.}
 
 \item{...}{For \code{plot()}, graphical parameters that override the defaults.}
+
+\item{terms}{With \code{each}, the predictors to draw. By default the first six.}
 }
 \value{
 A data frame with a row for each test: \code{test}, \code{statistic}, \code{df}, \code{df.residual}
 (\code{NA} for a chi-square) and \code{p.value}. \code{plot()} draws the spread of the residuals in bins
-of the fitted values, or of the variable in \code{by} if there is just one.
+of the fitted values, or of the variable in \code{by} if there is just one. With \code{each}, a row is
+a \code{term}, and also has \code{p.adjusted}, \code{p.given} and \code{ratio}.
 }
 \description{
 Whether the spread of the errors depends on the fitted values, or on other variables. If
@@ -73,6 +84,27 @@ In a weighted fit the question is whether the weights are right, and the values 
 lmtest's. A bend in the mean or a gross outlier also sets these tests off, so look at
 \code{\link[=residual_trend]{residual_trend()}} first.
 }
+\section{Which predictor drives the variance}{
+
+With \code{each = TRUE} there is a row for each of the model's predictors, or for each term of \code{by},
+with the strongest evidence first. Each is the test that \code{by} gives for that predictor alone; \code{x}
+and \code{I(x^2)} count as one. \code{"white"} adds its square, for a spread that is least or greatest in
+the middle. A factor of the model with very few cases in each level is left out, since its
+residuals are alike in size whatever the errors are. There are three more columns:
+\itemize{
+\item \code{p.adjusted} allows for the number of predictors tried, by Holm's method.
+\item \code{p.given} asks whether the predictor still matters given the others, as one that is only
+correlated with the cause should not. The log of the variance is fitted as linear in the
+others, the squared residuals are divided by that fit, and this is the same test of what the
+predictor adds. It is not adjusted. It is \code{NA} but for \code{"koenker"} and \code{"breusch-pagan"}, and
+also for a GLM, for a declared design, and past 100 columns or 50 million values in them.
+\item \code{ratio} is the residuals' spread in the top third of a numeric predictor, over that in the
+bottom third.
+}
+
+\code{plot()} then has a panel for each predictor. Partitioned fits take one \code{by} at a time instead.
+}
+
 \section{Generalized linear models}{
 
 The question is then whether the family's variance function has the right shape. Koenker's
@@ -87,6 +119,8 @@ variance_test(fit, c("koenker", "breusch-pagan", "ranks"))
 plot(variance_test(fit))
 
 variance_test(lm(count ~ spray, InsectSprays), "levene", by = ~spray)
+
+variance_test(lm(Ozone ~ Temp + Wind + Solar.R, airquality), each = TRUE)
 }
 \seealso{
 Other errors: 

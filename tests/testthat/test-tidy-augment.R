@@ -122,3 +122,23 @@ test_that("data that are not the fit's are refused, and so are results with no r
   parted <- partitioned_fit(y ~ x, list(d), identity)
   expect_refusal(augment(hat_values(parted), d), "partitioned")
 })
+
+test_that("a sorted tibble is refused by a result that holds no model frame", {
+  table <- tibble::as_tibble(d)
+  fit <- lm(log(y) ~ poly(x, 2) + g, table)
+  for (result in list(hat_values(fit), case_influence(fit), diagnose(fit))) {
+    expect_identical(augment(result, table)$x, d$x)
+    expect_refusal(augment(result, table[order(table$x), ]), "other values of log[(]y[)]")
+  }
+})
+
+test_that("every class of fit knows its own data from the same rows reversed", {
+  data <- transform(d, x = round(x))
+  reversed <- `rownames<-`(data[60:1, ], rownames(data))
+  fits <- class_examples()
+  for (fit in fits[names(fits) != "partitioned"]) {
+    result <- quietly(case_influence(fit))
+    expect_identical(augment(result, data)$.hat, result$hat)
+    expect_refusal(augment(result, reversed), "other values")
+  }
+})
