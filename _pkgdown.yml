@@ -10,7 +10,9 @@ reference:
     contents:
       - regdiag-package
       - regdiag_models
+      - screen_data
       - diagnose
+      - write_report
       - diagnosed
       - regdiag_thresholds
   - title: Unusual data
@@ -49,6 +51,7 @@ reference:
     contents:
       - dispersion_test
       - separation
+      - calibration_curve
   - title: Nonlinearity
     desc: What shape does each effect have?
     contents:
@@ -68,7 +71,9 @@ reference:
     desc: Does the conclusion survive another method?
     contents:
       - update_fit
+      - compare_fits
       - robust_fit
+      - quantile_process
       - bootstrap_coefs
       - permutation_test
       - gls_fit
@@ -77,6 +82,10 @@ reference:
       - cross_validate
       - best_subsets
       - measurement_error
+  - title: With other packages
+    contents:
+      - regdiag_tidiers
+      - regdiag_autoplot
   - title: Data larger than memory
     contents:
       - partitioned_fit

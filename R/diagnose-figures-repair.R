@@ -9,7 +9,7 @@ repair_view <- function(evidence, found, fault) {
   if (found$check %in% case_checks) {
     return(deletion_view(evidence, found))
   }
-  trial <- repair[["refitted"]]
+  trial <- repair[["trial"]]
   if (is.null(trial)) {
     return(NULL)
   }

@@ -60,7 +60,9 @@ run_check <- function(check, name, evidence) {
     if (!inherits(error, "regdiag_error")) {
       reason <- paste("The check failed:", reason)
     }
-    c(skipped(reason), obstacle = paste0("(", name, ") ", reason))
+    # A model with a mean for each group has no shape to get wrong, which is no gap in its checks.
+    is_obstacle <- !inherits(error, "regdiag_moot")
+    c(skipped(reason), obstacle = if (is_obstacle) paste0("(", name, ") ", reason))
   })
   findings <- lapply(report$findings, function(found) {
     judge(utils::modifyList(list(check = name), found), evidence)

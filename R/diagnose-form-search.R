@@ -20,7 +20,7 @@ search_shapes <- function(evidence) {
   # Candidate curves for one term are highly correlated, so they count as three tests at most.
   count <- sum(pmin(table(subjects[first$df > 0]), 3))
   if (count == 0) {
-    abort("No curve or interaction is left that these cases could test.")
+    abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
   }
   limit <- log(thresholds$note_factor * evidence$level / count)
   confirmed <- confirming_test(evidence, candidates, values)

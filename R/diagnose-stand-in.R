@@ -34,12 +34,10 @@ plain_refit <- function(evidence, fit, rows) {
   }
   frame <- structure(frame, terms = model$terms, na.action = NULL)
   start <- c(model$coefficients, numeric(length(model$aliased)))[order(model$pivot)]
-  # R wrote the numbers in these names as the options were then, and looks for them as they are now.
-  variables <- as.list(attr(model$terms, "variables"))[-1]
-  spelled <- vapply(variables, function(own) call_text(own, backtick = is.call(own)), "")
+  spelled <- respelled(frame)
   contrasts <- model$contrasts
-  names(contrasts) <- if (length(contrasts) > 0) spelled[match(names(contrasts), names(frame))]
-  names(frame)[seq_along(spelled)] <- spelled
+  names(contrasts) <- if (length(contrasts) > 0) names(spelled)[match(names(contrasts), names(frame))]
+  frame <- spelled
   small <- if (inherits(fit, "negbin")) {
     link <- model$family$link
     eval(bquote(MASS::glm.nb(frame, link = .(link), init.theta = fit$theta, contrasts = contrasts)))
@@ -55,6 +53,22 @@ plain_refit <- function(evidence, fit, rows) {
   small$call$data <- NULL
   design <- design_of_fit(fit)
   if (is.null(design)) small else with_same_design(small, design, unique(places))
+}
+
+# A model `frame` has names for its variables in which numbers are written as the options were then,
+# and R looks for them as they would be written now.
+respelled <- function(frame) {
+  old <- attr(frame, "terms")
+  variables <- as.list(attr(old, "variables"))[-1]
+  names <- vapply(variables, function(own) call_text(own, backtick = is.call(own)), "")
+  if (identical(names, names(frame)[seq_along(names)])) {
+    return(frame)
+  }
+  names(frame)[seq_along(names)] <- names
+  structure(frame, terms = structure(
+    stats::terms(stats::formula(old)), predvars = attr(old, "predvars"),
+    dataClasses = vapply(frame, stats::.MFclass, "")
+  ))
 }
 
 # The rows of the user's data for a `small` fit to some cases of `model`; NULL if none match it.

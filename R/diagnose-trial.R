@@ -70,7 +70,7 @@ quietly <- function(code) {
 
 # The `repair` after its trial: without its `refit` if that cannot be made; with its `gain`, and
 # that on `held_out` cases, if they are known; with `after(checks)`, the findings that it leaves,
-# unless it was not tried; and with what was `refitted`, for its figure.
+# unless it was not tried; and with the `trial`'s models, for its figure.
 try_repair <- function(trials, repair) {
   evidence <- trials$evidence
   outcome <- if (!is.null(repair$refit %||% repair$tried)) {
@@ -127,7 +127,7 @@ refit_outcome <- function(trials, repair) {
   if (trials$is_whole && length(new$model$aliased) > length(base$model$aliased)) {
     return(NULL)
   }
-  outcome <- list(after = findings_by_check(new), refitted = list(
+  outcome <- list(after = findings_by_check(new), trial = list(
     before = base$described, after = new, rows = trials$rows[is_kept], is_sample = !trials$is_whole
   ))
   if (!is.null(repair$touches)) {

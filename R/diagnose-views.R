@@ -24,7 +24,7 @@ draw_view <- function(view, info, settings) {
     clustering = if (is.null(panel[["means"]])) {
       draw_design_effects(panel$effects, panel$terms, settings)
     } else {
-      draw_cluster_means(panel, settings)
+      draw_cluster_means(panel, settings, !is.null(view_levels(view)))
     },
     collinearity = draw_inflation(panel, settings, info$limits$inflation, named_lines_that_fit()),
     dispersion = draw_spread_bins(panel, 1, "Variance / expected", settings),
@@ -35,7 +35,10 @@ draw_view <- function(view, info, settings) {
 # Those of a factor on its horizontal axis, or NULL.
 view_levels <- function(view) {
   panel <- view[["panel"]]
-  if (is.list(panel) && !is.data.frame(panel)) panel[["levels"]] else levels(view[["x"]])
+  switch(view$type,
+    residuals = levels(view$x), nonlinearity = levels(as_residual_view(panel)$x),
+    variance = panel[["levels"]], clustering = if (length(panel[["labels"]]) <= 12) panel[["labels"]]
+  )
 }
 
 # Each needs so many `lines` of text.

@@ -3,20 +3,22 @@
 #' A function takes a fit and returns a data frame; `plot()` draws it. [regdiag_models] lists the
 #' fits that it takes. Start with `vignette("regdiag")`.
 #'
-#' * Every routine check at once: [diagnose()].
+#' * The data, before any fit: [screen_data()].
+#' * Every routine check at once: [diagnose()]; and as a document, [write_report()].
 #' * Unusual cases, one at a time: [hat_values()], [case_influence()], [coef_influence()],
 #'   [outlier_test()].
 #' * Cases that act together: [added_variable()], [joint_influence()], [group_influence()],
 #'   [forward_search()], [fragility()].
 #' * The errors: [residual_qq()], [residual_trend()], [variance_test()], [spread_level()],
 #'   [autocorrelation_test()], [robust_se()], [box_cox()], [power_transform()].
-#' * Counts and 0/1 responses: [dispersion_test()], [separation()].
+#' * Counts and 0/1 responses: [dispersion_test()], [separation()], [calibration_curve()].
 #' * The form of the model: [component_residual()], [curvature_test()], [lack_of_fit()],
 #'   [box_tidwell()], [marginal_model()], [structural_dimension()].
 #' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].
 #' * Remedies and second opinions: [robust_fit()], [bootstrap_coefs()], [permutation_test()],
 #'   [cross_validate()], [ridge_trace()], [best_subsets()], [measurement_error()], [gls_fit()].
-#' * A refit that keeps its cases: [update_fit()].
+#' * A refit that keeps its cases: [update_fit()]. Fits side by side: [compare_fits()].
+#' * With broom, ggplot2 and marginaleffects: [regdiag_tidiers], [regdiag_autoplot], [refit_methods].
 #' * Data larger than memory: [partitioned_fit()].
 #'
 #' glmmTMB also has a `diagnose()`, and fixest a `collinearity()`. If they hide ours, use the
@@ -41,9 +43,10 @@
 #' @section Plots:
 #' Arguments in `...` such as `main`, `xlim`, `log`, `col` and `pch` override the
 #' defaults. A single panel follows `par(mfrow)`; several panels lay themselves out,
-#' nine to a page at most, and then restore `par()`. R cannot report a `layout()` or the
+#' up to nine to a page as the device has room, and then restore `par()`. R cannot report a `layout()` or the
 #' order of `mfcol`, so those come back as a plain grid filled by rows. Past 10,000 points
-#' the bulk is drawn as shaded density, and isolated points are still drawn one by one.
+#' the bulk is drawn as shaded density, and isolated points are still drawn one by one. Discrete
+#' values are jittered. A smooth's band is pointwise, at 95%, and takes the cases as independent.
 #'
 #' @section Threads:
 #' Large fits use all cores, or `options(regdiag.threads = )` of them, and never more

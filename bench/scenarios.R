@@ -78,6 +78,13 @@ diagnosis <- list(
   diagnose = quote(found <- diagnose(fit)), "its plot, to PNG" = quote(draw_png(found))
 )
 
+workflow <- list(
+  screen_data = quote(screened <- screen_data(y ~ ., d)),
+  "its plot, to PNG" = quote(draw_png(screened)),
+  write_report = quote(write_report(fit, tempfile(fileext = ".html"))),
+  "compare_fits, 2 fits, undiagnosed" = quote(compare_fits(a = fit, b = fit, diagnoses = FALSE))
+)
+
 remedies <- list(
   "robust_fit, huber" = quote(robust_fit(fit, "huber")), "robust_fit, mm" = quote(robust_fit(fit)),
   "robust_fit, quantile" = quote(robust_fit(fit, "quantile")),
@@ -149,6 +156,9 @@ scenarios <- list(
   diagnose = scenario(1e6, 20, rep("fit", 2), rounds = 5, calls = diagnosis, least_speedup = 2:1),
   diagnose_glm = scenario(
     1e6, 20, rep("fit", 2), rounds = 3, family = "binomial", calls = diagnosis, least_speedup = 1
+  ),
+  workflow = scenario(
+    1e6, 20, rep("fit", 4), rounds = 5, calls = workflow, least_speedup = 1 / c(1, NA, 3, NA)
   ),
   remedies = scenario(
     1e5, 10, c(names(peers)[7:10], "fit"), rounds = 3, calls = remedies,

@@ -11,20 +11,22 @@ fits that it takes. Start with \code{vignette("regdiag")}.
 }
 \details{
 \itemize{
-\item Every routine check at once: \code{\link[=diagnose]{diagnose()}}.
+\item The data, before any fit: \code{\link[=screen_data]{screen_data()}}.
+\item Every routine check at once: \code{\link[=diagnose]{diagnose()}}; and as a document, \code{\link[=write_report]{write_report()}}.
 \item Unusual cases, one at a time: \code{\link[=hat_values]{hat_values()}}, \code{\link[=case_influence]{case_influence()}}, \code{\link[=coef_influence]{coef_influence()}},
 \code{\link[=outlier_test]{outlier_test()}}.
 \item Cases that act together: \code{\link[=added_variable]{added_variable()}}, \code{\link[=joint_influence]{joint_influence()}}, \code{\link[=group_influence]{group_influence()}},
 \code{\link[=forward_search]{forward_search()}}, \code{\link[=fragility]{fragility()}}.
 \item The errors: \code{\link[=residual_qq]{residual_qq()}}, \code{\link[=residual_trend]{residual_trend()}}, \code{\link[=variance_test]{variance_test()}}, \code{\link[=spread_level]{spread_level()}},
 \code{\link[=autocorrelation_test]{autocorrelation_test()}}, \code{\link[=robust_se]{robust_se()}}, \code{\link[=box_cox]{box_cox()}}, \code{\link[=power_transform]{power_transform()}}.
-\item Counts and 0/1 responses: \code{\link[=dispersion_test]{dispersion_test()}}, \code{\link[=separation]{separation()}}.
+\item Counts and 0/1 responses: \code{\link[=dispersion_test]{dispersion_test()}}, \code{\link[=separation]{separation()}}, \code{\link[=calibration_curve]{calibration_curve()}}.
 \item The form of the model: \code{\link[=component_residual]{component_residual()}}, \code{\link[=curvature_test]{curvature_test()}}, \code{\link[=lack_of_fit]{lack_of_fit()}},
 \code{\link[=box_tidwell]{box_tidwell()}}, \code{\link[=marginal_model]{marginal_model()}}, \code{\link[=structural_dimension]{structural_dimension()}}.
 \item Collinearity: \code{\link[=collinearity]{collinearity()}}, \code{\link[=condition_indices]{condition_indices()}}, \code{\link[=coef_ellipse]{coef_ellipse()}}.
 \item Remedies and second opinions: \code{\link[=robust_fit]{robust_fit()}}, \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}, \code{\link[=permutation_test]{permutation_test()}},
 \code{\link[=cross_validate]{cross_validate()}}, \code{\link[=ridge_trace]{ridge_trace()}}, \code{\link[=best_subsets]{best_subsets()}}, \code{\link[=measurement_error]{measurement_error()}}, \code{\link[=gls_fit]{gls_fit()}}.
-\item A refit that keeps its cases: \code{\link[=update_fit]{update_fit()}}.
+\item A refit that keeps its cases: \code{\link[=update_fit]{update_fit()}}. Fits side by side: \code{\link[=compare_fits]{compare_fits()}}.
+\item With broom, ggplot2 and marginaleffects: \link{regdiag_tidiers}, \link{regdiag_autoplot}, \link{refit_methods}.
 \item Data larger than memory: \code{\link[=partitioned_fit]{partitioned_fit()}}.
 }
 
@@ -53,9 +55,10 @@ Errors have class \code{regdiag_error}, and warnings \code{regdiag_warning}.
 
 Arguments in \code{...} such as \code{main}, \code{xlim}, \code{log}, \code{col} and \code{pch} override the
 defaults. A single panel follows \code{par(mfrow)}; several panels lay themselves out,
-nine to a page at most, and then restore \code{par()}. R cannot report a \code{layout()} or the
+up to nine to a page as the device has room, and then restore \code{par()}. R cannot report a \code{layout()} or the
 order of \code{mfcol}, so those come back as a plain grid filled by rows. Past 10,000 points
-the bulk is drawn as shaded density, and isolated points are still drawn one by one.
+the bulk is drawn as shaded density, and isolated points are still drawn one by one. Discrete
+values are jittered. A smooth's band is pointwise, at 95\%, and takes the cases as independent.
 }
 
 \section{Threads}{
