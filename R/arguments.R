@@ -8,6 +8,10 @@ is_number <- function(value) {
   is.numeric(value) && length(value) == 1 && is.finite(value)
 }
 
+is_one_string <- function(value) {
+  is.character(value) && length(value) == 1 && !is.na(value)
+}
+
 check_number <- function(value, name) {
   if (!is_number(value)) {
     abort_argument(name, "a number", value)

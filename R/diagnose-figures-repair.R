@@ -31,8 +31,10 @@ view_after <- function(fault, after, rows) {
     axis <- if (!fault$is_fitted) list(x = fault$x[rows], label = fault$label, time = fault$time)
     # Where the residuals keep their units, one axis shows how they shrink.
     is_same <- !any(fault$is_fitted, fault$is_binned, "spread" %in% fault$shows)
-    limits <- if (is_same) finite_range(fault$y[rows])
-    return(residual_view(model, axis, fault$shows, fault$groups[rows], limits = limits))
+    is_omitted <- rows %in% fault[["omitted"]]
+    limits <- if (is_same) finite_range(fault$y[rows[!is_omitted]])
+    view <- residual_view(model, axis, fault$shows, fault$groups[rows], limits = limits)
+    return(without_rows(view, which(is_omitted)))
   }
   if (fault$type == "histogram") {
     all <- seq_len(model$n)
@@ -43,8 +45,8 @@ view_after <- function(fault, after, rows) {
   }
 }
 
-# The coefficients of `model` that matter, most changed first, with their intervals and `other` ones:
-# an `estimate` and its `reach` for each. `names` say what the two sets are.
+# The coefficients of `model` that matter, most changed first, with their intervals and `other`
+# ones: an `estimate` and its `reach` for each. `names` say what the two sets are.
 estimates_view <- function(evidence, model, other, names, ...) {
   errors <- standard_errors(model)
   reach <- interval_reach(model)
@@ -57,8 +59,8 @@ estimates_view <- function(evidence, model, other, names, ...) {
   if (length(shown) > 0) {
     new_view(
       "estimates", terms = terms[shown], names = names,
-      centres = in_errors(model$coefficients, other$estimate), reach = in_errors(reach, other$reach),
-      ...
+      centres = in_errors(model$coefficients, other$estimate),
+      reach = in_errors(reach, other$reach), ...
     )
   }
 }

@@ -8,6 +8,8 @@ new_view <- function(type, ...) {
 
 # For each flagged finding, its views. `panels` are those of the checks.
 finding_figures <- function(evidence, findings, panels) {
+  is_own_problem <- function(found) is_problem(found) && is.na(found$cause)
+  far <- Find(function(found) found$kind == "outliers" && is_own_problem(found), findings)$rows
   lapply(findings, function(found) {
     if (!is_flagged(found)) {
       return(NULL)
@@ -15,11 +17,22 @@ finding_figures <- function(evidence, findings, panels) {
     show <- finding_kinds()[[found$kind]]$show
     fault <- if (!is.null(show)) attempt(show(evidence, found))
     fault <- fault %||% check_view(found$check, panels[[found$check]])
+    if (is.na(found$cause) && !found$check %in% case_checks) {
+      fault <- without_rows(fault, far)
+    }
     repair <- if (is.na(found$cause) && !is.null(fault)) {
       attempt(repair_view(evidence, found, fault))
     }
     Filter(Negate(is.null), list(fault = fault, repair = repair))
   })
+}
+
+# Outliers that are a problem of their own would flatten the view of any other.
+without_rows <- function(view, rows) {
+  if (length(rows) > 0 && identical(view$type, "residuals")) {
+    view$omitted <- rows
+  }
+  view
 }
 
 check_view <- function(check, panel) {
@@ -45,7 +58,8 @@ residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, ..
       tested_residuals(model)
     },
     is_binned = !is_additive, is_weighted = !is.null(model$root_weights), shows = shows,
-    groups = groups, ...
+    # Of partitions, the cases at hand include the most extreme, which would pull a smooth.
+    groups = groups, fair = if (model$n < model$total) compute(model, "fair_rows"), ...
   )
 }
 

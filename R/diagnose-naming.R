@@ -17,7 +17,7 @@
 #' code
 #' nobs(eval(str2lang(code)))
 diagnosed <- function(key) {
-  if (!is.character(key) || length(key) != 1 || is.na(key)) {
+  if (!is_one_string(key)) {
     abort_argument("key", "the text in the code that diagnose() suggested", key)
   }
   kept$objects[[key]]$value %||% abort(

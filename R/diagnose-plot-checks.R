@@ -5,7 +5,8 @@ draw_check_tiles <- function(stories, box, page) {
   if (!is.na(rows)) {
     boxes <- tile_box(box, length(stories), rows)
     for (i in seq_along(stories)) {
-      use_region(boxes[[i]], page_sizes$margins * page$unit, view_levels(stories[[i]]$views$fault))
+      levels <- view_levels(stories[[i]]$views$fault)
+      use_region(boxes[[i]], page_sizes$margins * page$unit, levels, has_main = page$has_main)
       draw_titled_check(stories[[i]], page$info, page$settings)
     }
     return(invisible())
@@ -53,14 +54,16 @@ draw_other_checks <- function(stories, shown, box, spare, page) {
 # "PROBLEM: variance. Ok: outliers, influence."
 verdict_list <- function(stories) {
   verdicts <- field_of(stories, "verdict")
-  checks <- split(field_of(stories, "check"), factor(verdicts, unique(verdicts)))
+  checks <- split(field_of(stories, "check"), factor(verdicts, union("PROBLEM", verdicts)), TRUE)
   headings <- sub("^(.)", "\\U\\1", sub("^ok$", "OK", names(checks)), perl = TRUE)
   paste(sprintf("%s: %s.", headings, vapply(checks, toString, "")), collapse = " ")
 }
 
 draw_small_check <- function(story, box, page) {
-  saved <- graphics::par(cex = 0.7 * graphics::par("cex"), fg = colours$guide)
+  # Setting `fg` sets `col` too, so it must come back first.
+  saved <- graphics::par(c("cex", "fg", "col"))
   on.exit(graphics::par(saved))
+  graphics::par(cex = 0.7 * saved$cex, fg = colours$guide)
   use_region(box, c(0.05, 0.04, 0.33, 0.04) * page$unit, is_bare = TRUE)
   # The user's limits and titles are for the large panels.
   draw_view(story$views$fault, page$info, page$settings[names(page$settings) %in% point_settings])

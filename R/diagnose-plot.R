@@ -33,6 +33,7 @@ plot.regdiag_diagnose <- function(x, which = NULL, explain = is.null(which), ...
   } else {
     draw_regions(function(box, unit) {
       page <- list(info = info, settings = settings, unit = unit)
+      page$has_main <- !is.null(settings[["main"]])
       if (explain) draw_explained(x, stories, box, page) else draw_check_tiles(panels, box, page)
     })
   }
@@ -139,7 +140,7 @@ draw_story_views <- function(story, box, page) {
     view <- views[[i]]
     title <- if (length(views) > 1) view_title(view) else ""
     margins <- page_sizes$margins - c(0, 0, 0.14 * !nzchar(title), 0)
-    use_region(boxes[[i]], margins * page$unit, view_levels(view))
+    use_region(boxes[[i]], margins * page$unit, view_levels(view), has_main = page$has_main)
     draw_view(view, page$info, page$settings)
     draw_panel_title(title, "black", 2, page$settings)
   }

@@ -100,7 +100,8 @@ print_findings <- function(x, lines) {
   for (root in roots) {
     block <- finding_lines(x, root$row, root$consequences, root$alike)
     if (root$row != rows[1] && length(block) > lines) {
-      say("More on ", enumerate(unique(x$check[rows[rows >= root$row]]), 9), ": see print(n = Inf).")
+      later <- unique(x$check[rows[rows >= root$row]])
+      say("More on ", enumerate(later, 9), ": see print(n = Inf).")
       break
     }
     writeLines(block)

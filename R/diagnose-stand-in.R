@@ -36,7 +36,9 @@ plain_refit <- function(evidence, fit, rows) {
   start <- c(model$coefficients, numeric(length(model$aliased)))[order(model$pivot)]
   spelled <- respelled(frame)
   contrasts <- model$contrasts
-  names(contrasts) <- if (length(contrasts) > 0) names(spelled)[match(names(contrasts), names(frame))]
+  if (length(contrasts) > 0) {
+    names(contrasts) <- names(spelled)[match(names(contrasts), names(frame))]
+  }
   frame <- spelled
   small <- if (inherits(fit, "negbin")) {
     link <- model$family$link

@@ -39,7 +39,8 @@ story_verdict <- function(story, dealt_with) {
 # NULL unless the whole diagnosis has no problem.
 clean_verdict <- function(x) {
   if (is_whole(x) && !any(x$status == "problem")) {
-    paste0("No problem was found", if (!is.null(about(x)$obstacle)) ", but some checks could not run", ".")
+    doubt <- if (!is.null(about(x)$obstacle)) ", but some checks could not run"
+    paste0("No problem was found", doubt, ".")
   }
 }
 

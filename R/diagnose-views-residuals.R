@@ -19,7 +19,7 @@ as_residual_view <- function(panel) {
 }
 
 draw_residual_view <- function(view, settings) {
-  view <- on_readable_axis(view, settings)
+  view <- on_readable_axis(without_omitted(view), settings)
   parts <- residual_parts(view)
   name <- if (view$is_binned) "Mean residual" else if (view$is_weighted) "Pearson residual"
   defaults <- list(xlab = without_backticks(view$label), ylab = name %||% "Residual")
@@ -43,6 +43,17 @@ draw_residual_view <- function(view, settings) {
     return(draw_curve_key(names(parts), shades))
   }
   draw_residual_caption(view$shows, !view$is_binned && !identical(shown$x, x))
+}
+
+without_omitted <- function(view) {
+  omitted <- view[["omitted"]]
+  if (is.null(omitted)) {
+    return(view)
+  }
+  kept <- seq_along(view$y)[-omitted]
+  view$fair <- if (!is.null(view$fair)) which(kept %in% view$fair)
+  view$label <- paste0(view$label, ", less ", count_of(length(omitted), "outlier"))
+  replace(view, c("x", "y", "groups"), list(view$x[kept], view$y[kept], view$groups[kept]))
 }
 
 open_residual_panel <- function(view, shown, ylim, defaults, settings) {
@@ -72,10 +83,11 @@ on_readable_axis <- function(view, settings) {
 
 # `x` and `y` for each of the four largest groups, or for all the cases.
 residual_parts <- function(view) {
-  if (is.null(view$groups)) {
+  if (is.null(view$groups) && is.null(view$fair)) {
     return(list(view[c("x", "y")]))
   }
-  rows <- split(seq_along(view$y), view$groups, drop = TRUE)
+  rows <- view$fair %||% seq_along(view$y)
+  rows <- split(rows, view$groups[rows] %||% 1, drop = TRUE)
   lapply(rows[sort(utils::head(order(-lengths(rows)), 4))], function(own) {
     list(x = view$x[own], y = view$y[own])
   })
@@ -89,7 +101,8 @@ bins_of_parts <- function(parts) {
   })
   joined <- function(name) unlist(lapply(bins, `[[`, name), use.names = FALSE)
   list(
-    x = joined("at"), y = joined("mean"), part = rep(seq_along(bins), lengths(lapply(bins, `[[`, 1))),
+    x = joined("at"), y = joined("mean"),
+    part = rep(seq_along(bins), lengths(lapply(bins, `[[`, 1))),
     reach = c(-4, 4) * sqrt(stats::median(joined("square") / joined("size")))
   )
 }
@@ -116,7 +129,8 @@ draw_residual_summary <- function(part, view, colour, shift) {
   if ("spread" %in% view$shows) {
     squares <- (part$y - stats::approx(centre$x, centre$fit, part$x, rule = 2)$y)^2
     variance <- banded_smooth(part$x, squares, span = max(span, 0.6), range = c(0, Inf))
-    middle <- stats::approx(centre$x, centre$fit, variance$x, rule = 2)$y * ("curve" %in% view$shows)
+    middle <- stats::approx(centre$x, centre$fit, variance$x, rule = 2)$y *
+      ("curve" %in% view$shows)
     for (side in c(-2, 2)) {
       edge <- lapply(variance[c("fit", "lower", "upper")], function(v) middle + side * sqrt(v))
       if ("curve" %in% view$shows) {

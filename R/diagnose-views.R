@@ -37,14 +37,14 @@ view_levels <- function(view) {
   panel <- view[["panel"]]
   switch(view$type,
     residuals = levels(view$x), nonlinearity = levels(as_residual_view(panel)$x),
-    variance = panel[["levels"]], clustering = if (length(panel[["labels"]]) <= 12) panel[["labels"]]
+    variance = panel[["levels"]],
+    clustering = if (length(panel[["labels"]]) <= 12) panel[["labels"]]
   )
 }
 
 # Each needs so many `lines` of text.
 named_lines_that_fit <- function(lines = 0.9) {
-  line <- graphics::par("cin")[2] * graphics::par("cex")
-  min(max(floor(graphics::par("pin")[2] / (lines * line)), 1), 8)
+  min(max(floor(graphics::par("pin")[2] / (lines * margin_line())), 1), 8)
 }
 
 # The cases that a finding names, and the `labels` of the first few.
@@ -75,7 +75,7 @@ draw_values_view <- function(view, settings) {
 draw_leverage <- function(panel, settings) {
   # A case with a hat-value of 1 is fitted exactly.
   y <- replace(panel$rstudent, panel$rows[is.na(panel$rstudent[panel$rows])], 0)
-  defaults <- list(xlab = measure_names[["hat"]], ylab = measure_names[["rstudent"]])
+  defaults <- list(xlab = measure_names[["hat"]], ylab = "Deletion residual")
   xlim <- finite_range(panel$hat) * if (is_constant(panel$hat)) c(0, 2) else 1
   style <- open_panel(xlim, finite_range(y), defaults, settings, panel$hat, y)
   graphics::abline(h = 0, col = colours$guide)
@@ -131,7 +131,7 @@ draw_normal_quantiles <- function(panel, settings) {
   limits <- lapply(analytic_envelope(ranks, 0, 0.95, FALSE), function(limit) {
     stats::qt(stats::pnorm(limit), panel$df)
   })
-  defaults <- list(xlab = "t quantile", ylab = measure_names[["rstudent"]])
+  defaults <- list(xlab = "t quantile", ylab = "Deletion residual")
   style <- open_panel(range(at), range(sorted[ranks], at), defaults, settings, at, sorted)
   draw_band(at, limits$lower, limits$upper)
   graphics::abline(0, 1, lwd = 2, col = colours$line, untf = TRUE)

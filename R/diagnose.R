@@ -114,10 +114,10 @@
 #' @section The plot:
 #' Each problem gets its words, a panel of the fault, and one of what its remedy does: the same view
 #' of the refit from the trial, or the intervals with the advised errors or without the cases. A
-#' second panel that still shows a fault means that one more step is needed. The other checks are set
-#' small. The page is one figure of your layout, and a small one draws what fits: first the small
-#' panels give way to a list, and then the later problems. In a knitr document a diagnosis prints as
-#' formatted text. [write_report()] has every finding in full.
+#' second panel that still shows a fault means that one more step is needed. The other checks are
+#' set small. The page is one figure of your layout, and a small one draws what fits: the small
+#' panels give way to a list, and then the later problems do. In a knitr document a diagnosis prints
+#' as formatted text, and `print()` gives the console's. [write_report()] has every finding in full.
 #'
 #' @section Large data:
 #' Past 10,000 cases, the search for shapes and masked cases, and the tests of variance, normality

@@ -7,7 +7,7 @@
 # `unit` is the size of text, relative to 12 points.
 draw_regions <- function(draw) {
   saved <- graphics::par(c(
-    "cex", "mex", "mar", "mgp", "tcl", "cex.axis", "cex.lab", "ann", "xaxt", "yaxt", "fg"
+    "cex", "mex", "mar", "mgp", "tcl", "cex.axis", "cex.lab", "ann", "xaxt", "yaxt"
   ))
   on.exit(graphics::par(saved))
   graphics::par(mar = c(0, 0, 0, 0), mex = 1)
@@ -46,15 +46,16 @@ tile_box <- function(box, count, rows = 1) {
 }
 
 # Makes the next panel fill `box`, less its `margins` and the room for the names of any `levels`.
-# A *bare* one has no axes and no words.
-use_region <- function(box, margins, levels = NULL, is_bare = FALSE) {
+# A *bare* one has no axes and no words. One that `has_main` gets the room for R's own title.
+use_region <- function(box, margins, levels = NULL, is_bare = FALSE, has_main = FALSE) {
   axes <- if (is_bare) "n" else "s"
   # A caption may take one line, and the rest of the upper margin is the title's.
-  own <- replace(margins, 3, min(margins[3], margin_line()))
+  margins[3] <- max(margins[3], 3 * margin_line() * has_main)
+  own <- if (has_main) margins else replace(margins, 3, min(margins[3], margin_line()))
   graphics::par(mai = own, mgp = c(1.45, 0.35, 0), ann = !is_bare, xaxt = axes, yaxt = axes)
   graphics::par(plt = inset_box(box, margins) / rep(graphics::par("fin"), each = 2), new = TRUE)
   if (!is.null(levels)) {
-    use_region(box, margins + c(extra_level_room(levels), 0, 0, 0))
+    use_region(box, margins + c(extra_level_room(levels), 0, 0, 0), has_main = has_main)
   }
 }
 
@@ -65,7 +66,7 @@ words <- function(text, size = 0.95, colour = "black", font = 1, family = "") {
 
 # The lines of some `paragraphs` that is each within `width` inches, each with its `height`.
 set_words <- function(paragraphs, width) {
-  line_height <- 0.95 * graphics::par("cin")[2] * graphics::par("cex")
+  line_height <- 0.95 * margin_line()
   do.call(c, lapply(Filter(Negate(is.null), paragraphs), function(own) {
     own$measure <- function(text) {
       family <- if (nzchar(own$family)) own$family else graphics::par("family")
@@ -114,7 +115,7 @@ draw_words <- function(lines, box) {
     if (i == length(shown) && i < length(lines)) {
       line$text <- cut_to_width(line$text, box_size(box)[1], line$measure, " ...")
     }
-    base <- box[4] - c(0, ends)[i] - 0.72 * line$size * graphics::par("cin")[2] * graphics::par("cex")
+    base <- box[4] - c(0, ends)[i] - 0.72 * line$size * margin_line()
     graphics::text(
       graphics::grconvertX(corner[1] + box[1], "inches"),
       graphics::grconvertY(corner[2] + base, "inches"), line$text, adj = c(0, 0), xpd = NA,

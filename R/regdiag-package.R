@@ -18,7 +18,8 @@
 #' * Remedies and second opinions: [robust_fit()], [bootstrap_coefs()], [permutation_test()],
 #'   [cross_validate()], [ridge_trace()], [best_subsets()], [measurement_error()], [gls_fit()].
 #' * A refit that keeps its cases: [update_fit()]. Fits side by side: [compare_fits()].
-#' * With broom, ggplot2 and marginaleffects: [regdiag_tidiers], [regdiag_autoplot], [refit_methods].
+#' * With broom, ggplot2 and marginaleffects: [regdiag_tidiers], [regdiag_autoplot],
+#'   [refit_methods].
 #' * Data larger than memory: [partitioned_fit()].
 #'
 #' glmmTMB also has a `diagnose()`, and fixest a `collinearity()`. If they hide ours, use the
@@ -43,9 +44,9 @@
 #' @section Plots:
 #' Arguments in `...` such as `main`, `xlim`, `log`, `col` and `pch` override the
 #' defaults. A single panel follows `par(mfrow)`; several panels lay themselves out,
-#' up to nine to a page as the device has room, and then restore `par()`. R cannot report a `layout()` or the
-#' order of `mfcol`, so those come back as a plain grid filled by rows. Past 10,000 points
-#' the bulk is drawn as shaded density, and isolated points are still drawn one by one. Discrete
+#' up to nine to a page as the device has room, and then restore `par()`. R cannot report a
+#' `layout()` or the order of `mfcol`, so those come back as a plain grid filled by rows. Past
+#' 10,000 points the bulk is drawn as shaded density, and isolated points still one by one. Discrete
 #' values are jittered. A smooth's band is pointwise, at 95%, and takes the cases as independent.
 #'
 #' @section Threads:

@@ -92,7 +92,7 @@ draw_replicates <- function(values, density, marks, axis, settings) {
     return(draw_nothing())
   }
   # A mark that is far out would leave a spike of the rest, so an arrow points to it.
-  reach <- pad_range(range(values), 3)
+  reach <- pad_range(range(values), 1)
   far <- marks[which(marks > reach[2])]
   xlim <- range(values, pmin(marks, reach[2]), finite = TRUE)
   breaks <- seq(min(values), max(values), length.out = min(sqrt(length(values)), 40) + 2)

@@ -27,7 +27,8 @@ unusual_case_table <- function(examined) {
     list(Case = used_labels(model, rows)), if (length(named) > 0) list(`Named by` = checks),
     list(
       `Cook's distance` = numbers(measures$cooksd[rows]),
-      `Studentized residual` = numbers(measures$rstudent[rows]), Leverage = numbers(measures$hat[rows]),
+      `Studentized residual` = numbers(measures$rstudent[rows]),
+      Leverage = numbers(measures$hat[rows]),
       Fitted = lapply(on_used_rows(restricted_to(model, rows), model$fitted), number_cell)
     ),
     case_values(evidence, rows)

@@ -50,7 +50,8 @@ html_table <- function(columns, class = NULL) {
     html("tr", html("th", scope = "row", columns[[1]][[i]]), cells)
   })
   head <- html("tr", lapply(names(columns), html, .name = "th", scope = "col"))
-  html("div", class = "scroll", html("table", class = class, html("thead", head), html("tbody", rows)))
+  table <- html("table", class = class, html("thead", head), html("tbody", rows))
+  html("div", class = "scroll", table)
 }
 
 # The plot that `draw()` makes on a page of that `size` in inches, or a sentence on why not. The

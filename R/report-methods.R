@@ -26,8 +26,7 @@ methods_sentences <- function(examined, opinions) {
         "Using ", software_versions(), ", we checked it for ", enumerate(check_methods[ran], 12),
         ". A departure counted as a problem if it was large enough to matter and, where a test ",
         "applied, significant at the ", format_percent(limits$alpha), " level after Bonferroni's ",
-        "correction", if (model$total > sample_size(model)) "; some checks used a sample of the cases",
-        "."
+        "correction.", if (model$total > sample_size(model)) " Some checks used a sample of cases."
       )
     },
     if (any(is_major)) {

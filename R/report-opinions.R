@@ -24,7 +24,9 @@ second_opinions <- function(examined) {
   evidence <- examined$evidence
   model <- evidence$described
   flagged <- Filter(is_flagged, examined$findings)
-  work <- model$total * model$rank^2 * if (is.null(model$family)) 1 else 10
+  # A refit of a GLM takes several steps, and that of a robust fit many.
+  steps <- if (!offers(model, "likelihood")) 200 else if (!is.null(model$family)) 10 else 1
+  work <- model$total * model$rank^2 * steps
   is_clustered <- !is.null(evidence$model$unit)
   roots <- Filter(function(found) is_problem(found) && is.na(found$cause), flagged)
   is_serial <- "autocorrelation" %in% field_of(roots, "check") ||
@@ -33,7 +35,7 @@ second_opinions <- function(examined) {
     list(robust_opinion(evidence, work), deletion_opinion(evidence, flagged)),
     remedy_opinions(evidence, roots, work)
   ))
-  is_naive <- vapply(refits, function(own) is_clustered || (is_serial && !isTRUE(own$is_serial)), NA)
+  is_naive <- is_clustered | (is_serial & !vapply(refits, function(own) isTRUE(own$is_serial), NA))
   refits[is_naive] <- lapply(refits[is_naive], replace, c("low", "high"), list(NA, NA))
   opinions <- Filter(length, c(
     list(own_opinion(evidence)), error_opinions(evidence, flagged),
@@ -68,7 +70,9 @@ interval_table <- function(made) {
     # Its own method spares building its model again.
     ends <- confint(made)
     ends <- unname(ends[made$term, , drop = FALSE])
-    return(c(unclass(made)[c("term", "estimate")], list(conf.low = ends[, 1], conf.high = ends[, 2])))
+    return(list(
+      term = made$term, estimate = made$estimate, conf.low = ends[, 1], conf.high = ends[, 2]
+    ))
   }
   if (is.data.frame(made)) made else fit_entry(read_fit(made), "", 0.95)$table
 }
@@ -143,7 +147,8 @@ robust_opinion <- function(evidence, work) {
     own <- action("robust_fit", method = "mm")
     return(action_opinion(evidence, "Robust fit", "a robust fit (MM-estimate)", own))
   }
-  phrase <- paste0("a robust fit (", if (is_linear) "Huber's" else "Cantoni and Ronchetti's", " estimate)")
+  authors <- if (is_linear) "Huber's" else "Cantoni and Ronchetti's"
+  phrase <- paste0("a robust fit (", authors, " estimate)")
   if (!is_linear && work > report_work[["breakdown"]]) {
     reason <- "It would take too long here; run robust_fit()."
     return(list(name = "Robust fit", phrase = phrase, reason = reason))
@@ -169,12 +174,14 @@ deletion_opinion <- function(evidence, flagged) {
   }
   labels <- unique(used_labels(evidence$model, rows))
   count <- count_of(length(labels), "case")
-  phrase <- paste("the fit without", if (length(labels) > 4) count else name_some_cases(labels, "case"))
-  opinion_of(evidence, paste("Without", count), phrase, function() {
+  named <- if (length(labels) > 4) count else name_some_cases(labels, "case")
+  opinion_of(evidence, paste("Without", count), paste("the fit without", named), function() {
     without <- joint_influence(evidence$fit, labels)
     reach <- stats::qt(0.975, about(without)$df[2]) * without$std.error.without
     estimate <- without$estimate.without
-    data.frame(term = without$term, estimate, conf.low = estimate - reach, conf.high = estimate + reach)
+    data.frame(
+      term = without$term, estimate, conf.low = estimate - reach, conf.high = estimate + reach
+    )
   })
 }
 
@@ -186,7 +193,8 @@ remedy_opinions <- function(evidence, problems, work) {
   lapply(Filter(is_wanted, problems), function(found) {
     own <- found$repair$refit
     kind <- if (own$name == "update_fit") {
-      paste("the", sub("negbin", "negative binomial", as.character(own$arguments$family)[1]), "family")
+      family <- as.character(own$arguments$family)[1]
+      paste("the", sub("negbin", "negative binomial", family), "family")
     } else if (found$check == "autocorrelation") {
       "autoregressive errors"
     } else {

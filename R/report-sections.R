@@ -23,7 +23,7 @@ fit_section <- function(examined, level, id = "finding") {
     html_heading(level, "Unusual cases"), cases_content(examined),
     html_heading(level, "For the methods section"),
     html_paragraph(methods_sentences(examined, opinions), class = "methods"),
-    html_paragraph("Add what you did about each finding, and which choices the data made.", class = "aside")
+    html_paragraph(class = "aside", "Add what you did about each finding, and what the data chose.")
   )
 }
 
@@ -67,12 +67,12 @@ finding_content <- function(story, info) {
     })),
     if (!is.na(story$remedy)) html("p", html("b", "Remedy. "), story$remedy),
     if (!is.na(story$code)) code(story$code),
-    if (!is.na(story$recheck)) list(html_paragraph("Then check:", class = "aside"), code(story$recheck))
+    if (!is.na(story$recheck)) list(html("p", class = "aside", "Then check:"), code(story$recheck))
   )
 }
 
 consequence_details <- function(story, info) {
-  html("details", class = story$status, html("summary", story$heading), finding_content(story, info))
+  html("details", html("summary", story$heading), finding_content(story, info))
 }
 
 view_plot <- function(view, info, title, description, size) {
@@ -138,13 +138,10 @@ comparison_content <- function(compared) {
   columns <- lapply(stats::setNames(seq_len(nrow(models)), models$model), function(i) {
     own <- as.data.frame(compared)[compared$model == models$model[i], ]
     own <- own[match(shown, own$term), ]
-    losses <- if (has_loss) {
-      list(
-        number_cell(models$loss[i]),
-        number_cell(models$difference[i], sprintf("\u00b1 %s", format_number(models$difference.std.error[i], 2)))
-      )
-    }
-    c(Map(interval_cell, own$estimate, own$conf.low, own$conf.high), losses)
+    error <- models$difference.std.error[i]
+    error <- if (isTRUE(error > 0)) paste("SE", format_number(error, 2))
+    losses <- list(number_cell(models$loss[i]), number_cell(models$difference[i], error))
+    c(Map(interval_cell, own$estimate, own$conf.low, own$conf.high), if (has_loss) losses)
   })
   heads <- c(without_backticks(shown), if (has_loss) {
     c(paste0("Cross-validated loss (", models$loss.type[1], ")"), "Loss above the least")

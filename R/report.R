@@ -18,11 +18,11 @@
 #' Several fits are first set side by side by [compare_fits()], and then each has all of the above.
 #'
 #' Refits are left out where they would take many times as long as the fit, and the report says so:
-#' the bootstrap and the remedies when cases times squared coefficients pass 2 million, or a tenth
-#' of that for a GLM. Past 40 million Huber's estimate stands in for the MM-estimate. Where errors
-#' are related, a refit that takes them as independent has no interval. The table has the
-#' 40 coefficients that change most. The report uses its own random numbers, so it is the same each
-#' time and leaves yours alone.
+#' the bootstrap and the remedies when cases times squared coefficients pass 2 million, where a GLM
+#' counts 10 times and a robust fit 200. Past 40 million Huber's estimate stands in for the
+#' MM-estimate. Where errors are related, a refit that takes them as independent has no interval.
+#' The table has the 40 coefficients that change most. The report uses its own random numbers, so it
+#' is the same each time and leaves yours alone.
 #'
 #' @param fit A fitted model (see [regdiag_models]), or a list of up to 20, best with names.
 #' @param file The path to write, ending in `.html`. A file that is there is replaced, but only once
@@ -30,7 +30,6 @@
 #' @param title The page's heading.
 #' @param ... Named arguments of [diagnose()], such as `cluster`, `terms` or `vcov`.
 #' @return The file's full path, invisibly, as for [browseURL()].
-#' @seealso In a knitr document, a diagnosis prints as formatted text; [print()] gives the console's.
 #' @export
 #' @examples
 #' fit <- lm(Volume ~ Girth + Height, trees)
@@ -41,7 +40,7 @@ write_report <- function(fit, file, title = "Regression diagnostics", ...) {
     abort("`file` is missing. Say where to write the report, as in `file = \"report.html\"`.")
   }
   path <- check_report_path(file)
-  if (!is.character(title) || length(title) != 1 || is.na(title)) {
+  if (!is_one_string(title)) {
     abort_argument("title", "one piece of text", title)
   }
   given <- as.list(match.call())[-1]
@@ -99,7 +98,7 @@ report_requests <- function(fit, asked) {
 
 # The full path, which is that of the file itself if `file` is a link to one.
 check_report_path <- function(file) {
-  if (!is.character(file) || length(file) != 1 || is.na(file) || !nzchar(file)) {
+  if (!is_one_string(file) || !nzchar(file)) {
     abort_argument("file", "one path, such as \"report.html\"", file)
   }
   folder <- dirname(file)

@@ -237,10 +237,10 @@ with.
 
 Each problem gets its words, a panel of the fault, and one of what its remedy does: the same view
 of the refit from the trial, or the intervals with the advised errors or without the cases. A
-second panel that still shows a fault means that one more step is needed. The other checks are set
-small. The page is one figure of your layout, and a small one draws what fits: first the small
-panels give way to a list, and then the later problems. In a knitr document a diagnosis prints as
-formatted text. \code{\link[=write_report]{write_report()}} has every finding in full.
+second panel that still shows a fault means that one more step is needed. The other checks are
+set small. The page is one figure of your layout, and a small one draws what fits: the small
+panels give way to a list, and then the later problems do. In a knitr document a diagnosis prints
+as formatted text, and \code{print()} gives the console's. \code{\link[=write_report]{write_report()}} has every finding in full.
 }
 
 \section{Large data}{

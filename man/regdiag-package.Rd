@@ -26,7 +26,8 @@ fits that it takes. Start with \code{vignette("regdiag")}.
 \item Remedies and second opinions: \code{\link[=robust_fit]{robust_fit()}}, \code{\link[=bootstrap_coefs]{bootstrap_coefs()}}, \code{\link[=permutation_test]{permutation_test()}},
 \code{\link[=cross_validate]{cross_validate()}}, \code{\link[=ridge_trace]{ridge_trace()}}, \code{\link[=best_subsets]{best_subsets()}}, \code{\link[=measurement_error]{measurement_error()}}, \code{\link[=gls_fit]{gls_fit()}}.
 \item A refit that keeps its cases: \code{\link[=update_fit]{update_fit()}}. Fits side by side: \code{\link[=compare_fits]{compare_fits()}}.
-\item With broom, ggplot2 and marginaleffects: \link{regdiag_tidiers}, \link{regdiag_autoplot}, \link{refit_methods}.
+\item With broom, ggplot2 and marginaleffects: \link{regdiag_tidiers}, \link{regdiag_autoplot},
+\link{refit_methods}.
 \item Data larger than memory: \code{\link[=partitioned_fit]{partitioned_fit()}}.
 }
 
@@ -55,9 +56,9 @@ Errors have class \code{regdiag_error}, and warnings \code{regdiag_warning}.
 
 Arguments in \code{...} such as \code{main}, \code{xlim}, \code{log}, \code{col} and \code{pch} override the
 defaults. A single panel follows \code{par(mfrow)}; several panels lay themselves out,
-up to nine to a page as the device has room, and then restore \code{par()}. R cannot report a \code{layout()} or the
-order of \code{mfcol}, so those come back as a plain grid filled by rows. Past 10,000 points
-the bulk is drawn as shaded density, and isolated points are still drawn one by one. Discrete
+up to nine to a page as the device has room, and then restore \code{par()}. R cannot report a
+\code{layout()} or the order of \code{mfcol}, so those come back as a plain grid filled by rows. Past
+10,000 points the bulk is drawn as shaded density, and isolated points still one by one. Discrete
 values are jittered. A smooth's band is pointwise, at 95\%, and takes the cases as independent.
 }
 

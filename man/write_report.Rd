@@ -41,17 +41,14 @@ about that.
 Several fits are first set side by side by \code{\link[=compare_fits]{compare_fits()}}, and then each has all of the above.
 
 Refits are left out where they would take many times as long as the fit, and the report says so:
-the bootstrap and the remedies when cases times squared coefficients pass 2 million, or a tenth
-of that for a GLM. Past 40 million Huber's estimate stands in for the MM-estimate. Where errors
-are related, a refit that takes them as independent has no interval. The table has the
-40 coefficients that change most. The report uses its own random numbers, so it is the same each
-time and leaves yours alone.
+the bootstrap and the remedies when cases times squared coefficients pass 2 million, where a GLM
+counts 10 times and a robust fit 200. Past 40 million Huber's estimate stands in for the
+MM-estimate. Where errors are related, a refit that takes them as independent has no interval.
+The table has the 40 coefficients that change most. The report uses its own random numbers, so it
+is the same each time and leaves yours alone.
 }
 \examples{
 fit <- lm(Volume ~ Girth + Height, trees)
 report <- write_report(fit, tempfile(fileext = ".html"), "The volume of cherry trees")
 if (interactive()) browseURL(report)
-}
-\seealso{
-In a knitr document, a diagnosis prints as formatted text; \code{\link[=print]{print()}} gives the console's.
 }

@@ -14,7 +14,8 @@ texts_on_page <- function(result, size, ...) {
   number <- function(name) as.double(sub("px", "", xml2::xml_attr(nodes, name)))
   shift <- c(middle = 0.5, end = 1)[xml2::xml_attr(nodes, "text-anchor")]
   left <- number("x") - ifelse(is.na(shift), 0, shift) * number("textLength")
-  data.frame(text = xml2::xml_text(nodes), left, right = left + number("textLength"), y = number("y"))
+  right <- left + number("textLength")
+  data.frame(text = xml2::xml_text(nodes), left, right, y = number("y"))
 }
 
 page_words <- function(result, size = c(7, 5), ...) {
@@ -51,6 +52,17 @@ test_that("a repair on a sample says so, and keeps each case's place", {
   rows <- match(repair$x, d$x)
   expect_close(repair$y, residuals(lm(y ~ x + I(x^2), d[rows, ])), 1e-6)
   expect_match(page_words(result), paste("on", format_count(length(rows)), "cases"))
+})
+
+test_that("an outlier with a row of its own does not flatten the view of a curve", {
+  withr::local_seed(3)
+  d <- data.frame(x = runif(20000, -2, 2))
+  d$y <- replace(d$x + d$x^2 + rnorm(20000), 5, 100)
+  result <- diagnose(lm(y ~ x, d))
+  expect_match(page_words(result), "x, less 1 outlier")
+  windows <- drawn_by(plot(result, "nonlinearity", explain = TRUE), "C_plot_window")
+  expect_length(windows, 2)
+  expect_lt(max(vapply(windows, function(window) max(window[[2]]), 0)), 10)
 })
 
 test_that("advised standard errors are drawn as their intervals", {

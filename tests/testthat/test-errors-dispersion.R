@@ -77,7 +77,7 @@ test_that("the sample that diagnose() takes of many rates is not chosen by outco
     result <- diagnose(fit)
     expect_false(any(result$status == "problem"))
     expect_lt(row_of(result, "dispersion")$size, 1.03)
-    bins <- with(about(result)$panels$nonlinearity, binned_moments(x, y, 20))
+    bins <- with(residual_parts(about(result)$panels$nonlinearity)[[1]], binned_moments(x, y, 20))
     expect_lt(max(abs(bins$mean) * sqrt(bins$size)), 4)
   }
 })

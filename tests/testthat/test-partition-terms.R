@@ -64,7 +64,7 @@ test_that("terms that take each row by itself give the pooled answer", {
 test_that("the user's formulas keep their environment", {
   formula <- mpg ~ wt
   groups <- ~cyl
-  fit <- partitioned_fit(formula, split(mtcars, mtcars$am))
+  fit <- partitioned_fit(formula, split(mtcars, mtcars$am), identity)
   quietly(robust_se(fit, "CR1", cluster = groups))
   expect_identical(c(environment(formula), environment(groups)), c(environment(), environment()))
 })

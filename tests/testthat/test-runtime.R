@@ -63,6 +63,7 @@ test_that("every kernel survives constant garbage collection", {
         function(fit) bootstrap_coefs(fit, 99, "wild", rep(1:6, 5))$p.value,
         function(fit) case_influence(robust_fit(fit, "huber")),
         function(fit) case_influence(gls_fit(fit)),
+        function(fit) as.data.frame(screen_data(replace(fit$model, cbind(1:2, 2:3), NA))),
         function(fit) box_tidwell(partitioned_fit(y ~ x, list(fit$model), identity))
       )
       all_of(input$fit, c(input$diagnostics, others))
