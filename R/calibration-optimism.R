@@ -28,9 +28,17 @@ calibration_optimism <- function(model, sample, apparent, times) {
       "Use fewer predictors, or give `newdata`."
     )
   }
+  causes <- if (nrow(gaps) < 0.95 * times) paste0(failed, ", so the correction is too small.")
+  # A refit that finds next to no effect has a slope on the data that is a ratio to almost 0. Such
+  # slopes have no mean, and one of them could decide the correction.
+  is_wild <- abs(gaps[, 2] - median_of(gaps[, 2])) > 6 * mad_of(gaps[, 2]) & abs(gaps[, 2]) > 1
+  if (mean(is_wild) > 0.01) {
+    causes <- c(causes, "The predictions are so weak that the corrected slope and curve are rough.")
+  }
+  gaps <- gaps[!is_wild, , drop = FALSE]
   list(
     mean = colMeans(gaps), covariance = stats::cov(gaps) / nrow(gaps), count = nrow(gaps),
-    causes = if (nrow(gaps) < 0.95 * times) paste0(failed, ", so the correction is too small.")
+    causes = causes
   )
 }
 

@@ -23,7 +23,8 @@
 #' that gap which is linear in the resampling has a mean of 0 and is left out, so few resamples
 #' suffice. With more than 20,000 cases, and 200 of the rarer outcome for each coefficient, a refit
 #' is one scoring step. Only the fitting is repeated: if you chose the terms by looking at these
-#' data, optimism is left. Bases and smoothing parameters stay as they are.
+#' data, optimism is left. Bases and smoothing parameters stay as they are. A resample whose refit
+#' finds next to no effect has a wild slope, and is left out; a warning says if over 1% are.
 #'
 #' Standard errors come from each case's influence, which for the AUC gives DeLong's, and include
 #' the resampling's own error. Whole weights and grouped counts are taken as independent trials.

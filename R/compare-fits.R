@@ -5,8 +5,8 @@
 #' A fit of `y` can stand beside one of `log(y)` or a Gamma GLM, since every loss is taken on the
 #' response's own scale.
 #'
-#' Standard errors are each fit's own, or those of its [with_design()]. Intervals are Wald's; where
-#' degrees of freedom differ by coefficient, as for CR2, the least serves for all. Aliased
+#' Standard errors are each fit's own, or those of its [with_design()]. Intervals are Wald's; for
+#' declared clusters the least of the coefficients' degrees of freedom serves for all. Aliased
 #' coefficients, and those of a smooth's basis, are left out.
 #'
 #' @section The loss:
@@ -176,7 +176,7 @@ fit_entry <- function(model, name, level) {
   is_smooth <- own_owners(model) %in% names(model$smooths)
   estimate <- unname(model$coefficients)
   std_error <- standard_errors(designed)
-  df <- if (interval_df(designed) > 0) interval_df(designed) else NA
+  df <- model$df_coefficients %||% if (interval_df(designed) > 0) interval_df(designed) else NA
   reach <- stats::qt((1 + level) / 2, df) * std_error
   table <- list2DF(list(
     term = names(model$coefficients), estimate = estimate, std.error = std_error,

@@ -10,7 +10,7 @@ cases_remark <- function(summary, losses) {
   }
   as_message(
     "The cases differ, which alone can move the coefficients.",
-    if (losses$cases_differ && !is.null(losses$type)) {
+    if (losses$cases_differ && sum(!is.na(summary$loss)) > 1) {
       paste0(" The loss is on the ", count_of(losses$count, "case"), " in common, and no others.")
     }
   )

@@ -13,7 +13,10 @@ say_clustering <- function(evidence, found) {
   }
   paste0(
     "Errors ", relation, " within ", name_unit(facts$unit),
-    error_clause(facts$ratio, facts$coefficient %||% "a term", found$matters)
+    error_clause(
+      facts$ratio, facts$coefficient %||% "a term", found$matters,
+      if (is.null(evidence$vcov)) "" else " as the usual one"
+    )
   )
 }
 
@@ -143,7 +146,8 @@ serial_remedy <- function(evidence, remedy) {
 # By Newey and West's errors, unless they would not allow for the clusters that those in use do.
 windowed_repair <- function(evidence, found, arguments) {
   model <- evidence$model
-  is_clustered <- startsWith(evidence$vcov$type %||% "", "CR")
+  is_clustered <- startsWith(evidence$vcov$type %||% "", "CR") ||
+    !is.null(model$dealt_with$clustering)
   if (offers(model, "memory") && offers(model, "unpenalized") && !is_clustered) {
     remedy <- serial_remedy(evidence, "use Newey and West's standard errors.")
     return(vcov_repair(remedy, "NW", c(list(lag = found$facts$lag), arguments)))

@@ -67,7 +67,7 @@ estimates_view <- function(evidence, model, other, names, ...) {
 
 # Half the width of each coefficient's 95% interval.
 interval_reach <- function(model, errors = standard_errors(model), df = model$df_residual) {
-  stats::qt(0.975, model$df_intervals %||% test_df(model, df)) * errors
+  stats::qt(0.975, model$df_coefficients %||% model$df_intervals %||% test_df(model, df)) * errors
 }
 
 refit_estimates_view <- function(evidence, trial) {
@@ -84,7 +84,7 @@ errors_view <- function(evidence, found) {
     table <- run_action(evidence, evidence$fit, found$repair$look)
     rows <- match(names(model$coefficients), table$term)
     other <- list(estimate = model$coefficients, reach = (table$conf.high - table$estimate)[rows])
-    names <- c("as fitted", found$repair$declares$vcov)
+    names <- c(if (is.null(evidence$vcov)) "as fitted" else "usual", found$repair$declares$vcov)
     estimates_view(evidence, model, other, names, title = "After the remedy")
   }
 }

@@ -54,5 +54,6 @@ markdown_text <- function(text) {
 markdown_code <- function(code) {
   ticks <- attr(gregexpr("`+", code)[[1]], "match.length")
   fence <- strrep("`", max(ticks + 1, 3))
-  paste0(fence, "r\n", as_utf8(code), "\n", fence)
+  lines <- trimws(with_options(list(width = 76), wrapped_code(as_utf8(code), TRUE)))
+  paste0(fence, "r\n", paste(lines, collapse = "\n  "), "\n", fence)
 }

@@ -75,7 +75,7 @@ finding_columns <- function(evidence, findings) {
 told_finding <- function(found, evidence) {
   kind <- finding_kinds()[[found$kind]]
   if (!is_flagged(found)) {
-    return(list(finding = found[["allowance"]] %||% kind$fine %||% kind$say(evidence, found)))
+    return(list(finding = found[["allowance"]] %||% fine_sentence(evidence, found, kind)))
   }
   repair <- found$repair
   call_site <- evidence$call_site
@@ -89,6 +89,25 @@ told_finding <- function(found, evidence) {
     recheck = code_text(recheck_code(evidence, repair)),
     cases = used_labels(evidence$model, found$rows)
   )
+}
+
+# A plain test, or the eye, may see a fault where this one does not. Then the sentence says why.
+fine_sentence <- function(evidence, found, kind) {
+  if (is.null(kind$fine)) {
+    return(kind$say(evidence, found))
+  }
+  unit <- if (found$check == "autocorrelation") {
+    evidence$series$unit
+  } else if (!found$check %in% c("collinearity", "separation")) {
+    evidence$model$unit
+  }
+  if (found$kind == "outliers" && length(found$rows) > 0) {
+    return(paste0(
+      "The evidence against ", name_some_cases(used_labels(evidence$model, found$rows), "case"),
+      " is weak, given the other cases' errors."
+    ))
+  }
+  if (is.null(unit)) kind$fine else paste0(kind$fine, " That allows for ", name_unit(unit), ".")
 }
 
 # What a `repair` does to a coefficient that keeps its meaning, if that is much; otherwise NULL.

@@ -124,7 +124,7 @@ draw_least_residuals <- function(steps, label, settings) {
   steps$case <- info$entered[steps$size + 1 - (info$n - length(info$entered))]
   band <- list(steps$lower, steps$upper)
   at_break <- which(steps$size == info$break_size)
-  axis <- "Least deletion residual outside"
+  axis <- "Least residual outside"
   draw_trajectory(steps, steps$min.residual, axis, band, label, settings, at_break)
   draw_caption(paste0(
     if (!info$is_coarse) paste0("Shaded: ", format_percent(info$level), " envelope. "),

@@ -29,7 +29,8 @@ read_lm_robust <- function(fit) {
   new_model(model, list(
     covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
       abort("This lm_robust fit has no covariance. Fit it again with `return_vcov = TRUE`."),
-    df_intervals = min(fit$df[own]), clusters = function() coded_clusters(clusters()),
+    df_intervals = min(fit$df[own]), df_coefficients = unname(fit$df[own]),
+    clusters = function() coded_clusters(clusters()),
     caveat = if (fit$clustered) {
       "Tests of the residuals allow for the fit's clusters only where they say so."
     } else {

@@ -24,6 +24,7 @@ model_parts <- list(
     df_residual = NULL, df_model = NULL, # by default from `total` and `rank`
     df_dispersion = NULL, # how well the dispersion is known; by default `df_residual`
     df_intervals = NULL, # for the fit's own `covariance`, if not those of `test_df()`
+    df_coefficients = NULL, # the same for each coefficient, if they differ; those are their least
     dispersion = NA_real_, has_fixed_dispersion = FALSE, # as in `summary()`; NA if it has no value
     scales_rstudent = TRUE, # whether by an estimate of the dispersion without the case
     covariance = NULL, # of the coefficients, if it is not that of the problem

@@ -3,12 +3,18 @@
 # The residuals `y` against a constructed variable `x`.
 draw_constructed_slope <- function(x, y, cases, defaults, label, settings) {
   style <- open_panel(finite_range(x), finite_range(y), defaults, settings)
-  draw_points(x, y, style)
+  moved <- jittered_points(x, y)
+  draw_points(moved$x, moved$y, style)
+  if (!is.null(moved$note)) {
+    draw_caption(moved$note)
+  }
   graphics::abline(h = 0, col = colours$guide)
   slope <- sum(x * y) / sum(x^2)
   draw_curve(axis_limits("x"), axis_limits("x") * slope, colours$line)
   # These cases give most to the slope, or take most from it.
   rows <- largest(x * y, label)
+  x <- moved$x
+  y <- moved$y
   # The line is among the points that a label keeps off, unless there are too many to count.
   if (length(x) <= 1800) {
     along <- seq(axis_limits("x")[1], axis_limits("x")[2], length.out = 200)

@@ -13,7 +13,9 @@ unusual_case_table <- function(examined) {
   flagged <- Filter(is_flagged, examined$findings)
   measures <- evidence$cases$columns
   named <- unusual_rows(flagged)
-  rows <- c(named, largest(measures$cooksd, reported_cases[["least"]]))
+  # A row has a copy for each case that its frequency stands for.
+  distances <- replace(measures$cooksd, duplicated(model$used), NA)
+  rows <- c(named, largest(distances, reported_cases[["least"]]))
   rows <- utils::head(rows[!duplicated(used_labels(model, rows))], reported_cases[["most"]])
   if (length(rows) == 0) {
     return(html_paragraph("No case has a measure of influence in this fit."))

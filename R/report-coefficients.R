@@ -36,7 +36,7 @@ opinions_content <- function(opinions) {
     html_paragraph(class = "aside", c(
       "Estimates with 95% intervals. A cell is marked if its estimate lies outside the first",
       "column's interval, or if only one of the two intervals holds 0.",
-      if (opinions$has_naive) "A refit that takes related errors as independent has no interval.",
+      if (opinions$has_naive) "A refit has no interval if it ignores the design or a known fault.",
       left_out_terms(length(opinions$rows) - length(rows))
     )),
     missing
@@ -50,7 +50,7 @@ left_out_terms <- function(count) {
 # What the second opinions do to the slopes.
 agreement_sentences <- function(opinions) {
   others <- opinions$given[-1]
-  if (length(others) == 0 || all(is.na(opinions$given[[1]]$low))) {
+  if (length(others) == 0 || !any(opinions$is_slope) || all(is.na(opinions$given[[1]]$low))) {
     return(NULL)
   }
   differences <- lapply(others, opinion_differences, opinions$given[[1]])

@@ -5,7 +5,7 @@ check_methods <- c(
   influence = "influential cases (the change in the slopes on deletion)",
   nonlinearity = "nonlinearity (added curves and interactions, and other scales or links)",
   variance = "unequal variance (tests across bins of each predictor and of the fitted values)",
-  normality = "non-normal errors (Shapiro-Wilk test)",
+  normality = "non-normal errors (Shapiro-Wilk test, on up to 5,000 residuals)",
   autocorrelation = "autocorrelation (Durbin-Watson test)",
   clustering = "correlation within groups", collinearity = "collinearity (variance inflation)",
   dispersion = "over- or underdispersion", separation = "separation"
@@ -72,7 +72,7 @@ fitting_sentence <- function(model) {
   lost <- length(model$na_action)
   paste0(
     "We fitted the model ", without_backticks(model_formula_text(model)), " ", method, " to ",
-    count_of(model$total, "case"),
+    count_of(model$total, "case"), if (!is.null(model$sampling)) " with sampling weights",
     if (lost > 0) paste(", after leaving out", format_count(lost), "with missing values"), "."
   )
 }

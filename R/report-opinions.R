@@ -18,8 +18,8 @@ is_reason <- function(outcome) {
   isTRUE(attr(outcome, "is_reason"))
 }
 
-# Those `given`, of which the first is the analysis itself, and those `missing`; whether errors are
-# related; and the `terms`, of which only some `rows` mean something one by one.
+# Those `given`, of which the first is the analysis itself, and those `missing`; whether a refit
+# lost its interval; and the `terms`, of which only some `rows` mean something one by one.
 second_opinions <- function(examined) {
   evidence <- examined$evidence
   model <- evidence$described
@@ -35,7 +35,11 @@ second_opinions <- function(examined) {
     list(robust_opinion(evidence, work), deletion_opinion(evidence, flagged)),
     remedy_opinions(evidence, roots, work)
   ))
-  is_naive <- is_clustered | (is_serial & !vapply(refits, function(own) isTRUE(own$is_serial), NA))
+  faults <- c(
+    if (is_clustered || !is.null(model$sampling)) "design", if (is_serial) "autocorrelation",
+    intersect("dispersion", field_of(roots, "check"))
+  )
+  is_naive <- vapply(refits, function(own) !all(faults %in% own[["mends"]]), NA)
   refits[is_naive] <- lapply(refits[is_naive], replace, c("low", "high"), list(NA, NA))
   opinions <- Filter(length, c(
     list(own_opinion(evidence)), error_opinions(evidence, flagged),
@@ -45,7 +49,8 @@ second_opinions <- function(examined) {
   is_given <- vapply(opinions, function(own) is.null(own[["reason"]]), NA)
   list(
     given = opinions[is_given], missing = opinions[!is_given], has_naive = any(is_naive),
-    terms = without_backticks(names(model$coefficients)), is_slope = is_slope(model),
+    terms = without_backticks(names(model$coefficients)),
+    is_slope = is_slope(model) & names(model$coefficients) != "(Intercept)",
     rows = which(!own_owners(model) %in% names(model$smooths))
   )
 }
@@ -98,15 +103,27 @@ own_opinion <- function(evidence) {
       return(replace(own, "name", paste0("As fitted, ", own$name)))
     }
   }
-  own <- opinion_of(evidence, "As fitted", "the fit's own standard errors", function() evidence$fit)
-  if (is.null(evidence$vcov[["errors"]])) {
-    return(own)
+  model <- evidence$described
+  given <- evidence$vcov[["errors"]]
+  estimate <- unname(model$coefficients)
+  reach <- NA
+  if (model$df_residual > 0 || model$has_fixed_dispersion) {
+    reach <- interval_reach(model, given %||% standard_errors(model))
   }
-  reach <- interval_reach(evidence$described, evidence$vcov$errors)
-  replace(own, c("name", "phrase", "low", "high"), list(
-    "As fitted, given errors", "the given covariance matrix", own$estimate - reach,
-    own$estimate + reach
-  ))
+  list(
+    name = if (is.null(given)) "As fitted" else "As fitted, given errors",
+    phrase = if (is.null(given)) "the fit's own standard errors" else "the given covariance matrix",
+    estimate = estimate, low = estimate - reach, high = estimate + reach
+  )
+}
+
+# The fit, with any clusters that were given or found declared.
+clustered_fit <- function(evidence) {
+  arguments <- cluster_arguments(evidence$call_site, evidence$model$unit)
+  if (length(arguments) == 0) {
+    return(evidence$fit)
+  }
+  run_action(evidence, evidence$fit, action("with_design", arguments = arguments))
 }
 
 # Robust standard errors for any clusters; or else those that the problems call for, or the usual.
@@ -133,8 +150,9 @@ bootstrap_opinion <- function(evidence, work, is_serial) {
   if (!is.null(reason)) {
     return(list(name = "Bootstrap", phrase = phrase, reason = reason))
   }
-  own <- action("bootstrap_coefs", arguments = cluster_arguments(evidence$call_site, unit))
-  action_opinion(evidence, "Bootstrap", paste(phrase, "(BCa, 999 resamples)"), own)
+  opinion_of(evidence, "Bootstrap", paste(phrase, "(BCa, 999 resamples)"), function() {
+    bootstrap_coefs(clustered_fit(evidence))
+  })
 }
 
 robust_opinion <- function(evidence, work) {
@@ -205,6 +223,6 @@ remedy_opinions <- function(evidence, problems, work) {
     if (work > report_work[["refits"]]) {
       return(list(name = name, phrase = phrase, reason = "It would take too long here."))
     }
-    c(action_opinion(evidence, name, phrase, own), is_serial = found$check == "autocorrelation")
+    c(action_opinion(evidence, name, phrase, own), mends = found$check)
   })
 }

@@ -159,7 +159,10 @@ screen_lines <- function(group, count, is_full) {
     } else {
       wrap(field_of(shown, "finding"), " ", remedies)
     },
-    code, if (length(others) > 0) wrap("Likewise ", enumerate(shorten(others, 28), 5), "."), ""
+    code, if (length(others) > 0) {
+      wrap("Also ", enumerate(shorten(others, 28), 5), ": see the columns `finding` and `remedy`.")
+    },
+    ""
   )
 }
 

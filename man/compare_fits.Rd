@@ -58,8 +58,8 @@ A fit of \code{y} can stand beside one of \code{log(y)} or a Gamma GLM, since ev
 response's own scale.
 }
 \details{
-Standard errors are each fit's own, or those of its \code{\link[=with_design]{with_design()}}. Intervals are Wald's; where
-degrees of freedom differ by coefficient, as for CR2, the least serves for all. Aliased
+Standard errors are each fit's own, or those of its \code{\link[=with_design]{with_design()}}. Intervals are Wald's; for
+declared clusters the least of the coefficients' degrees of freedom serves for all. Aliased
 coefficients, and those of a smooth's basis, are left out.
 }
 \section{The loss}{

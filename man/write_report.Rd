@@ -29,7 +29,8 @@ browser to read: it holds its own plots, has no scripts, and fetches nothing.
 \item \strong{Each finding}, with its plot, its remedy and the code for that; and the checks that passed.
 \item \strong{Second opinions} on the coefficients: robust standard errors of the kind that the findings
 call for, a robust fit, the bootstrap, the fit without the unusual cases, and any remedy that
-only models the errors. A cell is marked if its estimate lies outside the first column's
+only models the errors. The first column has the errors in \code{vcov}, or else the fit's own.
+A cell is marked if its estimate lies outside the first column's
 interval, or if only one of the two intervals holds 0.
 \item \strong{Unusual cases}: those that a finding names, and then those of greatest Cook's distance. The
 report shows their values of the model's variables, and of the other columns of any \code{data} that
@@ -43,7 +44,7 @@ Several fits are first set side by side by \code{\link[=compare_fits]{compare_fi
 Refits are left out where they would take many times as long as the fit, and the report says so:
 the bootstrap and the remedies when cases times squared coefficients pass 2 million, where a GLM
 counts 10 times and a robust fit 200. Past 40 million Huber's estimate stands in for the
-MM-estimate. Where errors are related, a refit that takes them as independent has no interval.
+MM-estimate. A refit that ignores dependence, dispersion or sampling weights has no interval.
 The table has the 40 coefficients that change most. The report uses its own random numbers, so it
 is the same each time and leaves yours alone.
 }

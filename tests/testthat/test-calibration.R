@@ -190,3 +190,13 @@ test_that("a rare level that is separated brings only a warning", {
   without <- summary(seeded(update(fit, subset = -1), times = 50))
   expect_close(summary(outcome$value)$estimate[-1], without$estimate[-1], 0.03)
 })
+
+test_that("a weak fit's correction does not hang on one resample", {
+  fit <- glm(low ~ smoke, binomial, MASS::birthwt)
+  outcomes <- lapply(1:6, function(seed) withr::with_seed(seed, outcome_of(calibration_curve(fit))))
+  slopes <- vapply(outcomes, function(own) summary(own$value)$estimate[2], 0)
+  expect_lt(max(abs(slopes - 1)), 0.3)
+  smokers <- vapply(outcomes, function(own) own$value$observed[2], 0)
+  expect_lt(max(abs(smokers - with(MASS::birthwt, mean(low[smoke == 1])))), 0.04)
+  expect_match(outcomes[[2]]$warnings, "so weak")
+})

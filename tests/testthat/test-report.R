@@ -45,11 +45,36 @@ test_that("with clusters, every interval but the fit's own allows for them", {
   expect_match(report_text(declared, "//p[@class='methods']"), "bootstrap of the clusters")
 })
 
+test_that("a declared design changes the second opinions, and not the fit's own column", {
+  fit <- lm(weight ~ Time + Diet, ChickWeight)
+  found <- report_table(report_of(with_design(fit, cluster = ~Chick)), "second opinions")
+  expect_cells(found[["As fitted"]], cbind(coef(fit), confint(fit)))
+  # Two-way clusters are resampled by their first way, and not row by row.
+  crossed <- report_table(report_of(fit, cluster = ~ Chick + Time), "second opinions")
+  expect_identical(xml2::xml_text(crossed$Bootstrap), xml2::xml_text(found$Bootstrap))
+  own <- estimatr::lm_robust(weight ~ Time + Diet, ChickWeight, clusters = paste(Chick))
+  found <- report_table(report_of(own), "second opinions")
+  expect_cells(found[["As fitted"]], cbind(coef(own), confint(own)))
+  expect_close(compare_fits(own, diagnoses = FALSE)$p.value, own$p.value)
+  both <- report_of(list(fit, update(fit, . ~ . + I(Time^2))), cluster = ~Chick, vcov = "CR2")
+  side <- xml2::xml_find_all(both, "(//table)[2]//tbody/tr[position() <= 5]/td[1]")
+  expect_cells(side, cbind(coef(own), confint(own)))
+  expect_match(report_text(both), "intervals are from robust standard errors [(]CR2")
+})
+
+test_that("a row that stands for many cases is listed once", {
+  fit <- glm(Survived ~ Sex + Class, binomial, as.data.frame(Titanic), weights = Freq)
+  cases <- report_table(report_of(with_design(fit, weights = "frequency")), "Unusual cases")
+  expect_length(unique(xml2::xml_text(cases$Case)), 5)
+})
+
 test_that("a remedy for the errors is one of the opinions", {
   page <- report_of(glm(Days ~ Eth + Sex + Age, poisson, MASS::quine))
   peer <- MASS::glm.nb(Days ~ Eth + Sex + Age, MASS::quine)
   found <- report_table(page, "second opinions")
   expect_cells(found[["Negative binomial"]], cbind(coef(peer), confint.default(peer)))
+  # A robust Poisson fit's errors are too small for such counts.
+  expect_length(xml2::xml_find_all(found[["Robust fit"]], "small"), 0)
 })
 
 test_that("the methods paragraph names only what was run", {
