@@ -5,6 +5,7 @@
 #   levels, time     the levels that `x` counts, or a value of its class of dates; or NULL
 #   fitted, smooth   heights at `x` of a dashed and a solid curve, or NULL
 #   lower, upper     the same for the edges of a band
+#   ribbon           the band of `smooth`, with its own `x`, `lower` and `upper`; or NULL
 #   group            which curve each point is on, if there are several
 #   along            the curves' own `x`, if it is not the points'
 #   h, v             where to draw reference lines
@@ -58,6 +59,7 @@ gg_layers <- function(table) {
       ggplot2::geom_ribbon, "band", c("x", "ymin", "ymax", "group"), fill = colours$line,
       alpha = 0.15
     ),
+    own(ggplot2::geom_ribbon, "ribbon", c("x", "ymin", "ymax"), fill = colours$accent, alpha = 0.2),
     guide(ggplot2::geom_hline, "h", "yintercept"), guide(ggplot2::geom_vline, "v", "xintercept"),
     own(ggplot2::geom_blank, "span", "y"),
     gg_point_layer(table("points"), !is.null(table("cells"))),
@@ -110,10 +112,22 @@ gg_panel_tables <- function(panel, axis) {
     ),
     span = data.frame(y = as.double(panel$span)),
     band = curve(ymin = panel$lower, ymax = panel$upper), smooth = curve(y = panel$smooth),
-    fitted = curve(y = panel$fitted),
+    fitted = curve(y = panel$fitted), ribbon = gg_ribbon(panel, place),
     h = data.frame(yintercept = as.double(panel[["h"]][is.finite(panel[["h"]])])),
     v = data.frame(xintercept = as.double(panel[["v"]][is.finite(panel[["v"]])]))
   )
+}
+
+# A band that is very wide at an end may stretch the axis only so far.
+gg_ribbon <- function(panel, place) {
+  ribbon <- panel[["ribbon"]]
+  known <- which(!is.na(ribbon$lower + ribbon$upper))
+  if (length(known) > 1) {
+    limits <- finite_range(c(finite_range(panel$y), ribbon$fit, finite_range(panel$fitted)))
+    limits <- pad_range(limits, 0.5)
+    inside <- function(edge) pmin(pmax(edge[known], limits[1]), limits[2])
+    data.frame(x = place(ribbon$x[known]), ymin = inside(ribbon$lower), ymax = inside(ribbon$upper))
+  }
 }
 
 # Levels, and numbers with few values, spread sideways. Multiples of the golden ratio do that

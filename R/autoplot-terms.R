@@ -37,12 +37,20 @@ gg_term_plot <- function(x, terms, make, ylab, key, preferred = TRUE) {
   gg_panels(kept, NULL, ylab, gg_caption(key, edge, note))
 }
 
+# Some `columns` on `rows` of `x`, with what the band of a base plot needs when no device is open.
+gg_for_smooth <- function(columns, x, rows) {
+  outline <- run_kernel(rust_outline, as.double(columns$x), finite_range(columns$x), 300)
+  c(columns, case_weights(x, rows), list(outline = outline))
+}
+
 gg_trend_panel <- function(x, rows, axis, label) {
   info <- about(x)
   columns <- c(y = "residual", smooth = "smooth")
   panel <- c(gg_term_panel(x, rows, axis, columns, label), list(h = 0))
   if (!info$is_binned) {
     spread <- x$spread[rows]
+    own <- list(x = panel$x, residual = panel$y, smooth = panel$smooth)
+    panel$ribbon <- if (is.null(panel$levels)) trend_smooth(gg_for_smooth(own, x, rows), info)
     return(c(panel, list(lower = panel$smooth - spread, upper = panel$smooth + spread)))
   }
   bin <- x$bin[rows]
@@ -65,6 +73,16 @@ gg_component_panels <- function(x, rows, axis, label) {
   panels <- lapply(seq_along(slices), function(i) {
     panel <- gg_term_panel(x, slices[[i]], axis, columns, if (info$is_perfect) 0 else label)
     panel$title <- paste(c(axis$label, names(slices)[i]), collapse = " | ")
+    if (is.null(c(panel$levels, panel$group))) {
+      own <- list(
+        x = panel$x, component = panel$fitted, smooth = panel$smooth,
+        from.smooth = panel$y - panel$smooth
+      )
+      panel$ribbon <- component_smooth(
+        gg_for_smooth(own, x, slices[[i]]), seq_along(panel$x), axis, info,
+        !is.null(info[["smoothing"]])
+      )
+    }
     if (!info$is_additive) {
       pinned <- pin_far_residuals(
         list(partial.residual = panel$y, component = panel$fitted, smooth = panel$smooth)
@@ -81,6 +99,10 @@ gg_component_panels <- function(x, rows, axis, label) {
 gg_marginal_panel <- function(x, rows, axis) {
   columns <- c(y = "response", fitted = "smooth.fitted", smooth = "smooth.response")
   panel <- gg_term_panel(x, rows, axis, columns, 0)
+  if (is.null(panel$levels)) {
+    own <- gg_for_smooth(lapply(unclass(x)[c("x", "fitted", columns[-2])], `[`, rows), x, rows)
+    panel$ribbon <- marginal_smooth(own, x$term[rows[1]], about(x))
+  }
   known <- which(!is.na(panel$x))
   if (!about(x)$is_binary || length(known) == 0) {
     return(panel)
@@ -99,7 +121,7 @@ autoplot.regdiag_residual_trend <- function(object, terms = NULL, label = 2, ...
   key <- if (info$is_binned) {
     "Points: means of bins. Shaded: \u00b1 2 standard errors"
   } else {
-    "Solid: smooth. Shaded: \u00b1 1 standard deviation"
+    "Smooth, 95% band. Blue: \u00b1 1 standard deviation"
   }
   gg_term_plot(object, terms, make, trend_axis_name(info), key)
 }
@@ -111,7 +133,7 @@ autoplot.regdiag_component_residual <- function(object, terms = NULL, label = 2,
   gg_term_plot(
     object, terms, function(axis, rows) gg_component_panels(object, rows, axis, label),
     paste0("Component + residual (", info$response, ")"),
-    paste0("Dashed: fitted", band, ". Solid: smooth"), !(info[["is_covered"]] %||% FALSE)
+    paste0("Dashed: fitted", band, ". Solid: smooth, 95% band"), !(info[["is_covered"]] %||% FALSE)
   )
 }
 
@@ -119,7 +141,7 @@ autoplot.regdiag_component_residual <- function(object, terms = NULL, label = 2,
 autoplot.regdiag_marginal_model <- function(object, terms = NULL, ...) {
   info <- check_intact(object)
   make <- function(axis, rows) list(gg_marginal_panel(object, rows, axis))
-  key <- c("Dashed: model. Solid: data", if (info$is_binary) "Points: means of bins")
+  key <- c("Dashed: model. Solid: data, 95% band", if (info$is_binary) "Points: means of bins")
   gg_term_plot(object, terms, make, info$response, key)
 }
 

@@ -69,7 +69,7 @@ trend_smooth <- function(panel, info) {
     panel, panel$residual - panel$smooth, info$span, info$is_additive,
     info[["smoothing"]]$dispersion
   )
-  around_curve(panel$x, panel$smooth, band)
+  around_curve(panel$x, panel$smooth, band, rows = panel[["outline"]])
 }
 
 draw_single_residuals <- function(panel, axis, info, settings) {

@@ -150,7 +150,7 @@ component_smooth <- function(panel, rows, axis, info, has_band) {
     curves <- c("component", "smooth", "from.smooth")
     band <- with_smoothing_bias(band, c(own, lapply(panel[curves], `[`, rows)), info)
   }
-  around_curve(own$x, panel$smooth[rows], band)
+  around_curve(own$x, panel$smooth[rows], band, rows = panel[["outline"]])
 }
 
 # A smooth cuts the corners even of a curve that is right. So its `band` is widened to reach the

@@ -60,14 +60,18 @@ draw_marginal_smooths <- function(panel, name, info, defaults, settings) {
     draw_points(points$x, points$y, style)
     note <- points$note
   }
+  draw_smooth(marginal_smooth(panel, name, info))
+  rows <- outline_rows(x)
+  graphics::lines(x[rows], panel$smooth.fitted[rows], lty = 2, lwd = 2, col = colours$line)
+  key <- paste0("Dashed: model. Solid: data", if (!is.null(info[["smoothing"]])) ", 95% band")
+  draw_caption(caption_of(key, note))
+}
+
+marginal_smooth <- function(panel, name, info) {
   # A result stored by an earlier release lacks the weights.
   band <- if (!is.null(info[["smoothing"]])) marginal_band(panel, name, info)
   range <- info[["bounds"]]$range %||% c(-Inf, Inf)
-  draw_smooth(around_curve(x, panel$smooth.response, band, range))
-  rows <- outline_rows(x)
-  graphics::lines(x[rows], panel$smooth.fitted[rows], lty = 2, lwd = 2, col = colours$line)
-  key <- paste0("Dashed: model. Solid: data", if (!is.null(band)) ", 95% band")
-  draw_caption(caption_of(key, note))
+  around_curve(panel$x, panel$smooth.response, band, range, panel[["outline"]])
 }
 
 # What the other predictors explain is in both smooths, so it is no part of the band.

@@ -82,8 +82,9 @@ residual_band <- function(panel, residuals, span, is_robust, dispersion = NULL) 
 }
 
 # For `draw_smooth()`: the `curve` that a table has at each `x`, with the `band` around it.
-around_curve <- function(x, curve, band, range = c(-Inf, Inf)) {
-  rows <- outline_rows(x)
+# It is taken at some `rows`, by default enough for the open panel.
+around_curve <- function(x, curve, band, range = c(-Inf, Inf), rows = NULL) {
+  rows <- rows %||% outline_rows(x)
   side <- function(distances, sign) {
     ends <- curve[rows] + sign * interpolated(band$x, distances, x[rows])
     pmin(pmax(ends, range[1]), range[2])

@@ -16,7 +16,8 @@ plot.regdiag_screen_data <- function(x, terms = NULL, ...) {
   wanted <- if (is.null(terms)) by_screen_interest(variables, about(x)$n) else
     unique(match_terms(terms, names(variables)))
   check_screen_drawn(variables[wanted])
-  saved <- graphics::par(c("mar", "usr", "xaxp", "yaxp", "xlog", "ylog"))
+  # What ticks are valid depends on the scale, so that must come back first.
+  saved <- graphics::par(c("mar", "xlog", "ylog", "usr", "xaxp", "yaxp"))
   on.exit(graphics::par(saved))
   graphics::par(mar = rep(0, 4))
   graphics::plot.new()

@@ -146,3 +146,19 @@ test_that("results of the first release are drawn", {
     expect_silent(ggplot2::ggplotGrob(autoplot(result)))
   }
 })
+
+test_that("smooths have the band of the base plot", {
+  fit <- lm(prestige ~ education + log(income), carData::Prestige)
+  for (result in list(residual_trend(fit), component_residual(fit), marginal_model(fit))) {
+    devices <- dev.list()
+    layers <- ggplot2::autoplot(result, "education")$layers
+    expect_identical(dev.list(), devices)
+    band <- Find(function(layer) identical(layer$aes_params$fill, colours$accent), layers)$data
+    drawn <- drawn_by(plot(result, "education"), "C_polygon")[[1]]
+    # Each takes the curve at cases of its own choosing.
+    places <- which(band$x %in% drawn[[1]])
+    expect_gt(length(places), 50)
+    expect_close(band$ymin[places], drawn[[2]][match(band$x[places], drawn[[1]])])
+    expect_close(band$ymax[places], rev(drawn[[2]])[match(band$x[places], rev(drawn[[1]]))])
+  }
+})

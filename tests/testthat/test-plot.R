@@ -105,6 +105,15 @@ test_that("several panels restore par(), and one panel follows the user's layout
   expect_identical(par("mfg"), c(1L, 2L, 1L, 2L))
 })
 
+test_that("every plot can follow one on log scales", {
+  withr::local_pdf(NULL)
+  others <- list(screen_data(y ~ x + g, example_data()), compare_fits(fit, diagnoses = FALSE))
+  for (draw in c(all_plots(fit), lapply(others, function(own) function() plot(own)))) {
+    plot(c(1, 3), c(1, 3), log = "xy")
+    expect_silent(draw())
+  }
+})
+
 test_that("graphical parameters override the defaults", {
   plots <- all_plots(fit)
   for (draw in plots) {
