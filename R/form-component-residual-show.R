@@ -140,29 +140,33 @@ pin_far_residuals <- function(panel) {
 # The smooth of the cases at `rows` of the `panel`. A result stored by an earlier release lacks the
 # weights for its band.
 component_smooth <- function(panel, rows, axis, info, has_band) {
-  own <- lapply(panel[intersect(c("x", "weight", "copies"), names(panel))], `[`, rows)
+  needed <- c("x", "weight", "copies", "component", "smooth", "from.smooth")
+  own <- panel[intersect(needed, names(panel))]
+  if (length(rows) < length(own$x)) {
+    own <- lapply(own, `[`, rows)
+  }
   band <- if (has_band) {
-    residual_band(
-      own, panel$from.smooth[rows], info$span, info$is_additive, info$smoothing$dispersion
-    )
+    residual_band(own, own$from.smooth, info$span, info$is_additive, info$smoothing$dispersion)
   }
   if (has_band && isTRUE(axis$cuts_corners)) {
-    curves <- c("component", "smooth", "from.smooth")
-    band <- with_smoothing_bias(band, c(own, lapply(panel[curves], `[`, rows)), info)
+    band <- with_smoothing_bias(band, own, info)
   }
-  around_curve(own$x, panel$smooth[rows], band, rows = panel[["outline"]])
+  around_curve(own$x, own$smooth, band, rows = panel[["outline"]])
 }
 
 # A smooth cuts the corners even of a curve that is right. So its `band` is widened to reach the
 # curve plus a smooth of the residuals, which does not.
 with_smoothing_bias <- function(band, panel, info) {
-  panel <- lapply(panel, `[`, which(is.finite(panel$x + panel$smooth)))
-  sample <- spread_sample(length(panel$x), 2000)
-  sample <- sample[order(panel$x[sample])]
-  correlation <- suppressWarnings(stats::cor(panel$x[sample], panel$component[sample]))
+  some <- spread_sample(length(panel$x), 2000)
+  correlation <- suppressWarnings(
+    stats::cor(panel$x[some], panel$component[some], use = "na.or.complete")
+  )
   if (!isTRUE(abs(correlation) < 1 - 1e-9)) {
     return(band)
   }
+  panel <- lapply(panel, `[`, which(is.finite(panel$x + panel$smooth)))
+  sample <- spread_sample(length(panel$x), 2000)
+  sample <- sample[order(panel$x[sample])]
   gaps <- panel$smooth - panel$component
   roots <- if (!is.null(panel$weight)) sqrt(panel$weight)
   bias <- gaps - run_kernel(

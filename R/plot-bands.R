@@ -63,10 +63,18 @@ smoothed_cases <- function(panel, y) {
   lapply(cases, `[`, rep(seq_along(y), pmax(copies, 0, na.rm = TRUE)))
 }
 
+band_sample <- 50000
+
 # The band of a smooth that left these `residuals`, as distances from it. A robust smooth varies as
 # the mean of its bisquare scores does, over their mean slope.
 residual_band <- function(panel, residuals, span, is_robust, dispersion = NULL) {
   cases <- smoothed_cases(panel, residuals)
+  # At a fixed span the width falls as the root of the cases, so a large sample and both ends serve.
+  count <- length(cases$y)
+  if (count > 2 * band_sample) {
+    rows <- unique(c(which.min(cases$x), which.max(cases$x), scattered_sample(count, band_sample)))
+    cases <- lapply(cases, `[`, rows)
+  }
   residuals <- cases$y
   smooth <- function(y, ...) banded_smooth(cases$x, y, cases$weight, span, points = 50, ...)
   sizes <- abs(residuals) * sqrt(cases$weight %||% 1)
@@ -78,6 +86,7 @@ residual_band <- function(panel, residuals, span, is_robust, dispersion = NULL) 
     slope <- pmin(pmax(smooth(kept * (5 * kept - 4))$fit, 0.4), 0.8)
   }
   band <- smooth(residuals, dispersion = dispersion)
+  slope <- slope * sqrt(count / length(residuals))
   list(x = band$x, below = (band$fit - band$lower) / slope, above = (band$upper - band$fit) / slope)
 }
 

@@ -153,3 +153,12 @@ test_that("a partitioned fit's smooth has about the band of the pooled cases", {
   expect_lt(max(abs((band$upper - band$lower) / (2 * reach) - 1)), 0.1)
   expect_lt(max(abs((band$upper + band$lower) / 2 - middle) / reach), 0.3)
 })
+
+test_that("the band from a sample of many cases is that from all of them", {
+  withr::local_seed(1)
+  x <- runif(3e5)
+  errors <- rnorm(3e5) * (1 + x)
+  band <- residual_band(list(x = x), errors, 0.5, is_robust = FALSE)
+  whole <- banded_smooth(x, errors)
+  expect_close(band$above, approx(whole$x, whole$upper - whole$fit, band$x, rule = 2)$y, 0.05)
+})
