@@ -49,7 +49,7 @@ gg_coefficient_rows <- function(names, terms, change) {
 gg_comparison <- function(x, terms, old, df, new, names, change, level = 0.95) {
   rows <- gg_coefficient_rows(x$term, terms, change)
   labels <- make.unique(shorten(without_backticks(x$term), 30))
-  tables <- Map(list(tidy_wald(old, df, level), new), names, f = function(table, name) {
+  tables <- Map(list(wald_table(old, df, level), new), names, f = function(table, name) {
     columns <- unclass(table)[c("estimate", "conf.low", "conf.high")]
     data.frame(term = labels, fit = rep(name, nrow(x)), columns)[rows, ]
   })
@@ -64,7 +64,7 @@ gg_refit <- function(x, terms, name) {
   df <- remedy_test_df(x)
   old <- list(estimate = x$estimate.ols, std.error = x$std.error.ols)
   first <- if (is_from_glm(about(x))) "Maximum likelihood" else "Least squares"
-  gg_comparison(x, terms, old, df, tidy_wald(x, df, 0.95), c(first, name), x$change)
+  gg_comparison(x, terms, old, df, wald_table(x, df, 0.95), c(first, name), x$change)
 }
 
 gg_other_errors <- function(x, terms, df, name) {

@@ -174,15 +174,13 @@ compared_entries <- function(fits, diagnoses, level) {
 fit_entry <- function(model, name, level) {
   designed <- with_design_errors(model)
   is_smooth <- own_owners(model) %in% names(model$smooths)
-  estimate <- unname(model$coefficients)
-  std_error <- standard_errors(designed)
   df <- model$df_coefficients %||% if (interval_df(designed) > 0) interval_df(designed) else NA
-  reach <- stats::qt((1 + level) / 2, df) * std_error
-  table <- list2DF(list(
-    term = names(model$coefficients), estimate = estimate, std.error = std_error,
-    conf.low = estimate - reach, conf.high = estimate + reach,
-    p.value = two_sided_p(estimate / std_error, df)
-  ))
+  own <- list(
+    term = names(model$coefficients), estimate = unname(model$coefficients),
+    std.error = standard_errors(designed)
+  )
+  columns <- c(names(own), "conf.low", "conf.high", "p.value")
+  table <- list2DF(wald_table(own, df, level)[columns])
   formula <- if (offers(model, "terms")) {
     call_text(`attributes<-`(model$terms, NULL))
   } else {

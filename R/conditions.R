@@ -30,3 +30,8 @@ describe_value <- function(value) {
   }
   paste0("an object of class ", class(value)[1], " and length ", length(value))
 }
+
+# The problem that an `error` states, without its remedy.
+first_sentence <- function(error) {
+  sub("([.]) [A-Z].*", "\\1", conditionMessage(error))
+}

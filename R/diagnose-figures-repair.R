@@ -95,14 +95,10 @@ deletion_view <- function(evidence, found) {
   title <- paste("With and without", if (length(found$rows) == 1) "it" else "them")
   if (found$kind == "movement" && can_run(model, "added_variable")) {
     position <- found$facts$position
-    if (!offers(model, "quadratic")) {
-      model$working <- stepped_residuals(model)
-    }
-    added <- run_kernel(rust_added_variables, model, list(position))
-    is_plain <- offers(model, "additive") && offers(model, "terms")
+    added <- added_points(model, list(position))
     return(new_view(
       "slope", x = added$x, y = added$y, term = names(model$coefficients)[position],
-      response = if (is_plain) response_name(evidence) else "Working response",
+      response = added_response_name(model),
       slopes = model$coefficients[[position]] + c(0, found$facts$change), title = title,
       marked = found$rows, labels = used_labels(model, utils::head(found$rows, 3))
     ))

@@ -8,8 +8,7 @@ new_view <- function(type, ...) {
 
 # For each flagged finding, its views. `panels` are those of the checks.
 finding_figures <- function(evidence, findings, panels) {
-  is_own_problem <- function(found) is_problem(found) && is.na(found$cause)
-  far <- Find(function(found) found$kind == "outliers" && is_own_problem(found), findings)$rows
+  far <- Find(function(found) found$kind == "outliers" && is_root_problem(found), findings)$rows
   lapply(findings, function(found) {
     if (!is_flagged(found)) {
       return(NULL)

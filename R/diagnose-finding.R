@@ -56,7 +56,7 @@ run_check <- function(check, name, evidence) {
   on.exit(free_temporaries(evidence$model, started))
   report <- tryCatch(without_inner_warnings(check(evidence)), error = function(error) {
     stop_if_fatal(error)
-    reason <- sub("([.]) [A-Z].*", "\\1", conditionMessage(error))
+    reason <- first_sentence(error)
     if (!inherits(error, "regdiag_error")) {
       reason <- paste("The check failed:", reason)
     }
@@ -124,6 +124,11 @@ is_flagged <- function(found) {
 
 is_problem <- function(found) {
   found$status == "problem"
+}
+
+# Of a ranked finding: whether no other's repair clears it.
+is_root_problem <- function(found) {
+  is_problem(found) && is.na(found$cause)
 }
 
 # One field of each of some `findings`, or of any list of lists.

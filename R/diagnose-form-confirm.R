@@ -46,7 +46,7 @@ weighted_log_p <- function(evidence, extended) {
 
 # The sample's own columns, then the directions that a shape has added, then its residuals.
 extended_problem <- function(sample, extended) {
-  basis <- do.call(cbind, combine_basis(sample, diag(sample$rank)))
+  basis <- basis_matrix(sample)
   cbind(basis, extended$directions, sample$working)
 }
 

@@ -22,7 +22,7 @@ plot.regdiag_diagnose <- function(x, which = NULL, explain = is.null(which), ...
     stories <- stories[x$check %in% which]
     panels <- panels[match(unique(which), ran)]
   }
-  if (length(panels) == 0 && !(explain && any(x$status %in% statuses[1:2]))) {
+  if (length(panels) == 0 && !(explain && length(flagged_rows(x)) > 0)) {
     abort("No check in this diagnosis could run, so there is nothing to plot. See its findings.")
   }
   if (!explain && length(panels) == 1) {

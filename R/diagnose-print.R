@@ -113,15 +113,14 @@ status_headings <- c(problem = "PROBLEM", note = "Note", ok = "OK", skipped = "S
 
 # `consequences` are the rows that go away under its remedy, and so many `alike` have its finding.
 finding_lines <- function(x, row, consequences = NULL, alike = 0, is_full = FALSE) {
-  wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
   c(
-    finding_heading(x, row), wrap(finding_sentence(x, row, alike)),
-    if (!is.na(x$remedy[row])) wrap(x$remedy[row]),
+    finding_heading(x, row), indent(finding_sentence(x, row, alike)),
+    if (!is.na(x$remedy[row])) indent(x$remedy[row]),
     if (!is.na(x$code[row])) wrapped_code(x$code[row], is_full),
     if (is_full && isTRUE(!is.na(x[["recheck"]][row]))) {
       c("  Then check:", wrapped_code(x$recheck[row], TRUE))
     },
-    if (length(consequences) > 0) wrap(consequence_sentence(x, row, consequences)), ""
+    if (length(consequences) > 0) indent(consequence_sentence(x, row, consequences)), ""
   )
 }
 

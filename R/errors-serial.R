@@ -131,7 +131,7 @@ beta_tails <- function(answer, most = 4) {
 
 # An orthonormal basis for the residuals.
 residual_space <- function(model) {
-  basis <- do.call(cbind, combine_basis(model, diag(model$rank)))
+  basis <- basis_matrix(model)
   qr.Q(qr(basis), complete = TRUE)[, -seq_len(model$rank), drop = FALSE]
 }
 

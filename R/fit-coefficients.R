@@ -129,3 +129,15 @@ is_slope <- function(model) {
   }
   is_predictor(model) & !own_owners(model) %in% names(model$smooths)
 }
+
+# The `term`, `estimate` and `std.error` of `x`, with Wald's tests and intervals on `df`.
+wald_table <- function(x, df, level) {
+  tail <- (1 + check_probability(level, "conf.level")) / 2
+  statistic <- x$estimate / x$std.error
+  reach <- stats::qt(tail, df) * x$std.error
+  list(
+    term = x$term, estimate = x$estimate, std.error = x$std.error, statistic = statistic,
+    p.value = two_sided_p(statistic, df), conf.low = x$estimate - reach,
+    conf.high = x$estimate + reach
+  )
+}

@@ -81,6 +81,11 @@ combine_basis <- function(model, coordinates) {
   on_cases(model, run_kernel(rust_combine, model, coordinates, NCOL(coordinates)))
 }
 
+# All of Q1, which is as large as the model matrix.
+basis_matrix <- function(model) {
+  do.call(cbind, combine_basis(model, diag(model$rank)))
+}
+
 # What the model leaves of weighted vectors on the used rows, laid end to end. With `below` they
 # have those values on the extra rows, and come back with them.
 residualize <- function(model, values, below = NULL) {

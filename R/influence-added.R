@@ -45,11 +45,7 @@
 added_variable <- function(fit, terms = NULL, combine = FALSE) {
   model <- read_model(fit, "added_variable") %||% return(by_response(fit))
   panels <- added_panels(model, terms, check_flag(combine, "combine"))
-  if (!offers(model, "quadratic")) {
-    # Scoring stops a little short, which would tilt the points off the coefficient.
-    model$working <- stepped_residuals(model)
-  }
-  columns <- pad_stacked(model, run_kernel(rust_added_variables, model, panels$positions))
+  columns <- pad_stacked(model, added_points(model, panels$positions))
   if (!is.null(model$used)) {
     is_unused <- pad_used(model, logical(model$n), unused = TRUE)
     columns$partial.leverage[which(rep(is_unused, length(panels$names)))] <- 0
@@ -60,12 +56,22 @@ added_variable <- function(fit, terms = NULL, combine = FALSE) {
     panels = panels$names, owners = panels$owners, widths = lengths(panels$positions),
     slopes = vapply(panels$positions, slope, 0), is_perfect = model$is_perfect,
     is_weighted = !is.null(model$root_weights),
-    response = if (offers(model, "additive") && offers(model, "terms")) {
-      variable_names(model, 1)
-    } else {
-      "Working response"
-    }
+    response = added_response_name(model)
   )
+}
+
+# The columns of the panels for these `positions`, a list, on the used rows.
+added_points <- function(model, positions) {
+  if (!offers(model, "quadratic")) {
+    # Scoring stops a little short, which would tilt the points off the coefficient.
+    model$working <- stepped_residuals(model)
+  }
+  run_kernel(rust_added_variables, model, positions)
+}
+
+added_response_name <- function(model) {
+  is_plain <- offers(model, "additive") && offers(model, "terms")
+  if (is_plain) variable_names(model, 1) else "Working response"
 }
 
 # For each panel, the positions of its coefficients, its name and its term.

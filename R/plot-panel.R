@@ -19,15 +19,20 @@ point_settings <- c("col", "pch", "cex", "bg", "lwd", "type")
 
 check_settings <- function(settings) {
   known <- c(names(formals(graphics::plot.default))[-(1:2)], names(graphics::par()))
-  unknown <- setdiff(names(settings) %||% rep("", length(settings)), known)
-  if (length(unknown) > 0) {
-    abort(
-      "This plot has no argument ", enumerate(paste0("`", unknown, "`"), last = "or"),
-      ". Name a graphical parameter, as in `main = \"Title\"`, or see the function's help."
-    )
-  }
+  check_setting_names(
+    settings, known,
+    "Name a graphical parameter, as in `main = \"Title\"`, or see the function's help."
+  )
   if (!is.null(settings[["log"]])) {
     check_choices(settings[["log"]], c("x", "y", "xy", "yx", ""), "log")
+  }
+}
+
+check_setting_names <- function(settings, known, remedy) {
+  unknown <- setdiff(names(settings) %||% rep("", length(settings)), known)
+  if (length(unknown) > 0) {
+    names <- enumerate(paste0("`", unknown, "`"), last = "or")
+    abort("This plot has no argument ", names, ". ", remedy)
   }
 }
 

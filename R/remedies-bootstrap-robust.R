@@ -22,7 +22,7 @@ resample_robust <- function(model, recipe, clusters, strata, times) {
 # Each of these two returns a function of how often each row is drawn. That gives the `changes` in
 # the coefficients, whether each `is_lost`, and whether the fit `converged`.
 robust_linear_refitter <- function(plain, recipe) {
-  basis <- do.call(cbind, combine_basis(plain, diag(plain$rank)))
+  basis <- basis_matrix(plain)
   # They only suggest one of the starts, so a case keeps its distance.
   distances <- run_kernel(rust_robust_distances, plain, measured_columns(plain))$columns[[1]]
   floor <- least_scale(plain)

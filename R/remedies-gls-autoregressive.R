@@ -116,7 +116,7 @@ starting_angles <- function(model, layout, value_at) {
 # As `weighted_refit()`, with autoregressive errors after those weights. It has the `filter` that
 # whitens them too, and starts from the angles of an `earlier` fit.
 weighted_autoregression <- function(model, layout) {
-  basis <- do.call(cbind, combine_basis(model, diag(model$rank)))
+  basis <- basis_matrix(model)
   order <- layout$order %||% seq_len(model$n)
   function(roots, earlier) {
     weighted <- new_model(

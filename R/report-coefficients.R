@@ -18,7 +18,7 @@ opinions_content <- function(opinions) {
   missing <- lapply(opinions$missing, function(own) {
     html_paragraph(paste0("Left out: ", own$phrase, ". ", own$reason), class = "aside")
   })
-  if (length(given) == 0 || length(opinions$rows) == 0) {
+  if (length(opinions$rows) == 0) {
     return(list(html_paragraph("This fit has no coefficients to compare one by one."), missing))
   }
   marks <- lapply(given, function(other) Reduce(`|`, opinion_differences(other, given[[1]])))

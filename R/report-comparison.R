@@ -25,7 +25,7 @@ compared_as_analysed <- function(examined) {
   compared <- compare_fits(
     lapply(evidences, clustered_fit), diagnoses = lapply(examined, `[[`, "result")
   )
-  opinions <- lapply(evidences, own_opinion)
+  opinions <- lapply(examined, function(own) own$opinions$given[[1]])
   for (name in names(examined)) {
     rows <- which(compared$model == name)
     places <- match(compared$term[rows], names(evidences[[name]]$model$coefficients))

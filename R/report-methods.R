@@ -11,11 +11,12 @@ check_methods <- c(
   dispersion = "over- or underdispersion", separation = "separation"
 )
 
-methods_sentences <- function(examined, opinions) {
+# `told` are the stories of the findings that follow from no other.
+methods_sentences <- function(examined, told) {
   x <- examined$result
+  opinions <- examined$opinions
   limits <- about(x)$limits
   ran <- intersect(names(check_methods), x$check[x$status != "skipped"])
-  told <- Filter(function(story) story$is_told, diagnosis_stories(x))
   is_major <- vapply(told, is_problem, NA)
   others <- field_of(opinions$given[-1], "phrase")
   model <- examined$evidence$described

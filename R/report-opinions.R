@@ -10,7 +10,7 @@ report_work <- c(refits = 2e6, breakdown = 4e7)
 outcome_or_reason <- function(code) {
   attempt(tryCatch(code, error = function(error) {
     if (is_out_of_memory(error)) stop(error)
-    structure(sub("([.]) [A-Z].*", "\\1", conditionMessage(error)), is_reason = TRUE)
+    structure(first_sentence(error), is_reason = TRUE)
   }))
 }
 
@@ -28,7 +28,7 @@ second_opinions <- function(examined) {
   steps <- if (!offers(model, "likelihood")) 200 else if (!is.null(model$family)) 10 else 1
   work <- model$total * model$rank^2 * steps
   is_clustered <- !is.null(evidence$model$unit)
-  roots <- Filter(function(found) is_problem(found) && is.na(found$cause), flagged)
+  roots <- Filter(is_root_problem, flagged)
   is_serial <- "autocorrelation" %in% field_of(roots, "check") ||
     isTRUE(evidence$vcov$type %in% c("NW", "DK"))
   refits <- Filter(length, c(
@@ -72,12 +72,8 @@ opinion_of <- function(evidence, name, phrase, make) {
 
 interval_table <- function(made) {
   if (inherits(made, c("regdiag_robust_fit", "regdiag_gls_fit"))) {
-    # Its own method spares building its model again.
-    ends <- confint(made)
-    ends <- unname(ends[made$term, , drop = FALSE])
-    return(list(
-      term = made$term, estimate = made$estimate, conf.low = ends[, 1], conf.high = ends[, 2]
-    ))
+    # Its own table spares building its model again.
+    return(wald_table(made, remedy_test_df(made), 0.95))
   }
   if (is.data.frame(made)) made else fit_entry(read_fit(made), "", 0.95)$table
 }
@@ -195,11 +191,11 @@ deletion_opinion <- function(evidence, flagged) {
   named <- if (length(labels) > 4) count else name_some_cases(labels, "case")
   opinion_of(evidence, paste("Without", count), paste("the fit without", named), function() {
     without <- joint_influence(evidence$fit, labels)
-    reach <- stats::qt(0.975, about(without)$df[2]) * without$std.error.without
-    estimate <- without$estimate.without
-    data.frame(
-      term = without$term, estimate, conf.low = estimate - reach, conf.high = estimate + reach
+    own <- list(
+      term = without$term, estimate = without$estimate.without,
+      std.error = without$std.error.without
     )
+    list2DF(wald_table(own, about(without)$df[2], 0.95))
   })
 }
 

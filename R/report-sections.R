@@ -1,11 +1,11 @@
-# The parts of a report. `examined` is what `examine_fit()` gives, and `level` that of the headings.
+# The parts of a report. `examined` is what `examine_fit()` gives, with the fit's `opinions`; and
+# `level` is that of the headings.
 
 fit_section <- function(examined, level, id = "finding") {
   x <- examined$result
   info <- about(x)
   stories <- diagnosis_stories(x)
   told <- which(field_of(stories, "is_told", NA))
-  opinions <- second_opinions(examined)
   list(
     html("p", html("code", info$title)), html_paragraph(fit_sentences(info), class = "aside"),
     verdict_box(x, stories[told], paste0(id, "-", told)),
@@ -19,10 +19,11 @@ fit_section <- function(examined, level, id = "finding") {
       )
     }),
     html_heading(level, "Every check"), checks_content(stories, info),
-    html_heading(level, "The coefficients, under second opinions"), opinions_content(opinions),
+    html_heading(level, "The coefficients, under second opinions"),
+    opinions_content(examined$opinions),
     html_heading(level, "Unusual cases"), cases_content(examined),
     html_heading(level, "For the methods section"),
-    html_paragraph(methods_sentences(examined, opinions), class = "methods"),
+    html_paragraph(methods_sentences(examined, stories[told]), class = "methods"),
     html_paragraph(class = "aside", "Add what you did about each finding, and what the data chose.")
   )
 }

@@ -48,7 +48,10 @@ write_report <- function(fit, file, title = "Regression diagnostics", ...) {
   given[c("file", "title")] <- NULL
   asked <- read_request(fit, diagnosis_arguments(list(...)), given, parent.frame())
   asked <- report_requests(fit, asked)
-  examine <- function(i) examine_fit(asked[[i]]$fit, asked[[i]]$settings)
+  examine <- function(i) {
+    examined <- examine_fit(asked[[i]]$fit, asked[[i]]$settings)
+    c(examined, list(opinions = second_opinions(examined)))
+  }
   page <- with_plain_numbers(html_page(title, if (length(asked) == 1) {
     fit_section(examine(1), 2)
   } else {

@@ -7,6 +7,11 @@ say <- function(...) {
   }
 }
 
+# The lines of a paragraph under a finding's heading.
+indent <- function(...) {
+  strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
+}
+
 print_heading <- function(x, heading) {
   info <- about(x)
   writeLines(c(heading, shorten(info$title, getOption("width"))))

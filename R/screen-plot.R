@@ -12,7 +12,10 @@ screen_text_size <- 0.65
 plot.regdiag_screen_data <- function(x, terms = NULL, ...) {
   variables <- screened_variables(x)
   settings <- list(...)
-  check_screen_settings(settings)
+  check_setting_names(
+    settings, c(point_settings, "main"),
+    "It takes `terms`, `main`, and settings for the points such as `col`."
+  )
   wanted <- if (is.null(terms)) by_screen_interest(variables, about(x)$n) else
     unique(match_terms(terms, names(variables)))
   check_screen_drawn(variables[wanted])
@@ -29,16 +32,6 @@ plot.regdiag_screen_data <- function(x, terms = NULL, ...) {
   caption <- screen_caption(axes, length(if (is.null(terms)) variables else wanted), terms)
   draw_screen_matrix(axes, caption, settings)
   invisible(x)
-}
-
-check_screen_settings <- function(settings) {
-  unknown <- setdiff(names(settings) %||% rep("", length(settings)), c(point_settings, "main"))
-  if (length(unknown) > 0) {
-    abort(
-      "This plot has no argument ", enumerate(paste0("`", unknown, "`"), last = "or"),
-      ". It takes `terms`, `main`, and settings for the points such as `col`."
-    )
-  }
 }
 
 check_screen_drawn <- function(variables) {

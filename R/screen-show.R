@@ -147,7 +147,6 @@ print_screen_findings <- function(findings, lines, is_full) {
 
 # The first `count` of a `group` of findings in full, and the variables of the others.
 screen_lines <- function(group, count, is_full) {
-  wrap <- function(...) strwrap(as_message(...), getOption("width"), indent = 2, exdent = 2)
   shown <- utils::head(group, count)
   others <- field_of(group[-seq_along(shown)], "variable")
   remedies <- field_of(shown, "remedy")
@@ -155,12 +154,13 @@ screen_lines <- function(group, count, is_full) {
   c(
     paste0(status_headings[[group[[1]]$status]], ": ", group[[1]]$check),
     if (all(remedies == remedies[1])) {
-      c(wrap(field_of(shown, "finding")), wrap(remedies[1]))
+      c(indent(field_of(shown, "finding")), indent(remedies[1]))
     } else {
-      wrap(field_of(shown, "finding"), " ", remedies)
+      indent(field_of(shown, "finding"), " ", remedies)
     },
     code, if (length(others) > 0) {
-      wrap("Also ", enumerate(shorten(others, 28), 5), ": see the columns `finding` and `remedy`.")
+      names <- enumerate(shorten(others, 28), 5)
+      indent("Also ", names, ": see the columns `finding` and `remedy`.")
     },
     ""
   )

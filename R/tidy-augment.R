@@ -50,7 +50,7 @@ augment.regdiag_responses <- function(x, ...) {
 augment.regdiag_diagnose <- function(x, data = NULL, newdata = NULL, ...) {
   info <- check_intact(x)
   check_no_newdata(newdata)
-  found <- x[x$status %in% c("problem", "note"), ]
+  found <- x[flagged_rows(x), ]
   named <- as.character(unlist(found$cases))
   by_label <- split(rep(found$check, lengths(found$cases)), factor(named, unique(named)))
   checks <- vapply(by_label, function(checks) toString(unique(checks)), "", USE.NAMES = FALSE)

@@ -97,18 +97,6 @@ tidy_stack <- function(tables, key) {
   tidy_table(c(keys, do.call(rbind, unname(lapply(tables, `[`, shared)))))
 }
 
-# The `term`, `estimate` and `std.error` of `x`, with Wald's tests and intervals on `df`.
-tidy_wald <- function(x, df, level) {
-  tail <- (1 + check_probability(level, "conf.level")) / 2
-  statistic <- x$estimate / x$std.error
-  reach <- stats::qt(tail, df) * x$std.error
-  list(
-    term = x$term, estimate = x$estimate, std.error = x$std.error, statistic = statistic,
-    p.value = two_sided_p(statistic, df), conf.low = x$estimate - reach,
-    conf.high = x$estimate + reach
-  )
-}
-
 tidy_coefficients <- function(columns, has_intervals, exponentiate) {
   limits <- c("conf.low", "conf.high")
   if (check_flag(exponentiate, "exponentiate")) {
@@ -151,7 +139,7 @@ tidy.regdiag_responses <- function(x, ...) {
 #' @exportS3Method generics::tidy
 tidy.regdiag_robust_fit <- function(x, conf.int = FALSE, conf.level = NULL, exponentiate = FALSE,
                                     ...) {
-  tidy_coefficients(tidy_wald(x, remedy_test_df(x), conf.level %||% 0.95), conf.int, exponentiate)
+  tidy_coefficients(wald_table(x, remedy_test_df(x), conf.level %||% 0.95), conf.int, exponentiate)
 }
 
 #' @exportS3Method generics::tidy
@@ -160,7 +148,7 @@ tidy.regdiag_gls_fit <- tidy.regdiag_robust_fit
 #' @exportS3Method generics::tidy
 tidy.regdiag_quantile_process <- function(x, conf.int = FALSE, conf.level = NULL,
                                           exponentiate = FALSE, ...) {
-  columns <- tidy_wald(x, check_intact(x)$df, conf.level %||% 0.95)
+  columns <- wald_table(x, check_intact(x)$df, conf.level %||% 0.95)
   tidy_coefficients(c(columns, list(tau = x$tau)), conf.int, exponentiate)
 }
 
@@ -168,7 +156,7 @@ tidy.regdiag_quantile_process <- function(x, conf.int = FALSE, conf.level = NULL
 tidy.regdiag_robust_se <- function(x, conf.int = FALSE, conf.level = NULL, exponentiate = FALSE,
                                    ...) {
   level <- conf.level %||% check_intact(x)[["level"]] %||% 0.95
-  tidy_coefficients(append(tidy_wald(x, x$df, level), list(df = x$df), 4), conf.int, exponentiate)
+  tidy_coefficients(append(wald_table(x, x$df, level), list(df = x$df), 4), conf.int, exponentiate)
 }
 
 #' @exportS3Method generics::tidy
@@ -190,7 +178,7 @@ tidy.regdiag_partitioned_fit <- function(x, conf.int = FALSE, conf.level = NULL,
     term = names(model$coefficients), estimate = unname(model$coefficients),
     std.error = unname(standard_errors(model))
   )
-  tidy_coefficients(tidy_wald(table, test_df(model), conf.level %||% 0.95), conf.int, exponentiate)
+  tidy_coefficients(wald_table(table, test_df(model), conf.level %||% 0.95), conf.int, exponentiate)
 }
 
 # nolint end

@@ -162,3 +162,12 @@ in_new_process <- function(code, input = NULL, environment = character()) {
   testthat::expect_identical(status, 0L)
   readRDS(files[2])
 }
+
+# The `result` prints on one screen, and plots in silence.
+expect_shown <- function(result) {
+  printout <- utils::capture.output(print(result))
+  expect_lte(length(printout), 30)
+  expect_lte(max(nchar(printout, "width")), 80)
+  expect_false(any(grepl("NaN", printout)))
+  expect_gt(length(expect_silent(drawn_by(plot(result)))), 0)
+}

@@ -98,11 +98,7 @@ expect_option <- function(option, cell) {
   expect_false(any(vapply(Filter(is.double, unclass(result)), function(x) any(is.nan(x)), NA)))
   expect_true(holds_only_data(result))
   option$check(result, cell)
-  printout <- utils::capture.output(print(result))
-  expect_lte(length(printout), 30)
-  expect_lte(max(nchar(printout, "width")), 80)
-  expect_false(any(grepl("NaN", printout)))
-  expect_gt(length(expect_silent(drawn_by(plot(result)))), 0)
+  expect_shown(result)
 }
 
 fits <- awkward_fits()

@@ -85,11 +85,7 @@ expect_cell <- function(name, diagnostic, cell) {
     expect_same_table(actual, expected, if (is_iterative) 1e-6 else 1e-8)
   }
 
-  printout <- utils::capture.output(print(result))
-  expect_lte(length(printout), 30)
-  expect_lte(max(nchar(printout, "width")), 80)
-  expect_false(any(grepl("NaN", printout)))
-  expect_gt(length(expect_silent(drawn_by(plot(result)))), 0)
+  expect_shown(result)
 }
 
 fits <- awkward_fits()
