@@ -12,6 +12,9 @@ capabilities <- c(
   equal_sampling = "is not design-based",
   single_rows = "needs one case in each row",
   unpenalized = "needs coefficients that are not penalized",
+  columns = "needs a column for each coefficient",
+  exogeneity = "needs predictors that are unrelated to the errors",
+  instruments = "needs a fit by two-stage least squares",
   likelihood = "needs a fit by least squares or maximum likelihood",
   covariance = "needs the usual standard errors",
   one_response = "needs one response",
@@ -24,13 +27,14 @@ offers <- function(model, capability) {
   is.null(why_lacking(model, capability))
 }
 
-# NULL if the model has the capability. Its reader says so, except where the family alone tells.
+# NULL if the model has the capability. Its reader says so, except where a field alone tells.
 why_lacking <- function(model, capability) {
-  if (capability != "binomial") {
-    return(model$lacks[[capability]])
-  }
   family <- model$family %||% list(family = "gaussian")
-  if (family_kind(family) != "binomial") paste("this fit is", family$family)
+  switch(capability,
+    binomial = if (family_kind(family) != "binomial") paste("this fit is", family$family),
+    instruments = if (is.null(model$instruments)) "this fit has no instruments",
+    model$lacks[[capability]]
+  )
 }
 
 # `instead` is a sentence.
@@ -49,7 +53,9 @@ diagnostic_needs <- local({
     list(method = method, needs = needs, instead = instead, uses_response = uses_response)
   }
   # Kernels that refit the problem's own rows and columns many times.
-  refits <- c("memory", "terms", "independence", "unpenalized", "likelihood")
+  refits <- c(
+    "memory", "terms", "independence", "unpenalized", "likelihood", "columns", "exogeneity"
+  )
   least_squares <- c(refits, "quadratic", "covariance", "equal_sampling")
   neighbours <- c("memory", "single_rows", "equal_sampling")
   simple_sample <- c("unclustered", "equal_sampling")
@@ -91,6 +97,9 @@ diagnostic_needs <- local({
     spatial_test = needs(
       "A test of spatial correlation", neighbours, "Use diagnose() or cluster_test()."
     ),
+    instrument_test = needs(
+      "A test of instruments", "instruments", "Fit it by ivreg(), iv_robust() or feols()."
+    ),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
@@ -111,7 +120,8 @@ diagnostic_needs <- local({
       "Use curvature_test() or diagnose()."
     ),
     box_tidwell = needs(
-      "Box-Tidwell", setdiff(refits, "memory"), "Use curvature_test() or residual_trend()."
+      "Box-Tidwell", setdiff(refits, c("memory", "columns")),
+      "Use curvature_test() or residual_trend()."
     ),
     marginal_model = needs("A marginal model plot", "memory"),
     calibration_curve = needs(
@@ -157,7 +167,7 @@ diagnostic_needs <- local({
 design_allowances <- function(name) {
   grouped <- c(
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
-    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve"
+    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test"
   )
   whole <- c(
     "hat_values", "case_influence", "coef_influence", "outlier_test", "separation", "collinearity",
