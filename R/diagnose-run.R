@@ -1,7 +1,12 @@
 # From the user's call to the diagnosis of each fit in it.
 
 is_list_of_fits <- function(fit) {
-  is.list(fit) && !is.object(fit)
+  (is.list(fit) && !is.object(fit)) || inherits(fit, "fixest_multi")
+}
+
+# Such a list, as a plain one.
+listed_fits <- function(fits) {
+  if (is.object(fits)) listed_fixest(fits) else fits
 }
 
 # Each `fit` with its `settings`. The environment `values` has the other arguments of `diagnose()`,
@@ -33,13 +38,15 @@ read_request <- function(fit, values, given, caller) {
   request <- function(fit, written) {
     force(written)
     settings$fit_code <- remembered(function(...) argument_code(fit, written, place))
-    list(fit = fit, settings = settings)
+    list(fit = with_offered_data(fit, values$data), settings = settings)
   }
   if (!is_list_of_fits(fit)) {
     return(list(request(fit, given$fit)))
   }
-  lapply(seq_along(fit), function(i) {
-    request(fit[[i]], if (is.language(given$fit)) element_code(given$fit, fit, i))
+  # Only a plain list is sure to take names as its indices.
+  fits <- if (is.object(fit)) unname(listed_fits(fit)) else fit
+  lapply(seq_along(fits), function(i) {
+    request(fits[[i]], if (is.language(given$fit)) element_code(given$fit, fits, i))
   })
 }
 

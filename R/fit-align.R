@@ -6,6 +6,12 @@ match_cases <- function(model, cases) {
   labels <- named_labels(model, cases)
   rows <- match_labels(model, labels)
   unknown <- setdiff(labels[is.na(rows)], names(model$na_action))
+  if (length(unknown) > 0 && !is.null(model$absorbed) && all(unknown %in% rownames(model$data))) {
+    abort(
+      "The fit leaves out ", enumerate(unknown), ", as by a subset, or as a singleton or a group ",
+      "with a constant outcome. Name cases that it uses."
+    )
+  }
   if (length(unknown) > 0) {
     abort(
       "The fit has no case ", enumerate(unknown, last = "or"), ". Cases go by their row names",
@@ -167,6 +173,10 @@ align_vector <- function(model, values, name) {
   omitted <- as.integer(model$na_action)
   if (length(omitted) > 0 && NROW(values) == length(model$cases) + length(omitted)) {
     values <- take_rows(values, -omitted)
+  }
+  is_column <- isTRUE(attr(model$frame, "is_from_data")) && NROW(values) == nrow(model$data)
+  if (is_column && NROW(values) != length(model$cases)) {
+    return(unname(take_rows(values, data_rows(model, model$data))))
   }
   if (NROW(values) != length(model$cases)) {
     abort(

@@ -86,6 +86,10 @@ compare_data <- function(model, data) {
   if (anyNA(rows)) {
     return(list(problem = paste("has no row for", name_cases(model, which(is.na(rows))))))
   }
+  # A reader that made the frame from these very data has held them against the fit.
+  if (isTRUE(attr(model$frame, "is_from_data")) && identical(data, model$data)) {
+    return(list(data = data, rows = rows, is_compared = TRUE))
+  }
   calls <- as.list(attr(model$terms, "predvars") %||% attr(model$terms, "variables"))[-1]
   names(calls) <- variable_names(model, seq_along(calls))
   extras <- as.list(model$call)[intersect(c("weights", "offset"), names(model$call))]

@@ -5,7 +5,13 @@
 data_candidates <- function(fit, environment) {
   name <- fit[["call"]][["data"]]
   named <- named_objects(name, list(environment, globalenv()))
-  c(Filter(is.list, c(list(fit[["data"]]), named)), if (is.null(name)) list(NULL))
+  c(Filter(is.list, c(list(attr(fit, "regdiag_data"), fit[["data"]]), named)), if (is.null(name)) list(NULL))
+}
+
+# `fit`, with the `data` that an export was given as a candidate, if its class keeps no frame.
+with_offered_data <- function(fit, data) {
+  is_frameless <- class(fit)[1] %in% c("fixest", "lm_robust", "iv_robust", "gls")
+  if (is_frameless && is.data.frame(data)) `attr<-`(fit, "regdiag_data", data) else fit
 }
 
 # `fit` with the `model` frame of its `cases` and the `data` that it came from, which must be such
@@ -38,7 +44,8 @@ abort_no_data <- function(fit) {
     "This fit does not keep its data, and ",
     if (is.language(name)) paste0("`", shorten(call_text(name), 40), "`") else "its variables",
     if (is_code(name)) " is not run again" else " cannot be found as when it was made",
-    ". Give it the data frame as it was then, with `fit$data <- your_data`.",
+    ". Give it the data frame as it was then, with `fit$data <- your_data`, or as `data` ",
+    "if the function has that argument.",
     class = "regdiag_lost"
   )
 }

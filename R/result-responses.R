@@ -32,6 +32,7 @@ listed_names <- function(fits) {
   if (length(fits) == 0) {
     abort("`fit` is an empty list. Give a fit, or a list of them.")
   }
+  fits <- listed_fits(fits)
   names <- names(fits) %||% character(length(fits))
   is_blank <- is.na(names) | !nzchar(names)
   make.unique(replace(names, is_blank, which(is_blank)))
