@@ -1,26 +1,48 @@
-# The reader for `estimatr::lm_robust()`: least squares, with a covariance of its own.
+# The reader for `estimatr::lm_robust()`: least squares, with a covariance of its own. That for
+# `iv_robust()` shares most of it.
 
 read_lm_robust <- function(fit) {
-  if (isTRUE(fit[["fes"]]) || is.matrix(fit[["coefficients"]])) {
-    abort(
-      "This lm_robust fit has ",
-      if (isTRUE(fit[["fes"]])) "absorbed effects" else "several outcomes",
-      ", which regdiag cannot read. Fit one outcome, with any fixed effects as factors."
-    )
-  }
+  check_estimatr(fit)
   if (!is.null(fit[["scaled_center"]])) {
     abort(
       "This fit is from lm_lin(), which keeps no formula for its centred covariates. ",
       "Centre them yourself, and fit `y ~ treatment * (covariates)` by lm_robust()."
     )
   }
-  check_component(fit, "fitted.values", length(fit[["fitted.values"]]))
   fit <- with_found_frame(fit, names(fit$fitted.values), reproduces_lm_robust)
   components <- lm_components(fit)
-  model <- new_model(
-    linear_fields(components, paste0("lm_robust (", fit$se_type, ")")),
-    list(whole_response = as_is_if_arithmetic)
-  )
+  model <- new_model(linear_fields(components, estimatr_kind(fit)))
+  with_estimatr_errors(model, fit, function() columns_in_use(components, model))
+}
+
+check_estimatr <- function(fit) {
+  if (isTRUE(fit[["fes"]]) || is.matrix(fit[["coefficients"]])) {
+    abort(
+      "This ", class(fit)[1], " fit has ",
+      if (isTRUE(fit[["fes"]])) "absorbed effects" else "several outcomes",
+      ", which regdiag cannot read. Fit one outcome, with any fixed effects as factors."
+    )
+  }
+  check_component(fit, "fitted.values", length(fit[["fitted.values"]]))
+}
+
+estimatr_kind <- function(fit) {
+  paste0(class(fit)[1], " (", fit$se_type, ")")
+}
+
+# The model that `make(fit, kind, effects)` gives on the data that reproduce `fit`.
+read_estimatr <- function(fit, make) {
+  found <- new.env()
+  fit <- with_found_frame(fit, names(fit$fitted.values), function(fit) {
+    found$model <- make(fit, estimatr_kind(fit), list())
+    has_coefficients_of(found$model, fit) && are_near(found$model$fitted, fit$fitted.values)
+  })
+  with_estimatr_errors(found$model, fit, NULL)
+}
+
+# `columns()` gives the estimable ones.
+with_estimatr_errors <- function(model, fit, columns) {
+  model$whole_response <- as_is_if_arithmetic
   if (fit$se_type %in% c("classical", "none")) {
     return(model)
   }
@@ -28,7 +50,7 @@ read_lm_robust <- function(fit) {
   clusters <- function() robust_clusters(fit, model)
   new_model(model, list(
     covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
-      abort("This lm_robust fit has no covariance. Fit it again with `return_vcov = TRUE`."),
+      abort("This fit has no covariance. Fit it again with `return_vcov = TRUE`."),
     df_intervals = min(fit$df[own]), df_coefficients = unname(fit$df[own]),
     clusters = function() coded_clusters(clusters()),
     caveat = if (fit$clustered) {
@@ -39,7 +61,7 @@ read_lm_robust <- function(fit) {
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
     dealt_with = allowed_for(fit$se_type, tryCatch(clusters(), regdiag_error = function(e) NULL)),
     operations = list(errors_without = function(model, rows, refit) {
-      errors_by_estimatr(fit, model, columns_in_use(components, model), clusters(), rows)
+      errors_by_estimatr(fit, model, columns(), clusters(), rows)
     })
   ))
 }
