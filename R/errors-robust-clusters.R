@@ -28,7 +28,7 @@ one_way_sandwich <- function(model, type, groups, needs_df = TRUE) {
   if (type == "CR2") {
     return(reduced_sandwich(model, groups, seq_len(model$rank * needs_df)))
   }
-  found <- run_kernel(rust_clustered, model, groups$codes, groups$count, type == "CR3")
+  found <- compute(model, "group_sandwich", groups, if (type == "CR3") -1 else 0)
   fewer <- groups$count / (groups$count - 1)
   factor <- switch(type, CR1 = fewer * (model$n - 1) / model$df_residual, linearized = fewer, 1)
   list(
@@ -39,11 +39,22 @@ one_way_sandwich <- function(model, type, groups, needs_df = TRUE) {
 
 # The same for CR2, with the `df` of the coefficients at `positions`.
 reduced_sandwich <- function(model, groups, positions) {
-  found <- run_kernel(rust_bias_reduced, model, groups$codes, groups$count, as.integer(positions))
+  found <- compute(model, "group_sandwich", groups, -1 / 2, as.integer(positions))
   c(
-    found$sandwich[c("covariance", "unmeasured")],
-    list(df = pmin(found$df, groups$count - 1), alone = groups$labels[sort(found$sandwich$alone)])
+    found[c("covariance", "unmeasured")],
+    list(df = pmin(found$df, groups$count - 1), alone = groups$labels[sort(found$alone)])
   )
+}
+
+# The `covariance` when each group's residuals are multiplied by I - H to a `power`: 0 for CR0, -1/2
+# for CR2 and -1 for CR3. With what is `unmeasured`, the groups that decide that `alone`, and for
+# CR2 the `df` at `positions`.
+row_group_sandwich <- function(model, groups, power, positions = NULL) {
+  if (power != -1 / 2) {
+    return(run_kernel(rust_clustered, model, groups$codes, groups$count, power == -1))
+  }
+  found <- run_kernel(rust_bias_reduced, model, groups$codes, groups$count, positions)
+  c(found$sandwich, found["df"])
 }
 
 # The same for a sample whose `unit`s, or else cases, were drawn with replacement.

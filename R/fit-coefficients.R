@@ -104,8 +104,8 @@ test_df <- function(model, df_residual = model$df_residual) {
 }
 
 # The same for intervals from the fit's own covariance.
-interval_df <- function(model) {
-  model$df_intervals %||% test_df(model)
+interval_df <- function(model, df_residual = model$df_residual) {
+  model$df_intervals %||% test_df(model, df_residual)
 }
 
 # The logarithm of an F test's p-value. R warns when that too is out of range, and gives -Inf.
@@ -115,6 +115,11 @@ log_f_tail <- function(statistic, df, df_residual) {
 
 two_sided_p <- function(statistic, df) {
   2 * stats::pt(-abs(statistic), df)
+}
+
+# Whether the model has an intercept, or effects that stand for one.
+spans_constant <- function(model) {
+  model$has_intercept || any(field_of(model$absorbed$effects, "has_level", NA))
 }
 
 # Whether each coefficient belongs to a predictor. The intercept counts only if it is all there is.

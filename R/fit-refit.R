@@ -70,12 +70,18 @@ cooks_distance <- function(model, squared_change) {
   squared_change / (model$df_model * model$dispersion)
 }
 
+# The same for a `refit`.
+refit_distance <- function(model, refit) {
+  distance <- refit[["distance"]]
+  cooks_distance(model, if (is.null(distance)) sum(refit$coordinates^2) else distance())
+}
+
 # The determinant of the coefficients' covariance in a refit, over that in the fit.
 covariance_ratio <- function(model, refit) {
   if (!refit$converged || any(refit$is_inestimable, refit$is_unbounded)) {
     return(NA_real_)
   }
-  exp(model$rank * log(refit$dispersion / model$dispersion) - refit$log_information)
+  exp(whole_rank(model) * log(refit$dispersion / model$dispersion) - refit$log_information)
 }
 
 # The deviance with no predictor.

@@ -38,11 +38,16 @@ new_sample <- function(model, rows, coordinates, basis, columns, errors) {
     }
     columns <- rbind(columns, penalty)
   }
+  if (!is.null(model$absorbed)) {
+    errors <- with_sampled_effects(model, rows, errors)
+    columns <- net_of_effects(errors$absorbed, columns)
+    columns[, colSums(columns^2) < 1e-18] <- 0
+  }
   decomposition <- qr(columns)
   own <- seq_len(decomposition$rank)
   to_model <- matrix(0, model$rank, length(own))
   to_model[decomposition$pivot[own], ] <- backsolve(triangle(decomposition), diag(length(own)))
-  spent <- min(length(own), model$df_model)
+  spent <- min(length(own) + (errors$absorbed$rank %||% 0), model$df_model)
   df <- length(rows) - spent
   shared <- c(
     "has_fixed_dispersion", "scales_rstudent", "noise", "is_perfect", "is_binary", "is_rate",

@@ -33,7 +33,7 @@ power_candidates <- function(model, terms, shift) {
 
 has_constant <- function(model) {
   is_factor_term <- function(term) all(is_categorical(model, term_variables(model, term)))
-  model$has_intercept || any(vapply(seq_along(term_labels(model)), is_factor_term, NA))
+  spans_constant(model) || any(vapply(seq_along(term_labels(model)), is_factor_term, NA))
 }
 
 # The shift for each of the model's terms.

@@ -20,7 +20,7 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
     extension <- if (type == "ceres") {
       extend_model(model, list(as_spline_of(x)))
     } else {
-      extend_model(model, list(as_factor_of(x, model$has_intercept)), list(c(1, 1)))
+      extend_model(model, list(as_factor_of(x, spans_constant(model))), list(c(1, 1)))
     }
     changes <- extension_changes(model, extension, seq_len(ncol(extension$cross) - 1))
     # What the predictor's own terms would do differently is the very shape to be shown.

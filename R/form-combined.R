@@ -80,7 +80,7 @@ combined_panel <- function(model, terms, name, data) {
   variables <- unique(unlist(lapply(terms, term_variables, model = model)))
   axis <- source_axis(model, variables, name, data)
   list(
-    values = values, slope = 1, centre = if (model$has_intercept) mean(values) else 0,
+    values = values, slope = 1, centre = if (spans_constant(model)) mean(values) else 0,
     label = name, is_smooth = TRUE, x = axis$x, level = NULL, residuals = NULL, time = axis$time,
     is_variable = TRUE, terms = terms, variables = variables
   )

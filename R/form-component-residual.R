@@ -216,7 +216,7 @@ term_panel <- function(model, term, positions, centre = NULL) {
     list(values = combine_columns(model, positions, coefficients)[[1]], slope = 1)
   }
   label <- without_backticks(term_labels(model)[term])
-  centre <- centre %||% if (model$has_intercept) sum(panel$values) / model$n else 0
+  centre <- centre %||% if (spans_constant(model)) sum(panel$values) / model$n else 0
   panel <- c(panel, list(
     centre = centre, label = label, is_smooth = is_smooth, x = NULL, level = NULL, residuals = NULL
   ))

@@ -117,7 +117,7 @@ check_smooth_df <- function(model, against, df, is_given) {
 power_bends <- function(model, terms) {
   variables <- lapply(terms, function(term) {
     variable <- term_variables(model, term)
-    as_factor_of(model_variable(model, variable), model$has_intercept, list(variable = variable))
+    as_factor_of(model_variable(model, variable), spans_constant(model), list(variable = variable))
   })
   whole <- length(variables) + 1
   variables[[whole]] <- fitted_factor(model)
@@ -170,6 +170,6 @@ fitted_factor <- function(model) {
   if (is_constant(values)) {
     values[] <- 0
   }
-  is_centred <- model$has_intercept && (!model$has_offset || !is.null(model$exposure))
+  is_centred <- spans_constant(model) && (!model$has_offset || !is.null(model$exposure))
   as_factor_of(values, is_centred, list(variable = 0))
 }

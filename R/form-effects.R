@@ -42,7 +42,7 @@ component_error <- function(model, terms, means) {
   variables <- unique(unlist(lapply(terms, term_variables, model = model)))
   values <- stats::setNames(lapply(variables, model_variable, model = model), variables)
   positions <- unlist(term_positions(model)[terms])
-  constants <- replace(0 * means, positions, -means[positions] * model$has_intercept)
+  constants <- replace(0 * means, positions, -means[positions] * spans_constant(model))
   effect_at(model, values, positions, constants, TRUE)$error
 }
 

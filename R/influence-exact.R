@@ -72,7 +72,7 @@ with_exact_measures <- function(model, answer, count, kind) {
     moved <- moved * if (model$pearson[row] * model$working[row] < 0) -1 else 1
     values <- c(
       sign(one_step$residual[row]) * sqrt(square), predicted, sqrt(refit$dispersion),
-      cooks_distance(model, sum(refit$coordinates^2)) + 0 * moved,
+      refit_distance(model, refit) + 0 * moved,
       -moved / sqrt(refit$dispersion * one_step$hat[row]), covariance_ratio(model, refit)
     )
     replace(values, is.na(values), NA)

@@ -36,7 +36,7 @@ path_to_refit <- function(model, search, j, refit, set, alpha) {
   end <- list(
     removed = length(set), estimate = model$coefficients[[j]] + refit$changes[j],
     std_error = refit$std_errors[j], df_residual = refit$df_residual,
-    critical = -stats::qt(alpha / 2, test_df(model, max(refit$df_residual, 1)))
+    critical = -stats::qt(alpha / 2, interval_df(model, max(refit$df_residual, 1)))
   )
   Map(function(values, last) c(values[1], last), search[names(end)], end)
 }

@@ -53,9 +53,7 @@ fragility <- function(fit, terms = NULL, alpha = 0.05, max_share = 0.2) {
   check_error_left(model, "The fragility search")
   chosen <- fragility_coefficients(model, terms)
   limit <- removal_limit(model, max_share)
-  df <- critical_knots(model$df_residual - limit, model$df_residual)
-  critical <- rep_len(-stats::qt(alpha / 2, test_df(model, df)), length(df))
-  found <- run_kernel(rust_fragility, model, chosen$positions, limit, df, critical)
+  found <- compute(model, "overturn", chosen$positions, limit, alpha)
 
   names <- names(model$coefficients)[chosen$positions]
   is_lost <- lengths(found) == 0
@@ -74,18 +72,25 @@ fragility <- function(fit, terms = NULL, alpha = 0.05, max_share = 0.2) {
     target = rep(c("sign", "significance"), length(names)),
     n.removed = as.integer(at_end("removed")), share = at_end("removed") / model$n,
     estimate.without = at_end("estimate"),
-    p.value.without = two_sided_p(statistic, test_df(model, at_end("df_residual"))),
+    p.value.without = two_sided_p(statistic, interval_df(model, at_end("df_residual"))),
     cases = case_sets(lapply(searches, function(s) used_labels(model, s$rows %||% integer())))
   )
   estimates <- unname(model$coefficients)[chosen$positions]
   new_result(
     table, "fragility", model,
     alpha = alpha, limit = limit, coefficients = make.unique(names), owners = chosen$owners,
-    estimates = estimates, df = test_df(model),
+    estimates = estimates, df = interval_df(model),
     statistics = estimates / standard_errors(model)[chosen$positions],
     paths = lapply(searches, `[`, c("removed", "estimate", "std_error", "critical")),
     left_out = chosen$left_out, causes = warn_once(fragility_causes(names[is_lost]))
   )
+}
+
+# For each of `positions`, the searches for its sign and its significance; none if it is infinite.
+row_overturn <- function(model, positions, limit, alpha) {
+  df <- critical_knots(model$df_residual - limit, model$df_residual)
+  critical <- rep_len(-stats::qt(alpha / 2, test_df(model, df)), length(df))
+  run_kernel(rust_fragility, model, positions, limit, df, critical)
 }
 
 fragility_coefficients <- function(model, terms) {

@@ -56,7 +56,7 @@ joint_influence <- function(fit, cases) {
     change = refit$changes / std_error
   )
   inflation <- largest_inflations(model, refit)
-  cooksd <- if (refit$is_finite) cooks_distance(model, sum(refit$coordinates^2)) else NA_real_
+  cooksd <- if (refit$is_finite) refit_distance(model, refit) else NA_real_
   whole_set <- c(
     list(n.removed = length(rows), cooksd = cooksd), mean_shift_test(model, refit, length(rows)),
     list(covratio = covariance_ratio(model, refit)), lapply(inflation, unname)

@@ -4,6 +4,7 @@
 run_kernel <- function(kernel, first, ...) {
   if (is.list(first)) {
     first <- with_extra_rows(first)
+    first$pointer <- first[["absorbed"]]$pointer
   }
   answer <- kernel(first, ..., threads = thread_count())
   if (is.null(answer$failure)) {
@@ -22,6 +23,7 @@ run_kernel <- function(kernel, first, ...) {
       "Added column ", answer$detail, " is a combination of the model's own.",
       class = "regdiag_inestimable", data = list(index = answer$detail)
     ),
+    unsolved = abort_unsolved(),
     diverged = abort(
       "The fit's family rejects its own fitted values, so it cannot be refitted. ",
       "Fit the model again with other starting values or another link."

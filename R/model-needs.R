@@ -48,9 +48,11 @@ require_of <- function(model, capability, method, instead = "Leave it out.") {
 }
 
 # For each export: its `method`'s name, the capabilities that it `needs`, and what to use `instead`.
+# A model may be `spared` some needs by its own way of working.
 diagnostic_needs <- local({
-  needs <- function(method, needs = NULL, instead = NULL, uses_response = TRUE) {
-    list(method = method, needs = needs, instead = instead, uses_response = uses_response)
+  needs <- function(method, needs = NULL, instead = NULL, uses_response = TRUE,
+                    spared = function(model) NULL) {
+    mget(names(formals()))
   }
   # Kernels that refit the problem's own rows and columns many times.
   refits <- c(
@@ -75,7 +77,12 @@ diagnostic_needs <- local({
     ),
     fragility = needs(
       "The fragility search", c(refits, "covariance", simple_sample),
-      "Use coef_influence(), and then joint_influence() on the cases that it ranks first."
+      "Use coef_influence(), and then joint_influence() on the cases that it ranks first.",
+      spared = function(model) {
+        if (!is.null(model$operations$overturn)) {
+          c("columns", if (!is.null(model$covariance)) c("covariance", "unclustered"))
+        }
+      }
     ),
     residual_qq = needs("A quantile-comparison plot", "memory"),
     residual_trend = needs("A plot of the residuals", "memory"),
@@ -180,9 +187,13 @@ design_allowances <- function(name) {
   )
 }
 
-# The capabilities that `model` lacks for the export `name`.
+# The capabilities that the export `name` needs of `model`, and those of them that it lacks.
+needs_of <- function(model, name) {
+  setdiff(diagnostic_needs[[name]]$needs, diagnostic_needs[[name]]$spared(model))
+}
+
 unmet_needs <- function(model, name) {
-  Filter(function(capability) !offers(model, capability), diagnostic_needs[[name]]$needs)
+  Filter(function(capability) !offers(model, capability), needs_of(model, name))
 }
 
 # The model of `fit`, if it has what the export `name` needs. NULL if it has several responses, for
@@ -192,7 +203,8 @@ read_model <- function(fit, name) {
   if (wanted$uses_response && has_several_responses(fit)) {
     return(NULL)
   }
-  model <- with_capabilities(read_fit(fit), wanted$needs, wanted$method, wanted$instead)
+  model <- read_fit(fit)
+  model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
   if (is.null(model$design)) model else with_design_caveat(model, design_allowances(name))
 }
 

@@ -10,7 +10,8 @@ usual_operations <- c(
   hat_table = "hat_table", case_table = "case_table", coef_table = "coef_table",
   component_table = "component_table", outliers = "model_outliers", powers = "model_powers",
   variance_tests = "model_variance_tests", case_sandwich = "row_sandwich",
-  cluster_sandwich = "cluster_sandwich", on_scores = "on_own_scores",
+  cluster_sandwich = "cluster_sandwich", group_sandwich = "row_group_sandwich",
+  overturn = "row_overturn", on_scores = "on_own_scores",
   searchable = "identity", fair_rows = "even_rows", separation = "model_separation",
   serial_test = "serial_test"
 )

@@ -189,6 +189,7 @@ fn respond_to(threads: i32, kernel: &mut dyn FnMut(&Host, &Runtime) -> Outcome<R
             ("inestimable", Robj::from(index as f64 + 1.0))
         }
         (Ok(Err(Failure::Diverged)), _) => ("diverged", Robj::default()),
+        (Ok(Err(Failure::Unsolved)), _) => ("unsolved", Robj::default()),
         (Err(panic), _) => {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             let text = text.or_else(|| panic.downcast_ref::<&str>().copied());

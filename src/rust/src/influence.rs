@@ -51,7 +51,7 @@ fn rust_case_influence(model: List, deviance: Robj, measures: Vec<String>, threa
         });
         let df_model = model
             .optional_number("df_model")?
-            .unwrap_or(basis.rank() as f64);
+            .unwrap_or(basis.whole_rank() as f64);
         let place = |name: &String| CASE_MEASURES.iter().position(|known| known == name);
         let wanted: Vec<usize> = measures.iter().filter_map(place).collect();
         let (columns, undefined) = host.columns(measures.len(), basis.rows(), |outputs| {

@@ -5,6 +5,7 @@
 
 use extendr_api::prelude::*;
 
+mod absorbed;
 mod box_tidwell;
 mod convert;
 mod dependence;
@@ -26,6 +27,7 @@ mod vector;
 
 extendr_module! {
     mod regdiag;
+    use absorbed;
     use box_tidwell;
     use dependence;
     use design;

@@ -9,6 +9,7 @@ use regdiag_core::refit::Model;
 use regdiag_core::residuals::{Dispersion, Residuals};
 use regdiag_core::{Basis, Decomposition, Runtime};
 
+use crate::absorbed::absorbed_at;
 use crate::convert::{doubles, from_r_indices, Fields, Outcome};
 use crate::family::family;
 use crate::host::{respond, Host};
@@ -30,6 +31,14 @@ impl Fields {
     }
 
     pub fn basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
+        let absorbed = self
+            .has("pointer")
+            .then(|| absorbed_at(self.get("pointer")?));
+        let absorbed = absorbed.transpose()?;
+        self.own_basis(runtime)?.net_of(absorbed)
+    }
+
+    fn own_basis(&self, runtime: &Runtime) -> Outcome<Basis<'_>> {
         let decomposition = self.decomposition()?;
         let Ok(gram) = self.doubles("gram") else {
             return Basis::new(runtime, decomposition);

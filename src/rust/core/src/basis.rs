@@ -10,11 +10,12 @@ use std::ops::Range;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Mat, MatMut, MatRef, Par};
 
-use crate::decomposition::{Decomposition, RootWeights};
+use crate::absorbed::Absorbed;
+use crate::decomposition::{Decomposition, RootWeights, ALIAS_TOLERANCE};
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{
-    add_inner_products, add_scaled, as_column, column, dot, multiply_arranged, product, scratch,
-    Arranged,
+    add_inner_products, add_scaled, as_column, column, dot, multiply_arranged, product,
+    row_sums_of_squares, scratch, Arranged,
 };
 use crate::runtime::{block_rows, ranges, Runtime};
 
@@ -29,6 +30,27 @@ pub struct Basis<'a> {
     arranged: Arranged,
     /// Whether this is Q₁ itself.
     pub is_orthonormal: bool,
+    /// Effects that the model has besides. Q₁ is orthogonal to them.
+    pub absorbed: Option<&'a Absorbed>,
+}
+
+/// The leverage that absorbed effects add to that of the basis, if there are any.
+#[derive(Clone, Copy)]
+pub struct Hats<'a>(Option<&'a [f64]>);
+
+impl Hats<'_> {
+    /// Writes the hat-values of some `rows`, which in Q₁ are `q`.
+    pub fn write(self, rows: Range<usize>, q: MatRef<'_, f64>, hat: &mut [f64]) {
+        row_sums_of_squares(q, hat);
+        if let Some(added) = self.0 {
+            add_scaled(hat, 1.0, &added[rows]);
+        }
+    }
+
+    /// The effects' part of one.
+    pub fn added(self, row: usize) -> f64 {
+        self.0.map_or(0.0, |added| added[row])
+    }
 }
 
 impl<'a> Basis<'a> {
@@ -61,7 +83,25 @@ impl<'a> Basis<'a> {
             mixer,
             arranged: Arranged::new(),
             is_orthonormal: true,
+            absorbed: None,
         })
+    }
+
+    /// The same, for a model whose columns are net of the `absorbed` effects.
+    pub fn net_of(self, absorbed: Option<&'a Absorbed>) -> Result<Self> {
+        ensure_sizes(absorbed.is_none_or(|own| own.rows() == self.rows()))?;
+        Ok(Self { absorbed, ..self })
+    }
+
+    /// The rank, with that of any absorbed effects.
+    pub fn whole_rank(&self) -> usize {
+        self.rank() + self.absorbed.map_or(0, |own| own.rank_and_information().0)
+    }
+
+    /// What turns rows of Q₁ into hat-values.
+    pub fn hats(&self, runtime: &Runtime) -> Result<Hats<'a>> {
+        let added = self.absorbed.map(|own| own.leverage(runtime)).transpose()?;
+        Ok(Hats(added.map(|own| &own.values[..])))
     }
 
     pub fn rows(&self) -> usize {
@@ -108,6 +148,7 @@ impl<'a> Basis<'a> {
             mixer: product(self.mixer.as_ref(), right),
             arranged: Arranged::new(),
             is_orthonormal: false,
+            absorbed: self.absorbed,
         }
     }
 
@@ -230,9 +271,12 @@ impl<'a> Basis<'a> {
             + product(self.mixer.transpose(), along_vectors.as_ref())
     }
 
-    /// Replaces each vector by its residuals on the basis, and returns the
-    /// coordinates of what was taken out. Two passes.
+    /// Replaces each vector by its residuals on the basis and any absorbed effects, and returns
+    /// the coordinates of what the basis took out. Two passes.
     pub fn residualize(&self, runtime: &Runtime, vectors: &mut [&mut [f64]]) -> Result<Mat<f64>> {
+        if let Some(absorbed) = self.absorbed {
+            absorbed.residualize(runtime, vectors)?;
+        }
         let borrowed: Vec<&[f64]> = vectors.iter().map(|vector| &**vector).collect();
         let coordinates = self.project(runtime, &borrowed)?;
         let fitted = self.times(coordinates.as_ref());
@@ -263,6 +307,3 @@ impl<'a> Basis<'a> {
         Ok(Some((0..self.rank()).map(share).collect()))
     }
 }
-
-/// A column is aliased when this share of it is left after regression, as in `lm`.
-pub const ALIAS_TOLERANCE: f64 = 1e-7;

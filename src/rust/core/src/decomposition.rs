@@ -9,6 +9,9 @@ use crate::failure::{ensure_sizes, Error, Result};
 use crate::linalg::{add_cross_products, product};
 use crate::runtime::Runtime;
 
+/// A column is aliased when this share of it is left after regression, as in `lm`.
+pub const ALIAS_TOLERANCE: f64 = 1e-7;
+
 /// The estimable columns of a LINPACK QR decomposition, borrowed.
 #[derive(Clone, Copy)]
 pub struct Decomposition<'a> {

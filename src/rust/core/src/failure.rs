@@ -15,6 +15,8 @@ pub enum Error {
     Inestimable(usize),
     /// Reweighted least squares found no valid fit.
     Diverged,
+    /// Absorbed effects are too many, or too weakly joined, for this to be solved in good time.
+    Unsolved,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

@@ -7,6 +7,7 @@
 #![allow(clippy::needless_range_loop)]
 
 // The floor, which any topic may use.
+pub mod absorbed;
 pub mod basis;
 pub mod columns;
 pub mod covariance;

@@ -7,20 +7,22 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
+use crate::absorbed::Absorbed;
 use crate::basis::Basis;
-use crate::columns::{with_residuals, Columns};
+use crate::columns::{with_residuals, Columns, Generated};
 use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::family::{Family, Working};
 use crate::linalg::{
-    add_cross_products, add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize,
-    Cholesky,
+    add_scaled, as_column, column_mut, dot, multiply, scratch, symmetrize, Cholesky,
 };
-use crate::memory::try_filled;
+use crate::memory::{try_collect, try_filled};
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// Reweighting steps before a fit counts as not converged.
 pub const MAX_ITERATIONS: usize = 60;
+/// Absorbed effects are at their best once a step gains this share of the deviance.
+const EFFECTS_TOLERANCE: f64 = 1e-13;
 /// Halving a step stops here.
 pub const SHORTEST_STEP: f64 = 1e-4;
 /// For counts at a fixed dispersion, a deviance below this means that coefficients run to infinity.
@@ -68,16 +70,15 @@ impl Model<'_> {
         let new_weights = RootWeights(working.root_weights.as_deref().or(old_weights.0));
         new_weights.ensure_len(basis.rows())?;
         ensure_sizes(working.residuals.len() == basis.rows())?;
-        if basis.is_orthonormal && working.root_weights.is_none() {
+        if basis.is_orthonormal && working.root_weights.is_none() && basis.absorbed.is_none() {
             return self.cross_products_as_weighted(added, &working.residuals);
         }
         let (rank, width) = (basis.width(), basis.width() + added.count() + 1);
-        let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
-            let size = block_rows(width).min(stripe.len());
-            let mut space = scratch(size, width);
-            let mut sums = Mat::zeros(width, width);
-            for rows in ranges(stripe, size) {
-                let mut block = space.subrows_mut(0, rows.len());
+        let columns = Generated {
+            rows: basis.rows(),
+            width,
+            row_cost: basis.row_cost(),
+            fill: |rows: Range<usize>, mut block: MatMut<'_, f64>| {
                 let mut factors: Vec<f64> = rows.clone().map(|i| new_weights.at(i)).collect();
                 let target = block.as_mut().subcols_mut(rank, added.count());
                 added.fill(rows.clone(), &factors, target);
@@ -91,16 +92,18 @@ impl Model<'_> {
                         scaled.for_each(|(value, factor)| *value *= factor);
                     }
                 }
-                add_cross_products(sums.as_mut(), block.as_ref());
-            }
-            sums
+            },
         };
-        let mut total = Mat::zeros(width, width);
-        let row_cost = basis.row_cost() + width * width / 2;
-        self.runtime
-            .sweep(basis.rows(), row_cost, &mut [], work, |sums| total += sums)?;
-        symmetrize(&mut total);
-        Ok(total)
+        let Some(absorbed) = basis.absorbed else {
+            return columns.cross_products(self.runtime);
+        };
+        let reweighted = working
+            .root_weights
+            .as_ref()
+            .map(|_| absorbed.reweighted(self.runtime, new_weights));
+        let reweighted = reweighted.transpose()?;
+        let net = columns.net_of(self.runtime, reweighted.as_ref().unwrap_or(absorbed))?;
+        net.cross_products(self.runtime)
     }
 
     /// The same under the decomposition's own weights, where no row of Q₁ need be formed.
@@ -121,7 +124,47 @@ impl Model<'_> {
         Ok(total)
     }
 
-    /// The change in the linear predictor for a `step` in [Q₁ | added], in one pass.
+    /// Adds to `shift` what brings the `absorbed` effects to their best for it.
+    fn refit_effects(&self, absorbed: &Absorbed, shift: &mut Vec<f64>) -> Result<()> {
+        let roots = self.root_weights;
+        let mut step = try_collect((0..shift.len()).map(|i| shift[i] * roots.at(i)))?;
+        absorbed.predict(self.runtime, &mut [&mut step])?;
+        add_scaled(shift, -1.0, &step);
+        let mut now = match self.family.is_linear() {
+            true => None,
+            false => self.family.evaluate(shift)?,
+        };
+        for _ in 0..MAX_ITERATIONS {
+            let Some(working) = now.take() else { break };
+            let roots = RootWeights(working.root_weights.as_deref());
+            step.copy_from_slice(&working.residuals);
+            absorbed
+                .reweighted(self.runtime, roots)?
+                .predict(self.runtime, &mut [&mut step])?;
+            let explained: f64 = (0..step.len())
+                .map(|i| (step[i] * roots.at(i)).powi(2))
+                .sum();
+            let mut length = 1.0;
+            while now.is_none() && length > SHORTEST_STEP {
+                let trial = try_collect(shift.iter().zip(&step).map(|(a, b)| a + length * b))?;
+                now = self
+                    .family
+                    .evaluate(&trial)?
+                    .filter(|next| next.is_no_worse_than(working.deviance));
+                if now.is_some() {
+                    *shift = trial;
+                }
+                length /= 2.0;
+            }
+            if explained <= EFFECTS_TOLERANCE * working.deviance {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The change in the linear predictor for a `step` in [Q₁ | added], in one pass. Any absorbed
+    /// effects are fitted again.
     pub fn advance(&self, added: &impl Columns, step: &[f64]) -> Result<Vec<f64>> {
         let (on_basis, on_added) = step.split_at(self.basis.width());
         let (combination, root_weights) =
@@ -145,6 +188,9 @@ impl Model<'_> {
         let row_cost = 8 * step.len();
         self.runtime
             .sweep(advanced.len(), row_cost, &mut [&mut advanced], work, drop)?;
+        if let Some(absorbed) = self.basis.absorbed {
+            self.refit_effects(absorbed, &mut advanced)?;
+        }
         Ok(advanced)
     }
 

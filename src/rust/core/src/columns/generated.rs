@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
+use crate::absorbed::Absorbed;
 use crate::basis::Basis;
+use crate::decomposition::ALIAS_TOLERANCE;
 use crate::failure::Result;
-use crate::linalg::{add_cross_products, add_scaled, column, column_mut, scratch, symmetrize};
+use crate::linalg::{add_cross_products, add_scaled, column, column_mut, dot, scratch, symmetrize};
 use crate::runtime::{ranges, Runtime};
 
 /// A block's sums are costly to close, so even a wide block has this many rows.
@@ -21,6 +23,11 @@ pub struct Generated<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> {
     /// Writes the given rows.
     pub fill: F,
 }
+
+/// What writes some rows of such a matrix.
+pub trait Fill: Fn(Range<usize>, MatMut<'_, f64>) + Sync {}
+
+impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Fill for F {}
 
 /// Columns regressed on a basis.
 pub struct Partial {
@@ -90,9 +97,66 @@ impl<F: Fn(Range<usize>, MatMut<'_, f64>) + Sync> Generated<F> {
         ))
     }
 
-    /// The columns' regression on `basis`. The residuals are formed in a second pass,
-    /// since ZᵀZ − ZᵀHZ would cancel where the model fits well.
+    /// What the `absorbed` effects leave of the columns. One that they span becomes exactly 0.
+    pub fn net_of<'a>(
+        &'a self,
+        runtime: &Runtime,
+        absorbed: &'a Absorbed,
+    ) -> Result<Generated<impl Fill + 'a>> {
+        let (mut space, mut whole) = (scratch(BLOCK_ROWS, self.width), vec![0.0; self.width]);
+        let effects = absorbed.effects_of(runtime, self.width, |add| {
+            ranges(0..self.rows, BLOCK_ROWS).try_for_each(|rows| {
+                (self.fill)(rows.clone(), space.subrows_mut(0, rows.len()));
+                for j in 0..self.width {
+                    let values = &space.col_as_slice(j)[..rows.len()];
+                    whole[j] += dot(values, values);
+                    add(j, rows.clone(), values);
+                }
+                runtime.checkpoint()
+            })
+        })?;
+        let subtract = move |j: usize, rows: Range<usize>, values: &mut [f64]| {
+            absorbed.add_fit(rows, &effects[j], -1.0, values);
+        };
+        let left = self.sum(
+            runtime,
+            [self.width, 1],
+            32 * self.width,
+            |rows, mut block, mut sums| {
+                for j in 0..self.width {
+                    let values = column_mut(&mut block, j);
+                    subtract(j, rows.clone(), values);
+                    sums[(j, 0)] += dot(values, values);
+                }
+            },
+        )?;
+        Ok(Generated {
+            rows: self.rows,
+            width: self.width,
+            row_cost: self.row_cost + 32 * self.width,
+            fill: move |rows: Range<usize>, mut block: MatMut<'_, f64>| {
+                (self.fill)(rows.clone(), block.as_mut());
+                for j in 0..self.width {
+                    match left[(j, 0)] > ALIAS_TOLERANCE.powi(2) * whole[j] {
+                        true => subtract(j, rows.clone(), column_mut(&mut block, j)),
+                        false => column_mut(&mut block, j).fill(0.0),
+                    }
+                }
+            },
+        })
+    }
+
+    /// The columns' regression on `basis`, and on any effects that it has absorbed.
     pub fn partial(&self, runtime: &Runtime, basis: &Basis) -> Result<Partial> {
+        match basis.absorbed {
+            Some(absorbed) => self.net_of(runtime, absorbed)?.on_basis(runtime, basis),
+            None => self.on_basis(runtime, basis),
+        }
+    }
+
+    /// The residuals are formed in a second pass, since ZᵀZ − ZᵀHZ would cancel where the model
+    /// fits well.
+    fn on_basis(&self, runtime: &Runtime, basis: &Basis) -> Result<Partial> {
         let (rank, width) = (basis.rank(), self.width);
         let along_vectors = self.sum(runtime, [rank, width], 8 * rank, |rows, block, sums| {
             basis.add_along_vectors(rows, block.as_ref(), sums);

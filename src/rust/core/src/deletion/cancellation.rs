@@ -7,7 +7,8 @@
 //! - eᵢ = −Σ Hⱼᵢeⱼ / hᵢ, because He = 0;
 //! - RSS₍ᵢ₎ = Σ (eⱼ + Hⱼᵢdᵢ)² with dᵢ = eᵢ/(1 − hᵢ): the refit's own residuals.
 //!
-//! Hat-values sum to p, so about 2p cases at most need this.
+//! Hat-values sum to p, so about 2p cases at most need this. Absorbed effects can bring thousands,
+//! of which most have a level to themselves and need nothing.
 
 use std::ops::Range;
 
@@ -15,7 +16,8 @@ use faer::Mat;
 
 use crate::basis::Basis;
 use crate::failure::Result;
-use crate::linalg::{add_scaled, column, dot, vectorized};
+use crate::linalg::{add_scaled, column, dot, from_columns, vectorized};
+use crate::order::highest;
 use crate::residuals::Residuals;
 use crate::runtime::Runtime;
 
@@ -34,40 +36,82 @@ pub(crate) struct Deletion {
     pub deleted_estimate: f64,
 }
 
-/// Sums `N` statistics of each case's column of H over the other cases, in one pass.
-/// `q` has a column for each of `cases`; `statistics` gets the case's index in it, some
-/// rows, and those rows of its column of H.
-fn sum_over_others<const N: usize>(
+/// Rows times cases, in the columns of H that are formed for a model with absorbed effects.
+const ABSORBED_WORK: usize = 1 << 27;
+/// How exactly such a column is known.
+const ABSORBED_NOISE: f64 = 1e-7;
+
+/// The places of those `cases` whose column of H is formed: with absorbed effects, as many as
+/// time allows, by `urgency`.
+fn affordable(
     runtime: &Runtime,
     basis: &Basis,
     cases: &[usize],
+    urgency: &[f64],
+) -> Result<Vec<usize>> {
+    let Some(absorbed) = basis.absorbed else {
+        return Ok((0..cases.len()).collect());
+    };
+    let added = &absorbed.leverage(runtime)?.values;
+    let keys = (cases.iter().zip(urgency))
+        .map(|(&case, &key)| if added[case] < 1.0 { key } else { f64::NAN });
+    let cost = basis.rows() * if absorbed.fill().is_some() { 1 } else { 100 };
+    Ok(highest(keys, (ABSORBED_WORK / cost).clamp(2, 1024)))
+}
+
+/// Sums `N` statistics of each case's column of H over the other cases, in one pass; `None` for a
+/// case that is not [`affordable`]. `q` has a column for each of `cases`; `statistics` gets the
+/// case's index in it, some rows, and those rows of its column of H.
+fn sum_over_others<const N: usize>(
+    runtime: &Runtime,
+    basis: &Basis,
+    (cases, urgency): (&[usize], &[f64]),
     q: &Mat<f64>,
     statistics: impl Fn(usize, Range<usize>, &[f64]) -> [f64; N] + Sync,
-) -> Result<Vec<[f64; N]>> {
-    let mut totals = vec![[0.0; N]; cases.len()];
-    if cases.is_empty() {
-        return Ok(totals);
+) -> Result<Vec<Option<[f64; N]>>> {
+    let (chosen, mut found) = (
+        affordable(runtime, basis, cases, urgency)?,
+        vec![None; cases.len()],
+    );
+    if chosen.is_empty() {
+        return Ok(found);
     }
-    let hat_columns = basis.times(q.as_ref());
+    let own: Vec<&[f64]> = chosen.iter().map(|&k| q.col_as_slice(k)).collect();
+    let hat_columns = basis.times(from_columns(q.nrows(), &own).as_ref());
+    let effects = basis.absorbed.map(|absorbed| {
+        absorbed.effects_of(runtime, chosen.len(), |add| {
+            (chosen.iter().enumerate()).for_each(|(j, &k)| add(j, cases[k]..cases[k] + 1, &[1.0]));
+            Ok(())
+        })
+    });
+    let effects = effects.transpose()?;
     let work = |stripe, _: &mut [&mut [f64]]| {
-        let mut sums = vec![[0.0; N]; cases.len()];
+        let (mut sums, mut whole) = (vec![[0.0; N]; chosen.len()], Vec::new());
         hat_columns.for_each_block(stripe, |rows, _, block| {
-            for (k, &case) in cases.iter().enumerate() {
-                let before = rows.start..case.clamp(rows.start, rows.end);
-                let after = (case + 1).clamp(rows.start, rows.end)..rows.end;
+            for (j, &k) in chosen.iter().enumerate() {
+                let mut values = column(block, j);
+                if let Some((absorbed, effects)) = basis.absorbed.zip(effects.as_ref()) {
+                    values.clone_into(&mut whole);
+                    absorbed.add_fit(rows.clone(), &effects[j], 1.0, &mut whole);
+                    values = &whole;
+                }
+                let before = rows.start..cases[k].clamp(rows.start, rows.end);
+                let after = (cases[k] + 1).clamp(rows.start, rows.end)..rows.end;
                 for part in [before, after] {
-                    let values = &column(block, k)[part.start - rows.start..][..part.len()];
-                    add_scaled(&mut sums[k], 1.0, &statistics(k, part, values));
+                    let values = &values[part.start - rows.start..][..part.len()];
+                    add_scaled(&mut sums[j], 1.0, &statistics(k, part, values));
                 }
             }
         });
         sums
     };
+    let mut totals = vec![[0.0; N]; chosen.len()];
     let merge = |sums: Vec<[f64; N]>| {
         add_scaled(totals.as_flattened_mut(), 1.0, sums.as_flattened());
     };
     runtime.sweep(basis.rows(), hat_columns.row_cost(), &mut [], work, merge)?;
-    Ok(totals)
+    (chosen.into_iter().zip(totals)).for_each(|(k, sums)| found[k] = Some(sums));
+    Ok(found)
 }
 
 /// For each case, the value below which √(1 − h) is the rounding error of a hat-value
@@ -93,16 +137,25 @@ pub(crate) fn leverages(
     cases: &[usize],
     q: &Mat<f64>,
 ) -> Result<Vec<Deletion>> {
-    let sums = sum_over_others(runtime, basis, cases, q, |_, rows, h| {
+    let added = basis.hats(runtime)?;
+    let hat = |k: usize| dot(q.col_as_slice(k), q.col_as_slice(k)) + added.added(cases[k]);
+    let hats: Vec<f64> = (0..cases.len()).map(hat).collect();
+    let sums = sum_over_others(runtime, basis, (cases, &hats), q, |_, rows, h| {
         [dot(h, h), pearson.map_or(0.0, |e| dot(h, &e[rows]))]
     })?;
     let noise = leverage_noise(basis, &basis.decomposition.column_norms(), q);
     let describe = |k: usize| {
-        let hat = dot(q.col_as_slice(k), q.col_as_slice(k));
-        let [complement, residual] = [sums[k][0] / hat, -sums[k][1] / hat];
+        let (hat, own) = (hats[k], pearson.map_or(0.0, |e| e[cases[k]]));
+        let (complement, residual, noise) = match sums[k] {
+            Some([squares, products]) if basis.absorbed.is_none() => {
+                (squares / hat, -products / hat, noise[k])
+            }
+            Some([squares, products]) => (squares / hat, -products / hat, ABSORBED_NOISE),
+            None => ((1.0 - hat).max(0.0), own, 100.0 * ABSORBED_NOISE),
+        };
         let (hat, complement, residual) = if 1.0 - hat >= CANCELLATION {
-            (hat, 1.0 - hat, pearson.map_or(0.0, |e| e[cases[k]]))
-        } else if complement.sqrt() > noise[k] {
+            (hat, 1.0 - hat, own)
+        } else if complement.sqrt() > noise {
             (1.0 - complement, complement, residual)
         } else {
             (1.0, f64::NAN, 0.0)
@@ -135,13 +188,18 @@ pub(super) fn deleted_sums(
         return Ok(errors);
     }
     let end = basis.penalty_rows().start;
-    let sums = sum_over_others(runtime, basis, cases, q, |k, rows, h| {
+    let falls: Vec<f64> = (leverages.iter().zip(&errors))
+        .map(|(case, error)| (case.residual * error).max(0.0))
+        .collect();
+    let sums = sum_over_others(runtime, basis, (cases, &falls), q, |k, rows, h| {
         let refitted = residuals.pearson[rows.start.min(end)..rows.end.min(end)]
             .iter()
             .zip(h);
         [refitted.map(|(e, h)| (e + h * errors[k]).powi(2)).sum()]
     })?;
-    let unless_noise = |([rss], error): ([f64; 1], f64)| {
+    let whole = dot(residuals.pearson, residuals.pearson);
+    let unless_noise = |k: usize| {
+        let (error, [rss]) = (errors[k], sums[k].unwrap_or([whole - falls[k]]));
         let is_resolved = rss.sqrt() > residuals.noise + 16.0 * f64::EPSILON * error.abs();
         if is_resolved {
             rss
@@ -149,7 +207,7 @@ pub(super) fn deleted_sums(
             f64::NAN
         }
     };
-    Ok(sums.into_iter().zip(errors).map(unless_noise).collect())
+    Ok((0..cases.len()).map(unless_noise).collect())
 }
 
 /// Appends those of `rows` whose place among them `is_suspect`. Few blocks hold any, and a

@@ -9,7 +9,7 @@ use super::cancellation::{deleted_sums, leverages, push_where, Deletion, CANCELL
 use super::penalty::{Penalty, PenaltyEffect};
 use crate::basis::Basis;
 use crate::failure::{ensure_sizes, Result};
-use crate::linalg::{dot, row_sums_of_squares, vectorized};
+use crate::linalg::{dot, vectorized};
 use crate::residuals::{Dispersion, Residuals};
 use crate::runtime::Runtime;
 
@@ -164,13 +164,14 @@ pub(crate) fn for_each_case(
         false => f64::NEG_INFINITY,
     };
     let (penalty, mut suspects) = (Penalty::of(basis, residuals), Vec::new());
+    let hats = basis.hats(runtime)?;
     let work = |stripe, outputs: &mut [&mut [f64]]| {
         let (mut fields, mut suspects) = ([const { Vec::new() }; 3], Vec::new());
         basis.for_each_block(stripe, |rows, place, q| {
             (fields.iter_mut()).for_each(|field| field.resize(rows.len(), 0.0));
             let [hat, complement, deleted_estimate] = &mut fields;
             let (pearson, totals) = (&residuals.pearson[rows.clone()], *totals);
-            row_sums_of_squares(q, hat);
+            hats.write(rows.clone(), q, hat);
             let cases = hat.iter().zip(pearson);
             let updates = cases.zip(complement.iter_mut().zip(deleted_estimate.iter_mut()));
             vectorized(

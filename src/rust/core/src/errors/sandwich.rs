@@ -9,7 +9,7 @@ use crate::covariance::Covariance;
 use crate::deletion::{for_each_group, leverages, Change, CANCELLATION};
 use crate::failure::{ensure_sizes, Result};
 use crate::groups::Groups;
-use crate::linalg::{add_cross_products, from_columns, row_sums_of_squares, scratch};
+use crate::linalg::{add_cross_products, from_columns, scratch};
 use crate::runtime::{block_rows, ranges, Runtime};
 
 /// How a squared residual is enlarged for its leverage.
@@ -42,7 +42,11 @@ pub fn heteroskedastic(
     inflation: Inflation,
 ) -> Result<(Covariance, Vec<usize>)> {
     ensure_sizes(residuals.len() == basis.rows())?;
-    let (rank, mean_hat) = (basis.rank(), basis.rank() as f64 / basis.cases() as f64);
+    let (rank, mean_hat) = (
+        basis.rank(),
+        basis.whole_rank() as f64 / basis.cases() as f64,
+    );
+    let hats = basis.hats(runtime)?;
     let work = |stripe: Range<usize>, _: &mut [&mut [f64]]| {
         let size = block_rows(rank).min(stripe.len());
         let (mut space, mut sums) = (scratch(size, rank), Mat::zeros(rank, rank));
@@ -51,7 +55,7 @@ pub fn heteroskedastic(
             let count = rows.len();
             basis.fill(rows.clone(), space.subrows_mut(0, count));
             factors.resize(count, 0.0);
-            row_sums_of_squares(space.subrows(0, count), &mut factors);
+            hats.write(rows.clone(), space.subrows(0, count), &mut factors);
             for (row, factor) in rows.zip(&mut factors) {
                 let hat = std::mem::take(factor);
                 if 1.0 - hat < CANCELLATION {
@@ -80,6 +84,10 @@ pub fn heteroskedastic(
     let cases = leverages(runtime, basis, Some(residuals), &suspects, &q)?;
     for (k, case) in cases.into_iter().enumerate() {
         if case.complement.is_nan() {
+            // A case that its own effect fits has no part in any coefficient.
+            if basis.absorbed.is_some() && q.col(k).norm_l2() < 1e-6 {
+                continue;
+            }
             covariance.lose(q.col_as_slice(k));
             hat_one.push(suspects[k]);
         } else {

@@ -222,7 +222,7 @@ pub fn case_influence(
     let measures = CaseMeasures {
         wanted,
         totals,
-        rank: basis.rank(),
+        rank: basis.whole_rank(),
         df_residual: residuals.df_residual,
         df_model,
         deviance: deviance.map(|d| (d, dot(&d.residuals[..end], &d.residuals[..end]))),

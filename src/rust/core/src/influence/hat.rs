@@ -4,7 +4,7 @@ use crate::basis::Basis;
 use crate::decomposition::RootWeights;
 use crate::deletion::{leverages, push_where, CANCELLATION};
 use crate::failure::{ensure_sizes, Result};
-use crate::linalg::{dot, row_sums_of_squares, vectorized};
+use crate::linalg::{dot, vectorized};
 use crate::runtime::Runtime;
 use crate::{defined, UNDEFINED};
 
@@ -37,9 +37,9 @@ pub fn hat_values(
     let has_constant =
         has_intercept || (basis.constant_shares(runtime, root_weights, mahalanobis)?).is_some();
     let per_unspanned = (!has_constant).then(|| 1.0 / dot(mahalanobis, mahalanobis));
-    let is_only_constant = basis.rank() == usize::from(has_constant);
+    let is_only_constant = basis.whole_rank() == usize::from(has_constant);
 
-    let mut suspects = Vec::new();
+    let (hats, mut suspects) = (basis.hats(runtime)?, Vec::new());
     let work = |stripe, outputs: &mut [&mut [f64]]| {
         let mut suspects = Vec::new();
         let [hat, distance] = outputs else {
@@ -47,7 +47,7 @@ pub fn hat_values(
         };
         basis.for_each_block(stripe, |rows, place, q| {
             let (hat, distance) = (&mut hat[place.clone()], &mut distance[place]);
-            row_sums_of_squares(q, hat);
+            hats.write(rows.clone(), q, hat);
             vectorized(
                 #[inline(always)]
                 || {

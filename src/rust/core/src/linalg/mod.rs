@@ -2,6 +2,7 @@
 
 mod cholesky;
 mod eigen;
+mod krylov;
 mod matrix;
 mod products;
 mod tall;
@@ -11,6 +12,7 @@ pub use faer::{Mat, MatRef};
 
 pub use cholesky::Cholesky;
 pub use eigen::symmetric_eigen;
+pub use krylov::apply_power;
 pub use matrix::{as_column, as_matrix, bordered, column, column_mut, from_columns, scratch};
 pub use products::{
     add_cross_products, add_inner_products, apply, cross_products, leave_wide_registers, multiply,

@@ -17,8 +17,8 @@ mod series;
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use crate::basis::ALIAS_TOLERANCE;
 use crate::columns::Columns;
+use crate::decomposition::ALIAS_TOLERANCE;
 use crate::failure::{ensure_sizes, Error, Result};
 use crate::memory::try_filled;
 use crate::refit::{Expand, Expansion, Model};

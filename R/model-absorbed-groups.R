@@ -1,0 +1,71 @@
+# Deleting groups of cases, and sandwiches for clusters, where effects are absorbed.
+#
+# A group's block of the hat matrix has the effects' part too, so the work is `group_powers()`.
+
+# The columns, each net of the others and of length 1, to a `power` within the groups: their
+# `values`; whether each group, a row, `is_lost` for each; and what is `lost` of those.
+powered_columns <- function(model, codes, count, power, positions = seq_len(model$rank),
+                            besides = NULL) {
+  basis <- basis_matrix(model)
+  columns <- basis %*% unit_contrasts(model, positions)
+  found <- group_powers(model$absorbed, cbind(columns, besides), codes, count, power, basis)
+  lost <- found$lost[, seq_along(positions), drop = FALSE]
+  is_lost <- group_sums(lost^2, codes, count) > 1e-14
+  list(columns = columns, values = found$values, is_lost = is_lost, lost = lost * is_lost[codes, ])
+}
+
+# A row for each group.
+group_sums <- function(x, codes, count) {
+  sum_of <- function(j) c(run_kernel(rust_bin_sums, codes, x[, j]), numeric(count))[seq_len(count)]
+  matrix(vapply(seq_len(ncol(x)), sum_of, numeric(count)), count)
+}
+
+# As `row_group_changes()`.
+absorbed_group_changes <- function(model, codes, count, positions) {
+  residuals <- oriented_pearson(model)
+  found <- powered_columns(model, codes, count, -1, positions, residuals)
+  errors <- found$values[, length(positions) + 1]
+  hat <- case_measures(model, "hat", "pearson")$columns$hat
+  whole <- group_sums(cbind(hat, errors * (errors - residuals)), codes, count)
+  changes <- group_sums(found$columns * errors, codes, count)
+  changes <- replace(changes * rep(unscaled_errors(model)[positions], each = count), found$is_lost, NA)
+  c(list(whole[, 1], pmax(whole[, 2], 0)), lapply(seq_along(positions), function(j) changes[, j]))
+}
+
+# As `row_group_sandwich()`. CR0 needs the groups' blocks only to find a coefficient that one of
+# them determines, and does without if that is too dear.
+absorbed_sandwich <- function(model, groups, power, positions = NULL) {
+  powered <- function() powered_columns(model, groups$codes, groups$count, power)
+  found <- if (power == 0) if_solved(powered()) else powered()
+  if (is.null(found)) {
+    return(row_group_sandwich(model, groups, 0))
+  }
+  scales <- tcrossprod(unscaled_errors(model))
+  scores <- group_sums(found$values * model$working, groups$codes, groups$count)
+  is_measured <- colSums(found$is_lost) == 0
+  list(
+    covariance = c(crossprod(scores) * scales), unmeasured = c(crossprod(found$lost) * scales),
+    alone = which(rowSums(found$is_lost) > 0),
+    df = vapply(positions, FUN.VALUE = 0, function(j) {
+      if (is_measured[j]) absorbed_df(model, groups, found$values[, j], found$columns[, j]) else NA
+    })
+  )
+}
+
+# Satterthwaite's degrees of freedom for the CR2 variance of one `column`, which is the sum over
+# the groups of (`adjusted` times the residuals) squared. Between the groups that form has the
+# matrix W, and W times a vector costs one fit. Its squared norm is summed over its columns, or for
+# very many groups estimated from its products with some patterns of signs.
+absorbed_df <- function(model, groups, adjusted, column) {
+  codes <- groups$codes
+  count <- groups$count
+  shares <- drop(group_sums(cbind(column^2), codes, count))
+  is_exact <- count <= max(32, 2e7 / model$n)
+  probes <- if (is_exact) count else min(ceiling(2e7 / model$n / 4) + 2, 32)
+  apart <- vapply(split(seq_len(probes), seq_len(probes) %/% ceiling(4e6 / model$n)), FUN.VALUE = 0, function(own) {
+    z <- outer(seq_len(count), own, if (is_exact) `==` else function(g, k) sign(sin(g^2 * sqrt(k + 0.5))))
+    left <- matrix(residualize(model, adjusted * z[codes, , drop = FALSE]), model$n)
+    sum((group_sums(adjusted * left, codes, count) - shares * z)^2)
+  })
+  max(sum(shares)^2 / (sum(shares^2) + sum(apart) / if (is_exact) 1 else probes), 1)
+}

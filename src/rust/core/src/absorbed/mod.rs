@@ -1,0 +1,19 @@
+//! Least squares on the sparse dummies D of absorbed factors, which are never written out.
+//!
+//! The factor with most columns comes *first*. Its block of DᵀD is the identity, so it is
+//! eliminated by hand. The columns of the others are the *rest*, and the system that is left for
+//! them, S = D₂ᵀD₂ − BᵀB with B = D₁ᵀD₂, is factored if it has room, and else solved by iteration.
+
+mod columns;
+mod direct;
+mod effects;
+mod iterative;
+mod layout;
+mod leverage;
+mod pattern;
+mod system;
+mod within_groups;
+
+pub use effects::{Absorbed, Leverage};
+pub use layout::{connected_groups, Factor};
+pub use within_groups::{group_powers, GroupProblem};
