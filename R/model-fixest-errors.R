@@ -47,6 +47,9 @@ with_fixest_clustering <- function(errors, fit, rows, type) {
     list(values = values, ways = marks, name = shorten(without_backticks(labels[1]), 30)),
     class = "regdiag_clustering"
   )
+  errors$codes <- remembered(function(...) {
+    lapply(unname(ways), function(way) cross_groups(way)$codes)
+  })
   # Clusters that were read from the data may have changed since.
   if (is.null(given) && !all(names %in% fit[["fixef_vars"]])) {
     again <- fixest_covariance(fit, errors, rows, seq_along(rows))
@@ -83,10 +86,7 @@ fixest_covariance <- function(fit, errors, rows, kept) {
   settings <- list(vcov = errors$request, ssc = attr(errors$covariance, "ssc"))
   if (!is.null(errors$clustering)) {
     fit[c("obs_selection", "nobs_origin")] <- list(list(), length(kept))
-    codes <- lapply(seq_len(ncol(errors$clustering$ways)), function(way) {
-      cross_groups(errors$clustering$values[errors$clustering$ways[, way]])$codes[kept]
-    })
-    settings$vcov <- fixest::vcov_cluster(cluster = codes)
+    settings$vcov <- fixest::vcov_cluster(cluster = lapply(errors$codes(), `[`, kept))
   }
   tryCatch(
     vcov_by_fixest(fit, vcov = settings$vcov, ssc = settings$ssc),
@@ -194,43 +194,4 @@ fixest_panel <- function(fit, errors) {
   names <- grep("^ssc[(]", labels(stats::terms(request[-2])), value = TRUE, invert = TRUE)
   if (length(names) == 2) list(unit = names[1], time = names[2]) else
     replace(panel, "time", list(c(names, panel$time)[1]))
-}
-
-# The operation. Errors change by as much as fixest's formula does, so they start from the fit's own.
-fixest_errors_without <- function(whole, fit, errors, rows, solve_without) {
-  by_formula <- function(part, kept) {
-    variances <- if (errors$kind %in% c("HC2", "HC3")) {
-      diag(matrix(case_sandwich(part, errors$kind)$covariance, part$rank))
-    } else {
-      lost <- whole$df_model - part$df_model
-      diag(fixest_covariance(with_scores_of(fit, part, kept, lost), errors, rows, kept) %||% 0)
-    }
-    sqrt(variances[match(names(whole$coefficients), names(part$coefficients))])
-  }
-  before <- remembered(function(...) by_formula(whole, seq_along(rows)))
-  function(model, deleted, refit) {
-    kept <- if (length(deleted) > 0) seq_along(rows)[-deleted] else seq_along(rows)
-    part <- refit[["model"]] %||%
-      tryCatch(suppressWarnings(solve_without(deleted)), regdiag_error = function(error) NULL)
-    if (is.null(part) || part$df_residual < 1) {
-      return(rep(NA_real_, model$rank))
-    }
-    found <- standard_errors(model) * unname(by_formula(part, kept) / before())
-    replace(found, !is.finite(found), NA)
-  }
-}
-
-# `fit`, with what its covariance needs taken from the `part` on its `kept` rows, which has `lost`
-# some parameters.
-with_scores_of <- function(fit, part, kept, lost) {
-  columns <- matrix(unlist(combine_basis(part, triangle(part))), part$n)
-  ids <- lapply(fit[["fixef_id"]], function(id) value_levels(as.integer(id)[kept])$codes)
-  bread <- tcrossprod(as_coefficients(part, diag(part$rank)))
-  fit[c("scores", "cov.iid", "sigma2", "nobs", "nparams", "coefficients")] <- list(
-    columns * part$working, bread, 1, part$n, fit$nparams - lost, part$coefficients
-  )
-  if (length(ids) > 0) {
-    fit[c("fixef_id", "fixef_sizes")] <- list(ids, vapply(ids, max, 0L))
-  }
-  fit
 }
