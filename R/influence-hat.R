@@ -52,6 +52,7 @@ hat_table <- function(model, ...) {
     hat = pad_used(model, columns[[1]], unused = 0),
     mahalanobis = pad_used(model, columns[[2]])
   )
+  table$hat.first <- if (!is.null(columns$hat.first)) pad_used(model, columns$hat.first, unused = 0)
   new_result(table, "hat_values", model, mean_hat = own_mean_hat(model, columns[[1]]))
 }
 

@@ -26,13 +26,7 @@ deletion_operations <- function(single, removed) {
         changes[, j] / unit
       }))
     },
-    leverage = function(model) {
-      plain <- new_model(
-        decompose_columns(model$x, model$prior_roots()), model[c("n", "has_intercept")],
-        list(root_weights = model$prior_roots())
-      )
-      list(single("deviance")$hat, row_leverage(plain)[[2]])
-    },
+    leverage = function(model) list(single("deviance")$hat, predictor_distances(model)),
     group_changes = function(model, codes, count, positions) {
       groups <- vapply(
         removed(split(seq_along(codes), codes)), FUN.VALUE = numeric(2 + length(positions)),
@@ -46,6 +40,15 @@ deletion_operations <- function(single, removed) {
       lapply(seq_len(nrow(groups)), function(j) unname(groups[j, ]))
     }
   )
+}
+
+# The Mahalanobis distances of the model's real columns, with its prior weights alone.
+predictor_distances <- function(model) {
+  plain <- new_model(
+    decompose_columns(model$x, model$prior_roots()), model[c("n", "has_intercept")],
+    list(root_weights = model$prior_roots())
+  )
+  row_leverage(plain)[[2]]
 }
 
 single_measure <- function(measure, model, own) {
@@ -64,7 +67,9 @@ deletion_answer <- function(model, own, columns) {
   is_alone <- is.na(own$complement)
   has_error <- !model$is_perfect && model$df_residual > 1
   list(
-    columns = lapply(columns, function(values) replace(values, !is.finite(values), NA)),
+    columns = lapply(columns, function(values) {
+      if (is_all_finite(values)) values else replace(values, !is.finite(values), NA)
+    }),
     hat_one = which(is_alone), no_error_left = which(!is_alone & is.na(own$dispersion) & has_error)
   )
 }

@@ -23,16 +23,23 @@ instrumented_model <- function(components, kind, effects = list()) {
   }
   stages <- read_stages(components, fields, x, absorbed)
   solved <- solve_stages(stages$factor, stages)
-  check_identified(components, fields, stages, solved, absorbed)
+  if (any(solved$is_inestimable)) {
+    lost <- names(components$coefficients)[own][solved$is_inestimable]
+    abort_unidentified(paste("it cannot estimate", enumerate(lost, 3)))
+  }
+  aliases <- alias_weights(components, fields, stages, absorbed)
   components$coefficients[own] <- solved$coefficients
   components <- with_structural_fit(components, fields, stages, absorbed)
   if (length(stages$endogenous) == 0) {
     return(uninstrumented_model(components, kind, effects))
   }
+  fits <- first_stage_fits(stages)
+  stages$first_residuals <- stages$columns[, stages$endogenous, drop = FALSE] - fits
+  df_model <- length(own) + (absorbed$rank %||% 0)
   fields <- c(
     replace(fields, c("fitted", "predictor"), list(components$fitted.values)),
-    projected_problem(components, fields, stages, absorbed),
-    list(x = x, absorbed = absorbed)
+    projected_problem(components$coefficients, stages, fits, aliases),
+    list(x = x, absorbed = absorbed, df_model = df_model, df_residual = fields$n - df_model)
   )
   fields$has_intercept <- fields$has_intercept && is.null(absorbed)
   model <- new_model(fields, linear_errors(fields, components))
@@ -47,18 +54,25 @@ uninstrumented_model <- function(components, kind, effects) {
   new_model(linear_fields(components, kind))
 }
 
+# The model's `instruments()` gives the stages' columns by kind. Its attribute `endogenous` names
+# those coefficients, without the copy.
 with_instruments <- function(model, stages) {
   why <- "this fit is by two-stage least squares"
+  instruments <- function() {
+    part <- function(positions) {
+      `colnames<-`(stages$columns[, positions, drop = FALSE], stages$names[positions])
+    }
+    c(
+      list(y = stages$columns[, ncol(stages$columns)]),
+      lapply(stages[c("endogenous", "controls", "excluded")], part)
+    )
+  }
+  stages$gram <- remembered(function(...) {
+    run_kernel(rust_gram, c(stages[c("qr", "qraux")], rank = ncol(stages$columns)))
+  })
   new_model(model, list(
-    instruments = function() {
-      part <- function(positions) {
-        `colnames<-`(stages$columns[, positions, drop = FALSE], stages$names[positions])
-      }
-      c(
-        list(y = stages$columns[, ncol(stages$columns)]),
-        lapply(stages[c("endogenous", "controls", "excluded")], part)
-      )
-    },
+    predictor = second_stage_fits(model, stages), operations = two_stage_operations(model, stages),
+    instruments = structure(instruments, endogenous = stages$names[stages$endogenous]),
     lacks = c(
       list(powers = why),
       list(exogeneity = paste(
@@ -67,6 +81,16 @@ with_instruments <- function(model, stages) {
       if (!is.null(model$absorbed)) list(columns = "this fit has absorbed effects")
     )
   ))
+}
+
+# On the frame's rows. Unlike the fitted values, these are unrelated to the errors.
+second_stage_fits <- function(model, stages) {
+  slopes <- model$coefficients[match(stages$endogenous, stages$regressors)]
+  left <- drop(stages$first_residuals %*% slopes) / (model$root_weights %||% 1)
+  if (is.null(model$used)) {
+    return(model$fitted - left)
+  }
+  replace(model$fitted, model$used, model$fitted[model$used] - left)
 }
 
 # `x` has the estimable columns. One that the instruments fit exactly is a control, by any name.
@@ -84,25 +108,26 @@ read_stages <- function(components, fields, x, absorbed) {
     deparse.level = 0
   )
   labels <- c(labels[is_shared], colnames(components$z)[others], labels[!is_shared])
-  columns <- net_stage_columns(columns, fields$root_weights, absorbed)
+  if (!is.null(fields$root_weights)) {
+    columns <- columns * fields$root_weights
+  }
   instruments <- seq_len(sum(is_shared) + length(others))
   regressors <- integer(ncol(x))
   regressors[is_shared] <- seq_len(sum(is_shared))
   regressors[!is_shared] <- length(instruments) + seq_len(sum(!is_shared))
-  sort_stages(decompose_stages(columns), labels, regressors, instruments)
+  found <- decompose_stages(net_stage_columns(columns, absorbed))
+  stages <- sort_stages(found, labels, regressors, instruments)
+  c(stages, list(weighted = if (!is.null(absorbed)) columns[, stages$order, drop = FALSE]))
 }
 
-# Weighted and net of the effects. A column that those explain is 0, and not rounding error.
-net_stage_columns <- function(columns, roots, absorbed) {
-  if (!is.null(roots)) {
-    columns <- columns * roots
-  }
+# Weighted `columns`, net of the effects. A predictor that those explain is 0, not rounding error.
+net_stage_columns <- function(columns, absorbed, has_response = TRUE) {
   if (is.null(absorbed)) {
     return(columns)
   }
   net <- net_of_effects(absorbed, columns)
   is_lost <- column_lengths(net) <= 1e-7 * column_lengths(columns)
-  net[, which(is_lost[-ncol(net)])] <- 0
+  net[, is_lost & seq_along(is_lost) <= ncol(net) - has_response] <- 0
   net
 }
 
@@ -132,40 +157,35 @@ sort_stages <- function(found, labels, regressors, instruments) {
     found <- decompose_stages(found$columns[, order, drop = FALSE])
   }
   c(found, list(
-    names = labels[order], regressors = match(regressors, order), controls = seq_along(controls),
-    excluded = match(excluded, order), endogenous = match(regressors[!is_control], order)
+    order = order, names = labels[order], regressors = match(regressors, order),
+    controls = seq_along(controls), excluded = match(excluded, order),
+    endogenous = match(regressors[!is_control], order)
   ))
 }
 
-# The `coefficients`, from the stages' own `factor`; NULL if they are not identified.
-solve_stages <- function(factor, stages) {
-  top <- factor[c(stages$controls, stages$excluded), , drop = FALSE]
-  second <- qr(top[, stages$regressors, drop = FALSE], tol = 0)
-  if (nrow(top) >= length(stages$regressors) && all(diag(second$qr) != 0)) {
-    list(coefficients = qr.coef(second, top[, ncol(top)]))
+# For each aliased column, the combination of the estimable ones that it is. A fitting function
+# also drops a regressor that has no instrument, which is refused here.
+alias_weights <- function(components, fields, stages, absorbed) {
+  dropped <- which(is.na(components$coefficients))
+  if (length(dropped) == 0) {
+    return(NULL)
   }
+  columns <- matrix_part(components$x, fields$used, unname(dropped)) * (fields$root_weights %||% 1)
+  columns <- net_stage_columns(columns, absorbed, has_response = FALSE)
+  real <- qr(stages$columns[, stages$regressors, drop = FALSE], tol = 0)
+  is_new <- column_lengths(qr.resid(real, columns)) > 1e-4 * column_lengths(columns)
+  if (any(is_new)) {
+    abort_unidentified(paste("it has dropped", enumerate(names(dropped)[is_new], 3)))
+  }
+  qr.coef(real, columns)
 }
 
-# A fitting function drops a regressor that has no instrument, as if it were aliased.
-check_identified <- function(components, fields, stages, solved, absorbed) {
-  is_aliased <- is.na(components$coefficients)
-  lost <- if (is.null(solved)) stages$names[stages$endogenous]
-  if (any(is_aliased)) {
-    dropped <- net_stage_columns(
-      cbind(matrix_part(components$x, fields$used, which(is_aliased)), 0),
-      fields$root_weights, absorbed
-    )
-    left <- qr.resid(qr(stages$columns[, stages$regressors, drop = FALSE]), dropped)
-    is_new <- column_lengths(left) > 1e-4 * column_lengths(dropped) + 1e-300
-    lost <- c(lost, names(which(is_aliased))[is_new[-length(is_new)]])
-  }
-  if (length(lost) > 0) {
-    abort(
-      "This fit is not identified: its instruments leave no estimate for ", enumerate(lost, 3),
-      ". Give it an excluded instrument for each endogenous regressor, and list every ",
-      "other regressor among the instruments."
-    )
-  }
+abort_unidentified <- function(problem) {
+  abort(
+    "This fit is not identified: ", problem, " for want of an instrument. Give it an excluded ",
+    "instrument for each endogenous regressor, and list every other regressor as an instrument.",
+    class = "regdiag_unidentified"
+  )
 }
 
 # `components` with the fitted values and residuals of the real predictors.
@@ -182,24 +202,27 @@ with_structural_fit <- function(components, fields, stages, absorbed) {
   replace(components, c("residuals", "fitted.values"), list(residuals, y - residuals))
 }
 
-# The fields of the second stage's problem.
-projected_problem <- function(components, fields, stages, absorbed) {
-  is_aliased <- is.na(components$coefficients)
-  instruments <- c(stages$controls, stages$excluded)
-  first <- c(stages[c("qr", "qraux")], rank = length(instruments), n = fields$n)
+# The decomposition of the instruments alone.
+first_stage <- function(stages) {
+  c(stages[c("qr", "qraux")], rank = length(stages$controls) + length(stages$excluded))
+}
+
+# What the instruments fit of each endogenous regressor, as a matrix.
+first_stage_fits <- function(stages) {
+  first <- first_stage(stages)
+  coordinates <- stages$factor[seq_len(first$rank), stages$endogenous, drop = FALSE]
+  do.call(cbind, combine_basis(first, coordinates))
+}
+
+# The fields of the second stage's problem, whose endogenous columns are these `fits`.
+projected_problem <- function(coefficients, stages, fits, aliases) {
+  is_aliased <- is.na(coefficients)
   projected <- stages$columns[, stages$regressors, drop = FALSE]
-  fits <- combine_basis(first, stages$factor[instruments, stages$endogenous, drop = FALSE])
-  projected[, match(stages$endogenous, stages$regressors)] <- unlist(fits)
+  projected[, match(stages$endogenous, stages$regressors)] <- fits
   problem <- decompose_columns(projected, NULL)
-  df_model <- problem$rank + (absorbed$rank %||% 0)
   c(problem, list(
-    pivot = order(is_aliased), coefficients = components$coefficients[!is_aliased],
-    aliased = names(which(is_aliased)), df_model = df_model, df_residual = fields$n - df_model,
-    alias_columns = if (any(is_aliased)) {
-      dropped <- matrix_part(components$x, fields$used, which(is_aliased))
-      dropped <- net_stage_columns(cbind(dropped, 0), fields$root_weights, absorbed)
-      real <- qr(stages$columns[, stages$regressors, drop = FALSE], tol = 0)
-      triangle(problem) %*% qr.coef(real, dropped[, -ncol(dropped), drop = FALSE])
-    }
+    pivot = order(is_aliased), coefficients = coefficients[!is_aliased],
+    aliased = names(which(is_aliased)),
+    alias_columns = if (!is.null(aliases)) triangle(problem) %*% aliases
   ))
 }

@@ -45,12 +45,12 @@ read_rivreg <- function(fit) {
 read_iv_robust <- function(fit) {
   check_estimatr(fit)
   terms <- fit[["terms"]]
+  if (!inherits(terms, "terms") || !inherits(fit[["terms_regressors"]], "terms")) {
+    abort_damaged("it has no `terms`")
+  }
   parts <- attr(attr(terms, "Formula_without_dot"), "rhs") %||% as.list(fit$formula[[3]])[-1]
   instruments <- stats::terms(stats::as.formula(call("~", parts[[2]]), environment(terms)))
-  read_estimatr(fit, function(fit, kind, effects) {
-    components <- two_stage_components(fit, fit[["terms_regressors"]], instruments, fit$contrasts)
-    instrumented_model(if (length(effects) > 0) without_intercept(components) else components, kind, effects)
-  })
+  read_estimatr(fit, fit$terms_regressors, instruments)
 }
 
 # The components for `instrumented_model()`, from a `fit` whose frame has the variables of both the
@@ -97,9 +97,10 @@ frame_for_terms <- function(frame, terms) {
   structure(columns, row.names = .row_names_info(frame, 0), class = "data.frame", terms = terms)
 }
 
-# Whether `model` has the coefficients of `fit`, to within a sliver of their standard errors.
+# Whether `model` has the coefficients of `fit`, but for rounding error.
 has_coefficients_of <- function(model, fit, tolerance = 1e-6) {
   own <- model$coefficients
-  reach <- abs(own) + unscaled_errors(model) * (sqrt(model$deviance / model$n) + model$noise / tolerance)
-  isTRUE(all(abs(fit$coefficients[names(own)] - own) <= tolerance * reach))
+  units <- unscaled_errors(model)
+  reach <- tolerance * (abs(own) + units * sqrt(model$deviance)) + 100 * units * model$noise
+  isTRUE(all(abs(fit$coefficients[!is.na(fit$coefficients)] - own) <= reach))
 }

@@ -9,19 +9,18 @@ read_lm_robust <- function(fit) {
       "Centre them yourself, and fit `y ~ treatment * (covariates)` by lm_robust()."
     )
   }
+  if (isTRUE(fit[["fes"]])) {
+    return(read_estimatr(fit, fit[["terms"]], NULL))
+  }
   fit <- with_found_frame(fit, names(fit$fitted.values), reproduces_lm_robust)
   components <- lm_components(fit)
   model <- new_model(linear_fields(components, estimatr_kind(fit)))
-  with_estimatr_errors(model, fit, function() columns_in_use(components, model))
+  with_estimatr_errors(model, fit, components)
 }
 
 check_estimatr <- function(fit) {
-  if (isTRUE(fit[["fes"]]) || is.matrix(fit[["coefficients"]])) {
-    abort(
-      "This ", class(fit)[1], " fit has ",
-      if (isTRUE(fit[["fes"]])) "absorbed effects" else "several outcomes",
-      ", which regdiag cannot read. Fit one outcome, with any fixed effects as factors."
-    )
+  if (is.matrix(fit[["coefficients"]])) {
+    abort("This ", class(fit)[1], " fit has several outcomes. Fit each on its own.")
   }
   check_component(fit, "fitted.values", length(fit[["fitted.values"]]))
 }
@@ -30,18 +29,51 @@ estimatr_kind <- function(fit) {
   paste0(class(fit)[1], " (", fit$se_type, ")")
 }
 
-# The model that `make(fit, kind, effects)` gives on the data that reproduce `fit`.
-read_estimatr <- function(fit, make) {
+# For a fit with `instruments` or fixed effects, which is solved again on the data that reproduce it.
+read_estimatr <- function(fit, regressors, instruments) {
   found <- new.env()
-  fit <- with_found_frame(fit, names(fit$fitted.values), function(fit) {
-    found$model <- make(fit, estimatr_kind(fit), list())
-    has_coefficients_of(found$model, fit) && are_near(found$model$fitted, fit$fitted.values)
-  })
-  with_estimatr_errors(found$model, fit, NULL)
+  reproduces <- function(fit) {
+    effects <- estimatr_effects(fit)
+    components <- two_stage_components(fit, regressors, instruments, fit[["contrasts"]])
+    found$components <- if (length(effects) > 0) without_intercepts(components) else components
+    found$model <- withCallingHandlers(
+      instrumented_model(found$components, estimatr_kind(fit), effects),
+      regdiag_unidentified = function(error) found$refusal <- error
+    )
+    # estimatr stops short in taking out effects, and with weights its fitted values are then wrong.
+    has_coefficients_of(found$model, fit, if (length(effects) > 0) 1e-5 else 1e-6) &&
+      ((fit$fes && fit$weighted) || are_near(found$model$fitted, fit$fitted.values, 1e-5))
+  }
+  fit <- tryCatch(
+    with_found_frame(fit, names(fit$fitted.values), reproduces),
+    regdiag_lost = function(error) stop(found$refusal %||% error)
+  )
+  with_estimatr_errors(found$model, fit, found$components)
 }
 
-# `columns()` gives the estimable ones.
-with_estimatr_errors <- function(model, fit, columns) {
+# The fixed effects of a `fit` that has its frame and its data.
+estimatr_effects <- function(fit) {
+  lapply(names(fit[["felevels"]]), function(name) {
+    code <- if (name %in% names(fit$data)) as.name(name) else str2lang(name)
+    formula <- stats::as.formula(call("~", fit$terms[[2]], code), environment(fit$terms))
+    frame <- stats::model.frame(formula, fit$data, na.action = stats::na.pass)
+    groups <- code_groups(frame[[2]][match(rownames(fit$model), rownames(frame))])
+    list(name = name, codes = groups$codes, labels = groups$labels, has_level = TRUE, slopes = list())
+  })
+}
+
+# `components` without the columns that fixed effects take the place of.
+without_intercepts <- function(components) {
+  is_kept <- components$assign != 0
+  components[c("x", "z", "assign", "coefficients")] <- list(
+    components$x[, is_kept, drop = FALSE],
+    components$z[, attr(components$z, "assign") != 0, drop = FALSE],
+    components$assign[is_kept], components$coefficients[is_kept]
+  )
+  components
+}
+
+with_estimatr_errors <- function(model, fit, components) {
   model$whole_response <- as_is_if_arithmetic
   if (fit$se_type %in% c("classical", "none")) {
     return(model)
@@ -61,7 +93,7 @@ with_estimatr_errors <- function(model, fit, columns) {
     lacks = list(covariance = paste("this fit has its own, of type", fit$se_type)),
     dealt_with = allowed_for(fit$se_type, tryCatch(clusters(), regdiag_error = function(e) NULL)),
     operations = list(errors_without = function(model, rows, refit) {
-      errors_by_estimatr(fit, model, columns(), clusters(), rows)
+      errors_by_estimatr(fit, model, components, clusters(), rows)
     })
   ))
 }
@@ -111,15 +143,38 @@ allowed_for <- function(type, clusters) {
 }
 
 # The fit's own kind of standard errors without the used `rows`, from its own package.
-errors_by_estimatr <- function(fit, model, x, clusters, rows) {
+errors_by_estimatr <- function(fit, model, components, clusters, rows) {
   need_package("estimatr", fit)
   kept <- setdiff(seq_len(model$n), rows)
-  refit <- tryCatch(error = function(error) NULL, suppressWarnings(estimatr::lm_robust_fit(
-    y = matrix(model$response()[kept], dimnames = list(NULL, "y")),
-    X = `colnames<-`(x[kept, , drop = FALSE], names(model$coefficients)),
-    weights = if (!is.null(model$root_weights)) model$root_weights[kept]^2,
-    cluster = clusters[kept], se_type = fit$se_type, has_int = model$has_intercept
-  )))
+  x <- columns_in_use(components, model)[kept, , drop = FALSE]
+  y <- model$response()[kept]
+  settings <- list(weights = model$root_weights[kept]^2, cluster = clusters[kept])
+  settings <- c(Filter(length, settings), se_type = fit$se_type)
+  refit <- tryCatch(error = function(error) NULL, suppressWarnings(
+    if (is.null(components[["z"]])) {
+      estimatr::lm_robust_fit(
+        y = matrix(y, dimnames = list(NULL, "y")), X = `colnames<-`(x, names(model$coefficients)),
+        weights = settings$weights, cluster = settings$cluster, se_type = fit$se_type,
+        has_int = model$has_intercept
+      )
+    } else {
+      z <- matrix_part(components$z, model$used[kept] %||% kept)
+      effects <- lapply(model$absorbed$effects, function(effect) effect$codes[kept])
+      estimatr_refit(list(y = y, x = x, z = z), effects, settings)
+    }
+  ))
   errors <- unname(refit$std.error) %||% rep(NA_real_, model$rank)
   replace(errors, is.nan(errors), NA)
+}
+
+# `iv_robust()` on the matrices in `data`. Without endogenous columns that is `lm_robust()`.
+estimatr_refit <- function(data, effects, settings) {
+  names(settings)[names(settings) == "cluster"] <- "clusters"
+  formula <- y ~ 0 + x | 0 + z
+  if (length(effects) > 0) {
+    names(effects) <- paste0("effect", seq_along(effects))
+    settings$fixed_effects <- stats::reformulate(names(effects))
+    formula <- y ~ x | z
+  }
+  do.call(estimatr::iv_robust, c(list(formula, c(data, effects)), settings))
 }

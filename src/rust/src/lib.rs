@@ -15,6 +15,7 @@ mod form;
 mod guard;
 mod host;
 mod influence;
+mod instruments;
 mod memory;
 mod model;
 mod partitions;
@@ -33,6 +34,7 @@ extendr_module! {
     use form;
     use host;
     use influence;
+    use instruments;
     use model;
     use partitions;
     use plot;

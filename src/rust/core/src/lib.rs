@@ -33,6 +33,7 @@ pub mod dependence;
 pub mod errors;
 pub mod form;
 pub mod influence;
+pub mod instruments;
 pub mod partitions;
 pub mod plot;
 pub mod remedies;

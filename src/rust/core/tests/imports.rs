@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-const TOPICS: [&str; 8] = [
+const TOPICS: [&str; 9] = [
     "dependence",
     "errors",
     "form",
     "influence",
+    "instruments",
     "partitions",
     "plot",
     "remedies",
