@@ -8,17 +8,22 @@
 # with_family   the class that it becomes if a family is given, if another
 # starts        the ways to find starting values, to be tried in order: see `start_changes`
 # tolerance     how closely fitting it again gives the same numbers
-# variables(formula), revise(old, change)   how its formula is read and changed
+# lacks         arguments that it would ignore, and that users may expect of it
+# is_quiet      whether its notes on dropped rows are held back
+# fields(fit)   what a refit needs of the fit: see `fields_for_update()`
+# match, refit  how data are verified and fitted: see `match_frame()` and `refit_cases()`
+# variables(formula), revise(old, change, changes)   how its formula is read and changed
 # stand_ins(fit, n), finish(result, fit)    what is needed before and after fitting
 new_fitter <- function(name, ...) {
   utils::modifyList(list(
     name = name, formula = "formula", per_case = c("weights", "offset"), tolerance = 1e-4,
-    kept = function(fit) list(), variables = term_calls, revise = stats::update.formula,
+    kept = function(fit) list(), variables = term_calls, revise = revised_terms,
+    fields = fields_for_update, match = match_frame, refit = refit_cases,
     stand_ins = function(fit, n) list(), finish = function(result, fit) result
   ), list(...))
 }
 
-fitter_for <- function(class) {
+fitter_for <- function(class, fit = NULL) {
   switch(class,
     lm = new_fitter(quote(stats::lm), with_family = "glm", tolerance = 1e-7),
     aov = new_fitter(quote(stats::aov), with_family = "glm", tolerance = 1e-7),
@@ -47,8 +52,16 @@ fitter_for <- function(class) {
     lm_robust = new_fitter(
       quote(estimatr::lm_robust),
       per_case = c("weights", "clusters"), kept = function(fit) fit[c("se_type", "alpha")],
-      tolerance = 1e-7
+      tolerance = 1e-7, lacks = "vcov", revise = revise_one_part
     ),
+    iv_robust = instrumented_fitter(
+      quote(estimatr::iv_robust),
+      per_case = c("weights", "clusters"), kept = function(fit) fit[c("se_type", "alpha")],
+      lacks = "vcov"
+    ),
+    ivreg = ivreg_fitter(fit),
+    plm = plm_fitter(),
+    fixest = fixest_fitter(fit[["method"]]),
     nls = new_fitter(
       quote(stats::nls),
       per_case = "weights", variables = function(formula) lapply(all.vars(formula), as.name),
@@ -85,7 +98,7 @@ smooth_fitter <- function(name) {
 }
 
 # `update.formula()` would read a nonlinear model's arithmetic as terms.
-replace_dots <- function(old, change) {
+replace_dots <- function(old, change, changes) {
   fill <- function(new, side) do.call(substitute, list(new, list(. = side)))
   if (length(change) == 3) {
     old[[2]] <- fill(change[[2]], old[[2]])
@@ -96,11 +109,12 @@ replace_dots <- function(old, change) {
 
 # The model, with its `fit`, `fitter` and `formula`, and with every row of its frame in use.
 read_for_update <- function(fit) {
-  fitter <- fitter_for(class(fit)[1])
-  if (is.null(fitter) || !is.list(fit)) {
+  fitter <- if (is.list(fit)) fitter_for(class(fit)[1], fit)
+  if (is.null(fitter)) {
     abort(
       "update_fit() takes a fit from lm(), aov(), glm(), glm.nb(), rlm(), lmrob(), gam(), bam(), ",
-      "gls(), lm_robust(), nls(), robust_fit() or gls_fit(), but `fit` is ",
+      "gls(), lm_robust(), nls(), feols(), fepois(), feglm(), plm(), ivreg(), iv_robust(), ",
+      "robust_fit() or gls_fit(), but `fit` is ",
       if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]),
       if (inherits(fit, "regdiag_result")) {
         ". Update the fit that it was made from, and make it again from that."
@@ -114,8 +128,8 @@ read_for_update <- function(fit) {
     abort("This fit needs the package ", as.character(fitter$name[[2]]), ". Install it first.")
   }
   # The old fit's failure to converge may be the very reason for a new one.
-  model <- if (is_plain) suppressWarnings(read_fit(fit)) else fields_for_update(fit)
-  formula <- stats::formula(fit)
+  model <- if (is_plain) suppressWarnings(read_fit(fit)) else fitter$fields(fit)
+  formula <- model[["formula"]] %||% stats::formula(fit)
   if (!inherits(formula, "formula") || length(formula) != 3 || !is.call(model$call)) {
     abort(
       "update_fit() needs a fit that has its call and one formula with a response. ",
@@ -125,8 +139,8 @@ read_for_update <- function(fit) {
   # A fit that was stripped for storage has no environment, or one without even R's own functions.
   home <- environment(formula) %||% environment(model$terms) %||% emptyenv()
   environment(formula) <- if (identical(home, emptyenv())) globalenv() else home
-  model[c("used", "n")] <- list(NULL, length(model$cases))
-  c(with_known_degrees(model), list(fit = fit, fitter = fitter, formula = formula))
+  model[c("used", "n", "formula")] <- list(NULL, length(model$cases), formula)
+  c(with_known_degrees(model), list(fit = fit, fitter = fitter))
 }
 
 # The `k` of `poly(x, k)` may have changed, but it was the number of columns.
@@ -161,7 +175,7 @@ fields_for_update <- function(fit) {
 
 # Without the padding of `na.exclude`.
 fitted_values <- function(fit) {
-  fit[["fitted.values"]] %||% fit[["fitted"]] %||% fit[["m"]]$fitted()
+  fit[["fitted.values"]] %||% fit[["fitted"]] %||% if (inherits(fit, "nls")) fit$m$fitted()
 }
 
 nonlinear_frame <- function(fit) {

@@ -67,11 +67,8 @@ missing_action <- function(model, changes) {
 
 # The arguments that read the cases from a copy in the call.
 held_source <- function(cases, found) {
-  name <- found$name
-  name <- if (is.call(name) && identical(name[[1]], quote(`::`))) name[[3]] else name
-  is_usable <- is.symbol(name) && !startsWith(as.character(name), ".")
   code <- c(
-    list(data = hold_value(if (is_usable) as.character(name) else "data", cases$data)),
+    list(data = hold_value(held_name(found$name), cases$data)),
     lapply(cases$arguments, `[[`, "call")
   )
   if (length(cases$omitted) > 0) {
@@ -80,6 +77,12 @@ held_source <- function(cases, found) {
     code$na.action <- hold_value(cases$action, action)
   }
   list(code = code, data = cases$data)
+}
+
+# What to call a copy of the data that had this `name`.
+held_name <- function(name) {
+  name <- if (is.call(name) && identical(name[[1]], quote(`::`))) name[[3]] else name
+  if (is.symbol(name) && !startsWith(as.character(name), ".")) as.character(name) else "data"
 }
 
 # An `na.action` that reports the rows that were `omitted` before these `cases` were copied.

@@ -8,7 +8,7 @@ data_for_update <- function(model, formula, changes) {
     if (!is.data.frame(data)) {
       abort_argument("data", "a data frame", data)
     }
-    found <- match_candidate(model, data, changes)
+    found <- model$fitter$match(model, data, changes)
     if (!is.null(found$problem)) {
       abort(
         "`data` ", found$problem, ". Pass the data frame as it was when the model was fitted, ",
@@ -31,7 +31,7 @@ first_match <- function(model, candidates, changes) {
   name <- data_name(model$call[["data"]])
   problem <- NULL
   for (i in seq_along(candidates)) {
-    found <- match_candidate(model, candidates[[i]], changes)
+    found <- model$fitter$match(model, candidates[[i]], changes)
     if (is.null(found$problem)) {
       return(c(found, name = name, other_problem = problem))
     }
@@ -51,7 +51,8 @@ candidate_data <- function(model, formula, changes) {
   })
   candidates <- c(
     list("the fit's data frame" = model$data, "the fit's data frame" = held_value(source)),
-    do.call(c, named), list("the workspace" = workspace_data(model, formula))
+    do.call(c, named), list("the workspace" = workspace_data(model, formula)),
+    list("the fit's model frame" = model[["own_data"]])
   )
   candidates <- Filter(is.data.frame, candidates)
   is_repeated <- vapply(seq_along(candidates), FUN.VALUE = NA, function(i) {
@@ -93,7 +94,7 @@ workspace_data <- function(model, formula) {
   structure(values, class = "data.frame", row.names = labels %||% seq_len(NROW(response)))
 }
 
-match_candidate <- function(model, data, changes) {
+match_frame <- function(model, data, changes) {
   data <- with_case_labels(as.data.frame(data), model)
   if (is.null(model$frame)) {
     return(match_by_refit(model, data, changes))
@@ -191,7 +192,11 @@ match_by_refit <- function(model, data, changes) {
     return(list(problem = "does not have all of the fit's variables"))
   }
   model$frame <- frame[rows, , drop = FALSE]
-  found <- list(data = data, rows = rows, frame = model$frame)
+  verified_by_refit(model, changes, list(data = data, rows = rows, frame = model$frame))
+}
+
+# The `found` data if they give the same fit, or else the `problem`.
+verified_by_refit <- function(model, changes, found) {
   settings <- old_settings(model, changes)
   for (tried in unique(list(settings, given_for_guesses(settings, changes)))) {
     if (reproduces_fit(model, found, tried, changes)) {

@@ -3,9 +3,10 @@
 # The first attempt that converges, or else the best. Only its own warnings are given.
 fit_with_starts <- function(plan, model, cases, changes) {
   stand_ins <- plan$fitter$stand_ins(model$fit, nrow(cases$data))
-  place <- list2env(stand_ins, parent = globalenv())
+  place <- plan[["place"]] %||% list2env(stand_ins, parent = globalenv())
   is_given <- any(c("start", "etastart", "mustart") %in% names(Filter(length, changes$code)))
-  best <- attempt_fit(plan$call, place)
+  quietly <- if (isTRUE(plan$fitter$is_quiet)) suppressMessages else identity
+  best <- quietly(attempt_fit(plan$call, place))
   for (way in if (!is_given) plan$fitter$starts) {
     if (has_converged(best$fit) && !(way == "family" && needs_start_for_parts(best$fit, model))) {
       break

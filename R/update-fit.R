@@ -23,6 +23,22 @@
 #' * `family` turns an `lm`, `aov` or `glm.nb` fit into a `glm`. With `family = "negbin"` any
 #'   of those, or a `glm`, is fitted by `MASS::glm.nb()`, which estimates theta.
 #'
+#' @section Instruments and absorbed effects:
+#' * A formula without `|` changes the regressors, and keeps the effects and the excluded
+#'   instruments. An exogenous term joins or leaves the instruments too. A new term that uses an
+#'   endogenous variable is endogenous, and it is an error if that leaves too few instruments.
+#' * For `ivreg()`, `iv_robust()` and `plm()`, `. ~ . | . + z` changes the two parts as written, so
+#'   `. ~ . + x | .` adds an endogenous `x`. Three parts are exogenous, endogenous and excluded.
+#' * For fixest, `. ~ . | . + year` changes the effects, `. ~ . | 0` drops them, and
+#'   `. ~ . | . ~ . + z` changes the instrument part. Other classes have `effect` or
+#'   `fixed_effects`.
+#' * A fixest fit keeps the standard errors that it has, unless you give `vcov` or `cluster`.
+#'   `family` refits it by `fepois()`, `feglm()` or, for `"negbin"`, `fenegbin()`. fixest may drop
+#'   cases that the change leaves as singletons, or in groups with a constant outcome.
+#' * fixest and plm fits need their data, and are fitted once more to check them. With a lag, or a
+#'   term such as `poly()` that depends on rows outside the cases, those rows stay in the data and
+#'   new terms are computed from them too. fixest then gives them a weight of 0.
+#'
 #' @section The result's call:
 #' The call names your data frame, as in `data = d`, if that is visible at top level and gives the
 #' same cases whichever predictors are dropped. Like any call, it then follows later changes to `d`.
@@ -32,8 +48,10 @@
 #'
 #' @param fit A fit from [lm()], with one response or several, [aov()], [manova()], [glm()],
 #'   [nls()], `MASS::glm.nb()`, `MASS::rlm()`, `robustbase::lmrob()`, `mgcv::gam()`,
-#'   `mgcv::bam()`, `nlme::gls()` or `estimatr::lm_robust()`. Or a result of [robust_fit()] or
-#'   [gls_fit()]: the fit that it was made from is then updated, and given the same remedy.
+#'   `mgcv::bam()`, `nlme::gls()`, `plm::plm()`, `ivreg()` from ivreg or AER, estimatr's
+#'   `lm_robust()` or `iv_robust()`, or fixest's `feols()`, `fepois()`, `feglm()` or `fenegbin()`.
+#'   Or a result of [robust_fit()] or [gls_fit()]: the fit that it was made from is then updated,
+#'   and given the same remedy.
 #' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.
 #' @param ... Named arguments of the fitting function to change, or to remove with `NULL`. These
 #'   have rules of their own:
@@ -62,13 +80,14 @@
 update_fit <- function(fit, formula, ...) {
   caller <- parent.frame()
   model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
+  model$places <- design_of_fit(fit)$places
   changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
   formula <- if (missing(formula)) model$formula else revised_formula(model, formula, changes)
   found <- data_for_update(model, formula, changes)
   model$frame <- model$frame %||% found$frame
   settings <- checked_settings(model, found, changes)
   warn_if_outdated(found$outdated, model$fitter$variables(formula)[-1])
-  result <- refit_cases(model, found, formula, settings, changes, design_of_fit(fit))
+  result <- model$fitter$refit(model, found, formula, settings, changes, design_of_fit(fit))
   if (is_remedy(fit)) with_same_remedy(result, fit) else result
 }
 
@@ -84,6 +103,19 @@ read_changes <- function(model, code, value_at, caller) {
   known <- union(names(formals(eval(model$fitter$name))), c("family", "subset", "weights"))
   full <- known[pmatch(names(code), known)]
   names(code)[!is.na(full)] <- full[!is.na(full)]
+  for (name in intersect(names(code), model$fitter$lacks)) {
+    abort(
+      call_text(model$fitter$name), "() has no `", name, "`. ",
+      if (name %in% c("cluster", "vcov")) {
+        "Declare clusters by with_design(), or choose standard errors in robust_se()."
+      } else {
+        "Fit that model with glm() or fixest::feglm()."
+      }
+    )
+  }
+  for (name in intersect(names(code), model$fitter$per_case)) {
+    code[name] <- list(without_tilde(code[[name]]))
+  }
   value <- function(name, fail = NULL) {
     tryCatch(value_at(match(name, names(code))), error = fail %||% function(error) {
       abort("`", name, "` cannot be evaluated: ", conditionMessage(error), ". Check its spelling.")
@@ -92,66 +124,20 @@ read_changes <- function(model, code, value_at, caller) {
   list(code = code, value = value, caller = caller)
 }
 
+# fixest names a column as `~w`.
+without_tilde <- function(code) {
+  if (called_name(code) == "~" && length(code) == 2) code[[2]] else code
+}
+
 no_changes <- function(changes) {
   replace(changes, "code", list(list()))
-}
-
-# The whole new formula, in the environment where the `change` was written.
-revised_formula <- function(model, change, changes) {
-  formula <- change
-  if (is.character(change) || (is.call(change) && !inherits(change, "formula"))) {
-    formula <- tryCatch(stats::as.formula(change, changes$caller), error = function(error) NULL)
-  }
-  if (!inherits(formula, "formula")) {
-    abort_argument("formula", "a formula, such as `. ~ . + x`", change)
-  }
-  revised <- model$fitter$revise(model$formula, formula)
-  if (!isTRUE(model$fitter$is_nonlinear)) {
-    revised[[3]] <- with_offsets(revised[[3]], model$formula[[3]], formula, changes)
-  }
-  `environment<-`(revised, environment(formula) %||% changes$caller)
-}
-
-# `update.formula()` loses an offset in `. ~ x`, and keeps one that is subtracted.
-with_offsets <- function(right, old, change, changes) {
-  for (offset in offsets_in(change[[length(change)]], sign = "-")) {
-    right <- without_term(right, offset) %||% 1
-  }
-  is_mentioned <- "offset" %in% c(all.names(change), names(changes$code))
-  is_settled <- is_mentioned || length(offsets_in(right)) > 0
-  if (is_settled) right else joined_terms(c(right, offsets_in(old)))
-}
-
-# The `offset()` calls that are added in `right`, or else those that are subtracted.
-offsets_in <- function(right, sign = "+") {
-  parts <- as.list(right)[-1]
-  switch(called_name(right),
-    offset = if (sign == "+") list(right),
-    "+" = ,
-    "(" = unlist(lapply(parts, offsets_in, sign)),
-    "-" = c(
-      if (length(parts) == 2) offsets_in(parts[[1]], sign),
-      offsets_in(parts[[length(parts)]], setdiff(c("+", "-"), sign))
-    )
-  )
-}
-
-without_term <- function(right, term) {
-  if (!called_name(right) %in% c("+", "-")) {
-    return(if (!identical(right, term)) right)
-  }
-  parts <- Filter(Negate(is.null), lapply(as.list(right)[-1], without_term, term))
-  if (called_name(right) == "+") joined_terms(parts) else as.call(c(right[[1]], parts))
-}
-
-joined_terms <- function(terms) {
-  Reduce(function(sum, term) call("+", sum, term), terms)
 }
 
 refit_cases <- function(model, found, formula, settings, changes, design = NULL) {
   cases <- cases_for_update(model, found, changes)
   cases <- with_variables(cases, model, formula, changes)
   environment(formula) <- cases$environment
+  check_roles(model, formula, cases)
   plan <- plan_refit(model, cases, found, formula, settings, changes)
   result <- fit_with_starts(plan, model, cases, changes)
   count <- NROW(fitted_values(result))
@@ -168,6 +154,12 @@ refit_cases <- function(model, found, formula, settings, changes, design = NULL)
   }
   result <- plan$fitter$finish(with_known_bases(result, cases$held), model$fit)
   with_same_design(result, design, cases$rows)
+}
+
+check_roles <- function(model, formula, cases) {
+  if (!is.null(model$fitter$roles) && call_text(formula) != call_text(model$formula)) {
+    check_enough_instruments(model$fitter$roles(formula), cases$data, cases$environment)
+  }
 }
 
 # A basis such as `poly()` that has lost rows no longer tells the new fit how it was made.
@@ -187,7 +179,7 @@ reproduces_fit <- function(model, found, settings, changes) {
   numbers <- function(fit) {
     list(
       fitted_values(fit), stats::coef(fit), fit[["residuals"]], fit[["std.error"]],
-      fit[["deviance"]], fit[["logLik"]]
+      fit[["deviance"]], fit[["logLik"]], if (!is.null(model$call[["vcov"]])) fit[["se"]]
     )
   }
   agrees <- function(old, new) {
@@ -197,7 +189,7 @@ reproduces_fit <- function(model, found, settings, changes) {
   }
   tryCatch(error = function(error) FALSE, {
     again <- suppressWarnings(
-      refit_cases(model, found, model$formula, settings, no_changes(changes))
+      model$fitter$refit(model, found, model$formula, settings, no_changes(changes))
     )
     all(mapply(agrees, numbers(model$fit), numbers(again)))
   })
