@@ -16,6 +16,7 @@ mod form;
 mod guard;
 mod host;
 mod influence;
+mod instruments;
 mod memory;
 mod model;
 mod partitions;
@@ -35,6 +36,7 @@ extendr_module! {
     use form;
     use host;
     use influence;
+    use instruments;
     use model;
     use partitions;
     use plot;
