@@ -9,6 +9,8 @@ scaled_design <- function(model, center = NA) {
   if (is_centred) {
     positions <- positions[-1]
     columns <- columns[-1, -1, drop = FALSE]
+  } else if (!is.null(model$absorbed)) {
+    is_centred <- spans_constant(model)
   } else if (!isFALSE(center)) {
     ones <- extend_model(model, list(), list(integer()))
     along <- ones$coordinates[, 1]
@@ -57,7 +59,14 @@ alias_relations <- function(model) {
     used <- used[order(owners[used] == 0)]
     list(
       term = owners[aliased[k]], others = setdiff(owners[used], c(0, owners[aliased[k]])),
-      text = paste(names[aliased[k]], "=", sum_text(weights[used, k], names[used]))
+      text = if (is.null(model$absorbed) || length(used) > 0) {
+        paste0(
+          names[aliased[k]], " = ", sum_text(weights[used, k], names[used]),
+          if (!is.null(model$absorbed)) " + the effects"
+        )
+      } else {
+        paste(names[aliased[k]], "is absorbed by the effects")
+      }
     )
   })
 }

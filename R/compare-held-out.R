@@ -6,7 +6,7 @@
 # and the change in the `coordinates` if they were refitted.
 held_out_predictions <- function(model, codes, count) {
   members <- unname(split(seq_along(codes), as_codes(codes, count)))
-  is_large <- model$n > max(2e4, 500 * model$rank)
+  is_large <- model$n > max(2e4, 500 * model$rank) && offers(model, "columns")
   found <- list(
     shifts = rep(NA_real_, model$n), is_limit = logical(model$n), deviance = rep(NA_real_, count),
     coordinates = vector("list", count), is_rough = rep(TRUE, count)
@@ -18,7 +18,7 @@ held_out_predictions <- function(model, codes, count) {
   for (fold in which(found$is_rough & lengths(members) > 0)) {
     rows <- members[[fold]]
     refit <- compute(model, "refit", rows)
-    is_limit <- is.infinite(refit$leverages) & !any(refit$is_inestimable)
+    is_limit <- is.infinite(refit$leverages) & !any(refit$is_inestimable) & offers(model, "columns")
     is_known <- refit$converged & (is.finite(refit$leverages) | is_limit)
     shifts <- if (is.null(model$plain)) {
       refit$fitted_changes / (model$root_weights[rows] %||% 1)

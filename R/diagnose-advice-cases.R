@@ -32,7 +32,23 @@ say_outliers <- function(evidence, found) {
       " it holds ", share
     )
   }
-  paste0(text, ".", if (facts$is_sampled) " That is in a sample; there are more.")
+  paste0(
+    text, ".", if (facts$is_sampled) " That is in a sample; there are more.",
+    twin_sentence(evidence$model, found$rows[1])
+  )
+}
+
+# The two cases of a level have opposite residuals, so nothing tells which of them is wrong.
+twin_sentence <- function(model, row) {
+  for (effect in model$absorbed$effects) {
+    twin <- setdiff(which(effect$codes == effect$codes[row]), row)
+    if (length(twin) == 1) {
+      return(paste0(
+        " The fault may as well lie in ", name_cases(model, twin), ", the only other of its ",
+        effect$name, "."
+      ))
+    }
+  }
 }
 
 share_of_error <- function(model, share) {
@@ -54,7 +70,8 @@ say_tail <- function(evidence, found) {
 
 tail_repairs <- function(evidence, found, flagged) {
   list(repair(
-    "See that shape, and compare a robust fit.", look = drawing("residual_qq"),
+    paste0("See that shape", if (offers(evidence$model, "columns")) ", and compare a robust fit", "."),
+    look = drawing("residual_qq"),
     refit = action("robust_fit"), is_seen_first = TRUE
   ))
 }

@@ -32,12 +32,11 @@ cluster_repairs <- function(evidence, found, flagged) {
     return(list(repair(remedy, look = cluster_look(model, arguments))))
   }
   robust <- if (is.null(model$sampling)) {
-    remedy <- "Use CR2 standard errors, or a mixed model."
-    vcov_repair(remedy, "CR2", c(list(type = "CR2"), arguments))
+    clustered_repair(evidence, unit)
   } else {
     vcov_repair("Use design-based standard errors, or a mixed model.", "linearized", arguments)
   }
-  if (max(found$facts$ratios) >= 1 || unit$count > most_dummies) {
+  if (any(max(found$facts$ratios) >= 1, unit$count > most_dummies, unit[["is_effect"]])) {
     return(list(robust))
   }
   # Such groups are blocks or seasons, which the predictors vary within.
@@ -46,6 +45,19 @@ cluster_repairs <- function(evidence, found, flagged) {
     refit = factor_refit(evidence, unit)
   )
   list(blocks, c(robust, is_fallback = TRUE))
+}
+
+# By CR2, unless absorbed effects make that too dear.
+clustered_repair <- function(evidence, unit) {
+  model <- evidence$model
+  is_dear <- !is.null(model$absorbed) && !can_power_groups(model$absorbed, unit)
+  type <- if (is_dear) "CR1" else "CR2"
+  remedy <- if (is.null(model$absorbed)) {
+    "Use CR2 standard errors, or a mixed model."
+  } else {
+    paste0("Cluster the standard errors by ", unit$name, ": the effects do not allow for this.")
+  }
+  vcov_repair(remedy, type, c(list(type = type), cluster_arguments(evidence$call_site, unit)))
 }
 
 cluster_look <- function(model, arguments) {
@@ -60,6 +72,10 @@ few_cluster_repair <- function(evidence, found, look) {
   unit <- found$facts$unit
   # A factor would take the place of any predictor that is constant within its levels.
   can_add <- isTRUE(found$facts$df >= unit$count - 1)
+  if (isTRUE(unit[["is_effect"]])) {
+    remedy <- "They are too few for clustered errors. See how much each one decides."
+    return(repair(remedy, look = look))
+  }
   remedy <- if (can_add) "Add them as a factor, or fit a mixed model." else "Fit a mixed model."
   repair(
     paste("They are too few or unequal for robust errors.", remedy), look = look,
@@ -126,7 +142,8 @@ serial_repairs <- function(evidence, found, flagged) {
 # The arguments that name the series. A few long stretches of the rows are taken as one.
 series_arguments <- function(evidence) {
   series <- evidence$series
-  is_panel <- !is.null(series$unit) && !is.null(evidence$model$unit %||% series$times)
+  is_panel <- !is.null(series$unit) &&
+    !is.null(evidence$model$unit %||% series$times %||% evidence$model$absorbed)
   arguments <- c(
     given_arguments(evidence$call_site, c("order_by", "time", "data")),
     if (is_panel) cluster_arguments(evidence$call_site, series$unit)
@@ -148,6 +165,10 @@ windowed_repair <- function(evidence, found, arguments) {
   model <- evidence$model
   is_clustered <- startsWith(evidence$vcov$type %||% "", "CR") ||
     !is.null(model$dealt_with$clustering)
+  unit <- evidence$series$unit
+  if (!is_clustered && !is.null(model$absorbed) && isTRUE(unit$count >= enough_clusters)) {
+    return(clustered_repair(evidence, panel_unit(model, unit)))
+  }
   if (offers(model, "memory") && offers(model, "unpenalized") && !is_clustered) {
     remedy <- serial_remedy(evidence, "use Newey and West's standard errors.")
     return(vcov_repair(remedy, "NW", c(list(lag = found$facts$lag), arguments)))
@@ -156,4 +177,10 @@ windowed_repair <- function(evidence, found, arguments) {
     model$advice$autocorrelation %||% serial_remedy(evidence, "add lagged terms."),
     look = action("autocorrelation_test", arguments = c(list(lags = found$facts$lags), arguments))
   )
+}
+
+# The `unit` of a series, as the absorbed factor that it is, if any.
+panel_unit <- function(model, unit) {
+  is_same <- function(effect) effect$count == unit$count && is_nested(effect, unit)
+  Find(is_same, effect_groupings(model)) %||% unit
 }

@@ -13,7 +13,9 @@ plain_vcov_repair <- function(evidence, remedy = "Use robust standard errors.") 
   type <- default_type(model, function(...) FALSE)
   arguments <- given_arguments(evidence$call_site, c("cluster", "data"))
   arguments <- if ("cluster" %in% names(arguments)) arguments
-  if (offers(model, "unpenalized")) {
+  if (!is.null(model$absorbed) && type == "HC3") {
+    vcov_repair(remedy, "HC2", list(type = "HC2"))
+  } else if (offers(model, "unpenalized")) {
     vcov_repair(remedy, type, arguments)
   } else {
     vcov_repair(remedy, "HC3", list(type = "HC3")[type != "HC3"])
@@ -52,7 +54,8 @@ variance_repairs <- function(evidence, found, flagged) {
   if (!is_problem(found)) {
     return(list(robust))
   }
-  is_quasi <- identical(c(model$family$family, model$family$link), c("quasipoisson", "log"))
+  is_quasi <- identical(c(model$family$family, model$family$link), c("quasipoisson", "log")) &&
+    is.null(model$absorbed)
   if (is_quasi && negative_binomial_lead(evidence) > thresholds$law_lead) {
     return(list(negative_binomial_repair(), c(robust, is_fallback = TRUE)))
   }

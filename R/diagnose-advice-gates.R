@@ -60,16 +60,19 @@ say_events <- function(evidence, found) {
     paste("The counts sum to", format_count(facts$events))
   }
   paste0(
-    events, ", for ", count_of(facts$slopes, "slope"), ". With ", format_number(found$size, 2),
+    events, ", for ", if (facts$has_effects) paste(format_count(facts$slopes), "effects and slopes") else
+      count_of(facts$slopes, "slope"), ". With ", format_number(found$size, 2),
     " for each, estimates ", if (found$matters) "are" else "may be", " too large and unstable."
   )
 }
 
 events_repairs <- function(evidence, found, flagged) {
-  list(repair(
-    "Keep fewer terms, chosen without looking at the response, or use a penalized fit.",
-    look = action("case_influence")
-  ))
+  remedy <- if (found$facts$has_effects) {
+    "Condition the effects out, by survival::clogit(), or fit a linear model of the chance."
+  } else {
+    "Keep fewer terms, chosen without looking at the response, or use a penalized fit."
+  }
+  list(repair(remedy, look = action("case_influence")))
 }
 
 say_intercept <- function(evidence, found) {
@@ -109,6 +112,11 @@ family_repairs <- function(evidence, found, flagged) {
       "If values beyond it were cut off, fit a Tobit model by survival::survreg().",
       if (facts$value == 0 && facts$is_lowest) " If they are true zeros, use quasi-Poisson."
     ))))
+  }
+  model <- evidence$model
+  is_linear_best <- !offers(model, "exogeneity") || (facts$kind == "binary" && !offers(model, "columns"))
+  if (is_linear_best) {
+    return(list(plain_vcov_repair(evidence, "Keep the linear model, with robust standard errors.")))
   }
   family <- if (facts$kind == "binary") "binomial" else "quasipoisson"
   recoded <- if (facts$kind == "binary" && any(facts$limits != 0:1)) {

@@ -47,7 +47,8 @@ dispersion_finding <- function(evidence, score) {
     facts = list(
       ratio = ratio, is_count = distribution$is_count, kind = distribution$kind,
       link = distribution$link_name %||% "",
-      needs_robust = score$is_robust || assumed_dispersion(evidence$model) != 1
+      needs_robust = score$is_robust || assumed_dispersion(evidence$model) != 1 ||
+        !is.null(evidence$model$absorbed)
     )
   )
 }
@@ -73,6 +74,12 @@ diagnose_separation <- function(evidence) {
   is_lost <- !found$signs %in% 0 & is_predictor(model)
   is_certain <- is_lost & !is.na(found$signs)
   terms <- unique(coefficient_owners(model)[which(if (any(is_certain)) is_certain else is_lost)])
+  if (length(terms) == 0 && !is.null(model$absorbed)) {
+    facts <- list(count = count, terms = "the effects", is_of_levels = TRUE)
+    return(list(panel = panel, findings = list(finding(
+      "separation", size = count / model$total, is_notable = TRUE, rows = found$rows, facts = facts
+    ))))
+  }
   # A few rare levels of a large factor, or terms that were not asked for, leave the rest finite.
   is_pooled <- own_owners(model) %in% own_owners(model)[unlist(Filter(
     function(group) length(group) > 1, evidence$focus

@@ -14,8 +14,9 @@ confirming_test <- function(evidence, candidates, values) {
     } else if (deletes_rows(sample)) {
       extended <- with_added(sample, added, stepped_residuals(sample))
       weighted <- weighted_log_p(evidence, extended)
-      uneven <- if (is.na(weighted)) uneven_log_p(sample, extended) else weighted
-      c(uneven, serial_log_p(sample, extended, order))
+      # Effects mix the variances of a level's cases, so those weights fall short.
+      uneven <- if (is.na(weighted) || !is.null(sample$absorbed)) uneven_log_p(sample, extended)
+      c(weighted, uneven, serial_log_p(sample, extended, order))
     })
   })
   function(place) log_p(as.character(place))
@@ -41,6 +42,10 @@ weighted_log_p <- function(evidence, extended) {
     return(NA)
   }
   z <- extended_problem(sample, extended) / sqrt(variances)
+  if (!is.null(sample$absorbed)) {
+    roots <- (sample$root_weights %||% 1) / sqrt(variances)
+    z <- net_of_effects(reweighted_effects(sample$absorbed, roots), z)
+  }
   factor_log_p(sample, qr.R(qr(z, tol = 0)))
 }
 
@@ -55,7 +60,7 @@ factor_log_p <- function(sample, factor) {
   last <- ncol(factor)
   squares <- factor[-seq_len(sample$rank), last]^2
   df <- length(squares) - 1
-  df_left <- sample$n - last + 1
+  df_left <- sample$n - whole_rank(sample) - df
   log_f_tail(mean(squares[seq_len(df)]) / (squares[df + 1] / df_left), df, df_left)
 }
 

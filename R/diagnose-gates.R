@@ -35,20 +35,25 @@ diagnose_intercept <- function(evidence) {
 
 diagnose_events <- function(evidence) {
   model <- evidence$model
-  slopes <- model$df_model - model$has_intercept
   is_counted <- model$can_separate && model$has_fixed_dispersion && model$n == model$total
+  is_binomial <- is_counted && family_kind(model$family) == "binomial"
+  # Effects bias the slopes of a chance, but not those of a count.
+  effects <- model$absorbed$rank %||% 0
+  slopes <- model$df_model - model$has_intercept - effects * !is_binomial
   if (!is_counted || slopes < 1) {
     return(NULL)
   }
   y <- model$response()
   weights <- if (model$is_binary && !are_whole(order_probe(model$prior, 100))) 1 else model$prior
   events <- sum(weights * y)
-  is_binomial <- family_kind(model$family) == "binomial"
   events <- round(min(events, if (is_binomial) sum(weights) * model$n / length(weights) - events))
   reported(
     "events", size = events / slopes, matters = events < thresholds$events_problem * slopes,
     is_notable = events < thresholds$events_note * slopes,
-    facts = list(events = events, slopes = round(slopes), is_binomial = is_binomial)
+    facts = list(
+      events = events, slopes = round(slopes), is_binomial = is_binomial,
+      has_effects = is_binomial && effects > 0
+    )
   )
 }
 
@@ -89,8 +94,10 @@ diagnose_family <- function(evidence) {
   if (is.null(facts)) {
     return(skewed_response(evidence))
   }
-  # With robust errors, a linear model of a chance is a known choice.
-  is_meant <- facts$kind == "binary" && has_robust_errors(evidence) && offers(model, "likelihood")
+  # With robust errors, a linear model of a chance is a known choice; so is one of a count that
+  # has instruments.
+  is_known <- facts$kind == "binary" || (facts$kind == "count" && !offers(model, "exogeneity"))
+  is_meant <- is_known && has_robust_errors(evidence) && offers(model, "likelihood")
   reported(
     "family", variable_names(model, 1), facts$share, matters = !is_meant, is_notable = TRUE,
     facts = facts, persists = TRUE
@@ -124,7 +131,7 @@ response_kind <- function(y, limits) {
 skewed_response <- function(evidence) {
   model <- evidence$model
   sample <- evidence$sample
-  is_plain <- all(deletes_rows(model), is.null(model$prior_roots()))
+  is_plain <- all(deletes_rows(model), is.null(model$prior_roots()), offers(model, "exogeneity"))
   y <- model$response()[sample$rows]
   means <- y - sample$pearson
   is_possible <- is_plain && finite_range(response_values(model))[1] > 0 &&

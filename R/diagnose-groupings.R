@@ -3,7 +3,7 @@
 # A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. It `is_measure` if
 # that is a number which could as well be a measurement, such as an age.
 
-# Among the model's factors, and the other columns of `data` or of the fit's own data.
+# Among the model's effects and factors, and the other columns of `data` or of the fit's own data.
 possible_groupings <- function(model, data, caller) {
   variables <- predictor_variables(model)
   variables <- variables[is_categorical(model, variables)]
@@ -11,7 +11,8 @@ possible_groupings <- function(model, data, caller) {
     values <- tryCatch(model_variable(model, variable), regdiag_lost = function(error) NULL)
     as_grouping(model, values, variable_call(model, variable), enough_clusters)
   })
-  groupings <- c(Filter(Negate(is.null), own), data_groupings(model, data, caller))
+  effects <- Filter(function(own) own$count >= thresholds$fewest_groups, effect_groupings(model))
+  groupings <- c(effects, Filter(Negate(is.null), own), data_groupings(model, data, caller))
   # Two names for one grouping are one try.
   firsts <- lapply(groupings, function(grouping) {
     codes <- order_probe(grouping$codes, 2000)
@@ -154,7 +155,7 @@ smooth_trend <- function(values, weights, degree) {
 
 # Whether something other than clusters explains why the errors of a `grouping` are alike.
 has_other_cause <- function(model, grouping, sums, series) {
-  !is_named_as_unit(grouping$name) && (
+  !any(is_named_as_unit(grouping$name), grouping[["is_effect"]]) && (
     is_omitted_predictor(grouping, sums) || is_one_series(model, grouping, sums, series) ||
       is_made_from_response(model, grouping, sums)
   )

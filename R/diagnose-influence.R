@@ -45,7 +45,7 @@ moving_outliers <- function(evidence) {
 moving_cases <- function(evidence) {
   model <- evidence$model
   columns <- evidence$cases$columns
-  pool <- largest(columns$cooksd, 20)
+  pool <- largest(slope_distances(model, columns), 20)
   pool <- pool[columns$hat[pool] < 1 - 1e-6]
   errors <- standard_errors(model)
   shifts_without <- if (length(pool) > 0) set_shifts(model, pool, errors)
@@ -65,8 +65,10 @@ moving_cases <- function(evidence) {
       shift <- shifts[best]
     }
   }
-  is_exact <- all(offers(model, "quadratic"), deletes_rows(model))
-  if (abs(first) >= evidence$limits$shift && !is_exact) {
+  is_exact <- all(offers(model, "quadratic"), updates_basis(model))
+  # The single changes of two cases in one level may be one and the same.
+  is_rough <- abs(first) >= evidence$limits$shift || (length(set) > 1 && !offers(model, "columns"))
+  if (is_rough && !is_exact) {
     exact <- function(set) refit_without(model, pool[set])$changes[position] / errors[position]
     first <- exact(set[1])
     shift <- exact(set)
@@ -96,10 +98,23 @@ deletes_rows <- function(model) {
   offers(model, "independence") && offers(model, "likelihood")
 }
 
+# Whether the basis alone then tells what that does.
+updates_basis <- function(model) {
+  deletes_rows(model) && offers(model, "columns") && offers(model, "exogeneity")
+}
+
+# The Cook's distances among these `columns`, without the part that moves absorbed effects.
+slope_distances <- function(model, columns) {
+  if (is.null(model$absorbed)) {
+    return(columns$cooksd)
+  }
+  columns$cooksd * pmax(1 - absorbed_leverage(model$absorbed) / columns$hat, 0)
+}
+
 # A function from some places in the `pool` of rows to how far their deletion moves each slope, in
 # `errors`. It takes one step; or adds those of single cases, if that is all there is to go by.
 set_shifts <- function(model, pool, errors) {
-  if (!deletes_rows(model)) {
+  if (!updates_basis(model)) {
     changes <- compute(model, "coef_changes", seq_len(model$rank), FALSE, pool)$columns
     singles <- -do.call(rbind, changes) / errors
     return(function(set) rowSums(singles[, set, drop = FALSE]))
@@ -145,7 +160,7 @@ bending_case <- function(evidence) {
 # A case with a hat-value near 1 has no residual by which to judge it. NULL if there is none.
 deciding_case <- function(evidence, outliers) {
   model <- evidence$model
-  hat <- evidence$cases$columns$hat
+  hat <- slope_leverage(model, evidence$cases$columns$hat)
   rows <- largest(hat, min(model$rank, 50))
   rows <- setdiff(rows[hat[rows] >= thresholds$deciding_hat], outliers)
   if (length(rows) == 0) {

@@ -14,7 +14,7 @@ link_finding <- function(evidence) {
   family <- model$family
   is_plain <- all(
     !is.null(family), offers(model, "likelihood"), offers(model, "unpenalized"), !model$has_offset,
-    family$family != "quasi"
+    offers(model, "columns"), family$family != "quasi"
   )
   if (!is_plain || !has_curve(shapes)) {
     return(NULL)

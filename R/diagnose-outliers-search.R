@@ -4,6 +4,10 @@
 # what that does to the fit. If there are none but a `tail`, see `tail_facts()`.
 find_outliers <- function(evidence) {
   model <- evidence$model
+  if (!is.null(model$absorbed)) {
+    # A case is remote by what the effects leave of its columns.
+    model["x"] <- list(NULL)
+  }
   sample <- evidence$sample
   alpha <- evidence$limits$alpha
   rstudent <- evidence$cases$columns$rstudent
@@ -19,7 +23,7 @@ find_outliers <- function(evidence) {
   in_sample <- settle_outliers(searched, suspects, alpha)
   tail <- if (is_tail(evidence, searched, in_sample)) tail_facts(model, sample, in_sample)
   found <- if (!is.null(tail)) {
-    rows <- apart_from_tail(evidence, tail$count)
+    rows <- fewer_in_levels(model, apart_from_tail(evidence, tail$count))
     if (length(rows) > 0) without_cases(model, rows)
   } else if (sample$n == model$total) {
     in_sample
@@ -46,7 +50,7 @@ with_group <- function(model, found, rows) {
   if (all(rows %in% found$rows)) {
     return(found)
   }
-  found <- without_cases(model, union(rows, found$rows))
+  found <- without_cases(model, fewer_in_levels(model, union(rows, found$rows)))
   is_mild <- abs(found$t) < thresholds$near
   has_far <- max(abs(found$t)) > thresholds$far
   if (any(is_mild) && has_far) without_cases(model, found$rows[!is_mild]) else found
@@ -93,7 +97,9 @@ masked_suspects <- function(evidence, x) {
 
 poorly_fitted <- function(sample, remote) {
   central <- setdiff(seq_len(sample$n), remote)
-  linear <- replace(as_projection(sample), c("likelihood", "pearson"), list(NULL, sample$working))
+  linear <- replace(
+    as_projection(sample), c("likelihood", "absorbed", "pearson"), list(NULL, NULL, sample$working)
+  )
   # The basis has no columns of its own to measure distances by.
   coordinates <- run_kernel(rust_resistant_fit, linear, integer(), 30)
   errors <- abs(sample$working - combine_basis(linear, coordinates)[[1]])
@@ -106,7 +112,7 @@ poorly_fitted <- function(sample, remote) {
 # Deletes the `rows` and puts back those that the rest predict well, until none is. NULL if
 # all come back.
 settle_outliers <- function(model, rows, alpha) {
-  rows <- as.integer(utils::head(rows, model$df_residual %/% 2))
+  rows <- as.integer(utils::head(fewer_in_levels(model, rows), model$df_residual %/% 2))
   while (length(rows) > 0) {
     found <- without_cases(model, rows)
     df <- test_df(model, found$refit$df_residual * (model$df_dispersion / model$df_residual))

@@ -7,13 +7,18 @@ series_to_check <- function(model, series, clusters) {
     return(series)
   }
   if (any(series$gaps == 0)) {
-    for (unit in c(list(model$unit), clusters$groupings)) {
+    for (unit in c(list(model$unit), clusters$groupings, effect_groupings(model))) {
       within <- within_unit(model, series, unit)
       if (!any(within$gaps == 0)) {
         return(within)
       }
     }
     return(series)
+  }
+  finest <- finest_effect(model)
+  if (!is.null(finest) && is.null(series$times)) {
+    # However a panel is sorted, the rows of one unit are most often in order of time.
+    return(within_unit(model, series, finest))
   }
   unit <- model$unit %||% clusters[["shown"]] %||% return(series)
   is_sorted <- mean(diff(unit$codes[series$order %||% TRUE]) == 0) >= 0.5 - 1 / model$n
@@ -29,6 +34,9 @@ panel_test <- function(model, series) {
   gaps <- replace(series$gaps[places] %||% rep(1, length(places)), c(TRUE, diff(places) > 1), Inf)
   lags <- seq_len(min(floor(10 * log10(model$n)), longest_lag(model, series), most_lags))
   clock <- series_clock(list(gaps = gaps), length(places), most_lags + 1)
+  if (!is.null(model$absorbed)) {
+    return(absorbed_panel_test(model, rows, clock, lags))
+  }
   unit <- if (offers(model, "independence")) series$unit %||% model$unit
   within <- function(residuals) {
     if (is.null(unit)) {
@@ -41,13 +49,32 @@ panel_test <- function(model, series) {
   }
   own <- within(serial_residuals(model))
   found <- paired_correlations(own$values, clock, lags, own$shared)
-  lag <- which(found$pairs >= 5 & !is.na(found$correlations))[1]
-  if (is.na(lag)) {
-    abort("Too few cases are near each other in time to compare.")
-  }
+  lag <- first_paired_lag(found)
   products <- stats::na.omit(own$values * own$values[earlier_cases(clock, lag)] + own$shared)
   list(
     correlations = found$correlations, pairs = structure(found$pairs, counted = length(rows)),
     lag = lag, p_value = two_sided_p(sum(products) / sqrt(sum(products^2) + 1e-300), Inf)
+  )
+}
+
+first_paired_lag <- function(found) {
+  lag <- which(found$pairs >= 5 & !is.na(found$correlations))[1]
+  if (is.na(lag)) abort("Too few cases are near each other in time to compare.") else lag
+}
+
+# The same on the `rows` of a series with this `clock`. Effects of any kind bring correlations of
+# their own, which simulated residuals show.
+absorbed_panel_test <- function(model, rows, clock, lags) {
+  values <- stepped_residuals(model)[rows]
+  simulated <- null_residuals(model, max(min(2e6 %/% model$n, 40), 4))[rows, , drop = FALSE]
+  found <- paired_correlations(values, clock, lags)
+  lag <- first_paired_lag(found)
+  expected <- function(lag) rowMeans(simulated * simulated[earlier_cases(clock, lag), , drop = FALSE])
+  usual <- vapply(lags, function(lag) mean(expected(lag), na.rm = TRUE), 0) / mean(simulated^2)
+  products <- stats::na.omit(values * values[earlier_cases(clock, lag)] - expected(lag))
+  list(
+    correlations = pmax((found$correlations - usual) / (1 - usual), -0.999), lag = lag,
+    pairs = structure(found$pairs, counted = length(rows)),
+    p_value = two_sided_p(sum(products) / sqrt(sum(products^2) + 1e-300), Inf)
   )
 }

@@ -85,7 +85,8 @@ logged_predictors <- function(model, sample, logs, is_better) {
   }
   added <- vapply(terms, function(term) log(values(term_variables(model, term))), logs)
   own <- sample$basis %*% triangle(model)
-  factor <- qr.R(qr(cbind(own, cbind(added, logs) * (sample$root_weights %||% 1)), tol = 0))
+  others <- net_of_effects(sample$absorbed, cbind(added, logs) * (sample$root_weights %||% 1))
+  factor <- qr.R(qr(cbind(net_of_effects(sample$absorbed, own), others), tol = 0))
   cost <- max(thresholds$parameter_cost / sample$n, thresholds$log_cost)
   log_rss <- function(swapped) {
     columns <- replace(seq_len(ncol(own)), unlist(positions[terms[swapped]]), ncol(own) + swapped)

@@ -9,7 +9,7 @@ diagnose_autocorrelation <- function(evidence) {
   if (!is.null(reason)) {
     return(skipped(reason))
   }
-  is_plain <- is.null(series$gaps) && !is_design_based(model)
+  is_plain <- is.null(series$gaps) && !is_design_based(model) && is.null(model$absorbed)
   found <- if (is_plain) compute(model, "serial_test", series$order) else panel_test(model, series)
   correlations <- found$correlations
   first <- correlations[found$lag %||% 1]

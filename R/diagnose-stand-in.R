@@ -82,8 +82,12 @@ data_of_cases <- function(small, model, home) {
 }
 
 # The evidence on a `fit` to those `rows`, with the clusters and the series that are already known.
+# Its own `rows` lack any that the fit has dropped for being left alone in their level.
 evidence_on_rows <- function(evidence, fit, rows) {
   model <- read_model(fit, "diagnose")
+  if (!is.null(model$absorbed)) {
+    rows <- rows[used_labels(evidence$model, rows) %in% used_labels(model)]
+  }
   if (!identical(model$n, length(rows))) {
     abort("The refit has other cases.")
   }
@@ -96,7 +100,7 @@ evidence_on_rows <- function(evidence, fit, rows) {
   settings <- mget(c("limits", "terms", "call_site"), evidence)
   # A matrix belongs to the old coefficients.
   settings$vcov <- if (!is.null(evidence$vcov$type)) evidence$vcov
-  new_evidence(fit, model, settings, clusters, series)
+  list2env(list(rows = rows), new_evidence(fit, model, settings, clusters, series))
 }
 
 # A `series` of `n` cases, on some of its `rows`. A sample of the cases is taken as consecutive.

@@ -42,12 +42,18 @@ trial_rows <- function(evidence, flagged) {
   count <- max(thresholds$trial_sample, 5 * model$rank)
   rows <- evidence$sample$rows
   named <- lapply(flagged, function(found) if (length(found$rows) <= count / 20) found$rows)
-  sort(union(order_probe(rows, count), unlist(named)))
+  spread_rows(model, rows, count, unlist(named))
 }
 
 # The value of `code`, or NULL if it fails. It shows no warning, and leaves the random numbers
 # alone.
 attempt <- function(code) {
+  with_fixed_seed(tryCatch(quietly(with_plain_numbers(code)), error = function(error) {
+    if (is_out_of_memory(error)) stop(error)
+  }))
+}
+
+with_fixed_seed <- function(code) {
   seed <- random_state()
   on.exit(if (is.null(seed)) {
     rm(".Random.seed", envir = globalenv())
@@ -55,9 +61,7 @@ attempt <- function(code) {
     assign(".Random.seed", seed, globalenv())
   })
   set.seed(1)
-  tryCatch(quietly(with_plain_numbers(code)), error = function(error) {
-    if (is_out_of_memory(error)) stop(error)
-  })
+  code
 }
 
 random_state <- function() {
@@ -123,12 +127,12 @@ refit_outcome <- function(trials, repair) {
     return(list(has_run = TRUE))
   }
   is_kept <- used_labels(base$model) %in% used_labels(read_fit(fit))
-  new <- evidence_on_rows(trials$evidence, fit, trials$rows[is_kept])
+  new <- evidence_on_rows(trials$evidence, fit, base$rows[is_kept])
   if (trials$is_whole && length(new$model$aliased) > length(base$model$aliased)) {
     return(NULL)
   }
   outcome <- list(after = findings_by_check(new), trial = list(
-    before = base$described, after = new, rows = trials$rows[is_kept], is_sample = !trials$is_whole
+    before = base$described, after = new, rows = base$rows[is_kept], is_sample = !trials$is_whole
   ))
   if (!is.null(repair$touches)) {
     outcome$changes <- coefficient_changes(trials, new$model, repair)

@@ -48,7 +48,7 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
 has_enough_groups <- function(grouping) {
   sizes <- tabulate(grouping$codes)
   is_numbered <- length(unique(gsub("[0-9 .-]", "", order_probe(as_utf8(grouping$labels))))) == 1
-  is_unit <- is_numbered || is_named_as_unit(grouping$name)
+  is_unit <- any(is_numbered, is_named_as_unit(grouping$name), grouping[["is_effect"]])
   count <- if (is_unit) grouping$count else sum(sizes)^2 / sum(sizes^2)
   round(count) >= enough_clusters
 }
@@ -116,10 +116,10 @@ cluster_evidence <- function(problem, unit, positions, tries) {
 cluster_ratios <- function(problem, found, positions, is_measured) {
   ratios <- sqrt(replace(found$sums$effects, is.na(found$sums$effects), 1))
   if (is_measured) {
-    robust <- reduced_sandwich(problem, found$unit, NULL)
+    robust <- tested_sandwich(problem, found$unit, NULL)
     variances <- diag(matrix(robust$covariance, problem$rank))[positions] /
       unscaled_errors(problem)[positions]^2
-    usual <- sum_of_squares(problem$working, "residuals") / (problem$n - problem$rank)
+    usual <- sum_of_squares(problem$working, "residuals") / (problem$n - whole_rank(problem))
     unclustered <- found$sums$apart[seq_along(positions)]
     measured <- sqrt(variances / if (is.null(problem$sampling)) usual else unclustered)
     # What unequal variances alone would bring is another check's.

@@ -28,7 +28,9 @@ error_ratios <- function(evidence) {
   model <- evidence$model
   clusters <- if (!offers(model, "independence")) own_clusters(model)
   sandwich <- compute(model, "on_scores", function(model) {
-    if (is.null(clusters)) case_sandwich(model, "HC3") else cluster_sandwich(model, "CR3", clusters)
+    # HC3 is too large by as much as absorbed effects have leverage.
+    type <- if (is.null(model$absorbed)) "HC3" else "HC2"
+    if (is.null(clusters)) case_sandwich(model, type) else cluster_sandwich(model, "CR3", clusters)
   })
   covariance <- matrix(sandwich$covariance, model$rank)
   robust <- replace(diag(covariance), is_unmeasured(model, sandwich), NA)
@@ -78,7 +80,10 @@ search_spread <- function(evidence) {
   axes <- lapply(whole_axes, function(axis) replace(axis, "x", list(axis$x[is_kept])))
   # Absolute values keep the test's level under heavy tails.
   sizes <- if (is_normal) sqrt(squares) else squares
-  effect_of <- serial_effect(sample$working[is_kept], sample_order(evidence), is_kept)
+  serial <- serial_effect(sample$working[is_kept], sample_order(evidence), is_kept)
+  # The residuals of a small level are alike in size: those of a pair are equal.
+  pairing <- 1 / mean(rep_len(share_left(sample), sample$n)[is_kept])
+  effect_of <- function(x) serial(x) * pairing
   tests <- lapply(axes, function(axis) bin_test(axis$x, sizes, is_normal, effect_of(axis$x)))
   log_p <- vapply(tests, `[[`, 0, "log_p")
   if (is_design_based(sample)) {

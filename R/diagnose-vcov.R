@@ -94,7 +94,7 @@ needed_errors <- function(evidence, found) {
   sandwich <- compute(model, "on_scores", function(model) {
     is_within <- isTRUE(found$facts$is_within) && !is.null(model$unit)
     switch(if (is_within) "clustering" else found$check,
-      clustering = reduced_sandwich(model, found$facts$unit %||% model$unit, NULL),
+      clustering = tested_sandwich(model, found$facts$unit %||% model$unit, NULL),
       autocorrelation = if (offers(model, "memory")) {
         serial_sandwich(model, "NW", found$facts$lag, evidence$series)
       },

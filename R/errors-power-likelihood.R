@@ -101,7 +101,10 @@ power_likelihood <- function(model, variables) {
   products_at <- power_products(model, variables)
   own <- seq_along(variables)
   over_branches <- function(measure) lapply(variables, vapply, measure, 0)
-  total <- function(logs) sum(if (is.null(model$sampling)) logs else logs * model$sampling)
+  # A case counts for as much of its error as any absorbed effects leave to be seen.
+  left <- share_left(model)
+  counts <- (model$sampling %||% 1) * left / mean(left)
+  total <- function(logs) sum(if (length(counts) == 1) logs else logs * counts)
   slope <- 2 / model$n * vapply(over_branches(function(b) b$sign * total(b$logs)), sum, 0)
   reach <- vapply(over_branches(function(b) b$reach), max, 0)
   if (any(reach > 100)) {

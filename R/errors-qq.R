@@ -61,7 +61,7 @@ residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999) 
   envelope <- check_choice(envelope, c("pointwise", "simultaneous"), "envelope")
   times <- check_times(times, level)
   check_error_left(model, "A quantile-comparison plot")
-  is_simulated <- model$n <= 1000 || (model$n <= 5000 && model$rank^2 > model$n)
+  is_simulated <- model$n <= 1000 || (model$n <= 5000 && whole_rank(model)^2 > model$n)
   residuals <- qq_residuals(model, is_simulated)
   if (is_simulated && !is.null(residuals$simulate)) {
     check_simulation_size(times, model$n, "case", 2e7)
@@ -136,7 +136,7 @@ qq_residuals <- function(model, is_simulated) {
     observed = replace(observed, answer$hat_one, NA), causes = causes,
     simulate = function(times) simulate_quantile_residuals(model, distribution, times),
     removed = function(...) quantile_share_removed(model, distribution, ...),
-    scale = sqrt(1 - min(shared, 1, na.rm = TRUE) * model$rank / model$n)
+    scale = sqrt(1 - min(shared, 1, na.rm = TRUE) * whole_rank(model) / model$n)
   )
 }
 

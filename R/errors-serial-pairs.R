@@ -51,7 +51,11 @@ paired_tests <- function(model, series, lags, drawn) {
 # The first two are scaled up to the pairs that one unbroken series would have.
 paired_test <- function(model, partners, lag) {
   later <- which(!is.na(partners))
-  found <- run_kernel(rust_paired_moments, model, replace(partners, -later, 0L))
+  found <- if (is.null(model$absorbed)) {
+    run_kernel(rust_paired_moments, model, replace(partners, -later, 0L))
+  } else {
+    absorbed_moments(model, later, partners[later])
+  }
   tails <- if (model$n <= most_exact_cases) {
     space <- residual_space(model)
     exact_tails(
@@ -75,5 +79,5 @@ lag_statistics <- function(model, lagged, counts) {
 
 # The model's problem, for columns that are weighted already.
 as_plain_rows <- function(model) {
-  new_model(model[c("n", "qr", "qraux", "rank", "gram", "working", "pearson")])
+  new_model(model[c("n", "qr", "qraux", "rank", "gram", "absorbed", "working", "pearson")])
 }

@@ -62,6 +62,9 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
   series <- check_distinct_times(model, read_series(model, order_by, data, time, cluster))
   drawn <- max(lags, min(floor(10 * log10(model$n)), longest_lag(model, series)))
+  if (!is.null(model$absorbed) && is.null(series$gaps)) {
+    series[c("order", "gaps")] <- list(series$order %||% seq_len(model$n), unit_gaps(integer(model$n)))
+  }
   test <- if (is.null(series$gaps)) consecutive_tests else paired_tests
   found <- test(neighbour_problem(model), series, lags, drawn)
   tails <- found$tails
@@ -131,6 +134,10 @@ beta_tails <- function(answer, most = 4) {
 
 # An orthonormal basis for the residuals.
 residual_space <- function(model) {
+  if (!is.null(model$absorbed)) {
+    maker <- eigen(matrix(residualize(model, diag(model$n)), model$n), symmetric = TRUE)
+    return(maker$vectors[, maker$values > 0.5, drop = FALSE])
+  }
   basis <- basis_matrix(model)
   qr.Q(qr(basis), complete = TRUE)[, -seq_len(model$rank), drop = FALSE]
 }

@@ -85,6 +85,7 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each 
   check_error_left(model, "A test of constant variance")
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
+  model <- with_small_levels(model)
   if (check_flag(each, "each")) {
     return(variance_by_predictor(model, method, by, data, distribution))
   }
@@ -116,11 +117,29 @@ variance_test_rows <- function(method, model, regressors, squares) {
 }
 
 scaled_squares <- function(model, distribution) {
-  if (distribution$kind == "gaussian") {
+  squares <- if (distribution$kind == "gaussian") {
     (tested_residuals(model) / sqrt(model$dispersion))^2 / (model$sampling %||% 1)
   } else {
     corrected_squares(distribution, model$dispersion) / model$dispersion
   }
+  if (is.null(model$absorbed)) {
+    return(squares)
+  }
+  left <- share_left(model)
+  replace(squares / left, left == 0, 1)
+}
+
+# `model`, with its finest absorbed factor as the unit if the levels are small. Their residuals are
+# then alike in size, as those of a pair are equal.
+with_small_levels <- function(model) {
+  unit <- finest_effect(model)
+  is_small <- isTRUE(unit$count >= max(enough_clusters, model$n / 20))
+  if (!is_small) {
+    return(model)
+  }
+  replace(model, c("unit", "caveat"), list(model$unit %||% unit, c(
+    model$caveat, "In levels this small, skewed errors too make the spread follow the fitted values."
+  )))
 }
 
 expansion_for <- function(method) {

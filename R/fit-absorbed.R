@@ -74,6 +74,11 @@ group_powers <- function(absorbed, x, codes, count, power, basis = NULL) {
   lapply(run_kernel(rust_group_powers, absorbed$pointer, x, settings), shaped_as, x)
 }
 
+# Whether that is within its limit for the groups of a `unit`.
+can_power_groups <- function(absorbed, unit) {
+  !is.null(if_solved(group_powers(absorbed, numeric(length(unit$codes)), unit$codes, unit$count, 0)))
+}
+
 abort_unsolved <- function() {
   abort(
     "The absorbed effects are too many, and too entangled, for this to be solved in good time. ",

@@ -4,6 +4,12 @@
 # analysis of variance of `between_clusters()`.
 cluster_sums <- function(model, unit, positions) {
   sums <- run_kernel(rust_cluster_sums, model, unit$codes, unit$count, as.integer(positions))
+  if (!is.null(model$absorbed)) {
+    # The effects shrink each residual, but not the sum of a level's scores.
+    whole <- replace(model, "working", list(model$working / sqrt(pmax(share_left(model), 1e-9))))
+    apart <- run_kernel(rust_cluster_sums, whole, unit$codes, unit$count, as.integer(positions))
+    sums[c("apart", "pairs")] <- apart[c("apart", "pairs")]
+  }
   for (name in c("products", "unit_products")) {
     dim(sums[[name]]) <- rep(model$rank + 1, 2)
   }
@@ -24,8 +30,8 @@ between_clusters <- function(model, sums, positions) {
   explained <- sums$unit_products[last, last] + sum(scores^2 / within$values[varies])
   total <- sum_of_squares(model$working, "residuals")
   df <- length(sums$weights) - sum(!varies)
-  df_within <- model$n - model$rank - df
-  if (df < 1 || df_within < 1) {
+  df_within <- model$n - whole_rank(model) - df
+  if (df < 1 || df_within < 1 || (!is.null(model$absorbed) && explained < 1e-9 * total)) {
     return(list(statistic = NA_real_, correlation = NA_real_, effects = NA_real_ * positions))
   }
   variance <- max(total - explained, 1e-16 * total) / df_within
@@ -46,7 +52,7 @@ between_clusters <- function(model, sums, positions) {
     correlation = max(typical / (typical + variance), -1), variance = variance,
     covariance = covariance,
     covariance_df = 1 / (between^2 / between_df + (1 - between)^2 / df_within),
-    effects = diag(covariance) / (total / (model$n - model$rank)),
+    effects = diag(covariance) / (total / (model$n - whole_rank(model))),
     gain = (model$n * log(total / (variance * df_within)) - df) / (2 * model$n)
   )
 }
@@ -65,7 +71,7 @@ between_log_p <- function(model, sums) {
   }
   last <- length(sums$apart)
   count <- length(sums$weights)
-  usual <- sum_of_squares(model$working, "residuals") / (model$n - model$rank)
+  usual <- sum_of_squares(model$working, "residuals") / (model$n - whole_rank(model))
   excess <- max(sums$apart[last] / count / usual, 1)
   evenness <- min(sums$apart[last]^2 / sums$pairs[last] * (1 / count - 1 / model$n), 1)
   log_f_tail(sums$statistic / excess, sums$df * evenness, sums$df_within)

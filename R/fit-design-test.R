@@ -7,7 +7,7 @@ unit_sandwich <- function(problem, model, positions) {
     found <- linearized_sandwich(problem, model$unit)
     return(replace(found, "df", list(rep(found$df, length(positions)))))
   }
-  compute(problem, "on_scores", function(problem) reduced_sandwich(problem, model$unit, positions))
+  compute(problem, "on_scores", function(problem) tested_sandwich(problem, model$unit, positions))
 }
 
 # The F test of adding the unweighted `columns` to `model`: its `statistic`, `df`, `df.residual`,
@@ -37,7 +37,8 @@ design_extension <- function(model, columns) {
   problem <- as_plain_problem(model)
   added <- new_directions(problem, columns * (model$root_weights %||% 1))
   own <- problem$rank + seq_len(ncol(added))
-  if (length(own) == 0 || max(own) >= model$n || isTRUE(model$unit$count < 2)) {
+  if (length(own) == 0 || whole_rank(problem) + length(own) >= model$n ||
+     isTRUE(model$unit$count < 2)) {
     return(NULL)
   }
   effects <- drop(crossprod(added, problem$working))
@@ -76,9 +77,11 @@ new_directions <- function(model, columns) {
 # The problem of the model's basis with the weighted columns `added`, which leave these `residuals`.
 with_columns <- function(model, added, residuals) {
   columns <- do.call(cbind, c(combine_basis(model, diag(model$rank)), list(added)))
-  new_model(
-    decompose_columns(columns, NULL), list(n = model$n, working = residuals, pearson = residuals)
-  )
+  new_model(decompose_columns(columns, NULL), list(
+    n = model$n, working = residuals, pearson = residuals, absorbed = model$absorbed,
+    df_model = whole_rank(model) + ncol(added),
+    operations = if (!is.null(model$absorbed)) list(group_sandwich = absorbed_sandwich)
+  ))
 }
 
 # The problem of the mean of `values`, which are on some `rows` of `model` and share its design.

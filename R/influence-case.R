@@ -229,7 +229,7 @@ summary.regdiag_case_influence <- function(object, ...) {
     measure = measure, rule = paste(size[measure], ">", names(cutoff)),
     cutoff = unname(cutoff), count = count, share = count / info$n
   )
-  of_fit <- c("title", "n", "rank", "df_model", "aliased", "is_additive", "is_quadratic", "caveat")
+  of_fit <- c("title", "n", "rank", "df_model", "absorbed", "aliased", "is_additive", "is_quadratic", "caveat")
   summary <- result_with(
     table, "influence_summary", info[intersect(of_fit, names(info))], residuals = info$residuals
   )

@@ -68,10 +68,11 @@ coef_table <- function(model, terms, standardize, refit = NULL, ...) {
 }
 
 # As `case_measures()`, with a column for the coefficient at each of `positions`.
-row_changes <- function(model, positions, standardize) {
+row_changes <- function(model, positions, standardize, rows = NULL) {
   model <- with_oriented_pearson(model)
   answer <- run_kernel(rust_coef_influence, model, positions, standardize)
-  replace(answer, "columns", list(on_cases(model, answer$columns)))
+  columns <- on_cases(model, answer$columns)
+  replace(answer, "columns", list(if (is.null(rows)) columns else lapply(columns, `[`, rows)))
 }
 
 #' @rdname coef_influence

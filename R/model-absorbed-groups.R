@@ -52,6 +52,23 @@ absorbed_sandwich <- function(model, groups, power, positions = NULL) {
   )
 }
 
+# CR2 for a test of the model's own choosing. Where that is too dear it is CR2 on the columns
+# alone, enlarged for the effects that are not nested in the `unit`.
+tested_sandwich <- function(model, unit, positions) {
+  if_solved(reduced_sandwich(model, unit, positions)) %||% {
+    plain <- replace(model, c("absorbed", "operations"), list(NULL, list()))
+    found <- reduced_sandwich(plain, unit, positions)
+    nested <- Filter(x = effect_groupings(model), function(effect) is_nested(effect, unit))
+    spent <- model$absorbed$rank - max(field_of(nested, "count", 0), 0)
+    replace(found, "covariance", list(found$covariance * model$n / (model$n - spent)))
+  }
+}
+
+# Whether each group of one unit lies within a group of another.
+is_nested <- function(inner, outer) {
+  identical(replace(integer(inner$count), inner$codes, outer$codes)[inner$codes], outer$codes)
+}
+
 # Satterthwaite's degrees of freedom for the CR2 variance of one `column`, which is the sum over
 # the groups of (`adjusted` times the residuals) squared. Between the groups that form has the
 # matrix W, and W times a vector costs one fit. Its squared norm is summed over its columns, or for
@@ -60,10 +77,12 @@ absorbed_df <- function(model, groups, adjusted, column) {
   codes <- groups$codes
   count <- groups$count
   shares <- drop(group_sums(cbind(column^2), codes, count))
-  is_exact <- count <= max(32, 2e7 / model$n)
-  probes <- if (is_exact) count else min(ceiling(2e7 / model$n / 4) + 2, 32)
-  apart <- vapply(split(seq_len(probes), seq_len(probes) %/% ceiling(4e6 / model$n)), FUN.VALUE = 0, function(own) {
-    z <- outer(seq_len(count), own, if (is_exact) `==` else function(g, k) sign(sin(g^2 * sqrt(k + 0.5))))
+  is_exact <- count <= max(32, 1e7 / model$n)
+  probes <- if (is_exact) count else min(ceiling(4e3 / count) + 3, 32)
+  signs <- if (is_exact) diag(count) else fixed_signs(count, probes)
+  batches <- split(seq_len(probes), seq_len(probes) %/% ceiling(4e6 / model$n))
+  apart <- vapply(batches, FUN.VALUE = 0, function(own) {
+    z <- signs[, own, drop = FALSE]
     left <- matrix(residualize(model, adjusted * z[codes, , drop = FALSE]), model$n)
     sum((group_sums(adjusted * left, codes, count) - shares * z)^2)
   })

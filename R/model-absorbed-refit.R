@@ -164,32 +164,16 @@ with_sampled_effects <- function(model, rows, errors) {
   c(errors, list(absorbed = absorbed))
 }
 
-# As `representative_rows()`. Small levels are taken whole, since a case alone in its level says
-# nothing.
+# As `representative_rows()`.
 absorbed_rows <- function(model, count, hat) {
-  codes <- finest_effect(model)$codes
-  sizes <- tabulate(codes)
-  own <- hat - absorbed_leverage(model$absorbed)
-  if (sum(sizes > 0) <= count / 50) {
-    return(representative_rows(model, count, own))
-  }
-  remote <- unique(codes[largest(remoteness(model, own), count %/% 30)])
-  remote <- remote[cumsum(sizes[remote]) <= count / 4]
-  whole_levels(codes, c(remote, spread_levels(sizes, count)))
+  remote <- largest(remoteness(model, slope_leverage(model, hat)), count %/% 30)
+  spread_rows(model, seq_len(model$n), count, remote)
 }
 
-# The factor with most levels.
-finest_effect <- function(model) {
-  effects <- model$absorbed$effects
-  effects[[which.max(vapply(effects, function(effect) sum(tabulate(effect$codes) > 0), 0))]]
-}
-
-# Levels from all over those of these `sizes`, with about `count` rows in all.
-spread_levels <- function(sizes, count) {
-  present <- which(sizes > 0)
-  present[spread_sample(length(present), ceiling(length(present) * count / sum(sizes)))]
-}
-
-whole_levels <- function(codes, levels) {
-  which(replace(logical(max(codes)), levels, TRUE)[codes])
+# As `find_separation()`, from the step that scoring would still take.
+absorbed_separation <- function(model) {
+  rows <- drifting_rows(model, model$family, on_used_rows(model, model$fitted))
+  step <- extension_changes(model, extend_model(model, list()), integer())
+  spreads <- apply(model$x, 2, function(x) diff(finite_range(x)))
+  list(rows = rows, signs = sign(step) * (length(rows) > 0 & abs(step) * spreads > 0.03))
 }

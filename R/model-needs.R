@@ -102,7 +102,8 @@ diagnostic_needs <- local({
       "Add a term for the later cases, and test that."
     ),
     spatial_test = needs(
-      "A test of spatial correlation", neighbours, "Use diagnose() or cluster_test()."
+      "A test of spatial correlation", c(neighbours, "columns"),
+      "Use diagnose(), or robust_se() with `coords`."
     ),
     instrument_test = needs(
       "A test of instruments", "instruments", "Fit it by ivreg(), iv_robust() or feols()."
@@ -115,8 +116,8 @@ diagnostic_needs <- local({
       "Use diagnose(), or variance_test() for whether the variance is constant."
     ),
     separation = needs(
-      "Separation", c("memory", "counts", "likelihood"),
-      "For cases that decide a coefficient alone, see hat_values()."
+      "Separation", c("memory", "counts", "likelihood", "columns"),
+      "Use diagnose(), or hat_values() for cases that decide a coefficient alone."
     ),
     component_residual = needs(
       "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."
@@ -132,7 +133,7 @@ diagnostic_needs <- local({
     ),
     marginal_model = needs("A marginal model plot", "memory"),
     calibration_curve = needs(
-      "Calibration", c("memory", "binomial"),
+      "Calibration", c("memory", "binomial", "columns"),
       "Use marginal_model(), or fit a 0/1 response with `family = binomial`."
     ),
     structural_dimension = needs("Sliced inverse regression", refits, "Use marginal_model()."),
@@ -154,7 +155,7 @@ diagnostic_needs <- local({
       "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."
     ),
     cross_validate = needs(
-      "Cross-validation", c("memory", "independence", "likelihood"),
+      "Cross-validation", c("memory", "independence", "likelihood", "columns"),
       "Use the deleted residuals of case_influence()."
     ),
     ridge_trace = needs(

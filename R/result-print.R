@@ -22,7 +22,11 @@ print_heading <- function(x, heading) {
 fit_sentences <- function(info) {
   as_message(
     count_of(info$n, "case"), ", ", count_of(info$rank, "coefficient"),
-    if (info$df_model != info$rank) paste0(" (", format_number(info$df_model), " effective)"), ".",
+    if (!is.null(info[["absorbed"]])) {
+      paste(" and", count_of(info$absorbed, "absorbed effect"))
+    } else if (info$df_model != info$rank) {
+      paste0(" (", format_number(info$df_model), " effective)")
+    }, ".",
     if (length(info$aliased) > 0) paste0(" Aliased: ", enumerate(info$aliased, most = 3), "."),
     if (!is.null(info$caveat)) paste0(" ", info$caveat, collapse = "")
   )
