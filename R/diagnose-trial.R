@@ -42,7 +42,7 @@ trial_rows <- function(evidence, flagged) {
   count <- max(thresholds$trial_sample, 5 * model$rank)
   rows <- evidence$sample$rows
   named <- lapply(flagged, function(found) if (length(found$rows) <= count / 20) found$rows)
-  spread_rows(model, rows, count, unlist(named))
+  rows_by_level(model, rows, count, unlist(named))
 }
 
 # The value of `code`, or NULL if it fails. It shows no warning, and leaves the random numbers

@@ -39,7 +39,7 @@ share_left <- function(model) {
 
 # About `count` of the used `rows`, from all over them, and those that are `named`. Small levels
 # are taken whole, since a case alone in its level says nothing.
-spread_rows <- function(model, rows, count, named = NULL) {
+rows_by_level <- function(model, rows, count, named = NULL) {
   unit <- finest_effect(model)
   sizes <- tabulate(unit$codes[rows] %||% 0L)
   if (sum(sizes > 0) <= count / 50) {

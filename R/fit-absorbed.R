@@ -68,9 +68,12 @@ connected_groups <- function(effects) {
 
 # Within each of `count` groups, the `values` (I - H)^power x by the pseudo-inverse, and the part of
 # x that is `lost` to it. H is the hat matrix of the effects and of any `basis`. A row whose code is
-# `count + 1` is left out.
+# `count + 1` is left out. The work of one pass is limited to `patience` times the most fill.
 group_powers <- function(absorbed, x, codes, count, power, basis = NULL) {
-  settings <- list(codes = codes, count = as.integer(count), power = power, basis = basis)
+  settings <- list(
+    codes = codes, count = as.integer(count), power = power, basis = basis,
+    most_work = (absorbed[["patience"]] %||% 25) * most_fill()
+  )
   lapply(run_kernel(rust_group_powers, absorbed$pointer, x, settings), shaped_as, x)
 }
 

@@ -52,9 +52,12 @@ absorbed_sandwich <- function(model, groups, power, positions = NULL) {
   )
 }
 
-# CR2 for a test of the model's own choosing. Where that is too dear it is CR2 on the columns
+# CR2 for a test of the model's own choosing. Unless that is quick it is CR2 on the columns
 # alone, enlarged for the effects that are not nested in the `unit`.
 tested_sandwich <- function(model, unit, positions) {
+  if (!is.null(model$absorbed)) {
+    model$absorbed$patience <- 0.02
+  }
   if_solved(reduced_sandwich(model, unit, positions)) %||% {
     plain <- replace(model, c("absorbed", "operations"), list(NULL, list()))
     found <- reduced_sandwich(plain, unit, positions)

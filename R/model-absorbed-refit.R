@@ -167,7 +167,7 @@ with_sampled_effects <- function(model, rows, errors) {
 # As `representative_rows()`.
 absorbed_rows <- function(model, count, hat) {
   remote <- largest(remoteness(model, slope_leverage(model, hat)), count %/% 30)
-  spread_rows(model, seq_len(model$n), count, remote)
+  rows_by_level(model, seq_len(model$n), count, remote)
 }
 
 # As `find_separation()`, from the step that scoring would still take.

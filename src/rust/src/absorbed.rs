@@ -97,7 +97,8 @@ fn rust_connected_groups(rows: usize, effects: List, threads: i32) -> List {
     })
 }
 
-// `settings` has the `codes`, of which the first `count` are wanted; the `power`; and the `basis`.
+// `settings` has the `codes`, of which the first `count` are wanted; the `power`; any `basis`; and
+// the `most_work`.
 #[extendr]
 fn rust_group_powers(pointer: Robj, x: Robj, settings: List, threads: i32) -> List {
     respond(threads, |host, runtime| {
@@ -114,6 +115,7 @@ fn rust_group_powers(pointer: Robj, x: Robj, settings: List, threads: i32) -> Li
             })?,
             groups: &Groups::new(integers(settings.get("codes")?)?, count + 1)?,
             count,
+            most_work: settings.number("most_work")? as usize,
         };
         let power = settings.number("power")?;
         let (values, (lost, ())) = host.shaped(rows, x.ncols(), |values| {

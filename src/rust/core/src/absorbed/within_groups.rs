@@ -16,8 +16,6 @@ use crate::linalg::{add_scaled, apply_power, column, dot};
 use crate::memory::try_collect;
 use crate::runtime::Runtime;
 
-/// Multiply-adds for one product with every group's block, beyond which this is refused.
-const MOST_WORK: usize = 1 << 31;
 /// Σ is gathered for a group that touches at most so many columns of the rest.
 const GATHERED: usize = 2000;
 const TOLERANCE: f64 = 1e-12;
@@ -32,6 +30,8 @@ pub struct GroupProblem<'a> {
     pub groups: &'a Groups<'a>,
     /// Only the first so many groups are wanted.
     pub count: usize,
+    /// Multiply-adds for one product with every group's block, beyond which it is refused.
+    pub most_work: usize,
 }
 
 /// One group's rows, and what they touch.
@@ -251,7 +251,7 @@ impl GroupProblem<'_> {
         for task in self.tasks() {
             let outcome = self.for_each(inverse, task, |_, block, _| {
                 work += block.work(self.absorbed);
-                ensure_sizes(work <= MOST_WORK)
+                ensure_sizes(work <= self.most_work)
             });
             if outcome.is_err() {
                 return Ok(false);
