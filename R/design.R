@@ -74,12 +74,16 @@ with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data =
   if (!is.null(weights)) {
     design$weights <- if (!isFALSE(weights)) check_reading(unwrapped(fit), weights)
   }
+  design$places <- if (any(c("cluster", "time") %in% names(design))) {
+    attr(model$frame, "places")
+  }
   warn_if_times_repeat(with_declared_design(model, design[c("cluster", "time")]))
   as_designed(fit, design)
 }
 
 # A *design* is plain data: the `cluster` (see `read_clustering()`) and the `time` (see
-# `read_times()`), whose `values` are on the frame's rows, and the reading of the `weights`.
+# `read_times()`), whose `values` are on the frame's rows, and the reading of the `weights`. If the
+# reader puts the fit's rows in the order of data that may change, their `places` fix that order.
 design_of_fit <- function(fit) {
   attr(fit, "regdiag_design", exact = TRUE)
 }

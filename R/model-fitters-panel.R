@@ -46,11 +46,7 @@ plm_fitter <- function() {
     fields = function(fit) {
       call <- fit[["call"]]
       call[c("model", "effect")] <- fit[["args"]][c("model", "effect")]
-      formula <- stats::formula(fit[["formula"]])
-      if ("." %in% all.vars(bar_parts(formula[[3]])[[1]])) {
-        formula <- stats::formula(attr(attr(fit$model, "terms"), "Formula_without_dot"))
-      }
-      environment(formula) <- environment(fit$formula)
+      formula <- written_plm_formula(fit)
       c(panel_fields(fit, formula, call, two_part_roles), list(own_data = plm_own_data(fit)))
     }
   )

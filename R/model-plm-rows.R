@@ -33,26 +33,78 @@ has_plm_index <- function(fit, data) {
     all(names(plm_index(fit)) %in% names(plm_keys(fit, data)))
 }
 
+# The user's `data` as a plain data frame, the fit's `rows` of them, and those that it `omitted`.
+plm_source <- function(fit) {
+  model <- list(call = fit[["call"]], data = fit[["data"]], terms = fit$formula)
+  for (data in called_frames(model, globalenv())) {
+    rows <- tryCatch(plm_data_rows(fit, data), error = stop_if_fatal)
+    if (!is.null(rows)) {
+      plain <- plain_frame(data)
+      if (inherits(data, "pdata.frame")) {
+        keys <- plain_frame(attr(data, "index"))
+        plain[setdiff(names(keys), names(plain))] <- keys[setdiff(names(keys), names(plain))]
+      }
+      return(list(data = plain, rows = rows, omitted = plm_omitted(fit, data, rows)))
+    }
+  }
+  data <- plm_own_data(fit) %||% abort_no_data(fit)
+  list(data = data, rows = seq_len(nrow(data)))
+}
+
+# The fit's `na.action`, in the order of the data. NULL if those have rows that plm did not see.
+plm_omitted <- function(fit, data, rows) {
+  omitted <- attr(fit$model, "na.action")
+  if (length(omitted) == 0) {
+    return(NULL)
+  }
+  places <- plm_places(fit, data)
+  sorted <- Find(function(sorted) identical(sorted[places], rows), plm_sortings(fit, data))
+  lost <- sorted[as.integer(names(omitted))]
+  if (length(lost) == length(omitted) && !anyNA(lost)) {
+    lost <- sort(lost)
+    structure(
+      match(lost, sort(c(rows, lost))), names = rownames(data)[lost], class = class(omitted)
+    )
+  }
+}
+
+# The place of each of the fit's rows among all those that plm sorted, if it was given `data`.
+plm_places <- function(fit, data) {
+  own <- attr(fit$model, "row.names")
+  names <- attr(data, "row.names")
+  if (is.integer(own) && is.integer(names)) match(own, names) else match(as.character(own), names)
+}
+
+# The orders in which plm may have put the rows of `data`.
+plm_sortings <- function(fit, data) {
+  keys <- plm_keys(fit, data)
+  if (inherits(data, "pdata.frame")) {
+    return(list(seq_len(nrow(data))))
+  }
+  if (has_plm_index(fit, data)) {
+    return(list(do.call(order, unname(keys[c(if (length(keys) == 3) 3, 1, 2)]))))
+  }
+  unit <- keys[[names(plm_index(fit))[1]]]
+  c(if (!is.null(unit)) list(order(unit)), list(seq_len(nrow(data))))
+}
+
+# A number for each pair of a unit's and a time's `codes` in the `index`.
+plm_cells <- function(codes, index) {
+  as.integer(codes[[1]]) * as.double(nlevels(index[[2]])) + as.integer(codes[[2]])
+}
+
 # The row of `data` for each of the fit's own. NULL unless those have the fit's values.
 plm_data_rows <- function(fit, data) {
-  index <- plm_index(fit)
-  keys <- plm_keys(fit, data)
-  places <- function() match(as.character(attr(fit$model, "row.names")), rownames(data))
+  by_place <- function() lapply(plm_sortings(fit, data), `[`, plm_places(fit, data))
   if (has_plm_index(fit, data)) {
-    codes <- Map(function(key, own) match(levels(key), levels(own))[key], keys, index)
-    cell <- function(codes) {
-      as.integer(codes[[1]]) * as.double(nlevels(index[[2]])) + as.integer(codes[[2]])
-    }
-    cells <- cell(codes)
-    rows <- if (anyDuplicated(cells, incomparables = NA)) {
-      do.call(order, unname(keys[c(if (length(keys) == 3) 3, 1, 2)]))[places()]
-    } else {
-      match(cell(index), cells)
-    }
-    tried <- list(rows)[identical(cells[rows], cell(index))]
+    index <- plm_index(fit)
+    recoded <- function(key, own) match(levels(key), levels(own))[key]
+    cells <- plm_cells(Map(recoded, plm_keys(fit, data), index), index)
+    own <- plm_cells(index, index)
+    tried <- if (anyDuplicated(cells, incomparables = NA)) by_place() else list(match(own, cells))
+    tried <- Filter(function(rows) identical(cells[rows], own), tried)
   } else {
-    unit <- keys[[names(index)[1]]]
-    tried <- c(if (!is.null(unit)) list(order(unit)[places()]), list(places()))
+    tried <- by_place()
   }
   Find(function(rows) !anyNA(rows) && has_plm_values(fit, data, rows), tried)
 }
@@ -60,6 +112,7 @@ plm_data_rows <- function(fit, data) {
 has_plm_values <- function(fit, data, rows) {
   terms <- attr(fit$model, "terms")
   calls <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1]
+  has_response <- any(all.vars(terms[[2]]) %in% names(data))
   frame <- plain_frame(fit$model)
   data <- plain_frame(data)
   agrees <- vapply(seq_along(calls), FUN.VALUE = NA, function(variable) {
@@ -68,7 +121,7 @@ has_plm_values <- function(fit, data, rows) {
     values <- if (is_plain) evaluate_in_data(call, data, environment(terms))
     if (is.null(values)) NA else same_data(frame[[variable]], take_rows(values, rows))
   })
-  all(agrees, na.rm = TRUE) && any(all.vars(terms[[2]]) %in% names(data))
+  all(agrees, na.rm = TRUE) && has_response
 }
 
 # Whether a variable has other values on a plain data frame, where the index is not of factors and
@@ -78,17 +131,17 @@ needs_plm_index <- function(call, fit) {
   is.call(call) && (calls_any(call, operators) || any(all.vars(call) %in% names(plm_index(fit))))
 }
 
-# As a pdata.frame names its rows.
-plm_index_labels <- function(index) {
-  columns <- index[c(if (length(index) == 3) 3, 1, 2)]
-  make.unique(do.call(paste, c(unname(columns), sep = "-")))
-}
-
-# The index and the plain variables, for a fit whose data are lost.
+# The index and the plain variables of a fit to a pdata.frame, whose rows are named by their index.
+# NULL for any other fit.
 plm_own_data <- function(fit) {
   data <- plm_index(fit)
+  labels <- attr(fit$model, "row.names")
+  columns <- unname(data[c(if (length(data) == 3) 3, 1, 2)])
+  if (!is.character(labels) || !identical(labels, do.call(paste, c(columns, sep = "-")))) {
+    return(NULL)
+  }
   calls <- as.list(attr(attr(fit$model, "terms"), "variables"))[-1]
   is_plain <- which(vapply(calls, is.symbol, NA))
   data[vapply(calls[is_plain], as.character, "")] <- plain_frame(fit$model)[is_plain]
-  `rownames<-`(data, plm_index_labels(plm_index(fit)))
+  structure(data, row.names = labels)
 }
