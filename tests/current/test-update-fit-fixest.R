@@ -124,3 +124,24 @@ test_that("fixest's data are verified, wherever the fit was made", {
     update_fit(part, . ~ . + v), fixest::feols(y ~ x + v | firm, original, subset = ~ region == "b")
   )
 })
+
+test_that("a refit is read with its labels, and keeps a design", {
+  d <- shuffled_panel()
+  labels <- setdiff(rownames(d), rownames(d)[d$firm == 3][-1])
+  d$block <- seq_len(nrow(d)) %% 11
+  for (formula in list(y ~ x + m | firm, y ~ poly(x, 2) + m | firm)) {
+    fit <- with_design(fixest::feols(formula, d), cluster = ~block)
+    new <- update_fit(fit, . ~ . - m, subset = labels)
+    kept <- d[d$firm != 3 & !is.na(d$m), ]
+    dummies <- lm(if (length(coef(new)) == 1) y ~ x + factor(firm) else
+      y ~ x + I(x^2) + factor(firm), kept)
+    expect_identical(hat_values(new)$case, rownames(kept))
+    expect_equal(hat_values(new)$hat, unname(hatvalues(dummies)))
+    top <- length(coef(new))
+    expect_equal(
+      robust_se(new, "CR2")$p.value[top],
+      clubSandwich::coef_test(dummies, "CR2", cluster = kept$block)$p_Satt[top + 1]
+    )
+    expect_error(with_design(fit, weights = "frequency"), "its class is fixest")
+  }
+})

@@ -63,6 +63,20 @@ for (package in names(two_stage_fitters())) {
   })
 }
 
+test_that("a design follows the cases of a fit with instruments", {
+  d <- shuffled_panel()
+  for (fitter in lapply(two_stage_fitters(), eval)) {
+    fit <- with_design(fitter(y ~ p + x | x + z1, data = d), cluster = ~firm, time = ~year)
+    kept <- d[d$x > 2, ]
+    direct <- fitter(y ~ p + x + v | x + v + z1, data = kept)
+    expect_equal(
+      robust_vcov(update_fit(fit, . ~ . + v, subset = x > 2), "CR1"),
+      robust_vcov(direct, "CR1", cluster = ~firm)
+    )
+    expect_error(with_design(fit, weights = "sampling"), "cannot have sampling weights")
+  }
+})
+
 test_that("estimatr's fits keep their effects and clusters", {
   d <- shuffled_panel()
   fit <- estimatr::iv_robust(y ~ p + x | x + z1, d, fixed_effects = ~firm, clusters = region)

@@ -68,12 +68,12 @@ test_that("an index that counts rows is not counted again", {
   )
 })
 
-test_that("a plm fit whose data have changed is refitted from its frame, or not at all", {
+test_that("a plm fit whose data have changed needs them as they were", {
   d <- shuffled_panel()
   fit <- plm::plm(y ~ x, d, index = c("firm", "year"))
-  direct <- by_plm(y ~ x + I(x^2), d)
+  original <- d
   d$x <- rev(d$x)
-  expect_same_estimates(update_fit(fit, . ~ . + I(x^2)), direct)
-  expect_error(update_fit(fit, . ~ . + v), "needs `v`")
+  expect_error(update_fit(fit, . ~ . + v), "as `data`")
   expect_error(update_fit(fit, data = d), "does not have the fit's rows")
+  expect_same_estimates(update_fit(fit, . ~ . + v, data = original), by_plm(y ~ x + v, original))
 })
