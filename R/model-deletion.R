@@ -44,10 +44,13 @@ deletion_operations <- function(single, removed) {
 
 # The Mahalanobis distances of the model's real columns, with its prior weights alone.
 predictor_distances <- function(model) {
-  plain <- new_model(
-    decompose_columns(model$x, model$prior_roots()), model[c("n", "has_intercept")],
-    list(root_weights = model$prior_roots())
-  )
+  roots <- model$prior_roots()
+  found <- if (is.null(model$absorbed)) {
+    decompose_columns(model$x, roots)
+  } else {
+    decompose_columns(net_of_effects(model$absorbed, model$x * (roots %||% 1)), NULL)
+  }
+  plain <- new_model(found, model[c("n", "has_intercept", "absorbed")], list(root_weights = roots))
   row_leverage(plain)[[2]]
 }
 
@@ -58,7 +61,7 @@ single_measure <- function(measure, model, own) {
     sigma.loo = sqrt(own$dispersion) + 0 * own$complement,
     cooksd = cooks_distance(model, own$move_squares),
     dffits = own$own_move / sqrt(own$dispersion),
-    covratio = (own$dispersion / model$dispersion)^model$rank / own$complement
+    covratio = (own$dispersion / model$dispersion)^whole_rank(model) / own$complement
   )
 }
 

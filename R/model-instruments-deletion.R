@@ -75,7 +75,7 @@ refitted_case <- function(model, stages, row, refit, turned) {
   x <- stages$columns[row, stages$regressors]
   variance <- absorbed + sum(crossprod(turned$inverse, x)^2)
   values <- c(
-    complement = exp(refit$log_information) * (1 - absorbed), deleted = refit$errors,
+    complement = exp(refit$log_information), deleted = refit$errors,
     standardized = refit$errors / sqrt(1 + refit$leverages),
     move_squares = sum(refit$coordinates^2) + absorbed * refit$errors^2,
     own_move = -refit$fitted_changes / sqrt(variance), dispersion = refit$dispersion
@@ -101,15 +101,37 @@ two_stage_groups <- function(model, stages, turned, hat, codes, count, positions
   instruments <- do.call(cbind, combine_basis(turned, turned$turn))
   spare <- crossprod(instruments[, -seq_len(model$rank), drop = FALSE], model$working)
   columns <- cbind(instruments, turned$first_residuals, model$working)
-  falls <- run_kernel(rust_two_stage_groups, turned, columns, spare, codes, count)
-  falls <- do.call(cbind, falls)
+  halves <- within_effects(model, columns, codes, count, -1 / 2)
+  falls <- do.call(cbind, run_kernel(rust_two_stage_groups, turned, halves, spare, codes, count))
   found <- cbind(rowSums(falls^2), tcrossprod(falls, turned$inverse[positions, , drop = FALSE]))
+  if (!is.null(model$absorbed)) {
+    found[, 1] <- found[, 1] + effects_moves(model, turned, columns, or_zero(falls), codes)
+  }
   suspects <- which(is.na(falls[, 1]))
   sets <- split(which(codes %in% suspects), codes[codes %in% suspects])
   refits <- without_each_set(model, stages, sets, function(rows, kept) {
     refit <- two_stage_refit(model, stages, rows, kept)
-    c(sum(refit$coordinates^2), replace(-refit$changes, refit$is_inestimable, NA)[positions])
+    squares <- if (is.null(refit$distance)) sum(refit$coordinates^2) else refit$distance()
+    c(squares, replace(-refit$changes, refit$is_inestimable, NA)[positions])
   })
   found[suspects, ] <- do.call(rbind, refits)
-  c(list(unname(drop(rowsum(hat, codes)))), lapply(seq_len(ncol(found)), function(j) found[, j]))
+  c(list(drop(group_sums(cbind(hat), codes, count))), lapply(seq_len(ncol(found)), function(j) found[, j]))
+}
+
+# `columns` times a `power` of what the effects leave within each group.
+within_effects <- function(model, columns, codes, count, power) {
+  if (is.null(model$absorbed)) {
+    return(columns)
+  }
+  group_powers(model$absorbed, columns, codes, count, power)$values
+}
+
+# For each group, the squared change in the effects' fit, given the `falls` in the coordinates.
+effects_moves <- function(model, turned, columns, falls, codes) {
+  own <- falls[codes, , drop = FALSE]
+  last <- turned$controls + seq_len(turned$endogenous)
+  left <- model$working + rowSums(columns[, seq_len(model$rank), drop = FALSE] * own) +
+    rowSums(turned$first_residuals * own[, last, drop = FALSE])
+  errors <- within_effects(model, left, codes, nrow(falls), -1)
+  pmax(drop(group_sums(cbind(errors * (errors - left)), codes, nrow(falls))), 0)
 }

@@ -6,28 +6,39 @@ stage_factor <- function(columns) {
   if (nrow(columns) <= ncol(columns)) columns else decompose_stages(columns)$factor
 }
 
-# The `factor` without the used `rows`, and the rank of the effects that are left. They are taken
-# from the whole, unless that would lose digits or change the effects.
+# The `factor` without the used `rows`. They are taken from the whole, unless that would lose
+# digits or change the effects.
 kept_factor <- function(model, stages, rows) {
   size <- ncol(stages$factor)
   if (length(rows) == 0) {
-    return(list(factor = stages$factor, effects_rank = model$df_model - model$rank))
+    return(list(factor = stages$factor, absorbed = model$absorbed))
   }
   if (!is.null(model$absorbed)) {
-    kept <- seq_len(model$n)[-rows]
-    absorbed <- absorb(effects_among(model$absorbed$effects, kept), model$root_weights[kept])
-    net <- net_stage_columns(stages$weighted[kept, , drop = FALSE], absorbed)
-    return(list(factor = stage_factor(net), effects_rank = absorbed$rank))
+    return(kept_with_effects(model, stages, rows))
   }
   if (model$n > size && all(diag(stages$factor) != 0)) {
     whole <- c(stages[c("qr", "qraux")], list(rank = size, gram = stages$gram()))
     left <- eigen(diag(size) - crossprod(basis_rows(whole, rows)), symmetric = TRUE)
     if (min(left$values) > 1e-4) {
       root <- t(left$vectors) * sqrt(left$values)
-      return(list(factor = root %*% stages$factor, effects_rank = 0))
+      return(list(factor = root %*% stages$factor))
     }
   }
-  list(factor = stage_factor(stages$columns[-rows, , drop = FALSE]), effects_rank = 0)
+  list(factor = stage_factor(stages$columns[-rows, , drop = FALSE]))
+}
+
+# The same with the effects `absorbed` again. The `deleted` rows are net of what those predict.
+kept_with_effects <- function(model, stages, rows) {
+  roots <- model$root_weights %||% rep(1, model$n)
+  absorbed <- reweighted_effects(model$absorbed, replace(roots, rows, 0))
+  raw <- stages$raw()
+  weighted <- raw * absorbed$roots
+  within <- raw - fit_of_effects(absorbed, weighted)
+  net <- net_stage_columns(weighted, absorbed, net = within * absorbed$roots)
+  list(
+    factor = stage_factor(net), absorbed = absorbed,
+    deleted = within[rows, , drop = FALSE] * roots[rows]
+  )
 }
 
 # `work(rows, kept)` for each of some disjoint `sets` of rows, where `kept` is as from
@@ -41,7 +52,7 @@ without_each_set <- function(model, stages, sets, work) {
   }
   descend <- function(factor, sets) {
     if (length(sets) == 1) {
-      return(list(work(sets[[1]], list(factor = factor, effects_rank = 0))))
+      return(list(work(sets[[1]], list(factor = factor))))
     }
     half <- seq_len(length(sets) %/% 2)
     c(
@@ -98,10 +109,10 @@ two_stage_refit <- function(model, stages, rows, kept = kept_factor(model, stage
     coordinates <- qr.resid(qr(factor %*% solved$lost, tol = 0), coordinates)
   }
   count <- model$n - length(rows)
-  df <- max(count - ncol(solved$whitener) - kept$effects_rank, 0)
+  df <- max(count - ncol(solved$whitener) - (kept$absorbed$rank %||% 0), 0)
   noise <- solved$noise * (8 + sqrt(as.double(count) * model$rank))
   has_error <- all(df > 0, sqrt(solved$squares) > noise, !solved$is_unidentified, !model$is_perfect)
-  c(deleted_stage_rows(model, stages, rows, solved, changes), list(
+  refit <- c(deleted_stage_rows(model, stages, rows, solved, kept), list(
     changes = changes, coordinates = coordinates, unscaled = row_lengths(solved$whitener),
     is_inestimable = solved$is_inestimable, is_unbounded = logical(model$rank),
     is_unidentified = solved$is_unidentified,
@@ -110,18 +121,47 @@ two_stage_refit <- function(model, stages, rows, kept = kept_factor(model, stage
     deviance = solved$squares, pearson_sum = solved$squares, df_residual = as.double(df),
     dispersion = if (has_error) solved$squares / df else NA_real_, converged = TRUE
   ))
+  if (is.null(kept$deleted)) refit else with_effects_refitted(model, stages, rows, solved, kept, refit)
 }
 
 # The fields of that refit for the deleted `rows`.
-deleted_stage_rows <- function(model, stages, rows, solved, changes) {
-  own <- stages$columns[rows, c(stages$regressors, ncol(stages$columns)), drop = FALSE]
-  x <- own[, seq_len(model$rank), drop = FALSE]
-  errors <- drop(own %*% c(-solved$coefficients, 1))
-  is_unpredicted <- rowSums(abs(x %*% solved$lost) > 1e-7 * abs(x) %*% abs(solved$lost)) > 0
-  stacked <- qr(rbind(x, solved$root), tol = 0)
+deleted_stage_rows <- function(model, stages, rows, solved, kept) {
+  own <- kept$deleted %||% stages$columns[rows, , drop = FALSE]
+  x <- own[, stages$regressors, drop = FALSE]
+  errors <- drop(own[, ncol(own)] - x %*% solved$coefficients)
+  is_lost <- rowSums(abs(x %*% solved$lost) > 1e-7 * abs(x) %*% abs(solved$lost)) > 0
   list(
-    errors = errors, fitted_changes = drop(x %*% changes),
-    leverages = replace(rowSums((x %*% solved$whitener)^2), is_unpredicted, Inf),
-    fall = sum(qr.resid(stacked, c(errors, numeric(nrow(solved$root))))^2)
+    errors = errors, fitted_changes = model$working[rows] - errors,
+    leverages = replace(rowSums((x %*% solved$whitener)^2), is_lost, Inf),
+    fall = shift_squares(x, errors, solved)
   )
+}
+
+# The `errors` of prediction at `x`, in the inverse of their covariance at unit dispersion.
+shift_squares <- function(x, errors, solved) {
+  stacked <- qr(rbind(x, solved$root), tol = 0)
+  sum(qr.resid(stacked, c(errors, numeric(nrow(solved$root))))^2)
+}
+
+# `refit`, with the part that the effects have in each field.
+with_effects_refitted <- function(model, stages, rows, solved, kept, refit) {
+  absorbed <- kept$absorbed
+  codes <- replace(rep(2L, model$n), rows, 1L)
+  x <- picked_columns(list(stages$columns), stages$regressors)
+  left <- drop(stages$columns[, ncol(stages$columns)] - x %*% solved$coefficients)
+  powered <- function(x, power) {
+    found <- if_solved(group_powers(model$absorbed, x, codes, 1, power))
+    if (is.null(found)) NA * x[rows, , drop = FALSE] else found$values[rows, , drop = FALSE]
+  }
+  half <- powered(cbind(left, x), -1 / 2)
+  refit$fall <- if (anyNA(half)) NA_real_ else shift_squares(half[, -1, drop = FALSE], half[, 1], solved)
+  refit$leverages <- refit$leverages + absorbed_leverage(absorbed)[rows] * (model$root_weights[rows] %||% 1)^2
+  refit$log_information <- refit$log_information + absorbed$log_information - model$absorbed$log_information
+  if (absorbed$rank < model$absorbed$rank) {
+    refit$leverages[is_unpredicted(absorbed, rows)] <- Inf
+    refit$log_information <- NA_real_
+  }
+  squares <- sum(refit$coordinates^2)
+  refit$distance <- function() squares + max(sum(powered(cbind(left), -1)^2) - sum(half[, 1]^2), 0)
+  refit
 }

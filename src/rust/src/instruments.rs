@@ -1,12 +1,13 @@
-//! Entry points for deletion from two-stage least squares.
+//! Entry points for two-stage least squares.
 
 use extendr_api::prelude::*;
+use regdiag_core::decomposition::RootWeights;
 use regdiag_core::failure::ensure_sizes;
 use regdiag_core::groups::Groups;
 use regdiag_core::instruments::{delete_cases, delete_groups, Fit, Shape, CASE_OUTPUTS};
 use regdiag_core::linalg::as_matrix;
 
-use crate::convert::{doubles, integers, named, Fields, Outcome};
+use crate::convert::{doubles, from_r_indices, integers, named, optional_doubles, Fields, Outcome};
 use crate::host::respond;
 
 fn shape(problem: &Fields) -> Outcome<Shape> {
@@ -62,8 +63,67 @@ fn rust_two_stage_groups(
     })
 }
 
+/// The columns, each of `rows`, of some matrices side by side.
+fn columns_of(matrices: &[Robj], rows: usize) -> Outcome<Vec<&[f64]>> {
+    let mut columns = Vec::new();
+    for matrix in matrices {
+        let values = doubles(matrix)?;
+        ensure_sizes(rows > 0 && values.len() % rows == 0)?;
+        columns.extend(values.chunks_exact(rows));
+    }
+    Ok(columns)
+}
+
+// Those columns at `picks`, times any `roots`, in the one copy that R would need three for.
+#[extendr]
+fn rust_picked_columns(
+    rows: usize,
+    matrices: List,
+    picks: Robj,
+    roots: Robj,
+    threads: i32,
+) -> List {
+    respond(threads, |host, runtime| {
+        let matrices: Vec<Robj> = matrices.values().collect();
+        let (columns, picks) = (columns_of(&matrices, rows)?, from_r_indices(&picks)?);
+        let roots = RootWeights(optional_doubles(&roots)?);
+        roots.ensure_len(rows)?;
+        ensure_sizes(picks.iter().all(|&pick| pick < columns.len()))?;
+        let copy = |(target, &pick): (&mut [f64], &usize)| {
+            for (row, (to, value)) in target.iter_mut().zip(columns[pick]).enumerate() {
+                *to = value * roots.at(row);
+            }
+        };
+        let fill =
+            |all: &mut [f64]| runtime.run(all.chunks_mut(rows).zip(&picks), 8 * rows, copy, drop);
+        Ok(host.shaped(rows, picks.len(), fill)?.0)
+    })
+}
+
+// For each of those columns, the first that equals it.
+#[extendr]
+fn rust_first_equals(rows: usize, matrices: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let matrices: Vec<Robj> = matrices.values().collect();
+        let columns = columns_of(&matrices, rows)?;
+        let mut firsts = Vec::new();
+        for (j, own) in columns.iter().enumerate() {
+            firsts.push(
+                columns[..j]
+                    .iter()
+                    .position(|other| other == own)
+                    .unwrap_or(j),
+            );
+            runtime.checkpoint()?;
+        }
+        host.rows(&firsts)
+    })
+}
+
 extendr_module! {
     mod instruments;
+    fn rust_first_equals;
+    fn rust_picked_columns;
     fn rust_two_stage_cases;
     fn rust_two_stage_groups;
 }
