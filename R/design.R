@@ -56,9 +56,10 @@
 #' survival <- glm(Survived ~ Sex + Class, binomial, counts, weights = Freq)
 #' robust_se(with_design(survival, weights = "frequency"))
 with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data = NULL) {
-  model <- suppressWarnings(read_fit(as_designed(fit, NULL)), classes = "regdiag_unfinished")
-  require_of(model, "memory", "A design", "Give `cluster` to robust_se() itself.")
   design <- design_of_fit(fit) %||% list()
+  bare <- as_designed(fit, design[names(design) == "places"])
+  model <- suppressWarnings(read_fit(bare), classes = "regdiag_unfinished")
+  require_of(model, "memory", "A design", "Give `cluster` to robust_se() itself.")
   if (!is.null(cluster)) {
     design$cluster <- if (!isFALSE(cluster)) {
       clustering <- read_clustering(model, cluster, data)

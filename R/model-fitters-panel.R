@@ -53,23 +53,37 @@ plm_fitter <- function() {
 }
 
 fixest_fitter <- function(method) {
-  if (!isTRUE(method %in% c("feols", "fepois", "feglm", "fenegbin"))) {
-    return(NULL)
-  }
   panel_fitter(
     call("::", quote(fixest), as.name(method)), formula = "fml", roles = fixest_roles,
     revise = revise_fixest, variables = function(formula) role_variables(fixest_roles(formula)),
-    tolerance = 1e-4, kept = function(fit) fit["family"], specials = "i", is_quiet = TRUE,
+    tolerance = 1e-4, kept = function(fit) fit["family"], is_quiet = TRUE,
+    specials = c("i", "sunab", "sunab_att", "bin", "ref"),
     fields = function(fit) {
       panel_fields(fit, written_fixest_formula(fit), fixest_call(fit), fixest_roles)
     },
-    rows = function(fit, data) if (nrow(data) == fit$nobs_origin) as.integer(fixest::obs(fit)),
+    rows = function(fit, data) if (nrow(data) == fit$nobs_origin) fixest_rows(fit),
     origin = function(fit) fit$obs_selection[["subset"]],
     needs_panel = function(call, fit) calls_any(call, c("l", "f", "d")),
     column_code = function(name) call("~", name), exclude = exclude_from_fixest,
     for_family = with_fixest_family, keeping_all = list(fixef.rm = "none"),
     adapt = function(plan, model, ...) with_planned_vcov(with_bare_powers(plan, model), model, ...)
   )
+}
+
+checked_fixest_method <- function(fit) {
+  if (isTRUE(fit[["lean"]])) {
+    abort(
+      "This fit was made with `lean = TRUE`, so its data cannot be checked. ",
+      "Fit it again without that."
+    )
+  }
+  if (!isTRUE(fit[["method"]] %in% c("feols", "fepois", "feglm", "fenegbin", "femlm"))) {
+    abort(
+      "update_fit() takes a fixest fit from feols(), fepois(), feglm(), fenegbin() or femlm(). ",
+      "Call this one's own fitting function again."
+    )
+  }
+  fit$method
 }
 
 panel_fields <- function(fit, formula, call, roles) {

@@ -61,7 +61,7 @@ fitter_for <- function(class, fit = NULL) {
     ),
     ivreg = ivreg_fitter(fit),
     plm = plm_fitter(),
-    fixest = fixest_fitter(fit[["method"]]),
+    fixest = fixest_fitter(checked_fixest_method(fit)),
     nls = new_fitter(
       quote(stats::nls),
       per_case = "weights", variables = function(formula) lapply(all.vars(formula), as.name),

@@ -107,7 +107,7 @@ with_bare_powers <- function(plan, model) {
       return(code)
     }
     text <- call_text(code)
-    if (grepl("^I[(][[:alpha:]][[:alnum:]._]*\\^[0-9]+[)]$", text)) {
+    if (grepl("^I[(][[:alpha:]][[:alnum:]._]*([(][[:alnum:]._]+[)])?\\^[0-9]+[)]$", text)) {
       return(if (grepl(paste0("I(", text, ")"), old, fixed = TRUE)) code else code[[2]])
     }
     if (is.call(code)) as.call(lapply(as.list(code), bare)) else code

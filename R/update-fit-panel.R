@@ -90,6 +90,9 @@ gives_cluster_values <- function(changes, found) {
     return(TRUE)
   }
   values <- changes$value("cluster")
+  if (is.list(values)) {
+    abort("`cluster` is a list. Name its variables in a formula, such as `~ firm + year`.")
+  }
   is.atomic(values) && length(values) > 4
 }
 

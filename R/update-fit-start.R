@@ -45,6 +45,7 @@ attempt_fit <- function(call, place, is_started = FALSE) {
 }
 
 has_converged <- function(fit) {
+  fit <- unclass(fit)
   !is.null(fit) && !isFALSE(fit[["converged"]]) && !isTRUE(fit[["boundary"]])
 }
 

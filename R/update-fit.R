@@ -49,7 +49,7 @@
 #' @param fit A fit from [lm()], with one response or several, [aov()], [manova()], [glm()],
 #'   [nls()], `MASS::glm.nb()`, `MASS::rlm()`, `robustbase::lmrob()`, `mgcv::gam()`,
 #'   `mgcv::bam()`, `nlme::gls()`, `plm::plm()`, `ivreg()` from ivreg or AER, estimatr's
-#'   `lm_robust()` or `iv_robust()`, or fixest's `feols()`, `fepois()`, `feglm()` or `fenegbin()`.
+#'   `lm_robust()` or `iv_robust()`, or fixest's `feols()`, `fepois()`, `feglm()` and their kind.
 #'   Or a result of [robust_fit()] or [gls_fit()]: the fit that it was made from is then updated,
 #'   and given the same remedy.
 #' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.

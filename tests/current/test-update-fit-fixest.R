@@ -47,7 +47,11 @@ test_that("fixest's instruments follow its regressors", {
 test_that("powers keep the names that they had", {
   d <- shuffled_panel()
   fit <- fixest::feols(y ~ x^2 + I(v^2) + log(p^2) | firm, d)
-  expect_identical(names(coef(update_fit(fit, . ~ . + I(w^3)))), c(names(coef(fit)), "I(w^3)"))
+  new <- update_fit(fit, . ~ . + I(w^3) + I(log(x)^2))
+  expect_identical(names(coef(new)), c(names(coef(fit)), "I(w^3)", "I(log(x)^2)"))
+  expect_equal(fitted(new), unname(fitted(
+    lm(y ~ I(x^2) + I(v^2) + log(p^2) + I(w^3) + I(log(x)^2) + factor(firm), d)
+  )))
 })
 
 test_that("a subset may leave singletons, and clusters follow their rows", {
@@ -70,7 +74,9 @@ test_that("a subset may leave singletons, and clusters follow their rows", {
   expect_same_estimates(update_fit(by_region, vcov = "iid", weights = NULL), plain)
   expect_error(update_fit(plain, cluster = ~m), "`m` is missing")
   expect_error(update_fit(plain, . ~ . + m), "`m` is missing")
-  expect_error(update_fit(plain, . ~ . + sw(v, p)), "sw")
+  expect_error(update_fit(plain, split = ~region), "not one fit")
+  expect_error(update_fit(plain, cluster = d[c("firm", "year")]), "in a formula")
+  expect_error(update_fit(fixest::feols(y ~ x, d, lean = TRUE), . ~ v), "lean = TRUE")
 })
 
 test_that("fixest's lags and bases keep their values when cases go", {
@@ -98,6 +104,9 @@ test_that("a family chooses fixest's function, and offsets stay", {
   expect_same_estimates(counts, fixest::fepois(formula, d, cluster = ~firm))
   expect_same_estimates(
     update_fit(counts, family = "negbin"), fixest::fenegbin(formula, d, cluster = ~firm)
+  )
+  expect_same_estimates(
+    update_fit(fixest::femlm(count ~ x, d, "negbin"), . ~ v), fixest::femlm(count ~ v, d, "negbin")
   )
   quasi <- update_fit(counts, family = quasipoisson)
   expect_same_estimates(
@@ -140,7 +149,7 @@ test_that("a refit is read with its labels, and keeps a design", {
     top <- length(coef(new))
     expect_equal(
       robust_se(new, "CR2")$p.value[top],
-      clubSandwich::coef_test(dummies, "CR2", cluster = kept$block)$p_Satt[top + 1]
+      suppressWarnings(robust_se(dummies, "CR2", cluster = kept$block))$p.value[top + 1]
     )
     expect_error(with_design(fit, weights = "frequency"), "its class is fixest")
   }

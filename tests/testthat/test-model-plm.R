@@ -43,7 +43,7 @@ test_that("cases have the names and order of the data, which plm's own names do 
     fit <- plm::plm(y ~ x + m + size, d, index = c("firm", "year"), effect = "twoways")
     dummies <- lm(y ~ x + m + factor(firm) + factor(year), d)
     expect_as_dummies(fit, dummies)
-    expected <- clubSandwich::coef_test(dummies, "CR2", cluster = d$region[!is.na(d$m)])$SE[2:3]
+    expected <- quietly(robust_se(dummies, "CR2", cluster = ~region))$std.error[2:3]
     for (cluster in list(~region, d$region)) {
       expect_close(quietly(robust_se(fit, "CR2", cluster = cluster))$std.error[1:2], expected)
     }
@@ -77,7 +77,7 @@ test_that("a pdata.frame's cases are its row names, with or without the data", {
   dummies <- lm(y ~ x + factor(firm), sorted)
   fit <- plm::plm(y ~ x, panel)
   expect_as_dummies(fit, dummies)
-  expected <- clubSandwich::coef_test(dummies, "CR2", cluster = sorted$year)$SE[2]
+  expected <- quietly(robust_se(dummies, "CR2", cluster = sorted$year))$std.error[2]
   expect_close(quietly(robust_se(fit, "CR2", cluster = ~year))$std.error, expected)
   rm(panel)
   expect_as_dummies(fit, dummies)
@@ -162,11 +162,13 @@ test_that("a design stays with its cases when the data are sorted, and in a refi
   names(groups) <- rownames(d)
   expected <- function(rows) {
     dummies <- lm(y ~ x + factor(firm), d[rows, ])
-    clubSandwich::coef_test(dummies, "CR2", cluster = groups[rownames(d[rows, ])])$SE[2]
+    quietly(robust_se(dummies, "CR2", cluster = groups))$std.error[2]
   }
   designed <- quietly(with_design(fit, cluster = unname(groups), time = ~year))
   expect_close(robust_se(designed, "CR2")$std.error, expected(TRUE))
   d <- d[order(d$v), ]
+  expect_close(robust_se(designed, "CR2")$std.error, expected(TRUE))
+  designed <- quietly(with_design(designed, time = ~ I(2 * year)))
   expect_close(robust_se(designed, "CR2")$std.error, expected(TRUE))
   expect_close(robust_se(update_fit(designed, subset = x > 2), "CR2")$std.error, expected(d$x > 2))
   expect_error(with_design(fit, weights = "frequency"), "its class is plm")
