@@ -40,9 +40,9 @@ plm_source <- function(fit) {
     rows <- tryCatch(plm_data_rows(fit, data), error = stop_if_fatal)
     if (!is.null(rows)) {
       plain <- plain_frame(data)
-      if (inherits(data, "pdata.frame")) {
-        keys <- plain_frame(attr(data, "index"))
-        plain[setdiff(names(keys), names(plain))] <- keys[setdiff(names(keys), names(plain))]
+      # An index that was dropped from the data, or made by counting, can be named all the same.
+      for (name in setdiff(names(plm_index(fit)), names(plain))) {
+        plain[[name]] <- plm_index(fit)[[name]][match(seq_len(nrow(plain)), rows)]
       }
       return(list(data = plain, rows = rows, omitted = plm_omitted(fit, data, rows)))
     }

@@ -7,7 +7,7 @@ read_plm <- function(fit) {
   if (!identical(sort(order), seq_along(source$rows))) {
     abort_damaged("its design does not match its cases")
   }
-  index <- plm_index(fit)[order, , drop = FALSE]
+  index <- lapply(plm_index(fit), `[`, order)
   components <- plm_components(fit, source, order)
   attr(components$model, "places") <- order
   effects <- plm_effects(index, fit$args)
@@ -74,7 +74,8 @@ plm_components <- function(fit, source, order) {
     calls[[variable + 1]] <- as.name(names(frame)[variable])
   }
   frame <- structure(
-    frame[order, , drop = FALSE], terms = structure(terms, predvars = calls),
+    lapply(frame, take_rows, order), class = "data.frame",
+    terms = structure(terms, predvars = calls),
     row.names = attr(source$data, "row.names")[source$rows[order]]
   )
   formula <- written_plm_formula(fit)
@@ -136,8 +137,10 @@ check_plm_solution <- function(fit, model) {
 
 # `model` with the panel's units and times. Its standard errors take no account of them.
 with_plm_panel <- function(model, index) {
-  index <- index[model$used %||% TRUE, , drop = FALSE]
-  units <- droplevels(index[[1]])
+  if (!is.null(model$used)) {
+    index <- lapply(index, function(values) droplevels(values[model$used]))
+  }
+  units <- index[[1]]
   if (nlevels(units) %in% c(1, length(units))) {
     units <- NULL
   }

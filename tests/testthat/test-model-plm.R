@@ -64,9 +64,12 @@ test_that("every way of giving the index finds the rows", {
   )
   few <- d[c("firm", "year", "y", "x")]
   takes_dots <- utils::packageVersion("plm") >= "2.6.7"
-  expect_as_dummies(plm::plm(if (takes_dots) y ~ . - firm - year else y ~ x, few), dummies)
+  dotted <- suppressWarnings(plm::plm(if (takes_dots) y ~ . - firm - year else y ~ x, few))
+  expect_as_dummies(dotted, dummies)
   block <- d[1:72, c("y", "x")]
-  expect_as_dummies(plm::plm(y ~ x, block, index = 8), lm(y ~ x + gl(8, 9), block))
+  counted <- plm::plm(y ~ x, block, index = 8)
+  expect_as_dummies(counted, lm(y ~ x + gl(8, 9), block))
+  expect_identical(group_influence(counted, ~time)$n, rep(8L, 9))
 })
 
 test_that("a pdata.frame's cases are its row names, with or without the data", {
