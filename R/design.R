@@ -56,9 +56,10 @@
 #' survival <- glm(Survived ~ Sex + Class, binomial, counts, weights = Freq)
 #' robust_se(with_design(survival, weights = "frequency"))
 with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data = NULL) {
-  model <- suppressWarnings(read_fit(as_designed(fit, NULL)), classes = "regdiag_unfinished")
-  require_of(model, "memory", "A design", "Give `cluster` to robust_se() itself.")
   design <- design_of_fit(fit) %||% list()
+  bare <- as_designed(fit, design[names(design) == "places"])
+  model <- suppressWarnings(read_fit(bare), classes = "regdiag_unfinished")
+  require_of(model, "memory", "A design", "Give `cluster` to robust_se() itself.")
   if (!is.null(cluster)) {
     design$cluster <- if (!isFALSE(cluster)) {
       clustering <- read_clustering(model, cluster, data)
@@ -74,12 +75,16 @@ with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data =
   if (!is.null(weights)) {
     design$weights <- if (!isFALSE(weights)) check_reading(unwrapped(fit), weights)
   }
+  design$places <- if (any(c("cluster", "time") %in% names(design))) {
+    attr(model$frame, "places")
+  }
   warn_if_times_repeat(with_declared_design(model, design[c("cluster", "time")]))
   as_designed(fit, design)
 }
 
 # A *design* is plain data: the `cluster` (see `read_clustering()`) and the `time` (see
-# `read_times()`), whose `values` are on the frame's rows, and the reading of the `weights`.
+# `read_times()`), whose `values` are on the frame's rows, and the reading of the `weights`. If the
+# reader puts the fit's rows in the order of data that may change, their `places` fix that order.
 design_of_fit <- function(fit) {
   attr(fit, "regdiag_design", exact = TRUE)
 }
