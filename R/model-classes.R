@@ -78,6 +78,10 @@ unread_models <- list(
     instead = "Fit it by mgcv::gam() with s(group, bs = \"re\"), or use its own package."
   ),
   list(
+    classes = c("panelmodel", "pvcm"), has = "a panel estimator other than least squares",
+    instead = "Diagnose plm() of the same formula, with model = \"within\" or \"pooling\"."
+  ),
+  list(
     classes = c("fixest", "plm", "felm"), has = "absorbed effects",
     instead = "Fit it by lm() or glm() with the effects as factors."
   ),

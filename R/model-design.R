@@ -11,7 +11,9 @@ with_declared_design <- function(model, design) {
     model$lacks$unclustered <- paste("this fit's are in clusters of", clustering$name)
     model["unit"] <- list(if (offers(model, "independence")) read_unit(clustering))
   }
-  model[c("design", "times")] <- list(design, declared_part(model, design$time, "time"))
+  model[c("design", "times")] <- list(
+    design, declared_part(model, design$time, "time") %||% model$times
+  )
   if (identical(design$weights, "frequency")) {
     model$lacks$single_rows <- "this fit's weights are frequencies"
   }

@@ -190,7 +190,8 @@ design_allowances <- function(name) {
 
 # The capabilities that the export `name` needs of `model`, and those of them that it lacks.
 needs_of <- function(model, name) {
-  setdiff(diagnostic_needs[[name]]$needs, diagnostic_needs[[name]]$spared(model))
+  own <- diagnostic_needs[[name]]
+  if (!is.null(own)) setdiff(own$needs, own$spared(model))
 }
 
 unmet_needs <- function(model, name) {
