@@ -70,7 +70,7 @@ say_tail <- function(evidence, found) {
 
 tail_repairs <- function(evidence, found, flagged) {
   list(repair(
-    paste0("See that shape", if (offers(evidence$model, "columns")) ", and compare a robust fit", "."),
+    paste0("See that shape", if (can_run(evidence$model, "robust_fit")) ", and compare a robust fit", "."),
     look = drawing("residual_qq"),
     refit = action("robust_fit"), is_seen_first = TRUE
   ))

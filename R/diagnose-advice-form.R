@@ -85,7 +85,7 @@ change_repair <- function(changes, look) {
 
 shape_look <- function(model, shape) {
   if (shape$kind == "link") {
-    return(drawing("residual_trend", "(fitted)"))
+    return(if (offers(model, "exogeneity")) drawing("residual_trend", "(fitted)") else action("curvature_test"))
   }
   if (!offers(model, "terms")) {
     return(drawing("residual_trend", variable_names(model, shape$variables)))
@@ -102,7 +102,9 @@ shape_change <- function(model, shape) {
     ))
   }
   change <- switch(shape$kind,
-    link = list(remedy = if (offers(model, "additive")) {
+    link = list(remedy = if (!offers(model, "exogeneity")) {
+      "Test each term for a curve, and try logs. An endogenous square needs an instrument too."
+    } else if (offers(model, "additive")) {
       "Look for a floor or a ceiling in the response, which a GLM's link could follow."
     } else {
       "Look for a term that is missing."

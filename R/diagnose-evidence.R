@@ -87,7 +87,12 @@ searched_rows <- function(evidence) {
 
 # About `count` rows from all over the data, with those whose predictors are most remote.
 representative_rows <- function(model, count, hat) {
-  sort(union(compute(model, "fair_rows", count), largest(remoteness(model, hat), count %/% 30)))
+  remote <- largest(remoteness(model, slope_leverage(model, hat)), count %/% 30)
+  if (is.null(model$absorbed)) {
+    sort(union(compute(model, "fair_rows", count), remote))
+  } else {
+    rows_by_level(model, seq_len(model$n), count, remote)
+  }
 }
 
 # How unusual each case's predictors are. A sample that is chosen by this is not chosen by outcome.

@@ -17,6 +17,8 @@ form_candidates <- function(model, values, n) {
   mains <- utils::head(mains[order(-signif(strength, 8))], 200)
   variables <- vapply(mains, term_variables, 0L, model = model)
   is_known <- !vapply(variables, function(variable) is.null(values(variable)), NA)
+  # Any function of an endogenous predictor is related to the errors.
+  is_known <- is_known & !is_endogenous_variable(model, variables)
   mains <- mains[is_known]
   variables <- variables[is_known]
   incidence <- if (length(mains) > 0) predictor_incidence(model)

@@ -9,7 +9,8 @@ confirming_test <- function(evidence, candidates, values) {
     free_refits(evidence$model)
     own <- candidates[as.integer(place)]
     added <- candidate_columns(evidence$model, own, values, sample$predictor)
-    max(-Inf, na.rm = TRUE, likelihood_log_p(sample, added), if (is_design_based(sample)) {
+    refitted <- c(likelihood_log_p(sample, added), instrumented_log_p(evidence$model, own))
+    max(-Inf, na.rm = TRUE, refitted, if (is_design_based(sample)) {
       searching_log_p(sample, added_columns(sample, added$variables, added$products))
     } else if (deletes_rows(sample)) {
       extended <- with_added(sample, added, stepped_residuals(sample))
@@ -31,6 +32,22 @@ likelihood_log_p <- function(sample, added) {
   shape_log_p(
     sample, refitted_fall(sample, added), fits$df, fits$left, sample$df_residual - fits$df
   )
+}
+
+# Wald's test of some `shapes` in a refit with instruments, which they join. NA without any.
+instrumented_log_p <- function(model, shapes) {
+  if (offers(model, "exogeneity")) {
+    return(NA)
+  }
+  predictor <- on_used_rows(model, model$predictor)
+  added <- candidate_columns(model, shapes, variable_reader(model), predictor)
+  bend <- c(list(term = "(added)", df = 1, estimate = NA), added[c("variables", "products")])
+  bend <- compute(model, "bends", list(bend))[[1]]
+  if (bend$df == 0) {
+    return(0)
+  }
+  usual <- shape_log_p(model, bend$explained, bend$df, bend$left, model$df_residual - bend$df)
+  design_log_p(bend$model, usual, function() added_columns(model, bend$variables, bend$products))
 }
 
 # The F test of a shape by weighted least squares. NA if the variance has no sure trend.

@@ -72,11 +72,16 @@ diagnose_missing <- function(evidence) {
     })
   }
   counts <- sort(vapply(gaps, sum, 0), decreasing = TRUE)
+  if (any(c("l", "f", "d", "lag", "lead", "diff") %in% setdiff(all.names(model$terms), names))) {
+    # A panel's lags lose its first rows by design.
+    lost <- sum(Reduce(`|`, gaps, FALSE))
+  }
   # Rows without a response tell nothing of the regression, whatever else they have.
   of_response <- gaps[intersect(all.vars(variable_call(model, 1)), names(gaps))]
   answered <- if (length(gaps) > 0) lost - sum(Reduce(`|`, of_response, FALSE))
   reported(
-    "missing", names(counts)[1] %||% NA, lost / rows, is_notable = TRUE,
+    "missing", names(counts)[1] %||% NA, lost / rows,
+    is_notable = lost >= thresholds$missing_note * rows,
     matters = isTRUE(answered >= thresholds$missing_problem * (answered + length(model$cases))),
     facts = list(lost = lost, rows = rows, counts = counts[counts > 0])
   )

@@ -4,8 +4,8 @@
 # what that does to the fit. If there are none but a `tail`, see `tail_facts()`.
 find_outliers <- function(evidence) {
   model <- evidence$model
-  if (!is.null(model$absorbed)) {
-    # A case is remote by what the effects leave of its columns.
+  if (!offers(model, "columns") || !offers(model, "exogeneity")) {
+    # A case is remote by what the effects leave of its columns, or the instruments fit of them.
     model["x"] <- list(NULL)
   }
   sample <- evidence$sample

@@ -129,7 +129,8 @@ serial_effect <- function(residuals, order, is_kept) {
 spread_axes <- function(model, sample, hat) {
   values <- variable_reader(model, sample$rows)
   variables <- predictor_variables(model)
-  variables <- utils::head(variables[!is_aliased_variable(model, variables)], 50)
+  is_unfit <- is_aliased_variable(model, variables) | is_endogenous_variable(model, variables)
+  variables <- utils::head(variables[!is_unfit], 50)
   axes <- lapply(variables, function(variable) variable_axis(model, variable, values(variable)))
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
   label <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"

@@ -164,12 +164,6 @@ with_sampled_effects <- function(model, rows, errors) {
   c(errors, list(absorbed = absorbed))
 }
 
-# As `representative_rows()`.
-absorbed_rows <- function(model, count, hat) {
-  remote <- largest(remoteness(model, slope_leverage(model, hat)), count %/% 30)
-  rows_by_level(model, seq_len(model$n), count, remote)
-}
-
 # As `find_separation()`, from the step that scoring would still take.
 absorbed_separation <- function(model) {
   rows <- drifting_rows(model, model$family, on_used_rows(model, model$fitted))

@@ -160,7 +160,7 @@ absorbed_abilities <- function(model) {
     },
     advice = list(normality = "Look at the furthest cases."),
     operations = list(
-      refit = absorbed_refit, sample = absorbed_sample, representative_rows = absorbed_rows,
+      refit = absorbed_refit, sample = absorbed_sample,
       group_changes = absorbed_group_changes, group_sandwich = absorbed_sandwich,
       overturn = overturn_by_refits, separation = absorbed_separation, model_matrix = absorbed_matrix,
       hat_table = with_probe_error(hat_table), case_table = with_probe_error(case_table)
