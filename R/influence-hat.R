@@ -15,6 +15,11 @@
 #' \eqn{(n - 1)(h_i - 1/n)}. With weights, the centroid and covariance are those of
 #' [stats::cov.wt()], so a heavy case has more leverage but is no further away.
 #'
+#' With instruments, `hat` is the leverage at the second stage, whose columns are the
+#' predictors as the instruments fit them, and `hat.first` is the leverage at the first. A case
+#' can be extreme in an endogenous predictor and have neither, so `mahalanobis` is measured in the
+#' real predictors.
+#'
 #' Unlike [stats::hatvalues()], a case of weight 0 keeps its row, and a case that
 #' `na.exclude` left out is `NA`, not 0.
 #'
@@ -26,7 +31,8 @@
 #' @param digits Significant digits to print.
 #' @param label How many of the most extreme cases to label in a panel.
 #' @param ... For `plot()`, graphical parameters that override the defaults.
-#' @return A data frame with a row for each case: `case`, `hat` and `mahalanobis`.
+#' @return A data frame with a row for each case: `case`, `hat` and `mahalanobis`; and for a
+#'   fit with instruments, `hat.first`.
 #'   `plot()` draws the hat-values in order, with lines at twice and three times their
 #'   mean.
 #' @family influence

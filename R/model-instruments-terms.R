@@ -65,6 +65,9 @@ two_stage_bends <- function(model, stages, bends) {
       columns <- added_columns(model, variables, bend$products) * (model$root_weights %||% 1)
       net_stage_columns(columns, model$absorbed, has_response = FALSE)
     }
+    if (bend$term == "(fitted)") {
+      bend$variables <- lapply(bend$variables, centred_at_mean)
+    }
     real <- instruments <- weighted(bend$variables)
     own <- stages$regressors[positions[[bend$term]]]
     if (any(own %in% stages$endogenous)) {
@@ -73,6 +76,11 @@ two_stage_bends <- function(model, stages, bends) {
     }
     refitted_bend(model, bend, augmented_stages(model, stages, real, instruments))
   })
+}
+
+# The real predictors do not span the second stage's fit, so its centre has a part in the test.
+centred_at_mean <- function(variable) {
+  replace(variable, "centre", if (variable$centre == 0) 0 else mean(variable$values))
 }
 
 # A `variable` for `extend_model()`, without what the first stage has `left` of it.

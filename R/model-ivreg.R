@@ -5,6 +5,10 @@ read_ivreg <- function(fit) {
   if (!is.list(terms) || !inherits(terms[["regressors"]], "terms")) {
     abort_damaged("it has no `terms`")
   }
+  contrasts <- fit[["contrasts"]] %||% list()
+  if (!is.list(contrasts)) {
+    abort_damaged("`contrasts` is not a list")
+  }
   rows <- length(fit[["residuals"]])
   check_component(fit, "residuals", rows)
   check_component(fit, "fitted.values", rows)
@@ -18,8 +22,7 @@ read_ivreg <- function(fit) {
   y <- fit[["fitted.values"]] + fit[["residuals"]]
   read <- function(fit) {
     components <- two_stage_components(
-      fit, terms$regressors, terms$instruments, fit[["contrasts"]]$regressors,
-      fit[["contrasts"]]$instruments
+      fit, terms$regressors, terms$instruments, contrasts$regressors, contrasts$instruments
     )
     instrumented_model(components, "ivreg")
   }
