@@ -13,7 +13,8 @@ two_stage_operations <- function(model, stages) {
       columns <- two_stage_changes(turned(), single(), positions)
       if (standardize) {
         sigma <- sqrt(single()$dispersion)
-        columns <- Map(function(x, unit) x / (unit * sigma), columns, dfbetas_units(model)[positions])
+        units <- dfbetas_units(model)[positions]
+        columns <- Map(function(changes, unit) changes / (unit * sigma), columns, units)
       }
       deletion_answer(model, single(), if (is.null(rows)) columns else lapply(columns, `[`, rows))
     },
@@ -115,7 +116,8 @@ two_stage_groups <- function(model, stages, turned, hat, codes, count, positions
     c(squares, replace(-refit$changes, refit$is_inestimable, NA)[positions])
   })
   found[suspects, ] <- do.call(rbind, refits)
-  c(list(drop(group_sums(cbind(hat), codes, count))), lapply(seq_len(ncol(found)), function(j) found[, j]))
+  found <- cbind(group_sums(cbind(hat), codes, count), found)
+  lapply(seq_len(ncol(found)), function(j) found[, j])
 }
 
 # `columns` times a `power` of what the effects leave within each group.

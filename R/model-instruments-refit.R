@@ -87,14 +87,14 @@ solve_stages <- function(factor, stages) {
   coefficients <- drop(whitener %*% qr.qty(second, top[, count + 1])[own])
   shares <- abs(lost) * replace(lengths, lengths == 0, 1)
   shares <- shares / rep(colSums(shares), each = count)
-  sizes <- colSums(abs(lost) * lengths)
+  unmatched <- row_lengths(t(real[, seq_len(count), drop = FALSE] %*% lost))
   list(
     coefficients = coefficients, root = root, whitener = whitener, lost = lost,
     is_inestimable = rowSums(shares > 1e-7) > 0,
     squares = sum((real %*% c(-coefficients, 1))^2),
     noise = sum(abs(coefficients) * lengths) * .Machine$double.eps,
     log_information = 2 * sum(log(abs(diag(second$qr)[own]))),
-    is_unidentified = any(row_lengths(t(real[, seq_len(count), drop = FALSE] %*% lost)) > 1e-6 * sizes)
+    is_unidentified = any(unmatched > 1e-6 * colSums(abs(lost) * lengths))
   )
 }
 
@@ -121,7 +121,10 @@ two_stage_refit <- function(model, stages, rows, kept = kept_factor(model, stage
     deviance = solved$squares, pearson_sum = solved$squares, df_residual = as.double(df),
     dispersion = if (has_error) solved$squares / df else NA_real_, converged = TRUE
   ))
-  if (is.null(kept$deleted)) refit else with_effects_refitted(model, stages, rows, solved, kept, refit)
+  if (is.null(kept$deleted)) {
+    return(refit)
+  }
+  with_effects_refitted(model, stages, rows, solved, kept$absorbed, refit)
 }
 
 # The fields of that refit for the deleted `rows`.
@@ -143,9 +146,8 @@ shift_squares <- function(x, errors, solved) {
   sum(qr.resid(stacked, c(errors, numeric(nrow(solved$root))))^2)
 }
 
-# `refit`, with the part that the effects have in each field.
-with_effects_refitted <- function(model, stages, rows, solved, kept, refit) {
-  absorbed <- kept$absorbed
+# `refit`, with the part in each field of the effects, as they are `absorbed` without the `rows`.
+with_effects_refitted <- function(model, stages, rows, solved, absorbed, refit) {
   codes <- replace(rep(2L, model$n), rows, 1L)
   x <- picked_columns(list(stages$columns), stages$regressors)
   left <- drop(stages$columns[, ncol(stages$columns)] - x %*% solved$coefficients)
@@ -154,9 +156,15 @@ with_effects_refitted <- function(model, stages, rows, solved, kept, refit) {
     if (is.null(found)) NA * x[rows, , drop = FALSE] else found$values[rows, , drop = FALSE]
   }
   half <- powered(cbind(left, x), -1 / 2)
-  refit$fall <- if (anyNA(half)) NA_real_ else shift_squares(half[, -1, drop = FALSE], half[, 1], solved)
-  refit$leverages <- refit$leverages + absorbed_leverage(absorbed)[rows] * (model$root_weights[rows] %||% 1)^2
-  refit$log_information <- refit$log_information + absorbed$log_information - model$absorbed$log_information
+  refit$fall <- if (anyNA(half)) {
+    NA_real_
+  } else {
+    shift_squares(half[, -1, drop = FALSE], half[, 1], solved)
+  }
+  weights <- (model$root_weights[rows] %||% 1)^2
+  refit$leverages <- refit$leverages + absorbed_leverage(absorbed)[rows] * weights
+  refit$log_information <- refit$log_information + absorbed$log_information -
+    model$absorbed$log_information
   if (absorbed$rank < model$absorbed$rank) {
     refit$leverages[is_unpredicted(absorbed, rows)] <- Inf
     refit$log_information <- NA_real_

@@ -25,7 +25,10 @@ read_stages <- function(components, fields, x, absorbed) {
     decompose_stages(net_stage_columns(columns, absorbed)), labels[picks], match(own, picks),
     seq_len(sum(is_shared) + length(others))
   )
-  c(stages, list(raw = if (!is.null(absorbed)) function() picked_columns(sources, picks[stages$order])))
+  if (!is.null(absorbed)) {
+    stages$raw <- function() picked_columns(sources, picks[stages$order])
+  }
+  stages
 }
 
 # The columns at `picks` of some `matrices` side by side, times any `roots`.

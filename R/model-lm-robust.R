@@ -29,7 +29,7 @@ estimatr_kind <- function(fit) {
   paste0(class(fit)[1], " (", fit$se_type, ")")
 }
 
-# For a fit with `instruments` or fixed effects, which is solved again on the data that reproduce it.
+# For a fit with `instruments` or fixed effects. It is solved again, which also verifies its data.
 read_estimatr <- function(fit, regressors, instruments) {
   found <- new.env()
   reproduces <- function(fit) {
@@ -58,7 +58,7 @@ estimatr_effects <- function(fit) {
     formula <- stats::as.formula(call("~", fit$terms[[2]], code), environment(fit$terms))
     frame <- stats::model.frame(formula, fit$data, na.action = stats::na.pass)
     groups <- code_groups(frame[[2]][match(rownames(fit$model), rownames(frame))])
-    list(name = name, codes = groups$codes, labels = groups$labels, has_level = TRUE, slopes = list())
+    c(groups[c("codes", "labels")], list(name = name, has_level = TRUE, slopes = list()))
   })
 }
 

@@ -73,7 +73,8 @@ test_that("estimatr's fixed effects are read, and its errors without some cases 
   dummies <- lm(y ~ x + z + factor(id) + factor(period), d)
   expect_close(case_influence(fit)$cooksd, cooks.distance(dummies))
   expect_close(joint_influence(fit, "r4")$std.error, fit$std.error)
-  expect_close(joint_influence(fit, "r4")$std.error.without, update(fit, data = d[-4, ])$std.error, 1e-6)
+  rest <- update(fit, data = d[-4, ])
+  expect_close(joint_influence(fit, "r4")$std.error.without, rest$std.error, 1e-6)
   errors <- joint_influence(absorbing(d, weights = w), "r4")$std.error.without
   expect_close(errors, absorbing(d[-4, ], weights = w)$std.error, 1e-6)
   d$period <- rev(d$period)

@@ -136,7 +136,8 @@ test_that("a perfect fit, and one that is perfect without a case, have no scaled
   perfect <- outcome_of(case_influence(AER::ivreg(y ~ x + z | z + u1 + u3, data = d)))
   expect_match(perfect$warnings, "The fit is perfect")
   expect_true(all(is.na(perfect$value$rstudent)))
-  nearly <- outcome_of(case_influence(AER::ivreg(y ~ x + z | z + u1, data = altered(d, "y", 4, 50))))
+  d$y[4] <- 50
+  nearly <- outcome_of(case_influence(AER::ivreg(y ~ x + z | z + u1, data = d)))
   expect_match(nearly$warnings, "Without case r4 the fit is perfect")
   expect_identical(which(is.na(nearly$value$rstudent)), 4L)
 })

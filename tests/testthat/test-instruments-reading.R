@@ -43,8 +43,8 @@ test_that("without an endogenous regressor the fit is least squares", {
 
 test_that("a fit that is not identified is refused", {
   formula <- y ~ x + x2 + z | z + u1
-  for (fit in suppressWarnings(list(AER::ivreg(formula, data = d), estimatr::iv_robust(formula, d)))) {
-    expect_refusal(hat_values(fit), "not identified")
+  for (fitter in list(AER::ivreg, estimatr::iv_robust)) {
+    expect_refusal(hat_values(suppressWarnings(fitter(formula, data = d))), "not identified")
   }
   expect_refusal(hat_values(estimatr::iv_robust(cbind(y, w) ~ x | u1, d)), "several outcomes")
 })
@@ -72,7 +72,8 @@ test_that("a damaged fit is refused", {
     contrasts = "none", coefficients = coef(fit)[-2]
   )
   for (i in seq_along(damages)) {
-    expect_error(case_influence(replace(fit, names(damages)[i], damages[i])), class = "regdiag_error")
+    damaged <- replace(fit, names(damages)[i], damages[i])
+    expect_error(case_influence(damaged), class = "regdiag_error")
   }
 })
 
