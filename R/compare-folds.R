@@ -31,6 +31,8 @@ why_not_validated <- function(entry) {
     "the cases are in partitions"
   } else if (!offers(model, "independence")) {
     "with correlated errors a held-out case is not new"
+  } else if (!offers(model, "exogeneity")) {
+    "a fit with instruments does not aim to predict"
   } else if (model$is_separated) {
     "the predictors separate the 0s from the 1s"
   } else if (model$is_perfect || model$df_residual < 2) {

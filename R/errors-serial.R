@@ -79,7 +79,8 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   new_result(
     table, "autocorrelation_test", model,
     autocorrelations = found$autocorrelations, pairs = found$pairs, alternative = alternative,
-    is_exact = model$n <= most_exact_cases, is_biased = found$is_biased,
+    is_exact = model$n <= most_exact_cases && offers(model, "exogeneity"),
+    is_biased = found$is_biased,
     order_name = name_series(series), step = series$step,
     dropped = length(model$na_action) + length(model$cases) - model$n
   )
@@ -102,7 +103,7 @@ most_exact_cases <- 250
 # `joint` one on `joint_df`. Also the first `drawn` of the `autocorrelations`.
 consecutive_tests <- function(model, series, lags, drawn) {
   found <- run_kernel(rust_serial, model, series$order, lags, drawn)
-  tails <- if (model$n <= most_exact_cases) {
+  tails <- if (model$n <= most_exact_cases && offers(model, "exogeneity")) {
     space <- residual_space(model)[series$order %||% TRUE, , drop = FALSE]
     mapply(function(lag, value) exact_tails(diff(space, lag), value), lags, found$statistic)
   } else {

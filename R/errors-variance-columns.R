@@ -4,7 +4,7 @@
 # the `columns` for the kernel, their `count`, and perhaps the `codes` of a factor that is absorbed
 # and not among them; and an `axis` to plot by.
 variance_regressors <- function(model, by, data) {
-  fitted <- list(x = on_used_rows(model, model$fitted), label = "Fitted value")
+  fitted <- list(x = exogenous_fitted(model), label = "Fitted value")
   if (is.null(by)) {
     return(list(
       name = regressors_name(by), axis = fitted, variables = function() list(tidy_fitted(model)),
@@ -15,10 +15,13 @@ variance_regressors <- function(model, by, data) {
     slopes <- setdiff(seq_len(model$rank), 1[model$has_intercept])
     return(list(
       name = regressors_name(by), axis = fitted,
-      variables = function() lapply(predictor_variables(model), model_variable, model = model),
+      variables = function() {
+        require_of(model, "exogeneity", "This test by every column", "Name the variables in `by`.")
+        lapply(predictor_variables(model), model_variable, model = model)
+      },
       # The orthogonal basis spans the same products, but not the same squares.
       columns = function(expansion) {
-        own <- if (!is.null(model$x)) {
+        own <- if (!is.null(model$x) && offers(model, "exogeneity")) {
           lapply(slopes, function(j) model$x[, j])
         } else if (expansion == "squares") {
           triangle(model, slopes)

@@ -81,6 +81,9 @@ own_variance_predictors <- function(model) {
     if (has_thin_levels(model$n, max(vapply(variables, nlevels, 0L)))) {
       predictor$reason <- "has too few cases in each level"
     }
+    if (any(is_endogenous_variable(model, own))) {
+      predictor$reason <- endogenous_reason
+    }
     predictor
   })
 }

@@ -86,6 +86,9 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each 
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
   model <- with_small_levels(model)
+  if (!offers(model, "exogeneity") && inherits(by, "formula")) {
+    check_exogenous_variables(model, all.vars(by), "A test of constant variance")
+  }
   if (check_flag(each, "each")) {
     return(variance_by_predictor(model, method, by, data, distribution))
   }

@@ -2,8 +2,13 @@
 
 # Cases with the same predictors get the same value, which rounding would otherwise split.
 tidy_fitted <- function(model) {
-  fitted <- on_used_rows(model, model$fitted)
+  fitted <- exogenous_fitted(model)
   if (offers(model, "quadratic")) clear_rounding(fitted) else fitted
+}
+
+# With instruments, only the second stage's fitted values are unrelated to the errors.
+exogenous_fitted <- function(model) {
+  on_used_rows(model, if (offers(model, "exogeneity")) model$fitted else model$predictor)
 }
 
 fitted_axis <- function(model) {
@@ -32,7 +37,8 @@ trend_axes <- function(model, against, data, method) {
     chosen <- unique(match_terms(with_fitted_name(against, names), names))
   }
   aliased <- if (!is_names) which(is_aliased_variable(model, variables)) + 1
-  chosen <- setdiff(chosen, aliased)
+  endogenous <- if (!is_names) which(is_endogenous_variable(model, variables)) + 1
+  chosen <- setdiff(chosen, c(aliased, endogenous))
   axes_of <- function(i) {
     if (i > 1) {
       return(predictor_axes(model, variables[[i - 1]]))
@@ -49,7 +55,8 @@ trend_axes <- function(model, against, data, method) {
   }
   left_out <- c(
     sprintf("%s is constant", names(axes)[is_flat]),
-    sprintf("%s %s", names[aliased], aliased_reason)
+    sprintf("%s %s", names[aliased], aliased_reason),
+    sprintf("%s %s", names[endogenous], endogenous_reason)
   )
   list(axes = axes[!is_flat], left_out = left_out)
 }

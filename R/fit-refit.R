@@ -6,7 +6,7 @@
 refit_without <- function(model, rows, already = unbounded_coefficients(model)) {
   refit <- compute(model, "refit", as.integer(rows))
   is_lost <- refit$is_inestimable | refit$is_unbounded | !refit$converged
-  changes <- as_coefficients(model, refit$coordinates)
+  changes <- refit$changes %||% as_coefficients(model, refit$coordinates)
   refit$changes <- replace(changes, is_lost, NA)
   refit$std_errors <- replace(compute(model, "errors_without", rows, refit), is_lost, NA)
   refit$is_newly_unbounded <- refit$is_unbounded & if (any(refit$is_unbounded)) !already else TRUE

@@ -94,6 +94,9 @@ component_residual <- function(fit, terms = NULL, span = 0.5, type = "linear", b
   model <- read_model(fit, "component_residual") %||% return(by_response(fit))
   span <- check_share(span, "span")
   type <- check_choice(type, c("linear", "augmented", "ceres"), "type")
+  if (type != "linear") {
+    require_of(model, "exogeneity", paste0("`type = \"", type, "\"`"), "Use curvature_test().")
+  }
   slices <- if (!is.null(slices)) check_count(slices, "slices", least = 2)
   original <- check_flag(original, "original")
   level <- list(check_probability(level, "level"), NULL)[[2 - check_flag(band, "band")]]

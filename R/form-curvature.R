@@ -60,9 +60,12 @@ curvature_test <- function(fit, terms = NULL, against = "square", df = 5) {
   } else {
     power_bends(model, chosen[candidates])
   }
+  bends <- compute(model, "bends", bends)
   field <- function(name) vapply(bends, function(bend) as.double(bend[[name]]), 0)
   own <- field("df")[seq_along(candidates)]
-  reasons[candidates[own == 0]] <- paste("gains nothing from a", against)
+  reasons[candidates[own == 0]] <- vapply(bends[which(own == 0)], FUN.VALUE = "", function(bend) {
+    bend$reason %||% paste("gains nothing from a", against)
+  })
   reasons[candidates[own >= model$df_residual]] <- "has too few cases for so large a `df`"
   if (!is.null(terms) || length(chosen) == 0) {
     keep_terms(model, chosen, reasons, "A test of curvature", TRUE)
@@ -113,6 +116,11 @@ check_smooth_df <- function(model, against, df, is_given) {
 # A *bend* has the fields of `extension_fit()`, the table's `term`, `test` and `estimate`, and the
 # `variables` and `products` that make its columns.
 
+# Those from least squares on the model's own problem are right, unless it has instruments.
+usual_bends <- function(model, bends) {
+  bends
+}
+
 # The square of each of `terms`, and then the two bends of the whole model.
 power_bends <- function(model, terms) {
   variables <- lapply(terms, function(term) {
@@ -158,7 +166,7 @@ spline_bends <- function(model, terms, df) {
 # As `added_test()`, for each of the `bends`.
 design_tests <- function(model, bends) {
   tests <- lapply(bends, function(bend) {
-    design_test(model, added_columns(model, bend$variables, bend$products))
+    design_test(bend$model %||% model, added_columns(model, bend$variables, bend$products))
   })
   names <- c("statistic", "df", "df.residual", "p.value")
   lapply(stats::setNames(nm = names), function(name) vapply(tests, `[[`, 0, name))

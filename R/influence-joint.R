@@ -128,7 +128,9 @@ joint_causes <- function(model, refit) {
       )
     },
     if (!refit$converged) "The refit did not converge, so its values are NA. Try another link.",
-    if (is.na(refit$dispersion)) {
+    if (isTRUE(refit$is_unidentified)) {
+      "Nor is the error known, since too few instruments are left to fix the residuals."
+    } else if (is.na(refit$dispersion)) {
       paste(
         if (model$is_perfect) "The fit is perfect," else "Without these cases the fit is perfect,",
         "so what is scaled by its error is NA. Check whether the response is computed from",

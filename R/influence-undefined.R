@@ -19,6 +19,13 @@ hat_one_cause <- function(model, rows) {
   if (length(rows) == 0) {
     return(NULL)
   }
+  if (!offers(model, "exogeneity")) {
+    return(paste0(
+      "Without ", name_cases(model, rows), " a coefficient cannot be estimated, so the deletion ",
+      "measures of such a case are NA. Look for a level, a regressor or an instrument that only ",
+      "it has."
+    ))
+  }
   remedy <- if (model$df_residual == 0) {
     "Use fewer coefficients than cases."
   } else {

@@ -8,6 +8,7 @@ model_readers <- function() {
     nls = read_nls, gam = read_gam, bam = read_gam, gls = read_gls, rlm = read_rlm,
     lmrob = read_lmrob, lm_robust = read_lm_robust,
     fixest = read_fixest, plm = read_plm, ivreg = read_ivreg, iv_robust = read_iv_robust,
+    rivreg = read_rivreg,
     regdiag_robust_fit = read_robust_fit, regdiag_gls_fit = read_gls_fit,
     regdiag_partitioned_fit = read_partitioned_fit
   )

@@ -25,6 +25,7 @@ two_stage_operations <- function(model, stages) {
       two_stage_groups(model, stages, turned(), single()$hat, codes, count, positions)
     },
     refit = function(model, rows) two_stage_refit(model, stages, rows),
+    bends = function(model, bends) two_stage_bends(model, stages, bends),
     sample = function(model, ...) two_stage_sample(model, stages, ...)
   )
 }

@@ -155,7 +155,7 @@ diagnostic_needs <- local({
       "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."
     ),
     cross_validate = needs(
-      "Cross-validation", c("memory", "independence", "likelihood", "columns"),
+      "Cross-validation", c("memory", "independence", "likelihood", "columns", "exogeneity"),
       "Use the deleted residuals of case_influence()."
     ),
     ridge_trace = needs(
@@ -207,6 +207,7 @@ read_model <- function(fit, name) {
   }
   model <- read_fit(fit)
   model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
+  model <- with_instrument_note(model, name)
   if (is.null(model$design)) model else with_design_caveat(model, design_allowances(name))
 }
 
