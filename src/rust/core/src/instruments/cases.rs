@@ -14,7 +14,7 @@
 
 use faer::MatRef;
 
-use super::{Shape, UNIDENTIFIED};
+use super::shape::{Shape, UNIDENTIFIED};
 use crate::basis::Basis;
 use crate::deletion::CANCELLATION;
 use crate::failure::{ensure_sizes, Result};

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::{Shape, UNIDENTIFIED};
+use super::shape::{Shape, UNIDENTIFIED};
 use crate::deletion::CANCELLATION;
 use crate::failure::{ensure_sizes, Result};
 use crate::groups::{Groups, TASK_ROWS};

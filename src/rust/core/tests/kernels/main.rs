@@ -1,5 +1,6 @@
 //! The kernels against plain, slow computations.
 
+mod absorbed;
 mod basis;
 mod design;
 mod errors;
