@@ -86,7 +86,8 @@ fixest_covariance <- function(fit, errors, rows, kept) {
   settings <- list(vcov = errors$request, ssc = attr(errors$covariance, "ssc"))
   if (!is.null(errors$clustering)) {
     fit[c("obs_selection", "nobs_origin")] <- list(list(), length(kept))
-    settings$vcov <- fixest::vcov_cluster(cluster = lapply(errors$codes(), `[`, kept))
+    codes <- lapply(errors$codes(), `[`, kept)
+    settings$vcov <- fixest::vcov_cluster(cluster = codes)
   }
   tryCatch(
     vcov_by_fixest(fit, vcov = settings$vcov, ssc = settings$ssc),
