@@ -45,7 +45,7 @@ pulls_of_model <- function(model, whole) {
   pulls <- matrix(0, model$n, whole$rank)
   pulls[, places] <- unlist(combine_basis(model, t(as_coefficients(model, diag(model$rank)))))
   list(
-    pulls = pulls, residuals = model$working, hat = function() compute(model, "leverage")$hat,
+    pulls = pulls, residuals = model$working, hat = function() compute(model, "leverage")[[1]],
     df_residual = model$df_residual
   )
 }

@@ -4,6 +4,7 @@ read_fixest <- function(fit) {
   check_fixest(fit)
   need_package("fixest", fit)
   rows <- fixest_rows(fit)
+  fit <- with_offset_on_rows(fit)
   components <- fixest_components(fit, rows)
   fit$data <- components$data
   effects <- fixest_effects(fit, components$dropped)
@@ -55,8 +56,8 @@ check_fixest <- function(fit) {
     abort_damaged("it has no formula or no count of its rows")
   }
   count <- length(fit[["residuals"]])
-  for (name in c("residuals", "fitted.values", "weights", "offset", "sumFE")) {
-    check_component(fit, name, count, is_optional = name %in% c("weights", "offset", "sumFE"))
+  for (name in c("residuals", "fitted.values", "weights", "sumFE")) {
+    check_component(fit, name, count, is_optional = name %in% c("weights", "sumFE"))
   }
   check_component(fit, "coefficients", length(fit[["coefficients"]]))
 }
@@ -64,6 +65,21 @@ check_fixest <- function(fit) {
 # The rows of the data that are left after the first `steps` of the fit's selections.
 fixest_rows <- function(fit, steps = fit[["obs_selection"]]) {
   Reduce(`[`, steps, seq_len(fit$nobs_origin))
+}
+
+# A part of a multiple estimation may have the offset from before its last selections.
+with_offset_on_rows <- function(fit) {
+  steps <- fit[["obs_selection"]]
+  for (done in rev(seq_along(steps)) - 1) {
+    if (length(fit[["offset"]]) == length(fit$residuals)) {
+      break
+    }
+    if (length(fit[["offset"]]) == length(fixest_rows(fit, steps[seq_len(done)]))) {
+      fit$offset <- Reduce(`[`, steps[seq_along(steps) > done], fit$offset)
+    }
+  }
+  check_component(fit, "offset", length(fit$residuals), is_optional = TRUE)
+  fit
 }
 
 # Where the fit was made. Its formula's environment is often one of fixest's own.
@@ -76,22 +92,41 @@ fixest_components <- function(fit, rows) {
   if (length(rows) != length(fit$residuals) || anyNA(rows)) {
     abort_damaged("its selection of rows does not match its residuals")
   }
-  default <- if (is.null(fit$call[["data"]])) list(fixest::getFixest_estimation()[["data"]])
-  for (data in c(data_candidates(fit, fixest_home(fit)), default)) {
-    # fixest makes the variables after it takes any subset, unless they have lags.
-    for (before in unique(list(fit$obs_selection[["subset"]], NULL))) {
-      found <- if (is.data.frame(data) && nrow(data) == fit$nobs_origin) {
-        tryCatch(
-          suppressWarnings(fixest_components_from(fit, list(data = data, rows = rows, before = before))),
-          error = function(error) stop_if_fatal(error)
-        )
-      }
+  # fixest makes the variables after it takes any subset, unless they have lags.
+  subsets <- unique(list(fit$obs_selection[["subset"]], NULL))
+  for (data in fixest_candidates(fit)) {
+    for (before in subsets) {
+      source <- list(data = data, rows = rows, before = before)
+      found <- tryCatch(suppressWarnings(fixest_components_from(fit, source)), error = stop_if_fatal)
       if (!is.null(found)) {
         return(found)
       }
     }
   }
   abort_no_data(fit)
+}
+
+# The data frames that have as many rows as the fit's had.
+fixest_candidates <- function(fit) {
+  default <- if (is.null(fit$call[["data"]])) list(fixest::getFixest_estimation()[["data"]])
+  frames <- Filter(is.data.frame, c(data_candidates(fit, fixest_home(fit)), default))
+  subset <- fit$obs_selection[["subset"]]
+  saved <- fit[["data"]]
+  is_cut <- is.data.frame(saved) && !is.null(subset) && nrow(saved) == length(subset)
+  c(
+    Filter(function(data) nrow(data) == fit$nobs_origin, frames),
+    if (is_cut) list(with_blank_rows(saved, subset, fit$nobs_origin))
+  )
+}
+
+# `data.save` keeps only the `rows` of a subset. They go back in their places among the `count`.
+with_blank_rows <- function(data, rows, count) {
+  columns <- lapply(data, take_rows, match(seq_len(count), rows))
+  names <- attr(data, "row.names")
+  is_numbered <- .row_names_info(data) < 0 || identical(names, as.integer(rows))
+  blanks <- if (is.integer(names)) -seq_len(count) else paste("not saved", seq_len(count))
+  labels <- if (is_numbered) .set_row_names(count) else replace(blanks, rows, names)
+  structure(columns, class = "data.frame", row.names = labels)
 }
 
 # NULL unless the `source` reproduces the fit. That has the `data`, the fit's `rows` of them, and

@@ -27,12 +27,6 @@ test_that("the only exports that other packages hide have synonyms", {
   expect_setequal(intersect(getNamespaceExports("regdiag"), theirs), c("diagnose", "collinearity"))
 })
 
-test_that("fits from fixest and ivreg are refused by name", {
-  expect_error(hat_values(fixest::feols(mpg ~ wt | cyl, mtcars)), "fixest", class = "regdiag_error")
-  instrumented <- ivreg::ivreg(mpg ~ wt | disp, data = mtcars)
-  expect_error(hat_values(instrumented), "ivreg", class = "regdiag_error")
-})
-
 test_that("a panel's Newey-West errors and Conley's are fixest's", {
   set.seed(6)
   d <- expand.grid(year = 1:20, id = 1:15)
