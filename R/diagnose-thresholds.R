@@ -98,6 +98,30 @@ threshold_table <- list(
     rows."),
   most_groupings = list(12, "Groupings that are tried as clusters."),
   measurement = list(0.003, "The p-value of a trend by which whole numbers are a measurement."),
+  # Instruments
+  weak_f = list(10, "The effective F below which instruments are weak: Staiger and Stock's rule."),
+  tolerated_bias = list(0.1, "The share of its worst bias that an estimate with strong instruments
+    may have. It sets the critical value of the effective F."),
+  stage_share = list(0.5, "The share of a first stage that two cases or clusters must give, before
+    it is fitted without them."),
+  no_stage = list(4, "The F below which a first stage cannot be told from none, so that no interval
+    is bounded."),
+  # Absorbed effects
+  lone_share = list(0.05, "The share of rows that are singletons, or have a constant outcome, from
+    which the sample is not the one that a reader would assume."),
+  apart_share = list(0.01, "The share of cases outside the largest connected set that a comparison
+    of effects must be told of."),
+  within_note = list(0.01, "The share of a regressor's variation that its effects leave, at which
+    its interval is ten times as wide. It is a note if that interval holds 0."),
+  within_problem = list(1e-4, "The same for a problem: what is left is a hundredth of its spread,
+    which rounding or errors of recording can match."),
+  groups_note = list(10, "The effective number of groups behind a coefficient, below which clustered
+    errors are in doubt."),
+  groups_problem = list(6, "The same for a problem. Plain clustered errors then reject a true
+    hypothesis twice as often as they should."),
+  groups_ratio = list(4, "How many times the effective number the groups must be, for the fault to
+    lie with the regressor. Chance alone makes that 3 in a panel of two periods."),
+  groups_share = list(0.7, "The share of the variation that those few groups must hold."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite
