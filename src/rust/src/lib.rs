@@ -5,6 +5,7 @@
 
 use extendr_api::prelude::*;
 
+mod absorbed;
 mod box_tidwell;
 mod convert;
 mod dependence;
@@ -15,6 +16,7 @@ mod form;
 mod guard;
 mod host;
 mod influence;
+mod instruments;
 mod memory;
 mod model;
 mod partitions;
@@ -26,6 +28,7 @@ mod vector;
 
 extendr_module! {
     mod regdiag;
+    use absorbed;
     use box_tidwell;
     use dependence;
     use design;
@@ -33,6 +36,7 @@ extendr_module! {
     use form;
     use host;
     use influence;
+    use instruments;
     use model;
     use partitions;
     use plot;

@@ -7,6 +7,7 @@
 #![allow(clippy::needless_range_loop)]
 
 // The floor, which any topic may use.
+pub mod absorbed;
 pub mod basis;
 pub mod columns;
 pub mod covariance;
@@ -33,6 +34,7 @@ pub mod dependence;
 pub mod errors;
 pub mod form;
 pub mod influence;
+pub mod instruments;
 pub mod partitions;
 pub mod plot;
 pub mod remedies;
