@@ -1,6 +1,7 @@
 # The view of what a finding's repair does, from the very refit that its trial made.
 
-# NULL if the repair is a decision, or was not tried. `fault` is the view of the finding.
+# A repair that is a decision, or was not tried, has none unless it brings its own `view`. `fault`
+# is the view of the finding.
 repair_view <- function(evidence, found, fault) {
   repair <- found$repair
   if (!is.null(repair$declares)) {
@@ -11,7 +12,7 @@ repair_view <- function(evidence, found, fault) {
   }
   trial <- repair[["trial"]]
   if (is.null(trial)) {
-    return(NULL)
+    return(repair[["view"]])
   }
   # These leave the residuals as they look, or level them by construction.
   is_of_estimates <- identical(repair$refit$name, "robust_fit") || found$check == "clustering"

@@ -37,9 +37,15 @@ gate_functions <- function() {
   )
 }
 
+# These have a row only for a `model` with instruments, or with absorbed effects. NULL gives both.
+structure_functions <- function(model = NULL) {
+  checks <- list(instruments = diagnose_instruments, effects = diagnose_effects)
+  checks[is.null(model) | c(!is.null(model$instruments), !is.null(model$absorbed))]
+}
+
 # The report of each of the checks with these `names`, or of all.
 run_checks <- function(evidence, names = NULL) {
-  checks <- c(gate_functions(), check_functions())
+  checks <- c(gate_functions(), structure_functions(evidence$model), check_functions())
   if (has_constant_response(evidence$model)) {
     checks[-1] <- list(function(evidence) skipped("The response does not vary."))
   }

@@ -3,18 +3,19 @@
 # By kind or else by check. Gates come one at a time, in this order, and those of any other stage
 # are rivals. Tests of the errors' variance and shape assume that they are independent.
 problem_stages <- c(
-  response = 1, data = 2, alias = 3, intercept = 4, separation = 5, family = 6, events = 7,
-  missing = 8, nonlinearity = 9, scale = 9, skewed = 9, zeros = 9, omitted = 9, clustering = 10,
-  dispersion = 10, autocorrelation = 10, variance = 11, normality = 11, collinearity = 12
+  weak = 0, resting = 0, response = 1, data = 2, alias = 3, intercept = 4, separation = 5,
+  family = 6, events = 7, missing = 8, nonlinearity = 9, scale = 9, skewed = 9, zeros = 9,
+  omitted = 9, disagreement = 9.5, clustering = 10, dispersion = 10, autocorrelation = 10,
+  `few groups` = 10, variance = 11, normality = 11, collinearity = 12, within = 12
 )
 
 case_checks <- c("outliers", "influence")
 
 # Notes are not tried against each other. Those whose size matters come first, and then this order.
 note_order <- c(
-  "weights", "data", "separation", "family", "zeros", "intercept", case_checks, "nonlinearity",
-  "clustering", "dispersion", "autocorrelation", "variance", "collinearity", "normality", "events",
-  "missing"
+  "weights", "instruments", "data", "separation", "family", "zeros", "intercept", case_checks,
+  "nonlinearity", "effects", "clustering", "dispersion", "autocorrelation", "variance",
+  "collinearity", "normality", "events", "missing"
 )
 
 # The `findings` in order. Each that is flagged has its `repair`, and the place of its `cause` if

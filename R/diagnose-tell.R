@@ -46,7 +46,15 @@ finding_kinds <- function() {
     clustering = kind(say_clustering, cluster_repairs),
     dispersion = kind(say_dispersion, dispersion_repairs),
     inflation = kind(say_inflation, inflation_repairs, "The terms can be told apart."),
-    alias = kind(say_alias, alias_repairs)
+    alias = kind(say_alias, alias_repairs),
+    weak = kind(say_weak, weak_repairs, show = show_first_stage),
+    resting = kind(say_resting, resting_repairs, show = show_first_stage),
+    disagreement = kind(say_disagreement, disagreement_repairs, show = show_disagreement),
+    effects = kind(say_effects), within = kind(say_within, within_repairs),
+    `few groups` = kind(say_few_groups, few_groups_repairs, show = show_few_groups),
+    singletons = kind(say_singletons, uninformative_repairs, show = show_uninformative),
+    `constant groups` = kind(say_constant_groups, uninformative_repairs, show = show_uninformative),
+    disconnected = kind(say_disconnected, disconnected_repairs, show = show_disconnected)
   )
 }
 

@@ -28,7 +28,12 @@ draw_view <- function(view, info, settings) {
     },
     collinearity = draw_inflation(panel, settings, info$limits$inflation, named_lines_that_fit()),
     dispersion = draw_spread_bins(panel, 1, "Variance / expected", settings),
-    separation = draw_separation(panel, settings)
+    separation = draw_separation(panel, settings),
+    instruments = draw_first_stage(panel, view[["marked"]], view[["labels"]], settings),
+    confidence = draw_confidence_curve(view$set, settings),
+    `instrument estimates` = draw_instrument_estimates(view$estimates, settings),
+    effects = draw_within_shares(panel, settings),
+    shares = draw_shares_view(view, settings)
   )
 }
 

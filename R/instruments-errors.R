@@ -26,9 +26,13 @@ own_instrument_type <- function(model, options) {
   if (type == "CR3") "CR2" else type
 }
 
-# That of the fit's own covariance, or the nearest to it.
+# That of the fit's own covariance, if its title names one; or else the nearest to it.
 fitted_errors_type <- function(model) {
-  if (is.null(model$covariance)) "usual" else if (is.null(own_clusters(model))) "HC1" else "CR1"
+  if (is.null(model$covariance)) {
+    return("usual")
+  }
+  types <- if (is.null(own_clusters(model))) paste0("HC", c(1, 0, 2:4)) else paste0("CR", c(1, 0, 2:3))
+  Find(function(type) grepl(type, sub(": .*", "", model$title), fixed = TRUE), types) %||% types[1]
 }
 
 # The `covariance` of the coefficients at `positions` in a `problem` with these `residuals`; its

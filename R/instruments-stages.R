@@ -6,6 +6,7 @@
 # The *stages* of the `columns` from `model$instruments()`:
 #   problem, positions   the least-squares problem of all the instruments; the excluded ones in it
 #   effects      the outcomes' coefficients on an orthonormal basis for those, net of the controls
+#   directions   the excluded instruments in that basis
 #   residuals    what the problem leaves of each outcome
 #   whole        a root of the outcomes' cross-products, net of the controls
 #   covariance(a)   that of `effects %*% a`
@@ -25,6 +26,7 @@ instrument_stages <- function(model, errors, columns = model$instruments()) {
   stages <- list(
     problem = found$problem, positions = positions, names = colnames(columns$endogenous),
     effects = found$beyond[positions, , drop = FALSE],
+    directions = found$triangle[positions, positions, drop = FALSE],
     whole = found$beyond[c(positions, own), , drop = FALSE],
     residuals = matrix(residualize(found$problem, outcomes), model$n), errors = errors
   )
@@ -52,7 +54,7 @@ orthonormal_problem <- function(model, columns, more) {
     rank = rank, df_model = sum(model$absorbed$rank, rank),
     lacks = model$lacks[names(model$lacks) != "exogeneity"]
   ))
-  list(problem = problem, beyond = top[, -seq_len(rank), drop = FALSE])
+  list(problem = problem, triangle = top, beyond = top[, -seq_len(rank), drop = FALSE])
 }
 
 # A sandwich is quadratic in its residuals. So those of each outcome and of each pair's sum give
