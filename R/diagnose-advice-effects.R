@@ -1,13 +1,13 @@
 # What to say, do and draw about absorbed effects.
 
 name_effects <- function(model) {
-  paste("the effects of", enumerate(without_backticks(field_of(model$absorbed$effects, "name")), 3))
+  names <- vapply(model$absorbed$effects, effect_name, "")
+  paste("the effects of", enumerate(without_backticks(names), 3))
 }
 
 # When nothing is flagged, this still gives the counts that a paper reports.
 say_effects <- function(evidence, found) {
-  slight <- Filter(Negate(is.null), found$facts$findings)
-  counted <- vapply(slight, FUN.VALUE = "", function(own) {
+  counted <- vapply(found$facts$findings, FUN.VALUE = "", function(own) {
     switch(own$kind,
       singletons = count_of(length(own$rows) + own$facts$dropped, "singleton"),
       `constant groups` = paste(count_of(own$facts$dropped, "row"), "dropped for a constant outcome"),

@@ -3,15 +3,14 @@
 
 diagnose_effects <- function(evidence) {
   model <- evidence$model
-  effects <- model$absorbed$effects
   within <- within_shares(model)
   findings <- c(
     within_findings(evidence, within), group_findings(evidence),
     list(lone_finding(model), constant_finding(model), connection_finding(model))
   )
-  facts <- list(names = field_of(effects, "name"), within = within, findings = findings)
+  findings <- Filter(Negate(is.null), findings)
   list(
-    findings = c(Filter(Negate(is.null), findings), list(finding("effects", facts = facts))),
+    findings = c(findings, list(finding("effects", facts = list(findings = findings)))),
     panel = within[order(within)]
   )
 }
@@ -59,7 +58,7 @@ within_findings <- function(evidence, within) {
 identifying_groups <- function(model) {
   first <- model$absorbed$effects[[1]]
   model$unit %||% list(
-    codes = first$codes, labels = effect_labels(first), count = max(first$codes), name = first$name
+    codes = first$codes, labels = first$labels, count = sum(tabulate(first$codes) > 0), name = first$name
   )
 }
 
@@ -100,8 +99,8 @@ leading_groups <- function(shares) {
 # measure the variance of a single group.
 few_groups_finding <- function(evidence, groups, leaders, term) {
   model <- evidence$model
-  is_clustered <- !is.null(own_clusters(model))
-  type <- evidence$vcov$type %||% own_instrument_type(model, character())
+  type <- evidence$vcov$type %||% default_test_type(model)
+  is_clustered <- !is.null(model$unit) && (startsWith(type, "CR") || type == "linearized")
   is_single <- length(leaders$groups) == 1 || leaders$effective < 1.5
   is_allowed <- type == "CR2" && !is_single
   finding(
@@ -157,7 +156,7 @@ connection_finding <- function(model) {
     return(NULL)
   }
   names <- field_of(effects, "name")
-  levels <- vapply(effects, function(effect) max(effect$codes), 0L)
+  levels <- vapply(effects, function(effect) sum(tabulate(effect$codes) > 0), 0L)
   is_by_design <- length(sizes) %in% levels || any(grepl("^", names, fixed = TRUE))
   share <- 1 - sizes[1] / model$n
   finding(

@@ -33,27 +33,27 @@ diagnose_instruments <- function(evidence) {
 # `code`. They are those in use if these are robust. Otherwise they are robust all the same, since
 # the usual F overstates strength, and Sargan's test rejects, when variances are unequal.
 checked_errors <- function(evidence) {
-  model <- evidence$model
-  unit <- model$unit
-  type <- evidence$vcov$type
-  own <- own_instrument_type(model, character())
-  is_found <- !is.null(unit) && is.null(own_clusters(model))
-  if (isTRUE(type %in% c("NW", "DK", "Conley"))) {
+  unit <- evidence$model$unit
+  own <- default_test_type(evidence$model)
+  type <- checked_type(evidence$vcov$type, own, !is.null(unit))
+  is_clustered <- !is.null(unit) && (startsWith(type, "CR") || type == "linearized")
+  is_found <- is_clustered && !is.null(unit[["code"]])
+  arguments <- if (is_clustered) cluster_arguments(evidence$call_site, unit)
+  if (type == own && length(arguments) == 0) {
     type <- NULL
   }
-  type <- type %||% if (is_found) "CR2" else if (own == "usual") "HC2" else own
-  if (!is.null(unit) && startsWith(type, "HC") && is_found) {
-    type <- "CR2"
+  list(type = type, code = c(type = type, arguments, list()), values = if (is_found) {
+    list(cluster = as_clustering(unit$codes, unit$name))
+  })
+}
+
+# Of the type that was `given` for the diagnosis, or else the fit's `own`.
+checked_type <- function(given, own, has_clusters) {
+  type <- if (is.null(given) || given %in% c("NW", "DK", "Conley")) own else given
+  if (type == "usual") {
+    type <- "HC2"
   }
-  is_clustered <- !is.null(unit) && (startsWith(type, "CR") || type == "linearized")
-  arguments <- if (is_clustered) cluster_arguments(evidence$call_site, unit)
-  is_default <- type == own && length(arguments) == 0
-  list(
-    type = if (!is_default) type, code = c(if (!is_default) list(type = type), arguments),
-    values = if (is_found && is_clustered) {
-      list(cluster = as_clustering(structure(unit$codes, levels = unit$labels, class = "factor"), unit$name))
-    }
-  )
+  if (has_clusters && startsWith(type, "HC")) "CR2" else type
 }
 
 strength_finding <- function(model, tests, term, is_wanted, facts) {
@@ -163,7 +163,7 @@ effective_f_without <- function(model, stages, term, rows) {
   rest["times"] <- list(if (!is.null(model$times)) at_rows(model$times, kept))
   errors$given <- list()
   attempt({
-    first_stage(instrument_stages(rest, errors, columns), match(term, stages$names))$effective$statistic
+    stage_strength(instrument_stages(rest, errors, columns), match(term, stages$names))$effective$statistic
   }) %||% NA_real_
 }
 

@@ -1,25 +1,32 @@
 # The errors that the tests of instruments allow for.
 
 # The *errors* have a `type`, which is "usual" or one of `robust_se()`'s; the other arguments that
-# were `given`; and whether the choice `is_own`, that of the fit.
+# were `given`; whether the choice `is_own`, that of the fit; and how many `nested` effects its
+# correction for a small sample leaves out.
 instrument_errors <- function(model, type, arguments = list()) {
   given <- Filter(Negate(is.null), arguments)
   options <- setdiff(names(given), "data")
-  is_own <- is.null(type) && length(options) == 0 && is.null(model$design)
+  is_own <- is.null(type) && length(options) == 0 && !has_declared_errors(model)
   type <- check_choice(
-    type %||% own_instrument_type(model, options), c("usual", sandwich_types), "type"
+    type %||% default_test_type(model, options), c("usual", sandwich_types), "type"
   )
   if (type != "usual") {
     type <- sandwich_type(model, c(list(type = type), given))
   } else if (length(options) > 0) {
     abort("Type usual takes no `", options[1], "`. Leave out one of the two.")
   }
-  list(type = type, given = given, is_own = is_own)
+  errors <- list(type = type, given = given, is_own = is_own)
+  errors$nested <- if (is_own && type == "CR1") nested_rank(model, errors) else 0
+  errors
+}
+
+has_declared_errors <- function(model) {
+  !is.null(model$design$cluster %||% model$design$time %||% model$sampling)
 }
 
 # The type for a call that has only those `options`. As in other tests, clusters get CR2.
-own_instrument_type <- function(model, options) {
-  if (length(options) == 0 && is.null(model$design$cluster %||% model$times %||% model$sampling)) {
+default_test_type <- function(model, options = character()) {
+  if (length(options) == 0 && !has_declared_errors(model)) {
     return(fitted_errors_type(model))
   }
   type <- default_type(model, function(...) any(c(...) %in% options))
@@ -31,8 +38,32 @@ fitted_errors_type <- function(model) {
   if (is.null(model$covariance)) {
     return("usual")
   }
-  types <- if (is.null(own_clusters(model))) paste0("HC", c(1, 0, 2:4)) else paste0("CR", c(1, 0, 2:3))
-  Find(function(type) grepl(type, sub(": .*", "", model$title), fixed = TRUE), types) %||% types[1]
+  # The units of a panel are its clusters even if its errors are not clustered.
+  has_times <- !is.null(model$times)
+  is_clustered <- !is.null(model$unit) || (!has_times && !is.null(own_clusters(model)))
+  types <- if (is_clustered) paste0("CR", c(1, 0, 2:3)) else paste0("HC", c(1, 0, 2:4))
+  types <- c(stats::setNames(nm = types), if (has_times) c(Newey = "NW", Driscoll = "DK"))
+  is_named <- vapply(names(types), grepl, NA, sub(": .*", "", model$title), fixed = TRUE)
+  unname(c(types[is_named], types)[1])
+}
+
+# How many of the absorbed effects lie within the clusters, less the constant. Those cost a
+# clustered variance nothing, so fixest leaves them out of its count of coefficients.
+nested_rank <- function(model, errors) {
+  if (is.null(model$absorbed) || !startsWith(errors$type, "CR")) {
+    return(0)
+  }
+  clustering <- read_clustering(model, errors$given$cluster, errors$given$data)
+  ways <- lapply(seq_len(ncol(clustering$ways)), cluster_groups, clustering = clustering)
+  counts <- vapply(model$absorbed$effects, FUN.VALUE = 0, function(effect) {
+    is_within <- function(way) {
+      owners <- replace(integer(max(effect$codes)), effect$codes, way$codes)
+      all(owners[effect$codes] == way$codes)
+    }
+    is_nested <- effect$has_level && any(vapply(ways, is_within, NA))
+    if (is_nested) sum(tabulate(effect$codes) > 0) - 1 else 0
+  })
+  min(sum(counts), model$absorbed$rank)
 }
 
 # The `covariance` of the coefficients at `positions` in a `problem` with these `residuals`; its
@@ -50,10 +81,11 @@ instrument_covariance <- function(problem, residuals, positions, errors) {
   part <- function(values) {
     matrix(values %||% 0, problem$rank, problem$rank)[positions, positions, drop = FALSE]
   }
+  factor <- problem$df_residual / (problem$df_residual + errors$nested)
   lost <- part(found$unmeasured)
   df <- rep_len(found$df, problem$rank)[positions]
   list(
-    covariance = part(found$covariance) + variance * lost, variant = found$variant,
+    covariance = factor * part(found$covariance) + variance * lost, variant = found$variant,
     df = min(df, if (all(is.na(df))) 1, na.rm = TRUE),
     causes = c(found$causes, if (any(diag(lost) > 1e-8)) {
       paste0(
@@ -69,7 +101,7 @@ uncorrected_errors <- function(errors, model) {
   if (errors$type == "linearized") {
     errors$type <- if (is.null(errors$given$cluster %||% own_clusters(model))) "HC0" else "CR0"
   }
-  replace(errors, "type", sub("[1-4]$", "0", errors$type))
+  replace(errors, c("type", "nested"), list(sub("[1-4]$", "0", errors$type), 0))
 }
 
 # The standard errors of the fit's own coefficients under those `errors`, and their `df`.

@@ -52,7 +52,8 @@ orthonormal_problem <- function(model, columns, more) {
   )
   problem <- new_model(model[design], found[c("qr", "qraux")], list(
     rank = rank, df_model = sum(model$absorbed$rank, rank),
-    lacks = model$lacks[names(model$lacks) != "exogeneity"]
+    lacks = model$lacks[names(model$lacks) != "exogeneity"],
+    operations = if (!is.null(model$absorbed)) list(group_sandwich = absorbed_sandwich)
   ))
   list(problem = problem, triangle = top, beyond = top[, -seq_len(rank), drop = FALSE])
 }

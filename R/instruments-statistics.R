@@ -17,7 +17,7 @@ instrument_row <- function(test, statistic, df, df_residual = NA, ...) {
 
 # The first stage of endogenous regressor `j`, given the others: the combination `a` that it is
 # about, and the rows of its `plain` and `effective` F.
-first_stage <- function(stages, j) {
+stage_strength <- function(stages, j) {
   others <- seq_along(stages$names)[-j]
   a <- conditional_outcome(stages, j, others)
   free <- free_effects(
@@ -97,9 +97,13 @@ overidentification_test <- function(model, stages) {
     stages$problem, net_outcome(stages, a)$values, stages$positions, errors
   )$covariance
   # Neither test corrects for the slopes, but absorbed effects may take a large share of the cases.
-  cases <- model$n - sum(model$absorbed$rank)
-  factor <- switch(errors$type, usual = stages$problem$df_residual / cases, HC0 = model$n / cases, 1)
-  free <- free_effects(stages$effects %*% a, factor * covariance, stages$effects[, own, drop = FALSE])
+  cases <- model$n - sum(model$absorbed$rank) + nested_rank(model, errors)
+  factor <- switch(errors$type,
+    usual = stages$problem$df_residual / cases, HC0 = , CR0 = model$n / cases, 1
+  )
+  free <- free_effects(
+    stages$effects %*% a, factor * covariance, stages$effects[, own, drop = FALSE]
+  )
   statistic <- df * wald_ratio(free$effects, free$covariance)
   instrument_row(name, statistic, df, p.value = stats::pchisq(statistic, df, lower.tail = FALSE))
 }

@@ -110,7 +110,7 @@ instrument_tests <- function(model, errors, level, has_hausman = TRUE) {
   }
   stages <- instrument_stages(model, errors, columns)
   own <- stats::setNames(seq_along(stages$names), stages$names)
-  first <- lapply(own, first_stage, stages = stages)
+  first <- lapply(own, stage_strength, stages = stages)
   wald <- instrumented_errors(model, errors)
   sets <- lapply(own, coefficient_sets, model = model, stages = stages, wald = wald, level = level)
   agreement <- overidentification_test(model, stages)
