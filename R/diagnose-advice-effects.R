@@ -24,8 +24,11 @@ say_within <- function(evidence, found) {
   paste0(
     "Only ", rough_percent(found$size), " of the variation in ", without_backticks(found$term),
     " is left within ", name_effects(evidence$model), ". Its coefficient rests on that alone, so ",
-    "its interval is ", format_number(1 / sqrt(found$size), 2), " times as wide, and small errors ",
-    "in it count for much."
+    "its interval is ", format_number(1 / sqrt(found$size), 2), " times as wide as if all of it ",
+    "counted, and small errors in it weigh heavily.",
+    if (length(found$facts$others) > 0) {
+      paste0(" The same goes for ", enumerate(without_backticks(found$facts$others), 3), ".")
+    }
   )
 }
 

@@ -19,15 +19,17 @@ untested_validity <- function(test) {
   if (is.na(test$statistic)) "Validity cannot be tested." else "They do not clearly disagree."
 }
 
-instruments_look <- function(found) {
-  action("instrument_test", arguments = found$facts$arguments)
+instruments_look <- function(evidence, found) {
+  list(around = function(fit) {
+    as.call(c(visible_name(evidence$call_site, "instrument_test"), fit, found$facts$arguments))
+  })
 }
 
 weak_repairs <- function(evidence, found, flagged) {
   set <- found$facts$set
   remedy <- paste(c("Report an interval that does not need strong ones.", set_sentence(set)), collapse = " ")
   view <- new_view("confidence", set = set, title = "The set to report")
-  list(repair(remedy, look = instruments_look(found), view = view))
+  list(repair(remedy, look = instruments_look(evidence, found), view = view))
 }
 
 show_first_stage <- function(evidence, found) {
@@ -85,7 +87,7 @@ say_disagreement <- function(evidence, found) {
 }
 
 disagreement_repairs <- function(evidence, found, flagged) {
-  list(repair(look = instruments_look(found), paste(
+  list(repair(look = instruments_look(evidence, found), paste(
     "No test can say which. Report the estimate from each instrument, and defend those that you",
     "keep by what you know of them."
   )))

@@ -5,7 +5,7 @@ diagnose_effects <- function(evidence) {
   model <- evidence$model
   within <- within_shares(model)
   findings <- c(
-    within_findings(evidence, within), group_findings(evidence),
+    list(within_finding(evidence, within)), group_findings(evidence),
     list(lone_finding(model), constant_finding(model), connection_finding(model))
   )
   findings <- Filter(Negate(is.null), findings)
@@ -35,23 +35,26 @@ within_shares <- function(model) {
   stats::setNames(pmin(net^2 / totals, 1), names(model$coefficients))
 }
 
-# The worst coefficient of each group in the focus, by their `sizes`: at most `count`, worst first.
-worst_of_each <- function(focus, sizes, count) {
+# The worst coefficient of each group in the focus, by their `sizes`; worst first.
+worst_of_each <- function(focus, sizes) {
   positions <- unlist(lapply(focus, function(group) worst_position(list(group), sizes)))
-  utils::head(positions[order(-sizes[positions])], count)
+  positions[order(-sizes[positions])]
 }
 
 # A slowly moving regressor is no fault if its coefficient is known all the same.
-within_findings <- function(evidence, within) {
+within_finding <- function(evidence, within) {
   model <- evidence$model
   is_unsure <- !(abs(model$coefficients) > interval_reach(model)) %in% TRUE & !model$is_perfect
   is_slight <- within < ifelse(is_unsure, thresholds$within_note, thresholds$within_problem)
-  lapply(worst_of_each(evidence$focus, ifelse(is_slight, 1 / within, NA), 3), function(j) {
+  slight <- worst_of_each(evidence$focus, ifelse(is_slight, 1 / within, NA))
+  matters <- is_unsure[slight] & within[slight] < thresholds$within_problem
+  names <- names(within)[slight[order(!matters)]]
+  if (length(slight) > 0) {
     finding(
-      "within", names(within)[j], within[[j]], is_notable = TRUE, subject = names(within)[j],
-      matters = is_unsure[[j]] && within[[j]] < thresholds$within_problem
+      "within", names[1], within[[names[1]]], matters = any(matters), is_notable = TRUE,
+      subject = "within", facts = list(others = names[-1])
     )
-  })
+  }
 }
 
 # The groups are the clusters, or failing those the levels of the first absorbed factor.
@@ -75,10 +78,11 @@ group_findings <- function(evidence) {
   }
   leaders <- lapply(positions, function(j) leading_groups(shares_of(j)))
   counts <- field_of(leaders, "effective", 0)
-  is_few <- counts < min(thresholds$groups_note, groups$count / thresholds$groups_ratio) &
+  most <- min(thresholds$groups_note, groups$count / thresholds$groups_ratio)
+  is_few <- pmax(counts, lengths(lapply(leaders, `[[`, "groups"))) < most &
     field_of(leaders, "share", 0) >= thresholds$groups_share
   sizes <- replace(rep(NA, model$rank), positions, 1 / counts)
-  worst <- intersect(worst_of_each(focus, sizes, Inf), positions[is_few])
+  worst <- intersect(worst_of_each(focus, sizes), positions[is_few])
   # Several coefficients of one treatment rest on the same groups.
   named <- lapply(leaders[match(worst, positions)], function(own) sort(own$groups))
   lapply(utils::head(worst[!duplicated(named)], 2), function(j) {

@@ -71,6 +71,27 @@
 #' * **separation**: as in [separation()]. `size` is the share of cases predicted perfectly. It is a
 #'   note if it touches only rare levels of a large factor, or nothing in `terms`.
 #'
+#' @section Instruments and absorbed effects:
+#' A fit that has them gets one more check for each.
+#' * **instruments**, as in [instrument_test()], with HC2 or CR2 errors unless robust ones are in
+#'   use already.
+#'   * Strength: `size` is the effective F. Below 10 it is a problem, and below its critical value a
+#'     note. The advice is Anderson and Rubin's set.
+#'   * One or two cases or clusters that give half of the first stage, if its F is below 10 without
+#'     them. `size` is that F, and below 4 it is a problem.
+#'   * Instruments that disagree, by Hansen's J. `size` is J over its degrees of freedom. With weak
+#'     instruments it is only a note.
+#' * **effects**:
+#'   * A regressor with almost no variation within them. `size` is the share that is left. Under 1%
+#'     it is a note if the interval holds 0; under 0.01% it is a note, and then a problem.
+#'   * A few groups that hold most of the variation behind a coefficient, as a few treated units do.
+#'     The groups are the clusters, or else the levels of the first factor. `size` is their effective
+#'     number, the inverse of their summed squared shares. Under 10, and a quarter of all, it is a
+#'     note. Under 6 it is a problem for clustered errors, unless they are CR2 and the groups are
+#'     more than one.
+#'   * Notes, whose `size` is a share of the rows: singletons, whether kept or dropped; groups that a
+#'     GLM dropped for a constant outcome; and sets of levels that no case connects.
+#'
 #' @section Clusters and weights:
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors; the factors, text and
 #' whole numbers in `data`, or in the fit's own data frame if it can be found; and the runs of one
@@ -93,13 +114,13 @@
 #' not advised, and its problem becomes a note.
 #'
 #' Problems are then taken in stages:
-#' 1. the gates one at a time: response, data, an aliased term, intercept, separation, family,
-#'    events and missing;
+#' 1. weak instruments, and then the gates one at a time: response, data, an aliased term,
+#'    intercept, separation, family, events and missing;
 #' 2. the mean: nonlinearity, a wrong scale, a Gamma response, zeros, and a grouping that reverses a
-#'    slope when it is added;
-#' 3. clustering, dispersion and autocorrelation;
+#'    slope when it is added; and then instruments that disagree;
+#' 3. clustering, dispersion, autocorrelation, and a coefficient that rests on few groups;
 #' 4. variance and normality;
-#' 5. collinearity.
+#' 5. collinearity, and a regressor that its effects all but absorb.
 #'
 #' Outliers and influence compete in the first of stages 2 to 4 that has a problem. A curve that
 #' does not survive without its few most extreme cases waits for those cases, and so does any repair
@@ -144,7 +165,8 @@
 #' @param cluster The clusters, as for [with_design()], which gives the default.
 #' @param terms The terms or coefficients that you care about, as names or a formula.
 #'   Influence, standard errors,
-#'   collinearity and separation are judged by those; by default, by all the slopes. A factor of six
+#'   collinearity, separation, instruments' strength and what effects leave are judged by
+#'   those; by default, by all the slopes. A factor of six
 #'   or more levels, or a spline, is judged by its upper quartile and not by its worst coefficient.
 #'   A predictor's name stands for the terms made from it, so `"x"` still serves for `log(x)`.
 #' @param vcov The robust standard errors that you already use: a `type` of [robust_se()], such as

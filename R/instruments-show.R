@@ -1,4 +1,4 @@
-# Printing and plotting the tests of instruments.
+# Printing the tests of instruments.
 
 #' @rdname instrument_test
 #' @param x,object A result of `instrument_test()`.
@@ -13,28 +13,39 @@ print.regdiag_instrument_test <- function(x, n = if (is_whole(x)) 3 else 20, dig
     strength <- table[table$test == "Effective F", ]
     shown <- utils::head(strength$term[order(strength$statistic)], n)
     print_instrument_rows(table[table$term %in% c(NA, shown), ], nrow(strength) > 1, digits)
-    say(strength_verdict(strength, info$instruments, digits))
-    for (set in info$sets[shown]) {
-      say(set_sentence(set, digits))
+    for (sentence in instrument_verdicts(table, info, shown, digits)) {
+      say(sentence)
     }
     if (nrow(strength) > n) {
       say("... and ", count_of(nrow(strength) - n, "more regressor"), ".")
     }
-    say(validity_verdict(table, any(instrument_strength(strength) == "weak", na.rm = TRUE)))
     say(info$causes)
   })
+}
+
+# The sentences on a whole `table`, with the sets of the regressors that are `shown`.
+instrument_verdicts <- function(table, info, shown, digits = 3) {
+  strength <- table[table$test == "Effective F", ]
+  c(
+    strength_verdict(strength, info$instruments),
+    unlist(lapply(unname(info$sets[shown]), set_sentence, digits)),
+    validity_verdict(table, any(instrument_strength(strength) == "weak", na.rm = TRUE))
+  )
 }
 
 name_errors <- function(variant) {
   if (variant == "usual") "usual errors" else variant
 }
 
-# The sentences tell the intervals. An F that equals the effective one is shown once if room is short.
+# The sentences tell the intervals. Of several regressors, an F that is the effective one shows once.
 print_instrument_rows <- function(table, is_several, digits) {
-  hidden <- c("Wald", if (is_several) c("Anderson-Rubin"))
+  statistics <- split(table$statistic, table$test)
+  is_same <- isTRUE(all.equal(statistics[["Conditional F"]], statistics[["Effective F"]]))
+  hidden <- c("Wald", if (is_several) "Anderson-Rubin", if (is_same) "Conditional F")
   table <- table[!table$test %in% hidden & table$df > 0, ]
   if (is_several) {
-    terms <- shorten(without_backticks(table$term), 20)
+    terms <- shorten(without_backticks(table$term), 16)
+    table$test <- sub("Effective F", "Effective F, conditional", table$test)
     table$test <- paste0(table$test, ifelse(is.na(table$term), "", paste0(": ", terms)))
   }
   table$test <- sub("Anderson-Rubin", "Anderson-Rubin, of no effect", table$test)
@@ -42,7 +53,7 @@ print_instrument_rows <- function(table, is_several, digits) {
   print_tests(table[c("test", "statistic", "df", "df.residual", "p.value", "critical")], digits)
 }
 
-strength_verdict <- function(rows, instruments, digits) {
+strength_verdict <- function(rows, instruments) {
   verdicts <- instrument_strength(rows)
   verdict <- Find(function(own) own %in% verdicts, c("weak", "doubtful", "strong"))
   if (is.null(verdict)) {
@@ -66,7 +77,10 @@ strength_verdict <- function(rows, instruments, digits) {
 
 # "The instrument z is", "The instruments a and b are".
 name_instruments <- function(names) {
-  listed <- enumerate(shorten(without_backticks(names), 30), 2)
+  listed <- enumerate(without_backticks(names), 3)
+  if (nchar(listed) > 45) {
+    return(if (length(names) == 1) "The instrument is" else paste("The", length(names), "instruments are"))
+  }
   if (length(names) == 1) paste("The instrument", listed, "is") else
     paste("The instruments", listed, "are")
 }
@@ -102,7 +116,7 @@ piece_text <- function(ends, digits) {
 
 validity_verdict <- function(table, is_weak) {
   hausman <- table$p.value[table$test == "Wu-Hausman"]
-  agreement <- table[table$test %in% c("Sargan", "Hansen's J"), ]
+  agreement <- table[table$test %in% agreement_tests, ]
   at_level <- function(p, rejected, kept) {
     if (!is.na(p)) (if (p < thresholds$hint) rejected else kept)
   }
@@ -135,68 +149,4 @@ chosen_sets <- function(x, terms = NULL) {
   sets <- check_intact(x)$sets
   sets <- sets[names(sets) %in% x$term]
   if (is.null(terms)) sets else sets[match_terms(terms, names(sets))]
-}
-
-#' @rdname instrument_test
-#' @param which The panels to draw for each endogenous regressor.
-#' @param terms The endogenous regressors to draw. By default, all.
-#' @param label How many cases to name in a first stage: those that give it most.
-#' @export
-plot.regdiag_instrument_test <- function(x, which = c("set", "first stage"), terms = NULL,
-                                         label = 2, ...) {
-  info <- check_intact(x)
-  label <- check_count(label, "label")
-  which <- check_choices(which, c("set", "first stage"), "which")
-  sets <- chosen_sets(x, terms)
-  if (length(sets) == 0) {
-    abort_no_rows()
-  }
-  grid <- expand.grid(kind = which, term = names(sets), stringsAsFactors = FALSE)
-  draw_panels(seq_len(nrow(grid)), function(i) {
-    term <- grid$term[i]
-    if (grid$kind[i] == "set") {
-      return(draw_confidence_curve(sets[[term]], list(...)))
-    }
-    net <- info$first_stages[[term]]
-    rows <- largest(net$fitted * net$values, label)
-    draw_first_stage(c(net, term = term), rows, info$cases[rows], list(...))
-  })
-  invisible(x)
-}
-
-# The p-value of each coefficient, with the set that it does not reject as a bar beneath.
-draw_confidence_curve <- function(set, settings) {
-  name <- shorten(without_backticks(set$term), 24)
-  defaults <- list(xlab = paste("Coefficient of", name), ylab = "p-value")
-  style <- open_panel(range(set$values), c(-0.1, 1), defaults, settings)
-  draw_reference_lines(h = 1 - set$level)
-  graphics::lines(set$values, set$p_usual, lwd = 2, lty = 2, col = colours$line)
-  line <- list(type = "l", lwd = 2, col = colours$accent)
-  draw_symbols(set$values, set$p, seq_along(set$values), style, line)
-  bar <- function(ends, height, colour) {
-    ends <- pmin(pmax(ends, axis_limits("x")[1]), axis_limits("x")[2])
-    if (length(ends) > 0) {
-      graphics::segments(ends[, 1], height, ends[, 2], lwd = 4, lend = 1, col = colour)
-    }
-  }
-  bar(set$pieces, -0.04, colours$accent)
-  bar(rbind(set$usual), -0.09, colours$line)
-  shape <- pieces_shape(set$pieces)
-  draw_caption(
-    c(paste0("Anderson-Rubin: ", if (is.na(shape)) "undefined" else shape), ". Dashed: Wald"),
-    colour = c(colours$accent, colours$line)
-  )
-}
-
-# `stage` is from `net_outcome()`, with its `term`. Some `rows` are marked.
-draw_first_stage <- function(stage, rows, labels, settings) {
-  name <- shorten(without_backticks(stage$term), 24)
-  defaults <- list(xlab = "What the instruments predict", ylab = paste(name, "| others"))
-  style <- open_panel(finite_range(stage$fitted), finite_range(stage$values), defaults, settings)
-  draw_points(stage$fitted, stage$values, style)
-  graphics::abline(h = 0, col = colours$guide)
-  draw_curve(axis_limits("x"), axis_limits("x"), colours$line)
-  draw_marked(stage$fitted, stage$values, rows, labels)
-  share <- sum(stage$fitted^2) / sum(stage$values^2)
-  draw_caption(paste("First stage: they explain", rough_percent(share)))
 }

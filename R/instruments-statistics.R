@@ -82,12 +82,13 @@ hausman_test <- function(model, stages, columns) {
   instrument_row("Wu-Hausman", statistic, length(positions), sandwich$df)
 }
 
+agreement_tests <- c(usual = "Sargan", robust = "Hansen's J")
+
 # Whether the instruments agree: the least value of the two-step GMM objective.
 overidentification_test <- function(model, stages) {
   own <- seq_along(stages$names)
   df <- length(stages$positions) - length(own)
-  is_usual <- stages$errors$type == "usual"
-  name <- if (is_usual) "Sargan" else "Hansen's J"
+  name <- agreement_tests[[if (stages$errors$type == "usual") "usual" else "robust"]]
   if (df == 0) {
     return(instrument_row(name, NA_real_, 0))
   }

@@ -1,6 +1,8 @@
 # The paragraph of a report that goes into a paper. It says only what was run.
 
 check_methods <- c(
+  instruments = "weak or conflicting instruments (effective F, and over-identification)",
+  effects = "slopes that the fixed effects leave with little variation or few groups",
   outliers = "outliers (deletion residuals, with a search for cases that mask each other)",
   influence = "influential cases (the change in the slopes on deletion)",
   nonlinearity = "nonlinearity (added curves and interactions, and other scales or links)",
@@ -21,7 +23,7 @@ methods_sentences <- function(examined, told) {
   others <- field_of(opinions$given[-1], "phrase")
   model <- examined$evidence$described
   c(
-    fitting_sentence(model),
+    fitting_sentence(model), instrument_sentences(examined$instruments),
     if (length(ran) > 0) {
       paste0(
         "Using ", software_versions(), ", we checked it for ", enumerate(check_methods[ran], 12),
@@ -53,6 +55,7 @@ methods_sentences <- function(examined, told) {
 
 note_subjects <- function(stories) {
   subjects <- c(
+    instruments = "the instruments", effects = "the fixed effects",
     sub(" [(].*", "", check_methods), missing = "missing values", events = "the number of events",
     zeros = "excess zeros", data = "data entry"
   )
@@ -61,21 +64,28 @@ note_subjects <- function(stories) {
 }
 
 fitting_sentence <- function(model) {
+  paste0(
+    "We fitted the model ", without_backticks(model_formula_text(model)), " ",
+    fitting_method(model), " to ", count_of(model$total, "case"),
+    if (!is.null(model$sampling)) " with sampling weights", structure_clause(model),
+    lost_rows_clause(model), "."
+  )
+}
+
+fitting_method <- function(model) {
   kind <- sub(": .*", "", model$title)
   family <- model$family
-  method <- if (kind == "lm") {
-    paste0("by ", if (is.null(model$root_weights)) "ordinary" else "weighted", " least squares")
-  } else if (startsWith(kind, "glm") && !is.null(family)) {
+  is_weighted <- !is.null(model$root_weights)
+  is_absorbed <- !is.null(model$absorbed)
+  if (offers(model, "instruments")) {
+    paste0("by ", "weighted "[is_weighted], "two-stage least squares")
+  } else if (!is.null(family) && (startsWith(kind, "glm") || is_absorbed)) {
     paste0("as a generalized linear model (", family$family, " family, ", family$link, " link)")
+  } else if (kind == "lm" || is_absorbed) {
+    paste0("by ", if (is_weighted) "weighted" else "ordinary", " least squares")
   } else {
     paste("with", kind)
   }
-  lost <- length(model$na_action)
-  paste0(
-    "We fitted the model ", without_backticks(model_formula_text(model)), " ", method, " to ",
-    count_of(model$total, "case"), if (!is.null(model$sampling)) " with sampling weights",
-    if (lost > 0) paste(", after leaving out", format_count(lost), "with missing values"), "."
-  )
 }
 
 # A title has only the start of a long formula, but also that of a curve, which has no terms.

@@ -140,7 +140,7 @@ bootstrap_opinion <- function(evidence, work, is_serial) {
   phrase <- paste0("a bootstrap of the ", if (is.null(unit)) "cases" else "clusters")
   reason <- if (is_serial) {
     "It would take neighbouring cases as independent."
-  } else if (work > report_work[["refits"]]) {
+  } else if (work > report_work[["refits"]] && can_run(evidence$described, "bootstrap_coefs")) {
     "It would take too long here; run bootstrap_coefs()."
   }
   if (!is.null(reason)) {
@@ -163,7 +163,7 @@ robust_opinion <- function(evidence, work) {
   }
   authors <- if (is_linear) "Huber's" else "Cantoni and Ronchetti's"
   phrase <- paste0("a robust fit (", authors, " estimate)")
-  if (!is_linear && work > report_work[["breakdown"]]) {
+  if (!is_linear && work > report_work[["breakdown"]] && can_run(model, "robust_fit")) {
     reason <- "It would take too long here; run robust_fit()."
     return(list(name = "Robust fit", phrase = phrase, reason = reason))
   }

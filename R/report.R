@@ -5,6 +5,7 @@
 #'
 #' * **The verdict** of [diagnose()].
 #' * **Each finding**, with its plot, its remedy and the code for that; and the checks that passed.
+#' * **The instruments**, if the fit has any: the table of [instrument_test()].
 #' * **Second opinions** on the coefficients: robust standard errors of the kind that the findings
 #'   call for, a robust fit, the bootstrap, the fit without the unusual cases, and any remedy that
 #'   only models the errors. The first column has the errors in `vcov`, or else the fit's own.
@@ -50,7 +51,9 @@ write_report <- function(fit, file, title = "Regression diagnostics", ...) {
   asked <- report_requests(fit, asked)
   examine <- function(i) {
     examined <- examine_fit(asked[[i]]$fit, asked[[i]]$settings)
-    c(examined, list(opinions = second_opinions(examined)))
+    c(examined, list(
+      opinions = second_opinions(examined), instruments = reported_instruments(examined$evidence)
+    ))
   }
   page <- with_plain_numbers(html_page(title, if (length(asked) == 1) {
     fit_section(examine(1), 2)
