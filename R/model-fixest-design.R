@@ -91,9 +91,9 @@ fixest_matrix <- function(terms, frame, has_intercept) {
   }
   x <- formula_matrix(list(terms = terms), frame)
   is_kept <- has_intercept | attr(x, "assign") > 0
-  structure(
-    x[, is_kept, drop = FALSE], assign = attr(x, "assign")[is_kept], contrasts = attr(x, "contrasts")
-  )
+  coding <- attributes(x)
+  x <- x[, is_kept, drop = FALSE]
+  structure(x, assign = coding$assign[is_kept], contrasts = coding$contrasts)
 }
 
 # R's `names` for the columns, with fixest's for the parts that come from `i()` and `sunab()`.
@@ -101,7 +101,7 @@ spell_fixest_columns <- function(names, assign, terms, variables) {
   for (j in which(!vapply(variables, function(variable) is.null(variable[["names"]]), NA))) {
     variable <- variables[[j]]
     label <- rownames(attr(terms, "factors"))[j]
-    items <- if (is.factor(variable$values)) levels(variable$values)[-1] else colnames(variable$values)
+    items <- levels(variable$values)[-1] %||% colnames(variable$values)
     own <- which(assign %in% which(attr(terms, "factors")[j, ] > 0))
     padded <- paste0(":", names[own], ":")
     parts <- paste0(":", label, items, ":")

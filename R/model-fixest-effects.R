@@ -78,7 +78,8 @@ is_unusable <- function(values) {
 fixest_sample <- function(fit, source) {
   sample <- fit$obs_selection[["subset"]] %||% seq_len(fit$nobs_origin)
   split <- fit[["model_info"]][["sample"]]
-  if (is.null(fit$call[["split"]] %||% fit$call[["fsplit"]]) || identical(split$value, "Full sample")) {
+  is_split <- any(c("split", "fsplit") %in% names(fit$call))
+  if (!is_split || identical(split$value, "Full sample")) {
     return(sample)
   }
   if (!isTRUE(split$var %in% names(source$data))) {

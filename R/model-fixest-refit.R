@@ -13,7 +13,8 @@ fixest_errors_without <- function(whole, fit, errors, rows, solve_without) {
       colSums(influences^2 * weights)
     } else {
       lost <- whole$df_model - (length(kept) - part$df_residual)
-      covariance <- fixest_covariance(with_influences(fit, influences, kept, lost), errors, rows, kept)
+      summed <- with_influences(fit, influences, kept, lost)
+      covariance <- fixest_covariance(summed, errors, rows, kept)
       if (is.null(covariance)) NA_real_ else diag(covariance)
     }
     sqrt(unname(variances))

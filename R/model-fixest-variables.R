@@ -9,7 +9,9 @@ fixest_variables <- function(fit, terms, source, names) {
   written <- as.list(attr(terms, "variables"))[-1]
   calls <- lapply(written, spell_out_fixest, fit = fit, data = source$data)
   wanted <- unlist(lapply(calls, all.vars))
-  columns <- .subset(source$data, intersect(c(wanted, sub("^i[.]", "", wanted)), names(source$data)))
+  # In `i()`, `i.x` stands for `x` as a factor.
+  wanted <- c(wanted, sub("^i[.]", "", wanted))
+  columns <- .subset(source$data, intersect(wanted, names(source$data)))
   place <- identity
   if (!is.null(source$before)) {
     columns <- lapply(columns, take_rows, source$before)

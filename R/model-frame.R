@@ -5,7 +5,8 @@
 data_candidates <- function(fit, environment) {
   name <- fit[["call"]][["data"]]
   named <- named_objects(name, list(environment, globalenv()))
-  c(Filter(is.list, c(list(attr(fit, "regdiag_data"), fit[["data"]]), named)), if (is.null(name)) list(NULL))
+  given <- list(attr(fit, "regdiag_data"), fit[["data"]])
+  c(Filter(is.list, c(given, named)), if (is.null(name)) list(NULL))
 }
 
 # `fit`, with the `data` that an export was given as a candidate, if its class keeps no frame.

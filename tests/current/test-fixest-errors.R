@@ -1,5 +1,7 @@
 # The covariance, clusters and panel that a fixest fit declares.
 
+source_test_helpers(test_path("..", "testthat"), environment())
+
 d <- firm_panel()
 d[c("lat", "lon")] <- list(40 + sin(d$firm), 5 + cos(d$firm^2))
 covariances <- list(
@@ -33,12 +35,14 @@ test_that("the fit's own errors are in use, with all cases and without some", {
 
 test_that("a covariance that is set later counts too", {
   fit <- fixest_fit("feols", y ~ x + v | firm, d, subset = ~ z > -1)
-  for (vcov in list(~state, fixest::vcov_cluster(d$state), function(x) 4 * stats::vcov(x), 4 * stats::vcov(fit))) {
+  enlarged <- function(fit) 4 * stats::vcov(fit)
+  for (vcov in list(~state, fixest::vcov_cluster(d$state), enlarged, enlarged(fit))) {
     later <- summary(fit, vcov = vcov)
     model <- read_fit(later)
     expect_close(standard_errors(model), fixest::se(later))
     is_clustered <- !is.function(vcov) && !is.matrix(vcov)
-    expect_identical(model$unit$labels[model$unit$codes], if (is_clustered) d$state[fixest::obs(fit)])
+    expected <- if (is_clustered) used_data(fit, d)$state
+    expect_identical(model$unit$labels[model$unit$codes], expected)
     expect_identical(offers(model, "unclustered"), !is_clustered)
   }
 })

@@ -1,5 +1,7 @@
 # fixest on each kind of awkward fit: deletion against real refits, and the other exports in turn.
 
+source_test_helpers(test_path("..", "testthat"), environment())
+
 # Each with its function, its response, and its model for the right side of a cell.
 kinds <- list(
   feols = list(name = quote(fixest::feols)),
@@ -17,7 +19,8 @@ grid_fit <- function(kind, cell, cases = NULL) {
   }
   formula <- call("~", kind$response %||% cell$formula[[2]], call("|", right, quote(id)))
   if (is_instrumented) {
-    formula <- call("~", replace(formula, 3, list(call("|", formula[[3]], quote(x)))), quote(u1 + u3))
+    formula[[3]] <- call("|", formula[[3]], quote(x))
+    formula <- call("~", formula, quote(u1 + u3))
   }
   # A weight of 0 deletes a case, and leaves the basis of a polynomial as it is.
   is_weighted <- !is.null(cell$arguments$weights)
@@ -50,7 +53,8 @@ expect_grid_deletions <- function(kind, fit, cell) {
     }
   }
   joint <- quietly(joint_influence(fit, cases[c(1, 20)]))
-  expect_close(joint$estimate.without, coef(grid_fit(kind, cell, cases[c(1, 20)]))[joint$term], tolerance)
+  real <- coef(grid_fit(kind, cell, cases[c(1, 20)]))
+  expect_close(joint$estimate.without, real[joint$term], tolerance)
 }
 
 cells <- awkward_cells(instrumented_data()[-match("id", names(instrumented_data()))])
@@ -74,7 +78,8 @@ for (kind_name in names(kinds)) {
       model <- quietly(read_fit(fit))
       turn <- match(name, names(cells)) + match(kind_name, names(kinds))
       is_due <- (seq_along(exports) + turn) %% share == 0 | name == "plain"
-      for (export in c(if (turn %% min(share, 3) == 0 || name == "plain") "diagnose", exports[is_due])) {
+      is_diagnosed <- turn %% min(share, 3) == 0 || name == "plain"
+      for (export in c(if (is_diagnosed) "diagnose", exports[is_due])) {
         result <- expect_usable(export, fit, model$cases)$value
         is_lacking <- length(unmet_needs(model, export)) > 0
         expect_identical(inherits(result, "regdiag_lacking"), is_lacking, label = export)

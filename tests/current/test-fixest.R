@@ -1,5 +1,7 @@
 # Fits by fixest, against those with the dummies written out.
 
+source_test_helpers(test_path("..", "testthat"), environment())
+
 d <- firm_panel()
 feols <- function(formula, data = d, ...) fixest_fit("feols", formula, data, ...)
 
@@ -91,10 +93,8 @@ test_that("cases keep their names through subsets, splits and dropped rows", {
   d$x[20:21] <- NA
   d$w[30] <- 0
   d$job[40] <- NA
-  fits <- c(
-    list(feols(y ~ x + poly(v, 2) + job | firm, d, weights = ~w, offset = ~z, subset = ~ v > -1)),
-    as.list(feols(y ~ x + poly(v, 2) + job | firm, d, weights = ~w, offset = ~z, fsplit = ~ year > 2003))
-  )
+  part <- function(...) feols(y ~ x + poly(v, 2) + job | firm, d, weights = ~w, offset = ~z, ...)
+  fits <- c(list(part(subset = ~ v > -1)), as.list(part(fsplit = ~ year > 2003)))
   for (fit in fits) {
     peer <- lm(y ~ x + v + I(v^2) + job + factor(firm), used_data(fit, d), weights = w, offset = z)
     expect_same_table(quietly(case_influence(fit)), quietly(case_influence(peer)), floor = 0.01)
@@ -103,11 +103,12 @@ test_that("cases keep their names through subsets, splits and dropped rows", {
   expect_identical(names(whole$na_action), rownames(d)[c(20, 21, 40)])
   expect_equal(attr(whole$absorbed$effects, "dropped"), c(singletons = 1, constant = 0))
   expect_error(joint_influence(fits[[2]], rownames(d)[d$firm == 2]), "singleton")
-  expect_equal(group_influence(fits[[2]], d$state)[-1], group_influence(fits[[2]], ~state)[-1], ignore_attr = TRUE)
+  expect_same_table(group_influence(fits[[2]], d$state), group_influence(fits[[2]], ~state))
 
   d$count[d$firm == 5] <- 0
   counts <- read_fit(fixest_fit("fepois", count ~ v | firm, d))
-  expect_equal(attr(counts$absorbed$effects, "dropped"), c(singletons = 1, constant = sum(d$firm == 5)))
+  expected <- c(singletons = 1, constant = sum(d$firm == 5))
+  expect_equal(attr(counts$absorbed$effects, "dropped"), expected)
 })
 
 test_that("a factor may lose levels, its first among them, to a split", {
@@ -126,12 +127,14 @@ test_that("tibbles, data tables and panels are data frames too", {
     fit <- feols(y ~ l(x) | firm, data, panel.id = ~ firm + year)
     expect_same_table(case_influence(fit), expected)
   }
-  expect_same_table(case_influence(feols(y ~ l(x) | firm, fixest::panel(plain, ~ firm + year))), expected)
+  fit <- feols(y ~ l(x) | firm, fixest::panel(plain, ~ firm + year))
+  expect_same_table(case_influence(fit), expected)
 })
 
 test_that("deleting a case from a fit with instruments is a real refit", {
   formulas <- list(
-    y ~ x | e ~ z + job, y ~ 1 | firm + year | e ~ z, y ~ x + v | state[w] | e + e:v ~ z + z:v + i(job)
+    y ~ x | e ~ z + job, y ~ 1 | firm + year | e ~ z,
+    y ~ x + v | state[w] | e + e:v ~ z + z:v + i(job)
   )
   for (formula in formulas) {
     fit <- function(data) feols(formula, data, weights = ~w, fixef.tol = 1e-11)
@@ -156,7 +159,8 @@ test_that("data that do not reproduce the fit are refused", {
       altered(d, "job", 7, setdiff(d$job, d$job[7])[1]), altered(d, "state", 7, "j"), d[-1, ],
       d[names(d) != "x"], NULL
     )
-    for (kept in c(changed, if (!is.null(fit$is_iv)) list(altered(d, "z", 7, 0), altered(d, "e", 7, 0)))) {
+    staged <- lapply(intersect(c("z", "e"), all.vars(formula)), altered, data = d, 7, 0)
+    for (kept in c(changed, staged)) {
       expect_error(hat_values(fit), "`kept` cannot be found", class = "regdiag_lost")
     }
   }
@@ -189,12 +193,15 @@ test_that("code in the call is not run again, and the data can be given instead"
 test_that("the data that a fit saved serve, though they are only its subset", {
   for (data in list(d, tibble::as_tibble(d), `rownames<-`(d, 500 + seq_len(nrow(d))))) {
     saved <- fixest::feols(y ~ x | year, identity(data), subset = ~ v > 0, data.save = TRUE)
-    expect_same_table(case_influence(saved), case_influence(feols(y ~ x | year, data, subset = ~ v > 0)))
+    whole <- feols(y ~ x | year, data, subset = ~ v > 0)
+    expect_same_table(case_influence(saved), case_influence(whole))
   }
 })
 
 test_that("a fit that stopped far short of the solution is refused", {
-  chain <- transform(firm_panel(300, 4), year = firm + seq_along(firm) %% 2, x = x / 10 + firm^2, y = y + firm^2)
+  chain <- transform(
+    firm_panel(300, 4), year = firm + seq_along(firm) %% 2, x = x / 10 + firm^2, y = y + firm^2
+  )
   fit <- suppressWarnings(feols(y ~ x | firm + year, chain, fixef.iter = 1))
   expect_error(hat_values(fit), "smaller `fixef.tol`", class = "regdiag_error")
 })

@@ -1,6 +1,4 @@
-# What the tests of fixest share, besides the helpers of the main suite.
-
-source_test_helpers("../testthat", environment())
+# What the tests of fixest, in tests/current, share.
 
 # fixest's function of this `name`, without its notes. Its `data` may come from any code.
 fixest_fit <- function(name, formula, data, ...) {
@@ -27,8 +25,8 @@ firm_panel <- function(firms = 30, years = 7, seed = 1) {
   d
 }
 
-# `peer` is by `lm()` or `glm()`, with the dummies written out. Its coefficients of these `names` are
-# those of the `fit`, in their order.
+# `peer` is by `lm()` or `glm()`, with the dummies written out. Its coefficients of these `names`
+# are those of the `fit`, in their order.
 expect_like_dummies <- function(fit, peer, names = NULL, tolerance = 1e-8) {
   tables <- lapply(list(fit, peer), function(one) as.data.frame(quietly(case_influence(one))))
   expect_same_table(tables[[1]], tables[[2]], tolerance, floor = 0.01)
