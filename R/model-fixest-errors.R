@@ -1,9 +1,9 @@
 # The covariance that a fixest fit was given, its clusters, and its panel.
 
 # The fit's `covariance`; its `kind`, one of the names below or "own"; a `label` for the title, and
-# the `request` from which fixest makes it. Clustered errors have their `clustering`.
+# the `request` from which fixest makes it. With them come the `panel`, and any `clustering`.
 fixest_errors <- function(fit, rows) {
-  covariance <- tryCatch(vcov_by_fixest(fit, attr = TRUE), error = function(error) {
+  covariance <- tryCatch(vcov_by_fixest(fit), error = function(error) {
     abort(
       "fixest gives no covariance for this fit: ", conditionMessage(error),
       " Set one, as with `summary(fit, vcov = \"hetero\")`."
@@ -21,13 +21,19 @@ fixest_errors <- function(fit, rows) {
     covariance = covariance, kind = kind, request = if (kind == "robust") "hetero" else request,
     label = switch(kind, iid = NULL, own = "own vcov", kind)
   )
+  errors$panel <- fixest_panel(fit, errors)
+  # A lag that fixest chose stays as it is without some cases.
+  lag <- strtoi(sub("^.*[(]L=([0-9]+)[)]$", "\\1", type), base = 10)
+  if (kind == "Newey-West" && !is.na(lag) && !is.null(errors$panel$time)) {
+    errors$request <- fixest::vcov_NW(unit = errors$panel$unit, time = errors$panel$time, lag = lag)
+  }
   if (kind == "clustered") with_fixest_clustering(errors, fit, rows, type) else errors
 }
 
-# Early versions would run the call's code to find the data.
-vcov_by_fixest <- function(fit, ...) {
+vcov_by_fixest <- function(fit, vcov = NULL, ssc = NULL) {
+  # Early versions would run the call's code to find the data.
   fit$call$data <- fit$data
-  suppressWarnings(suppressMessages(stats::vcov(fit, ...)))
+  suppressWarnings(suppressMessages(stats::vcov(fit, vcov = vcov, ssc = ssc, attr = TRUE)))
 }
 
 # `type` is as in "Clustered (firm & year)".
@@ -164,7 +170,7 @@ fixest_allowances <- function(kind, unit, times) {
 # `model` with the times of the fit's panel, and its units as the clusters. A series lies within a
 # cluster, so errors that are clustered first by something else leave the times unused.
 with_fixest_panel <- function(model, fit, errors, rows) {
-  panel <- fixest_panel(fit, errors)
+  panel <- errors$panel
   is_apart <- !is.null(errors$clustering) &&
     !identical(colnames(errors$clustering$ways)[1], panel$unit)
   if (is.null(panel$time) || is_apart) {

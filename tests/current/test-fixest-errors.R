@@ -33,6 +33,15 @@ test_that("the fit's own errors are in use, with all cases and without some", {
   }
 })
 
+test_that("one series keeps the lag that fixest chose for it", {
+  series <- transform(d, day = seq_along(y), y = cumsum(y) / 5, x = cumsum(x))
+  fit <- fixest_fit("feols", y ~ x, series, vcov = NW ~ day)
+  lag <- as.integer(gsub("\\D", "", attr(vcov(fit), "vcov_type")))
+  same <- fixest::vcov_NW(time = "day", lag = lag)
+  rest <- fixest_fit("feols", y ~ x, series[-(1:9), ], vcov = same)
+  expect_close(refit_without(read_fit(fit), 1:9)$std_errors, fixest::se(rest))
+})
+
 test_that("a covariance that is set later counts too", {
   fit <- fixest_fit("feols", y ~ x + v | firm, d, subset = ~ z > -1)
   enlarged <- function(fit) 4 * stats::vcov(fit)

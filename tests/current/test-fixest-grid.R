@@ -71,9 +71,6 @@ for (kind_name in names(kinds)) {
       if (startsWith(name, "data_")) {
         return(expect_error(diagnose(fit), class = "regdiag_lost"))
       }
-      if (name == "offset" && kind_name == "instrumented") {
-        return(expect_error(diagnose(fit), "offset", class = "regdiag_error"))
-      }
       expect_grid_deletions(kind, fit, cell)
       model <- quietly(read_fit(fit))
       turn <- match(name, names(cells)) + match(kind_name, names(kinds))
