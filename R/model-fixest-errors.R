@@ -116,7 +116,7 @@ with_fixest_errors <- function(model, fit, errors, rows, solve_without) {
   new_model(model, list(
     covariance = covariance, df_intervals = fixest_df(fit, model, errors$covariance), unit = unit,
     clusters = if (is.null(unit)) model$clusters else function() clustering,
-    caveat = c(model$caveat, if (is.null(unit)) {
+    caveat = c(model$caveat, if (is.null(unit %||% model$clusters)) {
       "Tests of the residuals take the errors as independent and alike."
     } else {
       "Tests of the residuals allow for the fit's clusters only where they say so."

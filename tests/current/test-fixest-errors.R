@@ -81,7 +81,7 @@ test_that("a panel gives its units and times", {
     fixest_fit("feols", y ~ x, shuffled, panel.id = ~ firm + year, cluster = ~firm),
     fixest_fit("feols", y ~ x, shuffled, vcov = NW ~ firm + year)
   )
-  for (fit in fits) {
+  for (fit in c(fits, list(with_design(fits[[1]], cluster = ~firm)))) {
     expect_same_table(autocorrelation_test(fit), expected)
   }
 })
@@ -98,4 +98,7 @@ test_that("a diagnosis knows which faults the fit's errors allow for", {
   expect_identical(status("iid"), "problem")
   expect_identical(status("hetero"), "problem")
   expect_identical(status(~firm), "ok")
+  # Errors that are clustered by year do not allow for the firms.
+  found <- diagnose(fixest_fit("feols", y ~ x | year, d, cluster = ~year), cluster = ~firm)
+  expect_identical(found$status[found$check == "clustering"], "problem")
 })
