@@ -13,7 +13,8 @@ fixest_errors_without <- function(whole, fit, errors, rows, solve_without) {
       colSums(influences^2 * weights)
     } else {
       lost <- whole$df_model - (length(kept) - part$df_residual)
-      covariance <- fixest_covariance(with_influences(fit, influences, kept, lost), errors, rows, kept)
+      summed <- with_influences(fit, influences, kept, lost)
+      covariance <- fixest_covariance(summed, errors, rows, kept)
       if (is.null(covariance)) NA_real_ else diag(covariance)
     }
     sqrt(unname(variances))
@@ -45,7 +46,7 @@ pulls_of_model <- function(model, whole) {
   pulls <- matrix(0, model$n, whole$rank)
   pulls[, places] <- unlist(combine_basis(model, t(as_coefficients(model, diag(model$rank)))))
   list(
-    pulls = pulls, residuals = model$working, hat = function() compute(model, "leverage")$hat,
+    pulls = pulls, residuals = model$working, hat = function() compute(model, "leverage")[[1]],
     df_residual = model$df_residual
   )
 }

@@ -1,9 +1,11 @@
 # The reader for fixest. Its fits keep their effects, weights and offset, but not their variables.
 
 read_fixest <- function(fit) {
-  check_fixest(fit)
+  check_fixest_kind(fit)
+  check_fixest_shape(fit)
   need_package("fixest", fit)
   rows <- fixest_rows(fit)
+  fit <- with_offset_on_rows(fit)
   components <- fixest_components(fit, rows)
   fit$data <- components$data
   effects <- fixest_effects(fit, components$dropped)
@@ -29,7 +31,7 @@ read_fixest <- function(fit) {
   with_fixest_errors(model, fit, errors, rows, solve_without)
 }
 
-check_fixest <- function(fit) {
+check_fixest_kind <- function(fit) {
   if (isTRUE(fit[["lean"]])) {
     abort(
       "This fit was made with `lean = TRUE`, which drops its residuals and effects. ",
@@ -49,14 +51,17 @@ check_fixest <- function(fit) {
     )
   }
   if (isTRUE(fit[["NA_model"]]) || isTRUE(fit[["onlyFixef"]])) {
-    abort("The model has no coefficient to diagnose. Add a predictor that varies within its effects.")
+    abort("The model has no coefficient to diagnose. Add a predictor that varies in its effects.")
   }
+}
+
+check_fixest_shape <- function(fit) {
   if (!inherits(fit[["fml"]], "formula") || !is_number(fit[["nobs_origin"]])) {
     abort_damaged("it has no formula or no count of its rows")
   }
   count <- length(fit[["residuals"]])
-  for (name in c("residuals", "fitted.values", "weights", "offset", "sumFE")) {
-    check_component(fit, name, count, is_optional = name %in% c("weights", "offset", "sumFE"))
+  for (name in c("residuals", "fitted.values", "weights", "sumFE")) {
+    check_component(fit, name, count, is_optional = name %in% c("weights", "sumFE"))
   }
   check_component(fit, "coefficients", length(fit[["coefficients"]]))
 }
@@ -66,56 +71,19 @@ fixest_rows <- function(fit, steps = fit[["obs_selection"]]) {
   Reduce(`[`, steps, seq_len(fit$nobs_origin))
 }
 
-# Where the fit was made. Its formula's environment is often one of fixest's own.
-fixest_home <- function(fit) {
-  if (is.environment(fit[["call_env"]])) parent.env(fit$call_env) else globalenv()
-}
-
-# As from `lm_components()`, on the first data frame that reproduces the fit.
-fixest_components <- function(fit, rows) {
-  if (length(rows) != length(fit$residuals) || anyNA(rows)) {
-    abort_damaged("its selection of rows does not match its residuals")
-  }
-  default <- if (is.null(fit$call[["data"]])) list(fixest::getFixest_estimation()[["data"]])
-  for (data in c(data_candidates(fit, fixest_home(fit)), default)) {
-    # fixest makes the variables after it takes any subset, unless they have lags.
-    for (before in unique(list(fit$obs_selection[["subset"]], NULL))) {
-      found <- if (is.data.frame(data) && nrow(data) == fit$nobs_origin) {
-        tryCatch(
-          suppressWarnings(fixest_components_from(fit, list(data = data, rows = rows, before = before))),
-          error = function(error) stop_if_fatal(error)
-        )
-      }
-      if (!is.null(found)) {
-        return(found)
-      }
+# A part of a multiple estimation may have the offset from before its last selections.
+with_offset_on_rows <- function(fit) {
+  steps <- fit[["obs_selection"]]
+  for (done in rev(seq_along(steps)) - 1) {
+    if (length(fit[["offset"]]) == length(fit$residuals)) {
+      break
+    }
+    if (length(fit[["offset"]]) == length(fixest_rows(fit, steps[seq_len(done)]))) {
+      fit$offset <- Reduce(`[`, steps[seq_along(steps) > done], fit$offset)
     }
   }
-  abort_no_data(fit)
-}
-
-# NULL unless the `source` reproduces the fit. That has the `data`, the fit's `rows` of them, and
-# any rows that are taken `before` the variables are made.
-fixest_components_from <- function(fit, source) {
-  first <- fit[["iv_first_stage"]]
-  found <- fixest_design(fit, source)
-  instruments <- if (length(first) > 0) fixest_design(first[[1]], source, has_response = FALSE)
-  family <- fixest_family(fit)
-  predictor <- fixest_predictor(fit, family)
-  y <- as.double(found$model[[1]])
-  is_same <- is_same_vector(y, fit$fitted.values + (fit[["iv_residuals"]] %||% fit$residuals)) &&
-    adds_up_to(predictor, fit, found) &&
-    (is.null(first) || adds_up_to(first[[1]]$fitted.values, first[[1]], instruments))
-  if (!is_same) {
-    return(NULL)
-  }
-  left_out <- fixest_left_out(fit, source, Filter(length, list(found, instruments)), family)
-  c(found[names(found) != "on_rows"], left_out, list(
-    y = y, weights = fit[["weights"]], offset = fit[["offset"]], call = fit$call,
-    data = source$data, family = family, linear.predictors = if (!is.null(family)) predictor,
-    dispersion = if (identical(fit[["family"]], "negbin")) 1,
-    z = instruments$x[, !is.na(instruments$coefficients), drop = FALSE]
-  ))
+  check_component(fit, "offset", length(fit$residuals), is_optional = TRUE)
+  fit
 }
 
 # NULL for least squares.
@@ -134,31 +102,7 @@ fixest_family <- function(fit) {
   if (!is.null(family) && !is_least_squares(family)) family
 }
 
-fixest_predictor <- function(fit, family) {
-  if (!is.null(fit[["iv_residuals"]])) {
-    # The fitted values are those of the second stage, but the residuals are structural.
-    return(fit$fitted.values + fit$iv_residuals - fit$residuals)
-  }
-  fit[["linear.predictors"]] %||% (family$linkfun %||% identity)(fit$fitted.values)
-}
-
-# fixest takes the sum of its effects as what the columns leave of the linear predictor. So the
-# parts add up to rounding error however loosely it converged, and any changed value shows.
-adds_up_to <- function(predictor, fit, design) {
-  part <- design$x %*% or_zero(design$coefficients)
-  dim(part) <- NULL
-  constant <- if (has_absorbed_intercept(fit)) fit$coefficients[["(Intercept)"]]
-  parts <- Filter(length, list(fit[["sumFE"]], fit[["offset"]], constant))
-  is_same_vector(part, Reduce(`-`, parts, predictor), predictor)
-}
-
-is_same_vector <- function(values, others, scale = 0) {
-  largest <- function(values) max(max(values), -min(values))
-  length(values) == length(others) &&
-    isTRUE(largest(values - others) <= 1e-9 * (largest(others) + largest(scale)))
-}
-
-# The model is the exact solution, from which fixest's should differ by a sliver of a standard error.
+# The model is the exact solution. fixest's may differ by a small part of a standard error.
 check_fixest_solution <- function(fit, model) {
   own <- fixest_coefficients(fit)
   own <- own[!is.na(own)]
@@ -198,7 +142,7 @@ listed_fixest <- function(fits) {
   tree <- attr(fits, "tree")
   fits <- as.list(fits)
   parts <- tree[intersect(c("sample", "lhs", "rhs", "iv", "fixef"), names(tree))]
-  if (!is.data.frame(parts) || nrow(parts) != length(fits) || !all(vapply(parts, is.character, NA))) {
+  if (!identical(nrow(parts), length(fits)) || !all(vapply(parts, is.character, NA))) {
     return(fits)
   }
   if (!is.null(tree[["sample.var"]])) {
