@@ -103,7 +103,7 @@ leading_groups <- function(shares) {
 # measure the variance of a single group.
 few_groups_finding <- function(evidence, groups, leaders, term) {
   model <- evidence$model
-  type <- evidence$vcov$type %||% default_test_type(model)
+  type <- evidence$vcov$type %||% default_test_type(evidence$described)
   is_clustered <- !is.null(model$unit) && (startsWith(type, "CR") || type == "linearized")
   is_single <- length(leaders$groups) == 1 || leaders$effective < 1.5
   is_allowed <- type == "CR2" && !is_single

@@ -2,7 +2,7 @@
 # and whether they agree.
 
 diagnose_instruments <- function(evidence) {
-  model <- evidence$model
+  model <- evidence$described
   asked <- checked_errors(evidence)
   errors <- instrument_errors(model, asked$type, asked$values)
   tests <- instrument_tests(model, errors, 0.95, has_hausman = FALSE)
@@ -34,7 +34,7 @@ diagnose_instruments <- function(evidence) {
 # the usual F overstates strength, and Sargan's test rejects, when variances are unequal.
 checked_errors <- function(evidence) {
   unit <- evidence$model$unit
-  own <- default_test_type(evidence$model)
+  own <- default_test_type(evidence$described)
   type <- checked_type(evidence$vcov$type, own, !is.null(unit))
   is_clustered <- !is.null(unit) && (startsWith(type, "CR") || type == "linearized")
   is_found <- is_clustered && !is.null(unit[["code"]])

@@ -83,6 +83,14 @@ rust_case_influence <- function(model, deviance, measures, threads) .Call(wrap__
 
 rust_coef_influence <- function(model, columns, standardize, threads) .Call(wrap__rust_coef_influence, model, columns, standardize, threads)
 
+rust_first_equals <- function(rows, matrices, threads) .Call(wrap__rust_first_equals, rows, matrices, threads)
+
+rust_picked_columns <- function(rows, matrices, picks, roots, threads) .Call(wrap__rust_picked_columns, rows, matrices, picks, roots, threads)
+
+rust_two_stage_cases <- function(problem, threads) .Call(wrap__rust_two_stage_cases, problem, threads)
+
+rust_two_stage_groups <- function(problem, columns, spare, codes, count, threads) .Call(wrap__rust_two_stage_groups, problem, columns, spare, codes, count, threads)
+
 rust_basis_rows <- function(model, rows, threads) .Call(wrap__rust_basis_rows, model, rows, threads)
 
 rust_combine <- function(model, coordinates, count, threads) .Call(wrap__rust_combine, model, coordinates, count, threads)

@@ -40,7 +40,7 @@ fitted_errors_type <- function(model) {
   }
   # The units of a panel are its clusters even if its errors are not clustered.
   has_times <- !is.null(model$times)
-  is_clustered <- !is.null(model$unit) || (!has_times && !is.null(own_clusters(model)))
+  is_clustered <- !offers(model, "unclustered") || (!has_times && !is.null(own_clusters(model)))
   types <- if (is_clustered) paste0("CR", c(1, 0, 2:3)) else paste0("HC", c(1, 0, 2:4))
   types <- c(stats::setNames(nm = types), if (has_times) c(Newey = "NW", Driscoll = "DK"))
   is_named <- vapply(names(types), grepl, NA, sub(": .*", "", model$title), fixed = TRUE)

@@ -79,7 +79,7 @@
 instrument_test <- function(fit, type = NULL, cluster = NULL, data = NULL, level = 0.95, lag = NULL,
                             order_by = NULL, time = NULL, coords = NULL, cutoff = NULL,
                             lonlat = NULL) {
-  model <- read_model(fit, "instrument_test") %||% return(by_response(fit))
+  model <- read_model(with_offered_data(fit, data), "instrument_test") %||% return(by_response(fit))
   level <- check_probability(level, "level")
   found <- instrument_tests(model, instrument_errors(model, type, mget(sandwich_arguments)), level)
   columns <- lapply(stats::setNames(nm = names(instrument_columns)), function(name) {
