@@ -107,9 +107,10 @@ few_groups_finding <- function(evidence, groups, leaders, term) {
   is_clustered <- !is.null(model$unit) && (startsWith(type, "CR") || type == "linearized")
   is_single <- length(leaders$groups) == 1 || leaders$effective < 1.5
   is_allowed <- type == "CR2" && !is_single
+  most <- min(thresholds$groups_problem, groups$count / (2 * thresholds$groups_ratio))
   finding(
     "few groups", term, leaders$effective, is_notable = TRUE, subject = term,
-    matters = is_clustered && !is_allowed && leaders$effective < thresholds$groups_problem,
+    matters = all(is_clustered, !is_allowed, leaders$effective < most),
     rows = which(groups$codes %in% leaders$groups), facts = c(leaders, list(
       unit = groups[intersect(c("name", "count", "code"), names(groups))], is_single = is_single,
       labels = groups$labels[leaders$top], is_allowed = is_allowed, is_clustered = is_clustered

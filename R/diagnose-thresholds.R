@@ -120,8 +120,8 @@ threshold_table <- list(
   groups_problem = list(6, "The same for a problem. Plain clustered errors then reject a true
     hypothesis twice as often as they should."),
   groups_ratio = list(4, "How many times the effective number the groups must be, for the fault to
-    lie with the regressor. Chance alone makes that 3 in a panel of two periods."),
-  groups_share = list(0.7, "The share of the variation that those few groups must hold."),
+    lie with the regressor; twice that for a problem. Chance alone makes it 3 with two periods."),
+  groups_share = list(0.8, "The share of the variation that those few groups must hold."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite

@@ -87,8 +87,8 @@
 #'   * A few groups that hold most of the variation behind a coefficient, as a few treated units do.
 #'     The groups are the clusters, or else the levels of the first factor. `size` is their effective
 #'     number, the inverse of their summed squared shares. Under 10, and a quarter of all, it is a
-#'     note. Under 6 it is a problem for clustered errors, unless they are CR2 and the groups are
-#'     more than one.
+#'     note. Under 6, and an eighth, it is a problem for clustered errors, unless they are CR2 and
+#'     the groups are more than one.
 #'   * Notes, whose `size` is a share of the rows: singletons, whether kept or dropped; groups that a
 #'     GLM dropped for a constant outcome; and sets of levels that no case connects.
 #'
