@@ -18,7 +18,7 @@
 #' | [robust_se()], [robust_fit()], [gls_fit()], [bootstrap_coefs()] | Old and new intervals |
 #' | [compare_fits()] | Each fit's intervals, apart for each scale of the response |
 #' | [calibration_curve()] | The curve and its band |
-#' | [instrument_test()] | The p-value of each coefficient, by Anderson and Rubin's test and Wald's |
+#' | [instrument_test()] | Each coefficient's p-value, by Anderson and Rubin's test and Wald's |
 #'
 #' Past 10,000 cases in a panel, the crowd is drawn as shaded cells and isolated cases as points,
 #' so that none is lost. The plot's `data` hold those points, as `panel`, `case`, `x` and `y`.

@@ -10,7 +10,7 @@ say_effects <- function(evidence, found) {
   counted <- vapply(found$facts$findings, FUN.VALUE = "", function(own) {
     switch(own$kind,
       singletons = count_of(length(own$rows) + own$facts$dropped, "singleton"),
-      `constant groups` = paste(count_of(own$facts$dropped, "row"), "dropped for a constant outcome"),
+      `constant groups` = paste(count_of(own$facts$dropped, "row"), "with a constant outcome"),
       disconnected = paste(format_count(own$facts$count), "sets that no case connects")
     )
   })
@@ -44,7 +44,7 @@ say_few_groups <- function(evidence, found) {
   count <- length(facts$groups)
   paste0(
     "The coefficient of ", without_backticks(found$term), " rests on ", count, " of ",
-    count_of(facts$unit$count, "group"), ": ", name_groups(facts$unit$name, facts$labels[seq_len(count)], 5),
+    count_of(facts$unit$count, "group"), ": ", name_groups(facts$unit$name, facts$named, 5),
     if (count == 1) " holds " else " hold ", rough_percent(facts$share),
     " of the variation that decides it.",
     if (!facts$is_allowed) " Clustered standard errors are then too small."
@@ -54,29 +54,28 @@ say_few_groups <- function(evidence, found) {
 few_groups_repairs <- function(evidence, found, flagged) {
   facts <- found$facts
   model <- evidence$model
-  arguments <- cluster_arguments(evidence$call_site, model$unit)
-  if (is.null(model$unit)) {
-    look <- drawing("added_variable", found$term)
-    remedy <- "See whether those groups are typical of the rest."
-    return(list(repair(remedy, look = look)))
+  if (facts$is_single) {
+    remedy <- paste(
+      "No standard error can measure one group's chance. Compare it with placebo groups, and see",
+      "what deleting each group does."
+    )
+  } else if (facts$is_allowed) {
+    remedy <- "CR2 standard errors allow for that. See what deleting each group does."
+  } else if (is.null(model$sampling) && can_power_groups(model$absorbed, facts$unit)) {
+    arguments <- c(list(type = "CR2"), cluster_arguments(evidence$call_site, facts$unit))
+    remedy <- "Use CR2 standard errors, whose degrees of freedom count those groups."
+    return(list(vcov_repair(remedy, "CR2", arguments)))
+  } else {
+    remedy <- "See what deleting each group does."
   }
-  if (facts$is_single || facts$is_allowed || !is.null(model$sampling)) {
-    return(list(repair(look = group_look(evidence, model$unit), paste0(
-      if (facts$is_single) {
-        "No standard error can measure one group's chance. Compare it with placebo groups, and see"
-      } else {
-        paste0("CR2 standard errors allow for that. "[facts$is_allowed], "See")
-      }, " what deleting each group does."
-    ))))
-  }
-  remedy <- "Use CR2 standard errors, whose degrees of freedom count those groups."
-  list(vcov_repair(remedy, "CR2", c(list(type = "CR2"), arguments)))
+  list(repair(remedy, look = group_look(evidence, facts$unit)))
 }
 
 show_few_groups <- function(evidence, found) {
   facts <- found$facts
   axis <- paste0("% of the variation in ", shorten(without_backticks(found$term), 20))
-  shares_view(facts$shares, facts$labels, axis, seq_along(facts$top) <= length(facts$groups))
+  names <- paste(shorten(facts$unit$name, 12), facts$labels)
+  shares_view(facts$shares, names, axis, seq_along(facts$top) <= length(facts$groups))
 }
 
 say_singletons <- function(evidence, found) {
@@ -84,8 +83,8 @@ say_singletons <- function(evidence, found) {
   dropped <- found$facts$dropped
   paste0(
     format_count(kept + dropped), " of ", count_of(found$facts$given, "row"), " (",
-    rough_percent(found$size), ") are singletons, which their own effects fit exactly, so they say ",
-    "nothing of the slopes. ", if (dropped == 0) {
+    rough_percent(found$size), ") are singletons, which their own effects fit exactly, so they ",
+    "say nothing of the slopes. ", if (dropped == 0) {
       "They still count as cases."
     } else if (kept == 0) {
       "The fit dropped them."
@@ -97,9 +96,9 @@ say_singletons <- function(evidence, found) {
 
 say_constant_groups <- function(evidence, found) {
   paste0(
-    "The fit dropped ", format_count(found$facts$dropped), " of ", count_of(found$facts$given, "row"),
-    " (", rough_percent(found$size), "), since the outcome never changes in their groups, whose ",
-    "effects would be infinite."
+    "The fit dropped ", format_count(found$facts$dropped), " of ",
+    count_of(found$facts$given, "row"), " (", rough_percent(found$size), "), since the outcome ",
+    "never changes in their groups, whose effects would be infinite."
   )
 }
 
@@ -174,5 +173,6 @@ draw_shares_view <- function(view, settings) {
 # The check's own panel, of the `within` shares, least first.
 draw_within_shares <- function(within, settings) {
   is_marked <- within < thresholds$within_note
-  draw_shares_view(shares_view(within, names(within), "% left within the effects", is_marked), settings)
+  view <- shares_view(within, names(within), "% left within the effects", is_marked)
+  draw_shares_view(view, settings)
 }

@@ -4,12 +4,13 @@ say_weak <- function(evidence, found) {
   facts <- found$facts
   strength <- instrument_strength(facts$row)
   paste0(
-    name_instruments(facts$instruments), " ", sub("doubtful", "not surely strong", strength), " for ",
-    without_backticks(found$term), if (facts$is_several) ", given the other endogenous regressors",
+    name_instruments(facts$instruments), " ", sub("doubtful", "not surely strong", strength),
+    " for ", without_backticks(found$term),
+    if (facts$is_several) ", given the other endogenous regressors",
     ": the effective F is ", format_number(found$size), " (", facts$variant, ")",
     switch(strength,
       weak = paste0(", below ", thresholds$weak_f, ". The estimate and its interval may mislead."),
-      doubtful = paste0(", short of its critical value of ", format_number(facts$row$critical), "."),
+      doubtful = paste0(", under its critical value of ", format_number(facts$row$critical), "."),
       strong = paste0(". ", untested_validity(facts$agreement))
     )
   )
@@ -27,9 +28,9 @@ instruments_look <- function(evidence, found) {
 
 weak_repairs <- function(evidence, found, flagged) {
   set <- found$facts$set
-  remedy <- paste(c("Report an interval that does not need strong ones.", set_sentence(set)), collapse = " ")
+  remedy <- c("Report a confidence set that does not need strong ones.", set_sentence(set))
   view <- new_view("confidence", set = set, title = "The set to report")
-  list(repair(remedy, look = instruments_look(evidence, found), view = view))
+  list(repair(paste(remedy, collapse = " "), look = instruments_look(evidence, found), view = view))
 }
 
 show_first_stage <- function(evidence, found) {
@@ -82,7 +83,8 @@ say_disagreement <- function(evidence, found) {
   paste0(
     "The instruments give different answers (", test$test, " is ", format_number(test$statistic),
     " on ", test$df, " df). Either one is related to the errors, or the effect differs among the ",
-    "cases that each moves.", if (found$facts$is_weak) " Weak instruments make this test unreliable."
+    "cases that each moves.",
+    if (found$facts$is_weak) " Weak instruments make this test unreliable."
   )
 }
 

@@ -57,19 +57,11 @@ within_finding <- function(evidence, within) {
   }
 }
 
-# The groups are the clusters, or failing those the levels of the first absorbed factor.
-identifying_groups <- function(model) {
-  first <- model$absorbed$effects[[1]]
-  model$unit %||% list(
-    codes = first$codes, labels = first$labels, count = sum(tabulate(first$codes) > 0), name = first$name
-  )
-}
-
 # Each group's share of the variation that decides a coefficient is its partial leverage. So many
 # equal groups would have the same sum of squared shares: the *effective* number.
 group_findings <- function(evidence) {
   model <- evidence$model
-  groups <- identifying_groups(model)
+  groups <- model$unit %||% effect_groupings(model)[[1]]
   focus <- evidence$focus
   positions <- utils::head(unlist(lapply(focus[order(lengths(focus))], order_probe, 5)), 40)
   shares_of <- function(j) {
@@ -86,7 +78,8 @@ group_findings <- function(evidence) {
   # Several coefficients of one treatment rest on the same groups.
   named <- lapply(leaders[match(worst, positions)], function(own) sort(own$groups))
   lapply(utils::head(worst[!duplicated(named)], 2), function(j) {
-    few_groups_finding(evidence, groups, leaders[[match(j, positions)]], names(model$coefficients)[j])
+    term <- names(model$coefficients)[j]
+    few_groups_finding(evidence, groups, leaders[[match(j, positions)]], term)
   })
 }
 
@@ -96,7 +89,10 @@ leading_groups <- function(shares) {
   effective <- 1 / sum(shares^2)
   top <- largest(shares, 2 * thresholds$groups_note)
   groups <- top[shares[top] >= min(max(0.2 / effective, 1 / length(shares)), shares[top[1]])]
-  list(effective = effective, groups = groups, share = sum(shares[groups]), top = top, shares = shares[top])
+  list(
+    effective = effective, groups = groups, share = sum(shares[groups]), top = top,
+    shares = shares[top]
+  )
 }
 
 # It is a problem only for clustered errors. CR2's degrees of freedom allow for it, but nothing can
@@ -112,8 +108,9 @@ few_groups_finding <- function(evidence, groups, leaders, term) {
     "few groups", term, leaders$effective, is_notable = TRUE, subject = term,
     matters = all(is_clustered, !is_allowed, leaders$effective < most),
     rows = which(groups$codes %in% leaders$groups), facts = c(leaders, list(
-      unit = groups[intersect(c("name", "count", "code"), names(groups))], is_single = is_single,
-      labels = groups$labels[leaders$top], is_allowed = is_allowed, is_clustered = is_clustered
+      unit = groups, is_single = is_single,
+      labels = groups$labels[leaders$top], named = groups$labels[sort(leaders$groups)],
+      is_allowed = is_allowed
     ))
   )
 }
@@ -161,7 +158,7 @@ connection_finding <- function(model) {
     return(NULL)
   }
   names <- field_of(effects, "name")
-  levels <- vapply(effects, function(effect) sum(tabulate(effect$codes) > 0), 0L)
+  levels <- field_of(effect_groupings(model), "count", 0)
   is_by_design <- length(sizes) %in% levels || any(grepl("^", names, fixed = TRUE))
   share <- 1 - sizes[1] / model$n
   finding(

@@ -85,12 +85,12 @@
 #'   * A regressor with almost no variation within them. `size` is the share that is left. Under 1%
 #'     it is a note if the interval holds 0; under 0.01% it is a note, and then a problem.
 #'   * A few groups that hold most of the variation behind a coefficient, as a few treated units do.
-#'     The groups are the clusters, or else the levels of the first factor. `size` is their effective
-#'     number, the inverse of their summed squared shares. Under 10, and a quarter of all, it is a
-#'     note. Under 6, and an eighth, it is a problem for clustered errors, unless they are CR2 and
-#'     the groups are more than one.
-#'   * Notes, whose `size` is a share of the rows: singletons, whether kept or dropped; groups that a
-#'     GLM dropped for a constant outcome; and sets of levels that no case connects.
+#'     The groups are the clusters, or else the levels of the finest factor. `size` is their
+#'     effective number, the inverse of their summed squared shares. Under 10, and a quarter of all,
+#'     it is a note. Under 6, and an eighth, it is a problem for clustered errors, unless they are
+#'     CR2 and the groups are more than one.
+#'   * Notes, whose `size` is a share of the rows: singletons, whether kept or dropped; groups that
+#'     a GLM dropped for a constant outcome; and sets of levels that no case connects.
 #'
 #' @section Clusters and weights:
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors; the factors, text and

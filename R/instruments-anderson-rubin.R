@@ -71,7 +71,8 @@ hidden_turns <- function(excess, angles, values) {
   is_turn <- side * (heights[own - 1] - heights[own]) > 0 &
     side * (heights[own + 1] - heights[own]) >= 0
   vapply(which(is_turn), FUN.VALUE = 0, function(i) {
-    found <- stats::optimize(function(angle) side[i] * excess(angle), around[i + c(0, 2)], tol = 1e-12)
+    height <- function(angle) side[i] * excess(angle)
+    found <- stats::optimize(height, around[i + c(0, 2)], tol = 1e-12)
     (found$minimum + pi / 2) %% pi - pi / 2
   })
 }

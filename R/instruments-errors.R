@@ -55,15 +55,10 @@ nested_rank <- function(model, errors) {
   }
   clustering <- read_clustering(model, errors$given$cluster, errors$given$data)
   ways <- lapply(seq_len(ncol(clustering$ways)), cluster_groups, clustering = clustering)
-  counts <- vapply(model$absorbed$effects, FUN.VALUE = 0, function(effect) {
-    is_within <- function(way) {
-      owners <- replace(integer(max(effect$codes)), effect$codes, way$codes)
-      all(owners[effect$codes] == way$codes)
-    }
-    is_nested <- effect$has_level && any(vapply(ways, is_within, NA))
-    if (is_nested) sum(tabulate(effect$codes) > 0) - 1 else 0
+  nested <- Filter(x = effect_groupings(model), function(effect) {
+    any(vapply(ways, is_nested, NA, inner = effect))
   })
-  min(sum(counts), model$absorbed$rank)
+  min(sum(field_of(nested, "count", 0) - 1), model$absorbed$rank)
 }
 
 # The `covariance` of the coefficients at `positions` in a `problem` with these `residuals`; its
@@ -107,7 +102,8 @@ uncorrected_errors <- function(errors, model) {
 # The standard errors of the fit's own coefficients under those `errors`, and their `df`.
 instrumented_errors <- function(model, errors) {
   if (errors$is_own) {
-    return(list(errors = standard_errors(model), df = model$df_coefficients %||% interval_df(model)))
+    df <- model$df_coefficients %||% interval_df(model)
+    return(list(errors = standard_errors(model), df = df))
   }
   if (errors$type == "usual") {
     return(list(errors = unscaled_errors(model) * sqrt(model$dispersion), df = test_df(model)))

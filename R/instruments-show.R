@@ -2,7 +2,7 @@
 
 #' @rdname instrument_test
 #' @param x,object A result of `instrument_test()`.
-#' @param n The most endogenous regressors to show, weakest first; or for chosen rows, the most rows.
+#' @param n The most endogenous regressors to show, weakest first; or of chosen rows, the most.
 #' @inheritParams print.regdiag_hat_values
 #' @export
 print.regdiag_instrument_test <- function(x, n = if (is_whole(x)) 3 else 20, digits = 3, ...) {
@@ -37,7 +37,7 @@ name_errors <- function(variant) {
   if (variant == "usual") "usual errors" else variant
 }
 
-# The sentences tell the intervals. Of several regressors, an F that is the effective one shows once.
+# The sentences tell the intervals. Of several regressors, two Fs that are equal show once.
 print_instrument_rows <- function(table, is_several, digits) {
   statistics <- split(table$statistic, table$test)
   is_same <- isTRUE(all.equal(statistics[["Conditional F"]], statistics[["Effective F"]]))
@@ -45,7 +45,6 @@ print_instrument_rows <- function(table, is_several, digits) {
   table <- table[!table$test %in% hidden & table$df > 0, ]
   if (is_several) {
     terms <- shorten(without_backticks(table$term), 16)
-    table$test <- sub("Effective F", "Effective F, conditional", table$test)
     table$test <- paste0(table$test, ifelse(is.na(table$term), "", paste0(": ", terms)))
   }
   table$test <- sub("Anderson-Rubin", "Anderson-Rubin, of no effect", table$test)
@@ -61,7 +60,8 @@ strength_verdict <- function(rows, instruments) {
   }
   paste0(
     name_instruments(instruments), " ", sub("weak", "WEAK", verdict), " for ",
-    enumerate(without_backticks(rows$term[verdicts %in% verdict]), 3), switch(verdict,
+    enumerate(without_backticks(rows$term[verdicts %in% verdict]), 3),
+    if (nrow(rows) > 1) ", given the other endogenous regressors", switch(verdict,
       weak = paste0(
         ": the effective F is below ", thresholds$weak_f, ", so the estimate and its usual ",
         "interval may mislead. Report the Anderson-Rubin set."
@@ -79,10 +79,10 @@ strength_verdict <- function(rows, instruments) {
 name_instruments <- function(names) {
   listed <- enumerate(without_backticks(names), 3)
   if (nchar(listed) > 45) {
-    return(if (length(names) == 1) "The instrument is" else paste("The", length(names), "instruments are"))
+    listed <- NULL
   }
-  if (length(names) == 1) paste("The instrument", listed, "is") else
-    paste("The instruments", listed, "are")
+  words <- if (length(names) == 1) c("The instrument", "is") else c("The instruments", "are")
+  paste(c(words[1], listed, words[2]), collapse = " ")
 }
 
 # An Anderson-Rubin set beside the usual interval, and what its shape means.
@@ -93,8 +93,8 @@ set_sentence <- function(set, digits = 3) {
   }
   pieces <- apply(set$pieces, 1, piece_text, digits)
   paste0(
-    "The ", format_percent(set$level), " Anderson-Rubin set for ", without_backticks(set$term), " is ",
-    switch(shape, empty = "empty", `whole line` = "the whole line", enumerate(pieces, 3)),
+    "The ", format_percent(set$level), " Anderson-Rubin set for ", without_backticks(set$term),
+    " is ", switch(shape, empty = "empty", `whole line` = "the whole line", enumerate(pieces, 3)),
     if (!anyNA(set$usual)) paste0(" (Wald: ", piece_text(set$usual, digits), ")"),
     if (shape == "empty") {
       ": no one value suits all the instruments"
@@ -111,7 +111,7 @@ piece_text <- function(ends, digits) {
     apart <- ceiling(log10(max(abs(ends)) / diff(ends))) + 1
     return(paste(format_number(ends, min(max(digits, apart, na.rm = TRUE), 10)), collapse = " to "))
   }
-  paste(if (is.finite(ends[1])) "all above" else "all below", format_number(ends, digits)[is.finite(ends)])
+  paste(c("all above", "all below"), format_number(ends, digits))[is.finite(ends)]
 }
 
 validity_verdict <- function(table, is_weak) {
@@ -140,8 +140,8 @@ validity_verdict <- function(table, is_weak) {
 summary.regdiag_instrument_test <- function(object, ...) {
   sets <- chosen_sets(object)
   ends <- do.call(rbind, c(list(matrix(0, 0, 2)), lapply(sets, `[[`, "pieces")))
-  counts <- vapply(sets, function(set) NROW(set$pieces), 0L)
-  data.frame(term = rep(as.character(names(sets)), counts), conf.low = ends[, 1], conf.high = ends[, 2])
+  terms <- rep(as.character(names(sets)), vapply(sets, function(set) NROW(set$pieces), 0L))
+  data.frame(term = terms, conf.low = ends[, 1], conf.high = ends[, 2])
 }
 
 # The sets of the regressors that have rows in `x`, or of those among them that `terms` names.

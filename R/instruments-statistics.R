@@ -53,7 +53,8 @@ noncentral_tail <- function(value, df, reach) {
   half <- reach * df / 2
   most <- half + min(sqrt(half * value), 1e4, na.rm = TRUE)
   counts <- seq(0, most + 12 * sqrt(most) + 20)
-  min(sum(stats::dpois(counts, half) * stats::pchisq(value, df + 2 * counts, lower.tail = FALSE)), 1)
+  tails <- stats::pchisq(value, df + 2 * counts, lower.tail = FALSE)
+  min(sum(stats::dpois(counts, half) * tails), 1)
 }
 
 # "weak", "doubtful" or "strong", for rows of effective F.

@@ -54,14 +54,15 @@
 #' @param type `"usual"`, or a type of [robust_se()]. By default it is that of the fit's own
 #'   standard errors, or else the nearest of `"HC1"` and `"CR1"`. With `cluster`, or the clusters of
 #'   [with_design()], it is `"CR2"`, and with other arguments or designs as for [robust_se()].
+#'   Newey-West and Driscoll-Kraay errors take `lag`, or its default, and not the fit's own.
 #' @param level The coverage of the confidence sets.
 #' @inheritParams robust_se
 #' @return A data frame with a row for each test, and within that for each endogenous regressor:
 #'   * `test`, `term`, `statistic`, `df`, `df.residual`, `p.value`. A statistic is F if it has a
 #'     `df.residual`. Sargan's and Hansen's are chi-square.
 #'   * `critical`: the value that the effective F must pass, or that bounds a confidence set.
-#'   * `estimate`, `conf.low`, `conf.high`, `shape`: for the last two tests. The limits are the least
-#'     and the greatest value in the set.
+#'   * `estimate`, `conf.low`, `conf.high`, `shape`: for the last two tests. The limits are the
+#'     least and the greatest value in the set.
 #'
 #'   `summary()` has a row for each piece of each Anderson-Rubin set. `plot()` draws the p-value of
 #'   each coefficient by both tests, and the first stage as an added-variable plot.

@@ -50,9 +50,7 @@ instrument_sentences <- function(tests) {
   doubted <- strength$term[instrument_strength(strength) %in% c("weak", "doubtful")]
   figures <- paste(format_number(strength$statistic), "for", without_backticks(strength$term))
   c(
-    paste0(
-      "The first stage's effective F (", name_errors(info$variant), ") was ", enumerate(figures), "."
-    ),
+    paste0("The effective first-stage F (", info$variant, ") was ", enumerate(figures), "."),
     if (nrow(agreement) > 0) {
       paste0(
         "The test of over-identification (", agreement$test, ") gave ",
@@ -67,6 +65,7 @@ instrument_sentences <- function(tests) {
 # What follows the method and the cases in the sentence on the fit; or NULL.
 structure_clause <- function(model) {
   columns <- if (offers(model, "instruments")) lapply(model$instruments(), colnames)
+  is_endogenous <- names(model$coefficients) %in% columns$endogenous
   effects <- vapply(model$absorbed$effects, effect_name, "")
   parts <- c(
     if (length(effects) > 0) paste("fixed effects for", enumerate(without_backticks(effects))),
@@ -74,7 +73,7 @@ structure_clause <- function(model) {
       paste(
         enumerate(without_backticks(columns$excluded)),
         if (length(columns$excluded) == 1) "as an instrument for" else "as instruments for",
-        enumerate(without_backticks(columns$endogenous))
+        enumerate(without_backticks(unique(own_owners(model)[is_endogenous])))
       )
     }
   )

@@ -1,4 +1,4 @@
-test_that("the tests of instruments are ivreg's, also where the first stages' residuals are aliased", {
+test_that("the tests of instruments are ivreg's, also if the first stages' residuals are aliased", {
   card <- ivreg::ivreg(
     log(wage) ~ education + experience + south | nearcollege + nearcollege2 + age + south,
     data = ivreg::SchoolingReturns

@@ -84,7 +84,7 @@ test_that("a report has the tests of instruments, and says how the model was fit
   tests <- instrument_test(fit, "HC2")
   expect_cells(report_table(page, "The instruments")$Statistic, tests$statistic)
   methods <- report_text(page, "//p[@class='methods']")
-  expect_match(methods, "two-stage least squares to 200 cases, with z1, z2 and z3 as instruments for x")
+  expect_match(methods, "two-stage least squares to 200 cases, with z1, z2 and z3 as instruments")
   expect_match(methods, "Anderson-Rubin set for x")
   expect_report(fit)
 })

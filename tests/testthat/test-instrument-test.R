@@ -44,7 +44,8 @@ test_that("weighted and clustered tests are those of real regressions and of two
   )
   serial <- function(fit) sandwich::NeweyWest(fit, 3, prewhite = FALSE)
   expect_close(
-    instrument_test(fit, lag = 3)$statistic[1], regression_f(x ~ z1 + z2 + z3 + c1, d, excluded, serial)
+    instrument_test(fit, lag = 3)$statistic[1],
+    regression_f(x ~ z1 + z2 + z3 + c1, d, excluded, serial)
   )
 })
 
@@ -64,9 +65,11 @@ test_that("each shape of Anderson-Rubin set is what real regressions accept", {
   shapes <- character()
   covariances <- list(usual = stats::vcov, HC1 = function(fit) sandwich::vcovHC(fit, "HC1"))
   for (seed in 1:16) {
-    d <- simulated_instruments(60, c(0.5, 0.1, 0.02, 0.1)[seed %% 4 + 1], seed, direct = seed %in% c(4, 8))
+    strength <- c(0.5, 0.1, 0.02, 0.1)[seed %% 4 + 1]
+    d <- simulated_instruments(60, strength, seed, direct = seed %in% c(4, 8))
     type <- names(covariances)[seed %/% 4 %% 2 + 1]
-    found <- instrument_test(estimatr::iv_robust(overidentified(), d, weights = w), type, level = 0.9)
+    fit <- estimatr::iv_robust(overidentified(), d, weights = w)
+    found <- instrument_test(fit, type, level = 0.9)
     row <- test_row(found, "Anderson-Rubin")
     statistic <- function(b) {
       d$left <- d$y - b * d$x
@@ -90,7 +93,8 @@ test_that("a set that is barely there, or barely broken, is found", {
   fit <- classical_iv(overidentified(), d)
   outcomes <- cbind(d$y, d$x)
   within <- crossprod(residuals(lm(outcomes ~ z1 + z2 + z3 + c1, d)))
-  extremes <- (eigen(solve(within, crossprod(residuals(lm(outcomes ~ c1, d)))))$values - 1) * 195 / 3
+  total <- crossprod(residuals(lm(outcomes ~ c1, d)))
+  extremes <- (eigen(solve(within, total))$values - 1) * 195 / 3
   shape_at <- function(critical) {
     test_row(instrument_test(fit, level = pf(critical, 3, 195)), "Anderson-Rubin")$shape
   }
@@ -103,8 +107,8 @@ test_that("a set that is barely there, or barely broken, is found", {
 test_that("Anderson-Rubin sets cover with weak instruments, where Wald's do not", {
   covered <- vapply(1:150, FUN.VALUE = c(NA, NA), function(seed) {
     found <- instrument_test(classical_iv(overidentified(), simulated_instruments(100, 0.03, seed)))
-    pieces <- summary(found)
-    c(any(pieces$conf.low <= 1 & pieces$conf.high >= 1), found$conf.low[5] <= 1 & found$conf.high[5] >= 1)
+    covers <- function(pieces) any(pieces$conf.low <= 1 & pieces$conf.high >= 1)
+    c(covers(summary(found)), covers(test_row(found, "Wald")))
   })
   expect_gt(binom.test(sum(covered[1, ]), 150, 0.95)$p.value, 0.01)
   expect_lt(mean(covered[2, ]), 0.8)
@@ -117,7 +121,9 @@ test_that("several endogenous regressors get the conditional F and the subset te
   f_of <- function(left) anova(lm(left ~ c1, d), lm(left ~ c1 + z1 + z2 + z3, d))$F[2] * 3 / 2
   expect_close(test_row(found, "Conditional F")$statistic[1], f_of(left))
   row <- test_row(found, "Anderson-Rubin")[1, ]
-  least <- function(b) optimize(function(g) f_of(d$y - b * d$x - g * d$x2), c(-2, 2), tol = 1e-9)[[2]]
+  least <- function(b) {
+    optimize(function(g) f_of(d$y - b * d$x - g * d$x2), c(-2, 2), tol = 1e-9)$objective
+  }
   expect_close(vapply(c(row$conf.low, row$conf.high), least, 0), rep(qf(0.95, 2, 115), 2))
 
   # Each has a strong first stage, but it is the same one.
@@ -146,7 +152,9 @@ test_that("absorbed effects give the tests of their dummies", {
 test_that("the units of the variables change nothing", {
   d <- simulated_instruments()
   scaled <- transform(d, x = x * 1e6 + 1e8, y = y / 1e5, z1 = z1 * 1e-4 + 1)
-  found <- lapply(list(d, scaled), function(d) instrument_test(classical_iv(overidentified(), d), "HC3"))
+  found <- lapply(list(d, scaled), function(d) {
+    instrument_test(classical_iv(overidentified(), d), "HC3")
+  })
   expect_close(found[[2]]$statistic, found[[1]]$statistic, 1e-7)
   expect_close(found[[2]]$conf.low * 1e11, found[[1]]$conf.low, 1e-7)
 })
@@ -159,8 +167,8 @@ test_that("what cannot be tested is refused, or NA with its reason", {
   expect_refusal(instrument_test(fit, "usual", cluster = d$id), "takes no `cluster`")
   expect_refusal(instrument_test(fit, "CR1"), "needs clusters")
   expect_refusal(instrument_test(fit, level = 95), "`level` must be")
-  expect_refusal(instrument_test(classical_iv(overidentified(), d[1:6, ])), "degrees of freedom in the first")
-  expect_warning(few <- instrument_test(fit, "CR1", cluster = d$id %% 3), "singular for First-stage F")
+  expect_refusal(instrument_test(classical_iv(overidentified(), d[1:6, ])), "in the first stage")
+  expect_warning(few <- instrument_test(fit, "CR1", cluster = d$id %% 3), "singular for First")
   expect_identical(few$shape[6], NA_character_)
   expect_shown(few)
   exact <- instrument_test(classical_iv(y ~ x | z1, d))
