@@ -65,7 +65,8 @@ By default they are those of \code{\link[=with_design]{with_design()}}, or else 
 
 \item{terms}{The terms or coefficients that you care about, as names or a formula.
 Influence, standard errors,
-collinearity and separation are judged by those; by default, by all the slopes. A factor of six
+collinearity, separation, instruments' strength and what effects leave are judged by
+those; by default, by all the slopes. A factor of six
 or more levels, or a spline, is judged by its upper quartile and not by its worst coefficient.
 A predictor's name stands for the terms made from it, so \code{"x"} still serves for \code{log(x)}.}
 
@@ -187,6 +188,35 @@ note if it touches only rare levels of a large factor, or nothing in \code{terms
 }
 }
 
+\section{Instruments and absorbed effects}{
+
+A fit that has them gets one more check for each.
+\itemize{
+\item \strong{instruments}, as in \code{\link[=instrument_test]{instrument_test()}}, with HC2 or CR2 errors unless robust ones are in
+use already.
+\itemize{
+\item Strength: \code{size} is the effective F. Below 10 it is a problem, and below its critical value a
+note. The advice is Anderson and Rubin's set.
+\item One or two cases or clusters that give half of the first stage, if its F is below 10 without
+them. \code{size} is that F, and below 4 it is a problem.
+\item Instruments that disagree, by Hansen's J. \code{size} is J over its degrees of freedom. With weak
+instruments it is only a note.
+}
+\item \strong{effects}:
+\itemize{
+\item A regressor with almost no variation within them. \code{size} is the share that is left. Under 1\%
+it is a note if the interval holds 0; under 0.01\% it is a note, and then a problem.
+\item A few groups that hold most of the variation behind a coefficient, as a few treated units do.
+The groups are the clusters, or else the levels of the finest factor. \code{size} is their
+effective number, the inverse of their summed squared shares. Under 10, and a quarter of all,
+it is a note. Under 6, and an eighth, it is a problem for clustered errors, unless they are
+CR2 and the groups are more than one.
+\item Notes, whose \code{size} is a share of the rows: singletons, whether kept or dropped; groups that
+a GLM dropped for a constant outcome; and sets of levels that no case connects.
+}
+}
+}
+
 \section{Clusters and weights}{
 
 Without a \code{cluster}, up to 12 groupings are tried: the model's factors; the factors, text and
@@ -213,13 +243,13 @@ not advised, and its problem becomes a note.
 
 Problems are then taken in stages:
 \enumerate{
-\item the gates one at a time: response, data, an aliased term, intercept, separation, family,
-events and missing;
+\item weak instruments, and then the gates one at a time: response, data, an aliased term,
+intercept, separation, family, events and missing;
 \item the mean: nonlinearity, a wrong scale, a Gamma response, zeros, and a grouping that reverses a
-slope when it is added;
-\item clustering, dispersion and autocorrelation;
+slope when it is added; and then instruments that disagree;
+\item clustering, dispersion, autocorrelation, and a coefficient that rests on few groups;
 \item variance and normality;
-\item collinearity.
+\item collinearity, and a regressor that its effects all but absorb.
 }
 
 Outliers and influence compete in the first of stages 2 to 4 that has a problem. A curve that

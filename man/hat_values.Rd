@@ -29,7 +29,8 @@ by default; and a function \code{write(table, key)} that gets each partition's w
 \item{label}{How many of the most extreme cases to label in a panel.}
 }
 \value{
-A data frame with a row for each case: \code{case}, \code{hat} and \code{mahalanobis}.
+A data frame with a row for each case: \code{case}, \code{hat} and \code{mahalanobis}; and for a
+fit with instruments, \code{hat.first}.
 \code{plot()} draws the hat-values in order, with lines at twice and three times their
 mean.
 }
@@ -49,6 +50,11 @@ in a large sample, or three times the mean in a small one.
 in \code{\link[stats:mahalanobis]{stats::mahalanobis()}}. With an intercept and no weights it is
 \eqn{(n - 1)(h_i - 1/n)}. With weights, the centroid and covariance are those of
 \code{\link[stats:cov.wt]{stats::cov.wt()}}, so a heavy case has more leverage but is no further away.
+
+With instruments, \code{hat} is the leverage at the second stage, whose columns are the
+predictors as the instruments fit them, and \code{hat.first} is the leverage at the first. A case
+can be extreme in an endogenous predictor and have neither, so \code{mahalanobis} is measured in the
+real predictors.
 
 Unlike \code{\link[stats:influence.measures]{stats::hatvalues()}}, a case of weight 0 keeps its row, and a case that
 \code{na.exclude} left out is \code{NA}, not 0.

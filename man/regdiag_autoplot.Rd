@@ -48,6 +48,7 @@ other result has only \code{plot()}, which also offers more views of these.
    \code{\link[=robust_se]{robust_se()}}, \code{\link[=robust_fit]{robust_fit()}}, \code{\link[=gls_fit]{gls_fit()}}, \code{\link[=bootstrap_coefs]{bootstrap_coefs()}} \tab Old and new intervals \cr
    \code{\link[=compare_fits]{compare_fits()}} \tab Each fit's intervals, apart for each scale of the response \cr
    \code{\link[=calibration_curve]{calibration_curve()}} \tab The curve and its band \cr
+   \code{\link[=instrument_test]{instrument_test()}} \tab Each coefficient's p-value, by Anderson and Rubin's test and Wald's \cr
 }
 
 

@@ -76,6 +76,18 @@ test's own definition, stand beside their code.
    \code{fewest_groups} \tab 5 \tab Groups in a column that is tried as clusters, unless it sorts the rows. \cr
    \code{most_groupings} \tab 12 \tab Groupings that are tried as clusters. \cr
    \code{measurement} \tab 0.003 \tab The p-value of a trend by which whole numbers are a measurement. \cr
+   \code{weak_f} \tab 10 \tab The effective F below which instruments are weak: Staiger and Stock's rule. \cr
+   \code{tolerated_bias} \tab 0.1 \tab The share of its worst bias that an estimate with strong instruments may have. It sets the critical value of the effective F. \cr
+   \code{stage_share} \tab 0.5 \tab The share of a first stage that two cases or clusters must give, before it is fitted without them. \cr
+   \code{no_stage} \tab 4 \tab The F below which a first stage cannot be told from none, so that no interval is bounded. \cr
+   \code{lone_share} \tab 0.05 \tab The share of rows that are singletons, or have a constant outcome, from which the sample is not the one that a reader would assume. \cr
+   \code{apart_share} \tab 0.01 \tab The share of cases outside the largest connected set that a comparison of effects must be told of. \cr
+   \code{within_note} \tab 0.01 \tab The share of a regressor's variation that its effects leave, at which its interval is ten times as wide. It is a note if that interval holds 0. \cr
+   \code{within_problem} \tab 0.0001 \tab The same for a problem: what is left is a hundredth of its spread, which rounding or errors of recording can match. \cr
+   \code{groups_note} \tab 10 \tab The effective number of groups behind a coefficient, below which clustered errors are in doubt. \cr
+   \code{groups_problem} \tab 6 \tab The same for a problem. Plain clustered errors then reject a true hypothesis twice as often as they should. \cr
+   \code{groups_ratio} \tab 4 \tab How many times the effective number the groups must be, for the fault to lie with the regressor; twice that for a problem. Chance alone makes it 3 with two periods. \cr
+   \code{groups_share} \tab 0.8 \tab The share of the variation that those few groups must hold. \cr
    \code{inflation_note} \tab 0.75 \tab The share of \code{inflation} that makes a note. \cr
    \code{precise} \tab 0.02 \tab The relative error within which a coefficient is known despite collinearity. \cr
    \code{large_move} \tab 3 \tab Standard errors by which a remedy moves a coefficient before that is said. \cr

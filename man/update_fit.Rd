@@ -9,8 +9,10 @@ update_fit(fit, formula, ...)
 \arguments{
 \item{fit}{A fit from \code{\link[=lm]{lm()}}, with one response or several, \code{\link[=aov]{aov()}}, \code{\link[=manova]{manova()}}, \code{\link[=glm]{glm()}},
 \code{\link[=nls]{nls()}}, \code{MASS::glm.nb()}, \code{MASS::rlm()}, \code{robustbase::lmrob()}, \code{mgcv::gam()},
-\code{mgcv::bam()}, \code{nlme::gls()} or \code{estimatr::lm_robust()}. Or a result of \code{\link[=robust_fit]{robust_fit()}} or
-\code{\link[=gls_fit]{gls_fit()}}: the fit that it was made from is then updated, and given the same remedy.}
+\code{mgcv::bam()}, \code{nlme::gls()}, \code{plm::plm()}, \code{ivreg()} from ivreg or AER, estimatr's
+\code{lm_robust()} or \code{iv_robust()}, or fixest's \code{feols()}, \code{fepois()}, \code{feglm()} and their kind.
+Or a result of \code{\link[=robust_fit]{robust_fit()}} or \code{\link[=gls_fit]{gls_fit()}}: the fit that it was made from is then updated,
+and given the same remedy.}
 
 \item{formula}{The changes to the formula, as in \code{\link[=update.formula]{update.formula()}}. Leave it out for none.}
 
@@ -53,6 +55,26 @@ old fit's means or from a constant.
 \item What \code{\link[=with_design]{with_design()}} declared is kept.
 \item \code{family} turns an \code{lm}, \code{aov} or \code{glm.nb} fit into a \code{glm}. With \code{family = "negbin"} any
 of those, or a \code{glm}, is fitted by \code{MASS::glm.nb()}, which estimates theta.
+}
+}
+
+\section{Instruments and absorbed effects}{
+
+\itemize{
+\item A formula without \code{|} changes the regressors, and keeps the effects and the excluded
+instruments. An exogenous term joins or leaves the instruments too. A new term that uses an
+endogenous variable is endogenous, and it is an error if that leaves too few instruments.
+\item For \code{ivreg()}, \code{iv_robust()} and \code{plm()}, \code{. ~ . | . + z} changes the two parts as written, so
+\code{. ~ . + x | .} adds an endogenous \code{x}. Three parts are exogenous, endogenous and excluded.
+\item For fixest, \code{. ~ . | . + year} changes the effects, \code{. ~ . | 0} drops them, and
+\code{. ~ . | . ~ . + z} changes the instrument part. Other classes have \code{effect} or
+\code{fixed_effects}.
+\item A fixest fit keeps the standard errors that it has, unless you give \code{vcov} or \code{cluster}.
+\code{family} refits it by \code{fepois()}, \code{feglm()} or, for \code{"negbin"}, \code{fenegbin()}. fixest may drop
+cases that the change leaves as singletons, or in groups with a constant outcome.
+\item fixest and plm fits need their data, and are fitted once more to check them. With a lag, or a
+term such as \code{poly()} that depends on rows outside the cases, those rows stay in the data and
+new terms are computed from them too. fixest then gives them a weight of 0.
 }
 }
 
