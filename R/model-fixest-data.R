@@ -58,7 +58,10 @@ fixest_components_from <- function(fit, source) {
   family <- fixest_family(fit)
   predictor <- fixest_predictor(fit, family)
   y <- as.double(found$model[[1]])
-  is_same <- is_same_vector(y, fit$fitted.values + (fit[["iv_residuals"]] %||% fit$residuals)) &&
+  gap <- largest_size(y - fit$fitted.values - (fit[["iv_residuals"]] %||% fit$residuals))
+  scale <- largest_size(fit$residuals) + largest_size(fit$fitted.values) +
+    largest_size(fit[["sumFE"]] %||% 0)
+  is_same <- isTRUE(gap <= 1e-12 * scale) &&
     adds_up_to(predictor, fit, found) &&
     (is.null(first) || adds_up_to(first[[1]]$fitted.values, first[[1]], instruments))
   if (!is_same) {
@@ -88,11 +91,14 @@ adds_up_to <- function(predictor, fit, design) {
   dim(part) <- NULL
   constant <- if (has_absorbed_intercept(fit)) fit$coefficients[["(Intercept)"]]
   parts <- Filter(length, list(fit[["sumFE"]], fit[["offset"]], constant))
-  is_same_vector(part, Reduce(`-`, parts, predictor), predictor)
+  gap <- largest_size(part - Reduce(`-`, parts, predictor))
+  # femlm() keeps only the fitted means, whose link loses digits.
+  share <- if (is.character(fit[["family"]])) 1e-9 else 1e-12
+  # Large columns may cancel. Their sizes take a pass, which is seldom needed.
+  sizes <- function() sum(apply(design$x, 2, largest_size) * abs(or_zero(design$coefficients)))
+  is.finite(gap) && (gap <= share * largest_size(predictor) || gap <= share * sizes())
 }
 
-is_same_vector <- function(values, others, scale = 0) {
-  largest <- function(values) max(max(values), -min(values))
-  length(values) == length(others) &&
-    isTRUE(largest(values - others) <= 1e-9 * (largest(others) + largest(scale)))
+largest_size <- function(values) {
+  max(max(values), -min(values))
 }

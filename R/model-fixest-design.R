@@ -66,6 +66,10 @@ fixest_frame <- function(terms, variables, source) {
     dataClasses = vapply(values, stats::.MFclass, "")
   )
   labels <- row_names_at(source$data, source$rows)
+  # A subset may repeat a row.
+  if (is.unsorted(source$rows, strictly = TRUE) && anyDuplicated(labels)) {
+    labels <- make.unique(as.character(labels))
+  }
   structure(values, class = "data.frame", row.names = labels, terms = terms, is_from_data = TRUE)
 }
 

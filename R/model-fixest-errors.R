@@ -93,7 +93,8 @@ fixest_covariance <- function(fit, errors, rows, kept) {
   if (!is.null(errors$clustering)) {
     fit[c("obs_selection", "nobs_origin")] <- list(list(), length(kept))
     codes <- lapply(errors$codes(), `[`, kept)
-    settings$vcov <- fixest::vcov_cluster(cluster = codes)
+    # Early versions fail if this argument is named.
+    settings$vcov <- fixest::vcov_cluster(codes)
   }
   tryCatch(
     vcov_by_fixest(fit, vcov = settings$vcov, ssc = settings$ssc),

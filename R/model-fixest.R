@@ -123,8 +123,8 @@ check_fixest_solution <- function(fit, model) {
   }
   abort(
     "The fit's estimate for ", enumerate(apart, 3), " is not the exact solution on its data. ",
-    "If those are unchanged, fixest stopped short or kept a collinear column: fit it again with ",
-    "a smaller `fixef.tol`, more iterations or a larger `collin.tol`."
+    "If those are unchanged, fixest stopped short or lost digits to collinear columns. Fit it ",
+    "again with a smaller `fixef.tol` or more iterations, or centre any powers."
   )
 }
 

@@ -6,7 +6,7 @@ source_test_helpers(test_path("..", "testthat"), environment())
 kinds <- list(
   feols = list(name = quote(fixest::feols)),
   fepois = list(name = quote(fixest::fepois), response = quote(count), cluster = ~id),
-  feglm = list(name = quote(fixest::feglm), response = quote(k / 10), family = "quasibinomial"),
+  feglm = list(name = quote(fixest::feglm), response = quote(y), family = stats::Gamma("log")),
   instrumented = list(name = quote(fixest::feols), is_instrumented = TRUE, vcov = "hetero")
 )
 

@@ -111,11 +111,13 @@ test_that("cases keep their names through subsets, splits and dropped rows", {
   expect_equal(attr(counts$absorbed$effects, "dropped"), expected)
 })
 
-test_that("a factor may lose levels, its first among them, to a split", {
+test_that("a factor may lose levels, its first among them, and a row may repeat", {
   for (fit in as.list(feols(y ~ x + state + job | year, split = ~ state > "c" & job > "p"))) {
     peer <- lm(y ~ x + state + job + factor(year), used_data(fit, d))
     expect_same_table(quietly(case_influence(fit)), quietly(case_influence(peer)), floor = 0.01)
   }
+  repeated <- hat_values(feols(y ~ x, subset = c(9:1, 4)))
+  expect_same_table(repeated, hat_values(lm(y ~ x, d, subset = c(9:1, 4))))
   alone <- feols(y ~ x + job, split = ~job)[[1]]
   expect_close(hat_values(alone)$hat, hatvalues(lm(y ~ x, d, subset = job == "p")))
 })
@@ -168,6 +170,16 @@ test_that("data that do not reproduce the fit are refused", {
   fit <- fixest::fepois(count ~ x | firm, kept)
   kept$x[7] <- 0
   expect_error(hat_values(fit), class = "regdiag_lost")
+})
+
+test_that("large values neither hide a change nor pass for one", {
+  kept <- transform(d, y = y + 1e9)
+  fit <- fixest::feols(y ~ x | firm, kept)
+  expect_close(hat_values(fit)$hat, hatvalues(lm(y ~ x + factor(firm), d)))
+  kept$y[7] <- kept$y[7] + 0.01
+  expect_error(hat_values(fit), class = "regdiag_lost")
+  curved <- hat_values(feols(y ~ year + year^2 | firm))
+  expect_close(curved$hat, hatvalues(lm(y ~ poly(year, 2) + factor(firm), d)), 1e-6)
 })
 
 test_that("code in the call is not run again, and the data can be given instead", {
