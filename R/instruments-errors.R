@@ -91,6 +91,45 @@ instrument_covariance <- function(problem, residuals, positions, errors) {
   )
 }
 
+# As `absorbed_sandwich()`, for one problem that takes many residuals, and only for its orthonormal
+# columns at `tested`. The dear part does not depend on the residuals, and so is kept.
+kept_sandwich <- function(tested) {
+  known <- list()
+  function(model, groups, power, positions = NULL) {
+    key <- list(groups$codes, power)
+    kept <- Find(function(kept) identical(kept$key, key), known)
+    if (is.null(kept)) {
+      kept <- c(tested_powers(model, groups, power, tested, length(positions) > 0), list(key = key))
+      known <<- c(known, list(kept))
+    }
+    if (is.null(kept[["values"]])) {
+      return(row_group_sandwich(model, groups, 0))
+    }
+    spread <- diag(model$rank)[tested, , drop = FALSE]
+    scores <- group_sums(kept$values * model$working, groups$codes, groups$count)
+    list(
+      covariance = c(crossprod(scores %*% spread)), df = kept$df[match(positions, tested)],
+      unmeasured = c(crossprod(spread, kept$unmeasured %*% spread)), alone = kept$alone
+    )
+  }
+}
+
+# What that keeps. Nothing if the `power` is 0 and the groups' blocks are too dear.
+tested_powers <- function(model, groups, power, tested, needs_df) {
+  powered <- function() powered_columns(model, groups$codes, groups$count, power, tested)
+  found <- if (power == 0) if_solved(powered()) else powered()
+  if (!is.null(found)) {
+    df <- rep(NA_real_, length(tested))
+    for (j in which(needs_df & colSums(found$is_lost) == 0)) {
+      df[j] <- absorbed_df(model, groups, found$values[, j], found$columns[, j])
+    }
+    list(
+      values = found$values, unmeasured = crossprod(found$lost), df = df,
+      alone = which(rowSums(found$is_lost) > 0)
+    )
+  }
+}
+
 # The same errors with no correction for leverage or a small sample, as a test of scores takes them.
 uncorrected_errors <- function(errors, model) {
   if (errors$type == "linearized") {
@@ -110,4 +149,16 @@ instrumented_errors <- function(model, errors) {
   }
   found <- suppressWarnings(sandwich_of(model, errors$type, errors$given))
   list(errors = sqrt(unname(diag(found$covariance))), df = found$df)
+}
+
+# The sentence for a fit whose own covariance the tests cannot follow; or NULL.
+unfollowed_cause <- function(model, errors) {
+  kind <- sub(": .*", "", model$title)
+  is_other <- grepl("Conley|Newey|Driscoll|own vcov", kind) && !errors$type %in% c("NW", "DK")
+  if (errors$is_own && is_other) {
+    paste0(
+      "Only the Wald test has the fit's own errors; the others have ", errors$type, ". Give them ",
+      "others by `type`, with `cluster`, `time` or `coords`."
+    )
+  }
 }

@@ -13,11 +13,11 @@ print.regdiag_instrument_test <- function(x, n = if (is_whole(x)) 3 else 20, dig
     strength <- table[table$test == "Effective F", ]
     shown <- utils::head(strength$term[order(strength$statistic)], n)
     print_instrument_rows(table[table$term %in% c(NA, shown), ], nrow(strength) > 1, digits)
+    if (nrow(strength) > n) {
+      say("Not shown: ", count_of(nrow(strength) - n, "stronger regressor"), ".")
+    }
     for (sentence in instrument_verdicts(table, info, shown, digits)) {
       say(sentence)
-    }
-    if (nrow(strength) > n) {
-      say("... and ", count_of(nrow(strength) - n, "more regressor"), ".")
     }
     say(info$causes)
   })

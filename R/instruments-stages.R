@@ -22,7 +22,8 @@ instrument_stages <- function(model, errors, columns = model$instruments()) {
       "stage, but it has ", max(df_residual, 0), ". Use fewer instruments or more cases."
     )
   }
-  found <- orthonormal_problem(model, cbind(columns$controls, columns$excluded), outcomes)
+  instruments <- cbind(columns$controls, columns$excluded)
+  found <- orthonormal_problem(model, instruments, length(positions), outcomes)
   stages <- list(
     problem = found$problem, positions = positions, names = colnames(columns$endogenous),
     effects = found$beyond[positions, , drop = FALSE],
@@ -38,9 +39,11 @@ instrument_stages <- function(model, errors, columns = model$instruments()) {
 }
 
 # The `problem` with the rows and design of `model`, whose columns are the orthonormal basis of the
-# weighted `columns`; and the coordinates of some more columns in that basis and `beyond` it.
-orthonormal_problem <- function(model, columns, more) {
+# weighted `columns`, of which the last `count` are to be tested; their `triangle`; and the
+# coordinates of some `more` columns in that basis and `beyond` it.
+orthonormal_problem <- function(model, columns, count, more) {
   rank <- ncol(columns)
+  tested <- rank - count + seq_len(count)
   found <- decompose_columns(matrix_part(cbind(columns, more), NULL), NULL)
   own <- seq_len(found$rank)
   top <- triangle(found)
@@ -53,9 +56,11 @@ orthonormal_problem <- function(model, columns, more) {
   problem <- new_model(model[design], found[c("qr", "qraux")], list(
     rank = rank, df_model = sum(model$absorbed$rank, rank),
     lacks = model$lacks[names(model$lacks) != "exogeneity"],
-    operations = if (!is.null(model$absorbed)) list(group_sandwich = absorbed_sandwich)
+    operations = if (!is.null(model$absorbed)) list(group_sandwich = kept_sandwich(tested))
   ))
-  list(problem = problem, triangle = top, beyond = top[, -seq_len(rank), drop = FALSE])
+  list(
+    problem = problem, tested = tested, triangle = top, beyond = top[, -seq_len(rank), drop = FALSE]
+  )
 }
 
 # A sandwich is quadratic in its residuals. So those of each outcome and of each pair's sum give

@@ -75,8 +75,9 @@ hausman_test <- function(model, stages, columns) {
     return(instrument_row("Wu-Hausman", NA_real_, 0))
   }
   added <- stages$residuals[, own, drop = FALSE] %*% directions
-  found <- orthonormal_problem(model, cbind(columns$controls, columns$endogenous, added), columns$y)
-  positions <- found$problem$rank - ncol(added) + seq_len(ncol(added))
+  regressors <- cbind(columns$controls, columns$endogenous, added)
+  found <- orthonormal_problem(model, regressors, ncol(added), columns$y)
+  positions <- found$tested
   residuals <- residualize(found$problem, columns$y)
   sandwich <- instrument_covariance(found$problem, residuals, positions, stages$errors)
   statistic <- wald_ratio(found$beyond[positions], sandwich$covariance)

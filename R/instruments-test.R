@@ -82,17 +82,20 @@ instrument_test <- function(fit, type = NULL, cluster = NULL, data = NULL, level
                             lonlat = NULL) {
   model <- read_model(with_offered_data(fit, data), "instrument_test") %||% return(by_response(fit))
   level <- check_probability(level, "level")
-  found <- instrument_tests(model, instrument_errors(model, type, mget(sandwich_arguments)), level)
+  errors <- instrument_errors(model, type, mget(sandwich_arguments))
+  found <- instrument_tests(model, errors, level)
   columns <- lapply(stats::setNames(nm = names(instrument_columns)), function(name) {
     field_of(found$rows, name, instrument_columns[[name]])
   })
   stages <- found$stages
-  is_singular <- is.na(columns$statistic) & columns$df > 0
+  is_singular <- is.na(columns$statistic) & columns$df > 0 & columns$test != "Wald"
+  # What a model says of its tests of residuals is not true of these.
+  model$caveat <- unlist(lapply(model$caveat, function(own) if (!startsWith(own, "Tests ")) own))
   new_result(
     columns, "instrument_test", model, variant = stages$variant, level = level,
     instruments = found$instruments, sets = found$sets, cases = used_labels(model),
     first_stages = lapply(found$first, function(own) net_outcome(stages, own$a)),
-    causes = warn_once(c(stages$causes, if (any(is_singular)) {
+    causes = warn_once(c(stages$causes, unfollowed_cause(model, errors), if (any(is_singular)) {
       paste0(
         "The covariance is singular for ", enumerate(unique(columns$test[is_singular])),
         ", which is therefore NA. Use fewer instruments, more clusters, or one way of clustering."

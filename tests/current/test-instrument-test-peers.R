@@ -20,6 +20,8 @@ test_that("a fixest fit's first stage has its own errors", {
     peer <- fixest::wald(first, print = FALSE)$stat
     expect_equal(instrument_test(fit)$statistic[1], peer, tolerance = 1e-8)
   }
+  given <- summary(fit, vcov = stats::vcov(fit))
+  expect_warning(instrument_test(given), "Only the Wald test has the fit's own errors")
 })
 
 test_that("the rows that fixest dropped are told", {

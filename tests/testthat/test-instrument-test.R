@@ -149,6 +149,16 @@ test_that("absorbed effects give the tests of their dummies", {
   expect_close(sargan(absorbed), sargan(dummies) * (115 - 25) / 115)
 })
 
+test_that("a model with no controls, or with an instrument that one cluster has, is tested", {
+  d <- simulated_instruments()
+  bare <- instrument_test(classical_iv(y ~ 0 + x | 0 + z1, d))
+  expect_close(bare$statistic[1], summary(lm(x ~ 0 + z1, d))$fstatistic[[1]])
+  d$lone <- (d$id == 3) * (d$t > 3)
+  fit <- plm::plm(y ~ x | lone, d, index = c("id", "t"))
+  expect_warning(found <- instrument_test(fit, "CR1", d$id), "by one cluster [(]3[)] alone")
+  expect_lt(found$statistic[1], 1.01 * instrument_test(fit, "usual")$statistic[1])
+})
+
 test_that("the units of the variables change nothing", {
   d <- simulated_instruments()
   scaled <- transform(d, x = x * 1e6 + 1e8, y = y / 1e5, z1 = z1 * 1e-4 + 1)
