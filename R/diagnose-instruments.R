@@ -35,7 +35,7 @@ checked_errors <- function(evidence) {
   own <- default_test_type(evidence$described)
   type <- checked_type(evidence$vcov$type, own, !is.null(unit))
   absorbed <- evidence$model$absorbed
-  if (type == "CR2" && !any(is.null(absorbed), is.null(unit)) && !can_power_groups(absorbed, unit)) {
+  if (all(type == "CR2", !is.null(absorbed), !is.null(unit)) && !can_power_groups(absorbed, unit)) {
     type <- "CR1"
   }
   is_clustered <- !is.null(unit) && (startsWith(type, "CR") || type == "linearized")

@@ -9,13 +9,30 @@ test_that("the tests are estimatr's, for each kind of errors", {
       estimatr::iv_robust(overidentified(), d, se_type = type, diagnostics = TRUE)
     }
     found <- instrument_test(fit)
-    expect_close(found$statistic[c(1, 3, 4)], c(
+    # Hansen's J with clusters is held against two-step GMM below.
+    peer <- c(
       fit$diagnostic_first_stage_fstatistic[[1]], fit$diagnostic_endogeneity_test[[1]],
-      if (fit$clustered) found$statistic[4] else fit$diagnostic_overid_test[[1]]
-    ), label = type)
+      if (!fit$clustered) fit$diagnostic_overid_test[[1]]
+    )
+    expect_close(found$statistic[c(1, 3, 4)][seq_along(peer)], peer, label = type)
     wald <- test_row(found, "Wald")
     expect_close(c(wald$conf.low, wald$conf.high), c(fit$conf.low[["x"]], fit$conf.high[["x"]]))
   }
+})
+
+test_that("the demand for cigarettes has its published first stage", {
+  data("CigarettesSW", package = "AER", envir = environment())
+  fit <- AER::ivreg(
+    log(packs) ~ log(price / cpi) + log(income / population / cpi) |
+      log(income / population / cpi) + I((taxs - tax) / cpi) + I(tax / cpi),
+    data = subset(CigarettesSW, year == "1995")
+  )
+  found <- instrument_test(fit)
+  peer <- summary(fit, diagnostics = TRUE)$diagnostics
+  expect_close(found$statistic[c(1, 3, 4)], peer[, "statistic"])
+  expect_close(found$p.value[c(1, 3, 4)], peer[, "p-value"])
+  expect_printed(found$statistic[1], "244.73")
+  expect_printed(instrument_test(fit, "HC1")$statistic[2], "176.88")
 })
 
 test_that("weighted and clustered tests are those of real regressions and of two-step GMM", {
