@@ -103,8 +103,8 @@ compare_fits <- function(..., diagnoses = TRUE, folds = 10, loss = NULL, level =
 
 # The list of fits among the `values` of the dots, which were `written` so.
 named_fits <- function(values, written) {
-  if (length(values) == 1 && is.list(values[[1]]) && !is.object(values[[1]])) {
-    values <- values[[1]]
+  if (length(values) == 1 && is_list_of_fits(values[[1]])) {
+    values <- listed_fits(values[[1]])
     is_spelled <- called_name(written[[1]]) == "list" && length(written[[1]]) == length(values) + 1
     written <- if (is_spelled) as.list(written[[1]])[-1] else vector("list", length(values))
   }

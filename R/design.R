@@ -56,6 +56,7 @@
 #' survival <- glm(Survived ~ Sex + Class, binomial, counts, weights = Freq)
 #' robust_se(with_design(survival, weights = "frequency"))
 with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data = NULL) {
+  fit <- with_offered_data(fit, data)
   design <- design_of_fit(fit) %||% list()
   bare <- as_designed(fit, design[names(design) == "places"])
   model <- suppressWarnings(read_fit(bare), classes = "regdiag_unfinished")

@@ -7,6 +7,7 @@ model_readers <- function() {
     mlm = read_mlm, maov = read_mlm, manova = read_mlm, regdiag_response = read_response,
     nls = read_nls, gam = read_gam, bam = read_gam, gls = read_gls, rlm = read_rlm,
     lmrob = read_lmrob, lm_robust = read_lm_robust,
+    fixest_multi = read_fixest_multi,
     fixest = read_fixest, plm = read_plm, ivreg = read_ivreg, iv_robust = read_iv_robust,
     rivreg = read_rivreg,
     regdiag_robust_fit = read_robust_fit, regdiag_gls_fit = read_gls_fit,

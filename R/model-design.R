@@ -7,6 +7,11 @@ with_declared_design <- function(model, design) {
   clustering <- declared_part(model, design$cluster, "cluster")
   if (!is.null(clustering)) {
     class(clustering) <- "regdiag_clustering"
+    # The fit's own errors allow for its own clusters, and so only for any that lie within them.
+    own <- if (!is.null(model$dealt_with$clustering)) read_unit(own_clusters(model))
+    if (!is.null(own) && !is_nested(read_unit(clustering), own)) {
+      model$dealt_with$clustering <- NULL
+    }
     model$clusters <- function() clustering
     model$lacks$unclustered <- paste("this fit's are in clusters of", clustering$name)
     model["unit"] <- list(if (offers(model, "independence")) read_unit(clustering))

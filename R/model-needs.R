@@ -205,7 +205,9 @@ read_model <- function(fit, name) {
   if (wanted$uses_response && has_several_responses(fit)) {
     return(NULL)
   }
-  model <- read_fit(fit)
+  # An export's own `data` may serve a fit that keeps none.
+  data <- get0("data", parent.frame(), inherits = FALSE)
+  model <- read_fit(with_offered_data(fit, data))
   model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
   model <- with_instrument_note(model, name)
   if (is.null(model$design)) model else with_design_caveat(model, design_allowances(name))

@@ -57,7 +57,7 @@ expect_honest_refits <- function(result, cell) {
 
 # The sizes that have a plain definition are checked against it.
 expect_diagnosis <- function(result, cell) {
-  gates <- c("weights", names(gate_functions()))
+  gates <- c("weights", names(c(gate_functions(), structure_functions())))
   testthat::expect_setequal(setdiff(result$check, gates), names(check_functions()))
   testthat::expect_false(any(grepl("failed|NaN| NA\\b", result$finding)))
   testthat::expect_false(is.unsorted(match(result$status, c("problem", "note", "ok", "skipped"))))

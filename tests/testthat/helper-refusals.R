@@ -72,6 +72,9 @@ calibration_reasons <- function(fit, design) {
 
 # As `family_refusal()`, for any export.
 refusal_due <- function(name, fit) {
+  if (name == "instrument_test") {
+    return("has no instruments")
+  }
   if (name != "calibration_curve") {
     return(family_refusal(name, fit))
   }
