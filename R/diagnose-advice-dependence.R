@@ -166,7 +166,7 @@ windowed_repair <- function(evidence, found, arguments) {
   is_clustered <- startsWith(evidence$vcov$type %||% "", "CR") ||
     !is.null(model$dealt_with$clustering)
   unit <- evidence$series$unit
-  if (!is_clustered && !is.null(model$absorbed) && isTRUE(unit$count >= enough_clusters)) {
+  if (!is.null(model$absorbed) && isTRUE(unit$count >= enough_clusters)) {
     return(clustered_repair(evidence, panel_unit(model, unit)))
   }
   if (offers(model, "memory") && offers(model, "unpenalized") && !is_clustered) {

@@ -44,11 +44,17 @@ say_missing <- function(evidence, found) {
 }
 
 missing_repairs <- function(evidence, found, flagged) {
-  list(repair(
-    "Ask whether they differ from the rest. Impute the values, or do without a gappy predictor.",
-    look = list(around = function(fit) {
+  data <- evidence$model$call[["data"]]
+  look <- if (keeps_omitted_rows(evidence$fit)) {
+    list(around = function(fit) {
       bquote(names(.(visible_name(evidence$call_site, "na.action", "stats"))(.(fit))))
     })
+  } else if (is.symbol(data) && exists(as.character(data), evidence$call_site$home)) {
+    list(around = function(fit) as.call(c(visible_name(evidence$call_site, "screen_data"), data)))
+  }
+  list(repair(
+    "Ask whether they differ from the rest. Impute the values, or do without a gappy predictor.",
+    look = look %||% action("hat_values")
   ))
 }
 

@@ -107,8 +107,9 @@ without_inner_warnings <- function(code) {
 judge <- function(found, evidence) {
   found$p_value <- min(thresholds$tests * found$p_value, 1)
   found$status <- found[["status"]] %||% status_of(found, evidence$limits$alpha)
-  if (is_flagged(found) && !found$persists) {
-    found$allowance <- evidence$model$dealt_with[[found$check]] %||% vcov_allowance(evidence, found)
+  found$allowance <- if (is_flagged(found) && !found$persists) {
+    found[["allowance"]] %||% evidence$model$dealt_with[[found$check]] %||%
+      vcov_allowance(evidence, found)
   }
   if (is.null(found[["allowance"]])) found else replace(found, "status", "ok")
 }

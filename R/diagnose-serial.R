@@ -23,14 +23,34 @@ diagnose_autocorrelation <- function(evidence) {
     p_value <- max(p_value, two_sided_p(stats::qnorm(p_value / 2) / sqrt(effect), Inf))
   }
   pairs <- (found[["pairs"]] %||% model$total) / effect
-  list(panel = structure(correlations, pairs = pairs), findings = list(finding(
+  found <- finding(
     "autocorrelation", size = size, p_value = p_value,
     matters = size >= evidence$limits$se_ratio^power, gain = -log1p(-min(first^2, 1 - 1e-9)) / 2,
     facts = c(
       list(first = first, is_within = !is.null(series$unit)),
       advised_lags(correlations, series, longest, model$total)
     )
-  )))
+  )
+  list(panel = structure(correlations, pairs = pairs), findings = list(in_clusters(evidence, found)))
+}
+
+# A fit's clustered errors allow for the series `found` in an absorbed factor only if most of its
+# neighbours share a cluster.
+in_clusters <- function(evidence, found) {
+  model <- evidence$model
+  series <- evidence$series
+  if (is.null(model$absorbed) || is.null(series$unit) || is.null(model$dealt_with$clustering)) {
+    return(found)
+  }
+  clustering <- own_clusters(model)
+  shares <- vapply(seq_len(ncol(clustering$ways)), FUN.VALUE = 0, function(way) {
+    codes <- cluster_groups(clustering, way)$codes[series$order]
+    mean(diff(codes)[is.finite(series$gaps[-1])] == 0)
+  })
+  if (max(shares) < 0.5) {
+    return(replace(found, "persists", is.null(evidence$vcov)))
+  }
+  c(found, allowance = "Neighbouring errors are related, but the fit's clusters allow for that.")
 }
 
 # The `order` of an autoregression; the `lag` of Newey and West's errors, by Andrews's rule for

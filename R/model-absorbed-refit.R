@@ -19,6 +19,7 @@ absorbed_refit <- function(model, rows) {
   has_error <- df > 0 && sqrt(squares) > model$noise + 1e-13 * sqrt(sum(step$coordinates^2))
   moved <- step$shift[rows] * roots[rows]
   is_whole <- step$absorbed$rank == model$absorbed$rank
+  step$leverage <- function() refitted_leverage(model, step$absorbed, rows, roots)
   list(
     coordinates = step$coordinates, unscaled = row_lengths(as_coefficients(model, whitener)),
     is_inestimable = is_along(step$lost), is_unbounded = is_along(step$axes[, is_finite, drop = FALSE]),
@@ -31,10 +32,20 @@ absorbed_refit <- function(model, rows) {
     leverages = prediction_leverages(step, columns, whitener, rows, is_whole) * roots[rows]^2,
     residuals = step$left, distance = function() absorbed_distance(model, step, rows, roots),
     hat = function() {
-      replace(absorbed_leverage(step$absorbed) + rowSums((step$net %*% whitener)^2), rows, 0)
+      replace(step$leverage() + rowSums((step$net %*% whitener)^2), rows, 0)
     },
     pulls = function() step$net %*% tcrossprod(whitener, as_coefficients(model, whitener))
   )
+}
+
+# As `absorbed_leverage()` once the `rows` are deleted. Probes are too dear to make again, so they
+# stand as they were, as if each of those rows went alone.
+refitted_leverage <- function(model, absorbed, rows, roots) {
+  if (absorbed$is_exact) {
+    return(absorbed_leverage(absorbed))
+  }
+  hat <- absorbed_leverage(model$absorbed)
+  replace(hat, rows, hat[rows] / (1 - hat[rows]) / roots[rows]^2)
 }
 
 # As `likelihood$without(rows)`, for least squares.
@@ -115,7 +126,7 @@ prediction_leverages <- function(step, columns, whitener, rows, is_whole) {
     return(numeric())
   }
   within <- step$within[rows, , drop = FALSE]
-  variances <- rowSums((within %*% whitener)^2) + absorbed_leverage(step$absorbed)[rows]
+  variances <- rowSums((within %*% whitener)^2) + step$leverage()[rows]
   is_lost <- rowSums((within %*% step$lost)^2) > 1e-12 * rowSums(within^2) + 1e-20 * max(columns^2)
   if (!is_whole) {
     is_lost <- is_lost | is_unpredicted(step$absorbed, rows)

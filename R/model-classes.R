@@ -139,3 +139,8 @@ advice_for_unread <- function(fit) {
     ". Use its own package's diagnostics, or the nearest model in ?regdiag_models."
   )
 }
+
+# Whether `na.action()` names the rows that the fit has left out.
+keeps_omitted_rows <- function(fit) {
+  !inherits(fit, c("fixest", "plm"))
+}

@@ -58,7 +58,7 @@ fixest_left_out <- function(fit, source, designs, family) {
     list(weights)
   ))
   is_missing <- Reduce(`|`, lapply(variables, is_unusable))
-  y <- variables[[1]][!Reduce(`|`, lapply(weights, `%in%`, 0), is_missing)]
+  y <- as.double(variables[[1]])[!Reduce(`|`, lapply(weights, `%in%`, 0), is_missing)]
   limits <- if (!is.null(family)) switch(family_kind(family), binomial = 0:1, 0)
   list(
     na.action = if (any(is_missing)) {

@@ -148,7 +148,8 @@ test_that("past the limit on fill, leverage is estimated, and says how well", {
   expect_match(printout, "estimated by random probes")
   reported <- as.numeric(sub(".*standard error is ([0-9.]+) on average.*", "\\1", printout))
   misses <- estimated$hat - stats::hatvalues(design$peer)
-  expect_true(sqrt(mean(misses^2)) / reported > 0.6 && sqrt(mean(misses^2)) / reported < 1.3)
+  expect_lt(sqrt(mean(misses^2)), 1.3 * reported)
+  expect_lt(reported, 0.01)
   expect_identical(estimated$hat[d$firm == 36], 1)
   # Whatever needs no leverage is as exact as before.
   expect_close(curvature_test(design$fit)$statistic, curvature_test(design$peer)$statistic)

@@ -131,11 +131,13 @@ impl Columns {
     /// `first` −= B·`rest`.
     pub fn substitute(&self, rest: &[f64], first: &mut [f64]) {
         let (cliques, slots) = (&self.layout.cliques, self.layout.first().slots());
-        for (place, own) in first.iter_mut().enumerate() {
-            let term = |item: usize| {
-                self.cross[item * slots + place % slots] * rest[cliques.items[item] as usize]
-            };
-            *own -= cliques.range(place / slots).map(term).sum::<f64>();
+        for (level, own) in first.chunks_exact_mut(slots).enumerate() {
+            for (slot, own) in own.iter_mut().enumerate() {
+                let term = |item: usize| {
+                    self.cross[item * slots + slot] * rest[cliques.items[item] as usize]
+                };
+                *own -= cliques.range(level).map(term).sum::<f64>();
+            }
         }
     }
 }

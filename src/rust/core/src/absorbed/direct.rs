@@ -56,7 +56,7 @@ impl Factorization {
         columns: &Columns,
         least: f64,
     ) -> Result<Self> {
-        let (lower, symbolic) = (pattern.values(runtime, columns)?, &pattern.symbolic);
+        let (lower, symbolic) = (pattern.schur.values(runtime, columns)?, &pattern.symbolic);
         let mut values = try_filled(0.0, symbolic.len_val())?;
         let wanted = symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         let mut space =
@@ -64,7 +64,7 @@ impl Factorization {
         let signs = try_filled(1, pattern.places.len())?;
         let outcome = symbolic.factorize_numeric_ldlt(
             &mut values,
-            SparseColMatRef::new(pattern.lower(), &lower),
+            SparseColMatRef::new(pattern.schur.lower(), &lower),
             Side::Lower,
             LdltRegularization {
                 dynamic_regularization_signs: Some(&signs),

@@ -5,8 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::layout::{Factor, Layout};
 use super::leverage;
-use super::pattern::Pattern;
-use super::system::{Solver, System, PRECISE};
+use super::system::{Plan, Solver, System, PRECISE};
 use crate::decomposition::RootWeights;
 use crate::failure::{ensure_sizes, Result};
 use crate::memory::try_collect;
@@ -46,12 +45,8 @@ impl Absorbed {
         roots: RootWeights,
         most: usize,
     ) -> Result<Self> {
-        let layout = Layout::new(factors)?;
-        let pattern = match layout.factors.len() {
-            1 => None,
-            _ => Pattern::new(runtime, &layout, most)?.map(Arc::new),
-        };
-        System::new(runtime, Arc::new(layout), pattern, roots).map(Self::of)
+        let plan = Plan::new(runtime, Layout::new(factors)?, most)?;
+        System::new(runtime, Arc::new(plan), roots).map(Self::of)
     }
 
     fn of(system: System) -> Self {

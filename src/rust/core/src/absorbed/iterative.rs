@@ -1,6 +1,9 @@
 //! Solving S·x = b by conjugate gradients, where its factor would be too large.
 
+use std::sync::Arc;
+
 use super::columns::{short_dot, Columns};
+use super::schur::Schur;
 use crate::failure::{Error, Result};
 use crate::linalg::{add_scaled, dot};
 use crate::memory::{try_collect, try_filled};
@@ -15,6 +18,8 @@ const SPANNED: f64 = 1e-12;
 pub(super) struct Iteration {
     /// The reciprocals of the diagonal of S, as a preconditioner; 0 for a column left out.
     pub scales: Vec<f64>,
+    /// S and its values, if multiplying by it is quicker than a pass over the rows.
+    formed: Option<(Arc<Schur>, Vec<f64>)>,
 }
 
 /// The search for one solution.
@@ -28,17 +33,28 @@ struct Search<'a> {
 }
 
 impl Iteration {
-    pub fn new(columns: &Columns) -> Result<Self> {
+    pub fn new(runtime: &Runtime, columns: &Columns, schur: Option<Arc<Schur>>) -> Result<Self> {
         let lengths = &columns.lengths[columns.layout.first().width()..];
         let mut scales = try_collect(lengths.iter().map(|&length| f64::from(length > 0.0)))?;
         for (item, &column) in columns.layout.cliques.items.iter().enumerate() {
             scales[column as usize] -= short_dot(columns.cross_of(item), columns.cross_of(item));
         }
         (scales.iter_mut()).for_each(|own| *own = if *own > SPANNED { 1.0 / *own } else { 0.0 });
-        Ok(Self { scales })
+        let schur = schur.filter(|schur| schur.entries() < 4 * columns.layout.rows());
+        let formed =
+            schur.map(|schur| schur.values(runtime, columns).map(|values| (schur, values)));
+        Ok(Self {
+            scales,
+            formed: formed.transpose()?,
+        })
     }
 
-    fn times(columns: &Columns, x: &[f64]) -> Result<Vec<f64>> {
+    fn times(&self, columns: &Columns, x: &[f64]) -> Result<Vec<f64>> {
+        if let Some((schur, values)) = &self.formed {
+            let mut product = try_filled(0.0, x.len())?;
+            schur.add_product(values, x, &mut product);
+            return Ok(product);
+        }
         let layout = &*columns.layout;
         let mut product = try_collect(x.iter().copied())?;
         if layout.factors.len() > 2 {
@@ -74,7 +90,7 @@ impl Iteration {
             if search.size <= search.goal {
                 break;
             }
-            let product = Self::times(columns, &search.direction)?;
+            let product = self.times(columns, &search.direction)?;
             let step = search.size / dot(&product, &search.direction);
             add_scaled(search.solution, step, &search.direction);
             add_scaled(&mut search.residual, -step, &product);

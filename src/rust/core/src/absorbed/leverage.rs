@@ -17,7 +17,7 @@ use crate::runtime::{ranges, Runtime};
 /// Random vectors for an estimate, and how many are solved together.
 const PROBES: usize = 256;
 const BATCH: usize = 16;
-const PROBE_TOLERANCE: f64 = 1e-7;
+const PROBE_TOLERANCE: f64 = 1e-6;
 
 /// ‖u‖² for each row.
 pub(super) fn of_first_factor(columns: &Columns) -> Result<Vec<f64>> {
@@ -122,7 +122,8 @@ pub(super) fn exact(
 ///
 /// The first factor's part is exact. What it leaves is shared between the rest and the residual
 /// as the mean squares of their parts of z are, so the estimate stays within [0, 1], and a
-/// leverage of 1 is found without error. A row of weight 0 gets only the first part.
+/// leverage of 1 is found without error. The standard errors are those for normal z, and so
+/// a little too large. A row of weight 0 gets only the first part.
 pub(super) fn probed(runtime: &Runtime, system: &System) -> Result<(Vec<f64>, Vec<f64>)> {
     let (columns, roots) = (&system.columns, system.columns.roots());
     let (rows, split) = (columns.layout.rows(), columns.layout.first().width());

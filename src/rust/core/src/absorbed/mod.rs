@@ -11,6 +11,7 @@ mod iterative;
 mod layout;
 mod leverage;
 mod pattern;
+mod schur;
 mod system;
 mod within_groups;
 

@@ -7,6 +7,7 @@ use super::direct::Factorization;
 use super::iterative::Iteration;
 use super::layout::Layout;
 use super::pattern::Pattern;
+use super::schur::Schur;
 use crate::decomposition::RootWeights;
 use crate::failure::Result;
 use crate::memory::{try_collect, try_filled};
@@ -28,46 +29,54 @@ pub(super) enum Solver {
     Iterative(Iteration),
 }
 
+/// What no weight changes. Without a `pattern` the system is solved by iteration.
+pub(super) struct Plan {
+    layout: Arc<Layout>,
+    schur: Option<Arc<Schur>>,
+    pattern: Option<Arc<Pattern>>,
+}
+
+impl Plan {
+    /// For a factor of at most `most` values.
+    pub fn new(runtime: &Runtime, layout: Layout, most: usize) -> Result<Self> {
+        let schur = match layout.factors.len() {
+            1 => None,
+            _ => Schur::new(runtime, &layout, most)?.map(Arc::new),
+        };
+        let pattern = schur.clone().map(|schur| Pattern::new(schur, most));
+        Ok(Self {
+            layout: Arc::new(layout),
+            pattern: pattern.transpose()?.flatten().map(Arc::new),
+            schur,
+        })
+    }
+}
+
 pub(super) struct System {
+    plan: Arc<Plan>,
     pub columns: Columns,
     pub solver: Solver,
     redundant: Vec<usize>,
 }
 
 impl System {
-    /// It iterates if there is no `pattern`.
-    pub fn new(
-        runtime: &Runtime,
-        layout: Arc<Layout>,
-        pattern: Option<Arc<Pattern>>,
-        roots: RootWeights,
-    ) -> Result<Self> {
-        roots.ensure_len(layout.rows())?;
-        let is_kept = |row: usize| roots.at(row) != 0.0;
-        let redundant = layout.redundant_columns(is_kept)?;
-        if layout.has_known_rank() || pattern.is_none() {
-            return Self::without(runtime, layout, pattern, roots, redundant, LEAST_PIVOT);
+    pub fn new(runtime: &Runtime, plan: Arc<Plan>, roots: RootWeights) -> Result<Self> {
+        roots.ensure_len(plan.layout.rows())?;
+        let redundant = plan.layout.redundant_columns(|row| roots.at(row) != 0.0)?;
+        if plan.layout.has_known_rank() || plan.pattern.is_none() {
+            return Self::without(runtime, plan, roots, redundant, LEAST_PIVOT);
         }
-        let flags = roots
-            .0
-            .map(|roots| try_collect(roots.iter().map(|&root| f64::from(root != 0.0))));
+        let flag = |&root: &f64| f64::from(root != 0.0);
+        let flags = roots.0.map(|roots| try_collect(roots.iter().map(flag)));
         let flags = flags.transpose()?;
-        let mut plain = Self::without(
-            runtime,
-            layout,
-            pattern,
-            RootWeights(flags.as_deref()),
-            redundant,
-            ZERO_PIVOT,
-        )?;
+        let unweighted = RootWeights(flags.as_deref());
+        let mut plain = Self::without(runtime, plan, unweighted, redundant, ZERO_PIVOT)?;
         if let Solver::Direct(factor) = &plain.solver {
-            let columns = plain.columns.layout.first().width()..;
-            let vanished = columns
-                .zip(factor.pivots())
-                .filter(|(_, pivot)| pivot.is_none());
+            let pivots = (plain.plan.layout.first().width()..).zip(factor.pivots());
+            let vanished = pivots.filter(|(_, pivot)| pivot.is_none());
             plain.redundant = vanished.map(|(column, _)| column).collect();
         }
-        match flags.as_deref() == roots.0 {
+        match unweighted.0 == roots.0 {
             true => Ok(plain),
             false => plain.reweighted(runtime, roots),
         }
@@ -75,19 +84,19 @@ impl System {
 
     fn without(
         runtime: &Runtime,
-        layout: Arc<Layout>,
-        pattern: Option<Arc<Pattern>>,
+        plan: Arc<Plan>,
         roots: RootWeights,
         redundant: Vec<usize>,
         least: f64,
     ) -> Result<Self> {
-        let columns = Columns::new(layout, roots, &redundant)?;
-        let solver = match pattern {
+        let columns = Columns::new(plan.layout.clone(), roots, &redundant)?;
+        let solver = match plan.pattern.clone() {
             Some(pattern) => Solver::Direct(Factorization::new(runtime, pattern, &columns, least)?),
-            None if columns.layout.factors.len() == 1 => Solver::None,
-            None => Solver::Iterative(Iteration::new(&columns)?),
+            None if plan.layout.factors.len() == 1 => Solver::None,
+            None => Solver::Iterative(Iteration::new(runtime, &columns, plan.schur.clone())?),
         };
         Ok(Self {
+            plan,
             columns,
             solver,
             redundant,
@@ -96,22 +105,11 @@ impl System {
 
     /// The same under other weights. A weight of 0 deletes its row.
     pub fn reweighted(&self, runtime: &Runtime, roots: RootWeights) -> Result<Self> {
-        let (layout, old) = (self.columns.layout.clone(), self.columns.roots());
-        roots.ensure_len(layout.rows())?;
-        let pattern = match &self.solver {
-            Solver::Direct(factor) => Some(factor.pattern.clone()),
-            _ => None,
-        };
-        match (0..layout.rows()).all(|row| (roots.at(row) == 0.0) == (old.at(row) == 0.0)) {
-            true => Self::without(
-                runtime,
-                layout,
-                pattern,
-                roots,
-                self.redundant.clone(),
-                LEAST_PIVOT,
-            ),
-            false => Self::new(runtime, layout, pattern, roots),
+        let (plan, old) = (self.plan.clone(), self.columns.roots());
+        roots.ensure_len(plan.layout.rows())?;
+        match (0..plan.layout.rows()).all(|row| (roots.at(row) == 0.0) == (old.at(row) == 0.0)) {
+            true => Self::without(runtime, plan, roots, self.redundant.clone(), LEAST_PIVOT),
+            false => Self::new(runtime, plan, roots),
         }
     }
 

@@ -86,3 +86,20 @@ fn probes_estimate_leverage_within_the_errors_that_they_report() {
     let ratio = misses.sum::<f64>() / errors.iter().map(|error| error * error).sum::<f64>();
     assert!(ratio > 0.4 && ratio < 1.2, "the ratio is {ratio}");
 }
+
+#[test]
+fn iteration_gives_the_residuals_with_the_system_formed_or_not() {
+    let (runtime, codes) = (Runtime::with_threads(2), codes(7));
+    let roots: Vec<f64> = uniforms(8, ROWS).iter().map(|u| 0.2 + u).collect();
+    let residuals = |most: usize| {
+        let absorbed = absorb(&runtime, &codes, &roots, most);
+        let mut left: Vec<f64> = (0..ROWS).map(|i| (i as f64).sin()).collect();
+        absorbed.residualize(&runtime, &mut [&mut left]).unwrap();
+        (absorbed.fill(), left)
+    };
+    let (fill, expected) = residuals(1 << 20);
+    for most in [0, fill.unwrap() - 1] {
+        let (fill, left) = residuals(most);
+        assert!(fill.is_none() && (0..ROWS).all(|i| (left[i] - expected[i]).abs() < 1e-9));
+    }
+}
