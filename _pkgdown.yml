@@ -46,6 +46,7 @@ reference:
       - cluster_test
       - coef_stability
       - spatial_test
+      - instrument_test
   - title: Generalized linear models
     desc: Faults that only counts and 0/1 responses have.
     contents:
@@ -103,5 +104,6 @@ articles:
       - remedies
       - panels
       - models
+      - effects
       - '`large-data`'
       - switching

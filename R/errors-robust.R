@@ -36,6 +36,10 @@
 #' Satterthwaite's, which are few if few clusters inform it; with several ways of clustering, the
 #' least of those. Under 10 clusters bring a warning, or under 6 for `"CR2"`.
 #'
+#' Absorbed effects count in \eqn{p} and in the leverage, as their dummies would. So `"CR1"` is
+#' larger than fixest's, which leaves out effects that are nested in the clusters. In short panels
+#' `"HC3"` is too large, and `"HC2"` or clusters serve better.
+#'
 #' A case or cluster that alone determines a coefficient leaves no residual to measure its
 #' variance by, and the formulas then give a value that is too small. Such a coefficient is `NA`
 #' here, with a warning. That includes the clusters' own fixed effects; the others are right.

@@ -14,7 +14,8 @@
 #'
 #' The test is that of `summary(fit)`: two-sided, with the usual standard errors. A set after
 #' which the coefficient has no finite estimate does not count. A `MASS::glm.nb()` fit keeps
-#' its theta.
+#' its theta. With absorbed effects every step is a refit, and the test has the fit's own kind of
+#' standard errors, such as clustered ones, on the whole fit's degrees of freedom.
 #'
 #' @section How to read it:
 #' The cases are picked against the result, so the fit without them is not a better

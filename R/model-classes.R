@@ -84,12 +84,12 @@ unread_models <- list(
     instead = "Diagnose plm() of the same formula, with model = \"within\" or \"pooling\"."
   ),
   list(
-    classes = c("fixest", "plm", "felm"), has = "absorbed effects",
-    instead = "Fit it by lm() or glm() with the effects as factors."
+    classes = c("felm", "feglm", "bife"), has = "absorbed effects of its own kind",
+    instead = "Fit it by fixest::feols() or fixest::feglm()."
   ),
   list(
-    classes = c("ivreg", "iv_robust", "tsls"), has = "instruments",
-    instead = "Use the deletion diagnostics of the ivreg package."
+    classes = c("tsls", "gmm", "systemfit"), has = "moment conditions of its own kind",
+    instead = "Fit it by ivreg::ivreg() or fixest::feols()."
   ),
   list(
     classes = c("polr", "clm", "multinom", "zeroinfl", "hurdle", "betareg", "vglm"),

@@ -53,10 +53,56 @@
 #' leave out any beyond 3. [diagnose()] counts outliers
 #' as dealt with unless they still move a slope.
 #'
+#' @section Absorbed effects:
+#' These are fixest's `feols()`, `fepois()`, `feglm()`, `femlm()` and `fenegbin()` (at its theta),
+#' plm's within and pooling models, and estimatr's `fixed_effects`. Any number of factors may be
+#' combined, as in `a^b`, or have varying slopes. Results are those of `lm()` or `glm()` with the
+#' dummies written out. So Cook's distance and `covratio` count the effects too, and
+#' [coef_influence()] shows what a case does to the slopes alone. A case that has a level to itself,
+#' or is the only link between two sets of levels, has a hat-value of 1. Collinearity, and the
+#' marginal view of an added variable, are measured within the effects.
+#'
+#' The problem is solved again to full precision, and the effects' rank is counted exactly, so the
+#' usual standard errors can differ a little from the fit's; the printout then says so. Any other
+#' `vcov` of a fixest fit, its clusters and its `panel.id` count as declared. plm's index gives the
+#' units and times. A multiple estimation is a list of fits for [diagnose()], [compare_fits()] and
+#' [write_report()].
+#'
+#' Leverage is exact, from a sparse factor of the effects that may hold 40 million values, or
+#' `options(regdiag.fill = )`. Each takes about 16 bytes. Past that, as when workers move at random
+#' among tens of thousands of firms, leverage is estimated from 256 random probes with a fixed seed,
+#' and the printout gives its standard error. [group_influence()], CR2 and CR3 are then refused, as
+#' they are for very many groups that cut across large factors; and with three factors the degrees
+#' of freedom may be a few too low. In a large fit, CR2's degrees of freedom and the null
+#' distribution of [autocorrelation_test()] are estimated by probes too.
+#'
+#' Refused are `lean = TRUE`, `feols.fit()`, `feNmlm()`, plm's other models, and plm's weighted
+#' within models where they are not least squares. `sunab()` is read on its own columns, before they
+#' are averaged.
+#'
+#' @section Instruments:
+#' Two-stage least squares is read from `ivreg()` in ivreg or AER, `iv_robust()`, `feols()` and
+#' `plm()`. [instrument_test()] tests the instruments. Deleting a case or a group refits both stages
+#' exactly, at any size. Residuals are structural, and net of any offset, which AER's are not.
+#'
+#' DFBETA, DFFITS and the leverage at each stage are those of the ivreg package. So is `sigma.loo`
+#' up to 1,000 cases, above which ivreg keeps the whole fit's. `rstudent` is the t of a dummy for the
+#' case, where ivreg divides the residual by \eqn{s_{(i)} \sqrt{1 - h_i}}. Cook's distance is the
+#' change in all the coefficients, in the metric of their covariance, where ivreg rescales DFFITS.
+#' HC2, HC3, CR2 and CR3 use the second stage's leverage, as estimatr and clubSandwich do, so CR3 is
+#' not the jackknife. Collinearity and added variables are those of the second stage too.
+#'
+#' An endogenous predictor is related to the errors by design. So its partial residuals lean from
+#' the line, and plots and tests of the residuals take the second stage's fitted values in its place.
+#' [curvature_test()] refits, with the same curve in the first stage's fit as an instrument; its
+#' RESET is Pesaran and Taylor's. [diagnose()] seeks curves only in the other predictors, and in
+#' those fitted values.
+#'
 #' @section Fits that keep no data:
-#' `gls()` and `lm_robust()` keep no model frame, and `nls()` no row names. They come from the data
-#' frame that the call names, once that is shown to reproduce the fit. If it has changed or gone, or
-#' the call has code such as `subset(d, ...)` in its place, set `fit$data <- d`.
+#' Fits from fixest, estimatr and `gls()` keep no model frame, and those from `nls()` and `plm()` no
+#' row names. They come from the data frame that the call names, once that is shown to reproduce the
+#' fit. If it has changed or gone, or the call has code such as `subset(d, ...)` in its place, set
+#' `fit$data <- d`, or give it as `data` to a function that takes that.
 #'
 #' @section Wrappers:
 #' A parsnip fit, a workflow or the result of caret's `train()` is read as the fit inside it. After
@@ -70,4 +116,9 @@
 #'
 #' lake <- data.frame(level = c(LakeHuron), year = c(time(LakeHuron)))
 #' diagnose(gls_fit(lm(level ~ year, lake), ar = 2))
+#'
+#' if (requireNamespace("plm", quietly = TRUE)) {
+#'   data(Grunfeld, package = "plm")
+#'   case_influence(plm::plm(inv ~ value + capital, Grunfeld, effect = "twoways"))
+#' }
 NULL

@@ -5,7 +5,7 @@ source("bench/floors.R")
 source("bench/scenarios.R")
 # These are scripts of their own.
 scripts <- c("groups", "classes", "partitions")
-known <- c(names(scenarios), scripts)
+known <- c(names(scenarios), scripts, "effects")
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) {
   chosen <- known
@@ -102,4 +102,7 @@ for (name in setdiff(chosen, scripts)) {
 }
 for (name in intersect(scripts, chosen)) {
   system2(file.path(R.home("bin"), "Rscript"), paste0("bench/", name, ".R"))
+}
+if ("effects" %in% chosen) {
+  system2("sh", c("tools/dev/conda.sh", "4.5", "bench/effects.R"))
 }

@@ -48,3 +48,16 @@ test_that("a panel's Newey-West errors and Conley's are fixest's", {
     tolerance = 1e-9
   )
 })
+
+test_that("the vignette's table of classes is true of fits from fixest and ivreg", {
+  helpers <- new.env()
+  source_test_helpers(test_path("..", "testthat"), helpers)
+  page <- readLines(test_path("..", "..", "vignettes", "models.Rmd"))
+  rows <- page[-seq_len(grep("^[|]  [|] effects [|]", page) + 1)]
+  cells <- do.call(rbind, strsplit(rows[startsWith(rows, "|")], " *[|] *"))
+  fits <- helpers$class_examples()[c("feols", "fepois", "ivreg", "feols_instruments")]
+  for (i in seq_along(fits)) {
+    takes <- function(name) length(unmet_needs(read_fit(fits[[i]]), name)) == 0
+    expect_setequal(gsub("`", "", cells[cells[, 2 + i] == "yes", 2]), Filter(takes, names(diagnostic_needs)))
+  }
+})

@@ -246,7 +246,7 @@ class_examples <- function() {
   linear <- stats::lm(y ~ x + z + g, d)
   counts <- stats::glm(count ~ x + z + g, stats::poisson, d)
   set.seed(1)
-  list(
+  c(panel_examples(d), list(
     lm = linear, glm = counts, mlm = stats::lm(cbind(y, w) ~ x + z + g, d),
     glm_binomial = stats::glm(cbind(k, 10 - k) ~ x + z + g, stats::binomial, d),
     nls = stats::nls(y ~ a * x^b + c * z, d, list(a = 5, b = 0.3, c = 0)),
@@ -261,5 +261,26 @@ class_examples <- function() {
     robust_trimmed = robust_fit(linear, "lts"), robust_counts = quietly(robust_fit(counts)),
     lm_robust = estimatr::lm_robust(y ~ x + z + g, d),
     partitioned = partitioned_fit(y ~ x + z + g, 1:2, function(half) d[(d$id > 6) == (half == 2), ])
+  ))
+}
+
+# Those with absorbed effects or instruments. Only conda-forge's R has fixest and ivreg.
+panel_examples <- function(d) {
+  d <- transform(d, time = rep(1:5, 12), u = x + sin(seq_along(x)), v = x + cos(seq_along(x)^2))
+  fits <- list(
+    plm = plm::plm(y ~ x + z + g, d, index = c("id", "time")),
+    plm_instruments = plm::plm(y ~ x + z | u + v + z, d, index = c("id", "time")),
+    lm_robust_effects = estimatr::lm_robust(y ~ x + z + g, d, fixed_effects = ~id),
+    aer = AER::ivreg(y ~ x + z + g | u + v + z + g, data = d),
+    iv_robust = estimatr::iv_robust(y ~ x + z + g | u + v + z + g, d)
   )
+  if (Sys.getenv("CURRENT_PEERS") != "true") {
+    return(fits)
+  }
+  c(fits, list(
+    feols = fixest::feols(y ~ x + z + g | id + time, d, cluster = ~id),
+    fepois = fixest::fepois(count ~ x + z + g | id, d),
+    feols_instruments = fixest::feols(y ~ z | id | x ~ u + v, d),
+    ivreg = ivreg::ivreg(y ~ z + g | x | u + v, data = d)
+  ))
 }

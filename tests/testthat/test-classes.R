@@ -182,7 +182,6 @@ test_that("lm_robust keeps its own standard errors, with and without some cases"
     expect_close(result$std.error, fit$std.error)
     expect_close(result$std.error.without, fitter(d[-(1:7), ])$std.error)
   }
-  expect_refusal(hat_values(estimatr::lm_robust(y ~ x, d, fixed_effects = ~g)), "absorbed effects")
 })
 
 test_that("several responses have the measures of stats, one under another", {

@@ -6,7 +6,7 @@ fit <- AER::ivreg(usual, data = d)
 d$first <- fitted(lm(x ~ z + g + u1 + u3, d))
 d$second <- drop(model.matrix(fit, "projected") %*% coef(fit))
 
-test_that("robust errors are those of sandwich, estimatr and clubSandwich", {
+test_that("robust errors are those of sandwich and estimatr", {
   for (type in c("HC0", "HC1")) {
     expect_close(robust_vcov(fit, type), sandwich::vcovHC(fit, type))
   }
@@ -15,10 +15,10 @@ test_that("robust errors are those of sandwich, estimatr and clubSandwich", {
     expected <- estimatr::iv_robust(usual, d, weights = w, se_type = type)
     expect_close(robust_vcov(weighted, type), vcov(expected))
   }
-  types <- c(CR0 = "CR0", CR1 = "CR1S", CR2 = "CR2", CR3 = "CR3")
+  types <- c(CR0 = "CR0", CR1 = "stata", CR2 = "CR2")
   for (type in names(types)) {
-    expected <- as.matrix(clubSandwich::vcovCR(fit, d$id, types[[type]]))
-    expect_close(robust_vcov(fit, type, ~id), expected)
+    expected <- estimatr::iv_robust(usual, d, clusters = id, se_type = types[[type]])
+    expect_close(robust_vcov(fit, type, ~id), vcov(expected))
   }
   expect_close(robust_se(fit, "CR2", ~id)$df, estimatr::iv_robust(usual, d, clusters = id)$df)
   expected <- sandwich::NeweyWest(fit, 3, prewhite = FALSE)
@@ -74,8 +74,8 @@ test_that("each test of curvature is Wald's, in a refit with instruments for the
   smooth <- refit("splines::bs(x, 5)", "splines::bs(first, 5)")
   expect_close(curvature_test(fit, "x", df = 5)$statistic[1], wald(smooth), 1e-7)
   clustered <- curvature_test(with_design(fit, cluster = ~id), "x")
-  expected <- clubSandwich::coef_test(refits[[1]], "CR2", cluster = d$id)
-  expect_close(clustered$p.value[1], expected$p_Satt[6])
+  expected <- estimatr::iv_robust(formula(refits[[1]]), d, clusters = id)
+  expect_close(clustered$p.value[1], expected$p.value[[6]])
   d$first <- fitted(lm(x ~ z + g + u1 + u3, d, weights = w))
   weighted <- curvature_test(update(fit, weights = w), "x")
   formula <- y ~ x + z + g + I(x^2) | z + g + u1 + u3 + I(first^2)

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs the package on conda-forge's R 4.5 or 4.6, and tests it there. `make test-4.5` calls this.
+# A second argument names a script to run in place of the tests.
 set -eu
 
 version=$1
@@ -10,7 +11,7 @@ command -v micromamba >/dev/null 2>&1 || {
 case $version in
 4.5)
     packages="$(sh tools/dev/setup.sh --list-test) fixest ivreg marginaleffects glmmTMB
-parsnip workflows recipes caret"
+parsnip workflows recipes caret data.table nycflights13"
     tests="tools/dev/test.R"
     ;;
 4.6)
@@ -43,4 +44,4 @@ export CARGO_TARGET_DIR="$cache" R_LIBS="$PWD/out/library-$version" R_LIBS_USER=
 export CURRENT_PEERS=true
 mkdir -p "$R_LIBS"
 micromamba run --prefix "$prefix" R CMD INSTALL --preclean --clean --library="$R_LIBS" .
-micromamba run --prefix "$prefix" Rscript "$tests"
+micromamba run --prefix "$prefix" Rscript "${2:-$tests}"

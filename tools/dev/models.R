@@ -8,31 +8,43 @@ for (topic in c("data", "expect", "classes")) {
 }
 
 # The examples in a column must agree.
-columns <- list(
-  lm = c("lm", "gls_weights", "gls_fit_weights"), glm = "glm", "glm, binomial" = "glm_binomial",
-  mlm = "mlm", lm_robust = "lm_robust",
-  nls = "nls", gam = "gam", "gam, counts" = "gam_counts", gls = c("gls", "gls_fit"),
-  robust = c("rlm", "lmrob", "robust_fit", "robust_quantile", "robust_trimmed"),
-  "robust, counts" = "robust_counts", partitions = "partitioned"
+tables <- list(
+  list(
+    lm = c("lm", "gls_weights", "gls_fit_weights"), glm = "glm", "glm, binomial" = "glm_binomial",
+    mlm = "mlm", lm_robust = "lm_robust",
+    nls = "nls", gam = "gam", "gam, counts" = "gam_counts", gls = c("gls", "gls_fit"),
+    robust = c("rlm", "lmrob", "robust_fit", "robust_quantile", "robust_trimmed"),
+    "robust, counts" = "robust_counts", partitions = "partitioned"
+  ),
+  list(
+    effects = c("plm", "lm_robust_effects"), "effects, counts" = "fepois",
+    instruments = c("aer", "iv_robust"), both = "plm_instruments"
+  )
 )
 cells <- with(helpers, {
   models <- lapply(class_examples(), read_fit)
+  # Debian has no fixest. tests/current/test-peers.R holds this column against a real fit.
+  effects <- list(lacks = models$plm$lacks["columns"], operations = models$plm$operations)
+  models$fepois <- new_model(models$glm, effects)
   vapply(models, FUN.VALUE = character(length(diagnostic_needs)), function(model) {
     takes <- function(name) if (length(unmet_needs(model, name)) == 0) "yes" else ""
     vapply(names(diagnostic_needs), takes, "")
   })
 })
-stopifnot(setequal(unlist(columns), colnames(cells)))
-table <- vapply(columns, FUN.VALUE = cells[, 1], function(own) {
-  stopifnot(all(cells[, own] == cells[, own[1]]))
-  cells[, own[1]]
-})
+stopifnot(setequal(unlist(tables), colnames(cells)))
 
 row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
-lines <- c(
-  row(c("", colnames(table))), row(rep("---", ncol(table) + 1)),
-  apply(cbind(paste0("`", rownames(table), "`"), table), 1, row)
-)
+lines <- unlist(lapply(tables, function(columns) {
+  table <- vapply(columns, FUN.VALUE = cells[, 1], function(own) {
+    stopifnot(all(cells[, own] == cells[, own[1]]))
+    cells[, own[1]]
+  })
+  table <- table[rowSums(table == "yes") > 0, ]
+  c(
+    row(c("", colnames(table))), row(rep("---", ncol(table) + 1)),
+    apply(cbind(paste0("`", rownames(table), "`"), table), 1, row), ""
+  )
+}))
 page <- readLines("vignettes/models.Rmd")
 marks <- grep("<!-- (Start|End) of what make document writes", page)
-writeLines(c(page[1:marks[1]], "", lines, "", page[marks[2]:length(page)]), "vignettes/models.Rmd")
+writeLines(c(page[1:marks[1]], "", lines, page[marks[2]:length(page)]), "vignettes/models.Rmd")

@@ -6,7 +6,7 @@ set -eu
 
 test_packages="testthat withr MASS carData car mgcv lme4 survey survival haven tibble dplyr ggplot2
 sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
-vdiffr estimatr plm strucchange modeldata broom generics xml2 knitr AER clubSandwich"
+vdiffr estimatr plm strucchange modeldata broom generics xml2 knitr AER"
 if [ "${1:-}" = --list-test ]; then
     echo "$test_packages"
     exit
@@ -61,7 +61,7 @@ for group in "$@"; do
         ;;
     test)
         # shellcheck disable=SC2086
-        need_r_packages $test_packages spdep
+        need_r_packages $test_packages spdep clubSandwich
         ;;
     develop)
         need_r_packages roxygen2 lintr knitr rmarkdown jsonlite

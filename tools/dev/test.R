@@ -1,11 +1,11 @@
 # Runs the R tests against the installed package, a file to a core. An argument filters the files
 # by name. See helper-grid.R for what GRID=whole adds; CURRENT_PEERS=true runs tests/current
-# in place of tests/spatial.
+# in place of tests/debian.
 
 filter <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 Sys.setenv(NOT_CRAN = "true")
 folders <- file.path(
-  "tests", c("testthat", if (Sys.getenv("CURRENT_PEERS") == "true") "current" else "spatial")
+  "tests", c("testthat", if (Sys.getenv("CURRENT_PEERS") == "true") "current" else "debian")
 )
 files <- list.files(folders, "^test-.*[.]R$", full.names = TRUE)
 files <- files[grepl(filter, sub("^test-(.*)[.]R$", "\\1", basename(files)))]
