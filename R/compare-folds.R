@@ -102,7 +102,9 @@ shared_cases <- function(models, keys) {
 # Clusters that a fit's own class has are kept whole too.
 with_own_unit <- function(model) {
   unit <- model$unit %||% tryCatch(read_unit(own_clusters(model)), regdiag_error = function(e) NULL)
-  replace(model, "unit", list(unit))
+  # A unit that is held out whole has no effect to be predicted by.
+  is_absorbed <- !is.null(unit) && any(vapply(effect_groupings(model), is_nested, NA, unit))
+  replace(model, "unit", list(if (!is_absorbed) unit))
 }
 
 # The fit's `predvars` hold what `scale()` found.

@@ -63,8 +63,8 @@ say_tail <- function(evidence, found) {
   side <- c("below", "on both sides of", "above")[findInterval(facts$above, c(0, 0.2, 0.8))]
   count <- if (facts$is_sampled) signif(facts$count, 2) else facts$count
   paste0(
-    if (facts$is_sampled) "About ", count_of(count, "case"), " lie far ", side, " the fit, but ",
-    "trail off evenly. That is the shape of the distribution, and not a list of errors."
+    if (facts$is_sampled) "About ", count_of(count, "case"), if (count == 1) " lies far " else " lie far ",
+    side, " the fit, but ", if (count == 1) "others ", "trail off evenly. That is the shape of the distribution, and not a list of errors."
   )
 }
 

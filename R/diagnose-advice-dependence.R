@@ -15,7 +15,9 @@ say_clustering <- function(evidence, found) {
     "Errors ", relation, " within ", name_unit(facts$unit),
     error_clause(
       facts$ratio, facts$coefficient %||% "a term", found$matters,
-      if (is.null(evidence$vcov)) "" else " as the usual one"
+      if (!is.null(facts$besides)) {
+        paste(" as when clustered by", facts$besides, "alone")
+      } else if (is.null(evidence$vcov)) "" else " as the usual one"
     )
   )
 }
@@ -52,12 +54,15 @@ clustered_repair <- function(evidence, unit) {
   model <- evidence$model
   is_dear <- !is.null(model$absorbed) && !can_power_groups(model$absorbed, unit)
   type <- if (is_dear) "CR1" else "CR2"
-  remedy <- if (is.null(model$absorbed)) {
+  arguments <- arguments_for_ways(evidence, unit)
+  remedy <- if (!is.null(unit[["code"]]) && called_name(arguments$cluster[[2]]) == "+") {
+    paste0("Cluster the standard errors by ", unit$name, " too.")
+  } else if (is.null(model$absorbed)) {
     "Use CR2 standard errors, or a mixed model."
   } else {
     paste0("Cluster the standard errors by ", unit$name, ": the effects do not allow for this.")
   }
-  vcov_repair(remedy, type, c(list(type = type), cluster_arguments(evidence$call_site, unit)))
+  vcov_repair(remedy, type, c(list(type = type), arguments))
 }
 
 cluster_look <- function(model, arguments) {
@@ -71,7 +76,7 @@ cluster_look <- function(model, arguments) {
 few_cluster_repair <- function(evidence, found, look) {
   unit <- found$facts$unit
   # A factor would take the place of any predictor that is constant within its levels.
-  can_add <- isTRUE(found$facts$df >= unit$count - 1)
+  can_add <- isTRUE(found$facts$df >= unit$count - 1) || !is.null(found$facts$besides)
   if (isTRUE(unit[["is_effect"]])) {
     remedy <- "They are too few for clustered errors. See how much each one decides."
     return(repair(remedy, look = look))

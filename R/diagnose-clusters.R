@@ -21,14 +21,14 @@ diagnose_clustering <- function(evidence) {
     (is_named_as_unit(unit$name) && unit$count >= thresholds$fewest_groups)
   reach <- 2 * sqrt((found$sums[["variance"]] %||% pearson_dispersion(model)) / found$sums$weights)
   list(
-    findings = list(finding(
+    findings = Filter(length, list(finding(
       "clustering", unit$name, found$size, found$p_value / thresholds$tests,
       matters = is_design && found$size >= evidence$limits$se_ratio,
       gain = max(found$sums[["gain"]], 0),
       facts = c(found[c("unit", "ratio", "ratios", "coefficient")], list(
         df = found$sums[["df"]], is_declared = evidence$clusters$is_declared
       ))
-    )),
+    ), second_way(evidence))),
     panel = if (is.na(found$sums$statistic)) {
       list(effects = found$ratios^2, terms = found$terms)
     } else {

@@ -6,7 +6,7 @@ diagnose_collinearity <- function(evidence) {
     return(skipped("Collinearity needs finite estimates, but the predictors separate the cases."))
   }
   least <- thresholds$inflation_note * evidence$limits$inflation
-  found <- term_inflation(model, least)
+  found <- term_inflation(with_real_columns(model), least)
   sizes <- found$table$net.inflation
   # An aliased term has no coefficient to be asked for, and is always named.
   is_wanted <- is.null(evidence$terms) | found$table$term %in% focus_terms(evidence) |

@@ -47,7 +47,8 @@ residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, ..
   along <- axis %||% if (isTRUE(distribution$is_person_time)) {
     rate_axis(model)
   } else {
-    list(x = on_used_rows(model, model$fitted), label = paste("Fitted", response))
+    stage <- if (!offers(model, "exogeneity")) ", second stage"
+    list(x = exogenous_fitted(model), label = paste0("Fitted ", response, stage))
   }
   new_view(
     "residuals", x = along$x, label = along$label, time = along$time, is_fitted = is.null(axis),

@@ -10,7 +10,7 @@ search_shapes <- function(evidence) {
   sample <- evidence$sample
   values <- variable_reader(model, sample$rows)
   candidates <- form_candidates(model, values, sample$n)
-  if (!is_constant(sample$predictor)) {
+  if (!is_constant(sample$predictor) && !has_tainted_fit(model)) {
     candidates <- c(candidates, list(list(kind = "link", power = NA, subject = "link")))
   }
   added <- candidate_columns(model, candidates, values, sample$predictor)

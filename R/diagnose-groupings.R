@@ -1,7 +1,8 @@
 # The groupings of the cases that might be clusters, if none is declared.
 #
 # A *grouping* is a unit (see `read_unit()`) with the `code` for its variable. It `is_measure` if
-# that is a number which could as well be a measurement, such as an age.
+# that is a number which could as well be a measurement, such as an age. It `is_unit` if the fit has
+# it as a panel's unit or as an effect, and in the last case `is_effect`.
 
 # Among the model's effects and factors, and the other columns of `data` or of the fit's own data.
 possible_groupings <- function(model, data, caller) {
@@ -12,7 +13,9 @@ possible_groupings <- function(model, data, caller) {
     as_grouping(model, values, variable_call(model, variable), enough_clusters)
   })
   effects <- Filter(function(own) own$count >= thresholds$fewest_groups, effect_groupings(model))
-  groupings <- c(effects, Filter(Negate(is.null), own), data_groupings(model, data, caller))
+  panel <- if (is.null(model$unit)) read_unit(own_clusters(model))
+  panel <- if (!is.null(panel)) list(c(panel, list(code = str2lang_or_name(panel$name), is_measure = FALSE, is_unit = TRUE)))
+  groupings <- c(effects, panel, Filter(Negate(is.null), own), data_groupings(model, data, caller))
   # Two names for one grouping are one try.
   firsts <- lapply(groupings, function(grouping) {
     codes <- order_probe(grouping$codes, 2000)
@@ -155,7 +158,7 @@ smooth_trend <- function(values, weights, degree) {
 
 # Whether something other than clusters explains why the errors of a `grouping` are alike.
 has_other_cause <- function(model, grouping, sums, series) {
-  !any(is_named_as_unit(grouping$name), grouping[["is_effect"]]) && (
+  !any(is_named_as_unit(grouping$name), grouping[["is_unit"]]) && (
     is_omitted_predictor(grouping, sums) || is_one_series(model, grouping, sums, series) ||
       is_made_from_response(model, grouping, sums)
   )

@@ -15,7 +15,7 @@ series_to_check <- function(model, series, clusters) {
     }
     return(series)
   }
-  finest <- finest_effect(model)
+  finest <- panel_effect(model)
   if (!is.null(finest) && is.null(series$times)) {
     # However a panel is sorted, the rows of one unit are most often in order of time.
     return(within_unit(model, series, finest))
@@ -23,6 +23,19 @@ series_to_check <- function(model, series, clusters) {
   unit <- model$unit %||% clusters[["shown"]] %||% return(series)
   is_sorted <- mean(diff(unit$codes[series$order %||% TRUE]) == 0) >= 0.5 - 1 / model$n
   if (any(series$has_ties, is_sorted)) within_unit(model, series, unit) else series
+}
+
+# The finest absorbed factor, if it is a panel's unit: it is the only one, or the rows are sorted by
+# it, or another could be its time.
+panel_effect <- function(model) {
+  effects <- effect_groupings(model)
+  if (length(effects) == 0) {
+    return(NULL)
+  }
+  unit <- effects[[1]]
+  is_time <- function(other) mean(duplicated(unit$codes + as.double(unit$count) * other$codes)) < 0.5
+  is_sorted <- sum(diff(unit$codes) != 0) < 2 * unit$count
+  if (length(effects) == 1 || is_sorted || !is.null(Find(is_time, effects[-1]))) unit
 }
 
 # As `serial_test()`, for a series with gaps or a model with a design, on runs of at most 20,000

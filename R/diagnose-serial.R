@@ -80,6 +80,12 @@ why_no_series <- function(evidence) {
   if (evidence$sorting) {
     return("The rows are sorted by the response; give their times as `time`.")
   }
+  sorting <- if (is.null(series$unit %||% series$name)) {
+    Find(function(own) mean(diff(own$codes) == 0) >= 0.5, effect_groupings(model))
+  }
+  if (!is.null(sorting)) {
+    return(paste0("The rows are sorted by ", sorting$name, "; give any series as `time` and `cluster`."))
+  }
   if (!is.null(series$unit) && longest_span(model, series) < 3) {
     "A series needs at least 3 cases in a cluster."
   }

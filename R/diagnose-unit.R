@@ -8,7 +8,8 @@ find_unit <- function(model, series, settings) {
   if (!offers(model, "memory") || !offers(model, "independence")) {
     return(list())
   }
-  declared <- model$unit %||% read_unit(own_clusters(model))
+  # A panel's units are only a candidate, unless the fit's errors are clustered by them.
+  declared <- model$unit %||% if (!is.null(model$covariance)) read_unit(own_clusters(model))
   groupings <- function() {
     if (is.null(declared)) {
       possible_groupings(model, settings$rows$data, settings$call_site$home)
@@ -48,7 +49,7 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
 has_enough_groups <- function(grouping) {
   sizes <- tabulate(grouping$codes)
   is_numbered <- length(unique(gsub("[0-9 .-]", "", order_probe(as_utf8(grouping$labels))))) == 1
-  is_unit <- any(is_numbered, is_named_as_unit(grouping$name), grouping[["is_effect"]])
+  is_unit <- any(is_numbered, is_named_as_unit(grouping$name), grouping[["is_unit"]])
   count <- if (is_unit) grouping$count else sum(sizes)^2 / sum(sizes^2)
   round(count) >= enough_clusters
 }
@@ -77,7 +78,8 @@ best_grouping <- function(model, groupings, series, limits, is_declared, focus) 
   clear <- Filter(is_clear, tried)
   has_enough <- vapply(clear, function(found) has_enough_groups(found$unit), NA)
   rivals <- if (length(clear) > 0) {
-    utils::head(clear[has_enough | !any(has_enough)], 3)
+    clear <- clear[has_enough | !any(has_enough)]
+    clear[seq_along(clear) <= 3 | vapply(clear, function(own) isTRUE(own$unit[["is_effect"]]), NA)]
   } else {
     utils::head(Filter(function(found) is_declared || is_many(found), tried), 1)
   }
@@ -92,7 +94,7 @@ best_grouping <- function(model, groupings, series, limits, is_declared, focus) 
     ))
   })
   Reduce(x = sized, function(best, other) {
-    is_sure <- other$p_value < limits$alpha && other$unit$correlation > 0
+    is_sure <- other$p_value < limits$alpha && any(other$unit$correlation > 0, other$unit[["is_effect"]])
     if (is_sure && other$size >= limits$se_ratio * best$size) other else best
   })
 }

@@ -54,13 +54,15 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
   likelihood <- power_likelihood(model, stats::setNames(list(branches), name))
   best <- best_powers(likelihood, as.double(likelihood$at(1)$value < likelihood$at(0)$value))
 
-  std_error <- sqrt(2 / (model$n * max(best$hessian, 1e-300)))
-  statistic <- function(power) model$n * (likelihood$at(power)$value - best$value)
+  # Absorbed effects take up a share of the cases that does not shrink as those grow.
+  n <- model$n - max(model$absorbed$rank - 1, 0)
+  std_error <- sqrt(2 / (n * max(best$hessian, 1e-300)))
+  statistic <- function(power) n * (likelihood$at(power)$value - best$value)
   ends <- vapply(c(-1, 1), function(side) {
     profile_end(statistic, best$powers, side * likelihood$limits, std_error)
   }, 0)
   constructed <- constructed_response(model, y, branches, likelihood$at(1))
-  tests <- rbind(power_ratio_tests(likelihood, best, model$n)[-4], constructed$test)
+  tests <- rbind(power_ratio_tests(likelihood, best, n)[-4], constructed$test)
   estimate <- if (best$is_open) NA_real_ else best$powers
   table <- c(
     list(

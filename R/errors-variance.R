@@ -85,7 +85,7 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each 
   check_error_left(model, "A test of constant variance")
   distribution <- model$distribution()
   check_variance_family(model, distribution, method)
-  model <- with_small_levels(model)
+  model <- with_small_levels(model, method)
   if (!offers(model, "exogeneity") && inherits(by, "formula")) {
     check_exogenous_variables(model, all.vars(by), "A test of constant variance")
   }
@@ -134,13 +134,17 @@ scaled_squares <- function(model, distribution) {
 
 # `model`, with its finest absorbed factor as the unit if the levels are small. Their residuals are
 # then alike in size, as those of a pair are equal.
-with_small_levels <- function(model) {
-  unit <- finest_effect(model)
-  is_small <- isTRUE(unit$count >= max(enough_clusters, model$n / 20))
-  if (!is_small) {
+with_small_levels <- function(model, method) {
+  if (!has_small_levels(model)) {
     return(model)
   }
-  replace(model, c("unit", "caveat"), list(model$unit %||% unit, c(
+  if (is.null(model$unit) && !all(method %in% c("koenker", "white"))) {
+    abort(
+      "The residuals of absorbed levels this small are alike in size, which only methods ",
+      "\"koenker\" and \"white\" allow for. Use one of those."
+    )
+  }
+  replace(model, c("unit", "caveat"), list(model$unit %||% finest_effect(model), c(
     model$caveat, "In levels this small, skewed errors too make the spread follow the fitted values."
   )))
 }

@@ -17,10 +17,20 @@ effect_groupings <- function(model) {
       codes = if (all(is_present)) effect$codes else cumsum(is_present)[effect$codes],
       labels = effect$labels[which(is_present)], count = sum(is_present), name = effect$name,
       code = Reduce(function(left, right) call(":", left, right), parts), is_effect = TRUE,
-      is_measure = FALSE
+      is_measure = FALSE, is_unit = TRUE
     )
   })
   unname(groupings[order(-field_of(groupings, "count", 0))])
+}
+
+# Whether a case's own error is a notable part of its effect, and so of its fitted value.
+has_small_levels <- function(model) {
+  isTRUE(model$absorbed$rank >= max(enough_clusters, model$n / 20))
+}
+
+# Whether the fitted values then bend the residuals of a right model. For normal errors they cannot.
+has_tainted_fit <- function(model) {
+  has_small_levels(model) && (!offers(model, "additive") || !has_more_values(model$response(), thresholds$many_values))
 }
 
 # Each case's leverage on the slopes, as a share of what the effects leave; 0 if that is nothing.

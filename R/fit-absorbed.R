@@ -11,8 +11,19 @@ most_fill <- function() {
 # The `effects`, on the used rows and under these root weights, with their `rank` and
 # `log_information`; whether leverage `is_exact`; the `fill` of the factor, and a `pointer` to it.
 absorb <- function(effects, roots) {
-  found <- run_kernel(rust_effects, roots, effects, as.double(most_fill()))
+  found <- run_kernel(rust_effects, roots, with_spanned_levels(effects), as.double(most_fill()))
   c(found, list(effects = effects, roots = roots))
+}
+
+# A factor with slopes alone is given the constants that a finer one spans anyway. Its slopes are then
+# centred, without which the powers of a calendar year would pass for one column.
+with_spanned_levels <- function(effects) {
+  as_unit <- function(effect) list(codes = effect$codes, count = max(effect$codes))
+  levelled <- Filter(function(effect) effect$has_level, effects)
+  lapply(effects, function(effect) {
+    spans <- function(other) is_nested(as_unit(other), as_unit(effect))
+    replace(effect, "has_level", effect$has_level || !is.null(Find(spans, levelled)))
+  })
 }
 
 # The same under other weights. One of 0 deletes its row.

@@ -44,8 +44,8 @@ own_clusters <- function(model) {
 }
 
 # Those that a fit's own class has as `codes`, or NULL.
-coded_clusters <- function(codes) {
-  if (length(unique(codes)) > 1) as_clustering(codes, "the fit")
+coded_clusters <- function(codes, name = "the fit") {
+  if (length(unique(codes)) > 1) as_clustering(codes, name)
 }
 
 # The `codes`, `labels` and `count` of the groups that some `ways` of a clustering make together.

@@ -10,7 +10,7 @@ refit_without <- function(model, rows, already = unbounded_coefficients(model)) 
   refit$changes <- replace(changes, is_lost, NA)
   refit$std_errors <- replace(compute(model, "errors_without", rows, refit), is_lost, NA)
   refit$is_newly_unbounded <- refit$is_unbounded & if (any(refit$is_unbounded)) !already else TRUE
-  refit$is_finite <- refit$converged && !any(refit$is_newly_unbounded)
+  refit$is_finite <- refit$converged && !any(refit$is_newly_unbounded, refit[["is_running"]])
   refit
 }
 

@@ -15,19 +15,29 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
   }
   incidence <- predictor_incidence(model)
   owners <- column_terms(model)[seq_len(model$rank)]
-  changes <- vapply(which(is_curve), FUN.VALUE = numeric(model$rank), function(i) {
+  refits <- lapply(which(is_curve), function(i) {
     x <- panels[[i]]$x
-    extension <- if (type == "ceres") {
-      extend_model(model, list(as_spline_of(x)))
+    added <- if (type == "ceres") {
+      list(variables = list(as_spline_of(x)), products = list())
     } else {
-      extend_model(model, list(as_factor_of(x, spans_constant(model))), list(c(1, 1)))
+      list(variables = list(as_factor_of(x, spans_constant(model))), products = list(c(1, 1)))
     }
-    changes <- extension_changes(model, extension, seq_len(ncol(extension$cross) - 1))
+    extension <- extend_model(model, added$variables, added$products)
+    columns <- seq_len(ncol(extension$cross) - 1)
+    fit <- extension_fit(extension, columns)
+    changes <- extension_changes(model, extension, columns, fit)
     # What the predictor's own terms would do differently is the very shape to be shown.
     own <- which(colSums(incidence != incidence[, terms[i]]) == 0)
-    replace(changes, owners %in% c(own, panels[[i]][["terms"]]), 0)
+    list(
+      slopes = replace(changes, owners %in% c(own, panels[[i]][["terms"]]), 0),
+      effects = effects_change(model, changes, added, fit$coefficients)
+    )
   })
-  others <- combine_columns(model, seq_len(model$rank), matrix(changes, model$rank))
+  changes <- matrix(unlist(lapply(refits, `[[`, "slopes")), model$rank)
+  others <- Map(
+    function(slopes, refit) slopes + refit$effects,
+    combine_columns(model, seq_len(model$rank), changes), refits
+  )
   roots <- model$root_weights
   residuals <- unweighted_residuals(model)
   panels[is_curve] <- Map(panels[is_curve], others, f = function(panel, other) {
@@ -35,4 +45,14 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
     replace(panel, "residuals", list(residuals - (other - centre)))
   })
   panels
+}
+
+# How far any absorbed effects move, when the `added` columns get these `coefficients` and the
+# model's own have these `changes`.
+effects_change <- function(model, changes, added, coefficients) {
+  if (is.null(model$absorbed)) {
+    return(0)
+  }
+  moved <- model$x %*% changes + added_columns(model, added$variables, added$products) %*% coefficients
+  -fit_of_effects(model$absorbed, drop(moved) * (model$root_weights %||% 1))
 }

@@ -94,8 +94,19 @@ curvature_test <- function(fit, terms = NULL, against = "square", df = 5) {
     )
   )
   new_result(
-    table, "curvature_test", with_design_note(model), left_out = left_out, spline_df = df
+    table, "curvature_test", with_design_note(with_fitted_warning(model)), left_out = left_out,
+    spline_df = df
   )
+}
+
+with_fitted_warning <- function(model) {
+  if (has_tainted_fit(model)) {
+    model$caveat <- c(model$caveat, warn_once(paste(
+      "In absorbed levels this small, a fitted value holds its own case's error, so the tests of",
+      "(fitted) can reject a right model of such a response. Rely on those of the terms."
+    )))
+  }
+  model
 }
 
 # NULL for a square.

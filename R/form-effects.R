@@ -34,7 +34,19 @@ sliced_effect <- function(model, slices, means, has_band) {
   factors <- attr(model$terms, "factors")
   terms <- which(colSums(factors[-as.integer(names(values)), , drop = FALSE]) == 0)
   positions <- unlist(term_positions(model)[terms])
-  effect_at(model, values, positions, replace(means, positions, 0), has_band)
+  constants <- replace(means, positions, 0)
+  if (!spans_constant(model) || model$has_intercept) {
+    return(effect_at(model, values, positions, constants, has_band))
+  }
+  # Absorbed effects have no columns, so the effect is measured from the centre of the data.
+  weights <- (model$root_weights %||% rep(1, model$n))^2
+  centre <- colSums(model$x * weights) / sum(weights)
+  found <- effect_at(model, values, positions, constants - centre, has_band)
+  level <- on_used_rows(model, model$predictor + (model$exposure %||% 0) - (model$offset %||% 0))
+  list(
+    effect = found$effect + mean(level) + sum((centre - means) * model$coefficients),
+    error = if (has_band) sqrt(found$error^2 + model$dispersion / sum(weights))
+  )
 }
 
 # The standard error of the sum of some terms' components.

@@ -24,6 +24,9 @@
 #' `summary()` counts the cases past the usual size-adjusted cutoffs. They mark cases
 #' to look at, and are not tests: a correct model has some cases past each.
 #'
+#' Absorbed effects count in \eqn{p} and \eqn{h}. With instruments the formulas differ, but not their
+#' meanings: see [regdiag_models].
+#'
 #' @section Generalized linear models:
 #' Deletion is approximated by one scoring step, and `fitted` is on the scale of the response.
 #' `sigma.loo`, `cooksd`, `dffits` and `covratio` use Pearson residuals, which track a real refit

@@ -5,7 +5,7 @@
 
 # As `row_overturn()`. A refit of the model must have `hat()`, `pulls()` and `residuals`.
 overturn_by_refits <- function(model, positions, limit, alpha) {
-  work <- model$n * (model$rank + 5) * if (is.null(model$likelihood)) 1 else 5
+  work <- (model$n * (model$rank + 5) + model$absorbed$fill^1.5 / 300) * if (is.null(model$likelihood)) 1 else 5
   search <- list(
     model = model, alpha = alpha, limit = limit, whole = refit_without(model, integer(), FALSE),
     singly = min(max(1e7 %/% work, 3), 128), batches = min(max(1e7 %/% work, 6), 60)

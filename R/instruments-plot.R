@@ -48,7 +48,7 @@ draw_confidence_curve <- function(set, settings) {
   bar(rbind(set$usual), -0.09, colours$line)
   shape <- pieces_shape(set$pieces)
   draw_caption(
-    c(paste0("Anderson-Rubin: ", if (is.na(shape)) "undefined" else shape), ". Dashed: Wald"),
+    c(paste0("Anderson-Rubin set: ", if (is.na(shape)) "undefined" else shape), ". Dashed: Wald"),
     colour = c(colours$accent, colours$line)
   )
 }

@@ -1,6 +1,6 @@
 # A model with absorbed effects on some of its cases, with the effects fitted again.
 
-# As `row_refit()`, with functions for what is dear: the `distance()` that the weighted fitted values
+# As `row_refit()`, with whether an estimate or an effect `is_running` to infinity, and functions for what is dear: the `distance()` that the weighted fitted values
 # have moved, squared; and on all the used rows each case's `hat()` and its `pulls()` on the
 # coefficients for each unit of its weighted `residuals`. A deleted case has 0s.
 absorbed_refit <- function(model, rows) {
@@ -28,7 +28,7 @@ absorbed_refit <- function(model, rows) {
       if (is_whole && !step$is_running) model$absorbed$log_information else NA,
     deviance = step$deviance %||% squares, pearson_sum = squares, df_residual = as.double(df),
     dispersion = if (model$has_fixed_dispersion) model$dispersion else if (has_error) squares / df else NA_real_,
-    converged = step$converged, fitted_changes = moved, errors = model$working[rows] - moved,
+    is_running = step$is_running, converged = step$converged, fitted_changes = moved, errors = model$working[rows] - moved,
     leverages = prediction_leverages(step, columns, whitener, rows, is_whole) * roots[rows]^2,
     residuals = step$left, distance = function() absorbed_distance(model, step, rows, roots),
     hat = function() {

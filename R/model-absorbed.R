@@ -163,7 +163,7 @@ absorbed_abilities <- function(model) {
       refit = absorbed_refit, sample = absorbed_sample,
       group_changes = absorbed_group_changes, group_sandwich = absorbed_sandwich,
       overturn = overturn_by_refits, separation = absorbed_separation, model_matrix = absorbed_matrix,
-      hat_table = with_probe_error(hat_table), case_table = with_probe_error(case_table)
+      hat_table = with_probe_error(hat_table), case_table = with_probe_error(scaled_case_table)
     )
   )
 }
@@ -197,4 +197,16 @@ with_probe_error <- function(table) {
     }
     table(model, ...)
   }
+}
+
+# As `case_table()`. Poisson's likelihood often stands in for that of amounts, such as trade.
+scaled_case_table <- function(model, ...) {
+  shown <- if (model$has_fixed_dispersion) pearson_dispersion(model) / model$dispersion
+  if (isTRUE(shown > 4) && family_kind(model$family) == "poisson") {
+    model$caveat <- c(model$caveat, paste0(
+      "The residuals have ", format_number(shown, 2), " times Poisson's variance; for measures on ",
+      "their own scale, fit the quasipoisson family."
+    ))
+  }
+  case_table(model, ...)
 }

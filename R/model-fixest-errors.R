@@ -106,6 +106,9 @@ fixest_covariance <- function(fit, errors, rows, kept) {
 with_fixest_errors <- function(model, fit, errors, rows, solve_without) {
   own <- names(model$coefficients)
   places <- match(own, names(fit$coefficients))
+  if (!is.numeric(errors$covariance) || !all(c(NROW(errors$covariance), NCOL(errors$covariance)) >= max(places))) {
+    abort_damaged("its covariance does not match its coefficients")
+  }
   covariance <- matrix(errors$covariance[places, places], model$rank, dimnames = list(own, own))
   model <- with_fixest_panel(model, fit, errors, rows)
   if (errors$kind == "iid") {
@@ -117,10 +120,8 @@ with_fixest_errors <- function(model, fit, errors, rows, solve_without) {
   new_model(model, list(
     covariance = covariance, df_intervals = fixest_df(fit, model, errors$covariance), unit = unit,
     clusters = if (is.null(unit)) model$clusters else function() clustering,
-    caveat = c(model$caveat, if (is.null(unit %||% model$clusters)) {
+    caveat = c(model$caveat, if (is.null(unit)) {
       "Tests of the residuals take the errors as independent and alike."
-    } else {
-      "Tests of the residuals allow for the fit's clusters only where they say so."
     }),
     lacks = c(
       list(covariance = paste0("this fit has its own, ", words)),

@@ -147,3 +147,14 @@ two_stage_sample <- function(model, stages, rows, coordinates) {
   model$working[rows] <- model$working[rows] - moved
   row_sample(replace(model, "x", list(NULL)), rows, coordinates)
 }
+
+# `model` with the decomposition of its real predictors. Those of the second stage are collinear
+# whenever the instruments are weak, which is another fault.
+with_real_columns <- function(model) {
+  if (offers(model, "exogeneity")) {
+    return(model)
+  }
+  real <- decompose_columns(net_of_effects(model$absorbed, model$x * (model$root_weights %||% 1)), NULL)
+  aliases <- if (!is.null(model$alias_columns)) triangle(real) %*% as_coefficients(model, model$alias_columns)
+  new_model(model, real, list(gram = NULL, alias_columns = aliases))
+}

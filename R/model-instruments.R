@@ -71,6 +71,7 @@ with_instruments <- function(model, stages) {
   })
   new_model(model, list(
     predictor = second_stage_fits(model, stages), operations = two_stage_operations(model, stages),
+    advice = list(normality = "Look at the furthest cases."),
     instruments = structure(instruments, endogenous = endogenous),
     lacks = list(
       powers = "this fit is by two-stage least squares",

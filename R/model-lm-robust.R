@@ -53,7 +53,12 @@ read_estimatr <- function(fit, regressors, instruments) {
 
 # The fixed effects of a `fit` that has its frame and its data.
 estimatr_effects <- function(fit) {
-  lapply(names(fit[["felevels"]]), function(name) {
+  names <- names(fit[["felevels"]])
+  # estimatr loses the name of a single factor if rows have missing values.
+  if (identical(names, "V1") && is.call(fit$call[["fixed_effects"]])) {
+    names <- without_backticks(call_text(fit$call$fixed_effects[[2]]))
+  }
+  lapply(names, function(name) {
     code <- if (name %in% names(fit$data)) as.name(name) else str2lang(name)
     formula <- stats::as.formula(call("~", fit$terms[[2]], code), environment(fit$terms))
     frame <- stats::model.frame(formula, fit$data, na.action = stats::na.pass)
@@ -84,7 +89,7 @@ with_estimatr_errors <- function(model, fit, components) {
     covariance = fit[["vcov"]][own, own, drop = FALSE] %||%
       abort("This fit has no covariance. Fit it again with `return_vcov = TRUE`."),
     df_intervals = min(fit$df[own]), df_coefficients = unname(fit$df[own]),
-    clusters = function() coded_clusters(clusters()),
+    clusters = function() coded_clusters(clusters(), shorten(call_text(fit$call$clusters), 30)),
     caveat = if (fit$clustered) {
       "Tests of the residuals allow for the fit's clusters only where they say so."
     } else {
@@ -150,7 +155,7 @@ errors_by_estimatr <- function(fit, model, components, clusters, rows) {
   y <- model$response()[kept]
   settings <- list(weights = model$root_weights[kept]^2, cluster = clusters[kept])
   settings <- c(Filter(length, settings), se_type = fit$se_type)
-  refit <- tryCatch(error = function(error) NULL, suppressWarnings(
+  refit <- attempt(
     if (is.null(components[["z"]])) {
       estimatr::lm_robust_fit(
         y = matrix(y, dimnames = list(NULL, "y")), X = `colnames<-`(x, names(model$coefficients)),
@@ -162,7 +167,7 @@ errors_by_estimatr <- function(fit, model, components, clusters, rows) {
       effects <- lapply(model$absorbed$effects, function(effect) effect$codes[kept])
       estimatr_refit(list(y = y, x = x, z = z), effects, settings)
     }
-  ))
+  )
   errors <- unname(refit$std.error) %||% rep(NA_real_, model$rank)
   replace(errors, is.nan(errors), NA)
 }

@@ -106,7 +106,8 @@ diagnostic_needs <- local({
       "Use diagnose(), or robust_se() with `coords`."
     ),
     instrument_test = needs(
-      "A test of instruments", "instruments", "Fit it by ivreg(), iv_robust() or feols()."
+      "A test of instruments", c("memory", "instruments"),
+      "Fit it by ivreg(), iv_robust() or feols()."
     ),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),
@@ -210,7 +211,8 @@ read_model <- function(fit, name) {
   model <- read_fit(with_offered_data(fit, data))
   model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
   model <- with_instrument_note(model, name)
-  if (is.null(model$design)) model else with_design_caveat(model, design_allowances(name))
+  is_designed <- !is.null(model$design %||% model$unit)
+  if (is_designed) with_design_caveat(model, design_allowances(name)) else model
 }
 
 # `model`, or the one that stands for it in a `method` with these `needs`.

@@ -31,7 +31,9 @@ opinions_content <- function(opinions) {
   })
   names(columns) <- field_of(given, "name")
   list(
-    html_paragraph(agreement_sentences(opinions)),
+    html_paragraph(c(agreement_sentences(opinions), if (opinions$has_instruments) {
+      "These intervals all take the instruments as strong, which the Anderson-Rubin set does not."
+    })),
     html_table(c(list(Term = opinions$terms[rows]), columns), "numbers"),
     html_paragraph(class = "aside", c(
       "Estimates with 95% intervals. A cell is marked if its estimate lies outside the first",

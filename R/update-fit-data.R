@@ -12,7 +12,7 @@ data_for_update <- function(model, formula, changes) {
     if (!is.null(found$problem)) {
       abort(
         "`data` ", found$problem, ". Pass the data frame as it was when the model was fitted, ",
-        "with any new variables added to it."
+        "with any new variables added to it. To choose cases, use `subset`."
       )
     }
     return(c(found, name = changes$code[["data"]]))
@@ -51,6 +51,7 @@ candidate_data <- function(model, formula, changes) {
   })
   candidates <- c(
     list("the fit's data frame" = model$data, "the fit's data frame" = held_value(source)),
+    list("the design's data frame" = attr(model$fit, "regdiag_data")),
     do.call(c, named), list("the workspace" = workspace_data(model, formula)),
     list("the fit's model frame" = model[["own_data"]])
   )

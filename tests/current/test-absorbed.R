@@ -72,6 +72,12 @@ for (name in names(designs)) {
   test_that(paste("added columns are as with dummies:", name), {
     both(function(fit) added_variable(fit, c("u", "v"))[1:5])
     both(function(fit) component_residual(fit, c("u", "v")))
+    for (type in c("augmented", "ceres")) {
+      both(function(fit) {
+        found <- component_residual(fit, "u", type = type)
+        data.frame(residual = found$partial.residual)
+      })
+    }
     both(curvature_test)
     both(function(fit) curvature_test(with_design(fit, cluster = d$block)))
     both(function(fit) box_tidwell(fit, "u"))
@@ -182,4 +188,47 @@ test_that("results are the same on any number of threads", {
     quietly(list(case_influence(fit), robust_se(fit, "CR2", ~state, data = large), curvature_test(fit)))
   }
   expect_identical(on(1), on(3))
+})
+
+test_that("a sliced effect and its band are as with dummies, wherever the predictor's 0 is", {
+  far <- transform(d, v = v + 2000)
+  found <- lapply(
+    list(
+      fixest_fit("feols", y ~ v * job + u | firm, far, fixef.rm = "none"),
+      stats::lm(y ~ v * job + u + factor(firm), far)
+    ),
+    function(fit) as.data.frame(component_residual(fit, "v", band = TRUE))
+  )
+  expect_same_table(found[[1]], found[[2]], 1e-6, floor = 0.01)
+})
+
+test_that("trends in calendar years keep their rank without levels of their own", {
+  trends <- transform(d, square = year^2, centred = year - 2003)
+  fit <- fixest_fit("feols", y ~ u | firm + state[centred, centred^2], trends, fixef.rm = "none")
+  effects <- read_fit(fit)$absorbed$effects
+  effects[[2]][c("has_level", "slopes")] <- list(FALSE, as.list(trends[c("year", "square")]))
+  peer <- stats::lm(y ~ factor(firm) + state:poly(centred, 2), trends)
+  expect_close(absorbed_leverage(absorb(effects, NULL)), stats::hatvalues(peer), 1e-7)
+})
+
+test_that("a deletion that sends an effect to infinity has no exact measures", {
+  lone <- transform(d, count = ifelse(firm == 3, 0, count + 1))
+  row <- which(lone$firm == 3)[1]
+  fit <- fixest_fit("fepois", count ~ u | firm, altered(lone, "count", row, 9))
+  cases <- quietly(case_influence(fit, refit = Inf))
+  expect_identical(cases$case[is.na(cases$dffits)], rownames(d)[row])
+})
+
+test_that("a test of the fitted values warns where small levels could fool it", {
+  expect_warning(curvature_test(fixest_fit("feols", yes ~ u | firm, d)), "its own case's error")
+  expect_silent(curvature_test(fixest_fit("feols", y ~ u | firm, d)))
+})
+
+test_that("in a gravity equation the advice is to cluster by countries, and keeps those declared", {
+  utils::data("trade", package = "fixest", envir = environment())
+  formula <- log(Euros) ~ log(dist_km) | Origin + Destination + Product + Year
+  found <- diagnose(fixest::feols(formula, trade))
+  expect_match(found$code[1], "cluster = ~(Origin|Destination)")
+  found <- diagnose(fixest::feols(formula, trade, cluster = ~ Origin^Destination))
+  expect_no_match(found$code[found$status == "problem"], "cluster = ~Product")
 })

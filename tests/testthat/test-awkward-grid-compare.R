@@ -44,6 +44,6 @@ test_that("compare_fits takes every class at once", {
   expect_identical(nrow(found), length(examples) + 1L)
   expect_setequal(found$model[is.na(found$loss)], c(
     "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
-    "robust_counts", "glm_binomial"
+    "robust_counts", "glm_binomial", grep("instruments|aer|iv|pois", names(examples), value = TRUE)
   ))
 })

@@ -109,3 +109,65 @@ test_that("a skewed endogenous predictor is no curve, but a curve in a control i
   expect_match(diagnosis$code[1], "I(w^2)", fixed = TRUE)
   expect_length(problems_in(eval(str2lang(diagnosis$recheck[1]))), 0)
 })
+
+test_that("shocks that the units share are found, whether or not those are the clusters", {
+  withr::local_seed(3)
+  d <- within_panel(60, 20)
+  d$x <- d$x + stats::rnorm(20)[d$year]
+  d$y <- d$x + stats::rnorm(1200) + 2 * stats::rnorm(20)[d$year]
+  fit <- plm::plm(y ~ x, d, index = c("id", "year"))
+  expect_match(diagnose(fit)$code[1], "cluster = ~year")
+  clustered <- estimatr::lm_robust(y ~ x, d, fixed_effects = ~id, clusters = id)
+  diagnosis <- diagnose(clustered)
+  expect_match(diagnosis$code[1], "cluster = ~id + year", fixed = TRUE)
+  dummies <- stats::lm(y ~ x + factor(id), d)
+  errors <- vapply(c(~id, ~ id + year), FUN.VALUE = 0, function(ways) {
+    sandwich::vcovCL(dummies, ways, "HC0", cadjust = FALSE)["x", "x"]
+  })
+  expect_close(diagnosis$size[1], sqrt(errors[2] / errors[1]))
+  expect_length(problems_in(eval(str2lang(diagnosis$recheck[1]))), 0)
+})
+
+test_that("a series within the clusters is no reason for a second way", {
+  flagged <- vapply(1:15, FUN.VALUE = NA, function(seed) {
+    d <- transform(within_panel(60, 12, seed), state = id %/% 5)
+    withr::local_seed(seed)
+    d$x <- c(replicate(60, stats::arima.sim(list(ar = 0.8), 12)))
+    d$y <- d$x + c(replicate(60, stats::arima.sim(list(ar = 0.8), 12)))
+    fit <- estimatr::lm_robust(y ~ x, d, fixed_effects = ~id, clusters = id, se_type = "stata")
+    "clustering" %in% problems_in(diagnose(fit))
+  })
+  expect_false(any(flagged))
+})
+
+test_that("weak instruments are not taken for collinearity", {
+  withr::local_seed(1)
+  d <- data.frame(z = stats::rnorm(500), w = stats::rnorm(500), shock = stats::rnorm(500))
+  d$x <- d$w + d$z / 20 + d$shock
+  d$y <- d$x + d$shock + stats::rnorm(500)
+  diagnosis <- diagnose(AER::ivreg(y ~ x + w | z + w, data = d))
+  expect_identical(problems_in(diagnosis), "instruments")
+  inflation <- sqrt(1 / (1 - stats::cor(d$x, d$w)^2))
+  expect_close(diagnosis$size[diagnosis$check == "collinearity"], inflation)
+})
+
+test_that("Box and Cox's interval keeps its level in pairs", {
+  covers <- vapply(1:100, FUN.VALUE = NA, function(seed) {
+    found <- box_cox(absorbing_fit(within_panel(60, 2, seed)))
+    found$conf.low <= 1 && found$conf.high >= 1
+  })
+  expect_gte(sum(covers), 90)
+})
+
+test_that("estimatr's one effect is read despite missing values, and plm takes `data`", {
+  d <- altered(within_panel(12, 4), "x", 5, NA)
+  fit <- estimatr::lm_robust(y ~ x, d, fixed_effects = ~id)
+  expected <- stats::hatvalues(stats::lm(y ~ x + factor(id), d))
+  expect_close(hat_values(fit)$hat, expected)
+  withr::local_seed(1)
+  before <- .Random.seed
+  joint_influence(fit, "1")
+  expect_identical(.Random.seed, before)
+  panel <- plm::plm(y ~ x, transform(d), index = c("id", "year"))
+  expect_close(hat_values(with_design(panel, cluster = ~id, data = d))$hat, expected)
+})

@@ -64,7 +64,11 @@ test_that("every kernel survives constant garbage collection", {
         function(fit) case_influence(robust_fit(fit, "huber")),
         function(fit) case_influence(gls_fit(fit)),
         function(fit) as.data.frame(screen_data(replace(fit$model, cbind(1:2, 2:3), NA))),
-        function(fit) box_tidwell(partitioned_fit(y ~ x, list(fit$model), identity))
+        function(fit) box_tidwell(partitioned_fit(y ~ x, list(fit$model), identity)),
+        function(fit) lapply(input$panels, function(own) case_influence(own)$cooksd),
+        function(fit) lapply(input$panels, function(own) group_influence(own, rep(1:3, 10))$cooksd),
+        function(fit) joint_influence(input$panels[[1]], "r1"),
+        function(fit) regdiag:::connected_groups(regdiag:::read_fit(input$panels[[1]])$absorbed$effects)
       )
       all_of(input$fit, c(input$diagnostics, others))
     }
@@ -101,8 +105,13 @@ test_that("every kernel survives constant garbage collection", {
   })
   d <- transform(example_data(30), x = round(x))
   fit <- lm(y ~ x + z, d, weights = w)
+  d[c("id", "time", "u")] <- list(rep(1:6, each = 5), rep(1:5, 6), d$x + sin(1:30))
+  panels <- list(
+    plm::plm(y ~ x, d, index = c("id", "time"), effect = "twoways"), AER::ivreg(y ~ x | u, data = d)
+  )
+  panels[[1]]$data <- d
   input <- list(
-    step = if (is_whole_run()) 1 else 7,
+    panels = panels, step = if (is_whole_run()) 1 else 7,
     diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma, d),
     curved = glm(round(40 / (1 + (x - mean(x))^2)) ~ x, poisson, d)
   )
