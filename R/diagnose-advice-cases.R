@@ -63,14 +63,16 @@ say_tail <- function(evidence, found) {
   side <- c("below", "on both sides of", "above")[findInterval(facts$above, c(0, 0.2, 0.8))]
   count <- if (facts$is_sampled) signif(facts$count, 2) else facts$count
   paste0(
-    if (facts$is_sampled) "About ", count_of(count, "case"), if (count == 1) " lies far " else " lie far ",
-    side, " the fit, but ", if (count == 1) "others ", "trail off evenly. That is the shape of the distribution, and not a list of errors."
+    if (facts$is_sampled) "About ", count_of(count, "case"),
+    if (count == 1) " lies" else " lie", " far ", side, " the fit, but ", if (count == 1) "others ",
+    "trail off evenly. That is the shape of the distribution, and not a list of errors."
   )
 }
 
 tail_repairs <- function(evidence, found, flagged) {
   list(repair(
-    paste0("See that shape", if (can_run(evidence$model, "robust_fit")) ", and compare a robust fit", "."),
+    paste0("See that shape", if (has_own_columns(evidence$model)) ", and compare a robust fit",
+           "."),
     look = drawing("residual_qq"),
     refit = action("robust_fit"), is_seen_first = TRUE
   ))

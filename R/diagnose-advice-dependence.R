@@ -17,7 +17,9 @@ say_clustering <- function(evidence, found) {
       facts$ratio, facts$coefficient %||% "a term", found$matters,
       if (!is.null(facts$besides)) {
         paste(" as when clustered by", facts$besides, "alone")
-      } else if (is.null(evidence$vcov)) "" else " as the usual one"
+      } else if (!is.null(evidence$vcov)) {
+        " as the usual one"
+      }
     )
   )
 }

@@ -85,7 +85,8 @@ change_repair <- function(changes, look) {
 
 shape_look <- function(model, shape) {
   if (shape$kind == "link") {
-    return(if (offers(model, "exogeneity")) drawing("residual_trend", "(fitted)") else action("curvature_test"))
+    is_plain <- offers(model, "exogeneity")
+    return(if (is_plain) drawing("residual_trend", "(fitted)") else action("curvature_test"))
   }
   if (!offers(model, "terms")) {
     return(drawing("residual_trend", variable_names(model, shape$variables)))

@@ -65,9 +65,13 @@ say_events <- function(evidence, found) {
   } else {
     paste("The counts sum to", format_count(facts$events))
   }
+  slopes <- if (facts$has_effects) {
+    paste(format_count(facts$slopes), "effects and slopes")
+  } else {
+    count_of(facts$slopes, "slope")
+  }
   paste0(
-    events, ", for ", if (facts$has_effects) paste(format_count(facts$slopes), "effects and slopes") else
-      count_of(facts$slopes, "slope"), ". With ", format_number(found$size, 2),
+    events, ", for ", slopes, ". With ", format_number(found$size, 2),
     " for each, estimates ", if (found$matters) "are" else "may be", " too large and unstable."
   )
 }
@@ -119,9 +123,7 @@ family_repairs <- function(evidence, found, flagged) {
       if (facts$value == 0 && facts$is_lowest) " If they are true zeros, use quasi-Poisson."
     ))))
   }
-  model <- evidence$model
-  is_linear_best <- !offers(model, "exogeneity") || (facts$kind == "binary" && !offers(model, "columns"))
-  if (is_linear_best) {
+  if (is_linear_best(evidence$model, facts$kind)) {
     return(list(plain_vcov_repair(evidence, "Keep the linear model, with robust standard errors.")))
   }
   family <- if (facts$kind == "binary") "binomial" else "quasipoisson"
@@ -132,6 +134,11 @@ family_repairs <- function(evidence, found, flagged) {
     paste0("Use a GLM of the ", family, " family."), look = look,
     refit = action("update_fit", arguments = c(recoded, family = as.name(family)))
   ))
+}
+
+# Instruments have no GLM, and a logit's effects would bias its slopes.
+is_linear_best <- function(model, kind) {
+  !offers(model, "exogeneity") || (kind == "binary" && !offers(model, "columns"))
 }
 
 say_skewed <- function(evidence, found) {

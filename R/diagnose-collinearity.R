@@ -88,7 +88,8 @@ alias_repairs <- function(evidence, found, flagged) {
   list(repair(
     paste0(
       "Drop ", enumerate(without_backticks(terms)),
-      if (offers(evidence$model, "columns")) ", or one of the others", "; the fitted values will not change."
+      if (offers(evidence$model, "columns")) ", or one of the others",
+      "; the fitted values will not change."
     ),
     look = look, refit = action("update_fit", changed_terms(removed = lapply(terms, str2lang)))
   ))

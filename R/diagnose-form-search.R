@@ -10,9 +10,7 @@ search_shapes <- function(evidence) {
   sample <- evidence$sample
   values <- variable_reader(model, sample$rows)
   candidates <- form_candidates(model, values, sample$n)
-  if (!is_constant(sample$predictor) && !has_tainted_fit(model)) {
-    candidates <- c(candidates, list(list(kind = "link", power = NA, subject = "link")))
-  }
+  candidates <- c(candidates, link_candidates(model, sample))
   added <- candidate_columns(model, candidates, values, sample$predictor)
   extension <- extend_model(sample, added$variables, added$products)
   subjects <- field_of(candidates, "subject")
@@ -59,6 +57,13 @@ search_shapes <- function(evidence) {
     least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
     p_value = min(count * confirmed_p(best), 1), explained = first$explained[best]
   )
+}
+
+# A bend in the fitted values of the `sample`, if one could be tested.
+link_candidates <- function(model, sample) {
+  if (!is_constant(sample$predictor) && !has_tainted_fit(model)) {
+    list(list(kind = "link", power = NA, subject = "link"))
+  }
 }
 
 # Whether the bend in the fitted values, at the place `link` among the `first` fits, stands for the

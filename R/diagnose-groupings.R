@@ -14,7 +14,9 @@ possible_groupings <- function(model, data, caller) {
   })
   effects <- Filter(function(own) own$count >= thresholds$fewest_groups, effect_groupings(model))
   panel <- if (is.null(model$unit)) read_unit(own_clusters(model))
-  panel <- if (!is.null(panel)) list(c(panel, list(code = str2lang_or_name(panel$name), is_measure = FALSE, is_unit = TRUE)))
+  panel <- if (!is.null(panel)) {
+    list(c(panel, list(code = str2lang_or_name(panel$name), is_measure = FALSE, is_unit = TRUE)))
+  }
   groupings <- c(effects, panel, Filter(Negate(is.null), own), data_groupings(model, data, caller))
   # Two names for one grouping are one try.
   firsts <- lapply(groupings, function(grouping) {

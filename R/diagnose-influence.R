@@ -100,7 +100,7 @@ deletes_rows <- function(model) {
 
 # Whether the basis alone then tells what that does.
 updates_basis <- function(model) {
-  deletes_rows(model) && offers(model, "columns") && offers(model, "exogeneity")
+  deletes_rows(model) && has_own_columns(model)
 }
 
 # The Cook's distances among these `columns`, without the part that moves absorbed effects.

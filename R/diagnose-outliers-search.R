@@ -3,11 +3,7 @@
 # The outlying `rows`, worst first, with each one's deletion `t`, the `refit` without them, and
 # what that does to the fit. If there are none but a `tail`, see `tail_facts()`.
 find_outliers <- function(evidence) {
-  model <- evidence$model
-  if (!offers(model, "columns") || !offers(model, "exogeneity")) {
-    # A case is remote by what the effects leave of its columns, or the instruments fit of them.
-    model["x"] <- list(NULL)
-  }
+  model <- with_problem_columns(evidence$model)
   sample <- evidence$sample
   alpha <- evidence$limits$alpha
   rstudent <- evidence$cases$columns$rstudent
@@ -43,6 +39,11 @@ find_outliers <- function(evidence) {
     ))
   }
   c(found, weigh_outliers(model, found, group, evidence))
+}
+
+# A case is remote by what any effects leave of its columns, or any instruments fit of them.
+with_problem_columns <- function(model) {
+  if (has_own_columns(model)) model else replace(model, "x", list(NULL))
 }
 
 # The outliers `found`, joined by those of a remote group's `rows` that do not follow the rest.

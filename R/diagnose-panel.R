@@ -7,22 +7,28 @@ series_to_check <- function(model, series, clusters) {
     return(series)
   }
   if (any(series$gaps == 0)) {
-    for (unit in c(list(model$unit), clusters$groupings, effect_groupings(model))) {
-      within <- within_unit(model, series, unit)
-      if (!any(within$gaps == 0)) {
-        return(within)
-      }
-    }
-    return(series)
+    units <- c(list(model$unit), clusters$groupings, effect_groupings(model))
+    return(without_ties(model, series, units))
   }
-  finest <- panel_effect(model)
-  if (!is.null(finest) && is.null(series$times)) {
+  finest <- if (is.null(series$times)) panel_effect(model)
+  if (!is.null(finest)) {
     # However a panel is sorted, the rows of one unit are most often in order of time.
     return(within_unit(model, series, finest))
   }
   unit <- model$unit %||% clusters[["shown"]] %||% return(series)
   is_sorted <- mean(diff(unit$codes[series$order %||% TRUE]) == 0) >= 0.5 - 1 / model$n
   if (any(series$has_ties, is_sorted)) within_unit(model, series, unit) else series
+}
+
+# The `series` within the first of these `units` that has no time twice, or else as it is.
+without_ties <- function(model, series, units) {
+  for (unit in units) {
+    within <- within_unit(model, series, unit)
+    if (!any(within$gaps == 0)) {
+      return(within)
+    }
+  }
+  series
 }
 
 # The finest absorbed factor, if it is a panel's unit: it is the only one, or the rows are sorted by
@@ -33,7 +39,7 @@ panel_effect <- function(model) {
     return(NULL)
   }
   unit <- effects[[1]]
-  is_time <- function(other) mean(duplicated(unit$codes + as.double(unit$count) * other$codes)) < 0.5
+  is_time <- function(other) mean(duplicated(crossed_codes(unit, other))) < 0.5
   is_sorted <- sum(diff(unit$codes) != 0) < 2 * unit$count
   if (length(effects) == 1 || is_sorted || !is.null(Find(is_time, effects[-1]))) unit
 }
@@ -82,7 +88,9 @@ absorbed_panel_test <- function(model, rows, clock, lags) {
   simulated <- null_residuals(model, max(min(2e6 %/% model$n, 40), 4))[rows, , drop = FALSE]
   found <- paired_correlations(values, clock, lags)
   lag <- first_paired_lag(found)
-  expected <- function(lag) rowMeans(simulated * simulated[earlier_cases(clock, lag), , drop = FALSE])
+  expected <- function(lag) {
+    rowMeans(simulated * simulated[earlier_cases(clock, lag), , drop = FALSE])
+  }
   usual <- vapply(lags, function(lag) mean(expected(lag), na.rm = TRUE), 0) / mean(simulated^2)
   products <- stats::na.omit(values * values[earlier_cases(clock, lag)] - expected(lag))
   list(

@@ -31,7 +31,8 @@ diagnose_autocorrelation <- function(evidence) {
       advised_lags(correlations, series, longest, model$total)
     )
   )
-  list(panel = structure(correlations, pairs = pairs), findings = list(in_clusters(evidence, found)))
+  panel <- structure(correlations, pairs = pairs)
+  list(panel = panel, findings = list(in_clusters(evidence, found)))
 }
 
 # A fit's clustered errors allow for the series `found` in an absorbed factor only if most of its
@@ -84,7 +85,7 @@ why_no_series <- function(evidence) {
     Find(function(own) mean(diff(own$codes) == 0) >= 0.5, effect_groupings(model))
   }
   if (!is.null(sorting)) {
-    return(paste0("The rows are sorted by ", sorting$name, "; give any series as `time` and `cluster`."))
+    return(paste0("The rows are sorted by ", sorting$name, "; give any series' `time`."))
   }
   if (!is.null(series$unit) && longest_span(model, series) < 3) {
     "A series needs at least 3 cases in a cluster."

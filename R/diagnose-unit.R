@@ -94,7 +94,8 @@ best_grouping <- function(model, groupings, series, limits, is_declared, focus) 
     ))
   })
   Reduce(x = sized, function(best, other) {
-    is_sure <- other$p_value < limits$alpha && any(other$unit$correlation > 0, other$unit[["is_effect"]])
+    is_alike <- any(other$unit$correlation > 0, other$unit[["is_effect"]])
+    is_sure <- other$p_value < limits$alpha && is_alike
     if (is_sure && other$size >= limits$se_ratio * best$size) other else best
   })
 }

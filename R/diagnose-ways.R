@@ -43,7 +43,7 @@ second_way <- function(evidence) {
 # without, and the `log_p` of the other way's mattering. The cells that the two ways make together
 # are then independent, and the test is that of MacKinnon, Nielsen and Webb (2023).
 way_evidence <- function(other, declared, scores) {
-  cells <- value_levels(other$codes + as.double(other$count) * declared$codes)$codes
+  cells <- value_levels(crossed_codes(other, declared))$codes
   by_cell <- group_sums(scores, cells, max(cells))
   owners <- replace(integer(max(cells)), cells, other$codes)
   by_group <- function(x) colSums(group_sums(x, owners, other$count)^2)

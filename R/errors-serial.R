@@ -63,7 +63,8 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   series <- check_distinct_times(model, read_series(model, order_by, data, time, cluster))
   drawn <- max(lags, min(floor(10 * log10(model$n)), longest_lag(model, series)))
   if (!is.null(model$absorbed) && is.null(series$gaps)) {
-    series[c("order", "gaps")] <- list(series$order %||% seq_len(model$n), unit_gaps(integer(model$n)))
+    series$order <- series$order %||% seq_len(model$n)
+    series$gaps <- unit_gaps(integer(model$n))
   }
   test <- if (is.null(series$gaps)) consecutive_tests else paired_tests
   found <- test(neighbour_problem(model), series, lags, drawn)

@@ -145,7 +145,7 @@ with_small_levels <- function(model, method) {
     )
   }
   replace(model, c("unit", "caveat"), list(model$unit %||% finest_effect(model), c(
-    model$caveat, "In levels this small, skewed errors too make the spread follow the fitted values."
+    model$caveat, "In levels this small, skewed errors also make the spread follow the fit."
   )))
 }
 

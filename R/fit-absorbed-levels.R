@@ -30,7 +30,8 @@ has_small_levels <- function(model) {
 
 # Whether the fitted values then bend the residuals of a right model. For normal errors they cannot.
 has_tainted_fit <- function(model) {
-  has_small_levels(model) && (!offers(model, "additive") || !has_more_values(model$response(), thresholds$many_values))
+  has_small_levels(model) &&
+    (!offers(model, "additive") || !has_more_values(model$response(), thresholds$many_values))
 }
 
 # Each case's leverage on the slopes, as a share of what the effects leave; 0 if that is nothing.

@@ -15,8 +15,8 @@ absorb <- function(effects, roots) {
   c(found, list(effects = effects, roots = roots))
 }
 
-# A factor with slopes alone is given the constants that a finer one spans anyway. Its slopes are then
-# centred, without which the powers of a calendar year would pass for one column.
+# A factor with slopes alone is given the constants that a finer one spans anyway. Its slopes are
+# then centred, without which the powers of a calendar year would pass for one column.
 with_spanned_levels <- function(effects) {
   as_unit <- function(effect) list(codes = effect$codes, count = max(effect$codes))
   levelled <- Filter(function(effect) effect$has_level, effects)
@@ -40,7 +40,8 @@ reweighted_effects <- function(absorbed, roots) {
 effects_among <- function(effects, rows) {
   if (!is.null(rows)) {
     effects[] <- lapply(effects, function(effect) {
-      replace(effect, c("codes", "slopes"), list(effect$codes[rows], lapply(effect$slopes, `[`, rows)))
+      effect$slopes[] <- lapply(effect$slopes, `[`, rows)
+      replace(effect, "codes", list(effect$codes[rows]))
     })
   }
   effects
@@ -48,7 +49,10 @@ effects_among <- function(effects, rows) {
 
 # What the effects leave of a weighted vector or matrix.
 net_of_effects <- function(absorbed, x) {
-  if (is.null(absorbed)) x else shaped_as(run_kernel(rust_on_effects, absorbed$pointer, x, FALSE), x)
+  if (is.null(absorbed)) {
+    return(x)
+  }
+  shaped_as(run_kernel(rust_on_effects, absorbed$pointer, x, FALSE), x)
 }
 
 # Their fit to it before weighting, which on a deleted row is a prediction.
@@ -90,7 +94,8 @@ group_powers <- function(absorbed, x, codes, count, power, basis = NULL) {
 
 # Whether that is within its limit for the groups of a `unit`.
 can_power_groups <- function(absorbed, unit) {
-  !is.null(if_solved(group_powers(absorbed, numeric(length(unit$codes)), unit$codes, unit$count, 0)))
+  zeros <- numeric(length(unit$codes))
+  !is.null(if_solved(group_powers(absorbed, zeros, unit$codes, unit$count, 0)))
 }
 
 abort_unsolved <- function() {

@@ -72,6 +72,22 @@ unit_among <- function(unit, rows) {
   }
 }
 
+# Whether each group of one unit lies within a group of another.
+is_nested <- function(inner, outer) {
+  identical(replace(integer(inner$count), inner$codes, outer$codes)[inner$codes], outer$codes)
+}
+
+# A number for each pair of groups that two units make.
+crossed_codes <- function(one, other) {
+  one$codes + as.double(one$count) * other$codes
+}
+
+# The sums of the columns of `x`, with a row for each of `count` groups.
+group_sums <- function(x, codes, count) {
+  sum_of <- function(j) c(run_kernel(rust_bin_sums, codes, x[, j]), numeric(count))[seq_len(count)]
+  matrix(vapply(seq_len(ncol(x)), sum_of, numeric(count)), count)
+}
+
 name_unit <- function(unit) {
   paste("the", count_of(unit$count, "cluster"), "of", unit$name)
 }

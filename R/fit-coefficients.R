@@ -146,3 +146,11 @@ wald_table <- function(x, df, level) {
     conf.high = x$estimate + reach
   )
 }
+
+# Whether each coefficient changes along any of some unit `directions` of the coordinates.
+moves_along <- function(model, directions) {
+  if (ncol(directions) == 0) {
+    return(logical(model$rank))
+  }
+  row_lengths(as_coefficients(model, directions)) > 1e-6 * unscaled_errors(model)
+}

@@ -45,6 +45,11 @@ decompose_columns <- function(x, roots, below = matrix(0, 0, ncol(x))) {
   c(run_kernel(rust_decompose, x, roots, below, ncol(x)), rank = ncol(x))
 }
 
+# The same, even if there are more columns than rows.
+decompose_any <- function(x, roots = NULL) {
+  if (nrow(x) >= ncol(x)) decompose_columns(x, roots) else qr(x * (roots %||% 1), tol = 0)
+}
+
 # Some `rows` (NULL: all) and `columns` of `x`, without names. The whole is not copied.
 matrix_part <- function(x, rows, columns = seq_len(ncol(x))) {
   if (length(attributes(x)) > 1) {

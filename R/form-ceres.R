@@ -53,6 +53,7 @@ effects_change <- function(model, changes, added, coefficients) {
   if (is.null(model$absorbed)) {
     return(0)
   }
-  moved <- model$x %*% changes + added_columns(model, added$variables, added$products) %*% coefficients
+  columns <- added_columns(model, added$variables, added$products)
+  moved <- model$x %*% changes + columns %*% coefficients
   -fit_of_effects(model$absorbed, drop(moved) * (model$root_weights %||% 1))
 }

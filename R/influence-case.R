@@ -24,8 +24,8 @@
 #' `summary()` counts the cases past the usual size-adjusted cutoffs. They mark cases
 #' to look at, and are not tests: a correct model has some cases past each.
 #'
-#' Absorbed effects count in \eqn{p} and \eqn{h}. With instruments the formulas differ, but not their
-#' meanings: see [regdiag_models].
+#' Absorbed effects count in \eqn{p} and \eqn{h}. With instruments the formulas differ, but not
+#' their meanings: see [regdiag_models].
 #'
 #' @section Generalized linear models:
 #' Deletion is approximated by one scoring step, and `fitted` is on the scale of the response.
@@ -232,7 +232,9 @@ summary.regdiag_case_influence <- function(object, ...) {
     measure = measure, rule = paste(size[measure], ">", names(cutoff)),
     cutoff = unname(cutoff), count = count, share = count / info$n
   )
-  of_fit <- c("title", "n", "rank", "df_model", "absorbed", "aliased", "is_additive", "is_quadratic", "caveat")
+  of_fit <- c(
+    "title", "n", "rank", "df_model", "absorbed", "aliased", "is_additive", "is_quadratic", "caveat"
+  )
   summary <- result_with(
     table, "influence_summary", info[intersect(of_fit, names(info))], residuals = info$residuals
   )

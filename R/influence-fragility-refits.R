@@ -5,13 +5,14 @@
 
 # As `row_overturn()`. A refit of the model must have `hat()`, `pulls()` and `residuals`.
 overturn_by_refits <- function(model, positions, limit, alpha) {
-  work <- (model$n * (model$rank + 5) + model$absorbed$fill^1.5 / 300) * if (is.null(model$likelihood)) 1 else 5
-  search <- list(
+  steps <- if (is.null(model$likelihood)) 1 else 5
+  refits <- 1e7 %/% (steps * (model$n * (model$rank + 5) + model$absorbed$fill^1.5 / 300))
+  shared <- list(
     model = model, alpha = alpha, limit = limit, whole = refit_without(model, integer(), FALSE),
-    singly = min(max(1e7 %/% work, 3), 128), batches = min(max(1e7 %/% work, 6), 60)
+    singly = min(max(refits, 3), 128), batches = min(max(refits, 6), 60)
   )
   lapply(positions, function(position) {
-    search$position <- position
+    search <- c(shared, position = position)
     origin <- refit_point(search, search$whole, 0)
     if (is.null(origin)) list() else overturn_both(search, origin)
   })
@@ -65,10 +66,12 @@ single_progress <- function(search, goal, refit, point) {
   pulls <- refit$pulls()[, search$position]
   inflation <- 1 / complement_of(refit$hat())
   left <- pmax(refit$pearson_sum - refit$residuals^2 * inflation, 1e-14 * refit$pearson_sum)
-  scale <- if (search$model$has_fixed_dispersion) 1 else left / (refit$df_residual - 1) / refit$dispersion
+  growth <- 1 + pulls^2 * inflation / refit$unscaled[search$position]^2
+  if (!search$model$has_fixed_dispersion) {
+    growth <- growth * left / max(refit$df_residual - 1, 0) / refit$dispersion
+  }
   without <- replace(point, c("estimate", "std_error"), list(
-    point$estimate - pulls * refit$residuals * inflation,
-    point$std_error * sqrt((1 + pulls^2 * inflation / refit$unscaled[search$position]^2) * abs(scale))
+    point$estimate - pulls * refit$residuals * inflation, point$std_error * sqrt(growth)
   ))
   fall <- goal_margin(goal, point) - goal_margin(goal, without)
   replace(fall, which(fall <= 0 | is_overshot(goal, without) | abs(pulls) == 0), NA)

@@ -14,12 +14,6 @@ powered_columns <- function(model, codes, count, power, positions = seq_len(mode
   list(columns = columns, values = found$values, is_lost = is_lost, lost = lost * is_lost[codes, ])
 }
 
-# A row for each group.
-group_sums <- function(x, codes, count) {
-  sum_of <- function(j) c(run_kernel(rust_bin_sums, codes, x[, j]), numeric(count))[seq_len(count)]
-  matrix(vapply(seq_len(ncol(x)), sum_of, numeric(count)), count)
-}
-
 # As `row_group_changes()`.
 absorbed_group_changes <- function(model, codes, count, positions) {
   residuals <- oriented_pearson(model)
@@ -28,7 +22,8 @@ absorbed_group_changes <- function(model, codes, count, positions) {
   hat <- case_measures(model, "hat", "pearson")$columns$hat
   whole <- group_sums(cbind(hat, errors * (errors - residuals)), codes, count)
   changes <- group_sums(found$columns * errors, codes, count)
-  changes <- replace(changes * rep(unscaled_errors(model)[positions], each = count), found$is_lost, NA)
+  changes <- changes * rep(unscaled_errors(model)[positions], each = count)
+  changes[found$is_lost] <- NA
   c(list(whole[, 1], pmax(whole[, 2], 0)), lapply(seq_along(positions), function(j) changes[, j]))
 }
 
@@ -65,11 +60,6 @@ tested_sandwich <- function(model, unit, positions) {
     spent <- model$absorbed$rank - max(field_of(nested, "count", 0), 0)
     replace(found, "covariance", list(found$covariance * model$n / (model$n - spent)))
   }
-}
-
-# Whether each group of one unit lies within a group of another.
-is_nested <- function(inner, outer) {
-  identical(replace(integer(inner$count), inner$codes, outer$codes)[inner$codes], outer$codes)
 }
 
 # Satterthwaite's degrees of freedom for the CR2 variance of one `column`, which is the sum over

@@ -60,8 +60,7 @@ net_solution <- function(problem, y, roots, absorbed = NULL) {
   whole <- cbind(matrix_part(problem$x, NULL, pivot), y, deparse.level = 0)
   whole <- if (is.null(roots)) whole else whole * roots
   net <- net_of_effects(absorbed, whole)
-  decompose <- function() if (nrow(net) < ncol(net)) qr(net, tol = 0) else decompose_columns(net, NULL)
-  found <- decompose()
+  found <- decompose_any(net)
   own <- seq_len(sum(!problem$is_aliased))
   least <- 1e-9 * sqrt(diag(weighted_products(whole, rep(1, nrow(whole)))))[seq_along(pivot)]
   # A fit whose demeaning stopped short may have taken what was left for a column.
@@ -121,8 +120,10 @@ solved_components <- function(components, solved, used) {
   on_frame <- function(values, unused = NA_real_) {
     if (is.null(used)) values else replace(rep(unused, length(components$y)), used, values)
   }
-  estimates <- replace(components$coefficients * NA_real_, solved$pivot[seq_len(solved$rank)], solved$coefficients)
-  fit <- replace(components, c("coefficients", "residuals"), list(estimates, on_frame(solved$residuals)))
+  fit <- components
+  fit$coefficients[] <- NA_real_
+  fit$coefficients[solved$pivot[seq_len(solved$rank)]] <- solved$coefficients
+  fit$residuals <- on_frame(solved$residuals)
   if (is.null(solved$eta)) {
     fit$fitted.values <- as.double(components$y) - fit$residuals
   } else {
@@ -148,65 +149,4 @@ solved_fields <- function(fit, solved, x) {
     absorbed = solved$absorbed, x = matrix_part(x, NULL, solved$pivot[own]), has_intercept = FALSE,
     df_model = solved$rank + solved$absorbed$rank
   ))
-}
-
-absorbed_abilities <- function(model) {
-  names <- vapply(model$absorbed$effects, effect_name, "")
-  list(
-    title = paste(model$title, "|", paste(names, collapse = " + ")),
-    lacks = list(columns = paste("this fit absorbs", enumerate(names, 3))),
-    caveat = if (!model$absorbed$is_exact) {
-      "The effects are too entangled to factor, so leverage is estimated by random probes."
-    },
-    advice = list(normality = "Look at the furthest cases."),
-    operations = list(
-      refit = absorbed_refit, sample = absorbed_sample,
-      group_changes = absorbed_group_changes, group_sandwich = absorbed_sandwich,
-      overturn = overturn_by_refits, separation = absorbed_separation, model_matrix = absorbed_matrix,
-      hat_table = with_probe_error(hat_table), case_table = with_probe_error(scaled_case_table)
-    )
-  )
-}
-
-# As fixest writes it.
-effect_name <- function(effect) {
-  if (length(effect$slopes) == 0) {
-    return(effect$name)
-  }
-  brackets <- if (effect$has_level) c("[", "]") else c("[[", "]]")
-  paste0(effect$name, brackets[1], toString(names(effect$slopes)), brackets[2])
-}
-
-absorbed_matrix <- function(model, frame) {
-  x <- formula_matrix(model, frame)
-  assign <- attr(x, "assign")
-  structure(x[, assign > 0, drop = FALSE], assign = assign[assign > 0])
-}
-
-# The operation `table`, whose result says how far an estimated leverage may be out.
-with_probe_error <- function(table) {
-  function(model, ...) {
-    errors <- if (!model$absorbed$is_exact) {
-      run_kernel(rust_effects_leverage, model$absorbed$pointer)$errors
-    }
-    if (!is.null(errors)) {
-      model$caveat <- c(model$caveat, paste0(
-        "Its standard error is ", format_number(sqrt(mean(errors^2)), 2), " on average, and at most ",
-        format_number(max(errors), 2), "."
-      ))
-    }
-    table(model, ...)
-  }
-}
-
-# As `case_table()`. Poisson's likelihood often stands in for that of amounts, such as trade.
-scaled_case_table <- function(model, ...) {
-  shown <- if (model$has_fixed_dispersion) pearson_dispersion(model) / model$dispersion
-  if (isTRUE(shown > 4) && family_kind(model$family) == "poisson") {
-    model$caveat <- c(model$caveat, paste0(
-      "The residuals have ", format_number(shown, 2), " times Poisson's variance; for measures on ",
-      "their own scale, fit the quasipoisson family."
-    ))
-  }
-  case_table(model, ...)
 }

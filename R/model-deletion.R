@@ -93,11 +93,7 @@ solve_information <- function(model, information) {
   list(
     whitener = axes / rep(sqrt(values), each = model$rank), root = t(axes) * sqrt(values),
     values = values, lost = lost,
-    is_inestimable = if (all(is_kept)) {
-      logical(model$rank)
-    } else {
-      row_lengths(as_coefficients(model, lost)) > 1e-6 * unscaled_errors(model)
-    }
+    is_inestimable = moves_along(model, lost)
   )
 }
 

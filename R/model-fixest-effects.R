@@ -11,9 +11,11 @@ fixest_effects <- function(fit, dropped) {
   order <- fit[["fe.reorder"]] %||% seq_along(ids)
   owners <- rep(order, abs(flags[order]))
   slopes <- lapply(fit[["slope_variables_reordered"]], as.double)
-  is_coded <- function(id) is.numeric(id) && isTRUE(min(id) >= 1 && max(id) <= length(attr(id, "fixef_names")))
-  is_whole <- all(lengths(c(ids, slopes)) == length(fit$residuals), length(slopes) == length(owners))
-  if (!is_whole || !all(vapply(ids, is_coded, NA))) {
+  is_coded <- function(id) {
+    is.numeric(id) && isTRUE(min(id) >= 1 && max(id) <= length(attr(id, "fixef_names")))
+  }
+  is_whole <- all(lengths(c(ids, slopes)) == length(fit$residuals), vapply(ids, is_coded, NA))
+  if (!is_whole || length(slopes) != length(owners)) {
     abort_damaged("its effects do not match its residuals")
   }
   effects <- lapply(seq_along(ids), function(k) {

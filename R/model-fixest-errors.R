@@ -106,7 +106,7 @@ fixest_covariance <- function(fit, errors, rows, kept) {
 with_fixest_errors <- function(model, fit, errors, rows, solve_without) {
   own <- names(model$coefficients)
   places <- match(own, names(fit$coefficients))
-  if (!is.numeric(errors$covariance) || !all(c(NROW(errors$covariance), NCOL(errors$covariance)) >= max(places))) {
+  if (!is.matrix(errors$covariance) || !isTRUE(all(dim(errors$covariance) >= max(places)))) {
     abort_damaged("its covariance does not match its coefficients")
   }
   covariance <- matrix(errors$covariance[places, places], model$rank, dimnames = list(own, own))

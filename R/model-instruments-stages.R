@@ -49,11 +49,7 @@ net_stage_columns <- function(columns, absorbed, has_response = TRUE,
 }
 
 decompose_stages <- function(columns) {
-  found <- if (nrow(columns) >= ncol(columns)) {
-    decompose_columns(columns, NULL)
-  } else {
-    qr(columns, tol = 0)
-  }
+  found <- decompose_any(columns)
   top <- list(qr = found$qr, rank = min(dim(columns)))
   factor <- triangle(top, seq_len(ncol(columns)))
   c(found[c("qr", "qraux")], list(columns = columns, factor = factor))

@@ -154,7 +154,10 @@ with_real_columns <- function(model) {
   if (offers(model, "exogeneity")) {
     return(model)
   }
-  real <- decompose_columns(net_of_effects(model$absorbed, model$x * (model$root_weights %||% 1)), NULL)
-  aliases <- if (!is.null(model$alias_columns)) triangle(real) %*% as_coefficients(model, model$alias_columns)
+  weighted <- model$x * (model$root_weights %||% 1)
+  real <- decompose_columns(net_of_effects(model$absorbed, weighted), NULL)
+  aliases <- if (!is.null(model$alias_columns)) {
+    triangle(real) %*% as_coefficients(model, model$alias_columns)
+  }
   new_model(model, real, list(gram = NULL, alias_columns = aliases))
 }

@@ -72,11 +72,7 @@ rebuild_decomposition <- function(model, fit) {
   }
   pivot <- order(is_aliased)
   x <- checked_finite(matrix_part(x, model$used, pivot), "its model matrix")
-  found <- if (nrow(x) >= ncol(x)) {
-    decompose_columns(x, model$root_weights)
-  } else {
-    qr(x * (model$root_weights %||% 1), tol = 0)
-  }
+  found <- decompose_any(x, model$root_weights)
   c(found[c("qr", "qraux")], list(rank = sum(!is_aliased), pivot = pivot))
 }
 

@@ -37,6 +37,11 @@ why_lacking <- function(model, capability) {
   )
 }
 
+# Whether the problem's columns are all of the model's, and as they were given.
+has_own_columns <- function(model) {
+  offers(model, "columns") && offers(model, "exogeneity")
+}
+
 # `instead` is a sentence.
 require_of <- function(model, capability, method, instead = "Leave it out.") {
   if (!offers(model, capability)) {

@@ -36,7 +36,8 @@ has_plm_index <- function(fit, data) {
 # The user's `data` as a plain data frame, the fit's `rows` of them, and those that it `omitted`.
 plm_source <- function(fit) {
   model <- list(call = fit[["call"]], data = fit[["data"]], terms = fit$formula)
-  for (data in c(Filter(length, list(attr(fit, "regdiag_data"))), called_frames(model, globalenv()))) {
+  offered <- Filter(length, list(attr(fit, "regdiag_data")))
+  for (data in c(offered, called_frames(model, globalenv()))) {
     rows <- tryCatch(plm_data_rows(fit, data), error = stop_if_fatal)
     if (!is.null(rows)) {
       plain <- plain_frame(data)

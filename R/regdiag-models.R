@@ -62,6 +62,10 @@
 #' or is the only link between two sets of levels, has a hat-value of 1. Collinearity, and the
 #' marginal view of an added variable, are measured within the effects.
 #'
+#' Two tests differ from those with dummies, which mislead in short panels. [variance_test()] scales
+#' each squared residual by what the effects leave of it, and takes small levels as clusters.
+#' [box_cox()] leaves the effects out of its count of the cases.
+#'
 #' The problem is solved again to full precision, and the effects' rank is counted exactly, so the
 #' usual standard errors can differ a little from the fit's; the printout then says so. Any other
 #' `vcov` of a fixest fit, its clusters and its `panel.id` count as declared. plm's index gives the
@@ -86,16 +90,17 @@
 #' exactly, at any size. Residuals are structural, and net of any offset, which AER's are not.
 #'
 #' DFBETA, DFFITS and the leverage at each stage are those of the ivreg package. So is `sigma.loo`
-#' up to 1,000 cases, above which ivreg keeps the whole fit's. `rstudent` is the t of a dummy for the
-#' case, where ivreg divides the residual by \eqn{s_{(i)} \sqrt{1 - h_i}}. Cook's distance is the
-#' change in all the coefficients, in the metric of their covariance, where ivreg rescales DFFITS.
-#' HC2, HC3, CR2 and CR3 use the second stage's leverage, as estimatr and clubSandwich do, so CR3 is
-#' not the jackknife. Collinearity and added variables are those of the second stage too.
+#' up to 1,000 cases, above which ivreg keeps the whole fit's. `rstudent` is the t of a dummy for
+#' the case, where ivreg divides the residual by \eqn{s_{(i)} \sqrt{1 - h_i}}. Cook's distance is
+#' the change in all the coefficients, in the metric of their covariance, where ivreg rescales
+#' DFFITS. HC2, HC3, CR2 and CR3 use the second stage's leverage, as estimatr and clubSandwich do,
+#' so CR3 is not the jackknife. Collinearity and added variables are those of the second stage too,
+#' though [diagnose()] takes the collinearity of the real predictors.
 #'
 #' An endogenous predictor is related to the errors by design. So its partial residuals lean from
-#' the line, and plots and tests of the residuals take the second stage's fitted values in its place.
-#' [curvature_test()] refits, with the same curve in the first stage's fit as an instrument; its
-#' RESET is Pesaran and Taylor's. [diagnose()] seeks curves only in the other predictors, and in
+#' the line, and plots and tests of the residuals take the second stage's fitted values in its
+#' place. [curvature_test()] refits, with the same curve in the first stage's fit as an instrument;
+#' its RESET is Pesaran and Taylor's. [diagnose()] seeks curves only in the other predictors, and in
 #' those fitted values.
 #'
 #' @section Fits that keep no data:

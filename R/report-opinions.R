@@ -48,8 +48,8 @@ second_opinions <- function(examined) {
   opinions <- opinions[!duplicated(field_of(opinions, "phrase"))]
   is_given <- vapply(opinions, function(own) is.null(own[["reason"]]), NA)
   list(
-    given = opinions[is_given], missing = opinions[!is_given], has_instruments = offers(model, "instruments"),
-    has_naive = any(is_naive),
+    given = opinions[is_given], missing = opinions[!is_given], has_naive = any(is_naive),
+    has_instruments = offers(model, "instruments"),
     terms = without_backticks(names(model$coefficients)),
     is_slope = is_slope(model) & names(model$coefficients) != "(Intercept)",
     rows = which(!own_owners(model) %in% names(model$smooths))

@@ -1,6 +1,6 @@
-# Fits with absorbed effects or instruments: the time and memory of the diagnostics beside the fit's,
-# and how often a right model is given a problem. It needs fixest and ivreg, so `make bench` runs it
-# on conda-forge's R. `effects.R <design> <task> <file>` measures one task in a process of its own.
+# Fits with absorbed effects or instruments: the time and memory of the diagnostics beside the
+# fit's, and how often a right model is given a problem. It needs fixest and ivreg, so `make bench`
+# runs it on conda-forge's R. `effects.R <design> <task> <file>` is one task, in its own process.
 
 suppressMessages({
   library(fixest)
@@ -16,7 +16,8 @@ panel <- function(units = 1e5) {
   d <- data.frame(id = rep(seq_len(units), each = 10))
   d$period <- c(replicate(units, sort(sample.int(50, 10))))
   d[c("x1", "x2", "x3")] <- stats::rnorm(3 * nrow(d))
-  transform(d, y = x1 + x2 / 2 + stats::rnorm(units)[id] + sin(period) + stats::rnorm(nrow(d)))
+  d$y <- d$x1 + d$x2 / 2 + stats::rnorm(units)[d$id] + sin(d$period) + stats::rnorm(nrow(d))
+  d
 }
 
 # In 15% of their five years, workers are at a firm about so far away as the `reach`.
@@ -24,7 +25,8 @@ workers <- function(reach, count = 2e5, firms = 3e4) {
   d <- data.frame(id = rep(seq_len(count), each = 5), period = 1:5, x1 = stats::rnorm(5 * count))
   away <- (stats::runif(nrow(d)) < 0.15) * round(reach * stats::rt(nrow(d), 3))
   d$firm <- (sample.int(firms, count, TRUE)[d$id] + away) %% firms
-  transform(d, y = x1 + sin(firm) + stats::rnorm(nrow(d)))
+  d$y <- d$x1 + sin(d$firm) + stats::rnorm(nrow(d))
+  d
 }
 
 instrumented <- function(n = 1e6) {

@@ -85,6 +85,9 @@ where \code{\link[stats:influence.measures]{stats::rstudent()}} gives \code{NaN}
 
 \code{summary()} counts the cases past the usual size-adjusted cutoffs. They mark cases
 to look at, and are not tests: a correct model has some cases past each.
+
+Absorbed effects count in \eqn{p} and \eqn{h}. With instruments the formulas differ, but not
+their meanings: see \link{regdiag_models}.
 }
 \section{Generalized linear models}{
 

@@ -55,7 +55,8 @@ in a fit of modest size these are also refitted singly, and in a small one in tw
 
 The test is that of \code{summary(fit)}: two-sided, with the usual standard errors. A set after
 which the coefficient has no finite estimate does not count. A \code{MASS::glm.nb()} fit keeps
-its theta.
+its theta. With absorbed effects every step is a refit, and the test has the fit's own kind of
+standard errors, such as clustered ones, on the whole fit's degrees of freedom.
 }
 \section{How to read it}{
 

@@ -65,11 +65,66 @@ leave out any beyond 3. \code{\link[=diagnose]{diagnose()}} counts outliers
 as dealt with unless they still move a slope.
 }
 
+\section{Absorbed effects}{
+
+These are fixest's \code{feols()}, \code{fepois()}, \code{feglm()}, \code{femlm()} and \code{fenegbin()} (at its theta),
+plm's within and pooling models, and estimatr's \code{fixed_effects}. Any number of factors may be
+combined, as in \code{a^b}, or have varying slopes. Results are those of \code{lm()} or \code{glm()} with the
+dummies written out. So Cook's distance and \code{covratio} count the effects too, and
+\code{\link[=coef_influence]{coef_influence()}} shows what a case does to the slopes alone. A case that has a level to itself,
+or is the only link between two sets of levels, has a hat-value of 1. Collinearity, and the
+marginal view of an added variable, are measured within the effects.
+
+Two tests differ from those with dummies, which mislead in short panels. \code{\link[=variance_test]{variance_test()}} scales
+each squared residual by what the effects leave of it, and takes small levels as clusters.
+\code{\link[=box_cox]{box_cox()}} leaves the effects out of its count of the cases.
+
+The problem is solved again to full precision, and the effects' rank is counted exactly, so the
+usual standard errors can differ a little from the fit's; the printout then says so. Any other
+\code{vcov} of a fixest fit, its clusters and its \code{panel.id} count as declared. plm's index gives the
+units and times. A multiple estimation is a list of fits for \code{\link[=diagnose]{diagnose()}}, \code{\link[=compare_fits]{compare_fits()}} and
+\code{\link[=write_report]{write_report()}}.
+
+Leverage is exact, from a sparse factor of the effects that may hold 40 million values, or
+\code{options(regdiag.fill = )}. Each takes about 16 bytes. Past that, as when workers move at random
+among tens of thousands of firms, leverage is estimated from 256 random probes with a fixed seed,
+and the printout gives its standard error. \code{\link[=group_influence]{group_influence()}}, CR2 and CR3 are then refused, as
+they are for very many groups that cut across large factors; and with three factors the degrees
+of freedom may be a few too low. In a large fit, CR2's degrees of freedom and the null
+distribution of \code{\link[=autocorrelation_test]{autocorrelation_test()}} are estimated by probes too.
+
+Refused are \code{lean = TRUE}, \code{feols.fit()}, \code{feNmlm()}, plm's other models, and plm's weighted
+within models where they are not least squares. \code{sunab()} is read on its own columns, before they
+are averaged.
+}
+
+\section{Instruments}{
+
+Two-stage least squares is read from \code{ivreg()} in ivreg or AER, \code{iv_robust()}, \code{feols()} and
+\code{plm()}. \code{\link[=instrument_test]{instrument_test()}} tests the instruments. Deleting a case or a group refits both stages
+exactly, at any size. Residuals are structural, and net of any offset, which AER's are not.
+
+DFBETA, DFFITS and the leverage at each stage are those of the ivreg package. So is \code{sigma.loo}
+up to 1,000 cases, above which ivreg keeps the whole fit's. \code{rstudent} is the t of a dummy for
+the case, where ivreg divides the residual by \eqn{s_{(i)} \sqrt{1 - h_i}}. Cook's distance is
+the change in all the coefficients, in the metric of their covariance, where ivreg rescales
+DFFITS. HC2, HC3, CR2 and CR3 use the second stage's leverage, as estimatr and clubSandwich do,
+so CR3 is not the jackknife. Collinearity and added variables are those of the second stage too,
+though \code{\link[=diagnose]{diagnose()}} takes the collinearity of the real predictors.
+
+An endogenous predictor is related to the errors by design. So its partial residuals lean from
+the line, and plots and tests of the residuals take the second stage's fitted values in its
+place. \code{\link[=curvature_test]{curvature_test()}} refits, with the same curve in the first stage's fit as an instrument;
+its RESET is Pesaran and Taylor's. \code{\link[=diagnose]{diagnose()}} seeks curves only in the other predictors, and in
+those fitted values.
+}
+
 \section{Fits that keep no data}{
 
-\code{gls()} and \code{lm_robust()} keep no model frame, and \code{nls()} no row names. They come from the data
-frame that the call names, once that is shown to reproduce the fit. If it has changed or gone, or
-the call has code such as \code{subset(d, ...)} in its place, set \code{fit$data <- d}.
+Fits from fixest, estimatr and \code{gls()} keep no model frame, and those from \code{nls()} and \code{plm()} no
+row names. They come from the data frame that the call names, once that is shown to reproduce the
+fit. If it has changed or gone, or the call has code such as \code{subset(d, ...)} in its place, set
+\code{fit$data <- d}, or give it as \code{data} to a function that takes that.
 }
 
 \section{Wrappers}{
@@ -84,6 +139,11 @@ joint_influence(curve, 1)
 
 lake <- data.frame(level = c(LakeHuron), year = c(time(LakeHuron)))
 diagnose(gls_fit(lm(level ~ year, lake), ar = 2))
+
+if (requireNamespace("plm", quietly = TRUE)) {
+  data(Grunfeld, package = "plm")
+  case_influence(plm::plm(inv ~ value + capital, Grunfeld, effect = "twoways"))
+}
 }
 \seealso{
 \code{vignette("models")}, which has a table of classes by diagnostics.

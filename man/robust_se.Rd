@@ -123,6 +123,10 @@ they are on \eqn{G - 1}, and for \code{"DK"} on the periods less 1. \code{"CR2"}
 Satterthwaite's, which are few if few clusters inform it; with several ways of clustering, the
 least of those. Under 10 clusters bring a warning, or under 6 for \code{"CR2"}.
 
+Absorbed effects count in \eqn{p} and in the leverage, as their dummies would. So \code{"CR1"} is
+larger than fixest's, which leaves out effects that are nested in the clusters. In short panels
+\code{"HC3"} is too large, and \code{"HC2"} or clusters serve better.
+
 A case or cluster that alone determines a coefficient leaves no residual to measure its
 variance by, and the formulas then give a value that is too small. Such a coefficient is \code{NA}
 here, with a warning. That includes the clusters' own fixed effects; the others are right.

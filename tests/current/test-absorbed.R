@@ -15,7 +15,9 @@ twins <- function(effects, dummies, weights = rep(1, nrow(d)), family = NULL, da
   data$prior <- weights
   if (is.null(family)) {
     fit <- fixest_fit("feols", formulas[[1]], data, weights = ~prior, fixef.rm = "none")
-    return(list(fit = fit, peer = stats::lm(formulas[[2]], data, weights = prior), tolerance = 1e-8))
+    environment(formulas[[2]]) <- environment()
+    peer <- stats::lm(formulas[[2]], data, weights = weights)
+    return(list(fit = fit, peer = peer, tolerance = 1e-8))
   }
   fit <- fixest_fit("feglm", formulas[[1]], data, family = family, fixef.rm = "none")
   list(fit = fit, peer = exact_glm(formulas[[2]], family, data), tolerance = 1e-6)
@@ -35,16 +37,17 @@ designs <- list(
   )
 )
 
+expect_twins <- function(design, measure) {
+  tables <- lapply(design[1:2], function(one) {
+    table <- as.data.frame(quietly(measure(one)))
+    if (is.null(table[["term"]])) table else table[table$term %in% c("u", "v", "(fitted)"), ]
+  })
+  expect_gt(nrow(tables[[1]]), 0)
+  expect_same_table(tables[[1]], tables[[2]], design$tolerance, floor = 0.01)
+}
+
 for (name in names(designs)) {
-  design <- designs[[name]]
-  both <- function(measure) {
-    tables <- lapply(design[1:2], function(one) {
-      table <- as.data.frame(quietly(measure(one)))
-      if (is.null(table[["term"]])) table else table[table$term %in% c("u", "v", "(fitted)"), ]
-    })
-    expect_gt(nrow(tables[[1]]), 0)
-    expect_same_table(tables[[1]], tables[[2]], design$tolerance, floor = 0.01)
-  }
+  both <- function(measure) expect_twins(designs[[name]], measure)
 
   test_that(paste("cases and sets are deleted as with dummies:", name), {
     both(hat_values)
@@ -83,6 +86,10 @@ for (name in names(designs)) {
     both(function(fit) box_tidwell(fit, "u"))
     both(function(fit) autocorrelation_test(fit, 2, time = d$year, cluster = d$firm))
   })
+}
+
+for (name in names(designs)) {
+  design <- designs[[name]]
 
   test_that(paste("the sets that fragility() finds overturn a real refit:", name), {
     found <- quietly(fragility(design$fit, c("u", "v"), max_share = 0.4))
@@ -174,7 +181,10 @@ test_that("with many clusters or cases, what is estimated is near the exact valu
   expect_close(errors[[1]]$df, errors[[2]]$df, 0.01)
   kept <- kept[kept$firm <= 500, ]
   tests <- lapply(
-    list(fixest_fit("feols", y ~ x | firm + year, kept), stats::lm(y ~ x + factor(firm) + factor(year), kept)),
+    list(
+      fixest_fit("feols", y ~ x | firm + year, kept),
+      stats::lm(y ~ x + factor(firm) + factor(year), kept)
+    ),
     autocorrelation_test, time = kept$year, cluster = kept$firm, alternative = "positive"
   )
   expect_lt(abs(diff(stats::qnorm(c(tests[[1]]$p.value, tests[[2]]$p.value)))), 0.25)
@@ -185,7 +195,8 @@ test_that("results are the same on any number of threads", {
   fit <- fixest_fit("feols", y ~ x + v | firm + plant + year, large)
   on <- function(threads) {
     withr::local_options(regdiag.threads = threads)
-    quietly(list(case_influence(fit), robust_se(fit, "CR2", ~state, data = large), curvature_test(fit)))
+    clustered <- robust_se(fit, "CR2", ~state, data = large)
+    quietly(list(case_influence(fit), clustered, curvature_test(fit)))
   }
   expect_identical(on(1), on(3))
 })

@@ -58,6 +58,7 @@ test_that("the vignette's table of classes is true of fits from fixest and ivreg
   fits <- helpers$class_examples()[c("feols", "fepois", "ivreg", "feols_instruments")]
   for (i in seq_along(fits)) {
     takes <- function(name) length(unmet_needs(read_fit(fits[[i]]), name)) == 0
-    expect_setequal(gsub("`", "", cells[cells[, 2 + i] == "yes", 2]), Filter(takes, names(diagnostic_needs)))
+    listed <- gsub("`", "", cells[cells[, 2 + i] == "yes", 2])
+    expect_setequal(listed, Filter(takes, names(diagnostic_needs)))
   }
 })

@@ -75,7 +75,8 @@ test_that("a series within units is met by clustering on them, in any order of t
   d$y <- d$x + c(stats::arima.sim(list(ar = 0.7), 720))
   for (fit in list(within_fit(d), absorbing_fit(d), absorbing_fit(d[order(d$year), ]))) {
     diagnosis <- diagnose(fit)
-    expect_setequal(diagnosis$check[diagnosis$status == "problem"], c("autocorrelation", "clustering"))
+    flagged <- diagnosis$check[diagnosis$status == "problem"]
+    expect_setequal(flagged, c("autocorrelation", "clustering"))
     expect_match(diagnosis$code[1], "CR2")
     expect_length(problems_in(eval(str2lang(diagnosis$recheck[1]))), 0)
   }

@@ -68,7 +68,7 @@ test_that("every kernel survives constant garbage collection", {
         function(fit) lapply(input$panels, function(own) case_influence(own)$cooksd),
         function(fit) lapply(input$panels, function(own) group_influence(own, rep(1:3, 10))$cooksd),
         function(fit) joint_influence(input$panels[[1]], "r1"),
-        function(fit) regdiag:::connected_groups(regdiag:::read_fit(input$panels[[1]])$absorbed$effects)
+        function(fit) diagnose(input$panels[[1]])$status
       )
       all_of(input$fit, c(input$diagnostics, others))
     }
