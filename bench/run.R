@@ -91,7 +91,7 @@ cat(R.version.string, "; car ", format(utils::packageVersion("car")), "; BLAS ",
   sep = ""
 )
 results <- list()
-for (name in setdiff(chosen, scripts)) {
+for (name in intersect(chosen, names(scenarios))) {
   scenario <- scenarios[[name]]
   results[[name]] <- c(measure(name, "time"), if (scenario$has_memory) measure(name, "memory"))
   if (isTRUE(scenario$has_floors)) {
