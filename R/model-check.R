@@ -47,14 +47,19 @@ check_fit <- function(fit) {
   if (is_number(fit[["rank"]]) && fit[["rank"]] == 0) {
     abort("The model has no coefficient to diagnose. Add an intercept or a predictor.")
   }
+  check_case_components(fit)
+  check_component(fit, "coefficients", length(fit[["coefficients"]]))
+  check_formula(fit)
+}
+
+# The components that have a value for each case.
+check_case_components <- function(fit) {
   rows <- length(fit[["residuals"]])
   check_component(fit, "residuals", rows)
   check_component(fit, "fitted.values", rows)
   check_component(fit, "weights", rows, is_optional = TRUE)
   check_component(fit, "offset", rows, is_optional = TRUE)
-  check_component(fit, "coefficients", length(fit[["coefficients"]]))
   check_rows(fit, rows)
-  check_formula(fit)
 }
 
 check_formula <- function(fit) {

@@ -9,12 +9,7 @@ read_ivreg <- function(fit) {
   if (!is.list(contrasts)) {
     abort_damaged("`contrasts` is not a list")
   }
-  rows <- length(fit[["residuals"]])
-  check_component(fit, "residuals", rows)
-  check_component(fit, "fitted.values", rows)
-  check_component(fit, "weights", rows, is_optional = TRUE)
-  check_component(fit, "offset", rows, is_optional = TRUE)
-  check_rows(fit, rows)
+  check_case_components(fit)
   if (is.matrix(fit[["coefficients"]])) {
     abort("This ivreg fit has several responses. Fit each on its own.")
   }

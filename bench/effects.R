@@ -80,7 +80,8 @@ measure <- function(design, task) {
   fitting <- call("<-", quote(fit), design$fit)
   eval(fitting, place)
   if (task == "peer") {
-    return(seconds(quote(stats::hatvalues(fit, exact = TRUE)), place))
+    peer <- quote(stats::hatvalues(fit, exact = TRUE))
+    return(tryCatch(duration(seconds(peer, place)), error = function(e) "stops with an error"))
   }
   influence <- quote(case_influence(fit))
   eval(call("suppressWarnings", influence), place)
@@ -104,7 +105,7 @@ report_times <- function() {
   own <- as.data.frame(t(vapply(seq_along(designs), in_process, numeric(4), "own")))
   peers <- vapply(seq_along(designs), FUN.VALUE = "", function(index) {
     time <- if (designs[[index]]$has_peer) in_process(index, "peer")
-    if (is.null(time)) "" else if (is.na(time)) "does not finish" else duration(time)
+    if (is.null(time)) "" else if (is.na(time)) "does not finish" else time
   })
   most <- vapply(designs, `[[`, 0, "most")
   ratio <- own$cases / own$fit
