@@ -57,14 +57,17 @@ clustered_repair <- function(evidence, unit) {
   is_dear <- !is.null(model$absorbed) && !can_power_groups(model$absorbed, unit)
   type <- if (is_dear) "CR1" else "CR2"
   arguments <- arguments_for_ways(evidence, unit)
-  remedy <- if (!is.null(unit[["code"]]) && called_name(arguments$cluster[[2]]) == "+") {
+  is_found <- !is.null(unit[["code"]])
+  is_added <- is_found && called_name(arguments$cluster[[2]]) == "+"
+  remedy <- if (is_added) {
     paste0("Cluster the standard errors by ", unit$name, " too.")
   } else if (is.null(model$absorbed)) {
     "Use CR2 standard errors, or a mixed model."
   } else {
     paste0("Cluster the standard errors by ", unit$name, ": the effects do not allow for this.")
   }
-  vcov_repair(remedy, type, c(list(type = type), arguments))
+  ways <- c(list(unit), if (is_added || !is_found) declared_ways(model))
+  c(vcov_repair(remedy, type, c(list(type = type), arguments)), list(ways = ways))
 }
 
 cluster_look <- function(model, arguments) {
@@ -102,7 +105,7 @@ factor_refit <- function(evidence, unit) {
 cluster_arguments <- function(call_site, unit) {
   own <- if (!is.null(unit[["code"]])) list(cluster = call("~", unit$code))
   arguments <- c(own, given_arguments(call_site, c("cluster", "data")))
-  if ("cluster" %in% names(arguments)) arguments else list()
+  if ("cluster" %in% names(arguments)) arguments[!duplicated(names(arguments))] else list()
 }
 
 say_serial <- function(evidence, found) {
@@ -174,7 +177,7 @@ windowed_repair <- function(evidence, found, arguments) {
     !is.null(model$dealt_with$clustering)
   unit <- evidence$series$unit
   if (!is.null(model$absorbed) && isTRUE(unit$count >= enough_clusters)) {
-    return(clustered_repair(evidence, panel_unit(model, unit)))
+    return(clustered_repair(evidence, panel_unit(evidence, unit)))
   }
   if (offers(model, "memory") && offers(model, "unpenalized") && !is_clustered) {
     remedy <- serial_remedy(evidence, "use Newey and West's standard errors.")
@@ -186,8 +189,12 @@ windowed_repair <- function(evidence, found, arguments) {
   )
 }
 
-# The `unit` of a series, as the absorbed factor that it is, if any.
-panel_unit <- function(model, unit) {
+# The `unit` of a series, as the declared clusters that hold it or the absorbed factor that it is.
+panel_unit <- function(evidence, unit) {
+  model <- evidence$model
+  if (isTRUE(evidence$clusters$is_declared) && is_nested(unit, model$unit)) {
+    return(model$unit)
+  }
   is_same <- function(effect) effect$count == unit$count && is_nested(effect, unit)
   Find(is_same, effect_groupings(model)) %||% unit
 }

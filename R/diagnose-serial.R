@@ -35,23 +35,23 @@ diagnose_autocorrelation <- function(evidence) {
   list(panel = panel, findings = list(in_clusters(evidence, found)))
 }
 
-# A fit's clustered errors allow for the series `found` in an absorbed factor only if most of its
-# neighbours share a cluster.
+# Clustered errors allow for the series `found` in an absorbed factor only if most of its neighbours
+# share a cluster.
 in_clusters <- function(evidence, found) {
   model <- evidence$model
   series <- evidence$series
-  if (is.null(model$absorbed) || is.null(series$unit) || is.null(model$dealt_with$clustering)) {
+  if (is.null(model$absorbed) || is.null(series$unit) || is.null(own_clusters(model))) {
     return(found)
   }
-  clustering <- own_clusters(model)
-  shares <- vapply(seq_len(ncol(clustering$ways)), FUN.VALUE = 0, function(way) {
-    codes <- cluster_groups(clustering, way)$codes[series$order]
-    mean(diff(codes)[is.finite(series$gaps[-1])] == 0)
+  shares <- vapply(declared_ways(model), FUN.VALUE = 0, function(way) {
+    mean(diff(way$codes[series$order])[is.finite(series$gaps[-1])] == 0)
   })
   if (max(shares) < 0.5) {
-    return(replace(found, "persists", is.null(evidence$vcov)))
+    persists <- is.null(evidence$vcov) || startsWith(evidence$vcov$type %||% "", "CR")
+    return(replace(found, "persists", persists))
   }
-  c(found, allowance = "Neighbouring errors are related, but the fit's clusters allow for that.")
+  allowance <- "Neighbouring errors are related, but the fit's clusters allow for that."
+  c(found, allowance = if (!is.null(model$dealt_with$clustering)) allowance)
 }
 
 # The `order` of an autoregression; the `lag` of Newey and West's errors, by Andrews's rule for

@@ -3,7 +3,7 @@
 # Whether each of the flagged `findings` went away under a `tried` repair.
 went_away <- function(trials, tried, findings) {
   if (!is.null(tried$declares$vcov)) {
-    return(vapply(findings, type_repairs, NA, type = tried$declares$vcov))
+    return(vapply(findings, errors_mend, NA, evidence = trials$evidence, repair = tried))
   }
   if (is.null(tried$after)) {
     return(field_of(findings, "check") %in% tried$clears)
@@ -16,6 +16,19 @@ went_away <- function(trials, tried, findings) {
     before <- match(found[["judged"]] %||% found$status, statuses)
     !is.null(after) && best_status(after, found) > before && is_in_trial(trials, found)
   })
+}
+
+# Whether the standard errors of a `repair` allow for what was `found`. Clustered ones do so only
+# for dependence within their own clusters.
+errors_mend <- function(evidence, repair, found) {
+  type <- repair$declares$vcov
+  related <- switch(found$kind,
+    clustering = found$facts$unit,
+    autocorrelation = evidence$series$unit
+  )
+  is_within <- is.null(related) || !startsWith(type, "CR") ||
+    any(vapply(repair[["ways"]] %||% declared_ways(evidence$model), is_nested, NA, inner = related))
+  is_within && type_repairs(type, found)
 }
 
 # A wrong scale can show in either of two checks.

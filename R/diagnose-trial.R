@@ -4,6 +4,7 @@
 #   refit      the action that makes the new fit: see `action()`; it `keeps` some arguments of the
 #              diagnosis in itself
 #   declares   the arguments that tell the next diagnosis of new standard errors
+#   ways       the groupings that those errors cluster by, if not the declared ones
 #   look       the action that shows the fault: the code, if it `is_seen_first` or has no refit
 #   without    rows whose deletion stands for it in the trial, and whether it `deletes_many`
 #   tried      a function from the trial's evidence to the new fit, in place of `refit`

@@ -70,5 +70,11 @@ arguments_for_ways <- function(evidence, unit) {
   ways <- colnames(own_clusters(evidence$model)$ways)
   ways <- if (is.null(ways)) list(str2lang_or_name(declared$name)) else lapply(ways, str2lang)
   arguments$cluster <- call("~", joined_terms(unique(c(ways, unit$code))))
-  arguments[!duplicated(names(arguments))]
+  arguments
+}
+
+# The groups of each way in which clusters were declared.
+declared_ways <- function(model) {
+  clustering <- own_clusters(model) %||% return(list())
+  lapply(seq_len(ncol(clustering$ways)), cluster_groups, clustering = clustering)
 }

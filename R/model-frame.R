@@ -44,8 +44,8 @@ abort_no_data <- function(fit) {
   abort(
     "This fit does not keep its data, and ",
     if (is.language(name)) paste0("`", shorten(call_text(name), 40), "`") else "its variables",
-    if (is_code(name)) " is not run again" else " cannot be found as when it was made",
-    ". Give it the data frame as it was then, with `fit$data <- your_data`, or as `data` ",
+    if (is_code(name)) " is not run again" else " has changed or cannot be found",
+    ". Give it the data frame as it was fitted, with `fit$data <- your_data`, or as `data` ",
     "if the function has that argument.",
     class = "regdiag_lost"
   )

@@ -163,7 +163,7 @@ test_that("data that do not reproduce the fit are refused", {
     )
     staged <- lapply(intersect(c("z", "e"), all.vars(formula)), altered, data = d, 7, 0)
     for (kept in c(changed, staged)) {
-      expect_error(hat_values(fit), "`kept` cannot be found", class = "regdiag_lost")
+      expect_error(hat_values(fit), "`kept` has changed", class = "regdiag_lost")
     }
   }
   kept <- d

@@ -109,7 +109,7 @@ test_that("a fit that keeps no data finds them only if they still match", {
   for (column in c("x", "y")) {
     moving <- altered(d, column, 4, 1)
     for (i in 1:2) {
-      expect_refusal(case_influence(fits[[i]]), "`moving` cannot be found.*fit[$]data <- ")
+      expect_refusal(case_influence(fits[[i]]), "`moving` has changed.*fit[$]data <- ")
       expect_identical(case_influence(replace(fits[[i]], "data", list(d[60:1, ]))), expected[[i]])
     }
   }

@@ -129,6 +129,47 @@ test_that("shocks that the units share are found, whether or not those are the c
   expect_length(problems_in(eval(str2lang(diagnosis$recheck[1]))), 0)
 })
 
+test_that("errors clustered one way are not said to mend dependence in the other", {
+  withr::local_seed(5)
+  d <- within_panel(60, 20)
+  series <- function() c(replicate(60, stats::arima.sim(list(ar = 0.8), 20)))
+  d$x <- series() + stats::rnorm(20)[d$year]
+  d$y <- d$x + series() + stats::rnorm(20)[d$year]
+  fit <- estimatr::lm_robust(y ~ x, d, fixed_effects = ~id, se_type = "classical")
+  fit$data <- d
+  timed <- plm::plm(y ~ x, d, index = c("id", "year"))
+  by_year <- estimatr::lm_robust(y ~ x, d, fixed_effects = ~id, clusters = year)
+  starts <- list(
+    diagnose(fit), diagnose(fit, cluster = ~id), diagnose(fit, cluster = ~id, vcov = "CR2"),
+    diagnose(timed), diagnose(by_year), diagnose(by_year, vcov = "CR2")
+  )
+  for (diagnosis in starts) {
+    is_problem <- diagnosis$status == "problem"
+    for (code in diagnosis$code[is_problem]) {
+      expect_s3_class(quietly(eval(str2lang(code))), "regdiag_robust_se")
+    }
+    roots <- diagnosis$code[is_problem & is.na(diagnosis$follows)]
+    ways <- unlist(lapply(roots, function(code) all.vars(str2lang(code)$cluster)))
+    expect_setequal(ways, c("id", "year"))
+    for (step in 1:2) {
+      if (length(problems_in(diagnosis)) > 0) diagnosis <- eval(str2lang(diagnosis$recheck[1]))
+    }
+    expect_length(problems_in(diagnosis), 0)
+  }
+})
+
+test_that("the advice on a real panel runs, however its clusters are given", {
+  utils::data("Grunfeld", package = "plm", envir = environment())
+  fit <- plm::plm(inv ~ value + capital, Grunfeld)
+  for (cluster in list(NULL, ~firm, ~year, ~ firm + year)) {
+    diagnosis <- diagnose(fit, cluster = cluster)
+    expect_gt(length(problems_in(diagnosis)), 0)
+    for (code in diagnosis$recheck[!is.na(diagnosis$recheck)]) {
+      expect_s3_class(quietly(eval(str2lang(code))), class(diagnosis)[1])
+    }
+  }
+})
+
 test_that("a series within the clusters is no reason for a second way", {
   flagged <- vapply(1:15, FUN.VALUE = NA, function(seed) {
     d <- transform(within_panel(60, 12, seed), state = id %/% 5)
