@@ -27,17 +27,17 @@ say_clustering <- function(evidence, found) {
 cluster_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   unit <- found$facts$unit
-  arguments <- cluster_arguments(evidence$call_site, unit)
   if (is.null(model$unit) || unit$count < enough_clusters) {
-    return(list(few_cluster_repair(evidence, found, cluster_look(model, arguments))))
+    return(list(few_cluster_repair(evidence, found, cluster_look(evidence, unit))))
   }
   if (!offers(model, "unpenalized")) {
     remedy <- "Add a random effect for them, as s(group, bs = \"re\") does for a factor."
-    return(list(repair(remedy, look = cluster_look(model, arguments))))
+    return(list(repair(remedy, look = cluster_look(evidence, unit))))
   }
   robust <- if (is.null(model$sampling)) {
     clustered_repair(evidence, unit)
   } else {
+    arguments <- cluster_arguments(evidence$call_site, unit)
     vcov_repair("Use design-based standard errors, or a mixed model.", "linearized", arguments)
   }
   if (any(max(found$facts$ratios) >= 1, unit$count > most_dummies, unit[["is_effect"]])) {
@@ -66,14 +66,20 @@ clustered_repair <- function(evidence, unit) {
   } else {
     paste0("Cluster the standard errors by ", unit$name, ": the effects do not allow for this.")
   }
-  ways <- c(list(unit), if (is_added || !is_found) declared_ways(model))
+  ways <- c(list(unit), if (is_added || !is_found) way_groups(own_clusters(model)))
   c(vcov_repair(remedy, type, c(list(type = type), arguments)), list(ways = ways))
 }
 
-cluster_look <- function(model, arguments) {
-  if (can_run(model, "cluster_test")) {
-    return(action("cluster_test", arguments = arguments))
+cluster_look <- function(evidence, unit) {
+  if (!can_run(evidence$model, "cluster_test")) {
+    return(group_look(evidence, unit))
   }
+  action("cluster_test", arguments = cluster_arguments(evidence$call_site, unit))
+}
+
+# The deletion of each group of a `unit`.
+group_look <- function(evidence, unit) {
+  arguments <- cluster_arguments(evidence$call_site, unit)
   names(arguments) <- sub("cluster", "by", names(arguments))
   action("group_influence", arguments = arguments)
 }

@@ -1,7 +1,7 @@
 # What to say, do and draw about absorbed effects.
 
 name_effects <- function(model) {
-  names <- vapply(model$absorbed$effects, effect_name, "")
+  names <- effect_names(model)
   paste("the effects of", enumerate(without_backticks(names), 3))
 }
 

@@ -71,13 +71,6 @@ resting_repairs <- function(evidence, found, flagged) {
   )))
 }
 
-# The deletion of each group of a `unit`.
-group_look <- function(evidence, unit) {
-  arguments <- cluster_arguments(evidence$call_site, unit)
-  names(arguments) <- sub("cluster", "by", names(arguments))
-  action("group_influence", arguments = arguments)
-}
-
 say_disagreement <- function(evidence, found) {
   test <- found$facts$test
   paste0(

@@ -61,7 +61,7 @@ within_finding <- function(evidence, within) {
 # equal groups would have the same sum of squared shares: the *effective* number.
 group_findings <- function(evidence) {
   model <- evidence$model
-  groups <- model$unit %||% effect_groupings(model)[[1]]
+  groups <- model$unit %||% finest_effect(model)
   focus <- evidence$focus
   positions <- utils::head(unlist(lapply(focus[order(lengths(focus))], order_probe, 5)), 40)
   shares_of <- function(j) {

@@ -43,7 +43,7 @@ in_clusters <- function(evidence, found) {
   if (is.null(model$absorbed) || is.null(series$unit) || is.null(own_clusters(model))) {
     return(found)
   }
-  shares <- vapply(declared_ways(model), FUN.VALUE = 0, function(way) {
+  shares <- vapply(way_groups(own_clusters(model)), FUN.VALUE = 0, function(way) {
     mean(diff(way$codes[series$order])[is.finite(series$gaps[-1])] == 0)
   })
   if (max(shares) < 0.5) {

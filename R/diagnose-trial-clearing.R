@@ -26,8 +26,9 @@ errors_mend <- function(evidence, repair, found) {
     clustering = found$facts$unit,
     autocorrelation = evidence$series$unit
   )
+  ways <- function() repair[["ways"]] %||% way_groups(own_clusters(evidence$model))
   is_within <- is.null(related) || !startsWith(type, "CR") ||
-    any(vapply(repair[["ways"]] %||% declared_ways(evidence$model), is_nested, NA, inner = related))
+    any(vapply(ways(), is_nested, NA, inner = related))
   is_within && type_repairs(type, found)
 }
 

@@ -72,9 +72,3 @@ arguments_for_ways <- function(evidence, unit) {
   arguments$cluster <- call("~", joined_terms(unique(c(ways, unit$code))))
   arguments
 }
-
-# The groups of each way in which clusters were declared.
-declared_ways <- function(model) {
-  clustering <- own_clusters(model) %||% return(list())
-  lapply(seq_len(ncol(clustering$ways)), cluster_groups, clustering = clustering)
-}

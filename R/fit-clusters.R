@@ -57,6 +57,11 @@ cluster_groups <- function(clustering, ways) {
   c(groups, count = length(groups$labels))
 }
 
+# The same for each of its ways; none for no clustering.
+way_groups <- function(clustering) {
+  lapply(seq_len(ncol(clustering$ways) %||% 0), cluster_groups, clustering = clustering)
+}
+
 # The independent *unit*: the groups of a clustering's first way, with its `name`. NULL for none.
 read_unit <- function(clustering) {
   if (!is.null(clustering)) c(cluster_groups(clustering, 1), name = clustering$name)

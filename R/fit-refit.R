@@ -72,8 +72,12 @@ cooks_distance <- function(model, squared_change) {
 
 # The same for a `refit`.
 refit_distance <- function(model, refit) {
-  distance <- refit[["distance"]]
-  cooks_distance(model, if (is.null(distance)) sum(refit$coordinates^2) else distance())
+  cooks_distance(model, squared_move(refit))
+}
+
+# That of a `refit`'s weighted fitted values.
+squared_move <- function(refit) {
+  if (is.null(refit[["distance"]])) sum(refit$coordinates^2) else refit$distance()
 }
 
 # The determinant of the coefficients' covariance in a refit, over that in the fit.

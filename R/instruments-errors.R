@@ -43,7 +43,7 @@ fitted_errors_type <- function(model) {
   is_clustered <- !offers(model, "unclustered") || (!has_times && !is.null(own_clusters(model)))
   types <- if (is_clustered) paste0("CR", c(1, 0, 2:3)) else paste0("HC", c(1, 0, 2:4))
   types <- c(stats::setNames(nm = types), if (has_times) c(Newey = "NW", Driscoll = "DK"))
-  is_named <- vapply(names(types), grepl, NA, sub(": .*", "", model$title), fixed = TRUE)
+  is_named <- vapply(names(types), grepl, NA, title_kind(model), fixed = TRUE)
   unname(c(types[is_named], types)[1])
 }
 
@@ -53,8 +53,7 @@ nested_rank <- function(model, errors) {
   if (is.null(model$absorbed) || !startsWith(errors$type, "CR")) {
     return(0)
   }
-  clustering <- read_clustering(model, errors$given$cluster, errors$given$data)
-  ways <- lapply(seq_len(ncol(clustering$ways)), cluster_groups, clustering = clustering)
+  ways <- way_groups(read_clustering(model, errors$given$cluster, errors$given$data))
   nested <- Filter(x = effect_groupings(model), function(effect) {
     any(vapply(ways, is_nested, NA, inner = effect))
   })
@@ -153,7 +152,7 @@ instrumented_errors <- function(model, errors) {
 
 # The sentence for a fit whose own covariance the tests cannot follow; or NULL.
 unfollowed_cause <- function(model, errors) {
-  kind <- sub(": .*", "", model$title)
+  kind <- title_kind(model)
   is_other <- grepl("Conley|Newey|Driscoll|own vcov", kind) && !errors$type %in% c("NW", "DK")
   if (errors$is_own && is_other) {
     paste0(

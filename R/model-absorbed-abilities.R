@@ -1,7 +1,7 @@
 # What a model with absorbed effects lacks, and what it does in its own way.
 
 absorbed_abilities <- function(model) {
-  names <- vapply(model$absorbed$effects, effect_name, "")
+  names <- effect_names(model)
   list(
     title = paste(model$title, "|", paste(names, collapse = " + ")),
     lacks = list(columns = paste("this fit absorbs", enumerate(names, 3))),
@@ -17,6 +17,10 @@ absorbed_abilities <- function(model) {
       hat_table = with_probe_error(hat_table), case_table = with_probe_error(scaled_case_table)
     )
   )
+}
+
+effect_names <- function(model) {
+  vapply(model$absorbed$effects, effect_name, "")
 }
 
 # As fixest writes it.

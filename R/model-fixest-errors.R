@@ -77,7 +77,7 @@ fixest_way <- function(name, fit, rows) {
     is_crossed <- called_name(code) == "^" || startsWith(called_name(code), "combine_")
     if (is_crossed) do.call(c, lapply(as.list(code)[-1], parts)) else list(code)
   }
-  calls <- parts(fixest_code(name, fit$data))
+  calls <- parts(text_as_code(name, fit$data))
   lapply(stats::setNames(calls, vapply(calls, call_text, "")), function(call) {
     values <- evaluate_in_data(call, fit$data, fixest_home(fit))[rows]
     if (is.null(values) || anyNA(values)) abort_no_data(fit) else values
@@ -178,7 +178,7 @@ with_fixest_panel <- function(model, fit, errors, rows) {
   if (is.null(panel$time) || is_apart) {
     return(model)
   }
-  time <- evaluate_in_data(fixest_code(panel$time, fit$data), fit$data, fixest_home(fit))[rows]
+  time <- evaluate_in_data(text_as_code(panel$time, fit$data), fit$data, fixest_home(fit))[rows]
   time <- tryCatch(real_times(time), regdiag_error = function(error) NULL)
   if (is.null(time) || !is_all_finite(unclass(time)) || is_constant(as.double(time))) {
     return(model)

@@ -44,7 +44,7 @@ spell_out_fixest <- function(code, fit, data) {
   is_call <- vapply(as.list(code), is.call, NA) & seq_along(code) > 1
   code[is_call] <- lapply(as.list(code)[is_call], spell_out_fixest, fit = fit, data = data)
   if (name %in% c("l", "f", "d") && !is.null(fit[["panel.id"]])) {
-    panel <- lapply(fit$panel.id, fixest_code, data = data)
+    panel <- lapply(fit$panel.id, text_as_code, data = data)
     settings <- attr(data, "panel_info")$call
     step <- fit[["panel.time.step"]] %||% settings[["time.step"]]
     return(as.call(c(
@@ -60,11 +60,6 @@ spell_out_fixest <- function(code, fit, data) {
 
 internal_name <- function(package, name) {
   call(":::", as.name(package), as.name(name))
-}
-
-# fixest keeps some variables as text, with backticks or without.
-fixest_code <- function(text, data) {
-  if (text %in% names(data)) as.name(text) else str2lang(text)
 }
 
 # What `l()`, `f()` or `d()` gives. Early versions call the second argument `lag` or `lead`.

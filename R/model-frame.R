@@ -124,3 +124,8 @@ need_package <- function(package, fit) {
     abort("A fit of class ", class(fit)[1], " needs the package ", package, ". Install it.")
   }
 }
+
+# A variable that a fit keeps as text: a column's name, with backticks or without, or a call.
+text_as_code <- function(text, data) {
+  if (text %in% names(data)) as.name(text) else str2lang(text)
+}

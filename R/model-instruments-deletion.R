@@ -113,8 +113,7 @@ two_stage_groups <- function(model, stages, turned, hat, codes, count, positions
   sets <- split(which(codes %in% suspects), codes[codes %in% suspects])
   refits <- without_each_set(model, stages, sets, function(rows, kept) {
     refit <- two_stage_refit(model, stages, rows, kept)
-    squares <- if (is.null(refit$distance)) sum(refit$coordinates^2) else refit$distance()
-    c(squares, replace(-refit$changes, refit$is_inestimable, NA)[positions])
+    c(squared_move(refit), replace(-refit$changes, refit$is_inestimable, NA)[positions])
   })
   found[suspects, ] <- do.call(rbind, refits)
   found <- cbind(group_sums(cbind(hat), codes, count), found)

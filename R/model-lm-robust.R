@@ -59,7 +59,7 @@ estimatr_effects <- function(fit) {
     names <- without_backticks(call_text(fit$call$fixed_effects[[2]]))
   }
   lapply(names, function(name) {
-    code <- if (name %in% names(fit$data)) as.name(name) else str2lang(name)
+    code <- text_as_code(name, fit$data)
     formula <- stats::as.formula(call("~", fit$terms[[2]], code), environment(fit$terms))
     frame <- stats::model.frame(formula, fit$data, na.action = stats::na.pass)
     groups <- code_groups(frame[[2]][match(rownames(fit$model), rownames(frame))])

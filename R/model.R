@@ -128,3 +128,8 @@ check_model <- function(model) {
 `%||%` <- function(value, otherwise) {
   if (is.null(value)) otherwise else value
 }
+
+# What the title has before the formula, as in "feols (clustered)".
+title_kind <- function(model) {
+  sub(": .*", "", model$title)
+}

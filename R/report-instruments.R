@@ -66,7 +66,7 @@ instrument_sentences <- function(tests) {
 structure_clause <- function(model) {
   columns <- if (offers(model, "instruments")) lapply(model$instruments(), colnames)
   is_endogenous <- names(model$coefficients) %in% columns$endogenous
-  effects <- vapply(model$absorbed$effects, effect_name, "")
+  effects <- effect_names(model)
   parts <- c(
     if (length(effects) > 0) paste("fixed effects for", enumerate(without_backticks(effects))),
     if (!is.null(columns)) {

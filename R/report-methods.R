@@ -73,7 +73,7 @@ fitting_sentence <- function(model) {
 }
 
 fitting_method <- function(model) {
-  kind <- sub(": .*", "", model$title)
+  kind <- title_kind(model)
   family <- model$family
   is_weighted <- !is.null(model$root_weights)
   is_absorbed <- !is.null(model$absorbed)
