@@ -91,7 +91,8 @@ design_of_fit <- function(fit) {
 }
 
 as_designed <- function(fit, design) {
-  if (is.list(fit)) `attr<-`(fit, "regdiag_design", if (length(design) > 0) design) else fit
+  is_fit <- is.list(fit) || isS4(fit)
+  if (is_fit) `attr<-`(fit, "regdiag_design", if (length(design) > 0) design) else fit
 }
 
 # A part of a design, with its `values` taken at these `rows`.

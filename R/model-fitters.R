@@ -8,6 +8,8 @@
 # with_family   the class that it becomes if a family is given, if another
 # starts        the ways to find starting values, to be tried in order: see `start_changes`
 # tolerance     how closely fitting it again gives the same numbers
+# numbers(fit)  those numbers, if they are not the usual ones
+# usual_action  its `na.action`, if not the option's; `has_subset` is FALSE if it takes no `subset`
 # lacks         arguments that it would ignore, and that users may expect of it
 # is_quiet      whether its notes on dropped rows are held back
 # fields(fit)   what a refit needs of the fit: see `fields_for_update()`
@@ -47,7 +49,7 @@ fitter_for <- function(class, fit = NULL) {
     gls = new_fitter(
       quote(nlme::gls),
       formula = "model", per_case = character(), kept = function(fit) fit["method"],
-      tolerance = 1e-6
+      tolerance = 1e-6, usual_action = "na.fail"
     ),
     lm_robust = new_fitter(
       quote(estimatr::lm_robust),
@@ -109,12 +111,12 @@ replace_dots <- function(old, change, changes) {
 
 # The model, with its `fit`, `fitter` and `formula`, and with every row of its frame in use.
 read_for_update <- function(fit) {
-  fitter <- if (is.list(fit)) fitter_for(class(fit)[1], fit)
+  fitter <- mixed_fitter_for(fit) %||% if (is.list(fit)) fitter_for(class(fit)[1], fit)
   if (is.null(fitter)) {
     abort(
       "update_fit() takes a fit from lm(), aov(), glm(), glm.nb(), rlm(), lmrob(), gam(), bam(), ",
       "gls(), lm_robust(), nls(), feols(), fepois(), feglm(), plm(), ivreg(), iv_robust(), ",
-      "robust_fit() or gls_fit(), but `fit` is ",
+      "lmer(), glmer(), glmer.nb(), lme(), glmmTMB(), robust_fit() or gls_fit(), but `fit` is ",
       if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]),
       if (inherits(fit, "regdiag_result")) {
         ". Update the fit that it was made from, and make it again from that."

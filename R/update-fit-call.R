@@ -108,10 +108,12 @@ named_source <- function(model, cases, found, formula, changes) {
   if (isTRUE(model$fitter$is_nonlinear)) {
     variables <- Filter(function(name) as.character(name) %in% names(cases$data), variables)
   }
-  if (!is_written_in(data, code, variables, cases) || !reads_cases(data, code, variables, cases)) {
+  is_read <- (is.null(code$subset) || !isFALSE(model$fitter$has_subset)) &&
+    is_written_in(data, code, variables, cases) && reads_cases(data, code, variables, cases)
+  if (!is_read) {
     return(NULL)
   }
-  usual <- if (inherits(model$fit, "gls")) "na.fail" else getOption("na.action")
+  usual <- model$fitter$usual_action %||% getOption("na.action")
   if (!is.null(cases$action) && !identical(cases$action, usual)) {
     code$na.action <- as.name(cases$action)
   }

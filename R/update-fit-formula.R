@@ -1,7 +1,6 @@
 # The new formula of `update_fit()`.
 
-# The whole new formula, in the environment where the `change` was written.
-revised_formula <- function(model, change, changes) {
+read_formula_change <- function(change, changes) {
   formula <- change
   if (is.character(change) || (is.call(change) && !inherits(change, "formula"))) {
     formula <- tryCatch(stats::as.formula(change, changes$caller), error = function(error) NULL)
@@ -9,8 +8,13 @@ revised_formula <- function(model, change, changes) {
   if (!inherits(formula, "formula")) {
     abort_argument("formula", "a formula, such as `. ~ . + x`", change)
   }
-  revised <- model$fitter$revise(model$formula, formula, changes)
-  `environment<-`(revised, environment(formula) %||% changes$caller)
+  formula
+}
+
+# The whole new formula, in the environment where the `change` was written.
+revised_formula <- function(model, change, changes) {
+  revised <- model$fitter$revise(model$formula, change, changes)
+  `environment<-`(revised, environment(change) %||% changes$caller)
 }
 
 revised_terms <- function(old, change, changes) {

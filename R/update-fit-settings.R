@@ -7,7 +7,7 @@ old_settings <- function(model, changes) {
   code <- as.list(model$call)[-1]
   dropped <- c(
     fitter$formula, fitter$per_case, "data", "subset", "na.action", "contrasts", "start",
-    "etastart", "mustart", "coef",
+    "etastart", "mustart", "coef", "random",
     if (!isTRUE(code[["model"]]) && !is.character(code[["model"]])) "model"
   )
   code <- code[!names(code) %in% c(dropped, "")]

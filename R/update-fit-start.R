@@ -14,6 +14,11 @@ fit_with_starts <- function(plan, model, cases, changes) {
     call <- tryCatch(start_changes[[way]](plan$call, cases), error = function(error) NULL)
     best <- better_attempt(best, attempt_fit(call, place, is_started = TRUE))
   }
+  accepted_fit(best, plan)
+}
+
+# The fit of the `best` attempt, with its warnings; or its error.
+accepted_fit <- function(best, plan) {
   if (is.null(best$fit)) {
     abort(
       call_text(plan$call[[1]]), "() could not fit the new model: ", sub("[.\n]+$", "", best$error),
@@ -45,7 +50,7 @@ attempt_fit <- function(call, place, is_started = FALSE) {
 }
 
 has_converged <- function(fit) {
-  fit <- unclass(fit)
+  fit <- if (is.list(fit)) unclass(fit)
   !is.null(fit) && !isFALSE(fit[["converged"]]) && !isTRUE(fit[["boundary"]])
 }
 

@@ -82,7 +82,13 @@ update_fit <- function(fit, formula, ...) {
   model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
   model$places <- design_of_fit(fit)$places
   changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
-  formula <- if (missing(formula)) model$formula else revised_formula(model, formula, changes)
+  if (missing(formula)) {
+    formula <- model$formula
+  } else {
+    change <- read_formula_change(formula, changes)
+    model <- with_fitter_for_bars(model, change)
+    formula <- revised_formula(model, change, changes)
+  }
   found <- data_for_update(model, formula, changes)
   model$frame <- model$frame %||% found$frame
   settings <- checked_settings(model, found, changes)
@@ -117,11 +123,15 @@ read_changes <- function(model, code, value_at, caller) {
     code[name] <- list(without_tilde(code[[name]]))
   }
   value <- function(name, fail = NULL) {
-    tryCatch(value_at(match(name, names(code))), error = fail %||% function(error) {
-      abort("`", name, "` cannot be evaluated: ", conditionMessage(error), ". Check its spelling.")
-    })
+    tryCatch(value_at(match(name, names(code))), error = fail %||% unevaluated(name))
   }
   list(code = code, value = value, caller = caller)
+}
+
+unevaluated <- function(name) {
+  function(error) {
+    abort("`", name, "` cannot be evaluated: ", conditionMessage(error), ". Check its spelling.")
+  }
 }
 
 # fixest names a column as `~w`.
@@ -140,13 +150,7 @@ refit_cases <- function(model, found, formula, settings, changes, design = NULL)
   check_roles(model, formula, cases)
   plan <- plan_refit(model, cases, found, formula, settings, changes)
   result <- fit_with_starts(plan, model, cases, changes)
-  count <- NROW(fitted_values(result))
-  if (count != nrow(cases$data)) {
-    abort(
-      "The new model has ", count_of(count, "case"), " in place of ", nrow(cases$data),
-      ", as a variable in its arguments has missing values. Leave them out with `subset`."
-    )
-  }
+  check_case_count(NROW(fitted_values(result)), cases)
   result$call[[1]] <- plan$call[[1]]
   # The diagnostics look here for variables from outside the model.
   if (!is.language(result[["data"]])) {
@@ -154,6 +158,15 @@ refit_cases <- function(model, found, formula, settings, changes, design = NULL)
   }
   result <- plan$fitter$finish(with_known_bases(result, cases$held), model$fit)
   with_same_design(result, design, cases$rows)
+}
+
+check_case_count <- function(count, cases) {
+  if (count != nrow(cases$data)) {
+    abort(
+      "The new model has ", count_of(count, "case"), " in place of ", nrow(cases$data),
+      ", as a variable in its arguments has missing values. Leave them out with `subset`."
+    )
+  }
 }
 
 check_roles <- function(model, formula, cases) {
@@ -176,7 +189,7 @@ with_known_bases <- function(result, held) {
 
 # Whether these data and settings give the fit again.
 reproduces_fit <- function(model, found, settings, changes) {
-  numbers <- function(fit) {
+  numbers <- model$fitter$numbers %||% function(fit) {
     list(
       fitted_values(fit), stats::coef(fit), fit[["residuals"]], fit[["std.error"]],
       fit[["deviance"]], fit[["logLik"]], if (!is.null(model$call[["vcov"]])) fit[["se"]]

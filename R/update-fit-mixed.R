@@ -1,0 +1,133 @@
+# `update_fit()` where the old model or the new one has random effects.
+
+# As `refit_cases()`.
+refit_mixed <- function(model, found, formula, settings, changes, design = NULL) {
+  target <- mixed_target(model, formula, settings, mixed_changes(changes))
+  changes <- target$changes
+  model$frame <- with_text_columns(model$frame, found$data)
+  cases <- cases_for_update(model, found, changes)
+  check_move(model, target, formula, cases, design)
+  others <- setting_variables(target$settings)
+  model$fitter$variables <- function(formula) unique(c(bar_formula_variables(formula), others))
+  cases <- with_variables(cases, model, formula, changes)
+  environment(formula) <- cases$environment
+  plan <- plan_mixed(model, target, cases, found, formula)
+  result <- if (is.null(target$fitter$warm)) {
+    fit_with_starts(plan, model, cases, changes)
+  } else {
+    fit_from_old_estimates(plan, model, formula)
+  }
+  with_same_design(finished_mixed(result, plan, cases), design, cases$rows)
+}
+
+# lme4 turns text into factors, after which the user's data would no longer seem to give the cases.
+with_text_columns <- function(frame, data) {
+  for (name in intersect(names(Filter(is.factor, frame)), names(Filter(is.character, data)))) {
+    text <- as.character(frame[[name]])
+    if (identical(factor(text), frame[[name]])) {
+      frame[[name]] <- text
+    }
+  }
+  frame
+}
+
+# Refuses a `target` in which the weights or the offset would mean something else.
+check_move <- function(model, target, formula, cases, design) {
+  if (isTRUE(design$weights != "precision")) {
+    abort(
+      "The fit's weights are declared as \"", design$weights, "\", which a mixed model cannot ",
+      "allow for. Declare the clusters by with_design() instead."
+    )
+  }
+  has_offset <- !is.null(cases$arguments$offset) || length(offsets_in(formula[[3]])) > 0 ||
+    !is.null(target$settings[["offset"]])
+  if (target$engine %in% c("lme", "gls") && has_offset) {
+    abort("nlme takes no offset. Subtract it from the response, as in `I(y - o) ~ . - offset(o)`.")
+  }
+  if (target$engine == "glmmTMB" && model$fitter$engine != "glmmTMB") {
+    check_tmb_weights(cases$arguments$weights$values, target$settings[["family"]])
+  }
+  if (model$fitter$engine == "lme" && target$engine != "lme") {
+    check_plain_covariances(model$fit, formula)
+  }
+}
+
+check_tmb_weights <- function(weights, family) {
+  name <- family_of_code(family %||% quote(gaussian))$family
+  if (any(weights != 1) && name %in% c("gaussian", "Gamma", "inverse.gaussian")) {
+    abort(
+      "The fit's weights are precisions, but glmmTMB() would take them as numbers of cases. ",
+      "Give `weights = NULL`, and put them in `dispformula`, as in `~ log(w)`."
+    )
+  }
+}
+
+# The variables that the other parts of the model use, such as its `ziformula` or `correlation`.
+setting_variables <- function(settings) {
+  values <- lapply(settings[names(settings) %in% c(model_settings, "random")], eval, globalenv())
+  unlist(unname(Map(names(values), values, f = function(name, value) {
+    if (!name %in% tmb_formulas) {
+      return(lapply(lme_part_variables(value, name), as.name))
+    }
+    if (!inherits(value, "formula") || length(value) != 2) {
+      abort_argument(name, "a one-sided formula, such as `~ 1` or `~ x`", value)
+    }
+    if (!"." %in% all.vars(value)) bar_formula_variables(value)
+  })))
+}
+
+# As `plan_refit()`.
+plan_mixed <- function(model, target, cases, found, formula) {
+  variables <- model$fitter$variables(formula)
+  settings <- target$settings
+  if (target$engine %in% c("lme", "gls")) {
+    moved <- with_weights_as_variance(cases, settings)
+    cases <- moved$cases
+    settings <- moved$settings
+    variables <- unique(c(variables, setting_variables(settings)))
+  }
+  if (target$engine == "lme") {
+    random <- settings[["random"]] %||% lme_random_code(model, bars_in(formula), cases)
+    settings <- c(list(random = random), settings[names(settings) != "random"])
+    formula <- without_bars(formula)
+  }
+  model$fitter <- replace(target$fitter, "variables", list(function(formula) variables))
+  plan <- plan_refit(model, cases, found, formula, settings, target$changes)
+  if (target$engine == "lme") with_omitted_rows(plan, cases) else plan
+}
+
+# The search starts from the old variances if the random terms are the same. If that brings any
+# complaint, it is the fitter's own start that counts.
+fit_from_old_estimates <- function(plan, model, formula) {
+  is_same <- identical(plan$fitter$engine, model$fitter$engine) &&
+    identical(bars_in(formula), bars_in(model$formula)) && is.null(plan$call[["start"]])
+  start <- if (is_same && plan$fitter$engine != "glmer.nb") plan$fitter$warm(model$fit)
+  place <- new.env(parent = globalenv())
+  if (!is.null(start)) {
+    warm <- suppressMessages(attempt_fit(`[[<-`(plan$call, "start", start), place))
+    if (length(warm$warnings) == 0 && !is.null(warm$fit) && !is.null(plan$fitter$warm(warm$fit))) {
+      warm$fit@call$start <- NULL
+      return(warm$fit)
+    }
+  }
+  accepted_fit(attempt_fit(plan$call, place), plan)
+}
+
+# The `result` with a call that names its function, and with its data for the diagnostics.
+finished_mixed <- function(result, plan, cases) {
+  frame <- if (isS4(result)) result@frame else result[["frame"]]
+  check_case_count(nrow(frame) %||% NROW(fitted_values(result)), cases)
+  if (isS4(result)) {
+    # The call of glmer.nb() is one of glmer(), with the theta that it found.
+    if (plan$fitter$engine != "glmer.nb") {
+      result@call[[1]] <- plan$call[[1]]
+    }
+    return(`attr<-`(result, "regdiag_data", plan$data))
+  }
+  result$call[[1]] <- plan$call[[1]]
+  if (inherits(result, "glmmTMB")) {
+    return(`attr<-`(result, "regdiag_data", plan$data))
+  }
+  result$data <- plan$data
+  with_known_bases(result, cases$held)
+}
