@@ -43,12 +43,21 @@ new_sample <- function(model, rows, coordinates, basis, columns, errors) {
     columns <- net_of_effects(errors$absorbed, columns)
     columns[, colSums(columns^2) < 1e-18] <- 0
   }
+  sample_of_columns(
+    model, list(rows = rows, basis = basis, coordinates = coordinates), columns, errors
+  )
+}
+
+# The same once they are net of any effects. `known` has the `rows`, `basis` and `coordinates`.
+sample_of_columns <- function(model, known, columns, errors) {
+  rows <- known$rows
   decomposition <- qr(columns)
   own <- seq_len(decomposition$rank)
   to_model <- matrix(0, model$rank, length(own))
   to_model[decomposition$pivot[own], ] <- backsolve(triangle(decomposition), diag(length(own)))
   spent <- min(length(own) + (errors$absorbed$rank %||% 0), model$df_model)
   df <- length(rows) - spent
+  squares <- sum(errors$working^2, if (!is.null(errors$random)) errors$extra$working^2)
   shared <- c(
     "has_fixed_dispersion", "scales_rstudent", "noise", "is_perfect", "is_binary", "is_rate",
     "can_separate", "is_separated", "has_intercept", "distribution", "lacks"
@@ -56,9 +65,9 @@ new_sample <- function(model, rows, coordinates, basis, columns, errors) {
   sample <- new_model(model[shared], errors, decomposition[c("qr", "qraux", "rank")], list(
     n = length(rows), df_model = spent,
     unit = unit_among(model$unit, rows), sampling = model$sampling[rows],
-    dispersion = if (model$has_fixed_dispersion) model$dispersion else sum(errors$working^2) / df
+    dispersion = if (model$has_fixed_dispersion) model$dispersion else squares / df
   ))
-  c(sample, list(rows = rows, basis = basis, to_model = to_model, coordinates = coordinates))
+  c(sample, known, list(to_model = to_model))
 }
 
 # A variable of `model` on some of its used `rows`.

@@ -4,7 +4,7 @@
 run_kernel <- function(kernel, first, ...) {
   if (is.list(first)) {
     first <- with_extra_rows(first)
-    first$pointer <- first[["absorbed"]]$pointer
+    first$pointer <- (first[["absorbed"]] %||% first[["random"]]$system)$pointer
   }
   answer <- kernel(first, ..., threads = thread_count())
   if (is.null(answer$failure)) {

@@ -11,7 +11,8 @@ powered_columns <- function(model, codes, count, power, positions = seq_len(mode
   found <- group_powers(model$absorbed, cbind(columns, besides), codes, count, power, basis)
   lost <- found$lost[, seq_along(positions), drop = FALSE]
   is_lost <- group_sums(lost^2, codes, count) > 1e-14
-  list(columns = columns, values = found$values, is_lost = is_lost, lost = lost * is_lost[codes, ])
+  lost <- lost * rbind(is_lost, FALSE)[codes, ]
+  list(columns = columns, values = found$values, is_lost = is_lost, lost = lost)
 }
 
 # As `row_group_changes()`.

@@ -9,7 +9,7 @@ model_readers <- function() {
     lmrob = read_lmrob, lm_robust = read_lm_robust,
     fixest_multi = read_fixest_multi,
     fixest = read_fixest, plm = read_plm, ivreg = read_ivreg, iv_robust = read_iv_robust,
-    rivreg = read_rivreg,
+    rivreg = read_rivreg, lmerMod = read_lme4, lmerModLmerTest = read_lme4, glmerMod = read_lme4,
     regdiag_robust_fit = read_robust_fit, regdiag_gls_fit = read_gls_fit,
     regdiag_partitioned_fit = read_partitioned_fit
   )
@@ -21,7 +21,7 @@ read_fit <- function(fit) {
   if (is.null(reader)) {
     refuse_fit(inner, fit)
   }
-  if (!is.list(inner)) {
+  if (!is.list(inner) && !isS4(inner)) {
     abort_damaged("it is not a list")
   }
   design <- design_of_fit(fit)

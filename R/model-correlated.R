@@ -86,6 +86,16 @@ correlated_refit <- function(model, whitener, conditional, removed, rows) {
     return(row_refit(model, rows))
   }
   own <- removed(list(rows))[[1]]
+  conditional_refit(model, conditional, own, rows, function(coordinates, shifts) {
+    left <- model$working - combine_basis(model, coordinates)[[1]] -
+      whiten(whitener, replace(numeric(model$n), rows, shifts))
+    sum(left^2)
+  })
+}
+
+# The same from the rows' `own` part, as `removed_sets()` has it. `squares()` gives what is left for
+# the new coordinates and the shifts in those rows' means.
+conditional_refit <- function(model, conditional, own, rows, squares) {
   half <- solve_information(model, own$information)$whitener
   coordinates <- -drop(half %*% crossprod(half, own$score))
   covariance <- chol2inv(own$factor)
@@ -93,9 +103,7 @@ correlated_refit <- function(model, whitener, conditional, removed, rows) {
   basis <- covariance %*% conditional$basis[rows, , drop = FALSE]
   moved <- drop(basis %*% coordinates)
   shifts <- drop(covariance %*% conditional$residuals[rows]) - moved
-  left <- model$working - combine_basis(model, coordinates)[[1]] -
-    whiten(whitener, replace(numeric(model$n), rows, shifts))
-  refit_fields(model, rows, coordinates, own$information, sum(left^2), list(
+  refit_fields(model, rows, coordinates, own$information, squares(coordinates, shifts), list(
     basis = basis / spread, errors = shifts / spread, fitted_changes = moved / spread
   ))
 }

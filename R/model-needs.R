@@ -3,6 +3,8 @@
 # What a model may lack, as it follows a method's name.
 capabilities <- c(
   memory = "needs an in-memory fit",
+  problem = "needs a model that is least squares at its optimum",
+  random = "needs a mixed model",
   terms = "needs a linear predictor, with coefficients for each term",
   additive = "is for linear models and others whose errors add to the mean",
   quadratic = "is for linear models, fitted by least squares",
@@ -32,6 +34,7 @@ why_lacking <- function(model, capability) {
   family <- model$family %||% list(family = "gaussian")
   switch(capability,
     binomial = if (family_kind(family) != "binomial") paste("this fit is", family$family),
+    random = if (is.null(model$random)) "this fit has no random effects",
     instruments = if (is.null(model$instruments)) "this fit has no instruments",
     model$lacks[[capability]]
   )

@@ -13,7 +13,7 @@ usual_operations <- c(
   cluster_sandwich = "cluster_sandwich", group_sandwich = "row_group_sandwich",
   overturn = "row_overturn", on_scores = "on_own_scores",
   searchable = "identity", fair_rows = "even_rows", separation = "model_separation",
-  serial_test = "serial_test", bends = "usual_bends"
+  serial_test = "serial_test", bends = "usual_bends", given_effects = "identity"
 )
 
 compute <- function(model, operation, ...) {

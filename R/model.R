@@ -18,6 +18,7 @@ model_parts <- list(
     pearson = NULL, working = NULL, # Pearson and weighted working residuals
     extra = NULL, # rows of `qr` below the cases: see `with_extra_rows()`
     absorbed = NULL, # effects that `qr` and the residuals are net of: see `absorb()`
+    random = NULL, # random effects, whose rows are the extra ones: see `mixed_model()`
     instruments = NULL, # a function, if `qr` is of projected columns: see `instrumented_model()`
     x = NULL, # the estimable columns before weighting, if `qr` cannot give them back
     unweighted = NULL # the working residuals before weighting, if `working` cannot
