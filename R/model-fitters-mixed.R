@@ -1,12 +1,10 @@
 # What `update_fit()` knows about mixed models: see `new_fitter()`.
 
-# engine        "lmer", "glmer", "glmer.nb", "lme" or "glmmTMB"
-# warm(fit)     `start` for a model with the same random terms; NULL if the fit is no guide
+# Its `engine` is "lmer", "glmer", "glmer.nb", "lme" or "glmmTMB".
 mixed_fitter <- function(name, ...) {
   utils::modifyList(new_fitter(
     name, engine = as.character(name[[3]]), variables = bar_formula_variables,
-    revise = revise_with_bars, refit = refit_mixed, numbers = mixed_numbers, tolerance = 1e-3,
-    warm = function(fit) NULL
+    revise = revise_with_bars, refit = refit_mixed, numbers = mixed_numbers, tolerance = 1e-3
   ), list(...))
 }
 
@@ -44,12 +42,7 @@ engine_fitter <- function(engine) {
 tmb_formulas <- c("ziformula", "dispformula")
 
 lme4_fitter <- function(name) {
-  mixed_fitter(name, fields = lme4_update_fields, kept = lme4_settings, warm = function(fit) {
-    # At a variance of zero the likelihood is flat, and a search may stay there.
-    is_sound <- length(fit@optinfo$conv$lme4$messages) == 0 && all(fit@optinfo$conv$opt == 0)
-    is_usual <- all(vapply(bars_in(stats::formula(fit)), called_name, "") == "(")
-    if (is_sound && is_usual && !lme4::isSingular(fit)) list(theta = unname(fit@theta))
-  })
+  mixed_fitter(name, fields = lme4_update_fields, kept = lme4_settings)
 }
 
 # `control` does not change the model, so whatever now has its name will do.

@@ -17,7 +17,7 @@ lme_update_fields <- function(fit) {
     identical(unname(look_up(call(usual, nrow(own)), globalenv())), unname(own))
   }
   list(
-    terms = terms, frame = frame, formula = formula, call = fit[["call"]],
+    terms = attr(frame, "terms") %||% terms, frame = frame, formula = formula, call = fit[["call"]],
     data = if (is.data.frame(fit[["data"]])) fit[["data"]], cases = rownames(fit$fitted),
     na_action = fit[["na.action"]], fitted = fit$fitted[, ncol(fit$fitted)],
     contrasts = fit$contrasts[Filter(Negate(is_usual), names(fit$contrasts))]
@@ -201,7 +201,7 @@ with_weights_as_variance <- function(cases, settings) {
 }
 
 # nlme's methods take the omitted rows out of the data for themselves, so a copy has them, empty.
-with_omitted_rows <- function(plan, cases) {
+with_omitted_rows <- function(plan, cases, action) {
   if (!is_held(plan$call[["data"]]) || length(cases$omitted) == 0) {
     return(plan)
   }
@@ -210,6 +210,6 @@ with_omitted_rows <- function(plan, cases) {
   plan$data <- cases$data[rows, , drop = FALSE]
   rownames(plan$data) <- replace(rownames(cases$data)[rows], cases$omitted, names(cases$omitted))
   plan$call$data <- hold_value(as.character(plan$call$data[[3]]), plan$data)
-  plan$call$na.action <- as.name(cases$action)
+  plan$call$na.action <- as.name(action)
   plan
 }

@@ -9,14 +9,14 @@ refit_mixed <- function(model, found, formula, settings, changes, design = NULL)
   check_move(model, target, formula, cases, design)
   others <- setting_variables(target$settings)
   model$fitter$variables <- function(formula) unique(c(bar_formula_variables(formula), others))
+  if (".row" %in% setdiff(all.vars(formula), names(cases$data))) {
+    cases$data$.row <- factor(rownames(cases$data), rownames(cases$data))
+  }
   cases <- with_variables(cases, model, formula, changes)
   environment(formula) <- cases$environment
   plan <- plan_mixed(model, target, cases, found, formula)
-  result <- if (is.null(target$fitter$warm)) {
-    fit_with_starts(plan, model, cases, changes)
-  } else {
-    fit_from_old_estimates(plan, model, formula)
-  }
+  # From the old variances lme4's search is little quicker, and may stop short of the maximum.
+  result <- fit_with_starts(plan, model, cases, changes)
   with_same_design(finished_mixed(result, plan, cases), design, cases$rows)
 }
 
@@ -93,24 +93,10 @@ plan_mixed <- function(model, target, cases, found, formula) {
   }
   model$fitter <- replace(target$fitter, "variables", list(function(formula) variables))
   plan <- plan_refit(model, cases, found, formula, settings, target$changes)
-  if (target$engine == "lme") with_omitted_rows(plan, cases) else plan
-}
-
-# The search starts from the old variances if the random terms are the same. If that brings any
-# complaint, it is the fitter's own start that counts.
-fit_from_old_estimates <- function(plan, model, formula) {
-  is_same <- identical(plan$fitter$engine, model$fitter$engine) &&
-    identical(bars_in(formula), bars_in(model$formula)) && is.null(plan$call[["start"]])
-  start <- if (is_same && plan$fitter$engine != "glmer.nb") plan$fitter$warm(model$fit)
-  place <- new.env(parent = globalenv())
-  if (!is.null(start)) {
-    warm <- suppressMessages(attempt_fit(`[[<-`(plan$call, "start", start), place))
-    if (length(warm$warnings) == 0 && !is.null(warm$fit) && !is.null(plan$fitter$warm(warm$fit))) {
-      warm$fit@call$start <- NULL
-      return(warm$fit)
-    }
+  if (target$engine != "lme") {
+    return(plan)
   }
-  accepted_fit(attempt_fit(plan$call, place), plan)
+  with_omitted_rows(plan, cases, missing_action(model, target$changes))
 }
 
 # The `result` with a call that names its function, and with its data for the diagnostics.

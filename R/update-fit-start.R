@@ -14,11 +14,6 @@ fit_with_starts <- function(plan, model, cases, changes) {
     call <- tryCatch(start_changes[[way]](plan$call, cases), error = function(error) NULL)
     best <- better_attempt(best, attempt_fit(call, place, is_started = TRUE))
   }
-  accepted_fit(best, plan)
-}
-
-# The fit of the `best` attempt, with its warnings; or its error.
-accepted_fit <- function(best, plan) {
   if (is.null(best$fit)) {
     abort(
       call_text(plan$call[[1]]), "() could not fit the new model: ", sub("[.\n]+$", "", best$error),

@@ -41,7 +41,6 @@ test_that("an lmer fit is refitted as it would be directly", {
     }
     curved <- update_fit(fit, log(.) ~ . + I(Days^2))
     expect_same_mixed(curved, direct(log(Reaction) ~ Days + I(Days^2) + (1 | Subject)))
-    expect_null(getCall(curved)$start)
     sloped <- update_fit(curved, . ~ . - I(Days^2) + (0 + Days | Subject), subset = paste(11:170))
     expect_same_mixed(sloped, direct(log(Reaction) ~ Days + (Days || Subject), 11:170))
     expect_identical(rownames(model.frame(sloped)), paste(11:170))
@@ -107,6 +106,11 @@ test_that("a GLMM keeps its family, trials and offset, or takes another family",
     update_fit(negbin, . ~ 1), lme4::glmer.nb(incidence ~ (1 | herd), herds, offset = log(size))
   )
   expect_same_mixed(update_fit(negbin, family = poisson), counts)
+  rows <- update_fit(update_fit(counts, . ~ . + (1 | .row)), . ~ . - period, subset = size > 3)
+  expect_same_mixed(rows, lme4::glmer(
+    incidence ~ (1 | herd) + (1 | id), cbind(herds, id = 1:56), poisson, offset = log(size),
+    subset = size > 3
+  ))
   expect_error(update_fit(counts, family = quasipoisson), "needs a likelihood")
   expect_error(update_fit(counts, family = "poison"), "`family` must be")
   expect_error(update_fit(counts, correlation = corAR1()), "only a linear model")
