@@ -39,6 +39,13 @@
 #' little. There is no loss for correlated errors, a quantile other than the median, or a
 #' [partitioned_fit()].
 #'
+#' @section Mixed models:
+#' No likelihoods are compared, so fits by REML may differ in their fixed parts. A linear mixed
+#' model predicts a held-out case from the other folds' coefficients and effects, at its variance
+#' components; the log loss allows for how well those predict it. That judges new cases in known
+#' groups. Declare the groups as `cluster` in [with_design()] to hold them out whole. There is no
+#' loss for a generalized mixed model, nor a squared one for a transformed response.
+#'
 #' @param ... Fits (see [regdiag_models]), or one list of them. Results of [robust_se()] and
 #'   [bootstrap_coefs()] may be among them, as second opinions on the standard errors. An argument
 #'   without a name is named by its expression. For `plot()`, graphical parameters.
@@ -95,6 +102,7 @@ compare_fits <- function(..., diagnoses = TRUE, folds = 10, loss = NULL, level =
     models = summary, titles = part("title"), level = level, folds = losses$folds,
     response = losses$response, remarks = as.character(c(
       cases_remark(summary, losses), scales_remark(summary), losses$remarks,
+      conditional_remark(lapply(of_fits, `[[`, "model")),
       if (is.null(losses$unit) && !is.null(losses$type)) dependence_remark(problems),
       unlist(lapply(entries, `[[`, "remarks"))
     ))
@@ -181,7 +189,9 @@ fit_entry <- function(model, name, level) {
   )
   columns <- c(names(own), "conf.low", "conf.high", "p.value")
   table <- list2DF(wald_table(own, df, level)[columns])
-  formula <- if (offers(model, "terms")) {
+  formula <- if (offers(model, "random")) {
+    mixed_formula_text(model)
+  } else if (offers(model, "terms")) {
     call_text(`attributes<-`(model$terms, NULL))
   } else {
     formula_in_title(model$title)
@@ -214,6 +224,15 @@ opinion_entry <- function(result, name, level) {
       as_message("The intervals of ", shorten(name, 24), " cover ", format_percent(info$level), ".")
     }
   )
+}
+
+# With its bars. A title has them, but only the start of a long formula.
+mixed_formula_text <- function(model) {
+  formula <- model$call[["formula"]]
+  if (called_name(formula) != "~") {
+    return(formula_in_title(model$title))
+  }
+  gsub(" +", " ", call_text(`attributes<-`(formula, NULL)))
 }
 
 formula_in_title <- function(title) {

@@ -29,6 +29,8 @@ why_not_validated <- function(entry) {
   model <- entry$model
   if (!offers(model, "memory")) {
     "the cases are in partitions"
+  } else if (offers(model, "random")) {
+    why_mixed_not_validated(model)
   } else if (!offers(model, "independence")) {
     "with correlated errors a held-out case is not new"
   } else if (!offers(model, "exogeneity")) {
@@ -39,6 +41,16 @@ why_not_validated <- function(entry) {
     "too little error is left to judge by"
   } else if (is_remedy(entry$fit) && isTRUE(about(entry$fit)[["tau"]] != 0.5)) {
     "a quantile does not predict the centre"
+  }
+}
+
+why_mixed_not_validated <- function(model) {
+  if (!offers(model, "problem") || !offers(model, "additive")) {
+    "a held-out case's distribution would need an integral over the random effects"
+  } else if (!is.null(model$random$whitener)) {
+    "with correlated errors a held-out case is not new"
+  } else if (model$is_perfect) {
+    "too little error is left to judge by"
   }
 }
 
@@ -99,8 +111,12 @@ shared_cases <- function(models, keys) {
   list(parts = parts, scale = scale, lead = lead)
 }
 
-# Clusters that a fit's own class has are kept whole too.
+# Clusters that a fit's own class has are kept whole too, but a mixed model's groups only if they are
+# declared: without any of a group's cases, random effects of any kind predict alike.
 with_own_unit <- function(model) {
+  if (offers(model, "random")) {
+    return(model)
+  }
   unit <- model$unit %||% tryCatch(read_unit(own_clusters(model)), regdiag_error = function(e) NULL)
   # A unit that is held out whole has no effect to be predicted by.
   is_absorbed <- !is.null(unit) && any(vapply(effect_groupings(model), is_nested, NA, unit))
@@ -148,7 +164,12 @@ validated_losses <- function(shared, folds, is_given, type) {
   is_lost <- vapply(losses, function(own) mean(is.na(own)) > 0.5, NA)
   is_known <- !is.na(Reduce(`+`, losses[!is_lost], 0))
   is_lost <- is_lost | sum(is_known) < 3
-  reasons <- vapply(parts[is_lost], function(...) "the other folds cannot predict most cases", "")
+  reasons <- vapply(parts[is_lost], FUN.VALUE = "", function(part) {
+    if (cannot_smear(part, chosen$type)) {
+      return("smearing does not allow for random effects, so use the log or absolute loss")
+    }
+    "the other folds cannot predict most cases"
+  })
   if (all(is_lost)) {
     return(list(reasons = reasons))
   }
@@ -162,6 +183,7 @@ validated_losses <- function(shared, folds, is_given, type) {
     count = sum(is_known), folds = count, unit = unit$name, remarks = c(
       chosen$remark, carried_back_remark(parts[!is_lost], chosen$type, shared$scale$label),
       folds_remark(lead$model, is.numeric(folds) && length(folds) == 1),
+      known_groups_remark(lapply(parts[!is_lost], `[[`, "model"), unit),
       unpredicted_remarks(lead$model, lead$rows[!is_known], values$loss),
       held_fixed_remark(lapply(parts[!is_lost], `[[`, "model"))
     )

@@ -3,13 +3,15 @@
 # For the used rows, whose folds are `codes`; those past `count` are never held out. It gives each
 # row's `predictor`, with any offset, and whether that `is_limit` of a separated fit; NA where the
 # other folds cannot tell. For each fold it gives the others' `deviance` for each degree of freedom,
-# and the change in the `coordinates` if they were refitted.
+# and the change in the `coordinates` if they were refitted. With random effects it gives each row's
+# `inflation`: the variance of its error of prediction over that of its own error.
 held_out_predictions <- function(model, codes, count) {
   members <- unname(split(seq_along(codes), as_codes(codes, count)))
   is_large <- model$n > max(2e4, 500 * model$rank) && offers(model, "columns")
   found <- list(
     shifts = rep(NA_real_, model$n), is_limit = logical(model$n), deviance = rep(NA_real_, count),
-    coordinates = vector("list", count), is_rough = rep(TRUE, count)
+    coordinates = vector("list", count), is_rough = rep(TRUE, count),
+    inflation = if (offers(model, "random")) rep(NA_real_, model$n)
   )
   if (is_large) {
     step <- if (is.null(model$plain)) fold_steps else robust_fold_steps
@@ -29,9 +31,15 @@ held_out_predictions <- function(model, codes, count) {
     found$is_limit[rows] <- is_limit & is_known
     found$deviance[fold] <- if (refit$df_residual > 0) refit$deviance / refit$df_residual else NA
     found$coordinates[[fold]] <- refit$coordinates
+    if (!is.null(found$inflation)) {
+      found$inflation[rows] <- 1 + refit$leverages
+    }
   }
   predictor <- on_used_rows(model, model$predictor + (model$exposure %||% 0)) + found$shifts
-  c(found[c("is_limit", "deviance", "coordinates")], list(predictor = predictor, members = members))
+  c(found[c("is_limit", "deviance", "coordinates")], list(
+    predictor = predictor + (model$random$part %||% 0), members = members,
+    inflation = found$inflation
+  ))
 }
 
 # As `factor(codes, 1:count)`, which would turn each code into text.

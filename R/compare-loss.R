@@ -104,6 +104,9 @@ loss_weights <- function(parts, type, has_one_weight) {
 case_losses <- function(part, held, codes, y, type) {
   model <- part$model
   transformation <- part$transformation
+  if (cannot_smear(part, type)) {
+    return(y * NA)
+  }
   if (type == "squared" && !is_linear_transformation(transformation)) {
     return((y - held_out_smeared(model, held, transformation)[part$rows])^2)
   }
@@ -113,10 +116,17 @@ case_losses <- function(part, held, codes, y, type) {
     squared = (y - carried_back(transformation, means))^2,
     absolute = abs(y - held_out_median(transformation, means, own)),
     deviance = unit_deviances(model$family %||% stats::gaussian(), own, means),
-    log = -log_jacobian(transformation, y) -
-      log_densities(part, own, means, held$deviance[codes[part$rows]])
+    log = -log_jacobian(transformation, y) - log_densities(
+      part, own, means, held$deviance[codes[part$rows]] * (held$inflation[part$rows] %||% 1)
+    )
   )
   replace(losses, is.nan(losses), NA)
+}
+
+# Smearing takes the residuals for draws of the errors of prediction, which they are not if the
+# effects have been fitted to them.
+cannot_smear <- function(part, type) {
+  type == "squared" && offers(part$model, "random") && !is_linear_transformation(part$transformation)
 }
 
 held_out_median <- function(transformation, centres, response) {

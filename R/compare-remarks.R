@@ -32,6 +32,30 @@ dependence_remark <- function(problems) {
   }
 }
 
+known_groups_remark <- function(models, unit) {
+  if (is.null(unit) && any(vapply(models, offers, NA, "random"))) {
+    paste(
+      "A mixed model predicts a held-out case from the rest of its group too. For the loss in new",
+      "groups, declare them as `cluster` in with_design()."
+    )
+  }
+}
+
+# Through a link other than the log, averaging over the groups flattens a slope.
+conditional_remark <- function(models) {
+  is_flattened <- vapply(models, function(model) {
+    !(model$family$link %||% "identity") %in% c("identity", "log")
+  }, NA)
+  is_mixed <- vapply(models, offers, NA, "random")
+  if (any(is_flattened & is_mixed) && any(is_flattened & !is_mixed)) {
+    as_message(
+      "The coefficients of ", name_models(names(models)[is_flattened & is_mixed]), " are within a ",
+      "group. On this scale they are larger than those averaged over the groups, even if both are ",
+      "right."
+    )
+  }
+}
+
 # `reasons` says, by the model's name, why it has no loss.
 missing_loss_remarks <- function(reasons) {
   vapply(unique(reasons), USE.NAMES = FALSE, FUN.VALUE = "", function(reason) {
@@ -43,6 +67,7 @@ missing_loss_remarks <- function(reasons) {
 held_fixed_remark <- function(models) {
   held <- lapply(models, function(model) {
     c(
+      if (offers(model, "random")) "the variance components",
       model$tuned, if (!is.null(model$plain) && !model$has_fixed_dispersion) "the robust scale",
       if (!is.null(model$family) && family_kind(model$family) == "negative binomial") "theta"
     )

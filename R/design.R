@@ -119,7 +119,8 @@ with_same_design <- function(result, design, rows) {
     design[[name]] <- at_rows(design[[name]], rows)
   }
   if (!is.null(design$weights)) {
-    design$weights <- if (!is.null(given_weights(result))) check_reading(result, design$weights)
+    has_weights <- is.list(result) && !is.null(given_weights(result))
+    design$weights <- if (has_weights) check_reading(result, design$weights)
   }
   as_designed(result, design)
 }

@@ -55,6 +55,8 @@ leaves_of <- function(value) {
   if (is.list(value)) {
     parts <- c(unclass(value), attributes(value)[c("about", "regdiag_design")])
     do.call(c, unname(lapply(parts, leaves_of)))
+  } else if (isS4(value) && !is.environment(value)) {
+    leaves_of(Filter(Negate(isS4), attributes(value)))
   } else if (typeof(value) %in% c("double", "integer")) {
     list(value)
   }

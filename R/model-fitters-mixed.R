@@ -76,6 +76,11 @@ tmb_update_fields <- function(fit) {
 
 # As `fields_for_update()`, from a `frame` that has the variables of every part of the model.
 mixed_update_fields <- function(frame, formula, call, contrasts, fitted) {
+  if ("." %in% all.vars(formula)) {
+    columns <- frame[!startsWith(names(frame), "(")]
+    fixed <- stats::terms(without_bars(formula), data = columns, simplify = TRUE)
+    formula <- with_bars(stats::formula(fixed), bars_in(formula))
+  }
   list(
     terms = attr(frame, "terms"), frame = frame, formula = formula, call = call,
     cases = rownames(frame), na_action = attr(frame, "na.action"), contrasts = contrasts,

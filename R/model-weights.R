@@ -14,13 +14,13 @@ given_weights <- function(fit) {
 
 # Why the weights of `fit` cannot have this `reading`, with what to do; NULL if they can.
 reading_problem <- function(fit, reading) {
-  weights <- given_weights(fit)
   if (reading == "precision") {
     return(NULL)
   }
   if (!class(fit)[1] %in% weighable_classes) {
     return(paste0("its class is ", class(fit)[1], ". Fit it by lm() or glm()."))
   }
+  weights <- given_weights(fit)
   if (is.null(weights)) {
     return("it has none. Give them to lm() or glm() as `weights`.")
   }

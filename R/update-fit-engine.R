@@ -181,5 +181,5 @@ with_criterion <- function(settings, model, engine, asked) {
 
 was_reml <- function(model) {
   kept <- model$fitter$kept(model$fit)
-  kept[["REML"]] %||% (model$fitter$engine == "lm" || identical(kept[["method"]], "REML"))
+  switch(model$fitter$engine, lmer = , glmmTMB = kept$REML, lme = kept$method == "REML", TRUE)
 }

@@ -81,6 +81,9 @@ plan_mixed <- function(model, target, cases, found, formula) {
   variables <- model$fitter$variables(formula)
   settings <- target$settings
   if (target$engine %in% c("lme", "gls")) {
+    # nlme computes every term from the raw variables.
+    lost <- setdiff(all.vars(formula), c(names(cases$data), ls(cases$environment), "pi"))
+    lapply(lost, abort_not_at_hand, cases)
     moved <- with_weights_as_variance(cases, settings)
     cases <- moved$cases
     settings <- moved$settings
@@ -93,10 +96,21 @@ plan_mixed <- function(model, target, cases, found, formula) {
   }
   model$fitter <- replace(target$fitter, "variables", list(function(formula) variables))
   plan <- plan_refit(model, cases, found, formula, settings, target$changes)
-  if (target$engine != "lme") {
-    return(plan)
-  }
-  with_omitted_rows(plan, cases, missing_action(model, target$changes))
+  switch(target$engine,
+    lme = with_omitted_rows(plan, cases, missing_action(model, target$changes)),
+    glmmTMB = c(plan, place = tmb_place(plan, cases)),
+    plan
+  )
+}
+
+# glmmTMB() looks for a formula's functions and constants where it is called from. There the names
+# of the data and the family must still mean what they do at top level.
+tmb_place <- function(plan, cases) {
+  names <- lapply(as.list(plan$call)[c("data", "family")], function(code) {
+    if (called_name(code) != "$" && !"::" %in% all.names(code)) all.names(code)
+  })
+  values <- mget(as.character(unlist(names)), globalenv(), inherits = TRUE)
+  list2env(values, parent = cases$environment)
 }
 
 # The `result` with a call that names its function, and with its data for the diagnostics.

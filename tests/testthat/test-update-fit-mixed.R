@@ -91,6 +91,26 @@ test_that("a mixed fit keeps its cases when its data have changed or gone", {
   }
 })
 
+test_that("a mixed fit from a function keeps its constants and the values of its terms", {
+  made <- function(degree) {
+    own <- sleep_data()
+    control <- lme4::lmerControl(optimizer = "bobyqa")
+    fit <- lme4::lmer(Reaction ~ poly(Days, degree) + (1 | Subject), own, control = control)
+    rm(own, control)
+    fit
+  }
+  fit <- made(2)
+  direct <- lme4::lmer(formula(fit), sleep_data(), subset = 1:100)
+  fewer <- update_fit(fit, subset = 1:100)
+  expect_same_mixed(fewer, direct)
+  expect_identical(fewer@optinfo$optimizer, "bobyqa")
+  moved <- update_fit(fit, subset = 1:100, dispformula = ~1)
+  expect_equal(nlme::fixef(moved)$cond, nlme::fixef(direct), tolerance = 1e-4)
+  expect_error(update_fit(fit, correlation = corAR1()), "needs `Days`")
+  dotted <- lme4::lmer(Reaction ~ . - Subject + (1 | Subject), sleep_data())
+  expect_named(nlme::fixef(update_fit(dotted, . ~ . - half)), c("(Intercept)", "Days", "w"))
+})
+
 test_that("a GLMM keeps its family, trials and offset, or takes another family", {
   herds <- lme4::cbpp
   fit <- lme4::glmer(incidence / size ~ period + (1 | herd), herds, binomial, weights = size)
