@@ -25,6 +25,14 @@ say_clustering <- function(evidence, found) {
 }
 
 cluster_repairs <- function(evidence, found, flagged) {
+  onward <- mixed_model_sentence(evidence, found$facts$unit)
+  lapply(repairs_for_clusters(evidence, found), function(own) {
+    is_offered <- grepl("mixed model", own$remedy, fixed = TRUE)
+    replace(own, "remedy", paste(c(own$remedy, if (is_offered) onward), collapse = " "))
+  })
+}
+
+repairs_for_clusters <- function(evidence, found) {
   model <- evidence$model
   unit <- found$facts$unit
   if (is.null(model$unit) || unit$count < enough_clusters) {
@@ -121,12 +129,19 @@ say_serial <- function(evidence, found) {
       paste0("Within ", series$unit$name, ", neighbouring "),
     if (is.null(series$name) && is.null(evidence$model$order)) "rows'" else "cases'",
     " errors correlate at ", format_number(found$facts$first, 2),
-    ", so standard errors may be wrong by a factor of ", format_number(found$size), "."
+    if (is.null(found$facts[["ratio"]])) {
+      paste0(", so standard errors may be wrong by a factor of ", format_number(found$size), ".")
+    } else {
+      error_clause(found$facts$ratio, found$facts$coefficient, isTRUE(found$matters))
+    }
   )
 }
 
 serial_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
+  if (offers(model, "random")) {
+    return(mixed_serial_repairs(evidence, found))
+  }
   order <- found$facts$order
   arguments <- series_arguments(evidence)
   windowed <- windowed_repair(evidence, found, arguments)
@@ -169,7 +184,8 @@ series_arguments <- function(evidence) {
 
 serial_remedy <- function(evidence, remedy) {
   model <- evidence$model
-  if (is.null(evidence$series$times) && is.null(model$order) && offers(model, "independence")) {
+  if (is.null(evidence$series$times) && is.null(model$order) &&
+    offers(evidence$errors$model, "independence")) {
     paste0("If the order is time or place, ", remedy)
   } else {
     sub("^(.)", "\\U\\1", remedy, perl = TRUE)

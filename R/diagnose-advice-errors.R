@@ -47,6 +47,9 @@ say_variance <- function(evidence, found) {
 
 variance_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
+  if (offers(model, "random")) {
+    return(mixed_variance_repairs(evidence, found, flagged))
+  }
   can_weigh <- can_run(model, "gls_fit") && is.null(model$tuned)
   robust <- plain_vcov_repair(evidence, model$advice$variance %||% paste0(
     "Use robust standard errors", if (can_weigh) ", or weights from gls_fit()", "."
@@ -105,7 +108,8 @@ normality_repairs <- function(evidence, found, flagged) {
   is_skewed <- abs(found$facts$skewness) > thresholds$skewed
   robust <- repair(
     evidence$model$advice$normality %||% paste0(
-      "Compare a robust fit", if (is_skewed) ", which follows typical cases and not the mean", "."
+      "Compare a robust fit", if (offers(evidence$model, "random")) " by robustlmm::rlmer()",
+      if (is_skewed) ", which follows typical cases and not the mean", "."
     ),
     look = look, refit = action("robust_fit"), touches = character(), is_of_errors = TRUE
   )
@@ -120,11 +124,15 @@ say_dispersion <- function(evidence, found) {
   }
   paste0(
     subject, " have ", format_number(ratio), " times the variance that the family allows, so ",
-    "standard errors should be ", format_number(sqrt(ratio)), " times as large."
+    "standard errors ", if (offers(evidence$model, "random")) "of comparisons within groups ",
+    "should be ", format_number(sqrt(ratio)), " times as large."
   )
 }
 
 dispersion_repairs <- function(evidence, found, flagged) {
+  if (offers(evidence$model, "random")) {
+    return(mixed_dispersion_repairs(evidence, found))
+  }
   facts <- found$facts
   robust <- plain_vcov_repair(evidence)
   links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")
@@ -166,6 +174,9 @@ say_zeros <- function(evidence, found) {
 
 zeros_repairs <- function(evidence, found, flagged) {
   is_poisson <- found$facts$dispersion < evidence$limits$se_ratio^2
+  if (offers(evidence$model, "random")) {
+    return(mixed_zeros_repairs(evidence, is_poisson))
+  }
   list(repair(
     paste0(
       "Model the zeros apart, by pscl::zeroinfl() if some are zeros by chance and pscl::hurdle() ",

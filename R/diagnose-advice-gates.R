@@ -114,31 +114,45 @@ say_family <- function(evidence, found) {
   ), ", which normal errors cannot describe.")
 }
 
+# What suits such responses without random effects, and with them.
+family_advice <- list(
+  list(
+    model = "GLM", count = "quasipoisson", censored = "survival::survreg()", zeros = "quasi-Poisson"
+  ),
+  list(
+    model = "mixed model", count = "poisson", censored = "GLMMadaptive::mixed_model()",
+    zeros = "a count family or glmmTMB's tweedie"
+  )
+)
+
 family_repairs <- function(evidence, found, flagged) {
   facts <- found$facts
   look <- drawing("residual_trend")
+  names <- family_advice[[1 + offers(evidence$model, "random")]]
   if (facts$kind == "piled") {
     return(list(repair(look = look, paste0(
-      "If values beyond it were cut off, fit a Tobit model by survival::survreg().",
-      if (facts$value == 0 && facts$is_lowest) " If they are true zeros, use quasi-Poisson."
+      "If values beyond it were cut off, fit a Tobit model by ", names$censored, ".",
+      if (facts$value == 0 && facts$is_lowest) {
+        paste0(" If they are true zeros, use ", names$zeros, ".")
+      }
     ))))
   }
   if (is_linear_best(evidence$model, facts$kind)) {
     return(list(plain_vcov_repair(evidence, "Keep the linear model, with robust standard errors.")))
   }
-  family <- if (facts$kind == "binary") "binomial" else "quasipoisson"
+  family <- if (facts$kind == "binary") "binomial" else names$count
   recoded <- if (facts$kind == "binary" && any(facts$limits != 0:1)) {
     list(bquote(I(.(variable_call(evidence$model, 1)) == .(facts$value)) ~ .))
   }
   list(repair(
-    paste0("Use a GLM of the ", family, " family."), look = look,
+    paste0("Use a ", names$model, " of the ", family, " family."), look = look,
     refit = action("update_fit", arguments = c(recoded, family = as.name(family)))
   ))
 }
 
 # Instruments have no GLM, and a logit's effects would bias its slopes.
 is_linear_best <- function(model, kind) {
-  !offers(model, "exogeneity") || (kind == "binary" && !offers(model, "columns"))
+  !offers(model, "exogeneity") || (kind == "binary" && !is.null(model$absorbed))
 }
 
 say_skewed <- function(evidence, found) {
@@ -149,9 +163,10 @@ say_skewed <- function(evidence, found) {
 }
 
 gamma_repairs <- function(evidence, found, flagged) {
+  kind <- family_advice[[1 + offers(evidence$model, "random")]]$model
   lapply(c("log", "identity"), function(link) {
     repair(
-      paste0("Use a GLM of the Gamma family with the ", link, " link."), is_optional = TRUE,
+      paste("Use a", kind, "of the Gamma family with the", link, "link."), is_optional = TRUE,
       refit = action("update_fit", family = call("Gamma", link)), look = drawing("residual_qq")
     )
   })

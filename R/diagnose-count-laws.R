@@ -27,7 +27,8 @@ is_count_model <- function(model) {
 
 # The chi-square by which the negative binomial variance beats quasi-Poisson's; -Inf if unknown.
 negative_binomial_lead <- function(evidence) {
-  laws <- if (family_kind(evidence$model$family) == "poisson") evidence$counts
+  family <- evidence$model$family
+  laws <- if (!is.null(family) && family_kind(family) == "poisson") evidence$counts
   max(2 * (laws$quadratic - laws$linear), -Inf)
 }
 
@@ -37,7 +38,7 @@ diagnose_zeros <- function(evidence) {
   if (!is_count_model(model)) {
     return(NULL)
   }
-  own <- evidence$sample$distribution()
+  own <- evidence$errors$sample$distribution()
   expected <- sum(exp(-own$mu))
   laws <- if (sum(own$y == 0) > expected + 2 * sqrt(expected)) evidence$counts
   if (is.null(laws)) {

@@ -21,6 +21,10 @@ diagnose_dispersion <- function(evidence) {
     return(skipped("A 0/1 response cannot be overdispersed."))
   }
   check_error_left(model, "A test of dispersion")
+  if (has_row_effects(model)) {
+    text <- "The random effect for each row allows for overdispersion."
+    return(reported("fine", size = 1, facts = list(reason = text)))
+  }
   if (!model$has_fixed_dispersion && !score$is_robust) {
     text <- paste0("The family allows for the dispersion of ", format_number(score$ratio), ".")
     found <- finding("fine", size = 1, facts = list(reason = text))

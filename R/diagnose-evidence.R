@@ -9,6 +9,7 @@
 #   cases      `hat`, `rstudent` and `cooksd`, and the rows where they are undefined
 #   sample     the model on the cases that searches use: see `sample_model()`
 #   outliers   see `find_outliers()`
+#   errors     the evidence on which the errors are tested: see `errors_evidence()`
 #   shapes, curves, scale, power, spread, dispersion, counts, sorting   what several checks read
 #
 # `settings` has the arguments of `diagnose()`.
@@ -45,9 +46,10 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "curves", function() shape_findings(evidence))
   once(evidence, "scale", function() scale_finding(evidence))
   once(evidence, "power", function() search_power(evidence))
-  once(evidence, "spread", function() search_spread(evidence))
-  once(evidence, "dispersion", function() search_dispersion(evidence))
-  once(evidence, "counts", function() search_count_laws(evidence))
+  once(evidence, "errors", function() errors_evidence(evidence))
+  once(evidence, "spread", function() with_group_spread(evidence, search_spread(evidence$errors)))
+  once(evidence, "dispersion", function() search_dispersion(evidence$errors))
+  once(evidence, "counts", function() search_count_laws(evidence$errors))
   once(evidence, "sorting", function() response_sorting(evidence))
   evidence
 }

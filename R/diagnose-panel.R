@@ -3,6 +3,10 @@
 # The series that the check of autocorrelation takes. Clusters that were not declared hold it only
 # if its cases are sorted by them, or if its times need them to be told apart.
 series_to_check <- function(model, series, clusters) {
+  is_declared <- !is.null(model$design$cluster)
+  if (!is_declared && length(shared_groupings(model)) > 0) {
+    return(series_in_groups(model, series))
+  }
   if (!is.null(series$unit)) {
     return(series)
   }
@@ -29,6 +33,34 @@ without_ties <- function(model, series, units) {
     }
   }
   series
+}
+
+# The `series` within one of a mixed model's groupings: the finest that can hold one, or of crossed
+# ones that by which the rows are sorted.
+series_in_groups <- function(model, series) {
+  groupings <- shared_groupings(model)
+  is_short <- vapply(groupings, function(unit) max(tabulate(unit$codes)) < 3, NA)
+  is_apart <- vapply(groupings, function(unit) sum(diff(unit$codes) != 0) >= 2 * unit$count, NA)
+  is_crossed <- !vapply(groupings, is_nested, NA, inner = groupings[[1]])
+  groupings <- groupings[order(is_short, is_apart & any(is_crossed))]
+  first <- within_unit(model, series, groupings[[1]])
+  if (any(first$gaps == 0)) without_ties(model, first, groupings[-1]) else first
+}
+
+# Whether each group's rows are in order of the response, and no predictor rises along them as a
+# time would. Few values tie so often that they are judged by the steps between unequal ones.
+is_sorted_in_groups <- function(model, series) {
+  is_within <- is.finite(series$gaps[-1])
+  steps_of <- function(values) diff(as.double(values)[series$order])[is_within]
+  steps <- steps_of(model$response())
+  against <- min(sum(steps > 0), sum(steps < 0))
+  if (against >= thresholds$sorted * sum(steps != 0) / 2) {
+    return(FALSE)
+  }
+  is_rising <- function(values) {
+    !is.character(values) && !is.null(values) && all(steps_of(as.matrix(unclass(values))[, 1]) > 0)
+  }
+  !any(vapply(lapply(predictor_variables(model), variable_reader(model)), is_rising, NA))
 }
 
 # The finest absorbed factor, if it is a panel's unit: it is the only one, or the rows are sorted by

@@ -3,12 +3,24 @@
 most_lags <- 20
 
 diagnose_autocorrelation <- function(evidence) {
-  model <- evidence$model
-  series <- evidence$series
   reason <- why_no_series(evidence)
   if (!is.null(reason)) {
     return(skipped(reason))
   }
+  report <- serial_report(evidence$errors)
+  if (offers(evidence$model, "random")) {
+    found <- report$findings[[1]]
+    worst <- worst_ratio(evidence$focus, serial_error_ratios(evidence))
+    report$findings[[1]][c("size", "matters", "facts")] <- list(
+      worst$size, worst$size >= evidence$limits$se_ratio, c(found$facts, worst)
+    )
+  }
+  report
+}
+
+serial_report <- function(evidence) {
+  model <- evidence$model
+  series <- evidence$series
   is_plain <- is.null(series$gaps) && !is_design_based(model) && is.null(model$absorbed)
   found <- if (is_plain) compute(model, "serial_test", series$order) else panel_test(model, series)
   correlations <- found$correlations
@@ -76,7 +88,7 @@ why_no_series <- function(evidence) {
     return("Rows that stand for several cases have no order.")
   }
   check_single_cases(model, "A test of autocorrelation")
-  check_not_person_time(evidence$sample, "A test of autocorrelation")
+  check_not_person_time(evidence$errors$sample, "A test of autocorrelation")
   check_distinct_times(model, series)
   if (evidence$sorting) {
     return("The rows are sorted by the response; give their times as `time`.")
@@ -133,6 +145,9 @@ response_sorting <- function(evidence) {
   model <- evidence$model
   if (!is.null(evidence$series$name) || !is.null(model$order) || model$n < 10) {
     return(FALSE)
+  }
+  if (offers(model, "random") && !is.null(evidence$series$unit)) {
+    return(is_sorted_in_groups(model, evidence$series))
   }
   places <- if (model$n > thresholds$sample) spread_runs(model$n, thresholds$sample) else TRUE
   y <- model$response()[places]

@@ -6,18 +6,14 @@ diagnose_variance <- function(evidence) {
     return(skipped("The variance of a 0/1 response follows from its mean."))
   }
   check_error_left(model, "A test of constant variance")
-  check_not_person_time(evidence$sample, "A test of constant variance")
+  check_not_person_time(evidence$errors$sample, "A test of constant variance")
   spread <- evidence$spread
   ratios <- error_ratios(evidence)
   judged <- c(evidence$focus, as.list(seq_along(ratios)[-seq_len(model$rank)]))
-  worst <- worst_position(judged, log(replace(ratios, ratios < 1e-6, NA)))[1]
-  size <- either_way(unname(ratios[worst]))
+  worst <- worst_ratio(judged, ratios)
   own <- finding(
-    "variance", spread$term, size, spread$p_value, size >= evidence$limits$se_ratio,
-    gain = spread$gain, facts = list(
-      name = spread$name, variable = spread$variable, ratio = unname(ratios[worst]),
-      coefficient = names(ratios)[worst]
-    )
+    "variance", spread$term, worst$size, spread$p_value, worst$size >= evidence$limits$se_ratio,
+    gain = spread$gain, facts = c(list(name = spread$name, variable = spread$variable), worst)
   )
   list(panel = spread$bins, findings = c(scale_findings(evidence, "variance"), list(own)))
 }
@@ -26,6 +22,9 @@ diagnose_variance <- function(evidence) {
 # focus at some of the cases.
 error_ratios <- function(evidence) {
   model <- evidence$model
+  if (offers(model, "random")) {
+    return(uneven_error_ratios(evidence))
+  }
   clusters <- if (!offers(model, "independence")) own_clusters(model)
   sandwich <- compute(model, "on_scores", function(model) {
     # HC3 is too large by as much as absorbed effects have leverage.

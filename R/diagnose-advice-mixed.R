@@ -1,0 +1,176 @@
+# What to do about the errors of a mixed model, which has no robust or GLS fit and no quasi family.
+
+# By CR2 errors, if one grouping holds all the others and has enough groups; otherwise NULL.
+nested_vcov_repair <- function(evidence, otherwise = NULL) {
+  model <- evidence$described
+  outer <- read_unit(own_clusters(model))
+  if (isTRUE(outer$count >= enough_clusters) && can_run(model, "robust_se")) {
+    arguments <- given_arguments(evidence$call_site, c("cluster", "data"))
+    vcov_repair(
+      paste0("Use CR2 standard errors, clustered by ", outer$name, otherwise, "."), "CR2",
+      c(list(type = "CR2"), if ("cluster" %in% names(arguments)) arguments)
+    )
+  }
+}
+
+errors_refit <- function(remedy, look, ...) {
+  repair(
+    remedy, refit = action("update_fit", ...), look = look, touches = character(),
+    is_of_errors = TRUE
+  )
+}
+
+# Each of the `repairs` is tried only if none before it can be made.
+in_turn <- function(repairs) {
+  lapply(Filter(Negate(is.null), repairs), c, is_fallback = TRUE)
+}
+
+nlme_call <- function(name, ...) {
+  as.call(c(call("::", quote(nlme), as.name(name)), list(...)))
+}
+
+mixed_variance_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  look <- drawing("residual_trend")
+  can_weigh <- offers(model, "additive") && is.null(model$tuned)
+  robust <- nested_vcov_repair(evidence, if (can_weigh) ", or fit a variance function")
+  seen <- repair("See how the spread changes.", look = look)
+  if (!is_problem(found)) {
+    return(list(robust %||% seen))
+  }
+  if (negative_binomial_lead(evidence) > thresholds$law_lead) {
+    return(in_turn(list(mixed_negbin_repair(), robust, seen)))
+  }
+  weighted <- if (can_weigh) variance_function_repairs(evidence, found, look)
+  # Weights change the residuals, and so can be the end of far cases and heavy tails.
+  has_more <- any(field_of(Filter(is_problem, flagged), "check") %in% c(case_checks, "normality"))
+  c(list(robust), if (has_more && !is.null(robust)) weighted[1], in_turn(c(weighted, list(seen))))
+}
+
+# By nlme's variance function, and then by glmmTMB's, which takes crossed effects too.
+variance_function_repairs <- function(evidence, found, look) {
+  model <- evidence$model
+  facts <- found$facts
+  remedy <- paste0("Let the variance depend on ", without_backticks(facts$name), ".")
+  if (found$term == "(fitted)") {
+    return(list(errors_refit(remedy, look, weights = nlme_call("varExp"))))
+  }
+  levels <- length(evidence$spread$bins$levels)
+  by <- if (!is.null(facts$variable)) {
+    variable_call(model, facts$variable)
+  } else if (levels > 0) {
+    str2lang_or_name(facts$name)
+  }
+  if (is.null(by) || levels > most_variances) {
+    return(NULL)
+  }
+  if (levels == 0 && can_take_log(model, facts$variable, TRUE)) {
+    by <- raised(by, 0)
+  }
+  weights <- if (levels > 0) {
+    nlme_call("varIdent", form = bquote(~ 1 | .(by)))
+  } else {
+    nlme_call("varExp", form = call("~", by))
+  }
+  list(
+    errors_refit(remedy, look, weights = weights),
+    errors_refit(remedy, look, dispformula = call("~", by))
+  )
+}
+
+# A variance for each of more levels than this is slow to fit, and ill determined.
+most_variances <- 12
+
+mixed_negbin_repair <- function() {
+  errors_refit(
+    "Use the negative binomial family.", drawing("dispersion_test"), family = "negbin"
+  )
+}
+
+mixed_dispersion_repairs <- function(evidence, found) {
+  facts <- found$facts
+  look <- drawing("dispersion_test")
+  is_over <- facts$ratio > 1 && facts$kind %in% c("poisson", "binomial")
+  negbin <- if (is_over && facts$kind == "poisson") mixed_negbin_repair()
+  rows <- if (is_over) {
+    errors_refit("Give each row a random effect of its own.", look, quote(. ~ . + (1 | .row)))
+  }
+  other <- if (facts$kind == "poisson" && !is_over) {
+    "Use a family that can vary less, such as glmmTMB's compois."
+  } else {
+    "Use a family with a dispersion of its own, from glmmTMB."
+  }
+  in_turn(list(negbin, rows, nested_vcov_repair(evidence), repair(other, look = look)))
+}
+
+mixed_zeros_repairs <- function(evidence, is_poisson) {
+  is_changed <- !is_poisson && family_kind(evidence$model$family) == "poisson"
+  arguments <- c(if (is_changed) list(family = "negbin"), ziformula = quote(~1))
+  remedy <- paste0(
+    "Model the zeros apart, by glmmTMB's `ziformula`",
+    if (is_changed) ", with the negative binomial family", "."
+  )
+  list(repair(
+    remedy, look = drawing("dispersion_test"), clears = c("dispersion", "variance"),
+    refit = action("update_fit", arguments = arguments)
+  ))
+}
+
+mixed_serial_repairs <- function(evidence, found) {
+  arguments <- series_arguments(evidence)
+  look <- action("autocorrelation_test", arguments = c(list(lags = found$facts$lags), arguments))
+  correlation <- serial_structure(evidence, found)
+  whitened <- if (!is.null(correlation)) {
+    errors_refit(
+      serial_remedy(evidence, "refit with autoregressive errors."), look,
+      arguments = c(correlation = correlation, arguments["data"[!is.null(arguments$data)]])
+    )
+  }
+  seen <- serial_remedy(evidence, "add lagged terms, or an ar1() term in glmmTMB.")
+  in_turn(list(whitened, nested_vcov_repair(evidence), repair(seen, look = look)))
+}
+
+# The call for nlme's correlation along the series; NULL if it has none for that. It runs within the
+# finest grouping, along the rows or a variable.
+serial_structure <- function(evidence, found) {
+  model <- evidence$model
+  series <- evidence$series
+  is_possible <- offers(model, "additive") && is.null(model$random$whitener) &&
+    identical(series$unit$count, shared_groupings(model)[[1]]$count)
+  if (!is_possible) {
+    return(NULL)
+  }
+  is_within <- is.finite(series$gaps[-1])
+  if (all(diff(series$order)[is_within] > 0, series$gaps[-1][is_within] == 1)) {
+    order <- found$facts$order
+    return(if (order == 1) nlme_call("corAR1") else
+      nlme_call("corARMA", p = order))
+  }
+  time <- given_arguments(evidence$call_site, "time")$time
+  if (called_name(time) == "~" && found$facts$first > 0) {
+    nlme_call("corCAR1", form = time)
+  }
+}
+
+# A sentence on how to go on from a linear model or GLM to the mixed one with an effect for each
+# group of a `unit`; NULL if `update_fit()` cannot make that.
+mixed_model_sentence <- function(evidence, unit) {
+  model <- evidence$described
+  call_site <- evidence$call_site
+  cluster <- cluster_arguments(call_site, unit)$cluster
+  group <- if (called_name(cluster) == "~") cluster[[2]]
+  if (called_name(group) == "paste") {
+    group <- call(":", group[[2]], group[[3]])
+  }
+  is_possible <- all(
+    class(evidence$fit)[1] %in% c("lm", "glm", "negbin"), model$can_update, !is.null(group),
+    all.names(group) %in% c(":", all.vars(group)), !all.vars(group) %in% all.vars(model$terms),
+    !startsWith(model$family$family %||% "", "quasi"), is.null(model$sampling %||% model$copies)
+  )
+  if (is_possible) {
+    fit <- if (is.symbol(call_site$fit())) call_site$fit() else quote(fit)
+    change <- changed_terms(list(bquote((1 | .(group)))))
+    refit <- as.call(c(quote(update_fit), fit, change, given_arguments(call_site, "data")))
+    paste0("The mixed model is ", code_text(refit), ", which diagnose() takes too.")
+  }
+}
