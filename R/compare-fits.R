@@ -103,7 +103,9 @@ compare_fits <- function(..., diagnoses = TRUE, folds = 10, loss = NULL, level =
     response = losses$response, remarks = as.character(c(
       cases_remark(summary, losses), scales_remark(summary), losses$remarks,
       conditional_remark(lapply(of_fits, `[[`, "model")),
-      if (is.null(losses$unit) && !is.null(losses$type)) dependence_remark(problems),
+      if (is.null(losses$unit) && !is.null(losses$type)) {
+        known_groups_remark(of_fits, losses) %||% dependence_remark(problems)
+      },
       unlist(lapply(entries, `[[`, "remarks"))
     ))
   )

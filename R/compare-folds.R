@@ -114,7 +114,7 @@ shared_cases <- function(models, keys) {
 # Clusters that a fit's own class has are kept whole too, but a mixed model's groups only if they are
 # declared: without any of a group's cases, random effects of any kind predict alike.
 with_own_unit <- function(model) {
-  if (offers(model, "random")) {
+  if (offers(model, "random") && is.null(model$design$cluster)) {
     return(model)
   }
   unit <- model$unit %||% tryCatch(read_unit(own_clusters(model)), regdiag_error = function(e) NULL)
@@ -183,7 +183,6 @@ validated_losses <- function(shared, folds, is_given, type) {
     count = sum(is_known), folds = count, unit = unit$name, remarks = c(
       chosen$remark, carried_back_remark(parts[!is_lost], chosen$type, shared$scale$label),
       folds_remark(lead$model, is.numeric(folds) && length(folds) == 1),
-      known_groups_remark(lapply(parts[!is_lost], `[[`, "model"), unit),
       unpredicted_remarks(lead$model, lead$rows[!is_known], values$loss),
       held_fixed_remark(lapply(parts[!is_lost], `[[`, "model"))
     )

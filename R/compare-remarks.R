@@ -32,8 +32,9 @@ dependence_remark <- function(problems) {
   }
 }
 
-known_groups_remark <- function(models, unit) {
-  if (is.null(unit) && any(vapply(models, offers, NA, "random"))) {
+known_groups_remark <- function(entries, losses) {
+  judged <- entries[names(losses$values$loss)]
+  if (any(vapply(judged, function(entry) offers(entry$model, "random"), NA))) {
     paste(
       "A mixed model predicts a held-out case from the rest of its group too. For the loss in new",
       "groups, declare them as `cluster` in with_design()."

@@ -39,6 +39,26 @@
 #'   term such as `poly()` that depends on rows outside the cases, those rows stay in the data and
 #'   new terms are computed from them too. fixest then gives them a weight of 0.
 #'
+#' @section Mixed models:
+#' * Random terms are written as in lme4, for an `lme()` fit too. They stay unless you subtract
+#'   them, as in `. ~ . - (1 | g) + (1 + x | g)`, or write others in a right side without `.`.
+#'   `(1 | .row)` gives each case an effect of its own.
+#' * The function changes if the new model needs another. REML or maximum likelihood stays as it
+#'   was, and `control` is dropped.
+#'
+#' | Change | Fitted by |
+#' | --- | --- |
+#' | A random term in an `lm`, `glm` or `glm.nb` fit | `lmer()`, `glmer()` or `glmer.nb()` |
+#' | `family`; or `family = "negbin"` | `glmer()`; or `glmer.nb()` |
+#' | `correlation`, or `weights = varIdent()` and its kind | `nlme::lme()` |
+#' | `ziformula`, `dispformula`, or a family such as `nbinom1` | `glmmTMB::glmmTMB()` |
+#' | No random term left | `lm()`, `glm()`, `glm.nb()` or `gls()` |
+#'
+#' A glmmTMB fit stays one. `lme()` takes only nested groupings and no offset, gets any old
+#' weights as a fixed variance function, and computes a term such as `ave(x, g)` again from the cases
+#' that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would read
+#' them as numbers of cases.
+#'
 #' @section The result's call:
 #' The call names your data frame, as in `data = d`, if that is visible at top level and gives the
 #' same cases whichever predictors are dropped. Like any call, it then follows later changes to `d`.
@@ -50,6 +70,7 @@
 #'   [nls()], `MASS::glm.nb()`, `MASS::rlm()`, `robustbase::lmrob()`, `mgcv::gam()`,
 #'   `mgcv::bam()`, `nlme::gls()`, `plm::plm()`, `ivreg()` from ivreg or AER, estimatr's
 #'   `lm_robust()` or `iv_robust()`, or fixest's `feols()`, `fepois()`, `feglm()` and their kind.
+#'   A mixed model from `lmer()`, `glmer()`, `glmer.nb()`, `nlme::lme()` or `glmmTMB()`.
 #'   Or a result of [robust_fit()] or [gls_fit()]: the fit that it was made from is then updated,
 #'   and given the same remedy.
 #' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.
@@ -77,6 +98,9 @@
 #' # glm() alone finds no starting values for these risk ratios.
 #' odds <- glm(case ~ spontaneous + induced, binomial, infert)
 #' exp(coef(update_fit(odds, family = binomial("log"))))
+#' @examplesIf requireNamespace("lme4", quietly = TRUE)
+#' pooled <- lm(Reaction ~ Days, lme4::sleepstudy)
+#' update_fit(pooled, . ~ . + (1 + Days | Subject))
 update_fit <- function(fit, formula, ...) {
   caller <- parent.frame()
   model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
