@@ -6,7 +6,8 @@ diagnose_clustering <- function(evidence) {
     return(skipped("Clusters are not sought in partitions; give them to robust_se()."))
   }
   if (!offers(model, "independence")) {
-    return(skipped("The fit has its own correlation of the errors."))
+    own <- if (offers(model, "random")) "random effects" else "correlation of the errors"
+    return(skipped("The fit has its own ", own, "."))
   }
   if (!is.null(evidence$clusters[["error"]])) {
     stop(evidence$clusters$error)

@@ -12,6 +12,8 @@ confirming_test <- function(evidence, candidates, values) {
     refitted <- c(likelihood_log_p(sample, added), instrumented_log_p(evidence$model, own))
     max(-Inf, na.rm = TRUE, refitted, if (is_design_based(sample)) {
       searching_log_p(sample, added_columns(sample, added$variables, added$products))
+    } else if (offers(sample, "random")) {
+      grouped_log_p(sample, added_columns(sample, added$variables, added$products))
     } else if (deletes_rows(sample)) {
       extended <- with_added(sample, added, stepped_residuals(sample))
       weighted <- weighted_log_p(evidence, extended)

@@ -6,7 +6,7 @@ deciding_extremes <- function(evidence, shapes, size) {
   model <- evidence$model
   whole <- evidence$sample
   count <- few_cases(whole$n)
-  if (count == 0 || !offers(model, "independence")) {
+  if (count == 0 || !(offers(model, "independence") || offers(model, "random"))) {
     return(NULL)
   }
   outliers <- intersect(serious_outliers(evidence), whole$rows)
@@ -47,7 +47,7 @@ few_cases <- function(n) {
 # share of it that they have `held`.
 last_shape_fit <- function(model, sample, shapes) {
   values <- variable_reader(model, sample$rows)
-  residuals <- stepped_residuals(sample)
+  residuals <- stepped_residuals(compute(sample, "whole_problem"))
   with_shapes <- function(shapes) {
     if (length(shapes) == 0) {
       return(list(left = residuals, directions = matrix(0, 0, 0)))
@@ -61,7 +61,7 @@ last_shape_fit <- function(model, sample, shapes) {
     sample, sum(falls), ncol(new$directions) - ncol(old$directions), sum(new$left^2),
     sample$df_residual - ncol(new$directions)
   )
-  places <- utils::head(order(-signif(falls, 8)), thresholds$few_cases)
+  places <- utils::head(order(-signif(falls[seq_len(sample$n)], 8)), thresholds$few_cases)
   list(
     explained = sum(falls), share = sum(falls) / sum(old$left^2), p_value = exp(log_p),
     held = sum(falls[places]) / sum(falls),
@@ -70,10 +70,10 @@ last_shape_fit <- function(model, sample, shapes) {
 }
 
 # The orthonormal `directions` that the `added` columns bring to a `sample`, and what they have
-# `left` of its `residuals`.
+# `left` of its `residuals`. All are on the rows of its whole problem.
 with_added <- function(sample, added, residuals) {
   columns <- added_columns(sample, added$variables, added$products)
-  directions <- new_directions(sample, columns * (sample$root_weights %||% 1))
+  directions <- new_directions(compute(sample, "whole_problem"), problem_rows(sample, columns))
   explained <- drop(directions %*% crossprod(directions, residuals))
   list(directions = directions, left = residuals - explained)
 }

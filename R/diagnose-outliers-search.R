@@ -98,9 +98,8 @@ masked_suspects <- function(evidence, x) {
 
 poorly_fitted <- function(sample, remote) {
   central <- setdiff(seq_len(sample$n), remote)
-  linear <- replace(
-    as_projection(sample), c("likelihood", "absorbed", "pearson"), list(NULL, NULL, sample$working)
-  )
+  linear <- as_projection(sample)
+  linear[c("likelihood", "absorbed", "random", "pearson")] <- list(NULL, NULL, NULL, sample$working)
   # The basis has no columns of its own to measure distances by.
   coordinates <- run_kernel(rust_resistant_fit, linear, integer(), 30)
   errors <- abs(sample$working - combine_basis(linear, coordinates)[[1]])

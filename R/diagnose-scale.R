@@ -43,7 +43,7 @@ search_power <- function(evidence) {
   slope <- cbind(if (taken$power == 0) logs^2 else exp(powered) * (powered - 1))
   log_p <- max(log_p, na.rm = TRUE, if (is_design_based(sample)) {
     searching_log_p(sample, slope)
-  } else {
+  } else if (length(order) > 0) {
     serial_log_p(sample, with_added(sample, as_plain_columns(slope), sample$working), order)
   })
   list(scales = scales, loss = loss, p_value = exp(log_p), shift = shift, taken = taken)
@@ -84,9 +84,13 @@ logged_predictors <- function(model, sample, logs, is_better) {
     return(NULL)
   }
   added <- vapply(terms, function(term) log(values(term_variables(model, term))), logs)
-  own <- sample$basis %*% triangle(model)
-  others <- net_of_effects(sample$absorbed, cbind(added, logs) * (sample$root_weights %||% 1))
-  factor <- qr.R(qr(cbind(net_of_effects(sample$absorbed, own), others), tol = 0))
+  own <- if (offers(model, "random")) {
+    problem_rows(sample, sampled_columns(model, sample, seq_len(model$rank)))
+  } else {
+    sample$basis %*% triangle(model)
+  }
+  columns <- cbind(own, problem_rows(sample, cbind(added, logs)))
+  factor <- qr.R(qr(net_of_effects(compute(sample, "whole_problem")$absorbed, columns), tol = 0))
   cost <- max(thresholds$parameter_cost / sample$n, thresholds$log_cost)
   log_rss <- function(swapped) {
     columns <- replace(seq_len(ncol(own)), unlist(positions[terms[swapped]]), ncol(own) + swapped)

@@ -135,6 +135,9 @@ refit_outcome <- function(trials, repair) {
   outcome <- list(after = findings_by_check(new), trial = list(
     before = base$described, after = new, rows = base$rows[is_kept], is_sample = !trials$is_whole
   ))
+  if (!offers(base$model, "problem") || !offers(new$model, "problem")) {
+    return(outcome)
+  }
   if (!is.null(repair$touches)) {
     outcome$changes <- coefficient_changes(trials, new$model, repair)
   }
@@ -142,7 +145,7 @@ refit_outcome <- function(trials, repair) {
   if (all(is_kept) && identical(scores[[1]]$kind, scores[[2]]$kind)) {
     slopes <- if (!is.null(repair$jacobian)) repair$jacobian(base$model$response())
     rise <- scores[[2]]$values - scores[[1]]$values + sum(slopes * (base$model$sampling %||% 1))
-    spent <- new$model$df_model - base$model$df_model
+    spent <- parameter_count(new$model) - parameter_count(base$model)
     outcome$gain <- (rise[1] - spent * log(base$model$n) / 2) / base$model$n
     outcome$held_out <- rise[2] / base$model$n
   }
@@ -178,35 +181,5 @@ findings_by_check <- function(evidence) {
   of_check <- remembered(function(check) quietly(findings_in(run_checks(formed()[[1]], check))))
   function(checks) {
     if (!is.null(formed()[[1]])) c(list(), do.call(c, lapply(checks, function(own) of_check(own))))
-  }
-}
-
-# The `values` of a fit's log-likelihood, on its own cases and on each when it is held out, by one
-# step. Those of one `kind` can be compared. A quasi-likelihood takes the `dispersion` that is
-# given.
-fit_scores <- function(evidence, dispersion) {
-  model <- evidence$model
-  if (!offers(model, "likelihood")) {
-    return(list(kind = "robust", values = c(-model$n * log(model$dispersion) / 2, NA)))
-  }
-  hat <- case_measures(model, "hat")$columns$hat
-  stretch <- ifelse(hat < thresholds$deciding_hat, 1 / (1 - hat), 1)
-  if (offers(model, "additive")) {
-    if (!offers(model, "independence")) {
-      whole <- about(evidence$fit)$parameters[["logLik"]] %||% stats::logLik(evidence$fit)
-      return(list(kind = "whitened", values = c(as.double(whole), NA)))
-    }
-    squares <- c(sum(model$pearson^2), sum((model$pearson * stretch)^2))
-    return(list(kind = "likelihood", values = linear_log_likelihood(model, pmax(squares, 1e-300))))
-  }
-  shift <- (1 - stretch) * model$working / model$root_weights
-  held_out <- model$likelihood$predict(seq_len(model$n), shift)$residuals
-  own <- on_used_rows(model, model$residuals())
-  deviances <- c(sum(own^2), sum(ifelse(is.na(held_out), own * stretch, held_out)^2))
-  whole <- if (is.null(model$design$weights)) as.double(attempt(stats::logLik(evidence$fit)))
-  if (isTRUE(is.finite(whole))) {
-    list(kind = "likelihood", values = whole - (deviances - deviances[1]) / (2 * model$dispersion))
-  } else {
-    list(kind = family_kind(model$family), values = -deviances / (2 * dispersion))
   }
 }

@@ -68,6 +68,9 @@ typed_sandwich <- function(model, type, given) {
     require_of(model, "memory", paste("Type", type), "Use `cluster` for blocks of time or space.")
     require_of(model, "single_rows", paste("Type", type), "Use `cluster`.")
   }
+  if (offers(model, "random") && !startsWith(type, "CR")) {
+    abort_split_levels(model)
+  }
   if (!startsWith(type, "HC")) {
     require_of(
       model, "unpenalized", paste("Type", type),

@@ -33,7 +33,7 @@ separation <- function(fit) {
   model <- suppressWarnings(read_model(fit, "separation"), classes = "regdiag_unfinished") %||%
     return(by_response(fit))
   distribution <- model$distribution()
-  found <- find_separation(model, limit_sides(distribution))
+  found <- compute(model, "separation")
   estimate <- unname(model$coefficients)
   is_finite <- found$signs %in% 0
   table <- list(

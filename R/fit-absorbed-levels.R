@@ -3,8 +3,8 @@
 
 # The factor with most levels, as a unit: see `read_unit()`.
 finest_effect <- function(model) {
-  groupings <- effect_groupings(model)
-  if (length(groupings) > 0) groupings[[1]]
+  groupings <- c(effect_groupings(model), random_groupings(model))
+  if (length(groupings) > 0) groupings[[which.max(field_of(groupings, "count", 0))]]
 }
 
 # Each factor as a unit, with the `code` for its variable; the finest first.
@@ -36,10 +36,7 @@ has_tainted_fit <- function(model) {
 
 # Each case's leverage on the slopes, as a share of what the effects leave; 0 if that is nothing.
 slope_leverage <- function(model, hat) {
-  if (is.null(model$absorbed)) {
-    return(hat)
-  }
-  taken <- absorbed_leverage(model$absorbed)
+  taken <- effects_leverage(model) %||% return(hat)
   replace(pmax(hat - taken, 0) / (1 - taken), taken == 1, 0)
 }
 

@@ -70,6 +70,22 @@ absorbed_leverage <- function(absorbed) {
   run_kernel(rust_effects_leverage, absorbed$pointer)$values
 }
 
+# The fit of a model's absorbed or random effects to unweighted `values`.
+effects_fit <- function(model, values) {
+  random <- model$random
+  if (is.null(random)) {
+    return(fit_of_effects(model$absorbed, values * (model$root_weights %||% 1)))
+  }
+  left <- net_of_random(random$system, as_mixed_rows(model, values))
+  random_part(random$terms, -left[-seq_len(model$n)])
+}
+
+# What either kind gives to each hat-value; NULL if the model has neither.
+effects_leverage <- function(model) {
+  system <- model$absorbed %||% model$random$system
+  if (!is.null(system)) utils::head(absorbed_leverage(system), model$n)
+}
+
 # The model's rank, with that of its effects.
 whole_rank <- function(model) {
   model$rank + (model$absorbed$rank %||% 0)

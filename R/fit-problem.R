@@ -1,9 +1,10 @@
 # The model's least-squares problem: its decomposition, and the rows below the cases.
 #
-# Such *extra rows* are the root of a penalty, or a triangular factor that *stands in* for cases
-# held elsewhere. They have `working`, `pearson` and `deviance` residuals and `root_weights`, the
-# value of the weighted `constant` column, and `is_penalty`. Only kernels see them: `run_kernel()`
-# adds them to a model, and the functions here take them off what comes back.
+# Such *extra rows* are the root of a penalty, the rows of random effects, or a triangular factor
+# that *stands in* for cases held elsewhere. They have `working`, `pearson` and `deviance` residuals
+# and `root_weights`, the value of the weighted `constant` column, and `is_penalty` if they count in
+# no sum of squares. Only kernels see them: `run_kernel()` adds them to a model, and the functions
+# here take them off what comes back.
 
 # `model` as a kernel reads it. One that multiplies new columns by the root weights needs the
 # `constant` in their place.
@@ -33,6 +34,14 @@ penalty_rows <- function(residuals) {
 # `values` on the used rows, with a `filler` on the extra ones.
 extra_filled <- function(model, values, filler = 0) {
   if (is.null(model$extra)) values else c(values, rep_len(filler, length(model$extra$working)))
+}
+
+# Unweighted `columns` as rows of the model's whole problem, which has those of any random effects.
+problem_rows <- function(model, columns) {
+  if (!offers(model, "random")) {
+    return(columns * (model$root_weights %||% 1))
+  }
+  with_effect_rows(model$random$system, as_mixed_rows(model, columns))
 }
 
 # A kernel's `columns` without their extra rows.
@@ -159,8 +168,12 @@ pearson_dispersion <- function(model) {
 }
 
 # For a null distribution that assumes a projection. A penalized model gives way to the directions
-# in which the data outweigh the penalty, with its own residuals.
+# in which the data outweigh the penalty, with its own residuals; a mixed one to its fixed columns.
 as_projection <- function(model) {
+  if (offers(model, "random")) {
+    columns <- decompose_columns(basis_matrix(model), NULL)
+    return(new_model(columns, model[c("n", "working", "pearson")]))
+  }
   if (offers(model, "unpenalized")) {
     return(model)
   }

@@ -28,9 +28,11 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
     changes <- extension_changes(model, extension, columns, fit)
     # What the predictor's own terms would do differently is the very shape to be shown.
     own <- which(colSums(incidence != incidence[, terms[i]]) == 0)
+    # Random effects that hide the shape are in the panel's residuals, before and after.
+    is_hidden <- length(compute(model, "hidden_effects", x)) > 1
     list(
       slopes = replace(changes, owners %in% c(own, panels[[i]][["terms"]]), 0),
-      effects = effects_change(model, changes, added, fit$coefficients)
+      effects = if (is_hidden) 0 else effects_change(model, changes, added, fit$coefficients)
     )
   })
   changes <- matrix(unlist(lapply(refits, `[[`, "slopes")), model$rank)
@@ -47,13 +49,12 @@ with_adjusted_residuals <- function(model, panels, terms, type) {
   panels
 }
 
-# How far any absorbed effects move, when the `added` columns get these `coefficients` and the
-# model's own have these `changes`.
+# How far any absorbed or random effects move, when the `added` columns get these `coefficients` and
+# the model's own have these `changes`.
 effects_change <- function(model, changes, added, coefficients) {
-  if (is.null(model$absorbed)) {
+  if (offers(model, "columns")) {
     return(0)
   }
   columns <- added_columns(model, added$variables, added$products)
-  moved <- model$x %*% changes + columns %*% coefficients
-  -fit_of_effects(model$absorbed, drop(moved) * (model$root_weights %||% 1))
+  -effects_fit(model, drop(model$x %*% changes + columns %*% coefficients))
 }

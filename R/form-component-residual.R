@@ -131,6 +131,7 @@ component_table <- function(model, kept, settings, ...) {
     with_slices(model, panel, term, by, settings$slices)
   })
   panels <- with_adjusted_residuals(model, panels, kept$terms, settings$type)
+  panels <- lapply(panels, with_hidden_effects, model = model)
   columns <- partial_columns(model, panels, kept$terms, settings$span, settings$level)
   is_variable <- vapply(panels, function(panel) isTRUE(panel$is_variable), NA)
   for (i in which(is_variable & is.na(set) & settings$original)) {
@@ -159,6 +160,19 @@ component_table <- function(model, kept, settings, ...) {
     level = settings$level, is_covered = are_covered(model, kept$terms, panels),
     smoothing = describe_smoothing(model, model$root_weights, !offers(model, "additive"))
   )
+}
+
+# `panel`, whose `residuals` take back any random effects that absorb a misfit along its axis.
+with_hidden_effects <- function(model, panel) {
+  hidden <- compute(model, "hidden_effects", panel$values)
+  if (length(hidden) > 1) {
+    panel$residuals <- (panel$residuals %||% unweighted_residuals(model)) + hidden
+  }
+  panel
+}
+
+no_hidden_effects <- function(model, x) {
+  0
 }
 
 # The table's columns on the used rows, each term's after the last one's.

@@ -38,6 +38,7 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
   model <- read_model(fit, "marginal_model") %||% return(by_response(fit))
   span <- check_share(span, "span")
   check_error_left(model, "A marginal model plot")
+  model <- compute(model, "over_effects")
   chosen <- trend_axes(model, against, data, "A marginal model plot")
   values <- list(response = model$response(), fitted = on_used_rows(model, model$fitted))
   roots <- model$prior_roots()

@@ -55,7 +55,7 @@ added_variable <- function(fit, terms = NULL, combine = FALSE) {
     c(stacked_labels(model, panels$names), columns), "added_variable", model,
     panels = panels$names, owners = panels$owners, widths = lengths(panels$positions),
     slopes = vapply(panels$positions, slope, 0), is_perfect = model$is_perfect,
-    is_weighted = !is.null(model$root_weights),
+    is_weighted = !is.null(model$root_weights), is_mixed = offers(model, "random"),
     response = added_response_name(model)
   )
 }
@@ -66,7 +66,7 @@ added_points <- function(model, positions) {
     # Scoring stops a little short, which would tilt the points off the coefficient.
     model$working <- stepped_residuals(model)
   }
-  run_kernel(rust_added_variables, model, positions)
+  run_kernel(rust_added_variables, compute(model, "decorrelated"), positions)
 }
 
 added_response_name <- function(model) {
@@ -105,6 +105,9 @@ print.regdiag_added_variable <- function(x, n = 10, digits = 3, ...) {
     }
     if (info$is_weighted) {
       say("Values are multiplied by the root of the ", if (!info$is_additive) "working ", "weight.")
+    }
+    if (isTRUE(info[["is_mixed"]])) {
+      say("The cases of each group are decorrelated, so each slope is the fixed coefficient.")
     }
     say("plot() draws the panels.")
     print_size(x)

@@ -9,10 +9,18 @@ with_mixed_abilities <- function(model, correlation = NULL) {
   single <- remembered(function(kind) mixed_deletions(model, kind))
   new_model(model, list(operations = c(
     list(group_changes = mixed_group_changes), deletion_operations(single, NULL), list(
-      refit = mixed_refit, extend = mixed_extension, given_effects = given_effects,
-      sample = function(...) mixed_sample(correlation, ...)
+      refit = mixed_refit, extend = mixed_extension, group_sandwich = mixed_sandwich,
+      sample = function(...) mixed_sample(correlation, ...), separation = mixed_separation,
+      given_effects = given_effects, over_effects = over_effects, decorrelated = decorrelated,
+      hidden_effects = hidden_effects, representative_rows = rows_of_levels,
+      whole_problem = whole_problem
     )
   )))
+}
+
+# Whether the fixed columns separate the cases does not depend on an offset.
+mixed_separation <- function(model) {
+  model_separation(with_fixed_seed(compute(model, "given_effects")))
 }
 
 # The model's problem with the effects' rows among its cases, and the effects absorbed.
@@ -81,6 +89,12 @@ mixed_sample <- function(correlation, model, rows, coordinates) {
     with_sampled_modes(errors)
   )
   c(with_mixed_abilities(sample[names(model_defaults)]), sample[c(names(known), "to_model")])
+}
+
+# As `representative_rows()`.
+rows_of_levels <- function(model, count, hat) {
+  remote <- largest(remoteness(model, slope_leverage(model, hat)), count %/% 30)
+  rows_by_level(model, seq_len(model$n), count, remote)
 }
 
 # `model` with its `residuals()` on the used rows, as a sample has them.

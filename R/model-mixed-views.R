@@ -1,0 +1,51 @@
+# What plots and tests must see of a mixed model. Its predicted effects absorb whatever is common to
+# a group, so its conditional residuals and fitted values can hide a fault.
+
+# The part of the linear predictor that is due to the groupings within which `x` is constant. Any
+# misfit along `x` lies there, and not in the residuals.
+hidden_effects <- function(model, x) {
+  terms <- model$random$terms
+  x <- unclass(x)
+  is_hiding <- vapply(terms, FUN.VALUE = NA, function(term) {
+    isTRUE(all(x == x[match(seq_along(term$labels), term$codes)][term$codes]))
+  })
+  if (!any(is_hiding)) {
+    return(0)
+  }
+  random_part(terms[is_hiding], model$random$modes[rep(is_hiding, effect_counts(terms))])
+}
+
+# `model`, whose fitted values are means over the random effects. A GLMM's are by quadrature.
+over_effects <- function(model) {
+  means <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
+  if (!is.null(model$family)) {
+    squares <- lapply(spherical_columns(model$random$terms), function(own) rowSums(own^2))
+    spread <- sqrt(Reduce(`+`, squares) * model$dispersion)
+    nodes <- seq(-8, 8, by = 0.5)
+    means <- Reduce(init = 0, x = nodes, function(sum, node) {
+      sum + stats::dnorm(node) / 2 * model$family$linkinv(means + node * spread)
+    })
+  }
+  replace(model, c("fitted", "caveat"), list(
+    replace(model$fitted, model$used %||% TRUE, means), "Fitted values are means over the effects."
+  ))
+}
+
+# The plain linear model of the cases, once the symmetric root of their inverse covariance has made
+# them independent. Of all such roots that one leaves each row most like its own case.
+decorrelated <- function(model) {
+  random <- model$random
+  outermost <- outermost_grouping(model) %||% list(codes = rep(1L, model$n), count = 1L)
+  raw <- cbind(
+    as_mixed_rows(model, model$x), model$working + as_mixed_rows(model, random$part)
+  )
+  rows <- group_powers(
+    random$system, with_effect_rows(random$system, raw),
+    extra_filled(model, outermost$codes, outermost$count + 1L), outermost$count, 1 / 2
+  )$values[seq_len(model$n), , drop = FALSE]
+  plain <- new_model(
+    decompose_columns(rows[, seq_len(model$rank), drop = FALSE], NULL),
+    model[c("n", "coefficients", "has_intercept")]
+  )
+  replace(plain, "working", list(residualize(plain, rows[, model$rank + 1])))
+}
