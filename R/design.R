@@ -91,7 +91,8 @@ design_of_fit <- function(fit) {
 }
 
 as_designed <- function(fit, design) {
-  if (is.list(fit)) `attr<-`(fit, "regdiag_design", if (length(design) > 0) design) else fit
+  is_fit <- is.list(fit) || isS4(fit)
+  if (is_fit) `attr<-`(fit, "regdiag_design", if (length(design) > 0) design) else fit
 }
 
 # A part of a design, with its `values` taken at these `rows`.
@@ -118,7 +119,8 @@ with_same_design <- function(result, design, rows) {
     design[[name]] <- at_rows(design[[name]], rows)
   }
   if (!is.null(design$weights)) {
-    design$weights <- if (!is.null(given_weights(result))) check_reading(result, design$weights)
+    has_weights <- is.list(result) && !is.null(given_weights(result))
+    design$weights <- if (has_weights) check_reading(result, design$weights)
   }
   as_designed(result, design)
 }
