@@ -111,12 +111,23 @@ probed_variances <- function(model, probes) {
   utils::tail(absorbed_leverage(system), length(probes$rows))
 }
 
+# The same for each effect. One that is a multiple of a spherical one needs no probe, since the
+# variance of that is the leverage of its own row.
+conditional_variances <- function(model) {
+  terms <- model$random$terms
+  roots <- lapply(terms, `[[`, "root")
+  if (any(unlist(lapply(roots, function(root) root[row(root) != col(root)] != 0)))) {
+    return(probed_variances(model, effect_rows(terms, roots)))
+  }
+  scales <- unlist(lapply(terms, function(term) rep(diag(term$root), each = length(term$labels))))
+  scales^2 * absorbed_leverage(model$random$system)[-seq_len(model$n)]
+}
+
 # For each term, with a row for each level: the `estimate` of each effect; its `spread` over
 # repeated samples; and its `error` as a prediction. Both allow for the estimated coefficients.
 predicted_effects <- function(model) {
   terms <- model$random$terms
-  roots <- lapply(terms, `[[`, "root")
-  given <- effects_by_term(terms, probed_variances(model, effect_rows(terms, roots)))
+  given <- effects_by_term(terms, conditional_variances(model))
   basis <- basis_rows(model, model$n + seq_along(model$random$modes))
   modes <- effects_by_term(terms, model$random$modes)
   Map(terms, modes, given, runs_of(effect_counts(terms)), f = function(term, modes, given, own) {
