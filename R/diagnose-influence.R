@@ -66,8 +66,8 @@ moving_cases <- function(evidence) {
     }
   }
   is_exact <- all(offers(model, "quadratic"), updates_basis(model))
-  # The single changes of two cases in one level may be one and the same.
-  is_rough <- abs(first) >= evidence$limits$shift || (length(set) > 1 && !offers(model, "columns"))
+  # The single changes of two cases in one absorbed level may be one and the same.
+  is_rough <- abs(first) >= evidence$limits$shift || (length(set) > 1 && !is.null(model$absorbed))
   if (is_rough && !is_exact) {
     exact <- function(set) refit_without(model, pool[set])$changes[position] / errors[position]
     first <- exact(set[1])
