@@ -10,6 +10,7 @@ model_readers <- function() {
     fixest_multi = read_fixest_multi,
     fixest = read_fixest, plm = read_plm, ivreg = read_ivreg, iv_robust = read_iv_robust,
     rivreg = read_rivreg, lmerMod = read_lme4, lmerModLmerTest = read_lme4, glmerMod = read_lme4,
+    lme = read_lme, glmmTMB = read_tmb,
     regdiag_robust_fit = read_robust_fit, regdiag_gls_fit = read_gls_fit,
     regdiag_partitioned_fit = read_partitioned_fit
   )
@@ -21,7 +22,7 @@ read_fit <- function(fit) {
   if (is.null(reader)) {
     refuse_fit(inner, fit)
   }
-  if (!is.list(inner) && !isS4(inner)) {
+  if (!is.list(inner) && !identical(reader, read_lme4)) {
     abort_damaged("it is not a list")
   }
   design <- design_of_fit(fit)
@@ -75,9 +76,21 @@ with_case_names <- function(fit, cases) {
 # Kinds of model that have no reader: their `classes`, what the model `has`, and what to use.
 unread_models <- list(
   list(
-    classes = c("merMod", "lmerMod", "glmerMod", "lmerModLmerTest", "lme", "glmmTMB", "gamm"),
-    has = "random effects",
+    classes = c("nlmerMod", "nlme"), has = "random effects inside a nonlinear curve",
+    instead = "Diagnose the curve by nls(), or use plot() and qqnorm() from its own package."
+  ),
+  list(
+    classes = "glmmPQL", has = "a working response in place of a likelihood",
+    instead = "Fit it by lme4::glmer() or glmmTMB::glmmTMB()."
+  ),
+  list(
+    classes = "gamm", has = "smooths written as random effects",
     instead = "Fit it by mgcv::gam() with s(group, bs = \"re\"), or use its own package."
+  ),
+  list(
+    classes = c("merMod", "rlmerMod", "clmm", "MixMod", "MCMCglmm", "coxme"),
+    has = "random effects and an estimator of its own",
+    instead = "Diagnose the nearest model by lme4::lmer(), lme4::glmer() or glmmTMB::glmmTMB()."
   ),
   list(
     classes = c("panelmodel", "pvcm"), has = "a panel estimator other than least squares",

@@ -11,7 +11,7 @@ data_candidates <- function(fit, environment) {
 
 # `fit`, with the `data` that an export was given as a candidate, if its class keeps no frame.
 with_offered_data <- function(fit, data) {
-  is_frameless <- class(fit)[1] %in% c("fixest", "plm", "lm_robust", "iv_robust", "gls")
+  is_frameless <- class(fit)[1] %in% c("fixest", "plm", "lm_robust", "iv_robust", "gls", "lme")
   if (is_frameless && is.data.frame(data)) `attr<-`(fit, "regdiag_data", data) else fit
 }
 

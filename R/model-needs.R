@@ -200,8 +200,13 @@ design_allowances <- function(name) {
 # The capabilities that the export `name` needs of `model`, and those of them that it lacks.
 needs_of <- function(model, name) {
   own <- diagnostic_needs[[name]]
-  if (!is.null(own)) setdiff(own$needs, own$spared(model))
+  if (!is.null(own)) c(if (!name %in% residual_checks) "problem", setdiff(own$needs, own$spared(model)))
 }
+
+# The exports that need only the distribution of the response, or of the random effects.
+residual_checks <- c(
+  "diagnose", "residual_qq", "residual_trend", "dispersion_test", "random_effects"
+)
 
 unmet_needs <- function(model, name) {
   Filter(function(capability) !offers(model, capability), needs_of(model, name))
@@ -235,6 +240,7 @@ with_capabilities <- function(model, needs, method, instead) {
   for (capability in needs) {
     require_of(model, capability, method, switch(capability,
       memory = "Fit a sample in memory, or see ?partitioned_fit for the functions that take it.",
+      problem = "Use diagnose(), residual_qq() or residual_trend(), which check its residuals.",
       one_response = "Fit each response on its own.",
       covariance = "Fit it by lm(), if its errors are independent and alike.", instead
     ))

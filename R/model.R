@@ -53,6 +53,7 @@ model_parts <- list(
     residuals = NULL, # a function: as in `stats`, on the frame's rows
     response = NULL, prior_roots = NULL, # functions, on the used rows; no roots if unweighted
     distribution = NULL, # a function: see `distribution_of()`
+    law = NULL, # the response's distribution, if it is no GLM's: see `law_model()`
     likelihood = NULL, # for refits: see `likelihood_of()`; NULL for least squares
     errors_on = NULL, # a function: see `glm_errors_on()`; NULL for least squares
     least_squares = NULL, # a function: for a Gaussian GLM, the model without its fixed dispersion
