@@ -10,7 +10,7 @@ went_away <- function(trials, tried, findings) {
   }
   vapply(findings, FUN.VALUE = NA, function(found) {
     # A flaw that is only certain would be lost in a sample.
-    is_tried <- found$check %in% c("family", "zeros", names(check_functions())) &&
+    is_tried <- found$check %in% c("family", "zeros", "random effects", names(check_functions())) &&
       (trials$is_whole || isTRUE(found$matters || found$is_notable))
     after <- if (is_tried && can_clear(trials$evidence, tried, found)) tried$after(checks_of(found))
     before <- match(found[["judged"]] %||% found$status, statuses)

@@ -51,6 +51,11 @@
 #' `by` slices in the same way by any variable. Smooths that tilt differently from slice to
 #' slice show an interaction that the model lacks.
 #'
+#' @section Mixed models:
+#' The residuals are conditional on the random effects, except for a term that is constant within a
+#' grouping. That grouping's effects would absorb any misfit, and so stay in the term's partial
+#' residuals.
+#'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every term that is not aliased.
 #' @param span The share of the cases in each of the smoother's windows. Larger is

@@ -25,6 +25,12 @@
 #' brings those too. It has less power than the square against a single bend. The tests of the whole
 #' model stay as they are. A partitioned fit has no quantiles at hand, and is refused.
 #'
+#' @section Mixed models:
+#' The columns are added at the fit's variance components, and `(fitted)` is the fixed part alone,
+#' since a predicted effect holds the errors of its own cases. A GLMM's score is that of Laplace's
+#' approximation. A curve in a predictor that is constant within groups has already enlarged their
+#' variance, so with few groups its test is cautious.
+#'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every numeric term of one column whose
 #'   square the model does not already span.

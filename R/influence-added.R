@@ -18,6 +18,10 @@
 #' With weights, all values are multiplied by the root of the weight, so that the plain
 #' line through the origin is the fit. A GLM uses its working response and weights.
 #'
+#' A mixed model's cases are first made independent, by the symmetric inverse root of their
+#' covariance. Each point is then mostly its own case, and the slope and scatter are those of the
+#' fixed coefficient. For many crossed levels that can take a few times as long as the fit.
+#'
 #' To see whether a term's effect is straight, use [component_residual()].
 #'
 #' @inheritParams hat_values

@@ -51,6 +51,14 @@
 #' `rstudent` is that over its standard error. If the others are separated, what depends on their
 #' coefficients is `NA`, with a warning.
 #'
+#' @section Mixed models:
+#' The random effects are predicted again without the case, at the same variance components, and for
+#' a linear mixed model that is exact. Residuals and fitted values are conditional on the effects.
+#' `cooksd` and `covratio` are those of the fixed coefficients alone, so `cooksd` is smaller than
+#' lme4's, which counts the move in the effects too. The error variance has \eqn{n - p} degrees of
+#' freedom, also for a fit by maximum likelihood. For what a whole group does, to the components
+#' too, see [group_influence()].
+#'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many of the most influential cases get a real refit; `Inf`
 #'   for all. A linear model needs none.

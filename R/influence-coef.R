@@ -14,6 +14,10 @@
 #' refit than `stats::dfbeta()`, which in R 4.2 uses deviance residuals, and has the wrong
 #' sign under a falling link such as the Gamma family's default.
 #'
+#' @section Mixed models:
+#' The changes are those of the fixed coefficients, when the random effects are predicted again at
+#' the same variance components. For a linear mixed model they are exact.
+#'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many cases get a real refit in place of the one step: those
 #'   with the largest Cook's distance or, if `terms` is given, the largest DFBETAS in them.

@@ -16,6 +16,12 @@
 #'   with it, and the largest **variance inflation factor** with and without. Unusual cases
 #'   can hide collinearity, or create it.
 #'
+#' @section Mixed models:
+#' The refit holds the variance components fixed, and Cook's distance and COVRATIO are those of the
+#' fixed coefficients. A GLMM's refit maximizes the penalized likelihood, with the pull of the
+#' integral over the effects as it was in the fit. To estimate the components again, use
+#' [group_influence()], or [update_fit()] with `subset`.
+#'
 #' @inheritParams hat_values
 #' @param cases The cases' labels, as in the `case` column of a result: their row names in
 #'   your data. Numbers are read as labels, never as positions; but if they are named by

@@ -10,7 +10,8 @@
 # terms are on the frame's rows. A `correlation` is as in model-correlation.R.
 #
 # The model's `random` has the `terms` on the used rows, their `system`, the spherical `modes`,
-# their `part` of the linear predictor and any `whitener`; with `is_reml` and `unfinished`.
+# their `part` of the linear predictor, and any `correlation` with its `whitener`; and `is_reml` and
+# `unfinished`.
 mixed_model <- function(components, random, kind, correlation = NULL) {
   if (all(is.na(components$coefficients))) {
     abort("The model has no fixed coefficient to diagnose. Add an intercept or a predictor.")
@@ -26,12 +27,12 @@ mixed_model <- function(components, random, kind, correlation = NULL) {
   whitener <- if (!is.null(correlation)) correlation$whitener(seq_len(fields$n))
   solved <- solve_mixed(fit, fields, terms, whitener)
   model <- new_model(fields, solved$fields, list(random = c(solved$random, list(
-    is_reml = isTRUE(components[["is_reml"]]), unfinished = components[["unfinished"]]
+    correlation = correlation, is_reml = isTRUE(components[["is_reml"]]),
+    unfinished = components[["unfinished"]]
   ))))
   model <- if (is.null(family)) with_normal_errors(model, fit) else with_mixed_family(model, fit)
   check_mixed(model, solved$misfit)
-  model <- new_model(model, mixed_inference(model, components, correlation))
-  with_mixed_abilities(model, correlation)
+  with_mixed_abilities(new_model(model, mixed_inference(model, components, correlation)))
 }
 
 # The `components` as `lm()` or `glm()` would have them if the effects were an offset.

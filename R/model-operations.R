@@ -15,7 +15,7 @@ usual_operations <- c(
   searchable = "identity", fair_rows = "even_rows", separation = "model_separation",
   serial_test = "serial_test", bends = "usual_bends", given_effects = "identity",
   over_effects = "identity", decorrelated = "identity", hidden_effects = "no_hidden_effects",
-  whole_problem = "identity"
+  whole_problem = "identity", qq_residuals = "qq_residuals", dispersion_table = "dispersion_table"
 )
 
 compute <- function(model, operation, ...) {
