@@ -6,7 +6,7 @@ deciding_extremes <- function(evidence, shapes, size) {
   model <- evidence$model
   whole <- evidence$sample
   count <- few_cases(whole$n)
-  if (count == 0 || !(offers(model, "independence") || offers(model, "random"))) {
+  if (count == 0 || !any(offers(model, "independence"), offers(model, "random"))) {
     return(NULL)
   }
   outliers <- intersect(serious_outliers(evidence), whole$rows)

@@ -135,14 +135,20 @@ refit_outcome <- function(trials, repair) {
   outcome <- list(after = findings_by_check(new), trial = list(
     before = base$described, after = new, rows = base$rows[is_kept], is_sample = !trials$is_whole
   ))
-  if (!offers(base$model, "problem") || !offers(new$model, "problem")) {
-    return(outcome)
-  }
+  is_scored <- offers(base$model, "problem") && offers(new$model, "problem")
+  c(outcome, if (is_scored) refit_gains(trials, new, repair, all(is_kept)))
+}
+
+# The `changes` in the coefficients from the trial's evidence to the `new`; and if that `is_whole`,
+# the `gain` in likelihood and that on `held_out` cases.
+refit_gains <- function(trials, new, repair, is_whole) {
+  base <- trials$base
+  outcome <- list()
   if (!is.null(repair$touches)) {
     outcome$changes <- coefficient_changes(trials, new$model, repair)
   }
   scores <- lapply(list(base, new), fit_scores, base$model$dispersion)
-  if (all(is_kept) && identical(scores[[1]]$kind, scores[[2]]$kind)) {
+  if (is_whole && identical(scores[[1]]$kind, scores[[2]]$kind)) {
     slopes <- if (!is.null(repair$jacobian)) repair$jacobian(base$model$response())
     rise <- scores[[2]]$values - scores[[1]]$values + sum(slopes * (base$model$sampling %||% 1))
     spent <- parameter_count(new$model) - parameter_count(base$model)

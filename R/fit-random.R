@@ -11,9 +11,8 @@ terms_among <- function(terms, rows) {
   lapply(terms, function(term) {
     codes <- term$codes[rows %||% TRUE]
     is_present <- tabulate(codes, length(term$labels)) > 0
-    replace(term, c("codes", "labels", "columns"), list(
-      cumsum(is_present)[codes], term$labels[is_present], term$columns[rows %||% TRUE, , drop = FALSE]
-    ))
+    term$columns <- term$columns[rows %||% TRUE, , drop = FALSE]
+    replace(term, c("codes", "labels"), list(cumsum(is_present)[codes], term$labels[is_present]))
   })
 }
 
@@ -94,7 +93,10 @@ effect_rows <- function(terms, combinations) {
 # A vector or matrix on the cases, with 0s on the rows of the effects if it lacks them.
 with_effect_rows <- function(system, x) {
   count <- length(system$roots) - NROW(x)
-  if (count == 0) x else if (is.matrix(x)) rbind(x, matrix(0, count, ncol(x))) else c(x, numeric(count))
+  if (count == 0) {
+    return(x)
+  }
+  if (is.matrix(x)) rbind(x, matrix(0, count, ncol(x))) else c(x, numeric(count))
 }
 
 # What the effects leave of a weighted vector or matrix, on the cases and then on their own rows.

@@ -1,6 +1,6 @@
 # Sandwiches for a mixed model, which hold if its variance components are wrong.
 #
-# The fixed columns are net of each level's effects. So within a cluster that holds its levels whole,
+# The fixed columns are net of each level's effects. So in a cluster that holds its levels whole,
 # with their rows, the effects need no further part: this is the sandwich of the decorrelated cases.
 
 # The problem of those columns on all the rows, with a `unit` for them. An effect whose level is not

@@ -33,8 +33,8 @@ mixed_deletions <- function(model, kind) {
 }
 
 # Deleting a case is giving it a dummy. For each one, at unit length: its products with the `basis`
-# and with the `residuals`, and the share of it that the effects have `taken`. With correlated errors
-# there are the dummies' `lengths` too, and the `plain` residuals before whitening.
+# and with the `residuals`, and the share of it that the effects have `taken`. With correlated
+# errors there are the dummies' `lengths` too, and the `plain` residuals before whitening.
 case_dummies <- function(model) {
   random <- model$random
   basis <- basis_matrix(model)

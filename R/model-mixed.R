@@ -121,7 +121,7 @@ with_mixed_family <- function(model, fit) {
   model <- suppressWarnings(with_family(model, fit), classes = "regdiag_unfinished")
   new_model(model, list(
     unweighted = on_used_rows(model, fit$residuals), deviance = model$deviance + penalty,
-    dispersion = model$dispersion + if (model$has_fixed_dispersion) 0 else penalty / fit$df.residual,
+    dispersion = model$dispersion + (!model$has_fixed_dispersion) * penalty / fit$df.residual,
     scales_rstudent = !model$has_fixed_dispersion, likelihood = stationary_likelihood(model),
     is_separated = model$is_binary && splits_responses(
       response_margins(on_used_rows(model, model$predictor), model$response())
@@ -169,7 +169,7 @@ check_mixed <- function(model, misfit) {
   }
 }
 
-# The fit's own standard errors stand, although by maximum likelihood they have a smaller dispersion.
+# The fit's own standard errors stand, although maximum likelihood gives them a smaller dispersion.
 mixed_inference <- function(model, components, correlation) {
   covariance <- components[["covariance"]]
   if (!is.null(covariance)) {
@@ -179,19 +179,18 @@ mixed_inference <- function(model, components, correlation) {
     covariance <- tcrossprod(covariance_root(model)) * components$dispersion
   }
   outermost <- outermost_grouping(model)
+  held <- c("the variance components", if (!is.null(correlation)) "the correlation")
   list(
     covariance = if (!is.null(covariance) && isTRUE(all(diag(covariance) > 0))) covariance,
     clusters = function() {
       if (!is.null(outermost)) {
-        labels <- make.unique(outermost$labels)
-        coded_clusters(structure(outermost$codes, levels = labels, class = "factor"), outermost$name)
+        groups <- factor(outermost$codes, labels = make.unique(outermost$labels))
+        coded_clusters(groups, outermost$name)
       }
     },
     order = if (is.unsorted(correlation$order)) correlation$order,
     caveat = c(
-      paste0(
-        "Held fixed: the variance components", if (!is.null(correlation)) " and the correlation", "."
-      ),
+      paste0("Held fixed: ", enumerate(held), "."),
       if (!model$random$system$is_exact) {
         "The effects are too entangled to factor, so leverage is estimated by random probes."
       }

@@ -48,7 +48,7 @@ linear_mixed_fits <- function() {
   list(
     slopes = lme4::lmer(Reaction ~ Days + (Days | Subject), lme4::sleepstudy),
     crossed = fit(y ~ x + w + (x | g) + (1 | h)),
-    nested = suppressMessages(lme4::lmer(y ~ x + w + (1 | region / g), d, weights = weight)),
+    nested = suppressMessages(lme4::lmer(y ~ x + w + (1 | region / g), d, weights = d$weight)),
     apart = fit(y ~ x * w + offset(time / 10) + (x || g), REML = FALSE),
     singular = lme4::lmer(
       Yield ~ 1 + (1 | Batch), lme4::Dyestuff2,
