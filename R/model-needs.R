@@ -111,7 +111,8 @@ diagnostic_needs <- local({
     ),
     spatial_test = needs(
       "A test of spatial correlation", c(neighbours, "columns"),
-      "Use diagnose(), or robust_se() with `coords`."
+      "Use diagnose(), or robust_se() with `coords`.",
+      spared = function(model) if (offers(model, "random")) "columns"
     ),
     instrument_test = needs(
       "A test of instruments", c("memory", "instruments"),
@@ -126,7 +127,8 @@ diagnostic_needs <- local({
     ),
     separation = needs(
       "Separation", c("memory", "counts", "likelihood", "columns"),
-      "Use diagnose(), or hat_values() for cases that decide a coefficient alone."
+      "Use diagnose(), or hat_values() for cases that decide a coefficient alone.",
+      spared = function(model) if (offers(model, "random")) "columns"
     ),
     component_residual = needs(
       "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."

@@ -6,7 +6,7 @@ read_tmb <- function(fit) {
   components <- tmb_components(fit, parts)
   law <- tmb_law(parts)
   obstacle <- tmb_obstacle(parts)
-  check_tmb_weights(parts, obstacle)
+  check_tmb_copies(parts, obstacle)
   if (!is.null(obstacle)) {
     return(law_model(components, tmb_terms(fit, parts, 1), "glmmTMB", law, obstacle))
   }
@@ -33,7 +33,7 @@ tmb_obstacle <- function(parts) {
 
 # glmmTMB multiplies each case's log-likelihood by its weight. Where it also fits a spread, that is
 # neither a precision nor anything that a residual can allow for.
-check_tmb_weights <- function(parts, obstacle) {
+check_tmb_copies <- function(parts, obstacle) {
   is_scaled <- parts$family %in% c("gaussian", "Gamma")
   if ((is_scaled || !is.null(obstacle)) && !all(parts$weights %in% 0:1)) {
     abort(
@@ -63,7 +63,7 @@ with_tmb_family <- function(components, fit, parts) {
   components$family <- if (parts$family == "nbinom2") {
     do.call(MASS::negative.binomial, list(phi[1], parts$link$name))
   } else {
-    do.call(getExportedValue("stats", parts$family), list(parts$link))
+    do.call(getExportedValue("stats", parts$family), list(parts$link$name))
   }
   components$dispersion <- switch(parts$family,
     gaussian = exp(2 * mean(log(phi[parts$weights > 0]))), Gamma = 1 / phi[1], 1
