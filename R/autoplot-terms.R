@@ -50,7 +50,7 @@ gg_trend_panel <- function(x, rows, axis, label) {
   if (!info$is_binned) {
     spread <- x$spread[rows]
     own <- list(x = panel$x, residual = panel$y, smooth = panel$smooth)
-    panel$ribbon <- if (is.null(panel$levels)) trend_smooth(gg_for_smooth(own, x, rows), info)
+    panel$ribbon <- if (is.null(panel$levels)) trend_smooth(gg_for_smooth(own, x, rows), axis, info)
     return(c(panel, list(lower = panel$smooth - spread, upper = panel$smooth + spread)))
   }
   bin <- x$bin[rows]

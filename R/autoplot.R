@@ -9,7 +9,7 @@
 #' | [diagnose()] | Each check's status, size and p-value. Sizes are in each check's own units |
 #' | [case_influence()] | Studentized residuals against hat-values, sized by Cook's distance |
 #' | [hat_values()], [coef_influence()] | The values in order of the cases, with their cutoffs |
-#' | [residual_qq()] | The quantiles, with their envelope |
+#' | [residual_qq()], [random_effects()] | The quantiles, with their envelope |
 #' | [residual_trend()] | Residuals and their smooth, or for a discrete response the means of bins |
 #' | [component_residual()], [marginal_model()] | The fit, dashed, and the data's smooth |
 #' | [added_variable()] | The partial regressions |
@@ -152,6 +152,17 @@ autoplot.regdiag_residual_qq <- function(object, label = 3, ...) {
   )
   axes <- qq_axes(info)
   gg_panels(list(panel), axes[1], axes[2], if (!is_half) paste("Shaded:", envelope_name(info)))
+}
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.regdiag_random_effects <- function(object, terms = NULL, label = 2, ...) {
+  info <- check_intact(object)
+  panels <- effect_panels(object, terms, label)
+  shown <- gg_first_panels(panels, terms)
+  caption <- gg_caption(
+    paste("Shaded:", envelope_name(info)), gg_panels_note(length(shown), length(panels), terms)
+  )
+  gg_panels(shown, "Normal quantile", "Standardized effect", caption)
 }
 
 #' @exportS3Method ggplot2::autoplot

@@ -24,6 +24,12 @@
 #' rejects a right model twice as often as it should. So for the p-value it is standardized by the
 #' likelihood's own curvature at power 1.
 #'
+#' @section Mixed models:
+#' The likelihood is the mixed model's own, restricted if the fit's is, with the variance components
+#' estimated again along the powers. So the power seeks normal random effects as well as normal
+#' errors. That takes about as long as a dozen fits. The constructed variable is set against the
+#' conditional residuals.
+#'
 #' @inheritParams hat_values
 #' @param family `"box-cox"` or `"yeo-johnson"`.
 #' @param shift A number to add to the response first.
@@ -52,6 +58,10 @@ box_cox <- function(fit, family = "box-cox", shift = 0) {
   y <- shifted_for_power(power_response(model, name), name, family, shift)
   branches <- power_branches(y, family)
   likelihood <- power_likelihood(model, stats::setNames(list(branches), name))
+  if (offers(model, "random")) {
+    likelihood <- mixed_power_likelihood(model, branches, likelihood$limits)
+    model$caveat <- "The variance components are estimated again at each power."
+  }
   best <- best_powers(likelihood, as.double(likelihood$at(1)$value < likelihood$at(0)$value))
 
   # Absorbed effects take up a share of the cases that does not shrink as those grow.

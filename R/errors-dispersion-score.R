@@ -23,8 +23,7 @@ dispersion_evidence <- function(model, pearson = NULL) {
   }
   squares <- corrected_squares(distribution, 1)
   hat <- case_measures(model, "hat")$columns$hat
-  # No rare event may decide the result.
-  weights <- if (distribution$is_count) pmin(variance * distribution$size, 1) else 1
+  weights <- square_weights(distribution)
   plain <- dispersion_score(distribution, squares, hat, weights)
   # A hat-value grows with the exposure, and so cancels the division by it in a Pearson residual.
   # The sum then has a mean of 0 even if an event ends the exposure, but another variance.
@@ -42,6 +41,12 @@ dispersion_evidence <- function(model, pearson = NULL) {
     score <- with_design_tails(score, design_mean_test(model, excess))
   }
   c(score, list(is_robust = is_robust, bins = dispersion_bins(model, distribution, squares, score)))
+}
+
+# No rare event may decide the result.
+square_weights <- function(distribution) {
+  variance <- distribution$variance(distribution$mu)
+  if (distribution$is_count) pmin(variance * distribution$size, 1) else 1
 }
 
 # A `score` that must also pass a `test` which allows for the design. That one alone would trust
@@ -109,8 +114,10 @@ person_time_bins <- function(model, distribution, squares) {
 
 # The weighted sum of the corrected `squares` as a `ratio` to what is `expected`, with its `error`,
 # `statistic` and `tails`; and the `variance` of one square. They are the second orthogonal
-# polynomial of a family with quadratic variance, which gives their moments.
-dispersion_score <- function(distribution, squares, hat, weights, is_variance_known = TRUE) {
+# polynomial of a family with quadratic variance, which gives their moments. Fitting takes a
+# `shortfall` from the mean of each.
+dispersion_score <- function(distribution, squares, hat, weights, is_variance_known = TRUE,
+                             shortfall = hat) {
   size <- distribution$size
   variance <- distribution$variance(distribution$mu) / size
   # Half the second derivative of the variance function.
@@ -120,17 +127,18 @@ dispersion_score <- function(distribution, squares, hat, weights, is_variance_kn
   slope <- variance_slope(distribution) / size
   second <- 2 * pmax(1 + bend, 0) * (1 - hat) * weights^2
   third <- sum(second * weights * (2 * slope^2 / variance + 4 + 8 * bend))
-  excess <- weights * (squares - 1 + hat * (1 + bend))
+  excess <- weights * (squares - 1 + shortfall * (1 + bend))
   spread <- sqrt(max(sum(second), if (!is_variance_known) sum((excess - mean(excess))^2)))
   expected <- sum(weights * (1 - hat))
   found <- list(
     ratio = max(1 + sum(excess) / expected, 0), expected = expected, error = spread / expected,
-    statistic = sum(excess) / spread, variance = 2 * mean(pmax(1 + bend, 0))
+    statistic = sum(excess) / spread, variance = 2 * mean(pmax(1 + bend, 0)),
+    skewness = third / sum(second)^1.5
   )
   if (!is.finite(found$statistic)) {
     return(c(replace(found, c("statistic", "variance"), list(NA_real_, 0)), tails = NA_real_))
   }
-  tails <- skewed_tails(found$statistic, third / sum(second)^1.5)
+  tails <- skewed_tails(found$statistic, found$skewness)
   if (!is_variance_known) {
     # An estimated spread is small when the sum is, which undoes the shortness of the lower tail.
     tails[2] <- max(tails[2], stats::pnorm(found$statistic))

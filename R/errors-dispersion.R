@@ -37,6 +37,14 @@
 #' A family with a `dispersion` of its own, such as a Gamma or Gaussian, is tested against that.
 #' Weights are read as in [residual_qq()].
 #'
+#' @section Mixed models:
+#' At a GLMM's predicted effects the residuals are too small, so that Pearson's chi-square hides
+#' overdispersion. The squares and the chances of a zero are instead averaged over many draws of the
+#' effects, given the data, which follow [set.seed()]. That gives the score tests with the effects
+#' integrated out, and `ratio` is Farrington's. The variance components are held fixed, so the
+#' p-values err on the safe side in small groups of low counts, where the two kinds of variation are
+#' hard to tell apart. A model with an effect for each row has already allowed for overdispersion.
+#'
 #' @inheritParams hat_values
 #' @param which `"variance"` draws the dispersion in bins of the fitted values. `"counts"` draws a
 #'   hanging rootogram: each count's observed frequency hangs from the expected one, so a bar that
@@ -52,6 +60,10 @@
 #' plot(dispersion)
 dispersion_test <- function(fit) {
   model <- read_model(fit, "dispersion_test") %||% return(by_response(fit))
+  compute(model, "dispersion_table")
+}
+
+dispersion_table <- function(model) {
   distribution <- model$distribution()
   check_error_left(model, "A test of dispersion")
   if (has_single_trials(model, distribution)) {
@@ -60,8 +72,24 @@ dispersion_test <- function(fit) {
       "Check the mean with residual_trend(); for cases in clusters, use robust_se()."
     )
   }
-  score <- dispersion_evidence(model)
   has_counts <- distribution$is_count && distribution$is_known && distribution$kind != "binomial"
+  if (offers(model, "random") && (distribution$is_person_time || is_design_based(model))) {
+    return(median_over_draws(model, dispersion_table))
+  }
+  find <- if (offers(model, "random")) mixed_dispersion else dispersion_findings
+  dispersion_result(model, distribution, find(model, distribution, has_counts))
+}
+
+# The `score`; and if the model `has_counts`, the test of `zeros` and the counts' `frequencies`.
+dispersion_findings <- function(model, distribution, has_counts) {
+  list(
+    score = dispersion_evidence(model), zeros = if (has_counts) zeros_test(model, distribution),
+    frequencies = if (has_counts) count_frequencies(distribution)
+  )
+}
+
+dispersion_result <- function(model, distribution, found) {
+  score <- found$score
   rows <- rbind(
     data.frame(
       test = paste(
@@ -70,7 +98,7 @@ dispersion_test <- function(fit) {
       observed = score$ratio * score$expected, expected = score$expected,
       statistic = score$statistic, p.value = score$tails
     ),
-    if (has_counts) zeros_test(model, distribution)
+    found$zeros
   )
   table <- c(
     rows[1:3], list(ratio = rows$observed / rows$expected), rows[4], list(df = NA * rows$expected),
@@ -78,13 +106,13 @@ dispersion_test <- function(fit) {
   )
   table$ratio[!is.finite(table$ratio)] <- NA
   new_result(
-    table, "dispersion_test", with_design_note(model),
+    table, "dispersion_test", with_design_note(with_mixed_note(model, found$note)),
     kind = distribution$kind,
     is_quasi = !model$has_fixed_dispersion && startsWith(distribution$family, "quasi"),
     bins = score$bins,
     has_frequencies = is.null(model$sampling) && !identical(distribution$size, distribution$prior),
     is_robust = score$is_robust, is_person_time = distribution$is_person_time,
-    frequencies = if (has_counts) count_frequencies(distribution)
+    frequencies = found$frequencies, is_mixed = offers(model, "random")
   )
 }
 
@@ -93,10 +121,14 @@ has_single_trials <- function(model, distribution) {
     (max(distribution$size) <= 1 || (model$is_binary && !distribution$is_known))
 }
 
-zeros_test <- function(model, distribution) {
+zero_chances <- function(distribution) {
+  exp(response_laws[[distribution$kind]]$mass(0, distribution$mu, distribution))
+}
+
+# A mixed model gives each case's `chance` of a zero, averaged over its effects.
+zeros_test <- function(model, distribution, chance = zero_chances(distribution)) {
   mu <- distribution$mu
   size <- distribution$size
-  chance <- exp(response_laws[[distribution$kind]]$mass(0, mu, distribution))
   if (is_design_based(model)) {
     weights <- model$sampling %||% 1
     test <- design_mean_test(model, (distribution$y == 0) - chance)
@@ -106,10 +138,12 @@ zeros_test <- function(model, distribution) {
     ))
   }
   # The covariance of a zero with the Pearson residual, and how the fit responds to that.
-  along <- -chance * mu * sqrt(size / distribution$variance(mu))
+  along <- -zero_chances(distribution) * mu * sqrt(size / distribution$variance(mu))
   repeats <- sqrt(distribution$prior / size)
-  fitted <- repeats * (along / repeats - residualize(model, along / repeats))
-  variance <- sum(chance * (1 - chance) - 2 * fitted * along + fitted^2)
+  left <- residualize(model, along / repeats, below = if (offers(model, "random")) 0)
+  cases <- seq_len(model$n)
+  fitted <- along - repeats * left[cases]
+  variance <- sum(chance * (1 - chance) - 2 * fitted * along + fitted^2, left[-cases]^2)
   if (isTRUE(distribution$theta_error > 0)) {
     theta <- distribution$theta
     effect <- sum(chance * size * (mu / (theta + mu) - log1p(mu / theta)))
@@ -157,6 +191,9 @@ print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
     table <- as.data.frame(x)[-6]
     names(table)[5] <- "z"
     print_tests(table, digits)
+    if (isTRUE(info$is_mixed)) {
+      return(say(mixed_dispersion_advice(x)))
+    }
     say(
       if (!isTRUE(info$is_robust)) {
         "Dispersion is Pearson's chi-square against its df. "

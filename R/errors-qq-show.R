@@ -26,10 +26,11 @@ print_qq_verdict <- function(x, digits) {
   info <- about(x)
   number <- function(name) format_number(info$test[[name]], digits)
   outside <- sum(x$observed < x$lower | x$observed > x$upper, na.rm = TRUE)
+  is_scaled <- info$kind %in% c("studentized", "standardized")
   say(
     "Skewness ", number("skewness"), ", excess kurtosis ", number("kurtosis"),
-    if (info$kind != "studentized") paste(", standard deviation", number("sd")),
-    "; normal errors have ", if (info$kind == "studentized") "0 and 0." else "0, 0 and 1."
+    if (!is_scaled) paste(", standard deviation", number("sd")),
+    "; normal errors have ", if (is_scaled) "0 and 0." else "0, 0 and 1."
   )
   if (!is.na(info$test$p.value)) {
     is_least <- isTRUE(info$test$p.value * (info$times + 1) < 1.5)
@@ -66,12 +67,15 @@ qq_reference <- function(info) {
 }
 
 qq_axes <- function(info) {
-  switch(info$kind,
+  axes <- switch(info$kind,
+    standardized = c("Normal quantile", "Standardized residual"),
     studentized = c("t quantile", "Studentized residual"),
     "half-normal" = c("Half-normal quantile", "Absolute studentized residual"),
     quantile = c("Normal quantile", "Quantile residual"),
     c("Normal quantile", "Randomized quantile residual")
   )
+  type <- info[["type"]]
+  if (is.null(type)) axes else c(axes[1], typed_residual_name(type, axes[2]))
 }
 
 #' @rdname residual_qq

@@ -31,11 +31,25 @@
 #' [dispersion_test()]). They get a half-normal plot of the absolute studentized residuals, with no
 #' envelope or test. Look there for cases that stand apart from the rest.
 #'
+#' @section Mixed models:
+#' *Conditional* residuals are net of the predicted random effects, and check the errors. *Marginal*
+#' ones are net of the fixed part alone, and check the errors and the effects together; for the
+#' effects alone see [random_effects()]. Both are correlated within groups. So in a linear model each
+#' is divided by its own standard deviation, and the envelope and the test are simulated at any size,
+#' from new errors and effects at the fit's variance components. In small groups the predicted
+#' effects hide part of any skewness.
+#'
+#' A GLMM's conditional quantile residuals are taken at one draw of the effects from their
+#' distribution given the data, where a right model leaves them independent and normal. Its marginal
+#' ones place each response among `times` that are simulated with new effects, so none can be further
+#' out than chance allows in so many. Their envelope keeps the fit's estimates, and so is wide.
+#'
 #' @inheritParams hat_values
+#' @param type For a mixed model, `"conditional"` or `"marginal"` residuals.
 #' @param level The coverage of the envelope.
 #' @param envelope `"pointwise"` or `"simultaneous"`.
 #' @param times How many samples to simulate: at most 100,000, and 20 million over the number of
-#'   cases.
+#'   cases. For a mixed model with over 10,000 cases the default is less, down to 39.
 #' @param object A result.
 #' @param which `"qq"`; `"density"`, with a rug; or `"detrended"`, which takes the line out
 #'   of the first and so shows the envelope at large \eqn{n}.
@@ -55,20 +69,22 @@
 #'
 #' counts <- glm(breaks ~ wool * tension, poisson, warpbreaks)
 #' plot(residual_qq(counts, envelope = "simultaneous"), "qq")
-residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999) {
+residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999,
+                        type = "conditional") {
   model <- read_model(fit, "residual_qq") %||% return(by_response(fit))
   level <- check_probability(level, "level")
   envelope <- check_choice(envelope, c("pointwise", "simultaneous"), "envelope")
-  times <- check_times(times, level)
+  type <- check_residual_type(model, type)
+  times <- check_times(if (missing(times) && !is.null(type)) mixed_times(model, level) else times, level)
   check_error_left(model, "A quantile-comparison plot")
-  is_simulated <- model$n <= 1000 || (model$n <= 5000 && whole_rank(model)^2 > model$n)
-  residuals <- qq_residuals(model, is_simulated)
-  if (is_simulated && !is.null(residuals$simulate)) {
-    check_simulation_size(times, model$n, "case", 2e7)
+  residuals <- if (is.null(type) || rests_on_draw(model, type)) {
+    independent_qq_residuals(compute(model, "given_effects"), times)
+  } else {
+    mixed_qq_residuals(model, type, times, level)
   }
   order <- order(residuals$observed, na.last = NA, method = "radix")
   shape <- shape_of(residuals$observed[order])
-  simulated <- if (is_simulated && !is.null(residuals$simulate)) {
+  simulated <- if (!is.null(residuals$simulate)) {
     residuals$simulate(times)[!is.na(residuals$observed), , drop = FALSE]
   }
   columns <- qq_columns(residuals, order, simulated, level, envelope == "simultaneous")
@@ -79,11 +95,21 @@ residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999) 
     lower = in_place(columns$lower), upper = in_place(columns$upper)
   )
   new_result(
-    table, "residual_qq", model,
+    table, "residual_qq", with_residual_note(model, type),
     kind = residuals$kind, df = residuals$df, level = level, envelope = envelope,
     times = ncol(simulated), test = normality_test(shape, simulated, residuals$kind),
-    is_binary = model$is_binary, causes = residuals$causes
+    is_binary = model$is_binary, causes = residuals$causes, type = type
   )
+}
+
+# As `qq_residuals()`, without `simulate()` if the cases are too many for that.
+independent_qq_residuals <- function(model, times) {
+  is_simulated <- model$n <= 1000 || (model$n <= 5000 && whole_rank(model)^2 > model$n)
+  residuals <- compute(model, "qq_residuals", is_simulated)
+  if (is_simulated && !is.null(residuals$simulate)) {
+    check_simulation_size(times, model$n, "case", 2e7)
+  }
+  if (is_simulated) residuals else replace(residuals, "simulate", NULL)
 }
 
 check_times <- function(times, level) {
@@ -198,7 +224,13 @@ normality_test <- function(shape, simulated, kind) {
   p_value <- if (is.null(simulated)) {
     stats::pchisq(shape$statistic, 2, lower.tail = FALSE)
   } else {
-    beyond <- shape_of(simulated)$statistic >= shape$statistic * (1 - 1e-9)
+    # Long samples are taken in turn, to spare copies of them all.
+    statistics <- if (nrow(simulated) <= 5000) {
+      shape_of(simulated)$statistic
+    } else {
+      vapply(seq_len(ncol(simulated)), function(j) shape_of(simulated[, j])$statistic, 0)
+    }
+    beyond <- statistics >= shape$statistic * (1 - 1e-9)
     (1 + sum(beyond)) / (1 + length(beyond))
   }
   test <- paste0("Jarque-Bera", if (!is.null(simulated)) " (simulated)")

@@ -20,12 +20,7 @@ paired_correlations <- function(values, clock, lags, shared = 0) {
 paired_tests <- function(model, series, lags, drawn) {
   clock <- series_clock(series, model$n, drawn + 1)
   found <- paired_correlations(model$working[series$order], clock, seq_len(drawn))
-  if (all(found$pairs[lags] == 0)) {
-    abort(
-      "No two cases of a series are ", enumerate(lags, 3, "or"), " steps apart. ",
-      "Check `time` and `cluster`, or give longer `lags`."
-    )
-  }
+  check_some_pairs(found$pairs, lags)
   partners <- function(lag) {
     replace(series$order, series$order, series$order[earlier_cases(clock, lag)])
   }
@@ -45,6 +40,15 @@ paired_tests <- function(model, series, lags, drawn) {
       lag_statistics(model, lapply(seq_len(max(lags)), lagged), lags)
     }
   )
+}
+
+check_some_pairs <- function(pairs, lags) {
+  if (all(pairs[lags] == 0)) {
+    abort(
+      "No two cases of a series are ", enumerate(lags, 3, "or"), " steps apart. ",
+      "Check `time` and `cluster`, or give longer `lags`."
+    )
+  }
 }
 
 # Durbin and Watson's statistic for each row and its one of `partners`, its mean, and both tails.

@@ -8,23 +8,28 @@ print.regdiag_autocorrelation_test <- function(x, n = 12, digits = 3, ...) {
     print_heading(x, "Autocorrelation of the residuals")
     table <- as.data.frame(x)[-6]
     table[c(4, 6)] <- lapply(table[c(4, 6)], format_p, digits)
-    names(table)[c(3, 5, 6)] <- c("Durbin-Watson", "Breusch-Godfrey", "p.value")
+    is_mixed <- isTRUE(info[["is_mixed"]])
+    joint <- if (is_mixed) "Joint" else "Breusch-Godfrey"
+    names(table)[c(3, 5, 6)] <- c("Durbin-Watson", joint, "p.value")
     print_head(table, n, digits, "lag")
     say(
+      if (is_mixed) "The values are net of what the random effects alone would give. ",
       "Durbin-Watson tests each lag, ",
       if (info$alternative == "two.sided") {
         "two-sided"
       } else {
         paste("for", info$alternative, "correlation")
       },
-      if (!info$is_quadratic || info$df_model != info$rank) {
+      if (is_mixed) {
+        ", by simulated moments"
+      } else if (!info$is_quadratic || info$df_model != info$rank) {
         ", approximately"
       } else if (info$is_exact) {
         ", exactly"
       } else {
         ", by moments"
       },
-      ". Breusch-Godfrey (chi-square) ",
+      ". ", joint, " (chi-square) ",
       if (isTRUE(info$is_biased)) {
         "would mislead for such short series. "
       } else {

@@ -26,6 +26,19 @@
 #' do in short series; Durbin and Watson's allows for that. An effect that a whole unit shares shows
 #' as correlation at every lag.
 #'
+#' @section Mixed models:
+#' The series run within the grouping that has most levels, unless `cluster` says otherwise. A linear
+#' model's conditional residuals are correlated even if its errors are not, and its variance
+#' components take up part of any real correlation. So the table has the autocorrelations, and Durbin
+#' and Watson's statistic, net of what a right model with these components would give. They understate
+#' the errors' own in short series. The p-values are those of the efficient score test, whose mean and
+#' variance come from simulated fits that are the same on every call, and its joint form takes the
+#' place of Breusch and Godfrey's. A random slope on time that is missing also sets it off. For an
+#' `lme` fit with a `correlation`, the test is of what that leaves.
+#'
+#' A GLMM has the medians of the usual tests over draws of its effects, as in [variance_test()].
+#' Those err on the safe side, the more so the shorter the series.
+#'
 #' @inheritParams hat_values
 #' @param lags One number for all lags up to it, or several for just those.
 #' @param order_by The order of the cases, as a one-sided formula or a vector, matched to the fit
@@ -60,14 +73,26 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
   check_error_left(model, "A test of autocorrelation")
   check_not_person_time(model, "A test of autocorrelation")
   lags <- check_lags(lags, min(model$df_residual - 1, 1000))
+  cluster <- cluster %||% if (is.null(model$design$cluster)) innermost_clustering(model)
   series <- check_distinct_times(model, read_series(model, order_by, data, time, cluster))
+  if (offers(model, "random") && offers(model, "additive")) {
+    return(serial_table(with_residual_note(model, "conditional"), series, lags, alternative))
+  }
+  median_over_draws(model, function(plain) serial_table(plain, series, lags, alternative))
+}
+
+serial_table <- function(model, series, lags, alternative) {
   drawn <- max(lags, min(floor(10 * log10(model$n)), longest_lag(model, series)))
   if (!is.null(model$absorbed) && is.null(series$gaps)) {
     series$order <- series$order %||% seq_len(model$n)
     series$gaps <- unit_gaps(integer(model$n))
   }
   test <- if (is.null(series$gaps)) consecutive_tests else paired_tests
-  found <- test(neighbour_problem(model), series, lags, drawn)
+  found <- if (offers(model, "random")) {
+    mixed_serial_tests(model, series, lags, drawn)
+  } else {
+    test(neighbour_problem(model), series, lags, drawn)
+  }
   tails <- found$tails
   table <- list(
     lag = lags, autocorrelation = found$autocorrelations[lags], statistic = found$statistic,
@@ -81,7 +106,7 @@ autocorrelation_test <- function(fit, lags = 1, order_by = NULL, data = NULL,
     table, "autocorrelation_test", model,
     autocorrelations = found$autocorrelations, pairs = found$pairs, alternative = alternative,
     is_exact = model$n <= most_exact_cases && offers(model, "exogeneity"),
-    is_biased = found$is_biased,
+    is_biased = found$is_biased, is_mixed = offers(model, "random"),
     order_name = name_series(series), step = series$step,
     dropped = length(model$na_action) + length(model$cases) - model$n
   )

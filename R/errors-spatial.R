@@ -14,6 +14,11 @@
 #' comes from a sample of the pairs, at every distance. The suggested cutoff is where it first falls
 #' to a tenth of its peak.
 #'
+#' @section Mixed models:
+#' The test is of the errors within the groups: the median over draws of the random effects, as in
+#' [variance_test()]. The effects take up most of a pattern among the groups themselves. For that,
+#' test a regression of the estimates of [random_effects()] at the groups' places.
+#'
 #' @inheritParams hat_values
 #' @param coords The place of each case: a one-sided formula of up to three variables, such as
 #'   `~ x + y`, or a matrix with a row for each case.
@@ -49,6 +54,10 @@ spatial_test <- function(fit, coords, data = NULL, neighbours = 8, lonlat = NULL
     abort_argument("neighbours", paste("at most", most, "for this many cases"), neighbours)
   }
   places <- read_places(model, coords, data, lonlat)
+  median_over_draws(model, function(plain) moran_table(plain, places, count))
+}
+
+moran_table <- function(model, places, count) {
   problem <- neighbour_problem(model)
   found <- run_kernel(rust_moran, problem, places$points, count)
   moments <- found$moments

@@ -21,6 +21,11 @@
 #' left out, where car may add a constant to the response. A fit with an offset, or with weights
 #' other than frequencies, is refused.
 #'
+#' @section Mixed models:
+#' The plot has the conditional residuals, each over its own standard deviation, against the fitted
+#' values that include the random effects. In small groups those are uncertain, which flattens the
+#' line; [box_cox()] does not suffer from that.
+#'
 #' @inheritParams hat_values
 #' @param by Groups of cases: a one-sided formula, whose variables are crossed, or a vector, matched
 #'   to the fit as in [group_influence()].
@@ -70,7 +75,7 @@ spread_level <- function(fit, by = NULL, data = NULL) {
     }
   )
   new_result(
-    table, "spread_level", model,
+    table, "spread_level", with_residual_note(model, check_residual_type(model, "conditional")),
     intercept = line[1], fitted = fitted[rows], spread = spread[rows],
     cases = used_labels(model, rows), response = variable_names(model, 1),
     causes = warn_once(causes)

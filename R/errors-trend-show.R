@@ -41,7 +41,7 @@ trend_axis_name <- function(info) {
   if (isTRUE(info$is_person_time)) {
     return("Martingale residual")
   }
-  if (info$is_weighted) "Pearson residual" else "Residual"
+  info[["residual_name"]] %||% if (info$is_weighted) "Pearson residual" else "Residual"
 }
 
 #' @rdname residual_trend
@@ -64,11 +64,16 @@ plot.regdiag_residual_trend <- function(x, terms = NULL, binned = TRUE, label = 
   invisible(x)
 }
 
-trend_smooth <- function(panel, info) {
+trend_smooth <- function(panel, axis, info) {
   band <- residual_band(
     panel, panel$residual - panel$smooth, info$span, info$is_additive,
     info[["smoothing"]]$dispersion
   )
+  widening <- axis[["widening"]]
+  if (!is.null(widening)) {
+    sides <- c("below", "above")
+    band[sides] <- lapply(band[sides], `*`, interpolated(widening$x, widening$factor, band$x))
+  }
   around_curve(panel$x, panel$smooth, band, rows = panel[["outline"]])
 }
 
@@ -89,7 +94,7 @@ draw_single_residuals <- function(panel, axis, info, settings) {
     spread <- panel$smooth[rows] + side * panel$spread[rows]
     graphics::lines(x[rows], spread, lty = 3, lwd = 1.5, col = colours$accent)
   }
-  draw_smooth(trend_smooth(panel, info))
+  draw_smooth(trend_smooth(panel, axis, info))
   draw_labels(points$x, points$y, panel$extremes, panel$labels)
   draw_caption(caption_of("Smooth, 95% band", "Dotted: \u00b1 1 SD", points$note))
 }
@@ -111,7 +116,7 @@ draw_binned_residuals <- function(panel, axis, info, settings) {
   draw_bin_band(at, -bins$reach, bins$reach, axis$levels)
   has_smooth <- is_numeric && length(at) > 2
   if (has_smooth) {
-    smooth <- trend_smooth(panel, info)
+    smooth <- trend_smooth(panel, axis, info)
     # Beyond the outer bins it would rest on a few cases, whose residuals are very skewed.
     draw_smooth(lapply(smooth, `[`, smooth$x >= min(at) & smooth$x <= max(at)))
   }

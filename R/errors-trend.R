@@ -22,7 +22,19 @@
 #' the first panel has the linear predictor without the offset, and the residuals are martingale
 #' residuals, over the root of the events that cases of a like rate expect.
 #'
+#' @section Mixed models:
+#' The residuals are those of [residual_qq()]: standardized for a linear model, and quantile
+#' residuals for a GLMM, which follow [set.seed()] and need no bins. Conditional ones show a
+#' predictor that varies within groups best. The predicted effects take up most of a bend in one that
+#' is constant within them, so use marginal ones for that. The band is widened wherever the
+#' correlation within groups calls for it, by simulating the fit.
+#'
+#' The first panel has the fixed part of the linear predictor. Conditional fitted values hold each
+#' case's own error, so that its residual rises with them even in a right model, the more so the
+#' smaller the groups. To see them all the same, give `against = fitted(fit)`.
+#'
 #' @inheritParams hat_values
+#' @inheritParams residual_qq
 #' @param against What to plot against. By default, the fitted values and each predictor. Name
 #'   some of those, with `"fitted"` for the first; or give other variables, as a one-sided
 #'   formula or a vector, which are matched to the fit as in [group_influence()].
@@ -45,10 +57,14 @@
 #' plot(trends)
 #'
 #' plot(residual_trend(glm(case ~ spontaneous + age, binomial, infert), "age"))
-residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5) {
+residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5, type = "conditional") {
   model <- read_model(fit, "residual_trend") %||% return(by_response(fit))
   span <- check_share(span, "span")
   check_error_left(model, "A plot of the residuals")
+  type <- check_residual_type(model, type)
+  if (!is.null(type)) {
+    return(mixed_trend(model, against, data, span, type))
+  }
   chosen <- trend_axes(model, against, data, "A plot of the residuals")
   distribution <- model$distribution()
   is_binned <- distribution$is_count
@@ -60,6 +76,31 @@ residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5) {
     is_weighted = !is.null(model$root_weights), dispersion = model$dispersion,
     is_person_time = distribution$is_person_time,
     smoothing = describe_smoothing(model, NULL, is_binned)
+  )
+}
+
+# The same for a mixed model, against the fixed part in place of its fitted values.
+mixed_trend <- function(model, against, data, span, type) {
+  model$fitted <- model$predictor
+  chosen <- trend_axes(model, against, data, "A plot of the residuals")
+  if (!is.null(chosen$axes[["(fitted)"]])) {
+    chosen$axes[["(fitted)"]]$label <- if (offers(model, "additive")) {
+      "Fitted value (fixed part)"
+    } else {
+      "Linear predictor (fixed part)"
+    }
+  }
+  found <- mixed_trend_residuals(model, type)
+  model$pearson <- or_zero(found$observed)
+  axes <- Map(describe_axes(chosen$axes), chosen$axes, f = function(described, axis) {
+    is_widened <- !is.null(found$samples) && !is.factor(axis$x)
+    c(described, list(widening = if (is_widened) smooth_widening(axis$x, found$samples, span)))
+  })
+  panels <- lapply(chosen$axes, trend_panel, model = model, span = span, is_binned = FALSE)
+  new_result(
+    stack_panels(model, panels), "residual_trend", with_residual_note(model, type), axes = axes,
+    span = span, is_binned = FALSE, is_binary = model$is_binary, left_out = chosen$left_out,
+    is_weighted = FALSE, dispersion = 1, residual_name = found$name, smoothing = list()
   )
 }
 

@@ -30,14 +30,20 @@ variance_by_predictor <- function(model, method, by, data, distribution) {
     p.given = conditional_variance_tests(model, distribution, predictors, squares, method),
     ratio = vapply(predictors, function(own) thirds_ratio(own$axis$x, squares), 0)
   ))
-  ranking <- order(variance_log_p(rows))
   new_result(
-    lapply(table, `[`, ranking), "variance_predictors", with_design_note(model),
+    table, "variance_predictors", with_design_note(model),
     is_weighted = !is.null(model$root_weights), left_out = left_out,
     bins = stats::setNames(
       lapply(predictors, function(own) spread_bins(own$axis, squares)), table$term
     )
   )
+}
+
+strongest_first <- function(x) {
+  ranking <- order(variance_log_p(x))
+  x[] <- lapply(x, `[`, ranking)
+  attr(x, "about")$order <- order_probe(x$term)
+  x
 }
 
 # With many cases several p-values are 0.

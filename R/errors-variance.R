@@ -54,6 +54,15 @@
 #' the skewness of the response. Whether the variance has the right size is for
 #' [dispersion_test()]. That of a 0/1 response, or of events in person-time, cannot be tested.
 #'
+#' @section Mixed models:
+#' The question is whether the errors within the groups have one variance. Give a grouping as `by`,
+#' such as `~ Subject`, to ask whether that differs between its levels. Predicted random effects
+#' leave residuals that are shrunken and correlated. So each test is made on the errors that a draw of
+#' the effects leaves, given the data, which a right model makes independent; the fitted values
+#' include that draw. The table has the medians over 25 draws, or fewer past 8,000 cases, which
+#' follow [set.seed()] and err on the safe side in small groups. There, skewed errors also make the
+#' spread follow the fitted values, and a missing random slope makes it differ by group.
+#'
 #' @inheritParams hat_values
 #' @param method One or more of `"koenker"`, `"breusch-pagan"`, `"white"`, `"levene"` and
 #'   `"ranks"`.
@@ -83,16 +92,19 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each 
     method, c("koenker", "breusch-pagan", "white", "levene", "ranks"), "method"
   )
   check_error_left(model, "A test of constant variance")
-  distribution <- model$distribution()
-  check_variance_family(model, distribution, method)
+  check_variance_family(model, model$distribution(), method)
   model <- with_small_levels(model, method)
   if (!offers(model, "exogeneity") && inherits(by, "formula")) {
     check_exogenous_variables(model, all.vars(by), "A test of constant variance")
   }
   if (check_flag(each, "each")) {
-    return(variance_by_predictor(model, method, by, data, distribution))
+    return(strongest_first(median_over_draws(model, function(plain) {
+      variance_by_predictor(plain, method, by, data, plain$distribution())
+    })))
   }
-  compute(model, "variance_tests", method, by, data, distribution)
+  median_over_draws(model, function(plain) {
+    compute(plain, "variance_tests", method, by, data, plain$distribution())
+  })
 }
 
 model_variance_tests <- function(model, method, by, data, distribution) {

@@ -1,0 +1,99 @@
+# The residuals of a mixed model that `residual_qq()` and `residual_trend()` show.
+
+# NULL for a model without random effects, whose residuals are of one type.
+check_residual_type <- function(model, type) {
+  type <- check_choice(type, c("conditional", "marginal"), "type")
+  if (offers(model, "random")) type
+}
+
+# Whether residuals of this `type` are those that a draw of the effects leaves.
+rests_on_draw <- function(model, type) {
+  identical(type, "conditional") && !offers(model, "additive")
+}
+
+# As `qq_residuals()`, for residuals that are correlated.
+mixed_qq_residuals <- function(model, type, times, level) {
+  if (times > mixed_times(model, level, 0)) {
+    check_simulation_size(times, model$n, "case", 2e7)
+  }
+  if (!offers(model, "additive")) {
+    kind <- if (model$distribution()$is_count) "randomized quantile" else "quantile"
+    return(c(marginal_quantiles(model, times), list(kind = kind, df = Inf)))
+  }
+  found <- standardized_mixed(model, type)
+  lost <- which(is.na(found$observed))
+  c(found, list(kind = "standardized", df = Inf, causes = warn_once(if (length(lost) > 0) {
+    paste0("The model fits ", name_cases(model, lost), " exactly, so such residuals are NA.")
+  })))
+}
+
+# `model`, with a caveat that names residuals of this `type`.
+with_residual_note <- function(model, type) {
+  if (is.null(type)) {
+    return(model)
+  }
+  note <- if (type == "marginal") {
+    "Marginal residuals: the random effects are left in, so a group's cases move together."
+  } else if (rests_on_draw(model, type)) {
+    "Conditional residuals: net of one random draw of the effects, given the data."
+  } else {
+    "Conditional residuals: net of the predicted random effects."
+  }
+  with_mixed_note(model, note)
+}
+
+# Such as "Marginal standardized residual".
+typed_residual_name <- function(type, name) {
+  name <- sub("pearson", "Pearson", sub("randomized ", "", tolower(name)))
+  paste(c(conditional = "Conditional", marginal = "Marginal")[[type]], name)
+}
+
+with_mixed_note <- function(model, note) {
+  replace(model, "caveat", list(c(model$caveat, note)))
+}
+
+# For `residual_trend()`: the `observed` residuals and their `name`; and if they are correlated,
+# `samples` of others like them.
+mixed_trend_residuals <- function(model, type) {
+  count <- affordable_samples(model, 2e6, 39, 400)
+  if (offers(model, "additive")) {
+    found <- c(standardized_mixed(model, type), kind = "standardized")
+  } else if (type == "marginal") {
+    found <- c(marginal_quantiles(model, count), kind = "quantile")
+  } else {
+    found <- drawn_residuals(compute(model, "given_effects"))
+  }
+  list(
+    observed = found$observed, name = typed_residual_name(type, paste(found$kind, "residual")),
+    samples = if (!is.null(found$simulate)) or_zero(found$simulate(count))
+  )
+}
+
+# The quantile residuals of a `plain` model, if it has a whole distribution.
+drawn_residuals <- function(plain) {
+  distribution <- plain$distribution()
+  if (!distribution$is_known) {
+    return(list(kind = "Pearson", observed = centred_residuals(plain, distribution)))
+  }
+  list(kind = "quantile", observed = compute(plain, "qq_residuals", FALSE)$observed)
+}
+
+# At some values of `x`, the `factor` by which a local linear smooth of the `samples` varies more
+# than if their cases were independent. It is at least 1, since no band is narrowed for the fit.
+smooth_widening <- function(x, samples, span) {
+  at <- unique(stats::quantile(order_probe(x, 20000), 0:10 / 10, names = FALSE))
+  factors <- vapply(at, FUN.VALUE = 0, function(centre) {
+    distances <- abs(x - centre)
+    reach <- stats::quantile(order_probe(distances, 20000), span, names = FALSE)
+    weights <- if (reach > 0) pmax(1 - (distances / reach)^3, 0)^3 else as.double(distances == 0)
+    if (sum(weights) == 0) {
+      weights <- as.double(distances <= reach)
+    }
+    middle <- sum(weights * x) / sum(weights)
+    spread <- sum(weights * (x - middle)^2)
+    slope <- if (spread > 1e-12 * reach^2) (centre - middle) / spread else 0
+    weights <- weights * (1 / sum(weights) + slope * (x - middle))
+    sqrt(mean(crossprod(samples, weights)^2) / sum(weights^2))
+  })
+  list(x = at, factor = pmax(factors, 1))
+}
