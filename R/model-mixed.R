@@ -10,7 +10,8 @@
 # terms are on the frame's rows. A `correlation` is as in model-correlation.R.
 #
 # The model's `random` has the `terms` on the used rows, their `system`, the spherical `modes`,
-# their `part` of the linear predictor and any `whitener`; with `is_reml` and `unfinished`.
+# their `part` of the linear predictor, and any `correlation` with its `whitener`; and `is_reml` and
+# `unfinished`.
 mixed_model <- function(components, random, kind, correlation = NULL) {
   if (all(is.na(components$coefficients))) {
     abort("The model has no fixed coefficient to diagnose. Add an intercept or a predictor.")
@@ -26,12 +27,12 @@ mixed_model <- function(components, random, kind, correlation = NULL) {
   whitener <- if (!is.null(correlation)) correlation$whitener(seq_len(fields$n))
   solved <- solve_mixed(fit, fields, terms, whitener)
   model <- new_model(fields, solved$fields, list(random = c(solved$random, list(
-    is_reml = isTRUE(components[["is_reml"]]), unfinished = components[["unfinished"]]
+    correlation = correlation, is_reml = isTRUE(components[["is_reml"]]),
+    unfinished = components[["unfinished"]]
   ))))
   model <- if (is.null(family)) with_normal_errors(model, fit) else with_mixed_family(model, fit)
   check_mixed(model, solved$misfit)
-  model <- new_model(model, mixed_inference(model, components, correlation))
-  with_mixed_abilities(model, correlation)
+  with_mixed_abilities(new_model(model, mixed_inference(model, components, correlation)))
 }
 
 # The `components` as `lm()` or `glm()` would have them if the effects were an offset.
@@ -120,7 +121,7 @@ with_mixed_family <- function(model, fit) {
   model <- suppressWarnings(with_family(model, fit), classes = "regdiag_unfinished")
   new_model(model, list(
     unweighted = on_used_rows(model, fit$residuals), deviance = model$deviance + penalty,
-    dispersion = model$dispersion + if (model$has_fixed_dispersion) 0 else penalty / fit$df.residual,
+    dispersion = model$dispersion + (!model$has_fixed_dispersion) * penalty / fit$df.residual,
     scales_rstudent = !model$has_fixed_dispersion, likelihood = stationary_likelihood(model),
     is_separated = model$is_binary && splits_responses(
       response_margins(on_used_rows(model, model$predictor), model$response())
@@ -168,7 +169,7 @@ check_mixed <- function(model, misfit) {
   }
 }
 
-# The fit's own standard errors stand, although by maximum likelihood they have a smaller dispersion.
+# The fit's own standard errors stand, although maximum likelihood gives them a smaller dispersion.
 mixed_inference <- function(model, components, correlation) {
   covariance <- components[["covariance"]]
   if (!is.null(covariance)) {
@@ -178,19 +179,18 @@ mixed_inference <- function(model, components, correlation) {
     covariance <- tcrossprod(covariance_root(model)) * components$dispersion
   }
   outermost <- outermost_grouping(model)
+  held <- c("the variance components", if (!is.null(correlation)) "the correlation")
   list(
     covariance = if (!is.null(covariance) && isTRUE(all(diag(covariance) > 0))) covariance,
     clusters = function() {
       if (!is.null(outermost)) {
-        labels <- make.unique(outermost$labels)
-        coded_clusters(structure(outermost$codes, levels = labels, class = "factor"), outermost$name)
+        groups <- factor(outermost$codes, labels = make.unique(outermost$labels))
+        coded_clusters(groups, outermost$name)
       }
     },
     order = if (is.unsorted(correlation$order)) correlation$order,
     caveat = c(
-      paste0(
-        "Held fixed: the variance components", if (!is.null(correlation)) " and the correlation", "."
-      ),
+      paste0("Held fixed: ", enumerate(held), "."),
       if (!model$random$system$is_exact) {
         "The effects are too entangled to factor, so leverage is estimated by random probes."
       }
