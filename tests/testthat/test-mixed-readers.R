@@ -3,8 +3,6 @@
 sleep <- lme4::sleepstudy
 sleep$period <- factor(sleep$Days %/% 4)
 oats <- as.data.frame(nlme::Oats)[order(sin(1:72)), ][-(1:5), ]
-calmly <- function(code) suppressMessages(suppressWarnings(code))
-tmb <- function(...) calmly(glmmTMB::glmmTMB(...))
 
 # The problem is solved again, so this holds only if every part of the fit was read rightly.
 expect_same_fit <- function(fit, covariance = stats::vcov(fit), tolerance = 1e-7) {
@@ -99,11 +97,12 @@ test_that("published estimates come out of the rebuilt problem", {
 })
 
 test_that("lmer's fits are read with their weights, offsets, bars and dropped columns", {
-  d <- transform(sleep, w = rep(c(1, 2, 0.5), 60), twice = 2 * Days, "odd name" = sin(1:180))
+  d <- transform(sleep, w = rep(c(1, 2, 0.5), 60), twice = 2 * Days)
+  d$`odd name` <- sin(1:180)
   d <- altered(d, "Days", c(4, 50), NA)
   fits <- calmly(list(
     lme4::lmer(Reaction ~ Days + (Days || Subject), d, weights = w, na.action = stats::na.exclude),
-    lme4::lmer(Reaction ~ (1 | Subject / period) + Days + twice + odd.name, d, REML = FALSE),
+    lme4::lmer(Reaction ~ (1 | Subject / period) + Days + twice + `odd name`, d, REML = FALSE),
     lme4::lmer(Reaction ~ poly(twice, 2) + offset(w) + (0 + period | Subject), d, offset = twice),
     lme4::lmer(Reaction ~ . - Subject + (1 | Subject), sleep),
     lmerTest::lmer(log(Reaction) ~ period + (1 | Subject) + (1 | Days), d, subset = Days > 0,
@@ -228,10 +227,10 @@ test_that("a fit made in a function and restored in a new session is read, and l
   fits <- made(sleep)
   state <- function() {
     inner <- fits[[3]]$obj$env
-    serialize(connection = NULL, list(
+    unserialize(serialize(connection = NULL, list(
       lapply(fits, stats::fitted), lme4::getME(fits[[5]], c("u", "Lambdat", "RX", "offset")),
       mget(c("last.par", "last.par.best", "data"), inner), as.list(inner$reportenv)
-    ))
+    )))
   }
   before <- state()
   expected <- lapply(fits, function(fit) case_influence(fit, refit = 2)$cooksd)
