@@ -47,7 +47,7 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "scale", function() scale_finding(evidence))
   once(evidence, "power", function() search_power(evidence))
   once(evidence, "errors", function() errors_evidence(evidence))
-  once(evidence, "spread", function() with_group_spread(evidence, search_spread(evidence$errors)))
+  once(evidence, "spread", function() with_group_spread(evidence, search_spread(evidence)))
   once(evidence, "dispersion", function() search_dispersion(evidence$errors))
   once(evidence, "counts", function() search_count_laws(evidence$errors))
   once(evidence, "sorting", function() response_sorting(evidence))

@@ -61,8 +61,8 @@ error_ratios <- function(evidence) {
 
 # The axis along which the sample's spread changes most.
 search_spread <- function(evidence) {
-  model <- evidence$model
-  sample <- evidence$sample
+  model <- evidence$errors$model
+  sample <- evidence$errors$sample
   hat <- pmin(case_measures(sample, "hat", residuals = sample$working)$columns$hat, 1 - 1e-9)
   is_kept <- hat < 0.999 & !is_set_aside(sample)
   distribution <- sample$distribution()
@@ -76,6 +76,10 @@ search_spread <- function(evidence) {
   }
   squares <- (squares / (dispersion * (1 - hat)))[is_kept]
   whole_axes <- spread_axes(model, sample, hat)
+  # A robust fit's leverage depends on the residuals, and that given a draw is not the mixed fit's.
+  if (!offers(model, "likelihood") || offers(evidence$model, "random")) {
+    whole_axes[["(hat)"]] <- NULL
+  }
   axes <- lapply(whole_axes, function(axis) replace(axis, "x", list(axis$x[is_kept])))
   # Absolute values keep the test's level under heavy tails.
   sizes <- if (is_normal) sqrt(squares) else squares
@@ -133,12 +137,10 @@ spread_axes <- function(model, sample, hat) {
   axes <- lapply(variables, function(variable) variable_axis(model, variable, values(variable)))
   axes <- Filter(Negate(is.null), stats::setNames(axes, variable_names(model, variables)))
   label <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"
-  axes <- c(axes, list(
+  c(axes, list(
     "(fitted)" = list(x = sample$predictor, label = label, name = "the fitted values"),
     "(hat)" = list(x = signif(hat, 7), label = "Hat-value", name = "the cases' leverage")
   ))
-  # A robust fit's leverage depends on the residuals, through its weights.
-  axes[names(axes) != "(hat)" | offers(model, "likelihood")]
 }
 
 variable_axis <- function(model, variable, x) {
