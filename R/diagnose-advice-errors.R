@@ -108,8 +108,7 @@ normality_repairs <- function(evidence, found, flagged) {
   is_skewed <- abs(found$facts$skewness) > thresholds$skewed
   robust <- repair(
     evidence$model$advice$normality %||% paste0(
-      "Compare a robust fit", if (offers(evidence$model, "random")) " by robustlmm::rlmer()",
-      if (is_skewed) ", which follows typical cases and not the mean", "."
+      "Compare a robust fit", if (is_skewed) ", which follows typical cases and not the mean", "."
     ),
     look = look, refit = action("robust_fit"), touches = character(), is_of_errors = TRUE
   )

@@ -10,7 +10,12 @@ in_quotes <- function(text) {
 
 # Shows the values of some cases, if R's own function can.
 frame_look <- function(evidence, rows) {
-  if (!inherits(evidence$fit, "lm") || is.null(evidence$fit[["model"]])) {
+  has_frame <- if (inherits(evidence$fit, "lm")) {
+    !is.null(evidence$fit[["model"]])
+  } else {
+    offers(evidence$model, "random") && is.data.frame(attempt(stats::model.frame(evidence$fit)))
+  }
+  if (!has_frame) {
     return(action("hat_values"))
   }
   labels <- unique(used_labels(evidence$model, utils::head(rows, 8)))

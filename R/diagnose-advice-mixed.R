@@ -135,8 +135,10 @@ mixed_serial_repairs <- function(evidence, found) {
 serial_structure <- function(evidence, found) {
   model <- evidence$model
   series <- evidence$series
-  is_possible <- offers(model, "additive") && is.null(model$random$whitener) &&
-    identical(series$unit$count, shared_groupings(model)[[1]]$count)
+  is_possible <- all(
+    offers(model, "additive"), is.null(model$random$whitener), !is.null(outermost_grouping(model)),
+    isTRUE(series$unit$count == max(field_of(random_groupings(model), "count", 0)))
+  )
   if (!is_possible) {
     return(NULL)
   }

@@ -76,6 +76,10 @@ respelling_call <- function(old, odd, usual) {
 spelling_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   facts <- found$facts
+  if (is.null(facts$variable)) {
+    remedy <- "If they are one group, correct the data and fit the model again."
+    return(list(repair(remedy, look = frame_look(evidence, found$rows))))
+  }
   old <- variable_call(model, facts$variable)
   new <- respelling_call(old, facts$odd, facts$usual)
   list(repair(

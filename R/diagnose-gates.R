@@ -64,7 +64,7 @@ diagnose_missing <- function(evidence) {
   if (lost < thresholds$missing_note * rows) {
     return(NULL)
   }
-  names <- all.vars(model$terms)
+  names <- union(all.vars(model$terms), random_variables(model))
   data <- attempt(matched_data(model, evidence$data, names, evidence$call_site$home)$data)
   gaps <- if (identical(nrow(data), rows)) {
     lapply(data[intersect(names, names(data))], function(values) {
@@ -85,6 +85,13 @@ diagnose_missing <- function(evidence) {
     matters = isTRUE(answered >= thresholds$missing_problem * (answered + length(model$cases))),
     facts = list(lost = lost, rows = rows, counts = counts[counts > 0])
   )
+}
+
+# The names in the random terms, some of which may be no variable's.
+random_variables <- function(model) {
+  slopes <- unlist(lapply(model$random$terms, function(term) colnames(term$columns)))
+  groups <- lapply(random_groupings(model), `[[`, "code")
+  unlist(lapply(c(groups, lapply(slopes, str2lang_or_name)), all.vars))
 }
 
 # A response that normal errors cannot describe.
@@ -134,8 +141,8 @@ response_kind <- function(y, limits) {
 
 # A positive response whose errors are skewed and grow with its mean, though no power mends that.
 skewed_response <- function(evidence) {
-  model <- evidence$model
-  sample <- evidence$sample
+  model <- evidence$errors$model
+  sample <- evidence$errors$sample
   is_plain <- all(deletes_rows(model), is.null(model$prior_roots()), offers(model, "exogeneity"))
   y <- model$response()[sample$rows]
   means <- y - sample$pearson

@@ -23,13 +23,13 @@ errors_evidence <- function(evidence) {
 
 # The groupings in which cases share an effect, the finest first.
 shared_groupings <- function(model) {
-  groupings <- if (offers(model, "random")) random_groupings(model)
+  groupings <- random_groupings(model)
   counts <- field_of(groupings, "count", 0)
   unname(groupings[order(-counts)][sort(counts, decreasing = TRUE) < model$n])
 }
 
 has_row_effects <- function(model) {
-  offers(model, "random") && model$n %in% field_of(random_groupings(model), "count", 0)
+  model$n %in% field_of(random_groupings(model), "count", 0)
 }
 
 # A mixed model's right standard errors over its own, for some of the coefficients in the focus and

@@ -13,6 +13,7 @@ diagnose_slips <- function(evidence) {
   # A count of 0 is a count.
   is_number[1] <- is_number[1] && !model$can_separate
   codes <- lapply(c(1, variables)[is_number], missing_code, evidence = evidence)
+  found <- c(found, lapply(random_groupings(model), twin_groups))
   list(findings = Filter(Negate(is.null), c(found, codes, list(totals_row(model)))))
 }
 
@@ -43,6 +44,21 @@ twin_spellings <- function(model, variable, levels) {
     "spelling", variable_names(model, variable), length(rows) / model$n, matters = slip$matters,
     is_notable = TRUE, rows = rows,
     facts = list(variable = variable, odd = levels[slip$odd], usual = levels[slip$usual])
+  )
+}
+
+# The same for a random `grouping`. Among many identifiers, some may well differ only in case.
+twin_groups <- function(grouping) {
+  labels <- as_utf8(grouping$labels)
+  slip <- if (is.symbol(grouping$code)) spelling_slip(labels, tabulate(grouping$codes))
+  if (is.null(slip)) {
+    return(NULL)
+  }
+  rows <- which(grouping$codes %in% slip$odd)
+  facts <- list(odd = labels[slip$odd], usual = labels[slip$usual])
+  finding(
+    "spelling", grouping$name, length(rows) / length(grouping$codes), is_notable = TRUE,
+    matters = any(tolower(facts$odd) != tolower(facts$usual)), rows = rows, facts = facts
   )
 }
 

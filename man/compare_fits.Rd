@@ -94,6 +94,15 @@ little. There is no loss for correlated errors, a quantile other than the median
 \code{\link[=partitioned_fit]{partitioned_fit()}}.
 }
 
+\section{Mixed models}{
+
+No likelihoods are compared, so fits by REML may differ in their fixed parts. A linear mixed
+model predicts a held-out case from the other folds' coefficients and effects, at its variance
+components; the log loss allows for how well those predict it. That judges new cases in known
+groups. Declare the groups as \code{cluster} in \code{\link[=with_design]{with_design()}} to hold them out whole. There is no
+loss for a generalized mixed model, nor a squared one for a transformed response.
+}
+
 \examples{
 set.seed(1)
 compared <- compare_fits(
