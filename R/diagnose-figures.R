@@ -96,7 +96,7 @@ show_variance <- function(evidence, found) {
   model <- evidence$model
   spread <- evidence$spread
   if (offers(model, "additive") && !is.null(spread$values_at)) {
-    axis <- if (!is.null(spread$variable)) {
+    axis <- if (spread$term != "(fitted)") {
       list(x = spread$values_at(seq_len(model$n)), label = spread$bins$label)
     }
     residual_view(model, axis, "spread")

@@ -82,31 +82,42 @@ worst_ratio <- function(focus, ratios) {
   list(size = either_way(ratio), ratio = ratio, coefficient = names(ratios)[worst])
 }
 
-# The `spread` along the best axis, or between the groups of a mixed model if that is surer.
+# The `spread` along the best axis, or between the groups of a mixed model if that is surer. The
+# groups have a third of the level.
 with_group_spread <- function(evidence, spread) {
+  groups <- group_spread(evidence)
+  if (is.null(groups)) {
+    return(spread)
+  }
+  spread$p_value <- min(1.5 * spread$p_value, 1)
+  groups$p_value <- 3 * groups$p_value
+  # A variance that follows a predictor of the groups is better told by that.
+  is_explained <- spread$p_value < evidence$level && 2 * spread$gain > groups$gain
+  if (is_explained || groups$p_value >= spread$p_value) spread else c(groups, spread["p_fitted"])
+}
+
+# As `search_spread()`, for the grouping in which the spread differs most surely; NULL for none. It
+# takes all the cases, since a sample leaves few in each group.
+group_spread <- function(evidence) {
   given <- evidence$errors$model
   groupings <- if (offers(given, "additive")) shared_groupings(evidence$model)
-  squares <- if (length(groupings) > 0) given$working^2 / mean(given$working^2)
-  axes <- lapply(groupings, function(unit) {
-    list(x = structure(unit$codes, levels = unit$labels, class = "factor"), label = unit$name)
+  if (length(groupings) == 0) {
+    return(NULL)
+  }
+  squares <- given$working^2 / mean(given$working^2)
+  factors <- lapply(groupings, function(unit) {
+    structure(unit$codes, levels = make.unique(unit$labels), class = "factor")
   })
-  tests <- lapply(axes, function(axis) bin_test(axis$x, sqrt(squares), TRUE, 1))
+  tests <- lapply(factors, bin_test, sqrt(squares), TRUE, 1)
   log_p <- field_of(tests, "log_p", 0)
-  if (all(is.na(log_p))) {
-    return(spread)
-  }
-  # The groups have a third of the level.
   best <- which.min(log_p)
-  p_value <- 3 * sum(!is.na(log_p)) * exp(log_p[best])
-  spread$p_value <- min(1.5 * spread$p_value, 1)
-  # A variance that follows a predictor of the groups is better told by that.
-  if (p_value >= spread$p_value || (spread$p_value < evidence$level &&
-    2 * spread$gain > tests[[best]]$gain)) {
-    return(spread)
+  if (length(best) == 1) {
+    name <- groupings[[best]]$name
+    x <- factors[[best]]
+    list(
+      term = name, name = name, x = x[evidence$sample$rows],
+      values_at = function(rows) x[rows], p_value = sum(!is.na(log_p)) * exp(log_p[best]),
+      gain = tests[[best]]$gain, bins = spread_bins(list(x = x, label = name), squares)
+    )
   }
-  unit <- groupings[[best]]
-  utils::modifyList(spread[c("p_fitted", "term")], list(
-    term = unit$name, name = unit$name, unit = unit, p_value = p_value, gain = tests[[best]]$gain,
-    bins = spread_bins(axes[[best]], squares)
-  ))
 }

@@ -4,7 +4,7 @@
 # some used `rows`, estimated without them. NULL unless the change is sure.
 local_variances <- function(evidence, residuals, rows = NULL) {
   model <- evidence$model
-  is_plain <- offers(model, "additive") && deletes_rows(model)
+  is_plain <- offers(model, "additive") && deletes_rows(evidence$errors$model)
   spread <- if (is_plain) tryCatch(evidence$spread, regdiag_error = function(error) NULL)
   is_worth_it <- isTRUE(spread$p_value < thresholds$hint && spread$gain > thresholds$spread_gain)
   if (!is_worth_it || is.null(spread$values_at)) {
