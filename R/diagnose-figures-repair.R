@@ -10,12 +10,16 @@ repair_view <- function(evidence, found, fault) {
   if (found$check %in% case_checks) {
     return(deletion_view(evidence, found))
   }
+  if (found$kind %in% group_kinds) {
+    return(group_deletion_view(evidence, found))
+  }
   trial <- repair[["trial"]]
   if (is.null(trial)) {
     return(repair[["view"]])
   }
   # These leave the residuals as they look, or level them by construction.
-  is_of_estimates <- identical(repair$refit$name, "robust_fit") || found$check == "clustering"
+  is_of_estimates <- identical(repair$refit$name, "robust_fit") ||
+    found$check %in% c("clustering", "random effects")
   view <- if (is_of_estimates) {
     refit_estimates_view(evidence, trial)
   } else {

@@ -16,7 +16,7 @@ finding_figures <- function(evidence, findings, panels) {
     show <- finding_kinds()[[found$kind]]$show
     fault <- if (!is.null(show)) attempt(show(evidence, found))
     fault <- fault %||% check_view(found$check, panels[[found$check]])
-    if (is.na(found$cause) && !found$check %in% case_checks) {
+    if (is.na(found$cause) && !is_of_cases(found)) {
       fault <- without_rows(fault, far)
     }
     repair <- if (is.na(found$cause) && !is.null(fault)) {
@@ -28,7 +28,7 @@ finding_figures <- function(evidence, findings, panels) {
 
 # Outliers that are a problem of their own would flatten the view of any other.
 without_rows <- function(view, rows) {
-  if (length(rows) > 0 && identical(view$type, "residuals")) {
+  if (length(rows) > 0 && identical(view$type, "residuals") && is.null(view[["is_of_groups"]])) {
     view$omitted <- rows
   }
   view
@@ -50,9 +50,10 @@ residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, ..
     stage <- if (!offers(model, "exogeneity")) ", second stage"
     list(x = exogenous_fitted(model), label = paste0("Fitted ", response, stage))
   }
+  hidden <- if (!is.null(axis)) compute(model, "hidden_effects", axis$x) else 0
   new_view(
     "residuals", x = along$x, label = along$label, time = along$time, is_fitted = is.null(axis),
-    y = if (is_additive || offers(model, "likelihood")) {
+    y = hidden * (model$root_weights %||% 1) + if (is_additive || offers(model, "likelihood")) {
       centred_residuals(model, distribution)
     } else {
       tested_residuals(model)

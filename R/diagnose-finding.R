@@ -33,14 +33,19 @@ gate_functions <- function() {
   list(
     response = diagnose_response, data = diagnose_slips, missing = diagnose_missing,
     intercept = diagnose_intercept, family = diagnose_family, events = diagnose_events,
-    zeros = diagnose_zeros
+    zeros = diagnose_zeros, convergence = diagnose_convergence
   )
 }
 
-# These have a row only for a `model` with instruments, or with absorbed effects. NULL gives both.
+# These have a row only for a `model` with instruments, absorbed effects or random effects.
+# NULL gives them all.
 structure_functions <- function(model = NULL) {
-  checks <- list(instruments = diagnose_instruments, effects = diagnose_effects)
-  checks[is.null(model) | c(!is.null(model$instruments), !is.null(model$absorbed))]
+  checks <- list(
+    instruments = diagnose_instruments, effects = diagnose_effects,
+    `random effects` = diagnose_random
+  )
+  parts <- list(model$instruments, model$absorbed, model$random)
+  checks[is.null(model) | !vapply(parts, is.null, NA)]
 }
 
 # The report of each of the checks with these `names`, or of all.

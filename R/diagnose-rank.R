@@ -4,18 +4,26 @@
 # are rivals. Tests of the errors' variance and shape assume that they are independent.
 problem_stages <- c(
   weak = 0, resting = 0, response = 1, data = 2, alias = 3, intercept = 4, separation = 5,
-  family = 6, events = 7, missing = 8, nonlinearity = 9, scale = 9, skewed = 9, zeros = 9,
-  omitted = 9, disagreement = 9.5, clustering = 10, dispersion = 10, autocorrelation = 10,
-  `few groups` = 10, variance = 11, normality = 11, collinearity = 12, within = 12
+  family = 6, events = 7, missing = 8, convergence = 8.5, nonlinearity = 9, scale = 9, skewed = 9,
+  zeros = 9, omitted = 9, between = 9, disagreement = 9.5, clustering = 10,
+  dispersion = 10, autocorrelation = 10, `few groups` = 10, variance = 11, normality = 11,
+  collinearity = 12, within = 12, `group-level` = 12
 )
 
 case_checks <- c("outliers", "influence")
 
+# A mixed model's unusual groups are ranked as unusual cases are.
+group_kinds <- c("outlying group", "deciding group")
+
+is_of_cases <- function(found) {
+  found$check %in% case_checks || found$kind %in% group_kinds
+}
+
 # Notes are not tried against each other. Those whose size matters come first, and then this order.
 note_order <- c(
   "weights", "instruments", "data", "separation", "family", "zeros", "intercept", case_checks,
-  "nonlinearity", "effects", "clustering", "dispersion", "autocorrelation", "variance",
-  "collinearity", "normality", "events", "missing"
+  "nonlinearity", "effects", "random effects", "clustering", "dispersion", "autocorrelation",
+  "variance", "collinearity", "normality", "events", "missing", "convergence"
 )
 
 # The `findings` in order. Each that is flagged has its `repair`, and the place of its `cause` if
@@ -58,12 +66,14 @@ with_tried_repairs <- function(found, trials, flagged) {
     is_rival <- is_problem(found) && !isTRUE(repair$is_fallback)
     if (is_rival || !any(vapply(tried, is_usable, NA))) {
       repair$is_only_run <- is_lost_in_sample(trials, found)
-      tried <- c(tried, list(try_repair(trials, repair)))
+      tried <- c(tried, list(with_convergence_verdict(trials, try_repair(trials, repair))))
     }
   }
   # The user may have to make a repair by hand that its stand-in took.
   sound <- Filter(function(own) !is.null(own$after) && is.null(drawback_of(own)), tried)
-  found$repairs <- Find(length, list(Filter(is_usable, tried), sound, tried[1]))
+  last <- Filter(function(own) isTRUE(own$is_last_resort), tried)
+  confirmed <- Filter(function(own) isTRUE(own$is_confirmed), tried)
+  found$repairs <- Find(length, list(Filter(is_usable, tried), sound, confirmed, last, tried[1]))
   drawback <- drawback_of(found$repairs[[1]])
   if (!is.null(drawback)) {
     found$judged <- found$status
@@ -94,6 +104,8 @@ is_omitted_grouping <- function(evidence, found) {
 drawback_of <- function(repair) {
   if (isTRUE(repair$is_optional) && isTRUE(repair$held_out < 0)) {
     "The change would not predict held-out cases better, so look before you make it."
+  } else if (isTRUE(repair$is_confirmed)) {
+    "But a refit that was tried found the same likelihood, so the estimates can stand."
   } else if (isTRUE(repair$must_not_bend) && !is.null(repair$after)) {
     is_firm <- function(found) is_problem(found) && !isTRUE(found$facts$is_fragile)
     if (any(vapply(repair$after("nonlinearity"), is_firm, NA))) {
@@ -149,16 +161,21 @@ may_lead <- function(trials, repair, rivals) {
 }
 
 # The open problems of the earliest stage. Unusual cases compete with faults in the mean, and if
-# there are none with those of the errors. A curve that rests on a few cases waits for them.
+# there are none with those of the errors. So does a missing random slope, which can pass for either.
+# A curve that rests on a few cases waits for them.
 rival_places <- function(open) {
   problems <- which(vapply(open, is_problem, NA))
   checks <- field_of(open, "check")[problems]
   kinds <- vapply(open[problems], function(found) found[["stage"]] %||% found$kind, "")
   stages <- problem_stages[ifelse(kinds %in% names(problem_stages), kinds, checks)]
-  is_waiting <- any(checks %in% case_checks) &
+  is_case <- vapply(open[problems], is_of_cases, NA)
+  is_waiting <- any(is_case) &
     vapply(open[problems], function(found) isTRUE(found$facts$is_fragile), NA)
   stages[is_waiting] <- Inf
-  stages[checks %in% case_checks] <- max(
+  stages[kinds == "slope"] <- max(
+    min(stages, problem_stages[["dispersion"]], na.rm = TRUE), problem_stages[["nonlinearity"]]
+  )
+  stages[is_case] <- max(
     min(stages, problem_stages[["variance"]], na.rm = TRUE), problem_stages[["nonlinearity"]]
   )
   rivals <- problems[stages == min(stages)]
@@ -169,10 +186,10 @@ rival_places <- function(open) {
 # and influence count as one, and a curve that the repair brings counts too.
 problems_left <- function(trials, repair, open, place) {
   others <- Filter(is_problem, open[-place])
-  left <- field_of(others, "check")[!went_away(trials, repair, others)]
+  left <- others[!went_away(trials, repair, others)]
   if (!is.null(repair$after) && is.null(repair$without) && !isTRUE(repair$is_of_errors)) {
     after <- repair$after(union(intersect(open[[place]]$check, "variance"), "nonlinearity"))
-    left <- c(left, field_of(Filter(is_problem, after), "check"))
+    left <- c(left, Filter(is_problem, after))
   }
-  length(unique(replace(left, left %in% case_checks, "cases")))
+  length(unique(replace(field_of(left, "check"), vapply(left, is_of_cases, NA), "cases")))
 }

@@ -66,7 +66,7 @@ examine_fit <- function(fit, settings) {
   })
   findings <- without_inner_warnings(rank_findings(evidence, findings))
   flagged <- field_of(Filter(is_flagged, findings), "check")
-  if (!is.null(unfinished) && !any(c("separation", "response") %in% flagged)) {
+  if (!is.null(unfinished) && !any(c("separation", "response", "convergence") %in% flagged)) {
     warning(unfinished)
   }
   columns <- without_inner_warnings(finding_columns(evidence, findings))

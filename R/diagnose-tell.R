@@ -54,7 +54,15 @@ finding_kinds <- function() {
     `few groups` = kind(say_few_groups, few_groups_repairs, show = show_few_groups),
     singletons = kind(say_singletons, uninformative_repairs, show = show_uninformative),
     `constant groups` = kind(say_constant_groups, uninformative_repairs, show = show_uninformative),
-    disconnected = kind(say_disconnected, disconnected_repairs, show = show_disconnected)
+    disconnected = kind(say_disconnected, disconnected_repairs, show = show_disconnected),
+    random = kind(say_random), slope = kind(say_slope, slope_repairs, show = show_slope),
+    between = kind(say_between, between_repairs, show = show_between),
+    `outlying group` = kind(say_outlying_group, group_repairs, show = show_outlying_group),
+    `deciding group` = kind(say_deciding_group, group_repairs, show = show_deciding_group),
+    `group-level` = kind(say_group_level, few_levels_repairs),
+    `few levels` = kind(say_few_levels, few_levels_repairs),
+    singular = kind(say_singular, singular_repairs, show = show_components),
+    convergence = kind(say_convergence, convergence_repairs)
   )
 }
 

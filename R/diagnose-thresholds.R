@@ -122,6 +122,21 @@ threshold_table <- list(
   groups_ratio = list(4, "How many times the effective number the groups must be, for the fault to
     lie with the regressor; twice that for a problem. Chance alone makes it 3 with two periods."),
   groups_share = list(0.8, "The share of the variation that those few groups must hold."),
+  # Random effects
+  random_tests = list(3, "The tests that share one check's part of `alpha`: for a missing slope, for
+    effects that go with a predictor, and for an outlying group."),
+  slope_columns = list(20, "The most columns of a predictor, or of a group's effects, for which a
+    missing slope is sought."),
+  boundary = list(1e-4, "An effect's variance, over that of the error with which a group measures
+    it, below which it counts as 0. Some optimizers only creep towards the boundary."),
+  variance_groups = list(5, "Groups below which the standard deviation of their effects may well be
+    over three times its estimate."),
+  deciding_groups = list(10, "Groups from which one that moves a coefficient by `shift` is told.
+    Among fewer, some group nearly always does."),
+  unsettled = list(0.1, "Standard errors by which one more step must move the estimates, for a fit
+    not to have converged. Less changes no t by more than that."),
+  ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it, from
+    which a fit that has not converged is tried with it standardized."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite

@@ -33,7 +33,10 @@ draw_view <- function(view, info, settings) {
     confidence = draw_confidence_curve(view$set, settings),
     `instrument estimates` = draw_instrument_estimates(view$estimates, settings),
     effects = draw_within_shares(panel, settings),
-    shares = draw_shares_view(view, settings)
+    shares = draw_shares_view(view, settings),
+    `random effects` = draw_levels_view(panel, settings),
+    levels = draw_levels_view(view, settings),
+    components = draw_components_view(view, settings)
   )
 }
 

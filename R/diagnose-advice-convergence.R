@@ -1,0 +1,86 @@
+# What to say and do about a mixed model that may not have converged.
+
+say_convergence <- function(evidence, found) {
+  facts <- found$facts
+  complaint <- shorten(trimws(gsub("\\s+", " ", facts$complaint)), 70)
+  paste0(
+    if (facts$is_halted) "The optimizer gave up" else "The fit came with a warning",
+    " (", complaint, ")", if (is.na(found$size)) {
+      "."
+    } else if (found$matters) {
+      paste0(
+        ", and one more step would move the estimates by ", format_number(found$size, 2),
+        " standard errors."
+      )
+    } else {
+      paste0(
+        ", but one more step would move no estimate by ", thresholds$unsettled, " standard errors."
+      )
+    }
+  )
+}
+
+# Each is tried until one converges.
+convergence_repairs <- function(evidence, found, flagged) {
+  fit <- unwrapped(evidence$fit)
+  control <- other_optimizer(fit)
+  refit <- function(remedy, ..., is_fallback = TRUE) {
+    repair(
+      paste0(if (isTRUE(found$size < thresholds$unsettled)) "The estimates can stand. ", remedy),
+      refit = action("update_fit", ..., control = control), is_fallback = is_fallback,
+      must_converge = found$matters, look = action("collinearity")
+    )
+  }
+  rescaled <- rescaled_predictors(evidence$model)
+  start <- restart_values(fit)
+  list(
+    refit("Fit it again by another optimizer, or with more steps.", is_fallback = FALSE),
+    if (!is.null(rescaled)) {
+      refit(paste0("Standardize ", enumerate(rescaled$names), ", and fit again."), rescaled$formula)
+    },
+    if (!is.null(start)) refit("Start again from where it stopped.", start = start),
+    repair(is_fallback = TRUE, look = action("collinearity"), is_last_resort = TRUE, paste(
+      "No other optimizer or start that was tried converges. Simplify the random effects, and look",
+      "for predictors that can hardly be told apart."
+    ))
+  )
+}
+
+# The `names` of the predictors whose units or origin hinder a search, and the `formula` that
+# standardizes them; NULL if there are none.
+rescaled_predictors <- function(model) {
+  variables <- Filter(x = predictor_variables(model), function(variable) {
+    values <- if (variable_classes(model)[[variable]] == "numeric") model_variable(model, variable)
+    spread <- if (!is.null(values)) stats::sd(values)
+    isTRUE(spread > 0) && max(either_way(spread), abs(mean(values)) / spread) > thresholds$ill_scaled
+  })
+  # Without an intercept, centring would change the model.
+  if (length(variables) == 0 || !model$has_intercept) {
+    return(NULL)
+  }
+  terms <- lapply(seq_along(term_labels(model)), term_variables, model = model)
+  terms <- Filter(function(own) any(own %in% variables), terms)
+  written <- function(own, scaled) {
+    calls <- lapply(own, function(variable) {
+      code <- variable_call(model, variable)
+      if (variable %in% scaled) call("scale", code) else code
+    })
+    Reduce(function(left, right) call(":", left, right), calls)
+  }
+  list(
+    names = without_backticks(variable_names(model, variables)),
+    formula = changed_terms(lapply(terms, written, variables), lapply(terms, written, NULL))
+  )
+}
+
+# A `tried` repair that had to converge. One that did not is no repair, and one that only found the
+# same likelihood shows that the fit `is_confirmed`.
+with_convergence_verdict <- function(trials, tried) {
+  if (!isTRUE(tried$must_converge) || is.null(tried$after)) {
+    return(tried)
+  }
+  fall <- if (trials$is_whole) 2 * trials$evidence$model$n * tried[["gain"]]
+  tried$is_confirmed <- isTRUE(abs(fall) < thresholds$unsettled^2)
+  is_open <- isTRUE(fall < 0) || any(vapply(tried$after("convergence"), is_problem, NA))
+  if (is_open && !tried$is_confirmed) tried[c("remedy", "look")] else tried
+}

@@ -1,0 +1,254 @@
+# What to say and do about a mixed model's random effects.
+
+name_levels <- function(unit) {
+  paste("the", count_of(unit$count, "group"), "of", without_backticks(unit$name))
+}
+
+say_random <- function(evidence, found) {
+  names <- without_backticks(field_of(random_groupings(evidence$model), "name"))
+  paste0(
+    "There is no clear sign that the effects of ", enumerate(names, 3), " lack a slope, go with a ",
+    "predictor, or have a group that stands apart."
+  )
+}
+
+say_slope <- function(evidence, found) {
+  facts <- found$facts
+  paste0(
+    "The effect of ", without_backticks(found$term), " differs among ", name_levels(facts$unit),
+    error_clause(facts$ratio, facts$coefficient, found$matters),
+    if (length(facts$others) > 0) {
+      paste0(" That of ", enumerate(without_backticks(facts$others), 3), " may differ too.")
+    }
+  )
+}
+
+# The slope joins the group's other effects if it can, so that the origin of its variable is of no
+# account. A factor of several levels gets one variance for its cells.
+slope_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  facts <- found$facts
+  grouping <- facts$unit$code
+  slope <- variable_call(model, facts$variable)
+  mend <- function(added, removed = NULL, ...) {
+    bars_repair(paste("Give it a random", if (is_cells) "effect in each group:" else "slope:"),
+                added, removed, touches = character(), ...)
+  }
+  levels <- nlevels(model_variable(model, facts$variable))
+  is_cells <- levels > 2
+  if (is_cells) {
+    return(list(mend(new_bar(1, call(":", grouping, slope)))))
+  }
+  term <- Find(function(term) term$name == facts$unit$name, model$random$terms)
+  own <- bar_effects(model, term)
+  list(
+    if (!is.null(own) && term$shape == "general") {
+      mend(effects_bar(c(own, slope), grouping), effects_bar(own, grouping))
+    },
+    mend(effects_bar(list(0, slope), grouping), is_fallback = TRUE)
+  )
+}
+
+# The repair that has the bars `added` in place of those `removed`, which its `lead` introduces.
+bars_repair <- function(lead, added = NULL, removed = NULL, ...) {
+  added <- c(list(), added)
+  shown <- function(bars) enumerate(vapply(bars, code_text, ""))
+  change <- if (is.null(removed)) {
+    paste("add", shown(added))
+  } else if (length(added) == 0) {
+    paste("drop", code_text(removed))
+  } else {
+    paste("replace", code_text(removed), "by", shown(added))
+  }
+  repair(
+    paste0(lead, " ", change, "."), look = drawing("random_effects"),
+    refit = action("update_fit", changed_terms(added, c(list(), removed))), ...
+  )
+}
+
+# A random term's effects as code: 1 or 0 for its intercept, and then the term of each other column
+# that is `kept`. NULL if a column cannot be traced to its term.
+bar_effects <- function(model, term, kept = TRUE) {
+  names <- colnames(term$columns)[kept]
+  variables <- names(model$frame)
+  labels <- vapply(setdiff(names, "(Intercept)"), FUN.VALUE = "", function(name) {
+    holders <- variables[startsWith(name, variables) & !grepl(":", name, fixed = TRUE)]
+    owner <- coefficient_owners(model)[match(name, coefficient_names(model))]
+    if (is.na(owner)) holders[order(-nchar(holders))][1] else owner
+  })
+  if (!anyNA(labels)) {
+    c(list(as.double("(Intercept)" %in% names)), lapply(unique(labels), str2lang_or_name))
+  }
+}
+
+effects_bar <- function(effects, grouping) {
+  new_bar(joined_terms(effects), grouping)
+}
+
+say_between <- function(evidence, found) {
+  facts <- found$facts
+  old <- evidence$model$coefficients[facts$position]
+  paste0(
+    "The effects of ", without_backticks(facts$unit$name), " ",
+    if (facts$estimate > 0) "rise" else "fall", " with the group's mean of ",
+    without_backticks(facts$name), ", so its slope between groups is not that within them. ",
+    "Allowing for that moves the coefficient of ", without_backticks(names(old)), " ",
+    from_to(old[[1]], old[[1]] + facts$move), sprintf(", by %.1f standard errors.", found$size)
+  )
+}
+
+between_repairs <- function(evidence, found, flagged) {
+  facts <- found$facts
+  parts <- function(code) {
+    if (called_name(code) == ":") unlist(lapply(as.list(code)[-1], parts)) else list(code)
+  }
+  means <- as.call(c(visible_name(evidence$call_site, "ave", "stats"), facts$code, parts(facts$unit$code)))
+  list(repair(
+    paste0(
+      "Add the group means, ", code_text(means), ". The old coefficient is then the effect within ",
+      "groups, and the new one what differs between them."
+    ),
+    look = drawing("random_effects"), refit = action("update_fit", changed_terms(list(means)))
+  ))
+}
+
+# "moves the coefficient of x from 1 to 2, by 3.0 standard errors", for `move_without_group()`.
+group_move_clause <- function(model, facts) {
+  if (facts$shift < 0.5) {
+    return("moves no coefficient by half a standard error")
+  }
+  old <- model$coefficients[facts$position]
+  paste0(
+    "moves the coefficient of ", without_backticks(names(old)), " ",
+    from_to(old[[1]], old[[1]] + facts$change), sprintf(", by %.1f standard errors", facts$shift)
+  )
+}
+
+name_level <- function(facts) {
+  name_groups(facts$unit$name, facts$unit$labels[facts$level])
+}
+
+say_outlying_group <- function(evidence, found) {
+  facts <- found$facts
+  what <- if (facts$column == "(Intercept)") "effect" else
+    paste("slope on", without_backticks(facts$column))
+  side <- if (!facts$has_sign) "from" else if (facts$distance > 0) "above" else "below"
+  deviations <- facts[["deviations"]]
+  paste0(
+    "The ", what, " for ", name_level(facts), " lies ", format_number(abs(facts$distance), 2),
+    " standard deviations ", side, " what the other groups predict. Leaving it out ",
+    if (!is.null(deviations)) {
+      paste0("takes their standard deviation ", from_to(deviations[1], deviations[2]), ", and ")
+    },
+    group_move_clause(evidence$model, facts), "."
+  )
+}
+
+say_deciding_group <- function(evidence, found) {
+  paste0(
+    "Leaving out ", name_level(found$facts), " ", group_move_clause(evidence$model, found$facts),
+    ", at the same variance components."
+  )
+}
+
+# The group is compared, and never dropped: its deletion only stands for the repair in the trial.
+group_repairs <- function(evidence, found, flagged) {
+  list(repair(
+    "Check that group's records, and report the fits with and without it.",
+    look = random_group_look(evidence$model, found$facts$unit), without = found$rows
+  ))
+}
+
+random_group_look <- function(model, unit) {
+  is_first <- unit$name == model$random$terms[[1]]$name
+  action("group_influence", arguments = if (!is_first) list(by = call("~", unit$code)) else list())
+}
+
+say_group_level <- function(evidence, found) {
+  facts <- found$facts
+  names <- enumerate(without_backticks(facts$names), 3)
+  paste0(
+    "Only ", name_levels(facts$unit), " tell of ", names, if (facts$df < 1) {
+      ", and they have as many coefficients, so nothing is left to measure their variance."
+    } else {
+      paste0(
+        ", which leaves ", count_of(facts$df, "degree"), " of freedom. An interval must be ",
+        format_number(found$size, 2), " times as wide as the normal one."
+      )
+    }
+  )
+}
+
+say_few_levels <- function(evidence, found) {
+  df <- found$facts$df
+  paste0(
+    "A variance is estimated from only ", name_levels(found$facts$unit), if (df > 0) {
+      paste0(
+        ", so their standard deviation may well be ",
+        format_number(sqrt(df / stats::qchisq(0.025, df)), 2), " times as large"
+      )
+    }, "."
+  )
+}
+
+few_levels_repairs <- function(evidence, found, flagged) {
+  facts <- found$facts
+  remedy <- if (found$kind == "few levels") {
+    "Do not interpret that variance. Fixed effects for so few groups assume less."
+  } else if (facts$df < 1) {
+    "These data cannot tell such a predictor from the groups. Describe it, and claim no test."
+  } else {
+    paste0("Refer it to t on ", facts$df, " df, and not to the normal or to chi-square.")
+  }
+  list(repair(remedy, look = random_group_look(evidence$model, facts$unit)))
+}
+
+say_singular <- function(evidence, found) {
+  facts <- found$facts
+  names <- sub("^[(]Intercept[)]$", "intercept", without_backticks(names(facts$is_zero)))
+  grouping <- without_backticks(found$term)
+  paste0(
+    "The fit is singular: ", if (any(facts$is_zero)) {
+      paste0("the variance of ", enumerate(paste("the", replace(
+        paste("slope on", names), names == "intercept", "intercept"
+      ))[facts$is_zero], 3), " among the groups of ", grouping, " is estimated as 0.")
+    } else if (length(names) == 2) {
+      paste0(
+        "the effects of ", grouping, " on ", enumerate(names), " have a correlation of ",
+        sign(facts$correlation[1, 2]), "."
+      )
+    } else {
+      paste0("one of the ", length(names), " effects of ", grouping, " is a blend of the others.")
+    },
+    if (length(facts$others) > 0) {
+      paste0(" It is so for ", enumerate(without_backticks(facts$others), 3), " too.")
+    },
+    " Right models often are, if a variance is small or groups are few."
+  )
+}
+
+# A term goes if it has no variance, unless it is the last; a slope goes if it has none; and
+# otherwise the correlations do.
+singular_repairs <- function(evidence, found, flagged) {
+  model <- evidence$model
+  terms <- model$random$terms
+  term <- terms[[found$facts$place]]
+  is_zero <- found$facts$is_zero
+  keep <- repair(
+    "Keep the term if the design calls for it, but do not interpret its variance.",
+    look = drawing("random_effects"), is_fallback = TRUE
+  )
+  own <- bar_effects(model, term)
+  is_kept <- !is_zero | names(is_zero) == "(Intercept)" & (length(terms) == 1 | !all(is_zero))
+  if (is.null(own) || term$shape != "general" || identical(unname(is_kept), TRUE)) {
+    return(list(keep))
+  }
+  grouping <- str2lang_or_name(term$name)
+  simpler <- if (all(is_kept)) {
+    new_bar(joined_terms(own), grouping, "||")
+  } else if (any(is_kept)) {
+    effects_bar(bar_effects(model, term, is_kept), grouping)
+  }
+  lead <- "It can stand. For a simpler model,"
+  list(bars_repair(lead, simpler, effects_bar(own, grouping)), keep)
+}
