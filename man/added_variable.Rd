@@ -60,6 +60,10 @@ to the number of columns.
 With weights, all values are multiplied by the root of the weight, so that the plain
 line through the origin is the fit. A GLM uses its working response and weights.
 
+A mixed model's cases are first made independent, by the symmetric inverse root of their
+covariance. Each point is then mostly its own case, and the slope and scatter are those of the
+fixed coefficient. For many crossed levels that can take a few times as long as the fit.
+
 To see whether a term's effect is straight, use \code{\link[=component_residual]{component_residual()}}.
 }
 \examples{

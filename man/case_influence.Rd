@@ -115,6 +115,16 @@ their values. \code{rstudent} is then the signed root of the real fall in devian
 coefficients is \code{NA}, with a warning.
 }
 
+\section{Mixed models}{
+
+The random effects are predicted again without the case, at the same variance components, and for
+a linear mixed model that is exact. Residuals and fitted values are conditional on the effects.
+\code{cooksd} and \code{covratio} are those of the fixed coefficients alone, so \code{cooksd} is smaller than
+lme4's, which counts the move in the effects too. The error variance has \eqn{n - p} degrees of
+freedom, also for a fit by maximum likelihood. For what a whole group does, to the components
+too, see \code{\link[=group_influence]{group_influence()}}.
+}
+
 \examples{
 fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
 influence <- case_influence(fit)

@@ -70,6 +70,12 @@ standard error keeps a dispersion that the family fixes. That is closer to a rea
 refit than \code{stats::dfbeta()}, which in R 4.2 uses deviance residuals, and has the wrong
 sign under a falling link such as the Gamma family's default.
 }
+\section{Mixed models}{
+
+The changes are those of the fixed coefficients, when the random effects are predicted again at
+the same variance components. For a linear mixed model they are exact.
+}
+
 \examples{
 fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
 changes <- coef_influence(fit)

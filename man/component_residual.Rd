@@ -138,6 +138,13 @@ slice, are held at their median or commonest level.
 slice show an interaction that the model lacks.
 }
 
+\section{Mixed models}{
+
+The residuals are conditional on the random effects, except for a term that is constant within a
+grouping. That grouping's effects would absorb any misfit, and so stay in the term's partial
+residuals.
+}
+
 \examples{
 fit <- lm(mpg ~ hp + wt + factor(am), mtcars)
 shapes <- component_residual(fit)

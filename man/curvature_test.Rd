@@ -66,6 +66,14 @@ brings those too. It has less power than the square against a single bend. The t
 model stay as they are. A partitioned fit has no quantiles at hand, and is refused.
 }
 
+\section{Mixed models}{
+
+The columns are added at the fit's variance components, and \code{(fitted)} is the fixed part alone,
+since a predicted effect holds the errors of its own cases. A GLMM's score is that of Laplace's
+approximation. A curve in a predictor that is constant within groups has already enlarged their
+variance, so with few groups its test is cautious.
+}
+
 \examples{
 bends <- curvature_test(lm(mpg ~ hp + wt + qsec, mtcars))
 bends

@@ -56,6 +56,10 @@ predictors as the instruments fit them, and \code{hat.first} is the leverage at 
 can be extreme in an endogenous predictor and have neither, so \code{mahalanobis} is measured in the
 real predictors.
 
+In a mixed model \code{hat} is the weight of a case in its own conditional fitted value, at the fit's
+variance components, and so is highest in small groups. For \code{lmer()} it is lme4's. A GLMM's has
+the working weights, where lme4 1.1 takes the prior ones.
+
 Unlike \code{\link[stats:influence.measures]{stats::hatvalues()}}, a case of weight 0 keeps its row, and a case that
 \code{na.exclude} left out is \code{NA}, not 0.
 }

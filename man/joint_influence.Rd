@@ -61,6 +61,14 @@ with it, and the largest \strong{variance inflation factor} with and without. Un
 can hide collinearity, or create it.
 }
 }
+\section{Mixed models}{
+
+The refit holds the variance components fixed, and Cook's distance and COVRATIO are those of the
+fixed coefficients. A GLMM's refit maximizes the penalized likelihood, with the pull of the
+integral over the effects as it was in the fit. To estimate the components again, use
+\code{\link[=group_influence]{group_influence()}}, or \code{\link[=update_fit]{update_fit()}} with \code{subset}.
+}
+
 \examples{
 fit <- lm(stack.loss ~ ., stackloss)
 without <- joint_influence(fit, c("1", "3", "4", "21"))

@@ -127,6 +127,11 @@ Absorbed effects count in \eqn{p} and in the leverage, as their dummies would. S
 larger than fixest's, which leaves out effects that are nested in the clusters. In short panels
 \code{"HC3"} is too large, and \code{"HC2"} or clusters serve better.
 
+A mixed model takes \code{"CR0"} to \code{"CR3"}, by default by its outermost grouping, and these hold if
+its random effects or its errors' variance are wrong. They are those of least squares on its
+decorrelated cases, at its variance components. Crossed groupings leave no independent clusters,
+and are refused.
+
 A case or cluster that alone determines a coefficient leaves no residual to measure its
 variance by, and the formulas then give a value that is too small. Such a coefficient is \code{NA}
 here, with a warning. That includes the clusters' own fixed effects; the others are right.

@@ -11,6 +11,7 @@ update_fit(fit, formula, ...)
 \code{\link[=nls]{nls()}}, \code{MASS::glm.nb()}, \code{MASS::rlm()}, \code{robustbase::lmrob()}, \code{mgcv::gam()},
 \code{mgcv::bam()}, \code{nlme::gls()}, \code{plm::plm()}, \code{ivreg()} from ivreg or AER, estimatr's
 \code{lm_robust()} or \code{iv_robust()}, or fixest's \code{feols()}, \code{fepois()}, \code{feglm()} and their kind.
+A mixed model from \code{lmer()}, \code{glmer()}, \code{glmer.nb()}, \code{nlme::lme()} or \code{glmmTMB()}.
 Or a result of \code{\link[=robust_fit]{robust_fit()}} or \code{\link[=gls_fit]{gls_fit()}}: the fit that it was made from is then updated,
 and given the same remedy.}
 
@@ -78,6 +79,30 @@ new terms are computed from them too. fixest then gives them a weight of 0.
 }
 }
 
+\section{Mixed models}{
+
+\itemize{
+\item Random terms are written as in lme4, for an \code{lme()} fit too. They stay unless you subtract
+them, as in \code{. ~ . - (1 | g) + (1 + x | g)}, or write others in a right side without \code{.}.
+\code{(1 | .row)} gives each case an effect of its own.
+\item The function changes if the new model needs another. REML or maximum likelihood stays as it
+was, and \code{control} is dropped.
+}\tabular{ll}{
+   Change \tab Fitted by \cr
+   A random term in an \code{lm}, \code{glm} or \code{glm.nb} fit \tab \code{lmer()}, \code{glmer()} or \code{glmer.nb()} \cr
+   \code{family}; or \code{family = "negbin"} \tab \code{glmer()}; or \code{glmer.nb()} \cr
+   \code{correlation}, or \code{weights = varIdent()} and its kind \tab \code{nlme::lme()} \cr
+   \code{ziformula}, \code{dispformula}, or a family such as \code{nbinom1} \tab \code{glmmTMB::glmmTMB()} \cr
+   No random term left \tab \code{lm()}, \code{glm()}, \code{glm.nb()} or \code{gls()} \cr
+}
+
+
+A glmmTMB fit stays one. \code{lme()} takes only nested groupings and no offset, gets any old
+weights as a fixed variance function, and computes a term such as \code{ave(x, g)} again from the cases
+that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would read
+them as numbers of cases.
+}
+
 \section{The result's call}{
 
 The call names your data frame, as in \code{data = d}, if that is visible at top level and gives the
@@ -101,4 +126,8 @@ anova(update_fit(fit, . ~ . - Solar.R), fit)
 # glm() alone finds no starting values for these risk ratios.
 odds <- glm(case ~ spontaneous + induced, binomial, infert)
 exp(coef(update_fit(odds, family = binomial("log"))))
+\dontshow{if (requireNamespace("lme4", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+pooled <- lm(Reaction ~ Days, lme4::sleepstudy)
+update_fit(pooled, . ~ . + (1 + Days | Subject))
+\dontshow{\}) # examplesIf}
 }
