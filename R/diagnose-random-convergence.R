@@ -7,7 +7,9 @@ diagnose_convergence <- function(evidence) {
   if (length(complaints) == 0) {
     return(list())
   }
-  can_step <- offers(model, "problem") && !model$is_perfect && !model$is_separated
+  # The fitting functions do not agree on the criterion of a GLMM that estimates its dispersion.
+  is_known <- is.null(model$likelihood) || model$has_fixed_dispersion
+  can_step <- all(offers(model, "problem"), is_known, !model$is_perfect, !model$is_separated)
   size <- (if (can_step) attempt(remaining_step(model))) %||% NA_real_
   is_halted <- !all(grepl("grad|Hessian|unidentifiable|Rescale", complaints, ignore.case = TRUE))
   list(findings = list(finding(
@@ -29,9 +31,9 @@ remaining_step <- function(model) {
     }))
   })
   if (!is.null(model$likelihood)) {
-    scores <- laplace_residuals(model)
-    left <- residualize(model, scores, model$extra$working)
-    fall <- fall + sum((c(scores, model$extra$working) - left)^2) / model$dispersion
+    scores <- c(laplace_residuals(model), model$extra$working)
+    basis <- run_kernel(rust_combine, model, diag(model$rank), model$rank)
+    fall <- fall + sum(vapply(basis, crossprod, 0, scores)^2) / model$dispersion
   }
   sqrt(fall)
 }

@@ -35,7 +35,7 @@ level_outlier <- function(component, model, parts) {
     column <- replace(numeric(model$n), rows, component$column[rows])
     test <- between_test(model, parts, column, component)
     if (isTRUE(test$df >= 1)) {
-      test$t <- likelihood_distance(model, test, rows, column[rows], parts$residuals[rows])
+      test$t <- likelihood_distance(model, test, rows, column[rows])
       c(test, level = level, p_value = two_sided_p(test$t, test$df))
     }
   })
@@ -58,7 +58,7 @@ level_outlier <- function(component, model, parts) {
 # Wald's statistic for a GLMM's level shrinks as its outcomes near a limit, such as all 0s. This is
 # the signed root of the likelihood ratio instead: the deviance of the level's `rows` stands in for
 # their share of the `test`'s variance, and the rest stays normal.
-likelihood_distance <- function(model, test, rows, column, residuals) {
+likelihood_distance <- function(model, test, rows, column) {
   if (is.null(model$likelihood)) {
     return(test$t)
   }
@@ -69,7 +69,7 @@ likelihood_distance <- function(model, test, rows, column, residuals) {
     if (is.finite(value)) value else .Machine$double.xmax
   }
   # Where the other levels would put this one, and where its own cases would by one step.
-  step <- sum(column * residuals) / sum(column^2)
+  step <- sum(column * model$working[rows]) / sum(column^2)
   centre <- step - test$estimate
   spread <- max(test$variance - own, 1e-8 * own)
   ends <- range(centre, step) + c(-1, 1) * 10 / max(abs(slopes))
@@ -100,18 +100,19 @@ deciding_group <- function(evidence, parts) {
   groupings <- Filter(function(unit) unit$count >= thresholds$deciding_groups, parts$groupings)
   positions <- utils::head(unlist(evidence$focus), 40)
   contrasts <- run_kernel(rust_combine, model, unit_contrasts(model, positions), length(positions))
-  scores <- do.call(cbind, contrasts) * parts$whole / sqrt(model$dispersion)
   pulls <- lapply(groupings, function(unit) {
     owners <- c(unit$codes, effect_owners(model$random$terms, unit))
-    sums <- group_sums(scores, replace(owners, is.na(owners), unit$count + 1L), unit$count)
-    worst <- worst_position(
-      evidence$focus, replace(rep(NA, model$rank), positions, apply(abs(sums), 2, max))
-    )
-    sums[, match(worst, positions)]
+    owners <- list(codes = replace(owners, is.na(owners), unit$count + 1L))
+    sum_of <- function(values) unit_totals(owners, values)[seq_len(unit$count)]
+    sums <- lapply(contrasts, function(own) {
+      sum_of(own * parts$whole) / pmax(1 - sum_of(own^2), 1e-6) / sqrt(model$dispersion)
+    })
+    sizes <- replace(rep(NA, model$rank), positions, vapply(sums, function(own) max(abs(own)), 0))
+    sums[[match(worst_position(evidence$focus, sizes), positions)]]
   })
   greatest <- vapply(pulls, function(own) max(abs(own)), 0)
   best <- which.max(greatest)
-  if (!isTRUE(greatest[best] >= evidence$limits$shift / 3)) {
+  if (!isTRUE(greatest[best] >= 0.7 * evidence$limits$shift)) {
     return(NULL)
   }
   unit <- groupings[[best]]

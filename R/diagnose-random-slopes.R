@@ -82,10 +82,13 @@ slope_columns <- function(model, variable, unit, basis) {
 
 # The test for one `variable` among the groups of a `unit`, which have effects on their `own` basis.
 slope_test <- function(variable, evidence, parts, unit, own) {
-  columns <- slope_columns(evidence$model, variable, unit, own)
-  test <- if (!is.null(columns)) new_effects_test(evidence, parts, unit, columns, own)
+  model <- evidence$model
+  columns <- slope_columns(model, variable, unit, own)
+  terms <- term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
+  judged <- intersect(unlist(evidence$focus), which(own_owners(model) %in% terms))
+  test <- if (!is.null(columns)) new_effects_test(evidence, parts, unit, columns, own, judged)
   if (!is.null(test)) {
-    name <- variable_names(evidence$model, variable)
+    name <- variable_names(model, variable)
     test$outlier$column <- name
     c(test, list(variable = variable, name = name))
   }
@@ -93,7 +96,7 @@ slope_test <- function(variable, evidence, parts, unit, own) {
 
 # The test of new effects on some weighted `columns`: its `log_p`, their `variance`, its cost as in
 # `slope_cost()`, and each group's score among the `values`. NULL if the data cannot show them.
-new_effects_test <- function(evidence, parts, unit, columns, own = list()) {
+new_effects_test <- function(evidence, parts, unit, columns, own = list(), judged = NULL) {
   model <- evidence$model
   sizes <- unit_totals(unit, rowSums(columns^2))
   is_informed <- sizes > 1e-12 * max(sizes)
@@ -114,7 +117,7 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list()) {
     unit = unit, log_p = log_f_tail(sum(squares) / null$mean, df, noise$df),
     variance = max(sum(squares) - null$mean, 0) * noise$scale / null$slope
   )
-  test <- c(test, slope_cost(evidence, columns, unit, test$variance, noise$plain))
+  test <- c(test, slope_cost(evidence, columns, unit, test$variance, noise$plain, judged))
   expected <- ifelse(is_informed, share * weights * sizes, NA)
   test$values <- sqrt(squares / expected) * if (ncol(columns) == 1) sign(scores[, 1]) else 1
   c(test, steepest_group(test, squares, expected, df, noise$df, ncol(columns)))
@@ -171,10 +174,10 @@ slope_noise <- function(model, parts, unit, own, columns, weights, share) {
 }
 
 # The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if the
-# slopes have this `variance` and the errors this `dispersion`.
-slope_cost <- function(evidence, columns, unit, variance, dispersion) {
+# slopes have this `variance` and the errors this `dispersion`. It is among those `judged`, if any are.
+slope_cost <- function(evidence, columns, unit, variance, dispersion, judged) {
   model <- evidence$model
-  positions <- unlist(evidence$focus)
+  positions <- if (length(judged) > 0) judged else unlist(evidence$focus)
   ratios <- rep(NA_real_, model$rank)
   if (variance == 0) {
     return(list(ratio = 1, coefficient = NA_character_))

@@ -40,7 +40,7 @@ show_deciding_group <- function(evidence, found) {
   name <- shorten(without_backticks(names(evidence$model$coefficients)[facts$position]), 16)
   view <- levels_view(
     facts$unit, facts$pulls, paste0("Pull on ", name, ", in SE"),
-    "Each group's scores, to first order", facts$level
+    "What each group adds, roughly", facts$level
   )
   c(view, is_plain = TRUE)
 }
