@@ -48,9 +48,13 @@ structure_functions <- function(model = NULL) {
   checks[is.null(model) | !vapply(parts, is.null, NA)]
 }
 
+usual_checks <- function(model) {
+  c(gate_functions(), structure_functions(model), check_functions())
+}
+
 # The report of each of the checks with these `names`, or of all.
 run_checks <- function(evidence, names = NULL) {
-  checks <- c(gate_functions(), structure_functions(evidence$model), check_functions())
+  checks <- compute(evidence$model, "checks")
   if (has_constant_response(evidence$model)) {
     checks[-1] <- list(function(evidence) skipped("The response does not vary."))
   }

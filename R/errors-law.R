@@ -41,6 +41,9 @@ law_for_dispersion <- function(law) {
 # Pearson's chi-square, `observed` and `expected`, with its `statistic`, `tails` and `bins`. As in
 # `dispersion_evidence()`, a count whose variance is below 1 is weighted by that.
 law_dispersion <- function(model, draws) {
+  if (is.finite(model$law$law$limits[2]) && max(model$law$given$size) <= 1) {
+    abort("A 0/1 response cannot be overdispersed. Check the mean with residual_trend().")
+  }
   draws <- lapply(draws, function(law) {
     law <- law_for_dispersion(law)
     variance <- law$law$variance(law$given)
@@ -62,10 +65,13 @@ law_dispersion <- function(model, draws) {
   observed <- averaged(function(law) sum(law$weights * squares(law)))
   expected <- averaged(function(law) sum(law$weights)) * (1 - model$rank / count)
   statistic <- (observed - expected) / spread
+  axis <- list(x = first$mean / first$given$size, label = "Fitted value")
+  bins <- spread_bins(axis, squares(first))
+  # The band is for the law's own variance, not for the one observed.
+  bins$reach <- 2 * sqrt(mean((simulated - 1)^2) / bins$size)
   list(
-    observed = observed, expected = expected, statistic = statistic,
-    tails = skewed_tails(statistic, sum(excess^3) / times / spread^3),
-    bins = spread_bins(list(x = first$mean / first$given$size, label = "Fitted value"), squares(first))
+    observed = observed, expected = expected, statistic = statistic, bins = bins,
+    tails = skewed_tails(statistic, sum(excess^3) / times / spread^3)
   )
 }
 
@@ -83,10 +89,50 @@ law_zeros <- function(draws) {
 
 # As `count_frequencies()`.
 law_frequencies <- function(law) {
-  rows <- order(law$law$mean(law$given), method = "radix")
-  rows <- rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
+  rows <- evenly_ranked(law$law$mean(law$given))
   given <- law_rows(law$given, rows)
   frequency_classes(law$y, function(count) {
     1 - mean(law$law$tail(rep(count, length(rows)), given, FALSE))
   })
 }
+
+# As `dispersion_table()`.
+law_dispersion_table <- function(model) {
+  check_error_left(model, "A test of dispersion")
+  draws <- law_draws(model)
+  score <- law_dispersion(model, draws)
+  zeros <- law_zeros(draws)
+  both <- function(name) c(rep(score[[name]], 2), zeros[[name]])
+  ratio <- both("observed") / both("expected")
+  table <- list(
+    test = c("Overdispersion (Pearson)", "Underdispersion (Pearson)", "Excess zeros"),
+    observed = both("observed"), expected = both("expected"),
+    ratio = replace(ratio, !is.finite(ratio), NA), statistic = both("statistic"),
+    df = rep(NA_real_, 3), p.value = c(score$tails, zeros$p.value)
+  )
+  note <- if (length(draws) > 1) {
+    paste("Conditional residuals, averaged over", length(draws), "draws of the random effects.")
+  }
+  new_result(
+    table, "dispersion_test", with_mixed_note(model, note), kind = model$law$name,
+    bins = score$bins, frequencies = law_frequencies(draws[[1]]), is_mixed = TRUE,
+    advice = paste0(
+      if (model$law$has_zero_model) "Dispersion is that of the counts above 0. ",
+      "The tests take the fit's parameters as known, and so err on the safe side.",
+      if (score$tails[1] < 0.05) paste0(" ", law_wider_family(model$law))
+    )
+  )
+}
+
+# What to do about counts that vary more than their `law` allows.
+law_wider_family <- function(law) {
+  if (law$family %in% names(wider_families)) {
+    paste0("Use the family ", wider_families[[law$family]], ".")
+  } else {
+    "Let the dispersion depend on predictors by `dispformula`, or try another family."
+  }
+}
+
+wider_families <- c(
+  poisson = "nbinom2", truncated_poisson = "truncated_nbinom2", binomial = "betabinomial"
+)

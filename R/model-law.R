@@ -23,15 +23,22 @@ law_model <- function(components, random, kind, law, why) {
   if (!is.null(model$exposure)) {
     model$predictor <- model$predictor - model$exposure
   }
-  lacking <- c("problem", "additive", "quadratic", "powers", "likelihood")
+  lacking <- c("problem", "additive", "quadratic", "powers", "independence")
   new_model(model, law_errors(model, law), list(
     family = family, y = components$y, response = function() components$y[used], dispersion = 1,
     has_fixed_dispersion = TRUE, prior_roots = function() NULL, caveat = law$caveat,
+    covariance = law_covariance(components$covariance, model$rank),
     lacks = c(as.list(stats::setNames(rep(why, length(lacking)), lacking)), law_lacks(law)),
     operations = list(
-      given_effects = law_given_effects, qq_residuals = law_qq_residuals
+      given_effects = law_given_effects, qq_residuals = law_qq_residuals,
+      dispersion_table = law_dispersion_table, checks = law_checks
     )
   ))
+}
+
+# The decomposition knows nothing of the other parameters, so only the fit's own will do.
+law_covariance <- function(covariance, rank) {
+  matrix(covariance %||% NA_real_, rank, rank)
 }
 
 law_response <- function(law, y) {
@@ -87,7 +94,7 @@ law_effect_fields <- function(solved, fit) {
   why <- "this fit has random effects"
   c(solved$fields, list(
     random = c(solved$random, list(is_reml = fit$is_reml, unfinished = fit$unfinished)),
-    lacks = list(independence = why, columns = why, unclustered = why)
+    lacks = list(columns = why, unclustered = why)
   ))
 }
 

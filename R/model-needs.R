@@ -94,6 +94,10 @@ diagnostic_needs <- local({
     ),
     residual_qq = needs("A quantile-comparison plot", "memory"),
     residual_trend = needs("A plot of the residuals", "memory"),
+    random_effects = needs(
+      "A table of random effects", c("memory", "random"),
+      "Fit it by lmer(), glmer(), lme() or glmmTMB(), or see group_influence()."
+    ),
     variance_test = needs("A test of constant variance"),
     spread_level = needs(
       "A spread-level plot", c("memory", "additive"),
@@ -202,7 +206,9 @@ design_allowances <- function(name) {
 # The capabilities that the export `name` needs of `model`, and those of them that it lacks.
 needs_of <- function(model, name) {
   own <- diagnostic_needs[[name]]
-  if (!is.null(own)) c(if (!name %in% residual_checks) "problem", setdiff(own$needs, own$spared(model)))
+  if (!is.null(own)) {
+    c(if (!name %in% residual_checks) "problem", setdiff(own$needs, own$spared(model)))
+  }
 }
 
 # The exports that need only the distribution of the response, or of the random effects.

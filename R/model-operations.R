@@ -13,7 +13,8 @@ usual_operations <- c(
   cluster_sandwich = "cluster_sandwich", group_sandwich = "row_group_sandwich",
   overturn = "row_overturn", on_scores = "on_own_scores",
   searchable = "identity", fair_rows = "even_rows", separation = "model_separation",
-  serial_test = "serial_test", bends = "usual_bends", given_effects = "identity",
+  serial_test = "serial_test", bends = "usual_bends", checks = "usual_checks",
+  given_effects = "identity",
   over_effects = "identity", decorrelated = "identity", hidden_effects = "no_hidden_effects",
   whole_problem = "identity", qq_residuals = "qq_residuals", dispersion_table = "dispersion_table"
 )

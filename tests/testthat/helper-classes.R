@@ -14,7 +14,7 @@ fit_classes <- function() {
       quietly(robust_fit(plain(cell), method))
     }, function(fit) attr(fit, "about")$scale, function(fit) weight)
   }
-  list(
+  c(list(
     gls_ar = gls_class(correlation = quote(nlme::corAR1())),
     gls_groups = gls_class(correlation = quote(nlme::corExp(form = ~time | id))),
     gls_weights = gls_class(weights = quote(nlme::varPower(form = ~time))),
@@ -45,7 +45,7 @@ fit_classes <- function() {
       refit = function(fit, cell, is_kept) generalized_refit(cell, NULL, is_kept), is_exact = TRUE,
       skips = c("na_exclude", "subset_na_zero", "offset", "data_changed", "data_gone")
     )
-  )
+  ), mixed_classes())
 }
 
 # The kinds of awkwardness in `awkward_fits()`, as a `formula`, its `data` and other `arguments`.
@@ -246,7 +246,7 @@ class_examples <- function() {
   linear <- stats::lm(y ~ x + z + g, d)
   counts <- stats::glm(count ~ x + z + g, stats::poisson, d)
   set.seed(1)
-  c(panel_examples(d), list(
+  c(panel_examples(d), mixed_examples(d), list(
     lm = linear, glm = counts, mlm = stats::lm(cbind(y, w) ~ x + z + g, d),
     glm_binomial = stats::glm(cbind(k, 10 - k) ~ x + z + g, stats::binomial, d),
     nls = stats::nls(y ~ a * x^b + c * z, d, list(a = 5, b = 0.3, c = 0)),

@@ -2,6 +2,7 @@
 
 sleep <- lme4::sleepstudy
 sleep$period <- factor(sleep$Days %/% 4)
+calmly <- function(code) suppressMessages(suppressWarnings(code))
 oats <- as.data.frame(nlme::Oats)[order(sin(1:72)), ][-(1:5), ]
 
 # The problem is solved again, so this holds only if every part of the fit was read rightly.
@@ -147,18 +148,18 @@ test_that("glmmTMB's linear models are read with any covariance", {
     other = ar1(0 + day | Subject), other = ou(0 + place | Subject), other = rr(0 + period | Subject, 2)
   )
   for (i in seq_along(bars)) {
-    fit <- tmb(stats::as.formula(bquote(Reaction ~ Days + .(bars[[i]]))), d, REML = TRUE)
+    fit <- tmb_fit(stats::as.formula(bquote(Reaction ~ Days + .(bars[[i]]))), d, REML = TRUE)
     model <- expect_same_fit(fit, diag(2), 1e-5)
     expect_identical(model$random$terms[[1]]$shape, names(bars)[i])
   }
-  fit <- tmb(Reaction ~ Days + (Days | Subject), d, REML = TRUE)
+  fit <- tmb_fit(Reaction ~ Days + (Days | Subject), d, REML = TRUE)
   peer <- lme4::lmer(Reaction ~ Days + (Days | Subject), d)
   expect_close(hat_values(fit)$hat, stats::hatvalues(peer), 1e-4)
-  fit <- tmb(Reaction ~ Days + (1 | Subject), d, dispformula = ~period, REML = TRUE)
+  fit <- tmb_fit(Reaction ~ Days + (1 | Subject), d, dispformula = ~period, REML = TRUE)
   peer <- nlme::lme(Reaction ~ Days, d, ~ 1 | Subject, weights = nlme::varIdent(form = ~ 1 | period))
   expect_close(case_influence(fit)$rstudent, case_influence(peer)$rstudent, 1e-4, floor = 1)
   expect_match(read_fit(fit)$caveat, "and weights")
-  fit <- tmb(
+  fit <- tmb_fit(
     Reaction ~ Days + twice + offset(Days) + (1 | Subject), d, REML = TRUE,
     control = glmmTMB::glmmTMBControl(rank_check = "adjust")
   )
@@ -169,15 +170,15 @@ test_that("glmmTMB's GLMMs have the leverage of glmer's", {
   herds <- lme4::cbpp
   both <- cbind(incidence, size - incidence) ~ period + (1 | herd)
   expected <- hat_values(lme4::glmer(both, herds, stats::binomial))$hat
-  expect_close(hat_values(tmb(both, herds, stats::binomial))$hat, expected, 2e-3)
+  expect_close(hat_values(tmb_fit(both, herds, stats::binomial))$hat, expected, 2e-3)
   shares <- glmmTMB::glmmTMB(
     incidence / size ~ period + (1 | herd), herds, stats::binomial, weights = size
   )
   expect_close(hat_values(shares)$hat, expected, 2e-3)
   fits <- list(
-    tmb(TICKS ~ YEAR + (1 | BROOD), lme4::grouseticks, glmmTMB::nbinom2),
-    tmb(incidence ~ period + offset(log(size)) + (1 | herd), herds, stats::poisson),
-    tmb(Reaction ~ Days + (1 | Subject), sleep, stats::Gamma("log"))
+    tmb_fit(TICKS ~ YEAR + (1 | BROOD), lme4::grouseticks, glmmTMB::nbinom2),
+    tmb_fit(incidence ~ period + offset(log(size)) + (1 | herd), herds, stats::poisson),
+    tmb_fit(Reaction ~ Days + (1 | Subject), sleep, stats::Gamma("log"))
   )
   for (fit in fits) {
     model <- expect_same_fit(fit, stats::vcov(fit)$cond)
@@ -191,11 +192,11 @@ test_that("without random effects a glmmTMB fit is its lm, glm or gls", {
   expect_like <- function(fit, peer, tolerance) {
     expect_close(case_influence(fit)$cooksd, case_influence(peer)$cooksd, tolerance, floor = 1e-3)
   }
-  expect_like(tmb(y ~ x + g, d), lm(y ~ x + g, d), 1e-8)
-  expect_like(tmb(count ~ x + g, d, poisson), glm(count ~ x + g, poisson, d, epsilon = 1e-14), 1e-6)
-  expect_like(tmb(count ~ x, d, glmmTMB::nbinom2), MASS::glm.nb(count ~ x, d), 1e-3)
+  expect_like(tmb_fit(y ~ x + g, d), lm(y ~ x + g, d), 1e-8)
+  expect_like(tmb_fit(count ~ x + g, d, poisson), glm(count ~ x + g, poisson, d, epsilon = 1e-14), 1e-6)
+  expect_like(tmb_fit(count ~ x, d, glmmTMB::nbinom2), MASS::glm.nb(count ~ x, d), 1e-3)
   peer <- nlme::gls(y ~ x, d, weights = nlme::varExp(form = ~z), method = "ML")
-  expect_like(tmb(y ~ x, d, dispformula = ~z), peer, 1e-3)
+  expect_like(tmb_fit(y ~ x, d, dispformula = ~z), peer, 1e-3)
 })
 
 test_that("mixed fits that cannot be read rightly are refused by name", {
@@ -210,10 +211,10 @@ test_that("mixed fits that cannot be read rightly are refused by name", {
   fit <- nlme::lme(yield ~ nitro, oats, ~ 1 | Block, control = list(sigma = 10))
   expect_refusal(hat_values(fit), "fixed sigma")
   plain <- Reaction ~ Days + (1 | Subject)
-  expect_refusal(hat_values(tmb(plain, sleep, dispformula = ~0)), "fixed residual variance")
-  expect_refusal(hat_values(tmb(plain, sleep, map = list(beta = factor(c(1, NA))))), "`map`")
+  expect_refusal(hat_values(tmb_fit(plain, sleep, dispformula = ~0)), "fixed residual variance")
+  expect_refusal(hat_values(tmb_fit(plain, sleep, map = list(beta = factor(c(1, NA))))), "`map`")
   expect_refusal(hat_values(glmmTMB::glmmTMB(plain, sleep, weights = Days + 1)), "copies")
-  expect_refusal(diagnose(tmb(count ~ 1, example_data(10), glmmTMB::compois)), "family compois")
+  expect_refusal(diagnose(tmb_fit(count ~ 1, example_data(10), glmmTMB::compois)), "family compois")
 })
 
 test_that("a fit made in a function and restored in a new session is read, and left as it was", {
