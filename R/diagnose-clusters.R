@@ -5,9 +5,11 @@ diagnose_clustering <- function(evidence) {
   if (!offers(model, "memory")) {
     return(skipped("Clusters are not sought in partitions; give them to robust_se()."))
   }
+  if (offers(model, "random")) {
+    return(diagnose_omitted_grouping(evidence))
+  }
   if (!offers(model, "independence")) {
-    own <- if (offers(model, "random")) "random effects" else "correlation of the errors"
-    return(skipped("The fit has its own ", own, "."))
+    return(skipped("The fit has its own correlation of the errors."))
   }
   if (!is.null(evidence$clusters[["error"]])) {
     stop(evidence$clusters$error)

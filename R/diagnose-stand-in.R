@@ -97,6 +97,9 @@ evidence_on_rows <- function(evidence, fit, rows) {
   clusters <- if (!is.null(unit)) {
     weigh_units(model, function() list(unit), isTRUE(known$is_declared), series, evidence)
   }
+  clusters$omitted <- function() {
+    if (!is.null(known[["omitted"]])) lapply(known$omitted(), unit_among, rows)
+  }
   settings <- mget(c("limits", "terms", "call_site"), evidence)
   # A matrix belongs to the old coefficients.
   settings$vcov <- if (!is.null(evidence$vcov$type)) evidence$vcov

@@ -55,6 +55,7 @@ finding_kinds <- function() {
     singletons = kind(say_singletons, uninformative_repairs, show = show_uninformative),
     `constant groups` = kind(say_constant_groups, uninformative_repairs, show = show_uninformative),
     disconnected = kind(say_disconnected, disconnected_repairs, show = show_disconnected),
+    grouping = kind(say_grouping, grouping_repairs),
     random = kind(say_random), slope = kind(say_slope, slope_repairs, show = show_slope),
     between = kind(say_between, between_repairs, show = show_between),
     `outlying group` = kind(say_outlying_group, group_repairs, show = show_outlying_group),

@@ -1,0 +1,65 @@
+# The check of clustering in a mixed model: a grouping that has no random effect, but needs one.
+
+# The groupings that it might lack: any clusters that were declared, or else those of its data.
+omitted_groupings <- function(model, settings) {
+  declared <- if (!is.null(model$design$cluster)) read_unit(own_clusters(model))
+  groupings <- if (is.null(declared)) {
+    Filter(x = possible_groupings(model, settings$rows$data, settings$call_site$home), function(own) {
+      !own$is_measure && has_enough_groups(own) &&
+        !is_made_from_response(model, own, list(df = own$count))
+    })
+  } else {
+    list(c(declared, list(code = str2lang_or_name(declared$name), is_declared = TRUE)))
+  }
+  Filter(function(own) !has_random_effect(model, own), groupings)
+}
+
+has_random_effect <- function(model, unit) {
+  is_same <- function(own) own$count == unit$count && is_nested(own, unit)
+  any(vapply(random_groupings(model), is_same, NA))
+}
+
+diagnose_omitted_grouping <- function(evidence) {
+  model <- evidence$model
+  check_error_left(model, "A test of clustering")
+  groupings <- Filter(function(own) !has_random_effect(model, own), evidence$clusters$omitted())
+  parts <- if (length(groupings) > 0) random_evidence(model)
+  ones <- as_mixed_rows(model, matrix(1, model$n))
+  tests <- Filter(Negate(is.null), lapply(groupings, function(unit) {
+    new_effects_test(evidence, parts, unit, ones)
+  }))
+  if (length(tests) == 0) {
+    return(skipped("No other column of the data looks like a grouping; give any as `cluster`."))
+  }
+  log_p <- field_of(tests, "log_p", 0) + log(length(tests))
+  is_large <- field_of(tests, "ratio", 0) >= evidence$limits$se_ratio
+  best <- order(!(is_large & log_p < log(evidence$level)), log_p)[1]
+  test <- tests[[best]]
+  is_allowed <- isTRUE(test$unit[["is_declared"]]) && isTRUE(grepl("^CR", evidence$vcov$type))
+  found <- finding(
+    "grouping", test$unit$name, test$ratio, min(exp(log_p[best]), 1), is_large[best],
+    gain = -log_p[best] / model$n, persists = !is_allowed,
+    facts = c(test, list(tried = field_of(groupings, "name")))
+  )
+  found$allowance <- if (is_allowed) "The groups differ, but clustered errors allow for that."
+  list(findings = list(found), panel = list(
+    means = or_zero(test$values), reach = rep(2, test$unit$count), labels = test$unit$labels,
+    by = test$unit$name
+  ))
+}
+
+say_grouping <- function(evidence, found) {
+  facts <- found$facts
+  if (!is_flagged(found)) {
+    names <- enumerate(without_backticks(facts$tried), 3, "or")
+    return(paste0("There is no clear sign that ", names, " needs a random effect too."))
+  }
+  paste0(
+    "Errors are related within ", name_levels(facts$unit), ", which have no random effect",
+    error_clause(facts$ratio, facts$coefficient, found$matters)
+  )
+}
+
+grouping_repairs <- function(evidence, found, flagged) {
+  list(bars_repair("Give them one:", new_bar(1, found$facts$unit$code), touches = character()))
+}
