@@ -3,11 +3,17 @@
 # As `dispersion_evidence()`, with the `distribution`; NULL if there is no dispersion to test.
 search_dispersion <- function(evidence) {
   model <- evidence$model
-  distribution <- if (offers(model, "dispersion")) evidence$sample$distribution()
+  errors <- evidence$errors
+  distribution <- if (offers(model, "dispersion")) errors$sample$distribution()
   if (is.null(distribution) || has_single_trials(model, distribution)) {
     return(NULL)
   }
-  found <- dispersion_evidence(evidence$sample, pearson_dispersion(model))
+  found <- if (offers(model, "random") && !distribution$is_person_time) {
+    draws <- affordable_samples(model, 1e5, 3, 40)
+    with_draw_seed(mixed_dispersion(model, model$distribution(), FALSE, draws))$score
+  } else {
+    dispersion_evidence(errors$sample, pearson_dispersion(errors$model))
+  }
   c(found, list(distribution = distribution))
 }
 

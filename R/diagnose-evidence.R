@@ -48,7 +48,7 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "power", function() search_power(evidence))
   once(evidence, "errors", function() errors_evidence(evidence))
   once(evidence, "spread", function() with_group_spread(evidence, search_spread(evidence)))
-  once(evidence, "dispersion", function() search_dispersion(evidence$errors))
+  once(evidence, "dispersion", function() search_dispersion(evidence))
   once(evidence, "counts", function() search_count_laws(evidence$errors))
   once(evidence, "sorting", function() response_sorting(evidence))
   evidence

@@ -9,16 +9,20 @@ errors_evidence <- function(evidence) {
   if (!offers(evidence$model, "random")) {
     return(evidence)
   }
-  given <- with_fixed_seed({
-    # Simulated data often start from the usual seed, and the draw must not repeat their effects.
-    set.seed(48271)
-    compute(evidence$model, "given_effects")
-  })
+  given <- with_draw_seed(compute(evidence$model, "given_effects"))
   settings <- mget(c("limits", "terms", "vcov", "call_site"), evidence)
   errors <- new_evidence(evidence$fit, given, settings, list(), evidence$series)
   once(errors, "sample", function() sample_model(errors$model, evidence$sample$rows))
   once(errors, "sorting", function() evidence$sorting)
   errors
+}
+
+# Simulated data often start from the usual fixed seed, and a draw must not repeat their effects.
+with_draw_seed <- function(code) {
+  with_fixed_seed({
+    set.seed(48271)
+    code
+  })
 }
 
 # The groupings in which cases share an effect, the finest first.

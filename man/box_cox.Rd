@@ -71,6 +71,14 @@ all the cases or from a few. Since the variable is made from the response, its t
 rejects a right model twice as often as it should. So for the p-value it is standardized by the
 likelihood's own curvature at power 1.
 }
+\section{Mixed models}{
+
+The likelihood is the mixed model's own, restricted if the fit's is, with the variance components
+estimated again along the powers. So the power seeks normal random effects as well as normal
+errors. That takes about as long as a dozen fits. The constructed variable is set against the
+conditional residuals.
+}
+
 \examples{
 power <- box_cox(lm(Volume ~ log(Height) + log(Girth), trees))
 power
@@ -83,6 +91,7 @@ Other errors:
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_qq}()},
 \code{\link{residual_trend}()},
 \code{\link{robust_se}()},

@@ -73,6 +73,16 @@ needed. A negative binomial has fitted its own dispersion, so it seldom fails th
 A family with a \code{dispersion} of its own, such as a Gamma or Gaussian, is tested against that.
 Weights are read as in \code{\link[=residual_qq]{residual_qq()}}.
 }
+\section{Mixed models}{
+
+At a GLMM's predicted effects the residuals are too small, so that Pearson's chi-square hides
+overdispersion. The squares and the chances of a zero are instead averaged over many draws of the
+effects, given the data, which follow \code{\link[=set.seed]{set.seed()}}. That gives the score tests with the effects
+integrated out, and \code{ratio} is Farrington's. The variance components are held fixed, so the
+p-values err on the safe side in small groups of low counts, where the two kinds of variation are
+hard to tell apart. A model with an effect for each row has already allowed for overdispersion.
+}
+
 \examples{
 dispersion <- dispersion_test(glm(count ~ spray, poisson, InsectSprays))
 dispersion
@@ -84,6 +94,7 @@ Other errors:
 \code{\link{box_cox}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_qq}()},
 \code{\link{residual_trend}()},
 \code{\link{robust_se}()},

@@ -43,6 +43,7 @@ Other errors:
 \code{\link{box_cox}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_qq}()},
 \code{\link{residual_trend}()},
 \code{\link{robust_se}()},

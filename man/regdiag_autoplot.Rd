@@ -39,7 +39,7 @@ other result has only \code{plot()}, which also offers more views of these.
    \code{\link[=diagnose]{diagnose()}} \tab Each check's status, size and p-value. Sizes are in each check's own units \cr
    \code{\link[=case_influence]{case_influence()}} \tab Studentized residuals against hat-values, sized by Cook's distance \cr
    \code{\link[=hat_values]{hat_values()}}, \code{\link[=coef_influence]{coef_influence()}} \tab The values in order of the cases, with their cutoffs \cr
-   \code{\link[=residual_qq]{residual_qq()}} \tab The quantiles, with their envelope \cr
+   \code{\link[=residual_qq]{residual_qq()}}, \code{\link[=random_effects]{random_effects()}} \tab The quantiles, with their envelope \cr
    \code{\link[=residual_trend]{residual_trend()}} \tab Residuals and their smooth, or for a discrete response the means of bins \cr
    \code{\link[=component_residual]{component_residual()}}, \code{\link[=marginal_model]{marginal_model()}} \tab The fit, dashed, and the data's smooth \cr
    \code{\link[=added_variable]{added_variable()}} \tab The partial regressions \cr

@@ -7,7 +7,13 @@
 \alias{plot.regdiag_residual_qq}
 \title{Quantile-comparison plot of the residuals}
 \usage{
-residual_qq(fit, level = 0.95, envelope = "pointwise", times = 999)
+residual_qq(
+  fit,
+  level = 0.95,
+  envelope = "pointwise",
+  times = 999,
+  type = "conditional"
+)
 
 \method{print}{regdiag_residual_qq}(x, n = 5, digits = 3, ...)
 
@@ -23,7 +29,9 @@ residual_qq(fit, level = 0.95, envelope = "pointwise", times = 999)
 \item{envelope}{\code{"pointwise"} or \code{"simultaneous"}.}
 
 \item{times}{How many samples to simulate: at most 100,000, and 20 million over the number of
-cases.}
+cases. For a mixed model with over 10,000 cases the default is less, down to 39.}
+
+\item{type}{For a mixed model, \code{"conditional"} or \code{"marginal"} residuals.}
 
 \item{x}{A result.}
 
@@ -82,6 +90,21 @@ A quasi family has no distribution to compare with, nor have events in person-ti
 envelope or test. Look there for cases that stand apart from the rest.
 }
 
+\section{Mixed models}{
+
+\emph{Conditional} residuals are net of the predicted random effects, and check the errors. \emph{Marginal}
+ones are net of the fixed part alone, and check the errors and the effects together; for the
+effects alone see \code{\link[=random_effects]{random_effects()}}. Both are correlated within groups. So in a linear model each
+is divided by its own standard deviation, and the envelope and the test are simulated at any size,
+from new errors and effects at the fit's variance components. In small groups the predicted
+effects hide part of any skewness.
+
+A GLMM's conditional quantile residuals are taken at one draw of the effects from their
+distribution given the data, where a right model leaves them independent and normal. Its marginal
+ones place each response among \code{times} that are simulated with new effects, so none can be further
+out than chance allows in so many. Their envelope keeps the fit's estimates, and so is wide.
+}
+
 \examples{
 set.seed(1)
 shape <- residual_qq(lm(Ozone ~ Temp + Wind, airquality))
@@ -98,6 +121,7 @@ Other errors:
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_trend}()},
 \code{\link{robust_se}()},
 \code{\link{separation}()},

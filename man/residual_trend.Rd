@@ -6,7 +6,13 @@
 \alias{plot.regdiag_residual_trend}
 \title{Residuals against fitted values and predictors}
 \usage{
-residual_trend(fit, against = NULL, data = NULL, span = 0.5)
+residual_trend(
+  fit,
+  against = NULL,
+  data = NULL,
+  span = 0.5,
+  type = "conditional"
+)
 
 \method{print}{regdiag_residual_trend}(x, n = 10, digits = 3, ...)
 
@@ -26,6 +32,8 @@ is the one that the fit's call names, if that passes the same check. An expressi
 not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
 \item{span}{The share of the cases in each of the smoother's windows.}
+
+\item{type}{For a mixed model, \code{"conditional"} or \code{"marginal"} residuals.}
 
 \item{x}{A result.}
 
@@ -73,6 +81,19 @@ For events in person-time (see \code{\link[=dispersion_test]{dispersion_test()}}
 the first panel has the linear predictor without the offset, and the residuals are martingale
 residuals, over the root of the events that cases of a like rate expect.
 }
+\section{Mixed models}{
+
+The residuals are those of \code{\link[=residual_qq]{residual_qq()}}: standardized for a linear model, and quantile
+residuals for a GLMM, which follow \code{\link[=set.seed]{set.seed()}} and need no bins. Conditional ones show a
+predictor that varies within groups best. The predicted effects take up most of a bend in one that
+is constant within them, so use marginal ones for that. The band is widened wherever the
+correlation within groups calls for it, by simulating the fit.
+
+The first panel has the fixed part of the linear predictor. Conditional fitted values hold each
+case's own error, so that its residual rises with them even in a right model, the more so the
+smaller the groups. To see them all the same, give \code{against = fitted(fit)}.
+}
+
 \examples{
 trends <- residual_trend(lm(Ozone ~ Temp + Wind, airquality))
 trends
@@ -87,6 +108,7 @@ Other errors:
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_qq}()},
 \code{\link{robust_se}()},
 \code{\link{separation}()},

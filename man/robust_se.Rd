@@ -157,6 +157,7 @@ Other errors:
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_qq}()},
 \code{\link{residual_trend}()},
 \code{\link{separation}()},

@@ -65,6 +65,13 @@ The \emph{correlogram} is the correlation of the residuals in bands of distance.
 comes from a sample of the pairs, at every distance. The suggested cutoff is where it first falls
 to a tenth of its peak.
 }
+\section{Mixed models}{
+
+The test is of the errors within the groups: the median over draws of the random effects, as in
+\code{\link[=variance_test]{variance_test()}}. The effects take up most of a pattern among the groups themselves. For that,
+test a regression of the estimates of \code{\link[=random_effects]{random_effects()}} at the groups' places.
+}
+
 \examples{
 fit <- lm(stations ~ mag + depth, quakes)
 places <- spatial_test(fit, ~ long + lat)

@@ -77,6 +77,13 @@ left out, where car may add a constant to the response. A fit with an offset, or
 other than frequencies, is refused.
 }
 
+\section{Mixed models}{
+
+The plot has the conditional residuals, each over its own standard deviation, against the fitted
+values that include the random effects. In small groups those are uncertain, which flattens the
+line; \code{\link[=box_cox]{box_cox()}} does not suffer from that.
+}
+
 \examples{
 spread <- spread_level(lm(Ozone ~ Temp + Wind, airquality))
 spread
@@ -91,6 +98,7 @@ Other errors:
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
+\code{\link{random_effects}()},
 \code{\link{residual_qq}()},
 \code{\link{residual_trend}()},
 \code{\link{robust_se}()},
