@@ -7,6 +7,8 @@ rust_effects <- function(roots, effects, most, threads) .Call(wrap__rust_effects
 
 rust_effects_leverage <- function(pointer, threads) .Call(wrap__rust_effects_leverage, pointer, threads)
 
+rust_fits_without_groups <- function(pointer, net, settings, threads) .Call(wrap__rust_fits_without_groups, pointer, net, settings, threads)
+
 rust_group_powers <- function(pointer, x, settings, threads) .Call(wrap__rust_group_powers, pointer, x, settings, threads)
 
 rust_on_effects <- function(pointer, x, is_fit, threads) .Call(wrap__rust_on_effects, pointer, x, is_fit, threads)
@@ -72,6 +74,8 @@ rust_smooth <- function(x, y, root_weights, span, rounds, threads) .Call(wrap__r
 rust_available_cores <- function() .Call(wrap__rust_available_cores)
 
 rust_added_variables <- function(model, panels, threads) .Call(wrap__rust_added_variables, model, panels, threads)
+
+rust_component_steps <- function(centre, settings, threads) .Call(wrap__rust_component_steps, centre, settings, threads)
 
 rust_group_influence <- function(model, codes, count, columns, threads) .Call(wrap__rust_group_influence, model, codes, count, columns, threads)
 

@@ -1,7 +1,10 @@
 //! Entry points for absorbed effects, whose factorization R holds by a pointer in the model.
 
 use extendr_api::prelude::*;
-use regdiag_core::absorbed::{connected_groups, group_powers, Absorbed, Factor, GroupProblem};
+use regdiag_core::absorbed::{
+    connected_groups, fits_without_groups, group_powers, Absorbed, Factor, GroupProblem,
+    MixedProblem,
+};
 use regdiag_core::decomposition::RootWeights;
 use regdiag_core::failure::ensure_sizes;
 use regdiag_core::groups::Groups;
@@ -127,11 +130,41 @@ fn rust_group_powers(pointer: Robj, x: Robj, settings: List, threads: i32) -> Li
     })
 }
 
+// `settings` has the `codes` of the rows of `net`, of which the first `count` are deleted; the
+// `plain` rows and their `plain_codes`; the `total`; how many columns are `fixed`; and the limits.
+#[extendr]
+fn rust_fits_without_groups(pointer: Robj, net: Robj, settings: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (absorbed, settings) = (absorbed_at(&pointer)?, Fields::new(&settings));
+        let (net, count) = (
+            as_matrix(doubles(&net)?, absorbed.rows())?,
+            settings.count("count")?,
+        );
+        let groups = |name| Groups::new(integers(settings.get(name)?)?, count + 1);
+        let (plain, plain_groups) = (settings.doubles("plain")?, groups("plain_codes")?);
+        ensure_sizes(plain.len() == plain_groups.cases() * net.ncols())?;
+        let plain = MatRef::from_column_major_slice(plain, plain_groups.cases(), net.ncols());
+        let problem = MixedProblem {
+            absorbed,
+            net: (net, &groups("codes")?),
+            plain: (plain, &plain_groups),
+            total: as_matrix(settings.doubles("total")?, net.ncols())?,
+            fixed: settings.count("fixed")?,
+            count,
+            most_work: settings.number("most_work")? as usize,
+            most_values: settings.number("most_values")? as usize,
+        };
+        let fill = |output: &mut [f64]| fits_without_groups(runtime, &problem, output);
+        Ok(host.shaped(count + 1, problem.outputs(), fill)?.0)
+    })
+}
+
 extendr_module! {
     mod absorbed;
     fn rust_connected_groups;
     fn rust_effects;
     fn rust_effects_leverage;
+    fn rust_fits_without_groups;
     fn rust_group_powers;
     fn rust_on_effects;
     fn rust_reweighted_effects;

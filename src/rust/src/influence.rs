@@ -3,10 +3,11 @@
 use extendr_api::prelude::*;
 use regdiag_core::deletion::Undefined;
 use regdiag_core::groups::Groups;
-use regdiag_core::influence::{self as core, Deviance, ADDED_COLUMNS, CASE_MEASURES};
+use regdiag_core::influence::{self as core, Deviance, Quadratics, ADDED_COLUMNS, CASE_MEASURES};
+use regdiag_core::linalg::as_matrix;
 
 use crate::convert::{
-    from_r_indices, integers, named, optional_doubles, to_r_indices, Fields, Outcome,
+    doubles, from_r_indices, integers, named, optional_doubles, to_r_indices, Fields, Outcome,
 };
 use crate::host::respond;
 
@@ -139,9 +140,34 @@ fn rust_added_variables(model: List, panels: List, threads: i32) -> List {
     })
 }
 
+// `settings` has the `sizes` of the matrices, and the `gradients` and `hessians` with a row for each
+// quadratic.
+#[extendr]
+fn rust_component_steps(centre: Robj, settings: List, threads: i32) -> List {
+    respond(threads, |host, runtime| {
+        let (centre, settings) = (doubles(&centre)?, Fields::new(&settings));
+        let gradients = settings.doubles("gradients")?;
+        let rows = gradients.len() / centre.len().max(1);
+        let sizes: Vec<usize> = settings
+            .doubles("sizes")?
+            .iter()
+            .map(|&size| size as usize)
+            .collect();
+        let problem = Quadratics {
+            centre,
+            sizes: &sizes,
+            gradients: as_matrix(gradients, rows)?,
+            hessians: as_matrix(settings.doubles("hessians")?, rows)?,
+        };
+        let fill = |output: &mut [f64]| core::component_steps(runtime, &problem, output);
+        Ok(host.shaped(rows, 2 * centre.len() + 2, fill)?.0)
+    })
+}
+
 extendr_module! {
     mod influence;
     fn rust_added_variables;
+    fn rust_component_steps;
     fn rust_group_influence;
     fn rust_group_predictions;
     fn rust_hat_values;

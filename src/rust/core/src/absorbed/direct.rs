@@ -236,6 +236,53 @@ impl Factorization {
         Ok(inverse)
     }
 
+    /// Writes all of Σ = L⁻ᵀΔ⁻¹L⁻¹, in the columns' own order. It costs a third of its size cubed.
+    pub fn whole_inverse(&self, runtime: &Runtime, inverse: &mut [f64]) -> Result<()> {
+        let (places, size) = (&self.pattern.places, self.pattern.places.len());
+        let (mut lower, mut undone) =
+            (try_filled(0.0, size * size)?, try_filled(0.0, size * size)?);
+        let mut pivots = Vec::new();
+        for node in self.nodes() {
+            for place in node.columns.clone() {
+                let ((pivot, own, below), target) =
+                    (self.column(&node, place), &mut lower[place * size..]);
+                target[place + 1..node.columns.end].copy_from_slice(own);
+                (node.below.iter().zip(below))
+                    .for_each(|(&row, value)| target[row as usize] = *value);
+                pivots.push(pivot.sqrt());
+            }
+        }
+        let mut lower = MatMut::from_column_major_slice_mut(&mut lower, size, size);
+        let mut undone = MatMut::from_column_major_slice_mut(&mut undone, size, size);
+        invert_unit_lower_triangular(undone.as_mut(), lower.as_ref(), Par::Seq);
+        undone.as_mut().diagonal_mut().fill(1.0);
+        (0..size).for_each(|j| (j..size).for_each(|i| undone[(i, j)] /= pivots[i]));
+        for panel in ranges(0..size, PANEL) {
+            let (start, height) = (panel.start, size - panel.start);
+            let part = undone.as_ref().submatrix(start, start, height, height);
+            triangular::matmul(
+                lower
+                    .as_mut()
+                    .submatrix_mut(start, start, height, panel.len()),
+                BlockStructure::Rectangular,
+                Accum::Replace,
+                part.transpose(),
+                BlockStructure::TriangularUpper,
+                part.subcols(0, panel.len()),
+                BlockStructure::Rectangular,
+                1.0,
+                Par::Seq,
+            );
+            leave_wide_registers();
+            runtime.checkpoint()?;
+        }
+        for (target, &j) in inverse.chunks_exact_mut(size).zip(places) {
+            let entry = |i: u32| lower[(i.max(j) as usize, i.min(j) as usize)];
+            (target.iter_mut().zip(places)).for_each(|(to, &i)| *to = entry(i));
+        }
+        Ok(())
+    }
+
     /// Makes `block` the square of the selected `inverse` at these increasing `places`. False if
     /// they are not all in the pattern, as those of a clique always are.
     pub fn gather(&self, inverse: &[f64], places: &[u32], block: &mut Vec<f64>) -> bool {

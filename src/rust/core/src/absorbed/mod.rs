@@ -5,6 +5,7 @@
 //! them, S = D₂ᵀD₂ − BᵀB with B = D₁ᵀD₂, is factored if it has room, and else solved by iteration.
 
 mod columns;
+mod deleted_blocks;
 mod direct;
 mod effects;
 mod iterative;
@@ -14,7 +15,9 @@ mod pattern;
 mod schur;
 mod system;
 mod within_groups;
+mod without_groups;
 
 pub use effects::{Absorbed, Leverage};
 pub use layout::{connected_groups, Factor};
 pub use within_groups::{group_powers, GroupProblem};
+pub use without_groups::{fits_without_groups, MixedProblem};

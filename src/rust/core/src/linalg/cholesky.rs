@@ -20,6 +20,11 @@ pub struct Cholesky {
 impl Cholesky {
     /// Reads the lower triangle of `matrix`. Costs size³/6.
     pub fn new(matrix: MatRef<'_, f64>) -> Self {
+        Self::above(matrix, |j| PIVOT_TOLERANCE * matrix[(j, j)].abs())
+    }
+
+    /// The same, leaving out each variable whose pivot is not above the `least` for it.
+    pub fn above(matrix: MatRef<'_, f64>, least: impl Fn(usize) -> f64) -> Self {
         let size = matrix.nrows();
         let mut lower = vec![0.0; size * size];
         for j in 0..size {
@@ -29,7 +34,7 @@ impl Cholesky {
             for earlier in done.chunks_exact(size) {
                 add_scaled(current, -earlier[j], &earlier[j..]);
             }
-            if current[0] > PIVOT_TOLERANCE * matrix[(j, j)].abs() {
+            if current[0] > least(j) {
                 let root = current[0].sqrt();
                 current.iter_mut().for_each(|value| *value /= root);
             } else {
@@ -47,6 +52,26 @@ impl Cholesky {
     /// The variables that were left out. None, if the matrix is positive definite.
     pub fn left_out(&self) -> impl Iterator<Item = usize> + '_ {
         (0..self.size).filter(|&j| self.below(j).0 == 0.0)
+    }
+
+    pub fn lower(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.lower, self.size, self.size)
+    }
+
+    /// log|A| on the variables that were kept.
+    pub fn log_pivots(&self) -> f64 {
+        let roots = (0..self.size).map(|j| self.below(j).0);
+        roots
+            .filter(|&root| root > 0.0)
+            .map(|root| 2.0 * root.ln())
+            .sum()
+    }
+
+    /// log|A|; NaN if a variable was left out.
+    pub fn log_determinant(&self) -> f64 {
+        self.left_out()
+            .next()
+            .map_or_else(|| self.log_pivots(), |_| f64::NAN)
     }
 
     /// b ← L⁻¹b.

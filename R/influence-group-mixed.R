@@ -1,0 +1,146 @@
+# What deleting each group does to a mixed model's coefficients and variance components.
+
+# By default this many groups are refitted at the least, and at the most.
+usual_refits <- c(3, 30)
+# A step of more than this many standard errors is rough, and by default is refitted.
+rough_step <- 0.4
+most_components <- 80
+
+# For the groups of a `unit`. The `coefficients` and the `components` each have their `changes`, a
+# row for each group; their `std_errors`; and each group's Cook's `distance`. The components are
+# also as in `component_list()`, with their `estimates`. Each group `is_refitted` or not, `is_rough`
+# if it wants a refit, `has_failed` one, and `is_bound` if the fit is singular without it.
+mixed_group_effects <- function(model, unit, refits = NULL) {
+  space <- component_space(model$random$terms, model$root_weights)
+  if (length(space$point) > most_components) {
+    abort(
+      "A group's influence can be found for at most ", most_components, " variances and ",
+      "correlations, but this fit has ", length(space$point), ". Use joint_influence(), which ",
+      "holds them fixed.", class = "regdiag_unsolved"
+    )
+  }
+  criterion <- mixed_criterion(model, unit)
+  steps <- group_steps(model, criterion, space, refits)
+  scales <- component_scales(model, space, steps)
+  steps$coefficients[group_losses(model, unit, steps$lost)] <- NA
+  measure <- function(steps) group_effects_of(model, unit, space, steps, scales)
+  found <- measure(steps)
+
+  chosen <- groups_to_refit(model, found, refits, length(space$point), steps$is_unsolved)
+  is_refitted <- logical(unit$count)
+  for (group in chosen) {
+    refit <- group_refit(criterion, space, group, steps)
+    if (!is.null(refit)) {
+      is_refitted[group] <- TRUE
+      steps <- with_group_refit(steps, group, refit)
+    }
+  }
+  is_rough <- found$is_rough & !is_refitted
+  found <- if (any(is_refitted)) measure(steps) else found
+  c(found[c("coefficients", "components")], list(
+    is_refitted = is_refitted, is_rough = is_rough,
+    has_failed = seq_len(unit$count) %in% chosen & !is_refitted,
+    is_bound = steps$is_bound[seq_len(unit$count)], is_singular = steps$is_bound[unit$count + 1],
+    gap = steps$gap
+  ))
+}
+
+# Every group's step, from the criterion's own optimum. The fit's is a `gap` of so many standard
+# errors from that, if it did not converge or has another approximation to the likelihood.
+group_steps <- function(model, criterion, space, refits) {
+  whole <- criterion
+  whole[c("codes", "count", "sizes", "plain_columns", "plain_codes")] <- list(
+    pmin(criterion$codes, 1L), 0L, model$n, numeric(), integer()
+  )
+  from <- function(point) {
+    if_solved(newton_steps(criterion, space, point)) %||%
+      unsolved_steps(model, whole, space, point, criterion$count, refits)
+  }
+  steps <- from(space$point)
+  gap <- sqrt(newton_length(steps, space$point))
+  if (isTRUE(gap > 0.05)) {
+    optimum <- newton_optimum(whole, space, steps$points[criterion$count + 1, ])
+    if (!is.null(optimum)) {
+      steps <- from(optimum$points[1, ])
+      gap <- sqrt(newton_length(steps, space$point))
+    }
+  }
+  if (!is.finite(gap)) {
+    abort(
+      "The likelihood of this fit cannot be evaluated near its variance components, as when the ",
+      "fit is perfect or its responses are separated. Run diagnose() on it.",
+      class = "regdiag_unsolved"
+    )
+  }
+  c(steps, list(gap = gap))
+}
+
+# Where the groups' blocks are too large to factor, each of `count` groups is left to a refit.
+unsolved_steps <- function(model, whole, space, point, count, refits) {
+  is_factored <- model$random$system$is_exact
+  if (!is_factored || count > (refits %||% usual_refits[2])) {
+    abort(
+      "The random effects are too many, and too entangled with these groups, for each group's ",
+      "step to be found in good time. ",
+      if (is_factored) paste0("Use `refit = ", count, "` to refit them all; or ", "raise ") else "Raise ",
+      "options(regdiag.fill) from ", format_number(most_fill()), ".", class = "regdiag_unsolved"
+    )
+  }
+  steps <- newton_steps(whole, space, point)
+  rows <- c(rep(NA, count), 1)
+  matrices <- c("points", "grown", "coefficients", "hessians")
+  vectors <- c("is_bound", "is_doubtful", "lost", "value", "log_dispersion")
+  steps[matrices] <- lapply(steps[matrices], function(own) own[rows, , drop = FALSE])
+  steps[vectors] <- lapply(steps[vectors], `[`, rows)
+  c(steps, list(is_unsolved = TRUE))
+}
+
+# The cells of the steps' coefficients that cannot be estimated. Which they are does not depend on
+# the components. A group that has `lost` a column only to rounding loses them all.
+group_losses <- function(model, unit, lost) {
+  is_lost <- matrix(FALSE, length(lost), model$rank)
+  losing <- which(lost > 0)
+  if (length(losing) > 0) {
+    codes <- match(unit$codes, losing, nomatch = length(losing) + 1L)
+    changes <- compute(model, "group_changes", codes, length(losing), seq_len(model$rank))
+    own <- is.na(do.call(cbind, changes[-(1:2)]))
+    is_lost[losing, ] <- own | rowSums(own) == 0
+  }
+  is_lost
+}
+
+# The groups to refit, the worst first. By default they are the worst few and any others whose steps
+# are rough, as far as a few seconds' work allows.
+groups_to_refit <- function(model, found, refits, count, is_unsolved) {
+  if (isTRUE(is_unsolved)) {
+    return(seq_along(found$size))
+  }
+  worst <- order(-found$size)
+  if (!is.null(refits)) {
+    return(utils::head(worst, refits))
+  }
+  system <- model$random$system
+  work <- 40 * length(system$roots) * (model$rank + count) + system$fill^1.5 / 10
+  work <- work * newton_evaluations(count) * if (is.null(model$likelihood)) 1 else 5
+  wanted <- union(utils::head(worst, usual_refits[1]), worst[found$is_rough[worst]])
+  utils::head(wanted, min(usual_refits[2], 2e9 %/% work))
+}
+
+group_refit <- function(criterion, space, group, steps) {
+  is_usable <- isTRUE(!steps$is_doubtful[group])
+  point <- steps$points[if (is_usable) group else nrow(steps$points), ]
+  own <- criterion_without(criterion, group, terms_at_point(criterion$terms, space, point))
+  refit <- newton_optimum(own, space, point) %||% return(NULL)
+  refit$coefficients[own$is_lost] <- NA
+  refit
+}
+
+with_group_refit <- function(steps, group, refit) {
+  for (name in c("points", "grown", "coefficients")) {
+    steps[[name]][group, ] <- refit[[name]]
+  }
+  for (name in c("is_bound", "is_doubtful", "value", "log_dispersion")) {
+    steps[[name]][group] <- refit[[name]]
+  }
+  steps
+}
