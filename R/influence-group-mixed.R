@@ -41,7 +41,7 @@ mixed_group_effects <- function(model, unit, refits = NULL) {
     is_refitted = is_refitted, is_rough = is_rough,
     has_failed = seq_len(unit$count) %in% chosen & !is_refitted,
     is_bound = steps$is_bound[seq_len(unit$count)], is_singular = steps$is_bound[unit$count + 1],
-    gap = steps$gap
+    is_known = !is.na(steps$value[seq_len(unit$count)]), gap = steps$gap
   ))
 }
 

@@ -18,9 +18,35 @@
 #' it if it is the reference level. The other coefficients are exact, and Cook's distance is
 #' the least that they imply.
 #'
+#' @section Mixed models:
+#' The variance components move too, and the coefficients follow them. The fit's own criterion, REML
+#' or maximum likelihood, is found exactly without each group at a few values of the components.
+#' One Newton step then gives each group's new standard deviations, correlations and `sigma`, which
+#' may be on the boundary. Long steps are rough, so the worst groups are refitted, by repeating the
+#' step until it settles. With the default `refit`, changes are usually within 0.05 standard errors
+#' of those from fitting the model again.
+#'
+#' `cooksd` is \eqn{d'V^{-1}d / p}, with \eqn{d} the change in the fixed coefficients and \eqn{V}
+#' their covariance. `cooksd.components` is the same for the components, on a logarithmic scale. A
+#' group can be high in one and not the other: one with large errors inflates `sigma`, and leaves
+#' the coefficients alone. The components' standard errors come from the curvature of the criterion.
+#' They are only a yardstick, most of all with few groups or near the boundary. `leverage` counts
+#' the random effects too.
+#'
+#' A GLMM's criterion is Laplace's approximation, and a group leaves its last penalized weighted
+#' step. Some things are held fixed, and the printout names them: a GLMM's dispersion or negative
+#' binomial shape, estimated weights, a correlation of the errors, and the pattern of a structured
+#' covariance such as `ar1()`, of which only the scale moves. `by` must keep cases with correlated
+#' errors together.
+#'
+#' There may be up to 80 variances and correlations, and the time grows as the square of their
+#' number. Groups that are very large and cut across thousands of levels are too dear for the step:
+#' up to 30 are then all refitted, and more are refused.
+#'
 #' @inheritParams hat_values
 #' @param by The groups: a one-sided formula such as `~ school`, or a vector; by default the
-#'   clusters of [with_design()]. Several variables give a group for each combination. A formula's
+#'   clusters of [with_design()], or a mixed model's first grouping factor.
+#'   Several variables give a group for each combination. A formula's
 #'   variables are sought in `data`, then in the model, then in the data that the fit's call names,
 #'   then where the formula was written. A vector needs a value for each case, with or without those
 #'   dropped for missing values, or else the cases' labels as names.
@@ -32,8 +58,15 @@
 #' @param terms The terms or coefficients whose changes are wanted, by name. By default all.
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.
+#' @param refit For a mixed model, how many of the most influential groups to refit; `Inf` for all.
+#'   By default the worst 3, and any whose step is over 0.4 standard errors: at most 30, and fewer
+#'   for a large fit.
+#' @param components For `plot()` of a mixed model's result, the components to draw in place of
+#'   Cook's distance: `TRUE` for all, or names such as `"sigma"` and `"sd.Subject.Days"`.
 #' @return A data frame with a row for each group: `group`, `n`, `leverage`, `cooksd`, then
 #'   `dfbeta.<coefficient>` for each coefficient. `n` counts cases of positive weight.
+#'   A mixed model adds `cooksd.components`; then `change.<component>` for each component, which like
+#'   DFBETA is its estimate less that without the group; and `exact`, whether the row is a refit.
 #' @family influence
 #' @export
 #' @examples
@@ -42,8 +75,16 @@
 #' chicks
 #' plot(chicks)
 #' plot(chicks, terms = "Time")
-group_influence <- function(fit, by, data = NULL, terms = NULL) {
+#'
+#' if (requireNamespace("nlme", quietly = TRUE)) {
+#'   mixed <- nlme::lme(distance ~ age + Sex, nlme::Orthodont, ~ 1 | Subject)
+#'   children <- group_influence(mixed)
+#'   print(children)
+#'   plot(children, components = TRUE)
+#' }
+group_influence <- function(fit, by, data = NULL, terms = NULL, refit = NULL) {
   model <- read_model(fit, "group_influence") %||% return(by_response(fit))
+  refit <- check_refit(refit)
   groups <- read_groups(model, if (!missing(by)) by, data)
   count <- length(groups$labels)
   if (count < 2) {
@@ -52,6 +93,12 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
   coefficients <- coefficient_names(model)
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
+  if (offers(model, "random")) {
+    return(mixed_group_table(model, c(groups, count = count), positions, refit))
+  }
+  if (!is.null(refit)) {
+    abort("`refit` is for mixed models. Here joint_influence() refits without a group's cases.")
+  }
 
   columns <- compute(model, "group_changes", groups$codes, count, positions)
   changes <- columns[-(1:2)]
@@ -69,8 +116,11 @@ group_influence <- function(fit, by, data = NULL, terms = NULL) {
   )
 }
 
-# The groups of `by`, or else the fit's own clusters, with their `name`.
+# The groups of `by`, or else the fit's first grouping or its own clusters, with their `name`.
 read_groups <- function(model, by, data) {
+  if (is.null(by) && offers(model, "random")) {
+    return(random_groupings(model)[[1]][c("codes", "labels", "name")])
+  }
   if (is.null(by)) {
     return(read_unit(own_clusters(model)) %||% abort(
       "`by` is missing. Name the groups in a formula, such as `~ school`, or give a vector."
@@ -109,55 +159,4 @@ group_causes <- function(model, labels, changes, coefficients) {
       )
     }
   )
-}
-
-group_changes <- function(x) {
-  unclass(x)[about(x)$columns[-(1:4)]]
-}
-
-#' @rdname group_influence
-#' @export
-print.regdiag_group_influence <- function(x, n = 10, digits = 3, ...) {
-  print_result(x, n, digits, function(n, digits) {
-    info <- about(x)
-    heading <- paste0("Influence of each ", shorten(info$by, 30), ", largest Cook's distance first")
-    print_heading(x, heading)
-    rows <- utils::head(order(-x$cooksd, -x$leverage), n)
-    table <- as.data.frame(x)[rows, 1:4]
-    scaled <- do.call(cbind, Map(`/`, lapply(group_changes(x), `[`, rows), info$std_errors))
-    most <- apply(scaled, 1, function(changes) largest(changes, 1)[1])
-    table$group <- shorten(table$group, 20)
-    table$moves.most <- shorten(info$coefficients[most], 20)
-    table$std.errors <- scaled[cbind(seq_along(rows), most)]
-    print_table(table, digits)
-    writeLines("")
-    say(
-      "A positive move means that the group pulls the coefficient up",
-      one_step_remark(x), "."
-    )
-    say(info$causes)
-    print_size(x)
-  })
-}
-
-#' @rdname group_influence
-#' @export
-plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, ...) {
-  info <- check_intact(x)
-  label <- check_count(label, "label")
-  draw <- function(values, axis, lines) {
-    is_named <- nrow(x) <= 60 && !"xaxt" %in% names(list(...))
-    with_level_room(if (is_named) x$group, list(...), draw_index(
-      values, x$group, axis, 0, lines, label, list(...), unit = info$by, is_named = is_named
-    ))
-  }
-  if (is.null(terms)) {
-    draw(x$cooksd, measure_names[["cooksd"]], NULL)
-    return(invisible(x))
-  }
-  draw_panels(select_coefficients(terms, info$coefficients, info$owners), function(j) {
-    lines <- stats::setNames(c(-1, 1) * info$std_errors[j], c("", "1 standard error"))
-    draw(group_changes(x)[[j]], paste("DFBETA:", without_backticks(info$coefficients[j])), lines)
-  })
-  invisible(x)
 }

@@ -1,0 +1,139 @@
+# The printout and plot of group_influence().
+
+group_changes <- function(x) {
+  unclass(x)[about(x)$columns[4 + seq_along(about(x)$coefficients)]]
+}
+
+component_changes <- function(x) {
+  unclass(x)[paste0("change.", about(x)$components$names)]
+}
+
+# For some `rows` of the `changes`: `which` is the most standard errors, and its `change` and `size`.
+largest_moves <- function(changes, std_errors, rows) {
+  changes <- do.call(cbind, lapply(changes, `[`, rows))
+  scaled <- changes / rep(std_errors, each = length(rows))
+  cells <- cbind(seq_along(rows), apply(scaled, 1, function(own) largest(own, 1)[1]))
+  list(which = cells[, 2], change = changes[cells], size = scaled[cells])
+}
+
+#' @rdname group_influence
+#' @export
+print.regdiag_group_influence <- function(x, n = 10, digits = 3, ...) {
+  is_mixed <- !is.null(about(x)[["components"]])
+  # A mixed model has two tables to fit on the screen.
+  n <- if (missing(n) && is_mixed && is_whole(x)) 5 else n
+  print_result(x, n, digits, function(n, digits) {
+    info <- about(x)
+    heading <- paste0("Influence of each ", shorten(info$by, 30), ", largest Cook's distance first")
+    print_heading(x, heading)
+    rows <- utils::head(order(-x$cooksd, -x$leverage), n)
+    table <- as.data.frame(x)[rows, 1:4]
+    moves <- largest_moves(group_changes(x), info$std_errors, rows)
+    table$group <- shorten(table$group, 20)
+    table$moves.most <- shorten(info$coefficients[moves$which], 20)
+    table$std.errors <- moves$size
+    table$exact <- x[["exact"]][rows]
+    print_table(table, digits)
+    writeLines("")
+    if (is_mixed) {
+      print_group_components(x, n, digits)
+    } else {
+      say("A positive move means that the group pulls the coefficient up", one_step_remark(x), ".")
+    }
+    say(info$causes)
+    print_size(x)
+  })
+}
+
+print_group_components <- function(x, n, digits) {
+  components <- about(x)$components
+  rows <- utils::head(order(-x$cooksd.components), n)
+  moves <- largest_moves(component_changes(x), components$std_errors, rows)
+  estimates <- components$estimates[moves$which]
+  writeLines("On the variance components:")
+  print_table(digits = digits, data.frame(
+    group = shorten(x$group[rows], 12), cooksd = x$cooksd.components[rows],
+    moves.most = components$labels[moves$which], from = format_number(estimates, digits),
+    to = format_number(estimates - moves$change, digits), std.errors = moves$size,
+    exact = x$exact[rows]
+  ))
+  writeLines("")
+  say(
+    "A positive move means that the group pulls the estimate up; `to` is its value without the ",
+    "group. ", paste(about(x)$remarks, collapse = " ")
+  )
+}
+
+#' @rdname group_influence
+#' @export
+plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, components = NULL, ...) {
+  info <- check_intact(x)
+  label <- check_count(label, "label")
+  is_named <- nrow(x) <= 60 && !"xaxt" %in% names(list(...))
+  refitted <- which(x[["exact"]] %||% FALSE)
+  settings <- list(...)
+  settings$xlab <- settings$xlab %||% group_axis(x, is_named)
+  draw <- function(panel) {
+    lines <- if (!is.null(panel$unit)) stats::setNames(c(-1, 1) * panel$unit, c("", "1 standard error"))
+    with_level_room(if (is_named) x$group, settings, {
+      draw_index(
+        panel$values, x$group, panel$axis, 0, lines, label, settings,
+        unit = info$by, is_named = is_named
+      )
+      if (length(refitted) %in% seq_len(nrow(x) - 1)) {
+        graphics::points(refitted, panel$values[refitted], cex = 1.6, col = colours$accent)
+      }
+    })
+  }
+  panels <- group_panels(x, terms, components)
+  if (length(panels) == 1 && is.null(c(terms, components))) {
+    draw(panels[[1]])
+  } else {
+    draw_panels(panels, draw)
+  }
+  invisible(x)
+}
+
+# Each has its `values`, the title of their `axis`, and any standard error as its `unit`.
+group_panels <- function(x, terms, components) {
+  info <- about(x)
+  own <- info[["components"]]
+  if (isFALSE(components)) {
+    components <- NULL
+  }
+  if (!is.null(components) && is.null(own)) {
+    abort("`components` is for a mixed model, and this fit has no variance components.")
+  }
+  if (is.null(c(terms, components))) {
+    axes <- paste0(measure_names[["cooksd"]], if (!is.null(own)) c(": coefficients", ": components"))
+    columns <- c("cooksd", "cooksd.components")[seq_along(axes)]
+    return(Map(list, values = unclass(x)[columns], axis = axes))
+  }
+  chosen <- if (!is.null(terms)) select_coefficients(terms, info$coefficients, info$owners)
+  shown <- if (isTRUE(components)) {
+    seq_along(own$names)
+  } else if (!is.null(components)) {
+    match(check_choices(components, own$names, "components"), own$names)
+  }
+  Map(
+    list, values = c(group_changes(x)[chosen], component_changes(x)[shown]),
+    axis = c(
+      paste("DFBETA:", without_backticks(info$coefficients))[chosen],
+      paste("Change:", own$labels)[shown]
+    ),
+    unit = c(info$std_errors[chosen], own$std_errors[shown])
+  )
+}
+
+# For a mixed model, the groups' axis says which were refitted and what was held fixed.
+group_axis <- function(x, is_named) {
+  info <- about(x)
+  if (!is.null(info[["components"]])) {
+    paste0(
+      info$by, if (!is_named) ", in order", " (",
+      if (all(x$exact)) "all refitted" else if (any(x$exact)) "ring: refitted" else "one step",
+      if (length(info$held) > 0) paste("; fixed:", paste(sub("^the ", "", info$held), collapse = ", ")),
+      ")"
+    )
+  }
+}
