@@ -31,9 +31,18 @@ expect_deletions <- function(class, fit, cell, name) {
   expect_close(joint$change, expected, tolerance, floor = 1)
   if (is_exact) {
     groups <- stats::setNames(seq_along(design$cases) %in% set, design$cases)
-    pulls <- unlist(quietly(group_influence(fit, groups))[2, -(1:4)])
-    expect_close(-pulls / errors, expected, floor = 1)
+    expect_close(-second_group_pulls(fit, groups) / errors, expected, floor = 1)
   }
+}
+
+# A mixed model's table lets the variance components move too, from these changes at fixed ones.
+second_group_pulls <- function(fit, groups) {
+  model <- quietly(read_fit(fit))
+  if (!offers(model, "random")) {
+    return(unlist(quietly(group_influence(fit, groups))[2, -(1:4)]))
+  }
+  changes <- compute(model, "group_changes", unname(groups) + 1L, 2L, seq_len(model$rank))
+  vapply(changes[-(1:2)], `[`, 0, 2)
 }
 
 classes <- fit_classes()
