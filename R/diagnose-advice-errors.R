@@ -105,6 +105,9 @@ normality_repairs <- function(evidence, found, flagged) {
   }
   power <- tryCatch(evidence$power, regdiag_error = function(error) NULL)
   has_power <- is_problem(found) && isTRUE(power$p_value < evidence$level) && power$taken$power == 1
+  uneven <- if (offers(evidence$model, "random") && !has_power) {
+    uneven_tails_repairs(evidence, found, flagged, look)
+  }
   is_skewed <- abs(found$facts$skewness) > thresholds$skewed
   robust <- repair(
     evidence$model$advice$normality %||% paste0(
@@ -112,7 +115,7 @@ normality_repairs <- function(evidence, found, flagged) {
     ),
     look = look, refit = action("robust_fit"), touches = character(), is_of_errors = TRUE
   )
-  list(robust, if (has_power) power_repair(power$scales[[1]], evidence))
+  uneven %||% list(robust, if (has_power) power_repair(power$scales[[1]], evidence))
 }
 
 say_dispersion <- function(evidence, found) {

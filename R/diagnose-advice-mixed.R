@@ -1,10 +1,17 @@
 # What to do about the errors of a mixed model, which has no robust or GLS fit and no quasi family.
 
-# By CR2 errors, if one grouping holds all the others and has enough groups; otherwise NULL.
+# The model's clusters, if they hold all its groupings and are enough for robust errors; else NULL.
+holding_unit <- function(model) {
+  outer <- read_unit(own_clusters(model))
+  is_enough <- isTRUE(outer$count >= enough_clusters)
+  if (is_enough && all(vapply(random_groupings(model), is_nested, NA, outer))) outer
+}
+
+# By CR2 errors, if there are such clusters; otherwise NULL.
 nested_vcov_repair <- function(evidence, otherwise = NULL) {
   model <- evidence$described
-  outer <- read_unit(own_clusters(model))
-  if (isTRUE(outer$count >= enough_clusters) && can_run(model, "robust_se")) {
+  outer <- holding_unit(model)
+  if (!is.null(outer)) {
     arguments <- given_arguments(evidence$call_site, c("cluster", "data"))
     vcov_repair(
       paste0("Use CR2 standard errors, clustered by ", outer$name, otherwise, "."), "CR2",
@@ -78,6 +85,18 @@ variance_function_repairs <- function(evidence, found, look) {
   )
 }
 
+# Heavy tails may be no more than an uneven spread that is too harmless to be a problem itself. NULL
+# if there is none.
+uneven_tails_repairs <- function(evidence, found, flagged, look) {
+  uneven <- Find(function(other) other$kind == "variance" && !is_problem(other), flagged)
+  if (is.null(uneven) || !is_problem(found) || !is.null(evidence$model$tuned)) {
+    return(NULL)
+  }
+  cause <- paste0("The spread changes with ", without_backticks(uneven$facts$name), ", which")
+  seen <- repair(paste(cause, "can cause that. See their shape."), look = look)
+  in_turn(c(variance_function_repairs(evidence, uneven, look), list(seen)))
+}
+
 # A variance for each of more levels than this is slow to fit, and ill determined.
 most_variances <- 12
 
@@ -118,6 +137,10 @@ mixed_zeros_repairs <- function(evidence, is_poisson) {
 
 mixed_serial_repairs <- function(evidence, found) {
   arguments <- series_arguments(evidence)
+  unit <- evidence$series$unit
+  if (!is_innermost(evidence$model, unit) || !is.null(evidence$model$design$cluster)) {
+    arguments$cluster <- cluster_arguments(evidence$call_site, unit)$cluster
+  }
   look <- action("autocorrelation_test", arguments = c(list(lags = found$facts$lags), arguments))
   correlation <- serial_structure(evidence, found)
   whitened <- if (!is.null(correlation)) {
@@ -130,23 +153,27 @@ mixed_serial_repairs <- function(evidence, found) {
   in_turn(list(whitened, nested_vcov_repair(evidence), repair(seen, look = look)))
 }
 
+is_innermost <- function(model, unit) {
+  inner <- innermost_grouping(model)
+  isTRUE(inner$count == unit$count) && is_nested(inner, unit)
+}
+
 # The call for nlme's correlation along the series; NULL if it has none for that. It runs within the
-# finest grouping, along the rows or a variable.
+# finest grouping, along the rows or a variable. Its order is 1, since what the effects take from
+# short series passes for further lags.
 serial_structure <- function(evidence, found) {
   model <- evidence$model
   series <- evidence$series
   is_possible <- all(
     offers(model, "additive"), is.null(model$random$whitener), !is.null(outermost_grouping(model)),
-    isTRUE(series$unit$count == max(field_of(random_groupings(model), "count", 0)))
+    is_innermost(model, series$unit), !has_row_effects(model)
   )
   if (!is_possible) {
     return(NULL)
   }
   is_within <- is.finite(series$gaps[-1])
   if (all(diff(series$order)[is_within] > 0, series$gaps[-1][is_within] == 1)) {
-    order <- found$facts$order
-    return(if (order == 1) nlme_call("corAR1") else
-      nlme_call("corARMA", p = order))
+    return(nlme_call("corAR1"))
   }
   time <- given_arguments(evidence$call_site, "time")$time
   if (called_name(time) == "~" && found$facts$first > 0) {
@@ -173,6 +200,6 @@ mixed_model_sentence <- function(evidence, unit) {
     fit <- if (is.symbol(call_site$fit())) call_site$fit() else quote(fit)
     change <- changed_terms(list(bquote((1 | .(group)))))
     refit <- as.call(c(quote(update_fit), fit, change, given_arguments(call_site, "data")))
-    paste0("The mixed model is ", code_text(refit), ", which diagnose() takes too.")
+    paste0("To fit and check one, run ", code_text(call("diagnose", refit)), ".")
   }
 }

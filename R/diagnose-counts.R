@@ -28,8 +28,7 @@ diagnose_dispersion <- function(evidence) {
   }
   check_error_left(model, "A test of dispersion")
   if (has_row_effects(model)) {
-    text <- "The random effect for each row allows for overdispersion."
-    return(reported("fine", size = 1, facts = list(reason = text)))
+    return(reported("dispersion", size = 1))
   }
   if (!model$has_fixed_dispersion && !score$is_robust) {
     text <- paste0("The family allows for the dispersion of ", format_number(score$ratio), ".")

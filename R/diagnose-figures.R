@@ -147,7 +147,7 @@ response_view <- function(model, rows, edges) {
 }
 
 show_zeros <- function(evidence, found) {
-  new_view("counts", frequencies = count_frequencies(evidence$sample$distribution()))
+  new_view("counts", frequencies = count_frequencies(evidence$errors$sample$distribution()))
 }
 
 # The variable that holds a slip, with its cases marked.

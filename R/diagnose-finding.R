@@ -115,6 +115,8 @@ judge <- function(found, evidence) {
   found$allowance <- if (is_flagged(found) && !found$persists) {
     found[["allowance"]] %||% evidence$model$dealt_with[[found$check]] %||%
       vcov_allowance(evidence, found)
+  } else if (found$status == "ok") {
+    modelled_allowance(evidence$model, found$kind)
   }
   if (is.null(found[["allowance"]])) found else replace(found, "status", "ok")
 }

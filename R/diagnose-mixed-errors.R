@@ -36,6 +36,22 @@ has_row_effects <- function(model) {
   model$n %in% field_of(random_groupings(model), "count", 0)
 }
 
+# The sentence for a `kind` of fault that a mixed model has a part for, when its check finds nothing
+# left; otherwise NULL.
+modelled_allowance <- function(model, kind) {
+  switch(if (offers(model, "random")) kind else "",
+    autocorrelation = if (!is.null(model$random$whitener)) {
+      "The fit has a correlation of its own, and there is no clear sign of any more."
+    },
+    variance = if (!is.null(model$tuned)) {
+      "The fit has a variance function, and there is no clear sign of any other change in spread."
+    },
+    dispersion = if (has_row_effects(model)) {
+      "The random effect for each row allows for overdispersion."
+    }
+  )
+}
+
 # A mixed model's right standard errors over its own, for some of the coefficients in the focus and
 # NA for the rest. `excess(weights)` is how much more a weighted sum of the errors varies than the
 # fit assumes. The rest of a coefficient's variance comes from the random effects, and stays.

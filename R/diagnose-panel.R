@@ -3,8 +3,9 @@
 # The series that the check of autocorrelation takes. Clusters that were not declared hold it only
 # if its cases are sorted by them, or if its times need them to be told apart.
 series_to_check <- function(model, series, clusters) {
-  is_declared <- !is.null(model$design$cluster)
-  if (!is_declared && length(shared_groupings(model)) > 0) {
+  # Declared clusters that only gather a mixed model's groups are no series.
+  is_free <- function(unit) is.null(model$design$cluster) || is_nested(unit, series$unit)
+  if (!is.null(Find(is_free, shared_groupings(model)))) {
     return(series_in_groups(model, series))
   }
   if (!is.null(series$unit)) {

@@ -19,6 +19,12 @@ read_vcov <- function(model, vcov, fit) {
     abort_argument("vcov", "a type such as \"HC3\", a covariance matrix or a function", vcov)
   }
   type <- check_choice(vcov, sandwich_types, "vcov")
+  if (offers(model, "random") && !startsWith(type, "CR")) {
+    abort(
+      "`vcov = \"", type, "\"` does not allow for a mixed model's groups. Give a clustered type, ",
+      "such as \"CR2\", or a matrix."
+    )
+  }
   if (startsWith(type, "CR") && is.null(own_clusters(model))) {
     abort("`vcov = \"", type, "\"` needs clusters. Give them as `cluster`, such as `~ school`.")
   }
@@ -91,6 +97,9 @@ type_repairs <- function(type, found) {
 # Nothing says what a matrix allows for, so it is held against the errors that would be advised.
 needed_errors <- function(evidence, found) {
   model <- evidence$model
+  if (offers(model, "random")) {
+    return(needed_mixed_errors(evidence, found))
+  }
   sandwich <- compute(model, "on_scores", function(model) {
     is_within <- isTRUE(found$facts$is_within) && !is.null(model$unit)
     switch(if (is_within) "clustering" else found$check,
@@ -102,6 +111,16 @@ needed_errors <- function(evidence, found) {
     )
   })
   sqrt(pmax(diag(matrix(sandwich$covariance %||% Inf, model$rank, model$rank)), 0))
+}
+
+# Where no sandwich can be had, any error may need to grow as much as the worst.
+needed_mixed_errors <- function(evidence, found) {
+  model <- evidence$described
+  if (is.null(holding_unit(model))) {
+    return(standard_errors(model) * found$size)
+  }
+  sandwich <- typed_sandwich(model, "CR2", list())
+  sqrt(pmax(diag(matrix(sandwich$covariance, model$rank)), 0))
 }
 
 # Whether the `given` errors are not the model's own, and none falls short of the `needed` ones.
