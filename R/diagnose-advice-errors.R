@@ -105,9 +105,7 @@ normality_repairs <- function(evidence, found, flagged) {
   }
   power <- tryCatch(evidence$power, regdiag_error = function(error) NULL)
   has_power <- is_problem(found) && isTRUE(power$p_value < evidence$level) && power$taken$power == 1
-  uneven <- if (offers(evidence$model, "random") && !has_power) {
-    uneven_tails_repairs(evidence, found, flagged, look)
-  }
+  uneven <- if (!has_power) uneven_tails_repairs(evidence, found, flagged, look)
   is_skewed <- abs(found$facts$skewness) > thresholds$skewed
   robust <- repair(
     evidence$model$advice$normality %||% paste0(

@@ -32,7 +32,7 @@ in_turn <- function(repairs) {
   lapply(Filter(Negate(is.null), repairs), c, is_fallback = TRUE)
 }
 
-nlme_call <- function(name, ...) {
+nlme_structure <- function(name, ...) {
   as.call(c(call("::", quote(nlme), as.name(name)), list(...)))
 }
 
@@ -60,7 +60,7 @@ variance_function_repairs <- function(evidence, found, look) {
   facts <- found$facts
   remedy <- paste0("Let the variance depend on ", without_backticks(facts$name), ".")
   if (found$term == "(fitted)") {
-    return(list(errors_refit(remedy, look, weights = nlme_call("varExp"))))
+    return(list(errors_refit(remedy, look, weights = nlme_structure("varExp"))))
   }
   levels <- length(evidence$spread$bins$levels)
   by <- if (!is.null(facts$variable)) {
@@ -75,9 +75,9 @@ variance_function_repairs <- function(evidence, found, look) {
     by <- raised(by, 0)
   }
   weights <- if (levels > 0) {
-    nlme_call("varIdent", form = bquote(~ 1 | .(by)))
+    nlme_structure("varIdent", form = bquote(~ 1 | .(by)))
   } else {
-    nlme_call("varExp", form = call("~", by))
+    nlme_structure("varExp", form = call("~", by))
   }
   list(
     errors_refit(remedy, look, weights = weights),
@@ -86,10 +86,11 @@ variance_function_repairs <- function(evidence, found, look) {
 }
 
 # Heavy tails may be no more than an uneven spread that is too harmless to be a problem itself. NULL
-# if there is none.
+# if there is none, or the model is not mixed.
 uneven_tails_repairs <- function(evidence, found, flagged, look) {
   uneven <- Find(function(other) other$kind == "variance" && !is_problem(other), flagged)
-  if (is.null(uneven) || !is_problem(found) || !is.null(evidence$model$tuned)) {
+  model <- evidence$model
+  if (!all(offers(model, "random"), is.null(model$tuned), is_problem(found), !is.null(uneven))) {
     return(NULL)
   }
   cause <- paste0("The spread changes with ", without_backticks(uneven$facts$name), ", which")
@@ -173,11 +174,11 @@ serial_structure <- function(evidence, found) {
   }
   is_within <- is.finite(series$gaps[-1])
   if (all(diff(series$order)[is_within] > 0, series$gaps[-1][is_within] == 1)) {
-    return(nlme_call("corAR1"))
+    return(nlme_structure("corAR1"))
   }
   time <- given_arguments(evidence$call_site, "time")$time
   if (called_name(time) == "~" && found$facts$first > 0) {
-    nlme_call("corCAR1", form = time)
+    nlme_structure("corCAR1", form = time)
   }
 }
 

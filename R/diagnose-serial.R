@@ -147,8 +147,13 @@ response_sorting <- function(evidence) {
     return(FALSE)
   }
   if (offers(model, "random") && !is.null(evidence$series$unit)) {
-    return(is_sorted_in_groups(model, evidence$series))
+    is_sorted_in_groups(model, evidence$series)
+  } else {
+    is_sorted_throughout(model) && !has_clock(evidence)
   }
+}
+
+is_sorted_throughout <- function(model) {
   places <- if (model$n > thresholds$sample) spread_runs(model$n, thresholds$sample) else TRUE
   y <- model$response()[places]
   is_sorted <- function(values) {
@@ -159,7 +164,7 @@ response_sorting <- function(evidence) {
   # The zeros of a count may all come first.
   is_least <- as.double(y == min(y))
   is_parted <- mean(is_least) >= thresholds$pile && is_sorted(is_least)
-  (is_sorted(y) || is_parted) && !has_clock(evidence)
+  is_sorted(y) || is_parted
 }
 
 # Whether the cases' names, a predictor or a column of the data are times that rise with the rows.

@@ -18,6 +18,10 @@ read_vcov <- function(model, vcov, fit) {
   if (!is.character(vcov)) {
     abort_argument("vcov", "a type such as \"HC3\", a covariance matrix or a function", vcov)
   }
+  list(type = check_vcov_type(model, vcov))
+}
+
+check_vcov_type <- function(model, vcov) {
   type <- check_choice(vcov, sandwich_types, "vcov")
   if (offers(model, "random") && !startsWith(type, "CR")) {
     abort(
@@ -28,7 +32,7 @@ read_vcov <- function(model, vcov, fit) {
   if (startsWith(type, "CR") && is.null(own_clusters(model))) {
     abort("`vcov = \"", type, "\"` needs clusters. Give them as `cluster`, such as `~ school`.")
   }
-  list(type = type)
+  type
 }
 
 matrix_errors <- function(model, vcov) {

@@ -100,7 +100,7 @@ test_that("a variance that differs by group is told by the grouping, or by what 
   expect_identical(untried_findings(fit, "variance")[[1]]$term, "arm")
 })
 
-test_that("the mares' cycles are autocorrelated, as Pinheiro and Bates found, until that is fitted", {
+test_that("the mares' cycles are autocorrelated, until that is fitted", {
   fit <- lme4::lmer(follicles ~ sin(2 * pi * Time) + cos(2 * pi * Time) + (1 | Mare), nlme::Ovary)
   found <- diagnose(fit)
   expect_identical(row_of(found, "autocorrelation")$status, "problem")
@@ -167,7 +167,8 @@ test_that("too many zeros go to glmmTMB, and those of overdispersion do not", {
   expect_close(found$size[1], 0.3, 0.25)
   expect_false("problem" %in% rechecked(found, "zeros")$status)
   spread <- lme4::glmer(rnbinom(200, 1, mu = exp(1 + eta)) ~ x + (1 | g), d, poisson)
-  expect_identical(field_of(untried_findings(spread, c("zeros", "dispersion")), "kind"), "dispersion")
+  found <- untried_findings(spread, c("zeros", "dispersion"))
+  expect_identical(field_of(found, "kind"), "dispersion")
 })
 
 test_that("a 0/1 or count response in a linear mixed model goes to its family", {

@@ -60,6 +60,7 @@ test_that("a curve is confirmed by weighted least squares", {
   model <- read_fit(fit)
   evidence <- list(model = model, level = 0.002, sorting = TRUE)
   evidence$sample <- sample_model(model, 1:500)
+  evidence$errors <- evidence
   evidence$spread <- search_spread(evidence)
   extended <- with_added(evidence$sample, as_plain_columns(cbind(d$x^2)), unname(residuals(fit)))
   variances <- local_variances(evidence, extended$left)
