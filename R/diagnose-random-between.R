@@ -46,15 +46,16 @@ between_test <- function(model, parts, column, component) {
   if (!is.null(component)) {
     sum_of <- function(values) unit_totals(component$unit, component$column * values)
     shared <- sum_of(left)
-    again <- variance_again(
-      component, sum_of(parts$residuals - estimate * left)^2 / model$dispersion,
-      pmax(component$information - shared^2 / information, 0)
-    )
+    kept <- pmax(component$information - shared^2 / information, 0)
+    squares <- sum_of(parts$residuals - estimate * left)^2 / model$dispersion
+    again <- variance_again(component, squares, kept)
     slope <- sum(shared^2) / information^2
     test$change <- again$change
     test$variance <- max(test$variance + again$change * slope, 1 / sum(column^2))
-    # Satterthwaite's, which with equal groups are those of the analysis of variance.
-    test$df <- min(again$information * (test$variance / slope)^2, test$df, na.rm = TRUE)
+    # Satterthwaite's, which with equal groups are those of the analysis of variance. A variance that
+    # is too small by chance would make them too many, so they are at most the levels that are free.
+    free <- sum(kept / component$precision, na.rm = TRUE)
+    test$df <- min(again$information * (test$variance / slope)^2, free, test$df, na.rm = TRUE)
   }
   test$variance <- test$variance * model$dispersion
   c(test, t = estimate / sqrt(test$variance))

@@ -10,7 +10,8 @@ outlying_group <- function(evidence, parts, steepest) {
     return(NULL)
   }
   own <- outliers[[which.min(field_of(outliers, "p_value", 0))]]
-  p_value <- min(own$p_value * thresholds$random_tests, 1)
+  # Groups are few, and tell little of their own spread, so this test has a whole `alpha` to itself.
+  p_value <- own$p_value / thresholds$tests
   if (p_value >= evidence$level * thresholds$note_factor) {
     return(NULL)
   }
@@ -25,12 +26,11 @@ outlying_group <- function(evidence, parts, steepest) {
 
 # The `level` of a `component` that is furthest from what the other levels predict, by this
 # `distance`, with Bonferroni's `p_value`. It has the effects' standard `deviations` with and
-# without the level; the `ratio` of the standard errors between groups that they give; and all the
-# levels' `values`, standardized by the second.
+# without the level, and their `ratio`; and all the levels' `values`, standardized by the second.
 level_outlier <- function(component, model, parts) {
   unit <- component$unit
   values <- standardized_levels(model, component)
-  tests <- lapply(largest(values, 2), function(level) {
+  tests <- lapply(largest(values, 3), function(level) {
     rows <- which(unit$codes == level)
     column <- replace(numeric(model$n), rows, component$column[rows])
     test <- between_test(model, parts, column, component)
@@ -46,11 +46,16 @@ level_outlier <- function(component, model, parts) {
   test <- tests[[which.min(field_of(tests, "p_value", 0))]]
   stretch <- pmax(1 + test$change * component$precision, 1e-12)
   others <- values - if (test$change < 0) mean(values[-test$level], na.rm = TRUE) else 0
+  # The fit's own estimate need not be REML's, so both variances come from one equation.
+  squares <- unit_totals(unit, component$column * parts$residuals)^2 / model$dispersion
+  changes <- c(variance_again(component, squares, component$information)$change, test$change)
+  variances <- pmax(component$variance + changes, 1e-12 * component$variance)
+  ratio <- sqrt(variances[1] / variances[2])
   list(
     unit = unit, level = test$level, column = component$name, distance = test$t, has_sign = TRUE,
     p_value = test$p_value * sum(!is.na(values)) * length(parts$components),
-    deviations = sqrt(model$dispersion * pmax(component$variance + c(0, test$change), 0)),
-    ratio = 1 / sqrt(stats::median(stretch)),
+    deviations = sqrt(model$dispersion * component$variance) * c(1, (ratio < 1e3) / ratio),
+    ratio = ratio,
     values = replace(others / sqrt(stretch), test$level, test$t)
   )
 }

@@ -21,7 +21,7 @@ missing_slope <- function(evidence, parts) {
   is_firm <- is_large & log_p < log(evidence$level)
   best <- order(!is_firm, log_p)[1]
   test <- tests[[best]]
-  if (test$rest_p > thresholds$hint && test$outlier$p_value < evidence$level) {
+  if (test$rest_p > thresholds$hint && test$outlier$p_value < evidence$limits$alpha) {
     outlier <- test$outlier
     outlier$p_value <- max(outlier$p_value * length(tests), exp(log_p[best]))
     return(list(outlier = outlier))
@@ -112,7 +112,7 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list(), judge
   }
   scores <- group_sums(columns * parts$residuals, unit$codes, unit$count)
   squares <- weights * rowSums(scores^2) / noise$scale
-  df <- null$mean^2 / null$square
+  df <- null$mean^2 / (null$square * noise$unequal)
   test <- list(
     unit = unit, log_p = log_f_tail(sum(squares) / null$mean, df, noise$df),
     variance = max(sum(squares) - null$mean, 0) * noise$scale / null$slope
@@ -148,29 +148,38 @@ slope_moments <- function(model, columns, unit, weights) {
 }
 
 # The variance of the errors about each group's own slope: the `plain` one, and the `scale` where the
-# statistic weighs them, so that neither overdispersion nor an uneven variance passes for slopes.
-# The model leaves a `share` of the slopes' degrees of freedom. NULL if the groups leave no errors.
+# statistic weighs them; with how `unequal` it is among the groups. So neither overdispersion nor an
+# uneven variance passes for slopes. The model leaves a `share` of the slopes' degrees of freedom.
+# NULL if the groups leave no errors.
 slope_noise <- function(model, parts, unit, own, columns, weights, share) {
   basis <- extend_level_basis(own, columns, unit)
   added <- utils::tail(basis, ncol(columns))
   free <- pmax(1 - Reduce(`+`, lapply(basis, `^`, 2)), 0)
-  df <- min(parts$df - share * sum(unlist(added)^2), sum(free))
-  if (df < 2) {
+  df <- parts$df - share * sum(vapply(added, crossprod, 0))
+  if (min(df, sum(free)) < 2) {
     return(NULL)
   }
   if (model$is_binary) {
-    return(list(plain = 1, scale = 1, df = Inf))
+    return(list(plain = 1, scale = 1, df = Inf, unequal = 1))
   }
   left <- net_within_levels(parts$residuals, added, unit)
-  plain <- sum(left^2) / (parts$df - share * sum(unlist(added)^2))
-  squares <- net_within_levels(left, own, unit)^2
-  stress <- weights[unit$codes] * rowSums(columns^2)
-  uneven <- (sum(stress * squares) / sum(squares)) / (sum(stress * free) / sum(free))
-  least <- if (model$has_fixed_dispersion) model$dispersion else 1e-12 * model$dispersion
+  plain <- sum(left^2) / df
+  left <- net_within_levels(left, own, unit)
+  # A residual times its error of prediction estimates a case's own variance, whatever its leverage.
+  stress <- weights[unit$codes] * rowSums(columns^2) * (free > 0.01)
+  variances <- parts$residuals * left / pmax(free, 0.01)
+  uneven <- (sum(stress * variances) / sum(stress)) / (sum(left^2) / sum(free))
+  least <- model$dispersion * if (model$has_fixed_dispersion) 1 else 1e-12
   list(
-    plain = if (model$has_fixed_dispersion) model$dispersion else plain, df = df,
-    scale = max(plain * max(uneven, 1, na.rm = TRUE), least)
+    plain = if (model$has_fixed_dispersion) least else plain, df = min(df, sum(free)),
+    scale = max(plain * max(uneven, 1, na.rm = TRUE), least),
+    unequal = variance_inequality(unit_totals(unit, left^2), unit_totals(unit, free))
   )
+}
+
+# The mean square of some groups' variances over their squared mean, from sums of `squares` on `df`.
+variance_inequality <- function(squares, df) {
+  max(sum(squares^2 / (df + 2)) * sum(df) / sum(squares)^2, 1, na.rm = TRUE)
 }
 
 # The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if the

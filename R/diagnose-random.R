@@ -55,7 +55,7 @@ few_levels_finding <- function(unit, evidence) {
   model <- evidence$model
   is_between <- vapply(seq_len(model$rank), function(j) is_level_constant(model$x[, j], unit), NA)
   df <- unit$count - sum(is_between)
-  tested <- intersect(which(is_between & is_predictor(model)), unlist(evidence$focus))
+  tested <- intersect(which(is_between & column_terms(model)[seq_len(model$rank)] > 0), unlist(evidence$focus))
   ratio <- if (df > 0) stats::qt(0.975, df) / stats::qnorm(0.975) else Inf
   limit <- evidence$limits$se_ratio
   facts <- list(unit = unit, df = df, names = names(model$coefficients)[tested])
