@@ -111,8 +111,8 @@ shared_cases <- function(models, keys) {
   list(parts = parts, scale = scale, lead = lead)
 }
 
-# Clusters that a fit's own class has are kept whole too, but a mixed model's groups only if they are
-# declared: without any of a group's cases, random effects of any kind predict alike.
+# Clusters that a fit's own class has are kept whole too, but a mixed model's groups only if they
+# are declared: without any of a group's cases, random effects of any kind predict alike.
 with_own_unit <- function(model) {
   if (offers(model, "random") && is.null(model$design$cluster)) {
     return(model)

@@ -108,9 +108,9 @@ named_source <- function(model, cases, found, formula, changes) {
   if (isTRUE(model$fitter$is_nonlinear)) {
     variables <- Filter(function(name) as.character(name) %in% names(cases$data), variables)
   }
-  is_read <- (is.null(code$subset) || !isFALSE(model$fitter$has_subset)) &&
-    is_written_in(data, code, variables, cases) && reads_cases(data, code, variables, cases)
-  if (!is_read) {
+  is_taken <- !all(!is.null(code$subset), isFALSE(model$fitter$has_subset))
+  is_written <- all(is_taken, is_written_in(data, code, variables, cases))
+  if (!is_written || !reads_cases(data, code, variables, cases)) {
     return(NULL)
   }
   usual <- model$fitter$usual_action %||% getOption("na.action")

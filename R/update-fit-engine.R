@@ -105,7 +105,8 @@ target_family <- function(old, settings, asked) {
   family <- family_of_code(code %||% quote(gaussian))
   usual <- "^(gaussian|binomial|poisson|Gamma|inverse.gaussian|quasi.*|Negative Binomial.*)$"
   kind <- if (is_least_squares(family)) "normal" else "glm"
-  list(code = code, name = family$family, kind = if (grepl(usual, family$family)) kind else "glmmTMB")
+  kind <- if (grepl(usual, family$family)) kind else "glmmTMB"
+  list(code = code, name = family$family, kind = kind)
 }
 
 family_of_code <- function(code) {
@@ -122,7 +123,7 @@ family_of_code <- function(code) {
 
 # `given` has the names of the new model's settings.
 target_engine <- function(old, has_bars, family, given) {
-  needs_tmb <- old == "glmmTMB" || family$kind == "glmmTMB" || any(tmb_formulas %in% given)
+  needs_tmb <- any("glmmTMB" %in% c(old, family$kind), tmb_formulas %in% given)
   if (any(c("correlation", "weights", "random") %in% given)) {
     check_lme_family(family, needs_tmb)
     return(if (has_bars || "random" %in% given) "lme" else "gls")
@@ -171,7 +172,7 @@ with_criterion <- function(settings, model, engine, asked) {
   check_flag(is_reml, "REML")
   settings$REML <- switch(engine,
     lmer = if (!is_reml) FALSE,
-    glmmTMB = if (is_reml && (is.null(settings[["family"]]) || !is.null(asked[["REML"]]))) TRUE
+    glmmTMB = if (is_reml && any(is.null(settings[["family"]]), "REML" %in% names(asked))) TRUE
   )
   if (is_nlme) {
     settings$method <- asked[["method"]] %||% if (!is_reml) "ML"

@@ -88,9 +88,9 @@ check_plain_covariances <- function(fit, formula) {
       return(all(vapply(unclass(covariance), is_plain, NA)))
     }
     width <- length(nlme::Names(covariance))
+    apart <- simple_bars(new_bar(right_side(stats::formula(covariance)), quote(g), "||"))
     width == 1 || inherits(covariance, c("pdSymm", "pdLogChol", "pdNatural")) ||
-      (inherits(covariance, "pdDiag") &&
-         width == length(simple_bars(new_bar(right_side(stats::formula(covariance)), quote(g), "||"))))
+      (inherits(covariance, "pdDiag") && width == length(apart))
   }
   for (level in lme_levels(fit)) {
     if (!is_plain(level$covariance) && any(bar_keys(level$bars) %in% bar_keys(bars_in(formula)))) {
@@ -122,7 +122,7 @@ lme_random_code <- function(model, bars, cases) {
   as.call(c(quote(list), parts))
 }
 
-# The bars of each grouping from the outermost, under the name of the column that lme() takes for it.
+# The bars of each grouping from the outermost, named by the column that lme() takes for it.
 nested_levels <- function(levels, cases) {
   groupings <- lapply(levels, function(bars) bars[[1]][[2]][[3]])
   codes <- lapply(groupings, function(grouping) {

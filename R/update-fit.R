@@ -55,9 +55,9 @@
 #' | No random term left | `lm()`, `glm()`, `glm.nb()` or `gls()` |
 #'
 #' A glmmTMB fit stays one. `lme()` takes only nested groupings and no offset, gets any old
-#' weights as a fixed variance function, and computes a term such as `ave(x, g)` again from the cases
-#' that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would read
-#' them as numbers of cases.
+#' weights as a fixed variance function, and computes a term such as `ave(x, g)` again from the
+#' cases that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would
+#' read them as numbers of cases.
 #'
 #' @section The result's call:
 #' The call names your data frame, as in `data = d`, if that is visible at top level and gives the

@@ -47,7 +47,7 @@ test_that("mixed models stand beside others, in known groups or in new ones", {
   # These data are balanced, so without a subject both fits draw the same line.
   new <- compare_fits(pooled, with_design(sloped, cluster = ~Subject), diagnoses = FALSE)
   expect_equal(summary(new)$loss[2], summary(new)$loss[1])
-  expect_match(about(new)$remarks, "keep Subject whole", all = FALSE)
+  expect_match(about(new)$remarks, "18 clusters of Subject whole", all = FALSE)
 
   logged <- update_fit(sloped, log(.) ~ .)
   expect_false(anyNA(summary(compare_fits(sloped, logged, diagnoses = FALSE))$loss))
@@ -58,7 +58,8 @@ test_that("mixed models stand beside others, in known groups or in new ones", {
 
 test_that("a generalized mixed model has no loss, and its slopes are told from marginal ones", {
   pooled <- glm(cbind(incidence, size - incidence) ~ period, binomial, lme4::cbpp)
-  compared <- compare_fits(pooled, mixed = update_fit(pooled, . ~ . + (1 | herd)), diagnoses = FALSE)
+  mixed <- update_fit(pooled, . ~ . + (1 | herd))
+  compared <- compare_fits(pooled, mixed, diagnoses = FALSE)
   expect_identical(is.na(summary(compared)$loss), c(FALSE, TRUE))
   expect_match(about(compared)$remarks, "No loss for mixed", all = FALSE)
   expect_match(about(compared)$remarks, "of mixed are within a group", all = FALSE)
