@@ -5,6 +5,9 @@ diagnose_clustering <- function(evidence) {
   if (!offers(model, "memory")) {
     return(skipped("Clusters are not sought in partitions; give them to robust_se()."))
   }
+  if (offers(model, "random")) {
+    return(diagnose_omitted_grouping(evidence))
+  }
   if (!offers(model, "independence")) {
     return(skipped("The fit has its own correlation of the errors."))
   }

@@ -51,6 +51,11 @@
 #' `by` slices in the same way by any variable. Smooths that tilt differently from slice to
 #' slice show an interaction that the model lacks.
 #'
+#' @section Mixed models:
+#' The residuals are conditional on the random effects, except for a term that is constant within a
+#' grouping. That grouping's effects would absorb any misfit, and so stay in the term's partial
+#' residuals.
+#'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every term that is not aliased.
 #' @param span The share of the cases in each of the smoother's windows. Larger is
@@ -131,6 +136,7 @@ component_table <- function(model, kept, settings, ...) {
     with_slices(model, panel, term, by, settings$slices)
   })
   panels <- with_adjusted_residuals(model, panels, kept$terms, settings$type)
+  panels <- lapply(panels, with_hidden_effects, model = model)
   columns <- partial_columns(model, panels, kept$terms, settings$span, settings$level)
   is_variable <- vapply(panels, function(panel) isTRUE(panel$is_variable), NA)
   for (i in which(is_variable & is.na(set) & settings$original)) {
@@ -159,6 +165,19 @@ component_table <- function(model, kept, settings, ...) {
     level = settings$level, is_covered = are_covered(model, kept$terms, panels),
     smoothing = describe_smoothing(model, model$root_weights, !offers(model, "additive"))
   )
+}
+
+# `panel`, whose `residuals` take back any random effects that absorb a misfit along its axis.
+with_hidden_effects <- function(model, panel) {
+  hidden <- compute(model, "hidden_effects", panel$values)
+  if (length(hidden) > 1) {
+    panel$residuals <- (panel$residuals %||% unweighted_residuals(model)) + hidden
+  }
+  panel
+}
+
+no_hidden_effects <- function(model, x) {
+  0
 }
 
 # The table's columns on the used rows, each term's after the last one's.

@@ -14,6 +14,8 @@
 #' positive responses on the log scale, so that a smooth stays within the response's range. If some
 #' responses are at an end of it, each window gets half an event more, as in the empirical logit.
 #'
+#' A mixed model's fitted values are its means over the random effects.
+#'
 #' The plot shades a pointwise 95% band around the data's smooth, for independent cases. It is as
 #' wide as the residuals make it, so the model's smooth should mostly lie inside. Discrete values
 #' are jittered.
@@ -38,6 +40,7 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
   model <- read_model(fit, "marginal_model") %||% return(by_response(fit))
   span <- check_share(span, "span")
   check_error_left(model, "A marginal model plot")
+  model <- compute(model, "over_effects")
   chosen <- trend_axes(model, against, data, "A marginal model plot")
   values <- list(response = model$response(), fitted = on_used_rows(model, model$fitted))
   roots <- model$prior_roots()
