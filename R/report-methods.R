@@ -47,6 +47,7 @@ methods_sentences <- function(examined, told) {
       paste0("Lesser signs concerned ", enumerate(note_subjects(told[!is_major]), 12), ".")
     },
     x$finding[x$check %in% about(x)$dealt_with & x$status == "ok"],
+    group_sentences(examined$mixed),
     if (length(others) > 0 && length(opinions$rows) > 0) {
       paste0(
         "We compared the estimates and intervals from ", opinions$given[[1]]$phrase,
@@ -70,7 +71,7 @@ note_subjects <- function(stories) {
 fitting_sentence <- function(model) {
   paste0(
     "We fitted the model ", without_backticks(model_formula_text(model)), " ",
-    fitting_method(model), " to ", count_of(model$total, "case"),
+    fitting_method(model), " to ", count_of(model$total, "case"), groups_clause(model),
     if (!is.null(model$sampling)) " with sampling weights", structure_clause(model),
     lost_rows_clause(model), "."
   )
@@ -81,7 +82,9 @@ fitting_method <- function(model) {
   family <- model$family
   is_weighted <- !is.null(model$root_weights)
   is_absorbed <- !is.null(model$absorbed)
-  if (offers(model, "instruments")) {
+  if (offers(model, "random")) {
+    mixed_method(model)
+  } else if (offers(model, "instruments")) {
     paste0("by ", "weighted "[is_weighted], "two-stage least squares")
   } else if (!is.null(family) && (startsWith(kind, "glm") || is_absorbed)) {
     paste0("as a generalized linear model (", family$family, " family, ", family$link, " link)")
@@ -94,6 +97,9 @@ fitting_method <- function(model) {
 
 # A title has only the start of a long formula, but also that of a curve, which has no terms.
 model_formula_text <- function(model) {
+  if (offers(model, "random")) {
+    return(mixed_formula_text(model))
+  }
   if (!offers(model, "terms") || length(model$smooths) > 0) {
     return(formula_in_title(model$title))
   }

@@ -208,8 +208,7 @@ remedy_opinions <- function(evidence, problems, work) {
   lapply(Filter(is_wanted, problems), function(found) {
     own <- found$repair$refit
     kind <- if (own$name == "update_fit") {
-      family <- as.character(own$arguments$family)[1]
-      paste("the", sub("negbin", "negative binomial", family), "family")
+      refit_kind(own$arguments)
     } else if (found$check == "autocorrelation") {
       "autoregressive errors"
     } else {
@@ -222,4 +221,19 @@ remedy_opinions <- function(evidence, problems, work) {
     }
     c(action_opinion(evidence, name, phrase, own), mends = found$check)
   })
+}
+
+# What these `arguments` of `update_fit()` change in the errors.
+refit_kind <- function(arguments) {
+  family <- arguments[["family"]]
+  family <- if (is.call(family) && called_name(family) != "::") called_name(family) else family
+  kinds <- c(
+    ziformula = "zero inflation", correlation = "autoregressive errors",
+    weights = "estimated weights", dispformula = "a model for the dispersion"
+  )
+  changes <- c(
+    sprintf("the %s family", sub("negbin", "negative binomial", utils::tail(paste(family), 1))),
+    kinds[intersect(names(kinds), names(arguments))]
+  )
+  if (length(changes) > 0) enumerate(changes) else "other random effects"
 }

@@ -1,5 +1,5 @@
-# The parts of a report. `examined` is what `examine_fit()` gives, with the fit's `opinions` and
-# its tests of `instruments`; and `level` is that of the headings.
+# The parts of a report. `examined` is what `examine_fit()` gives, with the fit's `opinions`, its
+# tests of `instruments` and what is known of a `mixed` model; and `level` is that of the headings.
 
 fit_section <- function(examined, level, id = "finding") {
   x <- examined$result
@@ -19,7 +19,7 @@ fit_section <- function(examined, level, id = "finding") {
       )
     }),
     html_heading(level, "Every check"), checks_content(stories, info),
-    instruments_content(examined$instruments, level),
+    instruments_content(examined$instruments, level), mixed_content(examined$mixed, level),
     html_heading(level, "The coefficients, under second opinions"),
     opinions_content(examined$opinions),
     html_heading(level, "Unusual cases"), cases_content(examined),

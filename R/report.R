@@ -6,6 +6,9 @@
 #' * **The verdict** of [diagnose()].
 #' * **Each finding**, with its plot, its remedy and the code for that; and the checks that passed.
 #' * **The instruments**, if the fit has any: the table of [instrument_test()].
+#' * **The random effects and the groups**, for a mixed model: the tests and plots of
+#'   [random_effects()], and [group_influence()] for each of the first three groupings. That is left
+#'   out past 2,000 crossed effects.
 #' * **Second opinions** on the coefficients: robust standard errors of the kind that the findings
 #'   call for, a robust fit, the bootstrap, the fit without the unusual cases, and any remedy that
 #'   only models the errors. The first column has the errors in `vcov`, or else the fit's own.
@@ -52,7 +55,8 @@ write_report <- function(fit, file, title = "Regression diagnostics", ...) {
   examine <- function(i) {
     examined <- examine_fit(asked[[i]]$fit, asked[[i]]$settings)
     c(examined, list(
-      opinions = second_opinions(examined), instruments = reported_instruments(examined$evidence)
+      opinions = second_opinions(examined), instruments = reported_instruments(examined$evidence),
+      mixed = reported_mixed(examined$evidence)
     ))
   }
   page <- with_plain_numbers(html_page(title, if (length(asked) == 1) {

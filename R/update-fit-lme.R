@@ -160,25 +160,25 @@ lme_level_name <- function(grouping, outer) {
   name
 }
 
-nlme_call <- function(name, ...) {
+lme_call <- function(name, ...) {
   as.call(list(call("::", quote(nlme), as.name(name)), ...))
 }
 
 covariance_of_bars <- function(bars) {
   blocks <- lapply(bars, function(bar) {
     effects <- call("~", bar[[2]][[2]])
-    if (called_name(bar[[2]]) == "||") nlme_call("pdDiag", effects) else effects
+    if (called_name(bar[[2]]) == "||") lme_call("pdDiag", effects) else effects
   })
-  if (length(blocks) == 1) blocks[[1]] else nlme_call("pdBlocked", as.call(c(quote(list), blocks)))
+  if (length(blocks) == 1) blocks[[1]] else lme_call("pdBlocked", as.call(c(quote(list), blocks)))
 }
 
 covariance_code <- function(covariance) {
   if (inherits(covariance, "pdBlocked")) {
     blocks <- lapply(unname(unclass(covariance)), covariance_code)
-    return(nlme_call("pdBlocked", as.call(c(quote(list), blocks))))
+    return(lme_call("pdBlocked", as.call(c(quote(list), blocks))))
   }
   effects <- call("~", right_side(stats::formula(covariance)))
-  if (inherits(covariance, "pdLogChol")) effects else nlme_call(class(covariance)[1], effects)
+  if (inherits(covariance, "pdLogChol")) effects else lme_call(class(covariance)[1], effects)
 }
 
 # nlme has no prior weights, but a fixed variance function of their inverse is the same.
@@ -192,9 +192,9 @@ with_weights_as_variance <- function(cases, settings) {
       names(cases$data)[names(cases$data) == "(weights)"] <- ".weights"
       weights$call <- quote(.weights)
     }
-    fixed <- nlme_call("varFixed", bquote(~ I(1 / .(weights$call))))
+    fixed <- lme_call("varFixed", bquote(~ I(1 / .(weights$call))))
     own <- settings[["weights"]]
-    settings$weights <- if (is.null(own)) fixed else nlme_call("varComb", fixed, own)
+    settings$weights <- if (is.null(own)) fixed else lme_call("varComb", fixed, own)
     cases$arguments$weights <- NULL
   }
   list(cases = cases, settings = settings)
