@@ -82,15 +82,16 @@ test_that("an uneven variance goes to CR2 if the groups are nested, and else to 
   expect_match(found$code[1], "CR2|varIdent")
   expect_identical(row_of(rechecked(found, "variance"), "variance")$status, "ok")
   weighted <- nlme::lme(z ~ x + f, d, ~ 1 | g, weights = nlme::varIdent(form = ~ 1 | f))
-  expect_identical(row_of(diagnose(weighted), "variance")$status, "ok")
+  expect_identical(about(diagnose(weighted))$dealt_with, "variance")
 })
 
 test_that("a variance that differs by group is told by the grouping, or by what explains it", {
   withr::local_seed(5)
   d <- grouped_data(30, 12)
-  d$y <- d$eta + exp(rnorm(30, sd = 0.5))[d$g] * rnorm(360)
+  d$y <- d$eta + exp(rnorm(30, sd = 0.7))[d$g] * rnorm(360)
   found <- diagnose(lme4::lmer(y ~ x + (1 | g), d))
   expect_identical(row_of(found, "variance")$term, "g")
+  expect_match(row_of(found, "normality")$remedy, "changes with g, which can cause that")
   withr::local_pdf(NULL)
   expect_no_error(plot(found))
   d$arm <- factor(as.integer(d$g) %% 2)
@@ -99,22 +100,28 @@ test_that("a variance that differs by group is told by the grouping, or by what 
   expect_identical(untried_findings(fit, "variance")[[1]]$term, "arm")
 })
 
-test_that("the mares' cycles are autocorrelated, as Pinheiro and Bates found, until that is fitted", {
+test_that("the mares' cycles are autocorrelated, until that is fitted", {
   fit <- lme4::lmer(follicles ~ sin(2 * pi * Time) + cos(2 * pi * Time) + (1 | Mare), nlme::Ovary)
   found <- diagnose(fit)
   expect_identical(row_of(found, "autocorrelation")$status, "problem")
   expect_match(row_of(found, "autocorrelation")$code, "correlation = nlme::cor")
-  expect_identical(row_of(rechecked(found, "autocorrelation"), "autocorrelation")$status, "ok")
+  expect_identical(about(rechecked(found, "autocorrelation"))$dealt_with, "autocorrelation")
   expect_identical(row_of(diagnose(fit, vcov = "CR2"), "autocorrelation")$status, "ok")
+  status_with <- function(vcov) row_of(diagnose(fit, vcov = vcov), "autocorrelation")$status
+  expect_identical(status_with(robust_vcov(fit, "CR2")), "ok")
+  expect_identical(status_with(1.1 * as.matrix(vcov(fit))), "problem")
+  expect_refusal(diagnose(fit, vcov = "HC3"), "clustered type")
 })
 
 test_that("a series runs within the right grouping, in the order of its times", {
   withr::local_seed(6)
   d <- grouped_data()
-  d$y <- d$eta + rnorm(15)[d$h] + serial_errors(d, 0.7)
-  crossed <- row_of(diagnose(lme4::lmer(y ~ x + (1 | h) + (1 | g), d)), "autocorrelation")
+  d$item <- factor(sample(50, 320, replace = TRUE))
+  d$y <- d$eta + rnorm(50)[d$item] + serial_errors(d, 0.7)
+  fit <- lme4::lmer(y ~ x + (1 | item) + (1 | g), d)
+  crossed <- row_of(diagnose(fit), "autocorrelation")
   expect_match(crossed$finding, "^Within g, ")
-  expect_match(crossed$code, "^autocorrelation_test")
+  expect_lt(eval(str2lang(crossed$code))$p.value[1], 1e-4)
 
   d$y <- d$eta + serial_errors(d, 0.7)
   d$region <- factor(as.integer(d$g) %% 10)
@@ -125,6 +132,9 @@ test_that("a series runs within the right grouping, in the order of its times", 
   expect_match(row_of(timed, "autocorrelation")$finding, "^Within g, ")
   expect_match(row_of(timed, "autocorrelation")$code, "corCAR1(form = ~time)", fixed = TRUE)
   expect_identical(row_of(rechecked(timed, "autocorrelation"), "autocorrelation")$status, "ok")
+
+  gathered <- diagnose(lme4::lmer(y ~ x + (1 | g), d), cluster = ~region)
+  expect_match(row_of(gathered, "autocorrelation")$finding, "^Within g, ")
 
   sorted <- lme4::lmer(y ~ x + (1 | g), d[order(d$g, d$y), ])
   expect_match(untried_findings(sorted, "autocorrelation")[[1]]$facts$reason, "sorted")
@@ -157,7 +167,8 @@ test_that("too many zeros go to glmmTMB, and those of overdispersion do not", {
   expect_close(found$size[1], 0.3, 0.25)
   expect_false("problem" %in% rechecked(found, "zeros")$status)
   spread <- lme4::glmer(rnbinom(200, 1, mu = exp(1 + eta)) ~ x + (1 | g), d, poisson)
-  expect_identical(field_of(untried_findings(spread, c("zeros", "dispersion")), "kind"), "dispersion")
+  found <- untried_findings(spread, c("zeros", "dispersion"))
+  expect_identical(field_of(found, "kind"), "dispersion")
 })
 
 test_that("a 0/1 or count response in a linear mixed model goes to its family", {
@@ -188,10 +199,10 @@ test_that("clustering points on to a mixed model that can be fitted and diagnose
   plain <- lm(Reaction ~ Days, lme4::sleepstudy)
   found <- row_of(diagnose(plain), "clustering")
   expect_match(found$code, "^robust_se")
-  code <- regmatches(found$remedy, regexpr("update_fit[(].*[)][)]", found$remedy))
-  mixed <- eval(str2lang(code))
+  code <- str2lang(sub(".* run (.*)[.]$", "\\1", found$remedy))
+  mixed <- eval(code[[2]])
   expect_close(logLik(mixed), logLik(lme4::lmer(Reaction ~ Days + (1 | Subject), lme4::sleepstudy)))
-  expect_s3_class(diagnose(mixed), "regdiag_diagnose")
+  expect_s3_class(eval(code), "regdiag_diagnose")
   quasi <- glm(Reaction ~ Days, quasipoisson, lme4::sleepstudy)
   expect_no_match(row_of(diagnose(quasi), "clustering")$remedy, "update_fit")
 })
