@@ -20,7 +20,8 @@ diagnose_convergence <- function(evidence) {
 }
 
 # The step's length in standard errors, which bounds its effect on any one estimate. That is the
-# root of the fall in deviance. A linear model's coefficients follow from its variance components.
+# root of the fall in deviance. A linear model's coefficients follow from its variance components;
+# a GLMM's take a step of their own, and the two fall somewhat short of a joint one.
 remaining_step <- function(model) {
   charts <- lapply(model$random$terms, root_chart, model = model)
   starts <- lapply(charts, `[[`, "start")

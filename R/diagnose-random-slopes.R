@@ -133,7 +133,7 @@ slope_moments <- function(model, columns, unit, weights) {
   probes <- if (is_exact) {
     diag(count)
   } else {
-    draws <- if (count > 500) 2 else 8
+    draws <- min(max(ceiling(2000 / count), 2), max(2e5 %/% model$n, 8))
     with_fixed_seed(matrix(sample(c(-1, 1), count * draws, TRUE), count)) / sqrt(draws)
   }
   roots <- rep(sqrt(weights), ncol(columns))
