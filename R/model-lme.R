@@ -49,7 +49,7 @@ check_lme <- function(fit) {
 # The fit keeps no model matrix. These are its lm-shaped `components`, its `random` terms and the
 # groups of its correlation, its `series`, from the first data that give back all its fitted values.
 lme_rebuilt <- function(fit) {
-  for (data in data_candidates(fit, environment(fit$terms))) {
+  for (data in taken_from_fit(data_candidates(fit, environment(fit$terms)))) {
     found <- tryCatch(suppressWarnings(lme_on_data(fit, data)), error = function(error) {
       if (is_out_of_memory(error)) stop(error)
     })

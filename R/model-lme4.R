@@ -2,40 +2,51 @@
 
 read_lme4 <- function(fit) {
   need_package("lme4", fit)
-  parts <- lme4_parts(fit)
-  components <- fixed_components(parts$formula, fit@frame, parts$x, parts$estimates)
-  check_fixed_part(components, parts$x %*% fit@beta)
-  is_linear <- is.null(parts$family)
-  components <- c(components, parts[c("y", "family", "dispersion", "is_reml", "covariance")], list(
+  parts <- taken_from_fit(lme4_parts(fit))
+  components <- fixed_components(parts$formula, parts$frame, parts$x, parts$estimates)
+  check_fixed_part(components, parts$fixed)
+  shared <- c("y", "family", "dispersion", "is_reml", "covariance", "call", "unfinished")
+  components <- c(components, parts[shared], list(
     weights = if (any(parts$weights != 1)) parts$weights,
     offset = if (any(parts$offset != 0)) parts$offset, linear.predictors = parts$eta,
-    call = fit@call, data = attr(fit, "regdiag_data"), unfinished = lme4_complaints(fit@optinfo)
+    data = attr(fit, "regdiag_data")
   ))
-  mixed_model(components, lme4_terms(fit, parts), if (is_linear) "lmer" else "glmer")
+  random <- taken_from_fit(lme4_terms(fit, parts))
+  mixed_model(components, random, if (is.null(parts$family)) "lmer" else "glmer")
 }
 
 # What the fit holds in its reference objects. Their compiled code writes to its vectors in place,
 # so those are copied.
 lme4_parts <- function(fit) {
   is_linear <- class(fit)[1] != "glmerMod"
-  parts <- tryCatch(error = abort_unreadable, {
-    response <- fit@resp
-    list(
-      formula = stats::formula(fit), x = fit@pp$X, estimates = lme4::fixef(fit),
-      y = response$y + 0, weights = response$weights + 0, offset = response$offset + 0,
-      eta = (if (is_linear) response$mu else response$eta) + 0,
-      entries = sparse_entries(fit@pp$Zt), lambda = sparse_entries(fit@pp$Lambdat),
-      family = if (!is_linear) stats::family(fit), dispersion = stats::sigma(fit)^2,
-      is_reml = lme4::isREML(fit),
-      covariance = if (!is_linear) suppressWarnings(stats::vcov(fit, correlation = FALSE))
-    )
-  })
+  response <- fit@resp
+  parts <- list(
+    formula = stats::formula(fit), frame = fit@frame, call = fit@call, x = fit@pp$X,
+    estimates = lme4_estimates(fit), fixed = fit@pp$X %*% fit@beta, y = response$y + 0,
+    weights = response$weights + 0, offset = response$offset + 0,
+    eta = (if (is_linear) response$mu else response$eta) + 0,
+    entries = sparse_entries(fit@pp$Zt), lambda = sparse_entries(fit@pp$Lambdat),
+    family = if (!is_linear) stats::family(fit), dispersion = stats::sigma(fit)^2,
+    is_reml = lme4::isREML(fit), unfinished = lme4_complaints(fit@optinfo),
+    covariance = if (!is_linear) suppressWarnings(stats::vcov(fit, correlation = FALSE))
+  )
   for (name in c("y", "weights", "offset", "eta")) {
     check_component(parts, name, NROW(fit@frame))
   }
-  check_component(list(beta = fit@beta), "beta", ncol(parts$x))
   check_component(parts, "dispersion", 1)
   parts
+}
+
+# Those for the columns as they were given, if `autoscale` has changed them. `fixef()` can miss that.
+lme4_estimates <- function(fit) {
+  x <- fit@pp$X
+  estimates <- stats::setNames(fit@beta, colnames(x))
+  if (!is.null(attr(x, "scaled:scale"))) {
+    is_slope <- colnames(x) != "(Intercept)"
+    slopes <- estimates[is_slope] / attr(x, "scaled:scale")
+    estimates <- replace(estimates - sum(slopes * attr(x, "scaled:center")), is_slope, slopes)
+  }
+  estimates
 }
 
 lme4_terms <- function(fit, parts) {
@@ -65,8 +76,9 @@ lme4_terms <- function(fit, parts) {
 # A fit on the boundary has converged.
 lme4_complaints <- function(report) {
   checks <- unlist(report$conv$lme4$messages)
+  reason <- c(report$message, unlist(report$warnings), "no reason is given")[1]
   c(
-    if (isTRUE(report$conv$opt != 0)) paste("the optimizer stopped:", report$message %||% "failure"),
+    if (isTRUE(report$conv$opt != 0)) paste("the optimizer stopped:", reason),
     grep("boundary (singular)", checks, fixed = TRUE, invert = TRUE, value = TRUE)
   )
 }

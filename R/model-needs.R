@@ -186,6 +186,20 @@ diagnostic_needs <- local({
   )
 })
 
+# What to use instead for a mixed model, where the usual sentence would not serve.
+mixed_alternatives <- list(
+  fragility = "Use group_influence(), or coef_influence() and then joint_influence().",
+  cluster_test = "Use diagnose(), or add a random effect for the grouping with update_fit().",
+  calibration_curve = "Use marginal_model() or residual_trend().",
+  robust_fit = "Use diagnose() for its outlying cases and groups, or the package robustlmm.",
+  gls_fit = "Give update_fit() a `correlation` or `weights` from nlme, or a `dispformula`.",
+  bootstrap_coefs = "Use robust_se() if the groupings are nested, or lme4::bootMer().",
+  permutation_test = "Use robust_se() if the groupings are nested, or anova() of two fits.",
+  cross_validate = "Use compare_fits(), or the deleted residuals of case_influence().",
+  ridge_trace = "Use collinearity(), or give the coefficients a random effect.",
+  best_subsets = "Fit the candidates by maximum likelihood, and use compare_fits()."
+)
+
 # The parts of a declared design that the export `name` allows for, or has no need to.
 design_allowances <- function(name) {
   grouped <- c(
@@ -230,7 +244,10 @@ read_model <- function(fit, name) {
   # An export's own `data` may serve a fit that keeps none.
   data <- get0("data", parent.frame(), inherits = FALSE)
   model <- read_fit(with_offered_data(fit, data))
-  model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
+  instead <- if (offers(model, "random")) mixed_alternatives[[name]]
+  model <- with_capabilities(
+    model, needs_of(model, name), wanted$method, instead %||% wanted$instead
+  )
   model <- with_instrument_note(model, name)
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model

@@ -3,11 +3,11 @@
 # The `components` for the fixed part, from a `frame` that has the variables of every part. `used`
 # is the matrix that was fitted, without any aliased columns, and `estimates` are its coefficients.
 fixed_components <- function(formula, frame, used, estimates) {
-  if (!is.data.frame(frame) || !inherits(attr(frame, "terms"), "terms")) {
-    abort_damaged("it has no model frame")
-  }
   whole <- attr(frame, "terms")
-  variables <- term_calls(whole)
+  variables <- if (inherits(whole, "terms")) term_calls(whole)
+  if (!is.data.frame(frame) || is.null(variables) || length(frame) < length(variables)) {
+    abort_damaged("it has no whole model frame")
+  }
   terms <- stats::terms(without_bars(formula), data = frame[seq_along(variables)])
   places <- vapply(term_calls(terms), FUN.VALUE = 0L, function(own) {
     Position(function(other) identical(own, other), variables)
@@ -104,20 +104,22 @@ sparse_entries <- function(x) {
 # There must be a whole factor for each term with these column `names`, and `count` effects in all.
 check_groupings <- function(groupings, names, rows, count) {
   is_whole <- function(groups) is.factor(groups) && length(groups) == rows && !anyNA(groups)
-  is_sound <- length(groupings) == length(names) && all(vapply(groupings, is_whole, NA)) &&
+  is_sound <- length(groupings) == length(names(names)) && all(vapply(groupings, is_whole, NA)) &&
     sum(lengths(names) * vapply(groupings, nlevels, 0)) == count
   if (!is_sound) {
     abort_damaged("its groupings do not match its random effects")
   }
 }
 
-# For the `error` of a fit's own package, when that is asked for a part of it.
-abort_unreadable <- function(error) {
-  if (is_out_of_memory(error) || inherits(error, "regdiag_error")) {
-    stop(error)
-  }
-  abort_damaged(paste0(
-    "its own package cannot read it (", shorten(conditionMessage(error), 80),
-    "), perhaps since another version made it"
-  ))
+# The value of `code`, which takes a fit apart and asks its own package about it.
+taken_from_fit <- function(code) {
+  tryCatch(code, error = function(error) {
+    if (is_out_of_memory(error) || inherits(error, "regdiag_error")) {
+      stop(error)
+    }
+    abort_damaged(paste0(
+      "a part of it cannot be read (", shorten(gsub("\\s+", " ", conditionMessage(error)), 80),
+      "), perhaps since another version of its package made it"
+    ))
+  })
 }

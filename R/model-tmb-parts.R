@@ -5,12 +5,12 @@
 
 # `given` has the parameters of each case's law: see model-laws.R.
 tmb_parts <- function(fit) {
-  inputs <- tryCatch(tmb_inputs(fit), error = abort_unreadable)
+  inputs <- tmb_inputs(fit)
   check_tmb_estimated(inputs)
   data <- inputs$data
   values <- inputs$values
   rows <- length(data$yobs)
-  report <- tryCatch(tmb_report(data, values), error = abort_unreadable)
+  report <- suppressWarnings(tmb_report(data, values))
   x <- tmb_matrix(data, "X")
   spread_columns <- tmb_matrix(data, intersect(c("Xdisp", "Xd"), names(data)))
   link <- stats::make.link(inputs$link)
@@ -21,7 +21,8 @@ tmb_parts <- function(fit) {
     formula = inputs$formula, family = inputs$family, link = link, x = x,
     estimates = stats::setNames(values$beta, colnames(x)), fixed = x %*% values$beta,
     y = as.double(data$yobs), weights = as.double(data$weights), offset = as.double(data$offset),
-    eta = checked_finite(report$eta, "its linear predictor"), log_likelihood = report$log_likelihood,
+    eta = checked_finite(report$eta, "its linear predictor"),
+    log_likelihood = report$log_likelihood,
     given = list(
       mu = link$linkinv(report$eta), phi = phi, shape = values$psi %||% values$thetaf,
       size = if (length(data$size) > 0) as.double(data$size) else rep(1, rows),
@@ -135,10 +136,10 @@ tmb_law <- function(parts) {
     }
   }
   zeros <- if (parts$has_zero_model) (if (parts$is_hurdle) "hurdle" else "zero-inflated")
+  family <- sub("truncated_", if (is.null(zeros)) "truncated " else "", parts$family)
   list(
     law = law, given = parts$given, link = parts$link, has_zero_model = parts$has_zero_model,
-    name = paste(c(zeros, sub("truncated_", if (is.null(zeros)) "truncated " else "", parts$family)), collapse = " "),
-    family = parts$family,
+    name = paste(c(zeros, family), collapse = " "), family = parts$family,
     caveat = if (parts$has_other_effects) {
       "Held fixed: the predicted random effects of the zeros or the dispersion."
     }

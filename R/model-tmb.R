@@ -2,16 +2,17 @@
 
 read_tmb <- function(fit) {
   need_package("glmmTMB", fit)
-  parts <- tmb_parts(fit)
-  components <- tmb_components(fit, parts)
+  parts <- taken_from_fit(tmb_parts(fit))
+  components <- taken_from_fit(tmb_components(fit, parts))
   law <- tmb_law(parts)
   obstacle <- tmb_obstacle(parts)
   check_tmb_copies(parts, obstacle)
   if (!is.null(obstacle)) {
-    return(law_model(components, tmb_terms(fit, parts, 1), "glmmTMB", law, obstacle))
+    random <- taken_from_fit(tmb_terms(fit, parts, 1))
+    return(law_model(components, random, "glmmTMB", law, obstacle))
   }
   components <- with_tmb_family(components, fit, parts)
-  random <- tmb_terms(fit, parts, components$dispersion)
+  random <- taken_from_fit(tmb_terms(fit, parts, components$dispersion))
   if (length(random) == 0) {
     return(tmb_plain_model(components, parts$has_spread_model))
   }

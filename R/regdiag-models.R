@@ -84,6 +84,29 @@
 #' within models where they are not least squares. `sunab()` is read on its own columns, before they
 #' are averaged.
 #'
+#' @section Mixed models:
+#' These are `lmer()`, `glmer()` and `glmer.nb()` from lme4, lmerTest's `lmer()`, `nlme::lme()` and
+#' `glmmTMB::glmmTMB()`, with nested or crossed effects, random slopes and structured covariances.
+#' Leverage and the deletion of cases hold the variance components fixed, and with them any
+#' `correlation` or variance function of `lme()` and any Gaussian `dispformula`. They are then exact
+#' for a linear mixed model, and one step for a GLMM. [group_influence()] lets the components move.
+#' [random_effects()] checks the effects themselves.
+#'
+#' A glmmTMB model is least squares at its optimum if its family is `gaussian`, `binomial`,
+#' `poisson`, `nbinom2` or `Gamma`, it has no `ziformula`, and only a Gaussian has a `dispformula`.
+#' Without random effects it is then read as the `lm` or `glm` that it is. Any other has only
+#' [residual_qq()], [residual_trend()], [dispersion_test()], [random_effects()], and a [diagnose()]
+#' that runs such checks and says what it leaves out. That covers zero inflation, hurdles and the
+#' families `nbinom1`, `nbinom12`, `genpois`, their truncated forms, `betabinomial`, `beta_family`,
+#' `tweedie`, `lognormal` and `t_family`. The residuals come from the fit's own distribution, given
+#' a draw of the random effects of its mean. Its other parameters are taken as known, so the tests
+#' err on the safe side.
+#'
+#' Refused are `nlmer()`, `nlme()` and `MASS::glmmPQL()`; a residual variance that was fixed, as by
+#' `dispformula = ~0`; and in glmmTMB other families, and coefficients that are mapped or have a
+#' prior. glmmTMB takes weights as numbers of copies, so any but 0 and 1 are refused too, except in
+#' a binomial, Poisson or `nbinom2` model of the first kind and as a binomial's trials.
+#'
 #' @section Instruments:
 #' Two-stage least squares is read from `ivreg()` in ivreg or AER, `iv_robust()`, `feols()` and
 #' `plm()`. [instrument_test()] tests the instruments. Deleting a case or a group refits both stages
@@ -104,10 +127,11 @@
 #' those fitted values.
 #'
 #' @section Fits that keep no data:
-#' Fits from fixest, estimatr and `gls()` keep no model frame, and those from `nls()` and `plm()` no
-#' row names. They come from the data frame that the call names, once that is shown to reproduce the
-#' fit. If it has changed or gone, or the call has code such as `subset(d, ...)` in its place, set
-#' `fit$data <- d`, or give it as `data` to a function that takes that.
+#' Fits from fixest, estimatr, `gls()` and `lme(keep.data = FALSE)` keep no model frame, and those
+#' from `nls()` and `plm()` no row names. They come from the data frame that the call names, once
+#' that is shown to reproduce the fit. If it has changed or gone, or the call has code such as
+#' `subset(d, ...)` in its place, set `fit$data <- d`, or give it as `data` to a function that takes
+#' that.
 #'
 #' @section Wrappers:
 #' A parsnip fit, a workflow or the result of caret's `train()` is read as the fit inside it. After

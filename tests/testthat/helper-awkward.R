@@ -297,7 +297,9 @@ foreign_fits <- function() {
       "survey", survey::svyglm(y ~ x, survey::svydesign(~1, weights = ~w, data = d)),
       "survey design"
     ),
-    lmer = if_installed("lme4", suppressMessages(lme4::lmer(y ~ x + (1 | g), d)), "random effects"),
+    glmmPQL = if_installed(
+      "nlme", MASS::glmmPQL(yes ~ x, ~ 1 | g, binomial, d, verbose = FALSE), "working response"
+    ),
     unknown = list(structure(fit, class = c("mine", "lm")), "class mine"),
     data_frame = list(d, "class data.frame"),
     null = list(NULL, "NULL"),

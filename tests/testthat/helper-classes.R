@@ -226,7 +226,10 @@ needed_arguments <- function(name, cases) {
 # The outcome of the export `name`, whose result must be whole and must print and plot.
 expect_usable <- function(name, fit, cases, lines = 30) {
   set.seed(1)
-  outcome <- outcome_of(do.call(name, c(list(quote(fit)), needed_arguments(name, cases))))
+  # No group may cut through the correlation of an lme fit, whose own groups serve instead.
+  is_grouped <- name == "group_influence" && inherits(fit, "lme")
+  arguments <- if (!is_grouped) needed_arguments(name, cases)
+  outcome <- outcome_of(do.call(name, c(list(quote(fit)), arguments)))
   result <- outcome$value
   if (is.data.frame(result)) {
     expect_false(any(vapply(Filter(is.double, unclass(result)), function(x) any(is.nan(x)), NA)))

@@ -145,3 +145,11 @@ mixed_examples <- function(d) {
     tmb_plain = tmb_fit(y ~ x + z + g, d)
   )
 }
+
+# A `table` has the fixed effects of a mixed `fit`, with the standard errors of its own summary.
+expect_fixed_effects <- function(table, fit) {
+  own <- stats::coef(suppressWarnings(summary(fit)))
+  own <- (if (is.matrix(own)) own else own$cond)[table$term, , drop = FALSE]
+  expect_close(table$estimate / own[, 2], own[, 1] / own[, 2], 1e-3, floor = 1)
+  expect_close(table$std.error, own[, 2], 1e-5)
+}

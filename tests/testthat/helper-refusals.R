@@ -72,8 +72,9 @@ calibration_reasons <- function(fit, design) {
 
 # As `family_refusal()`, for any export.
 refusal_due <- function(name, fit) {
-  if (name == "instrument_test") {
-    return("has no instruments")
+  lacking <- c(instrument_test = "has no instruments", random_effects = "has no random effects")
+  if (name %in% names(lacking)) {
+    return(lacking[[name]])
   }
   if (name != "calibration_curve") {
     return(family_refusal(name, fit))

@@ -39,6 +39,7 @@ checks <- list(
   spread_level = expect_spread_level,
   robust_se = expect_robust_se,
   instrument_test = function(result, cell) testthat::fail("No fit in this grid has instruments."),
+  random_effects = function(result, cell) testthat::fail("No fit in this grid has random effects."),
   autocorrelation_test = expect_autocorrelation_test,
   cluster_test = expect_cluster_test,
   coef_stability = expect_coef_stability,

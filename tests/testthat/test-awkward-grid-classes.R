@@ -29,8 +29,10 @@ expect_deletions <- function(class, fit, cell, name) {
   joint <- quietly(joint_influence(fit, design$cases[set]))
   expected <- (real$coefficients - whole$coefficients) / errors
   expect_close(joint$change, expected, tolerance, floor = 1)
-  if (is_exact) {
-    groups <- stats::setNames(seq_along(design$cases) %in% set, design$cases)
+  groups <- stats::setNames(seq_along(design$cases) %in% set, design$cases)
+  if (inherits(fit, "lme") && !is.null(fit$modelStruct$corStruct)) {
+    expect_refusal(group_influence(fit, groups), "separates cases whose errors are correlated")
+  } else if (is_exact) {
     expect_close(-second_group_pulls(fit, groups) / errors, expected, floor = 1)
   }
 }

@@ -25,8 +25,13 @@ for (i in seq_along(classes)) {
       fit <- classes[[i]]$fit(cells[[name]])
       model <- quietly(read_fit(fit))
       result <- expect_comparable(fit, used_labels(model))
-      expect_identical(anyNA(summary(result)$loss), !offers(model, "independence"))
+      has_loss <- offers(model, "independence") ||
+        names(classes)[i] %in% c("lmer", "lmer_crossed", "lme", "tmb")
+      expect_identical(anyNA(summary(result)$loss), !has_loss)
       own <- result[result$model == "one", ]
+      if (offers(model, "random")) {
+        return(expect_fixed_effects(own, fit))
+      }
       places <- match(own$term, names(stats::coef(fit)))
       expect_close(own$estimate, stats::coef(fit)[places])
       covariance <- stats::vcov(fit)
@@ -44,6 +49,7 @@ test_that("compare_fits takes every class at once", {
   expect_identical(nrow(found), length(examples) + 1L)
   expect_setequal(found$model[is.na(found$loss)], c(
     "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
-    "robust_counts", "glm_binomial", grep("instruments|aer|iv|pois", names(examples), value = TRUE)
+    "robust_counts", "glm_binomial", "lme_serial", "tmb_counts", "tmb_zeros",
+    grep("instruments|aer|iv|pois|glmer", names(examples), value = TRUE)
   ))
 })

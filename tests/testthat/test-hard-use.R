@@ -38,6 +38,39 @@ test_that("a fit with any part damaged gets an answer or a refusal in words", {
   }
 })
 
+# Each `fit` that a harm makes of a mixed one, with the `path` of its part. lme4's parts are slots,
+# and glmmTMB's compiled model is an environment, which every copy shares.
+damaged_mixed_fits <- function(fit) {
+  within <- function(name) lapply(names(fit[[name]]), function(part) c(name, part))
+  paths <- if (isS4(fit)) {
+    as.list(setdiff(names(attributes(fit)), "class"))
+  } else {
+    holders <- intersect(c("fit", "frame", "modelInfo", "modelStruct", "coefficients"), names(fit))
+    c(as.list(names(fit)), do.call(c, lapply(holders, within)))
+  }
+  made <- lapply(paths, function(path) {
+    lapply(harms, function(harm) {
+      tryCatch(error = function(error) NULL, suppressWarnings(list(
+        path = toString(path),
+        fit = if (isS4(fit)) `attr<-`(fit, path, harm(attr(fit, path))) else harmed(fit, path, harm)
+      )))
+    })
+  })
+  Filter(Negate(is.null), do.call(c, made))
+}
+
+test_that("a mixed fit with any part damaged gets an answer or a refusal in words", {
+  withr::local_seed(1)
+  fits <- mixed_examples(transform(example_data(), id = rep(1:12, each = 5)))
+  for (kind in c("lmer", "glmer", "lme_serial", "tmb_counts", "tmb_zeros")) {
+    for (damaged in damaged_mixed_fits(fits[[kind]])) {
+      tried <- if (is_thorough) diagnostics() else list(residual_trend)
+      is_sound <- vapply(tried, is_answered_in_words, NA, damaged$fit)
+      expect(all(is_sound), paste(toString(names(which(!is_sound))), "on", kind, damaged$path))
+    }
+  }
+})
+
 test_that("values that no fit could hold are named", {
   d <- example_data(40)
   linear <- lm(y ~ x + g, d)

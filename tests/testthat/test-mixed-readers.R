@@ -3,6 +3,7 @@
 sleep <- lme4::sleepstudy
 sleep$period <- factor(sleep$Days %/% 4)
 calmly <- function(code) suppressMessages(suppressWarnings(code))
+calmly(loadNamespace("glmmTMB"))
 oats <- as.data.frame(nlme::Oats)[order(sin(1:72)), ][-(1:5), ]
 
 # The problem is solved again, so this holds only if every part of the fit was read rightly.

@@ -136,7 +136,7 @@ test_that("every class of fit knows its own data from the same rows reversed", {
   data <- transform(d, x = round(x))
   reversed <- `rownames<-`(data[60:1, ], rownames(data))
   fits <- class_examples()
-  for (fit in fits[names(fits) != "partitioned"]) {
+  for (fit in fits[!names(fits) %in% c("partitioned", "tmb_zeros")]) {
     result <- quietly(case_influence(fit))
     expect_identical(augment(result, data)$.hat, result$hat)
     expect_refusal(augment(result, reversed), "other values")

@@ -3,18 +3,22 @@
 
 library(regdiag)
 helpers <- new.env(parent = asNamespace("regdiag"))
-for (topic in c("data", "expect", "classes")) {
+for (topic in c("data", "expect", "classes", "mixed-classes")) {
   sys.source(paste0("tests/testthat/helper-", topic, ".R"), helpers)
 }
 
 # The examples in a column must agree.
 tables <- list(
   list(
-    lm = c("lm", "gls_weights", "gls_fit_weights"), glm = "glm", "glm, binomial" = "glm_binomial",
+    lm = c("lm", "gls_weights", "gls_fit_weights", "tmb_plain"), glm = "glm", "glm, binomial" = "glm_binomial",
     mlm = "mlm", lm_robust = "lm_robust",
     nls = "nls", gam = "gam", "gam, counts" = "gam_counts", gls = c("gls", "gls_fit"),
     robust = c("rlm", "lmrob", "robust_fit", "robust_quantile", "robust_trimmed"),
     "robust, counts" = "robust_counts", partitions = "partitioned"
+  ),
+  list(
+    mixed = c("lmer", "lme", "lme_serial", "tmb"),
+    "mixed, counts" = c("glmer", "glmer_binomial", "tmb_counts"), "zero-inflated" = "tmb_zeros"
   ),
   list(
     effects = c("plm", "lm_robust_effects"), "effects, counts" = "fepois",
