@@ -49,11 +49,7 @@ convergence_repairs <- function(evidence, found, flagged) {
 # The `names` of the predictors whose units or origin hinder a search, and the `formula` that
 # standardizes them; NULL if there are none.
 rescaled_predictors <- function(model) {
-  variables <- Filter(x = predictor_variables(model), function(variable) {
-    values <- if (variable_classes(model)[[variable]] == "numeric") model_variable(model, variable)
-    spread <- if (!is.null(values)) stats::sd(values)
-    isTRUE(spread > 0) && max(either_way(spread), abs(mean(values)) / spread) > thresholds$ill_scaled
-  })
+  variables <- Filter(function(own) is_ill_scaled(model, own), predictor_variables(model))
   # Without an intercept, centring would change the model.
   if (length(variables) == 0 || !model$has_intercept) {
     return(NULL)
@@ -62,15 +58,20 @@ rescaled_predictors <- function(model) {
   terms <- Filter(function(own) any(own %in% variables), terms)
   written <- function(own, scaled) {
     calls <- lapply(own, function(variable) {
-      code <- variable_call(model, variable)
-      if (variable %in% scaled) call("scale", code) else code
+      if (scaled) scaled_code(model, variable) else variable_call(model, variable)
     })
     Reduce(function(left, right) call(":", left, right), calls)
   }
   list(
     names = without_backticks(variable_names(model, variables)),
-    formula = changed_terms(lapply(terms, written, variables), lapply(terms, written, NULL))
+    formula = changed_terms(lapply(terms, written, TRUE), lapply(terms, written, FALSE))
   )
+}
+
+is_ill_scaled <- function(model, variable) {
+  values <- model_variable(model, variable)
+  spread <- if (!is.factor(values) && !is.matrix(values)) stats::sd(values)
+  isTRUE(spread > 0) && max(either_way(spread), abs(mean(values)) / spread) > thresholds$ill_scaled
 }
 
 # A `tried` repair that had to converge. One that did not is no repair, and one that only found the

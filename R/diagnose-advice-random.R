@@ -15,7 +15,9 @@ say_random <- function(evidence, found) {
 say_slope <- function(evidence, found) {
   facts <- found$facts
   paste0(
-    "The effect of ", without_backticks(found$term), " differs among ", name_levels(facts$unit),
+    "The ", if (facts$variable == 0) "intercept" else
+      paste("effect of", without_backticks(found$term)),
+    " differs among ", name_levels(facts$unit),
     error_clause(facts$ratio, facts$coefficient, found$matters),
     if (length(facts$others) > 0) {
       paste0(" That of ", enumerate(without_backticks(facts$others), 3), " may differ too.")
@@ -29,24 +31,31 @@ slope_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   facts <- found$facts
   grouping <- facts$unit$code
-  slope <- variable_call(model, facts$variable)
-  mend <- function(added, removed = NULL, ...) {
-    bars_repair(paste("Give it a random", if (is_cells) "effect in each group:" else "slope:"),
-                added, removed, touches = character(), ...)
+  is_intercept <- facts$variable == 0
+  mend <- function(added, removed = NULL, what = if (is_intercept) "effect" else "slope", ...) {
+    bars_repair(paste0("Give it a random ", what, ":"), added, removed, touches = character(), ...)
   }
-  levels <- nlevels(model_variable(model, facts$variable))
-  is_cells <- levels > 2
-  if (is_cells) {
-    return(list(mend(new_bar(1, call(":", grouping, slope)))))
+  if (!is_intercept && nlevels(model_variable(model, facts$variable)) > 2) {
+    cells <- call(":", grouping, variable_call(model, facts$variable))
+    return(list(mend(new_bar(1, cells), what = "effect in each group")))
   }
+  alone <- if (is_intercept) list(1) else list(0, scaled_code(model, facts$variable))
   term <- Find(function(term) term$name == facts$unit$name, model$random$terms)
-  own <- bar_effects(model, term)
+  own <- if (term$shape == "general") bar_effects(model, term)
+  joined <- if (is_intercept) c(alone, own[-1]) else c(own, alone[-1])
   list(
-    if (!is.null(own) && term$shape == "general") {
-      mend(effects_bar(c(own, slope), grouping), effects_bar(own, grouping))
-    },
-    mend(effects_bar(list(0, slope), grouping), is_fallback = TRUE)
+    if (!is.null(own)) mend(effects_bar(joined, grouping), effects_bar(own, grouping)),
+    mend(effects_bar(alone, grouping), is_fallback = TRUE)
   )
+}
+
+# A slope on a year or an income is the same model once standardized, and one that converges.
+scaled_code <- function(model, variable) {
+  if (is_ill_scaled(model, variable)) {
+    call("scale", numeric_call(model, variable))
+  } else {
+    variable_call(model, variable)
+  }
 }
 
 # The repair that has the bars `added` in place of those `removed`, which its `lead` introduces.
@@ -102,7 +111,8 @@ between_repairs <- function(evidence, found, flagged) {
   parts <- function(code) {
     if (called_name(code) == ":") unlist(lapply(as.list(code)[-1], parts)) else list(code)
   }
-  means <- as.call(c(visible_name(evidence$call_site, "ave", "stats"), facts$code, parts(facts$unit$code)))
+  average <- visible_name(evidence$call_site, "ave", "stats")
+  means <- as.call(c(average, facts$code, parts(facts$unit$code)))
   list(repair(
     paste0(
       "Add the group means, ", code_text(means), ". The old coefficient is then the effect within ",

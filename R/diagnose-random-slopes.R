@@ -9,9 +9,10 @@
 missing_slope <- function(evidence, parts) {
   model <- evidence$model
   tests <- Filter(Negate(is.null), do.call(c, lapply(parts$groupings, function(unit) {
-    variables <- within_variables(model, unit)
-    own <- if (length(variables) > 0 && unit$count > 2) random_level_basis(model, unit)
-    if (!is.null(own)) lapply(variables, slope_test, evidence, parts, unit, own)
+    own <- if (unit$count > 2) random_level_basis(model, unit)
+    if (!is.null(own)) {
+      lapply(c(0, within_variables(model, unit)), slope_test, evidence, parts, unit, own)
+    }
   })))
   if (length(tests) == 0) {
     return(NULL)
@@ -61,12 +62,12 @@ net_within_levels <- function(values, basis, unit) {
 # What a `basis` leaves of a variable's columns, made orthonormal so that their coding is of no
 # account. NULL if nothing is left, or a factor has too many levels.
 slope_columns <- function(model, variable, unit, basis) {
-  values <- model_variable(model, variable)
+  values <- if (variable == 0) rep(1, model$n) else model_variable(model, variable)
   if (max(nlevels(values), NCOL(values)) > thresholds$slope_columns) {
     return(NULL)
   }
-  raw <- if (is.factor(values)) outer(as.integer(values), seq_len(nlevels(values)), `==`) else values
-  raw <- as_mixed_rows(model, matrix(as.double(raw), model$n))
+  raw <- if (is.factor(values)) diag(nlevels(values))[values, , drop = FALSE] else values
+  raw <- as_mixed_rows(model, matrix(raw, model$n))
   left <- apply(raw, 2, net_within_levels, basis, unit)
   left <- left[, colSums(left^2) > 1e-14 * colSums(raw^2), drop = FALSE]
   if (ncol(left) == 0) {
@@ -77,18 +78,19 @@ slope_columns <- function(model, variable, unit, basis) {
   left <- left / rep(lengths, each = model$n)
   spectrum <- eigen(crossprod(left), symmetric = TRUE)
   kept <- spectrum$values > 1e-10 * spectrum$values[1]
-  left %*% (spectrum$vectors[, kept, drop = FALSE] / rep(sqrt(spectrum$values[kept]), each = ncol(left)))
+  left %*% t(t(spectrum$vectors[, kept, drop = FALSE]) / sqrt(spectrum$values[kept]))
 }
 
 # The test for one `variable` among the groups of a `unit`, which have effects on their `own` basis.
+# Variable 0 is the intercept.
 slope_test <- function(variable, evidence, parts, unit, own) {
   model <- evidence$model
   columns <- slope_columns(model, variable, unit, own)
-  terms <- term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
+  terms <- if (variable > 0) term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
   judged <- intersect(unlist(evidence$focus), which(own_owners(model) %in% terms))
   test <- if (!is.null(columns)) new_effects_test(evidence, parts, unit, columns, own, judged)
   if (!is.null(test)) {
-    name <- variable_names(model, variable)
+    name <- if (variable == 0) "(Intercept)" else variable_names(model, variable)
     test$outlier$column <- name
     c(test, list(variable = variable, name = name))
   }

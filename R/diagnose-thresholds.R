@@ -135,8 +135,8 @@ threshold_table <- list(
     Among fewer, some group nearly always does."),
   unsettled = list(0.1, "Standard errors by which one more step must move the estimates, for a fit
     not to have converged. Less changes no t by more than that."),
-  ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it, from
-    which a fit that has not converged is tried with it standardized."),
+  ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it,
+    from which it is standardized for a random slope, or in a fit that has not converged."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite

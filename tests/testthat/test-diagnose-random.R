@@ -85,6 +85,18 @@ test_that("a factor's effect that differs among groups gets a variance for its c
   expect_close(row$size, error_ratio(nested, fit, "MachineB"), 0.02)
 })
 
+test_that("a slope on a year is standardized, and a missing intercept is found too", {
+  d <- transform(lme4::sleepstudy, year = 2000 + Days)
+  full <- lme4::lmer(Reaction ~ Days + (Days | Subject), d)
+  fit <- lme4::lmer(Reaction ~ year + (1 | Subject), d)
+  code <- row_of(diagnose(fit), "random effects")$code
+  expect_close(c(logLik(eval(str2lang(code)))), c(logLik(full)), 1e-6)
+  fit <- lme4::lmer(y ~ x + (0 + x | g), grouped_cases(rep(10, 20)))
+  row <- row_of(diagnose(fit), "random effects")
+  expect_match(row$finding, "^The intercept differs among the 20 groups of g")
+  expect_match(row$remedy, "replace (0 + x | g) by (1 + x | g)", fixed = TRUE)
+})
+
 test_that("neither a curve, overdispersion nor one group is told as a missing slope", {
   d <- grouped_cases(rep(10, 30))
   first <- function(fit) unlist(as.data.frame(diagnose(fit))[1, c("check", "finding")])
@@ -168,14 +180,15 @@ test_that("a singular fit is a note that names its component, and its advice is 
   expect_match(random_rows(found)$finding, "intercept among the groups of Batch is estimated as 0")
   expect_identical(random_rows(found)$status, "note")
   expect_shown(found)
-  d <- transform(lme4::sleepstudy, half = factor(seq_along(Days) %% 7), year = 2000 + Days)
+  d <- transform(lme4::sleepstudy, half = factor(seq_along(Days) %% 7), age = 40 + Days)
   fit <- quiet_fit(lme4::lmer(Reaction ~ Days + (Days | Subject) + (1 | half), d))
   expect_true(lme4::isSingular(fit))
   row <- random_rows(diagnose(fit))
   expect_match(row$remedy, "drop (1 | half)", fixed = TRUE)
   expect_false(lme4::isSingular(quiet_fit(eval(str2lang(row$code)))))
   # A far origin puts the correlation next to -1, and is no boundary.
-  far <- nlme::lme(Reaction ~ year, d, list(Subject = nlme::pdSymm(~year)))
+  far <- quiet_fit(lme4::lmer(Reaction ~ age + (age | Subject), d))
+  expect_lt(attr(lme4::VarCorr(far)$Subject, "correlation")[1, 2], -0.99)
   expect_null(singular_finding(suppressWarnings(read_fit(far))))
 })
 
@@ -215,6 +228,15 @@ test_that("a fit that stopped short is a gate, and a false warning only a note",
   expect_close(c(logLik(eval(str2lang(found$code[1])))), c(logLik(fit_with())), 1e-6)
   expect_false("convergence" %in% eval(str2lang(found$recheck[1]))$check)
   expect_shown(found)
+  d <- transform(grouped_cases(rep(8, 15)), income = 3000 * x + 1e4, arm = as.integer(g) %% 2)
+  counts <- quiet_fit(lme4::glmer(I(y > 0) ~ income * arm + (1 | g), d, binomial))
+  scaled <- rescaled_predictors(suppressWarnings(read_fit(counts)))
+  expect_close(
+    c(logLik(quiet_fit(update_fit(counts, eval(scaled$formula))))),
+    c(logLik(lme4::glmer(I(y > 0) ~ x * arm + (1 | g), d, binomial))), 1e-5
+  )
+  restarted <- quiet_fit(update_fit(fit, start = eval(restart_values(fit))))
+  expect_gt(c(logLik(restarted)), c(logLik(fit)))
   strict <- fit_with(check.conv.grad = lme4::.makeCC("warning", tol = 1e-12))
   row <- row_of(expect_silent(diagnose(strict)), "convergence")
   expect_identical(row$status, "note")
