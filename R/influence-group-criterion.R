@@ -79,6 +79,13 @@ with_linear_columns <- function(criterion, shift = 0 * criterion$origin) {
   criterion
 }
 
+# The criterion that deletes nothing.
+whole_criterion <- function(criterion) {
+  replace(criterion, c("codes", "count", "sizes", "plain_columns", "plain_codes"), list(
+    pmin(criterion$codes, 1L), 0L, criterion$sizes[criterion$count + 1], numeric(), integer()
+  ))
+}
+
 # The criterion of the cases outside one `group`, with the roots of `terms`. It deletes no more, and
 # says of each coefficient whether it `is_lost`.
 criterion_without <- function(criterion, group, terms) {
@@ -87,6 +94,7 @@ criterion_without <- function(criterion, group, terms) {
     terms_among(terms, rows), criterion$x[rows, , drop = FALSE], rep(1L, length(rows)), 0L,
     criterion$sizes[group]
   )
+  criterion$shares_curvature <- FALSE
   criterion$among(criterion, rows, group)
 }
 

@@ -4,6 +4,8 @@
 usual_refits <- c(3, 30)
 # A step of more than this many standard errors is rough, and by default is refitted.
 rough_step <- 0.4
+# Past these seconds for a step of a refit, work is saved where it costs little accuracy.
+quick_refit <- 0.1
 most_components <- 80
 
 # For the groups of a `unit`. The `coefficients` and the `components` each have their `changes`, a
@@ -20,13 +22,16 @@ mixed_group_effects <- function(model, unit, refits = NULL) {
     )
   }
   criterion <- mixed_criterion(model, unit)
+  seconds <- refit_seconds(criterion, model$random$system, length(space$point))
+  criterion$shares_curvature <- seconds > quick_refit && are_slight(model, unit)
   steps <- group_steps(model, criterion, space, refits)
   scales <- component_scales(model, space, steps)
   steps$coefficients[group_losses(model, unit, steps$lost)] <- NA
   measure <- function(steps) group_effects_of(model, unit, space, steps, scales)
   found <- measure(steps)
 
-  chosen <- groups_to_refit(model, found, refits, length(space$point), steps$is_unsolved)
+  chosen <- if (isTRUE(steps$is_unsolved)) seq_len(unit$count) else
+    groups_to_refit(found, refits, seconds)
   is_refitted <- logical(unit$count)
   for (group in chosen) {
     refit <- group_refit(criterion, space, group, steps)
@@ -48,10 +53,7 @@ mixed_group_effects <- function(model, unit, refits = NULL) {
 # Every group's step, from the criterion's own optimum. The fit's is a `gap` of so many standard
 # errors from that, if it did not converge or has another approximation to the likelihood.
 group_steps <- function(model, criterion, space, refits) {
-  whole <- criterion
-  whole[c("codes", "count", "sizes", "plain_columns", "plain_codes")] <- list(
-    pmin(criterion$codes, 1L), 0L, model$n, numeric(), integer()
-  )
+  whole <- whole_criterion(criterion)
   from <- function(point) {
     if_solved(newton_steps(criterion, space, point)) %||%
       unsolved_steps(model, whole, space, point, criterion$count, refits)
@@ -109,21 +111,29 @@ group_losses <- function(model, unit, lost) {
   is_lost
 }
 
-# The groups to refit, the worst first. By default they are the worst few and any others whose steps
-# are rough, as far as a few seconds' work allows.
-groups_to_refit <- function(model, found, refits, count, is_unsolved) {
-  if (isTRUE(is_unsolved)) {
-    return(seq_along(found$size))
-  }
+# Roughly the time for one step of a refit, from sizes alone so that results do not depend on the
+# machine. The point has `count` entries.
+refit_seconds <- function(criterion, system, count) {
+  rows <- length(criterion$codes) + length(system$roots) - system$n
+  each <- 4e-8 * rows * (ncol(criterion$x) + count) + 2e-11 * system$fill^1.5
+  each * newton_evaluations(count) * if (is.null(criterion$family)) 1 else 5
+}
+
+# Whether no group has more than a fiftieth of the cases, or of the levels of any term.
+are_slight <- function(model, unit) {
+  shares <- lapply(model$random$terms, function(term) 1 - levels_left(term, unit) / length(term$labels))
+  max(tabulate(unit$codes) / model$n, unlist(shares)) <= 0.02
+}
+
+# The groups to refit, the worst first. By default they are those whose steps are rough, and the
+# worst few in any case if a refit takes few `seconds`.
+groups_to_refit <- function(found, refits, seconds) {
   worst <- order(-found$size)
   if (!is.null(refits)) {
     return(utils::head(worst, refits))
   }
-  system <- model$random$system
-  work <- 40 * length(system$roots) * (model$rank + count) + system$fill^1.5 / 10
-  work <- work * newton_evaluations(count) * if (is.null(model$likelihood)) 1 else 5
-  wanted <- union(utils::head(worst, usual_refits[1]), worst[found$is_rough[worst]])
-  utils::head(wanted, min(usual_refits[2], 2e9 %/% work))
+  wanted <- union(if (seconds <= quick_refit) utils::head(worst, usual_refits[1]), worst[found$is_rough[worst]])
+  utils::head(wanted, min(usual_refits[2], max(5 %/% seconds, 1)))
 }
 
 group_refit <- function(criterion, space, group, steps) {

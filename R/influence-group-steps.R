@@ -2,7 +2,9 @@
 #
 # The criterion is evaluated at a centre, one spacing up and down each entry of the point, and one
 # up each pair of entries. Those values fix a quadratic for each deletion, and likewise its
-# coefficients and its dispersion as they follow the components.
+# coefficients and its dispersion as they follow the components. If the criterion
+# `shares_curvature`, groups are deleted only as their gradients need, and have the curvature of
+# all the cases.
 
 newton_spacing <- 0.004
 
@@ -45,22 +47,36 @@ newton_pairs <- function(count) {
 }
 
 evaluations_around <- function(criterion, space, centre, start) {
-  at <- function(entries, sign, start) {
+  at <- function(entries, sign, start, own = criterion) {
     point <- replace(centre, entries, centre[entries] + sign * newton_spacing)
-    criterion$evaluate(criterion, terms_at_point(criterion$terms, space, point), start)
+    own$evaluate(own, terms_at_point(own$terms, space, point), start)
   }
-  kept <- function(found) found[c("value", "lost", "log_dispersion", "coefficients")]
   middle <- at(integer(), 0, start)
   if (all(is.na(middle$value))) {
     return(rep(list(middle), newton_evaluations(length(centre))))
   }
   ups <- lapply(seq_along(centre), at, 1, middle$start)
-  downs <- lapply(seq_along(centre), function(i) kept(at(i, -1, 2 * middle$start - ups[[i]]$start)))
+  # An evaluation that the `ups` foretell but for the curvature.
+  curved <- function(entries, sign) {
+    foretold <- function(name) {
+      rises <- lapply(ups[entries], function(up) up[[name]] - middle[[name]])
+      middle[[name]] + sign * Reduce(`+`, rises)
+    }
+    fields <- stats::setNames(nm = c("value", "lost", "log_dispersion", "coefficients"))
+    if (!isTRUE(criterion$shares_curvature)) {
+      return(at(entries, sign, foretold("start"))[fields])
+    }
+    whole <- at(entries, sign, foretold("start"), whole_criterion(criterion))
+    lapply(fields, function(name) {
+      own <- foretold(name)
+      own + rep(whole[[name]] - as.matrix(own)[NROW(own), ], each = NROW(own))
+    })
+  }
   pairs <- newton_pairs(length(centre))
-  across <- Map(pairs[, 1], pairs[, 2], f = function(i, j) {
-    kept(at(c(i, j), 1, ups[[i]]$start + ups[[j]]$start - middle$start))
-  })
-  c(list(middle), ups, downs, across)
+  c(
+    list(middle), ups, lapply(seq_along(centre), curved, -1),
+    lapply(seq_len(nrow(pairs)), function(i) curved(pairs[i, ], 1))
+  )
 }
 
 # The `gradients` and `hessians`, a row for each row of `rises` from the centre.

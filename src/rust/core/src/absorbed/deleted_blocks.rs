@@ -25,7 +25,6 @@ pub(super) type Block = (f64, Mat<f64>);
 #[derive(Default)]
 pub(super) struct Touched {
     pub rows: Vec<usize>,
-    /// In the order of elimination.
     pub rest: Vec<u32>,
     /// The size of each row's clique, summed.
     pub entries: usize,
@@ -35,10 +34,9 @@ pub(super) struct Touched {
 }
 
 impl Touched {
-    /// `places` is the order of elimination.
-    pub fn locate(&mut self, columns: &Columns, places: &[u32], rows: &[usize]) {
+    pub fn locate(&mut self, columns: &Columns, rows: &[usize]) {
         let (layout, codes) = (&*columns.layout, &columns.layout.first().codes);
-        self.local.resize(places.len(), 0);
+        self.local.resize(layout.rest_width(), 0);
         self.rest
             .drain(..)
             .for_each(|at| self.local[at as usize] = 0);
@@ -50,13 +48,19 @@ impl Touched {
             self.entries += own.len() * clique.len();
             self.levels += 1;
             for &at in clique {
-                if std::mem::replace(&mut self.local[at as usize], 1) == 0 {
+                if self.local[at as usize] == 0 {
                     self.rest.push(at);
+                    self.local[at as usize] = self.rest.len() as u32;
                 }
             }
         }
+    }
+
+    /// Puts the columns in the order of elimination, and returns their `places` in it.
+    pub fn sort(&mut self, places: &[u32]) -> Vec<u32> {
         self.rest.sort_unstable_by_key(|&at| places[at as usize]);
         (self.rest.iter().zip(1..)).for_each(|(&at, k)| self.local[at as usize] = k);
+        self.rest.iter().map(|&at| places[at as usize]).collect()
     }
 
     /// Each level, with its rows.
@@ -178,6 +182,16 @@ pub(super) fn by_columns(
     (first + left.log_determinant(), added + own)
 }
 
+/// In four sums, which need not wait for one another.
+fn sparse_dot(entries: &[(usize, f64)], dense: &[f64]) -> f64 {
+    let (fours, mut sums) = (entries.chunks_exact(4), [0.0; 4]);
+    (fours.remainder().iter()).for_each(|&(at, value)| sums[0] += value * dense[at]);
+    for own in fours {
+        (sums.iter_mut().zip(own)).for_each(|(sum, &(at, value))| *sum += value * dense[at]);
+    }
+    sums.iter().sum()
+}
+
 /// Given `inverse`, which is [ΣBᵀ, Σ] in full. With m rows it costs m² for each entry of a clique,
 /// and m³.
 pub(super) fn by_rows(
@@ -202,8 +216,7 @@ pub(super) fn by_rows(
         own.chain(rest)
             .for_each(|(at, value)| add_scaled(&mut moved, value, column(inverse, at)));
         for i in j..size {
-            let own = entries[starts[i]..starts[i + 1]].iter();
-            let mut hat: f64 = own.map(|&(at, value)| value * moved[at]).sum();
+            let mut hat = sparse_dot(&entries[starts[i]..starts[i + 1]], &moved);
             if first.codes[rows[i]] == first.codes[row] {
                 hat += short_dot(u, &us[i * slots..]);
             }

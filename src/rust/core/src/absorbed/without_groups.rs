@@ -65,14 +65,13 @@ impl MixedProblem<'_> {
     fn for_each(
         &self,
         groups: Range<usize>,
-        mut visit: impl FnMut(usize, &Touched) -> Result<()>,
+        mut visit: impl FnMut(usize, &mut Touched) -> Result<()>,
     ) -> Result<()> {
-        let places = self.factor().map_or(&[][..], |own| &own.pattern.places);
         let mut touched = Touched::default();
         groups.into_iter().try_for_each(|group| {
             let rows = self.net.1.rows(group..group + 1);
-            touched.locate(&self.absorbed.system.columns, places, rows);
-            visit(group, &touched)
+            touched.locate(&self.absorbed.system.columns, rows);
+            visit(group, &mut touched)
         })
     }
 
@@ -115,7 +114,7 @@ impl MixedProblem<'_> {
             let (inverse, mut block) = (self.absorbed.selected_inverse(runtime)?, Vec::new());
             self.for_each(0..self.count, |_, touched| {
                 if touched.levels > 1
-                    && !factor.gather(inverse, &places(factor, touched), &mut block)
+                    && !factor.gather(inverse, &touched.sort(&factor.pattern.places), &mut block)
                 {
                     narrow += 2.0 * touched.rest.len() as f64 * factor.size() as f64;
                 }
@@ -140,17 +139,18 @@ impl MixedProblem<'_> {
         let mut inverse = try_filled(0.0, size * layout.width())?;
         let (across, rest) = inverse.split_at_mut(size * layout.first().width());
         factor.whole_inverse(runtime, rest)?;
-        for (at, target) in across.chunks_exact_mut(size).enumerate() {
+        let work = |(at, target): (usize, &mut [f64])| {
             for item in layout.cliques.range(at / slots) {
                 let own = &rest[layout.cliques.items[item] as usize * size..][..size];
                 add_scaled(target, columns.cross_of(item)[at % slots], own);
             }
-            runtime.checkpoint()?;
-        }
+        };
+        let cost = size * columns.cross.len() / layout.first().width();
+        runtime.run(across.chunks_exact_mut(size).enumerate(), cost, work, drop)?;
         Ok(inverse)
     }
 
-    fn block(&self, inverse: &Inverse, touched: &Touched) -> Result<Block> {
+    fn block(&self, inverse: &Inverse, touched: &mut Touched) -> Result<Block> {
         let (columns, v, mut own) = (&self.absorbed.system.columns, self.net.0, Vec::new());
         match (inverse, self.factor()) {
             (Inverse::Whole(values), _) => {
@@ -166,7 +166,7 @@ impl MixedProblem<'_> {
                 }
             }
             (Inverse::Selected(values), Some(factor)) => {
-                let places = places(factor, touched);
+                let places = touched.sort(&factor.pattern.places);
                 if !factor.gather(values, &places, &mut own) {
                     own.clear();
                     for &place in &places {
@@ -195,11 +195,6 @@ impl MixedProblem<'_> {
         found.extend(solution);
         found.extend((fixed..left.ncols()).map(|j| left[(j, j)]));
     }
-}
-
-fn places(factor: &Factorization, touched: &Touched) -> Vec<u32> {
-    let place = |&at: &u32| factor.pattern.places[at as usize];
-    touched.rest.iter().map(place).collect()
 }
 
 /// Writes a row of the column-major `output` for each group, and a last one for no deletion. It has
