@@ -69,6 +69,7 @@ structure_clause <- function(model) {
   effects <- effect_names(model)
   parts <- c(
     if (length(effects) > 0) paste("fixed effects for", enumerate(without_backticks(effects))),
+    if (offers(model, "random")) other_mixed_parts(model$call),
     if (!is.null(columns)) {
       paste(
         enumerate(without_backticks(columns$excluded)),

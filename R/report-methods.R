@@ -26,11 +26,15 @@ methods_sentences <- function(examined, told) {
   is_major <- vapply(told, is_problem, NA)
   others <- field_of(opinions$given[-1], "phrase")
   model <- examined$evidence$described
+  methods <- check_methods
+  if (!offers(model, "problem")) {
+    methods[] <- sub(" [(].*", "", methods)
+  }
   c(
     fitting_sentence(model), instrument_sentences(examined$instruments),
     if (length(ran) > 0) {
       paste0(
-        "Using ", software_versions(), ", we checked it for ", enumerate(check_methods[ran], 12),
+        "Using ", software_versions(), ", we checked it for ", enumerate(methods[ran], 12),
         ". A departure counted as a problem if it was large enough to matter and, where a test ",
         "applied, significant at the ", format_percent(limits$alpha), " level after Bonferroni's ",
         "correction.", if (model$total > sample_size(model)) " Some checks used a sample of cases."

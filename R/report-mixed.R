@@ -128,6 +128,18 @@ groups_clause <- function(model) {
   }
 }
 
+# The parts of the model that its formula does not show, as its `call` has them.
+other_mixed_parts <- function(call) {
+  parts <- c(
+    correlation = "the correlation", weights = "the weights", ziformula = "zero inflation",
+    dispformula = "the dispersion"
+  )
+  given <- Filter(Negate(is_held), as.list(call)[intersect(names(parts), names(call))])
+  text <- vapply(Filter(is.language, given), call_text, "")
+  text <- text[!paste(names(text), text) %in% c("ziformula ~0", "dispformula ~1")]
+  sprintf("%s %s", parts[names(text)], shorten(text, 80))
+}
+
 # The most that any one group does to a coefficient.
 group_sentences <- function(mixed) {
   groupings <- Filter(Negate(is_reason), mixed$groupings)
