@@ -90,12 +90,12 @@ variance_function_repairs <- function(evidence, found, look) {
 uneven_tails_repairs <- function(evidence, found, flagged, look) {
   uneven <- Find(function(other) other$kind == "variance" && !is_problem(other), flagged)
   model <- evidence$model
-  if (!all(offers(model, "random"), is.null(model$tuned), is_problem(found), !is.null(uneven))) {
+  if (!all(offers(model, "random"), is.null(model$tuned), !is.null(uneven))) {
     return(NULL)
   }
   cause <- paste0("The spread changes with ", without_backticks(uneven$facts$name), ", which")
   seen <- repair(paste(cause, "can cause that. See their shape."), look = look)
-  in_turn(c(variance_function_repairs(evidence, uneven, look), list(seen)))
+  in_turn(c(if (is_problem(found)) variance_function_repairs(evidence, uneven, look), list(seen)))
 }
 
 # A variance for each of more levels than this is slow to fit, and ill determined.
