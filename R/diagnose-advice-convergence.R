@@ -2,7 +2,7 @@
 
 say_convergence <- function(evidence, found) {
   facts <- found$facts
-  complaint <- shorten(trimws(gsub("\\s+", " ", facts$complaint)), 70)
+  complaint <- shorten(gsub("\\s+", " ", sub("^the optimizer stopped: ", "", facts$complaint)), 70)
   paste0(
     if (facts$is_halted) "The optimizer gave up" else "The fit came with a warning",
     " (", complaint, ")", if (is.na(found$size)) {

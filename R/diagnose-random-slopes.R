@@ -86,9 +86,9 @@ slope_columns <- function(model, variable, unit, basis) {
 slope_test <- function(variable, evidence, parts, unit, own) {
   model <- evidence$model
   columns <- slope_columns(model, variable, unit, own)
-  terms <- if (variable > 0) term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
-  judged <- intersect(unlist(evidence$focus), which(own_owners(model) %in% terms))
-  test <- if (!is.null(columns)) new_effects_test(evidence, parts, unit, columns, own, judged)
+  test <- if (!is.null(columns)) {
+    new_effects_test(evidence, parts, unit, columns, own, slope_focus(evidence, variable))
+  }
   if (!is.null(test)) {
     name <- if (variable == 0) "(Intercept)" else variable_names(model, variable)
     test$outlier$column <- name
@@ -96,9 +96,21 @@ slope_test <- function(variable, evidence, parts, unit, own) {
   }
 }
 
+# The part of the focus that is made from a `variable`, or all of it if none is. The intercept joins
+# it for its own sake, unless the user has chosen terms.
+slope_focus <- function(evidence, variable) {
+  model <- evidence$model
+  if (variable == 0) {
+    return(c(evidence$focus, list(1L)[model$has_intercept && is.null(evidence$terms)]))
+  }
+  terms <- term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
+  own <- Filter(function(group) own_owners(model)[group[1]] %in% terms, evidence$focus)
+  if (length(own) > 0) own else evidence$focus
+}
+
 # The test of new effects on some weighted `columns`: its `log_p`, their `variance`, its cost as in
 # `slope_cost()`, and each group's score among the `values`. NULL if the data cannot show them.
-new_effects_test <- function(evidence, parts, unit, columns, own = list(), judged = NULL) {
+new_effects_test <- function(evidence, parts, unit, columns, own = list(), focus = evidence$focus) {
   model <- evidence$model
   sizes <- unit_totals(unit, rowSums(columns^2))
   is_informed <- sizes > 1e-12 * max(sizes)
@@ -119,7 +131,7 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list(), judge
     unit = unit, log_p = log_f_tail(sum(squares) / null$mean, df, noise$df),
     variance = max(sum(squares) - null$mean, 0) * noise$scale / null$slope
   )
-  test <- c(test, slope_cost(evidence, columns, unit, test$variance, noise$plain, judged))
+  test <- c(test, slope_cost(model, focus, columns, unit, test$variance, noise$plain))
   expected <- ifelse(is_informed, share * weights * sizes, NA)
   test$values <- sqrt(squares / expected) * if (ncol(columns) == 1) sign(scores[, 1]) else 1
   c(test, steepest_group(test, squares, expected, df, noise$df, ncol(columns)))
@@ -185,10 +197,9 @@ variance_inequality <- function(squares, df) {
 }
 
 # The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if the
-# slopes have this `variance` and the errors this `dispersion`. It is among those `judged`, if any are.
-slope_cost <- function(evidence, columns, unit, variance, dispersion, judged) {
-  model <- evidence$model
-  positions <- if (length(judged) > 0) judged else unlist(evidence$focus)
+# slopes have this `variance` and the errors this `dispersion`. It is one of the `focus`.
+slope_cost <- function(model, focus, columns, unit, variance, dispersion) {
+  positions <- unlist(focus)
   ratios <- rep(NA_real_, model$rank)
   if (variance == 0) {
     return(list(ratio = 1, coefficient = NA_character_))
@@ -198,7 +209,7 @@ slope_cost <- function(evidence, columns, unit, variance, dispersion, judged) {
     pull <- sum(group_sums(columns * contrast, unit$codes, unit$count)^2)
     sqrt(max((dispersion + variance * pull) / model$dispersion, 1))
   })
-  worst <- worst_position(evidence$focus, ratios)
+  worst <- worst_position(focus, ratios)
   list(ratio = ratios[worst], coefficient = names(model$coefficients)[worst])
 }
 

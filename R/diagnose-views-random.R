@@ -89,7 +89,11 @@ show_components <- function(evidence, found) {
   })
   joined <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
   is_marked <- rep(field_of(terms, "name") == found$term, lengths(lapply(parts, `[[`, "sd")))
-  new_view("components", sd = joined("sd"), names = joined("names"), is_marked = is_marked)
+  errors <- if (offers(model, "additive")) sqrt(model$dispersion * mean((model$root_weights %||% 1)^-2))
+  new_view(
+    "components", sd = c(joined("sd"), errors), names = c(joined("names"), "errors"[length(errors)]),
+    is_marked = c(is_marked, logical(length(errors)))
+  )
 }
 
 draw_components_view <- function(view, settings) {

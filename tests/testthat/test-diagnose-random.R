@@ -235,8 +235,8 @@ test_that("a fit that stopped short is a gate, and a false warning only a note",
     c(logLik(quiet_fit(update_fit(counts, eval(scaled$formula))))),
     c(logLik(lme4::glmer(I(y > 0) ~ x * arm + (1 | g), d, binomial))), 1e-5
   )
-  restarted <- quiet_fit(update_fit(fit, start = eval(restart_values(fit))))
-  expect_gt(c(logLik(restarted)), c(logLik(fit)))
+  restarted <- update_fit(fit, start = eval(restart_values(fit)), control = lme4::lmerControl())
+  expect_close(c(logLik(restarted)), c(logLik(fit_with())), 1e-6)
   strict <- fit_with(check.conv.grad = lme4::.makeCC("warning", tol = 1e-12))
   row <- row_of(expect_silent(diagnose(strict)), "convergence")
   expect_identical(row$status, "note")
