@@ -54,6 +54,8 @@ group_effects_of <- function(model, unit, space, steps, scales) {
   is_doubtful <- is.na(size) | steps$is_doubtful[own] > steps$is_doubtful[unit$count + 1]
   # At given components, a linear model's coefficients are exact.
   step <- if (has_sigma) sqrt(squares$components) else size
+  # The error of a step, in standard errors, is about half its length in those times its own.
+  error <- sqrt(squares$components * rowSums(moves^2)) / 2
   list(
     coefficients = list(
       changes = changes, std_errors = standard_errors(model),
@@ -63,7 +65,8 @@ group_effects_of <- function(model, unit, space, steps, scales) {
       estimates = values[unit$count + 1, ], changes = replace(falls(values), is_unknown, NA),
       distance = replace(squares$components / ncol(moves), rowSums(is_lone) > 0, NA)
     )),
-    size = replace(size, is_doubtful, Inf), is_rough = is_doubtful | step > rough_step
+    size = replace(size, is_doubtful, Inf),
+    is_rough = is_doubtful | step > rough_step[["length"]] | error > rough_step[["error"]]
   )
 }
 

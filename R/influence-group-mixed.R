@@ -2,8 +2,8 @@
 
 # By default this many groups are refitted at the least, and at the most.
 usual_refits <- c(3, 30)
-# A step of more than this many standard errors is rough, and by default is refitted.
-rough_step <- 0.4
+# A step is rough, and by default is refitted, if either of these is exceeded, in standard errors.
+rough_step <- c(length = 0.4, error = 0.02)
 # Past these seconds for a step of a refit, work is saved where it costs little accuracy.
 quick_refit <- 0.1
 most_components <- 80

@@ -52,7 +52,7 @@ held_with_groups <- function(model) {
   )
 }
 
-name_groups <- function(labels) {
+name_deleted <- function(labels) {
   paste(if (length(labels) == 1) "group" else "groups", enumerate(labels, 3))
 }
 
@@ -66,25 +66,25 @@ component_causes <- function(found, labels) {
   c(
     if (any(is_lone)) {
       paste0(
-        "Without ", name_groups(labels[is_lone]), " a grouping has one level left, so the changes ",
+        "Without ", name_deleted(labels[is_lone]), " a grouping has one level left, so the changes ",
         "in its variance are NA."
       )
     },
     if (any(is_zero)) {
       paste0(
-        "The change in a correlation is NA for ", name_groups(labels[is_zero]),
+        "The change in a correlation is NA for ", name_deleted(labels[is_zero]),
         ", since a standard deviation is 0 with the group or without it."
       )
     },
     if (any(has_failed)) {
       paste0(
-        "The refit without ", name_groups(labels[has_failed]), " did not converge, so one step ",
+        "The refit without ", name_deleted(labels[has_failed]), " did not converge, so one step ",
         "stands for it. The other cases may be separated, or fitted perfectly."
       )
     },
     if (!all(found$is_known)) {
       paste0(
-        "The changes are NA for ", name_groups(labels[!found$is_known]), ": the other cases are ",
+        "The changes are NA for ", name_deleted(labels[!found$is_known]), ": the other cases are ",
         "too few or fitted too well for a step", if (!all(found$has_failed[!found$is_known])) {
           ". Try a larger `refit`"
         }, "."
@@ -106,12 +106,12 @@ group_remarks <- function(found, labels) {
       paste0("Refitted: the worst ", count, " (`exact`). The others are one Newton step.")
     },
     if (any(is_rough)) {
-      paste0("That is rough for ", name_groups(labels[is_rough]), ": raise `refit`.")
+      paste0("That is rough for ", name_deleted(labels[is_rough]), ": raise `refit`.")
     },
     if (found$is_singular) {
       "The fit is singular, so its components' standard errors are rough."
     } else if (any(is_bound)) {
-      paste0("The fit is singular without ", if (sum(is_bound) > 1) "any of ", name_groups(labels[is_bound]), ".")
+      paste0("The fit is singular without ", if (sum(is_bound) > 1) "any of ", name_deleted(labels[is_bound]), ".")
     },
     if (found$gap > 0.25) {
       paste0(
