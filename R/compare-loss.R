@@ -126,7 +126,8 @@ case_losses <- function(part, held, codes, y, type) {
 # Smearing takes the residuals for draws of the errors of prediction, which they are not if the
 # effects have been fitted to them.
 cannot_smear <- function(part, type) {
-  type == "squared" && offers(part$model, "random") && !is_linear_transformation(part$transformation)
+  is_bent <- !is_linear_transformation(part$transformation)
+  type == "squared" && is_bent && offers(part$model, "random")
 }
 
 held_out_median <- function(transformation, centres, response) {

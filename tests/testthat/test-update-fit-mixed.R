@@ -186,7 +186,8 @@ test_that("an lmer fit moves to lme() or glmmTMB() as the same model", {
     Reaction ~ Days, data, list(Subject = nlme::pdDiag(~Days)),
     weights = nlme::varIdent(form = ~ 1 | half)
   ))
-  expect_equal(c(logLik(update_fit(plain, dispformula = ~1))), c(logLik(plain)), tolerance = 1e-6)
+  level <- update_fit(plain, log(.) ~ . - (0 + Days | Subject))
+  expect_equal(c(logLik(update_fit(level, dispformula = ~1))), c(logLik(level)), tolerance = 1e-6)
   expect_error(update_fit(fit, dispformula = ~half), "weights are precisions")
   expect_error(update_fit(plain, offset = w, correlation = corAR1()), "no offset")
   expect_error(update_fit(plain, correlation = "ar1"), "one of nlme's")
@@ -220,4 +221,24 @@ test_that("bars turn an lm or glm into a mixed model, and back", {
   expect_equal(coef(update_fit(mixed, . ~ . - (1 | herd))), coef(odds))
   either <- update_fit(lm(mpg ~ wt, mtcars), . ~ . + (am == 1 | vs == 1))
   expect_equal(fitted(either), fitted(lm(mpg ~ wt + (am == 1 | vs == 1), mtcars)))
+})
+
+test_that("the diagnostics read a refit whose data are gone, and find its other columns", {
+  fit <- local({
+    own <- sleep_data()
+    made <- lme4::lmer(Reaction ~ Days + (1 | Subject), own, weights = w)
+    made <- update_fit(made, subset = paste(11:180))
+    rm(own)
+    made
+  })
+  refits <- list(
+    fit, update_fit(fit, correlation = corAR1(0, fixed = TRUE)),
+    update_fit(fit, weights = NULL, dispformula = ~1)
+  )
+  for (refit in refits) {
+    expect_identical(hat_values(refit)$case, paste(11:180))
+    found <- outside_variables(read_fit(refit), ~half, NULL, "by")
+    expect_identical(as.character(found[[1]]), sleep_data()$half[11:180])
+  }
+  expect_equal(hat_values(refits[[2]])$hat, unname(hatvalues(fit)), tolerance = 1e-4)
 })
