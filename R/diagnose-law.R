@@ -38,8 +38,7 @@ diagnose_law_curves <- function(evidence) {
   model <- evidence$model
   rows <- spread_sample(model$n, thresholds$sample)
   residuals <- law_evidence(evidence)$residuals[rows]
-  roots <- model$root_weights[rows]
-  columns <- if (is.null(model$x)) basis_rows(model, rows) / roots else model$x[rows, , drop = FALSE]
+  columns <- model$x[rows, , drop = FALSE]
   plain <- stats::lm.fit(cbind(1, columns), residuals)
   tests <- Filter(Negate(is.null), lapply(predictor_variables(model), function(variable) {
     x <- model_variable(model, variable)
@@ -75,14 +74,14 @@ law_curve_test <- function(plain, columns, residuals, x, variable) {
   }
 }
 
-# The size is the residuals' standard deviation over their spread in the middle, or its inverse.
+# The size is as in `diagnose_normality()`.
 diagnose_law_shape <- function(evidence) {
   everywhere <- law_evidence(evidence)$residuals
   residuals <- everywhere[spread_sample(length(everywhere), 5000)]
   if (length(residuals) < 8 || is_constant(residuals)) {
     return(skipped("A test of the distribution needs at least 8 residuals."))
   }
-  size <- either_way(huber_advantage(residuals))
+  size <- huber_advantage(residuals)
   list(panel = list(values = everywhere, df = Inf), findings = list(finding(
     "law shape", size = size, p_value = stats::shapiro.test(residuals)$p.value,
     matters = size >= evidence$limits$se_ratio, facts = shape_of(residuals)
@@ -154,11 +153,11 @@ law_curve_repairs <- function(evidence, found, flagged) {
 # Along an `axis`, by default the fixed part of the linear predictor.
 law_residual_view <- function(evidence, axis = NULL) {
   model <- evidence$model
-  model$pearson <- law_evidence(evidence)$residuals
+  residuals <- law_evidence(evidence)$residuals
   along <- list(x = on_used_rows(model, model$predictor), label = "Linear predictor (fixed part)")
   along <- axis %||% along
   new_view(
-    "residuals", x = along$x, label = along$label, is_fitted = is.null(axis), y = model$pearson,
+    "residuals", x = along$x, label = along$label, is_fitted = is.null(axis), y = residuals,
     is_binned = FALSE, is_weighted = FALSE, shows = "curve"
   )
 }
@@ -189,7 +188,8 @@ say_law_dispersion <- function(evidence, found) {
   if (!is_flagged(found)) {
     return(paste(subject, "vary about as much as the family allows."))
   }
-  paste(subject, "have", format_number(found$facts$ratio), "times the variance that the family allows.")
+  ratio <- format_number(found$facts$ratio)
+  paste(subject, "have", ratio, "times the variance that the family allows.")
 }
 
 law_dispersion_repairs <- function(evidence, found, flagged) {

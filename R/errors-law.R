@@ -35,7 +35,8 @@ law_for_dispersion <- function(law) {
   rows <- if (law$has_zero_model) which(law$y > 0) else seq_along(law$y)
   given <- law_rows(law$given, rows)
   given$zero <- 0 * given$zero
-  list(law = if (law$has_zero_model) without_zeros(law$law) else law$law, given = given, y = law$y[rows])
+  own <- if (law$has_zero_model) without_zeros(law$law) else law$law
+  list(law = own, given = given, y = law$y[rows])
 }
 
 # Pearson's chi-square, `observed` and `expected`, with its `statistic`, `tails` and `bins`. As in
@@ -55,7 +56,10 @@ law_dispersion <- function(model, draws) {
   first <- draws[[1]]
   count <- length(first$y)
   if (count < model$rank + 2) {
-    abort("A test of dispersion needs more counts above 0 than coefficients, but there are ", count, ".")
+    abort(
+      "A test of dispersion needs more counts above 0 than coefficients, but the fit has ", count,
+      ". Use more cases or fewer coefficients."
+    )
   }
   # The cases are independent, so a few samples of a large fit give the moments of the sum.
   times <- min(ceiling(2e5 / count), 2000)
@@ -81,9 +85,10 @@ law_zeros <- function(draws) {
   expected <- mean(vapply(chances, sum, 0))
   variance <- max(mean(vapply(chances, function(chance) sum(chance * (1 - chance)), 0)), 1e-300)
   observed <- sum(draws[[1]]$y == 0)
+  excess <- observed - expected
   list(
-    observed = observed, expected = expected, statistic = (observed - expected) / sqrt(variance),
-    p.value = if (observed == 0) 1 else stats::pgamma(variance, max(observed - expected + variance, 0))
+    observed = observed, expected = expected, statistic = excess / sqrt(variance),
+    p.value = if (observed == 0) 1 else stats::pgamma(variance, max(excess + variance, 0))
   )
 }
 

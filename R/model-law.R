@@ -19,7 +19,11 @@ law_model <- function(components, random, kind, law, why) {
   fields$exposure <- if (law$law$is_count && !is.finite(law$law$limits[2])) fields$offset
   solved <- if (length(random) > 0) solve_mixed(fit, fields, terms_among(random, fields$used), NULL)
   check_mixed(list(random = fit["unfinished"], dispersion = 1), solved$misfit %||% 0)
-  model <- new_model(fields, if (!is.null(solved)) law_effect_fields(solved, fit))
+  model <- new_model(fields, if (is.null(solved)) {
+    list(x = columns_in_use(components, fields))
+  } else {
+    law_effect_fields(solved, fit)
+  })
   if (!is.null(model$exposure)) {
     model$predictor <- model$predictor - model$exposure
   }
@@ -27,6 +31,7 @@ law_model <- function(components, random, kind, law, why) {
   new_model(model, law_errors(model, law), list(
     family = family, y = components$y, response = function() components$y[used], dispersion = 1,
     has_fixed_dispersion = TRUE, prior_roots = function() NULL, caveat = law$caveat,
+    can_separate = any(law$law$atom(0 * law$y, law$given) > 0),
     covariance = law_covariance(components$covariance, model$rank),
     lacks = c(as.list(stats::setNames(rep(why, length(lacking)), lacking)), law_lacks(law)),
     operations = list(

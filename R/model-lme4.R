@@ -37,7 +37,7 @@ lme4_parts <- function(fit) {
   parts
 }
 
-# Those for the columns as they were given, if `autoscale` has changed them. `fixef()` can miss that.
+# Those for the user's own columns, if `autoscale` has changed them. `fixef()` can miss that.
 lme4_estimates <- function(fit) {
   x <- fit@pp$X
   estimates <- stats::setNames(fit@beta, colnames(x))

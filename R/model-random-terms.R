@@ -3,6 +3,9 @@
 # The `components` for the fixed part, from a `frame` that has the variables of every part. `used`
 # is the matrix that was fitted, without any aliased columns, and `estimates` are its coefficients.
 fixed_components <- function(formula, frame, used, estimates) {
+  if (length(estimates) == 0) {
+    abort("The model has no fixed coefficient to diagnose. Add an intercept or a predictor.")
+  }
   whole <- attr(frame, "terms")
   variables <- if (inherits(whole, "terms")) term_calls(whole)
   if (!is.data.frame(frame) || is.null(variables) || length(frame) < length(variables)) {
@@ -56,9 +59,8 @@ check_fixed_part <- function(components, fixed) {
 # For a mixed `model` whose weights come from a fitted variance function.
 with_estimated_weights <- function(model) {
   held <- c("variance components", if (!is.null(model$random$whitener)) "correlation", "weights")
-  new_model(model, list(
-    tuned = "the weights", caveat = c(paste0("Held fixed: the ", enumerate(held), "."), model$caveat[-1])
-  ))
+  caveat <- c(paste0("Held fixed: the ", enumerate(held), "."), model$caveat[-1])
+  new_model(model, list(tuned = "the weights", caveat = caveat))
 }
 
 # One entry of `random`: see `mixed_model()`. `groups` is a factor on the frame's rows.

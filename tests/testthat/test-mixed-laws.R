@@ -64,7 +64,8 @@ test_that("every family has glmmTMB's own likelihood, fitted values and effects"
   }
   fits <- list(
     by(zip, stats::poisson, ziformula = ~ x + (1 | id)), by(count, glmmTMB::nbinom1),
-    by(count, glmmTMB::truncated_nbinom2, ziformula = ~1), by(count + 1, glmmTMB::truncated_poisson),
+    by(count, glmmTMB::truncated_nbinom2, ziformula = ~1),
+    by(count + 1, glmmTMB::truncated_poisson),
     by(count, glmmTMB::nbinom2, dispformula = ~x), by(count, glmmTMB::genpois),
     by(cbind(k, 8 - k), glmmTMB::betabinomial), by(amount / (3 + amount), glmmTMB::beta_family),
     by(amount * is_open, glmmTMB::ziGamma("log"), ziformula = ~1),

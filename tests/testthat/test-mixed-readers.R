@@ -146,7 +146,8 @@ test_that("glmmTMB's linear models are read with any covariance", {
   d <- transform(sleep, day = factor(Days), place = glmmTMB::numFactor(Days), twice = 2 * Days)
   bars <- alist(
     general = (Days | Subject), diagonal = diag(Days | Subject), other = cs(0 + period | Subject),
-    other = ar1(0 + day | Subject), other = ou(0 + place | Subject), other = rr(0 + period | Subject, 2)
+    other = ar1(0 + day | Subject), other = ou(0 + place | Subject),
+    other = rr(0 + period | Subject, 2)
   )
   for (i in seq_along(bars)) {
     fit <- tmb_fit(stats::as.formula(bquote(Reaction ~ Days + .(bars[[i]]))), d, REML = TRUE)
@@ -157,7 +158,8 @@ test_that("glmmTMB's linear models are read with any covariance", {
   peer <- lme4::lmer(Reaction ~ Days + (Days | Subject), d)
   expect_close(hat_values(fit)$hat, stats::hatvalues(peer), 1e-4)
   fit <- tmb_fit(Reaction ~ Days + (1 | Subject), d, dispformula = ~period, REML = TRUE)
-  peer <- nlme::lme(Reaction ~ Days, d, ~ 1 | Subject, weights = nlme::varIdent(form = ~ 1 | period))
+  by_period <- nlme::varIdent(form = ~ 1 | period)
+  peer <- nlme::lme(Reaction ~ Days, d, ~ 1 | Subject, weights = by_period)
   expect_close(case_influence(fit)$rstudent, case_influence(peer)$rstudent, 1e-4, floor = 1)
   expect_match(read_fit(fit)$caveat, "and weights")
   fit <- tmb_fit(
@@ -194,7 +196,8 @@ test_that("without random effects a glmmTMB fit is its lm, glm or gls", {
     expect_close(case_influence(fit)$cooksd, case_influence(peer)$cooksd, tolerance, floor = 1e-3)
   }
   expect_like(tmb_fit(y ~ x + g, d), lm(y ~ x + g, d), 1e-8)
-  expect_like(tmb_fit(count ~ x + g, d, poisson), glm(count ~ x + g, poisson, d, epsilon = 1e-14), 1e-6)
+  peer <- glm(count ~ x + g, poisson, d, epsilon = 1e-14)
+  expect_like(tmb_fit(count ~ x + g, d, poisson), peer, 1e-6)
   expect_like(tmb_fit(count ~ x, d, glmmTMB::nbinom2), MASS::glm.nb(count ~ x, d), 1e-3)
   peer <- nlme::gls(y ~ x, d, weights = nlme::varExp(form = ~z), method = "ML")
   expect_like(tmb_fit(y ~ x, d, dispformula = ~z), peer, 1e-3)
@@ -205,7 +208,9 @@ test_that("mixed fits that cannot be read rightly are refused by name", {
   start <- c(Asym = 200, xmid = 725, scal = 350)
   fit <- nlme::nlme(curve, Orange, Asym + xmid + scal ~ 1, Asym ~ 1, start = start)
   expect_refusal(hat_values(fit), "class nlme.*nonlinear")
-  fit <- lme4::nlmer(circumference ~ SSlogis(age, Asym, xmid, scal) ~ Asym | Tree, Orange, start = start)
+  fit <- lme4::nlmer(
+    circumference ~ SSlogis(age, Asym, xmid, scal) ~ Asym | Tree, Orange, start = start
+  )
   expect_refusal(hat_values(fit), "class nlmerMod.*nonlinear")
   fit <- MASS::glmmPQL(y ~ trt, ~ 1 | ID, binomial, MASS::bacteria, verbose = FALSE)
   expect_refusal(hat_values(fit), "class glmmPQL.*glmer")

@@ -10,8 +10,8 @@ for (topic in c("data", "expect", "classes", "mixed-classes")) {
 # The examples in a column must agree.
 tables <- list(
   list(
-    lm = c("lm", "gls_weights", "gls_fit_weights", "tmb_plain"), glm = "glm", "glm, binomial" = "glm_binomial",
-    mlm = "mlm", lm_robust = "lm_robust",
+    lm = c("lm", "gls_weights", "gls_fit_weights", "tmb_plain"), glm = "glm",
+    "glm, binomial" = "glm_binomial", mlm = "mlm", lm_robust = "lm_robust",
     nls = "nls", gam = "gam", "gam, counts" = "gam_counts", gls = c("gls", "gls_fit"),
     robust = c("rlm", "lmrob", "robust_fit", "robust_quantile", "robust_trimmed"),
     "robust, counts" = "robust_counts", partitions = "partitioned"
