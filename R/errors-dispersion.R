@@ -163,16 +163,23 @@ zeros_test <- function(model, distribution, chance = zero_chances(distribution))
 # How often each count occurs, and how often it should. The expectation is from at most
 # 2,000 evenly ranked cases, and wide ranges are taken in classes.
 count_frequencies <- function(distribution) {
-  counts <- round(distribution$y * distribution$size)
-  rows <- order(distribution$mu * distribution$size, method = "radix")
-  rows <- rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
+  rows <- evenly_ranked(distribution$mu * distribution$size)
+  d <- list(size = distribution$size[rows], theta = distribution$theta)
+  frequency_classes(round(distribution$y * distribution$size), function(count) {
+    mean(exp(response_laws[[distribution$kind]]$tail(count / d$size, distribution$mu[rows], d)))
+  })
+}
+
+evenly_ranked <- function(means) {
+  rows <- order(means, method = "radix")
+  rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
+}
+
+# `at_most(count)` is the share of the `counts` that the fit expects to be no greater.
+frequency_classes <- function(counts, at_most) {
   top <- max(stats::quantile(counts, 0.995, names = FALSE, type = 1), 3)
   width <- ceiling((top + 1) / 40)
   last <- seq(width - 1, top + width - 1, by = width)
-  d <- list(size = distribution$size[rows], theta = distribution$theta)
-  at_most <- function(count) {
-    mean(exp(response_laws[[distribution$kind]]$tail(count / d$size, distribution$mu[rows], d)))
-  }
   list(
     middle = last - (width - 1) / 2, width = width,
     observed = tabulate(pmin(counts %/% width, length(last)) + 1, length(last)),
@@ -192,7 +199,7 @@ print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
     names(table)[5] <- "z"
     print_tests(table, digits)
     if (isTRUE(info$is_mixed)) {
-      return(say(mixed_dispersion_advice(x)))
+      return(say(info[["advice"]] %||% mixed_dispersion_advice(x)))
     }
     say(
       if (!isTRUE(info$is_robust)) {

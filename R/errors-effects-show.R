@@ -32,7 +32,6 @@ print.regdiag_random_effects <- function(x, n = 5, digits = 3, ...) {
 }
 
 #' @rdname random_effects
-#' @param object A result.
 #' @export
 summary.regdiag_random_effects <- function(object, ...) {
   list2DF(check_intact(object)$tests)

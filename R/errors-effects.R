@@ -48,15 +48,14 @@ random_effects <- function(fit, level = 0.95, envelope = "pointwise", times = NU
   level <- check_probability(level, "level")
   envelope <- check_choice(envelope, c("pointwise", "simultaneous"), "envelope")
   check_error_left(model, "A table of random effects")
-  distribution <- model$distribution()
-  is_drawn <- distribution$is_count && offers(model, "problem") && can_simulate_mixed(distribution)
-  least <- mixed_times(model, level, 0)
-  times <- check_times(times %||% mixed_times(model, level, if (is_drawn) 1e6 else 1e7), level)
-  if (times > least) {
+  source <- if (model$distribution()$is_count) response_source(model)
+  budget <- if (is.null(source)) 1e7 else 1e6
+  times <- check_times(times %||% mixed_times(model, level, budget), level)
+  if (times > mixed_times(model, level, 0)) {
     check_simulation_size(times, length(model$random$modes), "effect", 2e7)
   }
   coefficients <- random_coefficients(model)
-  samples <- null_standardized_effects(model, coefficients, times, if (is_drawn) distribution)
+  samples <- null_standardized_effects(model, coefficients, times, source)
   parts <- Map(coefficients, samples, f = function(own, samples) {
     effect_qq(own, samples, level, envelope == "simultaneous")
   })
@@ -73,6 +72,9 @@ random_effects <- function(fit, level = 0.95, envelope = "pointwise", times = NU
 # `is_centred` by a fixed coefficient.
 random_coefficients <- function(model) {
   terms <- model$random$terms
+  is_smaller <- offers(model, "additive") && !model$random$is_reml
+  # Maximum likelihood divides the squares by the cases, and so do the fit's own variances.
+  scale <- if (is_smaller) sqrt(model$df_residual / model$n) else 1
   unlist(recursive = FALSE, unname(Map(terms, predicted_effects(model), f = function(term, found) {
     lapply(seq_len(ncol(term$columns)), function(j) {
       name <- colnames(term$columns)[j]
@@ -88,7 +90,7 @@ random_coefficients <- function(model) {
       )
       rows$standardized <- rows$estimate / spread
       list(
-        rows = rows, spread = spread, sd = sd, is_flat = is_flat,
+        rows = rows, spread = spread, sd = scale * sd, is_flat = is_flat,
         is_centred = name %in% names(model$coefficients)
       )
     })
@@ -96,15 +98,15 @@ random_coefficients <- function(model) {
 }
 
 # For each of those `coefficients`, its standardized values in `times` simulated fits, as columns.
-# Responses are drawn from any `distribution`.
-null_standardized_effects <- function(model, coefficients, times, distribution) {
+# Responses are drawn from any `source`.
+null_standardized_effects <- function(model, coefficients, times, source) {
   terms <- model$random$terms
-  if (is.null(distribution)) {
+  if (is.null(source)) {
     modes <- null_mixed_samples(model, times, function(cases, modes) modes)
     effects <- unlist(sampled_effects(terms, modes), recursive = FALSE)
     return(Map(function(own, values) values / own$spread, coefficients, effects))
   }
-  values <- null_glmm_effects(model, distribution, times)
+  values <- null_glmm_effects(model, source, times)
   sizes <- vapply(coefficients, function(own) nrow(own$rows), 0)
   Map(coefficients, runs_of(sizes), f = function(own, places) {
     samples <- values[places, , drop = FALSE]

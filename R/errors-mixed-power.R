@@ -5,8 +5,11 @@
 
 # As `power_likelihood()`, for one variable. It is restricted if the fit's is.
 mixed_power_likelihood <- function(model, branches, limit) {
-  criterion <- mixed_power_criterion(model, branches)
-  start <- start_components(model$random$terms)
+  charts <- lapply(model$random$terms, root_chart, model)
+  criterion <- mixed_power_criterion(model, branches, charts)
+  # A variance of 0 is a stationary point, which a search would never leave.
+  off_zero <- function(values) replace(values, abs(values) < 0.1, 0.1)
+  start <- off_zero(unlist(lapply(charts, `[[`, "start")))
   joint <- stats::nlminb(
     c(1, start), function(values) criterion(values[1], values[-1]),
     lower = c(-limit, -Inf + start), upper = c(limit, Inf + start),
@@ -14,8 +17,7 @@ mixed_power_likelihood <- function(model, branches, limit) {
   )
   best <- list(power = joint$par[1], value = joint$objective, components = joint$par[-1])
   refit <- function(power, from) {
-    # A variance of 0 is a stationary point, which the search would never leave.
-    start <- replace(from$components, abs(from$components) < 0.02, 0.02)
+    start <- off_zero(from$components)
     found <- stats::nlminb(start, criterion, power = power, control = list(rel.tol = 1e-9))
     list(power = power, value = found$objective, components = found$par)
   }
@@ -48,10 +50,10 @@ power_nodes <- function(best, step, limit, refit) {
   nodes
 }
 
-# A function of the power and of the components, as in `start_components()`, that gives -2 times the
-# log-likelihood but for a constant. Dividing by the geometric mean stands for the Jacobian.
-mixed_power_criterion <- function(model, branches) {
-  terms <- model$random$terms
+# A function of the power and of the components, as the terms' `charts` have them, that gives -2
+# times the log-likelihood but for a constant. The geometric mean stands for the Jacobian.
+mixed_power_criterion <- function(model, branches, charts) {
+  places <- runs_of(lengths(lapply(charts, `[[`, "start")))
   x <- as_mixed_rows(model, cbind(model$x, if (!is.null(missing_constant(model))) 1))
   mean_log <- sum(vapply(branches, function(branch) branch$sign * mean(branch$logs), 0))
   own <- seq_len(ncol(x))
@@ -60,10 +62,10 @@ mixed_power_criterion <- function(model, branches) {
     y <- Reduce(`+`, lapply(branches, function(branch) {
       branch$sign * powers_from_logs(branch$logs, 1 + branch$sign * (power - 1))
     }))
-    system <- tryCatch(
-      random_system(terms_at_components(terms, components), model$root_weights),
-      regdiag_error = function(error) NULL
-    )
+    terms <- Map(model$random$terms, charts, places, f = function(term, chart, own) {
+      replace(term, "root", list(chart$root(components[own])))
+    })
+    system <- tryCatch(random_system(terms, model$root_weights), regdiag_error = function(e) NULL)
     if (is.null(system)) {
       return(Inf)
     }
@@ -72,40 +74,4 @@ mixed_power_criterion <- function(model, branches) {
     system$log_information + is_reml * sum(logs[own]) +
       (model$n - is_reml * ncol(x)) * (logs[-own] - 2 * (power - 1) * mean_log)
   }
-}
-
-# The free entries of each term's root, as if its columns had a mean square of 1. A term of
-# another shape has only a factor for its whole root.
-start_components <- function(terms) {
-  start <- unlist(lapply(terms, function(term) {
-    if (term$shape == "other") {
-      return(1)
-    }
-    root <- term$root * column_sizes(term)
-    if (any(root[upper.tri(root)] != 0)) {
-      root <- t(qr.R(qr(t(root), tol = 0)))
-    }
-    root[free_entries(term)]
-  }))
-  replace(start, abs(start) < 0.02, 0.02)
-}
-
-terms_at_components <- function(terms, components) {
-  counts <- vapply(terms, function(term) if (term$shape == "other") 1 else sum(free_entries(term)), 0)
-  Map(terms, runs_of(counts), f = function(term, own) {
-    term$root <- if (term$shape == "other") {
-      term$root * components[own]
-    } else {
-      replace(0 * term$root, free_entries(term), components[own]) / column_sizes(term)
-    }
-    term
-  })
-}
-
-free_entries <- function(term) {
-  if (term$shape == "diagonal") diag(ncol(term$root)) == 1 else lower.tri(term$root, diag = TRUE)
-}
-
-column_sizes <- function(term) {
-  pmax(sqrt(colMeans(term$columns^2)), 1e-300)
 }

@@ -97,3 +97,25 @@ smooth_widening <- function(x, samples, span) {
   })
   list(x = at, factor = pmax(factors, 1))
 }
+
+# The formula `by`, with a grouping that is coded by numbers taken as a factor, as the fit takes it.
+# One that is a fixed predictor too stays as it is.
+with_grouping_factors <- function(model, by, data) {
+  if (!offers(model, "random") || !inherits(by, "formula") || is_all_columns(by)) {
+    return(by)
+  }
+  groupings <- unlist(lapply(random_groupings(model), function(unit) all.vars(unit$code)))
+  variables <- outside_variables(model, by, data, "by", allows_matrix = TRUE)
+  coded <- setdiff(intersect(names(Filter(is.numeric, variables)), groupings), all.vars(model$terms))
+  wrapped <- function(code) {
+    if (is.name(code) && as.character(code) %in% coded) {
+      return(call("factor", code))
+    }
+    if (is.call(code) && call_text(code[[1]]) %in% c("+", ":", "*", "/", "(")) {
+      code[-1] <- lapply(code[-1], wrapped)
+    }
+    code
+  }
+  by[[2]] <- wrapped(by[[2]])
+  by
+}

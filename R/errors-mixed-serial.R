@@ -15,7 +15,8 @@ innermost_grouping <- function(model) {
 innermost_clustering <- function(model) {
   unit <- innermost_grouping(model)
   if (!is.null(unit)) {
-    as_clustering(structure(unit$codes, levels = make.unique(unit$labels), class = "factor"), unit$name)
+    groups <- structure(unit$codes, levels = make.unique(unit$labels), class = "factor")
+    as_clustering(groups, unit$name)
   }
 }
 
@@ -68,11 +69,14 @@ lagged_pairs <- function(model, series, lags, drawn) {
 # estimated from. They are on the terms' own columns, and so still serve a variance of 0.
 component_scores <- function(model, residuals) {
   do.call(rbind, lapply(model$random$terms, function(term) {
-    columns <- as_mixed_rows(model, term$columns)
+    is_scaled <- term$shape == "other"
+    columns <- as_mixed_rows(model, if (is_scaled) term$columns %*% term$root else term$columns)
     sums <- lapply(seq_len(ncol(columns)), function(j) rowsum(residuals * columns[, j], term$codes))
-    do.call(rbind, lapply(asplit(which(free_entries(term), arr.ind = TRUE), 1), function(own) {
+    pairs <- rbind(cbind(seq_along(sums), seq_along(sums)), correlated_pairs(term))
+    scores <- do.call(rbind, lapply(asplit(pairs, 1), function(own) {
       colSums(sums[[own[1]]] * sums[[own[2]]])
     }))
+    if (is_scaled) colSums(scores) else scores
   }))
 }
 

@@ -75,7 +75,10 @@ residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999,
   level <- check_probability(level, "level")
   envelope <- check_choice(envelope, c("pointwise", "simultaneous"), "envelope")
   type <- check_residual_type(model, type)
-  times <- check_times(if (missing(times) && !is.null(type)) mixed_times(model, level) else times, level)
+  if (missing(times) && !is.null(type)) {
+    times <- mixed_times(model, level)
+  }
+  times <- check_times(times, level)
   check_error_left(model, "A quantile-comparison plot")
   residuals <- if (is.null(type) || rests_on_draw(model, type)) {
     independent_qq_residuals(compute(model, "given_effects"), times)

@@ -97,6 +97,7 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each 
   if (!offers(model, "exogeneity") && inherits(by, "formula")) {
     check_exogenous_variables(model, all.vars(by), "A test of constant variance")
   }
+  by <- with_grouping_factors(model, by, data)
   if (check_flag(each, "each")) {
     return(strongest_first(median_over_draws(model, function(plain) {
       variance_by_predictor(plain, method, by, data, plain$distribution())

@@ -84,12 +84,15 @@ conjugate_directions <- function(terms, weights, dispersion) {
 }
 
 # Each level proposes Newton's step along a `direction`, plus an error from t on 4 degrees of
-# freedom, whose tails are longer than any that it has to match.
+# freedom, whose tails are longer than any that it has to match. The step is cut short at 2, since
+# from a count's steep side it would overshoot, be refused every time, and leave the level stuck.
 metropolis_step <- function(state, direction, at, dispersion) {
   codes <- direction$codes
   by_level <- function(values) run_kernel(rust_bin_sums, codes, values)
   newton <- function(rows, effects) {
-    by_level(rows$slope * direction$column) - rowSums(effects * direction$moves) / dispersion
+    slope <- by_level(rows$slope * direction$column) -
+      rowSums(effects * direction$moves) / dispersion
+    pmin(pmax(slope, -2), 2)
   }
   effects <- matrix(state$effects[c(direction$places)], nrow(direction$places))
   errors <- stats::rt(nrow(effects), 4)
