@@ -105,15 +105,21 @@ normality_repairs <- function(evidence, found, flagged) {
   }
   power <- tryCatch(evidence$power, regdiag_error = function(error) NULL)
   has_power <- is_problem(found) && isTRUE(power$p_value < evidence$level) && power$taken$power == 1
-  uneven <- if (!has_power) uneven_tails_repairs(evidence, found, flagged, look)
-  is_skewed <- abs(found$facts$skewness) > thresholds$skewed
-  robust <- repair(
-    evidence$model$advice$normality %||% paste0(
+  robust <- robust_fit_repair(evidence$model, found$facts$skewness, look)
+  if (has_power) {
+    return(list(robust, power_repair(power$scales[[1]], evidence)))
+  }
+  uneven_tails_repairs(evidence, found, flagged, look) %||% list(robust)
+}
+
+robust_fit_repair <- function(model, skewness, look) {
+  is_skewed <- abs(skewness) > thresholds$skewed
+  repair(
+    model$advice$normality %||% paste0(
       "Compare a robust fit", if (is_skewed) ", which follows typical cases and not the mean", "."
     ),
     look = look, refit = action("robust_fit"), touches = character(), is_of_errors = TRUE
   )
-  uneven %||% list(robust, if (has_power) power_repair(power$scales[[1]], evidence))
 }
 
 say_dispersion <- function(evidence, found) {
