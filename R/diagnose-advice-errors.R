@@ -137,8 +137,13 @@ say_dispersion <- function(evidence, found) {
 
 dispersion_repairs <- function(evidence, found, flagged) {
   if (offers(evidence$model, "random")) {
-    return(mixed_dispersion_repairs(evidence, found))
+    mixed_dispersion_repairs(evidence, found)
+  } else {
+    glm_dispersion_repairs(evidence, found)
   }
+}
+
+glm_dispersion_repairs <- function(evidence, found) {
   facts <- found$facts
   robust <- plain_vcov_repair(evidence)
   links <- c("log", "logit", "probit", "cloglog", "cauchit", "identity", "sqrt")

@@ -126,7 +126,7 @@ test_that("a series runs within the right grouping, in the order of its times", 
   d$y <- d$eta + serial_errors(d, 0.7)
   d$region <- factor(as.integer(d$g) %% 10)
   shuffled <- d[sample(320), ]
-  fit <- quietly(lme4::lmer(y ~ x + (1 | region) + (1 | g), shuffled))
+  fit <- suppressMessages(lme4::lmer(y ~ x + (1 | region) + (1 | g), shuffled))
   expect_identical(row_of(diagnose(fit), "autocorrelation")$status, "ok")
   timed <- diagnose(fit, time = ~time)
   expect_match(row_of(timed, "autocorrelation")$finding, "^Within g, ")
