@@ -52,8 +52,8 @@ between_test <- function(model, parts, column, component) {
     slope <- sum(shared^2) / information^2
     test$change <- again$change
     test$variance <- max(test$variance + again$change * slope, 1 / sum(column^2))
-    # Satterthwaite's, which with equal groups are those of the analysis of variance. A variance that
-    # is too small by chance would make them too many, so they are at most the levels that are free.
+    # Satterthwaite's, which with equal groups are those of the analysis of variance. A variance
+    # that is small by chance would give too many, so they are at most the levels that are free.
     free <- sum(kept / component$precision, na.rm = TRUE)
     test$df <- min(again$information * (test$variance / slope)^2, free, test$df, na.rm = TRUE)
   }
@@ -109,7 +109,8 @@ averaged_columns <- function(variable, model) {
   levels <- if (nlevels(values) == 2) 2 else seq_len(nlevels(values))
   lapply(levels(values)[levels[nlevels(values) <= thresholds$many_levels]], function(level) {
     code <- bquote(as.numeric(.(variable_call(model, variable)) == .(level)))
-    list(values = as.double(values == level), code = code, name = paste(term, "=", level), term = term)
+    name <- paste(term, "=", level)
+    list(values = as.double(values == level), code = code, name = name, term = term)
   })
 }
 

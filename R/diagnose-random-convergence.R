@@ -25,9 +25,10 @@ diagnose_convergence <- function(evidence) {
 remaining_step <- function(model) {
   charts <- lapply(model$random$terms, root_chart, model = model)
   starts <- lapply(charts, `[[`, "start")
+  places <- runs_of(lengths(starts))
   deviance <- component_deviance(model)
   fall <- newton_fall(unlist(starts), function(values) {
-    deviance(Map(model$random$terms, charts, runs_of(lengths(starts)), f = function(term, chart, own) {
+    deviance(Map(model$random$terms, charts, places, f = function(term, chart, own) {
       replace(term, "root", list(chart$root(values[own])))
     }))
   })

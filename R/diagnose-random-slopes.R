@@ -3,7 +3,7 @@
 # A candidate is a predictor, net of the columns that its groups have effects on already, so that no
 # group's level can pass for a slope. Its product with the residuals in each group is a score. The
 # statistic is a weighted sum of their squares, and is referred to the F distribution that has its
-# mean and variance: the exact one, for equal groups in one grouping.
+# mean and variance: that of the analysis of variance, for equal groups with equal errors.
 
 # The `finding` for the likeliest slope; or if that is one group's doing, the `outlier`.
 missing_slope <- function(evidence, parts) {
@@ -161,10 +161,10 @@ slope_moments <- function(model, columns, unit, weights) {
   list(mean = sum(left * sums), square = sum((products * roots)^2), slope = sum(products^2))
 }
 
-# The variance of the errors about each group's own slope: the `plain` one, and the `scale` where the
-# statistic weighs them; with how `unequal` it is among the groups. So neither overdispersion nor an
-# uneven variance passes for slopes. The model leaves a `share` of the slopes' degrees of freedom.
-# NULL if the groups leave no errors.
+# The variance of the errors about each group's own slope: the `plain` one, and the `scale` where
+# the statistic weighs them; with how `unequal` it is among the groups. So overdispersion does not
+# pass for slopes, and an uneven variance seldom does. The model leaves a `share` of the slopes'
+# degrees of freedom. NULL if the groups leave no errors.
 slope_noise <- function(model, parts, unit, own, columns, weights, share) {
   basis <- extend_level_basis(own, columns, unit)
   added <- utils::tail(basis, ncol(columns))
@@ -196,8 +196,8 @@ variance_inequality <- function(squares, df) {
   max(sum(squares^2 / (df + 2)) * sum(df) / sum(squares)^2, 1, na.rm = TRUE)
 }
 
-# The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if the
-# slopes have this `variance` and the errors this `dispersion`. It is one of the `focus`.
+# The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if
+# the slopes have this `variance` and the errors this `dispersion`. It is one of the `focus`.
 slope_cost <- function(model, focus, columns, unit, variance, dispersion) {
   positions <- unlist(focus)
   ratios <- rep(NA_real_, model$rank)

@@ -55,7 +55,8 @@ few_levels_finding <- function(unit, evidence) {
   model <- evidence$model
   is_between <- vapply(seq_len(model$rank), function(j) is_level_constant(model$x[, j], unit), NA)
   df <- unit$count - sum(is_between)
-  tested <- intersect(which(is_between & column_terms(model)[seq_len(model$rank)] > 0), unlist(evidence$focus))
+  tested <- which(is_between & own_owners(model) != "(Intercept)")
+  tested <- intersect(tested, unlist(evidence$focus))
   ratio <- if (df > 0) stats::qt(0.975, df) / stats::qnorm(0.975) else Inf
   limit <- evidence$limits$se_ratio
   facts <- list(unit = unit, df = df, names = names(model$coefficients)[tested])
@@ -68,7 +69,9 @@ few_levels_finding <- function(unit, evidence) {
       facts = facts, subject = subject
     )
   } else if (unit$count < thresholds$variance_groups) {
-    finding("few levels", unit$name, unit$count, is_notable = TRUE, facts = facts, subject = subject)
+    finding(
+      "few levels", unit$name, unit$count, is_notable = TRUE, facts = facts, subject = subject
+    )
   }
 }
 

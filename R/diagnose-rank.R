@@ -161,8 +161,8 @@ may_lead <- function(trials, repair, rivals) {
 }
 
 # The open problems of the earliest stage. Unusual cases compete with faults in the mean, and if
-# there are none with those of the errors. So does a missing random slope, which can pass for either.
-# A curve that rests on a few cases waits for them.
+# there are none with those of the errors. So does a missing random slope, which can pass for
+# either. A curve that rests on a few cases waits for them.
 rival_places <- function(open) {
   problems <- which(vapply(open, is_problem, NA))
   checks <- field_of(open, "check")[problems]

@@ -10,7 +10,8 @@ levels_view <- function(unit, values, axis, caption, marked = NULL) {
 }
 
 name_component <- function(column) {
-  if (column == "(Intercept)") "Effect" else paste("Slope on", shorten(without_backticks(column), 16))
+  if (column == "(Intercept)") "Effect" else
+    paste("Slope on", shorten(without_backticks(column), 16))
 }
 
 # The check's own panel, of the first component that varies.
@@ -65,9 +66,10 @@ show_between <- function(evidence, found) {
   model <- evidence$model
   unit <- found$facts$unit
   weights <- rep_len(model$root_weights %||% 1, model$n)^2
-  own <- Filter(function(term) term$name == unit$name, model$random$terms)
-  is_own <- rep(field_of(model$random$terms, "name") == unit$name, effect_counts(model$random$terms))
-  residuals <- model$unweighted + random_part(own, model$random$modes[is_own])
+  terms <- model$random$terms
+  is_own <- field_of(terms, "name") == unit$name
+  modes <- model$random$modes[rep(is_own, effect_counts(terms))]
+  residuals <- model$unweighted + random_part(terms[is_own], modes)
   new_view(
     "residuals", x = found$facts$means, shows = "curve", is_binned = FALSE, is_weighted = FALSE,
     y = unit_totals(unit, weights * residuals) / unit_totals(unit, weights), is_fitted = FALSE,
@@ -89,9 +91,12 @@ show_components <- function(evidence, found) {
   })
   joined <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
   is_marked <- rep(field_of(terms, "name") == found$term, lengths(lapply(parts, `[[`, "sd")))
-  errors <- if (offers(model, "additive")) sqrt(model$dispersion * mean((model$root_weights %||% 1)^-2))
+  errors <- if (offers(model, "additive")) {
+    sqrt(model$dispersion * mean((model$root_weights %||% 1)^-2))
+  }
   new_view(
-    "components", sd = c(joined("sd"), errors), names = c(joined("names"), "errors"[length(errors)]),
+    "components", sd = c(joined("sd"), errors),
+    names = c(joined("names"), "errors"[length(errors)]),
     is_marked = c(is_marked, logical(length(errors)))
   )
 }

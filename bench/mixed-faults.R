@@ -1,5 +1,5 @@
-# How often `diagnose()` cries wolf on a mixed model, and how often it puts a planted fault first, as
-# Markdown. `mixed-faults.R [runs] [cores]` makes that many fits for each row.
+# How often `diagnose()` cries wolf on a mixed model, and how often it puts a planted fault first,
+# as Markdown. `mixed-faults.R [runs] [cores]` makes that many fits for each row.
 
 source("bench/markdown.R")
 source("tests/testthat/helper-mixed-study.R")
