@@ -2,7 +2,7 @@
 
 # The components as in `component_list()`, with their `std_errors`; and the `whitener` that takes a
 # change in the point and the log dispersion to standard errors. Both are from the curvature of the
-# criterion with every group.
+# criterion with every group, which `is_flat` if it does not determine them all.
 component_scales <- function(model, space, steps) {
   terms <- model$random$terms
   has_sigma <- is.null(model$likelihood)
@@ -26,8 +26,15 @@ component_scales <- function(model, space, steps) {
   # That of a standard deviation would grow without limit near 0.
   of_roots <- pmin(errors / (2 * sqrt(abs(values[1, ]))), sqrt(errors))
   c(listed, list(
-    std_errors = ifelse(listed$kinds == "cor", pmin(errors, 1), of_roots), whitener = whitener
+    std_errors = ifelse(listed$kinds == "cor", pmin(errors, 1), of_roots), whitener = whitener,
+    is_flat = is_flat_somewhere(information)
   ))
+}
+
+# Whether the `information` on some combination of the components is within its own error of 0.
+is_flat_somewhere <- function(information) {
+  scaled <- information / tcrossprod(sqrt(pmax(abs(diag(information)), 1e-3)))
+  min(abs(eigen(scaled, symmetric = TRUE, only.values = TRUE)$values)) < newton_spacing
 }
 
 # The `coefficients` and `components` of `mixed_group_effects()`; each group's `size`, the longer
@@ -52,10 +59,11 @@ group_effects_of <- function(model, unit, space, steps, scales) {
   is_unknown <- is_lone[, scales$owners + 1, drop = FALSE]
   size <- sqrt(pmax(squares$components, squares$coefficients))
   is_doubtful <- is.na(size) | steps$is_doubtful[own] > steps$is_doubtful[unit$count + 1]
-  # At given components, a linear model's coefficients are exact.
-  step <- if (has_sigma) sqrt(squares$components) else size
+  # At given components a linear model's coefficients are exact, and a GLMM's are one step.
+  is_long <- sqrt(squares$components) > rough_step[["length"]] |
+    (!has_sigma & size > rough_step[["glmm"]])
   # The error of a step, in standard errors, is about half its length in those times its own.
-  error <- sqrt(squares$components * rowSums(moves^2)) / 2
+  error <- sqrt(squares$components * rowSums(moves^2)) / 2 + rounding_in_steps(terms, space)
   list(
     coefficients = list(
       changes = changes, std_errors = standard_errors(model),
@@ -66,8 +74,16 @@ group_effects_of <- function(model, unit, space, steps, scales) {
       distance = replace(squares$components / ncol(moves), rowSums(is_lone) > 0, NA)
     )),
     size = replace(size, is_doubtful, Inf),
-    is_rough = is_doubtful | step > rough_step[["length"]] | error > rough_step[["error"]]
+    is_rough = is_doubtful | is_long | error > rough_step[["error"]]
   )
+}
+
+# Where two groupings both dwarf the errors, a group's block loses the digits that each would.
+rounding_in_steps <- function(terms, space) {
+  sizes <- vapply(space$parts, function(part) max(space$point[part$entries]), 0)
+  sizes <- sort(tapply(sizes, field_of(terms, "name"), max), decreasing = TRUE)
+  levels <- min(lengths(lapply(terms, `[[`, "labels")))
+  if (length(sizes) < 2) 0 else 1e-15 * exp(sizes[[1]] + sizes[[2]]) / (newton_spacing^2 * levels)
 }
 
 # The squared length of each row of `changes`, in the coefficients' own covariance. With some NA it

@@ -1,9 +1,9 @@
 # What deleting each group does to a mixed model's coefficients and variance components.
 
 # By default this many groups are refitted at the least, and at the most.
-usual_refits <- c(3, 30)
-# A step is rough, and by default is refitted, if either of these is exceeded, in standard errors.
-rough_step <- c(length = 0.4, error = 0.02)
+usual_refits <- c(4, 30)
+# A step is rough, and by default is refitted, if one of these is exceeded, in standard errors.
+rough_step <- c(length = 0.4, glmm = 0.25, error = 0.02)
 # Past these seconds for a step of a refit, work is saved where it costs little accuracy.
 quick_refit <- 0.1
 most_components <- 80
@@ -14,13 +14,7 @@ most_components <- 80
 # if it wants a refit, `has_failed` one, and `is_bound` if the fit is singular without it.
 mixed_group_effects <- function(model, unit, refits = NULL) {
   space <- component_space(model$random$terms, model$root_weights)
-  if (length(space$point) > most_components) {
-    abort(
-      "A group's influence can be found for at most ", most_components, " variances and ",
-      "correlations, but this fit has ", length(space$point), ". Use joint_influence(), which ",
-      "holds them fixed.", class = "regdiag_unsolved"
-    )
-  }
+  check_component_space(space)
   criterion <- mixed_criterion(model, unit)
   seconds <- refit_seconds(criterion, model$random$system, length(space$point))
   criterion$shares_curvature <- seconds > quick_refit && are_slight(model, unit)
@@ -46,8 +40,25 @@ mixed_group_effects <- function(model, unit, refits = NULL) {
     is_refitted = is_refitted, is_rough = is_rough,
     has_failed = seq_len(unit$count) %in% chosen & !is_refitted,
     is_bound = steps$is_bound[seq_len(unit$count)], is_singular = steps$is_bound[unit$count + 1],
-    is_known = !is.na(steps$value[seq_len(unit$count)]), gap = steps$gap
+    is_known = !is.na(steps$value[seq_len(unit$count)]), gap = steps$gap, is_flat = scales$is_flat
   ))
+}
+
+check_component_space <- function(space) {
+  problem <- if (length(space$point) > most_components) {
+    paste0(
+      "can be found for at most ", most_components, " variances and correlations, but this fit ",
+      "has ", length(space$point)
+    )
+  } else if (max(space$point) > newton_ceiling) {
+    "on the components cannot be found when, as here, the errors are all but 0 beside the effects"
+  }
+  if (!is.null(problem)) {
+    abort(
+      "A group's influence ", problem, ". Use joint_influence(), which holds the components fixed.",
+      class = "regdiag_unsolved"
+    )
+  }
 }
 
 # Every group's step, from the criterion's own optimum. The fit's is a `gap` of so many standard
@@ -125,14 +136,17 @@ are_slight <- function(model, unit) {
   max(tabulate(unit$codes) / model$n, unlist(shares)) <= 0.02
 }
 
-# The groups to refit, the worst first. By default they are those whose steps are rough, and the
-# worst few in any case if a refit takes few `seconds`.
+# The groups to refit: any whose step is in doubt, then the worst by each distance in turn. By
+# default they are those whose steps are rough, and the worst few if a refit takes few `seconds`.
 groups_to_refit <- function(found, refits, seconds) {
-  worst <- order(-found$size)
+  place <- function(part) rank(-part$distance, ties.method = "first")
+  places <- pmin(place(found$coefficients), place(found$components))
+  worst <- order(is.finite(found$size), places, -found$size)
   if (!is.null(refits)) {
     return(utils::head(worst, refits))
   }
-  wanted <- union(if (seconds <= quick_refit) utils::head(worst, usual_refits[1]), worst[found$is_rough[worst]])
+  few <- if (seconds <= quick_refit) utils::head(worst, usual_refits[1])
+  wanted <- union(few, worst[found$is_rough[worst]])
   utils::head(wanted, min(usual_refits[2], max(5 %/% seconds, 1)))
 }
 

@@ -50,11 +50,14 @@ print_group_components <- function(x, n, digits) {
   rows <- utils::head(order(-x$cooksd.components), n)
   moves <- largest_moves(component_changes(x), components$std_errors, rows)
   estimates <- components$estimates[moves$which]
+  # Enough digits to show the change.
+  shown <- pmin(pmax(digits, floor(log10(abs(estimates / moves$change))) + 2, na.rm = TRUE), 7)
+  as_text <- function(values) unlist(Map(format_number, values, shown))
   writeLines("On the variance components:")
   print_table(digits = digits, data.frame(
     group = shorten(x$group[rows], 12), cooksd = x$cooksd.components[rows],
-    moves.most = components$labels[moves$which], from = format_number(estimates, digits),
-    to = format_number(estimates - moves$change, digits), std.errors = moves$size,
+    moves.most = components$labels[moves$which], from = as_text(estimates),
+    to = as_text(estimates - moves$change), std.errors = moves$size,
     exact = x$exact[rows]
   ))
   writeLines("")
@@ -72,7 +75,6 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, components 
   is_named <- nrow(x) <= 60 && !"xaxt" %in% names(list(...))
   refitted <- which(x[["exact"]] %||% FALSE)
   settings <- list(...)
-  settings$xlab <- settings$xlab %||% group_axis(x, is_named)
   draw <- function(panel) {
     lines <- if (!is.null(panel$unit)) stats::setNames(c(-1, 1) * panel$unit, c("", "1 standard error"))
     with_level_room(if (is_named) x$group, settings, {
@@ -82,6 +84,9 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, components 
       )
       if (length(refitted) %in% seq_len(nrow(x) - 1)) {
         graphics::points(refitted, panel$values[refitted], cex = 1.6, col = colours$accent)
+      }
+      if (!is.null(info[["components"]]) && is.null(settings[["main"]])) {
+        note_group_refits(x)
       }
     })
   }
@@ -125,15 +130,13 @@ group_panels <- function(x, terms, components) {
   )
 }
 
-# For a mixed model, the groups' axis says which were refitted and what was held fixed.
-group_axis <- function(x, is_named) {
-  info <- about(x)
-  if (!is.null(info[["components"]])) {
-    paste0(
-      info$by, if (!is_named) ", in order", " (",
-      if (all(x$exact)) "all refitted" else if (any(x$exact)) "ring: refitted" else "one step",
-      if (length(info$held) > 0) paste("; fixed:", paste(sub("^the ", "", info$held), collapse = ", ")),
-      ")"
-    )
-  }
+# Above a mixed model's panel: which groups were refitted, and what was held fixed.
+note_group_refits <- function(x) {
+  held <- paste(sub("^the ", "", about(x)$held), collapse = ", ")
+  notes <- c(
+    if (all(x$exact)) "All refitted" else if (any(x$exact)) "Ringed: refitted" else "One step each",
+    if (nzchar(held)) shorten(paste("Fixed:", held), 44)
+  )
+  size <- 0.75 * graphics::par("cex")
+  graphics::mtext(notes, line = 0.1 + 0.8 * (seq_along(notes) - 1), adj = 0, cex = size)
 }

@@ -7,6 +7,8 @@
 # all the cases.
 
 newton_spacing <- 0.004
+# Past this entry of a point the errors are about a millionth of the effects, and lost in rounding.
+newton_ceiling <- 27
 
 newton_evaluations <- function(count) {
   1 + 2 * count + count * (count - 1) / 2
@@ -139,8 +141,7 @@ newton_optimum <- function(criterion, space, point) {
     }
     best <- list(value = steps$value, start = steps$start, point = point)
     point <- steps$points[1, ]
-    # The errors are then a hundred-thousandth of the effects, and the fit is as good as perfect.
-    if (max(point) > 27) {
+    if (max(point) > newton_ceiling) {
       return(NULL)
     }
   }

@@ -113,6 +113,9 @@ group_remarks <- function(found, labels) {
     } else if (any(is_bound)) {
       paste0("The fit is singular without ", if (sum(is_bound) > 1) "any of ", name_deleted(labels[is_bound]), ".")
     },
+    if (found$is_flat) {
+      "The data do not determine every component, so some of their changes are arbitrary."
+    },
     if (found$gap > 0.25) {
       paste0(
         "Changes are from the optimum of the criterion used here, which is ",

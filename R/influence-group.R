@@ -58,9 +58,9 @@
 #' @param terms The terms or coefficients whose changes are wanted, by name. By default all.
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.
-#' @param refit For a mixed model, how many of the most influential groups to refit; `Inf` for all.
-#'   By default the worst 3 and any others whose steps are rough, up to 30. A large fit gets only
-#'   the rough ones, and fewer.
+#' @param refit For a mixed model, how many of the most influential groups to refit, by each
+#'   distance in turn; `Inf` for all. By default the worst 4 and any others whose steps are rough, up
+#'   to 30. A large fit gets only the rough ones, and fewer.
 #' @param components For `plot()` of a mixed model's result, the components to draw in place of
 #'   Cook's distance: `TRUE` for all, or names such as `"sigma"` and `"sd.Subject.Days"`.
 #' @return A data frame with a row for each group: `group`, `n`, `leverage`, `cooksd`, then
