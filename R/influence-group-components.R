@@ -86,25 +86,24 @@ terms_at_point <- function(terms, space, point) {
   terms
 }
 
-# The components that are reported: their `names`, `labels`, `kinds`, and the term that `owns` each.
-# A term of another shape has one, the root mean square of its standard deviations.
+# The components that are reported: their `names`, `labels`, `kinds`, and the terms that are their
+# `owners`. A term of another shape has one, the root mean square of its standard deviations.
 component_list <- function(terms, has_sigma) {
   each <- lapply(seq_along(terms), function(i) {
     term <- terms[[i]]
     effects <- colnames(term$columns)
     pairs <- correlated_pairs(term)
-    described <- function(between, within) {
-      sds <- if (term$shape == "other" && length(effects) > 1) "all" else effects
-      c(sds, paste(effects[pairs[, 2]], effects[pairs[, 1]], sep = between))
-    }
-    kinds <- rep(c("sd", "cor"), c(length(described(".")) - nrow(pairs), nrow(pairs)))
+    sds <- if (term$shape == "other" && length(effects) > 1) "all" else effects
+    joined <- function(by) c(sds, paste(effects[pairs[, 2]], effects[pairs[, 1]], sep = by))
+    kinds <- rep(c("sd", "cor"), c(length(sds), nrow(pairs)))
+    shown <- sub("(Intercept)", "1", joined(", "), fixed = TRUE)
     list(
-      names = paste(kinds, term$name, described("."), sep = "."),
-      labels = paste0(kinds, "(", sub("(Intercept)", "1", described(", "), fixed = TRUE), " | ", term$name, ")"),
-      kinds = kinds, owners = rep(i, length(kinds))
+      names = paste(kinds, term$name, joined("."), sep = "."),
+      labels = paste0(kinds, "(", shown, " | ", term$name, ")"), kinds = kinds,
+      owners = rep(i, length(kinds))
     )
   })
-  sigma <- if (has_sigma) list(names = "sigma", labels = "sigma", kinds = "sigma", owners = 0L)
+  sigma <- list(names = "sigma", labels = "sigma", kinds = "sigma", owners = 0L)
   found <- Reduce(function(all, own) Map(c, all, own), c(each, if (has_sigma) list(sigma)))
   replace(found, "names", list(make.unique(found$names)))
 }

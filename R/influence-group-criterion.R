@@ -135,7 +135,8 @@ linear_values <- function(criterion, terms, start) {
   # The subtractions lose their digits for a group that holds nearly all of the error.
   squares[which(squares <= 1e-9 * squares[length(squares)] | df < 1)] <- NA
   log_dispersion <- log(squares / pmax(df, 1))
-  c(found, list(value = found$log_information + df * log_dispersion, log_dispersion = log_dispersion))
+  value <- found$log_information + df * log_dispersion
+  c(found, list(value = value, log_dispersion = log_dispersion))
 }
 
 # Least squares on the columns of `net` without each group, and then with all of them: see

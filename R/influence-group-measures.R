@@ -17,7 +17,9 @@ component_scales <- function(model, space, steps) {
   }
   # The delta method, by differences.
   shifts <- 1e-5 * rbind(0, diag(count + 1))[seq_len(nrow(whitener) + 1), , drop = FALSE]
-  grown <- apply(shifts, 1, function(own) changed_point(space, steps$centre + own[-count - 1], expm1))
+  grown <- apply(shifts, 1, function(own) {
+    changed_point(space, steps$centre + own[seq_len(count)], expm1)
+  })
   dispersions <- exp(steps$log_dispersion[last] + shifts[, count + 1])
   values <- component_values(terms, space, t(matrix(grown, count)), dispersions, has_sigma)
   slopes <- (t(values[-1, , drop = FALSE]) - values[1, ]) / 1e-5

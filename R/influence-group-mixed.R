@@ -95,8 +95,9 @@ unsolved_steps <- function(model, whole, space, point, count, refits) {
     abort(
       "The random effects are too many, and too entangled with these groups, for each group's ",
       "step to be found in good time. ",
-      if (is_factored) paste0("Use `refit = ", count, "` to refit them all; or ", "raise ") else "Raise ",
-      "options(regdiag.fill) from ", format_number(most_fill()), ".", class = "regdiag_unsolved"
+      "Raise options(regdiag.fill) from ", format_number(most_fill()),
+      if (is_factored) paste0(", or use `refit = ", count, "` to refit them all"), ".",
+      class = "regdiag_unsolved"
     )
   }
   steps <- newton_steps(whole, space, point)
@@ -132,7 +133,9 @@ refit_seconds <- function(criterion, system, count) {
 
 # Whether no group has more than a fiftieth of the cases, or of the levels of any term.
 are_slight <- function(model, unit) {
-  shares <- lapply(model$random$terms, function(term) 1 - levels_left(term, unit) / length(term$labels))
+  shares <- lapply(model$random$terms, function(term) {
+    1 - levels_left(term, unit) / length(term$labels)
+  })
   max(tabulate(unit$codes) / model$n, unlist(shares)) <= 0.02
 }
 

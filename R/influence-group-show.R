@@ -8,7 +8,7 @@ component_changes <- function(x) {
   unclass(x)[paste0("change.", about(x)$components$names)]
 }
 
-# For some `rows` of the `changes`: `which` is the most standard errors, and its `change` and `size`.
+# For some `rows` of the `changes`: `which` is most standard errors, with its `change` and `size`.
 largest_moves <- function(changes, std_errors, rows) {
   changes <- do.call(cbind, lapply(changes, `[`, rows))
   scaled <- changes / rep(std_errors, each = length(rows))
@@ -76,7 +76,7 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, components 
   refitted <- which(x[["exact"]] %||% FALSE)
   settings <- list(...)
   draw <- function(panel) {
-    lines <- if (!is.null(panel$unit)) stats::setNames(c(-1, 1) * panel$unit, c("", "1 standard error"))
+    lines <- if (!is.null(panel$unit)) c(-panel$unit, "1 standard error" = panel$unit)
     with_level_room(if (is_named) x$group, settings, {
       draw_index(
         panel$values, x$group, panel$axis, 0, lines, label, settings,
@@ -110,7 +110,8 @@ group_panels <- function(x, terms, components) {
     abort("`components` is for a mixed model, and this fit has no variance components.")
   }
   if (is.null(c(terms, components))) {
-    axes <- paste0(measure_names[["cooksd"]], if (!is.null(own)) c(": coefficients", ": components"))
+    parts <- if (!is.null(own)) c(": coefficients", ": components")
+    axes <- paste0(measure_names[["cooksd"]], parts)
     columns <- c("cooksd", "cooksd.components")[seq_along(axes)]
     return(Map(list, values = unclass(x)[columns], axis = axes))
   }
@@ -126,7 +127,7 @@ group_panels <- function(x, terms, components) {
       paste("DFBETA:", without_backticks(info$coefficients))[chosen],
       paste("Change:", own$labels)[shown]
     ),
-    unit = c(info$std_errors[chosen], own$std_errors[shown])
+    unit = unname(c(info$std_errors[chosen], own$std_errors[shown]))
   )
 }
 

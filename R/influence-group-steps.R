@@ -32,7 +32,8 @@ newton_steps <- function(criterion, space, point, start = criterion$start) {
   weights <- newton_weights(steps$points - rep(centre, each = rows))
   coefficients <- middle$coefficients
   for (i in seq_len(ncol(weights))) {
-    coefficients <- coefficients + weights[, i] * (around[[i + 1]]$coefficients - middle$coefficients)
+    rise <- around[[i + 1]]$coefficients - middle$coefficients
+    coefficients <- coefficients + weights[, i] * rise
   }
   value <- middle$value + drop(values %*% newton_weights(rbind(point - centre))[1, ])
   dispersions <- rises("log_dispersion")
@@ -122,6 +123,11 @@ newton_length <- function(steps, point) {
   abs(sum(steps$hessians[last, ] * tcrossprod(move))) / 2
 }
 
+# The error of a step is about its square, so one this short is the last that is needed.
+has_settled <- function(steps, point) {
+  newton_length(steps, point) < 1e-3 && max(abs(steps$points - point)) < 0.1
+}
+
 # The last step of a refit, from `point`, of a criterion that deletes nothing; NULL if it fails.
 newton_optimum <- function(criterion, space, point) {
   best <- list(value = Inf, start = criterion$start)
@@ -136,7 +142,7 @@ newton_optimum <- function(criterion, space, point) {
       point <- (point + best$point) / 2
       next
     }
-    if (newton_length(steps, point) < 1e-3 && max(abs(steps$points - point)) < 0.1) {
+    if (has_settled(steps, point)) {
       return(steps)
     }
     best <- list(value = steps$value, start = steps$start, point = point)

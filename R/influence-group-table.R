@@ -27,8 +27,9 @@ mixed_group_table <- function(model, unit, positions, refit) {
     if (length(held) > 0) paste0("Held fixed: ", enumerate(held), "."),
     model$caveat[!startsWith(model$caveat, "Held fixed")]
   )
+  known <- which(found$is_known)
   causes <- c(
-    group_causes(model, unit$labels[found$is_known], lapply(changes, `[`, found$is_known), coefficients),
+    group_causes(model, unit$labels[known], lapply(changes, `[`, known), coefficients),
     component_causes(found, unit$labels)
   )
   new_result(
@@ -66,8 +67,8 @@ component_causes <- function(found, labels) {
   c(
     if (any(is_lone)) {
       paste0(
-        "Without ", name_deleted(labels[is_lone]), " a grouping has one level left, so the changes ",
-        "in its variance are NA."
+        "Without ", name_deleted(labels[is_lone]), " a grouping has one level left, so the ",
+        "changes in its variance are NA."
       )
     },
     if (any(is_zero)) {
@@ -111,7 +112,10 @@ group_remarks <- function(found, labels) {
     if (found$is_singular) {
       "The fit is singular, so its components' standard errors are rough."
     } else if (any(is_bound)) {
-      paste0("The fit is singular without ", if (sum(is_bound) > 1) "any of ", name_deleted(labels[is_bound]), ".")
+      paste0(
+        "The fit is singular without ", if (sum(is_bound) > 1) "any of ",
+        name_deleted(labels[is_bound]), "."
+      )
     },
     if (found$is_flat) {
       "The data do not determine every component, so some of their changes are arbitrary."

@@ -59,14 +59,14 @@
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.
 #' @param refit For a mixed model, how many of the most influential groups to refit, by each
-#'   distance in turn; `Inf` for all. By default the worst 4 and any others whose steps are rough, up
-#'   to 30. A large fit gets only the rough ones, and fewer.
+#'   distance in turn; `Inf` for all. By default the worst 4 and any others whose steps are rough,
+#'   up to 30. A large fit gets only the rough ones, and fewer.
 #' @param components For `plot()` of a mixed model's result, the components to draw in place of
 #'   Cook's distance: `TRUE` for all, or names such as `"sigma"` and `"sd.Subject.Days"`.
 #' @return A data frame with a row for each group: `group`, `n`, `leverage`, `cooksd`, then
 #'   `dfbeta.<coefficient>` for each coefficient. `n` counts cases of positive weight.
-#'   A mixed model adds `cooksd.components`; then `change.<component>` for each component, which like
-#'   DFBETA is its estimate less that without the group; and `exact`, whether the row is a refit.
+#'   A mixed model adds `cooksd.components`; then `change.<component>` for each component, which
+#'   like DFBETA is its estimate less that without the group; and `exact`, which marks the refits.
 #' @family influence
 #' @export
 #' @examples

@@ -19,9 +19,9 @@ verdict <- function(target, is_met) {
   paste0(target, ": ", ifelse(is_met, "met", "MISSED"))
 }
 
+schools <- as.data.frame(nlme::MathAchieve)
+
 report_schools <- function() {
-  # influence() refits from the call, and looks for its data here.
-  assign("schools", as.data.frame(nlme::MathAchieve), globalenv())
   fits <- alist(
     "Random intercept" = lmer(MathAch ~ SES + MEANSES + (1 | School), schools),
     "Random slope" = lmer(MathAch ~ SES + MEANSES + (SES | School), schools)

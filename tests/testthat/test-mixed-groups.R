@@ -6,11 +6,12 @@ lmer_of <- function(formula, ...) {
 sleep_fit <- function() lme4::lmer(Reaction ~ Days + (Days | Subject), lme4::sleepstudy)
 
 test_that("each subject's changes match refits, and sigma's standard error is nlme's", {
-  result <- expect_lme4_groups(lmer_of(Reaction ~ Days + (Days | Subject)), lme4::sleepstudy, "Subject")
+  fitter <- lmer_of(Reaction ~ Days + (Days | Subject))
+  result <- expect_lme4_groups(fitter, lme4::sleepstudy, "Subject")
   expect_named(result, c(
     "group", "n", "leverage", "cooksd", "dfbeta.(Intercept)", "dfbeta.Days", "cooksd.components",
-    "change.sd.Subject.(Intercept)", "change.sd.Subject.Days", "change.cor.Subject.(Intercept).Days",
-    "change.sigma", "exact"
+    "change.sd.Subject.(Intercept)", "change.sd.Subject.Days",
+    "change.cor.Subject.(Intercept).Days", "change.sigma", "exact"
   ))
   fit <- sleep_fit()
   changes <- as.matrix(result[5:6])
@@ -27,13 +28,14 @@ test_that("each subject's changes match refits, and sigma's standard error is nl
 test_that("with many groups one step is close, for those that move the fit most too", {
   cases <- list(
     list(MathAch ~ SES + MEANSES + (SES | School), as.data.frame(nlme::MathAchieve), "School"),
-    list(log2(exercise + 5 / 60) ~ age * group + (I(age - 8) | subject), carData::Blackmore, "subject")
+    list(log2(exercise + 0.1) ~ age * group + (age | subject), carData::Blackmore, "subject")
   )
   for (case in cases) {
     fitter <- lmer_of(case[[1]])
     result <- group_influence(fitter(case[[2]]))
     expect_lt(sum(result$exact), 15)
-    rows <- c(largest(result$cooksd.components, 1), largest(result$cooksd.components * !result$exact, 2))
+    distances <- result$cooksd.components
+    rows <- c(largest(distances, 1), largest(distances * !result$exact, 2))
     estimates <- function(data) lme4_estimates(fitter(data))
     expect_group_refits(result, estimates, case[[2]], case[[2]][[case[[3]]]], rows)
   }
@@ -117,7 +119,8 @@ test_that("what a deletion leaves undefined is NA, with its cause", {
   refit <- suppressMessages(fitter(d[d$g != 2, ]))
   for (count in c(0, Inf)) {
     expect_warning(result <- group_influence(fitter(d), refit = count), "group 2: only they")
-    expect_identical(which(is.na(as.data.frame(result)), arr.ind = TRUE)[1, ], c(row = 2L, col = 7L))
+    expect_identical(sum(is.na(result)), 1L)
+    expect_identical(result$dfbeta.only[2], NA_real_)
     expected <- lme4_estimates(fitter(d))[-3] - lme4_estimates(refit)
     expect_close(unlist(result[2, c(5, 6, 8, 10, 11)]), expected, 0.01, floor = 1)
   }
@@ -198,9 +201,9 @@ test_that("groups too dear for the step are all refitted, or refused", {
   d <- data.frame(a = gl(400, 5), b = factor(sample(40, 2000, TRUE)), o = sample(4, 2000, TRUE))
   d$y <- rnorm(400)[d$a] + rnorm(40)[d$b] + rnorm(2000)
   fit <- lmer_of(y ~ (1 | a) + (1 | b))(d)
-  expected <- group_influence(fit, ~o, d, refit = Inf)
+  expected <- scaled_group_changes(group_influence(fit, ~o, d, refit = Inf))
   withr::local_options(regdiag.fill = 2000)
-  expect_close(scaled_group_changes(group_influence(fit, ~o, d)), scaled_group_changes(expected), 1e-3, floor = 1)
+  expect_close(scaled_group_changes(group_influence(fit, ~o, d)), expected, 1e-3, floor = 1)
   expect_error(group_influence(fit, ~o, d, refit = 1), "`refit = 4`")
 })
 
