@@ -35,11 +35,16 @@ laplace_values <- function(criterion, terms, start) {
     ))
   }
   criterion$origin <- step$coefficients
-  found <- fits_without_groups(criterion, step$system, step$net)
-  # A group takes its own deviance with it, not the squared residuals that stand for that.
+  net <- cbind(step$net, step$net[, ncol(step$net)] - step$net[, ncol(step$net) - 1])
+  found <- fits_without_groups(criterion, step$system, net)
+  # A group takes its own deviance with it, not the squared residuals that stand for that. The
+  # effects that it shares then move, and with them the weights in the other cases' determinant.
   excess <- step$deviances - step$residuals^2
-  own <- group_sums(cbind(excess), criterion$codes, criterion$count + 1)[seq_len(criterion$count)]
-  deviance <- found$squares[, 2] - found$explained + sum(excess) - c(own, 0)
+  own <- excess + 2 * step$pull * step$residuals
+  own <- group_sums(cbind(own), criterion$codes, criterion$count + 1)[seq_len(criterion$count)]
+  moved <- drop(found$squares %*% c(1, -1, -1))
+  deviance <- found$squares[, 2] - found$explained + sum(excess) - c(own, 0) +
+    moved - moved[length(moved)]
   c(found, list(
     value = found$log_information + deviance / criterion$dispersion, start = step$eta,
     log_dispersion = rep(log(criterion$dispersion), length(deviance))
@@ -126,9 +131,20 @@ laplace_step <- function(criterion, terms, now) {
   }
   net[, ncol(net) - 0:1] <- net[, ncol(net) - 0:1] - drop(fixed %*% coordinates)
   c(now, list(
-    system = system, net = net,
+    system = system, net = net, pull = pull,
     coefficients = criterion$origin + drop(criterion$basis %*% coordinates),
     target = given + drop(criterion$columns %*% coordinates) +
       random_part(terms, -net[-cases, ncol(net)])
   ))
+}
+
+# A group's step takes its cases' share of that pull away. That is right for whole levels, but one
+# that loses only some cases keeps most of its own. This is the error, in standard errors.
+misplaced_pulls <- function(model, unit) {
+  if (!anyNA(effect_owners(model$random$terms, unit))) {
+    return(0)
+  }
+  residuals <- c(model$working, model$extra$working)
+  pull <- residuals - residualize(model, model$working, model$extra$working)
+  sqrt(sum(pull^2) / model$dispersion) * tabulate(unit$codes) / model$n
 }

@@ -65,7 +65,8 @@ group_effects_of <- function(model, unit, space, steps, scales) {
   is_long <- sqrt(squares$components) > rough_step[["length"]] |
     (!has_sigma & size > rough_step[["glmm"]])
   # The error of a step, in standard errors, is about half its length in those times its own.
-  error <- sqrt(squares$components * rowSums(moves^2)) / 2 + rounding_in_steps(terms, space)
+  error <- sqrt(squares$components * rowSums(moves^2)) / 2 +
+    rounding_in_steps(terms, space) + if (has_sigma) 0 else misplaced_pulls(model, unit)
   list(
     coefficients = list(
       changes = changes, std_errors = standard_errors(model),

@@ -34,10 +34,11 @@
 #' the random effects too.
 #'
 #' A GLMM's criterion is Laplace's approximation, and a group leaves its last penalized weighted
-#' step. Some things are held fixed, and the printout names them: a GLMM's dispersion or negative
-#' binomial shape, estimated weights, a correlation of the errors, and the pattern of a structured
-#' covariance such as `ar1()`, of which only the scale moves. `by` must keep cases with correlated
-#' errors together.
+#' step, which is rougher for groups that cut across the levels. If the fit's own optimum is
+#' elsewhere, as for `glmer()` with a Gamma response, the printout says how far. Some things are
+#' held fixed, and the printout names them: a GLMM's dispersion or negative binomial shape,
+#' estimated weights, a correlation of the errors, and the pattern of a structured covariance such
+#' as `ar1()`, of which only the scale moves. `by` must keep cases with correlated errors together.
 #'
 #' There may be up to 80 variances and correlations, and the time grows as the square of their
 #' number. Groups that are very large and cut across thousands of levels are too dear for the step:

@@ -57,14 +57,16 @@ test_that("the criterion without each group is lme4's, by every way to the group
   d <- data.frame(a = gl(150, 4), b = factor(sample(rep(1:100, 6))), x = rnorm(600))
   d$chain <- factor((as.integer(d$a) + 0:3) %/% 2)
   d$y <- d$x + rnorm(150)[d$a] + rnorm(100)[d$b] + rnorm(77)[d$chain] + rnorm(600)
-  expect_criterion <- function(formula, codes, fill) {
+  expect_criterion <- function(formula, codes, fill, count = max(codes)) {
     fit <- lmer_of(formula)(d)
     withr::local_options(regdiag.fill = fill)
-    criterion <- mixed_criterion(read_fit(fit), list(codes = codes, count = max(codes)))
+    unit <- list(codes = pmin(codes, count + 1L), count = count)
+    criterion <- mixed_criterion(read_fit(fit), unit)
     found <- criterion$evaluate(criterion, criterion$terms)
-    for (group in c(1, max(codes) + 0:1)) {
-      deviance <- lme4::lmer(formula, d[codes != group, ], devFunOnly = TRUE)
-      df <- sum(codes != group) - 2
+    for (group in c(1, count + 0:1)) {
+      is_kept <- codes != group | group > count
+      deviance <- lme4::lmer(formula, d[is_kept, ], devFunOnly = TRUE)
+      df <- sum(is_kept) - 2
       # The fixed columns have another basis.
       constant <- df * (1 + log(2 * pi)) - 2 * sum(log(abs(diag(criterion$basis))))
       expect_close(found$value[group] + constant, deviance(lme4::getME(fit, "theta")), 1e-10)
@@ -74,7 +76,7 @@ test_that("the criterion without each group is lme4's, by every way to the group
     expect_criterion(y ~ x + (x | a) + (1 | b), codes, 4e7)
   }
   # No room for the whole inverse, and groups that reach beyond the selected one.
-  expect_criterion(y ~ x + (1 | a) + (1 | chain), as.integer(d$b), 5000)
+  expect_criterion(y ~ x + (1 | a) + (1 | chain), as.integer(d$b), 5000, count = 5L)
 })
 
 test_that("slight groups may share the curvature of all the cases", {
