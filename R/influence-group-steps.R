@@ -7,6 +7,8 @@
 # all the cases.
 
 newton_spacing <- 0.004
+# Past this entry of a point the errors are about a millionth of the effects, and lost in rounding.
+newton_ceiling <- 27
 
 newton_evaluations <- function(count) {
   1 + 2 * count + count * (count - 1) / 2
@@ -30,7 +32,8 @@ newton_steps <- function(criterion, space, point, start = criterion$start) {
   weights <- newton_weights(steps$points - rep(centre, each = rows))
   coefficients <- middle$coefficients
   for (i in seq_len(ncol(weights))) {
-    coefficients <- coefficients + weights[, i] * (around[[i + 1]]$coefficients - middle$coefficients)
+    rise <- around[[i + 1]]$coefficients - middle$coefficients
+    coefficients <- coefficients + weights[, i] * rise
   }
   value <- middle$value + drop(values %*% newton_weights(rbind(point - centre))[1, ])
   dispersions <- rises("log_dispersion")
@@ -120,6 +123,11 @@ newton_length <- function(steps, point) {
   abs(sum(steps$hessians[last, ] * tcrossprod(move))) / 2
 }
 
+# The error of a step is about its square, so one this short is the last that is needed.
+has_settled <- function(steps, point) {
+  newton_length(steps, point) < 1e-3 && max(abs(steps$points - point)) < 0.1
+}
+
 # The last step of a refit, from `point`, of a criterion that deletes nothing; NULL if it fails.
 newton_optimum <- function(criterion, space, point) {
   best <- list(value = Inf, start = criterion$start)
@@ -134,13 +142,12 @@ newton_optimum <- function(criterion, space, point) {
       point <- (point + best$point) / 2
       next
     }
-    if (newton_length(steps, point) < 1e-3 && max(abs(steps$points - point)) < 0.1) {
+    if (has_settled(steps, point)) {
       return(steps)
     }
     best <- list(value = steps$value, start = steps$start, point = point)
     point <- steps$points[1, ]
-    # The errors are then a hundred-thousandth of the effects, and the fit is as good as perfect.
-    if (max(point) > 27) {
+    if (max(point) > newton_ceiling) {
       return(NULL)
     }
   }
