@@ -4,8 +4,8 @@ check_methods <- c(
   instruments = "weak or conflicting instruments (effective F, and over-identification)",
   effects = "slopes that the fixed effects leave with little variation or few groups",
   `random effects` = paste(
-    "faults in the random effects (score tests for a missing slope, Mundlak's test, deleted effects",
-    "of each group, and a singular fit)"
+    "faults in the random effects (score tests for a missing slope, Mundlak's test, deleted",
+    "effects of each group, and a singular fit)"
   ),
   outliers = "outliers (deletion residuals, with a search for cases that mask each other)",
   influence = "influential cases (the change in the slopes on deletion)",

@@ -1,7 +1,7 @@
 # What a report says of a mixed model's effects and groups.
 
-# The most groupings, and groups of each, to show; and the most crossed effects to delete groups of.
-reported_groups <- c(groupings = 3, groups = 5, crossed = 2000)
+# The most groupings, and groups of each, to show.
+reported_groups <- c(groupings = 3, groups = 5)
 
 # The result of `random_effects()`, and that of `group_influence()` for each of the `groupings`; or
 # for any of them the reason for none. NULL for a fit without random effects.
@@ -11,12 +11,7 @@ reported_mixed <- function(evidence) {
     return(NULL)
   }
   units <- utils::head(random_groupings(model), reported_groups[["groupings"]])
-  is_dear <- is.null(outermost_grouping(model)) &&
-    length(model$random$modes) > reported_groups[["crossed"]]
   influence <- function(unit) {
-    if (is_dear) {
-      abort("It would take too long here; run group_influence().")
-    }
     labels <- make.unique(unit$labels)
     groups <- stats::setNames(factor(labels, labels)[unit$codes], used_labels(model))
     # A case of weight 0 counts in no group, but must be given one.

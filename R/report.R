@@ -7,8 +7,7 @@
 #' * **Each finding**, with its plot, its remedy and the code for that; and the checks that passed.
 #' * **The instruments**, if the fit has any: the table of [instrument_test()].
 #' * **The random effects and the groups**, for a mixed model: the tests and plots of
-#'   [random_effects()], and [group_influence()] for each of the first three groupings. That is left
-#'   out past 2,000 crossed effects.
+#'   [random_effects()], and [group_influence()] for each of the first three groupings.
 #' * **Second opinions** on the coefficients: robust standard errors of the kind that the findings
 #'   call for, a robust fit, the bootstrap, the fit without the unusual cases, and any remedy that
 #'   only models the errors. The first column has the errors in `vcov`, or else the fit's own.

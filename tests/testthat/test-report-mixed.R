@@ -1,3 +1,6 @@
+# On loading it warns if TMB is newer than the one that it was built with.
+suppressWarnings(loadNamespace("glmmTMB"))
+
 test_that("a report on a mixed model has its effects, its groups and its method", {
   data <- lme4::Pastes
   data$strength[5] <- NA

@@ -1,3 +1,6 @@
+# On loading it warns if TMB is newer than the one that it was built with.
+suppressWarnings(loadNamespace("glmmTMB"))
+
 sleep_data <- function() {
   data <- lme4::sleepstudy
   data$w <- rep(1:3, 60)
