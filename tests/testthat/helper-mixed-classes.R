@@ -130,8 +130,9 @@ penalized_refit <- function(fit, cell, is_kept) {
   list(coefficients = estimates[seq_along(sizes)] / sizes, dispersion = 1)
 }
 
-# For `class_examples()`.
+# For `class_examples()`. All but the last have responses of their own.
 mixed_examples <- function(d) {
+  plain <- tmb_fit(y ~ x + z + g, d)
   d <- with_group_effects(transform(d, time = rep(1:5, 12)))
   d$some <- d$count * (seq_len(60) %% 4 > 0)
   counts <- count ~ x + z + g + (1 | id)
@@ -142,7 +143,7 @@ mixed_examples <- function(d) {
     glmer = lme4::glmer(counts, d, stats::poisson), tmb_counts = tmb_fit(counts, d, stats::poisson),
     glmer_binomial = lme4::glmer(cbind(k, 10 - k) ~ x + g + (1 | id), d, stats::binomial),
     tmb_zeros = tmb_fit(some ~ x + z + g + (1 | id), d, stats::poisson, ziformula = ~1),
-    tmb_plain = tmb_fit(y ~ x + z + g, d)
+    tmb_plain = plain
   )
 }
 

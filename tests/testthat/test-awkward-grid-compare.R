@@ -49,7 +49,7 @@ test_that("compare_fits takes every class at once", {
   expect_identical(nrow(found), length(examples) + 1L)
   expect_setequal(found$model[is.na(found$loss)], c(
     "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
-    "robust_counts", "glm_binomial", "lme_serial", "tmb_counts", "tmb_zeros",
-    grep("instruments|aer|iv|pois|glmer", names(examples), value = TRUE)
+    "robust_counts", "glm_binomial", "tmb", "tmb_counts", "tmb_zeros",
+    grep("instruments|aer|iv|pois|lme", names(examples), value = TRUE)
   ))
 })

@@ -134,11 +134,12 @@ test_that("a sorted tibble is refused by a result that holds no model frame", {
 
 test_that("every class of fit knows its own data from the same rows reversed", {
   data <- transform(d, x = round(x))
-  reversed <- `rownames<-`(data[60:1, ], rownames(data))
+  grouped <- with_group_effects(transform(data, id = rep(1:12, each = 5), time = rep(1:5, 12)))
   fits <- class_examples()
   for (fit in fits[!names(fits) %in% c("partitioned", "tmb_zeros")]) {
     result <- quietly(case_influence(fit))
-    expect_identical(augment(result, data)$.hat, result$hat)
-    expect_refusal(augment(result, reversed), "other values")
+    own <- if (offers(quietly(read_fit(fit)), "random")) grouped else data
+    expect_identical(augment(result, own)$.hat, result$hat)
+    expect_refusal(augment(result, `rownames<-`(own[60:1, ], rownames(own))), "other values")
   }
 })
