@@ -198,36 +198,39 @@ print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
     table <- as.data.frame(x)[-6]
     names(table)[5] <- "z"
     print_tests(table, digits)
-    if (isTRUE(info$is_mixed)) {
-      return(say(info[["advice"]] %||% mixed_dispersion_advice(x)))
-    }
-    say(
-      if (!isTRUE(info$is_robust)) {
-        "Dispersion is Pearson's chi-square against its df. "
-      } else {
-        paste0(
-          "Pearson's chi-square misleads for ",
-          if (info$is_person_time) "events in person-time" else "these counts",
-          ", so the ratio is that of the robust variances to the model's. "
-        )
-      },
-      if (info$is_quasi && isTRUE(info$is_robust)) {
-        "The quasi family's standard errors rest on that chi-square: use robust_se()."
-      } else if (info$is_quasi) {
-        "The quasi family has already allowed for it."
-      } else if (isTRUE(x$p.value[1] < 0.05 && x$ratio[1] > 1)) {
-        paste0(
-          "Standard errors should be about ", format_number(sqrt(x$ratio[1]), digits),
-          " times as large: use ",
-          if (info$kind %in% c("poisson", "binomial") && !isTRUE(info$is_robust)) {
-            paste0("quasi", info$kind, " or ")
-          },
-          "robust_se()."
-        )
-      },
-      if (info$has_frequencies) " Each row counts once: say what the weights mean by with_design()."
-    )
+    advice <- if (isTRUE(info[["is_mixed"]])) mixed_dispersion_advice else dispersion_sentences
+    say(info[["advice"]] %||% advice(x, digits))
   })
+}
+
+dispersion_sentences <- function(x, digits) {
+  info <- about(x)
+  paste0(
+    if (!isTRUE(info$is_robust)) {
+      "Dispersion is Pearson's chi-square against its df. "
+    } else {
+      paste0(
+        "Pearson's chi-square misleads for ",
+        if (info$is_person_time) "events in person-time" else "these counts",
+        ", so the ratio is that of the robust variances to the model's. "
+      )
+    },
+    if (info$is_quasi && isTRUE(info$is_robust)) {
+      "The quasi family's standard errors rest on that chi-square: use robust_se()."
+    } else if (info$is_quasi) {
+      "The quasi family has already allowed for it."
+    } else if (isTRUE(x$p.value[1] < 0.05 && x$ratio[1] > 1)) {
+      paste0(
+        "Standard errors should be about ", format_number(sqrt(x$ratio[1]), digits),
+        " times as large: use ",
+        if (info$kind %in% c("poisson", "binomial") && !isTRUE(info$is_robust)) {
+          paste0("quasi", info$kind, " or ")
+        },
+        "robust_se()."
+      )
+    },
+    if (info$has_frequencies) " Each row counts once: say what the weights mean by with_design()."
+  )
 }
 
 #' @rdname dispersion_test

@@ -43,7 +43,7 @@ mixed_dispersion <- function(model, distribution, has_counts,
   )
 }
 
-mixed_dispersion_advice <- function(x) {
+mixed_dispersion_advice <- function(x, ...) {
   paste0(
     "The ratio is that of the variance within groups to the family's.",
     if (isTRUE(x$p.value[1] < 0.05)) {

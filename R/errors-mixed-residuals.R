@@ -106,7 +106,8 @@ with_grouping_factors <- function(model, by, data) {
   }
   groupings <- unlist(lapply(random_groupings(model), function(unit) all.vars(unit$code)))
   variables <- outside_variables(model, by, data, "by", allows_matrix = TRUE)
-  coded <- setdiff(intersect(names(Filter(is.numeric, variables)), groupings), all.vars(model$terms))
+  coded <- intersect(names(Filter(is.numeric, variables)), groupings)
+  coded <- setdiff(coded, all.vars(model$terms))
   wrapped <- function(code) {
     if (is.name(code) && as.character(code) %in% coded) {
       return(call("factor", code))

@@ -68,9 +68,9 @@ null_mixed_responses <- function(model, source, count) {
 # the model is right. The first is the `observed`.
 marginal_quantiles <- function(model, count) {
   source <- response_source(model) %||% abort(
-    "Marginal residuals are simulated, which needs a whole distribution and a link that allows any ",
-    "linear predictor, such as the log or the logit. This ", model$family$family, " fit, with the ",
-    model$family$link, " link, lacks one. Use `type = \"conditional\"`."
+    "Marginal residuals are simulated, which needs a whole distribution and a link that allows ",
+    "any linear predictor, such as the log or the logit. This ", model$family$family,
+    " fit, with the ", model$family$link, " link, lacks one. Use `type = \"conditional\"`."
   )
   simulated <- in_batches(count, max(5e5 %/% model$n, 1), function(first, count) {
     null_mixed_responses(model, source, count)$y

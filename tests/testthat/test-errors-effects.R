@@ -23,7 +23,8 @@ test_that("estimates are lme4's, with the errors and spreads of the dense formul
     slopes <- found[found$term == summary(found)$term[2] & found$group == found$group[1], ]
     expect_equal(slopes$estimate, lme4::ranef(fit)[[1]][slopes$level, 2], tolerance = 1e-6)
     components <- as.data.frame(lme4::VarCorr(fit))
-    expect_equal(summary(found)$sd, components$sdcor[is.na(components$var2) & !is.na(components$var1)])
+    is_sd <- is.na(components$var2) & !is.na(components$var1)
+    expect_equal(summary(found)$sd, components$sdcor[is_sd])
   }
 })
 
@@ -43,9 +44,7 @@ test_that("the envelope and the tests hold their level in unequal groups", {
 
 test_that("a GLMM's simulated effects are the modes that lme4 finds for the same responses", {
   d <- mixed_data(1, 25)
-  fit <- lme4::glmer(event ~ x + (1 | g) + (1 | h), d, stats::binomial, control = lme4::glmerControl(
-    check.conv.singular = "ignore"
-  ))
+  fit <- suppressMessages(lme4::glmer(event ~ x + (1 | g) + (1 | h), d, stats::binomial))
   model <- read_fit(fit)
   source <- response_source(model)
   drawn <- withr::with_seed(1, null_mixed_responses(model, source, 3))

@@ -111,7 +111,8 @@ test_that("standardized residuals of both types match the dense formulas", {
     precision <- solve(dense$covariance)
     expected <- list(
       marginal = marginal / sqrt(diag(covariance)),
-      conditional = drop(precision %*% marginal) / sqrt(diag(precision %*% covariance %*% precision))
+      conditional = drop(precision %*% marginal) /
+        sqrt(diag(precision %*% covariance %*% precision))
     )
     for (type in names(expected)) {
       found <- residual_qq(fit, times = 39, type = type)$observed
@@ -156,7 +157,7 @@ test_that("a trend is against the fixed part, and its band allows for the groups
   trend <- residual_trend(fit, "fitted")
   expect_equal(trend$x, unname(stats::predict(fit, re.form = NA)))
   expect_lt(max(about(trend)$axes[[1]]$widening$factor), 1.15)
-  # Nine cases with a correlation of 0.8 vary 2.7 times as much as nine apart, less the mean's share.
+  # Nine cases with a correlation of 0.8 vary 2.7 times as much as nine apart, less the mean.
   marginal <- residual_trend(fit, ~w, d, type = "marginal")
   expect_equal(stats::median(about(marginal)$axes$w$widening$factor), 2.3, tolerance = 0.2)
   expect_output(print(marginal), "Marginal standardized residuals")
