@@ -79,6 +79,13 @@ with_linear_columns <- function(criterion, shift = 0 * criterion$origin) {
   criterion
 }
 
+# The criterion that deletes nothing.
+whole_criterion <- function(criterion) {
+  replace(criterion, c("codes", "count", "sizes", "plain_columns", "plain_codes"), list(
+    pmin(criterion$codes, 1L), 0L, criterion$sizes[criterion$count + 1], numeric(), integer()
+  ))
+}
+
 # The criterion of the cases outside one `group`, with the roots of `terms`. It deletes no more, and
 # says of each coefficient whether it `is_lost`.
 criterion_without <- function(criterion, group, terms) {
@@ -87,6 +94,7 @@ criterion_without <- function(criterion, group, terms) {
     terms_among(terms, rows), criterion$x[rows, , drop = FALSE], rep(1L, length(rows)), 0L,
     criterion$sizes[group]
   )
+  criterion$shares_curvature <- FALSE
   criterion$among(criterion, rows, group)
 }
 
@@ -127,7 +135,8 @@ linear_values <- function(criterion, terms, start) {
   # The subtractions lose their digits for a group that holds nearly all of the error.
   squares[which(squares <= 1e-9 * squares[length(squares)] | df < 1)] <- NA
   log_dispersion <- log(squares / pmax(df, 1))
-  c(found, list(value = found$log_information + df * log_dispersion, log_dispersion = log_dispersion))
+  value <- found$log_information + df * log_dispersion
+  c(found, list(value = value, log_dispersion = log_dispersion))
 }
 
 # Least squares on the columns of `net` without each group, and then with all of them: see

@@ -2,9 +2,13 @@
 #
 # The criterion is evaluated at a centre, one spacing up and down each entry of the point, and one
 # up each pair of entries. Those values fix a quadratic for each deletion, and likewise its
-# coefficients and its dispersion as they follow the components.
+# coefficients and its dispersion as they follow the components. If the criterion
+# `shares_curvature`, groups are deleted only as their gradients need, and have the curvature of
+# all the cases.
 
 newton_spacing <- 0.004
+# Past this entry of a point the errors are about a millionth of the effects, and lost in rounding.
+newton_ceiling <- 27
 
 newton_evaluations <- function(count) {
   1 + 2 * count + count * (count - 1) / 2
@@ -28,7 +32,8 @@ newton_steps <- function(criterion, space, point, start = criterion$start) {
   weights <- newton_weights(steps$points - rep(centre, each = rows))
   coefficients <- middle$coefficients
   for (i in seq_len(ncol(weights))) {
-    coefficients <- coefficients + weights[, i] * (around[[i + 1]]$coefficients - middle$coefficients)
+    rise <- around[[i + 1]]$coefficients - middle$coefficients
+    coefficients <- coefficients + weights[, i] * rise
   }
   value <- middle$value + drop(values %*% newton_weights(rbind(point - centre))[1, ])
   dispersions <- rises("log_dispersion")
@@ -45,22 +50,36 @@ newton_pairs <- function(count) {
 }
 
 evaluations_around <- function(criterion, space, centre, start) {
-  at <- function(entries, sign, start) {
+  at <- function(entries, sign, start, own = criterion) {
     point <- replace(centre, entries, centre[entries] + sign * newton_spacing)
-    criterion$evaluate(criterion, terms_at_point(criterion$terms, space, point), start)
+    own$evaluate(own, terms_at_point(own$terms, space, point), start)
   }
-  kept <- function(found) found[c("value", "lost", "log_dispersion", "coefficients")]
   middle <- at(integer(), 0, start)
   if (all(is.na(middle$value))) {
     return(rep(list(middle), newton_evaluations(length(centre))))
   }
   ups <- lapply(seq_along(centre), at, 1, middle$start)
-  downs <- lapply(seq_along(centre), function(i) kept(at(i, -1, 2 * middle$start - ups[[i]]$start)))
+  # An evaluation that the `ups` foretell but for the curvature.
+  curved <- function(entries, sign) {
+    foretold <- function(name) {
+      rises <- lapply(ups[entries], function(up) up[[name]] - middle[[name]])
+      middle[[name]] + sign * Reduce(`+`, rises)
+    }
+    fields <- stats::setNames(nm = c("value", "lost", "log_dispersion", "coefficients"))
+    if (!isTRUE(criterion$shares_curvature)) {
+      return(at(entries, sign, foretold("start"))[fields])
+    }
+    whole <- at(entries, sign, foretold("start"), whole_criterion(criterion))
+    lapply(fields, function(name) {
+      own <- foretold(name)
+      own + rep(whole[[name]] - as.matrix(own)[NROW(own), ], each = NROW(own))
+    })
+  }
   pairs <- newton_pairs(length(centre))
-  across <- Map(pairs[, 1], pairs[, 2], f = function(i, j) {
-    kept(at(c(i, j), 1, ups[[i]]$start + ups[[j]]$start - middle$start))
-  })
-  c(list(middle), ups, downs, across)
+  c(
+    list(middle), ups, lapply(seq_along(centre), curved, -1),
+    lapply(seq_len(nrow(pairs)), function(i) curved(pairs[i, ], 1))
+  )
 }
 
 # The `gradients` and `hessians`, a row for each row of `rises` from the centre.
@@ -104,6 +123,11 @@ newton_length <- function(steps, point) {
   abs(sum(steps$hessians[last, ] * tcrossprod(move))) / 2
 }
 
+# The error of a step is about its square, so one this short is the last that is needed.
+has_settled <- function(steps, point) {
+  newton_length(steps, point) < 1e-3 && max(abs(steps$points - point)) < 0.1
+}
+
 # The last step of a refit, from `point`, of a criterion that deletes nothing; NULL if it fails.
 newton_optimum <- function(criterion, space, point) {
   best <- list(value = Inf, start = criterion$start)
@@ -118,13 +142,12 @@ newton_optimum <- function(criterion, space, point) {
       point <- (point + best$point) / 2
       next
     }
-    if (newton_length(steps, point) < 1e-3 && max(abs(steps$points - point)) < 0.1) {
+    if (has_settled(steps, point)) {
       return(steps)
     }
     best <- list(value = steps$value, start = steps$start, point = point)
     point <- steps$points[1, ]
-    # The errors are then a hundred-thousandth of the effects, and the fit is as good as perfect.
-    if (max(point) > 27) {
+    if (max(point) > newton_ceiling) {
       return(NULL)
     }
   }

@@ -34,10 +34,11 @@
 #' the random effects too.
 #'
 #' A GLMM's criterion is Laplace's approximation, and a group leaves its last penalized weighted
-#' step. Some things are held fixed, and the printout names them: a GLMM's dispersion or negative
-#' binomial shape, estimated weights, a correlation of the errors, and the pattern of a structured
-#' covariance such as `ar1()`, of which only the scale moves. `by` must keep cases with correlated
-#' errors together.
+#' step, which is rougher for groups that cut across the levels. If the fit's own optimum is
+#' elsewhere, as for `glmer()` with a Gamma response, the printout says how far. Some things are
+#' held fixed, and the printout names them: a GLMM's dispersion or negative binomial shape,
+#' estimated weights, a correlation of the errors, and the pattern of a structured covariance such
+#' as `ar1()`, of which only the scale moves. `by` must keep cases with correlated errors together.
 #'
 #' There may be up to 80 variances and correlations, and the time grows as the square of their
 #' number. Groups that are very large and cut across thousands of levels are too dear for the step:
@@ -58,15 +59,15 @@
 #' @param terms The terms or coefficients whose changes are wanted, by name. By default all.
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.
-#' @param refit For a mixed model, how many of the most influential groups to refit; `Inf` for all.
-#'   By default the worst 3, and any whose step is over 0.4 standard errors: at most 30, and fewer
-#'   for a large fit.
+#' @param refit For a mixed model, how many of the most influential groups to refit, by each
+#'   distance in turn; `Inf` for all. By default the worst 4 and any others whose steps are rough,
+#'   up to 30. A large fit gets only the rough ones, and fewer.
 #' @param components For `plot()` of a mixed model's result, the components to draw in place of
 #'   Cook's distance: `TRUE` for all, or names such as `"sigma"` and `"sd.Subject.Days"`.
 #' @return A data frame with a row for each group: `group`, `n`, `leverage`, `cooksd`, then
 #'   `dfbeta.<coefficient>` for each coefficient. `n` counts cases of positive weight.
-#'   A mixed model adds `cooksd.components`; then `change.<component>` for each component, which like
-#'   DFBETA is its estimate less that without the group; and `exact`, whether the row is a refit.
+#'   A mixed model adds `cooksd.components`; then `change.<component>` for each component, which
+#'   like DFBETA is its estimate less that without the group; and `exact`, which marks the refits.
 #' @family influence
 #' @export
 #' @examples

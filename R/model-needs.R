@@ -211,11 +211,6 @@ needs_of <- function(model, name) {
   }
 }
 
-# The exports that need only the distribution of the response, or of the random effects.
-residual_checks <- c(
-  "diagnose", "residual_qq", "residual_trend", "dispersion_test", "random_effects"
-)
-
 unmet_needs <- function(model, name) {
   Filter(function(capability) !offers(model, capability), needs_of(model, name))
 }
@@ -230,7 +225,10 @@ read_model <- function(fit, name) {
   # An export's own `data` may serve a fit that keeps none.
   data <- get0("data", parent.frame(), inherits = FALSE)
   model <- read_fit(with_offered_data(fit, data))
-  model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
+  instead <- if (offers(model, "random")) mixed_alternatives[[name]]
+  model <- with_capabilities(
+    model, needs_of(model, name), wanted$method, instead %||% wanted$instead
+  )
   model <- with_instrument_note(model, name)
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model
