@@ -67,7 +67,7 @@ test_that("an outlying group is named, for counts with added zeros too", {
   d$zeros <- d$count * (stats::runif(nrow(d)) > 0.2)
   fits <- list(
     lme4::lmer(y ~ x + (1 | g), d), lme4::glmer(count ~ x + (1 | g), d, stats::poisson),
-    glmmTMB::glmmTMB(zeros ~ x + (1 | g), d, stats::poisson, ziformula = ~1)
+    tmb_fit(zeros ~ x + (1 | g), d, stats::poisson, ziformula = ~1)
   )
   for (fit in fits) {
     found <- random_effects(fit, times = 99)
