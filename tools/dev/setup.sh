@@ -74,7 +74,7 @@ for group in "$@"; do
         ;;
     valgrind) need_command valgrind valgrind ;;
     bench)
-        need_r_packages car sandwich MASS robustbase quantreg future mgcv
+        need_r_packages car sandwich MASS robustbase quantreg future mgcv lme4
         # The peers get the fastest BLAS that a user would have.
         if command -v dpkg >/dev/null 2>&1 && ! dpkg -s libopenblas0-pthread >/dev/null 2>&1; then
             lack OpenBLAS libopenblas0-pthread
