@@ -20,13 +20,15 @@ diagnose_convergence <- function(evidence) {
 }
 
 # The step's length in standard errors, which bounds its effect on any one estimate. That is the
-# root of the fall in deviance. A linear model's coefficients follow from its variance components.
+# root of the fall in deviance. A linear model's coefficients follow from its variance components;
+# a GLMM's take a step of their own, and the two fall somewhat short of a joint one.
 remaining_step <- function(model) {
   charts <- lapply(model$random$terms, root_chart, model = model)
   starts <- lapply(charts, `[[`, "start")
+  places <- runs_of(lengths(starts))
   deviance <- component_deviance(model)
   fall <- newton_fall(unlist(starts), function(values) {
-    deviance(Map(model$random$terms, charts, runs_of(lengths(starts)), f = function(term, chart, own) {
+    deviance(Map(model$random$terms, charts, places, f = function(term, chart, own) {
       replace(term, "root", list(chart$root(values[own])))
     }))
   })

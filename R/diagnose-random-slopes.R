@@ -3,15 +3,16 @@
 # A candidate is a predictor, net of the columns that its groups have effects on already, so that no
 # group's level can pass for a slope. Its product with the residuals in each group is a score. The
 # statistic is a weighted sum of their squares, and is referred to the F distribution that has its
-# mean and variance: the exact one, for equal groups in one grouping.
+# mean and variance: that of the analysis of variance, for equal groups with equal errors.
 
 # The `finding` for the likeliest slope; or if that is one group's doing, the `outlier`.
 missing_slope <- function(evidence, parts) {
   model <- evidence$model
   tests <- Filter(Negate(is.null), do.call(c, lapply(parts$groupings, function(unit) {
-    variables <- within_variables(model, unit)
-    own <- if (length(variables) > 0 && unit$count > 2) random_level_basis(model, unit)
-    if (!is.null(own)) lapply(variables, slope_test, evidence, parts, unit, own)
+    own <- if (unit$count > 2) random_level_basis(model, unit)
+    if (!is.null(own)) {
+      lapply(c(0, within_variables(model, unit)), slope_test, evidence, parts, unit, own)
+    }
   })))
   if (length(tests) == 0) {
     return(NULL)
@@ -21,7 +22,7 @@ missing_slope <- function(evidence, parts) {
   is_firm <- is_large & log_p < log(evidence$level)
   best <- order(!is_firm, log_p)[1]
   test <- tests[[best]]
-  if (test$rest_p > thresholds$hint && test$outlier$p_value < evidence$level) {
+  if (test$rest_p > thresholds$hint && test$outlier$p_value < evidence$limits$alpha) {
     outlier <- test$outlier
     outlier$p_value <- max(outlier$p_value * length(tests), exp(log_p[best]))
     return(list(outlier = outlier))
@@ -61,12 +62,12 @@ net_within_levels <- function(values, basis, unit) {
 # What a `basis` leaves of a variable's columns, made orthonormal so that their coding is of no
 # account. NULL if nothing is left, or a factor has too many levels.
 slope_columns <- function(model, variable, unit, basis) {
-  values <- model_variable(model, variable)
+  values <- if (variable == 0) rep(1, model$n) else model_variable(model, variable)
   if (max(nlevels(values), NCOL(values)) > thresholds$slope_columns) {
     return(NULL)
   }
-  raw <- if (is.factor(values)) outer(as.integer(values), seq_len(nlevels(values)), `==`) else values
-  raw <- as_mixed_rows(model, matrix(as.double(raw), model$n))
+  raw <- if (is.factor(values)) diag(nlevels(values))[values, , drop = FALSE] else values
+  raw <- as_mixed_rows(model, matrix(raw, model$n))
   left <- apply(raw, 2, net_within_levels, basis, unit)
   left <- left[, colSums(left^2) > 1e-14 * colSums(raw^2), drop = FALSE]
   if (ncol(left) == 0) {
@@ -77,26 +78,39 @@ slope_columns <- function(model, variable, unit, basis) {
   left <- left / rep(lengths, each = model$n)
   spectrum <- eigen(crossprod(left), symmetric = TRUE)
   kept <- spectrum$values > 1e-10 * spectrum$values[1]
-  left %*% (spectrum$vectors[, kept, drop = FALSE] / rep(sqrt(spectrum$values[kept]), each = ncol(left)))
+  left %*% t(t(spectrum$vectors[, kept, drop = FALSE]) / sqrt(spectrum$values[kept]))
 }
 
 # The test for one `variable` among the groups of a `unit`, which have effects on their `own` basis.
+# Variable 0 is the intercept.
 slope_test <- function(variable, evidence, parts, unit, own) {
   model <- evidence$model
   columns <- slope_columns(model, variable, unit, own)
-  terms <- term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
-  judged <- intersect(unlist(evidence$focus), which(own_owners(model) %in% terms))
-  test <- if (!is.null(columns)) new_effects_test(evidence, parts, unit, columns, own, judged)
+  test <- if (!is.null(columns)) {
+    new_effects_test(evidence, parts, unit, columns, own, slope_focus(evidence, variable))
+  }
   if (!is.null(test)) {
-    name <- variable_names(model, variable)
+    name <- if (variable == 0) "(Intercept)" else variable_names(model, variable)
     test$outlier$column <- name
     c(test, list(variable = variable, name = name))
   }
 }
 
+# The part of the focus that is made from a `variable`, or all of it if none is. The intercept joins
+# it for its own sake, unless the user has chosen terms.
+slope_focus <- function(evidence, variable) {
+  model <- evidence$model
+  if (variable == 0) {
+    return(c(evidence$focus, list(1L)[model$has_intercept && is.null(evidence$terms)]))
+  }
+  terms <- term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
+  own <- Filter(function(group) own_owners(model)[group[1]] %in% terms, evidence$focus)
+  if (length(own) > 0) own else evidence$focus
+}
+
 # The test of new effects on some weighted `columns`: its `log_p`, their `variance`, its cost as in
 # `slope_cost()`, and each group's score among the `values`. NULL if the data cannot show them.
-new_effects_test <- function(evidence, parts, unit, columns, own = list(), judged = NULL) {
+new_effects_test <- function(evidence, parts, unit, columns, own = list(), focus = evidence$focus) {
   model <- evidence$model
   sizes <- unit_totals(unit, rowSums(columns^2))
   is_informed <- sizes > 1e-12 * max(sizes)
@@ -112,12 +126,12 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list(), judge
   }
   scores <- group_sums(columns * parts$residuals, unit$codes, unit$count)
   squares <- weights * rowSums(scores^2) / noise$scale
-  df <- null$mean^2 / null$square
+  df <- null$mean^2 / (null$square * noise$unequal)
   test <- list(
     unit = unit, log_p = log_f_tail(sum(squares) / null$mean, df, noise$df),
     variance = max(sum(squares) - null$mean, 0) * noise$scale / null$slope
   )
-  test <- c(test, slope_cost(evidence, columns, unit, test$variance, noise$plain, judged))
+  test <- c(test, slope_cost(model, focus, columns, unit, test$variance, noise$plain))
   expected <- ifelse(is_informed, share * weights * sizes, NA)
   test$values <- sqrt(squares / expected) * if (ncol(columns) == 1) sign(scores[, 1]) else 1
   c(test, steepest_group(test, squares, expected, df, noise$df, ncol(columns)))
@@ -133,7 +147,7 @@ slope_moments <- function(model, columns, unit, weights) {
   probes <- if (is_exact) {
     diag(count)
   } else {
-    draws <- if (count > 500) 2 else 8
+    draws <- min(max(ceiling(2000 / count), 2), max(2e5 %/% model$n, 8))
     with_fixed_seed(matrix(sample(c(-1, 1), count * draws, TRUE), count)) / sqrt(draws)
   }
   roots <- rep(sqrt(weights), ncol(columns))
@@ -147,37 +161,45 @@ slope_moments <- function(model, columns, unit, weights) {
   list(mean = sum(left * sums), square = sum((products * roots)^2), slope = sum(products^2))
 }
 
-# The variance of the errors about each group's own slope: the `plain` one, and the `scale` where the
-# statistic weighs them, so that neither overdispersion nor an uneven variance passes for slopes.
-# The model leaves a `share` of the slopes' degrees of freedom. NULL if the groups leave no errors.
+# The variance of the errors about each group's own slope: the `plain` one, and the `scale` where
+# the statistic weighs them; with how `unequal` it is among the groups. So overdispersion does not
+# pass for slopes, and an uneven variance seldom does. The model leaves a `share` of the slopes'
+# degrees of freedom. NULL if the groups leave no errors.
 slope_noise <- function(model, parts, unit, own, columns, weights, share) {
   basis <- extend_level_basis(own, columns, unit)
   added <- utils::tail(basis, ncol(columns))
   free <- pmax(1 - Reduce(`+`, lapply(basis, `^`, 2)), 0)
-  df <- min(parts$df - share * sum(unlist(added)^2), sum(free))
-  if (df < 2) {
+  df <- parts$df - share * sum(vapply(added, crossprod, 0))
+  if (min(df, sum(free)) < 2) {
     return(NULL)
   }
   if (model$is_binary) {
-    return(list(plain = 1, scale = 1, df = Inf))
+    return(list(plain = 1, scale = 1, df = Inf, unequal = 1))
   }
   left <- net_within_levels(parts$residuals, added, unit)
-  plain <- sum(left^2) / (parts$df - share * sum(unlist(added)^2))
-  squares <- net_within_levels(left, own, unit)^2
-  stress <- weights[unit$codes] * rowSums(columns^2)
-  uneven <- (sum(stress * squares) / sum(squares)) / (sum(stress * free) / sum(free))
-  least <- if (model$has_fixed_dispersion) model$dispersion else 1e-12 * model$dispersion
+  plain <- sum(left^2) / df
+  left <- net_within_levels(left, own, unit)
+  # A residual times its error of prediction estimates a case's own variance, whatever its leverage.
+  stress <- weights[unit$codes] * rowSums(columns^2) * (free > 0.01)
+  variances <- parts$residuals * left / pmax(free, 0.01)
+  uneven <- (sum(stress * variances) / sum(stress)) / (sum(left^2) / sum(free))
+  least <- model$dispersion * if (model$has_fixed_dispersion) 1 else 1e-12
   list(
-    plain = if (model$has_fixed_dispersion) model$dispersion else plain, df = df,
-    scale = max(plain * max(uneven, 1, na.rm = TRUE), least)
+    plain = if (model$has_fixed_dispersion) least else plain, df = min(df, sum(free)),
+    scale = max(plain * max(uneven, 1, na.rm = TRUE), least),
+    unequal = variance_inequality(unit_totals(unit, left^2), unit_totals(unit, free))
   )
 }
 
-# The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if the
-# slopes have this `variance` and the errors this `dispersion`. It is among those `judged`, if any are.
-slope_cost <- function(evidence, columns, unit, variance, dispersion, judged) {
-  model <- evidence$model
-  positions <- if (length(judged) > 0) judged else unlist(evidence$focus)
+# The mean square of some groups' variances over their squared mean, from sums of `squares` on `df`.
+variance_inequality <- function(squares, df) {
+  max(sum(squares^2 / (df + 2)) * sum(df) / sum(squares)^2, 1, na.rm = TRUE)
+}
+
+# The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if
+# the slopes have this `variance` and the errors this `dispersion`. It is one of the `focus`.
+slope_cost <- function(model, focus, columns, unit, variance, dispersion) {
+  positions <- unlist(focus)
   ratios <- rep(NA_real_, model$rank)
   if (variance == 0) {
     return(list(ratio = 1, coefficient = NA_character_))
@@ -187,7 +209,7 @@ slope_cost <- function(evidence, columns, unit, variance, dispersion, judged) {
     pull <- sum(group_sums(columns * contrast, unit$codes, unit$count)^2)
     sqrt(max((dispersion + variance * pull) / model$dispersion, 1))
   })
-  worst <- worst_position(evidence$focus, ratios)
+  worst <- worst_position(focus, ratios)
   list(ratio = ratios[worst], coefficient = names(model$coefficients)[worst])
 }
 

@@ -53,6 +53,7 @@
 #'   sum of squares or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the
 #'   statistic is a z) and `p.value`.
 #' @family errors
+#' @order 1
 #' @export
 #' @examples
 #' dispersion <- dispersion_test(glm(count ~ spray, poisson, InsectSprays))
@@ -163,91 +164,26 @@ zeros_test <- function(model, distribution, chance = zero_chances(distribution))
 # How often each count occurs, and how often it should. The expectation is from at most
 # 2,000 evenly ranked cases, and wide ranges are taken in classes.
 count_frequencies <- function(distribution) {
-  counts <- round(distribution$y * distribution$size)
-  rows <- order(distribution$mu * distribution$size, method = "radix")
-  rows <- rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
+  rows <- evenly_ranked(distribution$mu * distribution$size)
+  d <- list(size = distribution$size[rows], theta = distribution$theta)
+  frequency_classes(round(distribution$y * distribution$size), function(count) {
+    mean(exp(response_laws[[distribution$kind]]$tail(count / d$size, distribution$mu[rows], d)))
+  })
+}
+
+evenly_ranked <- function(means) {
+  rows <- order(means, method = "radix")
+  rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
+}
+
+# `at_most(count)` is the share of the `counts` that the fit expects to be no greater.
+frequency_classes <- function(counts, at_most) {
   top <- max(stats::quantile(counts, 0.995, names = FALSE, type = 1), 3)
   width <- ceiling((top + 1) / 40)
   last <- seq(width - 1, top + width - 1, by = width)
-  d <- list(size = distribution$size[rows], theta = distribution$theta)
-  at_most <- function(count) {
-    mean(exp(response_laws[[distribution$kind]]$tail(count / d$size, distribution$mu[rows], d)))
-  }
   list(
     middle = last - (width - 1) / 2, width = width,
     observed = tabulate(pmin(counts %/% width, length(last)) + 1, length(last)),
     expected = length(counts) * pmax(diff(c(0, vapply(last, at_most, 0))), 0)
   )
-}
-
-#' @rdname dispersion_test
-#' @export
-print.regdiag_dispersion_test <- function(x, n = 10, digits = 3, ...) {
-  print_result(x, n, digits, function(n, digits) {
-    info <- about(x)
-    print_heading(
-      x, paste("Dispersion, against the", sub("poisson", "Poisson", info$kind), "variance")
-    )
-    table <- as.data.frame(x)[-6]
-    names(table)[5] <- "z"
-    print_tests(table, digits)
-    if (isTRUE(info$is_mixed)) {
-      return(say(mixed_dispersion_advice(x)))
-    }
-    say(
-      if (!isTRUE(info$is_robust)) {
-        "Dispersion is Pearson's chi-square against its df. "
-      } else {
-        paste0(
-          "Pearson's chi-square misleads for ",
-          if (info$is_person_time) "events in person-time" else "these counts",
-          ", so the ratio is that of the robust variances to the model's. "
-        )
-      },
-      if (info$is_quasi && isTRUE(info$is_robust)) {
-        "The quasi family's standard errors rest on that chi-square: use robust_se()."
-      } else if (info$is_quasi) {
-        "The quasi family has already allowed for it."
-      } else if (isTRUE(x$p.value[1] < 0.05 && x$ratio[1] > 1)) {
-        paste0(
-          "Standard errors should be about ", format_number(sqrt(x$ratio[1]), digits),
-          " times as large: use ",
-          if (info$kind %in% c("poisson", "binomial") && !isTRUE(info$is_robust)) {
-            paste0("quasi", info$kind, " or ")
-          },
-          "robust_se()."
-        )
-      },
-      if (info$has_frequencies) " Each row counts once: say what the weights mean by with_design()."
-    )
-  })
-}
-
-#' @rdname dispersion_test
-#' @export
-plot.regdiag_dispersion_test <- function(x, which = NULL, ...) {
-  info <- check_intact(x)
-  panels <- c("variance", if (!is.null(info$frequencies)) "counts")
-  draw_panels(check_choices(which %||% panels, panels, "which"), function(panel) {
-    if (panel == "variance") {
-      draw_spread_bins(info$bins, 1, "Variance, relative to the family's", list(...))
-    } else {
-      draw_rootogram(info$frequencies, list(...))
-    }
-  })
-  invisible(x)
-}
-
-draw_rootogram <- function(frequencies, settings) {
-  at <- frequencies$middle
-  top <- sqrt(frequencies$expected)
-  bottom <- top - sqrt(frequencies$observed)
-  half <- 0.45 * frequencies$width
-  defaults <- list(xlab = "Count", ylab = "Root of frequency")
-  style <- open_panel(range(at - half, at + half), range(0, top, bottom), defaults, settings)
-  graphics::rect(at - half, bottom, at + half, top, col = "grey90", border = colours$point)
-  graphics::abline(h = 0, col = colours$point)
-  graphics::lines(at, top, lwd = 2, col = colours$line)
-  draw_symbols(at, top, seq_along(at), style, list(col = colours$line, cex = 0.7))
-  draw_caption("Line: expected. Bars: observed, hanging from it")
 }

@@ -57,8 +57,8 @@
 #' @section Mixed models:
 #' The question is whether the errors within the groups have one variance. Give a grouping as `by`,
 #' such as `~ Subject`, to ask whether that differs between its levels. Predicted random effects
-#' leave residuals that are shrunken and correlated. So each test is made on the errors that a draw of
-#' the effects leaves, given the data, which a right model makes independent; the fitted values
+#' leave residuals that are shrunken and correlated. So each test is made on the errors that a draw
+#' of the effects leaves, given the data, which a right model makes independent; the fitted values
 #' include that draw. The table has the medians over 25 draws, or fewer past 8,000 cases, which
 #' follow [set.seed()] and err on the safe side in small groups. There, skewed errors also make the
 #' spread follow the fitted values, and a missing random slope makes it differ by group.
@@ -97,6 +97,7 @@ variance_test <- function(fit, method = "koenker", by = NULL, data = NULL, each 
   if (!offers(model, "exogeneity") && inherits(by, "formula")) {
     check_exogenous_variables(model, all.vars(by), "A test of constant variance")
   }
+  by <- with_grouping_factors(model, by, data)
   if (check_flag(each, "each")) {
     return(strongest_first(median_over_draws(model, function(plain) {
       variance_by_predictor(plain, method, by, data, plain$distribution())

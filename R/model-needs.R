@@ -94,6 +94,10 @@ diagnostic_needs <- local({
     ),
     residual_qq = needs("A quantile-comparison plot", "memory"),
     residual_trend = needs("A plot of the residuals", "memory"),
+    random_effects = needs(
+      "A table of random effects", c("memory", "random"),
+      "Fit it by lmer(), glmer(), lme() or glmmTMB(), or see group_influence()."
+    ),
     variance_test = needs("A test of constant variance"),
     spread_level = needs(
       "A spread-level plot", c("memory", "additive"),
@@ -202,13 +206,10 @@ design_allowances <- function(name) {
 # The capabilities that the export `name` needs of `model`, and those of them that it lacks.
 needs_of <- function(model, name) {
   own <- diagnostic_needs[[name]]
-  if (!is.null(own)) c(if (!name %in% residual_checks) "problem", setdiff(own$needs, own$spared(model)))
+  if (!is.null(own)) {
+    c(if (!name %in% residual_checks) "problem", setdiff(own$needs, own$spared(model)))
+  }
 }
-
-# The exports that need only the distribution of the response, or of the random effects.
-residual_checks <- c(
-  "diagnose", "residual_qq", "residual_trend", "dispersion_test", "random_effects"
-)
 
 unmet_needs <- function(model, name) {
   Filter(function(capability) !offers(model, capability), needs_of(model, name))
@@ -224,7 +225,10 @@ read_model <- function(fit, name) {
   # An export's own `data` may serve a fit that keeps none.
   data <- get0("data", parent.frame(), inherits = FALSE)
   model <- read_fit(with_offered_data(fit, data))
-  model <- with_capabilities(model, needs_of(model, name), wanted$method, wanted$instead)
+  instead <- if (offers(model, "random")) mixed_alternatives[[name]]
+  model <- with_capabilities(
+    model, needs_of(model, name), wanted$method, instead %||% wanted$instead
+  )
   model <- with_instrument_note(model, name)
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model
