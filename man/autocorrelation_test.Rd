@@ -92,14 +92,14 @@ as correlation at every lag.
 
 \section{Mixed models}{
 
-The series run within the grouping that has most levels, unless \code{cluster} says otherwise. A linear
-model's conditional residuals are correlated even if its errors are not, and its variance
-components take up part of any real correlation. So the table has the autocorrelations, and Durbin
-and Watson's statistic, net of what a right model with these components would give. They understate
-the errors' own in short series. The p-values are those of the efficient score test, whose mean and
-variance come from simulated fits that are the same on every call, and its joint form takes the
-place of Breusch and Godfrey's. A random slope on time that is missing also sets it off. For an
-\code{lme} fit with a \code{correlation}, the test is of what that leaves.
+The series run within the grouping that has most levels, unless \code{cluster} says otherwise. A
+linear model's conditional residuals are correlated even if its errors are not, and its variance
+components take up part of any real correlation. So the table has the autocorrelations, and
+Durbin and Watson's statistic, net of what a right model with these components would give. They
+understate the errors' own in short series. The p-values are those of the efficient score test,
+whose mean and variance come from simulated fits that are the same on every call, and its joint
+form takes the place of Breusch and Godfrey's. A random slope on time that is missing also sets
+it off. For an \code{lme} fit with a \code{correlation}, the test is of what that leaves.
 
 A GLMM has the medians of the usual tests over draws of its effects, as in \code{\link[=variance_test]{variance_test()}}.
 Those err on the safe side, the more so the shorter the series.

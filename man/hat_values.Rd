@@ -76,8 +76,8 @@ Other influence:
 \code{\link{coef_influence}()},
 \code{\link{forward_search}()},
 \code{\link{fragility}()},
-\code{\link{group_influence}()},
 \code{\link{joint_influence}()},
-\code{\link{outlier_test}()}
+\code{\link{outlier_test}()},
+\code{\link{print.regdiag_group_influence}()}
 }
 \concept{influence}

@@ -106,8 +106,8 @@ Other influence:
 \code{\link{coef_influence}()},
 \code{\link{forward_search}()},
 \code{\link{fragility}()},
-\code{\link{group_influence}()},
 \code{\link{hat_values}()},
-\code{\link{joint_influence}()}
+\code{\link{joint_influence}()},
+\code{\link{print.regdiag_group_influence}()}
 }
 \concept{influence}

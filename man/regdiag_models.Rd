@@ -98,6 +98,31 @@ within models where they are not least squares. \code{sunab()} is read on its ow
 are averaged.
 }
 
+\section{Mixed models}{
+
+These are \code{lmer()}, \code{glmer()} and \code{glmer.nb()} from lme4, lmerTest's \code{lmer()}, \code{nlme::lme()} and
+\code{glmmTMB::glmmTMB()}, with nested or crossed effects, random slopes and structured covariances.
+Leverage and the deletion of cases hold the variance components fixed, and with them any
+\code{correlation} or variance function of \code{lme()} and any Gaussian \code{dispformula}. They are then exact
+for a linear mixed model, and one step for a GLMM. \code{\link[=group_influence]{group_influence()}} lets the components move.
+\code{\link[=random_effects]{random_effects()}} checks the effects themselves.
+
+A glmmTMB model is least squares at its optimum if its family is \code{gaussian}, \code{binomial},
+\code{poisson}, \code{nbinom2} or \code{Gamma}, it has no \code{ziformula}, and only a Gaussian has a \code{dispformula}.
+Without random effects it is then read as the \code{lm} or \code{glm} that it is. Any other has only
+\code{\link[=residual_qq]{residual_qq()}}, \code{\link[=residual_trend]{residual_trend()}}, \code{\link[=dispersion_test]{dispersion_test()}}, \code{\link[=random_effects]{random_effects()}}, and a \code{\link[=diagnose]{diagnose()}}
+that runs such checks and says what it leaves out. That covers zero inflation, hurdles and the
+families \code{nbinom1}, \code{nbinom12}, \code{genpois}, their truncated forms, \code{betabinomial}, \code{beta_family},
+\code{tweedie}, \code{lognormal} and \code{t_family}. The residuals come from the fit's own distribution, given
+a draw of the random effects of its mean. Its other parameters are taken as known, so the tests
+err on the safe side.
+
+Refused are \code{nlmer()}, \code{nlme()} and \code{MASS::glmmPQL()}; a residual variance that was fixed, as by
+\code{dispformula = ~0}; and in glmmTMB other families, and coefficients that are mapped or have a
+prior. glmmTMB takes weights as numbers of copies, so any but 0 and 1 are refused too, except in
+a binomial, Poisson or \code{nbinom2} model of the first kind and as a binomial's trials.
+}
+
 \section{Instruments}{
 
 Two-stage least squares is read from \code{ivreg()} in ivreg or AER, \code{iv_robust()}, \code{feols()} and
@@ -121,10 +146,11 @@ those fitted values.
 
 \section{Fits that keep no data}{
 
-Fits from fixest, estimatr and \code{gls()} keep no model frame, and those from \code{nls()} and \code{plm()} no
-row names. They come from the data frame that the call names, once that is shown to reproduce the
-fit. If it has changed or gone, or the call has code such as \code{subset(d, ...)} in its place, set
-\code{fit$data <- d}, or give it as \code{data} to a function that takes that.
+Fits from fixest, estimatr, \code{gls()} and \code{lme(keep.data = FALSE)} keep no model frame, and those
+from \code{nls()} and \code{plm()} no row names. They come from the data frame that the call names, once
+that is shown to reproduce the fit. If it has changed or gone, or the call has code such as
+\code{subset(d, ...)} in its place, set \code{fit$data <- d}, or give it as \code{data} to a function that takes
+that.
 }
 
 \section{Wrappers}{

@@ -94,15 +94,16 @@ envelope or test. Look there for cases that stand apart from the rest.
 
 \emph{Conditional} residuals are net of the predicted random effects, and check the errors. \emph{Marginal}
 ones are net of the fixed part alone, and check the errors and the effects together; for the
-effects alone see \code{\link[=random_effects]{random_effects()}}. Both are correlated within groups. So in a linear model each
-is divided by its own standard deviation, and the envelope and the test are simulated at any size,
-from new errors and effects at the fit's variance components. In small groups the predicted
+effects alone see \code{\link[=random_effects]{random_effects()}}. Both are correlated within groups. So in a linear model
+each is divided by its own standard deviation, and the envelope and the test are simulated at any
+size, from new errors and effects at the fit's variance components. In small groups the predicted
 effects hide part of any skewness.
 
 A GLMM's conditional quantile residuals are taken at one draw of the effects from their
 distribution given the data, where a right model leaves them independent and normal. Its marginal
-ones place each response among \code{times} that are simulated with new effects, so none can be further
-out than chance allows in so many. Their envelope keeps the fit's estimates, and so is wide.
+ones place each response among \code{times} that are simulated with new effects, so none can be
+further out than chance allows in so many. Their envelope keeps the fit's estimates, and so is
+wide.
 }
 
 \examples{

@@ -85,8 +85,8 @@ residuals, over the root of the events that cases of a like rate expect.
 
 The residuals are those of \code{\link[=residual_qq]{residual_qq()}}: standardized for a linear model, and quantile
 residuals for a GLMM, which follow \code{\link[=set.seed]{set.seed()}} and need no bins. Conditional ones show a
-predictor that varies within groups best. The predicted effects take up most of a bend in one that
-is constant within them, so use marginal ones for that. The band is widened wherever the
+predictor that varies within groups best. The predicted effects take up most of a bend in one
+that is constant within them, so use marginal ones for that. The band is widened wherever the
 correlation within groups calls for it, by simulating the fit.
 
 The first panel has the fixed part of the linear predictor. Conditional fitted values hold each

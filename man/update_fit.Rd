@@ -98,9 +98,9 @@ was, and \code{control} is dropped.
 
 
 A glmmTMB fit stays one. \code{lme()} takes only nested groupings and no offset, gets any old
-weights as a fixed variance function, and computes a term such as \code{ave(x, g)} again from the cases
-that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would read
-them as numbers of cases.
+weights as a fixed variance function, and computes a term such as \code{ave(x, g)} again from the
+cases that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would
+read them as numbers of cases.
 }
 
 \section{The result's call}{

@@ -117,8 +117,8 @@ the skewness of the response. Whether the variance has the right size is for
 
 The question is whether the errors within the groups have one variance. Give a grouping as \code{by},
 such as \code{~ Subject}, to ask whether that differs between its levels. Predicted random effects
-leave residuals that are shrunken and correlated. So each test is made on the errors that a draw of
-the effects leaves, given the data, which a right model makes independent; the fitted values
+leave residuals that are shrunken and correlated. So each test is made on the errors that a draw
+of the effects leaves, given the data, which a right model makes independent; the fitted values
 include that draw. The table has the medians over 25 draws, or fewer past 8,000 cases, which
 follow \code{\link[=set.seed]{set.seed()}} and err on the safe side in small groups. There, skewed errors also make the
 spread follow the fitted values, and a missing random slope makes it differ by group.

@@ -28,6 +28,8 @@ browser to read: it holds its own plots, has no scripts, and fetches nothing.
 \item \strong{The verdict} of \code{\link[=diagnose]{diagnose()}}.
 \item \strong{Each finding}, with its plot, its remedy and the code for that; and the checks that passed.
 \item \strong{The instruments}, if the fit has any: the table of \code{\link[=instrument_test]{instrument_test()}}.
+\item \strong{The random effects and the groups}, for a mixed model: the tests and plots of
+\code{\link[=random_effects]{random_effects()}}, and \code{\link[=group_influence]{group_influence()}} for each of the first three groupings.
 \item \strong{Second opinions} on the coefficients: robust standard errors of the kind that the findings
 call for, a robust fit, the bootstrap, the fit without the unusual cases, and any remedy that
 only models the errors. The first column has the errors in \code{vcov}, or else the fit's own.
