@@ -44,6 +44,7 @@ reference:
     contents:
       - with_design
       - cluster_test
+      - random_effects
       - coef_stability
       - spatial_test
       - instrument_test
@@ -105,5 +106,6 @@ articles:
       - panels
       - models
       - effects
+      - mixed
       - '`large-data`'
       - switching

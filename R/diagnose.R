@@ -11,9 +11,9 @@
 #' if the size is there and `p.value` is below 5 times `alpha`. `"ok"` means that it ran and found
 #' nothing, and `"skipped"` says why it could not run. P-values are Bonferroni's: they
 #' allow for five checks with a test, and for every case, term and shape that a check
-#' tries. The search for clusters has a whole `alpha` to itself. Influence, collinearity,
-#' separation and most gates are facts about the data, and need no test. The numbers that are not
-#' arguments are in [regdiag_thresholds], with their reasons.
+#' tries. The search for clusters has a whole `alpha` to itself, as has that for an outlying
+#' group. Influence, collinearity, separation and most gates are facts about the data, and need no
+#' test. The numbers that are not arguments are in [regdiag_thresholds], with their reasons.
 #'
 #' @section Gates:
 #' These can make the other checks meaningless. Each has a row only if it finds something.
@@ -27,6 +27,8 @@
 #' * **missing**: `size` is the share of rows lost to missing values.
 #' * **zeros**: more of them than quasi-Poisson or the negative binomial allows. `size` is the share
 #'   of cases that can only be 0.
+#' * **convergence**: a mixed model's fitting function complained. `size` is how far one more Newton
+#'   step would move the estimates, in standard errors. Under 0.1 it is only a note.
 #'
 #' @section Checks:
 #' * **outliers**: cases that the fit to the other cases predicts too badly. The search starts
@@ -92,6 +94,27 @@
 #'   * Notes, whose `size` is a share of the rows: singletons, whether kept or dropped; groups that
 #'     a GLM dropped for a constant outcome; and sets of levels that no case connects.
 #'
+#' @section Mixed models:
+#' These get the check **random effects**, which is made at the fitted variance components:
+#' * A missing random slope or intercept, by a score test. `size` is the factor by which a
+#'   coefficient's standard error is too small, and the limit is `se_ratio`.
+#' * Effects that go with a predictor, by Mundlak's test of its group means. `size` is how far adding
+#'   those moves a coefficient, in standard errors, and the limit is `shift`.
+#' * An outlying group, judged by the variance of the other groups. `size` is how far it moves a
+#'   coefficient. It is a problem if that reaches `shift`, or if it enlarges the effects' standard
+#'   deviation by `se_ratio`. Among 10 groups or more, any other that moves a coefficient by `shift`
+#'   is a note, and by three times that a problem.
+#' * Too few groups: fewer than 5 for a variance, which is a note; or for a predictor that is
+#'   constant within them, where `size` is the ratio of t's quantile to the normal's. That is a
+#'   problem if no degree of freedom is left, or in a GLMM at most 3.
+#' * A singular fit, which is a note, since right models often are.
+#'
+#' The check of clustering seeks a grouping in the data that has no random effect. The errors are
+#' tested given one fixed draw of the effects, which leaves them independent. Their variance is also
+#' compared between the groups, and a series runs within those. A `size` is then the greatest change
+#' in a slope's own standard error; for dispersion, in that of a comparison within groups. A glmmTMB
+#' model that is not least squares gets only checks of its quantile residuals.
+#'
 #' @section Clusters and weights:
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors; the factors, text and
 #' whole numbers in `data`, or in the fit's own data frame if it can be found; and the runs of one
@@ -115,14 +138,16 @@
 #'
 #' Problems are then taken in stages:
 #' 1. weak instruments, and then the gates one at a time: response, data, an aliased term,
-#'    intercept, separation, family, events and missing;
-#' 2. the mean: nonlinearity, a wrong scale, a Gamma response, zeros, and a grouping that reverses a
-#'    slope when it is added; and then instruments that disagree;
+#'    intercept, separation, family, events, missing and convergence;
+#' 2. the mean: nonlinearity, a wrong scale, a Gamma response, zeros, a grouping that reverses a
+#'    slope when it is added, and effects that go with a predictor; and then instruments that
+#'    disagree;
 #' 3. clustering, dispersion, autocorrelation, and a coefficient that rests on few groups;
 #' 4. variance and normality;
-#' 5. collinearity, and a regressor that its effects all but absorb.
+#' 5. collinearity, a regressor that its effects all but absorb, and too few groups.
 #'
-#' Outliers and influence compete in the first of stages 2 to 4 that has a problem. A curve that
+#' A missing random slope competes in stage 2 if that has a problem, and else in stage 3. Outliers,
+#' influence and unusual groups compete in the first of stages 2 to 4 that has one. A curve that
 #' does not survive without its few most extreme cases waits for those cases, and so does any repair
 #' of the errors that leaves them moving a slope. Cases wait for a log that is needed without them
 #' too. Within a stage, the repair that leaves fewest

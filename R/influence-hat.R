@@ -22,7 +22,7 @@
 #'
 #' In a mixed model `hat` is the weight of a case in its own conditional fitted value, at the fit's
 #' variance components, and so is highest in small groups. For `lmer()` it is lme4's. A GLMM's has
-#' the working weights, where lme4 1.1 takes the prior ones.
+#' the working weights, where lme4 takes the prior ones.
 #'
 #' Unlike [stats::hatvalues()], a case of weight 0 keeps its row, and a case that
 #' `na.exclude` left out is `NA`, not 0.

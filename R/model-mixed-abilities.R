@@ -64,6 +64,6 @@ laplace_residuals <- function(model) {
     log(abs(model$likelihood$predict(rows, shift)$root_weights))
   }
   slopes <- (log_roots(1e-4) - log_roots(-1e-4)) / 2e-4
-  pull <- absorbed_leverage(model$random$system)[rows] * slopes / model$root_weights
+  pull <- model$dispersion * effects_leverage(model) * slopes / model$root_weights
   model$working - replace(pull, !is.finite(pull), 0)
 }

@@ -11,7 +11,7 @@
 #'   [forward_search()], [fragility()].
 #' * The errors: [residual_qq()], [residual_trend()], [variance_test()], [spread_level()],
 #'   [autocorrelation_test()], [robust_se()], [box_cox()], [power_transform()].
-#' * Instruments: [instrument_test()].
+#' * Instruments: [instrument_test()]. A mixed model's effects: [random_effects()].
 #' * Counts and 0/1 responses: [dispersion_test()], [separation()], [calibration_curve()].
 #' * The form of the model: [component_residual()], [curvature_test()], [lack_of_fit()],
 #'   [box_tidwell()], [marginal_model()], [structural_dimension()].
