@@ -61,14 +61,16 @@ law_curve_test <- function(plain, columns, residuals, x, variable) {
   if (length(unique(x)) < 4) {
     return(NULL)
   }
-  knots <- stats::quantile(unique(x), 1:2 / 3, names = FALSE)
+  # Where many values are tied, the usual knots would fall together or at an end.
+  is_tied <- anyDuplicated(stats::quantile(x, 0:3 / 3)) > 0
+  knots <- stats::quantile(if (is_tied) unique(x) else x, 1:2 / 3, names = FALSE)
   bent <- stats::lm.fit(cbind(1, columns, splines::ns(x, knots = knots)), residuals)
   df <- bent$rank - plain$rank
   if (df > 0 && bent$df.residual > 0) {
     squares <- c(sum(plain$residuals^2), sum(bent$residuals^2))
     statistic <- -diff(squares) / max(squares[2] / bent$df.residual, 1)
     list(
-      variable = variable, share = -diff(squares) / squares[1],
+      variable = variable, share = -diff(squares) / squares[1], knots = if (is_tied) knots,
       p_value = stats::pchisq(statistic, df, lower.tail = FALSE)
     )
   }
@@ -145,7 +147,13 @@ law_curve_repairs <- function(evidence, found, flagged) {
   x <- variable_call(evidence$model, found$facts$variable)
   look <- drawing("residual_trend", found$term)
   remedy <- paste0("Let the mean curve in ", without_backticks(found$term), ".")
-  change <- changed_terms(list(bquote(splines::ns(.(x), 3))), list(x))
+  knots <- found$facts$knots
+  curve <- if (is.null(knots)) {
+    bquote(splines::ns(.(x), 3))
+  } else {
+    bquote(splines::ns(.(x), knots = .(signif(knots, 6))))
+  }
+  change <- changed_terms(list(curve), list(x))
   is_plain <- sum(attr(evidence$model$terms, "factors")[found$facts$variable, ] > 0) == 1
   list(repair(remedy, look = look, refit = if (is_plain) action("update_fit", change)))
 }
