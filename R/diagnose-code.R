@@ -60,7 +60,8 @@ action_code <- function(call_site, own) {
     return(own$around(call_site$fit()))
   }
   if (!can_run(call_site, own$name)) {
-    return(action_code(call_site, action(next_best[[own$name]], is_drawn = own$is_drawn)))
+    other <- if (own$name %in% names(next_best)) next_best[[own$name]] else "residual_trend"
+    return(action_code(call_site, action(other, is_drawn = own$is_drawn)))
   }
   if (!offers(call_site, "memory")) {
     own$arguments <- if (!"by" %in% names(own$arguments)) own$arguments
