@@ -120,9 +120,9 @@ limit. It gives \code{"note"} if only the evidence is there, as happens to any f
 if the size is there and \code{p.value} is below 5 times \code{alpha}. \code{"ok"} means that it ran and found
 nothing, and \code{"skipped"} says why it could not run. P-values are Bonferroni's: they
 allow for five checks with a test, and for every case, term and shape that a check
-tries. The search for clusters has a whole \code{alpha} to itself. Influence, collinearity,
-separation and most gates are facts about the data, and need no test. The numbers that are not
-arguments are in \link{regdiag_thresholds}, with their reasons.
+tries. The search for clusters has a whole \code{alpha} to itself, as has that for an outlying
+group. Influence, collinearity, separation and most gates are facts about the data, and need no
+test. The numbers that are not arguments are in \link{regdiag_thresholds}, with their reasons.
 }
 \section{Gates}{
 
@@ -138,6 +138,8 @@ piled at a limit as if censored, or is positive and skewed in a way that no powe
 \item \strong{missing}: \code{size} is the share of rows lost to missing values.
 \item \strong{zeros}: more of them than quasi-Poisson or the negative binomial allows. \code{size} is the share
 of cases that can only be 0.
+\item \strong{convergence}: a mixed model's fitting function complained. \code{size} is how far one more Newton
+step would move the estimates, in standard errors. Under 0.1 it is only a note.
 }
 }
 
@@ -217,6 +219,31 @@ a GLM dropped for a constant outcome; and sets of levels that no case connects.
 }
 }
 
+\section{Mixed models}{
+
+These get the check \strong{random effects}, which is made at the fitted variance components:
+\itemize{
+\item A missing random slope or intercept, by a score test. \code{size} is the factor by which a
+coefficient's standard error is too small, and the limit is \code{se_ratio}.
+\item Effects that go with a predictor, by Mundlak's test of its group means. \code{size} is how far adding
+those moves a coefficient, in standard errors, and the limit is \code{shift}.
+\item An outlying group, judged by the variance of the other groups. \code{size} is how far it moves a
+coefficient. It is a problem if that reaches \code{shift}, or if it enlarges the effects' standard
+deviation by \code{se_ratio}. Among 10 groups or more, any other that moves a coefficient by \code{shift}
+is a note, and by three times that a problem.
+\item Too few groups: fewer than 5 for a variance, which is a note; or for a predictor that is
+constant within them, where \code{size} is the ratio of t's quantile to the normal's. That is a
+problem if no degree of freedom is left, or in a GLMM at most 3.
+\item A singular fit, which is a note, since right models often are.
+}
+
+The check of clustering seeks a grouping in the data that has no random effect. The errors are
+tested given one fixed draw of the effects, which leaves them independent. Their variance is also
+compared between the groups, and a series runs within those. A \code{size} is then the greatest change
+in a slope's own standard error; for dispersion, in that of a comparison within groups. A glmmTMB
+model that is not least squares gets only checks of its quantile residuals.
+}
+
 \section{Clusters and weights}{
 
 Without a \code{cluster}, up to 12 groupings are tried: the model's factors; the factors, text and
@@ -244,15 +271,17 @@ not advised, and its problem becomes a note.
 Problems are then taken in stages:
 \enumerate{
 \item weak instruments, and then the gates one at a time: response, data, an aliased term,
-intercept, separation, family, events and missing;
-\item the mean: nonlinearity, a wrong scale, a Gamma response, zeros, and a grouping that reverses a
-slope when it is added; and then instruments that disagree;
+intercept, separation, family, events, missing and convergence;
+\item the mean: nonlinearity, a wrong scale, a Gamma response, zeros, a grouping that reverses a
+slope when it is added, and effects that go with a predictor; and then instruments that
+disagree;
 \item clustering, dispersion, autocorrelation, and a coefficient that rests on few groups;
 \item variance and normality;
-\item collinearity, and a regressor that its effects all but absorb.
+\item collinearity, a regressor that its effects all but absorb, and too few groups.
 }
 
-Outliers and influence compete in the first of stages 2 to 4 that has a problem. A curve that
+A missing random slope competes in stage 2 if that has a problem, and else in stage 3. Outliers,
+influence and unusual groups compete in the first of stages 2 to 4 that has one. A curve that
 does not survive without its few most extreme cases waits for those cases, and so does any repair
 of the errors that leaves them moving a slope. Cases wait for a log that is needed without them
 too. Within a stage, the repair that leaves fewest

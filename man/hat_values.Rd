@@ -58,7 +58,7 @@ real predictors.
 
 In a mixed model \code{hat} is the weight of a case in its own conditional fitted value, at the fit's
 variance components, and so is highest in small groups. For \code{lmer()} it is lme4's. A GLMM's has
-the working weights, where lme4 1.1 takes the prior ones.
+the working weights, where lme4 takes the prior ones.
 
 Unlike \code{\link[stats:influence.measures]{stats::hatvalues()}}, a case of weight 0 keeps its row, and a case that
 \code{na.exclude} left out is \code{NA}, not 0.
