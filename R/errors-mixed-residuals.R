@@ -78,26 +78,6 @@ drawn_residuals <- function(plain) {
   list(kind = "quantile", observed = compute(plain, "qq_residuals", FALSE)$observed)
 }
 
-# At some values of `x`, the `factor` by which a local linear smooth of the `samples` varies more
-# than if their cases were independent. It is at least 1, since no band is narrowed for the fit.
-smooth_widening <- function(x, samples, span) {
-  at <- unique(stats::quantile(order_probe(x, 20000), 0:10 / 10, names = FALSE))
-  factors <- vapply(at, FUN.VALUE = 0, function(centre) {
-    distances <- abs(x - centre)
-    reach <- stats::quantile(order_probe(distances, 20000), span, names = FALSE)
-    weights <- if (reach > 0) pmax(1 - (distances / reach)^3, 0)^3 else as.double(distances == 0)
-    if (sum(weights) == 0) {
-      weights <- as.double(distances <= reach)
-    }
-    middle <- sum(weights * x) / sum(weights)
-    spread <- sum(weights * (x - middle)^2)
-    slope <- if (spread > 1e-12 * reach^2) (centre - middle) / spread else 0
-    weights <- weights * (1 / sum(weights) + slope * (x - middle))
-    sqrt(mean(crossprod(samples, weights)^2) / sum(weights^2))
-  })
-  list(x = at, factor = pmax(factors, 1))
-}
-
 # The formula `by`, with a grouping that is coded by numbers taken as a factor, as the fit takes it.
 # One that is a fixed predictor too stays as it is.
 with_grouping_factors <- function(model, by, data) {

@@ -69,12 +69,7 @@ trend_smooth <- function(panel, axis, info) {
     panel, panel$residual - panel$smooth, info$span, info$is_additive,
     info[["smoothing"]]$dispersion
   )
-  widening <- axis[["widening"]]
-  if (!is.null(widening)) {
-    sides <- c("below", "above")
-    band[sides] <- lapply(band[sides], `*`, interpolated(widening$x, widening$factor, band$x))
-  }
-  around_curve(panel$x, panel$smooth, band, rows = panel[["outline"]])
+  around_curve(panel$x, panel$smooth, widened_band(band, axis), rows = panel[["outline"]])
 }
 
 draw_single_residuals <- function(panel, axis, info, settings) {

@@ -94,7 +94,8 @@ mixed_trend <- function(model, against, data, span, type) {
   model$pearson <- or_zero(found$observed)
   axes <- Map(describe_axes(chosen$axes), chosen$axes, f = function(described, axis) {
     is_widened <- !is.null(found$samples) && !is.factor(axis$x)
-    c(described, list(widening = if (is_widened) smooth_widening(axis$x, found$samples, span)))
+    ratio <- function(shares) mean(crossprod(found$samples, shares)^2) / sum(shares^2)
+    c(described, list(widening = if (is_widened) smooth_widening(axis$x, span, ratio)))
   })
   panels <- lapply(chosen$axes, trend_panel, model = model, span = span, is_binned = FALSE)
   new_result(

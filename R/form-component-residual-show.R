@@ -148,6 +148,7 @@ component_smooth <- function(panel, rows, axis, info, has_band) {
   band <- if (has_band) {
     residual_band(own, own$from.smooth, info$span, info$is_additive, info$smoothing$dispersion)
   }
+  band <- widened_band(band, axis)
   if (has_band && isTRUE(axis$cuts_corners)) {
     band <- with_smoothing_bias(band, own, info)
   }

@@ -54,7 +54,7 @@
 #' @section Mixed models:
 #' The residuals are conditional on the random effects, except for a term that is constant within a
 #' grouping. That grouping's effects would absorb any misfit, and so stay in the term's partial
-#' residuals.
+#' residuals, and widen its band.
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every term that is not aliased.
@@ -146,6 +146,7 @@ component_table <- function(model, kept, settings, ...) {
       columns$x[(i - 1) * model$n + seq_len(model$n)] <- axis$x
       panels[[i]]$label <- axis$label
       panels[[i]]$is_moved <- !identical(axis$x, panels[[i]]$x)
+      panels[[i]]$x <- axis$x
     }
   }
 
@@ -155,6 +156,9 @@ component_table <- function(model, kept, settings, ...) {
       label = panel$label, levels = levels(panel$level), is_numeric = !is.null(panel$x),
       time = panel$time, slices = panel$slices$labels, held = panel$slices$held,
       is_still_transformed = panel$is_still_transformed,
+      widening = effects_widening(
+        model, panel$hiding, panel$x, settings$span, !offers(model, "additive")
+      ),
       cuts_corners = !panel$is_smooth && !isTRUE(panel$is_moved)
     )
   })
@@ -167,11 +171,13 @@ component_table <- function(model, kept, settings, ...) {
   )
 }
 
-# `panel`, whose `residuals` take back any random effects that absorb a misfit along its axis.
+# `panel`, whose `residuals` take back any random effects that absorb a misfit along its axis,
+# with their `hiding` terms.
 with_hidden_effects <- function(model, panel) {
   hidden <- compute(model, "hidden_effects", panel$values)
   if (length(hidden) > 1) {
     panel$residuals <- (panel$residuals %||% unweighted_residuals(model)) + hidden
+    panel$hiding <- model$random$terms[are_hiding(model, panel$values)]
   }
   panel
 }

@@ -70,6 +70,7 @@ draw_marginal_smooths <- function(panel, name, info, defaults, settings) {
 marginal_smooth <- function(panel, name, info) {
   # A result stored by an earlier release lacks the weights.
   band <- if (!is.null(info[["smoothing"]])) marginal_band(panel, name, info)
+  band <- widened_band(band, info$axes[[name]])
   range <- info[["bounds"]]$range %||% c(-Inf, Inf)
   around_curve(panel$x, panel$smooth.response, band, range, panel[["outline"]])
 }

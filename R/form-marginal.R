@@ -14,7 +14,8 @@
 #' positive responses on the log scale, so that a smooth stays within the response's range. If some
 #' responses are at an end of it, each window gets half an event more, as in the empirical logit.
 #'
-#' A mixed model's fitted values are its means over the random effects.
+#' A mixed model's fitted values are its means over the random effects, and its band allows for the
+#' correlation that those bring.
 #'
 #' The plot shades a pointwise 95% band around the data's smooth, for independent cases. It is as
 #' wide as the residuals make it, so the model's smooth should mostly lie inside. Discrete values
@@ -52,9 +53,13 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
     smooths[smoothed] <- lapply(values[smoothed], mean_along, x, roots, span, bounds)
     c(axis_columns(axis$x), values, stats::setNames(smooths, paste0("smooth.", names(values))))
   })
+  axes <- Map(describe_axes(chosen$axes), chosen$axes, f = function(described, axis) {
+    described$widening <- effects_widening(model, model$random$terms, axis$x, span)
+    described
+  })
   new_result(
     stack_panels(model, panels), "marginal_model", model,
-    axes = describe_axes(chosen$axes), span = span, left_out = chosen$left_out,
+    axes = axes, span = span, left_out = chosen$left_out,
     response = variable_names(model, 1), is_binary = model$is_binary, bounds = bounds,
     smoothing = describe_smoothing(model, roots)
   )

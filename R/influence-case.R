@@ -127,7 +127,7 @@ case_table <- function(model, kind, refit = NULL, ...) {
   new_result(
     table, "case_influence", model,
     press = if (is.na(press)) NA_real_ else press, separating = answer$separating,
-    mean_hat = own_mean_hat(model, columns$hat),
+    mean_hat = own_mean_hat(model, columns$hat), is_mixed = offers(model, "random"),
     residuals = if (is_pearson) kind, causes = undefined_causes(model, answer)
   )
 }
@@ -183,12 +183,22 @@ size_adjusted_cutoffs <- function(info) {
   mean_hat <- info[["mean_hat"]] %||% (info$df_model / info$n)
   rules <- if (is.null(info[["mean_hat"]])) c("2p/n", "3p/n") else hat_line_names
   df_residual <- if (info$n > info$df_model) info$n - info$df_model else NA
+  # A mixed model's DFFITS counts its effects, as its hat-values do, and its COVRATIO does not.
+  is_mixed <- isTRUE(info[["is_mixed"]])
   list(
     hat = stats::setNames(2:3 * mean_hat, rules),
     rstudent = c("2" = 2),
     cooksd = c("4/(n - p)" = 4 / df_residual),
-    dffits = c("2 sqrt(p/(n - p))" = 2 * sqrt(info$df_model / df_residual)),
-    covratio = stats::setNames(3 * mean_hat, rules[2])
+    dffits = if (is_mixed) {
+      c("2 sqrt(mean hat/(1 - mean hat))" = 2 * sqrt(mean_hat / (1 - mean_hat)))
+    } else {
+      c("2 sqrt(p/(n - p))" = 2 * sqrt(info$df_model / df_residual))
+    },
+    covratio = if (is_mixed) {
+      c("3p/n" = 3 * info$df_model / info$n)
+    } else {
+      stats::setNames(3 * mean_hat, rules[2])
+    }
   )
 }
 

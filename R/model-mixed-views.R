@@ -5,14 +5,18 @@
 # misfit along `x` lies there, and not in the residuals.
 hidden_effects <- function(model, x) {
   terms <- model$random$terms
-  x <- unclass(x)
-  is_hiding <- vapply(terms, FUN.VALUE = NA, function(term) {
-    isTRUE(all(x == x[match(seq_along(term$labels), term$codes)][term$codes]))
-  })
+  is_hiding <- are_hiding(model, x)
   if (!any(is_hiding)) {
     return(0)
   }
   random_part(terms[is_hiding], model$random$modes[rep(is_hiding, effect_counts(terms))])
+}
+
+# Whether `x` is constant within the levels of each term.
+are_hiding <- function(model, x) {
+  vapply(model$random$terms, FUN.VALUE = NA, function(term) {
+    isTRUE(is_level_constant(x, list(codes = term$codes, count = length(term$labels))))
+  })
 }
 
 # `model`, whose fitted values are means over the random effects. A GLMM's are by quadrature.

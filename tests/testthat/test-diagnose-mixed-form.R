@@ -20,7 +20,8 @@ test_that("a grouping without its random effect is found, sized, and mended", {
   mended <- lme4::lmer(y ~ x + hard + (1 | subject) + (1 | item), d)
   expect_equal(logLik(eval(str2lang(found$code[1]))), logLik(mended))
   expect_equal(found$size[1], sqrt(vcov(mended)[3, 3] / vcov(fit)[3, 3]), tolerance = 0.15)
-  expect_false("problem" %in% rechecked(found, fit)$status)
+  after <- rechecked(found, fit)
+  expect_identical(after$status[after$check == "clustering"], "skipped")
 })
 
 test_that("a grouping that has no effect is left alone", {

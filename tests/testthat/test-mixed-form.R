@@ -88,3 +88,23 @@ test_that("a sandwich that would split a level is refused", {
   expect_error(robust_se(fits$slopes, "HC3"), "by Subject", class = "regdiag_lacking")
   expect_error(robust_se(fits$nested, cluster = ~g), "by region", class = "regdiag_lacking")
 })
+
+test_that("a band along a predictor of the groups has their design effect", {
+  withr::local_seed(5)
+  d <- data.frame(g = gl(40, 9), w = rep(rnorm(40), each = 9), x = rnorm(360))
+  d$y <- d$w + d$x + rnorm(40)[d$g] + rnorm(360)
+  fit <- lme4::lmer(y ~ x + w + (1 | g), d)
+  share <- 1 / (1 + 1 / lme4::getME(fit, "theta")[[1]]^2)
+  for (result in list(component_residual(fit), marginal_model(fit))) {
+    factors <- about(result)$axes$w$widening$factor
+    expect_equal(factors, rep(sqrt(1 + 8 * share), 11))
+    expect_lt(max(about(result)$axes$x$widening$factor, 1), 0.8 * factors[1])
+  }
+})
+
+test_that("few cases of a right model are past the cutoffs", {
+  d <- mixed_data(6, groups = 60)
+  shares <- summary(case_influence(lme4::lmer(y ~ x + w + (x | g) + (1 | h), d)))
+  expect_lt(max(shares$share), 0.12)
+  expect_gt(min(shares$share[shares$measure %in% c("dffits", "covratio")]), 0)
+})
