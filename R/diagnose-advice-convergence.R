@@ -2,6 +2,15 @@
 
 say_convergence <- function(evidence, found) {
   facts <- found$facts
+  false <- facts[["false_errors"]]
+  if (!is.null(false)) {
+    return(paste0(
+      "The fit's standard errors are wrong, since lme4 failed to measure the likelihood's ",
+      "curvature. That of ", without_backticks(false$coefficient), " is given as ",
+      format_number(false$errors[1], 2), ", but should be about ",
+      format_number(false$errors[2], 2), "."
+    ))
+  }
   complaint <- shorten(gsub("\\s+", " ", sub("^the optimizer stopped: ", "", facts$complaint)), 70)
   paste0(
     if (facts$is_halted) "The optimizer gave up" else "The fit came with a warning",
@@ -23,12 +32,12 @@ say_convergence <- function(evidence, found) {
 # Each is tried until one converges.
 convergence_repairs <- function(evidence, found, flagged) {
   fit <- unwrapped(evidence$fit)
-  control <- other_optimizer(fit)
-  refit <- function(remedy, ..., is_fallback = TRUE) {
+  mends_errors <- !is.null(found$facts[["false_errors"]])
+  refit <- function(remedy, ..., is_fallback = TRUE, control = other_optimizer(fit)) {
     repair(
       paste0(if (isTRUE(found$size < thresholds$unsettled)) "The estimates can stand. ", remedy),
       refit = action("update_fit", ..., control = control), is_fallback = is_fallback,
-      must_converge = found$matters, look = action("collinearity")
+      must_converge = found$matters, look = action("collinearity"), mends_errors = mends_errors
     )
   }
   rescaled <- rescaled_predictors(evidence$model)
@@ -39,6 +48,12 @@ convergence_repairs <- function(evidence, found, flagged) {
       refit(paste0("Standardize ", enumerate(rescaled$names), ", and fit again."), rescaled$formula)
     },
     if (!is.null(start)) refit("Start again from where it stopped.", start = start),
+    if (mends_errors) {
+      refit(
+        "Fit it again without that measure, for standard errors at fixed variance components.",
+        control = as.call(c(as.list(other_optimizer(fit)), calc.derivs = FALSE))
+      )
+    },
     repair(is_fallback = TRUE, look = action("collinearity"), is_last_resort = TRUE, paste(
       "No other optimizer or start that was tried converges. Simplify the random effects, and look",
       "for predictors that can hardly be told apart."
@@ -75,13 +90,15 @@ is_ill_scaled <- function(model, variable) {
 }
 
 # A `tried` repair that had to converge. One that did not is no repair, and one that only found the
-# same likelihood shows that the fit `is_confirmed`.
+# same likelihood shows that the fit `is_confirmed`, unless the repair `mends_errors`.
 with_convergence_verdict <- function(trials, tried) {
   if (!isTRUE(tried$must_converge) || is.null(tried$after)) {
     return(tried)
   }
   fall <- if (trials$is_whole) 2 * trials$evidence$model$n * tried[["gain"]]
-  tried$is_confirmed <- isTRUE(abs(fall) < thresholds$unsettled^2)
-  is_open <- isTRUE(fall < 0) || any(vapply(tried$after("convergence"), is_problem, NA))
+  is_same <- isTRUE(abs(fall) < thresholds$unsettled^2)
+  tried$is_confirmed <- is_same && !tried$mends_errors
+  is_open <- (isTRUE(fall < 0) && !is_same) ||
+    any(vapply(tried$after("convergence"), is_problem, NA))
   if (is_open && !tried$is_confirmed) tried[c("remedy", "look")] else tried
 }

@@ -7,11 +7,20 @@ diagnose_convergence <- function(evidence) {
   if (length(complaints) == 0) {
     return(list())
   }
+  false <- model$random$false_errors
+  # A separated coefficient has no standard error to be wrong.
+  if (!is.null(false) && length(compute(model, "separation")$rows) == 0) {
+    return(list(findings = list(finding(
+      "convergence", size = false$errors[2] / false$errors[1], matters = TRUE, is_notable = TRUE,
+      facts = list(false_errors = false)
+    ))))
+  }
   # The fitting functions do not agree on the criterion of a GLMM that estimates its dispersion.
   is_known <- is.null(model$likelihood) || model$has_fixed_dispersion
   can_step <- all(offers(model, "problem"), is_known, !model$is_perfect, !model$is_separated)
   size <- (if (can_step) attempt(remaining_step(model))) %||% NA_real_
-  is_halted <- !all(grepl("grad|Hessian|unidentifiable|Rescale", complaints, ignore.case = TRUE))
+  mild <- "grad|Hessian|unidentifiable|Rescale|standard errors"
+  is_halted <- !all(grepl(mild, complaints, ignore.case = TRUE))
   list(findings = list(finding(
     "convergence", size = size, is_notable = TRUE,
     matters = if (is.na(size)) is_halted else size >= thresholds$unsettled,

@@ -135,6 +135,8 @@ threshold_table <- list(
     Among fewer, some group nearly always does."),
   unsettled = list(0.1, "Standard errors by which one more step must move the estimates, for a fit
     not to have converged. Less changes no t by more than that."),
+  false_errors = list(2, "The factor by which a GLMM's standard error must fall short of that at
+    fixed variance components, to be a numerical failure. Sound ones are seldom a fifth smaller."),
   ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it,
     from which it is standardized for a random slope, or in a fit that has not converged."),
   # Collinearity and remedies

@@ -5,8 +5,8 @@ read_lme4 <- function(fit) {
   parts <- taken_from_fit(lme4_parts(fit))
   components <- fixed_components(parts$formula, parts$frame, parts$x, parts$estimates)
   check_fixed_part(components, parts$fixed)
-  shared <- c("y", "family", "dispersion", "is_reml", "covariance", "call", "unfinished")
-  components <- c(components, parts[shared], list(
+  shared <- c("y", "family", "dispersion", "is_reml", "call")
+  components <- c(components, parts[shared], taken_from_fit(lme4_inference(fit)), list(
     weights = if (any(parts$weights != 1)) parts$weights,
     offset = if (any(parts$offset != 0)) parts$offset, linear.predictors = parts$eta,
     data = attr(fit, "regdiag_data")
@@ -27,14 +27,40 @@ lme4_parts <- function(fit) {
     eta = (if (is_linear) response$mu else response$eta) + 0,
     entries = sparse_entries(fit@pp$Zt), lambda = sparse_entries(fit@pp$Lambdat),
     family = if (!is_linear) stats::family(fit), dispersion = stats::sigma(fit)^2,
-    is_reml = lme4::isREML(fit), unfinished = lme4_complaints(fit@optinfo),
-    covariance = if (!is_linear) suppressWarnings(stats::vcov(fit, correlation = FALSE))
+    is_reml = lme4::isREML(fit)
   )
   for (name in c("y", "weights", "offset", "eta")) {
     check_component(parts, name, NROW(fit@frame))
   }
   check_component(parts, "dispersion", 1)
   parts
+}
+
+# What the fit left `unfinished`, and a GLMM's `covariance`. That comes from finite differences of
+# the likelihood, which now and then fail and give standard errors of next to nothing. The
+# covariance at fixed variance components then takes its place, and `false_errors` has the worst
+# `coefficient` with its two standard `errors`.
+lme4_inference <- function(fit) {
+  found <- list(unfinished = lme4_complaints(fit@optinfo))
+  if (class(fit)[1] != "glmerMod") {
+    return(found)
+  }
+  covariance <- function(...) {
+    as.matrix(suppressWarnings(stats::vcov(fit, correlation = FALSE, ...)))
+  }
+  own <- covariance()
+  held <- covariance(use.hessian = FALSE)
+  ratios <- diag(held) / diag(own)
+  worst <- which.max(ratios)
+  if (!isTRUE(ratios[worst] > thresholds$false_errors^2)) {
+    return(c(found, list(covariance = own)))
+  }
+  list(
+    covariance = held, unfinished = c("its standard errors are far too small", found$unfinished),
+    false_errors = list(
+      coefficient = rownames(own)[worst], errors = sqrt(c(own[worst, worst], held[worst, worst]))
+    )
+  )
 }
 
 # Those for the user's own columns, if `autoscale` has changed them. `fixef()` can miss that.

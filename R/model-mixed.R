@@ -6,12 +6,13 @@
 
 # `components` are those of an `lm` without its `qr`, with the response `y`; the conditional
 # `linear.predictors`; the fit's own `dispersion`, and any `covariance` and `family`; whether it
-# `is_reml`; its whole `formula`; and what its optimizer left `unfinished`, as text. The `random`
-# terms are on the frame's rows. A `correlation` is as in model-correlation.R.
+# `is_reml`; its whole `formula`; and what its optimizer left `unfinished`, as text, with any
+# `false_errors` as in model-lme4.R. The `random` terms are on the frame's rows. A `correlation` is
+# as in model-correlation.R.
 #
 # The model's `random` has the `terms` on the used rows, their `system`, the spherical `modes`,
-# their `part` of the linear predictor, and any `correlation` with its `whitener`; and `is_reml` and
-# `unfinished`.
+# their `part` of the linear predictor, and any `correlation` with its `whitener`; and `is_reml`,
+# `unfinished` and `false_errors`.
 mixed_model <- function(components, random, kind, correlation = NULL) {
   if (all(is.na(components$coefficients))) {
     abort("The model has no fixed coefficient to diagnose. Add an intercept or a predictor.")
@@ -28,7 +29,7 @@ mixed_model <- function(components, random, kind, correlation = NULL) {
   solved <- solve_mixed(fit, fields, terms, whitener)
   model <- new_model(fields, solved$fields, list(random = c(solved$random, list(
     correlation = correlation, is_reml = isTRUE(components[["is_reml"]]),
-    unfinished = components[["unfinished"]]
+    unfinished = components[["unfinished"]], false_errors = components[["false_errors"]]
   ))))
   model <- if (is.null(family)) with_normal_errors(model, fit) else with_mixed_family(model, fit)
   check_mixed(model, solved$misfit)
@@ -191,6 +192,9 @@ mixed_inference <- function(model, components, correlation) {
     order = if (is.unsorted(correlation$order)) correlation$order,
     caveat = c(
       paste0("Held fixed: ", enumerate(held), "."),
+      if (!is.null(model$random$false_errors)) {
+        "The fit's own standard errors are far too small, and are not used."
+      },
       if (!model$random$system$is_exact) {
         "The effects are too entangled to factor, so leverage is estimated by random probes."
       }
