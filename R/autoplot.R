@@ -159,9 +159,7 @@ autoplot.regdiag_random_effects <- function(object, terms = NULL, label = 2, ...
   info <- check_intact(object)
   panels <- effect_panels(object, terms, label)
   shown <- gg_first_panels(panels, terms)
-  caption <- gg_caption(
-    paste("Shaded:", envelope_name(info)), gg_panels_note(length(shown), length(panels), terms)
-  )
+  caption <- gg_caption(effects_caption(info), gg_panels_note(length(shown), length(panels), terms))
   gg_panels(shown, "Normal quantile", "Standardized effect", caption)
 }
 

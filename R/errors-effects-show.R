@@ -21,15 +21,23 @@ print.regdiag_random_effects <- function(x, n = 5, digits = 3, ...) {
       p.normal = simulated(tests$p.value), worst = shorten(tests$worst, 10),
       p.worst = simulated(tests$p.worst)
     ))
-    say(
-      "Each is standardized by its own variance. p.normal is Jarque and Bera's test, and p.worst ",
-      "allows for the number of levels; both are from ", format_count(info$times),
-      " simulated fits."
-    )
+    say("Each is standardized by its own variance. ", if (isTRUE(info$is_untested)) {
+      untested_effects
+    } else {
+      paste0(
+        "p.normal is Jarque and Bera's test, and p.worst allows for the number of levels; both ",
+        "are from ", format_count(info$times), " simulated fits."
+      )
+    })
     say(info$causes)
     print_size(x)
   })
 }
+
+untested_effects <- paste(
+  "There is no envelope or test, since this response cannot be simulated. Where groups have few",
+  "events, these values are far from normal even if the model is right."
+)
 
 #' @rdname random_effects
 #' @export
@@ -50,9 +58,17 @@ plot.regdiag_random_effects <- function(x, terms = NULL, label = 2, ...) {
     size <- list(cex = symbol_size(length(panel$x)))
     draw_symbols(x$theoretical, x$standardized, panel$rows, style, size)
     draw_labels(panel$x, panel$y, panel$marked, panel$case[panel$marked])
-    draw_caption(paste("Shaded:", envelope_name(info)))
+    draw_caption(effects_caption(info))
   })
   invisible(x)
+}
+
+effects_caption <- function(info) {
+  if (isTRUE(info$is_untested)) {
+    "No envelope: with few events, these need not follow the line"
+  } else {
+    paste("Shaded:", envelope_name(info))
+  }
 }
 
 # A panel, as for `gg_panels()`, for each chosen coefficient; with its `rows` of the table.

@@ -15,8 +15,9 @@
 #' These values are still correlated, and in a GLMM with small groups they are skewed and discrete.
 #' So the envelope and the tests come from simulating the fit and predicting its effects again, at
 #' the same variance components, and follow [set.seed()]. Each sample is put on the scale of the
-#' observed one, since the variance is estimated. Counts and 0/1 are drawn from their family, if
-#' they have its usual links; any other response has the normal errors of the fit's last step.
+#' observed one, since the variance is estimated. Counts and 0/1 are drawn from their family, and
+#' any other response has the normal errors of the fit's last step. Events in person-time cannot be
+#' drawn, nor can counts with a link such as the identity, so those have no envelope and no tests.
 #'
 #' There are two tests for each coefficient: Jarque and Bera's of normality, and one of the level
 #' that is furthest out, which allows for the number of levels. In small groups a prediction also
@@ -55,7 +56,12 @@ random_effects <- function(fit, level = 0.95, envelope = "pointwise", times = NU
     check_simulation_size(times, length(model$random$modes), "effect", 2e7)
   }
   coefficients <- random_coefficients(model)
-  samples <- null_standardized_effects(model, coefficients, times, source)
+  # Normal errors in place of few events would make the effects of a right model look skewed.
+  is_untested <- model$distribution()$is_count && is.null(source)
+  samples <- list(NULL)
+  if (!is_untested) {
+    samples <- null_standardized_effects(model, coefficients, times, source)
+  }
   parts <- Map(coefficients, samples, f = function(own, samples) {
     effect_qq(own, samples, level, envelope == "simultaneous")
   })
@@ -63,6 +69,7 @@ random_effects <- function(fit, level = 0.95, envelope = "pointwise", times = NU
   new_result(
     joined("rows"), "random_effects", model,
     tests = joined("test"), level = level, envelope = envelope, times = times,
+    is_untested = is_untested,
     causes = warn_once(unlist(lapply(coefficients, unstandardized_cause)))
   )
 }
@@ -117,7 +124,8 @@ null_standardized_effects <- function(model, coefficients, times, source) {
   })
 }
 
-# One coefficient's `rows` with their envelope, and its row of the `test`s.
+# One coefficient's `rows` with their envelope, and its row of the `test`s. Without `samples`
+# there is no envelope and no p-value.
 effect_qq <- function(own, samples, level, is_simultaneous) {
   rows <- cbind(own$rows, theoretical = NA_real_, lower = NA_real_, upper = NA_real_)
   observed <- rows$standardized
@@ -131,14 +139,18 @@ effect_qq <- function(own, samples, level, is_simultaneous) {
   if (length(order) < 3 || is_constant(observed[order])) {
     return(list(rows = rows, test = test))
   }
+  worst <- largest(observed, 1)
+  test[9:10] <- list(rows$level[worst], observed[worst])
+  shape <- shape_of(observed[order])
+  if (is.null(samples)) {
+    return(list(rows = rows, test = replace(test, 5:6, shape[names(test)[5:6]])))
+  }
   samples <- or_zero(at_observed_size(samples, observed)[order, , drop = FALSE])
   limits <- run_kernel(rust_envelope, samples, length(order), level, is_simultaneous)
   rows[order, c("lower", "upper")] <- limits[c("lower", "upper")]
-  shape <- normality_test(shape_of(observed[order]), samples, "standardized")
-  test[5:8] <- shape[names(test)[5:8]]
-  worst <- largest(observed, 1)
+  test[5:8] <- normality_test(shape, samples, "standardized")[names(test)[5:8]]
   beyond <- apply(abs(samples), 2, max) >= abs(observed[worst]) * (1 - 1e-9)
-  test[9:11] <- list(rows$level[worst], observed[worst], (1 + sum(beyond)) / (1 + length(beyond)))
+  test$p.worst <- (1 + sum(beyond)) / (1 + length(beyond))
   list(rows = rows, test = test)
 }
 

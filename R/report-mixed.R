@@ -45,6 +45,10 @@ effects_content <- function(effects) {
   tests <- summary(effects)
   numbers <- function(values, digits = 3) lapply(signif(values, digits), number_cell)
   drawn <- utils::head(random_effect_names(tests)[!is.na(tests$worst)], 4)
+  simulated <- paste(
+    "The bands and p-values are from", format_count(about(effects)$times), "simulated fits, and",
+    "the last allows for the number of levels."
+  )
   list(
     html_table(class = "numbers", list(
       Effect = random_effect_names(tests), Levels = format_count(tests$levels),
@@ -57,8 +61,7 @@ effects_content <- function(effects) {
       html_plot(function() plot(effects, terms = term), c(3.7, 3.4), description)
     })),
     html_paragraph(class = "aside", c(
-      paste0("The bands and p-values are from ", format_count(about(effects)$times), " simulated"),
-      "fits, and the last allows for the number of levels.", about(effects)$causes
+      if (about(effects)$is_untested) untested_effects else simulated, about(effects)$causes
     ))
   )
 }
