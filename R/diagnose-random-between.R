@@ -35,7 +35,8 @@ standardized_levels <- function(model, component) {
 
 # The test of one more weighted `column`: its `estimate`, with its `variance`, `t` and `df`; and the
 # `change` in the variance of a `component`, if one is given. NULL if the model spans the column.
-between_test <- function(model, parts, column, component) {
+# If it `is_robust`, the errors may vary more than the model allows.
+between_test <- function(model, parts, column, component, is_robust = FALSE) {
   left <- residualize(model, column)
   information <- sum(left * column)
   if (!isTRUE(information > 1e-10 * sum(column^2))) {
@@ -57,8 +58,16 @@ between_test <- function(model, parts, column, component) {
     free <- sum(kept / component$precision, na.rm = TRUE)
     test$df <- min(again$information * (test$variance / slope)^2, free, test$df, na.rm = TRUE)
   }
-  test$variance <- test$variance * model$dispersion
+  excess <- if (is_robust) excess_variance(model, left, parts$residuals - estimate * left) else 0
+  test$variance <- test$variance * model$dispersion + excess / information^2
   c(test, t = estimate / sqrt(test$variance))
+}
+
+# How much more a sum of the errors with these `weights` varies than the model allows, by each
+# case's own residual, as in HC2. It is at least 0.
+excess_variance <- function(model, weights, residuals) {
+  variances <- residuals^2 / pmax(1 - effects_leverage(model), 0.01)
+  max(sum(weights[seq_len(model$n)]^2 * (variances - model$dispersion)), 0)
 }
 
 # The `change` in a component's variance that solves its REML equation, if the levels' scores have
@@ -123,7 +132,9 @@ group_mean_test <- function(own, evidence, parts, unit, component) {
   }
   # Centring saves digits, and changes only the intercept.
   column <- drop(as_mixed_rows(model, (means - model$has_intercept * mean(means))[unit$codes]))
-  test <- between_test(model, parts, column, component)
+  # Overdispersion makes the slope within groups less sure than the fit has it.
+  may_be_dispersed <- !is.null(model$family) && !model$is_binary
+  test <- between_test(model, parts, column, component, may_be_dispersed)
   df <- min(test$df, unit$count - 2)
   if (is.null(test) || df < 1) {
     return(NULL)
