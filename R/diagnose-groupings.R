@@ -121,8 +121,8 @@ as_grouping <- function(model, values, code, least) {
   count <- length(groups$labels)
   # Rows that come in one run for each value were collected so, as the waves of a survey are.
   is_sorted <- sum(diff(groups$codes) != 0) < count
-  is_measure <- all(is_measure, !is_sorted)
   rows <- if (is.null(model$copies)) model$n else sum(model$copies > 0)
+  is_measure <- is_measure && !is_sorted && !is_subgrouping(model, groups)
   # Repeats among measurements are common, so a number needs more to pass for a grouping.
   is_usable <- if (is_measure) {
     all(count >= enough_clusters, count <= rows / 2) && !is_measurement(model, groups$codes)
@@ -132,6 +132,15 @@ as_grouping <- function(model, values, code, least) {
   if (is_usable) {
     c(groups, list(count = count, name = name, code = code, is_measure = is_measure))
   }
+}
+
+# Whether some `groups` divide those of a random effect, as numbered classes do schools. The values
+# of a measurement would recur in other schools.
+is_subgrouping <- function(model, groups) {
+  groups$count <- length(groups$labels)
+  divides <- function(outer) outer$count < groups$count && is_nested(groups, outer)
+  offers(model, "random") && groups$count <= model$n / 2 &&
+    any(vapply(random_groupings(model), divides, NA))
 }
 
 # The order of identifiers means nothing. Along that of a measurement the groups' sizes rise or

@@ -223,7 +223,8 @@ say_law_zeros <- function(evidence, found) {
 law_zeros_repairs <- function(evidence, found, flagged) {
   look <- drawing("dispersion_test")
   if (evidence$model$law$has_zero_model) {
-    return(list(repair("Give `ziformula` an intercept, or more predictors.", look = look)))
+    remedy <- "Give `ziformula` more terms, or try another family, such as a truncated one."
+    return(list(repair(remedy, look = look)))
   }
   refit <- action("update_fit", ziformula = quote(~1))
   list(repair("Model the zeros apart, by `ziformula`.", look = look, refit = refit))

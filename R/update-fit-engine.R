@@ -69,6 +69,9 @@ mixed_target <- function(model, formula, settings, changes) {
   engine <- target_engine(old, length(bars_in(formula)) > 0, family, names(shared))
   settings <- utils::modifyList(if (engine == old) c(list(), settings) else shared, asked)
   settings$family <- family_for_engine(family, engine)
+  if (is.null(asked[["nAGQ"]]) && is_past_quadrature(settings[["nAGQ"]], formula)) {
+    settings$nAGQ <- NULL
+  }
   changes$code <- changes$code[names(changes$code) %in% of_cases]
   fitter <- if (engine == old) model$fitter else engine_fitter(engine)
   if (!requireNamespace(as.character(fitter$name[[2]]), quietly = TRUE)) {
@@ -78,6 +81,17 @@ mixed_target <- function(model, formula, settings, changes) {
     engine = engine, fitter = fitter, changes = changes,
     settings = with_criterion(settings, model, engine, asked)
   )
+}
+
+# lme4 takes more than one point of quadrature only for a single effect of a single grouping. Any
+# other model is fitted by Laplace's approximation.
+is_past_quadrature <- function(points, formula) {
+  bars <- if (isTRUE(look_up(points, globalenv()) > 1)) lme4::findbars(formula)
+  is_scalar <- function(bar) {
+    effects <- stats::terms(stats::as.formula(call("~", bar[[2]])))
+    attr(effects, "intercept") + length(labels(effects)) == 1
+  }
+  length(bars) > 1 || !all(vapply(bars, is_scalar, NA))
 }
 
 # The settings that are part of the model, and so go with it to another function.
