@@ -27,3 +27,10 @@ restart_values <- function(fit) {
     as.call(c(quote(list), theta = as_code(fit@theta), fixed))
   }
 }
+
+# The `nAGQ` for a more exact integral over the effects; NULL if the fit can have none.
+more_quadrature <- function(fit) {
+  if (inherits(fit, "glmerMod")) {
+    Find(function(points) points > fit@devcomp$dims[["nAGQ"]], c(25, 100))
+  }
+}
