@@ -63,14 +63,13 @@ variance_function_repairs <- function(evidence, found, look) {
     return(list(errors_refit(remedy, look, weights = nlme_structure("varExp"))))
   }
   levels <- length(evidence$spread$bins$levels)
-  by <- if (!is.null(facts$variable)) {
-    variable_call(model, facts$variable)
-  } else if (levels > 0) {
-    str2lang_or_name(facts$name)
-  }
-  if (is.null(by) || levels > most_variances) {
+  if (levels > most_variances) {
     return(NULL)
   }
+  if (is.null(facts$variable)) {
+    return(if (levels > 0) group_variance_repairs(model, facts$name, remedy, look))
+  }
+  by <- variable_call(model, facts$variable)
   if (levels == 0 && can_take_log(model, facts$variable, TRUE)) {
     by <- raised(by, 0)
   }
@@ -82,6 +81,18 @@ variance_function_repairs <- function(evidence, found, look) {
   list(
     errors_refit(remedy, look, weights = weights),
     errors_refit(remedy, look, dispformula = call("~", by))
+  )
+}
+
+# The same for the groups of this `name`, which may be numbered, or made from several columns.
+group_variance_repairs <- function(model, name, remedy, look) {
+  unit <- Find(function(own) own$name == name, random_groupings(model))
+  parts <- term_calls(stats::as.formula(call("~", unit$code %||% str2lang_or_name(name))))
+  strata <- Reduce(function(outer, own) call("*", outer, own), parts)
+  cells <- if (length(parts) > 1) as.call(c(quote(paste), parts)) else call("factor", parts[[1]])
+  list(
+    errors_refit(remedy, look, weights = nlme_structure("varIdent", form = bquote(~ 1 | .(strata)))),
+    errors_refit(remedy, look, dispformula = call("~", cells))
   )
 }
 
@@ -188,10 +199,7 @@ mixed_model_sentence <- function(evidence, unit) {
   model <- evidence$described
   call_site <- evidence$call_site
   cluster <- cluster_arguments(call_site, unit)$cluster
-  group <- if (called_name(cluster) == "~") cluster[[2]]
-  if (called_name(group) == "paste") {
-    group <- call(":", group[[2]], group[[3]])
-  }
+  group <- if (called_name(cluster) == "~") bar_grouping(cluster[[2]])
   is_possible <- all(
     class(evidence$fit)[1] %in% c("lm", "glm", "negbin"), model$can_update, !is.null(group),
     all.names(group) %in% c(":", all.vars(group)), !all.vars(group) %in% all.vars(model$terms),
@@ -203,4 +211,13 @@ mixed_model_sentence <- function(evidence, unit) {
     refit <- as.call(c(quote(update_fit), fit, change, given_arguments(call_site, "data")))
     paste0("To fit and check one, run ", code_text(call("diagnose", refit)), ".")
   }
+}
+
+# A weight of 0 makes lmer()'s criterion infinite, so that it returns its starting values.
+zero_weights_repair <- function(fit) {
+  repair(
+    "Leave out the cases of weight 0: with them, lmer() cannot estimate the variance components.",
+    refit = action("update_fit", subset = call(">", stats::getCall(fit)$weights, 0)),
+    look = action("random_effects")
+  )
 }

@@ -18,7 +18,8 @@ say_slope <- function(evidence, found) {
     "The ", if (facts$variable == 0) "intercept" else
       paste("effect of", without_backticks(found$term)),
     " differs among ", name_levels(facts$unit),
-    error_clause(facts$ratio, facts$coefficient, found$matters),
+    cost_clause(evidence, found),
+    if (facts$is_allowed) paste0(" The ", evidence$vcov$type, " standard errors allow for that."),
     if (length(facts$others) > 0) {
       paste0(" That of ", enumerate(without_backticks(facts$others), 3), " may differ too.")
     }
@@ -33,13 +34,14 @@ slope_repairs <- function(evidence, found, flagged) {
   grouping <- facts$unit$code
   is_intercept <- facts$variable == 0
   mend <- function(added, removed = NULL, what = if (is_intercept) "effect" else "slope", ...) {
-    bars_repair(paste0("Give it a random ", what, ":"), added, removed, touches = character(), ...)
+    lead <- paste0("Give it a random ", what, ":")
+    bars_repair(model, lead, added, removed, touches = character(), ...)
   }
   if (!is_intercept && nlevels(model_variable(model, facts$variable)) > 2) {
     cells <- call(":", grouping, variable_call(model, facts$variable))
     return(list(mend(new_bar(1, cells), what = "effect in each group")))
   }
-  alone <- if (is_intercept) list(1) else list(0, scaled_code(model, facts$variable))
+  alone <- if (is_intercept) list(1) else list(0, facts$code)
   term <- Find(function(term) term$name == facts$unit$name, model$random$terms)
   own <- if (term$shape == "general") bar_effects(model, term)
   joined <- if (is_intercept) c(alone, own[-1]) else c(own, alone[-1])
@@ -58,8 +60,13 @@ scaled_code <- function(model, variable) {
   }
 }
 
+is_badly_scaled <- function(values) {
+  spread <- stats::sd(values)
+  isTRUE(spread > 0) && max(either_way(spread), abs(mean(values)) / spread) > thresholds$ill_scaled
+}
+
 # The repair that has the bars `added` in place of those `removed`, which its `lead` introduces.
-bars_repair <- function(lead, added = NULL, removed = NULL, ...) {
+bars_repair <- function(model, lead, added = NULL, removed = NULL, ...) {
   added <- c(list(), added)
   shown <- function(bars) enumerate(vapply(bars, code_text, ""))
   change <- if (is.null(removed)) {
@@ -70,9 +77,15 @@ bars_repair <- function(lead, added = NULL, removed = NULL, ...) {
     paste("replace", code_text(removed), "by", shown(added))
   }
   repair(
-    paste0(lead, " ", change, "."), look = drawing("random_effects"),
+    paste0(lead, " ", change, "."), look = effects_look(model),
     refit = action("update_fit", changed_terms(added, c(list(), removed))), ...
   )
+}
+
+# Effects that all have no variance leave nothing to draw.
+effects_look <- function(model) {
+  ratios <- unlist(lapply(model$random$terms, variance_ratios, model = model))
+  action("random_effects", is_drawn = any(ratios >= thresholds$boundary))
 }
 
 # A random term's effects as code: 1 or 0 for its intercept, and then the term of each other column
@@ -118,7 +131,7 @@ between_repairs <- function(evidence, found, flagged) {
       "Add the group means, ", code_text(means), ". The old coefficient is then the effect within ",
       "groups, and the new one what differs between them."
     ),
-    look = drawing("random_effects"), refit = action("update_fit", changed_terms(list(means)))
+    look = effects_look(evidence$model), refit = action("update_fit", changed_terms(list(means)))
   ))
 }
 
@@ -246,19 +259,19 @@ singular_repairs <- function(evidence, found, flagged) {
   is_zero <- found$facts$is_zero
   keep <- repair(
     "Keep the term if the design calls for it, but do not interpret its variance.",
-    look = drawing("random_effects"), is_fallback = TRUE
+    look = effects_look(model), is_fallback = TRUE
   )
   own <- bar_effects(model, term)
   is_kept <- !is_zero | names(is_zero) == "(Intercept)" & (length(terms) == 1 | !all(is_zero))
   if (is.null(own) || term$shape != "general" || identical(unname(is_kept), TRUE)) {
     return(list(keep))
   }
-  grouping <- str2lang_or_name(term$name)
+  grouping <- Find(function(unit) unit$name == term$name, random_groupings(model))$code
   simpler <- if (all(is_kept)) {
     new_bar(joined_terms(own), grouping, "||")
   } else if (any(is_kept)) {
     effects_bar(bar_effects(model, term, is_kept), grouping)
   }
   lead <- "It can stand. For a simpler model,"
-  list(bars_repair(lead, simpler, effects_bar(own, grouping)), keep)
+  list(bars_repair(model, lead, simpler, effects_bar(own, grouping)), keep)
 }

@@ -32,12 +32,12 @@ diagnose_omitted_grouping <- function(evidence) {
     return(skipped("No other column of the data looks like a grouping; give any as `cluster`."))
   }
   log_p <- field_of(tests, "log_p", 0) + log(length(tests))
-  is_large <- field_of(tests, "ratio", 0) >= evidence$limits$se_ratio
+  is_large <- either_way(field_of(tests, "ratio", 0)) >= evidence$limits$se_ratio
   best <- order(!(is_large & log_p < log(evidence$level)), log_p)[1]
   test <- tests[[best]]
-  is_allowed <- isTRUE(test$unit[["is_declared"]]) && isTRUE(grepl("^CR", evidence$vcov$type))
+  is_allowed <- has_errors_over(evidence, test$unit)
   found <- finding(
-    "grouping", test$unit$name, test$ratio, min(exp(log_p[best]), 1), is_large[best],
+    "grouping", test$unit$name, either_way(test$ratio), min(exp(log_p[best]), 1), is_large[best],
     gain = -log_p[best] / model$n, persists = !is_allowed,
     facts = c(test, list(tried = field_of(groupings, "name")))
   )
@@ -56,10 +56,16 @@ say_grouping <- function(evidence, found) {
   }
   paste0(
     "Errors are related within ", name_levels(facts$unit), ", which have no random effect",
-    error_clause(facts$ratio, facts$coefficient, found$matters)
+    cost_clause(evidence, found)
   )
 }
 
 grouping_repairs <- function(evidence, found, flagged) {
-  list(bars_repair("Give them one:", new_bar(1, found$facts$unit$code), touches = character()))
+  bar <- new_bar(1, bar_grouping(found$facts$unit$code))
+  list(bars_repair(evidence$model, "Give them one:", bar, touches = character()))
+}
+
+# The `code` for some clusters, as a random term writes it.
+bar_grouping <- function(code) {
+  if (called_name(code) == "paste") call(":", code[[2]], code[[3]]) else code
 }

@@ -18,7 +18,8 @@ missing_slope <- function(evidence, parts) {
     return(NULL)
   }
   log_p <- field_of(tests, "log_p", 0) + log(length(tests) * thresholds$random_tests)
-  is_large <- field_of(tests, "ratio", 0) >= evidence$limits$se_ratio
+  is_large <- either_way(field_of(tests, "ratio", 0)) >= evidence$limits$se_ratio &
+    !field_of(tests, "is_allowed", NA)
   is_firm <- is_large & log_p < log(evidence$level)
   best <- order(!is_firm, log_p)[1]
   test <- tests[[best]]
@@ -29,8 +30,8 @@ missing_slope <- function(evidence, parts) {
   }
   others <- Filter(function(other) other$name != test$name, tests[is_firm])
   list(finding = finding(
-    "slope", test$name, test$ratio, min(exp(log_p[best]), 1), is_large[best],
-    gain = -log_p[best] / model$n, subject = paste("slope", test$name),
+    "slope", test$name, either_way(test$ratio), min(exp(log_p[best]), 1), is_large[best],
+    gain = -log_p[best] / model$n, subject = paste("slope", toString(all.vars(test$code))),
     facts = c(test, list(others = unique(field_of(others, "name"))))
   ))
 }
@@ -59,10 +60,32 @@ net_within_levels <- function(values, basis, unit) {
   Reduce(function(left, own) left - own * unit_totals(unit, own * left)[unit$codes], basis, values)
 }
 
-# What a `basis` leaves of a variable's columns, made orthonormal so that their coding is of no
+# The slopes that a `variable` could have, of which the first that is new is tested. Each has its
+# `values`, its `name` and its `code`. A spline or a polynomial gets a line and then a square: a
+# variance for each of its columns, and their covariances, would be too many to estimate.
+slope_candidates <- function(model, variable) {
+  if (variable == 0) {
+    return(list(list(values = rep(1, model$n), name = "(Intercept)", code = 1)))
+  }
+  values <- model_variable(model, variable)
+  x <- if (is.matrix(values)) underlying_variable(model, variable, values)$x
+  if (is.null(x)) {
+    name <- variable_names(model, variable)
+    return(list(list(values = values, name = name, code = scaled_code(model, variable))))
+  }
+  line <- first_argument(variable_call(model, variable))
+  code <- if (is_badly_scaled(x)) call("scale", line) else if (is.call(line)) call("I", line) else
+    line
+  square <- function(code) call("I", call("^", code, 2))
+  utils::head(n = ncol(values), list(
+    list(values = x, name = call_text(line), code = code),
+    list(values = (x - mean(x))^2, name = call_text(square(line)), code = square(code))
+  ))
+}
+
+# What a `basis` leaves of a variable's `values`, made orthonormal so that their coding is of no
 # account. NULL if nothing is left, or a factor has too many levels.
-slope_columns <- function(model, variable, unit, basis) {
-  values <- if (variable == 0) rep(1, model$n) else model_variable(model, variable)
+slope_columns <- function(model, values, unit, basis) {
   if (max(nlevels(values), NCOL(values)) > thresholds$slope_columns) {
     return(NULL)
   }
@@ -85,27 +108,20 @@ slope_columns <- function(model, variable, unit, basis) {
 # Variable 0 is the intercept.
 slope_test <- function(variable, evidence, parts, unit, own) {
   model <- evidence$model
-  columns <- slope_columns(model, variable, unit, own)
+  for (slope in slope_candidates(model, variable)) {
+    columns <- slope_columns(model, slope$values, unit, own)
+    if (!is.null(columns)) {
+      break
+    }
+  }
   test <- if (!is.null(columns)) {
     new_effects_test(evidence, parts, unit, columns, own, slope_focus(evidence, variable))
   }
   if (!is.null(test)) {
-    name <- if (variable == 0) "(Intercept)" else variable_names(model, variable)
-    test$outlier$column <- name
-    c(test, list(variable = variable, name = name))
+    test$outlier$column <- slope$name
+    c(test, slope[c("name", "code")], variable = variable,
+      is_allowed = has_errors_over(evidence, unit))
   }
-}
-
-# The part of the focus that is made from a `variable`, or all of it if none is. The intercept joins
-# it for its own sake, unless the user has chosen terms.
-slope_focus <- function(evidence, variable) {
-  model <- evidence$model
-  if (variable == 0) {
-    return(c(evidence$focus, list(1L)[model$has_intercept && is.null(evidence$terms)]))
-  }
-  terms <- term_labels(model)[attr(model$terms, "factors")[variable, ] > 0]
-  own <- Filter(function(group) own_owners(model)[group[1]] %in% terms, evidence$focus)
-  if (length(own) > 0) own else evidence$focus
 }
 
 # The test of new effects on some weighted `columns`: its `log_p`, their `variance`, its cost as in
@@ -131,7 +147,7 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list(), focus
     unit = unit, log_p = log_f_tail(sum(squares) / null$mean, df, noise$df),
     variance = max(sum(squares) - null$mean, 0) * noise$scale / null$slope
   )
-  test <- c(test, slope_cost(model, focus, columns, unit, test$variance, noise$plain))
+  test <- c(test, slope_cost(evidence, focus, columns, unit, own, test$variance, noise$plain))
   expected <- ifelse(is_informed, share * weights * sizes, NA)
   test$values <- sqrt(squares / expected) * if (ncol(columns) == 1) sign(scores[, 1]) else 1
   c(test, steepest_group(test, squares, expected, df, noise$df, ncol(columns)))
@@ -196,23 +212,6 @@ variance_inequality <- function(squares, df) {
   max(sum(squares^2 / (df + 2)) * sum(df) / sum(squares)^2, 1, na.rm = TRUE)
 }
 
-# The greatest `ratio` of a coefficient's standard error to the fit's, and that `coefficient`, if
-# the slopes have this `variance` and the errors this `dispersion`. It is one of the `focus`.
-slope_cost <- function(model, focus, columns, unit, variance, dispersion) {
-  positions <- unlist(focus)
-  ratios <- rep(NA_real_, model$rank)
-  if (variance == 0) {
-    return(list(ratio = 1, coefficient = NA_character_))
-  }
-  contrasts <- combine_basis(model, unit_contrasts(model, positions))
-  ratios[positions] <- vapply(contrasts, FUN.VALUE = 0, function(contrast) {
-    pull <- sum(group_sums(columns * contrast, unit$codes, unit$count)^2)
-    sqrt(max((dispersion + variance * pull) / model$dispersion, 1))
-  })
-  worst <- worst_position(focus, ratios)
-  list(ratio = ratios[worst], coefficient = names(model$coefficients)[worst])
-}
-
 # The group with the largest of the `squares`, as an `outlier` among the others (see
 # `level_outlier()`), and the p-value of the test on the `rest`.
 steepest_group <- function(test, squares, expected, df, df_noise, width) {
@@ -222,7 +221,7 @@ steepest_group <- function(test, squares, expected, df, df_noise, width) {
   df_rest <- df * (count - 1) / count
   distance <- test$values[top] / sqrt(max(rest, 1))
   list(rest_p = stats::pf(rest, df_rest, df_noise, lower.tail = FALSE), outlier = list(
-    unit = test$unit, level = top, distance = distance, ratio = test$ratio,
+    unit = test$unit, level = top, distance = distance, ratio = either_way(test$ratio),
     p_value = count * stats::pf(distance^2, width, min(df_rest, df_noise), lower.tail = FALSE),
     values = test$values / sqrt(max(rest, 1)), has_sign = width == 1
   ))
