@@ -54,48 +54,6 @@ mixed_variance_repairs <- function(evidence, found, flagged) {
   c(list(robust), if (has_more && !is.null(robust)) weighted[1], in_turn(c(weighted, list(seen))))
 }
 
-# By nlme's variance function, and then by glmmTMB's, which takes crossed effects too.
-variance_function_repairs <- function(evidence, found, look) {
-  model <- evidence$model
-  facts <- found$facts
-  remedy <- paste0("Let the variance depend on ", without_backticks(facts$name), ".")
-  if (found$term == "(fitted)") {
-    return(list(errors_refit(remedy, look, weights = nlme_structure("varExp"))))
-  }
-  levels <- length(evidence$spread$bins$levels)
-  if (levels > most_variances) {
-    return(NULL)
-  }
-  if (is.null(facts$variable)) {
-    return(if (levels > 0) group_variance_repairs(model, facts$name, remedy, look))
-  }
-  by <- variable_call(model, facts$variable)
-  if (levels == 0 && can_take_log(model, facts$variable, TRUE)) {
-    by <- raised(by, 0)
-  }
-  weights <- if (levels > 0) {
-    nlme_structure("varIdent", form = bquote(~ 1 | .(by)))
-  } else {
-    nlme_structure("varExp", form = call("~", by))
-  }
-  list(
-    errors_refit(remedy, look, weights = weights),
-    errors_refit(remedy, look, dispformula = call("~", by))
-  )
-}
-
-# The same for the groups of this `name`, which may be numbered, or made from several columns.
-group_variance_repairs <- function(model, name, remedy, look) {
-  unit <- Find(function(own) own$name == name, random_groupings(model))
-  parts <- term_calls(stats::as.formula(call("~", unit$code %||% str2lang_or_name(name))))
-  strata <- Reduce(function(outer, own) call("*", outer, own), parts)
-  cells <- if (length(parts) > 1) as.call(c(quote(paste), parts)) else call("factor", parts[[1]])
-  list(
-    errors_refit(remedy, look, weights = nlme_structure("varIdent", form = bquote(~ 1 | .(strata)))),
-    errors_refit(remedy, look, dispformula = call("~", cells))
-  )
-}
-
 # Heavy tails may be no more than an uneven spread that is too harmless to be a problem itself. NULL
 # if there is none, or the model is not mixed.
 uneven_tails_repairs <- function(evidence, found, flagged, look) {
@@ -108,9 +66,6 @@ uneven_tails_repairs <- function(evidence, found, flagged, look) {
   seen <- repair(paste(cause, "can cause that. See their shape."), look = look)
   in_turn(c(if (is_problem(found)) variance_function_repairs(evidence, uneven, look), list(seen)))
 }
-
-# A variance for each of more levels than this is slow to fit, and ill determined.
-most_variances <- 12
 
 mixed_negbin_repair <- function() {
   errors_refit(

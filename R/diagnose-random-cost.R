@@ -12,11 +12,11 @@ slope_focus <- function(evidence, variable) {
   if (length(own) > 0) own else evidence$focus
 }
 
-# The `ratio` of a `coefficient`'s standard error to the fit's, if new effects on some `columns` have
-# this `variance` and leave the errors this `dispersion`. It is the greatest in the `focus`. If that
-# is harmless it may be the least of all: the fit takes those effects for errors, and so overstates
-# the error of other comparisons within the groups, which have effects on their `own` basis.
-slope_cost <- function(evidence, focus, columns, unit, own, variance, dispersion) {
+# The `ratio` of a `coefficient`'s standard error to the fit's, if new effects on some `columns`
+# have this `variance` and leave this `noise`. It is the greatest in the `focus`. If that is
+# harmless it may be the least of all: the fit takes those effects for errors, and so overstates the
+# error of other comparisons within the groups, which have effects on their `own` basis.
+slope_cost <- function(evidence, focus, columns, unit, own, variance, noise) {
   model <- evidence$model
   if (variance == 0) {
     return(list(ratio = 1, coefficient = NA_character_))
@@ -27,13 +27,12 @@ slope_cost <- function(evidence, focus, columns, unit, own, variance, dispersion
   added <- variance / model$dispersion * vapply(contrasts, FUN.VALUE = 0, function(contrast) {
     sum(group_sums(columns * contrast, unit$codes, unit$count)^2)
   })
-  left <- dispersion / model$dispersion
-  larger[positions] <- sqrt(pmax(left + added, 1))
+  larger[positions] <- sqrt(pmax(noise$plain / model$dispersion + added, 1))
   worst <- worst_position(focus, larger)
   ratio <- larger[worst]
-  if (ratio < evidence$limits$se_ratio && left < 1) {
+  if (ratio < evidence$limits$se_ratio && isTRUE(noise$kept < 1)) {
     within <- vapply(contrasts, function(each) sum(net_within_levels(each, own, unit)^2), 0)
-    smaller[positions] <- sqrt(pmin(1 + (left - 1) * within + added, 1))
+    smaller[positions] <- sqrt(pmin(1 + (noise$kept - 1) * within + added, 1))
     least <- worst_position(evidence$focus, log(smaller))
     if (isTRUE(1 / smaller[least] > ratio)) {
       worst <- least

@@ -4,9 +4,9 @@
 omitted_groupings <- function(model, settings) {
   declared <- if (!is.null(model$design$cluster)) read_unit(own_clusters(model))
   groupings <- if (is.null(declared)) {
-    Filter(x = possible_groupings(model, settings$rows$data, settings$call_site$home), function(own) {
-      !own$is_measure && has_enough_groups(own) &&
-        !is_made_from_response(model, own, list(df = own$count))
+    possible <- possible_groupings(model, settings$rows$data, settings$call_site$home)
+    Filter(x = possible, function(own) {
+      has_enough_groups(own) && !is_made_from_response(model, own, list(df = own$count))
     })
   } else {
     list(c(declared, list(code = str2lang_or_name(declared$name), is_declared = TRUE)))
@@ -26,7 +26,10 @@ diagnose_omitted_grouping <- function(evidence) {
   parts <- if (length(groupings) > 0) random_evidence(model)
   ones <- as_mixed_rows(model, matrix(1, model$n))
   tests <- Filter(Negate(is.null), lapply(groupings, function(unit) {
-    new_effects_test(evidence, parts, unit, ones)
+    test <- new_effects_test(evidence, parts, unit, ones)
+    scores <- list(means = or_zero(test$values), weights = 1, variance = 1)
+    is_measure <- !is.null(test) && isTRUE(unit[["is_measure"]])
+    if (!is_measure || !is_omitted_predictor(unit, scores)) test
   }))
   if (length(tests) == 0) {
     return(skipped("No other column of the data looks like a grouping; give any as `cluster`."))
@@ -39,7 +42,7 @@ diagnose_omitted_grouping <- function(evidence) {
   found <- finding(
     "grouping", test$unit$name, either_way(test$ratio), min(exp(log_p[best]), 1), is_large[best],
     gain = -log_p[best] / model$n, persists = !is_allowed,
-    facts = c(test, list(tried = field_of(groupings, "name")))
+    facts = c(test, list(tried = field_of(lapply(tests, `[[`, "unit"), "name")))
   )
   found$allowance <- if (is_allowed) "The groups differ, but clustered errors allow for that."
   list(findings = list(found), panel = list(

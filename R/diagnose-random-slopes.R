@@ -147,7 +147,7 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list(), focus
     unit = unit, log_p = log_f_tail(sum(squares) / null$mean, df, noise$df),
     variance = max(sum(squares) - null$mean, 0) * noise$scale / null$slope
   )
-  test <- c(test, slope_cost(evidence, focus, columns, unit, own, test$variance, noise$plain))
+  test <- c(test, slope_cost(evidence, focus, columns, unit, own, test$variance, noise))
   expected <- ifelse(is_informed, share * weights * sizes, NA)
   test$values <- sqrt(squares / expected) * if (ncol(columns) == 1) sign(scores[, 1]) else 1
   c(test, steepest_group(test, squares, expected, df, noise$df, ncol(columns)))
@@ -179,18 +179,20 @@ slope_moments <- function(model, columns, unit, weights) {
 
 # The variance of the errors about each group's own slope: the `plain` one, and the `scale` where
 # the statistic weighs them; with how `unequal` it is among the groups. So overdispersion does not
-# pass for slopes, and an uneven variance seldom does. The model leaves a `share` of the slopes'
-# degrees of freedom. NULL if the groups leave no errors.
+# pass for slopes, and an uneven variance seldom does. It is this share, `kept`, of the variance
+# within the groups as they are. The model leaves a `share` of the slopes' degrees of freedom. NULL
+# if the groups leave no errors.
 slope_noise <- function(model, parts, unit, own, columns, weights, share) {
   basis <- extend_level_basis(own, columns, unit)
   added <- utils::tail(basis, ncol(columns))
   free <- pmax(1 - Reduce(`+`, lapply(basis, `^`, 2)), 0)
-  df <- parts$df - share * sum(vapply(added, crossprod, 0))
+  spent <- share * sum(vapply(added, crossprod, 0))
+  df <- parts$df - spent
   if (min(df, sum(free)) < 2) {
     return(NULL)
   }
   if (model$is_binary) {
-    return(list(plain = 1, scale = 1, df = Inf, unequal = 1))
+    return(list(plain = 1, scale = 1, df = Inf, unequal = 1, kept = 1))
   }
   left <- net_within_levels(parts$residuals, added, unit)
   plain <- sum(left^2) / df
@@ -199,11 +201,13 @@ slope_noise <- function(model, parts, unit, own, columns, weights, share) {
   stress <- weights[unit$codes] * rowSums(columns^2) * (free > 0.01)
   variances <- parts$residuals * left / pmax(free, 0.01)
   uneven <- (sum(stress * variances) / sum(stress)) / (sum(left^2) / sum(free))
+  before <- sum(net_within_levels(parts$residuals, own, unit)^2) / (sum(free) + spent)
   least <- model$dispersion * if (model$has_fixed_dispersion) 1 else 1e-12
   list(
     plain = if (model$has_fixed_dispersion) least else plain, df = min(df, sum(free)),
     scale = max(plain * max(uneven, 1, na.rm = TRUE), least),
-    unequal = variance_inequality(unit_totals(unit, left^2), unit_totals(unit, free))
+    unequal = variance_inequality(unit_totals(unit, left^2), unit_totals(unit, free)),
+    kept = if (model$has_fixed_dispersion) 1 else sum(left^2) / sum(free) / before
   )
 }
 

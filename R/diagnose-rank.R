@@ -121,7 +121,7 @@ is_usable <- function(repair) {
 # The `place` among the `open` findings, and the `repair`, that leaves fewest problems. Ties go to
 # the penalized likelihood.
 root_cause <- function(trials, open) {
-  places <- rival_places(open)
+  places <- rival_places(open, trials$evidence$limits)
   counts <- lengths(lapply(open[places], `[[`, "repairs"))
   options <- Map(rep(places, counts), sequence(counts), f = function(place, k) {
     list(place = place, repair = open[[place]]$repairs[[k]])
@@ -162,8 +162,8 @@ may_lead <- function(trials, repair, rivals) {
 
 # The open problems of the earliest stage. Unusual cases compete with faults in the mean, and if
 # there are none with those of the errors. So does a missing random slope, which can pass for
-# either. A curve that rests on a few cases waits for them.
-rival_places <- function(open) {
+# either, unless it would hide a bias. A curve that rests on a few cases waits for them.
+rival_places <- function(open, limits) {
   problems <- which(vapply(open, is_problem, NA))
   checks <- field_of(open, "check")[problems]
   kinds <- vapply(open[problems], function(found) found[["stage"]] %||% found$kind, "")
@@ -172,8 +172,12 @@ rival_places <- function(open) {
   is_waiting <- any(is_case) &
     vapply(open[problems], function(found) isTRUE(found$facts$is_fragile), NA)
   stages[is_waiting] <- Inf
+  # Effects that go with a predictor bias it, and a random slope only blunts the test of that.
+  sizes <- field_of(open[problems], "size", 0)
+  is_biased <- any(sizes[kinds == "between"] >= limits$shift * max(sizes[kinds == "slope"], 1))
   stages[kinds == "slope"] <- max(
-    min(stages, problem_stages[["dispersion"]], na.rm = TRUE), problem_stages[["nonlinearity"]]
+    min(stages, problem_stages[["dispersion"]], na.rm = TRUE),
+    problem_stages[[if (is_biased) "dispersion" else "nonlinearity"]]
   )
   stages[is_case] <- max(
     min(stages, problem_stages[["variance"]], na.rm = TRUE), problem_stages[["nonlinearity"]]

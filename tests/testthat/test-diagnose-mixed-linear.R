@@ -88,7 +88,7 @@ test_that("numbered groups each get a variance of their own", {
   withr::local_seed(4)
   d <- expand.grid(item = 1:40, g = 1:6)
   spread <- c(1, 6, 1, 1, 6, 1)[d$g]
-  d$x <- sample(c(-1, 1), 240, TRUE) * ifelse(runif(240) < ifelse(spread > 1, 0.9, 0.1), 1, 0)
+  d$x <- rnorm(240) * sqrt(spread)
   d$y <- d$x + rnorm(6)[d$g] + rnorm(40)[d$item] + rnorm(240) * spread
   fit <- lme4::lmer(y ~ x + (1 | g) + (1 | item), d)
   found <- row_of(diagnose(fit), "variance")
@@ -104,4 +104,42 @@ test_that("weights of 0 that stop lmer() are left out", {
   found <- row_of(diagnose(fit), "convergence")
   expect_identical(found$status, "problem")
   expect_close(c(logLik(advised_value(found))), c(logLik(right)), 1e-6)
+})
+
+test_that("a spread that falls and rises again gets a variance function that mends it", {
+  withr::local_seed(5)
+  d <- data.frame(g = rep(1:6, each = 60), x = runif(360, 10, 20))
+  d$y <- d$x + rnorm(6)[d$g] + rnorm(360) * exp(((d$x - 15) / 3.5)^2)
+  fit <- lme4::lmer(y ~ x + (1 | g), d)
+  refit <- advised_value(row_of(diagnose(fit), "variance"))
+  right <- glmmTMB::glmmTMB(formula(fit), d, dispformula = ~ poly(x, 2), REML = TRUE)
+  expect_close(c(logLik(refit)), c(logLik(right)), 1e-5)
+  expect_identical(row_of(diagnose(refit), "variance")$status, "ok")
+})
+
+test_that("numbers in shuffled rows are an omitted grouping, unless they are a predictor", {
+  withr::local_seed(6)
+  d <- data.frame(k = rep(1:30, 6), x = rnorm(180))[sample(180), ]
+  d$x <- d$x + rnorm(30)[d$k]
+  d$site <- factor(d$k %% 10)
+  d$y <- d$x + rnorm(10)[d$site] + rnorm(180)
+  grouped <- transform(d, y = y + rnorm(30, 0, 2)[k])
+  found <- row_of(diagnose(quiet_value(lme4::lmer(y ~ x + (1 | site), grouped))), "clustering")
+  expect_identical(c(found$status, found$term), c("problem", "k"))
+  trending <- transform(d, y = y + k / 5)
+  found <- row_of(diagnose(lme4::lmer(y ~ x + (1 | site), trending)), "clustering")
+  expect_identical(found$status, "skipped")
+})
+
+test_that("a random slope does not come before, or hide, effects that bias its predictor", {
+  withr::local_seed(7)
+  d <- data.frame(g = rep(1:60, each = 6))
+  level <- rnorm(60, 3)
+  d$x <- level[d$g] + rnorm(360, 0, 0.3)
+  d$y <- (2 * level + rnorm(60))[d$g] + rnorm(60, -1, 1.5)[d$g] * (d$x - level[d$g]) +
+    rnorm(360, 0, 0.6)
+  found <- rows_of_check(diagnose(lme4::lmer(y ~ x + (1 | g), d)), "random effects")
+  expect_match(found$finding[1], "rise with the group's mean of x")
+  expect_match(found$finding[2], "effect of x differs")
+  expect_identical(found$status[1:2], c("problem", "problem"))
 })

@@ -47,7 +47,7 @@ test_that("with equal groups and errors the test of a slope is the analysis of v
   d$y <- 5 * sin(as.integer(d$g)) + cos(as.integer(d$g)) * d$x + shape * (-1)^as.integer(d$g)
   fit <- lme4::lmer(y ~ x + (1 | g), d)
   own <- random_parts_of(fit)
-  columns <- slope_columns(own$model, 2, own$unit, random_level_basis(own$model, own$unit))
+  columns <- slope_columns(own$model, d$x, own$unit, random_level_basis(own$model, own$unit))
   moments <- slope_moments(own$model, columns, own$unit, rep(1, 7))
   table <- anova(lm(y ~ g + x, d), lm(y ~ g * x, d))
   expect_close(moments$mean^2 / moments$square, table$Df[2])
@@ -63,7 +63,8 @@ test_that("the scores' moments are those of the dense projection, with crossed e
     fit <- lme4::lmer(y ~ x + (1 | g) + (1 | item), d[rep(rows, 1 + 8 * (length(rows) > 90)), ])
     own <- random_parts_of(fit)
     unit <- Find(function(unit) unit$name == "g", own$parts$groupings)
-    columns <- slope_columns(own$model, 2, unit, random_level_basis(own$model, unit))
+    x <- model.frame(fit)$x
+    columns <- slope_columns(own$model, x, unit, random_level_basis(own$model, unit))
     weights <- 1 / sqrt(tabulate(unit$codes))
     both <- cbind(t(as.matrix(lme4::getME(fit, "A"))), lme4::getME(fit, "X"))
     candidate <- columns[, 1] * outer(unit$codes, seq_len(unit$count), `==`)
