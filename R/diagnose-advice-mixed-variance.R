@@ -18,14 +18,20 @@ variance_function_repairs <- function(evidence, found, look) {
   if (is.null(facts$variable)) {
     return(if (levels > 0) group_variance_repairs(model, facts$name, remedy, look))
   }
-  by <- variable_call(model, facts$variable)
   if (levels == 0 && has_turning_spread(evidence$spread$bins)) {
-    return(turning_variance_repairs(model, facts$variable, remedy, look))
+    turning_variance_repairs(model, facts$variable, remedy, look)
+  } else {
+    predictor_variance_repairs(model, facts$variable, levels > 0, remedy, look)
   }
-  if (levels == 0 && can_take_log(model, facts$variable, TRUE)) {
+}
+
+# A variance for each level of a `variable`, or one that rises or falls with it.
+predictor_variance_repairs <- function(model, variable, has_levels, remedy, look) {
+  by <- variable_call(model, variable)
+  if (!has_levels && can_take_log(model, variable, TRUE)) {
     by <- raised(by, 0)
   }
-  weights <- if (levels > 0) {
+  weights <- if (has_levels) {
     nlme_structure("varIdent", form = bquote(~ 1 | .(by)))
   } else {
     nlme_structure("varExp", form = call("~", by))

@@ -158,7 +158,7 @@ new_effects_test <- function(evidence, parts, unit, columns, own = list(), focus
 # variance. Many scores are taken a few random sums at a time, which is close since K is nearly
 # diagonal.
 slope_moments <- function(model, columns, unit, weights) {
-  count <- unit$count * ncol(columns)
+  count <- as.double(unit$count) * ncol(columns)
   is_exact <- count <= 16 || count * model$n <= 2e5
   probes <- if (is_exact) {
     diag(count)

@@ -143,3 +143,12 @@ test_that("a random slope does not come before, or hide, effects that bias its p
   expect_match(found$finding[2], "effect of x differs")
   expect_identical(found$status[1:2], c("problem", "problem"))
 })
+
+test_that("slopes are tested where groups times cases pass the largest integer", {
+  withr::local_seed(8)
+  d <- data.frame(g = rep(1:24000, each = 4), x = rnorm(96000))
+  d$y <- d$x * rnorm(24000, 1)[d$g] + rnorm(24000)[d$g] + rnorm(96000)
+  fit <- lme4::lmer(y ~ x + (1 | g), d, control = lme4::lmerControl(calc.derivs = FALSE))
+  found <- rows_of_check(diagnose(fit), "random effects")
+  expect_identical(c(found$status[1], found$term[1]), c("problem", "x"))
+})
