@@ -54,37 +54,6 @@ mixed_variance_repairs <- function(evidence, found, flagged) {
   c(list(robust), if (has_more && !is.null(robust)) weighted[1], in_turn(c(weighted, list(seen))))
 }
 
-# By nlme's variance function, and then by glmmTMB's, which takes crossed effects too.
-variance_function_repairs <- function(evidence, found, look) {
-  model <- evidence$model
-  facts <- found$facts
-  remedy <- paste0("Let the variance depend on ", without_backticks(facts$name), ".")
-  if (found$term == "(fitted)") {
-    return(list(errors_refit(remedy, look, weights = nlme_structure("varExp"))))
-  }
-  levels <- length(evidence$spread$bins$levels)
-  by <- if (!is.null(facts$variable)) {
-    variable_call(model, facts$variable)
-  } else if (levels > 0) {
-    str2lang_or_name(facts$name)
-  }
-  if (is.null(by) || levels > most_variances) {
-    return(NULL)
-  }
-  if (levels == 0 && can_take_log(model, facts$variable, TRUE)) {
-    by <- raised(by, 0)
-  }
-  weights <- if (levels > 0) {
-    nlme_structure("varIdent", form = bquote(~ 1 | .(by)))
-  } else {
-    nlme_structure("varExp", form = call("~", by))
-  }
-  list(
-    errors_refit(remedy, look, weights = weights),
-    errors_refit(remedy, look, dispformula = call("~", by))
-  )
-}
-
 # Heavy tails may be no more than an uneven spread that is too harmless to be a problem itself. NULL
 # if there is none, or the model is not mixed.
 uneven_tails_repairs <- function(evidence, found, flagged, look) {
@@ -97,9 +66,6 @@ uneven_tails_repairs <- function(evidence, found, flagged, look) {
   seen <- repair(paste(cause, "can cause that. See their shape."), look = look)
   in_turn(c(if (is_problem(found)) variance_function_repairs(evidence, uneven, look), list(seen)))
 }
-
-# A variance for each of more levels than this is slow to fit, and ill determined.
-most_variances <- 12
 
 mixed_negbin_repair <- function() {
   errors_refit(
@@ -188,10 +154,7 @@ mixed_model_sentence <- function(evidence, unit) {
   model <- evidence$described
   call_site <- evidence$call_site
   cluster <- cluster_arguments(call_site, unit)$cluster
-  group <- if (called_name(cluster) == "~") cluster[[2]]
-  if (called_name(group) == "paste") {
-    group <- call(":", group[[2]], group[[3]])
-  }
+  group <- if (called_name(cluster) == "~") bar_grouping(cluster[[2]])
   is_possible <- all(
     class(evidence$fit)[1] %in% c("lm", "glm", "negbin"), model$can_update, !is.null(group),
     all.names(group) %in% c(":", all.vars(group)), !all.vars(group) %in% all.vars(model$terms),
@@ -203,4 +166,13 @@ mixed_model_sentence <- function(evidence, unit) {
     refit <- as.call(c(quote(update_fit), fit, change, given_arguments(call_site, "data")))
     paste0("To fit and check one, run ", code_text(call("diagnose", refit)), ".")
   }
+}
+
+# A weight of 0 makes lmer()'s criterion infinite, so that it returns its starting values.
+zero_weights_repair <- function(fit) {
+  repair(
+    "Leave out the cases of weight 0: with them, lmer() cannot estimate the variance components.",
+    refit = action("update_fit", subset = call(">", stats::getCall(fit)$weights, 0)),
+    look = action("random_effects")
+  )
 }

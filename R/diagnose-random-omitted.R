@@ -4,9 +4,9 @@
 omitted_groupings <- function(model, settings) {
   declared <- if (!is.null(model$design$cluster)) read_unit(own_clusters(model))
   groupings <- if (is.null(declared)) {
-    Filter(x = possible_groupings(model, settings$rows$data, settings$call_site$home), function(own) {
-      !own$is_measure && has_enough_groups(own) &&
-        !is_made_from_response(model, own, list(df = own$count))
+    possible <- possible_groupings(model, settings$rows$data, settings$call_site$home)
+    Filter(x = possible, function(own) {
+      has_enough_groups(own) && !is_made_from_response(model, own, list(df = own$count))
     })
   } else {
     list(c(declared, list(code = str2lang_or_name(declared$name), is_declared = TRUE)))
@@ -26,20 +26,23 @@ diagnose_omitted_grouping <- function(evidence) {
   parts <- if (length(groupings) > 0) random_evidence(model)
   ones <- as_mixed_rows(model, matrix(1, model$n))
   tests <- Filter(Negate(is.null), lapply(groupings, function(unit) {
-    new_effects_test(evidence, parts, unit, ones)
+    test <- new_effects_test(evidence, parts, unit, ones)
+    scores <- list(means = or_zero(test$values), weights = 1, variance = 1)
+    is_measure <- !is.null(test) && isTRUE(unit[["is_measure"]])
+    if (!is_measure || !is_omitted_predictor(unit, scores)) test
   }))
   if (length(tests) == 0) {
     return(skipped("No other column of the data looks like a grouping; give any as `cluster`."))
   }
   log_p <- field_of(tests, "log_p", 0) + log(length(tests))
-  is_large <- field_of(tests, "ratio", 0) >= evidence$limits$se_ratio
+  is_large <- either_way(field_of(tests, "ratio", 0)) >= evidence$limits$se_ratio
   best <- order(!(is_large & log_p < log(evidence$level)), log_p)[1]
   test <- tests[[best]]
-  is_allowed <- isTRUE(test$unit[["is_declared"]]) && isTRUE(grepl("^CR", evidence$vcov$type))
+  is_allowed <- has_errors_over(evidence, test$unit)
   found <- finding(
-    "grouping", test$unit$name, test$ratio, min(exp(log_p[best]), 1), is_large[best],
+    "grouping", test$unit$name, either_way(test$ratio), min(exp(log_p[best]), 1), is_large[best],
     gain = -log_p[best] / model$n, persists = !is_allowed,
-    facts = c(test, list(tried = field_of(groupings, "name")))
+    facts = c(test, list(tried = field_of(lapply(tests, `[[`, "unit"), "name")))
   )
   found$allowance <- if (is_allowed) "The groups differ, but clustered errors allow for that."
   list(findings = list(found), panel = list(
@@ -56,10 +59,16 @@ say_grouping <- function(evidence, found) {
   }
   paste0(
     "Errors are related within ", name_levels(facts$unit), ", which have no random effect",
-    error_clause(facts$ratio, facts$coefficient, found$matters)
+    cost_clause(evidence, found)
   )
 }
 
 grouping_repairs <- function(evidence, found, flagged) {
-  list(bars_repair("Give them one:", new_bar(1, found$facts$unit$code), touches = character()))
+  bar <- new_bar(1, bar_grouping(found$facts$unit$code))
+  list(bars_repair(evidence$model, "Give them one:", bar, touches = character()))
+}
+
+# The `code` for some clusters, as a random term writes it.
+bar_grouping <- function(code) {
+  if (called_name(code) == "paste") call(":", code[[2]], code[[3]]) else code
 }
