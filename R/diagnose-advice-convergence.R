@@ -2,6 +2,9 @@
 
 say_convergence <- function(evidence, found) {
   facts <- found$facts
+  if (isTRUE(facts[["is_inexact"]])) {
+    return(say_approximation(found))
+  }
   false <- facts[["false_errors"]]
   if (!is.null(false)) {
     return(paste0(
@@ -31,7 +34,13 @@ say_convergence <- function(evidence, found) {
 
 # Each is tried until one converges.
 convergence_repairs <- function(evidence, found, flagged) {
+  if (isTRUE(found$facts[["is_inexact"]])) {
+    return(approximation_repairs(evidence))
+  }
   fit <- unwrapped(evidence$fit)
+  if (inherits(fit, "lmerMod") && any(stats::weights(fit) == 0, na.rm = TRUE)) {
+    return(list(zero_weights_repair(fit)))
+  }
   mends_errors <- !is.null(found$facts[["false_errors"]])
   refit <- function(remedy, ..., is_fallback = TRUE, control = other_optimizer(fit)) {
     repair(
@@ -85,8 +94,7 @@ rescaled_predictors <- function(model) {
 
 is_ill_scaled <- function(model, variable) {
   values <- model_variable(model, variable)
-  spread <- if (!is.factor(values) && !is.matrix(values)) stats::sd(values)
-  isTRUE(spread > 0) && max(either_way(spread), abs(mean(values)) / spread) > thresholds$ill_scaled
+  !is.factor(values) && !is.matrix(values) && is_badly_scaled(values)
 }
 
 # A `tried` repair that had to converge. One that did not is no repair, and one that only found the

@@ -3,17 +3,22 @@
 
 diagnose_convergence <- function(evidence) {
   model <- evidence$model
-  complaints <- model$random$unfinished
-  if (length(complaints) == 0) {
-    return(list())
+  found <- if (length(model$random$unfinished) > 0) complaint_finding(model)
+  if (offers(model, "random") && !isTRUE(found$matters)) {
+    found <- approximation_finding(evidence) %||% found
   }
+  if (is.null(found)) list() else list(findings = list(found))
+}
+
+complaint_finding <- function(model) {
+  complaints <- model$random$unfinished
   false <- model$random$false_errors
   # A separated coefficient has no standard error to be wrong.
   if (!is.null(false) && length(compute(model, "separation")$rows) == 0) {
-    return(list(findings = list(finding(
+    return(finding(
       "convergence", size = false$errors[2] / false$errors[1], matters = TRUE, is_notable = TRUE,
       facts = list(false_errors = false)
-    ))))
+    ))
   }
   # The fitting functions do not agree on the criterion of a GLMM that estimates its dispersion.
   is_known <- is.null(model$likelihood) || model$has_fixed_dispersion
@@ -21,11 +26,11 @@ diagnose_convergence <- function(evidence) {
   size <- (if (can_step) attempt(remaining_step(model))) %||% NA_real_
   mild <- "grad|Hessian|unidentifiable|Rescale|standard errors"
   is_halted <- !all(grepl(mild, complaints, ignore.case = TRUE))
-  list(findings = list(finding(
+  finding(
     "convergence", size = size, is_notable = TRUE,
     matters = if (is.na(size)) is_halted else size >= thresholds$unsettled,
     facts = list(complaint = complaints[1], is_halted = is_halted)
-  )))
+  )
 }
 
 # The step's length in standard errors, which bounds its effect on any one estimate. That is the

@@ -135,8 +135,12 @@ threshold_table <- list(
     Among fewer, some group nearly always does."),
   unsettled = list(0.1, "Standard errors by which one more step must move the estimates, for a fit
     not to have converged. Less changes no t by more than that."),
-  false_errors = list(2, "The factor by which a GLMM's standard error must fall short of that at
-    fixed variance components, to be a numerical failure. Sound ones are seldom a fifth smaller."),
+  false_errors = list(10, "The factor by which a GLMM's standard error must fall short of that at
+    fixed variance components, to be a numerical failure. A sound one can be a third of that."),
+  laplace_cases = list(20, "The most 0/1 outcomes in an average group for which Laplace's
+    approximation is checked. It improves as groups grow."),
+  quadrature_values = list(1e6, "The most cases times points of quadrature in that check, which
+    keeps it to a few seconds."),
   ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it,
     from which it is standardized for a random slope, or in a fit that has not converged."),
   # Collinearity and remedies

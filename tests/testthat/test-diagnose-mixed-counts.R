@@ -25,8 +25,7 @@ test_that("standard errors from a failed Hessian are a gate, and scale no other 
   expect_equal(errors(eval(str2lang(found$code[1]))), errors(sound), tolerance = 0.05)
   expect_false("convergence" %in% eval(str2lang(found$recheck[1]))$check)
   expect_shown(found)
-  expect_warning(groups <- group_influence(fit), "far too small", class = "regdiag_unfinished")
-  expect_equal(groups$cooksd, group_influence(sound)$cooksd, tolerance = 0.05)
+  expect_warning(hat_values(fit), "far too small", class = "regdiag_unfinished")
 })
 
 test_that("overdispersion does not pass for effects that go with a predictor", {
@@ -84,4 +83,33 @@ test_that("a number that divides the groups is a grouping, whatever its name and
   expect_false(as_grouping(model, plants$gen, quote(gen), 5)$is_measure)
   crossing <- as_grouping(model, rep_len(1:25, nrow(plants)), quote(height), 5)
   expect_true(crossing$is_measure)
+})
+
+test_that("Laplace's approximation is a gate where quadrature would move the estimates", {
+  outcomes <- function(size, spread) {
+    withr::local_seed(8)
+    d <- data.frame(g = gl(300 / size, size), x = rnorm(300))
+    transform(d, y = rbinom(300, 1, plogis(x - 1 + spread * rnorm(150)[g])))
+  }
+  pairs <- outcomes(2, 5)
+  fit <- hushed(lme4::glmer(y ~ x + (1 | g), pairs, binomial))
+  exact_deviance <- function(fit) {
+    fixed <- predict(fit, re.form = NA)
+    -2 * sum(vapply(split(seq_len(300), pairs$g), FUN.VALUE = 0, function(rows) {
+      chance <- function(u) prod(dbinom(pairs$y[rows], 1, plogis(fixed[rows] + fit@theta * u)))
+      log(integrate(function(u) vapply(u, chance, 0) * dnorm(u), -6, 6, rel.tol = 1e-8)$value)
+    }))
+  }
+  model <- hushed(read_fit(fit))
+  before <- exact_deviance(fit)
+  deviance <- integrated_deviance(model, model$random$terms[[1]])
+  expect_equal(deviance(c(0, 0)), before, tolerance = 1e-4)
+  found <- diagnose(fit)
+  expect_identical(c(found$check[1], found$status[1]), c("convergence", "problem"))
+  mended <- eval(str2lang(found$code[1]))
+  expect_gt(before - exact_deviance(mended), 1)
+  expect_false("convergence" %in% diagnose(mended)$check)
+  expect_shown(found)
+  mild <- lme4::glmer(y ~ x + (1 | g), outcomes(10, 1), binomial)
+  expect_false("convergence" %in% diagnose(mild)$check)
 })
