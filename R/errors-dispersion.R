@@ -147,7 +147,9 @@ zeros_test <- function(model, distribution, chance = zero_chances(distribution))
   variance <- sum(chance * (1 - chance) - 2 * fitted * along + fitted^2, left[-cases]^2)
   if (isTRUE(distribution$theta_error > 0)) {
     theta <- distribution$theta
-    effect <- sum(chance * size * (mu / (theta + mu) - log1p(mu / theta)))
+    # Theta acts through the squared residuals, and random effects shrink each by its leverage.
+    kept <- if (offers(model, "random")) (1 - effects_leverage(model))^2 else 1
+    effect <- sum(kept * chance * size * (mu / (theta + mu) - log1p(mu / theta)))
     variance <- max(variance - (effect * distribution$theta_error)^2, variance / 10)
   }
   variance <- max(variance, 1e-300)

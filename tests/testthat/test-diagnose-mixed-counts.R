@@ -113,3 +113,18 @@ test_that("Laplace's approximation is a gate where quadrature would move the est
   mild <- lme4::glmer(y ~ x + (1 | g), outcomes(10, 1), binomial)
   expect_false("convergence" %in% diagnose(mild)$check)
 })
+
+test_that("a negative binomial's test of zeros has the spread of its statistic in small groups", {
+  withr::local_preserve_seed()
+  statistic <- function(seed, extra = 0) {
+    set.seed(seed)
+    d <- data.frame(g = gl(100, 3), x = rnorm(300))
+    mu <- exp(0.5 + (extra > 0) + 0.5 * d$x + 0.7 * rnorm(100)[d$g])
+    d$y <- rnbinom(300, 2, mu = mu) * (runif(300) > extra)
+    model <- read_fit(glmmTMB::glmmTMB(y ~ x + (1 | g), d, family = glmmTMB::nbinom2))
+    mixed_dispersion(model, model$distribution(), TRUE, 40)$zeros$statistic
+  }
+  # It is 1 for a z. Without the effects' leverage it would be 1.6.
+  expect_lt(sqrt(mean(vapply(1:12, statistic, 0)^2)), 1.35)
+  expect_gt(statistic(1, 0.3), qnorm(0.95))
+})
