@@ -121,7 +121,7 @@ test_that("numbers in shuffled rows are an omitted grouping, unless they are a p
   withr::local_seed(6)
   d <- data.frame(k = rep(1:30, 6), x = rnorm(180))[sample(180), ]
   d$x <- d$x + rnorm(30)[d$k]
-  d$site <- factor(d$k %% 10)
+  d$site <- factor(sample(10, 180, TRUE))
   d$y <- d$x + rnorm(10)[d$site] + rnorm(180)
   grouped <- transform(d, y = y + rnorm(30, 0, 2)[k])
   found <- row_of(diagnose(quiet_value(lme4::lmer(y ~ x + (1 | site), grouped))), "clustering")
