@@ -4,7 +4,7 @@
 # large. With one effect for each group, the likelihood is a sum of one-dimensional integrals.
 
 # The finding, if the exact likelihood is greatest at least `shift` standard errors away. A slight
-# bias is that far in any large study, so a problem must also rescale the coefficients by `se_ratio`.
+# bias is that far in any large study, so a problem must also change coefficients by `se_ratio`.
 approximation_finding <- function(evidence) {
   limits <- evidence$limits
   deviance <- exact_deviance_of(evidence$model)

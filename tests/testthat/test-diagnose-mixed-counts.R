@@ -1,3 +1,6 @@
+# glmmTMB may warn, as it loads, that TMB is another version than it was built with.
+suppressWarnings(loadNamespace("glmmTMB"))
+
 hushed <- function(code) suppressMessages(suppressWarnings(code))
 
 grouped_counts <- function(seed, groups = 25, size = 8) {
