@@ -97,7 +97,7 @@ between_finding <- function(evidence, parts) {
   if (length(tests) == 0) {
     return(NULL)
   }
-  p_values <- field_of(tests, "p_value", 0) * length(tests) * thresholds$random_tests
+  p_values <- field_of(tests, "p_value", 0) * length(tests)
   is_large <- field_of(tests, "shift", 0) >= evidence$limits$shift
   best <- order(!(is_large & p_values < evidence$level), p_values)[1]
   test <- tests[[best]]

@@ -17,7 +17,8 @@ missing_slope <- function(evidence, parts) {
   if (length(tests) == 0) {
     return(NULL)
   }
-  log_p <- field_of(tests, "log_p", 0) + log(length(tests) * thresholds$random_tests)
+  # This is the mixed model's search for clusters, and like that has a whole `alpha` to itself.
+  log_p <- field_of(tests, "log_p", 0) + log(length(tests) / thresholds$tests)
   is_large <- either_way(field_of(tests, "ratio", 0)) >= evidence$limits$se_ratio &
     !field_of(tests, "is_allowed", NA)
   is_firm <- is_large & log_p < log(evidence$level)
@@ -25,7 +26,7 @@ missing_slope <- function(evidence, parts) {
   test <- tests[[best]]
   if (test$rest_p > thresholds$hint && test$outlier$p_value < evidence$limits$alpha) {
     outlier <- test$outlier
-    outlier$p_value <- max(outlier$p_value * length(tests), exp(log_p[best]))
+    outlier$p_value <- max(outlier$p_value * length(tests), thresholds$tests * exp(log_p[best]))
     return(list(outlier = outlier))
   }
   others <- Filter(function(other) other$name != test$name, tests[is_firm])

@@ -123,8 +123,6 @@ threshold_table <- list(
     lie with the regressor; twice that for a problem. Chance alone makes it 3 with two periods."),
   groups_share = list(0.8, "The share of the variation that those few groups must hold."),
   # Random effects
-  random_tests = list(2, "The tests that share one check's part of `alpha`: for a missing slope, and
-    for effects that go with a predictor."),
   slope_columns = list(20, "The most columns of a predictor, or of a group's effects, for which a
     missing slope is sought."),
   boundary = list(1e-4, "An effect's variance, over that of the error with which a group measures

@@ -6,14 +6,14 @@
 #' after it, and go on until no problem is left. `diagnose_fit()` is the same function, for when
 #' glmmTMB's `diagnose()` hides this one.
 #'
-#' A check gives `"problem"` if its `p.value` is below `alpha` and its `size` reaches the
-#' limit. It gives `"note"` if only the evidence is there, as happens to any flaw at large n, or
-#' if the size is there and `p.value` is below 5 times `alpha`. `"ok"` means that it ran and found
-#' nothing, and `"skipped"` says why it could not run. P-values are Bonferroni's: they
-#' allow for five checks with a test, and for every case, term and shape that a check
-#' tries. The search for clusters has a whole `alpha` to itself, as has that for an outlying
-#' group. Influence, collinearity, separation and most gates are facts about the data, and need no
-#' test. The numbers that are not arguments are in [regdiag_thresholds], with their reasons.
+#' A check gives `"problem"` if its `p.value` is below `alpha` and its `size` reaches the limit. It
+#' gives `"note"` if only the evidence is there, as happens to any flaw at large n, or if the size
+#' is there and `p.value` is below 5 times `alpha`. `"ok"` means that it ran and found nothing, and
+#' `"skipped"` says why it could not run. P-values are Bonferroni's: they allow for five checks with
+#' a test, and for every case, term and shape that a check tries. The search for clusters has a
+#' whole `alpha` to itself, as have those for a missing random slope and an outlying group.
+#' Influence, collinearity, separation and most gates are facts about the data, and need no test.
+#' The numbers that are not arguments are in [regdiag_thresholds], with their reasons.
 #'
 #' @section Gates:
 #' These can make the other checks meaningless. Each has a row only if it finds something.
@@ -28,7 +28,10 @@
 #' * **zeros**: more of them than quasi-Poisson or the negative binomial allows. `size` is the share
 #'   of cases that can only be 0.
 #' * **convergence**: a mixed model's fitting function complained. `size` is how far one more Newton
-#'   step would move the estimates, in standard errors. Under 0.1 it is only a note.
+#'   step would move the estimates, in standard errors. Under 0.1 it is only a note. It is also a
+#'   problem if lme4's standard errors have failed, and `size` is then the factor. For 0/1 outcomes
+#'   in small groups with one effect each, Laplace's approximation is checked by quadrature: a note
+#'   from `shift` standard errors, and a problem if the coefficients also change by `se_ratio`.
 #'
 #' @section Checks:
 #' * **outliers**: cases that the fit to the other cases predicts too badly. The search starts
@@ -97,7 +100,8 @@
 #' @section Mixed models:
 #' These get the check **random effects**, which is made at the fitted variance components:
 #' * A missing random slope or intercept, by a score test. `size` is the factor by which a
-#'   coefficient's standard error is too small, and the limit is `se_ratio`.
+#'   coefficient's standard error is too small, or failing that too large, and the limit is
+#'   `se_ratio`. Clustered errors that hold the groups whole make it a note.
 #' * Effects that go with a predictor, by Mundlak's test of its group means. `size` is how far adding
 #'   those moves a coefficient, in standard errors, and the limit is `shift`.
 #' * An outlying group, judged by the variance of the other groups. `size` is how far it moves a
@@ -146,7 +150,8 @@
 #' 4. variance and normality;
 #' 5. collinearity, a regressor that its effects all but absorb, and too few groups.
 #'
-#' A missing random slope competes in stage 2 if that has a problem, and else in stage 3. Outliers,
+#' A missing random slope competes in stage 2 if that has a problem, and else in stage 3; but it
+#' waits for effects that go with a predictor, if they matter in the larger errors too. Outliers,
 #' influence and unusual groups compete in the first of stages 2 to 4 that has one. A curve that
 #' does not survive without its few most extreme cases waits for those cases, and so does any repair
 #' of the errors that leaves them moving a slope. Cases wait for a log that is needed without them

@@ -170,13 +170,14 @@ check_mixed <- function(model, misfit) {
   }
 }
 
-# The fit's own standard errors stand, although maximum likelihood gives them a smaller dispersion.
+# The fit's own standard errors stand, even if its dispersion is on other degrees of freedom: by
+# maximum likelihood, or where lme4 counts cases of weight 0.
 mixed_inference <- function(model, components, correlation) {
   covariance <- components[["covariance"]]
   if (!is.null(covariance)) {
     own <- names(model$coefficients)
     covariance <- unname(as.matrix(covariance)[own, own, drop = FALSE])
-  } else if (!model$has_fixed_dispersion && !model$random$is_reml) {
+  } else if (!model$has_fixed_dispersion && !are_near(components$dispersion, model$dispersion)) {
     covariance <- tcrossprod(covariance_root(model)) * components$dispersion
   }
   outermost <- outermost_grouping(model)

@@ -142,7 +142,7 @@ slice show an interaction that the model lacks.
 
 The residuals are conditional on the random effects, except for a term that is constant within a
 grouping. That grouping's effects would absorb any misfit, and so stay in the term's partial
-residuals.
+residuals, and widen its band.
 }
 
 \examples{

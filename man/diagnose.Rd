@@ -115,14 +115,14 @@ after it, and go on until no problem is left. \code{diagnose_fit()} is the same 
 glmmTMB's \code{diagnose()} hides this one.
 }
 \details{
-A check gives \code{"problem"} if its \code{p.value} is below \code{alpha} and its \code{size} reaches the
-limit. It gives \code{"note"} if only the evidence is there, as happens to any flaw at large n, or
-if the size is there and \code{p.value} is below 5 times \code{alpha}. \code{"ok"} means that it ran and found
-nothing, and \code{"skipped"} says why it could not run. P-values are Bonferroni's: they
-allow for five checks with a test, and for every case, term and shape that a check
-tries. The search for clusters has a whole \code{alpha} to itself, as has that for an outlying
-group. Influence, collinearity, separation and most gates are facts about the data, and need no
-test. The numbers that are not arguments are in \link{regdiag_thresholds}, with their reasons.
+A check gives \code{"problem"} if its \code{p.value} is below \code{alpha} and its \code{size} reaches the limit. It
+gives \code{"note"} if only the evidence is there, as happens to any flaw at large n, or if the size
+is there and \code{p.value} is below 5 times \code{alpha}. \code{"ok"} means that it ran and found nothing, and
+\code{"skipped"} says why it could not run. P-values are Bonferroni's: they allow for five checks with
+a test, and for every case, term and shape that a check tries. The search for clusters has a
+whole \code{alpha} to itself, as have those for a missing random slope and an outlying group.
+Influence, collinearity, separation and most gates are facts about the data, and need no test.
+The numbers that are not arguments are in \link{regdiag_thresholds}, with their reasons.
 }
 \section{Gates}{
 
@@ -139,7 +139,10 @@ piled at a limit as if censored, or is positive and skewed in a way that no powe
 \item \strong{zeros}: more of them than quasi-Poisson or the negative binomial allows. \code{size} is the share
 of cases that can only be 0.
 \item \strong{convergence}: a mixed model's fitting function complained. \code{size} is how far one more Newton
-step would move the estimates, in standard errors. Under 0.1 it is only a note.
+step would move the estimates, in standard errors. Under 0.1 it is only a note. It is also a
+problem if lme4's standard errors have failed, and \code{size} is then the factor. For 0/1 outcomes
+in small groups with one effect each, Laplace's approximation is checked by quadrature: a note
+from \code{shift} standard errors, and a problem if the coefficients also change by \code{se_ratio}.
 }
 }
 
@@ -224,7 +227,8 @@ a GLM dropped for a constant outcome; and sets of levels that no case connects.
 These get the check \strong{random effects}, which is made at the fitted variance components:
 \itemize{
 \item A missing random slope or intercept, by a score test. \code{size} is the factor by which a
-coefficient's standard error is too small, and the limit is \code{se_ratio}.
+coefficient's standard error is too small, or failing that too large, and the limit is
+\code{se_ratio}. Clustered errors that hold the groups whole make it a note.
 \item Effects that go with a predictor, by Mundlak's test of its group means. \code{size} is how far adding
 those moves a coefficient, in standard errors, and the limit is \code{shift}.
 \item An outlying group, judged by the variance of the other groups. \code{size} is how far it moves a
@@ -280,7 +284,8 @@ disagree;
 \item collinearity, a regressor that its effects all but absorb, and too few groups.
 }
 
-A missing random slope competes in stage 2 if that has a problem, and else in stage 3. Outliers,
+A missing random slope competes in stage 2 if that has a problem, and else in stage 3; but it
+waits for effects that go with a predictor, if they matter in the larger errors too. Outliers,
 influence and unusual groups compete in the first of stages 2 to 4 that has one. A curve that
 does not survive without its few most extreme cases waits for those cases, and so does any repair
 of the errors that leaves them moving a slope. Cases wait for a log that is needed without them

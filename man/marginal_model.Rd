@@ -61,7 +61,8 @@ For a binomial response the local lines are fitted on the logit scale, and for c
 positive responses on the log scale, so that a smooth stays within the response's range. If some
 responses are at an end of it, each window gets half an event more, as in the empirical logit.
 
-A mixed model's fitted values are its means over the random effects.
+A mixed model's fitted values are its means over the random effects, and its band allows for the
+correlation that those bring.
 
 The plot shades a pointwise 95\% band around the data's smooth, for independent cases. It is as
 wide as the residuals make it, so the model's smooth should mostly lie inside. Discrete values

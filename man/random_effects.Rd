@@ -65,8 +65,9 @@ estimated as 0, and for a level that the fixed effects account for.
 These values are still correlated, and in a GLMM with small groups they are skewed and discrete.
 So the envelope and the tests come from simulating the fit and predicting its effects again, at
 the same variance components, and follow \code{\link[=set.seed]{set.seed()}}. Each sample is put on the scale of the
-observed one, since the variance is estimated. Counts and 0/1 are drawn from their family, if
-they have its usual links; any other response has the normal errors of the fit's last step.
+observed one, since the variance is estimated. Counts and 0/1 are drawn from their family, and
+any other response has the normal errors of the fit's last step. Events in person-time cannot be
+drawn, nor can counts with a link such as the identity, so those have no envelope and no tests.
 
 There are two tests for each coefficient: Jarque and Bera's of normality, and one of the level
 that is furthest out, which allows for the number of levels. In small groups a prediction also

@@ -88,12 +88,14 @@ test's own definition, stand beside their code.
    \code{groups_problem} \tab 6 \tab The same for a problem. Plain clustered errors then reject a true hypothesis twice as often as they should. \cr
    \code{groups_ratio} \tab 4 \tab How many times the effective number the groups must be, for the fault to lie with the regressor; twice that for a problem. Chance alone makes it 3 with two periods. \cr
    \code{groups_share} \tab 0.8 \tab The share of the variation that those few groups must hold. \cr
-   \code{random_tests} \tab 2 \tab The tests that share one check's part of \code{alpha}: for a missing slope, and for effects that go with a predictor. \cr
    \code{slope_columns} \tab 20 \tab The most columns of a predictor, or of a group's effects, for which a missing slope is sought. \cr
    \code{boundary} \tab 0.0001 \tab An effect's variance, over that of the error with which a group measures it, below which it counts as 0. Some optimizers only creep towards the boundary. \cr
    \code{variance_groups} \tab 5 \tab Groups below which the standard deviation of their effects may well be over three times its estimate. \cr
    \code{deciding_groups} \tab 10 \tab Groups from which one that moves a coefficient by \code{shift} is told. Among fewer, some group nearly always does. \cr
    \code{unsettled} \tab 0.1 \tab Standard errors by which one more step must move the estimates, for a fit not to have converged. Less changes no t by more than that. \cr
+   \code{false_errors} \tab 10 \tab The factor by which a GLMM's standard error must fall short of that at fixed variance components, to be a numerical failure. A sound one can be a third of that. \cr
+   \code{laplace_cases} \tab 20 \tab The most 0/1 outcomes in an average group for which Laplace's approximation is checked. It improves as groups grow. \cr
+   \code{quadrature_values} \tab 1,000,000 \tab The most cases times points of quadrature in that check, which keeps it to a few seconds. \cr
    \code{ill_scaled} \tab 10 \tab The standard deviation of a predictor, its inverse, or its mean over it, from which it is standardized for a random slope, or in a fit that has not converged. \cr
    \code{inflation_note} \tab 0.75 \tab The share of \code{inflation} that makes a note. \cr
    \code{precise} \tab 0.02 \tab The relative error within which a coefficient is known despite collinearity. \cr
