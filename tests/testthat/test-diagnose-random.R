@@ -135,7 +135,8 @@ test_that("effects that go with a predictor are told, with the move that their r
   within <- coef(lm(MathAch ~ SES + School, d))[["SES"]]
   expect_close(lme4::fixef(refit)[["SES"]], within, 1e-6)
   expect_close(row$size, abs(within - lme4::fixef(fit)[["SES"]]) / sqrt(vcov(fit)[2, 2]), 1e-4)
-  expect_false("problem" %in% random_rows(eval(str2lang(row$recheck)))$status)
+  is_told <- function(found) any(grepl("with the group's mean", found$finding))
+  expect_identical(c(is_told(found), is_told(eval(str2lang(row$recheck)))), c(TRUE, FALSE))
   expect_shown(found)
 })
 
