@@ -46,6 +46,8 @@ residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, ..
   response <- shorten(without_backticks(variable_names(model, 1)), 24)
   along <- axis %||% if (isTRUE(distribution$is_person_time)) {
     rate_axis(model)
+  } else if (offers(model, "random") && identical(shows, "curve")) {
+    fixed_part_axis(model)
   } else {
     stage <- if (!offers(model, "exogeneity")) ", second stage"
     list(x = exogenous_fitted(model), label = paste0("Fitted ", response, stage))

@@ -3,7 +3,7 @@
 # What is known of clusters: the `best` evidence (see `cluster_evidence()`), if any grouping was
 # tried; the `groupings` tried; the one that is declared or `shown` to matter; and that as the
 # `unit` for the other checks to allow for, unless it has too few groups. An `error` is kept for the
-# check to report. A mixed model has no unit, but a function for the groupings that it has `omitted`.
+# check to report. A mixed model has no unit, but a function for the groupings it has `omitted`.
 find_unit <- function(model, series, settings) {
   if (offers(model, "random")) {
     return(list(omitted = remembered(function(...) omitted_groupings(model, settings))))

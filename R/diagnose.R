@@ -102,8 +102,8 @@
 #' * A missing random slope or intercept, by a score test. `size` is the factor by which a
 #'   coefficient's standard error is too small, or failing that too large, and the limit is
 #'   `se_ratio`. Clustered errors that hold the groups whole make it a note.
-#' * Effects that go with a predictor, by Mundlak's test of its group means. `size` is how far adding
-#'   those moves a coefficient, in standard errors, and the limit is `shift`.
+#' * Effects that go with a predictor, by Mundlak's test of its group means. `size` is how far
+#'   adding those moves a coefficient, in standard errors, and the limit is `shift`.
 #' * An outlying group, judged by the variance of the other groups. `size` is how far it moves a
 #'   coefficient. It is a problem if that reaches `shift`, or if it enlarges the effects' standard
 #'   deviation by `se_ratio`. Among 10 groups or more, any other that moves a coefficient by `shift`

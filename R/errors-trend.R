@@ -84,11 +84,7 @@ mixed_trend <- function(model, against, data, span, type) {
   model$fitted <- model$predictor
   chosen <- trend_axes(model, against, data, "A plot of the residuals")
   if (!is.null(chosen$axes[["(fitted)"]])) {
-    chosen$axes[["(fitted)"]]$label <- if (offers(model, "additive")) {
-      "Fitted value (fixed part)"
-    } else {
-      "Linear predictor (fixed part)"
-    }
+    chosen$axes[["(fitted)"]]$label <- fixed_part_axis(model)$label
   }
   found <- mixed_trend_residuals(model, type)
   model$pearson <- or_zero(found$observed)

@@ -23,6 +23,12 @@ rate_axis <- function(model) {
   list(x = on_used_rows(model, model$predictor), label = "Fitted rate (link scale)")
 }
 
+# For a mixed model, whose residuals rise with its conditional fitted values even if it is right.
+fixed_part_axis <- function(model) {
+  name <- if (offers(model, "additive")) "Fitted value" else "Linear predictor"
+  list(x = on_used_rows(model, model$predictor), label = paste(name, "(fixed part)"))
+}
+
 # Each axis has `x`, a factor or a double vector, a `label`, and perhaps a `time` class.
 trend_axes <- function(model, against, data, method) {
   is_names <- is.character(against) && is.null(names(against)) && length(against) < model$n

@@ -21,7 +21,7 @@ are_hiding <- function(model, x) {
 
 # `model`, whose fitted values are means over the random effects. A GLMM's are by quadrature.
 over_effects <- function(model) {
-  means <- on_used_rows(model, model$predictor + (model$exposure %||% 0))
+  means <- fixed_predictor(model)
   if (!is.null(model$family)) {
     squares <- lapply(spherical_columns(model$random$terms), function(own) rowSums(own^2))
     spread <- sqrt(Reduce(`+`, squares) * model$dispersion)

@@ -44,7 +44,7 @@
 #'   them, as in `. ~ . - (1 | g) + (1 + x | g)`, or write others in a right side without `.`.
 #'   `(1 | .row)` gives each case an effect of its own.
 #' * The function changes if the new model needs another. REML or maximum likelihood stays as it
-#'   was, and `control` is dropped. So is an `nAGQ` above 1, if the new random terms do not allow it.
+#'   was, and `control` is dropped. So is an `nAGQ` above 1, if the new random terms forbid it.
 #'
 #' | Change | Fitted by |
 #' | --- | --- |

@@ -66,7 +66,8 @@ row_of <- function(name, own) {
     estimates(fit) - estimates(fit_of(own, own$data[[own$by]] != group))
   })
   errors <- c(coef(summary(fit))[, 2], attr(found, "about")$components$std_errors)
-  gaps <- function(result) abs(t(result[grep("^(dfbeta|change)[.]", names(result))]) - real) / errors
+  columns <- grep("^(dfbeta|change)[.]", names(found))
+  gaps <- function(result) abs(t(result[columns]) - real) / errors
   is_fixed <- seq_along(errors) <= length(fixef(fit))
   tiny <- sub(" *NA", "", formatC(case_gaps(own, fit), 0, format = "e"))
   shown <- function(gaps) formatC(max(gaps), 3, format = "f")

@@ -229,8 +229,8 @@ These get the check \strong{random effects}, which is made at the fitted varianc
 \item A missing random slope or intercept, by a score test. \code{size} is the factor by which a
 coefficient's standard error is too small, or failing that too large, and the limit is
 \code{se_ratio}. Clustered errors that hold the groups whole make it a note.
-\item Effects that go with a predictor, by Mundlak's test of its group means. \code{size} is how far adding
-those moves a coefficient, in standard errors, and the limit is \code{shift}.
+\item Effects that go with a predictor, by Mundlak's test of its group means. \code{size} is how far
+adding those moves a coefficient, in standard errors, and the limit is \code{shift}.
 \item An outlying group, judged by the variance of the other groups. \code{size} is how far it moves a
 coefficient. It is a problem if that reaches \code{shift}, or if it enlarges the effects' standard
 deviation by \code{se_ratio}. Among 10 groups or more, any other that moves a coefficient by \code{shift}

@@ -86,7 +86,7 @@ new terms are computed from them too. fixest then gives them a weight of 0.
 them, as in \code{. ~ . - (1 | g) + (1 + x | g)}, or write others in a right side without \code{.}.
 \code{(1 | .row)} gives each case an effect of its own.
 \item The function changes if the new model needs another. REML or maximum likelihood stays as it
-was, and \code{control} is dropped. So is an \code{nAGQ} above 1, if the new random terms do not allow it.
+was, and \code{control} is dropped. So is an \code{nAGQ} above 1, if the new random terms forbid it.
 }\tabular{ll}{
    Change \tab Fitted by \cr
    A random term in an \code{lm}, \code{glm} or \code{glm.nb} fit \tab \code{lmer()}, \code{glmer()} or \code{glmer.nb()} \cr

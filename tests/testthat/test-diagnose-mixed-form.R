@@ -16,7 +16,7 @@ test_that("a grouping without its random effect is found, sized, and mended", {
   d <- crossed_data(2, 0.8)
   fit <- lme4::lmer(y ~ x + hard + (1 | subject), d)
   found <- diagnose(fit)
-  expect_identical(unlist(found[1, 1:3]), c(check = "clustering", term = "item", status = "problem"))
+  expect_identical(unname(unlist(found[1, 1:3])), c("clustering", "item", "problem"))
   mended <- lme4::lmer(y ~ x + hard + (1 | subject) + (1 | item), d)
   expect_equal(logLik(eval(str2lang(found$code[1]))), logLik(mended))
   expect_equal(found$size[1], sqrt(vcov(mended)[3, 3] / vcov(fit)[3, 3]), tolerance = 0.15)
