@@ -41,7 +41,12 @@ say_shape <- function(evidence, found) {
     name <- if (is.null(shape$column)) found$term else call_text(curved_call(model, shape))
     paste("The effect of", without_backticks(name), "is more curved than the model allows")
   }
-  paste0(fault, ". ", fall_sentence(model, found$facts$share))
+  between <- found$facts[["between"]]
+  paste0(fault, ". ", if (is.null(between)) {
+    fall_sentence(model, found$facts$share)
+  } else {
+    between_sentence(model, between)
+  })
 }
 
 # Its own change; and for the first of several, that and theirs together.
@@ -58,10 +63,12 @@ shape_repairs <- function(evidence, found, flagged) {
   })
   changes <- lapply(firm, function(other) shape_change(model, other$facts$shape))
   is_first <- length(firm) > 1 && identical(firm[[1]]$subject, found$subject)
-  c(
+  repairs <- c(
     list(change_repair(list(own), look)),
     if (is_first) list(change_repair(compatible_changes(changes), look))
   )
+  # Held-out cases of known groups cannot judge a shape between the groups.
+  lapply(repairs, replace, "is_optional", is.null(found$facts[["between"]]))
 }
 
 # A term cannot be replaced and take part in an interaction at once.
@@ -77,7 +84,7 @@ compatible_changes <- function(changes) {
 change_repair <- function(changes, look) {
   joined <- function(name) do.call(c, lapply(changes, `[[`, name))
   repair(
-    paste(joined("remedy"), collapse = " "), look = look, is_optional = TRUE,
+    paste(joined("remedy"), collapse = " "), look = look,
     refit = action("update_fit", changed_terms(joined("added"), joined("removed"))),
     touches = joined("touches")
   )

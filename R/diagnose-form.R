@@ -46,7 +46,8 @@ shape_findings <- function(evidence) {
   free_refits(model)
   lapply(seq_along(chosen), function(i) {
     shape <- chosen[[i]]
-    size <- fit_lost(model, tests$fall[i])
+    between <- between_shape(model, shape)
+    size <- max(fit_lost(model, tests$fall[i]), between$size)
     matters <- size >= evidence$limits$fit_lost *
       if (shape$kind == "product") thresholds$pair_factor else 1
     extremes <- if (matters) deciding_extremes(evidence, chosen[seq_len(i)], size)
@@ -59,7 +60,7 @@ shape_findings <- function(evidence) {
       subject = toString(sort(unique(unlist(variable_predictors(model)[shape$variables])))),
       facts = list(
         shape = shape, share = tests$fall[i] / model$deviance, extremes = extremes,
-        is_fragile = !is.null(extremes)
+        is_fragile = !is.null(extremes), between = between
       )
     )
   })

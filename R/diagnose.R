@@ -113,11 +113,13 @@
 #'   problem if no degree of freedom is left, or in a GLMM at most 3.
 #' * A singular fit, which is a note, since right models often are.
 #'
-#' The check of clustering seeks a grouping in the data that has no random effect. The errors are
-#' tested given one fixed draw of the effects, which leaves them independent. Their variance is also
-#' compared between the groups, and a series runs within those. A `size` is then the greatest change
-#' in a slope's own standard error; for dispersion, in that of a comparison within groups. A glmmTMB
-#' model that is not least squares gets only checks of its quantile residuals.
+#' A curve in a predictor that is constant within groups is sized by the variance about the fixed
+#' part, since the effects absorb it. The check of clustering seeks a grouping in the data that has
+#' no random effect. The errors are tested given one fixed draw of the effects, which leaves them
+#' independent. Their variance is also compared between the groups, and a series runs within those.
+#' A `size` is then the greatest change in a slope's own standard error; for dispersion, in that of
+#' a comparison within groups. A glmmTMB model that is not least squares gets only checks of its
+#' quantile residuals.
 #'
 #' @section Clusters and weights:
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors; the factors, text and

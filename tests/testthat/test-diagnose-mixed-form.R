@@ -84,3 +84,18 @@ test_that("a sample of a large fit finds its curve", {
   fit <- mixed_fit(y ~ x + w + (1 | g) + (1 | h), d)
   expect_identical(diagnose(fit)$code[1], "update_fit(fit, . ~ . + I(x^2))")
 })
+
+test_that("a curve between large groups matters, although their effects absorb it", {
+  d <- mixed_data(14, groups = 80, size = 50)
+  d$y <- withr::with_seed(15, d$eta + 0.6 * d$w^2 + rnorm(nrow(d)))
+  fit <- mixed_fit(y ~ x + w + (1 | g), d)
+  found <- diagnose(fit)
+  expect_identical(unname(unlist(found[1, 1:3])), c("nonlinearity", "w", "problem"))
+  spread <- function(fit) sqrt(sum(as.data.frame(lme4::VarCorr(fit))$vcov))
+  told <- as.double(regmatches(found$finding[1], gregexpr("\\d+\\.\\d+", found$finding[1]))[[1]])
+  expect_equal(told, c(spread(fit), spread(eval(str2lang(found$code[1])))), tolerance = 0.02)
+
+  d$count <- withr::with_seed(16, rpois(nrow(d), exp(d$eta - 0.5 * d$w^2)))
+  found <- diagnose(lme4::glmer(count ~ x + w + (1 | g), d, poisson, nAGQ = 0))
+  expect_identical(unname(unlist(found[1, 1:3])), c("nonlinearity", "w", "problem"))
+})
