@@ -11,18 +11,24 @@ omitted_groupings <- function(model, settings) {
   } else {
     list(c(declared, list(code = str2lang_or_name(declared$name), is_declared = TRUE)))
   }
-  Filter(function(own) !has_random_effect(model, own), groupings)
+  Filter(function(own) !has_group_effects(model, own), groupings)
 }
 
-has_random_effect <- function(model, unit) {
+# Whether the groups of a `unit` have effects already: random ones, or those of a factor.
+has_group_effects <- function(model, unit) {
+  mains <- vapply(which(attr(model$terms, "order") == 1), term_variables, 0L, model = model)
+  factors <- lapply(mains[is_categorical(model, mains)], function(variable) {
+    groups <- code_groups(model_variable(model, variable))
+    c(groups, count = length(groups$labels))
+  })
   is_same <- function(own) own$count == unit$count && is_nested(own, unit)
-  any(vapply(random_groupings(model), is_same, NA))
+  any(vapply(c(random_groupings(model), factors), is_same, NA))
 }
 
 diagnose_omitted_grouping <- function(evidence) {
   model <- evidence$model
   check_error_left(model, "A test of clustering")
-  groupings <- Filter(function(own) !has_random_effect(model, own), evidence$clusters$omitted())
+  groupings <- Filter(function(own) !has_group_effects(model, own), evidence$clusters$omitted())
   parts <- if (length(groupings) > 0) random_evidence(model)
   ones <- as_mixed_rows(model, matrix(1, model$n))
   tests <- Filter(Negate(is.null), lapply(groupings, function(unit) {
@@ -63,9 +69,20 @@ say_grouping <- function(evidence, found) {
   )
 }
 
+# nlme cannot cross groupings, and so gets a fixed effect for each group.
 grouping_repairs <- function(evidence, found, flagged) {
-  bar <- new_bar(1, bar_grouping(found$facts$unit$code))
-  list(bars_repair(evidence$model, "Give them one:", bar, touches = character()))
+  code <- found$facts$unit$code
+  fixed <- call("factor", code)
+  list(
+    bars_repair(
+      evidence$model, "Give them one:", new_bar(1, bar_grouping(code)), touches = character()
+    ),
+    repair(
+      paste0("This fit cannot take one for them, so add ", code_text(fixed), "."),
+      refit = action("update_fit", changed_terms(list(fixed))), look = action("random_effects"),
+      touches = character(), is_fallback = TRUE
+    )
+  )
 }
 
 # The `code` for some clusters, as a random term writes it.

@@ -24,6 +24,23 @@ test_that("a grouping without its random effect is found, sized, and mended", {
   expect_identical(after$status[after$check == "clustering"], "skipped")
 })
 
+test_that("a grouping that nlme cannot cross with its own is added as a factor", {
+  d <- crossed_data(3, 0.8)
+  d$x <- d$x + d$hard * 2
+  fit <- nlme::lme(y ~ x, d, ~ 1 | subject, weights = nlme::varIdent(form = ~ 1 | hard))
+  found <- diagnose(fit)
+  row <- found[found$check == "clustering", ]
+  expect_identical(row$code, "update_fit(fit, . ~ . + factor(item))")
+  expect_length(nlme::fixef(eval(str2lang(row$code))), 13)
+})
+
+test_that("a factor of the model is no omitted grouping, whatever the errors' correlation", {
+  d <- crossed_data(4, 0.8)
+  fit <- nlme::lme(y ~ x + item, d, ~ 1 | subject, nlme::corAR1(0.3, fixed = TRUE))
+  found <- diagnose(fit)
+  expect_identical(found$status[found$check == "clustering"], "skipped")
+})
+
 test_that("a grouping that has no effect is left alone", {
   for (seed in 1:5) {
     d <- crossed_data(seed, 0)
