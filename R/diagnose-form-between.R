@@ -20,7 +20,7 @@ between_shape <- function(model, shape) {
     model$x %*% extension_changes(model, extension, added$columns[[1]], fit)
   weights <- (model$root_weights %||% rep(1, model$n))^2
   variance <- function(x) mean(weights * (x - stats::weighted.mean(x, weights))^2)
-  effects <- rowSums(do.call(cbind, spherical_columns(model$random$terms))^2)
+  effects <- random_part_variances(model$random$terms)
   missed <- model$dispersion * mean(1 + weights * effects)
   gained <- min(variance(change), missed)
   explained <- variance(model$x %*% model$coefficients) + gained

@@ -22,10 +22,10 @@ diagnose_random <- function(evidence) {
 random_evidence <- function(model) {
   cases <- seq_len(model$n)
   fixed <- model$rank - sum(basis_rows(model, model$n + seq_along(model$random$modes))^2)
-  whole <- residualize(model, laplace_residuals(model), model$extra$working)
+  whole <- whole_score_residuals(model)
   list(
     groupings = random_groupings(model), residuals = whole[cases], whole = whole,
-    df = model$n - fixed - sum(absorbed_leverage(model$random$system)[cases])
+    df = model$n - fixed - sum(effects_leverage(model))
   )
 }
 

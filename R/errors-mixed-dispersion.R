@@ -9,7 +9,7 @@
 mixed_dispersion <- function(model, distribution, has_counts,
                              count = affordable_samples(model, 1e6, 12, 300)) {
   hat <- row_measures(model, "hat")$columns$hat
-  fixed_hat <- hat - absorbed_leverage(model$random$system)[seq_len(model$n)]
+  fixed_hat <- hat - effects_leverage(model)
   fixed <- fixed_predictor(model)
   chain <- effect_chain(model)
   chain(settling_sweeps)

@@ -65,7 +65,7 @@ standardized_mixed <- function(model, type) {
     observed <- model$working
     measure <- function(cases, modes) cases
   } else {
-    whole <- 1 / roots^2 + rowSums(do.call(cbind, spherical_columns(terms))^2)
+    whole <- 1 / roots^2 + random_part_variances(terms)
     taken <- row_squares(model$x, as_coefficients(model, diag(model$rank)))
     observed <- model$unweighted + model$random$part
     measure <- function(cases, modes) {

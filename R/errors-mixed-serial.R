@@ -7,8 +7,8 @@
 
 # The grouping with most levels, unless each case has its own.
 innermost_grouping <- function(model) {
-  groupings <- Filter(function(unit) unit$count < model$n, random_groupings(model))
-  if (length(groupings) > 0) groupings[[which.max(field_of(groupings, "count", 0))]]
+  groupings <- shared_groupings(model)
+  if (length(groupings) > 0) groupings[[1]]
 }
 
 # That as a clustering, or NULL.

@@ -27,7 +27,7 @@ effects_widening <- function(model, terms, x, span, is_modelled = FALSE) {
   }
   weights <- (model$root_weights %||% 1)^2
   columns <- spherical_columns(terms)
-  own <- if (is_modelled) 0 else rowSums(do.call(cbind, columns)^2)
+  own <- if (is_modelled) 0 else random_part_variances(terms)
   smooth_widening(x, span, weights = weights, function(shares) {
     shared <- Map(terms, columns, f = function(term, z) {
       sum(group_sums(z * shares, term$codes, length(term$labels))^2)

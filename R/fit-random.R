@@ -40,6 +40,11 @@ spherical_columns <- function(terms) {
   lapply(terms, function(term) unname(term$columns %*% term$root))
 }
 
+# The variance that the effects give to each row's linear predictor, over the dispersion.
+random_part_variances <- function(terms) {
+  rowSums(do.call(cbind, spherical_columns(terms))^2)
+}
+
 # The effects as `absorb()` gives them, under root weights (or NULL) and then any `whitener`, whose
 # blocks must lie within the levels. Rows of weight 0 may follow, whose leverage is the variance of
 # a combination of the effects: `probes` has the `rows` whose levels they take, and their `columns`.

@@ -94,14 +94,7 @@ laplace_errors <- function(criterion, eta) {
   roots_at <- function(eta) {
     abs(family$mu.eta(eta)) * sqrt(criterion$prior / family$variance(family$linkinv(eta)))
   }
-  is_valid <- function(check, values) is.null(check) || isTRUE(check(values))
-  if (!all(is.finite(eta)) || !is_valid(family$valideta, eta)) {
-    return(NULL)
-  }
-  mu <- family$linkinv(eta)
-  if (!is_valid(family$validmu, mu)) {
-    return(NULL)
-  }
+  mu <- (if (all(is.finite(eta))) allowed_means(family, eta)) %||% return(NULL)
   roots <- roots_at(eta)
   shift <- 1e-4 * min(sqrt(mean(eta^2)) + 1e-4, 1)
   slopes <- suppressWarnings(log(roots_at(eta + shift) / roots_at(eta - shift))) / (2 * shift)

@@ -67,3 +67,8 @@ laplace_residuals <- function(model) {
   pull <- model$dispersion * effects_leverage(model) * slopes / model$root_weights
   model$working - replace(pull, !is.finite(pull), 0)
 }
+
+# Those net of the model, on the cases and then on the rows of the effects.
+whole_score_residuals <- function(model) {
+  residualize(model, laplace_residuals(model), model$extra$working)
+}

@@ -21,7 +21,7 @@ mixed_sandwich <- function(model, groups, power, positions = NULL) {
   if (!problem$unit$is_whole) {
     abort_split_levels(model)
   }
-  problem$working <- residualize(model, laplace_residuals(model), model$extra$working)
+  problem$working <- whole_score_residuals(model)
   row_group_sandwich(problem, problem$unit, power, positions)
 }
 
@@ -46,7 +46,7 @@ grouped_log_p <- function(model, columns) {
     c(list(outermost_grouping(model)), random_groupings(model))
   ) %||% return(NA)
   problem <- clustered_problem(model, unit)
-  problem$working <- residualize(model, laplace_residuals(model), model$extra$working)
+  problem$working <- whole_score_residuals(model)
   columns <- net_of_random(model$random$system, problem_rows(model, columns))
   extension <- design_extension(problem, columns)
   robust <- design_test(problem, columns, extension)

@@ -39,7 +39,7 @@ case_dummies <- function(model) {
   random <- model$random
   basis <- basis_matrix(model)
   if (is.null(random$whitener)) {
-    taken <- absorbed_leverage(random$system)[seq_len(model$n)]
+    taken <- effects_leverage(model)
     return(list(basis = basis, residuals = oriented_pearson(model), taken = taken))
   }
   lengths <- sqrt(run_kernel(rust_bin_sums, random$whitener$column, random$whitener$value^2))

@@ -23,8 +23,7 @@ are_hiding <- function(model, x) {
 over_effects <- function(model) {
   means <- fixed_predictor(model)
   if (!is.null(model$family)) {
-    squares <- lapply(spherical_columns(model$random$terms), function(own) rowSums(own^2))
-    spread <- sqrt(Reduce(`+`, squares) * model$dispersion)
+    spread <- sqrt(random_part_variances(model$random$terms) * model$dispersion)
     nodes <- seq(-8, 8, by = 0.5)
     means <- Reduce(init = 0, x = nodes, function(sum, node) {
       sum + stats::dnorm(node) / 2 * model$family$linkinv(means + node * spread)
