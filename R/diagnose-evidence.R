@@ -7,8 +7,9 @@
 #   series     see `series_to_check()`
 #   level      the p-value that one check must reach
 #   cases      `hat`, `rstudent` and `cooksd`, and the rows where they are undefined
-#   sample     the model on the cases that searches use: see `sample_model()`
+#   sample     the model on the `rows_searched`: see `sample_model()`
 #   outliers   see `find_outliers()`
+#   fair       for several equations, those of the cases that searches use: see `fair_equations()`
 #   errors     the evidence on which the errors are tested: see `errors_evidence()`
 #   shapes, curves, scale, power, spread, dispersion, counts, sorting   what several checks read
 #
@@ -20,7 +21,9 @@ gather_evidence <- function(fit, settings) {
   settings$vcov <- read_vcov(described, settings$vcov, fit)
   settings$call_site <- new_call_site(described, settings)
   model <- compute(described, "searchable")
-  model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  if (is.null(model$equations)) {
+    model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  }
   check_headroom(model)
   series <- read_series(model, rows$order_by, rows$data, rows$time)
   clusters <- find_unit(model, series, settings)
@@ -40,7 +43,8 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   ))
   model <- evidence$model
   once(evidence, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
-  once(evidence, "sample", function() sample_model(model, searched_rows(evidence)))
+  once(evidence, "rows_searched", function() searched_rows(evidence))
+  once(evidence, "sample", function() sample_model(model, evidence$rows_searched))
   once(evidence, "outliers", function() with_local_spread(evidence, find_outliers(evidence)))
   once(evidence, "shapes", function() search_shapes(evidence))
   once(evidence, "curves", function() shape_findings(evidence))
@@ -51,6 +55,7 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "dispersion", function() search_dispersion(evidence))
   once(evidence, "counts", function() search_count_laws(evidence$errors))
   once(evidence, "sorting", function() response_sorting(evidence))
+  once(evidence, "fair", function() fair_equations(model))
   evidence
 }
 

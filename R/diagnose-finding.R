@@ -49,7 +49,9 @@ structure_functions <- function(model = NULL) {
 }
 
 usual_checks <- function(model) {
-  c(gate_functions(), structure_functions(model), check_functions())
+  checks <- c(gate_functions(), structure_functions(model), check_functions())
+  own <- model$checks[!duplicated(names(model$checks))]
+  replace(checks, names(own), own)
 }
 
 # The report of each of the checks with these `names`, or of all.
@@ -82,7 +84,7 @@ run_check <- function(check, name, evidence) {
   findings <- lapply(report$findings, function(found) {
     judge(utils::modifyList(list(check = name), found), evidence)
   })
-  if (name %in% names(gate_functions())) {
+  if (name %in% names(gate_functions()) || is.null(report)) {
     is_failed <- isTRUE(grepl("The check failed", report$obstacle))
     return(list(findings = Filter(function(found) is_flagged(found) || is_failed, findings)))
   }

@@ -15,7 +15,7 @@ plot.regdiag_diagnose <- function(x, which = NULL, explain = is.null(which), ...
   panels <- check_stories(stories)
   if (!is.null(which)) {
     ran <- field_of(panels, "check")
-    checks <- names(c(check_functions(), structure_functions(), gate_functions()))
+    checks <- union(names(c(check_functions(), structure_functions(), gate_functions())), x$check)
     for (check in setdiff(check_choices(which, checks, "which"), ran)) {
       abort("There is no panel for ", check, " here. Choose from ", enumerate(ran, 9), ".")
     }

@@ -73,7 +73,7 @@ rows_at_levels <- function(model, variable, places) {
 missing_code <- function(evidence, variable) {
   model <- evidence$model
   is_raw <- is.symbol(variable_call(model, variable))
-  some <- if (is_raw) sampled_variable(model, variable, evidence$sample$rows)
+  some <- if (is_raw) sampled_variable(model, variable, evidence$rows_searched)
   code <- intersect(finite_range(some), missing_codes)[1]
   if (is.na(code)) {
     return(NULL)

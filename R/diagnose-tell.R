@@ -10,7 +10,11 @@ finding_kinds <- function() {
   no_shape <- "No curve, interaction or other scale fits clearly better."
   no_outlier <- "No case is further out than chance allows."
   no_pull <- "No one case moves a slope far."
-  list(
+  own <- c(
+    equation_kinds(kind), ordinal_kinds(kind), category_kinds(kind), equation_form_kinds(kind),
+    two_part_kinds(kind), survey_kinds(kind), sampling_kinds(kind), imputed_kinds(kind)
+  )
+  c(own, list(
     skipped = kind(say_reason), fine = kind(say_reason),
     constant = kind(say_constant, response_repairs), text = kind(say_text, text_repairs),
     spelling = kind(say_spelling, spelling_repairs),
@@ -68,7 +72,7 @@ finding_kinds <- function() {
     `few levels` = kind(say_few_levels, few_levels_repairs),
     singular = kind(say_singular, singular_repairs, show = show_components),
     convergence = kind(say_convergence, convergence_repairs)
-  )
+  ))
 }
 
 say_reason <- function(evidence, found) {

@@ -10,12 +10,18 @@ went_away <- function(trials, tried, findings) {
   }
   vapply(findings, FUN.VALUE = NA, function(found) {
     # A flaw that is only certain would be lost in a sample.
-    is_tried <- found$check %in% c("family", "zeros", "random effects", names(check_functions())) &&
+    is_tried <- found$check %in% tried_checks(trials$evidence$model) &&
       (trials$is_whole || isTRUE(found$matters || found$is_notable))
     after <- if (is_tried && can_clear(trials$evidence, tried, found)) tried$after(checks_of(found))
     before <- match(found[["judged"]] %||% found$status, statuses)
     !is.null(after) && best_status(after, found) > before && is_in_trial(trials, found)
   })
+}
+
+# The checks that are run again after a repair.
+tried_checks <- function(model) {
+  own <- setdiff(names(model$checks), names(gate_functions()))
+  c("family", "zeros", "random effects", names(check_functions()), own)
 }
 
 # Whether the standard errors of a `repair` allow for what was `found`. Clustered ones do so only

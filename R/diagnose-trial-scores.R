@@ -5,6 +5,9 @@
 # given.
 fit_scores <- function(evidence, dispersion) {
   model <- evidence$model
+  if (!is.null(model$equations)) {
+    return(list(kind = "likelihood", values = equation_scores(model)))
+  }
   if (!offers(model, "likelihood")) {
     return(list(kind = "robust", values = c(-model$n * log(model$dispersion) / 2, NA)))
   }
@@ -38,6 +41,14 @@ additive_scores <- function(evidence, stretch) {
   }
   squares <- c(sum(model$pearson^2), sum((model$pearson * stretch)^2))
   list(kind = "likelihood", values = linear_log_likelihood(model, pmax(squares, 1e-300)))
+}
+
+# A case loses its score times its one-step move, as Takeuchi's criterion has it. The likelihood
+# itself would be lost where that move takes two thresholds past each other.
+equation_scores <- function(model) {
+  equations <- model$equations
+  losses <- rowSums(equations$derivatives("observed")$scores * equations$steps(model)$shifts)
+  equation_likelihood(equations) - c(0, sum(losses, na.rm = TRUE))
 }
 
 # The full likelihood at the fit's components, since REML's cannot compare fixed parts.

@@ -41,7 +41,7 @@ new_trials <- function(evidence, flagged) {
 trial_rows <- function(evidence, flagged) {
   model <- evidence$model
   count <- max(thresholds$trial_sample, 5 * model$rank)
-  rows <- evidence$sample$rows
+  rows <- evidence$rows_searched
   named <- lapply(flagged, function(found) if (length(found$rows) <= count / 20) found$rows)
   rows_by_level(model, rows, count, unlist(named))
 }
@@ -135,8 +135,8 @@ refit_outcome <- function(trials, repair) {
   outcome <- list(after = findings_by_check(new), trial = list(
     before = base$described, after = new, rows = base$rows[is_kept], is_sample = !trials$is_whole
   ))
-  is_scored <- offers(base$model, "problem") && offers(new$model, "problem")
-  c(outcome, if (is_scored) refit_gains(trials, new, repair, all(is_kept)))
+  is_scored <- function(model) offers(model, "problem") || !is.null(model$equations)
+  c(outcome, if (is_scored(base$model) && is_scored(new$model)) refit_gains(trials, new, repair, all(is_kept)))
 }
 
 # The `changes` in the coefficients from the trial's evidence to the `new`; and if that `is_whole`,

@@ -11,6 +11,9 @@ find_unit <- function(model, series, settings) {
   if (!offers(model, "memory") || !offers(model, "independence")) {
     return(list())
   }
+  if (!is.null(model$equations)) {
+    return(list(unit = model$unit, shown = model$unit, is_declared = !is.null(model$unit)))
+  }
   # A panel's units are only a candidate, unless the fit's errors are clustered by them.
   declared <- model$unit %||% if (!is.null(model$covariance)) read_unit(own_clusters(model))
   groupings <- function() {

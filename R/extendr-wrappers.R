@@ -43,6 +43,14 @@ rust_sparse_product <- function(entries, x, width, threads) .Call(wrap__rust_spa
 
 rust_weighted_products <- function(x, weights, width, threads) .Call(wrap__rust_weighted_products, x, weights, width, threads)
 
+rust_equation_deletion <- function(given, whitener, scores, threads) .Call(wrap__rust_equation_deletion, given, whitener, scores, threads)
+
+rust_equation_information <- function(given, threads) .Call(wrap__rust_equation_information, given, threads)
+
+rust_equation_leverage <- function(given, whitener, threads) .Call(wrap__rust_equation_leverage, given, whitener, threads)
+
+rust_equation_sets <- function(given, sets, threads) .Call(wrap__rust_equation_sets, given, sets, threads)
+
 rust_autocorrelations <- function(series, count, threads) .Call(wrap__rust_autocorrelations, series, count, threads)
 
 rust_auxiliary <- function(model, response, regressors, expansion, threads) .Call(wrap__rust_auxiliary, model, response, regressors, expansion, threads)

@@ -37,8 +37,8 @@ select_coefficients <- function(terms, coefficients, owners, estimable = length(
 # The same for a method that takes the intercept only by name.
 select_slopes <- function(model, terms, owners, method) {
   positions <- select_coefficients(terms, coefficient_names(model), owners, model$rank)
-  if (is.null(terms) && model$has_intercept) {
-    positions <- positions[-1]
+  if (is.null(terms)) {
+    positions <- setdiff(positions, intercept_positions(model))
   }
   if (length(positions) == 0) {
     abort(
@@ -122,9 +122,14 @@ spans_constant <- function(model) {
   model$has_intercept || any(field_of(model$absorbed$effects, "has_level", NA))
 }
 
+intercept_positions <- function(model) {
+  model$intercepts %||% seq_len(model$has_intercept)
+}
+
 # Whether each coefficient belongs to a predictor. The intercept counts only if it is all there is.
 is_predictor <- function(model) {
-  seq_len(model$rank) > (model$has_intercept && model$rank > 1)
+  intercepts <- intercept_positions(model)
+  !seq_len(model$rank) %in% intercepts | length(intercepts) == model$rank
 }
 
 # The same without the coefficients of smooths, which mean nothing one by one.

@@ -54,31 +54,36 @@ refit_causes <- function(model, separated, failed) {
 with_exact_measures <- function(model, answer, count, kind) {
   one_step <- answer$columns
   measures <- function(row, refit) {
-    moved <- if (refit$is_finite) refit$fitted_changes else NA_real_
-    prediction <- deleted_prediction(model, row, refit, moved)
-    if (kind == "pearson" || is.null(model$likelihood)) {
-      predicted <- prediction$pearson
-      square <- predicted^2 / (1 + prediction$leverage)
-      squares <- refit$pearson_sum
-    } else {
-      predicted <- prediction$residuals
-      square <- max(deviance_fall(model, refit), 0)
-      squares <- refit$deviance
-    }
-    has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
-    estimate <- if (has_error) squares / refit$df_residual else NA
-    square <- square / if (model$scales_rstudent) estimate else model$dispersion
-    # DFFITS follows the mean, and a link may fall as that rises.
-    moved <- moved * if (model$pearson[row] * model$working[row] < 0) -1 else 1
-    values <- c(
-      sign(one_step$residual[row]) * sqrt(square), predicted, sqrt(refit$dispersion),
-      refit_distance(model, refit) + 0 * moved,
-      -moved / sqrt(refit$dispersion * one_step$hat[row]), covariance_ratio(model, refit)
-    )
+    values <- compute(model, "refit_measures", row, refit, kind, one_step)
     replace(values, is.na(values), NA)
   }
   columns <- c("rstudent", "deleted.residual", "sigma.loo", "cooksd", "dffits", "covratio")
   with_refits(model, answer, count, function() one_step$cooksd, columns, measures)
+}
+
+# Those columns for a `row`, from the `refit` without it.
+row_refit_measures <- function(model, row, refit, kind, one_step) {
+  moved <- if (refit$is_finite) refit$fitted_changes else NA_real_
+  prediction <- deleted_prediction(model, row, refit, moved)
+  if (kind == "pearson" || is.null(model$likelihood)) {
+    predicted <- prediction$pearson
+    square <- predicted^2 / (1 + prediction$leverage)
+    squares <- refit$pearson_sum
+  } else {
+    predicted <- prediction$residuals
+    square <- max(deviance_fall(model, refit), 0)
+    squares <- refit$deviance
+  }
+  has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
+  estimate <- if (has_error) squares / refit$df_residual else NA
+  square <- square / if (model$scales_rstudent) estimate else model$dispersion
+  # DFFITS follows the mean, and a link may fall as that rises.
+  moved <- moved * if (model$pearson[row] * model$working[row] < 0) -1 else 1
+  c(
+    sign(one_step$residual[row]) * sqrt(square), predicted, sqrt(refit$dispersion),
+    refit_distance(model, refit) + 0 * moved,
+    -moved / sqrt(refit$dispersion * one_step$hat[row]), covariance_ratio(model, refit)
+  )
 }
 
 # The `pearson` residual of a deleted `row`, whose weighted fitted value has `moved`, and the

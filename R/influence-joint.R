@@ -79,6 +79,7 @@ joint_influence <- function(fit, cases) {
 mean_shift_test <- function(model, refit, removed) {
   # A penalty can spare a coefficient that only these cases estimate, and changes its own df.
   df <- if (offers(model, "unpenalized")) model$df_residual - refit$df_residual else removed
+  df <- refit[["df_removed"]] %||% df
   statistic <- log_p <- NA_real_
   if (all(df > 0, refit$converged, !is.na(refit$dispersion), offers(model, "likelihood"))) {
     fall <- max(deviance_fall(model, refit), 0) / refit$dispersion
@@ -98,7 +99,7 @@ largest_inflations <- function(model, refit) {
   columns <- triangle(model)
   # Each `factor` has the cross-products of the weighted columns.
   highest <- function(factor, unscaled) {
-    if (model$rank - model$has_intercept < 2 || all(is.na(unscaled))) {
+    if (model$rank - model$has_intercept < 2 || all(is.na(unscaled)) || !offers(model, "problem")) {
       return(NA_real_)
     }
     if (model$has_intercept) {

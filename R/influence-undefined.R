@@ -19,11 +19,14 @@ hat_one_cause <- function(model, rows) {
   if (length(rows) == 0) {
     return(NULL)
   }
-  if (!offers(model, "exogeneity")) {
+  own <- c(
+    if (!offers(model, "exogeneity")) "a level, a regressor or an instrument",
+    if (!offers(model, "problem")) "a factor level, or a category of the response,"
+  )
+  if (length(own) > 0) {
     return(paste0(
       "Without ", name_cases(model, rows), " a coefficient cannot be estimated, so the deletion ",
-      "measures of such a case are NA. Look for a level, a regressor or an instrument that only ",
-      "it has."
+      "measures of such a case are NA. Look for ", own, " that only it has."
     ))
   }
   remedy <- if (model$df_residual == 0) {

@@ -10,7 +10,9 @@ model_readers <- function() {
     fixest_multi = read_fixest_multi,
     fixest = read_fixest, plm = read_plm, ivreg = read_ivreg, iv_robust = read_iv_robust,
     rivreg = read_rivreg, lmerMod = read_lme4, lmerModLmerTest = read_lme4, glmerMod = read_lme4,
-    lme = read_lme, glmmTMB = read_tmb,
+    lme = read_lme, glmmTMB = read_tmb, polr = read_polr, clm = read_clm, multinom = read_multinom,
+    zeroinfl = read_two_parts, hurdle = read_two_parts, svyglm = read_survey,
+    svrepglm = read_survey,
     regdiag_robust_fit = read_robust_fit, regdiag_gls_fit = read_gls_fit,
     regdiag_partitioned_fit = read_partitioned_fit
   )
@@ -105,13 +107,9 @@ unread_models <- list(
     instead = "Fit it by ivreg::ivreg() or fixest::feols()."
   ),
   list(
-    classes = c("polr", "clm", "multinom", "zeroinfl", "hurdle", "betareg", "vglm"),
+    classes = c("betareg", "vglm", "mlogit", "lrm", "orm"),
     has = "more than one linear predictor for a case",
-    instead = "Diagnose a glm() for each of its parts."
-  ),
-  list(
-    classes = "svyglm", has = "a survey design behind its standard errors",
-    instead = "For leverage and curves, fit it by glm() with the same weights."
+    instead = "Diagnose the nearest model by polr(), clm(), multinom(), zeroinfl() or glmmTMB()."
   ),
   list(
     classes = c("coxph", "survreg"), has = "censored times",

@@ -62,7 +62,7 @@ fitter_for <- function(class, fit = NULL) {
       lacks = "vcov"
     ),
     ivreg = ivreg_fitter(fit),
-    plm = plm_fitter(),
+    plm = plm_fitter(), svyglm = , svrepglm = survey_fitter(fit),
     fixest = fixest_fitter(checked_fixest_method(fit)),
     nls = new_fitter(
       quote(stats::nls),

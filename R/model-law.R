@@ -34,7 +34,7 @@ law_model <- function(components, random, kind, law, why) {
     can_separate = any(law$law$atom(0 * law$y, law$given) > 0),
     covariance = law_covariance(components$covariance, model$rank),
     lacks = c(as.list(stats::setNames(rep(why, length(lacking)), lacking)), law_lacks(law)),
-    operations = list(
+    serves = residual_checks, operations = list(
       given_effects = law_given_effects, qq_residuals = law_qq_residuals,
       dispersion_table = law_dispersion_table, checks = law_checks
     )

@@ -4,7 +4,7 @@ with_mixed_abilities <- function(model) {
   why <- "this fit has random effects"
   model <- new_model(model, list(
     lacks = list(independence = why, columns = why, unclustered = why),
-    advice = list(normality = "Look at the furthest cases.")
+    alternatives = mixed_alternatives, advice = list(normality = "Look at the furthest cases.")
   ))
   single <- remembered(function(kind) mixed_deletions(model, kind))
   new_model(model, list(operations = c(

@@ -207,7 +207,7 @@ design_allowances <- function(name) {
 needs_of <- function(model, name) {
   own <- diagnostic_needs[[name]]
   if (!is.null(own)) {
-    c(if (!name %in% residual_checks) "problem", setdiff(own$needs, own$spared(model)))
+    c(if (!name %in% model$serves) "problem", setdiff(own$needs, own$spared(model)))
   }
 }
 
@@ -225,17 +225,17 @@ read_model <- function(fit, name) {
   # An export's own `data` may serve a fit that keeps none.
   data <- get0("data", parent.frame(), inherits = FALSE)
   model <- read_fit(with_offered_data(fit, data))
-  instead <- if (offers(model, "random")) mixed_alternatives[[name]]
   model <- with_capabilities(
-    model, needs_of(model, name), wanted$method, instead %||% wanted$instead
+    model, needs_of(model, name), wanted$method, wanted$instead, model$alternatives[[name]]
   )
   model <- with_instrument_note(model, name)
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model
 }
 
-# `model`, or the one that stands for it in a `method` with these `needs`.
-with_capabilities <- function(model, needs, method, instead) {
+# `model`, or the one that stands for it in a `method` with these `needs`. A refusal says what to
+# use `instead`, unless the model has its `own` sentence.
+with_capabilities <- function(model, needs, method, instead, own = NULL) {
   if (!is.null(model$least_squares) && any(c("additive", "quadratic", "powers") %in% needs)) {
     warn(
       method, " estimates the errors' variance itself, so it ignores the family's fixed ",
@@ -246,9 +246,10 @@ with_capabilities <- function(model, needs, method, instead) {
   for (capability in needs) {
     require_of(model, capability, method, switch(capability,
       memory = "Fit a sample in memory, or see ?partitioned_fit for the functions that take it.",
-      problem = "Use diagnose(), residual_qq() or residual_trend(), which check its residuals.",
+      problem = own %||%
+        "Use diagnose(), residual_qq() or residual_trend(), which check its residuals.",
       one_response = "Fit each response on its own.",
-      covariance = "Fit it by lm(), if its errors are independent and alike.", instead
+      covariance = "Fit it by lm(), if its errors are independent and alike.", own %||% instead
     ))
   }
   model

@@ -5,7 +5,8 @@
 usual_operations <- c(
   leverage = "row_leverage", case_measures = "row_measures", coef_changes = "row_changes",
   group_changes = "row_group_changes", refit = "row_refit", errors_without = "scaled_errors",
-  extend = "row_extension", sample = "row_sample", representative_rows = "representative_rows",
+  refit_measures = "row_refit_measures", extend = "row_extension", sample = "row_sample",
+  representative_rows = "representative_rows",
   model_matrix = "formula_matrix", concurvity = "no_concurvity",
   hat_table = "hat_table", case_table = "case_table", coef_table = "coef_table",
   component_table = "component_table", outliers = "model_outliers", powers = "model_powers",

@@ -17,21 +17,26 @@ reading_problem <- function(fit, reading) {
   if (reading == "precision") {
     return(NULL)
   }
-  if (!class(fit)[1] %in% weighable_classes) {
+  has_equations <- class(fit)[1] %in% equation_classes
+  if (!has_equations && !class(fit)[1] %in% weighable_classes) {
     return(paste0("its class is ", class(fit)[1], ". Fit it by lm() or glm()."))
   }
   weights <- given_weights(fit)
   if (is.null(weights)) {
     return("it has none. Give them to lm() or glm() as `weights`.")
   }
-  if (is.null(fit[["model"]])) {
+  if (!has_equations && is.null(fit[["model"]])) {
     return("it has no model frame. Fit it with `model = TRUE`.")
   }
   if (reading == "frequency") frequency_problem(fit, weights)
 }
 
+most_copies <- function(coefficients) {
+  min(2e7, 2e8 %/% coefficients)
+}
+
 frequency_problem <- function(fit, weights) {
-  most <- min(2e7, 2e8 %/% length(fit[["coefficients"]]))
+  most <- most_copies(length(fit[["coefficients"]]))
   if (!are_whole(weights)) {
     odd <- weights[which.max(abs(weights - round(weights)))]
     paste0("one is ", format_number(odd, 7), ", which is not whole. Try \"sampling\".")
@@ -62,9 +67,10 @@ check_reading <- function(fit, reading) {
   reading
 }
 
-# `fit`, as its reader needs it for that `reading`. A remedy stores what was made of its first fit.
+# `fit`, as its reader needs it for that `reading`. A remedy stores what was made of its first fit,
+# and the reader of several equations reads the weights itself.
 with_weights_read <- function(fit, reading) {
-  if (is.null(reading) || reading == "precision" || is_remedy(fit)) {
+  if (is.null(reading) || reading == "precision" || !class(fit)[1] %in% weighable_classes) {
     return(fit)
   }
   check_fit(fit)

@@ -19,6 +19,7 @@ model_parts <- list(
     extra = NULL, # rows of `qr` below the cases: see `with_extra_rows()`
     absorbed = NULL, # effects that `qr` and the residuals are net of: see `absorb()`
     random = NULL, # random effects, whose rows are the extra ones: see `mixed_model()`
+    equations = NULL, # if a case has several linear predictors: see `equation_model()`
     instruments = NULL, # a function, if `qr` is of projected columns: see `instrumented_model()`
     x = NULL, # the estimable columns before weighting, if `qr` cannot give them back
     unweighted = NULL # the working residuals before weighting, if `working` cannot
@@ -64,6 +65,7 @@ model_parts <- list(
   variables = list(
     title = NULL, terms = NULL, frame = NULL, xlevels = NULL, contrasts = NULL, assign = NULL,
     has_intercept = FALSE, has_offset = FALSE,
+    intercepts = NULL, # the coefficients that are of no term, if they are not just the first
     smooths = list(), # by term label: see `read_smooths()`
     cases = NULL, fitted = NULL, predictor = NULL, # on the frame's rows; the last is linear
     weights = NULL, offset = NULL, # prior, on the frame's rows
@@ -80,13 +82,16 @@ model_parts <- list(
   ),
   abilities = list(
     lacks = list(), # for each of the `capabilities` that it lacks, why: "this fit is ..."
+    serves = character(), # the exports that take it, though it lacks `problem`
+    alternatives = list(), # for an export that refuses it, what to use, if not the usual
+    checks = list(), # those of `diagnose()` that it makes in its own way, or alone, by name
     operations = list() # what it computes in its own way: see `compute()`
   )
 )
 
 model_defaults <- do.call(c, unname(model_parts))
 required_fields <- names(Filter(function(value) identical(value, NA), model_defaults))
-summed_fields <- c("lacks", "operations", "advice")
+summed_fields <- c("lacks", "serves", "alternatives", "checks", "operations", "advice")
 
 # A model from lists of fields. A later list replaces those of an earlier, or adds to the summed.
 new_model <- function(...) {
@@ -114,11 +119,12 @@ check_model <- function(model) {
   )
   absent <- required_fields[is.na(model[required_fields])]
   misfits <- names(per_row)[per_row != 0 & per_row != model$n]
+  rows <- if (is.null(model$equations)) model$n + length(model$extra$working) else model$rank
   problems <- c(
     if (length(unknown) > 0) paste0("it has an unknown `", unknown, "`"),
     if (length(absent) > 0) paste0("it has no `", absent, "`"),
     if (length(misfits) > 0) paste0("`", misfits, "` has the wrong length"),
-    if (!isTRUE(NROW(model$qr) == model$n + length(model$extra$working))) "`qr` has other rows",
+    if (!isTRUE(NROW(model$qr) == rows)) "`qr` has other rows",
     if (!length(model$coefficients) %in% c(0, model$rank)) "`rank` is not that of `coefficients`"
   )
   if (length(problems) > 0) {

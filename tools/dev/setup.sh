@@ -6,7 +6,8 @@ set -eu
 
 test_packages="testthat withr MASS carData car mgcv lme4 survey survival haven tibble dplyr ggplot2
 sandwich lmtest lpSolve effects robustbase quantreg boot leaps nlme future progressr DBI RSQLite
-vdiffr estimatr plm strucchange modeldata broom generics xml2 knitr AER lmerTest glmmTMB"
+vdiffr estimatr plm strucchange modeldata broom generics xml2 knitr AER lmerTest glmmTMB
+nnet ordinal pscl mice VGAM"
 if [ "${1:-}" = --list-test ]; then
     echo "$test_packages"
     exit

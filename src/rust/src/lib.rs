@@ -10,6 +10,7 @@ mod box_tidwell;
 mod convert;
 mod dependence;
 mod design;
+mod equations;
 mod errors;
 mod family;
 mod form;
@@ -32,6 +33,7 @@ extendr_module! {
     use box_tidwell;
     use dependence;
     use design;
+    use equations;
     use errors;
     use form;
     use host;

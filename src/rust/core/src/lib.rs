@@ -31,6 +31,7 @@ pub mod sequence;
 
 // The topics. None uses another, and `tests/imports.rs` checks it.
 pub mod dependence;
+pub mod equations;
 pub mod errors;
 pub mod form;
 pub mod influence;

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-const TOPICS: [&str; 9] = [
+const TOPICS: [&str; 10] = [
     "dependence",
+    "equations",
     "errors",
     "form",
     "influence",

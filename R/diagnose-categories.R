@@ -1,0 +1,8 @@
+category_kinds <- function(kind) {
+  list()
+}
+
+category_abilities <- function(equations) {
+  list()
+}
+

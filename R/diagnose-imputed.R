@@ -1,0 +1,4 @@
+imputed_kinds <- function(kind) {
+  list()
+}
+

@@ -1,0 +1,8 @@
+ordinal_kinds <- function(kind) {
+  list()
+}
+
+ordinal_abilities <- function(equations) {
+  list()
+}
+

@@ -1,0 +1,4 @@
+sampling_kinds <- function(kind) {
+  list()
+}
+

@@ -1,0 +1,4 @@
+survey_kinds <- function(kind) {
+  list()
+}
+

@@ -1,0 +1,4 @@
+two_part_kinds <- function(kind) {
+  list()
+}
+

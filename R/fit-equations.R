@@ -1,0 +1,201 @@
+# The likelihood of a model that has several linear predictors for each case.
+#
+# Its *equations* are a list:
+#   outcome    the response's distribution, given its predictors: see `new_outcome()`
+#   y, prior   the response, and the weights of the cases (NULL: all 1)
+#   eta        the linear predictors, a column for each
+#   parts      the columns `x` that make them. A part has a set of coefficients for each column of
+#              its `loadings`, which says how that set enters each predictor. Its `positions` among
+#              the model's coefficients have a row for each column of `x` and a column for each set.
+
+# Each function takes the predictors `eta` and the response `y`, and gives a value for each case.
+#
+#   log_likelihood(eta, y)   -Inf or NaN where `eta` is impossible
+#   derivatives(eta, y, is_expected)   its `scores`, shaped as `eta`, and the `information`, which
+#                            lists those entries on and below the diagonal that are not 0
+#   residuals(eta, y, kind)  "deviance" or "pearson"
+#   fitted(eta, y)
+#   probabilities(eta)       for categories, a column for each of the `levels`
+#
+# `df` is what one case adds to the degrees of freedom.
+new_outcome <- function(family, link, log_likelihood, derivatives, residuals, fitted, df = 1, ...) {
+  c(mget(setdiff(names(formals()), "...")), list(...))
+}
+
+information_entry <- function(first, second, values) {
+  list(first = as.integer(first), second = as.integer(second), values = values)
+}
+
+equation_rank <- function(equations) {
+  sum(lengths(lapply(equations$parts, `[[`, "positions")))
+}
+
+# The kernels take the coefficients part by part.
+kernel_order <- function(equations) {
+  unlist(lapply(equations$parts, `[[`, "positions"), use.names = FALSE)
+}
+
+# What some `coefficients` add to the linear predictors.
+equation_predictors <- function(parts, coefficients) {
+  Reduce(`+`, lapply(parts, function(part) {
+    part$x %*% tcrossprod(matrix(coefficients[part$positions], ncol(part$x)), part$loadings)
+  }))
+}
+
+# The equations of some `rows`, by any index.
+equations_on <- function(equations, rows) {
+  equations$parts <- lapply(equations$parts, function(part) {
+    replace(part, "x", list(part$x[rows, , drop = FALSE]))
+  })
+  replace(equations, c("y", "prior", "eta"), list(
+    equations$y[rows], equations$prior[rows], equations$eta[rows, , drop = FALSE]
+  ))
+}
+
+# The `equations` with the columns `x` as a last part, whose coefficients come last and are 0.
+with_part <- function(equations, x, loadings) {
+  positions <- equation_rank(equations) + seq_len(ncol(x) * NCOL(loadings))
+  part <- list(x = x, loadings = as.matrix(loadings), positions = matrix(positions, ncol(x)))
+  replace(equations, "parts", list(c(equations$parts, list(part))))
+}
+
+# The same after `changes` to the coefficients.
+moved_equations <- function(equations, changes) {
+  replace(equations, "eta", list(equations$eta + equation_predictors(equations$parts, changes)))
+}
+
+equation_likelihood <- function(equations) {
+  terms <- suppressWarnings(equations$outcome$log_likelihood(equations$eta, equations$y))
+  total <- sum(if (is.null(equations$prior)) terms else terms * equations$prior)
+  if (is.na(total)) -Inf else total
+}
+
+# As the outcome's `derivatives()`, times the weights.
+equation_derivatives <- function(equations, is_expected = FALSE) {
+  found <- equations$outcome$derivatives(equations$eta, equations$y, is_expected)
+  prior <- equations$prior
+  if (!is.null(prior)) {
+    found$scores <- found$scores * prior
+    found$information <- lapply(found$information, function(entry) {
+      replace(entry, "values", list(entry$values * prior))
+    })
+  }
+  found
+}
+
+# The `equations` with their `derivatives`, as a kernel reads them.
+for_equation_kernel <- function(equations, derivatives) {
+  list(
+    rows = nrow(equations$eta), size = ncol(equations$eta),
+    parts = unname(lapply(equations$parts, `[`, c("x", "loadings"))),
+    entries = derivatives$information
+  )
+}
+
+# The information on the coefficients.
+equation_information <- function(equations, derivatives) {
+  places <- order(kernel_order(equations))
+  sums <- run_kernel(rust_equation_information, for_equation_kernel(equations, derivatives))
+  matrix(sums, length(places))[places, places, drop = FALSE]
+}
+
+# A list of what `use(information, k)` makes of that of each of some `sets` of rows.
+with_set_informations <- function(equations, derivatives, sets, use) {
+  places <- order(kernel_order(equations))
+  given <- for_equation_kernel(equations, derivatives)
+  batches <- split(seq_along(sets), (seq_along(sets) * as.double(length(places))^2) %/% 2e6)
+  do.call(c, unname(lapply(batches, function(batch) {
+    sums <- run_kernel(rust_equation_sets, given, unname(sets[batch]))
+    lapply(seq_along(batch), function(j) {
+      use(matrix(sums[, j], length(places))[places, places, drop = FALSE], batch[j])
+    })
+  })))
+}
+
+# From `scores` on the linear predictors to those on the coefficients, summed over the cases.
+summed_scores <- function(equations, scores) {
+  sums <- lapply(equations$parts, function(part) crossprod(part$x, scores %*% part$loadings))
+  unlist(sums, use.names = FALSE)[order(kernel_order(equations))]
+}
+
+# The same for each case, along each of some `directions` of the coefficients.
+case_scores <- function(equations, scores, directions) {
+  total <- 0
+  for (part in equations$parts) {
+    along <- scores %*% part$loadings
+    for (set in seq_len(ncol(along))) {
+      total <- total + along[, set] * (part$x %*% directions[part$positions[, set], , drop = FALSE])
+    }
+  }
+  total
+}
+
+# An upper triangle with the cross-products `information`. Away from a maximum, or where estimates
+# run to infinity, it takes the size of each curvature, and at least a little.
+information_root <- function(information) {
+  scale <- sqrt(pmax(abs(diag(information)), 1e-100))
+  scaled <- information / tcrossprod(scale)
+  root <- tryCatch(chol(scaled), error = function(error) NULL)
+  if (is.null(root) || min(diag(root)) < 3e-7) {
+    spectrum <- eigen(scaled, symmetric = TRUE)
+    root <- qr.R(qr(t(spectrum$vectors) * sqrt(pmax(abs(spectrum$values), 1e-13)), tol = 0))
+  }
+  root * rep(scale, each = length(scale))
+}
+
+# Newton's step: its `changes` in the coefficients; its `gain`, twice the rise in log-likelihood
+# that it promises; and the `root` of the information.
+equation_step <- function(equations, derivatives = equation_derivatives(equations)) {
+  root <- information_root(equation_information(equations, derivatives))
+  coordinates <- backsolve(root, summed_scores(equations, derivatives$scores), transpose = TRUE)
+  list(changes = backsolve(root, coordinates), gain = sum(coordinates^2), root = root)
+}
+
+# The maximum of the likelihood: the `equations` there, with the `changes` that lead to it, the
+# `log_likelihood` and the `root` of the information; whether the search has `converged`; and
+# whether each coefficient `is_unbounded`, since it still moves when the likelihood no longer rises.
+maximize_equations <- function(equations, steps = 60) {
+  changes <- numeric(equation_rank(equations))
+  value <- equation_likelihood(equations)
+  for (iteration in seq_len(steps)) {
+    step <- equation_step(equations)
+    is_last <- step$gain < 1e-8
+    taken <- rising_step(equations, step$changes, value - 1e-12 * abs(value), is_last)
+    if (!is.null(taken)) {
+      equations <- taken$equations
+      changes <- changes + taken$changes
+      value <- taken$value
+    }
+    if (is_last || is.null(taken)) {
+      break
+    }
+  }
+  converged <- step$gain < 1e-5
+  list(
+    equations = equations, changes = changes, log_likelihood = value, root = step$root,
+    converged = converged, is_unbounded = converged & step_reach(equations, step$changes) > 0.03
+  )
+}
+
+# The first of a step and its halves whose log-likelihood is at `least` this; NULL if there is none.
+# A nearly flat likelihood can ask for a step of any length, so it starts from a bounded one.
+rising_step <- function(equations, changes, least, is_once) {
+  shift <- equation_predictors(equations$parts, changes)
+  longest <- min(1, 10 / max(abs(finite_range(shift))))
+  for (share in longest / 2^(if (is_once) 0 else 0:25)) {
+    moved <- replace(equations, "eta", list(equations$eta + share * shift))
+    value <- equation_likelihood(moved)
+    if (value >= least) {
+      return(list(equations = moved, changes = share * changes, value = value))
+    }
+  }
+}
+
+# How far each of the `changes` in the coefficients can move a linear predictor.
+step_reach <- function(equations, changes) {
+  reach <- lapply(equations$parts, function(part) {
+    sizes <- vapply(seq_len(ncol(part$x)), function(j) max(abs(finite_range(part$x[, j]))), 0)
+    outer(sizes, apply(abs(part$loadings), 2, max))
+  })
+  abs(changes) * unlist(reach, use.names = FALSE)[order(kernel_order(equations))]
+}

@@ -1,0 +1,4 @@
+equation_residual_abilities <- function(equations) {
+  list()
+}
+

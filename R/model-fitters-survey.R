@@ -1,0 +1,4 @@
+survey_fitter <- function(fit) {
+  list()
+}
+

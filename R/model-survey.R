@@ -1,0 +1,4 @@
+read_survey <- function(fit) {
+  list()
+}
+

@@ -1,0 +1,4 @@
+read_two_parts <- function(fit) {
+  list()
+}
+
