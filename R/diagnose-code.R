@@ -1,11 +1,11 @@
 # The code that a diagnosis suggests, as calls that run where the user reads it.
 
 # A *call site* has `fit()` and the other `arguments()` of `diagnose()`, as code; the `home` where
-# that will run; what the model `lacks`; and whether it has `random` effects.
+# that will run; what the model `lacks` and `serves`; and whether it has `random` effects.
 new_call_site <- function(model, settings) {
   list(
     fit = settings$fit_code, arguments = settings$arguments, home = settings$home,
-    lacks = model$lacks, random = if (offers(model, "random")) TRUE
+    lacks = model$lacks, serves = model$serves, random = if (offers(model, "random")) TRUE
   )
 }
 

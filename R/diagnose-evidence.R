@@ -45,7 +45,7 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "cases", function() case_measures(model, c("hat", "rstudent", "cooksd")))
   once(evidence, "rows_searched", function() searched_rows(evidence))
   once(evidence, "sample", function() sample_model(model, evidence$rows_searched))
-  once(evidence, "outliers", function() with_local_spread(evidence, find_outliers(evidence)))
+  once(evidence, "outliers", function() compute(model, "unusual_cases", evidence))
   once(evidence, "shapes", function() search_shapes(evidence))
   once(evidence, "curves", function() shape_findings(evidence))
   once(evidence, "scale", function() scale_finding(evidence))
@@ -57,6 +57,10 @@ new_evidence <- function(fit, model, settings, clusters, series) {
   once(evidence, "sorting", function() response_sorting(evidence))
   once(evidence, "fair", function() fair_equations(model))
   evidence
+}
+
+usual_outliers <- function(model, evidence) {
+  with_local_spread(evidence, find_outliers(evidence))
 }
 
 with_given_clusters <- function(model, rows) {

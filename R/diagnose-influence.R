@@ -3,7 +3,6 @@
 diagnose_influence <- function(evidence) {
   model <- evidence$model
   check_single_cases(model, "A measure of influence")
-  columns <- evidence$cases$columns
   outliers <- serious_outliers(evidence)
   moving <- if (is.null(outliers)) moving_cases(evidence) else moving_outliers(evidence)
   findings <- Filter(Negate(is.null), list(
@@ -16,10 +15,15 @@ diagnose_influence <- function(evidence) {
   marked <- unique(unlist(lapply(findings, function(found) {
     if (isTRUE(found$matters || found$is_notable)) utils::head(found$rows, 3)
   })))
-  list(findings = findings, panel = list(
+  list(findings = findings, panel = influence_panel(evidence, marked))
+}
+
+influence_panel <- function(evidence, marked) {
+  columns <- evidence$cases$columns
+  list(
     hat = columns$hat, rstudent = columns$rstudent, rows = marked,
-    labels = used_labels(model, as.integer(marked))
-  ))
+    labels = used_labels(evidence$model, as.integer(marked))
+  )
 }
 
 # `change` is that of the coefficient at `position`, and `size` the same in standard errors.
@@ -46,7 +50,7 @@ moving_cases <- function(evidence) {
   model <- evidence$model
   columns <- evidence$cases$columns
   pool <- largest(slope_distances(model, columns), 20)
-  pool <- pool[columns$hat[pool] < 1 - 1e-6]
+  pool <- pool[columns$hat[pool] < (ncol(model$equations$eta) %||% 1) - 1e-6]
   errors <- standard_errors(model)
   shifts_without <- if (length(pool) > 0) set_shifts(model, pool, errors)
   singles <- matrix(vapply(seq_along(pool), function(k) shifts_without(k), errors), model$rank)
@@ -100,7 +104,7 @@ deletes_rows <- function(model) {
 
 # Whether the basis alone then tells what that does.
 updates_basis <- function(model) {
-  deletes_rows(model) && has_own_columns(model)
+  deletes_rows(model) && has_own_columns(model) && offers(model, "problem")
 }
 
 # The Cook's distances among these `columns`, without the part that moves absorbed effects.

@@ -11,9 +11,6 @@ find_unit <- function(model, series, settings) {
   if (!offers(model, "memory") || !offers(model, "independence")) {
     return(list())
   }
-  if (!is.null(model$equations)) {
-    return(list(unit = model$unit, shown = model$unit, is_declared = !is.null(model$unit)))
-  }
   # A panel's units are only a candidate, unless the fit's errors are clustered by them.
   declared <- model$unit %||% if (!is.null(model$covariance)) read_unit(own_clusters(model))
   groupings <- function() {
@@ -39,7 +36,7 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
     check_error_left(model, "A test of clustering")
     groupings <- groupings()
     best <- if (length(groupings) > 0) {
-      best_grouping(model, groupings, series, limits, is_declared, focus)
+      best_of_problems(model, groupings, series, limits, is_declared, focus)
     }
     is_shown <- is_declared || isTRUE(best$p_value < thresholds$note_factor * limits$alpha)
     is_unit <- is_declared || (is_shown && has_enough_groups(best$unit))
@@ -48,6 +45,29 @@ weigh_units <- function(model, groupings, is_declared, series, settings) {
       unit = if (is_unit) best$unit, is_declared = is_declared
     )
   })
+}
+
+# A list of the least-squares problems whose residuals tell of clusters.
+own_score_problem <- function(model) {
+  list(model)
+}
+
+# As `best_grouping()`, in whichever of those problems shows one that matters most.
+best_of_problems <- function(model, groupings, series, limits, is_declared, focus) {
+  problems <- compute(model, "score_problems")
+  limits$alpha <- limits$alpha / length(problems)
+  found <- Filter(length, lapply(problems, function(problem) {
+    places <- match(names(model$coefficients), names(problem$coefficients))
+    own <- if (is.null(model$equations)) focus else lapply(focus, function(group) {
+      places[group][!is.na(places[group])]
+    })
+    best_grouping(problem, groupings, series, limits, is_declared, Filter(length, own))
+  }))
+  p_values <- field_of(found, "p_value", 0)
+  sizes <- vapply(found, function(own) max(own$size, 0), 0)
+  for (best in found[order(-sizes * (p_values < limits$alpha), p_values)]) {
+    return(replace(best, "p_value", min(best$p_value * length(problems), 1)))
+  }
 }
 
 # Whether a grouping can be the unit. The levels of an omitted predictor are words, and most often

@@ -7,14 +7,17 @@ read_polr <- function(fit) {
   outcome <- ordinal_outcome(fit$lev, checked_link(link))
   count <- length(fit$zeta)
   slopes <- fit[["coefficients"]]
+  if (is.null(fit[["model"]]) && !is.null(fit$call[["weights"]])) {
+    abort("This polr fit has not kept its weights. Fit it again with `model = TRUE`.")
+  }
   location <- function(frame) part_columns(fit$terms, frame, fit[["contrasts"]], FALSE)
   fit <- with_category_frame(fit, rownames(fit[["fitted.values"]]), function(frame) {
     own <- location(frame)
     eta <- own$x[, match(names(slopes), own$columns), drop = FALSE] %*% slopes + (own$offset %||% 0)
-    is_same <- are_near(drop(eta), unname(fit$lp))
     chances <- fit$fitted.values[cbind(seq_len(nrow(frame)), category_codes(frame, fit$lev))]
-    is_same && (link == "cauchit" || are_near(-2 * sum(given_or_unit(frame) * log(chances)),
-                                              fit$deviance))
+    # The deviance vouches for the response, except where polr() has cut off the tails.
+    are_near(drop(eta), unname(fit$lp)) &&
+      (link == "cauchit" || are_near(-2 * sum(log(chances)), fit$deviance))
   })
   columns <- location(fit$model)
   category_model(fit, list(
@@ -41,13 +44,13 @@ read_clm <- function(fit) {
   frame <- fit$model
   parts <- clm_parts(fit, frame)
   outcome <- ordinal_outcome(fit$y.levels, link, !is.null(fit[["S.terms"]]))
-  has_weight <- given_or_unit(frame) > 0
+  has_weight <- (frame[["(weights)"]] %||% 1) > 0
   location <- parts[[2]]
   category_model(fit, list(
     title = category_title("clm", link, fit$terms, fit$formulas[c("scale", "nominal")]),
     outcome = outcome, coefficients = clm_coefficients(fit), parts = parts,
     predictor = function(eta) {
-      shift <- location$x %*% or_zero(as.double(fit[["beta"]]))
+      shift <- location$x %*% or_zero(as.double(fit[["beta"]][location$columns]))
       -location$loadings[1] * drop(shift) + (location$offset %||% 0)
     },
     reproduces = function(eta) {
@@ -81,6 +84,15 @@ clm_parts <- function(fit, frame) {
   }
   labels <- t(matrix(names(fit$alpha), ncol(fit$tJac)))
   location <- part_columns(fit$terms, frame, fit[["contrasts"]], FALSE)
+  slopes <- fit[["beta"]]
+  if (is_nominal && anyNA(slopes)) {
+    # A term that is nominal too has no common slope, and that is no fault.
+    left <- qr.resid(qr(thresholds$x), location$x)
+    is_own <- !is.na(slopes) | column_lengths(left) > 1e-7 * column_lengths(location$x)
+    location[c("x", "columns", "assign")] <- list(
+      location$x[, is_own, drop = FALSE], location$columns[is_own], location$assign[is_own]
+    )
+  }
   sign <- if (identical(fit$control$sign.location, "positive")) 1 else -1
   scale <- if (has_scale) part_columns(fit$S.terms, frame, fit[["S.contrasts"]], FALSE)
   Filter(Negate(is.null), list(
@@ -172,10 +184,6 @@ with_category_frame <- function(fit, cases, reproduces) {
     return(fit)
   }
   with_found_frame(fit, cases, function(trial) reproduces(trial$model))
-}
-
-given_or_unit <- function(frame) {
-  bare_numbers(frame[["(weights)"]]) %||% rep(1, nrow(frame))
 }
 
 category_codes <- function(frame, levels) {

@@ -279,7 +279,8 @@ equation_abilities <- function(equations) {
       "robust_se", "robust_vcov", "coef_ellipse"
     ),
     operations = c(equation_deletion(equations), equation_sandwiches(), list(
-      representative_rows = function(model, ...) fair_equation_rows(model)
+      representative_rows = fair_equation_rows, score_problems = equation_score_problems,
+      unusual_cases = function(model, evidence) improbable_cases(evidence)
     )),
     checks = equation_checks()
   )

@@ -62,6 +62,7 @@ fitter_for <- function(class, fit = NULL) {
       lacks = "vcov"
     ),
     ivreg = ivreg_fitter(fit),
+    polr = , clm = , multinom = , zeroinfl = , hurdle = equation_fitter(class),
     plm = plm_fitter(), svyglm = , svrepglm = survey_fitter(fit),
     fixest = fixest_fitter(checked_fixest_method(fit)),
     nls = new_fitter(
@@ -116,7 +117,8 @@ read_for_update <- function(fit) {
     abort(
       "update_fit() takes a fit from lm(), aov(), glm(), glm.nb(), rlm(), lmrob(), gam(), bam(), ",
       "gls(), lm_robust(), nls(), feols(), fepois(), feglm(), plm(), ivreg(), iv_robust(), ",
-      "lmer(), glmer(), glmer.nb(), lme(), glmmTMB(), robust_fit() or gls_fit(), but `fit` is ",
+      "lmer(), glmer(), glmer.nb(), lme(), glmmTMB(), polr(), clm(), multinom(), zeroinfl(), ",
+      "hurdle(), svyglm(), robust_fit() or gls_fit(), but `fit` is ",
       if (is.null(fit)) "NULL" else paste("of class", class(fit)[1]),
       if (inherits(fit, "regdiag_result")) {
         ". Update the fit that it was made from, and make it again from that."

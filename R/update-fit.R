@@ -106,6 +106,9 @@ update_fit <- function(fit, formula, ...) {
   model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
   model$places <- design_of_fit(fit)$places
   changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
+  asked <- with_class_asked(model, changes)
+  model <- asked$model
+  changes <- asked$changes
   if (missing(formula)) {
     formula <- model$formula
   } else {
