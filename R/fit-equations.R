@@ -35,6 +35,13 @@ kernel_order <- function(equations) {
   unlist(lapply(equations$parts, `[[`, "positions"), use.names = FALSE)
 }
 
+# The set that each of the model's coefficients is in. A model with one equation has one set.
+coefficient_sets <- function(model) {
+  positions <- lapply(model$equations$parts, `[[`, "positions")
+  sizes <- unlist(lapply(positions, function(own) rep(nrow(own), ncol(own))), use.names = FALSE)
+  replace(integer(model$rank), kernel_order(model$equations), rep(seq_along(sizes), sizes))
+}
+
 # What some `coefficients` add to the linear predictors.
 equation_predictors <- function(parts, coefficients) {
   Reduce(`+`, lapply(parts, function(part) {
