@@ -193,14 +193,14 @@ fit_entry <- function(model, name, level) {
   table <- list2DF(wald_table(own, df, level)[columns])
   formula <- if (offers(model, "random")) {
     mixed_formula_text(model)
-  } else if (offers(model, "terms")) {
+  } else if (offers(model, "terms") && is.null(model$equations)) {
     call_text(`attributes<-`(model$terms, NULL))
   } else {
     formula_in_title(model$title)
   }
   list(
     model = model, title = model$title, formula = formula, nobs = as.double(model$total),
-    scale = scale_in_title(model$title, model$family$link), table = table[!is_smooth, ],
+    scale = scale_in_title(model$title, link_name(model)), table = table[!is_smooth, ],
     remarks = c(
       if (is.null(model$covariance) && !is.null(designed$covariance)) {
         as_message("The standard errors of ", shorten(name, 24), " allow for its design.")
@@ -235,6 +235,12 @@ mixed_formula_text <- function(model) {
     return(formula_in_title(model$title))
   }
   gsub(" +", " ", call_text(`attributes<-`(formula, NULL)))
+}
+
+# An ordinal logit and a multinomial one are different scales.
+link_name <- function(model) {
+  has_levels <- !is.null(model$equations$outcome$levels)
+  if (has_levels) paste(model$family$family, model$family$link) else model$family$link
 }
 
 formula_in_title <- function(title) {

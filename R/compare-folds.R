@@ -168,6 +168,9 @@ validated_losses <- function(shared, folds, is_given, type) {
     if (cannot_smear(part, chosen$type)) {
       return("smearing does not allow for random effects, so use the log or absolute loss")
     }
+    if (chosen$type != "log" && !is.null(part$model$equations$outcome$levels)) {
+      return("categories have only a log loss")
+    }
     "the other folds cannot predict most cases"
   })
   if (all(is_lost)) {

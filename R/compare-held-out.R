@@ -8,6 +8,9 @@
 held_out_predictions <- function(model, codes, count) {
   members <- unname(split(seq_along(codes), as_codes(codes, count)))
   is_large <- model$n > max(2e4, 500 * model$rank) && offers(model, "columns")
+  if (!is.null(model$equations)) {
+    return(held_out_equations(model, codes, members, is_large))
+  }
   found <- list(
     shifts = rep(NA_real_, model$n), is_limit = logical(model$n), deviance = rep(NA_real_, count),
     coordinates = vector("list", count), is_rough = rep(TRUE, count),
@@ -40,6 +43,25 @@ held_out_predictions <- function(model, codes, count) {
     predictor = predictor + (model$random$part %||% 0), members = members,
     inflation = found$inflation
   ))
+}
+
+# For several equations, each row's linear predictors `eta`. One step serves if the fit `is_large`.
+held_out_equations <- function(model, codes, members, is_large) {
+  equations <- model$equations
+  steps <- if (is_large) {
+    do.call(cbind, compute(model, "group_changes", codes, max(codes), seq_len(model$rank))[-(1:2)])
+  }
+  eta <- equations$eta * NA
+  for (fold in which(lengths(members) > 0)) {
+    rows <- members[[fold]]
+    changes <- if (is_large) -steps[match(fold, sort(unique(codes))), ] else NA
+    if (anyNA(changes)) {
+      refit <- tryCatch(compute(model, "refit", rows), regdiag_error = function(error) NULL)
+      changes <- if (isTRUE(refit$converged) && !any(refit$is_inestimable)) refit$changes else NA
+    }
+    eta[rows, ] <- moved_equations(equations_on(equations, rows), rep_len(changes, model$rank))$eta
+  }
+  list(eta = eta)
 }
 
 # As `factor(codes, 1:count)`, which would turn each code into text.

@@ -9,7 +9,7 @@ loss_titles <- c(
 # whether it `gives` a "density", a "probability" or "neither".
 with_error_law <- function(part) {
   model <- part$model
-  law <- model$distribution()
+  law <- if (is.null(model$equations)) model$distribution() else equation_law
   prior <- law$prior %||% (model$prior_roots() %||% rep(1, model$n))^2
   size <- law$size %||% (prior / (model$sampling %||% 1))
   is_whole <- law$is_known && offers(model, "likelihood")
@@ -22,12 +22,15 @@ with_error_law <- function(part) {
   ))
 }
 
+# No two such models share a variance function, so the log loss is the one that suits them.
+equation_law <- list(kind = "equations", is_known = TRUE, is_count = TRUE)
+
 # The `type` of loss, which is the `wanted` one if that is given; the cases' `weights`, if they
 # differ; and a `remark`. `y` is the response on its own scale.
 choose_loss <- function(parts, y, wanted) {
   share <- function(name) all(vapply(parts, function(own) is_alike(own, parts[[1]], name), NA))
   is_one_scale <- share("transformation")
-  is_one_law <- is_one_scale && share("variance")
+  is_one_law <- is_one_scale && share("variance") && parts[[1]]$kind != "equations"
   has_one_weight <- is_one_scale && share("prior")
   all_offer <- function(what) all(vapply(parts, function(part) offers(part$model, what), NA))
   obstacles <- list(
@@ -107,6 +110,9 @@ case_losses <- function(part, held, codes, y, type) {
   if (cannot_smear(part, type)) {
     return(y * NA)
   }
+  if (!is.null(model$equations)) {
+    return(equation_losses(model$equations, held$eta, type)[part$rows])
+  }
   if (type == "squared" && !is_linear_transformation(transformation)) {
     return((y - held_out_smeared(model, held, transformation)[part$rows])^2)
   }
@@ -121,6 +127,20 @@ case_losses <- function(part, held, codes, y, type) {
     )
   )
   replace(losses, is.nan(losses), NA)
+}
+
+# Categories have no mean, and so no squared error.
+equation_losses <- function(equations, eta, type) {
+  known <- which(!is.na(rowSums(eta)))
+  own <- list(eta[known, , drop = FALSE], equations$y[known])
+  losses <- if (type == "log") {
+    -suppressWarnings(do.call(equations$outcome$log_likelihood, own))
+  } else if (is.null(equations$outcome$levels)) {
+    (equations$y[known] - do.call(equations$outcome$fitted, own))^2
+  } else {
+    NA_real_
+  }
+  replace(rep(NA_real_, nrow(eta)), known, replace(losses, is.nan(losses), NA))
 }
 
 # Smearing takes the residuals for draws of the errors of prediction, which they are not if the

@@ -88,6 +88,8 @@ fitting_method <- function(model) {
   is_absorbed <- !is.null(model$absorbed)
   if (offers(model, "random")) {
     mixed_method(model)
+  } else if (!is.null(model$equations)) {
+    paste("by maximum likelihood, with", kind)
   } else if (offers(model, "instruments")) {
     paste0("by ", "weighted "[is_weighted], "two-stage least squares")
   } else if (!is.null(family) && (startsWith(kind, "glm") || is_absorbed)) {
@@ -104,7 +106,7 @@ model_formula_text <- function(model) {
   if (offers(model, "random")) {
     return(mixed_formula_text(model))
   }
-  if (!offers(model, "terms") || length(model$smooths) > 0) {
+  if (!offers(model, "terms") || length(model$smooths) > 0 || !is.null(model$equations)) {
     return(formula_in_title(model$title))
   }
   gsub(" +", " ", call_text(`attributes<-`(model$terms, NULL)))
