@@ -5,6 +5,10 @@
 unit_sandwich <- function(problem, model, positions) {
   if (!is.null(model$sampling)) {
     found <- linearized_sandwich(problem, model$unit)
+    if (!is.null(model$survey)) {
+      found$covariance <- survey_covariance(model$survey, coefficient_scores(problem))
+      found$df <- survey_df(model$survey, problem$rank)
+    }
     return(replace(found, "df", list(rep(found$df, length(positions)))))
   }
   compute(problem, "on_scores", function(problem) tested_sandwich(problem, model$unit, positions))
@@ -92,7 +96,7 @@ mean_problem <- function(model, values, rows = seq_len(model$n)) {
   new_model(decompose_columns(matrix(1, length(values)), sqrt(weights)), list(
     n = length(values), root_weights = sqrt(weights), working = residuals, pearson = residuals,
     coefficients = c(mean = centre), unit = unit_among(model$unit, rows),
-    sampling = model$sampling[rows]
+    sampling = model$sampling[rows], survey = survey_among(model$survey, rows)
   ))
 }
 

@@ -65,6 +65,7 @@ sample_of_columns <- function(model, known, columns, errors) {
   sample <- new_model(model[shared], errors, decomposition[c("qr", "qraux", "rank")], list(
     n = length(rows), df_model = spent,
     unit = unit_among(model$unit, rows), sampling = model$sampling[rows],
+    survey = survey_among(model$survey, rows),
     dispersion = if (model$has_fixed_dispersion) model$dispersion else squares / df
   ))
   c(sample, known, list(to_model = to_model))
