@@ -43,6 +43,7 @@ model_parts <- list(
     times = NULL, # real times: see `read_times()`
     order = NULL, # the used rows in order of time, if the fit has one of its own
     sampling = NULL, # sampling weights over their mean, on the used rows
+    survey = NULL, # the design of a complex sample: see `survey_covariance()`
     copies = NULL # frequencies, on the frame's rows
   ),
   objective = list(
