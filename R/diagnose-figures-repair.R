@@ -23,7 +23,9 @@ repair_view <- function(evidence, found, fault) {
   view <- if (is_of_estimates) {
     refit_estimates_view(evidence, trial)
   } else {
-    view_after(fault, trial$after, trial$rows)
+    view_after(fault, trial$after, trial$rows) %||% if (!is.null(trial$after$model$equations)) {
+      equation_outcome_view(trial$after$model, found$term)
+    }
   }
   sample <- if (trial$is_sample) trial$before$n
   if (!is.null(view)) c(view, title = "After the remedy", sample = sample)
@@ -38,10 +40,12 @@ view_after <- function(fault, after, rows) {
     is_same <- !any(fault$is_fitted, fault$is_binned, "spread" %in% fault$shows)
     is_omitted <- rows %in% fault[["omitted"]]
     limits <- if (is_same) finite_range(fault$y[rows[!is_omitted]])
-    view <- residual_view(model, axis, fault$shows, fault$groups[rows], limits = limits)
+    view <- residual_view(
+      model, axis, fault$shows, fault$groups[rows], fault[["part"]], limits = limits
+    )
     return(without_rows(view, which(is_omitted)))
   }
-  if (fault$type == "histogram") {
+  if (fault$type == "histogram" && is.null(model$equations)) {
     all <- seq_len(model$n)
     return(if (model$is_binary) residual_view(model) else response_view(model, all, fault$edges))
   }

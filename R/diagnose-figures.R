@@ -39,8 +39,11 @@ check_view <- function(check, panel) {
 }
 
 # The residuals of `model` along an `axis`, by default its fitted values. It `shows` their "curve",
-# their "spread" or both, perhaps for each of some `groups`.
-residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, ...) {
+# their "spread" or both, perhaps for each of some `groups`. Of several equations it shows a `part`.
+residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, part = NULL, ...) {
+  if (!is.null(model$equations)) {
+    return(equation_residual_view(model, part, axis, groups, ...))
+  }
   distribution <- if (model$is_rate) model$distribution()
   is_additive <- offers(model, "additive")
   response <- shorten(without_backticks(variable_names(model, 1)), 24)

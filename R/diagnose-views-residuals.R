@@ -22,7 +22,8 @@ draw_residual_view <- function(view, settings) {
   view <- on_readable_axis(without_omitted(view), settings)
   parts <- residual_parts(view)
   name <- if (view$is_binned) "Mean residual" else if (view$is_weighted) "Pearson residual"
-  defaults <- list(xlab = without_backticks(view$label), ylab = name %||% "Residual")
+  ylab <- paste(c(name %||% "Residual", view[["of"]]), collapse = ", ")
+  defaults <- list(xlab = without_backticks(view$label), ylab = ylab)
   levels <- levels(view$x)
   x <- as.double(view$x)
   shown <- if (view$is_binned) bins_of_parts(parts) else list(x = jittered(x), y = view$y)
