@@ -16,7 +16,7 @@ read_focus <- function(model, terms) {
     # A dummy that is named, and not its whole factor, counts by itself.
     is_single <- owners %in% owners[!is_judged]
   }
-  sets <- paste(owners, coefficient_sets(model))
+  sets <- paste(owners, set_numbers(model))
   first <- match(sets, sets)
   is_dummy <- !seq_len(model$rank) %in% measured_columns(model)
   is_pooled <- (tabulate(first)[first] >= thresholds$many_levels & is_dummy) | is_of_spline(model)

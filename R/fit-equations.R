@@ -36,7 +36,7 @@ kernel_order <- function(equations) {
 }
 
 # The set that each of the model's coefficients is in. A model with one equation has one set.
-coefficient_sets <- function(model) {
+set_numbers <- function(model) {
   positions <- lapply(model$equations$parts, `[[`, "positions")
   sizes <- unlist(lapply(positions, function(own) rep(nrow(own), ncol(own))), use.names = FALSE)
   replace(integer(model$rank), kernel_order(model$equations), rep(seq_along(sizes), sizes))
