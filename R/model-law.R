@@ -113,13 +113,17 @@ law_errors <- function(model, law) {
     law = law, pearson = checked_finite(pearson, "its Pearson residuals"),
     fitted = on_frame(model$fitted, mean / size),
     residuals = function() on_frame(0 * model$fitted, pearson),
-    distribution = function() {
-      list(
-        kind = "other", family = law$name, is_count = law$law$is_count, is_known = TRUE,
-        has_exposure = FALSE, is_person_time = FALSE, y = law$y / size, mu = mean / size,
-        eta = law$eta, size = size, prior = size
-      )
-    }
+    distribution = function() law_distribution(law)
+  )
+}
+
+# As `distribution_of()`.
+law_distribution <- function(law) {
+  size <- law$given$size
+  list(
+    kind = "other", family = law$name, is_count = law$law$is_count, is_known = TRUE,
+    has_exposure = FALSE, is_person_time = FALSE, y = law$y / size,
+    mu = law$law$mean(law$given) / size, eta = law$eta, size = size, prior = size
   )
 }
 
