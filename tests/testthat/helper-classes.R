@@ -5,6 +5,7 @@
 #   refit(fit, cell, is_kept)   the `coefficients` and `dispersion` on some of the used rows, by its
 #                    own package or by the plainest means, with what it holds fixed
 #   is_exact         whether one step is that refit
+#   tolerance        how near its own package's refit comes to the optimum, if not very
 #   skips            the cells that its fitting function does not take
 fit_classes <- function() {
   plain <- function(cell) cell_fit(quote(stats::lm), cell)
@@ -45,7 +46,7 @@ fit_classes <- function() {
       refit = function(fit, cell, is_kept) generalized_refit(cell, NULL, is_kept), is_exact = TRUE,
       skips = c("na_exclude", "subset_na_zero", "offset", "data_changed", "data_gone")
     )
-  ), mixed_classes())
+  ), mixed_classes(), equation_grid_classes())
 }
 
 # The kinds of awkwardness in `awkward_fits()`, as a `formula`, its `data` and other `arguments`.
@@ -249,7 +250,7 @@ class_examples <- function() {
   linear <- stats::lm(y ~ x + z + g, d)
   counts <- stats::glm(count ~ x + z + g, stats::poisson, d)
   set.seed(1)
-  c(panel_examples(d), mixed_examples(d), list(
+  c(panel_examples(d), mixed_examples(d), equation_examples(d), list(
     lm = linear, glm = counts, mlm = stats::lm(cbind(y, w) ~ x + z + g, d),
     glm_binomial = stats::glm(cbind(k, 10 - k) ~ x + z + g, stats::binomial, d),
     nls = stats::nls(y ~ a * x^b + c * z, d, list(a = 5, b = 0.3, c = 0)),

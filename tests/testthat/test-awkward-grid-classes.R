@@ -6,7 +6,7 @@ expect_deletions <- function(class, fit, cell, name) {
   whole <- class$refit(fit, cell, rep(TRUE, length(design$cases)))
   is_exact <- isTRUE(class$is_exact)
   # The iterations of the real refits keep fewer digits.
-  tolerance <- if (is_exact) 1e-8 else 1e-6
+  tolerance <- class$tolerance %||% if (is_exact) 1e-8 else 1e-6
   refit <- if (!is_exact) Inf
   cases <- quietly(case_influence(fit, refit = refit))
   changes <- quietly(coef_influence(fit, standardize = FALSE, refit = refit))

@@ -69,7 +69,9 @@ test_that("every kernel survives constant garbage collection", {
         function(fit) lapply(input$panels, function(own) group_influence(own, rep(1:3, 10))$cooksd),
         function(fit) joint_influence(input$panels[[1]], "r1"),
         function(fit) diagnose(input$panels[[1]])$status,
-        function(fit) group_influence(input$mixed, refit = 0)$cooksd
+        function(fit) group_influence(input$mixed, refit = 0)$cooksd,
+        function(fit) case_influence(input$graded, refit = 0)$cooksd,
+        function(fit) group_influence(input$graded, rep(1:3, 10))$cooksd
       )
       all_of(input$fit, c(input$diagnostics, others))
     }
@@ -113,7 +115,7 @@ test_that("every kernel survives constant garbage collection", {
   panels[[1]]$data <- d
   input <- list(
     mixed = nlme::lme(y ~ x, transform(d, y = y + id), ~ 1 | id), panels = panels,
-    step = if (is_whole_run()) 1 else 7,
+    graded = MASS::polr(g ~ x, d), step = if (is_whole_run()) 1 else 7,
     diagnostics = diagnostics(fit), fit = fit, glm = glm(y ~ x, Gamma, d),
     curved = glm(round(40 / (1 + (x - mean(x))^2)) ~ x, poisson, d)
   )
