@@ -81,14 +81,32 @@ one_step_change <- function(departures, changes) {
   departures$equations <- equations_on(departures$equations, rows)
   departures$x <- departures$x[rows, , drop = FALSE]
   freed <- freed_equations(departures, departures$owners)
-  probability_change(freed, moved_equations(freed, changes))
+  shift <- equation_predictors(freed$parts, changes)
+  at <- function(share) replace(freed, "eta", list(freed$eta + share * shift))
+  change <- probability_change(freed, at(1))
+  if (change < 0.05) {
+    return(change)
+  }
+  # A long step can overshoot, and so goes only as far as the likelihood rises.
+  shares <- 0.8^(0:9)
+  likelihoods <- vapply(shares, FUN.VALUE = 0, function(share) {
+    own <- proper_chances(at(share))[cbind(seq_along(rows), freed$y)]
+    sum((freed$prior %||% 1) * log(pmax(own, 1e-10)))
+  })
+  probability_change(freed, at(shares[which.max(likelihoods)]))
 }
 
 # The mean over the cases of the greatest change in the chance of any category.
 probability_change <- function(before, after) {
-  changes <- abs(after$outcome$probabilities(after$eta) - before$outcome$probabilities(before$eta))
+  changes <- abs(proper_chances(after) - before$outcome$probabilities(before$eta))
   greatest <- changes[cbind(seq_len(nrow(changes)), max.col(changes, "first"))]
   stats::weighted.mean(greatest, before$prior %||% rep(1, length(greatest)))
+}
+
+# Where curves cross, a negative chance counts as none.
+proper_chances <- function(equations) {
+  chances <- pmax(equations$outcome$probabilities(equations$eta), 0)
+  chances / rowSums(chances)
 }
 
 # The fit in which some `terms` are free, as `maximize_equations()`, with the number of cases whose

@@ -1,11 +1,14 @@
 # The slopes of an ordinal model at each threshold, from a binary fit there, and Brant's test.
 
 # For each threshold, the fit of whether a case is below it, as `maximize_equations()`. Its one part
-# has the columns of the location, and then those of the thresholds. Any scale is held as fitted.
-threshold_fits <- function(equations, steps = 60) {
+# has the columns of the location, and then those of the thresholds. Any scale stays as fitted,
+# and so do the slopes of some `held` columns.
+threshold_fits <- function(equations, steps = 60, held = integer()) {
   outcome <- equations$outcome
   parts <- equations$parts
-  x <- cbind(location_sign(equations) * cbind(parts$location$x, numeric()), parts$thresholds$x)
+  x <- parts$thresholds$x
+  x <- if (is.null(parts$location)) x else cbind(location_sign(equations) * parts$location$x, x)
+  x[, held] <- 0
   cuts <- outcome$cuts(equations$eta)
   if (outcome$is_scaled) {
     x <- x / exp(equations$eta[, ncol(cuts) + 1])
