@@ -9,7 +9,7 @@ scaled_design <- function(model, center = NA) {
   if (is_centred) {
     positions <- positions[-1]
     columns <- columns[-1, -1, drop = FALSE]
-  } else if (!is.null(model$absorbed)) {
+  } else if (!is.null(model$absorbed) || !offers(model, "problem")) {
     is_centred <- spans_constant(model)
   } else if (!isFALSE(center)) {
     ones <- extend_model(model, list(), list(integer()))
@@ -26,12 +26,16 @@ scaled_design <- function(model, center = NA) {
     }
   }
   if (length(positions) == 0) {
-    abort("Collinearity needs a predictor, but the model has none. Add one to the formula.")
+    abort_no_predictor()
   }
   list(
     columns = columns / rep(column_lengths(columns), each = nrow(columns)),
     positions = positions, is_centred = is_centred
   )
+}
+
+abort_no_predictor <- function() {
+  abort("Collinearity needs a predictor, but the model has none. Add one to the formula.")
 }
 
 # The log determinant of the cross-products of the columns `of`, once those `after` are
@@ -43,11 +47,14 @@ log_volume <- function(columns, of = seq_len(ncol(columns)), after = integer()) 
 
 # For each aliased column: its `term`, the `others` that it is made of, and the `text` of that.
 alias_relations <- function(model) {
-  own <- seq_len(model$rank)
-  aliased <- model$rank + seq_along(model$aliased)
-  if (length(aliased) == 0) {
+  if (length(model$aliased) == 0) {
     return(list())
   }
+  if (!is.null(model[["part_name"]])) {
+    model <- part_problem(model)
+  }
+  own <- seq_len(model$rank)
+  aliased <- model$rank + seq_along(model$aliased)
   owners <- column_terms(model)
   basis <- triangle(model, own)
   targets <- model$alias_columns %||% triangle(model, aliased)

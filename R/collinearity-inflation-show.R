@@ -4,9 +4,14 @@
 #' @param object A result of this function.
 #' @export
 summary.regdiag_collinearity <- function(object, ...) {
-  check_intact(object)$predictors %||% data.frame(
-    predictor = object$term, df = object$df, gvif = object$gvif,
-    se.inflation = object$se.inflation, interacts.with = rep(NA_character_, nrow(object))
+  check_intact(object)$predictors %||% terms_as_predictors(object)
+}
+
+# The table by predictor, where each is in one term of the `table`.
+terms_as_predictors <- function(table) {
+  data.frame(
+    predictor = table$term, df = table$df, gvif = table$gvif, se.inflation = table$se.inflation,
+    interacts.with = rep(NA_character_, length(table$term))
   )
 }
 

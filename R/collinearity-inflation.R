@@ -30,6 +30,14 @@
 #' *Concurvity* is the share of a term that the other terms could stand in for, as in
 #' `mgcv::concurvity()`. For an `nls` fit the terms are the parameters.
 #'
+#' @section Categories and counts with two parts:
+#' For `polr()`, `clm()`, `multinom()`, `zeroinfl()` and `hurdle()` the inflation comes from the
+#' covariance of the slopes within each part, without thresholds or intercepts, as `car::vif()` has
+#' it for `polr()`. A term of a multinomial fit has its coefficients in all the log odds, so the
+#' baseline does not matter. Its `df` and `gvif` then grow with the categories: read `se.inflation`.
+#' The terms of two parts start with `count_` and `zero_`, and those of a `clm()` outside its
+#' location with `nominal.` and `scale.`.
+#'
 #' @inheritParams hat_values
 #' @return A data frame with a row for each term: `term`, `df`, `gvif`, `se.inflation`, `with`,
 #'   which is `NA` below an inflation of 1.01, and `net.inflation`. A `gam` also has `concurvity`,
@@ -46,7 +54,7 @@
 #' collinearity(lm(mpg ~ gear + carb + I(gear + carb), mtcars))
 collinearity <- function(fit) {
   model <- read_model(fit, "collinearity") %||% return(by_response(fit))
-  found <- term_inflation(model)
+  found <- joined_inflation(inflation_by_part(model))
   new_result(
     c(found$table, compute(model, "concurvity", found$table$term)), "collinearity", model,
     relations = found$relations, is_centred = found$is_centred, predictors = found$predictors
@@ -70,6 +78,41 @@ with_parameter_terms <- function(model) {
   parameters <- lapply(coefficient_names(model)[order(model$pivot)], as.name)
   formula <- call("~", Reduce(function(sum, name) call("+", sum, name), parameters, 0))
   replace(model, c("terms", "assign"), list(stats::terms(eval(formula)), seq_along(parameters)))
+}
+
+# As `term_inflation()`, for each of the model's parts that has a slope, with its `model`.
+inflation_by_part <- function(model, least = 0) {
+  parts <- Filter(function(part) part$rank > part$has_intercept, part_models(model))
+  if (!is.null(model$equations) && length(parts) == 0) {
+    abort_no_predictor()
+  }
+  lapply(unname(if (length(parts) > 0) parts else list(model)), function(part) {
+    c(term_inflation(part, least), list(model = part))
+  })
+}
+
+# Those as one, in which a term has the name of its part.
+joined_inflation <- function(parts) {
+  if (length(parts) == 1 && !nzchar(part_prefix(parts[[1]]$model))) {
+    return(parts[[1]])
+  }
+  stacked <- function(get) {
+    do.call(Map, c(list(c), lapply(parts, function(own) {
+      table <- as.list(get(own))
+      replace(table, 1, list(paste0(part_prefix(own$model), table[[1]])))
+    })))
+  }
+  is_nested <- any(lengths(lapply(parts, `[[`, "predictors")) > 0)
+  list(
+    table = stacked(function(own) own$table),
+    relations = unlist(lapply(parts, function(own) {
+      sprintf("%s%s", own$relations, part_phrase(own$model))
+    })),
+    is_centred = all(field_of(parts, "is_centred", NA)),
+    predictors = if (is_nested) {
+      as.data.frame(stacked(function(own) own$predictors %||% terms_as_predictors(own$table)))
+    }
+  )
 }
 
 # Partners are sought for the terms whose net inflation is at `least` this.
@@ -104,7 +147,7 @@ term_inflation <- function(model, least = 0) {
     term <- relation$term
     partners[[term]] <- union(if (is.infinite(logs[term])) partners[[term]], relation$others)
     logs[term] <- net[term] <- Inf
-    df[term] <- df[term] + 1
+    df[term] <- df[term] + sets_of(model)
   }
   name <- function(terms) {
     names <- without_backticks(labels[terms])

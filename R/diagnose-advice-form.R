@@ -36,10 +36,10 @@ say_shape <- function(evidence, found) {
     )
   } else if (length(names) > 1) {
     names <- without_backticks(term_labels(model)[shape$terms])
-    paste("The effect of", names[1], "depends on", names[2])
+    paste(effect_of(model, names[1]), "depends on", names[2])
   } else {
     name <- if (is.null(shape$column)) found$term else call_text(curved_call(model, shape))
-    paste("The effect of", without_backticks(name), "is more curved than the model allows")
+    paste(effect_of(model, without_backticks(name)), "is more curved than the model allows")
   }
   between <- found$facts[["between"]]
   paste0(fault, ". ", if (is.null(between)) {
@@ -47,6 +47,10 @@ say_shape <- function(evidence, found) {
   } else {
     between_sentence(model, between)
   })
+}
+
+effect_of <- function(model, name) {
+  paste0("The effect of ", name, part_phrase(model))
 }
 
 # Its own change; and for the first of several, that and theirs together.

@@ -6,30 +6,41 @@ diagnose_collinearity <- function(evidence) {
     return(skipped("Collinearity needs finite estimates, but the predictors separate the cases."))
   }
   least <- thresholds$inflation_note * evidence$limits$inflation
-  found <- term_inflation(with_real_columns(model), least)
-  sizes <- found$table$net.inflation
+  parts <- inflation_by_part(with_real_columns(model), least)
+  terms <- do.call(c, lapply(parts, function(own) {
+    part <- if (!is.null(model$equations)) own$model
+    Map(list, label = own$table$term, size = own$table$net.inflation, partners = own$partners,
+        MoreArgs = list(part = part))
+  }))
+  sizes <- field_of(terms, "size", 0)
+  labels <- field_of(terms, "label")
+  is_finite <- !vapply(terms, function(own) is_unbounded_term(own$part, own$label), NA)
+  if (!any(is_finite)) {
+    return(skipped("Collinearity needs finite estimates, but no term has them."))
+  }
   # An aliased term has no coefficient to be asked for, and is always named.
-  is_wanted <- is.null(evidence$terms) | found$table$term %in% focus_terms(evidence) |
+  is_wanted <- is_finite & (is.null(evidence$terms) | labels %in% focus_terms(evidence)) |
     is.infinite(sizes)
   rows <- intersect(order(-signif(sizes, 8)), which(is_wanted))
   if (length(rows) == 0) {
     return(skipped("Collinearity is a matter of slopes, and `terms` names none."))
   }
   rows <- rows[seq_len(min(max(sum(sizes[rows] >= least), 1), 5))]
-  findings <- Map(inflation_finding, rows, found$partners[rows], list(evidence), list(found$table))
-  list(findings = unname(findings), panel = found$table)
+  findings <- lapply(terms[rows], function(own) do.call(inflation_finding, c(list(evidence), own)))
+  list(findings = unname(findings), panel = joined_inflation(parts)$table)
 }
 
-inflation_finding <- function(row, partners, evidence, table) {
-  model <- with_parameter_terms(evidence$model)
-  label <- table$term[row]
+# `part` is the model of the term's part, if there are several equations.
+inflation_finding <- function(evidence, label, size, partners, part) {
+  model <- part %||% with_parameter_terms(evidence$model)
   term <- match(label, term_labels(model))
   own <- term_positions(model)[[term]]
-  size <- table$net.inflation[row]
+  label <- paste0(part_prefix(model), label)
   if (is.infinite(size)) {
     # An empty cell costs an interaction only some of its coefficients.
     return(finding(
-      "alias", label, Inf, matters = length(own) == 0, is_notable = TRUE, facts = list(term = term)
+      "alias", label, Inf, matters = length(own) == 0, is_notable = TRUE,
+      facts = list(term = term, part = part)
     ))
   }
   errors <- standard_errors(model)[own]
@@ -69,7 +80,7 @@ inflation_repairs <- function(evidence, found, flagged) {
 }
 
 say_alias <- function(evidence, found) {
-  relations <- alias_relations(evidence$model)
+  relations <- alias_relations(found$facts$part %||% evidence$model)
   relation <- Find(function(relation) relation$term == found$facts$term, relations)
   paste0(
     if (!found$matters) "Part of ", without_backticks(found$term), " cannot be estimated, since ",
@@ -83,14 +94,18 @@ alias_repairs <- function(evidence, found, flagged) {
     remedy <- "Look for a level, or a combination of levels, that has no cases of its own."
     return(list(repair(remedy, look = look)))
   }
-  lost <- Filter(function(other) other$kind == "alias" && other$matters, flagged)
-  terms <- union(found$term, field_of(lost, "term"))
+  model <- found$facts$part %||% with_parameter_terms(evidence$model)
+  lost <- Filter(x = flagged, function(other) {
+    other$kind == "alias" && other$matters && is_same_part(other, found)
+  })
+  terms <- term_labels(model)[unique(vapply(c(list(found), lost), function(own) own$facts$term, 0L))]
+  refit <- action("update_fit", changed_terms(removed = lapply(terms, str2lang)))
   list(repair(
     paste0(
-      "Drop ", enumerate(without_backticks(terms)),
+      "Drop ", enumerate(without_backticks(terms)), part_phrase(model),
       if (offers(evidence$model, "columns")) ", or one of the others",
       "; the fitted values will not change."
     ),
-    look = look, refit = action("update_fit", changed_terms(removed = lapply(terms, str2lang)))
+    look = look, refit = refit_of_part(model, refit)
   ))
 }

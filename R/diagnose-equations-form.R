@@ -1,8 +1,159 @@
-equation_form_kinds <- function(kind) {
-  list()
-}
+# The check for curves and interactions in a model with several equations.
+#
+# Each part is searched as any model is, by score tests on a sample. Refits on that sample then
+# confirm and size what was found.
 
 equation_form_abilities <- function(equations) {
-  list()
+  list(
+    serves = c("curvature_test", "collinearity"), alternatives = equation_alternatives,
+    checks = list(nonlinearity = diagnose_part_forms, collinearity = diagnose_collinearity)
+  )
 }
 
+equation_alternatives <- local({
+  for_shapes <- "Use curvature_test(), or diagnose(), which tries logs, splines and interactions."
+  for_errors <- "Use robust_se(), whose errors need no model of the variance."
+  list(
+    box_tidwell = for_shapes, lack_of_fit = for_shapes, marginal_model = for_shapes,
+    structural_dimension = for_shapes, condition_indices = "Use collinearity().",
+    ridge_trace = "Use collinearity(), and test the terms that it names together.",
+    best_subsets = "Fit the candidates, and compare them by compare_fits() or AIC().",
+    cross_validate = "Use compare_fits(), or the deleted residuals of case_influence().",
+    robust_fit = "Use case_influence(), and joint_influence() on the cases that it ranks first.",
+    gls_fit = "Use robust_se(), with `cluster` if cases are related.",
+    bootstrap_coefs = for_errors, permutation_test = for_errors,
+    measurement_error = "Use simulation-extrapolation, as in the simex package."
+  )
+})
+
+diagnose_part_forms <- function(evidence) {
+  model <- evidence$model
+  fair <- evidence$fair
+  maximum <- remembered(function(...) maximize_equations(fair$equations))
+  searches <- lapply(shaped_parts(model), search_part, evidence = evidence, maximum = maximum)
+  searches <- Filter(Negate(is.null), unname(searches))
+  if (length(searches) == 0) {
+    abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
+  }
+  count <- sum(field_of(searches, "count", 0))
+  findings <- part_shape_findings(evidence, do.call(c, lapply(searches, `[[`, "chosen")), count, maximum)
+  curves <- Filter(function(found) is_worth_a_row(evidence, found), findings)
+  if (length(curves) == 0) {
+    p_values <- field_of(searches, "p_value", 0) * count / field_of(searches, "count", 0)
+    best <- searches[[which.min(p_values)]]
+    size <- fit_lost(best$model, best$explained * model$n / length(fair$rows))
+    p_value <- c(field_of(findings, "p_value", 0), min(p_values, 1))[1]
+    curves <- list(c(finding("shape", size = size, p_value = p_value), status = "ok"))
+  }
+  list(findings = curves, panel = function() residual_view(model))
+}
+
+# As `search_shapes()`, with the part's `model`. Each shape that is `chosen` is a list of the
+# `shape`, that `model`, its `sample` and the `directions` that it adds there. NULL if there is
+# nothing to test, or no finite slope.
+search_part <- function(model, evidence, maximum) {
+  if (all(vapply(term_labels(model), is_unbounded_term, NA, model = model))) {
+    return(NULL)
+  }
+  sample <- part_sample(model, evidence$fair)
+  values <- variable_reader(sample)
+  placed <- function(shape) {
+    added <- candidate_columns(model, list(shape), values, NULL)
+    columns <- added_columns(sample, added$variables, added$products)
+    list(shape = shape, model = model, sample = sample, directions = part_directions(sample, columns))
+  }
+  confirming <- function(evidence, candidates, values) {
+    log_p <- remembered(function(place) {
+      refit_with_shape(placed(candidates[[as.integer(place)]]), maximum())$log_p
+    })
+    function(place) log_p(as.character(place))
+  }
+  own <- list(model = model, sample = sample, level = evidence$level, limits = evidence$limits)
+  tryCatch(regdiag_moot = function(error) NULL, {
+    found <- search_shapes(own, confirming)
+    replace(found, c("chosen", "model"), list(lapply(found$chosen, placed), model))
+  })
+}
+
+# The maximum, as from `maximize_equations()`, once a `placed` shape joins the one `before`; with
+# the `fall` in deviance, on `df`; and the `log_p` of the most cautious of three tests. The score
+# test can rest on one improbable outcome, and the likelihood ratio on the right variance. A
+# robust score test allows for overdispersed counts, for clusters and for sampling weights.
+refit_with_shape <- function(placed, before) {
+  sample <- placed$sample
+  after <- with_directions(before$equations, sample, placed$directions)
+  fall <- max(2 * (after$log_likelihood - before$log_likelihood), 0)
+  derivatives <- equation_derivatives(before$equations, TRUE)
+  extension <- extension_of_part(sample, placed$directions, before$equations, derivatives)
+  test <- function(design) equation_test(extension, seq_along(extension$scores), design)
+  usual <- test(NULL)
+  is_count <- is.null(sample$equations$outcome$levels)
+  design <- if (is_design_based(sample)) sample else if (is_count) list(sampling = 1)
+  ratio <- stats::pchisq(fall, max(usual$df, 1), lower.tail = FALSE, log.p = TRUE)
+  robust <- if (!is.null(design)) test(design)$log_p
+  c(after, list(fall = fall, df = usual$df, log_p = max(usual$log_p, ratio, robust)))
+}
+
+with_directions <- function(equations, sample, directions) {
+  maximize_equations(with_part(equations, directions, own_part(sample)$loadings), steps = 25)
+}
+
+# The findings for the `chosen` shapes of all the parts, among `count` tests. Each is judged given
+# the stronger ones, since a curve in one part of a count can show in the other.
+part_shape_findings <- function(evidence, chosen, count, maximum) {
+  if (length(chosen) == 0) {
+    return(list())
+  }
+  alone <- lapply(chosen, refit_with_shape, before = maximum())
+  before <- maximum()
+  findings <- list()
+  for (i in order(field_of(alone, "df", 0) * thresholds$parameter_cost - field_of(alone, "fall", 0))) {
+    after <- if (length(findings) == 0) alone[[i]] else refit_with_shape(chosen[[i]], before)
+    findings <- c(findings, list(part_shape_finding(evidence, chosen[[i]], before, after, count)))
+    before <- after
+  }
+  findings
+}
+
+part_shape_finding <- function(evidence, placed, before, after, count) {
+  model <- placed$model
+  shape <- placed$shape
+  fall <- after$fall * model$n / placed$sample$n
+  size <- fit_lost(model, fall)
+  times <- size / evidence$limits$fit_lost / if (shape$kind == "product") thresholds$pair_factor else 1
+  extremes <- if (times >= 1) part_shape_extremes(placed, before, after, times)
+  predictors <- sort(unique(unlist(variable_predictors(model)[shape$variables])))
+  finding(
+    "part shape", paste0(part_prefix(model), paste(term_labels(model)[shape$terms], collapse = ":")),
+    size, min(count * exp(max(after$log_p, shape$least_log_p)), 1), times >= 1 && is.null(extremes),
+    gain = deviance_gain(model, fall, model$deviance), rows = c(integer(), extremes),
+    subject = paste0(part_prefix(model), toString(predictors)),
+    facts = list(
+      shape = shape, part = model, share = fall / model$deviance, is_fragile = !is.null(extremes)
+    )
+  )
+}
+
+# The few cases whose fit a shape mends most, if it does not survive without them; otherwise NULL.
+# Its size is so many `times` the limit.
+part_shape_extremes <- function(placed, before, after, times) {
+  sample <- placed$sample
+  each <- function(own) own$outcome$log_likelihood(own$eta, own$y) * sample$prior
+  falls <- 2 * (each(after$equations) - each(before$equations))
+  places <- utils::head(order(-signif(falls, 8)), few_cases(sample$n))
+  places <- places[falls[places] >= max(falls) / 10]
+  if (!isTRUE(sum(falls[places]) > thresholds$surviving * after$fall)) {
+    return(NULL)
+  }
+  # A category's last cases stay, since the fit has no maximum without them.
+  y <- sample$equations$y
+  places <- places[is.null(sample$equations$outcome$levels) | y[places] %in% y[-places]]
+  kept <- setdiff(seq_len(sample$n), places)
+  without <- maximize_equations(equations_on(before$equations, kept), steps = 25)
+  with_shape <- with_directions(without$equations, sample, placed$directions[kept, , drop = FALSE])
+  fall <- 2 * (with_shape$log_likelihood - without$log_likelihood)
+  summary_of <- function(fall) {
+    list(explained = fall, share = fall, p_value = stats::pchisq(fall, after$df, lower.tail = FALSE))
+  }
+  if (!survives(summary_of(after$fall), summary_of(fall), times, FALSE)) sample$rows[places]
+}

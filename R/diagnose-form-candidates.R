@@ -8,6 +8,17 @@
 # So many predictors get every shape.
 most_shaped_terms <- 20
 
+# The share of the usual search that a model gets. Its cost grows with the square of the number of
+# coefficients that each column has.
+search_share <- function(model) {
+  min(4 / sets_of(model), 1)
+}
+
+# The number of columns in each term.
+term_widths <- function(model, positions = term_positions(model)) {
+  lengths(positions) / sets_of(model)
+}
+
 # `values(variable)` gives a variable on `n` cases.
 form_candidates <- function(model, values, n) {
   positions <- term_positions(model)
@@ -25,10 +36,11 @@ form_candidates <- function(model, values, n) {
   is_first <- !duplicated(incidence, MARGIN = 2)
   is_factor <- is_categorical(model, variables)
   is_smooth <- is_smooth_term(model, mains)
+  share <- search_share(model)
   curves <- lapply(seq_along(mains), function(i) {
     if (is_first[mains[i]] && !is_factor[i] && !is_smooth[i]) {
       own <- curve_candidates(model, mains[i], values(variables[i]), incidence, positions, n)
-      own <- if (i > most_shaped_terms) own[field_of(own, "kind") == "square"] else own
+      own <- if (i > share * most_shaped_terms) own[field_of(own, "kind") == "square"] else own
       lapply(own, function(candidate) {
         subject <- paste(c(mains[i], candidate$column), collapse = ".")
         c(candidate, list(variables = variables[i], terms = mains[i], subject = subject))
@@ -36,12 +48,13 @@ form_candidates <- function(model, values, n) {
     }
   })
   # A flexible basis would fit its own tails again in each group.
-  widths <- replace(pmax(lengths(positions)[mains], 1), is_smooth & !is_factor, 1)
+  widths <- replace(pmax(term_widths(model, positions)[mains], 1), is_smooth & !is_factor, 1)
   widths[widths > 3 & !is_factor] <- 1e6
   room <- if (model$is_binary) sum(model$prior) / 10 else model$df_residual / 2
+  pairs <- uncrossed_pairs(mains, incidence)
   unname(c(
     unlist(curves, recursive = FALSE), basis_candidates(model, n),
-    pair_candidates("product", uncrossed_pairs(mains, incidence), mains, variables, widths, room),
+    pair_candidates("product", pairs, mains, variables, widths, room / sets_of(model), share = share),
     surface_candidates(model, mains, variables, widths, incidence, values, room)
   ))
 }

@@ -43,7 +43,7 @@ with_enough_pieces <- function(evidence, shape, values, pieces) {
 with_spline_df <- function(evidence, shape, x, values) {
   model <- evidence$model
   sample <- evidence$sample
-  has <- sum(lengths(term_positions(model)[shape$replaced]))
+  has <- sum(term_widths(model)[shape$replaced])
   most <- min(max(sample$n %/% thresholds$spline_cases, 4), thresholds$spline_df)
   # Tied values can leave two knots in one place.
   has_knots <- function(df) !anyDuplicated(stats::quantile(x, 0:df / df, names = FALSE))

@@ -17,13 +17,14 @@ uncrossed_pairs <- function(mains, incidence, crossing = seq_len(ncol(incidence)
   pairs[is_open, , drop = FALSE]
 }
 
-# None of the `pairs` may take more columns than there is `room` for.
+# None of the `pairs` may take more columns than there is `room` for, and all of them only a `share` of
+# the most.
 pair_candidates <- function(kind, pairs, mains, variables, widths, room,
-                            degrees = rep(1, length(mains))) {
+                            degrees = rep(1, length(mains)), share = 1) {
   widths <- widths * degrees
   columns <- widths[pairs[, 1]] * widths[pairs[, 2]]
   fits <- columns <= min(max(room, 1), 30)
-  lapply(which(fits & cumsum(columns * fits) <= most_product_columns), function(k) {
+  lapply(which(fits & cumsum(columns * fits) <= share * most_product_columns), function(k) {
     pair <- pairs[k, order(mains[pairs[k, ]])]
     list(
       kind = kind, power = NA, variables = variables[pair], terms = mains[pair],

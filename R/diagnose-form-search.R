@@ -3,8 +3,8 @@
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
 # worth a note, and with the `least_log_p` of its confirming test; the `count` of tests; the
 # `p_value` of the best, with the sum of squares `explained`; and that of a bend in the fitted
-# values, `p_link`, which is `usual_p_link` before it is confirmed.
-search_shapes <- function(evidence) {
+# values, `p_link`, which is `usual_p_link` before it is confirmed. `confirming` makes that test.
+search_shapes <- function(evidence, confirming = confirming_test) {
   model <- evidence$model
   check_error_left(model, "The search for curves")
   sample <- evidence$sample
@@ -21,7 +21,7 @@ search_shapes <- function(evidence) {
     abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
   }
   limit <- log(thresholds$note_factor * evidence$level / count)
-  confirmed <- confirming_test(evidence, candidates, values)
+  confirmed <- confirming(evidence, candidates, values)
   chosen <- list()
   taken <- "link"
   while (length(chosen) < 3) {
@@ -43,8 +43,8 @@ search_shapes <- function(evidence) {
     extension <- swept(extension, added$columns[[own]])
     fits <- shape_fits(sample, extension, added$columns, sum(field_of(chosen, "spent", 0)))
   }
-  confirmed_p <- function(own) {
-    exp(max(first$log_p[own], if (first$log_p[own] < log(thresholds$hint)) confirmed(own)))
+  confirmed_p <- function(own, below = thresholds$hint) {
+    exp(max(first$log_p[own], if (first$log_p[own] < log(below)) confirmed(own)))
   }
   link <- which(subjects == "link")
   p_link <- if (length(link) > 0) confirmed_p(link)
@@ -52,10 +52,12 @@ search_shapes <- function(evidence) {
     chosen <- list(c(candidates[[link]], least_log_p = confirmed(link)))
   }
   best <- which.min(signif(first$log_p, 8))
+  # A larger p-value is reported as 1 in any case.
+  p_best <- confirmed_p(best, min(thresholds$hint, 1 / (thresholds$tests * count)))
   list(
     chosen = chosen, count = count, p_link = p_link, usual_p_link = exp(first$log_p[link]),
     least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
-    p_value = min(count * confirmed_p(best), 1), explained = first$explained[best]
+    p_value = min(count * p_best, 1), explained = first$explained[best]
   )
 }
 
@@ -132,6 +134,9 @@ simplest_fit <- function(sample, left, df, total) {
 
 # What the fit with an added `column` loses if the model's own at `position` is taken out.
 replacement_loss <- function(model, sample, extension, position, column) {
+  if (!is.null(sample[["part_name"]])) {
+    return(part_replacement_loss(sample, extension, position, column))
+  }
   row <- backsolve(
     triangle(model), seq_len(model$rank) == position, transpose = TRUE
   )
@@ -146,7 +151,7 @@ replacement_loss <- function(model, sample, extension, position, column) {
 # `extension`, once some of its `columns` have joined the model.
 swept <- function(extension, columns) {
   before <- diag(extension$cross)
-  for (j in columns) {
+  for (j in extension_places(extension, columns)) {
     if (extension$is_new[j]) {
       slopes <- extension$cross[j, ] / extension$cross[j, j]
       extension$coordinates <- extension$coordinates - outer(extension$coordinates[, j], slopes)

@@ -13,11 +13,21 @@ as_factor_of <- function(values, is_centred = TRUE, source = NULL) {
 # to multiply; then of the spline for each variable that has `knots`; and last of the residuals.
 extend_model <- function(model, variables, products = list()) {
   answer <- compute(model, "extend", variables, products)
+  if (!is.null(answer[["is_new"]])) {
+    return(answer)
+  }
   coordinates <- matrix(answer$coordinates, model$rank)
   cross <- matrix(answer$cross, ncol(coordinates))
   # The tolerance is that by which `lm` finds a column aliased.
   is_new <- diag(cross) > 1e-14 * (diag(cross) + colSums(coordinates^2))
   list(coordinates = coordinates, cross = cross, is_new = is_new)
+}
+
+# Where the coefficients of some added `columns` are in an `extension`. If each column has several
+# `sets` of them, all the first come before the second.
+extension_places <- function(extension, columns) {
+  sets <- sets_of(extension)
+  if (sets == 1) columns else c(outer(columns, (1:sets - 1) * (ncol(extension$cross) - 1) / sets, "+"))
 }
 
 # The columns' `coordinates` in the basis, and the `cross`-products of what is left of them.
@@ -83,6 +93,7 @@ extended_deviance <- function(model, variables, products) {
 # squared residuals, and the added columns' `coefficients`.
 extension_fit <- function(extension, columns) {
   last <- ncol(extension$cross)
+  columns <- extension_places(extension, columns)
   is_new <- extension$is_new[columns]
   kept <- columns[is_new]
   fit <- list(df = 0, explained = 0, coefficients = numeric(length(columns)))

@@ -31,6 +31,15 @@
 #' approximation. A curve in a predictor that is constant within groups has already enlarged their
 #' variance, so with few groups its test is cautious.
 #'
+#' @section Categories and counts with two parts:
+#' These are score tests, by the expected information, and allow for all the other coefficients. In
+#' a `polr()` or `clm()` the columns join the location. In a `multinom()` they join all the log odds
+#' together, so a square takes one degree of freedom less than there are categories and the baseline
+#' does not matter; with more than two categories there is no `estimate`, and no one linear
+#' predictor for a test of `(fitted)`. A `zeroinfl()` or `hurdle()` has rows for each part, whose
+#' terms start with `count_` and `zero_`; `terms` takes them with that or without. `(fitted)` is a
+#' part's linear predictor without any offset.
+#'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every numeric term of one column whose
 #'   square the model does not already span.
@@ -58,7 +67,45 @@ curvature_test <- function(fit, terms = NULL, against = "square", df = 5) {
   against <- check_choice(against, c("square", "smooth"), "against")
   df <- check_smooth_df(model, against, df, !missing(df))
   check_error_left(model, "A test of curvature")
-  chosen <- select_terms(model, terms)
+  parts <- shaped_parts(model)
+  chosen <- select_part_terms(model, parts, terms)
+  found <- Map(model_bends, unname(parts), chosen, list(against), list(df), !is.null(terms))
+  left_out <- unlist(lapply(found, `[[`, "left_out"))
+  tables <- Filter(length, lapply(found, `[[`, "table"))
+  if (length(tables) == 0) {
+    abort(
+      "A test of curvature finds no bend that the model could take: ", enumerate(left_out), ". ",
+      "For a missing interaction, use `by` in component_residual()."
+    )
+  }
+  new_result(
+    do.call(Map, c(list(c), tables)), "curvature_test",
+    with_design_note(with_fitted_warning(model)), left_out = left_out, spline_df = df
+  )
+}
+
+# For each of the `parts` of `model`, the terms that the user named, or all of them. One that is
+# named without its part's prefix is taken in each part that has it.
+select_part_terms <- function(model, parts, terms) {
+  labels <- lapply(parts, term_labels)
+  prefixed <- Map(paste0, lapply(parts, part_prefix), labels)
+  if (length(unlist(labels)) == 0) {
+    keep_terms(model, select_terms(model, terms)[0], character(), "A test of curvature", TRUE)
+  }
+  known <- unique(unlist(c(labels, prefixed), use.names = FALSE))
+  named <- if (is.null(terms)) known else known[match_terms(terms, known)]
+  Map(labels, prefixed, f = function(bare, whole) {
+    places <- pmin(match(named, bare), match(named, whole), na.rm = TRUE)
+    if (is.null(terms)) seq_along(bare) else unique(places[!is.na(places)])
+  })
+}
+
+# The `table` of the tests for the `chosen` terms and the whole of `model`, unless there is none,
+# and a sentence for each term that is `left_out`.
+model_bends <- function(model, chosen, against, df, is_by_name) {
+  if (length(chosen) == 0) {
+    return(list())
+  }
   reasons <- numeric_term_reasons(model, chosen)
   candidates <- which(is.na(reasons))
   bends <- if (against == "smooth") {
@@ -73,18 +120,15 @@ curvature_test <- function(fit, terms = NULL, against = "square", df = 5) {
     bend$reason %||% paste("gains nothing from a", against)
   })
   reasons[candidates[own >= model$df_residual]] <- "has too few cases for so large a `df`"
-  if (!is.null(terms) || length(chosen) == 0) {
+  if (is_by_name) {
     keep_terms(model, chosen, reasons, "A test of curvature", TRUE)
   }
 
   is_testable <- field("df") > 0 & field("df") < model$df_residual
   labels <- without_backticks(term_labels(model)[chosen])
-  left_out <- paste(labels, reasons)[!is.na(reasons)]
+  left_out <- paste0(part_prefix(model), labels, " ", reasons)[!is.na(reasons)]
   if (!any(is_testable)) {
-    abort(
-      "A test of curvature finds no bend that the model could take: ", enumerate(left_out), ". ",
-      "For a missing interaction, use `by` in component_residual()."
-    )
+    return(list(left_out = left_out))
   }
   bends <- bends[is_testable]
   tests <- if (is_design_based(model)) {
@@ -92,17 +136,14 @@ curvature_test <- function(fit, terms = NULL, against = "square", df = 5) {
   } else {
     added_test(model, field("explained"), field("df"), field("left"))
   }
-  table <- c(
-    list(term = vapply(bends, `[[`, "", "term"), test = vapply(bends, `[[`, "", "test")), tests,
+  terms <- paste0(part_prefix(model), field_of(bends, "term"))
+  list(left_out = left_out, table = c(
+    list(term = terms, test = field_of(bends, "test")), tests,
     list(
       share = field("explained") / (field("explained") + field("left")),
       estimate = field("estimate")
     )
-  )
-  new_result(
-    table, "curvature_test", with_design_note(with_fitted_warning(model)), left_out = left_out,
-    spline_df = df
-  )
+  ))
 }
 
 with_fitted_warning <- function(model) {
@@ -152,7 +193,7 @@ power_bends <- function(model, terms) {
   labels <- c(term_labels(model)[terms], rep("(fitted)", 2))
   whole_test <- if (offers(model, "additive")) "Tukey" else "Link"
   tests <- c(rep("Square", length(terms)), whole_test, "RESET")
-  units <- c(vapply(variables, `[[`, 0, "scale")^2, NA)
+  units <- c(vapply(variables, `[[`, 0, "scale")^2, NA) * if (sets_of(model) > 1) NA else 1
   lapply(seq_along(added), function(i) {
     fit <- extension_fit(extension, added[[i]])
     c(fit, list(
@@ -165,7 +206,9 @@ power_bends <- function(model, terms) {
 # The same with a spline of `df` for each square. They go one at a time, since no test needs the
 # products of two.
 spline_bends <- function(model, terms, df) {
-  model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  if (offers(model, "problem")) {
+    model$gram <- model$gram %||% run_kernel(rust_gram, model)
+  }
   bends <- lapply(terms, function(term) {
     values <- model_variable(model, term_variables(model, term))
     bend <- list(term = term_labels(model)[term], test = "Smooth", estimate = NA, products = list())
@@ -183,7 +226,8 @@ spline_bends <- function(model, terms, df) {
 # As `added_test()`, for each of the `bends`.
 design_tests <- function(model, bends) {
   tests <- lapply(bends, function(bend) {
-    design_test(bend$model %||% model, added_columns(model, bend$variables, bend$products))
+    test <- if (is.null(model$equations)) design_test else part_test
+    test(bend$model %||% model, added_columns(model, bend$variables, bend$products))
   })
   names <- c("statistic", "df", "df.residual", "p.value")
   lapply(stats::setNames(nm = names), function(name) vapply(tests, `[[`, 0, name))
@@ -191,7 +235,8 @@ design_tests <- function(model, bends) {
 
 # An offset is outside the model's span, so centring would change the test.
 fitted_factor <- function(model) {
-  values <- on_used_rows(model, model$predictor)
+  values <- if (is.null(model$equations)) on_used_rows(model, model$predictor) else
+    part_predictor(model)
   if (is_constant(values)) {
     values[] <- 0
   }
