@@ -127,9 +127,9 @@ shape_change <- function(model, shape) {
   )
   shown <- function(calls) enumerate(vapply(calls, code_text, ""))
   change$remedy <- change$remedy %||% if (length(change$removed) > 0) {
-    paste0("Replace ", shown(change$removed), " by ", shown(change$added), ".")
+    paste0("Replace ", shown(change$removed), " by ", shown(change$added), part_phrase(model), ".")
   } else {
-    paste0("Add ", shown(change$added), ".")
+    paste0("Add ", shown(change$added), part_phrase(model), ".")
   }
   c(change, list(touches = unlist(variable_predictors(model)[shape$variables])))
 }

@@ -48,63 +48,13 @@ diagnose_part_forms <- function(evidence) {
   list(findings = curves, panel = function() residual_view(model))
 }
 
-# As `search_shapes()`, with the part's `model`. Each shape that is `chosen` is a list of the
-# `shape`, that `model`, its `sample` and the `directions` that it adds there. NULL if there is
-# nothing to test, or no finite slope.
-search_part <- function(model, evidence, maximum) {
-  if (all(vapply(term_labels(model), is_unbounded_term, NA, model = model))) {
-    return(NULL)
-  }
-  sample <- part_sample(model, evidence$fair)
-  values <- variable_reader(sample)
-  placed <- function(shape) {
-    added <- candidate_columns(model, list(shape), values, NULL)
-    columns <- added_columns(sample, added$variables, added$products)
-    list(shape = shape, model = model, sample = sample, directions = part_directions(sample, columns))
-  }
-  confirming <- function(evidence, candidates, values) {
-    log_p <- remembered(function(place) {
-      refit_with_shape(placed(candidates[[as.integer(place)]]), maximum())$log_p
-    })
-    function(place) log_p(as.character(place))
-  }
-  own <- list(model = model, sample = sample, level = evidence$level, limits = evidence$limits)
-  tryCatch(regdiag_moot = function(error) NULL, {
-    found <- search_shapes(own, confirming)
-    replace(found, c("chosen", "model"), list(lapply(found$chosen, placed), model))
-  })
-}
-
-# The maximum, as from `maximize_equations()`, once a `placed` shape joins the one `before`; with
-# the `fall` in deviance, on `df`; and the `log_p` of the most cautious of three tests. The score
-# test can rest on one improbable outcome, and the likelihood ratio on the right variance. A
-# robust score test allows for overdispersed counts, for clusters and for sampling weights.
-refit_with_shape <- function(placed, before) {
-  sample <- placed$sample
-  after <- with_directions(before$equations, sample, placed$directions)
-  fall <- max(2 * (after$log_likelihood - before$log_likelihood), 0)
-  derivatives <- equation_derivatives(before$equations, TRUE)
-  extension <- extension_of_part(sample, placed$directions, before$equations, derivatives)
-  test <- function(design) equation_test(extension, seq_along(extension$scores), design)
-  usual <- test(NULL)
-  is_count <- is.null(sample$equations$outcome$levels)
-  design <- if (is_design_based(sample)) sample else if (is_count) list(sampling = 1)
-  ratio <- stats::pchisq(fall, max(usual$df, 1), lower.tail = FALSE, log.p = TRUE)
-  robust <- if (!is.null(design)) test(design)$log_p
-  c(after, list(fall = fall, df = usual$df, log_p = max(usual$log_p, ratio, robust)))
-}
-
-with_directions <- function(equations, sample, directions) {
-  maximize_equations(with_part(equations, directions, own_part(sample)$loadings), steps = 25)
-}
-
 # The findings for the `chosen` shapes of all the parts, among `count` tests. Each is judged given
 # the stronger ones, since a curve in one part of a count can show in the other.
 part_shape_findings <- function(evidence, chosen, count, maximum) {
   if (length(chosen) == 0) {
     return(list())
   }
-  alone <- lapply(chosen, refit_with_shape, before = maximum())
+  alone <- lapply(chosen, `[[`, "refit")
   before <- maximum()
   findings <- list()
   for (i in order(field_of(alone, "df", 0) * thresholds$parameter_cost - field_of(alone, "fall", 0))) {

@@ -3,8 +3,9 @@
 # The `chosen` candidates, at most three, each the best given those before it and with evidence
 # worth a note, and with the `least_log_p` of its confirming test; the `count` of tests; the
 # `p_value` of the best, with the sum of squares `explained`; and that of a bend in the fitted
-# values, `p_link`, which is `usual_p_link` before it is confirmed. `confirming` makes that test.
-search_shapes <- function(evidence, confirming = confirming_test) {
+# values, `p_link`, which is `usual_p_link` before it is confirmed. `confirming` makes that test,
+# and `choosing` picks among the shapes for one term.
+search_shapes <- function(evidence, confirming = confirming_test, choosing = simplest_shape) {
   model <- evidence$model
   check_error_left(model, "The search for curves")
   sample <- evidence$sample
@@ -35,7 +36,7 @@ search_shapes <- function(evidence, confirming = confirming_test) {
     if (length(rivals) == 0) {
       break
     }
-    own <- simplest_shape(model, sample, extension, candidates, added, fits, rivals)
+    own <- choosing(model, sample, extension, candidates, added, fits, rivals)
     is_new <- extension$is_new[added$columns[[own]]]
     shape <- with_details(evidence, candidates[[own]], values, is_new)
     chosen <- c(chosen, list(c(shape, least_log_p = confirmed(best), spent = first$df[own])))

@@ -64,7 +64,8 @@ numeric_term_reasons <- function(model, terms, positions = term_positions(model)
   vapply(terms, function(term) {
     variables <- term_variables(model, term)
     if (!is_estimable[term]) {
-      aliased_reason
+      is_nominal <- !is.null(model[["part_name"]]) && !term %in% model$assign
+      if (is_nominal) "has a nominal effect" else aliased_reason
     } else if (is_smooth_term(model, term)) {
       "is a smooth"
     } else if (length(variables) > 1) {

@@ -14,9 +14,10 @@ print.regdiag_curvature_test <- function(x, n = 12, digits = 3, ...) {
     df <- about(x)[["spline_df"]]
     say(
       if (about(x)$is_quadratic) "F tests" else "Score tests", " of an added ",
-      if (!is.null(df)) paste0("spline, bs(df = ", df, "), and of the fitted values' "),
-      "square; RESET adds a cube too. The share is that of the residual variation which they ",
-      "explain."
+      if (is.null(df)) "square" else paste0("spline, bs(df = ", df, ")"),
+      if (any(is_whole_model)) {
+        paste0(if (!is.null(df)) ", and of the fitted values' square", "; RESET adds a cube too")
+      }, ". The share is that of the residual variation which they explain."
     )
     print_left_out(x)
   })
@@ -50,8 +51,9 @@ plot.regdiag_curvature_test <- function(x, ...) {
     abort_no_rows()
   }
   shown <- x[sort(utils::head(order(-x$share), 20)), ]
+  whole <- paste0(sub("(fitted)", "", shown$term, fixed = TRUE), shown$test)
   draw_stem_chart(
-    100 * shown$share, ifelse(is_term_bend(shown), shown$term, shown$test),
+    100 * shown$share, ifelse(is_term_bend(shown), shown$term, whole),
     "Residual variation that a bend explains (%)", 0, 5, list(...), shown$p.value < 0.05
   )
   draw_caption(caption_of("Orange: p < 0.05", shown_note(nrow(shown), nrow(x))))

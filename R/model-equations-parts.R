@@ -27,11 +27,10 @@ part_model <- function(model, name) {
     if (is.null(first)) square else rbind(c(1, numeric(nrow(square))), cbind(0, square))
   }
   names <- c(if (!is.null(first)) "(Intercept)", rep(part$columns[slopes$columns], sets))
-  aliased <- part_aliases(equations, part)
-  assign <- c(first, rep(part$assign[slopes$columns], sets), part$aliased_assign[aliased])
+  assign <- c(first, rep(part$assign[slopes$columns], sets), part$aliased_assign)
   fields <- list(
     terms = part$terms, frame = part$frame, contrasts = part$contrasts, assign = assign,
-    pivot = seq_along(assign), rank = length(names), aliased = part$aliased[aliased, 1],
+    pivot = seq_along(assign), rank = length(names), aliased = part$aliased[, 1],
     coefficients = stats::setNames(c(first, contrasts %*% model$coefficients), names),
     qr = with_first(marginal_root(contrasts %*% as_coefficients(model, diag(model$rank)))),
     covariance = if (!is.null(model$covariance)) {
@@ -111,40 +110,25 @@ marginal_root <- function(rows) {
   backsolve(factor[last_first, last_first, drop = FALSE], diag(nrow(rows)))
 }
 
-# The aliased columns of a `part`, less those of a term that has a nominal effect instead.
-part_aliases <- function(equations, part) {
-  elsewhere <- lapply(wider_parts(equations, part), function(own) attr(own$terms, "term.labels"))
-  which(!c("", attr(part$terms, "term.labels"))[part$aliased_assign + 1] %in% unlist(elsewhere))
-}
-
 # The unweighted problem of the columns of a part's `model`, each of them once, with the aliased
-# ones. The slopes of wider parts follow its own, and are of no term.
+# ones. The columns of wider parts follow its own, and are of no term.
 part_problem <- function(model) {
-  equations <- model$equations
-  part <- equations$parts[[model$part_name]]
-  all_columns <- function(own) {
-    x <- formula_matrix(own, own$frame)
-    x[model$used %||% TRUE, attr(x, "assign") > 0, drop = FALSE]
-  }
-  x <- all_columns(part)
-  wider <- Filter(function(own) any(own$assign > 0), wider_parts(equations, part))
-  others <- do.call(cbind, lapply(wider, function(own) {
-    all_columns(own)[, own$columns[own$assign > 0], drop = FALSE]
-  }))
-  kept <- cbind(
-    `(Intercept)` = if (model$has_intercept) 1, x[, part$columns[model$slope_columns], drop = FALSE],
-    others
-  )
-  aliased <- x[, !colnames(x) %in% part$columns, drop = FALSE]
-  aliased <- aliased[, part_aliases(equations, part), drop = FALSE]
-  assign <- c(
-    if (model$has_intercept) 0, part$assign[model$slope_columns], numeric(length(colnames(others))),
-    model$assign[-seq_len(model$rank)]
-  )
+  part <- own_part(model)
+  x <- formula_matrix(part, part$frame)
+  assign <- attr(x, "assign")
+  is_aliased <- !colnames(x) %in% part$columns & assign %in% part$aliased_assign
+  aliased <- x[model$used %||% TRUE, is_aliased, drop = FALSE]
+  named <- function(own, columns) `colnames<-`(own$x[, columns, drop = FALSE], own$columns[columns])
+  others <- lapply(wider_parts(model$equations, part), function(own) named(own, own$assign > 0))
+  kept <- do.call(cbind, c(
+    list(`(Intercept)` = if (model$has_intercept) 1, named(part, model$slope_columns)), others
+  ))
+  owners <- c(if (model$has_intercept) 0, part$assign[model$slope_columns])
+  owners <- c(owners, numeric(ncol(kept) - length(owners)), assign[is_aliased])
   found <- qr(kept, tol = 0)
   new_model(found[c("qr", "qraux", "rank")], list(
     n = model$n, coefficients = stats::setNames(numeric(ncol(kept)), colnames(kept)),
-    aliased = colnames(aliased), assign = assign, pivot = seq_along(assign),
+    aliased = colnames(aliased), assign = owners, pivot = seq_along(owners),
     alias_columns = qr.qty(found, aliased)[seq_len(ncol(kept)), , drop = FALSE]
   ))
 }
