@@ -24,7 +24,7 @@ gg_with_means <- function(panel, at, means) {
 gg_term_plot <- function(x, terms, make, ylab, key, preferred = TRUE) {
   axes <- check_intact(x)$axes
   rows <- rows_by_term(x, names(axes))
-  chosen <- chosen_panels(rows, with_fitted_name(terms, names(rows)))
+  chosen <- chosen_panels(rows, panel_names(terms, axes))
   if (is.null(terms) && any(rep_len(preferred, length(rows))[chosen])) {
     chosen <- chosen[rep_len(preferred, length(rows))[chosen]]
   }
@@ -62,7 +62,7 @@ gg_trend_panel <- function(x, rows, axis, label) {
 }
 
 gg_component_panels <- function(x, rows, axis, label) {
-  info <- about(x)
+  info <- about_part(about(x), axis)
   columns <- c(y = "partial.residual", fitted = "component", smooth = "smooth")
   slices <- list(rows)
   if (!is.null(axis$slices)) {
@@ -117,6 +117,7 @@ gg_marginal_panel <- function(x, rows, axis) {
 #' @exportS3Method ggplot2::autoplot
 autoplot.regdiag_residual_trend <- function(object, terms = NULL, label = 2, ...) {
   info <- check_intact(object)
+  object <- each_copy(object)
   make <- function(axis, rows) list(gg_trend_panel(object, rows, axis, label))
   key <- if (info$is_binned) {
     "Points: means of bins. Shaded: \u00b1 2 standard errors"
@@ -129,6 +130,7 @@ autoplot.regdiag_residual_trend <- function(object, terms = NULL, label = 2, ...
 #' @exportS3Method ggplot2::autoplot
 autoplot.regdiag_component_residual <- function(object, terms = NULL, label = 2, ...) {
   info <- check_intact(object)
+  object <- each_copy(object)
   band <- if (!is.null(info[["level"]])) paste(", with a", format_percent(info$level), "band")
   gg_term_plot(
     object, terms, function(axis, rows) gg_component_panels(object, rows, axis, label),
@@ -140,6 +142,7 @@ autoplot.regdiag_component_residual <- function(object, terms = NULL, label = 2,
 #' @exportS3Method ggplot2::autoplot
 autoplot.regdiag_marginal_model <- function(object, terms = NULL, ...) {
   info <- check_intact(object)
+  object <- each_copy(object)
   make <- function(axis, rows) list(gg_marginal_panel(object, rows, axis))
   key <- c("Dashed: model. Solid: data, 95% band", if (info$is_binary) "Points: means of bins")
   gg_term_plot(object, terms, make, info$response, key)

@@ -141,6 +141,7 @@ autoplot.regdiag_coef_influence <- function(object, terms = NULL, label = 2, ...
 #' @exportS3Method ggplot2::autoplot
 autoplot.regdiag_residual_qq <- function(object, label = 3, ...) {
   info <- check_intact(object)
+  object <- each_copy(object)
   is_half <- info$kind == "half-normal"
   slope <- if (is_half) stats::median(object$observed, na.rm = TRUE) / stats::qnorm(0.75) else 1
   marked <- largest(object$observed, check_count(label, "label"))

@@ -7,7 +7,8 @@ print.regdiag_residual_qq <- function(x, n = 5, digits = 3, ...) {
     info <- about(x)
     print_heading(x, paste0(qq_axes(info)[2], "s against ", qq_reference(info), ", largest first"))
     is_half <- info$kind == "half-normal"
-    print_table(as.data.frame(x)[largest(x$observed, n), if (is_half) 1:3 else 1:5], digits)
+    shown <- each_copy(x)
+    print_table(as.data.frame(shown)[largest(shown$observed, n), if (is_half) 1:3 else 1:5], digits)
     writeLines("")
     if (is_half) {
       say(
@@ -15,7 +16,7 @@ print.regdiag_residual_qq <- function(x, n = 5, digits = 3, ...) {
         "envelope or test. Look in plot() for cases that stand apart, and see variance_test()."
       )
     } else {
-      print_qq_verdict(x, digits)
+      print_qq_verdict(shown, digits)
     }
     say(info$causes)
     print_size(x)
@@ -45,6 +46,9 @@ print_qq_verdict <- function(x, digits) {
     envelope_name(info), ", ",
     if (is.null(info$times)) "from order statistics." else "simulated from this design."
   )
+  if (info$kind == "surrogate") {
+    say("Each is a random draw of the latent error within the case's category, as a normal score.")
+  }
   if (info$is_binary) {
     say("A 0/1 response looks normal here under almost any model. See residual_trend().")
   }
@@ -72,6 +76,7 @@ qq_axes <- function(info) {
     studentized = c("t quantile", "Studentized residual"),
     "half-normal" = c("Half-normal quantile", "Absolute studentized residual"),
     quantile = c("Normal quantile", "Quantile residual"),
+    surrogate = c("Normal quantile", "Surrogate residual"),
     c("Normal quantile", "Randomized quantile residual")
   )
   type <- info[["type"]]
@@ -93,11 +98,12 @@ plot.regdiag_residual_qq <- function(x, which = c("qq", "density"), label = 3, .
   if (!is.finite(finite_range(x$observed)[1])) {
     abort_no_rows()
   }
+  shown <- each_copy(x)
   draw_panels(which, function(panel) {
     if (panel == "density") {
-      draw_residual_density(x, list(...))
+      draw_residual_density(shown, list(...))
     } else {
-      draw_qq(x, panel == "detrended", label, list(...))
+      draw_qq(shown, panel == "detrended", label, list(...))
     }
   })
   invisible(x)

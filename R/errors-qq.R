@@ -45,6 +45,17 @@
 #' further out than chance allows in so many. Their envelope keeps the fit's estimates, and so is
 #' wide.
 #'
+#' @section Ordered categories and excess zeros:
+#' An ordinal fit has Liu and Zhang's *surrogate residuals*: a draw of each case's latent error,
+#' given that it lies between the thresholds of the case's category. They follow [set.seed()], and
+#' are given as normal scores, so that every link has the same line. A bow suggests another link.
+#' The fitted thresholds hide much of that, and more with few categories or weak predictors. The
+#' envelope allows for the fitting. With frequencies each copy of a row has its own draw: the
+#' printout and the plot use them all, and the table has the first.
+#'
+#' `zeroinfl` and `hurdle` fits have randomized quantile residuals, from both parts together.
+#' Unordered categories have no such residual; use [residual_trend()] for them.
+#'
 #' @inheritParams hat_values
 #' @param type For a mixed model, `"conditional"` or `"marginal"` residuals.
 #' @param level The coverage of the envelope.
@@ -92,14 +103,14 @@ residual_qq <- function(fit, level = 0.95, envelope = "pointwise", times = 999,
     residuals$simulate(times)[!is.na(residuals$observed), , drop = FALSE]
   }
   columns <- qq_columns(residuals, order, simulated, level, envelope == "simultaneous")
-  in_place <- function(sorted) pad_used(model, replace(rep(NA_real_, model$n), order, sorted))
-  table <- list(
-    case = case_labels(model), theoretical = in_place(columns$theoretical),
-    observed = pad_used(model, residuals$observed),
+  in_place <- function(sorted) replace(rep(NA_real_, model$n), order, sorted)
+  used <- list(
+    theoretical = in_place(columns$theoretical), observed = residuals$observed,
     lower = in_place(columns$lower), upper = in_place(columns$upper)
   )
   new_result(
-    table, "residual_qq", with_residual_note(model, type),
+    c(list(case = case_labels(model)), lapply(used, pad_used, model = model)), "residual_qq",
+    with_residual_note(model, type), by_copy = values_by_copy(model, used),
     kind = residuals$kind, df = residuals$df, level = level, envelope = envelope,
     times = ncol(simulated), test = normality_test(shape, simulated, residuals$kind),
     is_binary = model$is_binary, causes = residuals$causes, type = type

@@ -6,21 +6,23 @@ print.regdiag_residual_trend <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
     print_heading(x, paste0(trend_axis_name(info), "s by each variable, largest departure first"))
-    rows <- rows_by_term(x, names(info$axes))
+    shown <- each_copy(x)
+    rows <- rows_by_term(shown, names(info$axes))
     by_panel <- function(measure, type = 0) vapply(rows, measure, type, USE.NAMES = FALSE)
     table <- data.frame(term = names(rows), departure = by_panel(function(rows) {
-      sqrt(sum(x$smooth[rows]^2, na.rm = TRUE) / sum(x$residual[rows]^2, na.rm = TRUE))
+      sqrt(sum(shown$smooth[rows]^2, na.rm = TRUE) / sum(shown$residual[rows]^2, na.rm = TRUE))
     }))
     table$departure <- round(table$departure, digits)
     if (!info$is_binary) {
       table$spread.ratio <- by_panel(function(rows) {
-        ends <- stats::quantile(order_probe(x$spread[rows], 20000), c(0.05, 0.95), na.rm = TRUE)
+        spreads <- order_probe(shown$spread[rows], 20000)
+        ends <- stats::quantile(spreads, c(0.05, 0.95), na.rm = TRUE)
         if (isTRUE(ends[1] > 0)) ends[[2]] / ends[[1]] else NA_real_
       })
     }
     if (info$is_binned) {
       table$bins.outside <- by_panel(type = "", function(rows) {
-        bins <- bin_means(x$residual[rows], x$bin[rows], info$dispersion)
+        bins <- bin_means(shown$residual[rows], shown$bin[rows], info$dispersion)
         paste(sum(abs(bins$mean) > bins$reach), "of", length(bins$mean))
       })
     }
@@ -50,14 +52,15 @@ plot.regdiag_residual_trend <- function(x, terms = NULL, binned = TRUE, label = 
   info <- check_intact(x)
   binned <- check_flag(binned, "binned") && info$is_binned
   label <- check_count(label, "label")
-  rows <- rows_by_term(x, names(info$axes))
-  draw_panels(chosen_panels(rows, with_fitted_name(terms, names(rows))), function(term) {
+  shown <- each_copy(x)
+  rows <- rows_by_term(shown, names(info$axes))
+  draw_panels(chosen_panels(rows, panel_names(terms, info$axes)), function(term) {
     axis <- info$axes[[term]]
     wanted <- c("residual", "smooth", "spread", "bin", if (is.null(axis$levels)) "x" else "level")
-    panel <- lapply(unclass(x)[wanted], `[`, rows[[term]])
-    panel <- c(panel, case_weights(x, rows[[term]]))
+    panel <- lapply(unclass(shown)[wanted], `[`, rows[[term]])
+    panel <- c(panel, case_weights(shown, rows[[term]]))
     panel$extremes <- largest(panel$residual, label)
-    panel$labels <- x$case[rows[[term]][panel$extremes]]
+    panel$labels <- shown$case[rows[[term]][panel$extremes]]
     draw <- if (binned) draw_binned_residuals else draw_single_residuals
     with_level_room(axis$levels, list(...), draw(panel, axis, info, list(...)))
   })

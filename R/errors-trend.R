@@ -33,6 +33,15 @@
 #' case's own error, so that its residual rises with them even in a right model, the more so the
 #' smaller the groups. To see them all the same, give `against = fitted(fit)`.
 #'
+#' @section Categories and excess zeros:
+#' An ordinal fit has the surrogate residuals of [residual_qq()], first against its linear
+#' predictor, and a `zeroinfl` or `hurdle` fit its quantile residuals. Both follow [set.seed()], and
+#' in a right model have mean 0 and standard deviation 1 everywhere. In an ordinal fit a spread that
+#' changes calls for a `scale` or `nominal` term.
+#'
+#' A `multinom` fit has a panel for each category and variable, named as in `"Labour: age"`, with
+#' binned Pearson residuals for being in that category. In `terms`, `"age"` chooses all of its own.
+#'
 #' @inheritParams hat_values
 #' @inheritParams residual_qq
 #' @param against What to plot against. By default, the fitted values and each predictor. Name
@@ -64,6 +73,9 @@ residual_trend <- function(fit, against = NULL, data = NULL, span = 0.5, type = 
   type <- check_residual_type(model, type)
   if (!is.null(type)) {
     return(mixed_trend(model, against, data, span, type))
+  }
+  if (!is.null(model$equations)) {
+    return(equation_trend(model, against, data, span))
   }
   chosen <- trend_axes(model, against, data, "A plot of the residuals")
   distribution <- model$distribution()

@@ -19,8 +19,9 @@ print.regdiag_component_residual <- function(x, n = 10, digits = 3, ...) {
     )
     print_heading(x, paste(kind, "values, largest departure first"))
     size <- function(values) sqrt(mean(values^2, na.rm = TRUE))
-    departure <- mapply(info$axes, rows_by_term(x, names(info$axes)), FUN = function(axis, rows) {
-      drawn <- drawn_columns(x, axis, rows)
+    shown <- each_copy(x)
+    departure <- mapply(info$axes, rows_by_term(shown, names(info$axes)), FUN = \(axis, rows) {
+      drawn <- drawn_columns(shown, axis, rows)
       size(drawn$smooth - drawn$component) / size(drawn$partial.residual - drawn$component)
     })
     table <- data.frame(
@@ -43,7 +44,8 @@ print.regdiag_component_residual <- function(x, n = 10, digits = 3, ...) {
 }
 
 shown_by <- function(axis) {
-  own <- if (axis$is_numeric) axis$label else count_of(length(axis$levels), "level")
+  label <- axis[["variable"]] %||% axis$label
+  own <- if (axis$is_numeric) label else count_of(length(axis$levels), "level")
   if (is.null(axis$slices)) own else paste0(shorten(own, 16), ", ", length(axis$slices), " slices")
 }
 
@@ -52,20 +54,22 @@ shown_by <- function(axis) {
 plot.regdiag_component_residual <- function(x, terms = NULL, label = 2, ...) {
   info <- check_intact(x)
   label <- check_count(label, "label")
-  rows <- rows_by_term(x, names(info$axes))
-  chosen <- chosen_panels(rows, terms)
+  shown <- each_copy(x)
+  rows <- rows_by_term(shown, names(info$axes))
+  chosen <- chosen_panels(rows, panel_names(terms, info$axes))
   uncovered <- setdiff(chosen, which(as.logical(info$is_covered)))
   if (is.null(terms) && length(uncovered) > 0) {
     chosen <- uncovered
   }
   places <- unlist(lapply(chosen, function(term) {
-    lapply(drawn_slices(x, info$axes[[term]], rows[[term]]), function(slice) {
+    lapply(drawn_slices(shown, info$axes[[term]], rows[[term]]), function(slice) {
       list(term = term, slice = slice)
     })
   }), recursive = FALSE)
   draw_panels(places, function(place) {
     axis <- info$axes[[place$term]]
-    panel <- component_panel(x, axis, rows[[place$term]], place$slice, label)
+    info <- about_part(info, axis)
+    panel <- component_panel(shown, axis, rows[[place$term]], place$slice, label)
     what <- if (is.null(axis$slices)) "Component" else "Effect"
     begin_panel(list(...))
     ylab <- paste0(what, " + residual (", info$response, ")")

@@ -56,6 +56,18 @@
 #' grouping. That grouping's effects would absorb any misfit, and so stay in the term's partial
 #' residuals, and widen its band.
 #'
+#' @section Categories and excess zeros:
+#' An ordinal fit is shown on its latent scale. Its surrogate residuals (see [residual_qq()]) are
+#' drawn from the fitted model, and would understate a curve. So the residual is the working
+#' residual of the location, its score over its information, plus the surrogate's own variation
+#' within the category, which has mean 0 and follows [set.seed()]. A `scale` term has its own panel,
+#' on the log scale, and a `nominal` term none.
+#'
+#' A `multinom` fit has a panel for each term in each log odds against the first category, from the
+#' cases in those two. A `zeroinfl` or `hurdle` fit has one for each term of each part: the count's
+#' from the cases above 0, and the zero part's net of any misfit in the counts. These are named as in
+#' `"count: age"`, and in `terms` `"age"` chooses all of its own. `type` must be `"linear"`.
+#'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every term that is not aliased.
 #' @param span The share of the cases in each of the smoother's windows. Larger is

@@ -6,10 +6,11 @@ print.regdiag_marginal_model <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
     print_heading(x, "The data's smooth against the model's, largest departure first")
-    rows <- rows_by_term(x, names(info$axes))
+    shown <- each_copy(x)
+    rows <- rows_by_term(shown, names(info$axes))
     sizes <- vapply(rows, FUN.VALUE = numeric(2), function(rows) {
-      gaps <- x$smooth.response[rows] - x$smooth.fitted[rows]
-      errors <- x$response[rows] - x$fitted[rows]
+      gaps <- shown$smooth.response[rows] - shown$smooth.fitted[rows]
+      errors <- shown$response[rows] - shown$fitted[rows]
       c(sqrt(sum(gaps^2, na.rm = TRUE) / sum(errors^2, na.rm = TRUE)), gaps[largest(gaps, 1)])
     })
     table <- data.frame(
@@ -30,12 +31,13 @@ print.regdiag_marginal_model <- function(x, n = 10, digits = 3, ...) {
 #' @export
 plot.regdiag_marginal_model <- function(x, terms = NULL, ...) {
   info <- check_intact(x)
-  rows <- rows_by_term(x, names(info$axes))
-  draw_panels(chosen_panels(rows, with_fitted_name(terms, names(rows))), function(term) {
+  shown <- each_copy(x)
+  rows <- rows_by_term(shown, names(info$axes))
+  draw_panels(chosen_panels(rows, panel_names(terms, info$axes)), function(term) {
     axis <- info$axes[[term]]
     wanted <- c("response", "fitted", "smooth.response", "smooth.fitted", "x")
     wanted <- c(wanted, if (!is.null(axis$levels)) "level")
-    panel <- c(lapply(unclass(x)[wanted], `[`, rows[[term]]), case_weights(x, rows[[term]]))
+    panel <- c(lapply(unclass(shown)[wanted], `[`, rows[[term]]), case_weights(shown, rows[[term]]))
     defaults <- list(xlab = axis$label, ylab = info$response)
     if (is.null(axis$levels)) {
       return(draw_marginal_smooths(panel, names(rows)[term], info, defaults, list(...)))

@@ -17,6 +17,9 @@
 #' A mixed model's fitted values are its means over the random effects, and its band allows for the
 #' correlation that those bring.
 #'
+#' Ordered or unordered categories have a panel for each category and variable, named as in
+#' `"Labour: age"`, where the response is being in that category.
+#'
 #' The plot shades a pointwise 95% band around the data's smooth, for independent cases. It is as
 #' wide as the residuals make it, so the model's smooth should mostly lie inside. Discrete values
 #' are jittered.
@@ -41,7 +44,13 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
   model <- read_model(fit, "marginal_model") %||% return(by_response(fit))
   span <- check_share(span, "span")
   check_error_left(model, "A marginal model plot")
-  model <- compute(model, "over_effects")
+  if (is.null(model$equations$outcome$levels)) {
+    return(marginal_table(compute(model, "over_effects"), against, data, span))
+  }
+  for_each_category(model, against, \(own, category) marginal_table(own, against, data, span))
+}
+
+marginal_table <- function(model, against, data, span) {
   chosen <- trend_axes(model, against, data, "A marginal model plot")
   values <- list(response = model$response(), fitted = on_used_rows(model, model$fitted))
   roots <- model$prior_roots()
@@ -61,14 +70,14 @@ marginal_model <- function(fit, against = NULL, data = NULL, span = 0.5) {
     stack_panels(model, panels), "marginal_model", model,
     axes = axes, span = span, left_out = chosen$left_out,
     response = variable_names(model, 1), is_binary = model$is_binary, bounds = bounds,
-    smoothing = describe_smoothing(model, roots)
+    smoothing = describe_smoothing(model, roots), by_copy = values_by_copy(model)
   )
 }
 
 # The `range` of the family's means, and the `step` of one event; NULL if they can be anything.
 response_bounds <- function(model, response, roots) {
   kind <- model$distribution()$kind
-  if (kind %in% c("gaussian", "other")) {
+  if (kind %in% c("gaussian", "other") && is.null(model$equations)) {
     return(NULL)
   }
   range <- c(0, if (kind == "binomial") 1 else Inf)
@@ -78,7 +87,8 @@ response_bounds <- function(model, response, roots) {
 
 # Bounded fitted values are smoothed along their link, where a right model is a straight line.
 is_along_link <- function(name, axis, bounds) {
-  !is.null(bounds) && name == "(fitted)" && axis$label == "Fitted value"
+  is_fitted <- (axis[["term"]] %||% name) == "(fitted)"
+  !is.null(bounds) && is_fitted && (axis[["variable"]] %||% axis$label) == "Fitted value"
 }
 
 smoothing_axis <- function(x, name, axis, bounds) {

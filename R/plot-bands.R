@@ -42,7 +42,7 @@ describe_smoothing <- function(model, roots, is_modelled = FALSE) {
 
 # The `weight` and number of `copies` of the cases at `rows` of the result `x`, if it has any.
 case_weights <- function(x, rows) {
-  info <- about(x)
+  info <- about_part(about(x), about(x)$axes[[as.character(x$term[rows[1]])]])
   cases <- info[["smoothing"]]$cases
   if (is.null(cases)) {
     return(list())
