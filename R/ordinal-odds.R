@@ -43,7 +43,7 @@
 #'   `statistic`, `df`, `df.residual` (`NA` for chi-square) and `p.value`; and `change`, by how much
 #'   separate slopes would move the fitted probabilities. That is the greatest change for any
 #'   category, averaged over the cases. It comes from the refit for `"lr"`, and otherwise from one
-#'   step towards it, on at most 10,000 cases.
+#'   step towards it, on at most 10,000 cases, which is only rough past about 0.1.
 #' @references Brant, R. (1990). Assessing proportionality in the proportional odds model for
 #'   ordinal logistic regression. *Biometrics*, 46, 1171-1178.
 #' @family form
