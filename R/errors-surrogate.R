@@ -75,7 +75,7 @@ simulate_refitted <- function(equations, draw, residuals, times) {
   vapply(seq_len(times), FUN.VALUE = numeric(nrow(equations$eta)), function(time) {
     drawn <- draw()
     scores <- summed_scores(equations, or_zero(drawn$scores) * (equations$prior %||% 1))
-    shift <- equation_predictors(equations$parts, inverse %*% scores)
+    shift <- equation_predictors(equations$parts, drop(inverse %*% scores))
     # A step overshoots where the likelihood is nearly flat.
     residuals(equations$eta + pmin(pmax(shift, -5), 5), drawn$y)
   })

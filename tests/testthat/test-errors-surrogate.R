@@ -130,3 +130,14 @@ test_that("unordered categories have binned residuals and margins for each, and 
     expect_refusal(plot(result, "w"), "no term w")
   }
 })
+
+test_that("the envelope is simulated for any number of categories, and with sampling weights", {
+  withr::local_seed(8)
+  d <- transform(two_predictors(200), w = runif(200))
+  for (count in c(2, 3, 7)) {
+    d$y <- factor(ceiling(count * rank(d$x + rlogis(200)) / 200))
+    fit <- ordinal::clm(y ~ x + z, data = d, weights = if (count == 7) w)
+    result <- residual_qq(fit, times = 199)
+    expect_true(all(result$lower < result$theoretical & result$theoretical < result$upper))
+  }
+})
