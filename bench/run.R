@@ -4,7 +4,7 @@ source("bench/markdown.R")
 source("bench/floors.R")
 source("bench/scenarios.R")
 # These are scripts of their own.
-scripts <- c("groups", "classes", "partitions", "mixed")
+scripts <- c("groups", "classes", "partitions", "mixed", "textbook")
 known <- c(names(scenarios), scripts, "effects")
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) {

@@ -109,10 +109,10 @@ test_that("what cannot be read is refused with its remedy", {
   expect_refusal(
     hat_values(MASS::polr(Sat ~ Infl, housing, Freq, model = FALSE)), "`model = TRUE`"
   )
-  flexible <- quietly(ordinal::clm(rating ~ temp, data = wine, link = "log-gamma"))
+  flexible <- regdiag:::quietly(ordinal::clm(rating ~ temp, data = wine, link = "log-gamma"))
   expect_refusal(hat_values(flexible), "has a parameter of its own")
   many <- data.frame(y = factor(rep(1:51, 3)), x = sin(1:153))
-  expect_refusal(hat_values(quietly(ordinal::clm(y ~ x, data = many))), "at most 50")
+  expect_refusal(hat_values(suppressWarnings(ordinal::clm(y ~ x, data = many))), "at most 50")
   damaged <- MASS::polr(rating ~ temp, wine)
   damaged$coefficients[] <- 1
   expect_error(hat_values(damaged), class = "regdiag_damaged")
