@@ -10,6 +10,11 @@ find_separation <- function(model, sides) {
     return(list(rows = integer(), signs = numeric(model$rank)))
   }
   free <- free_rays(found$x, extra_filled(model, sides), rows)
+  list(rows = rows, signs = limit_signs(free, model$coefficients))
+}
+
+# Those signs, from the `free_rays()` of the separated rows.
+limit_signs <- function(free, coefficients) {
   sign_of <- function(j) {
     if (all(free$directions[j, ] == 0)) {
       return(0)
@@ -17,10 +22,10 @@ find_separation <- function(model, sides) {
     # By Farkas' lemma, a coefficient has one sign just if it is a positive sum of the rays.
     unit <- free$directions[j, ] / max(abs(free$directions[j, ]))
     is_implied <- function(side) sum(cone_residual(free$rays, side * unit)^2) < 1e-14
-    sides <- c(1, -1) * if (model$coefficients[[j]] < 0) -1 else 1
+    sides <- c(1, -1) * if (coefficients[[j]] < 0) -1 else 1
     Find(is_implied, sides) %||% NA_real_
   }
-  list(rows = rows, signs = vapply(seq_len(model$rank), sign_of, 0))
+  vapply(seq_along(coefficients), sign_of, 0)
 }
 
 # Those `rows`, and the model matrix `x` if it was needed to find them.
@@ -56,7 +61,7 @@ unproven <- function(sides, residuals, left, root_weights) {
 # Adds cases until the others have such a proof among themselves.
 widen_suspects <- function(x, model, sides, suspects) {
   for (round in 1:5) {
-    rest <- seq_along(sides)[-suspects]
+    rest <- which(!replace(logical(length(sides)), suspects, TRUE))
     if (all(sides[rest] == 0)) {
       break
     }
@@ -73,11 +78,12 @@ widen_suspects <- function(x, model, sides, suspects) {
 
 # The `directions` that leave all but `rows` as they are, as columns, and what each does for
 # those rows, as `rays` of length 1 or 0. The directions are mixed to spread the rays evenly.
-free_rays <- function(x, sides, rows) {
+# If the columns of `x` are themselves directions, those are the `basis`.
+free_rays <- function(x, sides, rows, basis = NULL) {
   directions <- null_directions(x[-rows, , drop = FALSE])
   own <- x[rows, , drop = FALSE] * sides[rows]
-  rays <- own %*% directions
-  rays[abs(rays) <= 1e-9 * (abs(own) %*% abs(directions))] <- 0
+  rays <- cleared_product(own, directions)
+  directions <- if (is.null(basis)) directions else cleared_product(basis, directions)
   unit_rows <- function(rays) rays / pmax(sqrt(rowSums(rays^2)), 1e-300)
   for (round in seq_len(3 * (ncol(rays) > 0))) {
     factor <- qr.R(qr(if (round == 1) rays else unit_rows(rays), tol = 0))
@@ -89,6 +95,12 @@ free_rays <- function(x, sides, rows) {
     directions <- directions %*% mixer
   }
   list(directions = directions, rays = unit_rows(rays))
+}
+
+# A matrix product, with 0 where its terms cancel but for rounding.
+cleared_product <- function(left, right) {
+  product <- left %*% right
+  replace(product, abs(product) <= 1e-9 * (abs(left) %*% abs(right)), 0)
 }
 
 # A basis of the b with x b = 0, whose entries are exactly 0 for columns that take no part.
