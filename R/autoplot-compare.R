@@ -31,16 +31,20 @@ autoplot.regdiag_compare_fits <- function(object, terms = NULL, ...) {
 #' @exportS3Method ggplot2::autoplot
 autoplot.regdiag_calibration_curve <- function(object, ...) {
   info <- check_intact(object)
-  panel <- list(
-    x = object$predicted, y = object$observed, case = object$quantile, is_exact = TRUE,
-    lower = object$conf.low, upper = object$conf.high, fitted = object$predicted
-  )
+  categories <- object[["category"]] %||% character(nrow(object))
+  panels <- lapply(unique(categories), function(category) {
+    own <- as.data.frame(object)[categories == category, ]
+    list(
+      title = category, x = own$predicted, y = own$observed, case = own$quantile, is_exact = TRUE,
+      lower = own$conf.low, upper = own$conf.high, fitted = own$predicted
+    )
+  })
   caption <- gg_caption(
     "Points: the smoothed curve, at quantiles of the predictions",
     if (!is.null(info[["resamples"]])) "Corrected for optimism",
     paste("Shaded:", format_percent(info$level), "band"), "Dashed: ideal"
   )
-  gg_panels(list(panel), "Predicted probability", "Observed share", caption)
+  gg_panels(panels, "Predicted probability", "Observed share", caption)
 }
 
 #' @exportS3Method generics::glance
@@ -55,7 +59,10 @@ glance.regdiag_calibration_curve <- function(x, ...) {
   measures <- summary(x)
   # On new data the cases are not the fit's.
   cases <- if (is.null(info[["resamples"]])) info$rows_used else info$n
-  tidy_table(c(as.list(stats::setNames(measures$estimate, measures$measure)), list(nobs = cases)))
+  columns <- split(measures$estimate, factor(measures$measure, unique(measures$measure)))
+  columns$nobs <- rep(cases, length(columns$slope))
+  columns$category <- unique(measures[["category"]])
+  tidy_table(columns)
 }
 
 # nolint end

@@ -4,19 +4,33 @@
 # of resamples behind it, and any `causes` for a warning.
 calibration_optimism <- function(model, sample, apparent, times) {
   draw <- outcome_resampler(sample)
-  is_large <- model$n > 2e4 && apparent$rarer >= 200 * model$rank
-  # A refit that is separated gives its cases odds that no sample of this size could support.
-  limit <- max(abs(sample$logits), log(2 * apparent$count))
+  is_large <- is_one_step_enough(model, apparent$rarer)
   gaps <- in_batches(times, 1, function(...) {
     weights <- draw()
     refit <- resampled_logits(model, sample, weights, is_large) %||% return(NULL)
-    logits <- if (refit$is_separated) pmin(pmax(refit$logits, -limit), limit) else refit$logits
-    bins <- tally_bins(logits, 2000)
-    on <- function(weights) tally_values(tally_of(bins, logits, sample$y, weights), apparent)
-    # Each case's influence explains most of a gap, and that part has a mean of 0.
-    linear <- drop(crossprod(apparent$influences, weights - sample$weights))
-    on(weights) - on(sample$weights) - linear
+    optimism_gap(sample, apparent, refit, weights)
   })
+  mean_optimism(gaps, times)
+}
+
+is_one_step_enough <- function(model, rarer) {
+  model$n > 2e4 && rarer >= 200 * model$rank
+}
+
+# How much better a `refit` does on its resample, of these `weights`, than on the data.
+optimism_gap <- function(sample, apparent, refit, weights) {
+  # A refit that is separated gives its cases odds that no sample of this size could support.
+  limit <- max(abs(sample$logits), log(2 * apparent$count))
+  logits <- if (refit$is_separated) pmin(pmax(refit$logits, -limit), limit) else refit$logits
+  bins <- tally_bins(logits, 2000)
+  on <- function(weights) tally_values(tally_of(bins, logits, sample$y, weights), apparent)
+  # Each case's influence explains most of a gap, and that part has a mean of 0.
+  linear <- drop(crossprod(apparent$influences, weights - sample$weights))
+  on(weights) - on(sample$weights) - linear
+}
+
+# As `calibration_optimism()`, from the `gaps`. That of a resample which failed is empty.
+mean_optimism <- function(gaps, times) {
   gaps <- do.call(rbind, gaps[lengths(gaps) > 0])
   failed <- paste(
     format_count(times - NROW(gaps)), "of", count_of(times, "resample"),

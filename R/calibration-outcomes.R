@@ -40,6 +40,10 @@ own_outcomes <- function(model) {
     predicted_logits(model$family, on_used_rows(model, model$predictor)), model$unit$codes,
     has_independent_trials(model)
   )
+  with_own_notes(sample, model)
+}
+
+with_own_notes <- function(sample, model) {
   c(sample, list(
     notes = if (!is.null(model$unit)) paste0("Allowing for ", name_unit(model$unit), "."),
     causes = few_units_cause(sample)
@@ -53,6 +57,23 @@ few_units_cause <- function(sample) {
 }
 
 new_outcomes <- function(model, fit, newdata) {
+  cases <- complete_new_cases(model, fit, newdata)
+  frame <- cases$frame
+  response <- new_response(model, frame[[1]], cases$weights)
+  is_used <- response$weights > 0
+  check_both_outcomes(response$shares[is_used])
+  clusters <- new_clusters(model, newdata, cases$rows[is_used])
+  logits <- new_logits(model, if (all(is_used)) frame else frame[is_used, , drop = FALSE])
+  sample <- outcome_sample(
+    response$shares[is_used], response$weights[is_used], logits, clusters$codes,
+    has_independent_trials(model)
+  )
+  with_new_notes(sample, model, cases, clusters)
+}
+
+# The model `frame` of the complete `rows` of `newdata`, their `weights` if it has any, and how many
+# rows were `dropped`.
+complete_new_cases <- function(model, fit, newdata) {
   check_new_columns(model, fit, newdata)
   stored <- model[c("terms", "xlevels", "call")]
   classes <- attr(stored$terms, "dataClasses")
@@ -60,22 +81,18 @@ new_outcomes <- function(model, fit, newdata) {
   frame <- new_frame(stored, newdata)
   weights <- new_weights(model, newdata)
   is_complete <- stats::complete.cases(frame) & !is.na(weights %||% 1)
-  dropped <- sum(!is_complete)
-  frame <- if (dropped > 0) frame[is_complete, , drop = FALSE] else frame
-  response <- new_response(model, frame[[1]], weights[is_complete])
-  is_used <- response$weights > 0
-  check_both_outcomes(response$shares[is_used])
-  clusters <- new_clusters(model, newdata, which(is_complete)[is_used])
-  logits <- new_logits(model, if (all(is_used)) frame else frame[is_used, , drop = FALSE])
-  sample <- outcome_sample(
-    response$shares[is_used], response$weights[is_used], logits, clusters$codes,
-    has_independent_trials(model)
+  list(
+    frame = if (all(is_complete)) frame else frame[is_complete, , drop = FALSE],
+    rows = which(is_complete), weights = weights[is_complete], dropped = sum(!is_complete)
   )
+}
+
+with_new_notes <- function(sample, model, cases, clusters) {
+  is_unweighted <- is.null(cases$weights) && !is.null(model$call[["weights"]])
   c(sample, list(
     notes = c(
-      if (dropped > 0) paste0("Left out: ", count_of(dropped, "incomplete row"), "."),
-      if (is.null(weights) && !is.null(model$call[["weights"]])) "The new cases have no weights.",
-      clusters$note
+      if (cases$dropped > 0) paste0("Left out: ", count_of(cases$dropped, "incomplete row"), "."),
+      if (is_unweighted) "The new cases have no weights.", clusters$note
     ),
     causes = c(few_units_cause(sample), if (length(model$aliased) > 0) {
       "The fit has aliased coefficients, so it suits only predictors related as in its own data."
@@ -157,19 +174,27 @@ as_fitted_outcomes <- function(model, labels) {
       "Code it as in the fit's data, and fit with `model = TRUE`."
     )
   }
+  fitted_level_codes(labels, levels) > 1
+}
+
+fitted_level_codes <- function(labels, levels) {
   if (!all(labels %in% levels)) {
     abort(
       "The response in `newdata` has the new level ", enumerate(setdiff(labels, levels), 3),
       ". Use the fit's: ", enumerate(levels), "."
     )
   }
-  labels != levels[1]
+  match(labels, levels)
+}
+
+check_some_new_rows <- function(count) {
+  if (count == 0) {
+    abort("`newdata` has no complete row of positive weight. Give it cases with every variable.")
+  }
 }
 
 check_both_outcomes <- function(shares) {
-  if (length(shares) == 0) {
-    abort("`newdata` has no complete row of positive weight. Give it cases with every variable.")
-  }
+  check_some_new_rows(length(shares))
   if (all(shares == 0) || all(shares == 1)) {
     abort(
       "Calibration needs both outcomes, but `newdata` has ", if (shares[1] == 0) "no" else "only",
@@ -185,14 +210,18 @@ new_logits <- function(model, frame) {
   attr(frame, "terms") <- model$terms
   predictor <- as.double(predictor) + (bare_numbers(stats::model.offset(frame)) %||% 0)
   means <- through(model$family$linkinv, predictor)
-  wrong <- which(!is.finite(predictor) | means < 0 | means > 1)
+  check_new_chances(!is.finite(predictor) | means < 0 | means > 1, frame, "use the logit link")
+  predicted_logits(model$family, predictor)
+}
+
+check_new_chances <- function(is_wrong, frame, remedy) {
+  wrong <- which(is_wrong)
   if (length(wrong) > 0) {
     abort(
       "The fit gives no probability to ", count_of(length(wrong), "case"), " of `newdata`, such ",
-      "as ", rownames(frame)[wrong[1]], ". Look for an infinite predictor, or use the logit link."
+      "as ", rownames(frame)[wrong[1]], ". Look for an infinite predictor, or ", remedy, "."
     )
   }
-  predicted_logits(model$family, predictor)
 }
 
 # The `codes` of the declared clusters on these `rows` of `newdata`, if it has them; and a `note`.

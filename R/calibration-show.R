@@ -2,7 +2,7 @@
 
 #' @rdname calibration_curve
 #' @param x,object A result of `calibration_curve()`.
-#' @param n The number of the curve's rows to print.
+#' @param n The number of the curve's rows to print, if there is one curve.
 #' @param ... For `plot()`, graphical parameters.
 #' @inheritParams print.regdiag_hat_values
 #' @export
@@ -22,6 +22,9 @@ print.regdiag_calibration_curve <- function(x, n = 5, digits = 3, ...) {
       print_table(table[names(table) != "apparent" | is_own], digits)
       writeLines("")
     }
+    if (!is.null(info[["categories"]])) {
+      return(print_category_calibration(info, digits))
+    }
     shown(info$measures)
     percents <- as.double(sub("%", "", x$quantile, fixed = TRUE))
     nearest <- function(percent) which.min(abs(percents - percent))
@@ -35,14 +38,19 @@ print.regdiag_calibration_curve <- function(x, n = 5, digits = 3, ...) {
 # What the intervals of the intercept and the slope show.
 calibration_verdict <- function(info) {
   side <- (info$measures$conf.low[1:2] > 0:1) - (info$measures$conf.high[1:2] < 0:1)
-  faults <- c(
-    c("too high on average", NA, "too low on average")[side[1] + 2],
-    c("too extreme", NA, "too cautious")[side[2] + 2]
-  )
+  faults <- calibration_faults(side)
   if (all(is.na(faults))) {
     return("The intercept is within chance of 0, and the slope of 1.")
   }
   paste0("The predictions are ", paste(faults[!is.na(faults)], collapse = ", and "), ".")
+}
+
+# For the `side` of its ideal on which the intercept lies, and the slope: -1, 1, or 0 for neither.
+calibration_faults <- function(side) {
+  c(
+    c("too high on average", NA, "too low on average")[side[1] + 2],
+    c("too extreme", NA, "too cautious")[side[2] + 2]
+  )
 }
 
 bend_verdict <- function(info) {
@@ -76,7 +84,17 @@ plot.regdiag_calibration_curve <- function(x, ...) {
   if (nrow(x) == 0) {
     abort_no_rows()
   }
-  curve <- as.data.frame(x)[order(x$predicted), ]
+  curves <- as.data.frame(x)[order(x$predicted), ]
+  if (is.null(info[["categories"]])) {
+    draw_calibration(curves, info, list(...))
+  } else {
+    draw_category_calibrations(curves, info, list(...))
+  }
+  invisible(x)
+}
+
+# One of several panels has a `heading`, in place of the measures and the key.
+draw_calibration <- function(curve, info, settings, heading = NULL) {
   is_own <- !is.null(info$resamples)
   xlim <- range(curve$predicted, info$spread$breaks)
   ylim <- range(xlim, curve$observed)
@@ -85,7 +103,6 @@ plot.regdiag_calibration_curve <- function(x, ...) {
   ylim <- range(ylim, pmin(pmax(c(curve$conf.low, curve$conf.high), widest[1]), widest[2]))
   strip <- ylim[1] - diff(ylim) * c(0.24, 0.04)
   defaults <- list(xlab = "Predicted probability", ylab = "Observed share", yaxt = "n")
-  settings <- list(...)
   style <- open_panel(xlim, c(strip[1], ylim[2]), defaults, settings, y = ylim)
   ticks <- graphics::axTicks(2)
   graphics::axis(2, ticks[ticks >= max(strip[2], 0) & ticks <= 1], las = settings$las %||% 1)
@@ -110,6 +127,9 @@ plot.regdiag_calibration_curve <- function(x, ...) {
   marks <- list(type = type, lwd = 2.5, col = colours$line)
   draw_symbols(curve$predicted, curve$observed, seq_len(nrow(curve)), style, marks)
   draw_prediction_spread(info$spread, strip)
+  if (!is.null(heading)) {
+    return(draw_caption(heading, is_heading = TRUE))
+  }
   draw_calibration_measures(info$measures, curve)
   draw_caption(
     c(
@@ -119,7 +139,6 @@ plot.regdiag_calibration_curve <- function(x, ...) {
     ),
     colour = unlist(colours[c("line", "line", "accent", "point")])
   )
-  invisible(x)
 }
 
 # Events above a line and non-events below it, each to its own height, within a `strip`.

@@ -33,8 +33,17 @@
 #'
 #' Separation is refused, unless it touches at most 1% of the cases, as a rare level does.
 #'
+#' @section Several categories:
+#' A fit by `polr()`, `clm()` or `multinom()` has a curve, measures and a panel for each category
+#' against all the others, named in a last column, `category`. Each resample refits the whole model.
+#' An ordinal fit can miss a category even on its own data, if its link or its common slopes are
+#' wrong. The intervals are for one category at a time, but the printout's verdicts allow for their
+#' number. A category with fewer than 5 cases is left out, with a warning: merge it with another.
+#' For `zeroinfl()` and `hurdle()` the one category is a count of 0.
+#'
 #' @param fit A binomial fit with any link, by `glm()`, `mgcv::gam()` or, with `newdata`,
-#'   [robust_fit()].
+#'   [robust_fit()]. Or one by `MASS::polr()`, `ordinal::clm()`, `nnet::multinom()`, or pscl's
+#'   `zeroinfl()` or `hurdle()`.
 #' @param newdata A data frame of other cases, with the response, the predictors and any offset.
 #'   Incomplete rows are left out. The fit's weights are used if it has their columns.
 #' @param times The number of resamples, which follow [set.seed()]. By default it falls from 200 to
@@ -68,29 +77,40 @@ calibration_curve <- function(fit, newdata = NULL, times = NULL, level = 0.95) {
   if (is_own) {
     require_of(model, "likelihood", "The correction for optimism", "Give it `newdata`.")
   }
-  sample <- if (is_own) own_outcomes(model) else new_outcomes(model, fit, newdata)
-  apparent <- apparent_calibration(sample)
-  optimism <- if (is_own) calibration_optimism(model, sample, apparent, times)
-  values <- apparent$values - (optimism$mean %||% 0)
-  covariance <- apparent$covariance + (optimism$covariance %||% 0)
-  reach <- stats::qt((1 + level) / 2, sample$df)
+  found <- if (is.null(model$equations)) {
+    sample <- if (is_own) own_outcomes(model) else new_outcomes(model, fit, newdata)
+    apparent <- apparent_calibration(sample)
+    optimism <- if (is_own) calibration_optimism(model, sample, apparent, times)
+    corrected_calibration(sample, apparent, optimism, level)
+  } else {
+    category_calibration(model, fit, newdata, times, level)
+  }
   if (!is_own) {
     model$caveat <- NULL
   }
-  new_result(
-    calibration_table(apparent, values, covariance, reach), "calibration_curve", model,
+  found$about["causes"] <- list(warn_once(c(causes, found$about$causes)))
+  do.call(new_result, c(list(found$table, "calibration_curve", model), found$about), quote = TRUE)
+}
+
+# The `table` of a result, and what is known `about` it. `optimism` is NULL for new cases.
+corrected_calibration <- function(sample, apparent, optimism, level) {
+  values <- apparent$values - (optimism$mean %||% 0)
+  covariance <- apparent$covariance + (optimism$covariance %||% 0)
+  reach <- stats::qt((1 + level) / 2, sample$df)
+  list(table = calibration_table(apparent, values, covariance, reach), about = list(
     measures = calibration_measure_table(apparent$values, values, covariance, reach),
     bend = bend_p_value(apparent, sample$df), level = level, resamples = optimism$count,
     rows_used = sample$rows_used, rarer = apparent$rarer,
     share = stats::weighted.mean(sample$y, sample$weights),
     spread = prediction_spread(apparent$tally), notes = sample$notes,
-    causes = warn_once(c(causes, sample$causes, optimism$causes))
-  )
+    causes = c(sample$causes, optimism$causes)
+  ))
 }
 
 # The predictions of separated cases are only where the iterations stopped. A few do little harm.
 separated_share_cause <- function(model) {
-  rows <- if (offers(model, "likelihood")) compute(model, "separation")$rows
+  found <- if (offers(model, "likelihood")) compute(model, "separation")
+  rows <- found[["touched"]] %||% found$rows
   if (length(rows) > model$n / 100) {
     abort(
       "Calibration needs finite estimates, but the predictors separate ",
@@ -100,8 +120,9 @@ separated_share_cause <- function(model) {
   }
   if (length(rows) > 0) {
     paste0(
-      "The fit predicts ", count_of(length(rows), "case"), " perfectly, and would be too sure of ",
-      "others like them. See separation()."
+      "The fit ", if (is.null(model$equations)) "predicts " else "rules out some response for ",
+      count_of(length(rows), "case"), if (is.null(model$equations)) " perfectly",
+      ", and would be too sure of others like them. See separation()."
     )
   }
 }

@@ -1,8 +1,81 @@
+# Separation and sparse categories in a model with several equations. For the sentences and
+# repairs, see diagnose-advice-categories.R.
+
 category_kinds <- function(kind) {
-  list()
+  list(
+    `ruled out` = kind(say_ruled_out, ruled_out_repairs),
+    `sparse category` = kind(say_sparse_category, sparse_category_repairs)
+  )
 }
 
 category_abilities <- function(equations) {
-  list()
+  list(
+    serves = c("separation", "calibration_curve"),
+    operations = list(separation = equation_separation),
+    checks = c(
+      list(separation = diagnose_equation_separation),
+      if (!is.null(equations$outcome$levels)) list(events = diagnose_sparse_categories)
+    )
+  )
 }
 
+diagnose_equation_separation <- function(evidence) {
+  model <- evidence$model
+  found <- compute(model, "separation")
+  tables <- if (length(found$touched) > 0) response_tables(model, found$touched)
+  list(
+    findings = list(ruled_out_finding(evidence, found, tables)),
+    panel = function() equation_separation_panel(model, found, tables)
+  )
+}
+
+ruled_out_finding <- function(evidence, found, tables) {
+  model <- evidence$model
+  count <- length(found$touched)
+  is_drifting <- found$is_drifting & is_predictor(model)
+  if (count == 0 && !any(found$is_drifting)) {
+    return(finding("separation", size = 0))
+  }
+  # Whether a count needs its zero part, or its theta, is another check's question.
+  if (count == 0 && !any(is_drifting)) {
+    return(finding("fine", size = 0, facts = list(reason = "No case is predicted perfectly.")))
+  }
+  verdict <- separation_finding(evidence, found, count)
+  causes <- separating_tables(tables)
+  is_explained <- Reduce(`|`, lapply(causes, function(own) own$is_separating[own$codes]), FALSE)
+  verdict$facts <- c(verdict$facts, list(
+    perfect = length(found$rows), drifting = names(model$coefficients)[is_drifting],
+    cells = if (length(causes) > 0) empty_cells(model, tables), tables = causes,
+    is_of_cells = length(causes) > 0 && all(is_explained[found$touched]), signs = found$signs
+  ))
+  # A right model of extra zeros often finds none at some level.
+  matters <- verdict$matters && (count > 0 || !is.null(model$equations$outcome$levels))
+  rows <- if (length(found$rows) > 0) found$rows else found$touched
+  term <- c(field_of(causes, "label"), verdict$term)[1]
+  replace(verdict, c("kind", "term", "matters", "rows"), list("ruled out", term, matters, rows))
+}
+
+# Unordered categories each have their own slopes, which the rarest must support. Ordered ones share
+# theirs, which all the cases outside the commonest inform. With two, both are a logistic fit's rule.
+category_events <- function(counts, is_ordered) {
+  if (is_ordered) sum(counts) - max(counts) else min(counts)
+}
+
+diagnose_sparse_categories <- function(evidence) {
+  model <- evidence$model
+  equations <- model$equations
+  counts <- tabulate(equations$y, length(equations$outcome$levels))
+  is_ordered <- !is.null(equations$outcome$latent)
+  slopes <- (model$rank - length(model$intercepts)) / if (is_ordered) 1 else length(counts) - 1
+  events <- category_events(counts, is_ordered)
+  is_short <- events < thresholds$events_note * slopes
+  is_sparse <- counts <= thresholds$sparse_category
+  reported(
+    "sparse category", size = if (slopes > 0) events / slopes else NA,
+    matters = events < thresholds$events_problem * slopes, is_notable = is_short || any(is_sparse),
+    facts = list(
+      counts = stats::setNames(counts, as_utf8(equations$outcome$levels)), events = events,
+      slopes = slopes, is_ordered = is_ordered, is_short = is_short, is_sparse = is_sparse
+    )
+  )
+}

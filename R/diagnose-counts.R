@@ -77,17 +77,21 @@ diagnose_separation <- function(evidence) {
     eta_name = if (!is.null(model$exposure)) "Linear predictor less offset"
   )
   count <- found$count %||% length(found$rows)
-  if (count == 0) {
-    return(list(panel = panel, findings = list(finding("separation", size = 0))))
-  }
+  verdict <- if (count == 0) finding("separation", size = 0)
+  list(panel = panel, findings = list(verdict %||% separation_finding(evidence, found, count)))
+}
+
+# For what was `found` by `find_separation()`, if it concerns a `count` of cases.
+separation_finding <- function(evidence, found, count) {
+  model <- evidence$model
   is_lost <- !found$signs %in% 0 & is_predictor(model)
   is_certain <- is_lost & !is.na(found$signs)
   terms <- unique(coefficient_owners(model)[which(if (any(is_certain)) is_certain else is_lost)])
   if (length(terms) == 0 && !is.null(model$absorbed)) {
     facts <- list(count = count, terms = "the effects", is_of_levels = TRUE)
-    return(list(panel = panel, findings = list(finding(
+    return(finding(
       "separation", size = count / model$total, is_notable = TRUE, rows = found$rows, facts = facts
-    ))))
+    ))
   }
   # A few rare levels of a large factor, or terms that were not asked for, leave the rest finite.
   is_pooled <- own_owners(model) %in% own_owners(model)[unlist(Filter(
@@ -96,11 +100,11 @@ diagnose_separation <- function(evidence) {
   is_spared <- !seq_len(model$rank) %in% unlist(evidence$focus) |
     (is_pooled & count < thresholds$separated_share * model$total)
   is_harmless <- any(is_lost, na.rm = TRUE) && all(is_spared[which(is_lost)])
-  list(panel = panel, findings = list(finding(
+  finding(
     "separation", terms[1], count / model$total, matters = !is_harmless, is_notable = TRUE,
     rows = found$rows,
     facts = list(count = count, terms = terms, is_of_levels = all(is_pooled[which(is_lost)]))
-  )))
+  )
 }
 
 # As `find_separation()`.

@@ -82,7 +82,7 @@ single_margins <- function(cases, predictors, n, is_tied = FALSE, is_enough = FA
 # chance of a positive count, and a zero-inflated model's that of an extra zero.
 two_part_margins <- function(equations) {
   y <- equations$y
-  is_hurdle <- is_hurdle_outcome(equations$outcome)
+  is_hurdle <- equations$outcome$form$is_hurdle
   least <- which(y == is_hurdle)
   more <- which(y > is_hurdle)
   cases <- c(seq_along(y), least, more, more)

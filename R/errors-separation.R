@@ -14,6 +14,22 @@
 #' `"undetermined"` if it can run either way or stay put, and otherwise `"finite"`. The finite
 #' estimates and their standard errors are those of the other cases, and can be used.
 #'
+#' @section Categories and counts in two parts:
+#' In a fit by `polr()`, `clm()` or `multinom()`, the predictors may rule out a category for some
+#' cases without telling which of the others they are in. That too is quasi-complete separation,
+#' though it may predict no case perfectly. Its usual cause is an *empty cell*: a level of a factor,
+#' or of an interaction of factors, with no case in some category.
+#'
+#' | Fit | A level separates if it has |
+#' | --- | --- |
+#' | `multinom()`, or a nominal term of `clm()` | no case in some category |
+#' | `polr()`, `clm()` | all its cases in the lowest category, or all in the highest |
+#' | `zeroinfl()`, `hurdle()` | only zeros; or no zero, if it is in the zero part |
+#' | the count part of `hurdle()` | no count above 1 |
+#'
+#' A scale, a share of extra zeros or theta can also run off with no case separated. That is known
+#' only by a likelihood that keeps rising, and the printout says so.
+#'
 #' @inheritParams hat_values
 #' @param object A result.
 #' @return A data frame with a row for each coefficient that is not aliased: `term`, `estimate` and
@@ -21,7 +37,8 @@
 #'   `plot()` draws the response against the linear predictor, with the separated cases marked.
 #'
 #'   `summary()` has one row: `type` (`"none"`, `"quasi-complete"` or `"complete"`), `n.separated`,
-#'   and `cases`, a list of their labels.
+#'   and `cases`, a list of their labels. For the fits above it also has `empty.cells`, a list that
+#'   describes those, and `plot()` shows the table of a factor that separates.
 #' @family errors
 #' @export
 #' @examples
@@ -32,7 +49,6 @@
 separation <- function(fit) {
   model <- suppressWarnings(read_model(fit, "separation"), classes = "regdiag_unfinished") %||%
     return(by_response(fit))
-  distribution <- model$distribution()
   found <- compute(model, "separation")
   estimate <- unname(model$coefficients)
   is_finite <- found$signs %in% 0
@@ -42,13 +58,23 @@ separation <- function(fit) {
     status = ifelse(is_finite, "finite", ifelse(is.na(found$signs), "undetermined", "infinite")),
     limit = ifelse(is_finite, estimate, found$signs * Inf)
   )
-  count <- length(found$rows)
-  new_result(
-    table, "separation", model,
-    type = if (count == 0) "none" else if (count == model$n) "complete" else "quasi-complete",
-    separated = found$rows, cases = used_labels(model, found$rows), eta = distribution$eta,
-    y = distribution$y, response = variable_names(model, 1)
-  )
+  shown <- if (is.null(model$equations)) {
+    c(model$distribution()[c("eta", "y")], list(response = variable_names(model, 1)))
+  } else {
+    equation_separation_details(model, found)
+  }
+  is_none <- length(found$touched %||% found$rows) == 0
+  type <- if (is_none) "none" else if (length(found$rows) < model$n) "quasi-complete" else "complete"
+  facts <- list(type = type, separated = found$rows, cases = used_labels(model, found$rows))
+  do.call(new_result, c(list(table, "separation", model), facts, shown), quote = TRUE)
+}
+
+equation_separation_details <- function(model, found) {
+  tables <- response_tables(model, found$touched)
+  panel <- equation_separation_panel(model, found, tables)
+  c(panel[names(panel) != "separated"], list(
+    cells = empty_cells(model, tables), drifting = names(model$coefficients)[found$is_drifting]
+  ))
 }
 
 # For each case, the way in which its linear predictor can run for ever to its gain: 1 or -1,
@@ -67,27 +93,62 @@ limit_sides <- function(distribution) {
 print.regdiag_separation <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    if (info$type == "none") {
+    if (all(x$status == "finite")) {
       print_heading(x, "No separation")
-      return(
-        say(
-          "No combination of the predictors fits any case perfectly, so every estimate is finite."
-        )
-      )
+      say("No combination of the predictors fits any case perfectly, so every estimate is finite.")
+      return(say(cells_text(info[["cells"]])))
     }
-    print_heading(x, paste(sub("^(.)", "\\U\\1", info$type, perl = TRUE), "separation"))
+    print_heading(x, paste(switch(info$type,
+      none = "Infinite estimates without", complete = "Complete", "Quasi-complete"
+    ), "separation"))
     table <- as.data.frame(x)[order(match(x$status, c("infinite", "undetermined"))), ]
     table[c(2, 3, 5)] <- lapply(table[c(2, 3, 5)], format_number, digits)
     print_head(table, n, digits, "coefficient")
-    say(
-      if (info$type == "complete") "Every case is" else paste0(
-        count_of(length(info$cases), "case"), " (", enumerate(shorten(info$cases, 20), 3), ") ",
-        if (length(info$cases) == 1) "is" else "are"
-      ),
-      " predicted perfectly. Estimates that are not finite show only where the fitting stopped, ",
-      "and their tests mean nothing. Merge or drop what predicts perfectly, or use a penalized fit."
-    )
+    say(paste(collapse = " ", c(
+      separated_text(info), cells_text(info[["cells"]]),
+      "Estimates that are not finite show only where the fitting stopped, and their tests mean",
+      "nothing. Merge or drop what predicts perfectly, or use a penalized fit."
+    )))
   })
+}
+
+separated_text <- function(info) {
+  count <- length(info$cases)
+  partly <- length(info[["partly"]])
+  c(
+    if (info$type == "complete") {
+      "Every case is predicted perfectly."
+    } else if (count > 0) {
+      paste0(
+        count_of(count, "case"), " (", enumerate(shorten(info$cases, 20), 3), ") ",
+        if (count == 1) "is" else "are", " predicted perfectly."
+      )
+    },
+    if (partly > 0) ruled_out_sentence(partly, count, !is.null(info[["categories"]])),
+    if (length(info[["drifting"]]) > 0) drift_sentence(info$drifting)
+  )
+}
+
+# For so many cases that are `partly` predicted, besides the `perfect` ones.
+ruled_out_sentence <- function(partly, perfect, has_categories) {
+  paste0(
+    "The predictors rule out ", if (has_categories) "a category" else "some counts", " for ",
+    count_of(partly, if (perfect > 0) "other case" else "case"), "."
+  )
+}
+
+drift_sentence <- function(names) {
+  paste0("The likelihood keeps rising along ", enumerate(without_backticks(names), 3), ".")
+}
+
+cells_text <- function(cells) {
+  if (is.null(cells)) {
+    character()
+  } else if (any(cells$separates)) {
+    paste("Empty cells:", cell_sentence(cells[cells$separates, ], 3))
+  } else {
+    paste("These empty cells do not separate in this model:", cell_sentence(cells, 2))
+  }
 }
 
 #' @rdname separation
@@ -96,6 +157,9 @@ summary.regdiag_separation <- function(object, ...) {
   info <- check_intact(object)
   table <- data.frame(type = info$type, n.separated = length(info$cases))
   table$cases <- case_sets(list(info$cases))
+  if ("cells" %in% names(info)) {
+    table$empty.cells <- case_sets(list(cell_phrases(info$cells)))
+  }
   table
 }
 
@@ -107,6 +171,12 @@ plot.regdiag_separation <- function(x, ...) {
 }
 
 draw_separation <- function(info, settings) {
+  if (!is.null(info[["table"]])) {
+    return(draw_response_table(info, settings))
+  }
+  if (!is.null(info[["categories"]])) {
+    return(draw_category_separation(info, settings))
+  }
   defaults <- list(xlab = info$eta_name %||% "Linear predictor", ylab = info$response)
   style <- open_panel(
     finite_range(info$eta), finite_range(info$y), defaults, settings, info$eta, info$y
