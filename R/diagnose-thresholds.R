@@ -23,6 +23,8 @@ threshold_table <- list(
   # Gates
   events_problem = list(3, "Events for each slope, below which estimates are badly biased."),
   events_note = list(10, "The usual rule of events for each slope."),
+  sparse_category = list(2, "The most cases in a category whose own intercept or threshold rests on
+    too few to be trusted, whatever the slopes."),
   missing_note = list(0.2, "The share of rows lost to missing values that a reader must be told."),
   missing_problem = list(0.5, "The share of the rows with a response that the predictors lose."),
   numeric_levels = list(0.8, "The share of a factor's levels that are numbers, if it is a misread

@@ -132,7 +132,9 @@ diagnostic_needs <- local({
     separation = needs(
       "Separation", c("memory", "counts", "likelihood", "columns"),
       "Use diagnose(), or hat_values() for cases that decide a coefficient alone.",
-      spared = function(model) if (offers(model, "random")) "columns"
+      spared = function(model) {
+        c(if (offers(model, "random")) "columns", if ("separation" %in% model$serves) "counts")
+      }
     ),
     component_residual = needs(
       "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."
@@ -149,7 +151,8 @@ diagnostic_needs <- local({
     marginal_model = needs("A marginal model plot", "memory"),
     calibration_curve = needs(
       "Calibration", c("memory", "binomial", "columns"),
-      "Use marginal_model(), or fit a 0/1 response with `family = binomial`."
+      "Use marginal_model(), or fit a 0/1 response with `family = binomial`.",
+      spared = function(model) if ("calibration_curve" %in% model$serves) "binomial"
     ),
     structural_dimension = needs("Sliced inverse regression", refits, "Use marginal_model()."),
     collinearity = needs("Collinearity", uses_response = FALSE),
