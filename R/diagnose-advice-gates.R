@@ -57,10 +57,26 @@ missing_repairs <- function(evidence, found, flagged) {
   } else if (is.symbol(data) && exists(as.character(data), evidence$call_site$home)) {
     list(around = function(fit) as.call(c(visible_name(evidence$call_site, "screen_data"), data)))
   }
-  list(repair(
-    "Ask whether they differ from the rest. Impute the values, or do without a gappy predictor.",
-    look = look %||% action("hat_values")
-  ))
+  list(repair(missing_remedy(evidence), look = look %||% action("hat_values")))
+}
+
+missing_remedy <- function(evidence) {
+  class <- class(evidence$fit)[1]
+  data <- evidence$model$call[["data"]]
+  paste0(
+    "Ask whether they differ from the rest. ",
+    if (!is.null(evidence$imputed)) {
+      "The imputations left these values out: see their `method` and `loggedEvents`. Impute them too"
+    } else if (class %in% c("lm", "glm")) {
+      paste0(
+        "Impute them by imp <- mice::mice(", if (is.symbol(data)) code_text(data) else "data",
+        ") and run diagnose(with(imp, ", class, "(...)))"
+      )
+    } else {
+      "Impute the values"
+    },
+    ", or do without a gappy predictor."
+  )
 }
 
 say_events <- function(evidence, found) {

@@ -161,9 +161,10 @@ mixed_model_sentence <- function(evidence, unit) {
     !startsWith(model$family$family %||% "", "quasi"), is.null(model$sampling %||% model$copies)
   )
   if (is_possible) {
-    fit <- if (is.symbol(call_site$fit())) call_site$fit() else quote(fit)
+    fit <- if (is.symbol(whole_fit(call_site))) whole_fit(call_site) else quote(fit)
     change <- changed_terms(list(bquote((1 | .(group)))))
-    refit <- as.call(c(quote(update_fit), fit, change, given_arguments(call_site, "data")))
+    data <- whole_arguments(call_site, given_arguments(call_site, "data"))
+    refit <- as.call(c(quote(update_fit), fit, change, data))
     paste0("To fit and check one, run ", code_text(call("diagnose", refit)), ".")
   }
 }

@@ -1,11 +1,14 @@
 # The code that a diagnosis suggests, as calls that run where the user reads it.
 
 # A *call site* has `fit()` and the other `arguments()` of `diagnose()`, as code; the `home` where
-# that will run; what the model `lacks` and `serves`; and whether it has `random` effects.
+# that will run; what the model `lacks` and `serves`; and whether it has `random` effects. If
+# the fit is one analysis of imputed data, the `whole` has code for them all, and for the user's
+# `data()`.
 new_call_site <- function(model, settings) {
   list(
     fit = settings$fit_code, arguments = settings$arguments, home = settings$home,
-    lacks = model$lacks, serves = model$serves, random = if (offers(model, "random")) TRUE
+    lacks = model$lacks, serves = model$serves, random = if (offers(model, "random")) TRUE,
+    whole = settings$whole
   )
 }
 
@@ -68,8 +71,25 @@ action_code <- function(call_site, own) {
     own$name <- sub("^update_fit$", "update", own$name)
   }
   name <- visible_name(call_site, own$name, if (own$name == "update") "stats" else "regdiag")
-  call <- as.call(c(name, call_site$fit(), own$arguments))
+  call <- as.call(if (own$name %in% imputed_exports) {
+    c(name, whole_fit(call_site), whole_arguments(call_site, own$arguments))
+  } else {
+    c(name, call_site$fit(), own$arguments)
+  })
   if (own$is_drawn) call("plot", call) else call
+}
+
+# Code for what the user gave as the fit.
+whole_fit <- function(call_site) {
+  (call_site$whole %||% call_site)$fit()
+}
+
+# The `arguments` that go with that: the user's data, in place of those of one imputation.
+whole_arguments <- function(call_site, arguments) {
+  if (!is.null(call_site$whole) && "data" %in% names(arguments)) {
+    arguments$data <- call_site$whole$data()
+  }
+  arguments
 }
 
 # The diagnosis of the analysis after a `repair`, with the user's other arguments. NULL for none.
@@ -79,7 +99,7 @@ recheck_code <- function(evidence, repair) {
   }
   call_site <- evidence$call_site
   arguments <- call_site$arguments()
-  fit <- call_site$fit()
+  fit <- whole_fit(call_site)
   if (!is.null(repair$refit)) {
     design <- if (is.null(repair$keeps)) design_for_remedy(evidence, repair$refit)
     if (length(design) > 0) {
@@ -93,7 +113,7 @@ recheck_code <- function(evidence, repair) {
     arguments[c(if (!is_kept) "vcov", repair$keeps, names(design))] <- NULL
   }
   arguments[names(repair$declares)] <- repair$declares
-  as.call(c(visible_name(call_site, "diagnose"), fit, arguments))
+  as.call(c(visible_name(call_site, "diagnose"), fit, whole_arguments(call_site, arguments)))
 }
 
 # A robust or GLS fit cannot keep data that the first fit holds only in its call. So the clusters

@@ -11,7 +11,7 @@ print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
     info <- about(x)
     print_heading(x, paste0("Robust standard errors (", info$variant, ")"))
     table <- as.data.frame(x)[if (nrow(x) > n) furthest_ratios(x) else TRUE, ]
-    has_own_df <- startsWith(info$variant, "CR2")
+    has_own_df <- startsWith(info$variant, "CR2") || isTRUE(info[["is_pooled"]])
     shown <- c(
       list(term = shorten(table$term, 17)),
       lapply(table[c("estimate", "std.error", "conf.low", "conf.high")], format_number, digits),
@@ -33,9 +33,12 @@ print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
 robust_notes <- function(x, has_own_df) {
   info <- about(x)
   is_plain <- grepl("^CR[01]", info$variant)
+  is_few <- startsWith(info$variant, "CR2") && any(x$df < 4, na.rm = TRUE)
   paste0(
     if (!is.null(info[["level"]])) paste0("Intervals are ", format_percent(info$level), ". "),
-    if (has_own_df) {
+    if (isTRUE(info[["is_pooled"]])) {
+      "Tests are on Barnard and Rubin's df."
+    } else if (has_own_df) {
       "Tests are on Satterthwaite's df."
     } else {
       paste0(
@@ -49,7 +52,7 @@ robust_notes <- function(x, has_own_df) {
     if (is_plain && isTRUE(info$clusters < 30)) {
       " With so few clusters these errors tend to be too small; CR2 is safer."
     },
-    if (has_own_df && any(x$df < 4, na.rm = TRUE)) " Below 4 df, too few clusters inform a test."
+    if (is_few) " Below 4 df, too few clusters inform a test."
   )
 }
 

@@ -1,13 +1,17 @@
 # The results for several responses or several fits, one under another.
 
 # `each(one)` for the fit of each response. By default that is the export which called this, with
-# the arguments that it was given.
+# the arguments that it was given. The analyses of imputed data go the same way.
 by_response <- function(fit, each = NULL) {
   if (is.null(each)) {
     export <- sys.function(sys.parent())
     frame <- parent.frame()
     is_given <- function(name) !eval(call("missing", as.name(name)), frame)
     arguments <- mget(Filter(is_given, names(formals(export))[-1]), frame)
+    if (is_imputed(fit)) {
+      call <- match.call(export, sys.call(sys.parent()), envir = parent.frame(2))
+      return(by_imputation(fit, export, arguments, call, parent.frame(2)))
+    }
     each <- function(one) do.call(export, c(list(one), arguments), quote = TRUE)
   }
   fits <- response_fits(fit)
