@@ -7,7 +7,8 @@ problem_stages <- c(
   family = 6, events = 7, missing = 8, convergence = 8.5, nonlinearity = 9, scale = 9, skewed = 9,
   zeros = 9, omitted = 9, between = 9, disagreement = 9.5, clustering = 10,
   dispersion = 10, autocorrelation = 10, `few groups` = 10, variance = 11, normality = 11,
-  collinearity = 12, within = 12, `group-level` = 12
+  collinearity = 12, within = 12, `group-level` = 12,
+  imputations = 13
 )
 
 case_checks <- c("outliers", "influence")
@@ -23,7 +24,8 @@ is_of_cases <- function(found) {
 note_order <- c(
   "weights", "instruments", "data", "separation", "family", "zeros", "intercept", case_checks,
   "nonlinearity", "effects", "random effects", "clustering", "dispersion", "autocorrelation",
-  "variance", "collinearity", "normality", "events", "missing", "convergence"
+  "variance", "collinearity", "normality", "events", "missing", "convergence",
+  "complete cases", "imputations"
 )
 
 # The `findings` in order. Each that is flagged has its `repair`, and the place of its `cause` if

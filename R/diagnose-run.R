@@ -52,6 +52,14 @@ read_request <- function(fit, values, given, caller) {
 
 # The `result` for a fit of one response, with the `evidence` and the `findings` in its rows.
 examine_fit <- function(fit, settings) {
+  if (is_imputed(fit)) {
+    return(examine_imputed(fit, settings))
+  }
+  tell_checked_fit(check_fit_fully(fit, settings), settings)
+}
+
+# The `evidence`, the checks' `reports` and `findings`, and any warning of an `unfinished` fit.
+check_fit_fully <- function(fit, settings) {
   unfinished <- NULL
   evidence <- withCallingHandlers(
     without_inner_warnings(gather_evidence(fit, settings)),
@@ -64,7 +72,15 @@ examine_fit <- function(fit, settings) {
   findings <- with_weights_finding(findings_in(reports), fit, evidence, function(fit) {
     findings_in(run_checks(gather_evidence(fit, settings)))
   })
-  findings <- without_inner_warnings(rank_findings(evidence, findings))
+  list(evidence = evidence, reports = reports, findings = findings, unfinished = unfinished)
+}
+
+# The rest of `examine_fit()`: what was `checked` is ranked, told and drawn.
+tell_checked_fit <- function(checked, settings) {
+  evidence <- checked$evidence
+  reports <- checked$reports
+  unfinished <- checked$unfinished
+  findings <- without_inner_warnings(rank_findings(evidence, checked$findings))
   flagged <- field_of(Filter(is_flagged, findings), "check")
   if (!is.null(unfinished) && !any(c("separation", "response", "convergence") %in% flagged)) {
     warning(unfinished)

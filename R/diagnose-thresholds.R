@@ -143,6 +143,9 @@ threshold_table <- list(
     keeps it to a few seconds."),
   ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it,
     from which it is standardized for a random slope, or in a fit that has not converged."),
+  # Imputed data
+  imputation_noise = list(0.1, "The share by which a pooled standard error varies between sets of
+    imputations, from which they are too few. A t of 2 then ranges from 1.7 to 2.5."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite

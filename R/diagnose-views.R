@@ -13,6 +13,8 @@ draw_view <- function(view, info, settings) {
       counts <- utils::head(view$counts, named_lines_that_fit())
       draw_stem_chart(counts, names(counts), "Rows that lack it", 0, 1, settings)
     },
+    `complete cases` = draw_estimates_view(panel, settings),
+    imputations = draw_missing_information(panel, settings),
     outliers = draw_outlier_panel(panel, settings),
     influence = draw_leverage(panel, settings),
     nonlinearity = draw_residual_view(as_residual_view(panel), settings),

@@ -134,6 +134,9 @@ refuse_fit <- function(fit, given = fit) {
 }
 
 advice_for_unread <- function(fit) {
+  if (inherits(fit, c("mira", "mids", "mipo"))) {
+    return(advice_for_imputed(fit))
+  }
   known <- Find(function(kind) inherits(fit, kind$classes), unread_models)
   if (!is.null(known)) {
     return(paste0("It has ", known$has, ", which regdiag cannot read. ", known$instead))

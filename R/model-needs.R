@@ -222,7 +222,8 @@ unmet_needs <- function(model, name) {
 # `by_response()` to take in turn.
 read_model <- function(fit, name) {
   wanted <- diagnostic_needs[[name]]
-  if (wanted$uses_response && has_several_responses(fit)) {
+  is_pooled <- is_imputed(fit) && name %in% imputed_exports
+  if (is_pooled || (wanted$uses_response && has_several_responses(fit))) {
     return(NULL)
   }
   # An export's own `data` may serve a fit that keeps none.

@@ -33,7 +33,7 @@ unusual_case_table <- function(examined) {
       Leverage = numbers(measures$hat[rows]),
       Fitted = lapply(on_used_rows(restricted_to(model, rows), model$fitted), number_cell)
     ),
-    case_values(evidence, rows)
+    imputed_column(evidence, rows), case_values(evidence, rows)
   )
   hidden <- length(setdiff(used_labels(model, as.integer(named)), columns$Case))
   list(
@@ -58,8 +58,9 @@ case_values <- function(evidence, rows) {
   found <- if (!is_raw && offers(model, "memory")) {
     attempt(matched_data(model, evidence$data, names, evidence$call_site$home))
   }
+  is_given <- isTRUE(found$is_given) && !isTRUE(evidence$is_data_found)
   values <- if (!is.null(found$data)) {
-    kept <- union(intersect(names, names(found$data)), if (found$is_given) names(found$data))
+    kept <- union(intersect(names, names(found$data)), if (is_given) names(found$data))
     lapply(as.list(found$data)[kept], take_rows, found$rows[rows])
   } else {
     lapply(as.list(model$frame), take_rows, model$used[rows] %||% rows)

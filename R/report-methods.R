@@ -31,7 +31,8 @@ methods_sentences <- function(examined, told) {
     methods[] <- sub(" [(].*", "", methods)
   }
   c(
-    fitting_sentence(model), instrument_sentences(examined$instruments),
+    fitting_sentence(model), imputation_sentence(examined$evidence$imputed),
+    instrument_sentences(examined$instruments),
     if (length(ran) > 0) {
       paste0(
         "Using ", software_versions(), ", we checked it for ", enumerate(methods[ran], 12),
@@ -66,7 +67,8 @@ note_subjects <- function(stories) {
   subjects <- c(
     instruments = "the instruments", effects = "the fixed effects",
     sub(" [(].*", "", check_methods), missing = "missing values", events = "the number of events",
-    zeros = "excess zeros", data = "data entry"
+    zeros = "excess zeros", data = "data entry",
+    imputations = "the number of imputations"
   )
   checks <- unique(field_of(stories, "check"))
   ifelse(checks %in% names(subjects), subjects[checks], paste("the", checks))

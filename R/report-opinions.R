@@ -22,6 +22,9 @@ is_reason <- function(outcome) {
 # lost its interval; and the `terms`, of which only some `rows` mean something one by one.
 second_opinions <- function(examined) {
   evidence <- examined$evidence
+  if (!is.null(evidence$imputed)) {
+    return(imputed_opinions(examined))
+  }
   model <- evidence$described
   flagged <- Filter(is_flagged, examined$findings)
   # A refit of a GLM takes several steps, and that of a robust fit many.

@@ -103,6 +103,10 @@
 #' update_fit(pooled, . ~ . + (1 + Days | Subject))
 update_fit <- function(fit, formula, ...) {
   caller <- parent.frame()
+  if (is_imputed(fit)) {
+    change <- if (!missing(formula)) formula
+    return(update_imputed(..., .fit = fit, .formula = change, .call = match.call(), .caller = caller))
+  }
   model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
   model$places <- design_of_fit(fit)$places
   changes <- read_changes(model, as.list(substitute(list(...)))[-1], function(i) ...elt(i), caller)
