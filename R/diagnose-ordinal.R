@@ -11,10 +11,12 @@ ordinal_kinds <- function(kind) {
 }
 
 ordinal_abilities <- function(equations) {
-  if (is.null(equations$outcome$latent) || length(equations$outcome$levels) < 3) {
+  if (is.null(equations$outcome$latent)) {
     return(list())
   }
-  list(checks = list(`proportional odds` = diagnose_odds, `category order` = diagnose_order))
+  list(serves = "proportional_odds_test", checks = if (length(equations$outcome$levels) > 2) {
+    list(`proportional odds` = diagnose_odds, `category order` = diagnose_order)
+  })
 }
 
 # One finding, for all the terms whose slopes differ, since one refit should free them all.
