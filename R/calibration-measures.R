@@ -99,6 +99,10 @@ calibration_covariance <- function(sample, influences, curve) {
     covariance[-(1:4), -(1:4)] <- curve$inverse
     return(covariance)
   }
+  if (!is.null(sample$survey)) {
+    scores <- group_sums(influences * sample$weights, sample$rows, sample$rows_used)
+    return(survey_covariance(sample$survey, scores))
+  }
   sums <- apply(influences * sample$weights, 2, function(own) {
     run_kernel(rust_bin_sums, sample$units, own)
   })

@@ -4,6 +4,7 @@
 #   rows, y, weights, logits   each cell's row, its outcome of 0 or 1, its weight and its prediction
 #   units       each cell's independent unit; NULL if its weight counts independent trials
 #   df          for intervals
+#   survey      the design of its rows, if any
 #   rows_used, notes, causes   for the printout
 
 # `shares` of events and their `weights` are by row, and so are the codes of any `clusters`.
@@ -40,6 +41,10 @@ own_outcomes <- function(model) {
     predicted_logits(model$family, on_used_rows(model, model$predictor)), model$unit$codes,
     has_independent_trials(model)
   )
+  if (!is.null(model$survey)) {
+    sample[c("survey", "df")] <- list(model$survey, max(model$survey$df, 1))
+    return(c(sample, notes = "Allowing for the survey design.", causes = few_units_cause(sample)))
+  }
   c(sample, list(
     notes = if (!is.null(model$unit)) paste0("Allowing for ", name_unit(model$unit), "."),
     causes = few_units_cause(sample)
@@ -197,6 +202,9 @@ new_logits <- function(model, frame) {
 
 # The `codes` of the declared clusters on these `rows` of `newdata`, if it has them; and a `note`.
 new_clusters <- function(model, newdata, rows) {
+  if (!is.null(model$survey)) {
+    return(list(note = "The new cases are taken as a simple random sample, without weights."))
+  }
   if (is.null(model$unit)) {
     return(NULL)
   }

@@ -61,6 +61,7 @@ with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data =
   bare <- as_designed(fit, design[names(design) == "places"])
   model <- suppressWarnings(read_fit(bare), classes = "regdiag_unfinished")
   require_of(model, "memory", "A design", "Give `cluster` to robust_se() itself.")
+  refuse_second_design(model)
   if (!is.null(cluster)) {
     design$cluster <- if (!isFALSE(cluster)) {
       clustering <- read_clustering(model, cluster, data)

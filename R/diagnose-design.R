@@ -3,6 +3,9 @@
 # `model`, such that its tests and standard errors allow for the unit of these `clusters`. No error
 # is made smaller, and one that was not measured grows as much as any.
 with_unit <- function(model, clusters) {
+  if (!is.null(model$survey)) {
+    return(replace(model, "unit", list(with_unit_correlation(model))))
+  }
   model["unit"] <- list(clusters[["unit"]])
   found <- clusters[["best"]]
   if (!is.null(model$sampling)) {

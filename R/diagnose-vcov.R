@@ -23,6 +23,7 @@ read_vcov <- function(model, vcov, fit) {
 
 check_vcov_type <- function(model, vcov) {
   type <- check_choice(vcov, sandwich_types, "vcov")
+  check_survey_type(model, type)
   if (offers(model, "random") && !startsWith(type, "CR")) {
     abort(
       "`vcov = \"", type, "\"` does not allow for a mixed model's groups. Give a clustered type, ",

@@ -9,7 +9,8 @@ furthest_ratios <- function(x) {
 print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    print_heading(x, paste0("Robust standard errors (", info$variant, ")"))
+    kind <- if (isTRUE(info[["is_survey"]])) "Design-based" else "Robust"
+    print_heading(x, paste0(kind, " standard errors (", info$variant, ")"))
     table <- as.data.frame(x)[if (nrow(x) > n) furthest_ratios(x) else TRUE, ]
     has_own_df <- startsWith(info$variant, "CR2")
     shown <- c(
@@ -23,7 +24,8 @@ print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
     )
     print_head(list2DF(shown), n, digits, "coefficient")
     say(
-      "The ratio is the robust error over the model's own",
+      "The ratio is the robust error over ",
+      if (isTRUE(info[["is_survey"]])) "that of glm() with these weights" else "the model's own",
       if (nrow(x) > n) ", furthest from 1 first", ". ", robust_notes(x, has_own_df)
     )
     say(info$causes)

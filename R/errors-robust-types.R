@@ -1,6 +1,8 @@
 # Which robust covariance the arguments ask for.
 
-sandwich_types <- c(paste0("HC", 0:4), paste0("CR", 0:3), "linearized", "NW", "DK", "Conley")
+sandwich_types <- c(
+  paste0("HC", 0:4), paste0("CR", 0:3), "linearized", "NW", "DK", "Conley", "design"
+)
 
 # The arguments that each kind of type takes, besides `data`.
 type_arguments <- function(type) {
@@ -17,6 +19,7 @@ type_arguments <- function(type) {
 sandwich_type <- function(model, given) {
   has <- function(...) any(c(...) %in% names(given))
   type <- check_choice(given[["type"]] %||% default_type(model, has), sandwich_types, "type")
+  check_survey_type(model, type, setdiff(names(given), c("type", "data")))
   if (has("cluster") && type %in% paste0("HC", 0:3)) {
     type <- sub("HC", "CR", type)
   }
@@ -35,11 +38,25 @@ sandwich_type <- function(model, given) {
   type
 }
 
+# A survey takes only the errors of its design, which need none of the other `arguments`.
+check_survey_type <- function(model, type, arguments = character()) {
+  if (type == "design" && is.null(model$survey)) {
+    abort("Type design needs a fit by survey::svyglm(). For sampling weights, see with_design().")
+  }
+  asked <- c(
+    sprintf("`%s`", arguments), if (!type %in% c("design", "linearized")) paste("Type", type)
+  )
+  for (own in asked) {
+    require_of(model, "simple_design", own, "Leave it out, for the design's own standard errors.")
+  }
+}
+
 # Clusters allow for any lag within them, so a design's times count only if it has no clusters.
 default_type <- function(model, has) {
   has_clusters <- has("cluster") || !is.null(own_clusters(model))
   is_series <- all(!has_clusters, !is.null(model$times), offers(model, "independence"))
   applies <- c(
+    design = !is.null(model$survey),
     Conley = has("coords", "cutoff"), NW = has("lag", "order_by", "time") || is_series,
     linearized = !is.null(model$sampling), CR3 = has_clusters, HC3 = TRUE
   )
@@ -62,11 +79,15 @@ missing_argument <- function(model, type, has) {
 
 # The sandwich of that `type`.
 typed_sandwich <- function(model, type, given) {
+  if (!is.null(model$survey)) {
+    return(survey_sandwich(model, type))
+  }
   data <- given[["data"]]
   cluster <- given[["cluster"]]
   if (type %in% c("NW", "DK", "Conley")) {
     require_of(model, "memory", paste("Type", type), "Use `cluster` for blocks of time or space.")
     require_of(model, "single_rows", paste("Type", type), "Use `cluster`.")
+    require_of(model, "problem", paste("Type", type), "Use `cluster`.")
   }
   if (offers(model, "random") && !startsWith(type, "CR")) {
     abort_split_levels(model)

@@ -22,6 +22,7 @@
 #' | `"DK"` | Driscoll and Kraay's: the same for the sums of each period of a panel |
 #' | `"Conley"` | multiplied for every pair within `cutoff` of each other |
 #' | `"linearized"` | `"CR0"` or `"HC0"` times \eqn{G/(G - 1)}: the default with sampling weights |
+#' | `"design"` | as the design of a `survey::svyglm()` fit requires: its default |
 #'
 #' The values are those of sandwich's `vcovHC()`, `vcovCL()`, and `NeweyWest()` with
 #' `prewhite = FALSE`. `"CR0"` is `vcovCL(type = "HC0", cadjust = FALSE)`, and `"CR1"` is its
@@ -45,9 +46,15 @@
 #' decorrelated cases, at its variance components. Crossed groupings leave no independent clusters,
 #' and are refused.
 #'
-#' A case or cluster that alone determines a coefficient leaves no residual to measure its
-#' variance by, and the formulas then give a value that is too small. Such a coefficient is `NA`
-#' here, with a warning. That includes the clusters' own fixed effects; the others are right.
+#' A survey fit takes only `"design"`, which follows its strata, stages, finite populations and
+#' calibration, or refits each of its replicates; and `"linearized"`, which spares those refits. The
+#' errors and their degrees of freedom are those of `summary()`, with a warning for a coefficient
+#' that one primary unit determines. `std.error.model` is what `glm()` gives with the same weights.
+#'
+#' In other fits, a case or cluster that alone determines a coefficient leaves no residual to
+#' measure its variance by, and the formulas then give a value that is too small. Such a coefficient
+#' is `NA` here, with a warning. That includes the clusters' own fixed effects; the others are
+#' right.
 #'
 #' One `NA` in the matrix blanks every test in `car::linearHypothesis()` and marginaleffects. For
 #' those, `finite = TRUE` gives the variance that no residual measures the value that the model
@@ -93,7 +100,9 @@ robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL
   robust <- sandwich_of(model, if (!missing(type)) type, mget(sandwich_arguments))
   estimate <- unname(model$coefficients)
   std_error <- sqrt(unname(diag(robust$covariance)))
-  own <- standard_errors(model)
+  # A survey's own errors are these very ones.
+  is_survey <- !is.null(model$survey)
+  own <- standard_errors(if (is_survey) replace(model, "covariance", list(NULL)) else model)
   reach <- stats::qt((1 + level) / 2, robust$df) * std_error
   table <- list(
     term = names(model$coefficients), estimate = estimate, std.error = std_error,
@@ -104,7 +113,8 @@ robust_se <- function(fit, type = "HC3", cluster = NULL, lag = NULL, data = NULL
   new_result(
     table, "robust_se", model,
     variant = robust$variant, clusters = robust$clusters, causes = robust$causes, level = level,
-    step = robust[["step"]], has_open_weights = has_counted_weights(model, fit)
+    step = robust[["step"]], has_open_weights = has_counted_weights(model, fit),
+    is_survey = is_survey
   )
 }
 

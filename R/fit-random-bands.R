@@ -22,6 +22,9 @@ smooth_widening <- function(x, span, ratio, weights = 1) {
 # `x` is not a number. A band that `is_modelled` takes the errors' variance from the family, and any
 # other from the residuals themselves.
 effects_widening <- function(model, terms, x, span, is_modelled = FALSE) {
+  if (!is.null(model$survey) && is.double(x)) {
+    return(survey_widening(model, x, span))
+  }
   if (length(terms) == 0 || !is.double(x)) {
     return(NULL)
   }

@@ -54,6 +54,11 @@ joint_influence <- function(fit, cases) {
     abort("`cases` names all of the ", count_of(model$n, "case"), " that the fit uses. Leave some.")
   }
   refit <- refit_without(model, rows)
+  df <- c(test_df(model), test_df(model, refit$df_residual))
+  if (!is.null(model$survey)) {
+    refit$std_errors <- survey_errors_without(model, rows, refit)
+    df[] <- interval_df(model)
+  }
   estimate <- unname(model$coefficients)
   std_error <- standard_errors(model)
   table <- list(
@@ -71,8 +76,7 @@ joint_influence <- function(fit, cases) {
     table, "joint_influence", model,
     cases = used_labels(model, rows), whole_set = whole_set,
     inflated = unlist(lapply(inflation, names)), has_fixed_dispersion = model$has_fixed_dispersion,
-    df = c(test_df(model), test_df(model, refit$df_residual)),
-    causes = warn_once(joint_causes(model, refit))
+    df = df, causes = warn_once(joint_causes(model, refit))
   )
 }
 
@@ -81,7 +85,9 @@ mean_shift_test <- function(model, refit, removed) {
   df <- if (offers(model, "unpenalized")) model$df_residual - refit$df_residual else removed
   df <- refit[["df_removed"]] %||% df
   statistic <- log_p <- NA_real_
-  if (all(df > 0, refit$converged, !is.na(refit$dispersion), offers(model, "likelihood"))) {
+  # A design has no variance for a single case.
+  is_testable <- offers(model, "likelihood") && offers(model, "simple_design")
+  if (all(df > 0, refit$converged, !is.na(refit$dispersion), is_testable)) {
     fall <- max(deviance_fall(model, refit), 0) / refit$dispersion
     statistic <- if (model$has_fixed_dispersion) fall else fall / df
     log_p <- log_f_tail(

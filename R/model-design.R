@@ -4,6 +4,7 @@ with_declared_design <- function(model, design) {
   if (is.null(design)) {
     return(model)
   }
+  refuse_second_design(model)
   clustering <- declared_part(model, design$cluster, "cluster")
   if (!is.null(clustering)) {
     class(clustering) <- "regdiag_clustering"
@@ -31,6 +32,13 @@ with_declared_design <- function(model, design) {
     )
   }
   model
+}
+
+refuse_second_design <- function(model) {
+  require_of(
+    model, "simple_design", "Declaring clusters, times or weights",
+    "Give them to survey::svydesign(), and fit the model again."
+  )
 }
 
 # The `part` of a design that has this `name`, on the used rows.
@@ -67,6 +75,29 @@ with_design_caveat <- function(model, allows_for) {
   model
 }
 
+# The same for the export `name` and a survey. One that is not listed ignores the design.
+with_survey_caveat <- function(model, name) {
+  untested <- c(
+    "hat_values", "case_influence", "coef_influence", "group_influence", "separation",
+    "added_variable"
+  )
+  self_told <- c(
+    "diagnose", "variance_test", "dispersion_test", "curvature_test", "robust_se", "robust_vcov",
+    "calibration_curve"
+  )
+  note <- switch(name,
+    coef_ellipse = "Allowing for the survey design.",
+    component_residual = "Bands allow for the survey design.",
+    marginal_model = "Bands are widened by the design effect.",
+    joint_influence = "Standard errors allow for the survey design; COVRATIO does not.",
+    collinearity = ,
+    condition_indices = "Of the weighted columns, without the design effect.",
+    cross_validate = "Errors are weighted, but their standard errors ignore the strata.",
+    if (!name %in% c(untested, self_told)) "Tests and bands ignore the survey design."
+  )
+  replace(model, "caveat", list(c(model$caveat, note)))
+}
+
 is_design_based <- function(model) {
   !is.null(model$unit) || !is.null(model$sampling)
 }
@@ -77,6 +108,10 @@ with_design_note <- function(model) {
     if (!is.null(model$unit)) name_unit(model$unit),
     if (!is.null(model$sampling)) "the sampling weights"
   )
+  if (!is.null(model$survey)) {
+    is_replicated <- !is.null(model$survey$replicates)
+    parts <- if (is_replicated) "the design's replicates, by linearization" else "the survey design"
+  }
   note <- if (length(parts) > 0) paste0("Allowing for ", enumerate(parts), ".")
   replace(model, "caveat", list(c(model$caveat, note)))
 }

@@ -6,7 +6,7 @@ survey_method <- function(design, options) {
     return(list(replicates = read_replicates(design)))
   }
   if (!is_staged_design(design)) {
-    return(list(design = design, options = options[names(options) != "is_recentred"]))
+    return(list(design = design))
   }
   depth <- as.integer(options$survey.ultimate.cluster)
   stages <- read_survey_stages(design, if (depth > 0) depth else Inf)
@@ -115,18 +115,20 @@ cell_adjustment <- function(cells, before = NULL) {
   list(cells = cells, count = max(cells), weights = weights, shares = before / totals / weights)
 }
 
-# The `weights` have a column for each replicate, and a row for each of the rows' `patterns`. Over
-# any `divisors` they multiply the sampling weights. Each replicate's square has one of `scales`.
+# The `weights` have a column for each replicate, and a row for each of the rows' `patterns`. The
+# sampling weights are either their `divisors`, if they include those, or their `factors`. Each
+# replicate's square has one of the `scales`.
 read_replicates <- function(design) {
   weights <- design$repweights
   is_compressed <- inherits(weights, "repweights_compressed")
   patterns <- if (is_compressed) as.integer(weights$index)
   weights <- as.matrix(if (is_compressed) weights$weights else weights)
-  is_certain <- !is.null(design$selfrep) && all(design$selfrep)
+  sampling <- as.double(unlist(design$pweights, use.names = FALSE))
   list(
     weights = weights, patterns = patterns %||% seq_len(nrow(weights)),
-    divisors = if (design$combined.weights) as.double(unlist(design$pweights, use.names = FALSE)),
-    scales = rep_len(design$scale * design$rscales, ncol(weights)) * !is_certain,
+    divisors = if (design$combined.weights) sampling,
+    factors = if (!design$combined.weights) sampling,
+    scales = rep_len(design$scale * design$rscales, ncol(weights)),
     is_mse = isTRUE(design$mse), type = design$type
   )
 }

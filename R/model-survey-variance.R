@@ -2,8 +2,9 @@
 #
 # A *survey* has the `rows` of its design that the model uses, among `size` in all; its `df`; and
 # one of three ways to a covariance: its `stages`, after any `adjustments` of the weights; its
-# `replicates`; or a `design` that only the survey package can read, with that package's `options`.
-# Rows that the model does not use have scores of 0, so the model's rows are a domain.
+# `replicates`; or a `design` that only the survey package can read. It has the `set` of that
+# package's options that the fit was made with, and says whether each row of the fit's data
+# `is_inside` its domain. Rows that the model does not use have scores of 0.
 
 # The covariance of the column sums of `scores`, which are on the used rows and include the weights.
 survey_covariance <- function(survey, scores) {
@@ -76,14 +77,16 @@ package_covariance <- function(survey, scores) {
   chances <- survey$design$prob
   values <- scores * replace(chances, !is.finite(chances), 0)
   colnames(values) <- paste0("score", seq_len(ncol(values)))
-  totals <- with_survey_options(survey$options, survey::svytotal(values, survey$design))
+  totals <- with_survey_options(survey$set, survey::svytotal(values, survey$design))
   matrix(as.matrix(stats::vcov(totals)), ncol(scores))
 }
 
 # survey warns of each stratum in which a domain has one unit, as it did when the model was fitted.
-with_survey_options <- function(options, code) {
-  loadNamespace("survey")
-  before <- options(options)
+with_survey_options <- function(set, code) {
+  if (!requireNamespace("survey", quietly = TRUE)) {
+    abort("This fit needs the package survey. Install it first.")
+  }
+  before <- options(set[startsWith(names(set), "survey.")])
   on.exit(options(before))
   withCallingHandlers(code, warning = function(warning) {
     if (grepl("only one PSU", conditionMessage(warning))) invokeRestart("muffleWarning")

@@ -13,6 +13,7 @@ read_survey <- function(fit) {
   found <- read_survey_errors(model, fit)
   unit <- survey_unit(found$survey, design)
   allowed <- function(fault) paste0(fault, ", but the design's standard errors allow for that.")
+  why <- "this fit is of a survey"
   new_model(model, found, list(
     unit = unit, df_intervals = survey_df(found$survey, model$rank),
     clusters = function() {
@@ -20,16 +21,25 @@ read_survey <- function(fit) {
         as_clustering(structure(unit$codes, levels = unit$labels, class = "factor"), unit$name)
       }
     },
+    can_update = has_own_variables(design) && !is.null(model$frame),
     lacks = c(
-      list(
-        equal_sampling = "this fit is of a survey",
-        covariance = "this fit's come from its survey design"
-      ),
+      list(equal_sampling = why, simple_design = why),
       if (!is.null(unit)) list(unclustered = paste("this fit's are in clusters of", unit$name))
     ),
-    dealt_with = lapply(faults_of_errors[c("variance", "dispersion")], allowed)
+    dealt_with = lapply(faults_of_errors[c("variance", "dispersion")], allowed),
+    alternatives = survey_alternatives, checks = survey_checks()
   ))
 }
+
+survey_alternatives <- list(
+  autocorrelation_test = "Its standard errors allow for any correlation within primary units.",
+  spatial_test = "Its standard errors allow for any correlation within primary units.",
+  cluster_test = "Use robust_se(), whose ratio is the root of the design effect.",
+  coef_stability = "Add a term for the later cases, and test that by survey::regTermTest().",
+  bootstrap_coefs = "Use robust_se(), or fit it on survey::as.svrepdesign() of its design.",
+  permutation_test = "Use robust_se() or survey::regTermTest().",
+  gls_fit = "Keep svyglm(), whose standard errors allow for the design."
+)
 
 # `fit` as a `glm` whose sampling weights have a mean of 1.
 survey_components <- function(fit) {
@@ -76,40 +86,56 @@ frame_places <- function(fit, size) {
   if (size == count) seq_len(size) else seq_len(size)[-fit$na.action]
 }
 
-# The `survey` and the `covariance`. A fit does not keep the options that it was made with, so they
-# are those that give its own covariance.
+# The `survey` and the `covariance`, and any `caveat`.
 read_survey_errors <- function(model, fit) {
   design <- fit$survey.design
   size <- length(design[["prob"]] %||% unlist(design$pweights, use.names = FALSE))
   places <- frame_places(fit, size)
   known <- list(
-    size = size, rows = places[model$used %||% TRUE], df = fit$df.residual + model$rank - 1
+    size = size, rows = places[model$used %||% TRUE], df = fit$df.residual + model$rank - 1,
+    is_inside = fit[["data"]][[".survey.prob.weights"]] > 0
   )
   own <- survey_own_covariance(model, fit)
   sets <- survey_option_sets(design)
-  survey_with <- function(options) c(known, survey_method(design, options), list(set = options))
+  survey_with <- function(set) c(known, survey_method(design, set), list(set = set))
   # Replicates take as long as the fit did, and a perfect fit has only rounding error to compare.
-  if (inherits(fit, "svrepglm") || model$is_perfect) {
-    return(list(survey = survey_with(sets[[1]]), covariance = own))
+  found <- if (inherits(fit, "svrepglm") || model$is_perfect) {
+    list(survey = survey_with(sets[[1]]), covariance = own)
+  } else {
+    matching_survey(coefficient_scores(model), own, sets, survey_with)
   }
-  scores <- coefficient_scores(model)
-  best <- list(gap = Inf)
-  for (options in sets) {
-    survey <- survey_with(options)
-    covariance <- survey_covariance(survey, scores)
-    gap <- max(abs(covariance - own)[TRUE] / sqrt(tcrossprod(diag(own) + 1e-300)))
-    if (isTRUE(gap < best$gap)) {
-      best <- list(gap = gap, survey = survey, covariance = covariance)
-    }
-    if (best$gap < 1e-9) break
-  }
-  if (best$gap > 1e-4) {
-    abort(
-      "The standard errors of this fit are not those of its design. Fit it again by svyglm(), ",
-      "and pass it unchanged."
+  if (is.null(found) && !is.null(fit$call[["std.errors"]])) {
+    known$df <- survey::degf(design)
+    found <- list(
+      survey = survey_with(sets[[1]]), covariance = own,
+      caveat = "New tests are linearized, without the fit's Bell-McCaffrey correction."
     )
   }
-  best[c("survey", "covariance")]
+  if (inherits(fit, "svrepglm")) {
+    found$survey$replicates$refits <- c(fit[c("y", "family", "control")], list(rows = places))
+  }
+  found %||% abort(
+    "The standard errors of this fit are not those of its design. Fit it again by svyglm(), ",
+    "and pass it unchanged."
+  )
+}
+
+# A fit does not keep the options that it was made with. They are those of the `sets` with which
+# its `scores` give its `own` covariance; NULL if none do. Near-dependent columns cost it digits.
+matching_survey <- function(scores, own, sets, survey_with) {
+  best <- NULL
+  least <- 1e-4
+  for (set in sets) {
+    survey <- survey_with(set)
+    covariance <- survey_covariance(survey, scores)
+    gap <- max(abs(covariance - own) / tcrossprod(sqrt(diag(own)) + 1e-7 * column_lengths(scores)))
+    if (isTRUE(gap < least)) {
+      least <- gap
+      best <- list(survey = survey, covariance = covariance)
+    }
+    if (least < 1e-9) break
+  }
+  best
 }
 
 survey_own_covariance <- function(model, fit) {
@@ -117,7 +143,21 @@ survey_own_covariance <- function(model, fit) {
   if (!identical(dim(own), rep(model$rank, 2))) {
     abort_damaged("its covariance does not match its coefficients")
   }
-  matrix(as.matrix(own), model$rank)
+  own <- matrix(as.matrix(own), model$rank)
+  usual <- unscaled_errors(model)^2 * mean(model$working^2)
+  if (anyNA(own)) {
+    abort(
+      "This fit's standard errors are NaN, as when every stratum of a stage has one unit. Merge ",
+      "strata, or set options(survey.lonely.psu = \"adjust\"), and fit it again."
+    )
+  }
+  if (!model$is_perfect && all(diag(own) <= 1e-14 * usual)) {
+    abort(
+      "The design gives this fit standard errors of 0, as when it is a census, or its cases are ",
+      "in one primary unit. Leave out `fpc`, or widen the domain."
+    )
+  }
+  own
 }
 
 # The degrees of freedom that the design leaves a model with so many coefficients, as in survey.
@@ -127,8 +167,12 @@ survey_df <- function(survey, rank) {
 
 # The primary units of the used rows; NULL if each is one case.
 survey_unit <- function(survey, design) {
-  ids <- (design[["phase1"]][["sample"]] %||% design)[["cluster"]]
-  if (NROW(ids) != survey$size) {
+  ids <- if (is.null(survey$replicates)) {
+    (design[["phase1"]][["sample"]] %||% design)[["cluster"]]
+  } else {
+    replicate_groups(survey$replicates)
+  }
+  if (NROW(ids[[1]]) != survey$size) {
     return(NULL)
   }
   values <- ids[[1]][survey$rows]
@@ -136,4 +180,14 @@ survey_unit <- function(survey, design) {
     groups <- code_groups(values)
     c(groups, list(count = length(groups$labels), name = shorten(names(ids)[1], 30)))
   }
+}
+
+# Replicates do not name the primary units, but treat all the rows of one alike. Rows that are alike
+# only by chance, or by rounding, make small groups.
+replicate_groups <- function(replicates) {
+  weights <- replicates$weights
+  keys <- drop(weights %*% sqrt(seq_len(ncol(weights)) + pi))[replicates$patterns]
+  keys <- signif(keys / (replicates$divisors %||% 1), 9)
+  codes <- match(keys, unique(keys))
+  if (max(codes) <= length(codes) / 2) list(`replicate group` = codes)
 }
