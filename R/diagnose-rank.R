@@ -8,7 +8,7 @@ problem_stages <- c(
   zeros = 9, omitted = 9, between = 9, disagreement = 9.5, clustering = 10,
   dispersion = 10, autocorrelation = 10, `few groups` = 10, variance = 11, normality = 11,
   collinearity = 12, within = 12, `group-level` = 12,
-  imputations = 13
+  design = 7.5, imputations = 13
 )
 
 case_checks <- c("outliers", "influence")
@@ -22,7 +22,8 @@ is_of_cases <- function(found) {
 
 # Notes are not tried against each other. Those whose size matters come first, and then this order.
 note_order <- c(
-  "weights", "instruments", "data", "separation", "family", "zeros", "intercept", case_checks,
+  "weights", "design",
+  "instruments", "data", "separation", "family", "zeros", "intercept", case_checks,
   "nonlinearity", "effects", "random effects", "clustering", "dispersion", "autocorrelation",
   "variance", "collinearity", "normality", "events", "missing", "convergence",
   "complete cases", "imputations"

@@ -14,7 +14,8 @@ fit_on_rows <- function(evidence, rows) {
   if (is_plain && !is.null(model$frame)) {
     return(plain_refit(evidence, fit, rows))
   }
-  run_action(evidence, fit, action("update_fit", subset = unique(used_labels(model, rows))))
+  own <- action("update_fit", subset = unique(used_labels(model, rows)))
+  run_action(evidence, without_calibration(fit), own)
 }
 
 run_action <- function(evidence, fit, own) {

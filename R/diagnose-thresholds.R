@@ -25,6 +25,8 @@ threshold_table <- list(
   events_note = list(10, "The usual rule of events for each slope."),
   sparse_category = list(2, "The most cases in a category whose own intercept or threshold rests on
     too few to be trusted, whatever the slopes."),
+  design_df = list(10, "Degrees of freedom that a survey's design leaves, below which its standard
+    errors are themselves uncertain by over a fifth."),
   missing_note = list(0.2, "The share of rows lost to missing values that a reader must be told."),
   missing_problem = list(0.5, "The share of the rows with a response that the predictors lose."),
   numeric_levels = list(0.8, "The share of a factor's levels that are numbers, if it is a misread

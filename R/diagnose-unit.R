@@ -8,7 +8,7 @@ find_unit <- function(model, series, settings) {
   if (offers(model, "random")) {
     return(list(omitted = remembered(function(...) omitted_groupings(model, settings))))
   }
-  if (!offers(model, "memory") || !offers(model, "independence")) {
+  if (!offers(model, "memory") || !offers(model, "independence") || !is.null(model$survey)) {
     return(list())
   }
   # A panel's units are only a candidate, unless the fit's errors are clustered by them.

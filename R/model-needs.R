@@ -12,6 +12,7 @@ capabilities <- c(
   independence = "needs errors that are independent",
   unclustered = "needs rows that are independent",
   equal_sampling = "is not design-based",
+  simple_design = "would ignore the strata, stages and calibration of a design",
   single_rows = "needs one case in each row",
   unpenalized = "needs coefficients that are not penalized",
   columns = "needs a column for each coefficient",
@@ -107,10 +108,11 @@ diagnostic_needs <- local({
       "A test of autocorrelation", neighbours, "Use diagnose() or cluster_test()."
     ),
     cluster_test = needs(
-      "A test of clustering", setdiff(refits, "terms"), "Use diagnose() with `cluster`."
+      "A test of clustering", c(setdiff(refits, "terms"), "simple_design"),
+      "Use diagnose() with `cluster`."
     ),
     coef_stability = needs(
-      "A test for a break", c(setdiff(refits, "terms"), "single_rows"),
+      "A test for a break", c(setdiff(refits, "terms"), "single_rows", "simple_design"),
       "Add a term for the later cases, and test that."
     ),
     spatial_test = needs(
@@ -167,7 +169,7 @@ diagnostic_needs <- local({
       "Use robust_se(), with `lag` or `cluster` if cases are related."
     ),
     bootstrap_coefs = needs(
-      "The bootstrap", setdiff(refits, "likelihood"), "Use robust_se()."
+      "The bootstrap", c(setdiff(refits, "likelihood"), "simple_design"), "Use robust_se()."
     ),
     permutation_test = needs(
       "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."
@@ -233,6 +235,9 @@ read_model <- function(fit, name) {
     model, needs_of(model, name), wanted$method, wanted$instead, model$alternatives[[name]]
   )
   model <- with_instrument_note(model, name)
+  if (!is.null(model$survey)) {
+    return(with_survey_caveat(model, name))
+  }
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model
 }

@@ -14,6 +14,7 @@ check_methods <- c(
   normality = "non-normal errors (Shapiro-Wilk test, on up to 5,000 residuals)",
   autocorrelation = "autocorrelation (Durbin-Watson test)",
   clustering = "correlation within groups", collinearity = "collinearity (variance inflation)",
+  design = "too few degrees of freedom in the design",
   dispersion = "over- or underdispersion", separation = "separation"
 )
 
