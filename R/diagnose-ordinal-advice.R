@@ -19,30 +19,33 @@ unequal_odds_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   terms <- found$facts$terms
   is_crossed <- found$facts$is_crossed
-  names <- enumerate(without_backticks(term_labels(model)[terms]), 3)
+  named <- function(terms) enumerate(without_backticks(term_labels(model)[terms]), 3)
   refit <- function(remedy, arguments, ...) {
     refit <- action("update_fit", arguments = arguments)
     repair(remedy, refit = refit, look = look, is_optional = TRUE, ...)
   }
   link <- better_ordinal_link(evidence)
-  scale <- ordinal_side(model, "scale", terms)
+  # A spread that depends on one term can make the slopes of others differ too.
+  scales <- lapply(unique(c(as.list(utils::head(terms, 2)), list(terms))), function(own) {
+    scale <- ordinal_side(model, "scale", own)
+    if (!is.null(scale)) {
+      refit(paste0("Let the latent spread depend on ", named(own), "."), list(scale = scale))
+    }
+  })
+  nominal <- list(nominal = ordinal_side(model, "thresholds", terms))
   # The multinomial has one formula, for the terms of every part.
   outside <- setdiff(model$assign[seq_len(model$rank)], c(0, location_terms(model)))
   joined <- if (length(outside) > 0) changed_terms(lapply(term_labels(model)[outside], str2lang))
-  list(
-    if (!is.null(link)) refit(paste0("Use the ", link, " link."), list(link = link)),
-    if (!is.null(scale)) {
-      refit(paste0("Let the latent spread depend on ", names, "."), list(scale = scale))
-    },
+  why <- if (is_crossed) ", since separate slopes would cross"
+  c(
+    list(if (!is.null(link)) refit(paste0("Use the ", link, " link."), list(link = link))), scales,
     if (!is_crossed) {
-      nominal <- ordinal_side(model, "thresholds", terms)
-      refit(paste0("Give ", names, " an effect at each threshold."), list(nominal = nominal))
+      list(refit(paste0("Give ", named(terms), " an effect at each threshold."), nominal))
     },
-    refit(
-      paste0("Fit the categories as unordered", if (is_crossed) ": separate slopes would cross", "."),
-      c(joined, list(family = "multinomial")),
+    list(refit(
+      paste0("Fit the categories as unordered", why, "."), c(joined, list(family = "multinomial")),
       is_fallback = !is_crossed && !all(location_terms(model) %in% terms)
-    )
+    ))
   )
 }
 

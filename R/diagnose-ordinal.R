@@ -130,10 +130,8 @@ odds_panel <- function(evidence, label, steps = 60, names = NULL) {
     return(NULL)
   }
   fair <- evidence$fair
-  # Its interactions are held as fitted, or its own slopes would be only those at their origin.
-  departures <- odds_departures(model)
-  is_held <- function(term) label %in% term_labels(model)[departures$margins(term)]
-  held <- which(departures$owners %in% Filter(is_held, unique(departures$owners)))
+  # As in the test, the other terms keep their common slopes.
+  held <- which(term_labels(model)[model$assign[fair$equations$parts$location$positions]] != label)
   slopes <- threshold_slopes(model, threshold_fits(fair$equations, steps, held), fair$design)
   rows <- which(slopes$owners == label)
   rows <- sort(utils::head(rows[order(-slope_departures(slopes)[rows])], 3))
