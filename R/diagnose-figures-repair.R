@@ -49,6 +49,9 @@ view_after <- function(fault, after, rows) {
     all <- seq_len(model$n)
     return(if (model$is_binary) residual_view(model) else response_view(model, all, fault$edges))
   }
+  if (fault$type == "proportional odds") {
+    return(odds_view_after(fault$panel, after))
+  }
   if (fault$type %in% c("variance", "dispersion", "normality", "autocorrelation")) {
     check_view(fault$type, run_checks(after, fault$type)[[1]]$panel)
   }

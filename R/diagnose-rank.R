@@ -5,6 +5,7 @@
 problem_stages <- c(
   weak = 0, resting = 0, response = 1, data = 2, alias = 3, intercept = 4, separation = 5,
   family = 6, events = 7, missing = 8, convergence = 8.5, nonlinearity = 9, scale = 9, skewed = 9,
+  `category order` = 8.7, `unequal odds` = 9,
   zeros = 9, omitted = 9, between = 9, disagreement = 9.5, clustering = 10,
   dispersion = 10, autocorrelation = 10, `few groups` = 10, variance = 11, normality = 11,
   collinearity = 12, within = 12, `group-level` = 12,
@@ -22,11 +23,10 @@ is_of_cases <- function(found) {
 
 # Notes are not tried against each other. Those whose size matters come first, and then this order.
 note_order <- c(
-  "weights", "design",
-  "instruments", "data", "separation", "family", "zeros", "intercept", case_checks,
-  "nonlinearity", "effects", "random effects", "clustering", "dispersion", "autocorrelation",
-  "variance", "collinearity", "normality", "events", "missing", "convergence",
-  "complete cases", "imputations"
+  "weights", "design", "instruments", "data", "category order", "separation", "family", "zeros",
+  "intercept", case_checks, "nonlinearity", "proportional odds", "effects", "random effects",
+  "clustering", "dispersion", "autocorrelation", "variance", "collinearity", "normality", "events",
+  "missing", "convergence", "complete cases", "imputations"
 )
 
 # The `findings` in order. Each that is flagged has its `repair`, and the place of its `cause` if
@@ -195,7 +195,8 @@ problems_left <- function(trials, repair, open, place) {
   others <- Filter(is_problem, open[-place])
   left <- others[!went_away(trials, repair, others)]
   if (!is.null(repair$after) && is.null(repair$without) && !isTRUE(repair$is_of_errors)) {
-    after <- repair$after(union(intersect(open[[place]]$check, "variance"), "nonlinearity"))
+    own <- intersect(open[[place]]$check, c("variance", "proportional odds"))
+    after <- repair$after(c(own, "nonlinearity"))
     left <- c(left, Filter(is_problem, after))
   }
   length(unique(replace(field_of(left, "check"), vapply(left, is_of_cases, NA), "cases")))

@@ -89,6 +89,12 @@ threshold_table <- list(
   uneven = list(1.5, "The ratio of a shape's robust variance to the usual from which the robust one
     tests it."),
   robust_df = list(5, "Residual degrees of freedom for each of a shape's, to estimate that."),
+  odds_change = list(0.01, "The mean change in a case's fitted probabilities below which unequal
+    slopes of an ordinal model change no reading of it, however little it explains."),
+  odds_share = list(0.1, "The share of the first term's gain that another must add, to be given a
+    slope for each threshold too."),
+  odds_trends = list(3, "The ways in which a slope may vary over many thresholds: a trend and two
+    bends. More would spread the test over sparse categories."),
   # Errors
   spread_gain = list(0.01, "The log-likelihood for each case that a changing variance must gain for
     other tests to allow for it. Few variances are then half as large again as the mean."),

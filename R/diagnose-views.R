@@ -30,6 +30,7 @@ draw_view <- function(view, info, settings) {
     },
     collinearity = draw_inflation(panel, settings, info$limits$inflation, named_lines_that_fit()),
     dispersion = draw_spread_bins(panel, 1, "Variance / expected", settings),
+    `proportional odds` = draw_odds_panel(panel, settings),
     separation = draw_separation(panel, settings),
     instruments = draw_first_stage(panel, view[["marked"]], view[["labels"]], settings),
     confidence = draw_confidence_curve(view$set, settings),
@@ -47,7 +48,7 @@ view_levels <- function(view) {
   panel <- view[["panel"]]
   switch(view$type,
     residuals = levels(view$x), nonlinearity = levels(as_residual_view(panel)$x),
-    variance = panel[["levels"]],
+    variance = panel[["levels"]], `proportional odds` = panel[["thresholds"]],
     clustering = if (length(panel[["labels"]]) <= 12) panel[["labels"]]
   )
 }

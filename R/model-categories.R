@@ -55,8 +55,10 @@ read_clm <- function(fit) {
     },
     reproduces = function(eta) {
       chances <- outcome$fitted(eta, category_codes(frame, fit$y.levels))
-      # clm() takes 1e5 for infinity, which shows in the Cauchy's tails.
-      are_near(chances[has_weight], unname(fit$fitted.values[has_weight]), 1e-4)
+      # clm() may keep no fitted value for a row of weight 0. It takes 1e5 for infinity, which
+      # shows in the Cauchy's tails.
+      own <- unname(fit$fitted.values)
+      are_near(chances[has_weight], if (length(own) < length(chances)) own else own[has_weight], 1e-4)
     },
     remedy = "Put the predictors on like scales, and see the fit's `convergence`."
   ))

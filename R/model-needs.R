@@ -23,6 +23,7 @@ capabilities <- c(
   one_response = "needs one response",
   counts = "applies only to binomial and count responses",
   binomial = "is for 0/1 and binomial responses",
+  ordered = "is for ordered categories",
   dispersion = "is for counts, whose family fixes their variance"
 )
 
@@ -35,6 +36,7 @@ why_lacking <- function(model, capability) {
   family <- model$family %||% list(family = "gaussian")
   switch(capability,
     binomial = if (family_kind(family) != "binomial") paste("this fit is", family$family),
+    ordered = if (!"proportional_odds_test" %in% model$serves) "this fit is not ordinal",
     random = if (is.null(model$random)) "this fit has no random effects",
     instruments = if (is.null(model$instruments)) "this fit has no instruments",
     model$lacks[[capability]]
@@ -142,6 +144,10 @@ diagnostic_needs <- local({
       "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."
     ),
     curvature_test = needs("A test of curvature"),
+    proportional_odds_test = needs(
+      "A test of proportional odds", "ordered",
+      "Fit an ordered response by MASS::polr() or ordinal::clm()."
+    ),
     lack_of_fit = needs(
       "A test of lack of fit", c(setdiff(refits, "terms"), simple_sample),
       "Use curvature_test() or diagnose()."
@@ -195,7 +201,8 @@ diagnostic_needs <- local({
 design_allowances <- function(name) {
   grouped <- c(
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
-    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test"
+    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test",
+    "proportional_odds_test"
   )
   whole <- c(
     "hat_values", "case_influence", "coef_influence", "outlier_test", "separation", "collinearity",
@@ -212,7 +219,9 @@ design_allowances <- function(name) {
 needs_of <- function(model, name) {
   own <- diagnostic_needs[[name]]
   if (!is.null(own)) {
-    c(if (!name %in% model$serves) "problem", setdiff(own$needs, own$spared(model)))
+    # What is for ordered categories alone never reads a least-squares problem.
+    is_served <- name %in% model$serves || "ordered" %in% own$needs
+    c(if (!is_served) "problem", setdiff(own$needs, own$spared(model)))
   }
 }
 

@@ -10,6 +10,7 @@ check_methods <- c(
   outliers = "outliers (deletion residuals, with a search for cases that mask each other)",
   influence = "influential cases (the change in the slopes on deletion)",
   nonlinearity = "nonlinearity (added curves and interactions, and other scales or links)",
+  `proportional odds` = "slopes that differ between thresholds (score tests)",
   variance = "unequal variance (tests across bins of each predictor and of the fitted values)",
   normality = "non-normal errors (Shapiro-Wilk test, on up to 5,000 residuals)",
   autocorrelation = "autocorrelation (Durbin-Watson test)",

@@ -40,6 +40,7 @@ checks <- list(
   robust_se = expect_robust_se,
   instrument_test = function(result, cell) testthat::fail("No fit in this grid has instruments."),
   random_effects = function(result, cell) testthat::fail("No fit in this grid has random effects."),
+  proportional_odds_test = function(result, cell) expect_odds_test(result, cell$fit),
   autocorrelation_test = expect_autocorrelation_test,
   cluster_test = expect_cluster_test,
   coef_stability = expect_coef_stability,
