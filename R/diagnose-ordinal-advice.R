@@ -24,7 +24,7 @@ unequal_odds_repairs <- function(evidence, found, flagged) {
     refit <- action("update_fit", arguments = arguments)
     repair(remedy, refit = refit, look = look, is_optional = TRUE, ...)
   }
-  link <- better_ordinal_link(evidence)
+  link <- better_ordinal_link(evidence, found$gain)
   # A spread that depends on one term can make the slopes of others differ too.
   scales <- lapply(unique(c(as.list(utils::head(terms, 2)), list(terms))), function(own) {
     scale <- ordinal_side(model, "scale", own)
@@ -58,12 +58,12 @@ ordinal_side <- function(model, part, terms) {
   present <- setdiff(model$assign[model$equations$parts[[part]]$positions], 0)
   added <- lapply(term_labels(model)[sort(setdiff(terms, present))], str2lang)
   if (length(added) > 0) {
-    call("~", Reduce(function(sum, term) call("+", sum, term), c(if (any(present)) quote(.), added)))
+    call("~", joined_terms(c(if (length(present) > 0) quote(.), added)))
   }
 }
 
-# The link that fits a sample best, if that is clearly better than the model's own; or NULL.
-better_ordinal_link <- function(evidence) {
+# The link that fits a sample best, if it brings most of the `gain` of separate slopes; or NULL.
+better_ordinal_link <- function(evidence, gain) {
   model <- evidence$model
   equations <- evidence$fair$equations
   outcome <- equations$outcome
@@ -72,9 +72,14 @@ better_ordinal_link <- function(evidence) {
   is_scale <- seq_len(model$rank) %in% equations$parts$scale$positions
   start <- moved_equations(equations, ifelse(is_scale, 0, -model$coefficients / 2))
   rises <- vapply(links, FUN.VALUE = 0, function(link) {
-    start$outcome <- ordinal_outcome(outcome$levels, link, outcome$is_scaled)
-    is_possible <- is.finite(equation_likelihood(start))
-    if (is_possible) maximize_equations(start, 12)$log_likelihood else -Inf
+    other <- ordinal_outcome(outcome$levels, link, outcome$is_scaled)
+    greatest_likelihood(replace(start, "outcome", list(other)))
   }) - equation_likelihood(equations)
-  if (2 * max(rises) >= thresholds$parameter_cost) links[which.max(rises)]
+  if (max(rises) / length(equations$y) > gain / 2) links[which.max(rises)]
+}
+
+# -Inf if the search cannot start from these `equations`.
+greatest_likelihood <- function(equations) {
+  is_possible <- is.finite(equation_likelihood(equations))
+  if (is_possible) maximize_equations(equations, 25)$log_likelihood else -Inf
 }

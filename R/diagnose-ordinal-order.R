@@ -9,7 +9,7 @@ diagnose_order <- function(evidence) {
   }
   name <- variable_names(model, 1)
   better <- better_category_order(evidence)
-  if (!is.null(better)) {
+  if (isTRUE(better$fall > 0)) {
     size <- ordinal_fit_lost(model, better$fall)
     if (size >= thresholds$scale_factor * evidence$limits$fit_lost &&
        better$p_value < evidence$level) {
@@ -60,9 +60,7 @@ better_category_order <- function(evidence) {
   }
   orders <- c(list(best), if (grepl("loglog", equations$outcome$link)) list(rev(best)))
   falls <- 2 * vapply(orders, FUN.VALUE = 0, function(order) {
-    reordered <- replace(equations, "y", list(match(equations$y, order)))
-    is_possible <- is.finite(equation_likelihood(reordered))
-    if (is_possible) maximize_equations(reordered)$log_likelihood else -Inf
+    greatest_likelihood(replace(equations, "y", list(match(equations$y, order))))
   }) - 2 * equation_likelihood(equations)
   p_value <- stats::pchisq(max(falls), ncol(x) * (length(totals) - 2), lower.tail = FALSE)
   if (is_design_based(evidence$model)) {
@@ -94,9 +92,8 @@ category_order_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   look <- drawing("proportional_odds_test")
   if (!found$matters) {
-    return(list(repair(
-      "If that is not their real order, give it to factor() as `levels`, and fit again.", look = look
-    )))
+    remedy <- "If that is not their real order, give the real one to ordered() as `levels`."
+    return(list(repair(remedy, look = look)))
   }
   response <- variable_call(model, 1)
   if (called_name(response) %in% c("factor", "as.factor", "ordered") && length(response) == 2) {

@@ -135,7 +135,9 @@ odds_panel <- function(evidence, label, steps = 60, names = NULL) {
   slopes <- threshold_slopes(model, threshold_fits(fair$equations, steps, held), fair$design)
   rows <- which(slopes$owners == label)
   rows <- sort(utils::head(rows[order(-slope_departures(slopes)[rows])], 3))
-  rows <- if (all(names %in% slopes$names) && length(names) > 0) match(names, slopes$names) else rows
+  if (any(names %in% slopes$names)) {
+    rows <- which(slopes$names %in% names)
+  }
   if (length(rows) > 0) {
     c(slope_rows(slopes, rows), list(sample = if (length(fair$rows) < model$n) length(fair$rows)))
   }

@@ -90,7 +90,9 @@ proportional_odds_test <- function(fit, terms = NULL, method = "score") {
   )
 }
 
-odds_methods <- c(score = "Score tests", lr = "Likelihood-ratio tests", brant = "Brant's Wald tests")
+odds_methods <- c(
+  score = "Score tests", lr = "Likelihood-ratio tests", brant = "Brant's Wald tests"
+)
 
 check_odds_method <- function(model, method) {
   obstacle <- if (is_design_based(model)) {
@@ -126,12 +128,14 @@ checked_departures <- function(model, equations = model$equations, most = Inf) {
 # As `keep_terms()` takes them.
 odds_term_reasons <- function(model, departures, chosen) {
   is_in <- function(part) chosen %in% model$assign[model$equations$parts[[part]]$positions]
-  is_new <- chosen %in% rep(departures$owners, ncol(departures$contrasts))[departures$extension$is_new]
+  owners <- rep(departures$owners, ncol(departures$contrasts))
+  is_finite <- !model$equations$is_unbounded[model$equations$parts$location$positions]
   reasons <- rep(aliased_reason, length(chosen))
   reasons[is_in("scale")] <- "is only in the scale"
   reasons[is_in("thresholds")] <- "is nominal already"
   reasons[is_in("location")] <- "has separate slopes already, through other terms or the scale"
-  replace(reasons, is_new, NA)
+  reasons[chosen %in% owners[departures$extension$is_new]] <- NA
+  replace(reasons, is_in("location") & !chosen %in% owners[is_finite], "has no finite slope")
 }
 
 # The table's row for some `terms`. An `other` statistic, or its fault, replaces the score test.

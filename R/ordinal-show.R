@@ -6,7 +6,8 @@
 print.regdiag_proportional_odds_test <- function(x, n = 8, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    print_heading(x, paste(odds_methods[[info$method]], "of proportional odds, largest change first"))
+    variant <- odds_methods[[info$method]]
+    print_heading(x, paste(variant, "of proportional odds, largest change first"))
     terms <- order(-x$change[-nrow(x)])
     shown <- x[c(utils::head(terms, n), nrow(x)), ]
     table <- data.frame(
@@ -49,10 +50,8 @@ unequal_slope_sentence <- function(slopes, term, digits = 2) {
   ends <- sort(unique(c(which.min(own), which.max(own))))
   if (length(ends) == 2) {
     places <- paste(format_number(own[ends], digits), "at", shorten(slopes$thresholds[ends], 30))
-    paste0(
-      "The slope of ", shorten(without_backticks(slopes$names[row]), 40), " is ", places[1], " and ",
-      places[2], "."
-    )
+    name <- shorten(without_backticks(slopes$names[row]), 40)
+    paste0("The slope of ", name, " is ", enumerate(places), ".")
   }
 }
 

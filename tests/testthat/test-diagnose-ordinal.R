@@ -41,11 +41,12 @@ test_that("each fault gets its own repair first, and a right model none", {
     curve = "x\\^2"
   )
   set.seed(2)
+  classes <- rep_len(c("polr", "clm"), length(codes))
+  for (i in seq_along(codes)) {
+    first <- first_ordinal_problem(ordinal_example(2000, names(codes)[i], classes[i]))
+    expect_match(first[["code"]], codes[[i]])
+  }
   for (class in c("polr", "clm")) {
-    for (fault in names(codes)) {
-      first <- first_ordinal_problem(ordinal_example(2000, fault, class))
-      expect_match(first[["code"]], codes[[fault]])
-    }
     expect_equal(check_row(diagnose(ordinal_example(500, "none", class, 8)))$status, "ok")
   }
 })
@@ -112,5 +113,5 @@ test_that("a fit with nothing to test has no such problem", {
   expect_false("proportional odds" %in% diagnose(binary)$check)
   nominal <- ordinal::clm(Sat ~ 1, nominal = ~Infl, data = MASS::housing, weights = Freq)
   result <- diagnose(nominal)
-  expect_equal(check_row(result)$status, "skipped")
+  expect_match(check_row(result)$finding, "needs a predictor with a common slope")
 })

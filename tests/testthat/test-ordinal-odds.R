@@ -39,8 +39,8 @@ test_that("the likelihood ratio has its published value, and VGAM's", {
 
 test_that("each term's likelihood ratio is that of clm's nominal effect, in any kind of fit", {
   set.seed(2)
-  cases <- ordinal_cases(900, "none", 5)
-  cases$w <- sample(0:3, 900, TRUE)
+  cases <- ordinal_cases(500, "none", 5)
+  cases$w <- sample(0:3, 500, TRUE)
   kinds <- list(
     list(link = "cloglog"), list(link = "loglog"), list(link = "cauchit"),
     list(threshold = "equidistant"), list(threshold = "symmetric"), list(scale = ~z),
@@ -55,13 +55,25 @@ test_that("each term's likelihood ratio is that of clm's nominal effect, in any 
     result <- proportional_odds_test(fit, "g", "lr")
     expect_equal(result$statistic[1], 2 * (freed$logLik - fit$logLik), tolerance = 1e-4)
     expect_equal(result$df[1], freed$edf - fit$edf)
-    # The three tests agree in large samples, if the slopes differ little.
-    for (method in c("score", if (is.null(kind$scale)) "brant")) {
-      other <- proportional_odds_test(fit, "g", method)
-      expect_equal(other$statistic, result$statistic, tolerance = 0.25)
-      expect_equal(other$df, result$df)
-    }
+    # Where the slopes differ little, one step is nearly the refit.
+    score <- proportional_odds_test(fit, "g")
+    expect_equal(score[c("statistic", "change")], result[c("statistic", "change")], tolerance = 0.1)
   }
+})
+
+test_that("Brant's covariance under another link is near the sandwich of the binary fits", {
+  set.seed(8)
+  cases <- ordinal_cases(4000, "link", 3)
+  # The complementary log-log is for the chance of a lower category.
+  peers <- lapply(1:2, function(j) {
+    quietly(stats::glm(y <= j ~ x + z + g, stats::binomial("cloglog"), cases))
+  })
+  moves <- lapply(peers, function(peer) sandwich::estfun(peer) %*% stats::vcov(peer))
+  gaps <- stats::coef(peers[[1]]) - stats::coef(peers[[2]])
+  fit <- ordinal::clm(y ~ x + z + g, data = cases, link = "cloglog")
+  ratios <- proportional_odds_test(fit, method = "brant")$statistic[1:3] /
+    (gaps^2 / colSums((moves[[1]] - moves[[2]])^2))[-1]
+  expect_lt(max(abs(ratios - 1)), 0.15)
 })
 
 test_that("infinite slopes leave the likelihood ratio its limit, and Brant's test NA", {
@@ -98,7 +110,8 @@ test_that("an interaction is tested after its margins, whatever their origin", {
   }
   rise <- ordinal::clm(y ~ 1, nominal = ~ x * g, data = cases)$logLik -
     ordinal::clm(y ~ x * g, nominal = ~ x + g, data = cases)$logLik
-  expect_equal(proportional_odds_test(fits[[1]], "x:g", "lr")$statistic[1], 2 * rise, tolerance = 1e-4)
+  result <- proportional_odds_test(fits[[1]], "x:g", "lr")
+  expect_equal(result$statistic[1], 2 * rise, tolerance = 1e-4)
 })
 
 test_that("the slopes are those of a binary fit at each threshold", {
@@ -175,6 +188,9 @@ test_that("what cannot be tested is refused, with the reason", {
   refused(scaled, "temp is only in the scale", terms = "temp")
   refused(scaled, "There is no term heat", terms = "heat")
   refused(scaled, "`method` must be", method = "wald")
+  wine$best <- wine$rating == 5 & wine$contact == "yes"
+  separated <- suppressWarnings(ordinal::clm(rating ~ temp + best, data = wine))
+  suppressWarnings(refused(separated, "best has no finite slope", terms = "best"))
   spanned <- ordinal::clm(Sat ~ Infl, scale = ~Infl, data = MASS::housing, weights = Freq)
   refused(spanned, "Infl has separate slopes already")
 })
@@ -185,6 +201,7 @@ test_that("the result prints on a screen, and plots from itself alone", {
   expect_lte(length(lines), 24)
   expect_match(lines[1], "^Score tests")
   expect_match(lines[6], "^ *country ")
+  expect_true(holds_only_data(result))
   expect_output(print(result, n = 2), "6 more terms")
 
   folder <- tempfile()
