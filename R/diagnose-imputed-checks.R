@@ -114,7 +114,7 @@ complete_case_repairs <- function(evidence, found, flagged) {
   list(repair(
     paste(
       "That is expected if what is missing depends on observed values, which imputation allows",
-      "for. If nothing explains it, check the imputation model. Report both."
+      "for. If nothing explains it, check the imputation model and its convergence. Report both."
     ),
     look = pooled_look(evidence, "complete cases")
   ))

@@ -51,7 +51,8 @@ pooled_check <- function(own) {
   is_told <- vapply(pools, is_flagged, NA)
   rare <- lapply(pools[!is_told], rare_finding)
   rare <- rare[order(status_ranks(rare))]
-  c(lapply(pools[is_told], as_ruinous), Filter(is_flagged, utils::head(rare, 1)))
+  rare <- lapply(Filter(is_flagged, utils::head(rare, 1)), c, is_rare = TRUE)
+  c(lapply(pools[is_told], as_ruinous), rare)
 }
 
 # The places among `statuses`. An imputation that lacks a finding is ok.
@@ -121,8 +122,13 @@ version_distances <- function(pool) {
     replace(off_centre, is.na(off_centre), 0)
 }
 
+# Problems count for most. An imputation with a finding that few others have is not typical.
 typical_imputation <- function(pools, count) {
-  distances <- lapply(pools, function(pool) version_distances(pool) * (1 + 99 * is_problem(pool)))
+  distances <- lapply(pools, function(pool) {
+    distances <- if (isTRUE(pool$is_rare)) 5 * (lengths(pool$versions) > 0) else
+      version_distances(pool)
+    distances * if (is_problem(pool)) 100 else 1
+  })
   which.min(Reduce(`+`, distances, numeric(count)))
 }
 

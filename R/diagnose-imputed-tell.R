@@ -35,6 +35,9 @@ imputed_row <- function(row, found, evidence, chosen) {
     row$finding, if (is_named) imputed_values_sentence(evidence, found),
     if (count > 1 && !is.null(found[["pool"]])) count_sentence(found, count, chosen)
   ))
+  if (is_flagged(found)) {
+    row <- with_refit_for_all(row, found$repair, evidence)
+  }
   if (is_named) {
     return(with_imputed_case_advice(row, found, evidence))
   }
@@ -43,6 +46,39 @@ imputed_row <- function(row, found, evidence, chosen) {
     row$remedy <- paste(c(row$remedy, imputation_model_sentence(found)), collapse = " ")
   }
   row
+}
+
+# A refit was tried in one imputation, and must run in all.
+with_refit_for_all <- function(row, repair, evidence) {
+  undefined <- undefined_variable(repair$refit, evidence$imputed)
+  is_blocked <- evidence$imputed$is_ruined && identical(repair$refit$name, "robust_fit")
+  if (is_blocked || !is.null(undefined)) {
+    row$code <- code_text(action_code(evidence$call_site, repair$look %||% action("hat_values")))
+    row$recheck <- NA_character_
+    row$remedy <- paste(c(row$remedy, undefined), collapse = " ")
+  }
+  row
+}
+
+# The sentence on a new variable in a `refit` that some imputation cannot give; or NULL.
+undefined_variable <- function(refit, imputed) {
+  formula <- Find(function(own) called_name(own) == "~" && length(own) == 3, refit$arguments)
+  calls <- if (!is.null(formula)) {
+    attempt(attr(stats::terms(eval(formula), allowDotAsName = TRUE), "variables"))
+  }
+  for (call in Filter(is.call, as.list(calls)[-1])) {
+    for (i in seq_len(imputed$count)) {
+      model <- imputed$models[[i]]
+      data <- imputed$data[[i]] %||% model$frame
+      values <- evaluate_in_data(call, data, environment(model$terms))
+      if (is.numeric(values) && !all(is.finite(take_rows(values, data_rows(model, data))))) {
+        return(paste0(
+          "But imputation ", i, " has values for which ", code_text(call), " is undefined, so ",
+          "first impute within the observed range, as by \"pmm\"."
+        ))
+      }
+    }
+  }
 }
 
 count_sentence <- function(found, count, chosen) {

@@ -23,12 +23,17 @@ examine_imputed <- function(fit, settings) {
   imputed$pooled <- pooled_coefficients(models, imputed$analyses[[1]])
   pool <- pooled_findings(checked, imputed$gaps)
   chosen <- pool$chosen
+  imputed$models <- models
+  imputed$is_ruined <- any(vapply(pool$findings, is_ruinous, NA))
   for (own in checked) {
     own$evidence$imputed <- imputed
     # Only data that the user gave may be shown whole.
     own$evidence$is_data_found <- !imputed$is_given
   }
   checks <- list(`complete cases` = diagnose_complete_cases, imputations = diagnose_imputations)
+  if (imputed$is_ruined) {
+    checks[] <- list(function(evidence) skipped("Pooling needs sound estimates in every imputation."))
+  }
   reports <- Map(run_check, checks, names(checks), list(checked[[chosen]]$evidence))
   checked[[chosen]]$reports <- c(checked[[chosen]]$reports, reports)
   pool$findings <- c(pool$findings, lapply(findings_in(reports), c, imputation = chosen))

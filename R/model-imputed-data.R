@@ -47,8 +47,8 @@ analysis_home <- function(analysis) {
 
 original_data <- function(mids) {
   data <- as.data.frame(mids$data)
-  for (name in intersect(names(data), colnames(mids$where))) {
-    data[[name]][mids$where[, name]] <- NA
+  for (name in intersect(names(data), names(Filter(NROW, mids$imp)))) {
+    data[[name]][unname(mids$where[, name])] <- NA
   }
   data
 }
@@ -57,7 +57,7 @@ original_data <- function(mids) {
 completed_data <- function(mids, i) {
   data <- as.data.frame(mids$data)
   for (name in intersect(names(data), names(Filter(NROW, mids$imp)))) {
-    data[[name]][mids$where[, name]] <- mids$imp[[name]][[i]]
+    data[[name]][unname(mids$where[, name])] <- mids$imp[[name]][[i]]
   }
   data
 }

@@ -46,7 +46,8 @@ row_keys <- function(table) {
 
 case_keys <- function(model, rows = NULL) {
   keys <- model$case_numbers %||% model$cases
-  keys[model$used[rows %||% TRUE] %||% rows %||% TRUE]
+  rows <- model$used[rows %||% TRUE] %||% rows
+  if (is.null(rows)) keys else keys[rows]
 }
 
 # The rows in which a variable is not the same in all the `tables`.
@@ -89,13 +90,11 @@ original_gaps <- function(imputed, table, differing, names) {
   if (is.null(original)) {
     return(NULL)
   }
-  for (keys in unique(list(row_keys(original), seq_len(nrow(original))))) {
-    rows <- if (identical(keys, row_keys(table))) seq_along(keys) else match(row_keys(table), keys)
+  for (keys in list(row_keys(original), seq_len(nrow(original)))) {
+    rows <- key_places(row_keys(table), keys)
     if (is_original_of(original, rows, keys, table, differing) && has_counts(imputed)) {
       cases <- lapply(stats::setNames(nm = intersect(names, names(original))), function(name) {
-        is_gap <- !stats::complete.cases(original[[name]])
-        is_gap[rows[!stats::complete.cases(table[[name]] %||% rows)]] <- FALSE
-        keys[is_gap]
+        keys[setdiff(gappy_rows(original[[name]]), rows[gappy_rows(table[[name]])])]
       })
       is_renumbered <- !identical(keys, row_keys(original)) && any(keys != row_keys(original))
       return(list(cases = cases, is_renumbered = is_renumbered))
@@ -109,13 +108,26 @@ original_gaps <- function(imputed, table, differing, names) {
   }
 }
 
+gappy_rows <- function(values) {
+  if (anyNA(values)) which(!stats::complete.cases(values)) else integer()
+}
+
+# As `match()`, but quick for rows that are only numbered.
+key_places <- function(wanted, keys) {
+  is_numbered <- is.integer(keys) && is.integer(wanted) && !is.unsorted(keys, strictly = TRUE) &&
+    identical(range(keys, wanted), c(1L, length(keys)))
+  if (is_numbered) wanted else match(wanted, keys)
+}
+
 # Whether what it has observed is in the table, and all that differs among the analyses is missing.
 is_original_of <- function(original, rows, keys, table, differing) {
   shared <- intersect(names(table), names(original))
+  is_aligned <- length(rows) == length(keys) && isFALSE(is.unsorted(rows, strictly = TRUE))
   agrees <- function(name) {
     values <- original[[name]]
-    length(differing_rows(take_rows(values, rows), table[[name]])) == 0 &&
-      !any(stats::complete.cases(values)[match(differing[[name]], keys)])
+    changed <- take_rows(values, key_places(differing[[name]], keys))
+    !any(stats::complete.cases(changed)) &&
+      length(differing_rows(if (is_aligned) values else take_rows(values, rows), table[[name]])) == 0
   }
   !anyNA(rows) && length(shared) > 0 && all(vapply(shared, agrees, NA))
 }

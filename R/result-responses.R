@@ -28,7 +28,22 @@ by_model <- function(fits, each) {
     parts <- unstacked(result)
     stats::setNames(parts, paste0(name, ": ", names(parts)))
   })
-  stack_results(do.call(c, unname(results)), "model")
+  stack_results(with_same_columns(do.call(c, unname(results))), "model")
+}
+
+# Diagnoses of imputed data have more columns, which are empty for the other `results`.
+with_same_columns <- function(results) {
+  widest <- results[[which.max(lengths(results))]]
+  lapply(results, function(result) {
+    for (name in setdiff(names(widest), names(result))) {
+      result[[name]] <- if (is.list(widest[[name]])) {
+        case_sets(rep(list(character()), nrow(result)))
+      } else {
+        NA
+      }
+    }
+    result
+  })
 }
 
 # A fit without a name has its number.
@@ -87,7 +102,8 @@ unstacked <- function(x) {
   outcomes <- stats::setNames(nm = intersect(names(parts), x[[key]]))
   lapply(outcomes, function(outcome) {
     part <- parts[[outcome]]
-    table <- as.data.frame(x)[x[[key]] == outcome, names(x) != key, drop = FALSE]
+    others <- c(key, setdiff(about(x)$columns, part$about$columns))
+    table <- as.data.frame(x)[x[[key]] == outcome, !names(x) %in% others, drop = FALSE]
     rownames(table) <- NULL
     structure(table, class = part$class, about = replace(part$about, "outcome", outcome))
   })
