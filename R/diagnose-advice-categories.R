@@ -191,9 +191,10 @@ dropped_terms_repair <- function(model, tables) {
       paste0("Drop ", named(dropped), " where it separates, or keep it in a penalized fit.")
     }
   )
-  repair(paste(remedy, collapse = " "), refit = action("update_fit", arguments = c(
-    change, if (length(nominal) > 0) list(nominal = changed_terms(list(), as_calls(nominal))[-2])
-  )))
+  sides <- lapply(Filter(length, list(nominal = nominal, scale = harmful_in("scale"))), \(terms) {
+    changed_terms(removed = as_calls(terms))[-2]
+  })
+  repair(paste(remedy, collapse = " "), refit = action("update_fit", arguments = c(change, sides)))
 }
 
 say_sparse_category <- function(evidence, found) {

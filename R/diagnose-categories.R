@@ -31,7 +31,8 @@ diagnose_equation_separation <- function(evidence) {
 
 ruled_out_finding <- function(evidence, found, tables) {
   model <- evidence$model
-  count <- length(found$touched)
+  is_explained <- in_separating_cell(tables)
+  count <- length(union(found$touched, which(is_explained)))
   is_drifting <- found$is_drifting & is_predictor(model)
   if (count == 0 && !any(found$is_drifting)) {
     return(finding("separation", size = 0))
@@ -42,7 +43,6 @@ ruled_out_finding <- function(evidence, found, tables) {
   }
   verdict <- separation_finding(evidence, found, count)
   causes <- separating_tables(tables)
-  is_explained <- Reduce(`|`, lapply(causes, function(own) own$is_separating[own$codes]), FALSE)
   verdict$facts <- c(verdict$facts, list(
     perfect = length(found$rows), drifting = names(model$coefficients)[is_drifting],
     cells = if (length(causes) > 0) empty_cells(model, tables), tables = causes,
@@ -68,11 +68,13 @@ diagnose_sparse_categories <- function(evidence) {
   is_ordered <- !is.null(equations$outcome$latent)
   slopes <- (model$rank - length(model$intercepts)) / if (is_ordered) 1 else length(counts) - 1
   events <- category_events(counts, is_ordered)
-  is_short <- events < thresholds$events_note * slopes
+  matters <- events < thresholds$events_problem * slopes
   is_sparse <- counts <= thresholds$sparse_category
+  # Of two notes, the one that merging mends is told.
+  is_short <- matters || (events < thresholds$events_note * slopes && !any(is_sparse))
   reported(
     "sparse category", size = if (slopes > 0) events / slopes else NA,
-    matters = events < thresholds$events_problem * slopes, is_notable = is_short || any(is_sparse),
+    matters = matters, is_notable = is_short || any(is_sparse),
     facts = list(
       counts = stats::setNames(counts, as_utf8(equations$outcome$levels)), events = events,
       slopes = slopes, is_ordered = is_ordered, is_short = is_short, is_sparse = is_sparse

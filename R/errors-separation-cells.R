@@ -31,6 +31,12 @@ response_tables <- function(model, touched) {
   })
 }
 
+# Whether each case is in a cell that separates. What that rules out, it does for all its cases,
+# even those whose own likelihood does not gain.
+in_separating_cell <- function(tables) {
+  Reduce(`|`, lapply(tables, function(table) table$is_separating[table$codes]), FALSE)
+}
+
 parts_with_term <- function(model, term) {
   names(Filter(x = model$equations$described, function(part) {
     !is.null(part$terms) && term %in% term_places(part$terms, model$terms)
@@ -48,6 +54,8 @@ is_harmful_gap <- function(equations, table, counts = table$counts) {
     ("count" %in% table$parts & in_count) | ("zero" %in% table$parts & in_zero)
   } else if (is.null(outcome$latent) || "thresholds" %in% table$parts) {
     rowSums(counts == 0) > 0
+  } else if ("scale" %in% table$parts) {
+    rowSums(is_only) > 0
   } else {
     is_only[, 1] | is_only[, ncol(counts)]
   }
@@ -81,7 +89,7 @@ empty_cells <- function(model, tables) {
   is_count <- is.null(model$equations$outcome$levels)
   rows <- lapply(tables, function(table) {
     counts <- table$counts
-    is_told <- !is_count | counts[, 1] == 0 | counts[, 3] == 0
+    is_told <- if (is_count) counts[, 1] == 0 | counts[, 3] == 0 else TRUE
     cells <- which(is_told & has_own_gap(table, tables))
     list2DF(list(
       term = rep(without_backticks(table$label), length(cells)), level = rownames(counts)[cells],
@@ -124,7 +132,7 @@ equation_separation_panel <- function(model, found, tables) {
   panel <- list(
     eta = on_used_rows(model, model$predictor), y = as.double(equations$y), separated = found$rows,
     response = variable_names(model, 1), categories = outcome$levels,
-    partly = setdiff(found$touched, found$rows),
+    partly = setdiff(union(found$touched, which(in_separating_cell(tables))), found$rows),
     eta_name = if (is.null(outcome$levels)) "Linear predictor of the counts"
   )
   if (outcome$family == "multinomial") {

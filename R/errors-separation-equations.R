@@ -6,12 +6,12 @@
 #
 #   cases           whose each margin is
 #   plus, minus     the predictors that it adds and subtracts; 0 for none
-#   is_enough       whether its own rise predicts the case perfectly; else all the case's must rise
+#   is_enough       whether its own rise predicts the case perfectly; else all the other such must
 #   pulls(scores)   their positive weights, with which they add up to the cases' `scores`
 
 # As `find_separation()`. Besides the `rows` that are predicted perfectly, it has those `touched`,
 # for which some response is ruled out. A coefficient `is_drifting` if it runs off without that, as
-# a scale or a share of extra zeros can.
+# a share of extra zeros can, or a scale that grows.
 equation_separation <- function(model) {
   equations <- model$equations
   margins <- equation_margins(equations)
@@ -37,7 +37,8 @@ perfect_cases <- function(margins, risen) {
     return(integer())
   }
   cases <- margins$cases
-  sort(union(setdiff(cases[risen], cases[-risen]), cases[risen[margins$is_enough[risen]]]))
+  held_back <- cases[-risen][!margins$is_enough[-risen]]
+  sort(union(setdiff(cases[risen], held_back), cases[risen[margins$is_enough[risen]]]))
 }
 
 equation_margins <- function(equations) {
@@ -47,9 +48,7 @@ equation_margins <- function(equations) {
   } else if (is.null(outcome$latent)) {
     rival_margins(equations$y, length(outcome$levels))
   } else {
-    above <- which(equations$y < length(outcome$levels))
-    below <- which(equations$y > 1)
-    single_margins(c(above, below), c(equations$y[above], 1L - equations$y[below]), length(equations$y))
+    ordinal_margins(equations)
   }
 }
 
@@ -64,13 +63,31 @@ rival_margins <- function(y, count) {
   )
 }
 
+# A case gains if its upper threshold rises or its lower one falls, and from a smaller scale if its
+# location is between them. Any other case's scale is held where it is.
+ordinal_margins <- function(equations) {
+  y <- equations$y
+  outcome <- equations$outcome
+  last <- length(outcome$levels)
+  is_inside <- if (outcome$is_scaled) {
+    bounds <- outcome$bounds(equations$eta, y)
+    bounds$lower < 0 & bounds$upper > 0
+  } else {
+    logical()
+  }
+  sets <- list(which(y < last), which(y > 1), which(is_inside), which(!is_inside), which(!is_inside))
+  sizes <- lengths(sets)
+  predictors <- c(y[sets[[1]]], 1L - y[sets[[2]]], rep(c(-last, -last, last), sizes[3:5]))
+  single_margins(unlist(sets), predictors, length(y), rep(1:5 > 3, sizes), rep(1:5 > 2, sizes))
+}
+
 # Margins of one predictor each, whose number is negative if it must fall. There are `n` cases. A
 # predictor that `is_tied` has a finite best value, and so a margin each way.
-single_margins <- function(cases, predictors, n, is_tied = FALSE, is_enough = FALSE) {
+single_margins <- function(cases, predictors, n, is_tied, is_enough) {
   tied <- which(is_tied)
   list(
     cases = cases, plus = pmax(predictors, 0L), minus = pmax(-predictors, 0L),
-    is_enough = rep_len(is_enough, length(cases)),
+    is_enough = is_enough,
     pulls = function(scores) {
       pulls <- sign(predictors) * scores[cases + (abs(predictors) - 1) * n]
       replace(pulls, tied, 1 + pmax(pulls[tied], 0))
@@ -153,7 +170,8 @@ separated_margins <- function(model, margins) {
 # cannot rise among some of the cases cannot among all, so a sample serves.
 open_directions <- function(equations, margins) {
   n <- length(equations$y)
-  parts <- Filter(function(part) !identical(part$name, "scale"), equations$parts)
+  # No margin has a theta.
+  parts <- Filter(function(part) !endsWith(part$name, "theta"), equations$parts)
   used <- sort(kernel_order(list(parts = parts)))
   count <- ceiling(max(2e4, 30 * length(used)) * n / length(margins$cases))
   rows <- which(margins$cases %in% spread_sample(n, count))

@@ -24,10 +24,11 @@
 #' | --- | --- |
 #' | `multinom()`, or a nominal term of `clm()` | no case in some category |
 #' | `polr()`, `clm()` | all its cases in the lowest category, or all in the highest |
+#' | the scale of `clm()` | all its cases in one category, with their locations inside it |
 #' | `zeroinfl()`, `hurdle()` | only zeros; or no zero, if it is in the zero part |
 #' | the count part of `hurdle()` | no count above 1 |
 #'
-#' A scale, a share of extra zeros or theta can also run off with no case separated. That is known
+#' A share of extra zeros, theta or a scale can also run off with no case separated. That is known
 #' only by a likelihood that keeps rising, and the printout says so.
 #'
 #' @inheritParams hat_values
