@@ -7,10 +7,11 @@ print_category_calibration <- function(info, digits) {
     paste0(text(own$estimate), " (", text(own$conf.low), " to ", text(own$conf.high), ")")
   }
   table <- list2DF(list(
-    category = shorten(names(info$categories), 14),
+    category = shorten(names(info$categories), 16),
     share = rough_percent(field_of(info$categories, "share", 0)),
     intercept = with_interval(measures$intercept), slope = with_interval(measures$slope),
-    brier = table_numbers(measures$brier$estimate, digits), auc = round(measures$auc$estimate, digits)
+    brier = table_numbers(measures$brier$estimate, digits),
+    auc = round(measures$auc$estimate, digits)
   ))
   faults <- category_faults(info)
   is_faulty <- nzchar(faults)
@@ -19,7 +20,7 @@ print_category_calibration <- function(info, digits) {
   say(paste(collapse = " ", c(
     utils::head(verdicts, 4),
     if (length(verdicts) > 4) paste(length(verdicts) - 4, "more have such faults."),
-    if (!any(is_faulty)) "Each intercept is within chance of 0 and each slope of 1, and no curve bends.",
+    if (!any(is_faulty)) "Intercepts are within chance of 0 and slopes of 1, and no curve bends.",
     if (category_tests(info) > 1) "That allows for the number of categories."
   )))
   is_few <- field_of(info$categories, "rarer", 0) < 100
@@ -60,6 +61,8 @@ draw_category_calibrations <- function(curves, info, settings) {
       draw_calibration(curve, own, c(settings, if (is.null(settings[["xlab"]])) list(xlab = xlab)))
     } else {
       slope <- sprintf("%.2f", own$measures$estimate[2])
+      # Narrow margins have no room for level numbers.
+      settings$las <- settings[["las"]] %||% 0
       draw_calibration(curve, own, settings, paste0(shorten(name, 20), ": slope ", slope))
     }
   })

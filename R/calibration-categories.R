@@ -119,10 +119,9 @@ new_categories <- function(model, fit, newdata) {
     outcome = model$equations$outcome, y = new_category_response(model, frame[[1]]),
     eta = new_equation_predictors(model, frame)
   )
-  remedy <- "give `nominal` fewer terms if its thresholds cross"
   check_new_chances(!is.finite(rowSums(equations$eta)), frame, "an infinite offset")
   predicted <- category_chances(equations)
-  check_new_chances(rowSums(predicted$chances < -1e-8) > 0, frame, remedy)
+  check_new_chances(rowSums(predicted$chances < -1e-8) > 0, frame, "nominal thresholds that cross")
   clusters <- new_clusters(model, newdata, cases$rows[rows])
   samples <- category_samples(model, predicted, weights[rows], clusters$codes)
   lapply(samples, with_new_notes, model, cases, clusters)

@@ -1,4 +1,4 @@
-# What to say and do about separation and sparse categories in a model with several equations.
+# What to say and do about separation in a model with several equations.
 
 say_ruled_out <- function(evidence, found) {
   facts <- found$facts
@@ -41,8 +41,8 @@ ruled_out_repairs <- function(evidence, found, flagged) {
   repairs <- c(
     if (facts$is_of_cells) {
       list(
-        rare_category_repair(model, facts$tables, sparse), merged_levels_repair(model, facts$tables),
-        dropped_terms_repair(model, facts$tables)
+        rare_category_repair(model, facts$tables, sparse),
+        merged_levels_repair(model, facts$tables), dropped_terms_repair(model, facts$tables)
       )
     },
     list(repair(penalty_remedy(model$equations$outcome, facts)))
@@ -61,13 +61,17 @@ penalty_remedy <- function(outcome, facts) {
   paste0("Drop the terms that predict perfectly, or use a penalized fit, such as ", fitter, ".")
 }
 
-# If merging the `sparse` categories, which is advised anyway, fills the cells of all the `tables`.
+# If merging the `sparse` categories fills the cells of all the `tables`. For a note, it may merge
+# only two.
 rare_category_repair <- function(model, tables, sparse) {
   groups <- if (!is.null(sparse)) merged_categories(model, sparse)
   is_filled <- function(table) {
     !any(is_harmful_gap(model$equations, table, t(rowsum(t(table$counts), groups))))
   }
-  if (!is.null(groups) && all(vapply(tables, is_filled, NA))) category_merger(model, groups)
+  is_slight <- isTRUE(sparse$matters) || sum(duplicated(groups)) == 1
+  if (is_slight && !is.null(groups) && all(vapply(tables, is_filled, NA))) {
+    category_merger(model, groups)
+  }
 }
 
 merged_levels_repair <- function(model, tables) {
@@ -115,46 +119,6 @@ merged_levels <- function(table, model) {
   })
 }
 
-# Joins the groups that `choose(groups, sizes)` names until it names none, starting from levels of
-# these `sizes`. Each level gets the number of its group's largest; NULL if one group is left.
-merge_until <- function(sizes, choose) {
-  groups <- seq_along(sizes)
-  while (max(groups) > 1) {
-    chosen <- choose(groups, c(rowsum(sizes, groups)))
-    if (length(chosen) == 0) {
-      by_size <- order(-sizes)
-      return(by_size[match(groups, groups[by_size])])
-    }
-    groups[groups %in% chosen] <- min(chosen)
-    groups <- match(groups, unique(groups))
-  }
-}
-
-with_neighbour <- function(place, sizes) {
-  beside <- intersect(place + c(-1, 1), seq_along(sizes))
-  c(place, beside[which.min(sizes[beside])])
-}
-
-# Code for the variable `old`, with each of its `labels` replaced by that of its group.
-merging_call <- function(old, labels, groups) {
-  new <- old
-  is_moved <- groups != seq_along(groups)
-  for (group in unique(groups[is_moved])) {
-    moved <- labels[is_moved & groups == group]
-    is_in <- call(if (length(moved) == 1) "==" else "%in%", old, str2lang(call_text(moved)))
-    new <- call("replace", new, is_in, labels[group])
-  }
-  call("factor", new)
-}
-
-merges_in_words <- function(labels, groups) {
-  merges <- vapply(unique(groups[duplicated(groups)]), FUN.VALUE = "", function(group) {
-    moved <- setdiff(which(groups == group), group)
-    paste(enumerate(in_quotes(labels[moved]), 3), "with", in_quotes(labels[group]))
-  })
-  enumerate(merges, 2, "and also")
-}
-
 # The formula for `update_fit()`, from `change(part)` for each part that it holds.
 change_in_parts <- function(model, change) {
   outcome <- model$equations$outcome
@@ -195,70 +159,4 @@ dropped_terms_repair <- function(model, tables) {
     changed_terms(removed = as_calls(terms))[-2]
   })
   repair(paste(remedy, collapse = " "), refit = action("update_fit", arguments = c(change, sides)))
-}
-
-say_sparse_category <- function(evidence, found) {
-  facts <- found$facts
-  counts <- facts$counts
-  if (!facts$is_short) {
-    sparse <- counts[facts$is_sparse]
-    return(paste0(
-      "The response has only ", enumerate(paste(sparse, "in", in_quotes(names(sparse))), 3),
-      ". So few cases cannot fix ", if (facts$is_ordered) "a threshold." else "an intercept."
-    ))
-  }
-  events <- if (facts$is_ordered) {
-    paste0("Outside its commonest value, ", in_quotes(names(which.max(counts))), ", the response has")
-  } else {
-    paste0("The rarest category, ", in_quotes(names(which.min(counts))), ", has")
-  }
-  paste0(
-    events, " ", count_of(facts$events, "case"),
-    ", for ", count_of(facts$slopes, "slope"), ". With ", format_number(found$size, 2),
-    " for each, estimates ", if (found$matters) "are" else "may be", " too large and unstable."
-  )
-}
-
-sparse_category_repairs <- function(evidence, found, flagged) {
-  groups <- merged_categories(evidence$model, found)
-  fewer <- "Keep fewer terms, chosen without looking at the response, or use a penalized fit."
-  remedy <- if (found$facts$is_short) fewer else "Merge it with another, or do not rely on its chance."
-  lapply(
-    c(if (!is.null(groups)) list(category_merger(evidence$model, groups)), list(repair(remedy))),
-    c, list(look = action("case_influence"), is_fallback = TRUE)
-  )
-}
-
-# As `merge_until()`, for the categories that were `found` too sparse. Ordered ones share their
-# slopes, so merging cannot give those more cases. A note is not worth more than one merger of others.
-merged_categories <- function(model, found) {
-  facts <- found$facts
-  if (facts$is_ordered && facts$is_short) {
-    return(NULL)
-  }
-  each <- if (found$matters) thresholds$events_problem else thresholds$events_note
-  least <- max(thresholds$sparse_category + 1, if (!facts$is_ordered) each * facts$slopes)
-  equations <- model$equations
-  # How much chance the fit gives each category, a column, among the cases of each.
-  likeness <- if (!facts$is_ordered) rowsum(equations$outcome$probabilities(equations$eta), equations$y)
-  groups <- merge_until(unname(facts$counts), function(groups, sizes) {
-    rarest <- if (min(sizes) < least) which.min(sizes)
-    if (is.null(rarest) || facts$is_ordered) {
-      return(with_neighbour(rarest, sizes))
-    }
-    shared <- rowsum(colSums(likeness[groups == rarest, , drop = FALSE]), groups)
-    c(rarest, setdiff(order(-shared / sizes), rarest)[1])
-  })
-  if (found$matters || facts$is_ordered || sum(duplicated(groups)) == 1) groups
-}
-
-category_merger <- function(model, groups) {
-  outcome <- model$equations$outcome
-  merged <- merging_call(variable_call(model, 1), outcome$levels, groups)
-  # polr() takes no fewer than three categories, and a link asks for clm().
-  link <- if (!is.null(outcome$latent) && length(unique(groups)) == 2) list(link = outcome$link)
-  repair(
-    paste0("If it makes sense, merge categories: ", merges_in_words(outcome$levels, groups), "."),
-    refit = action("update_fit", arguments = c(changed_terms(response = merged), link))
-  )
 }

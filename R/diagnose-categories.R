@@ -1,5 +1,5 @@
 # Separation and sparse categories in a model with several equations. For the sentences and
-# repairs, see diagnose-advice-categories.R.
+# repairs, see diagnose-advice-categories.R and diagnose-advice-sparse.R.
 
 category_kinds <- function(kind) {
   list(
@@ -56,7 +56,8 @@ ruled_out_finding <- function(evidence, found, tables) {
 }
 
 # Unordered categories each have their own slopes, which the rarest must support. Ordered ones share
-# theirs, which all the cases outside the commonest inform. With two, both are a logistic fit's rule.
+# theirs, which all the cases outside the commonest inform. With two, both are the rule
+# for a logistic fit.
 category_events <- function(counts, is_ordered) {
   if (is_ordered) sum(counts) - max(counts) else min(counts)
 }

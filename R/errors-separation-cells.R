@@ -43,7 +43,7 @@ parts_with_term <- function(model, term) {
   }))
 }
 
-# Whether each row of some `counts`, by default the `table`'s own, leaves its term no finite estimate.
+# Whether each row of `counts` would leave the term of a `table` no finite estimate.
 is_harmful_gap <- function(equations, table, counts = table$counts) {
   outcome <- equations$outcome
   is_only <- counts == rowSums(counts)
@@ -121,7 +121,7 @@ cell_phrases <- function(cells) {
 
 cell_sentence <- function(cells, most) {
   phrases <- cell_phrases(utils::head(cells, most))
-  more <- if (nrow(cells) > most) paste("and", count_of(nrow(cells) - most, "more level"), "likewise")
+  more <- if (nrow(cells) > most) paste("and so for", count_of(nrow(cells) - most, "more level"))
   paste0(paste(c(phrases, more), collapse = "; "), ".")
 }
 
@@ -180,7 +180,8 @@ draw_category_separation <- function(info, settings) {
   x <- info$y + 0.6 * ((seq_along(info$y) * 0.618033988749895) %% 1 - 0.5)
   draw_points(replace(x, c(info$separated, info$partly), NA), info$eta, style)
   mark <- function(rows, pch, colour) {
-    if (length(rows) > 0) draw_points(x[rows], info$eta[rows], list(pch = pch, col = colour), colour)
+    style <- list(pch = pch, col = colour)
+    if (length(rows) > 0) draw_points(x[rows], info$eta[rows], style, colour)
   }
   mark(info$partly, 2, colours$line)
   mark(info$separated, 4, colours$accent)

@@ -75,7 +75,7 @@ ordinal_margins <- function(equations) {
   } else {
     logical()
   }
-  sets <- list(which(y < last), which(y > 1), which(is_inside), which(!is_inside), which(!is_inside))
+  sets <- lapply(list(y < last, y > 1, is_inside, !is_inside, !is_inside), which)
   sizes <- lengths(sets)
   predictors <- c(y[sets[[1]]], 1L - y[sets[[2]]], rep(c(-last, -last, last), sizes[3:5]))
   single_margins(unlist(sets), predictors, length(y), rep(1:5 > 3, sizes), rep(1:5 > 2, sizes))

@@ -65,7 +65,8 @@ separation <- function(fit) {
     equation_separation_details(model, found)
   }
   is_none <- length(found$touched %||% found$rows) == 0
-  type <- if (is_none) "none" else if (length(found$rows) < model$n) "quasi-complete" else "complete"
+  is_all <- length(found$rows) == model$n
+  type <- if (is_none) "none" else if (is_all) "complete" else "quasi-complete"
   facts <- list(type = type, separated = found$rows, cases = used_labels(model, found$rows))
   do.call(new_result, c(list(table, "separation", model), facts, shown), quote = TRUE)
 }

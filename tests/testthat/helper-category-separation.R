@@ -1,7 +1,8 @@
 # Seeded problems with categories, and separation in them by linear programming.
 
 category_cases <- function(n, count, strength = 1, is_ordered = TRUE) {
-  d <- data.frame(x = stats::rnorm(n), z = stats::rpois(n, 1), g = sample(gl(3, 1, n, letters[1:3])))
+  d <- data.frame(x = stats::rnorm(n), z = stats::rpois(n, 1))
+  d$g <- sample(gl(3, 1, n, letters[1:3]))
   latent <- strength * d$x + 0.4 * (d$g == "b") + stats::rlogis(n)
   codes <- ceiling(count * rank(latent) / n)
   d$y <- factor(LETTERS[codes], ordered = is_ordered)
@@ -17,8 +18,8 @@ multinomial_constraints <- function(x, y) {
   pairs <- expand.grid(case = seq_along(y), rival = seq_len(max(y)))
   pairs <- pairs[pairs$rival != y[pairs$case], ]
   unit <- diag(max(y))[, -1, drop = FALSE]
-  rows <- Map(pairs$case, pairs$rival, f = function(i, k) kronecker(unit[y[i], ] - unit[k, ], x[i, ]))
-  list(rows = do.call(rbind, rows), cases = pairs$case)
+  row <- function(i, k) kronecker(unit[y[i], ] - unit[k, ], x[i, ])
+  list(rows = do.call(rbind, Map(row, pairs$case, pairs$rival)), cases = pairs$case)
 }
 
 # A row for each threshold beside a case. The columns are those of `nominal`, each for every

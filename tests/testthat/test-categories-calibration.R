@@ -27,9 +27,8 @@ expect_direct_measures <- function(result, chances, y, column = "estimate") {
   for (name in colnames(chances)) {
     p <- chances[, name]
     is_in <- y == name
-    logits <- stats::qlogis(p)
     expected <- c(
-      coef(glm(is_in ~ offset(logits), binomial)), coef(glm(is_in ~ logits, binomial))[2],
+      coef(glm(is_in ~ offset(qlogis(p)), binomial)), coef(glm(is_in ~ qlogis(p), binomial))[2],
       mean((is_in - p)^2), (mean(rank(signif(p, 10))[is_in]) - (sum(is_in) + 1) / 2) / sum(!is_in)
     )
     found <- of_category(summary(result), name)[[column]]

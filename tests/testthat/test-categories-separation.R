@@ -91,7 +91,7 @@ test_that("a scale that runs to 0 is not called finite", {
 })
 
 test_that("extra zeros that vanish at one level are not called finite, nor a problem", {
-  d <- data.frame(g = gl(2, 100), y = c(rep(0:4, c(50, 10, 20, 10, 10)), rep(0:3, c(2, 40, 40, 18))))
+  d <- data.frame(g = gl(2, 100), y = rep(c(0:4, 0:3), c(50, 10, 20, 10, 10, 2, 40, 40, 18)))
   fit <- suppressWarnings(pscl::zeroinfl(y ~ g | g, d))
   found <- separation(fit)
   expect_identical(found$limit[4], -Inf)
