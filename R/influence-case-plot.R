@@ -38,7 +38,7 @@ draw_measure_index <- function(x, measure, label, settings) {
   )
   lines <- switch(measure,
     hat = stats::setNames(cutoff, hat_line_names),
-    cooksd = c("4/(n - p)" = cutoff),
+    cooksd = size_adjusted_cutoffs(about(x))$cooksd,
     centre + c(-1, 1) * cutoff
   )
   draw_index(values, x$case, measure_names[[measure]], centre, lines, label, settings)
@@ -66,7 +66,11 @@ draw_bubbles <- function(x, label, settings) {
   named <- draw_reference_lines(h = c(-2, 2), v = hat_lines)
   # The contours are named on the side away from the rightmost case.
   side <- if (isTRUE(x$rstudent[which.max(x$hat)] > 0)) -1 else 1
-  draw_cook_contours(info, x$cooksd[ranked[1]], side)
+  # By a design's covariance, the distance is no function of these two.
+  has_contours <- is.null(info[["yardstick"]])
+  if (has_contours) {
+    draw_cook_contours(info, x$cooksd[ranked[1]], side)
+  }
 
   share <- x$cooksd[ranked] / max(x$cooksd[ranked[1]], .Machine$double.xmin)
   sizes <- pmax(0.3, (if (nrow(x) > 200) 2.5 else 4.5) * sqrt(share)) * (style[["cex"]] %||% 1)[1]
@@ -79,9 +83,13 @@ draw_bubbles <- function(x, label, settings) {
   labelled <- unique(c(utils::head(ranked, label), extremes))
   radius <- sizes[match(labelled, ranked)]
   draw_labels(x$hat, x$rstudent, labelled, x$case[labelled], radius, named)
-  draw_caption(paste0(
+  draw_caption(if (has_contours) contour_caption(info) else "Area: design-based Cook's distance")
+}
+
+contour_caption <- function(info) {
+  paste0(
     "Area and dashed contours: Cook's distance", if (!info$is_quadratic) " (contours approximate)"
-  ))
+  )
 }
 
 # Cook's distance is r^2 h / (p (1 - h)) for the standardized residual r.

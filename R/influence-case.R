@@ -59,6 +59,19 @@
 #' freedom, also for a fit by maximum likelihood. For what a whole group does, to the components
 #' too, see [group_influence()].
 #'
+#' @section Surveys:
+#' For `survey::svyglm()`, and a model with several equations that has sampling weights, `cooksd` is
+#' \eqn{d'V^{-1}d / p}, with \eqn{d} the change in the coefficients and \eqn{V} their design-based
+#' covariance. If the design has under \eqn{p + 2} degrees of freedom, or \eqn{V} is singular, it is
+#' the model's covariance times the mean design effect. `dffits` is in design-based standard errors
+#' of the fitted value, and `covratio` is `NA`. The other weights stay as they are. In the cutoffs
+#' `deff` is the design effect of the strata and clusters, which makes each case a smaller part of
+#' the variance. A GLM's largest moves are refitted by default, until five running are within 0.01
+#' standard errors of one step, and at most 200.
+#'
+#' With any sampling weights, `rstandard` and `rstudent` are not enlarged by a case's weight. An `lm`
+#' or `glm` from [with_design()] otherwise keeps the usual formulas.
+#'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many of the most influential cases get a real refit; `Inf`
 #'   for all. A linear model needs none.
@@ -103,8 +116,12 @@ case_table <- function(model, kind, refit = NULL, ...) {
   # A case of weight 0 has a Pearson residual of 0.
   residuals <- if (is_pearson) 0 else model$residuals()
   answer <- case_measures(model, setdiff(names(measure_names), "fitted"), kind, residuals)
-  if (!is.null(refit)) {
-    answer <- with_exact_measures(model, answer, refit, kind)
+  yardstick <- design_yardstick(model)
+  answer <- if (is.null(yardstick)) {
+    plan <- refit_plan(model, refit, function() answer$columns$cooksd)
+    with_exact_measures(model, answer, plan, kind)
+  } else {
+    with_design_measures(model, yardstick, answer, refit, kind)
   }
   columns <- answer$columns
   press <- run_kernel(rust_sum_of_squares, columns$deleted.residual)
@@ -117,19 +134,20 @@ case_table <- function(model, kind, refit = NULL, ...) {
   unused <- list(
     residual = residuals, hat = 0, rstandard = NA, rstudent = NA, deleted.residual = residuals,
     sigma.loo = sqrt(model$dispersion), cooksd = no_change, dffits = no_change,
-    covratio = 1 + no_change
+    covratio = if (is.null(yardstick)) 1 + no_change else NA
   )
   table <- c(
     list(case = case_labels(model), fitted = pad_frame(model, model$fitted)),
     Map(pad_used, values = columns, unused = unused[names(columns)], MoreArgs = list(model)),
     exact_column(model, answer)
   )
-  new_result(
+  result <- new_result(
     table, "case_influence", model,
     press = if (is.na(press)) NA_real_ else press, separating = answer$separating,
     mean_hat = own_mean_hat(model, columns$hat), is_mixed = offers(model, "random"),
     residuals = if (is_pearson) kind, causes = undefined_causes(model, answer)
   )
+  with_yardstick_about(result, about_yardstick(model, yardstick), answer)
 }
 
 check_residuals <- function(residuals) {
@@ -185,7 +203,7 @@ size_adjusted_cutoffs <- function(info) {
   df_residual <- if (info$n > info$df_model) info$n - info$df_model else NA
   # A mixed model's DFFITS counts its effects, as its hat-values do, and its COVRATIO does not.
   is_mixed <- isTRUE(info[["is_mixed"]])
-  list(
+  cutoffs <- list(
     hat = stats::setNames(2:3 * mean_hat, rules),
     rstudent = c("2" = 2),
     cooksd = c("4/(n - p)" = 4 / df_residual),
@@ -200,6 +218,14 @@ size_adjusted_cutoffs <- function(info) {
       stats::setNames(3 * mean_hat, rules[2])
     }
   )
+  effect <- info[["yardstick"]]$effect
+  if (is.null(effect)) {
+    return(cutoffs)
+  }
+  c(cutoffs[c("hat", "rstudent")], list(
+    cooksd = c("4/(n deff)" = 4 / (info$n * effect)),
+    dffits = c("2 sqrt(p/(n deff))" = 2 * sqrt(info$df_model / (info$n * effect)))
+  ))
 }
 
 #' @rdname case_influence
@@ -210,13 +236,22 @@ print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
     is_ranked <- length(rows) > 0
     order <- if (is_ranked) "largest Cook's distance" else "highest leverage"
     print_heading(x, paste0("Influence of each case, ", order, " first"))
-    shown <- c("case", "residual", "hat", "rstudent", "cooksd", "dffits", "covratio")
+    shown <- c("case", "residual", "hat", "rstudent", "cooksd", "dffits")
+    yardstick <- about(x)[["yardstick"]]
+    shown <- c(shown, if (is.null(yardstick)) "covratio")
     shown <- c(shown, intersect(names(x), if (!about(x)$is_quadratic) "exact"))
     print_table(x[if (is_ranked) rows else largest(x$hat, n), shown], digits)
     writeLines("")
     if (!about(x)$is_quadratic) {
       kind <- paste(sub("^d", "D", residuals_name(x)), "residuals; deletion")
       say(if (about(x)$is_additive) "Deletion" else kind, " by ", deletion_method(x), ".")
+    }
+    if (!is.null(yardstick)) {
+      say(
+        yardstick_sentence(yardstick), " DFFITS is in design-based standard errors. Distances ",
+        "past 4/(n deff) = ", format_number(size_adjusted_cutoffs(about(x))$cooksd, digits),
+        " are worth a look", design_effect_clause(yardstick, digits), "."
+      )
     }
     say(about(x)$causes)
     print_size(x)

@@ -18,6 +18,11 @@
 #' The changes are those of the fixed coefficients, when the random effects are predicted again at
 #' the same variance components. For a linear mixed model they are exact.
 #'
+#' @section Surveys:
+#' DFBETAS is in the design-based standard errors of the whole fit, and its cutoff is
+#' \eqn{2/\sqrt{n\,\mathrm{deff}}}{2/sqrt(n deff)}. See [case_influence()], also for which cases
+#' are refitted.
+#'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many cases get a real refit in place of the one step: those
 #'   with the largest Cook's distance or, if `terms` is given, the largest DFBETAS in them.
@@ -53,22 +58,27 @@ coef_table <- function(model, terms, standardize, refit = NULL, ...) {
   coefficients <- coefficient_names(model)
   owners <- coefficient_owners(model)
   positions <- select_coefficients(terms, coefficients, owners, model$rank)
-  answer <- compute(model, "coef_changes", positions, standardize)
-  if (!is.null(refit)) {
-    answer <- with_exact_changes(model, answer, refit, positions, standardize, !is.null(terms))
+  yardstick <- design_yardstick(model)
+  is_scaled <- standardize && is.null(yardstick)
+  answer <- compute(model, "coef_changes", positions, is_scaled)
+  answer <- with_exact_changes(
+    model, answer, refit, positions, is_scaled, !is.null(terms), yardstick
+  )
+  if (standardize && !is_scaled) {
+    answer$columns <- Map(`/`, answer$columns, yardstick$std_errors[positions])
   }
   no_change <- if (standardize && model$is_perfect) NA_real_ else 0
   columns <- lapply(answer$columns, pad_used, model = model, unused = no_change)
   prefix <- if (standardize) "dfbetas." else "dfbeta."
   names(columns) <- make.unique(paste0(prefix, coefficients[positions]))
-  is_scaled <- standardize && !model$has_fixed_dispersion
-  new_result(
+  result <- new_result(
     c(list(case = case_labels(model)), columns, exact_column(model, answer)),
     "coef_influence", model,
     coefficients = coefficients[positions], owners = owners[positions],
     standardize = standardize, separating = answer$separating,
-    causes = undefined_causes(model, answer, is_scaled)
+    causes = undefined_causes(model, answer, is_scaled && !model$has_fixed_dispersion)
   )
+  with_yardstick_about(result, about_yardstick(model, yardstick, positions), answer)
 }
 
 # As `case_measures()`, with a column for the coefficient at each of `positions`.
@@ -112,10 +122,7 @@ print.regdiag_coef_influence <- function(x, n = 10, digits = 3, ...) {
     print_head(table, n, digits, "coefficient")
     say(
       "A positive value means that the case pulls the coefficient up",
-      one_step_remark(x), ".",
-      if (info$standardize) {
-        paste0(" The cutoff is 2/sqrt(n) = ", format_number(coef_cutoff(info), digits), ".")
-      }
+      one_step_remark(x), ".", if (info$standardize) coef_cutoff_sentence(info, digits)
     )
     say(info$causes)
     print_size(x)
@@ -127,7 +134,20 @@ coef_measure <- function(info) {
 }
 
 coef_cutoff <- function(info) {
-  if (info$standardize) 2 / sqrt(info$n)
+  if (info$standardize) 2 / sqrt(info$n * (info[["yardstick"]]$effect %||% 1))
+}
+
+coef_cutoff_rule <- function(info) {
+  if (is.null(info[["yardstick"]])) "2/sqrt(n)" else "2/sqrt(n deff)"
+}
+
+coef_cutoff_sentence <- function(info, digits) {
+  of <- info[["yardstick"]]
+  paste0(
+    if (!is.null(of)) " The standard errors are design-based.", " The cutoff is ",
+    coef_cutoff_rule(info), " = ", format_number(coef_cutoff(info), digits),
+    if (!is.null(of)) design_effect_clause(of, digits), "."
+  )
 }
 
 #' @rdname coef_influence

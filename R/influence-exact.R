@@ -8,15 +8,31 @@ check_refit <- function(refit) {
   if (!is.null(refit)) check_count(refit, "refit")
 }
 
-# Refits without each of the `count` rows that `ranking()` puts highest. `measures` turns
-# a row and its refit into a value for each of the answer's `columns`.
-with_refits <- function(model, answer, count, ranking, columns, measures) {
-  answer$exact <- rep(offers(model, "quadratic"), model$n)
-  rows <- if (!offers(model, "quadratic")) largest(ranking(), count)
+# Which cases or groups to refit: the `rows` of their table in turn, until one `settles(row, refit)`
+# that the rest need none. They are the `count` that `ranking()` puts highest. With no count they are
+# those of a sample whose one-step `changes` are rough by its `yardstick`, and the plan is otherwise
+# NULL. Exact values need no refit.
+refit_plan <- function(model, count, ranking, yardstick = NULL, changes = NULL) {
+  is_exact <- offers(model, "quadratic")
+  if (!is.null(count)) {
+    return(list(rows = if (!is_exact) largest(ranking(), count), is_asked = TRUE))
+  }
+  if (!is.null(yardstick) && !is_exact) rough_plan(yardstick, changes)
+}
+
+# Carries out a `plan`. `measures` turns a row and its refit into a value for each of the answer's
+# `columns`. For groups, `sets` has the used rows of each, and is named by their labels.
+with_refits <- function(model, answer, plan, columns, measures, sets = NULL) {
+  if (is.null(plan)) {
+    return(answer)
+  }
+  is_exact <- rep(offers(model, "quadratic"), length(answer$columns[[1]]))
   separated <- failed <- numeric()
   delayedAssign("already", unbounded_coefficients(model))
-  for (row in rows) {
-    refit <- refit_without(model, row, already)
+  # No measure reads a refit's own standard errors, which can cost as much as it does.
+  model$operations$errors_without <- function(model, rows, refit) refit$unscaled
+  for (row in plan$rows) {
+    refit <- refit_without(model, sets[[row]] %||% row, already)
     if (!refit$converged) {
       failed <- c(failed, row)
       next
@@ -25,40 +41,53 @@ with_refits <- function(model, answer, count, ranking, columns, measures) {
     for (j in seq_along(columns)) {
       answer$columns[[columns[j]]][row] <- values[[j]]
     }
-    answer$exact[row] <- TRUE
+    is_exact[row] <- TRUE
     separated <- c(separated, row[!refit$is_finite])
+    if (!is.null(plan$settles) && plan$settles(row, refit)) {
+      break
+    }
   }
-  answer$separating <- used_labels(model, separated)
-  answer$refit_causes <- refit_causes(model, separated, failed)
-  answer
+  labels <- function(rows) names(sets)[rows] %||% used_labels(model, rows)
+  c(answer, list(
+    exact = if (isTRUE(plan$is_asked) || !is.null(sets)) is_exact,
+    refitted = if (is.null(plan$is_asked)) sum(is_exact), separating = labels(separated),
+    refit_causes = refit_causes(
+      labels(separated), labels(failed), if (is.null(sets)) "case" else "group"
+    )
+  ))
 }
 
-refit_causes <- function(model, separated, failed) {
+# `separated` and `failed` are the labels of some cases, or of another `noun`.
+refit_causes <- function(separated, failed, noun) {
+  name <- function(labels) paste0(noun, if (length(labels) > 1) "s", " ", enumerate(labels))
   c(
     if (length(separated) > 0) {
       paste0(
         "Some coefficient has no finite estimate once ", if (length(separated) > 1) "any of ",
-        name_cases(model, separated), " is deleted, so the measures that need it are NA. ",
-        "The fit hangs on such a case: consider a penalized fit."
+        name(separated), " is deleted, so the measures that need it are NA. ",
+        "The fit hangs on such a ", noun, ": consider a penalized fit."
       )
     },
     if (length(failed) > 0) {
       paste0(
-        "The refit did not converge for ", name_cases(model, failed),
+        "The refit did not converge for ", name(failed),
         ", so the one-step values stand there. Try another link."
       )
     }
   )
 }
 
-with_exact_measures <- function(model, answer, count, kind) {
+# `own(row, refit)` gives any measures that replace the usual ones.
+with_exact_measures <- function(model, answer, plan, kind, own = function(row, refit) list()) {
   one_step <- answer$columns
+  columns <- c("rstudent", "deleted.residual", "sigma.loo", "cooksd", "dffits", "covratio")
   measures <- function(row, refit) {
     values <- compute(model, "refit_measures", row, refit, kind, one_step)
+    replaced <- own(row, refit)
+    values[match(names(replaced), columns)] <- as.double(replaced)
     replace(values, is.na(values), NA)
   }
-  columns <- c("rstudent", "deleted.residual", "sigma.loo", "cooksd", "dffits", "covratio")
-  with_refits(model, answer, count, function() one_step$cooksd, columns, measures)
+  with_refits(model, answer, plan, columns, measures)
 }
 
 # Those columns for a `row`, from the `refit` without it.
@@ -77,6 +106,7 @@ row_refit_measures <- function(model, row, refit, kind, one_step) {
   has_error <- !is.na(refit$dispersion) && refit$df_residual > 0
   estimate <- if (has_error) squares / refit$df_residual else NA
   square <- square / if (model$scales_rstudent) estimate else model$dispersion
+  square <- square / (model$sampling[row] %||% 1)
   # DFFITS follows the mean, and a link may fall as that rises.
   moved <- moved * if (model$pearson[row] * model$working[row] < 0) -1 else 1
   c(
@@ -96,30 +126,43 @@ deleted_prediction <- function(model, row, refit, moved) {
   c(prediction, leverage = refit$leverages * (prediction$root_weights / model$root_weights[row])^2)
 }
 
-with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name) {
-  unscaled <- dfbetas_units(model)[positions]
+# The `answer` has changes that are `standardize`d by the model's own errors, or else are plain.
+with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name, yardstick) {
+  if (is.null(count %||% yardstick)) {
+    return(answer)
+  }
+  unscaled <- (yardstick$std_errors %||% dfbetas_units(model))[positions]
   one_step <- answer$columns
+  delayedAssign("changes", all_case_changes(model))
   ranking <- function() {
-    if (!is_by_name) {
-      return(case_measures(model, "cooksd")$columns$cooksd)
+    if (is_by_name) {
+      sizes <- lapply(one_step, abs)
+      do.call(pmax, unname(if (standardize) sizes else Map(`/`, sizes, unscaled)))
+    } else if (is.null(yardstick)) {
+      case_measures(model, "cooksd")$columns$cooksd
+    } else {
+      design_distances(yardstick, changes)
     }
-    sizes <- lapply(one_step, abs)
-    do.call(pmax, unname(if (standardize) sizes else Map(`/`, sizes, unscaled)))
   }
   measures <- function(row, refit) {
     -refit$changes[positions] / if (standardize) unscaled * sqrt(refit$dispersion) else 1
   }
-  with_refits(model, answer, count, ranking, seq_along(positions), measures)
+  plan <- refit_plan(model, count, ranking, yardstick, changes)
+  with_refits(model, answer, plan, seq_along(positions), measures)
 }
 
 # Absent unless refits were asked for, so that `result[-1]` is all numbers.
 exact_column <- function(model, answer) {
-  if (!is.null(answer$exact)) list(exact = pad_used(model, answer$exact, unused = TRUE))
+  if (!is.null(answer[["exact"]])) list(exact = pad_used(model, answer$exact, unused = TRUE))
 }
 
 deletion_method <- function(x) {
   if (!is.null(x[["exact"]])) {
     return("a refit where `exact`, else one step")
+  }
+  refitted <- about(x)[["refitted"]]
+  if (isTRUE(refitted > 0)) {
+    return(paste0("a refit for the ", format_count(refitted), " largest, else one step"))
   }
   if (about(x)$is_additive) "one step" else "one scoring step"
 }

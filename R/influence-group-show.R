@@ -26,7 +26,8 @@ print.regdiag_group_influence <- function(x, n = 10, digits = 3, ...) {
     info <- about(x)
     heading <- paste0("Influence of each ", shorten(info$by, 30), ", largest Cook's distance first")
     print_heading(x, heading)
-    rows <- utils::head(order(-x$cooksd, -x$leverage), n)
+    cooksd <- replace(x$cooksd, x$group %in% info[["separating"]], Inf)
+    rows <- utils::head(order(-cooksd, -x$leverage), n)
     table <- as.data.frame(x)[rows, 1:4]
     moves <- largest_moves(group_changes(x), info$std_errors, rows)
     table$group <- shorten(table$group, 20)
@@ -38,7 +39,12 @@ print.regdiag_group_influence <- function(x, n = 10, digits = 3, ...) {
     if (is_mixed) {
       print_group_components(x, n, digits)
     } else {
-      say("A positive move means that the group pulls the coefficient up", one_step_remark(x), ".")
+      say(
+        "A positive move means that the group pulls the coefficient up", one_step_remark(x), ".",
+        if (!is.null(info[["yardstick"]])) {
+          paste(" The standard errors are design-based.", yardstick_sentence(info$yardstick))
+        }
+      )
     }
     say(info$causes)
     print_size(x)
@@ -74,6 +80,7 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, components 
   label <- check_count(label, "label")
   is_named <- nrow(x) <= 60 && !"xaxt" %in% names(list(...))
   refitted <- which(x[["exact"]] %||% FALSE)
+  is_noted <- !is.null(info[["components"]]) || length(refitted) %in% seq_len(nrow(x) - 1)
   settings <- list(...)
   draw <- function(panel) {
     lines <- if (!is.null(panel$unit)) c(-panel$unit, "1 standard error" = panel$unit)
@@ -85,7 +92,7 @@ plot.regdiag_group_influence <- function(x, terms = NULL, label = 3, components 
       if (length(refitted) %in% seq_len(nrow(x) - 1)) {
         graphics::points(refitted, panel$values[refitted], cex = 1.6, col = colours$accent)
       }
-      if (!is.null(info[["components"]]) && is.null(settings[["main"]])) {
+      if (is_noted && is.null(settings[["main"]])) {
         note_group_refits(x)
       }
     })
@@ -131,9 +138,9 @@ group_panels <- function(x, terms, components) {
   )
 }
 
-# Above a mixed model's panel: which groups were refitted, and what was held fixed.
+# Above a panel: which groups were refitted, and what was held fixed.
 note_group_refits <- function(x) {
-  held <- paste(sub("^the ", "", about(x)$held), collapse = ", ")
+  held <- paste(sub("^the ", "", about(x)[["held"]]), collapse = ", ")
   notes <- c(
     if (all(x$exact)) "All refitted" else if (any(x$exact)) "Ringed: refitted" else "One step each",
     if (nzchar(held)) shorten(paste("Fixed:", held), 44)

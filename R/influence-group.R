@@ -10,13 +10,20 @@
 #' and these add up to \eqn{p}. The time is linear in the number of cases, whatever the
 #' sizes of the groups.
 #'
-#' The values are exact for a linear model. For a GLM they are those of one scoring step;
-#' [joint_influence()] refits without a group's cases.
+#' The values are exact for a linear model. For a GLM, or a model with several equations, they are
+#' those of one step, which is rough for a group that matters much. `refit` replaces the worst.
 #'
 #' The groups may also be fixed effects in the model. A coefficient that cannot be estimated
 #' without a group is then `NA` for it: the group's own, or all that are measured against
 #' it if it is the reference level. The other coefficients are exact, and Cook's distance is
 #' the least that they imply.
+#'
+#' @section Surveys:
+#' For `survey::svyglm()` the groups are by default the primary units, or the cases if those were
+#' drawn one by one. The other weights stay as they are, as in `subset()` of the design. Cook's
+#' distance is by the design-based covariance, and a GLM's largest moves are refitted, both as in
+#' [case_influence()]. A unit's own pull is part of the design's standard errors, so a move of one
+#' standard error is already a large one.
 #'
 #' @section Mixed models:
 #' The variance components move too, and the coefficients follow them. The fit's own criterion, REML
@@ -46,7 +53,7 @@
 #'
 #' @inheritParams hat_values
 #' @param by The groups: a one-sided formula such as `~ school`, or a vector; by default the
-#'   clusters of [with_design()], or a mixed model's first grouping factor.
+#'   clusters of [with_design()], a survey's primary units, or a mixed model's first grouping factor.
 #'   Several variables give a group for each combination. A formula's
 #'   variables are sought in `data`, then in the model, then in the data that the fit's call names,
 #'   then where the formula was written. A vector needs a value for each case, with or without those
@@ -59,15 +66,16 @@
 #' @param terms The terms or coefficients whose changes are wanted, by name. By default all.
 #'   For `plot()`, those to draw in place of Cook's distance.
 #' @param label How many of the most extreme groups to label in a panel.
-#' @param refit For a mixed model, how many of the most influential groups to refit, by each
-#'   distance in turn; `Inf` for all. By default the worst 4 and any others whose steps are rough,
-#'   up to 30. A large fit gets only the rough ones, and fewer.
+#' @param refit How many of the most influential groups to refit; `Inf` for all. A linear model
+#'   needs none. A mixed model's are taken by each distance in turn: by default the worst 4 and any
+#'   others whose steps are rough, up to 30. A large one gets only the rough ones, and fewer.
 #' @param components For `plot()` of a mixed model's result, the components to draw in place of
 #'   Cook's distance: `TRUE` for all, or names such as `"sigma"` and `"sd.Subject.Days"`.
 #' @return A data frame with a row for each group: `group`, `n`, `leverage`, `cooksd`, then
 #'   `dfbeta.<coefficient>` for each coefficient. `n` counts cases of positive weight.
 #'   A mixed model adds `cooksd.components`; then `change.<component>` for each component, which
 #'   like DFBETA is its estimate less that without the group; and `exact`, which marks the refits.
+#'   Any other fit has `exact` with `refit`, as does a survey's GLM.
 #' @family influence
 #' @export
 #' @examples
@@ -97,23 +105,49 @@ group_influence <- function(fit, by, data = NULL, terms = NULL, refit = NULL) {
   if (offers(model, "random")) {
     return(mixed_group_table(model, c(groups, count = count), positions, refit))
   }
-  if (!is.null(refit)) {
-    abort("`refit` is for mixed models. Here joint_influence() refits without a group's cases.")
-  }
-
-  columns <- compute(model, "group_changes", groups$codes, count, positions)
-  changes <- columns[-(1:2)]
+  yardstick <- design_yardstick(model)
+  found <- group_deletions(model, groups, positions, refit, yardstick)
+  changes <- found$columns[-1]
   names(changes) <- make.unique(paste0("dfbeta.", coefficients[positions]))
   table <- list(
-    group = groups$labels, n = tabulate(groups$codes, count), leverage = columns[[1]],
-    cooksd = cooks_distance(model, columns[[2]])
+    group = groups$labels, n = tabulate(groups$codes, count), leverage = found$leverage,
+    cooksd = found$columns[[1]]
   )
-  new_result(
-    c(table, changes), "group_influence", model,
+  is_finite <- !groups$labels %in% found$separating
+  causes <- group_causes(
+    model, groups$labels[is_finite], lapply(changes, `[`, is_finite), coefficients[positions]
+  )
+  result <- new_result(
+    c(table, changes, if (!is.null(found[["exact"]])) found["exact"]), "group_influence", model,
     by = groups$name,
     coefficients = coefficients[positions], owners = owners[positions],
-    std_errors = standard_errors(with_design_errors(model))[positions],
-    causes = warn_once(group_causes(model, groups$labels, changes, coefficients[positions]))
+    std_errors = (yardstick$std_errors %||% standard_errors(with_design_errors(model)))[positions],
+    causes = warn_once(c(causes, found$refit_causes))
+  )
+  attr(result, "about")$yardstick <- yardstick["is_pooled"]
+  attr(result, "about")$separating <- found$separating
+  result
+}
+
+# Each group's `leverage`, and as `columns` its Cook's distance and its changes at `positions`; with
+# what `with_refits()` adds for the `count` worst.
+group_deletions <- function(model, groups, positions, count, yardstick) {
+  wanted <- if (is.null(yardstick)) positions else seq_len(model$rank)
+  columns <- compute(model, "group_changes", groups$codes, length(groups$labels), wanted)
+  changes <- if (!is.null(yardstick)) do.call(cbind, columns[-(1:2)])
+  distances <- if (is.null(yardstick)) {
+    cooks_distance(model, columns[[2]])
+  } else {
+    design_distances(yardstick, changes)
+  }
+  answer <- list(
+    leverage = columns[[1]], columns = c(list(distances), columns[2 + match(positions, wanted)])
+  )
+  with_refits(
+    model, answer, refit_plan(model, count, function() distances, yardstick, changes),
+    seq_along(answer$columns),
+    function(group, refit) c(distance_by(yardstick, model, refit), -refit$changes[positions]),
+    stats::setNames(split(seq_len(model$n), groups$codes), groups$labels)
   )
 }
 
@@ -121,6 +155,9 @@ group_influence <- function(fit, by, data = NULL, terms = NULL, refit = NULL) {
 read_groups <- function(model, by, data) {
   if (is.null(by) && offers(model, "random")) {
     return(random_groupings(model)[[1]][c("codes", "labels", "name")])
+  }
+  if (is.null(by) && !is.null(model$survey) && is.null(model$unit)) {
+    return(list(codes = seq_len(model$n), labels = used_labels(model), name = "case"))
   }
   if (is.null(by)) {
     return(read_unit(own_clusters(model)) %||% abort(

@@ -23,7 +23,11 @@ print.regdiag_joint_influence <- function(x, n = 10, digits = 3, ...) {
 print_whole_set <- function(info, digits) {
   set <- info$whole_set
   number <- function(name) format_number(set[[name]], digits)
-  say("Cook's distance: ", number("cooksd"), ". COVRATIO: ", number("covratio"), ".")
+  say("Cook's distance: ", number("cooksd"), ". ", if (is.null(info[["yardstick"]])) {
+    paste0("COVRATIO: ", number("covratio"), ".")
+  } else {
+    paste("The standard errors are design-based.", yardstick_sentence(info$yardstick))
+  })
   if (!is.na(set$statistic)) {
     say(
       "Mean shift: ", if (info$has_fixed_dispersion) "likelihood ratio " else "F = ",

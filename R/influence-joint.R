@@ -16,6 +16,11 @@
 #'   with it, and the largest **variance inflation factor** with and without. Unusual cases
 #'   can hide collinearity, or create it.
 #'
+#' @section Surveys:
+#' Both fits' standard errors, and Cook's distance, are design-based: see [case_influence()]. The
+#' cases that are left are a domain of the design. The mean-shift test and COVRATIO are `NA`, since
+#' the design cannot measure the error of a coefficient that one case has to itself.
+#'
 #' @section Mixed models:
 #' The refit holds the variance components fixed, and Cook's distance and COVRATIO are those of the
 #' fixed coefficients. A GLMM's refit maximizes the penalized likelihood, with the pull of the
@@ -55,25 +60,38 @@ joint_influence <- function(fit, cases) {
   }
   refit <- refit_without(model, rows)
   estimate <- unname(model$coefficients)
-  std_error <- standard_errors(model)
+  yardstick <- design_yardstick(model)
+  std_error <- yardstick$std_errors %||% standard_errors(model)
+  if (!is.null(yardstick) && is.null(model$survey)) {
+    refit$std_errors <- sampled_errors_without(model, rows, refit)
+  }
   table <- list(
     term = names(model$coefficients), estimate = estimate, std.error = std_error,
     estimate.without = estimate + refit$changes, std.error.without = refit$std_errors,
     change = refit$changes / std_error
   )
   inflation <- largest_inflations(model, refit)
-  cooksd <- if (refit$is_finite) refit_distance(model, refit) else NA_real_
   whole_set <- c(
-    list(n.removed = length(rows), cooksd = cooksd), mean_shift_test(model, refit, length(rows)),
+    list(n.removed = length(rows), cooksd = distance_by(yardstick, model, refit)),
+    mean_shift_test(model, refit, length(rows)),
     list(covratio = covariance_ratio(model, refit)), lapply(inflation, unname)
   )
-  new_result(
+  df <- c(test_df(model), test_df(model, refit$df_residual))
+  if (!is.null(yardstick)) {
+    # These would take the sample for a simple one, with weights that are precisions.
+    whole_set[c("statistic", "p.value", "p.bonferroni", "covratio")] <- NA_real_
+    df <- rep(model$df_intervals %||% sampled_df(model), 2)
+    model$caveat <- model$caveat[!startsWith(as.character(model$caveat), "Tests and bands ignore")]
+    model["caveat"] <- list(if (length(model$caveat) > 0) model$caveat)
+  }
+  result <- new_result(
     table, "joint_influence", model,
     cases = used_labels(model, rows), whole_set = whole_set,
     inflated = unlist(lapply(inflation, names)), has_fixed_dispersion = model$has_fixed_dispersion,
-    df = c(test_df(model), test_df(model, refit$df_residual)),
-    causes = warn_once(joint_causes(model, refit))
+    df = df, causes = warn_once(joint_causes(model, refit))
   )
+  attr(result, "about")$yardstick <- yardstick["is_pooled"]
+  result
 }
 
 mean_shift_test <- function(model, refit, removed) {

@@ -30,6 +30,12 @@
 #' the outcome had a tiny fitted probability, so the result is a list of the least expected
 #' outcomes, and there is no count test.
 #'
+#' @section Sampling weights:
+#' A case that stands for many is no more precise for it, so its residual is set against the
+#' population's error variance and is not enlarged by its weight. The cutoff counts the cases, and
+#' not the design's degrees of freedom. Clusters that are alike within make Bonferroni's test
+#' conservative, but the count test too ready to reject, so a survey with clusters has none.
+#'
 #' @inheritParams hat_values
 #' @param alpha The significance level.
 #' @param method Which cutoff selects the rows: `"bonferroni"` or `"insurance"`.
@@ -79,18 +85,20 @@ outlier_test <- function(fit, alpha = 0.05, method = "bonferroni", premium = 0.0
   cutoffs <- cutoffs_for(found$tested)
   p_value <- two_sided_p(found$table$rstudent, df)
   table <- c(found$table, list(p.value = p_value, p.bonferroni = pmin(found$tested * p_value, 1)))
+  has_count <- !model$is_binary && (is.null(model$survey) || is.null(model$unit))
   tests <- list(
     test = names(cutoffs), cutoff = unname(cutoffs), count = unname(found$counts),
     expected = unname(found$tested * two_sided_p(cutoffs, df)),
     p.value = c(
       table$p.bonferroni[1], NA,
-      if (model$is_binary) NA else count_p_value(found$counts[["count"]], found$tested, alpha)
+      if (has_count) count_p_value(found$counts[["count"]], found$tested, alpha) else NA
     )
   )
   new_result(
     table, "outlier_test", model,
     tests = tests, method = method, alpha = alpha, premium = premium, df = df,
-    has_frequencies = model$is_binary && found$is_weighted, is_binary = model$is_binary,
+    has_frequencies = model$is_binary && found$is_weighted && is.null(model$sampling),
+    is_binary = model$is_binary,
     rstudent = found$rstudent, cases = found$cases, planes = found$planes, labels = found$labels,
     is_person_time = is_person_time(model),
     residuals = kind, causes = warn_once(found$causes)
@@ -165,7 +173,7 @@ print.regdiag_outlier_test <- function(x, n = 10, digits = 3, ...) {
         "and reach the cutoff only for an outcome whose fitted probability was below about ",
         format_number(chance, 1), ". See case_influence() instead."
       )
-    } else {
+    } else if (!is.na(tests$p.value[3])) {
       say(
         "Count test: ", past(3), ", against ", format_number(tests$expected[3], digits),
         " expected; ", state_p(tests$p.value[3], digits), "."

@@ -1,7 +1,8 @@
 # The paths of several coefficients in one panel.
 
-# A line for each column of `values`. The largest are named at row `at`, which is an end.
-draw_paths <- function(x, values, names, defaults, settings, at = 1) {
+# A line for each column of `values`. The largest are named at row `at`, which is an end. Any
+# `labels` are those of the axis, at each `x`.
+draw_paths <- function(x, values, names, defaults, settings, at = 1, labels = NULL) {
   begin_panel(settings)
   sizes <- apply(abs(values), 2, function(path) max(path[is.finite(path)], 0))
   named <- largest(replace(sizes, is.na(values[at, ]), NA), 8)
@@ -17,8 +18,8 @@ draw_paths <- function(x, values, names, defaults, settings, at = 1) {
   values <- scale$to(values)
   defaults <- c(defaults, xaxt = "n", yaxt = if (is_squeezed) "n")
   style <- open_panel(xlim, range(0, values, finite = TRUE), defaults, settings, x, values)
-  ticks <- pretty(x, 4)
-  graphics::axis(1, ticks[ticks >= min(x) - 1e-9 & ticks <= max(x) + 1e-9])
+  ticks <- if (is.null(labels)) pretty(x, 4) else x
+  graphics::axis(1, ticks[ticks >= min(x) - 1e-9 & ticks <= max(x) + 1e-9], labels %||% TRUE)
   if (is_squeezed) {
     graphics::axis(2, scale$ticks(), scale$label(scale$ticks()))
   }
