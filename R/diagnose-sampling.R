@@ -71,7 +71,7 @@ informative_finding <- function(evidence, read, steps) {
   found <- weight_differences(model, read, slopes, steps)
   on_all <- function(values) replace(rep(NA_real_, model$rank), slopes, values)
   sizes <- on_all(abs(found$difference)) / read$std_errors
-  p_values <- on_all(two_sided_p(found$difference / found$std_errors, sampled_df(model)))
+  p_values <- on_all(two_sided_p(found$statistic, sampled_df(model)))
   # The test of all can miss what one slope shows clearly.
   p_value <- 2 * min(found$all$p.value, length(slopes) * p_values, 0.5, na.rm = TRUE)
   position <- worst_position(evidence$focus, sizes * (p_values < thresholds$hint))

@@ -224,7 +224,7 @@ size_adjusted_cutoffs <- function(info) {
   }
   c(cutoffs[c("hat", "rstudent")], list(
     cooksd = c("4/(n deff)" = 4 / (info$n * effect)),
-    dffits = c("2 sqrt(p/(n deff))" = 2 * sqrt(info$df_model / (info$n * effect)))
+    dffits = c("2 sqrt(p/n/deff)" = 2 * sqrt(info$df_model / (info$n * effect)))
   ))
 }
 
@@ -248,8 +248,8 @@ print.regdiag_case_influence <- function(x, n = 10, digits = 3, ...) {
     }
     if (!is.null(yardstick)) {
       say(
-        yardstick_sentence(yardstick), " DFFITS is in design-based standard errors. Distances ",
-        "past 4/(n deff) = ", format_number(size_adjusted_cutoffs(about(x))$cooksd, digits),
+        yardstick_sentence(yardstick), " Distances past 4/(n deff) = ",
+        format_number(size_adjusted_cutoffs(about(x))$cooksd, digits),
         " are worth a look", design_effect_clause(yardstick, digits), "."
       )
     }

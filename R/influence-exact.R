@@ -32,7 +32,7 @@ with_refits <- function(model, answer, plan, columns, measures, sets = NULL) {
   # No measure reads a refit's own standard errors, which can cost as much as it does.
   model$operations$errors_without <- function(model, rows, refit) refit$unscaled
   for (row in plan$rows) {
-    refit <- refit_without(model, sets[[row]] %||% row, already)
+    refit <- refit_without(model, if (is.null(sets)) row else sets[[row]], already)
     if (!refit$converged) {
       failed <- c(failed, row)
       next

@@ -41,9 +41,7 @@ print.regdiag_group_influence <- function(x, n = 10, digits = 3, ...) {
     } else {
       say(
         "A positive move means that the group pulls the coefficient up", one_step_remark(x), ".",
-        if (!is.null(info[["yardstick"]])) {
-          paste(" The standard errors are design-based.", yardstick_sentence(info$yardstick))
-        }
+        if (!is.null(info[["yardstick"]])) paste0(" ", yardstick_sentence(info$yardstick))
       )
     }
     say(info$causes)

@@ -26,7 +26,7 @@ print_whole_set <- function(info, digits) {
   say("Cook's distance: ", number("cooksd"), ". ", if (is.null(info[["yardstick"]])) {
     paste0("COVRATIO: ", number("covratio"), ".")
   } else {
-    paste("The standard errors are design-based.", yardstick_sentence(info$yardstick))
+    yardstick_sentence(info$yardstick)
   })
   if (!is.na(set$statistic)) {
     say(

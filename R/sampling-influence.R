@@ -108,15 +108,15 @@ about_yardstick <- function(model, yardstick, positions = NULL) {
   list(effect = 1 / mean(shares, na.rm = TRUE), is_pooled = yardstick$is_pooled)
 }
 
-# What a printout says of Cook's distance, given what its result keeps `of` the yardstick.
+# What a printout says of the yardstick, given what its result keeps `of` it.
 yardstick_sentence <- function(of) {
-  if (isTRUE(of$is_pooled)) {
+  if (of$is_pooled) {
     paste(
-      "The design's covariance cannot be inverted reliably, so Cook's distance uses the model's",
-      "times the mean design effect."
+      "Standard errors are design-based. That covariance cannot be inverted reliably, so Cook's",
+      "distance uses the model's times the mean design effect."
     )
-  } else if (!is.null(of)) {
-    "Cook's distance is by the design-based covariance."
+  } else {
+    "Standard errors and Cook's distance are by the design-based covariance."
   }
 }
 

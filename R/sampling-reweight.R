@@ -77,7 +77,7 @@ equation_reweighting <- function(model) {
   start <- model$equations[c("outcome", "y", "prior", "eta", "parts")]
   weighted <- function(place, factors) replace(place, "prior", list(start$prior * factors))
   list(
-    refit = function(factors, steps = 60) {
+    refit = function(factors, steps = 50) {
       found <- maximize_equations(weighted(start, factors), steps)
       c(found[c("changes", "converged")], list(place = found$equations))
     },
@@ -114,9 +114,9 @@ sampled_df <- function(model) {
 #   parts, std_errors     each case's part in its coefficients, and their errors by the design
 #   differences()         each case's part in the changes, if the weights do not matter
 # Both then take this fit's residuals, since the fit's own are too small where a weight is large.
-reweighted_fit <- function(model, reweighting, weights, ...) {
+reweighted_fit <- function(model, reweighting, weights, steps) {
   factors <- weights / mean(weights) / model$sampling
-  found <- reweighting$refit(factors, ...)
+  found <- reweighting$refit(factors, steps)
   parts <- reweighting$influence(found$place, factors)
   c(found[c("changes", "converged")], list(
     std_errors = sampled_errors(model, parts), parts = parts,

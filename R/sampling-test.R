@@ -12,8 +12,11 @@
 #' linear model the two test the same hypothesis.
 #'
 #' Both parts take the residuals of the unweighted fit, as in a score test. The weighted fit follows
-#' its heaviest cases, and its own residuals would make the test reject far too often. The row for
-#' all the coefficients has Rao and Scott's F test, which needs no inverse of the design's
+#' its heaviest cases, and its own residuals would make the test reject far too often. For the same
+#' reason a GLM's statistics are those of one scoring step from the unweighted fit, and are only
+#' about `difference / std.error`.
+#'
+#' The row for all the coefficients has Rao and Scott's F test, which needs no inverse of the design's
 #' covariance. With few primary units or very unequal weights it is conservative.
 #'
 #' A large p-value is not proof that the weights can be dropped: see how large a difference its
@@ -55,7 +58,7 @@ weight_test <- function(fit, terms = NULL) {
   }
   estimate <- unname(model$coefficients[positions])
   df <- sampled_df(model)
-  statistic <- found$difference / found$std_errors
+  statistic <- found$statistic
   ratio <- read$std_errors[positions] / found$unweighted_errors
   table <- list(
     term = c(names(model$coefficients)[positions], "(all)"), estimate = c(estimate, NA),
@@ -75,11 +78,11 @@ weight_test <- function(fit, terms = NULL) {
   )
 }
 
-# At `positions`: the `difference` of the weighted estimates from the unweighted, its `std_errors`,
-# and the `unweighted_errors`; with the test of them `all`. A difference that is 0 for any response,
-# as when the weights are constant in each cell of a saturated model, has no test.
-weight_differences <- function(model, read, positions, ...) {
-  unweighted <- reweighted_fit(model, read$reweighting, rep(1, model$n), ...)
+# At `positions`: the `difference` of the weighted estimates from the unweighted, its `std_errors`
+# and `statistic`, and the `unweighted_errors`; with the test of them `all`. A difference that is 0
+# for any response, as when the weights are constant in each cell of a saturated model, has no test.
+weight_differences <- function(model, read, positions, steps = 50) {
+  unweighted <- reweighted_fit(model, read$reweighting, rep(1, model$n), steps)
   errors <- read$std_errors[positions]
   parts <- unweighted$differences()[, positions, drop = FALSE]
   covariance <- sampled_covariance(model, parts)
@@ -87,13 +90,15 @@ weight_differences <- function(model, read, positions, ...) {
   is_void <- pmin(diag(products), diag(covariance)) < (1e-6 * errors)^2
   kept <- which(!is_void)
   difference <- replace(-unweighted$changes[positions], is.na(errors), NA)
+  std_errors <- ifelse(is_void, NA_real_, sqrt(abs(diag(covariance))))
+  # One step from the unweighted fit. A GLM's whole difference varies more than that does.
+  step <- -colSums(parts)
   list(
-    converged = unweighted$converged,
+    converged = unweighted$converged, statistic = step / std_errors,
     difference = replace(difference, which(is_void & abs(difference) < 1e-4 * errors), 0),
-    std_errors = ifelse(is_void, NA_real_, sqrt(abs(diag(covariance)))),
-    unweighted_errors = (unweighted$std_errors * read$scale)[positions],
+    std_errors = std_errors, unweighted_errors = (unweighted$std_errors * read$scale)[positions],
     all = joint_weight_test(
-      difference[kept], products[kept, kept, drop = FALSE], covariance[kept, kept, drop = FALSE],
+      step[kept], products[kept, kept, drop = FALSE], covariance[kept, kept, drop = FALSE],
       sampled_df(model)
     )
   )

@@ -105,7 +105,7 @@ capped_weights <- function(weights, cap) {
 
 # Under a `cap`: the `count` of weights above it and their design `effect`; and for each coefficient
 # its `changes`, `std_errors` and `squared_bias`, and the `change_errors` that chance would give.
-capped_fit <- function(cap, model, read, ...) {
+capped_fit <- function(cap, model, read, steps = 50) {
   weights <- model$sampling / mean(model$sampling)
   count <- as.double(sum(weights > cap))
   none <- 0 * read$std_errors
@@ -116,8 +116,8 @@ capped_fit <- function(cap, model, read, ...) {
     ))
   }
   weights <- capped_weights(weights, cap)
-  found <- reweighted_fit(model, read$reweighting, weights, ...)
-  if (!found$converged && ...length() == 0) {
+  found <- reweighted_fit(model, read$reweighting, weights, steps)
+  if (!found$converged && steps > 1) {
     none <- none + NA
   }
   change_errors <- sampled_errors(model, found$differences()) + none
