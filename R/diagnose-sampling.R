@@ -92,8 +92,8 @@ has_enough_units <- function(evidence) {
     identical(evidence$described$unit$codes, evidence$model$unit$codes)
 }
 
-# The primary unit that moves a slope most; NULL if none does much. Its own pull is part of the fit's
-# standard error, which it can seldom pass. So it is judged by the standard error without it.
+# The primary unit that moves a slope most; NULL if none does much. Its own pull is part of the
+# fit's standard error, which it can seldom pass. So it is judged by the standard error without it.
 deciding_unit_finding <- function(evidence) {
   model <- evidence$model
   if (!has_enough_units(evidence)) {

@@ -69,8 +69,8 @@
 #' the variance. A GLM's largest moves are refitted by default, until five running are within 0.01
 #' standard errors of one step, and at most 200.
 #'
-#' With any sampling weights, `rstandard` and `rstudent` are not enlarged by a case's weight. An `lm`
-#' or `glm` from [with_design()] otherwise keeps the usual formulas.
+#' With any sampling weights, `rstandard` and `rstudent` are not enlarged by a case's weight. An
+#' `lm` or `glm` from [with_design()] otherwise keeps the usual formulas.
 #'
 #' @inheritParams hat_values
 #' @param refit For a GLM, how many of the most influential cases get a real refit; `Inf`

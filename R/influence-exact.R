@@ -9,9 +9,9 @@ check_refit <- function(refit) {
 }
 
 # Which cases or groups to refit: the `rows` of their table in turn, until one `settles(row, refit)`
-# that the rest need none. They are the `count` that `ranking()` puts highest. With no count they are
-# those of a sample whose one-step `changes` are rough by its `yardstick`, and the plan is otherwise
-# NULL. Exact values need no refit.
+# that the rest need none. They are the `count` that `ranking()` puts highest. With no count they
+# are those of a sample whose one-step `changes` are rough by its `yardstick`, and the plan is
+# otherwise NULL. Exact values need no refit.
 refit_plan <- function(model, count, ranking, yardstick = NULL, changes = NULL) {
   is_exact <- offers(model, "quadratic")
   if (!is.null(count)) {
@@ -127,7 +127,8 @@ deleted_prediction <- function(model, row, refit, moved) {
 }
 
 # The `answer` has changes that are `standardize`d by the model's own errors, or else are plain.
-with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name, yardstick) {
+with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name,
+                               yardstick) {
   if (is.null(count %||% yardstick)) {
     return(answer)
   }

@@ -53,11 +53,11 @@
 #'
 #' @inheritParams hat_values
 #' @param by The groups: a one-sided formula such as `~ school`, or a vector; by default the
-#'   clusters of [with_design()], a survey's primary units, or a mixed model's first grouping factor.
-#'   Several variables give a group for each combination. A formula's
-#'   variables are sought in `data`, then in the model, then in the data that the fit's call names,
-#'   then where the formula was written. A vector needs a value for each case, with or without those
-#'   dropped for missing values, or else the cases' labels as names.
+#'   clusters of [with_design()], a survey's primary units, or a mixed model's first grouping
+#'   factor. Several variables give a group for each combination. A formula's variables are sought
+#'   in `data`, then in the model, then in the data that the fit's call names, then where the
+#'   formula was written. A vector needs a value for each case, with or without those dropped for
+#'   missing values, or else the cases' labels as names.
 #' @param data The fit's data frame, for a formula's variables. It is matched to the fit by row
 #'   name, so it may have rows that the fit left out. It is refused unless it reproduces each of
 #'   the fit's variables that can be made from it, transformed ones and weights too. By default it

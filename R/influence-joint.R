@@ -59,15 +59,10 @@ joint_influence <- function(fit, cases) {
     abort("`cases` names all of the ", count_of(model$n, "case"), " that the fit uses. Leave some.")
   }
   refit <- refit_without(model, rows)
-  df <- c(test_df(model), test_df(model, refit$df_residual))
-  if (!is.null(model$survey)) {
-    refit$std_errors <- survey_errors_without(model, rows, refit)
-    df[] <- interval_df(model)
-  }
   estimate <- unname(model$coefficients)
   yardstick <- design_yardstick(model)
   std_error <- yardstick$std_errors %||% standard_errors(model)
-  if (!is.null(yardstick) && is.null(model$survey)) {
+  if (!is.null(yardstick %||% model$survey)) {
     refit$std_errors <- sampled_errors_without(model, rows, refit)
   }
   table <- list(
@@ -82,12 +77,12 @@ joint_influence <- function(fit, cases) {
     list(covratio = covariance_ratio(model, refit)), lapply(inflation, unname)
   )
   df <- c(test_df(model), test_df(model, refit$df_residual))
-  if (!is.null(yardstick)) {
+  if (!is.null(yardstick %||% model$survey)) {
     # These would take the sample for a simple one, with weights that are precisions.
     whole_set[c("statistic", "p.value", "p.bonferroni", "covratio")] <- NA_real_
     df <- rep(model$df_intervals %||% sampled_df(model), 2)
-    model$caveat <- model$caveat[!startsWith(as.character(model$caveat), "Tests and bands ignore")]
-    model["caveat"] <- list(if (length(model$caveat) > 0) model$caveat)
+    kept <- grep("^Tests and bands ignore", model$caveat, value = TRUE, invert = TRUE)
+    model["caveat"] <- list(if (length(kept) > 0) kept)
   }
   result <- new_result(
     table, "joint_influence", model,

@@ -89,6 +89,9 @@ with_design_measures <- function(model, yardstick, answer, count, kind) {
     by_design(row, rbind(refit$changes + if (refit$is_finite) 0 else NA))
   })
   answer$columns$covratio <- rep(NA_real_, model$n)
+  # As `row_measures()` has it for any other sample.
+  scaled <- if (!is.null(model$equations)) c("rstandard", "rstudent")
+  answer$columns[scaled] <- lapply(answer$columns[scaled], `/`, sqrt(model$sampling))
   answer
 }
 
@@ -133,12 +136,14 @@ rough_plan <- function(yardstick, changes) {
   running <- 0
   list(rows = rows[sizes[rows] >= rough_refits$least], settles = function(row, refit) {
     errors <- abs(changes[row, ] + refit$changes) / yardstick$std_errors
-    running <<- (running + 1) * (refit$is_finite && max(errors, 0, na.rm = TRUE) < rough_refits$within)
+    is_close <- refit$is_finite && max(errors, 0, na.rm = TRUE) < rough_refits$within
+    running <<- if (is_close) running + 1 else 0
     running >= rough_refits$running
   })
 }
 
-# A table of cases, with what it keeps `of` any yardstick and how many of its `answer` were refitted.
+# A table of cases, with what it keeps `of` any yardstick and how many of its `answer` were
+# refitted.
 with_yardstick_about <- function(result, of, answer) {
   attr(result, "about") <- c(about(result), if (!is.null(of)) {
     list(yardstick = of, refitted = answer[["refitted"]])
@@ -152,6 +157,9 @@ design_effect_clause <- function(of, digits) {
 
 # The design-based standard errors of a `refit` without some `rows`, which stay in the design.
 sampled_errors_without <- function(model, rows, refit) {
+  if (!is.null(model$survey)) {
+    return(survey_errors_without(model, rows, refit))
+  }
   reweighting <- new_reweighting(model)
   factors <- replace(rep(1, model$n), rows, 0)
   parts <- reweighting$influence(reweighting$refit(factors)$place, factors)

@@ -16,8 +16,8 @@
 #' reason a GLM's statistics are those of one scoring step from the unweighted fit, and are only
 #' about `difference / std.error`.
 #'
-#' The row for all the coefficients has Rao and Scott's F test, which needs no inverse of the design's
-#' covariance. With few primary units or very unequal weights it is conservative.
+#' The row for all the coefficients has Rao and Scott's F test, which needs no inverse of the
+#' design's covariance. With few primary units or very unequal weights it is conservative.
 #'
 #' A large p-value is not proof that the weights can be dropped: see how large a difference its
 #' standard error leaves possible. A correction for a finite population makes the test one of
@@ -31,8 +31,8 @@
 #'   * `term`, `estimate` and `estimate.unweighted`;
 #'   * their `difference`, and its `std.error`;
 #'   * `statistic`, which is t for a coefficient and F for all, `df`, `df.residual` and `p.value`;
-#'   * `std.error.weighted` and `std.error.unweighted`, both by the design, and `se.ratio`, the first
-#'     over the second, which is the cost of weighting. For all it is their geometric mean.
+#'   * `std.error.weighted` and `std.error.unweighted`, both by the design, and `se.ratio`, the
+#'     first over the second, which is the cost of weighting. For all it is their geometric mean.
 #'
 #'   `plot()` draws both estimates with their 95% intervals.
 #' @references Pfeffermann, D. (1993). The role of sampling weights when modeling survey data.
@@ -131,7 +131,9 @@ print.regdiag_weight_test <- function(x, n = 10, digits = 3, ...) {
       shorten(own$term, 18), lapply(numbers, format_number, digits), format_p(own$p.value, digits),
       round(own$se.ratio, digits - 1)
     )
-    names(table) <- c("term", "weighted", "unweighted", "difference", "its.se", "p.value", "se.ratio")
+    names(table) <- c(
+      "term", "weighted", "unweighted", "difference", "its.se", "p.value", "se.ratio"
+    )
     print_head(table[rows, ], n, digits, "coefficient")
     say(weight_test_verdict(own, as.data.frame(x)[nrow(x), ], digits))
     say(paste(c(about(x)$remark, about(x)$causes), collapse = " "))

@@ -1,6 +1,7 @@
 # The printout and plot of weight_trimming().
 
-# The `values` of the rows of `x`, with a row for each of its caps and a column for each coefficient.
+# The `values` of the rows of `x`, with a row for each of its caps and a column for each
+# coefficient.
 by_cap_and_term <- function(x, values) {
   caps <- sort(unique(x$cap), decreasing = TRUE)
   terms <- about(x)$coefficients
@@ -21,12 +22,13 @@ trimming_overview <- function(x) {
   typical <- function(errors) sqrt(rowMeans(judged(over_given_errors(x, errors))^2, na.rm = TRUE))
   shifts <- judged(by_cap_and_term(x, x$shift))
   most <- apply(shifts, 1, function(own) largest(own, 1)[1])
+  terms <- shorten(info$coefficients[info$is_judged], 16)
   caps <- as.data.frame(x)[!duplicated(x$cap), ]
   data.frame(
     cap = caps$cap, capped = caps$n.capped, deff = caps$design.effect,
     effective.n = round(caps$effective.n), se.ratio = typical(x$std.error),
     rmse.ratio = typical(sqrt(x$mse)),
-    moves.most = ifelse(caps$n.capped > 0, shorten(info$coefficients[info$is_judged][most], 16), ""),
+    moves.most = ifelse(caps$n.capped > 0, terms[most], ""),
     shift = shifts[cbind(seq_along(most), most)]
   )
 }
@@ -54,20 +56,21 @@ print.regdiag_weight_trimming <- function(x, n = 10, digits = 3, ...) {
   })
 }
 
-# Of the caps that do about as well as the best, the mildest is advised.
+# A cap that changes few of the `cases` comes first, and of those about as good, the mildest.
 trimming_verdict <- function(overview, cases) {
   ratios <- overview$rmse.ratio
-  if (all(is.na(ratios))) {
-    return(NULL)
+  helps <- which(ratios <= 0.9)
+  if (length(helps) == 0) {
+    return(if (!all(is.na(ratios[-1]))) {
+      "Keep the weights: no cap lowers the estimated error by as much as 10%."
+    })
   }
-  least <- min(ratios, na.rm = TRUE)
-  if (least > 0.9) {
-    return("Keep the weights: no cap lowers the estimated error by as much as 10%.")
-  }
-  best <- which(ratios <= min(least + 0.05, 0.9))[1]
+  mild <- helps[overview$capped[helps] <= 0.05 * cases]
+  choices <- if (length(mild) > 0) mild else helps
+  best <- choices[ratios[choices] <= min(ratios[choices]) + 0.05][1]
   paste0(
     "A cap of ", format_number(overview$cap[best]), " lowers the estimated error by ",
-    rough_percent(1 - ratios[best]), ". ", if (overview$capped[best] <= 0.05 * cases) {
+    rough_percent(1 - ratios[best]), ". ", if (length(mild) > 0) {
       "Check the weights above it, and if you cap them, report both fits."
     } else {
       "But it changes many weights, and bias is hard to detect, so see weight_test() first."

@@ -47,7 +47,9 @@ test_that("cases and primary units are within 0.05 standard errors of refits, by
 
 test_that("Cook's distance and DFFITS are by the design's covariance", {
   design <- sampled_design("apiclus2")
-  fits <- list(sampled_fit(sampled_scores, design), sampled_fit(sampled_targets, design, "quasibinomial"))
+  fits <- list(
+    sampled_fit(sampled_scores, design), sampled_fit(sampled_targets, design, quasibinomial())
+  )
   for (fit in fits) {
     found <- case_influence(fit, refit = Inf)
     real <- real_changes(fit, seq_along(fit$y))

@@ -34,7 +34,8 @@ test_that("the differences have the errors of their totals, and nearly the jackk
   jackknife <- survey::withReplicates(
     survey::as.svrepdesign(design), function(own, data) estimate(own) - estimate(own / w)
   )
-  expect_close(weight_test(sampled_fit(formula, design))$std.error[1:3], survey::SE(jackknife), 0.02)
+  found <- weight_test(sampled_fit(formula, design))
+  expect_close(found$std.error[1:3], survey::SE(jackknife), 0.02)
 })
 
 test_that("a declared design gives what svyglm does", {
@@ -131,12 +132,21 @@ test_that("an ordinal fit is reweighted as polr() would be", {
   set.seed(6)
   d <- sampled_cases(300)
   d$grade <- cut(d$y, c(-Inf, -0.5, 0.5, Inf))
-  refit <- function(d) quietly(MASS::polr(grade ~ a + b, d, w, control = list(reltol = 1e-14)))
+  refit <- function(d) {
+    suppressWarnings(MASS::polr(grade ~ a + b, d, w, control = list(reltol = 1e-14)))
+  }
   fit <- refit(d)
   found <- weight_test(fit, c("a", "b"))
   plain <- refit(transform(d, w = 1))
   expect_close(found$estimate.unweighted[1:2], coef(plain), 1e-4)
   expect_close(found$std.error.weighted[1:2], robust_se(fit)$std.error[1:2], 1e-6)
+  changes <- coef_influence(fit, "a", refit = 1)
+  row <- which(changes$exact)
+  moved <- coef(fit)[["a"]] - coef(refit(d[-row, ]))[["a"]]
+  expect_close(changes$dfbetas.a[row], moved / robust_se(fit)$std.error[1], 1e-3)
+  expect_lt(cor(abs(case_influence(fit)$rstudent), log(d$w)), 0.2)
+  without <- joint_influence(fit, rownames(d)[1:9])$std.error.without
+  expect_close(without, robust_se(refit(d[-(1:9), ]))$std.error, 1e-3)
   capped <- weight_trimming(fit, 2, "a")
   real <- refit(transform(d, w = capped_weights(w / mean(w), 2)))
   expect_close(capped$estimate[2], coef(real)[["a"]], 1e-4)
