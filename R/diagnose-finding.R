@@ -37,14 +37,14 @@ gate_functions <- function() {
   )
 }
 
-# These have a row only for a `model` with instruments, absorbed effects or random effects.
-# NULL gives them all.
+# These have a row only for a `model` with instruments, absorbed effects, random effects or
+# sampling weights. NULL gives them all.
 structure_functions <- function(model = NULL) {
   checks <- list(
     instruments = diagnose_instruments, effects = diagnose_effects,
-    `random effects` = diagnose_random
+    `random effects` = diagnose_random, sampling = diagnose_sampling
   )
-  parts <- list(model$instruments, model$absorbed, model$random)
+  parts <- list(model$instruments, model$absorbed, model$random, model$sampling)
   checks[is.null(model) | !vapply(parts, is.null, NA)]
 }
 

@@ -275,6 +275,7 @@ equation_abilities <- function(equations) {
   list(
     lacks = as.list(stats::setNames(rep(why, length(lacking)), lacking)),
     serves = c(
+      "weight_test", "weight_trimming",
       "diagnose", "hat_values", "case_influence", "coef_influence", "joint_influence", "group_influence",
       "robust_se", "robust_vcov", "coef_ellipse"
     ),

@@ -12,6 +12,7 @@ capabilities <- c(
   independence = "needs errors that are independent",
   unclustered = "needs rows that are independent",
   equal_sampling = "is not design-based",
+  sampling = "needs sampling weights",
   simple_design = "would ignore the strata, stages and calibration of a design",
   single_rows = "needs one case in each row",
   unpenalized = "needs coefficients that are not penalized",
@@ -37,6 +38,9 @@ why_lacking <- function(model, capability) {
   switch(capability,
     binomial = if (family_kind(family) != "binomial") paste("this fit is", family$family),
     ordered = if (!"proportional_odds_test" %in% model$serves) "this fit is not ordinal",
+    sampling = if (is.null(model$sampling)) {
+      if (is.null(model$weights)) "this fit has none" else "this fit's are not read as such"
+    },
     random = if (is.null(model$random)) "this fit has no random effects",
     instruments = if (is.null(model$instruments)) "this fit has no instruments",
     model$lacks[[capability]]
@@ -71,6 +75,10 @@ diagnostic_needs <- local({
   )
   least_squares <- c(refits, "quadratic", "covariance", "equal_sampling")
   neighbours <- c("memory", "single_rows", "equal_sampling")
+  declare_sampling <- paste(
+    "Fit it by survey::svyglm(), or give lm() or glm() the weights and pass",
+    "with_design(fit, weights = \"sampling\")."
+  )
   simple_sample <- c("unclustered", "equal_sampling")
   list(
     diagnose = needs("A diagnosis"),
@@ -126,6 +134,8 @@ diagnostic_needs <- local({
       "A test of instruments", c("memory", "instruments"),
       "Fit it by ivreg(), iv_robust() or feols()."
     ),
+    weight_test = needs("A test of the weights", "sampling", declare_sampling),
+    weight_trimming = needs("Trimming", "sampling", declare_sampling),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
@@ -200,6 +210,7 @@ diagnostic_needs <- local({
 # The parts of a declared design that the export `name` allows for, or has no need to.
 design_allowances <- function(name) {
   grouped <- c(
+    "weight_test", "weight_trimming",
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
     "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test",
     "proportional_odds_test"
