@@ -92,7 +92,7 @@ with_survey_caveat <- function(model, name) {
     joint_influence = "Standard errors allow for the survey design; COVRATIO does not.",
     collinearity = ,
     condition_indices = "Of the weighted columns, without the design effect.",
-    cross_validate = "Errors are weighted, but their standard errors ignore the strata.",
+    cross_validate = "Standard errors ignore the survey design.",
     if (!name %in% c(untested, self_told)) "Tests and bands ignore the survey design."
   )
   replace(model, "caveat", list(c(model$caveat, note)))

@@ -3,7 +3,8 @@
 
 survey_fitter <- function(fit) {
   new_fitter(
-    quote(survey::svyglm), fields = survey_fields, refit = refit_survey, starts = "family"
+    quote(survey::svyglm), fields = survey_fields, refit = refit_survey, kept = glm_settings,
+    starts = "family"
   )
 }
 
@@ -26,6 +27,8 @@ survey_fields <- function(fit) {
   fields$frame[["(weights)"]] <- if (!is.null(fields$call[["weights"]])) {
     fields$frame[["(weights)"]] / weights
   }
+  numbers <- attr(fields$frame, "row.names")
+  fields$case_numbers <- if (is.integer(numbers)) numbers[weights > 0]
   fields$data$.survey.prob.weights <- NULL
   fields$design_rows <- frame_places(fit, nrow(fit$survey.design$variables))[weights > 0]
   if (any(weights == 0)) {
@@ -151,10 +154,20 @@ survey_variable <- function(call, cases) {
   }
 }
 
-# For the trial of a repair on some of the cases. A calibrated design would keep them all.
-without_calibration <- function(fit) {
-  if (inherits(fit, "svyglm") && !is.null(fit$survey.design[["postStrata"]])) {
-    fit$survey.design$postStrata <- NULL
+# The `fit` on some used `rows` of its `model`, for the trial of a repair. It is not calibrated,
+# since such a design would keep all the other rows.
+survey_fit_on_rows <- function(model, fit, rows) {
+  if (!model$can_update) {
+    abort("This survey fit cannot be made again.")
   }
-  fit
+  design <- fit$survey.design
+  design$postStrata <- NULL
+  call <- survey_call(fit)
+  call$subset <- NULL
+  call$formula <- fit$terms
+  call$contrasts <- fit[["contrasts"]]
+  with_survey_options(model$survey$set, {
+    call$design <- hold_value("design", design[model$survey$rows[rows], ])
+    eval(call, environment(fit$terms))
+  })
 }

@@ -28,12 +28,21 @@ is_staged_design <- function(design) {
   }
   inherits(design, "survey.design2") && !isTRUE(design$pps) &&
     all(vapply(design$postStrata, is_whole, NA)) &&
-    all(vapply(seq_len(NCOL(design$fpc$popsize) * !is.null(design$fpc$popsize)), is_even, NA))
+    (is.null(design$fpc$popsize) || all(vapply(seq_len(stage_count(design)), is_even, NA)))
+}
+
+# The stages that can add variance.
+stage_count <- function(design) {
+  ncol(design[["fpc"]][["popsize"]]) %||% 1
 }
 
 # Codes from 1 up for the `values` within each of the `outer` codes, if any.
 nested_codes <- function(outer, values) {
-  codes <- value_levels(if (is.factor(values)) as.integer(values) else as.vector(values))$codes
+  values <- if (is.factor(values)) as.integer(values) else as.vector(values)
+  if (is.double(values) && max(abs(values)) < 2^31 && all(values == as.integer(values))) {
+    values <- as.integer(values)
+  }
+  codes <- value_levels(values)$codes
   if (is.null(outer) || identical(outer[first_rows(codes)][codes], outer)) {
     return(codes)
   }
@@ -55,7 +64,7 @@ read_survey_stages <- function(design, depth) {
   parents <- rep(1L, nrow(design$cluster))
   reached <- 1
   stages <- list()
-  for (stage in seq_len(min(depth, NCOL(populations), ncol(design$cluster)))) {
+  for (stage in seq_len(min(depth, stage_count(design)))) {
     strata <- nested_codes(parents, design$strata[[stage]])
     units <- nested_codes(strata, design$cluster[[stage]])
     first <- first_rows(strata)
@@ -135,7 +144,7 @@ read_replicates <- function(design) {
 
 # The settings of survey's options that a fit may have been made with, beginning with today's.
 survey_option_sets <- function(design) {
-  stages <- NCOL(design$fpc$popsize)
+  stages <- stage_count(design)
   today <- function(name, others) unique(c(getOption(name), others))
   rules <- c("certainty", "adjust", "average")
   sets <- expand.grid(

@@ -124,11 +124,12 @@ read_survey_errors <- function(model, fit) {
 # its `scores` give its `own` covariance; NULL if none do. Near-dependent columns cost it digits.
 matching_survey <- function(scores, own, sets, survey_with) {
   best <- NULL
+  scale <- tcrossprod(sqrt(diag(own)) + 1e-7 * sqrt(colSums(scores^2)))
   least <- 1e-4
   for (set in sets) {
     survey <- survey_with(set)
     covariance <- survey_covariance(survey, scores)
-    gap <- max(abs(covariance - own) / tcrossprod(sqrt(diag(own)) + 1e-7 * column_lengths(scores)))
+    gap <- max(abs(covariance - own) / scale)
     if (isTRUE(gap < least)) {
       least <- gap
       best <- list(survey = survey, covariance = covariance)
@@ -175,10 +176,14 @@ survey_unit <- function(survey, design) {
   if (NROW(ids[[1]]) != survey$size) {
     return(NULL)
   }
-  values <- ids[[1]][survey$rows]
-  if (anyDuplicated(if (is.factor(values)) as.integer(values) else values) > 0) {
-    groups <- code_groups(values)
-    c(groups, list(count = length(groups$labels), name = shorten(names(ids)[1], 30)))
+  codes <- survey$stages[[1]]$units %||% nested_codes(NULL, ids[[1]])
+  codes <- nested_codes(NULL, codes[survey$rows])
+  if (max(codes) < length(codes)) {
+    labels <- code_groups(ids[[1]][survey$rows[first_rows(codes)]])
+    list(
+      codes = codes, labels = make.unique(labels$labels[labels$codes]), count = max(codes),
+      name = shorten(names(ids)[1], 30)
+    )
   }
 }
 

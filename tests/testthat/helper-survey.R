@@ -59,7 +59,7 @@ svy_update <- function(fit, formula) {
   eval(call, parent.frame())
 }
 
-with_options <- function(settings, code) {
+under_options <- function(settings, code) {
   before <- options(settings)
   on.exit(options(before))
   code

@@ -106,7 +106,7 @@ test_that("a stratum with one unit is treated as when the model was fitted", {
   before <- options()
   for (design in designs) {
     for (row in seq_len(nrow(sets))) {
-      fit <- with_options(as.list(sets[row, ]), suppressWarnings(
+      fit <- under_options(as.list(sets[row, ]), suppressWarnings(
         survey::svyglm(y ~ x1 + x2, subset(design, !psu %in% 4:5))
       ))
       if (anyNA(stats::vcov(fit))) {
@@ -116,8 +116,8 @@ test_that("a stratum with one unit is treated as when the model was fitted", {
       }
     }
   }
-  fit <- with_options(list(survey.lonely.psu = "average"), survey::svyglm(y ~ x1, designs[[1]]))
-  larger <- with_options(list(survey.lonely.psu = "average"), svy_update(fit, . ~ . + x2))
+  fit <- under_options(list(survey.lonely.psu = "average"), survey::svyglm(y ~ x1, designs[[1]]))
+  larger <- under_options(list(survey.lonely.psu = "average"), svy_update(fit, . ~ . + x2))
   expect_equal(stats::vcov(update_fit(fit, . ~ . + x2)), stats::vcov(larger))
   expect_identical(options()[names(sets)], before[names(sets)])
 })
