@@ -14,8 +14,10 @@ fit_on_rows <- function(evidence, rows) {
   if (is_plain && !is.null(model$frame)) {
     return(plain_refit(evidence, fit, rows))
   }
-  own <- action("update_fit", subset = unique(used_labels(model, rows)))
-  run_action(evidence, without_calibration(fit), own)
+  if (!is.null(model$survey)) {
+    return(survey_fit_on_rows(model, fit, rows))
+  }
+  run_action(evidence, fit, action("update_fit", subset = unique(used_labels(model, rows))))
 }
 
 run_action <- function(evidence, fit, own) {
