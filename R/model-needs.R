@@ -12,6 +12,8 @@ capabilities <- c(
   independence = "needs errors that are independent",
   unclustered = "needs rows that are independent",
   equal_sampling = "is not design-based",
+  sampling = "needs sampling weights",
+  simple_design = "would ignore the strata, stages and calibration of a design",
   single_rows = "needs one case in each row",
   unpenalized = "needs coefficients that are not penalized",
   columns = "needs a column for each coefficient",
@@ -22,6 +24,7 @@ capabilities <- c(
   one_response = "needs one response",
   counts = "applies only to binomial and count responses",
   binomial = "is for 0/1 and binomial responses",
+  ordered = "is for ordered categories",
   dispersion = "is for counts, whose family fixes their variance"
 )
 
@@ -34,6 +37,10 @@ why_lacking <- function(model, capability) {
   family <- model$family %||% list(family = "gaussian")
   switch(capability,
     binomial = if (family_kind(family) != "binomial") paste("this fit is", family$family),
+    ordered = if (!"proportional_odds_test" %in% model$serves) "this fit is not ordinal",
+    sampling = if (is.null(model$sampling)) {
+      if (is.null(model$weights)) "this fit has none" else "this fit's are not read as such"
+    },
     random = if (is.null(model$random)) "this fit has no random effects",
     instruments = if (is.null(model$instruments)) "this fit has no instruments",
     model$lacks[[capability]]
@@ -68,6 +75,10 @@ diagnostic_needs <- local({
   )
   least_squares <- c(refits, "quadratic", "covariance", "equal_sampling")
   neighbours <- c("memory", "single_rows", "equal_sampling")
+  declare_sampling <- paste(
+    "Fit it by survey::svyglm(), or give lm() or glm() the weights and pass",
+    "with_design(fit, weights = \"sampling\")."
+  )
   simple_sample <- c("unclustered", "equal_sampling")
   list(
     diagnose = needs("A diagnosis"),
@@ -107,10 +118,11 @@ diagnostic_needs <- local({
       "A test of autocorrelation", neighbours, "Use diagnose() or cluster_test()."
     ),
     cluster_test = needs(
-      "A test of clustering", setdiff(refits, "terms"), "Use diagnose() with `cluster`."
+      "A test of clustering", c(setdiff(refits, "terms"), "simple_design"),
+      "Use diagnose() with `cluster`."
     ),
     coef_stability = needs(
-      "A test for a break", c(setdiff(refits, "terms"), "single_rows"),
+      "A test for a break", c(setdiff(refits, "terms"), "single_rows", "simple_design"),
       "Add a term for the later cases, and test that."
     ),
     spatial_test = needs(
@@ -122,6 +134,8 @@ diagnostic_needs <- local({
       "A test of instruments", c("memory", "instruments"),
       "Fit it by ivreg(), iv_robust() or feols()."
     ),
+    weight_test = needs("A test of the weights", "sampling", declare_sampling),
+    weight_trimming = needs("Trimming", "sampling", declare_sampling),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),
@@ -140,6 +154,10 @@ diagnostic_needs <- local({
       "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."
     ),
     curvature_test = needs("A test of curvature"),
+    proportional_odds_test = needs(
+      "A test of proportional odds", "ordered",
+      "Fit an ordered response by MASS::polr() or ordinal::clm()."
+    ),
     lack_of_fit = needs(
       "A test of lack of fit", c(setdiff(refits, "terms"), simple_sample),
       "Use curvature_test() or diagnose()."
@@ -167,7 +185,7 @@ diagnostic_needs <- local({
       "Use robust_se(), with `lag` or `cluster` if cases are related."
     ),
     bootstrap_coefs = needs(
-      "The bootstrap", setdiff(refits, "likelihood"), "Use robust_se()."
+      "The bootstrap", c(setdiff(refits, "likelihood"), "simple_design"), "Use robust_se()."
     ),
     permutation_test = needs(
       "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."
@@ -192,8 +210,10 @@ diagnostic_needs <- local({
 # The parts of a declared design that the export `name` allows for, or has no need to.
 design_allowances <- function(name) {
   grouped <- c(
+    "weight_test", "weight_trimming",
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
-    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test"
+    "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test",
+    "proportional_odds_test"
   )
   whole <- c(
     "hat_values", "case_influence", "coef_influence", "outlier_test", "separation", "collinearity",
@@ -210,7 +230,9 @@ design_allowances <- function(name) {
 needs_of <- function(model, name) {
   own <- diagnostic_needs[[name]]
   if (!is.null(own)) {
-    c(if (!name %in% model$serves) "problem", setdiff(own$needs, own$spared(model)))
+    # What is for ordered categories alone never reads a least-squares problem.
+    is_served <- name %in% model$serves || "ordered" %in% own$needs
+    c(if (!is_served) "problem", setdiff(own$needs, own$spared(model)))
   }
 }
 
@@ -233,6 +255,9 @@ read_model <- function(fit, name) {
     model, needs_of(model, name), wanted$method, wanted$instead, model$alternatives[[name]]
   )
   model <- with_instrument_note(model, name)
+  if (!is.null(model$survey)) {
+    return(with_survey_caveat(model, name))
+  }
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model
 }

@@ -6,7 +6,7 @@ survey_method <- function(design, options) {
     return(list(replicates = read_replicates(design)))
   }
   if (!is_staged_design(design)) {
-    return(list(design = design, options = options[names(options) != "is_recentred"]))
+    return(list(design = design))
   }
   depth <- as.integer(options$survey.ultimate.cluster)
   stages <- read_survey_stages(design, if (depth > 0) depth else Inf)
@@ -28,12 +28,21 @@ is_staged_design <- function(design) {
   }
   inherits(design, "survey.design2") && !isTRUE(design$pps) &&
     all(vapply(design$postStrata, is_whole, NA)) &&
-    all(vapply(seq_len(NCOL(design$fpc$popsize) * !is.null(design$fpc$popsize)), is_even, NA))
+    (is.null(design$fpc$popsize) || all(vapply(seq_len(stage_count(design)), is_even, NA)))
+}
+
+# The stages that can add variance.
+stage_count <- function(design) {
+  ncol(design[["fpc"]][["popsize"]]) %||% 1
 }
 
 # Codes from 1 up for the `values` within each of the `outer` codes, if any.
 nested_codes <- function(outer, values) {
-  codes <- value_levels(if (is.factor(values)) as.integer(values) else as.vector(values))$codes
+  values <- if (is.factor(values)) as.integer(values) else as.vector(values)
+  if (is.double(values) && max(abs(values)) < 2^31 && all(values == as.integer(values))) {
+    values <- as.integer(values)
+  }
+  codes <- value_levels(values)$codes
   if (is.null(outer) || identical(outer[first_rows(codes)][codes], outer)) {
     return(codes)
   }
@@ -55,7 +64,7 @@ read_survey_stages <- function(design, depth) {
   parents <- rep(1L, nrow(design$cluster))
   reached <- 1
   stages <- list()
-  for (stage in seq_len(min(depth, NCOL(populations), ncol(design$cluster)))) {
+  for (stage in seq_len(min(depth, stage_count(design)))) {
     strata <- nested_codes(parents, design$strata[[stage]])
     units <- nested_codes(strata, design$cluster[[stage]])
     first <- first_rows(strata)
@@ -115,25 +124,27 @@ cell_adjustment <- function(cells, before = NULL) {
   list(cells = cells, count = max(cells), weights = weights, shares = before / totals / weights)
 }
 
-# The `weights` have a column for each replicate, and a row for each of the rows' `patterns`. Over
-# any `divisors` they multiply the sampling weights. Each replicate's square has one of `scales`.
+# The `weights` have a column for each replicate, and a row for each of the rows' `patterns`. The
+# sampling weights are either their `divisors`, if they include those, or their `factors`. Each
+# replicate's square has one of the `scales`.
 read_replicates <- function(design) {
   weights <- design$repweights
   is_compressed <- inherits(weights, "repweights_compressed")
   patterns <- if (is_compressed) as.integer(weights$index)
   weights <- as.matrix(if (is_compressed) weights$weights else weights)
-  is_certain <- !is.null(design$selfrep) && all(design$selfrep)
+  sampling <- as.double(unlist(design$pweights, use.names = FALSE))
   list(
     weights = weights, patterns = patterns %||% seq_len(nrow(weights)),
-    divisors = if (design$combined.weights) as.double(unlist(design$pweights, use.names = FALSE)),
-    scales = rep_len(design$scale * design$rscales, ncol(weights)) * !is_certain,
+    divisors = if (design$combined.weights) sampling,
+    factors = if (!design$combined.weights) sampling,
+    scales = rep_len(design$scale * design$rscales, ncol(weights)),
     is_mse = isTRUE(design$mse), type = design$type
   )
 }
 
 # The settings of survey's options that a fit may have been made with, beginning with today's.
 survey_option_sets <- function(design) {
-  stages <- NCOL(design$fpc$popsize)
+  stages <- stage_count(design)
   today <- function(name, others) unique(c(getOption(name), others))
   rules <- c("certainty", "adjust", "average")
   sets <- expand.grid(
