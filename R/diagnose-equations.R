@@ -89,5 +89,5 @@ short_repairs <- function(evidence, found, flagged) {
   } else {
     action("update_fit", maxit = 10000, reltol = 1e-12)
   }
-  list(repair(equations$remedy, refit = refit))
+  list(repair(equations$remedy, refit = refit, look = action("separation")))
 }
