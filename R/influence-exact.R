@@ -15,7 +15,8 @@ check_refit <- function(refit) {
 refit_plan <- function(model, count, ranking, yardstick = NULL, changes = NULL) {
   is_exact <- offers(model, "quadratic")
   if (!is.null(count)) {
-    return(list(rows = if (!is_exact) largest(ranking(), count), is_asked = TRUE))
+    rows <- if (!is_exact) largest(ranking(), count)
+    return(list(rows = rows, settles = function(row, refit) FALSE, is_asked = TRUE))
   }
   if (!is.null(yardstick) && !is_exact) rough_plan(yardstick, changes)
 }
@@ -43,18 +44,24 @@ with_refits <- function(model, answer, plan, columns, measures, sets = NULL) {
     }
     is_exact[row] <- TRUE
     separated <- c(separated, row[!refit$is_finite])
-    if (!is.null(plan$settles) && plan$settles(row, refit)) {
+    if (plan$settles(row, refit)) {
       break
     }
   }
+  c(answer, refit_record(model, plan, sets, is_exact, separated, failed))
+}
+
+# What the refits add to an answer. Cases are marked `exact` only if refits were asked for, and
+# otherwise the number `refitted` is kept.
+refit_record <- function(model, plan, sets, is_exact, separated, failed) {
   labels <- function(rows) names(sets)[rows] %||% used_labels(model, rows)
-  c(answer, list(
+  list(
     exact = if (isTRUE(plan$is_asked) || !is.null(sets)) is_exact,
     refitted = if (is.null(plan$is_asked)) sum(is_exact), separating = labels(separated),
     refit_causes = refit_causes(
       labels(separated), labels(failed), if (is.null(sets)) "case" else "group"
     )
-  ))
+  )
 }
 
 # `separated` and `failed` are the labels of some cases, or of another `noun`.

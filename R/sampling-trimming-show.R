@@ -80,7 +80,7 @@ trimming_verdict <- function(overview, cases) {
 
 #' @rdname weight_trimming
 #' @export
-plot.regdiag_weight_trimming <- function(x, which = c("error", "shift"), terms = NULL, ...) {
+plot.regdiag_weight_trimming <- function(x, which = "error", terms = NULL, ...) {
   info <- check_intact(x)
   which <- check_choices(which, c("error", "shift"), "which")
   chosen <- if (is.null(terms)) {
