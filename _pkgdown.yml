@@ -48,6 +48,11 @@ reference:
       - coef_stability
       - spatial_test
       - instrument_test
+  - title: Sampling weights
+    desc: Whether they matter, and what the extreme ones cost.
+    contents:
+      - weight_test
+      - weight_trimming
   - title: Generalized linear models
     desc: Faults that only counts and 0/1 responses have.
     contents:

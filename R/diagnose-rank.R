@@ -6,7 +6,7 @@ problem_stages <- c(
   weak = 0, resting = 0, response = 1, data = 2, alias = 3, intercept = 4, separation = 5,
   family = 6, events = 7, missing = 8, convergence = 8.5, nonlinearity = 9, scale = 9, skewed = 9,
   `category order` = 8.7, `unequal odds` = 9,
-  zeros = 9, omitted = 9, between = 9, disagreement = 9.5, clustering = 10,
+  zeros = 9, omitted = 9, between = 9, disagreement = 9.5, clustering = 10, sampling = 10,
   dispersion = 10, autocorrelation = 10, `few groups` = 10, variance = 11, normality = 11,
   collinearity = 12, within = 12, `group-level` = 12,
   design = 7.5, imputations = 13
@@ -14,8 +14,8 @@ problem_stages <- c(
 
 case_checks <- c("outliers", "influence")
 
-# A mixed model's unusual groups are ranked as unusual cases are.
-group_kinds <- c("outlying group", "deciding group")
+# Unusual groups of a mixed model or a sample are ranked as unusual cases are.
+group_kinds <- c("outlying group", "deciding group", "deciding unit")
 
 is_of_cases <- function(found) {
   found$check %in% case_checks || found$kind %in% group_kinds
@@ -25,8 +25,8 @@ is_of_cases <- function(found) {
 note_order <- c(
   "weights", "design", "instruments", "data", "category order", "separation", "family", "zeros",
   "intercept", case_checks, "nonlinearity", "proportional odds", "effects", "random effects",
-  "clustering", "dispersion", "autocorrelation", "variance", "collinearity", "normality", "events",
-  "missing", "convergence", "complete cases", "imputations"
+  "sampling", "clustering", "dispersion", "autocorrelation", "variance", "collinearity",
+  "normality", "events", "missing", "convergence", "complete cases", "imputations"
 )
 
 # The `findings` in order. Each that is flagged has its `repair`, and the place of its `cause` if

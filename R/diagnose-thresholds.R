@@ -154,6 +154,17 @@ threshold_table <- list(
   # Imputed data
   imputation_noise = list(0.1, "The share by which a pooled standard error varies between sets of
     imputations, from which they are too few. A t of 2 then ranges from 1.7 to 2.5."),
+  # Samples
+  extreme_weight = list(10, "Times the median, from which a sampling weight is extreme. Surveys
+    seldom let one pass 5."),
+  few_weights = list(3, "Extreme weights that are few in any sample."),
+  few_weights_share = list(0.01, "The same as a share of the cases. More are part of the design."),
+  weights_cost = list(3, "The factor by which those few must multiply both Kish's design effect and
+    a slope's variance, to be a problem. Log-normal weights seldom do."),
+  unit_screen = list(0.7, "Times `shift`, the one-step move in the fit's own standard errors from
+    which a primary unit gets a refit. It then makes half of the variance."),
+  unit_shift = list(2.5, "Times `shift`, the move that makes a primary unit a note, in standard
+    errors of the fit without it."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite

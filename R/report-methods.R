@@ -7,6 +7,10 @@ check_methods <- c(
     "faults in the random effects (score tests for a missing slope, Mundlak's test, deleted",
     "effects of each group, and a singular fit)"
   ),
+  sampling = paste(
+    "extreme or informative sampling weights and influential primary units (refits with capped",
+    "and equal weights, and without each unit)"
+  ),
   outliers = "outliers (deletion residuals, with a search for cases that mask each other)",
   influence = "influential cases (the change in the slopes on deletion)",
   nonlinearity = "nonlinearity (added curves and interactions, and other scales or links)",

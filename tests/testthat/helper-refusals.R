@@ -73,6 +73,7 @@ calibration_reasons <- function(fit, design) {
 # As `family_refusal()`, for any export.
 refusal_due <- function(name, fit) {
   lacking <- c(instrument_test = "has no instruments", random_effects = "has no random effects")
+  lacking[c("weight_test", "weight_trimming")] <- "needs sampling weights"
   if (name %in% names(lacking)) {
     return(lacking[[name]])
   }

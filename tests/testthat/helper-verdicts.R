@@ -39,6 +39,8 @@ checks <- list(
   spread_level = expect_spread_level,
   robust_se = expect_robust_se,
   instrument_test = function(result, cell) testthat::fail("No fit in this grid has instruments."),
+  weight_test = function(result, cell) testthat::fail("No fit in this grid is of a sample."),
+  weight_trimming = function(result, cell) testthat::fail("No fit in this grid is of a sample."),
   random_effects = function(result, cell) testthat::fail("No fit in this grid has random effects."),
   proportional_odds_test = function(result, cell) expect_odds_test(result, cell$fit),
   autocorrelation_test = expect_autocorrelation_test,
