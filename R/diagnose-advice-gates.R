@@ -66,7 +66,7 @@ missing_remedy <- function(evidence) {
   paste0(
     "Ask whether they differ from the rest. ",
     if (!is.null(evidence$imputed)) {
-      "The imputations left these values out: see their `method` and `loggedEvents`. Impute them too"
+      "The imputations left these values out, so see their `method`. Impute them too"
     } else if (class %in% c("lm", "glm")) {
       paste0(
         "Impute them by imp <- mice::mice(", if (is.symbol(data)) code_text(data) else "data",

@@ -124,7 +124,8 @@ pooled_look <- function(evidence, check) {
   call_site <- evidence$call_site
   list(around = function(fit) {
     arguments <- whole_arguments(call_site, given_arguments(call_site, c("data", "terms")))
-    call("plot", as.call(c(visible_name(call_site, "diagnose"), whole_fit(call_site), arguments)), check)
+    again <- as.call(c(visible_name(call_site, "diagnose"), whole_fit(call_site), arguments))
+    call("plot", again, check)
   })
 }
 
@@ -134,7 +135,7 @@ diagnose_imputations <- function(evidence) {
   imputed <- evidence$imputed
   if (imputed$count == 1) {
     is_whole <- imputed$gaps$is_exact && length(imputed$gaps$cases) == 0
-    return(if (is_whole) skipped("No value is imputed.") else reported("imputations", matters = TRUE))
+    return(reported("imputations", matters = !is_whole))
   }
   missing <- imputed$pooled$missing
   judged <- judged_pooled(evidence)
@@ -160,7 +161,11 @@ diagnose_imputations <- function(evidence) {
 say_imputations <- function(evidence, found) {
   count <- evidence$imputed$count
   if (count == 1) {
-    return("One imputation treats its values as known, so the standard errors are too small.")
+    return(if (is_flagged(found)) {
+      "One imputation treats its values as known, so the standard errors are too small."
+    } else {
+      "No value of the model's variables is imputed."
+    })
   }
   paste0(
     rough_percent(round(found$facts$missing, 3)), " of the information on ",
@@ -192,5 +197,6 @@ draw_missing_information <- function(panel, settings) {
     missing >= panel$limit
   )
   draw_reference_lines(v = panel$limit[panel$limit < 1])
-  draw_caption(paste(if (panel$limit < 1) "Dotted: the most for" else "From", panel$count, "imputations"))
+  start <- if (panel$limit < 1) "Dotted: the limit for" else "From"
+  draw_caption(paste(start, panel$count, "imputations"))
 }

@@ -29,7 +29,7 @@ with_imputed_cases <- function(found, checked, gaps) {
   model <- checked$evidence$model
   rows <- as.integer(found$rows)
   is_filled <- if (length(rows) > 0) has_imputed_value(gaps, model, rows)
-  c(found, list(keys = case_keys(model, rows), is_filled = as.logical(is_filled)))
+  c(found, list(keys = used_keys(model, rows), is_filled = as.logical(is_filled)))
 }
 
 # For each finding of one check that is to be told: its `versions`, and its pooled `status` and
@@ -102,8 +102,10 @@ as_ruinous <- function(pool) {
   if (any(vapply(pool$versions, is_ruinous, NA))) replace(pool, "status", "problem") else pool
 }
 
-# A wild imputed value is by its nature in few imputations, and is a note.
+# A wild imputed value is by its nature in few imputations, and is a note. The median p-value says
+# nothing of such a finding.
 rare_finding <- function(pool) {
+  pool$p_value <- NA_real_
   is_wild <- function(found) {
     !is.null(found) && is_problem(found) && found$check %in% case_checks && any(found$is_filled)
   }

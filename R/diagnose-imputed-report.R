@@ -44,10 +44,11 @@ pooled_sandwich <- function(evidence, flagged) {
 imputation_sentence <- function(imputed) {
   if (!is.null(imputed)) {
     counts <- lengths(imputed$gaps$cases)
+    counts <- sprintf("%s of %s", format_count(counts), as_utf8(names(counts)))
     paste0(
       "We did so in ", count_of(imputed$count, "imputed data set"),
       if (length(counts) > 0 && imputed$gaps$is_exact) {
-        paste0(" (values imputed: ", enumerate(paste(format_count(counts), "of", names(counts))), ")")
+        paste0(" (values imputed: ", enumerate(counts), ")")
       },
       if (imputed$count > 1) {
         ", and pooled the estimates by Rubin's rules and the checks by the median p rule"

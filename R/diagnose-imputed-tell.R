@@ -12,8 +12,9 @@ with_imputed_telling <- function(examined, chosen) {
   })
   columns <- as.list(as.data.frame(x))
   columns[names(rows[[1]])] <- lapply(names(rows[[1]]), field_of, findings = rows)
-  columns$size <- vapply(findings, function(found) as.double((found[["pool"]] %||% found)$size), 0)
-  columns$imputations <- vapply(findings, function(found) found[["pool"]]$count %||% NA_integer_, 0L)
+  pools <- lapply(findings, function(found) found[["pool"]] %||% c(found["size"], count = NA))
+  columns$size <- as.double(field_of(pools, "size", 0))
+  columns$imputations <- field_of(pools, "count", 0L)
   columns$imputed <- case_sets(Map(x$cases, findings, f = function(cases, found) {
     if (length(cases) > 0) cases[found$is_filled] else character()
   }))
@@ -23,8 +24,7 @@ with_imputed_telling <- function(examined, chosen) {
   labels <- used_labels(evidence$model, as.integer(marked))
   info$figures <- lapply(info$figures, lapply, with_imputed_labels, labels)
   info$panels <- lapply(info$panels, with_imputed_labels, labels)
-  replace(examined, "result", list(structure(columns, class = class(x), about = info,
-                                             row.names = attr(x, "row.names"))))
+  replace(examined, "result", list(structure(list2DF(columns), about = info)))
 }
 
 # The text of one `row`, which tells what was `found`.
@@ -35,14 +35,15 @@ imputed_row <- function(row, found, evidence, chosen) {
     row$finding, if (is_named) imputed_values_sentence(evidence, found),
     if (count > 1 && !is.null(found[["pool"]])) count_sentence(found, count, chosen)
   ))
-  if (is_flagged(found)) {
-    row <- with_refit_for_all(row, found$repair, evidence)
+  if (!is_flagged(found)) {
+    return(row)
   }
+  row <- with_refit_for_all(row, found$repair, evidence)
   if (is_named) {
     return(with_imputed_case_advice(row, found, evidence))
   }
   gaps <- evidence$imputed$gaps
-  if (is_flagged(found) && (length(gaps$cases) > 0 || !gaps$is_exact)) {
+  if (length(gaps$cases) > 0 || !gaps$is_exact) {
     row$remedy <- paste(c(row$remedy, imputation_model_sentence(found)), collapse = " ")
   }
   row
@@ -100,13 +101,14 @@ count_sentence <- function(found, count, chosen) {
 
 imputed_values_sentence <- function(evidence, found) {
   rows <- found$rows[found$is_filled]
-  names <- unique(unlist(imputed_variables(evidence$imputed$gaps, evidence$model, utils::head(rows, 50))))
+  names <- imputed_variables(evidence$imputed$gaps, evidence$model, utils::head(rows, 50))
+  names <- without_backticks(unique(unlist(names)))
   cases <- name_some_cases(used_labels(evidence$model, rows), "case")
   if (length(names) == 0) {
     return(paste0("Imputed values decide whether the analysis has ", cases, "."))
   }
   paste0(
-    "For ", cases, ", ", enumerate(without_backticks(names), 3, if (length(rows) > 1) "or" else "and"),
+    "For ", cases, ", ", enumerate(names, 3, if (length(rows) > 1) "or" else "and"),
     if (length(names) > 1 && length(rows) == 1) " were" else " was", " imputed."
   )
 }
@@ -121,7 +123,7 @@ with_imputed_case_advice <- function(row, found, evidence) {
     if (length(observed) > 0) {
       paste0(" Look up ", name_some_cases(observed, "case"), ", where nothing was imputed.")
     } else if (is_steady) {
-      " As no imputation fits, the values that were observed may be the cause."
+      " Since every imputation shows it, the observed values may be at fault too."
     }
   )
   if (length(observed) == 0) {
@@ -136,7 +138,7 @@ imputed_values_code <- function(evidence, rows) {
   look <- frame_look(evidence, utils::head(rows, 3))
   if (!is.null(look$around)) {
     analyses <- evidence$call_site$fit()[[2]]
-    each <- call("function", as.pairlist(alist(one = )), look$around(quote(one))) # nolint: spaces_inside_linter, line_length_linter.
+    each <- call("function", formals(function(one) NULL), look$around(quote(one)))
     bquote(do.call(rbind, lapply(.(analyses), .(each))))
   }
 }

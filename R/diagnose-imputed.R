@@ -32,7 +32,7 @@ examine_imputed <- function(fit, settings) {
   }
   checks <- list(`complete cases` = diagnose_complete_cases, imputations = diagnose_imputations)
   if (imputed$is_ruined) {
-    checks[] <- list(function(evidence) skipped("Pooling needs sound estimates in every imputation."))
+    checks[] <- list(function(evidence) skipped("Pooling needs every analysis to be sound."))
   }
   reports <- Map(run_check, checks, names(checks), list(checked[[chosen]]$evidence))
   checked[[chosen]]$reports <- c(checked[[chosen]]$reports, reports)
@@ -43,7 +43,7 @@ examine_imputed <- function(fit, settings) {
     own <- replace(checked[[used[k]]], "findings", list(pool$findings[sources == used[k]]))
     with_imputed_telling(tell_checked_fit(own, settings), chosen)
   })
-  joined_imputations(told, imputed_caveat(imputed, chosen))
+  joined_imputations(told, imputed, chosen)
 }
 
 # The `settings` of the diagnosis, for analysis `i`.
@@ -100,17 +100,17 @@ imputed_caveat <- function(imputed, chosen) {
       )
     },
     if (!gaps$is_exact && imputed$count > 1) {
-      paste(
-        "Imputed values are known by how the analyses differ, which can miss some: give the",
-        "result of mice() as `data`."
-      )[!gaps$is_original]
+      paste0(
+        "Imputed values are known by how the analyses differ, which can miss some",
+        if (!gaps$is_original) ": give the result of mice() as `data`", "."
+      )
     },
     if (gaps$is_renumbered) "Cases go by row number."
   )
 }
 
-# One examination from those `told` by several imputations, of which the first is the chosen one.
-joined_imputations <- function(told, caveat) {
+# One examination from those `told` by several imputations, of which the first is the `chosen`.
+joined_imputations <- function(told, imputed, chosen) {
   results <- stats::setNames(lapply(told, `[[`, "result"), seq_along(told))
   infos <- lapply(results, about)
   findings <- do.call(c, lapply(told, `[[`, "findings"))
@@ -123,7 +123,8 @@ joined_imputations <- function(told, caveat) {
   columns <- lapply(stacked_tables(results, "source")[-1], `[`, order)
   info <- infos[[1]]
   info[c("columns", "rows", "order")] <- NULL
-  info$caveat <- c(info$caveat, caveat)
+  info$caveat <- c(info$caveat, imputed_caveat(imputed, chosen))
+  info$drawn_from <- paste("imputation", chosen, "of", imputed$count)
   info$causes <- match(causes[order], order)
   info$figures <- do.call(c, unname(lapply(infos, `[[`, "figures")))
   list(

@@ -78,6 +78,7 @@ draw_headline <- function(x, box, page) {
     return(box)
   }
   title <- paste(c(page$info[["outcome"]], page$info$title), collapse = ": ")
+  title <- paste0(sprintf("Pooled, and drawn from %s. ", page$info[["drawn_from"]]), title)
   width <- box_size(box)[1]
   measure <- function(text) graphics::strwidth(text, "inches", 0.85)
   title <- cut_to_width(gsub("[ \t\r\n]+", " ", as_utf8(title)), width, measure)

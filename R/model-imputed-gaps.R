@@ -44,7 +44,7 @@ row_keys <- function(table) {
   attr(table, "row.names")
 }
 
-case_keys <- function(model, rows = NULL) {
+used_keys <- function(model, rows = NULL) {
   keys <- model$case_numbers %||% model$cases
   rows <- model$used[rows %||% TRUE] %||% rows
   if (is.null(rows)) keys else keys[rows]
@@ -77,7 +77,7 @@ differing_rows <- function(one, other) {
 
 # The cases that some analyses have and others lack, as by a `subset` on an imputed value.
 unsteady_cases <- function(models) {
-  keys <- lapply(models, case_keys)
+  keys <- lapply(models, used_keys)
   if (!all(vapply(keys, identical, NA, keys[[1]]))) {
     setdiff(unlist(keys), Reduce(intersect, keys))
   }
@@ -126,8 +126,8 @@ is_original_of <- function(original, rows, keys, table, differing) {
   agrees <- function(name) {
     values <- original[[name]]
     changed <- take_rows(values, key_places(differing[[name]], keys))
-    !any(stats::complete.cases(changed)) &&
-      length(differing_rows(if (is_aligned) values else take_rows(values, rows), table[[name]])) == 0
+    observed <- if (is_aligned) values else take_rows(values, rows)
+    !any(stats::complete.cases(changed)) && length(differing_rows(observed, table[[name]])) == 0
   }
   !anyNA(rows) && length(shared) > 0 && all(vapply(shared, agrees, NA))
 }
@@ -140,12 +140,12 @@ has_counts <- function(imputed) {
 
 # For each of some used `rows` of a model, the variables that were imputed.
 imputed_variables <- function(gaps, model, rows) {
-  keys <- case_keys(model, rows)
+  keys <- used_keys(model, rows)
   marks <- lapply(gaps$cases, function(cases) keys %in% cases)
   lapply(seq_along(keys), function(i) names(marks)[vapply(marks, `[`, NA, i)])
 }
 
 # Whether each of some used `rows`, or of all, has an imputed value.
 has_imputed_value <- function(gaps, model, rows = NULL) {
-  case_keys(model, rows) %in% c(unlist(gaps$cases, use.names = FALSE), gaps$unsteady)
+  used_keys(model, rows) %in% c(unlist(gaps$cases, use.names = FALSE), gaps$unsteady)
 }

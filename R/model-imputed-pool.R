@@ -5,11 +5,12 @@
 # `missing` is the share of the variance that is due to the missing values.
 rubin_table <- function(estimates, errors, df) {
   terms <- Reduce(intersect, lapply(estimates, names))
+  places <- lapply(estimates, function(own) match(terms, names(own)))
   stacked <- function(values) {
-    do.call(rbind, Map(function(own, named) unname(own[match(terms, names(named))]), values, estimates))
+    unname(do.call(rbind, Map(`[`, values, places)))
   }
   count <- length(estimates)
-  df <- rep_len(df, length(estimates[[1]]))[match(terms, names(estimates[[1]]))]
+  df <- rep_len(df, length(estimates[[1]]))[places[[1]]]
   within <- colMeans(stacked(errors)^2)
   between <- if (count > 1) apply(stacked(estimates), 2, stats::var) else 0 * within
   total <- within + (1 + 1 / count) * between

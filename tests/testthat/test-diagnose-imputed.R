@@ -1,7 +1,3 @@
-row_of <- function(found, check) {
-  as.data.frame(found)[match(check, found$check), ]
-}
-
 expect_advice_runs <- function(found, home = parent.frame()) {
   withr::local_pdf(NULL)
   for (code in stats::na.omit(c(found$code, found$recheck))) {
@@ -9,10 +5,9 @@ expect_advice_runs <- function(found, home = parent.frame()) {
   }
 }
 
-# Imputations of a right model, in which `spoil(imp)` changes what was drawn.
-spoiled_imputations <- function(spoil = identity) {
+imputations_to_spoil <- function() {
   set.seed(3)
-  spoil(impute_quietly(gappy_data(120)))
+  impute_quietly(gappy_data(120))
 }
 
 test_that("a check has the median of its p-values and sizes, and a count of imputations", {
@@ -47,13 +42,14 @@ test_that("right models get no problem, and a curve is first and can be mended",
 })
 
 test_that("a wild imputed value is marked, and is a problem only if most imputations have one", {
-  imp <- spoiled_imputations(function(imp) `[[<-`(imp, c("imp", "y", "2"), replace(imp$imp$y[[2]], 1, 15)))
+  imp <- imputations_to_spoil()
+  imp$imp$y[1, 2] <- 15
   case <- rownames(imp$imp$y)[1]
   fit <- with(imp, lm(y ~ x1 + x2 + x3))
   found <- diagnose(fit)
   row <- row_of(found, "outliers")
   expect_equal(list(row$status, row$imputations, row$imputed[[1]]), list("note", 1L, case))
-  expect_match(row$finding, "y (was|were) imputed. Found in 1 of 5 imputations \\(this is number 2\\)")
+  expect_match(row$finding, "y and x1 were imputed. Found in 1 of 5 imputations")
   expect_match(row$remedy, "imputation model")
   expect_true(is.na(row$recheck))
   expect_equal(eval(str2lang(row$code))$y, unlist(imp$imp$y[1, ], use.names = FALSE))
@@ -64,7 +60,7 @@ test_that("a wild imputed value is marked, and is a problem only if most imputat
 })
 
 test_that("an observed outlier is not said to be imputed", {
-  imp <- spoiled_imputations()
+  imp <- imputations_to_spoil()
   case <- which(complete.cases(imp$data))[1]
   imp$data$y[case] <- 15
   fit <- with(imp, lm(y ~ x1 + x2 + x3))

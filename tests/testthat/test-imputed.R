@@ -62,7 +62,7 @@ test_that("the imputed values are found however the analyses were made", {
 test_that("a value that every imputation draws alike is still known from the imputations", {
   imp <- impute_quietly(mice::nhanes, m = 2, method = "mean")
   fit <- with(imp, lm(chl ~ bmi))
-  expect_equal(imputed_gaps(fit)$cases$bmi, which(is.na(mice::nhanes$bmi)))
+  expect_equal(as.integer(imputed_gaps(fit)$cases$bmi), which(is.na(mice::nhanes$bmi)))
   imp <- impute_quietly(replace(mice::nhanes, cbind(2, 2), NA), m = 2, seed = 1)
   stale <- imputed_gaps(fit)
   expect_false(stale$is_exact)
@@ -83,7 +83,8 @@ test_that("passive and derived variables, and named rows, are followed", {
     doubled <- 2 * Ozone
     lm(Temp ~ root + doubled)
   }))
-  expect_equal(gaps$cases, list(root = which(is.na(data$Ozone)), doubled = which(is.na(data$Ozone))))
+  rows <- which(is.na(data$Ozone))
+  expect_equal(gaps$cases, list(root = rows, doubled = rows))
   expect_true(gaps$is_renumbered)
 })
 
@@ -98,7 +99,8 @@ test_that("update_fit() refits each analysis to its own data", {
   again <- update_fit(refit, family = gaussian, data = air_imputations)
   expect_equal(lapply(again$analyses, coef), lapply(direct$analyses, coef))
   bare <- update_fit(mice::getfit(air_analyses), . ~ . - Wind)
-  expect_equal(coef(bare[[2]]), coef(with(air_imputations, lm(Ozone ~ Solar.R + Temp))$analyses[[2]]))
+  second <- mice::complete(air_imputations, 2)
+  expect_equal(coef(bare[[2]]), coef(lm(Ozone ~ Solar.R + Temp, second)))
 })
 
 test_that("what cannot be pooled is refused with a remedy", {
