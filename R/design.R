@@ -56,6 +56,9 @@
 #' survival <- glm(Survived ~ Sex + Class, binomial, counts, weights = Freq)
 #' robust_se(with_design(survival, weights = "frequency"))
 with_design <- function(fit, cluster = NULL, time = NULL, weights = NULL, data = NULL) {
+  if (is_imputed(fit)) {
+    return(by_response(fit))
+  }
   fit <- with_offered_data(fit, data)
   design <- design_of_fit(fit) %||% list()
   bare <- as_designed(fit, design[names(design) == "places"])
