@@ -173,26 +173,3 @@ negative_binomial_repair <- function() {
     touches = character(), is_of_errors = TRUE
   )
 }
-
-say_zeros <- function(evidence, found) {
-  facts <- found$facts
-  paste0(
-    rough_percent(facts$observed), " of the counts are 0, where the fit expects ",
-    rough_percent(facts$expected), ". That is more than overdispersion explains: about ",
-    rough_percent(found$size), " of the cases seem unable to have a count."
-  )
-}
-
-zeros_repairs <- function(evidence, found, flagged) {
-  is_poisson <- found$facts$dispersion < evidence$limits$se_ratio^2
-  if (offers(evidence$model, "random")) {
-    return(mixed_zeros_repairs(evidence, is_poisson))
-  }
-  list(repair(
-    paste0(
-      "Model the zeros apart, by pscl::zeroinfl() if some are zeros by chance and pscl::hurdle() ",
-      "if none is", if (!is_poisson) ", with `dist = \"negbin\"`", "."
-    ),
-    look = drawing("dispersion_test"), clears = c("dispersion", "variance")
-  ))
-}

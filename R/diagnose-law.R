@@ -97,13 +97,17 @@ diagnose_law_dispersion <- function(evidence) {
   }
   draws <- law_evidence(evidence)$draws
   score <- with_fixed_seed(law_dispersion(model, draws))
+  list(panel = score$bins, findings = list(law_dispersion_finding(evidence, score)))
+}
+
+law_dispersion_finding <- function(evidence, score, kind = "law dispersion") {
   ratio <- score$observed / score$expected
   size <- either_way(sqrt(ratio))
-  list(panel = score$bins, findings = list(finding(
-    "law dispersion", size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
+  finding(
+    kind, size = size, p_value = 2 * score$tails[1 + (ratio < 1)],
     matters = size >= evidence$limits$se_ratio, gain = (ratio - 1 - log(ratio)) / 2,
     facts = list(ratio = ratio)
-  )))
+  )
 }
 
 diagnose_law_zeros <- function(evidence) {

@@ -60,17 +60,3 @@ plot.regdiag_dispersion_test <- function(x, which = NULL, ...) {
   })
   invisible(x)
 }
-
-draw_rootogram <- function(frequencies, settings) {
-  at <- frequencies$middle
-  top <- sqrt(frequencies$expected)
-  bottom <- top - sqrt(frequencies$observed)
-  half <- 0.45 * frequencies$width
-  defaults <- list(xlab = "Count", ylab = "Root of frequency")
-  style <- open_panel(range(at - half, at + half), range(0, top, bottom), defaults, settings)
-  graphics::rect(at - half, bottom, at + half, top, col = "grey90", border = colours$point)
-  graphics::abline(h = 0, col = colours$point)
-  graphics::lines(at, top, lwd = 2, col = colours$line)
-  draw_symbols(at, top, seq_along(at), style, list(col = colours$line, cex = 0.7))
-  draw_caption("Line: expected. Bars: observed, hanging from it")
-}

@@ -45,10 +45,17 @@
 #' p-values err on the safe side in small groups of low counts, where the two kinds of variation are
 #' hard to tell apart. A model with an effect for each row has already allowed for overdispersion.
 #'
+#' @section Zero-inflated and hurdle models:
+#' For `zeroinfl()`, `hurdle()` and their like in glmmTMB, dispersion is that of the counts above 0,
+#' against their variance given that they are above 0. The spread of the statistic is simulated, and
+#' follows [set.seed()]. A hurdle with a logit and an intercept has the right number of zeros by
+#' design, so a fit by `hurdle()` then has no test of them.
+#'
 #' @inheritParams hat_values
 #' @param which `"variance"` draws the dispersion in bins of the fitted values. `"counts"` draws a
 #'   hanging rootogram: each count's observed frequency hangs from the expected one, so a bar that
-#'   passes below 0 marks a count that is too common. By default, all that apply.
+#'   passes below 0 marks a count that is too common; see [count_rootogram()]. By default, all that
+#'   apply.
 #' @return A data frame with a row for each one-sided `test`: the `observed` and `expected`
 #'   sum of squares or number of zeros, their `ratio`, `statistic`, `df` (`NA`, since the
 #'   statistic is a z) and `p.value`.
@@ -160,32 +167,5 @@ zeros_test <- function(model, distribution, chance = zero_chances(distribution))
     test = "Excess zeros", observed = observed, expected = sum(chance),
     statistic = excess / sqrt(variance),
     p.value = if (observed == 0) 1 else stats::pgamma(variance, max(excess + variance, 0))
-  )
-}
-
-# How often each count occurs, and how often it should. The expectation is from at most
-# 2,000 evenly ranked cases, and wide ranges are taken in classes.
-count_frequencies <- function(distribution) {
-  rows <- evenly_ranked(distribution$mu * distribution$size)
-  d <- list(size = distribution$size[rows], theta = distribution$theta)
-  frequency_classes(round(distribution$y * distribution$size), function(count) {
-    mean(exp(response_laws[[distribution$kind]]$tail(count / d$size, distribution$mu[rows], d)))
-  })
-}
-
-evenly_ranked <- function(means) {
-  rows <- order(means, method = "radix")
-  rows[ceiling(stats::ppoints(min(length(rows), 2000), 0.5) * length(rows))]
-}
-
-# `at_most(count)` is the share of the `counts` that the fit expects to be no greater.
-frequency_classes <- function(counts, at_most) {
-  top <- max(stats::quantile(counts, 0.995, names = FALSE, type = 1), 3)
-  width <- ceiling((top + 1) / 40)
-  last <- seq(width - 1, top + width - 1, by = width)
-  list(
-    middle = last - (width - 1) / 2, width = width,
-    observed = tabulate(pmin(counts %/% width, length(last)) + 1, length(last)),
-    expected = length(counts) * pmax(diff(c(0, vapply(last, at_most, 0))), 0)
   )
 }

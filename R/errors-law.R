@@ -41,7 +41,7 @@ law_for_dispersion <- function(law) {
 
 # Pearson's chi-square, `observed` and `expected`, with its `statistic`, `tails` and `bins`. As in
 # `dispersion_evidence()`, a count whose variance is below 1 is weighted by that.
-law_dispersion <- function(model, draws) {
+law_dispersion <- function(model, draws, rank = model$rank) {
   if (is.finite(model$law$law$limits[2]) && max(model$law$given$size) <= 1) {
     abort("A 0/1 response cannot be overdispersed. Check the mean with residual_trend().")
   }
@@ -55,7 +55,7 @@ law_dispersion <- function(model, draws) {
   averaged <- function(of) mean(vapply(draws, of, 0))
   first <- draws[[1]]
   count <- length(first$y)
-  if (count < model$rank + 2) {
+  if (count < rank + 2) {
     abort(
       "A test of dispersion needs more counts above 0 than coefficients, but the fit has ", count,
       ". Use more cases or fewer coefficients."
@@ -67,7 +67,7 @@ law_dispersion <- function(model, draws) {
   excess <- first$weights * (simulated - 1)
   spread <- sqrt(sum(excess^2) / times)
   observed <- averaged(function(law) sum(law$weights * squares(law)))
-  expected <- averaged(function(law) sum(law$weights)) * (1 - model$rank / count)
+  expected <- averaged(function(law) sum(law$weights)) * (1 - rank / count)
   statistic <- (observed - expected) / spread
   axis <- list(x = first$mean / first$given$size, label = "Fitted value")
   bins <- spread_bins(axis, squares(first))
@@ -92,21 +92,19 @@ law_zeros <- function(draws) {
   )
 }
 
-# As `count_frequencies()`.
-law_frequencies <- function(law) {
-  rows <- evenly_ranked(law$law$mean(law$given))
-  given <- law_rows(law$given, rows)
-  frequency_classes(law$y, function(count) {
-    1 - mean(law$law$tail(rep(count, length(rows)), given, FALSE))
-  })
-}
-
 # As `dispersion_table()`.
 law_dispersion_table <- function(model) {
   check_error_left(model, "A test of dispersion")
   draws <- law_draws(model)
   score <- law_dispersion(model, draws)
-  zeros <- law_zeros(draws)
+  law_dispersion_result(model, score, law_zeros(draws), draws, paste0(
+    if (model$law$has_zero_model) "Dispersion is that of the counts above 0. ",
+    "The tests take the fit's parameters as known, and so err on the safe side.",
+    if (score$tails[1] < 0.05) paste0(" ", law_wider_family(model$law))
+  ))
+}
+
+law_dispersion_result <- function(model, score, zeros, draws, advice) {
   both <- function(name) c(rep(score[[name]], 2), zeros[[name]])
   ratio <- both("observed") / both("expected")
   table <- list(
@@ -120,12 +118,8 @@ law_dispersion_table <- function(model) {
   }
   new_result(
     table, "dispersion_test", with_mixed_note(model, note), kind = model$law$name,
-    bins = score$bins, frequencies = law_frequencies(draws[[1]]), is_mixed = TRUE,
-    advice = paste0(
-      if (model$law$has_zero_model) "Dispersion is that of the counts above 0. ",
-      "The tests take the fit's parameters as known, and so err on the safe side.",
-      if (score$tails[1] < 0.05) paste0(" ", law_wider_family(model$law))
-    )
+    bins = score$bins, frequencies = law_frequencies(draws[[1]], draws[-1]), is_mixed = TRUE,
+    advice = advice
   )
 }
 

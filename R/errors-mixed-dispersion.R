@@ -13,8 +13,8 @@ mixed_dispersion <- function(model, distribution, has_counts,
   fixed <- fixed_predictor(model)
   chain <- effect_chain(model)
   chain(settling_sweeps)
-  plotted <- min(count, 12)
-  sums <- list(score = 0, squares = 0, chance = 0, expected = 0)
+  laws <- list()
+  sums <- list(score = 0, squares = 0, chance = 0)
   for (draw in seq_len(count)) {
     distribution$mu <- model$family$linkinv(fixed + chain(1))
     squares <- corrected_squares(distribution, model$dispersion) / model$dispersion
@@ -23,9 +23,9 @@ mixed_dispersion <- function(model, distribution, has_counts,
     )
     found <- list(
       score = unlist(score[c("ratio", "expected", "statistic", "skewness", "variance")]),
-      squares = squares, chance = if (has_counts) zero_chances(distribution) else 0,
-      expected = if (has_counts && draw <= plotted) count_frequencies(distribution)$expected else 0
+      squares = squares, chance = if (has_counts) zero_chances(distribution) else 0
     )
+    laws <- c(laws, if (has_counts && draw <= 12) list(count_law(distribution)))
     sums <- Map(`+`, sums, found)
   }
   score <- as.list(sums$score / count)
@@ -36,9 +36,7 @@ mixed_dispersion <- function(model, distribution, has_counts,
   list(
     score = c(score, list(is_robust = FALSE, bins = bins)),
     zeros = if (has_counts) zeros_test(model, model$distribution(), sums$chance / count),
-    frequencies = if (has_counts) {
-      replace(count_frequencies(distribution), "expected", list(sums$expected / plotted))
-    },
+    frequencies = if (has_counts) law_frequencies(laws[[1]], laws[-1]),
     note = paste("Conditional residuals, averaged over", count, "draws of the random effects.")
   )
 }

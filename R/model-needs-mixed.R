@@ -2,7 +2,8 @@
 
 # The exports that need only the distribution of the response, or of the random effects.
 residual_checks <- c(
-  "diagnose", "residual_qq", "residual_trend", "dispersion_test", "random_effects"
+  "diagnose", "residual_qq", "residual_trend", "dispersion_test", "count_rootogram",
+  "random_effects"
 )
 
 # What to use instead for a mixed model, where the usual sentence would not serve.

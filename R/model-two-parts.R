@@ -29,10 +29,10 @@ read_two_parts <- function(fit) {
     predictor = function(eta) eta[, 1] - (exposure %||% 0),
     remedy = "Put the predictors on like scales, or give the zero part fewer terms."
   )))
-  law <- outcome$law(model$equations$eta, model$equations$y)
+  law <- c(outcome$law(model$equations$eta, model$equations$y), list(weights = model$prior))
   new_model(model, list(
     law = law, distribution = function() law_distribution(law), exposure = exposure
-  ), two_part_abilities(model$equations))
+  ), two_part_abilities())
 }
 
 # As `two_part_outcome()` takes it.
@@ -88,8 +88,4 @@ two_part_title <- function(fit, form) {
     if (form$is_hurdle) "hurdle" else "zeroinfl", " (", form$dist, ", ", zero, "): ",
     formula_text(fit[["formula"]] %||% fit$terms$full)
   )
-}
-
-two_part_abilities <- function(equations) {
-  list()
 }

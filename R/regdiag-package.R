@@ -12,7 +12,8 @@
 #' * The errors: [residual_qq()], [residual_trend()], [variance_test()], [spread_level()],
 #'   [autocorrelation_test()], [robust_se()], [box_cox()], [power_transform()].
 #' * Instruments: [instrument_test()]. A mixed model's effects: [random_effects()].
-#' * Counts and 0/1 responses: [dispersion_test()], [separation()], [calibration_curve()].
+#' * Counts and 0/1 responses: [dispersion_test()], [count_rootogram()], [separation()],
+#'   [calibration_curve()].
 #' * The form of the model: [component_residual()], [curvature_test()], [lack_of_fit()],
 #'   [box_tidwell()], [marginal_model()], [structural_dimension()].
 #' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].
