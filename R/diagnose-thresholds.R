@@ -23,6 +23,10 @@ threshold_table <- list(
   # Gates
   events_problem = list(3, "Events for each slope, below which estimates are badly biased."),
   events_note = list(10, "The usual rule of events for each slope."),
+  sparse_category = list(2, "The most cases in a category whose own intercept or threshold rests on
+    too few to be trusted, whatever the slopes."),
+  design_df = list(10, "Degrees of freedom that a survey's design leaves, below which its standard
+    errors are themselves uncertain by over a fifth."),
   missing_note = list(0.2, "The share of rows lost to missing values that a reader must be told."),
   missing_problem = list(0.5, "The share of the rows with a response that the predictors lose."),
   numeric_levels = list(0.8, "The share of a factor's levels that are numbers, if it is a misread
@@ -141,6 +145,9 @@ threshold_table <- list(
     keeps it to a few seconds."),
   ill_scaled = list(10, "The standard deviation of a predictor, its inverse, or its mean over it,
     from which it is standardized for a random slope, or in a fit that has not converged."),
+  # Imputed data
+  imputation_noise = list(0.1, "The share by which a pooled standard error varies between sets of
+    imputations, from which they are too few. A t of 2 then ranges from 1.7 to 2.5."),
   # Collinearity and remedies
   inflation_note = list(0.75, "The share of `inflation` that makes a note."),
   precise = list(0.02, "The relative error within which a coefficient is known despite

@@ -9,9 +9,10 @@ furthest_ratios <- function(x) {
 print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    print_heading(x, paste0("Robust standard errors (", info$variant, ")"))
+    kind <- if (isTRUE(info[["is_survey"]])) "Design-based" else "Robust"
+    print_heading(x, paste0(kind, " standard errors (", info$variant, ")"))
     table <- as.data.frame(x)[if (nrow(x) > n) furthest_ratios(x) else TRUE, ]
-    has_own_df <- startsWith(info$variant, "CR2")
+    has_own_df <- startsWith(info$variant, "CR2") || isTRUE(info[["is_pooled"]])
     shown <- c(
       list(term = shorten(table$term, 17)),
       lapply(table[c("estimate", "std.error", "conf.low", "conf.high")], format_number, digits),
@@ -23,7 +24,8 @@ print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
     )
     print_head(list2DF(shown), n, digits, "coefficient")
     say(
-      "The ratio is the robust error over the model's own",
+      "The ratio is the robust error over ",
+      if (isTRUE(info[["is_survey"]])) "that of glm() with these weights" else "the model's own",
       if (nrow(x) > n) ", furthest from 1 first", ". ", robust_notes(x, has_own_df)
     )
     say(info$causes)
@@ -33,9 +35,12 @@ print.regdiag_robust_se <- function(x, n = 15, digits = 3, ...) {
 robust_notes <- function(x, has_own_df) {
   info <- about(x)
   is_plain <- grepl("^CR[01]", info$variant)
+  is_few <- startsWith(info$variant, "CR2") && any(x$df < 4, na.rm = TRUE)
   paste0(
     if (!is.null(info[["level"]])) paste0("Intervals are ", format_percent(info$level), ". "),
-    if (has_own_df) {
+    if (isTRUE(info[["is_pooled"]])) {
+      "Tests are on Barnard and Rubin's df."
+    } else if (has_own_df) {
       "Tests are on Satterthwaite's df."
     } else {
       paste0(
@@ -49,7 +54,7 @@ robust_notes <- function(x, has_own_df) {
     if (is_plain && isTRUE(info$clusters < 30)) {
       " With so few clusters these errors tend to be too small; CR2 is safer."
     },
-    if (has_own_df && any(x$df < 4, na.rm = TRUE)) " Below 4 df, too few clusters inform a test."
+    if (is_few) " Below 4 df, too few clusters inform a test."
   )
 }
 

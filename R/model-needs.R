@@ -12,6 +12,7 @@ capabilities <- c(
   independence = "needs errors that are independent",
   unclustered = "needs rows that are independent",
   equal_sampling = "is not design-based",
+  simple_design = "would ignore the strata, stages and calibration of a design",
   single_rows = "needs one case in each row",
   unpenalized = "needs coefficients that are not penalized",
   columns = "needs a column for each coefficient",
@@ -107,10 +108,11 @@ diagnostic_needs <- local({
       "A test of autocorrelation", neighbours, "Use diagnose() or cluster_test()."
     ),
     cluster_test = needs(
-      "A test of clustering", setdiff(refits, "terms"), "Use diagnose() with `cluster`."
+      "A test of clustering", c(setdiff(refits, "terms"), "simple_design"),
+      "Use diagnose() with `cluster`."
     ),
     coef_stability = needs(
-      "A test for a break", c(setdiff(refits, "terms"), "single_rows"),
+      "A test for a break", c(setdiff(refits, "terms"), "single_rows", "simple_design"),
       "Add a term for the later cases, and test that."
     ),
     spatial_test = needs(
@@ -132,7 +134,9 @@ diagnostic_needs <- local({
     separation = needs(
       "Separation", c("memory", "counts", "likelihood", "columns"),
       "Use diagnose(), or hat_values() for cases that decide a coefficient alone.",
-      spared = function(model) if (offers(model, "random")) "columns"
+      spared = function(model) {
+        c(if (offers(model, "random")) "columns", if ("separation" %in% model$serves) "counts")
+      }
     ),
     component_residual = needs(
       "A component-plus-residual plot", "terms", "Use residual_trend() or marginal_model()."
@@ -149,7 +153,8 @@ diagnostic_needs <- local({
     marginal_model = needs("A marginal model plot", "memory"),
     calibration_curve = needs(
       "Calibration", c("memory", "binomial", "columns"),
-      "Use marginal_model(), or fit a 0/1 response with `family = binomial`."
+      "Use marginal_model(), or fit a 0/1 response with `family = binomial`.",
+      spared = function(model) if ("calibration_curve" %in% model$serves) "binomial"
     ),
     structural_dimension = needs("Sliced inverse regression", refits, "Use marginal_model()."),
     collinearity = needs("Collinearity", uses_response = FALSE),
@@ -164,7 +169,7 @@ diagnostic_needs <- local({
       "Use robust_se(), with `lag` or `cluster` if cases are related."
     ),
     bootstrap_coefs = needs(
-      "The bootstrap", setdiff(refits, "likelihood"), "Use robust_se()."
+      "The bootstrap", c(setdiff(refits, "likelihood"), "simple_design"), "Use robust_se()."
     ),
     permutation_test = needs(
       "A permutation test", c(least_squares, "unclustered"), "Use robust_se() or bootstrap_coefs()."
@@ -219,7 +224,8 @@ unmet_needs <- function(model, name) {
 # `by_response()` to take in turn.
 read_model <- function(fit, name) {
   wanted <- diagnostic_needs[[name]]
-  if (wanted$uses_response && has_several_responses(fit)) {
+  is_pooled <- is_imputed(fit) && name %in% imputed_exports
+  if (is_pooled || (wanted$uses_response && has_several_responses(fit))) {
     return(NULL)
   }
   # An export's own `data` may serve a fit that keeps none.
@@ -229,6 +235,9 @@ read_model <- function(fit, name) {
     model, needs_of(model, name), wanted$method, wanted$instead, model$alternatives[[name]]
   )
   model <- with_instrument_note(model, name)
+  if (!is.null(model$survey)) {
+    return(with_survey_caveat(model, name))
+  }
   is_designed <- !is.null(model$design %||% model$unit)
   if (is_designed) with_design_caveat(model, design_allowances(name)) else model
 }

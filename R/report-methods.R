@@ -14,6 +14,7 @@ check_methods <- c(
   normality = "non-normal errors (Shapiro-Wilk test, on up to 5,000 residuals)",
   autocorrelation = "autocorrelation (Durbin-Watson test)",
   clustering = "correlation within groups", collinearity = "collinearity (variance inflation)",
+  design = "too few degrees of freedom in the design",
   dispersion = "over- or underdispersion", separation = "separation"
 )
 
@@ -31,7 +32,8 @@ methods_sentences <- function(examined, told) {
     methods[] <- sub(" [(].*", "", methods)
   }
   c(
-    fitting_sentence(model), instrument_sentences(examined$instruments),
+    fitting_sentence(model), imputation_sentence(examined$evidence$imputed),
+    instrument_sentences(examined$instruments),
     if (length(ran) > 0) {
       paste0(
         "Using ", software_versions(), ", we checked it for ", enumerate(methods[ran], 12),
@@ -66,7 +68,8 @@ note_subjects <- function(stories) {
   subjects <- c(
     instruments = "the instruments", effects = "the fixed effects",
     sub(" [(].*", "", check_methods), missing = "missing values", events = "the number of events",
-    zeros = "excess zeros", data = "data entry"
+    zeros = "excess zeros", data = "data entry",
+    imputations = "the number of imputations"
   )
   checks <- unique(field_of(stories, "check"))
   ifelse(checks %in% names(subjects), subjects[checks], paste("the", checks))
