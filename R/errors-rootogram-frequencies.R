@@ -80,7 +80,7 @@ like_cases <- function(given, weights, most) {
   limits <- sqrt(range(mean))
   edges <- sort(c(bin_edges(mean, count), seq(limits[1], limits[2], length.out = count)^2))
   keys <- findInterval(mean, edges)
-  for (steps in list(12 * log(given$size), 12 * log(given$phi %||% 1), 20 * (given$zero %||% 0))) {
+  for (steps in list(40 * log(given$size), 12 * log(given$phi %||% 1), 20 * (given$zero %||% 0))) {
     keys <- keys * 2001 + round(pmin(pmax(steps, -1000), 1000))
   }
   codes <- match(keys, unique(keys))

@@ -94,7 +94,7 @@ test_that("the band holds its level, also with sampling weights and clusters", {
   mu <- rep(exp(rnorm(100, 1, 0.5)), each = 6)
   law <- list(law = family_law("poisson"), given = list(mu = mu, size = rep(1, n)))
   missed <- function(draw, weights = NULL, unit = NULL) {
-    mean(replicate(60, {
+    mean(replicate(200, {
       own <- c(law, list(y = draw(), weights = weights))
       rootogram_sides(law_frequencies(own, breaks = 1:6, unit = unit)) != 0
     }))
