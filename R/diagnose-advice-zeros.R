@@ -1,4 +1,4 @@
-# What to say and do about the zeros of a count, and about models that give them a part of their own.
+# What to say and do about the zeros of a count, and about models with a part for them.
 
 say_zeros <- function(evidence, found) {
   facts <- found$facts
@@ -67,7 +67,8 @@ can_take_two_parts <- function(evidence) {
 }
 
 two_part_repair <- function(remedy, ...) {
-  repair(remedy, look = drawing("count_rootogram"), refit = if (...length() > 0) action("update_fit", ...))
+  refit <- if (...length() > 0) action("update_fit", ...)
+  repair(remedy, look = drawing("count_rootogram"), refit = refit)
 }
 
 zero_count_repairs <- function(evidence, found, flagged) {
@@ -127,7 +128,7 @@ count_dispersion_repairs <- function(evidence, found, flagged) {
 
 say_theta <- function(evidence, found) {
   if (found$facts$is_of_zeros) {
-    "The zero part's theta has no finite estimate: whether counts are 0 says little of their spread."
+    "The zero part's theta has no finite estimate: zeros alone say little of the spread."
   } else if (found$facts$is_large) {
     "Theta runs to infinity, since the counts vary no more than Poisson counts do."
   } else {

@@ -126,11 +126,11 @@ diagnose_count_part <- function(evidence) {
 theta_findings <- function(model) {
   equations <- model$equations
   parts <- equations$parts[intersect(c("log theta", "zero log theta"), names(equations$parts))]
-  unname(lapply(Filter(function(part) equations$is_unbounded[part$positions], parts), function(part) {
+  parts <- Filter(function(part) equations$is_unbounded[part$positions], unname(parts))
+  lapply(parts, function(part) {
     limit <- model$coefficients[[part$positions]] + equations$maximum()$changes[part$positions]
-    finding(
-      "theta", is_notable = TRUE, subject = part$name, persists = TRUE,
-      facts = list(is_large = limit > 0, is_of_zeros = part$name != "log theta", is_unbounded = TRUE)
-    )
-  }))
+    finding("theta", is_notable = TRUE, subject = part$name, persists = TRUE, facts = list(
+      is_large = limit > 0, is_of_zeros = part$name != "log theta", is_unbounded = TRUE
+    ))
+  })
 }

@@ -26,6 +26,9 @@ two_part_wider_dist <- function(form) {
 
 # As `law_dispersion()`. The zero part takes nothing from the counts above 0.
 two_part_dispersion <- function(model) {
+  if (max(model$law$y) <= 1) {
+    abort("No count is above 1, so there is no dispersion to test. Fit a binomial glm().")
+  }
   parts <- model$equations$parts
   rank <- length(parts[["count"]]$positions) + !is.null(parts[["log theta"]])
   score <- law_dispersion(model, list(model$law), rank)

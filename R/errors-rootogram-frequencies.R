@@ -69,7 +69,7 @@ count_breaks <- function(counts, weights = NULL) {
 }
 
 # The `codes` of cells of cases whose parameters are nearly the same, and those that are `given` for
-# each cell. Its mean is that of its cases, so what is lost is of second order. A sample of the cases
+# each cell. Its mean is that of its cases, so what is lost is of second order. A sample of them
 # would be further off than the band of a large fit is wide.
 like_cases <- function(given, weights, most) {
   if (length(weights) <= most) {

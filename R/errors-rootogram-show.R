@@ -18,7 +18,7 @@ rootogram_sides <- function(classes) {
 print.regdiag_count_rootogram <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     print_heading(x, "Rootogram: observed and expected frequencies of the counts")
-    table <- as.data.frame(x)[c("count", "observed", "expected", "conf.low", "conf.high", "residual")]
+    table <- as.data.frame(x)[!names(x) %in% c("from", "to")]
     table[2:5] <- lapply(table[2:5], round, max(digits - 2, 0))
     table$residual <- round(table$residual, max(digits - 1, 0))
     print_head(table, n, digits, "row")

@@ -20,7 +20,7 @@
 #' slight misfit is outside the band, so look at its size too.
 #'
 #' A mixed model's frequencies are averaged over draws of the random effects, given the data, which
-#' follow [set.seed()]. Past 20,000 cases, those with nearly the same distribution are summed as one.
+#' follow [set.seed()]. Past 20,000 cases, those of nearly one distribution are summed together.
 #'
 #' @inheritParams hat_values
 #' @param breaks The highest count of each class, as rising whole numbers. A class for 0 and one
@@ -105,7 +105,8 @@ rootogram_distribution <- function(model) {
   if (!own$is_count) {
     abort("A rootogram is for counts, but this fit is ", own$family, ". Use residual_qq().")
   }
-  own$size <- count_size(model, own$kind, list(y = own$y, prior = own$prior / (model$sampling %||% 1)))
+  prior <- own$prior / (model$sampling %||% 1)
+  own$size <- count_size(model, own$kind, list(y = own$y, prior = prior))
   if (!are_whole(own$y * own$size) || (own$kind == "binomial" && !are_whole(own$size))) {
     abort(
       "A rootogram is for whole counts, but this response has others. Fit the counts themselves, ",
@@ -117,6 +118,6 @@ rootogram_distribution <- function(model) {
 
 check_many_trials <- function(law) {
   if (is.finite(law$law$limits[2]) && max(law$given$size) <= 1) {
-    abort("A rootogram of a 0/1 response shows nothing. Use calibration_curve() or residual_trend().")
+    abort("A rootogram of a 0/1 response shows nothing. Use calibration_curve().")
   }
 }

@@ -74,7 +74,8 @@ binary_logs <- function(link, eta) {
   }
   slope <- latent_law(link)$slope(eta)
   if (link == "cloglog") {
-    return(list(yes = log(-expm1(-exp(eta))), no = -exp(eta), density = eta - exp(eta), slope = slope))
+    no <- -exp(eta)
+    return(list(yes = log(-expm1(no)), no = no, density = eta + no, slope = slope))
   }
   name <- c(logit = "logis", probit = "norm", cauchit = "cauchy")[[link]]
   tail <- getExportedValue("stats", paste0("p", name))
@@ -90,7 +91,7 @@ binary_chance <- function(logs, side, size) {
   log_chance(logs[[side]], list(slope), list(slope * (logs$slope - slope)), 2, size)
 }
 
-# Negative binomial, or Poisson where `theta` is infinite. `dnbinom()` loses digits on the way there.
+# Negative binomial, or Poisson where `theta` is infinite. `dnbinom()` loses digits near that.
 count_log_mass <- function(y, mu, theta) {
   if (identical(theta, Inf)) {
     return(if (identical(y, 0)) -mu else stats::dpois(y, mu, log = TRUE))

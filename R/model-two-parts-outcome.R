@@ -45,7 +45,8 @@ two_part_counts <- function(form, eta, part = "count") {
   bounded <- function(values, most) exp(pmin(pmax(values, -most), most))
   theta <- switch(dist, poisson = Inf, geometric = 1, bounded(eta[, places[2]], 50))
   is_shared <- length(theta) > 1 && isTRUE(all(theta == theta[1]))
-  list(mu = bounded(eta[, places[1]], 150), theta = if (is_shared) theta[1] else theta, places = places)
+  theta <- if (is_shared) theta[1] else theta
+  list(mu = bounded(eta[, places[1]], 150), theta = theta, places = places)
 }
 
 # The logs of the chances that the zero part gives a `zero`, and that it lets a count `pass`.
@@ -56,7 +57,7 @@ zero_part_logs <- function(form, eta) {
     return(list(zero = zero, pass = log(-expm1(zero))))
   }
   logs <- binary_logs(form$link, eta[, 2])
-  stats::setNames(logs[c("yes", "no")], if (form$is_hurdle) c("pass", "zero") else c("zero", "pass"))
+  stats::setNames(logs[if (form$is_hurdle) c("no", "yes") else c("yes", "no")], c("zero", "pass"))
 }
 
 two_part_likelihood <- function(form, eta, y) {

@@ -23,6 +23,8 @@ test_that("dispersion is that of the counts above 0, and zeros are counted as ps
   hurdle <- dispersion_test(pscl::hurdle(art ~ ., biochemists(), dist = "negbin"))
   expect_gt(hurdle$p.value[1], 0.1)
   expect_output(print(hurdle), "by design")
+  ones <- quietly(pscl::hurdle(pmin(art, 1) ~ ment, biochemists()))
+  expect_refusal(quietly(dispersion_test(ones)), "No count is above 1")
 })
 
 test_that("declared clusters of copies add no evidence of overdispersion", {
@@ -52,7 +54,8 @@ test_that("overdispersed counts are sent to the negative binomial, which ends it
     expect_close(advised_fit(found, fit)$loglik, update(fit, dist = "negbin")$loglik)
     expect_false("problem" %in% own_findings(advised_fit(found, fit))$status)
   }
-  expect_identical(nrow(subset(diagnose(fit, vcov = "HC3"), check == "dispersion" & status != "ok")), 0L)
+  robust <- diagnose(fit, vcov = "HC3")
+  expect_identical(robust$status[robust$check == "dispersion"], "ok")
 })
 
 test_that("a zero part that is not needed is told by the AIC, without a warning", {
@@ -84,16 +87,17 @@ test_that("too few zeros call for a hurdle, and an infinite theta for Poisson co
   expect_close(advised_fit(found, fit)$loglik, fit$loglik, 1e-4)
 })
 
-test_that("the error of the share of added zeros is the delta method's", {
+test_that("added zeros that look like the counts' own call for a hurdle", {
   withr::local_seed(8)
-  d <- data.frame(x = rnorm(400))
-  d$y <- rnbinom(400, 1, mu = exp(0.8 * d$x)) * rbinom(400, 1, 0.5)
-  fit <- pscl::zeroinfl(y ~ x | 1, d, dist = "negbin")
+  d <- data.frame(x = rnorm(300))
+  d$y <- rpois(300, exp(0.2 * d$x - 0.8)) * rbinom(300, 1, 0.5)
+  fit <- pscl::zeroinfl(y ~ x | 1, d)
   logit <- coef(fit)[[3]]
   expected <- list(share = plogis(logit), error = dlogis(logit) * sqrt(vcov(fit)[3, 3]))
   expect_equal(added_zero_share(read_fit(fit)), expected, tolerance = 1e-3)
-  expect_identical(is.null(vague_zeros_finding(read_fit(fit))), expected$error < 0.1)
-  expect_match(say_vague_zeros(NULL, finding("", size = 0.3, facts = list(error = 0.12))), "12 points")
+  found <- own_findings(fit)
+  expect_match(found$finding, "can hardly tell added zeros")
+  expect_s3_class(advised_fit(found, fit), "hurdle")
 })
 
 test_that("excess zeros in a GLM end in a refit that has none", {
@@ -110,4 +114,9 @@ test_that("excess zeros in a GLM end in a refit that has none", {
   }
   found <- diagnose(glm(y ~ x1 + x2, poisson("sqrt"), d))
   expect_match(found$remedy[found$check == "zeros"], "by pscl::zeroinfl")
+})
+
+test_that("a model without predictors is refitted too", {
+  fit <- pscl::zeroinfl(art ~ 1, biochemists())
+  expect_match(own_findings(fit)$code, "dist = \"negbin\"")
 })

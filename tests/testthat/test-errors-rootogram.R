@@ -136,7 +136,8 @@ test_that("it prints which counts are off, and draws in each style and from olde
   withr::local_pdf(NULL)
   result <- count_rootogram(glm(art ~ ., poisson, biochemists()))
   expect_output(print(result), "Too common: 0, ")
-  expect_output(print(count_rootogram(MASS::glm.nb(art ~ ., biochemists()), level = 0.999)), "Every")
+  wider <- MASS::glm.nb(art ~ ., biochemists())
+  expect_output(print(count_rootogram(wider, level = 0.999)), "Every frequency is within")
   lowest <- vapply(c("hanging", "standing", "suspended"), FUN.VALUE = 0, function(style) {
     plot(result, style, yaxs = "i")
     par("usr")[3]
@@ -144,6 +145,6 @@ test_that("it prints which counts are off, and draws in each style and from olde
   expect_close(unname(lowest), c(-1, 0, -1) * max(result$residual))
   expect_refusal(plot(result, "other"), "`style`")
   old <- dispersion_test(glm(carb ~ wt, poisson, mtcars))
-  attr(old, "about")$frequencies <- list(middle = c(0.5, 2.5), width = 2, observed = 3:4, expected = 4:3)
+  attr(old, "about")$frequencies <- list(middle = 2, width = 5, observed = 3, expected = 4)
   expect_silent(plot(old, "counts"))
 })

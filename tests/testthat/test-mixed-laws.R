@@ -82,7 +82,8 @@ test_that("every family has glmmTMB's own likelihood, fitted values and effects"
     expect_close(c(effects), nlme::ranef(fit)$cond$id[[1]], 1e-4, floor = 1)
     expect_close(standard_errors(model), sqrt(diag(suppressWarnings(stats::vcov(fit))$cond)))
     expect_error(quietly(hat_values(fit)), "least squares.*residual_qq", class = "regdiag_lacking")
-    checks <- setdiff(residual_checks, if (!model$law$law$is_count) "dispersion_test")
+    of_counts <- c("dispersion_test", "count_rootogram")
+    checks <- setdiff(residual_checks, if (!model$law$law$is_count) of_counts)
     for (name in if (is_whole_run()) checks else checks[i %% length(checks) + 1]) {
       expect_s3_class(expect_usable(name, fit, model$cases)$value, "data.frame")
     }

@@ -12,7 +12,7 @@ two_part_forms <- function() {
 }
 
 information_of <- function(derivatives, first, second) {
-  own <- Find(function(entry) entry$first == first && entry$second == second, derivatives$information)
+  own <- Find(function(own) own$first == first && own$second == second, derivatives$information)
   own$values %||% numeric(nrow(derivatives$scores))
 }
 
@@ -63,7 +63,8 @@ test_that("theta's derivatives keep their digits as it grows, and for large coun
 test_that("coefficients, errors, likelihood and residuals are the fit's own", {
   b <- biochemists()
   fits <- list(
-    pscl::zeroinfl(art ~ ., b), pscl::zeroinfl(art ~ fem | ment, b, dist = "negbin", link = "probit"),
+    pscl::zeroinfl(art ~ ., b),
+    pscl::zeroinfl(art ~ fem | ment, b, dist = "negbin", link = "probit"),
     pscl::zeroinfl(art ~ 0 + fem | 1, b, dist = "poisson", link = "cauchit"),
     pscl::hurdle(art ~ ., b, dist = "negbin"), pscl::hurdle(art ~ 1 | 0 + phd, b, link = "cloglog"),
     pscl::hurdle(art ~ poly(ment, 2) | kid5, b, dist = "geometric", zero.dist = "poisson"),
@@ -119,7 +120,7 @@ test_that("deletion matches refits by pscl", {
     list(pscl::hurdle, visits ~ health + chronic + school, aer_counts("NMES1988"), "negbin")
   )
   for (case in cases) {
-    fit_to <- function(rows) case[[1]](case[[2]], case[[3]][rows, ], dist = case[[4]], reltol = 1e-12)
+    fit_to <- \(rows) case[[1]](case[[2]], case[[3]][rows, ], dist = case[[4]], reltol = 1e-12)
     fit <- fit_to(TRUE)
     model <- read_fit(fit)
     own <- seq_along(coef(fit))
