@@ -31,13 +31,19 @@ response_tables <- function(model, touched) {
   })
 }
 
+# Whether each case is in a cell that separates. What that rules out, it does for all its cases,
+# even those whose own likelihood does not gain.
+in_separating_cell <- function(tables) {
+  Reduce(`|`, lapply(tables, function(table) table$is_separating[table$codes]), FALSE)
+}
+
 parts_with_term <- function(model, term) {
   names(Filter(x = model$equations$described, function(part) {
     !is.null(part$terms) && term %in% term_places(part$terms, model$terms)
   }))
 }
 
-# Whether each row of some `counts`, by default the `table`'s own, leaves its term no finite estimate.
+# Whether each row of `counts` would leave the term of a `table` no finite estimate.
 is_harmful_gap <- function(equations, table, counts = table$counts) {
   outcome <- equations$outcome
   is_only <- counts == rowSums(counts)
@@ -48,6 +54,8 @@ is_harmful_gap <- function(equations, table, counts = table$counts) {
     ("count" %in% table$parts & in_count) | ("zero" %in% table$parts & in_zero)
   } else if (is.null(outcome$latent) || "thresholds" %in% table$parts) {
     rowSums(counts == 0) > 0
+  } else if ("scale" %in% table$parts) {
+    rowSums(is_only) > 0
   } else {
     is_only[, 1] | is_only[, ncol(counts)]
   }
@@ -81,7 +89,7 @@ empty_cells <- function(model, tables) {
   is_count <- is.null(model$equations$outcome$levels)
   rows <- lapply(tables, function(table) {
     counts <- table$counts
-    is_told <- !is_count | counts[, 1] == 0 | counts[, 3] == 0
+    is_told <- if (is_count) counts[, 1] == 0 | counts[, 3] == 0 else TRUE
     cells <- which(is_told & has_own_gap(table, tables))
     list2DF(list(
       term = rep(without_backticks(table$label), length(cells)), level = rownames(counts)[cells],
@@ -113,7 +121,7 @@ cell_phrases <- function(cells) {
 
 cell_sentence <- function(cells, most) {
   phrases <- cell_phrases(utils::head(cells, most))
-  more <- if (nrow(cells) > most) paste("and", count_of(nrow(cells) - most, "more level"), "likewise")
+  more <- if (nrow(cells) > most) paste("and so for", count_of(nrow(cells) - most, "more level"))
   paste0(paste(c(phrases, more), collapse = "; "), ".")
 }
 
@@ -124,7 +132,7 @@ equation_separation_panel <- function(model, found, tables) {
   panel <- list(
     eta = on_used_rows(model, model$predictor), y = as.double(equations$y), separated = found$rows,
     response = variable_names(model, 1), categories = outcome$levels,
-    partly = setdiff(found$touched, found$rows),
+    partly = setdiff(union(found$touched, which(in_separating_cell(tables))), found$rows),
     eta_name = if (is.null(outcome$levels)) "Linear predictor of the counts"
   )
   if (outcome$family == "multinomial") {
@@ -172,7 +180,8 @@ draw_category_separation <- function(info, settings) {
   x <- info$y + 0.6 * ((seq_along(info$y) * 0.618033988749895) %% 1 - 0.5)
   draw_points(replace(x, c(info$separated, info$partly), NA), info$eta, style)
   mark <- function(rows, pch, colour) {
-    if (length(rows) > 0) draw_points(x[rows], info$eta[rows], list(pch = pch, col = colour), colour)
+    style <- list(pch = pch, col = colour)
+    if (length(rows) > 0) draw_points(x[rows], info$eta[rows], style, colour)
   }
   mark(info$partly, 2, colours$line)
   mark(info$separated, 4, colours$accent)
