@@ -57,6 +57,7 @@ reference:
     desc: Faults that only counts and 0/1 responses have.
     contents:
       - dispersion_test
+      - count_rootogram
       - separation
       - calibration_curve
   - title: Nonlinearity

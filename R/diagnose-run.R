@@ -82,7 +82,11 @@ tell_checked_fit <- function(checked, settings) {
   unfinished <- checked$unfinished
   findings <- without_inner_warnings(rank_findings(evidence, checked$findings))
   flagged <- field_of(Filter(is_flagged, findings), "check")
-  if (!is.null(unfinished) && !any(c("separation", "response", "convergence") %in% flagged)) {
+  is_told <- any(
+    c("separation", "response", "convergence") %in% flagged,
+    vapply(findings, function(found) is_flagged(found) && isTRUE(found$facts$is_unbounded), NA)
+  )
+  if (!is.null(unfinished) && !is_told) {
     warning(unfinished)
   }
   columns <- without_inner_warnings(finding_columns(evidence, findings))

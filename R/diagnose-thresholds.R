@@ -42,6 +42,8 @@ threshold_table <- list(
   skewed = list(0.5, "The skewness that shows in a histogram."),
   extra_zeros = list(0.1, "The share of cases that can only be 0, from which a count has two
     parts."),
+  slight_zeros = list(0.02, "The same share, below which a model of the zeros has their number
+    right."),
   separated_share = list(0.1, "The share of cases that rare levels may separate, for a note."),
   # Unusual cases
   few_cases = list(5, "The most extreme cases that a curve must survive without; at most a tenth."),

@@ -144,7 +144,7 @@ refit_outcome <- function(trials, repair) {
 refit_gains <- function(trials, new, repair, is_whole) {
   base <- trials$base
   outcome <- list()
-  if (!is.null(repair$touches)) {
+  if (!is.null(repair$touches) && length(term_labels(base$model)) > 0) {
     outcome$changes <- coefficient_changes(trials, new$model, repair)
   }
   scores <- lapply(list(base, new), fit_scores, base$model$dispersion)

@@ -92,7 +92,7 @@ vcov_allowance <- function(evidence, found) {
 type_repairs <- function(type, found) {
   is_clustered <- startsWith(type, "CR") || type == "linearized"
   switch(found$kind,
-    variance = , dispersion = TRUE,
+    variance = , dispersion = , `count dispersion` = TRUE,
     clustering = is_clustered && (type != "linearized" || found$facts$is_declared),
     autocorrelation = type %in% c("NW", "DK") || (is_clustered && found$facts$is_within),
     FALSE

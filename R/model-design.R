@@ -83,7 +83,7 @@ with_survey_caveat <- function(model, name) {
   )
   self_told <- c(
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "robust_se", "robust_vcov",
-    "calibration_curve"
+    "calibration_curve", "count_rootogram"
   )
   note <- switch(name,
     coef_ellipse = "Allowing for the survey design.",

@@ -143,6 +143,9 @@ diagnostic_needs <- local({
       "A test of dispersion", c("memory", "dispersion", "likelihood"),
       "Use diagnose(), or variance_test() for whether the variance is constant."
     ),
+    count_rootogram = needs(
+      "A rootogram", c("memory", "counts"), "Use residual_qq() for the response's distribution."
+    ),
     separation = needs(
       "Separation", c("memory", "counts", "likelihood", "columns"),
       "Use diagnose(), or hat_values() for cases that decide a coefficient alone.",
@@ -210,7 +213,7 @@ diagnostic_needs <- local({
 # The parts of a declared design that the export `name` allows for, or has no need to.
 design_allowances <- function(name) {
   grouped <- c(
-    "weight_test", "weight_trimming",
+    "weight_test", "weight_trimming", "count_rootogram",
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "coef_ellipse",
     "bootstrap_coefs", "group_influence", "cluster_test", "calibration_curve", "instrument_test",
     "proportional_odds_test"

@@ -77,6 +77,9 @@ refusal_due <- function(name, fit) {
   if (name %in% names(lacking)) {
     return(lacking[[name]])
   }
+  if (name == "count_rootogram") {
+    return(rootogram_refusal(fit))
+  }
   if (name != "calibration_curve") {
     return(family_refusal(name, fit))
   }

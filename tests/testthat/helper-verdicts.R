@@ -49,6 +49,7 @@ checks <- list(
   spatial_test = expect_spatial_test,
   box_cox = expect_box_cox,
   dispersion_test = expect_dispersion_test,
+  count_rootogram = expect_count_rootogram,
   separation = expect_separation,
   curvature_test = expect_curvature_test,
   lack_of_fit = expect_lack_of_fit,
