@@ -13,8 +13,33 @@ equation_deletion <- function(equations) {
     case_measures = with_model("case_measures"), coef_changes = with_model("coef_changes"),
     group_changes = with_model("group_changes"), refit = equation_refit,
     refit_measures = equation_refit_measures,
+    case_table = function(model, kind, refit, ...) {
+      with_long_steps_refitted(model, refit, function(count) case_table(model, kind, count, ...))
+    },
+    coef_table = function(model, terms, standardize, refit, ...) {
+      with_long_steps_refitted(model, refit, function(count) {
+        coef_table(model, terms, standardize, count, ...)
+      })
+    },
     leverage = function(model) list(hat(), equation_distances(model))
   )
+}
+
+# The table that `make(count)` gives with so many refits. A step's error grows as the square of its
+# length, and reaches 0.05 standard errors at about half of one. So unless the user has asked for
+# some number, the longer steps are refitted, as far as that is quick.
+with_long_steps_refitted <- function(model, refit, make) {
+  if (!is.null(refit)) {
+    return(make(refit))
+  }
+  squares <- case_measures(model, "cooksd")$columns$cooksd * model$rank
+  long <- sum(squares > 0.35^2, na.rm = TRUE)
+  count <- min(long, max(2e7 %/% (model$n * (model$rank + 20)^1.5), 2), 100)
+  table <- make(if (count > 0) count)
+  info <- about(table)
+  info[c("columns", "refitted", "rough")] <- list(setdiff(info$columns, "exact"), count, long - count)
+  table$exact <- NULL
+  `attr<-`(table, "about", info)
 }
 
 equation_leverage <- function(equations) {
@@ -112,7 +137,7 @@ equation_refit <- function(model, rows) {
   whole <- model$equations$maximum()
   kept <- equations_on(whole$equations, setdiff(seq_len(model$n), rows))
   check_categories_left(model, kept, rows)
-  lost <- lost_coefficients(model, kept, rows)
+  lost <- lost_coefficients(kept, model$intercepts, kept$parts[length(rows) > 0])
   found <- if (length(rows) == 0) {
     replace(whole, "changes", list(0 * whole$changes))
   } else {
@@ -148,10 +173,10 @@ check_categories_left <- function(model, kept, rows) {
 
 # The coefficients to be `dropped` for the `kept` cases to estimate the rest, and whether each of
 # the model's `is_inestimable`. A part without an intercept of its own has the thresholds for one.
-lost_coefficients <- function(model, kept, rows) {
+lost_coefficients <- function(kept, intercepts = NULL, parts = kept$parts) {
   dropped <- integer()
-  is_inestimable <- logical(model$rank)
-  for (part in kept$parts[length(rows) > 0]) {
+  is_inestimable <- logical(equation_rank(kept))
+  for (part in parts) {
     shared <- !0 %in% part$assign && identical(kept$outcome$family, "ordinal")
     found <- qr(cbind(if (shared) 1, part$x))
     aliased <- found$pivot[-seq_len(found$rank)]
@@ -160,7 +185,7 @@ lost_coefficients <- function(model, kept, rows) {
       weights <- or_zero(qr.coef(found, x[, aliased, drop = FALSE])) * column_lengths(x)
       involved <- union(aliased, which(rowSums(abs(weights)) > 1e-7 * max(abs(weights)))) - shared
       dropped <- c(dropped, part$positions[aliased - shared, ])
-      is_inestimable[c(part$positions[involved, ], if (0 %in% involved) model$intercepts)] <- TRUE
+      is_inestimable[c(part$positions[involved, ], if (0 %in% involved) intercepts)] <- TRUE
     }
   }
   list(dropped = dropped, is_inestimable = is_inestimable)

@@ -84,6 +84,9 @@ equation_model <- function(fit, given, ...) {
     on_used_rows(fields, fields$weights)
   }
   check_categories(equations)
+  if (any(fields$weights == 0)) {
+    check_informed(equations, names(coefficients))
+  }
   solved <- solved_equations(equations, names(coefficients), given$remedy)
   new_model(
     fields, equation_coefficients(whole$parts, coefficients, fields$terms), solved,
@@ -184,6 +187,17 @@ check_categories <- function(equations) {
       "No case is in the ", if (length(empty) > 1) "categories " else "category ", enumerate(empty),
       ", so the fit has no maximum. Drop unused levels from the response with droplevels(), and ",
       "fit it again."
+    )
+  }
+}
+
+# These fitting functions count cases of weight 0 when they look for aliased columns.
+check_informed <- function(equations, names) {
+  lost <- lost_coefficients(equations)$dropped
+  if (length(lost) > 0) {
+    abort(
+      "Only cases of weight 0 tell of ", enumerate(names[lost], 3), ", so the fit's estimate is ",
+      "arbitrary. Leave those cases out, drop unused levels, and fit it again."
     )
   }
 }

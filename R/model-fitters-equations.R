@@ -7,9 +7,12 @@ equation_fitter <- function(class) {
   }
   switch(class,
     polr = own(quote(MASS::polr), kept = function(fit) fit["method"]),
-    clm = own(quote(ordinal::clm), refit = refit_clm, kept = function(fit) {
-      c(fit[c("link", "threshold", "control")], fit$formulas[c("scale", "nominal")])
-    }),
+    clm = own(
+      quote(ordinal::clm), refit = refit_clm, count = function(fit) nrow(fit$model),
+      kept = function(fit) {
+        c(fit[c("link", "threshold", "control")], fit$formulas[c("scale", "nominal")])
+      }
+    ),
     multinom = own(quote(nnet::multinom), refit = refit_multinom),
     zeroinfl = ,
     hurdle = own(

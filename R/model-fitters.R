@@ -15,12 +15,14 @@
 # fields(fit)   what a refit needs of the fit: see `fields_for_update()`
 # match, refit  how data are verified and fitted: see `match_frame()` and `refit_cases()`
 # variables(formula), revise(old, change, changes)   how its formula is read and changed
+# count(fit)    the number of its cases, with those of weight 0
 # stand_ins(fit, n), finish(result, fit)    what is needed before and after fitting
 new_fitter <- function(name, ...) {
   utils::modifyList(list(
     name = name, formula = "formula", per_case = c("weights", "offset"), tolerance = 1e-4,
     kept = function(fit) list(), variables = term_calls, revise = revised_terms,
     fields = fields_for_update, match = match_frame, refit = refit_cases,
+    count = function(fit) NROW(fitted_values(fit)),
     stand_ins = function(fit, n) list(), finish = function(result, fit) result
   ), list(...))
 }

@@ -12,6 +12,9 @@ old_settings <- function(model, changes) {
   )
   code <- code[!names(code) %in% c(dropped, "")]
   kept <- fitter$kept(model$fit)
+  is_flag <- vapply(code, function(own) is.symbol(own) && as.character(own) %in% c("T", "F"), NA)
+  flags <- lapply(code[is_flag], look_up, environment(model$formula))
+  kept <- c(kept, Filter(function(value) isTRUE(value) || isFALSE(value), flags))
   guessed <- character()
   for (name in names(code)) {
     value <- if (is.language(code[[name]])) kept[[name]] else code[[name]]

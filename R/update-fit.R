@@ -181,7 +181,7 @@ refit_cases <- function(model, found, formula, settings, changes, design = NULL)
   check_roles(model, formula, cases)
   plan <- plan_refit(model, cases, found, formula, settings, changes)
   result <- fit_with_starts(plan, model, cases, changes)
-  check_case_count(NROW(fitted_values(result)), cases)
+  check_case_count(plan$fitter$count(result), cases)
   result$call[[1]] <- plan$call[[1]]
   # The diagnostics look here for variables from outside the model.
   if (!is.language(result[["data"]])) {
