@@ -107,5 +107,5 @@ merges_in_words <- function(labels, groups) {
     moved <- setdiff(which(groups == group), group)
     paste(enumerate(in_quotes(labels[moved]), 3), "with", in_quotes(labels[group]))
   })
-  enumerate(merges, 2, "and also")
+  paste(c(utils::head(merges, 3), if (length(merges) > 3) "and so on"), collapse = "; ")
 }

@@ -34,7 +34,7 @@ ruled_out_finding <- function(evidence, found, tables) {
   is_explained <- in_separating_cell(tables)
   count <- length(union(found$touched, which(is_explained)))
   is_drifting <- found$is_drifting & is_predictor(model)
-  if (count == 0 && !any(found$is_drifting)) {
+  if (count == 0 && all(found$signs %in% 0)) {
     return(finding("separation", size = 0))
   }
   # Whether a count needs its zero part, or its theta, is another check's question.
@@ -46,7 +46,7 @@ ruled_out_finding <- function(evidence, found, tables) {
   verdict$facts <- c(verdict$facts, list(
     perfect = length(found$rows), drifting = names(model$coefficients)[is_drifting],
     cells = if (length(causes) > 0) empty_cells(model, tables), tables = causes,
-    is_of_cells = length(causes) > 0 && all(is_explained[found$touched]), signs = found$signs
+    is_of_cells = length(causes) > 0 && all(is_explained[found$touched])
   ))
   # A right model of extra zeros often finds none at some level.
   matters <- verdict$matters && (count > 0 || !is.null(model$equations$outcome$levels))

@@ -147,7 +147,7 @@ linear_scores <- function(derivatives, shift) {
   do.call(cbind, scores)
 }
 
-# The `margins` that some separating direction raises, and the coefficients' `signs`; NULL if none.
+# The `margins` that some separating direction raises, and the coefficients' `signs`; or NULL.
 separated_margins <- function(model, margins) {
   equations <- model$equations
   basis <- open_directions(equations, margins)
@@ -158,12 +158,21 @@ separated_margins <- function(model, margins) {
   moves <- margin_rows(equations$parts, margins, basis)
   moved <- which(rowSums(moves != 0) > 0)
   moves <- moves[moved, , drop = FALSE]
-  sides <- rep(1, length(moved))
-  risen <- which(strictly_separable(free_rays(moves, sides, seq_along(moved))$rays))
-  if (length(risen) > 0) {
-    free <- free_rays(moves, sides, risen, basis)
-    list(margins = moved[risen], signs = limit_signs(free, model$coefficients))
+  # A direction that moves nothing, as when a level has no weight, leaves its coefficients open.
+  is_open <- rowSums(cleared_product(basis, null_directions(moves)) != 0) > 0
+  found <- list(signs = numeric(model$rank))
+  if (length(moved) > 0) {
+    decomposition <- qr(moves, tol = 1e-9)
+    kept <- decomposition$pivot[seq_len(decomposition$rank)]
+    moves <- moves[, kept, drop = FALSE]
+    sides <- rep(1, length(moved))
+    risen <- which(strictly_separable(free_rays(moves, sides, seq_along(moved))$rays))
+    if (length(risen) > 0) {
+      free <- free_rays(moves, sides, risen, basis[, kept, drop = FALSE])
+      found <- list(margins = moved[risen], signs = limit_signs(free, model$coefficients))
+    }
   }
+  replace(found, "signs", list(replace(found$signs, is_open, NA)))
 }
 
 # A basis, most often of few columns, that spans every separating direction. Margins that provably

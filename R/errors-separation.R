@@ -101,7 +101,7 @@ print.regdiag_separation <- function(x, n = 10, digits = 3, ...) {
       return(say(cells_text(info[["cells"]])))
     }
     print_heading(x, paste(switch(info$type,
-      none = "Infinite estimates without", complete = "Complete", "Quasi-complete"
+      none = "Some estimates are not finite, but there is no", complete = "Complete", "Quasi-complete"
     ), "separation"))
     table <- as.data.frame(x)[order(match(x$status, c("infinite", "undetermined"))), ]
     table[c(2, 3, 5)] <- lapply(table[c(2, 3, 5)], format_number, digits)

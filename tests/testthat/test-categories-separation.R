@@ -79,6 +79,16 @@ test_that("a search that starts from a sample finds a rare cell, and is not misl
   expect_identical(summary(found)$cases[[1]], rownames(d)[d$top])
 })
 
+test_that("a level that has no weight is not called finite", {
+  withr::local_seed(8)
+  d <- category_cases(90, 3)
+  fit <- suppressWarnings(ordinal::clm(y ~ x + g, data = d, weights = as.double(g != "a")))
+  found <- separation(fit)
+  expect_identical(summary(found)$type, "none")
+  expect_identical(found$status[found$term == "x"], "finite")
+  expect_true(any(found$status == "undetermined") || nrow(found) < length(coef(fit)))
+})
+
 test_that("a scale that runs to 0 is not called finite", {
   withr::local_seed(3)
   d <- category_cases(200, 3)
