@@ -95,13 +95,14 @@ limit_sides <- function(distribution) {
 print.regdiag_separation <- function(x, n = 10, digits = 3, ...) {
   print_result(x, n, digits, function(n, digits) {
     info <- about(x)
-    if (all(x$status == "finite")) {
+    if (info$type == "none" && all(x$status == "finite")) {
       print_heading(x, "No separation")
       say("No combination of the predictors fits any case perfectly, so every estimate is finite.")
       return(say(cells_text(info[["cells"]])))
     }
     print_heading(x, paste(switch(info$type,
-      none = "Some estimates are not finite, but there is no", complete = "Complete", "Quasi-complete"
+      none = "Some estimates are not finite, but there is no", complete = "Complete",
+      "Quasi-complete"
     ), "separation"))
     table <- as.data.frame(x)[order(match(x$status, c("infinite", "undetermined"))), ]
     table[c(2, 3, 5)] <- lapply(table[c(2, 3, 5)], format_number, digits)
