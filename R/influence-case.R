@@ -66,7 +66,7 @@
 #' the model's covariance times the mean design effect. `dffits` is in design-based standard errors
 #' of the fitted value, and `covratio` is `NA`. The other weights stay as they are. In the cutoffs
 #' `deff` is the design effect of the strata and clusters, which makes each case a smaller part of
-#' the variance. A GLM's largest moves are refitted by default, until five running are within 0.01
+#' the variance. A GLM's largest moves are refitted by default, until ten running are within 0.01
 #' standard errors of one step, and at most 200.
 #'
 #' With any sampling weights, `rstandard` and `rstudent` are not enlarged by a case's weight. An

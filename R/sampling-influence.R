@@ -125,7 +125,7 @@ yardstick_sentence <- function(of) {
 
 # One step is left to stand once so many refits `running` are all `within` so many standard errors
 # of it, and for a move of less than the `least`. There are at `most` so many refits.
-rough_refits <- list(running = 5, within = 0.01, least = 0.05, most = 200)
+rough_refits <- list(running = 10, within = 0.01, least = 0.05, most = 200)
 
 # A plan, as `refit_plan()` gives it, for the cases or groups whose one-step `changes` are rough.
 rough_plan <- function(yardstick, changes) {

@@ -25,7 +25,7 @@ test_that("the differences have the errors of their totals, and nearly the jackk
   expect_close(found$statistic[1:4], coef(totals) / survey::SE(totals))
   expect_identical(found$df.residual[1], as.double(survey::degf(design)))
 
-  design <- sampled_design("CES11")
+  design <- survey::svydesign(~id, weights = ~weight, data = carData::CES11[1:800, ])
   formula <- I(abortion == "Yes") + 0 ~ gender + urban
   x <- model.matrix(formula, design$variables)
   y <- as.double(design$variables$abortion == "Yes")
