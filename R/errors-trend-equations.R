@@ -36,7 +36,7 @@ plain_trend <- function(model, against, data, span, fitted, name) {
 }
 
 # One result from what `make(own, category)` gives for each category, with a panel for each variable
-# `against`. The response of the model `own` is being in that category. Of two, the second tells all.
+# `against`. The response of the model `own` is being in that category. Of two, one is enough.
 for_each_category <- function(model, against, make) {
   equations <- model$equations
   levels <- equations$outcome$levels

@@ -11,8 +11,8 @@ equation_component_table <- function(model, kept, settings, ...) {
   check_no_top(...)
   if (settings$type != "linear") {
     abort(
-      "`type = \"", settings$type, "\"` needs one linear predictor for each case, but this fit has ",
-      "several. Leave it out, and see curvature_test().", class = "regdiag_lacking"
+      "`type = \"", settings$type, "\"` needs one linear predictor for each case, but this fit ",
+      "has several. Leave it out, and see curvature_test().", class = "regdiag_lacking"
     )
   }
   sets <- Filter(function(set) set[1] %in% kept$terms, settings$sets)
@@ -111,7 +111,8 @@ count_line <- function(equations, part) {
   shared <- shift_scores(equations, own, other)$information
   slope <- or_zero(shared / found[[2]]$information)
   score <- found[[1]]$score - slope * found[[2]]$score
-  information <- pmax(found[[1]]$information - slope * shared, 1e-10 * found[[1]]$information, 1e-100)
+  whole <- found[[1]]$information
+  information <- pmax(whole - slope * shared, 1e-10 * whole, 1e-100)
   if (part$name == "zero") {
     return(list(residuals = score / information, information = information))
   }
@@ -137,7 +138,8 @@ line_model <- function(model, line) {
     equations = NULL, operations = list(), x = x, rank = ncol(x), intercepts = NULL,
     coefficients = stats::setNames(drop(map %*% model$coefficients), names),
     covariance = tcrossprod(map %*% covariance_root(model)), assign = attr(all, "assign"),
-    pivot = c(places, seq_len(ncol(all))[-places]), has_intercept = attr(part$terms, "intercept") == 1,
+    pivot = c(places, seq_len(ncol(all))[-places]),
+    has_intercept = attr(part$terms, "intercept") == 1,
     root_weights = roots, unweighted = line$residuals, working = roots * line$residuals,
     pearson = roots * line$residuals, is_binary = is_unordered(model$equations),
     df_residual = max(own$n - ncol(x), 1)

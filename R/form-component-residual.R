@@ -65,8 +65,9 @@
 #'
 #' A `multinom` fit has a panel for each term in each log odds against the first category, from the
 #' cases in those two. A `zeroinfl` or `hurdle` fit has one for each term of each part: the count's
-#' from the cases above 0, and the zero part's net of any misfit in the counts. These are named as in
-#' `"count: age"`, and in `terms` `"age"` chooses all of its own. `type` must be `"linear"`.
+#' from the cases above 0, and the zero part's net of any misfit in the counts. The panels are
+#' named as in `"count: age"`. `plot()` takes such a name, or `"age"` for all of that term's. `type`
+#' must be `"linear"`.
 #'
 #' @inheritParams hat_values
 #' @param terms The model's terms, by name. By default, every term that is not aliased.

@@ -29,7 +29,8 @@ test_that("surrogates have the closed-form conditional mean, even far in a tail"
   withr::local_seed(2)
   cuts <- rbind(c(-1, 0.5), c(30, 31), c(-31, -30))
   partial_means <- list(
-    probit = function(z) -dnorm(z), logit = function(z) -abs(z) * plogis(-abs(z)) - log1p(exp(-abs(z)))
+    probit = function(z) -dnorm(z),
+    logit = function(z) -abs(z) * plogis(-abs(z)) - log1p(exp(-abs(z)))
   )
   for (link in names(partial_means)) {
     outcome <- regdiag:::ordinal_outcome(1:3, link)
@@ -119,7 +120,8 @@ test_that("unordered categories have binned residuals and margins for each, and 
   for (level in levels(d$y)) {
     chances <- fitted(fit)[, level]
     rows <- trend$term == paste0(level, ": x")
-    expect_close(trend$residual[rows], residuals(fit)[, level] / sqrt(chances * (1 - chances)), 1e-6)
+    pearson <- residuals(fit)[, level] / sqrt(chances * (1 - chances))
+    expect_close(trend$residual[rows], pearson, 1e-6)
     expect_close(margins$fitted[rows], chances, 1e-6)
     expect_identical(margins$response[rows], as.double(d$y == level))
   }

@@ -67,7 +67,8 @@ test_that("a curve in the count or the zero part shows there, and not in the oth
 
 test_that("a hurdle's zero part is a logistic regression's", {
   d <- pscl::bioChemists
-  result <- component_residual(pscl::hurdle(art ~ fem + ment | log1p(ment) + kid5, d, reltol = 1e-15))
+  fit <- pscl::hurdle(art ~ fem + ment | log1p(ment) + kid5, d, reltol = 1e-15)
+  result <- component_residual(fit)
   expect_identical(
     unique(result$term), c("count: fem", "count: ment", "zero: log1p(ment)", "zero: kid5")
   )
