@@ -132,7 +132,7 @@ autoplot.regdiag_coef_influence <- function(object, terms = NULL, label = 2, ...
     )
   })
   caption <- gg_caption(
-    if (info$standardize) "Dotted: 2/sqrt(n)",
+    if (info$standardize) paste("Dotted:", coef_cutoff_rule(info)),
     gg_panels_note(length(chosen), length(info$coefficients), terms)
   )
   gg_panels(panels, "Case, in order", coef_measure(info), caption, "free_y")
