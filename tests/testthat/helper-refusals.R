@@ -73,8 +73,12 @@ calibration_reasons <- function(fit, design) {
 # As `family_refusal()`, for any export.
 refusal_due <- function(name, fit) {
   lacking <- c(instrument_test = "has no instruments", random_effects = "has no random effects")
+  lacking[c("weight_test", "weight_trimming")] <- "needs sampling weights"
   if (name %in% names(lacking)) {
     return(lacking[[name]])
+  }
+  if (name == "count_rootogram") {
+    return(rootogram_refusal(fit))
   }
   if (name != "calibration_curve") {
     return(family_refusal(name, fit))
