@@ -10,15 +10,24 @@ check_refit <- function(refit) {
 
 # Which cases or groups to refit: the `rows` of their table in turn, until one `settles(row, refit)`
 # that the rest need none. They are the `count` that `ranking()` puts highest. With no count they
-# are those of a sample whose one-step `changes` are rough by its `yardstick`, and the plan is
-# otherwise NULL. Exact values need no refit.
+# are those of a sample whose one-step `changes` are rough by its `yardstick`, or those whose
+# steps the model takes for long; and the plan is otherwise NULL. Exact values need no refit.
 refit_plan <- function(model, count, ranking, yardstick = NULL, changes = NULL) {
   is_exact <- offers(model, "quadratic")
   if (!is.null(count)) {
     rows <- if (!is_exact) largest(ranking(), count)
     return(list(rows = rows, settles = function(row, refit) FALSE, is_asked = TRUE))
   }
-  if (!is.null(yardstick) && !is_exact) rough_plan(yardstick, changes)
+  if (!is.null(yardstick) && !is_exact) {
+    return(rough_plan(yardstick, changes))
+  }
+  rows <- compute(model, "long_steps", ranking)
+  if (length(rows) > 0) list(rows = rows, settles = function(row, refit) FALSE)
+}
+
+# The cases or groups to refit unasked, given a function for their Cook's `distances`.
+no_long_steps <- function(model, distances) {
+  integer()
 }
 
 # Carries out a `plan`. `measures` turns a row and its refit into a value for each of the answer's
@@ -136,14 +145,11 @@ deleted_prediction <- function(model, row, refit, moved) {
 # The `answer` has changes that are `standardize`d by the model's own errors, or else are plain.
 with_exact_changes <- function(model, answer, count, positions, standardize, is_by_name,
                                yardstick) {
-  if (is.null(count %||% yardstick)) {
-    return(answer)
-  }
-  unscaled <- (yardstick$std_errors %||% dfbetas_units(model))[positions]
+  delayedAssign("unscaled", (yardstick$std_errors %||% dfbetas_units(model))[positions])
   one_step <- answer$columns
   delayedAssign("changes", all_case_changes(model))
   ranking <- function() {
-    if (is_by_name) {
+    if (is_by_name && !is.null(count)) {
       sizes <- lapply(one_step, abs)
       do.call(pmax, unname(if (standardize) sizes else Map(`/`, sizes, unscaled)))
     } else if (is.null(yardstick)) {

@@ -13,33 +13,17 @@ equation_deletion <- function(equations) {
     case_measures = with_model("case_measures"), coef_changes = with_model("coef_changes"),
     group_changes = with_model("group_changes"), refit = equation_refit,
     refit_measures = equation_refit_measures,
-    case_table = function(model, kind, refit, ...) {
-      with_long_steps_refitted(model, refit, function(count) case_table(model, kind, count, ...))
-    },
-    coef_table = function(model, terms, standardize, refit, ...) {
-      with_long_steps_refitted(model, refit, function(count) {
-        coef_table(model, terms, standardize, count, ...)
-      })
-    },
+    long_steps = equation_long_steps,
     leverage = function(model) list(hat(), equation_distances(model))
   )
 }
 
-# The table that `make(count)` gives with so many refits. A step's error grows as the square of its
-# length, and reaches 0.05 standard errors at about half of one. So unless the user has asked for
-# some number, the longer steps are refitted, as far as that is quick.
-with_long_steps_refitted <- function(model, refit, make) {
-  if (!is.null(refit)) {
-    return(make(refit))
-  }
-  squares <- case_measures(model, "cooksd")$columns$cooksd * model$rank
-  long <- sum(squares > 0.35^2, na.rm = TRUE)
-  count <- min(long, max(2e7 %/% (model$n * (model$rank + 20)^1.5), 2), 100)
-  table <- make(if (count > 0) count)
-  info <- about(table)
-  info[c("columns", "refitted", "rough")] <- list(setdiff(info$columns, "exact"), count, long - count)
-  table$exact <- NULL
-  `attr<-`(table, "about", info)
+# As `no_long_steps()`. A step's error grows as the square of its length, and reaches 0.05 standard
+# errors at about half of one. Those that come near that are refitted, as far as it is quick.
+equation_long_steps <- function(model, distances) {
+  is_long <- distances() * model$rank > 0.35^2
+  affordable <- min(max(2e7 %/% (model$n * (model$rank + 20)^1.5), 2), 100)
+  largest(distances(), min(sum(is_long, na.rm = TRUE), affordable))
 }
 
 equation_leverage <- function(equations) {

@@ -145,9 +145,8 @@ rough_plan <- function(yardstick, changes) {
 # A table of cases, with what it keeps `of` any yardstick and how many of its `answer` were
 # refitted.
 with_yardstick_about <- function(result, of, answer) {
-  attr(result, "about") <- c(about(result), if (!is.null(of)) {
-    list(yardstick = of, refitted = answer[["refitted"]])
-  })
+  attr(result, "about")$yardstick <- of
+  attr(result, "about")$refitted <- answer[["refitted"]]
   result
 }
 
