@@ -116,6 +116,7 @@ autocorrelation_test(growth, 2, time = ~Time, cluster = ~Chick)
 \seealso{
 Other errors: 
 \code{\link{box_cox}()},
+\code{\link{count_rootogram}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},

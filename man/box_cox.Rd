@@ -88,6 +88,7 @@ plot(power)
 \seealso{
 Other errors: 
 \code{\link{autocorrelation_test}()},
+\code{\link{count_rootogram}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},

@@ -125,6 +125,21 @@ freedom, also for a fit by maximum likelihood. For what a whole group does, to t
 too, see \code{\link[=group_influence]{group_influence()}}.
 }
 
+\section{Surveys}{
+
+For \code{survey::svyglm()}, and a model with several equations that has sampling weights, \code{cooksd} is
+\eqn{d'V^{-1}d / p}, with \eqn{d} the change in the coefficients and \eqn{V} their design-based
+covariance. If the design has under \eqn{p + 2} degrees of freedom, or \eqn{V} is singular, it is
+the model's covariance times the mean design effect. \code{dffits} is in design-based standard errors
+of the fitted value, and \code{covratio} is \code{NA}. The other weights stay as they are. In the cutoffs
+\code{deff} is the design effect of the strata and clusters, which makes each case a smaller part of
+the variance. A GLM's largest moves are refitted by default, until ten running are within 0.01
+standard errors of one step, and at most 200.
+
+With any sampling weights, \code{rstandard} and \code{rstudent} are not enlarged by a case's weight. An
+\code{lm} or \code{glm} from \code{\link[=with_design]{with_design()}} otherwise keeps the usual formulas.
+}
+
 \examples{
 fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
 influence <- case_influence(fit)

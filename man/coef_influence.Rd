@@ -76,6 +76,13 @@ The changes are those of the fixed coefficients, when the random effects are pre
 the same variance components. For a linear mixed model they are exact.
 }
 
+\section{Surveys}{
+
+DFBETAS is in the design-based standard errors of the whole fit, and its cutoff is
+\eqn{2/\sqrt{n\,\mathrm{deff}}}{2/sqrt(n deff)}. See \code{\link[=case_influence]{case_influence()}}, also for which cases
+are refitted.
+}
+
 \examples{
 fit <- lm(sr ~ pop15 + pop75 + dpi + ddpi, LifeCycleSavings)
 changes <- coef_influence(fit)

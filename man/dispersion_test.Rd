@@ -25,7 +25,8 @@ dispersion_test(fit)
 
 \item{which}{\code{"variance"} draws the dispersion in bins of the fitted values. \code{"counts"} draws a
 hanging rootogram: each count's observed frequency hangs from the expected one, so a bar that
-passes below 0 marks a count that is too common. By default, all that apply.}
+passes below 0 marks a count that is too common; see \code{\link[=count_rootogram]{count_rootogram()}}. By default, all that
+apply.}
 }
 \value{
 A data frame with a row for each one-sided \code{test}: the \code{observed} and \code{expected}
@@ -83,6 +84,14 @@ p-values err on the safe side in small groups of low counts, where the two kinds
 hard to tell apart. A model with an effect for each row has already allowed for overdispersion.
 }
 
+\section{Zero-inflated and hurdle models}{
+
+For \code{zeroinfl()}, \code{hurdle()} and their like in glmmTMB, dispersion is that of the counts above 0,
+against their variance given that they are above 0. The spread of the statistic is simulated, and
+follows \code{\link[=set.seed]{set.seed()}}. A hurdle with a logit and an intercept has the right number of zeros by
+design, so a fit by \code{hurdle()} then has no test of them.
+}
+
 \examples{
 dispersion <- dispersion_test(glm(count ~ spray, poisson, InsectSprays))
 dispersion
@@ -92,6 +101,7 @@ plot(dispersion)
 Other errors: 
 \code{\link{autocorrelation_test}()},
 \code{\link{box_cox}()},
+\code{\link{count_rootogram}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
 \code{\link{random_effects}()},

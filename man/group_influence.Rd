@@ -32,11 +32,11 @@ Cook's distance: \code{TRUE} for all, or names such as \code{"sigma"} and \code{
 \item{fit}{A fit from \code{lm()} or \code{glm()}, or another of the \link{regdiag_models}.}
 
 \item{by}{The groups: a one-sided formula such as \code{~ school}, or a vector; by default the
-clusters of \code{\link[=with_design]{with_design()}}, or a mixed model's first grouping factor.
-Several variables give a group for each combination. A formula's
-variables are sought in \code{data}, then in the model, then in the data that the fit's call names,
-then where the formula was written. A vector needs a value for each case, with or without those
-dropped for missing values, or else the cases' labels as names.}
+clusters of \code{\link[=with_design]{with_design()}}, a survey's primary units, or a mixed model's first grouping
+factor. Several variables give a group for each combination. A formula's variables are sought
+in \code{data}, then in the model, then in the data that the fit's call names, then where the
+formula was written. A vector needs a value for each case, with or without those dropped for
+missing values, or else the cases' labels as names.}
 
 \item{data}{The fit's data frame, for a formula's variables. It is matched to the fit by row
 name, so it may have rows that the fit left out. It is refused unless it reproduces each of
@@ -44,15 +44,16 @@ the fit's variables that can be made from it, transformed ones and weights too. 
 is the one that the fit's call names, if that passes the same check. An expression there is
 not run again, but for one that picks rows, as \code{subset(d, year > 2000)} does, \code{d} is tried.}
 
-\item{refit}{For a mixed model, how many of the most influential groups to refit, by each
-distance in turn; \code{Inf} for all. By default the worst 4 and any others whose steps are rough,
-up to 30. A large fit gets only the rough ones, and fewer.}
+\item{refit}{How many of the most influential groups to refit; \code{Inf} for all. A linear model
+needs none. A mixed model's are taken by each distance in turn: by default the worst 4 and any
+others whose steps are rough, up to 30. A large one gets only the rough ones, and fewer.}
 }
 \value{
 A data frame with a row for each group: \code{group}, \code{n}, \code{leverage}, \code{cooksd}, then
 \verb{dfbeta.<coefficient>} for each coefficient. \code{n} counts cases of positive weight.
 A mixed model adds \code{cooksd.components}; then \verb{change.<component>} for each component, which
 like DFBETA is its estimate less that without the group; and \code{exact}, which marks the refits.
+Any other fit has \code{exact} with \code{refit}, as does a survey's GLM.
 }
 \description{
 What leaving out each cluster would do: a school, a country, a year. Use it when cases
@@ -66,14 +67,23 @@ positive when the group pulls the coefficient \emph{up}. Cook's distance is
 and these add up to \eqn{p}. The time is linear in the number of cases, whatever the
 sizes of the groups.
 
-The values are exact for a linear model. For a GLM they are those of one scoring step;
-\code{\link[=joint_influence]{joint_influence()}} refits without a group's cases.
+The values are exact for a linear model. For a GLM, or a model with several equations, they are
+those of one step, which is rough for a group that matters much. \code{refit} replaces the worst.
 
 The groups may also be fixed effects in the model. A coefficient that cannot be estimated
 without a group is then \code{NA} for it: the group's own, or all that are measured against
 it if it is the reference level. The other coefficients are exact, and Cook's distance is
 the least that they imply.
 }
+\section{Surveys}{
+
+For \code{survey::svyglm()} the groups are by default the primary units, or the cases if those were
+drawn one by one. The other weights stay as they are, as in \code{subset()} of the design. Cook's
+distance is by the design-based covariance, and a GLM's largest moves are refitted, both as in
+\code{\link[=case_influence]{case_influence()}}. A unit's own pull is part of the design's standard errors, so a move of one
+standard error is already a large one.
+}
+
 \section{Mixed models}{
 
 The variance components move too, and the coefficients follow them. The fit's own criterion, REML

@@ -61,6 +61,13 @@ with it, and the largest \strong{variance inflation factor} with and without. Un
 can hide collinearity, or create it.
 }
 }
+\section{Surveys}{
+
+Both fits' standard errors, and Cook's distance, are design-based: see \code{\link[=case_influence]{case_influence()}}. The
+cases that are left are a domain of the design. The mean-shift test and COVRATIO are \code{NA}, since
+the design cannot measure the error of a coefficient that one case has to itself.
+}
+
 \section{Mixed models}{
 
 The refit holds the variance components fixed, and Cook's distance and COVRATIO are those of the

@@ -92,6 +92,14 @@ the outcome had a tiny fitted probability, so the result is a list of the least 
 outcomes, and there is no count test.
 }
 
+\section{Sampling weights}{
+
+A case that stands for many is no more precise for it, so its residual is set against the
+population's error variance and is not enlarged by its weight. The cutoff counts the cases, and
+not the design's degrees of freedom. Clusters that are alike within make Bonferroni's test
+conservative, but the count test too ready to reject, so a survey with clusters has none.
+}
+
 \examples{
 fit <- lm(stack.loss ~ ., stackloss)
 outliers <- outlier_test(fit)

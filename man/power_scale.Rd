@@ -41,6 +41,7 @@ power_scale(c(0, 0.1, 0.5, 1), family = "logit", shift = 0.01)
 Other errors: 
 \code{\link{autocorrelation_test}()},
 \code{\link{box_cox}()},
+\code{\link{count_rootogram}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_transform}()},
 \code{\link{random_effects}()},

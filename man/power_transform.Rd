@@ -58,6 +58,7 @@ plot(powers)
 Other errors: 
 \code{\link{autocorrelation_test}()},
 \code{\link{box_cox}()},
+\code{\link{count_rootogram}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{random_effects}()},

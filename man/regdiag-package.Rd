@@ -20,7 +20,8 @@ fits that it takes. Start with \code{vignette("regdiag")}.
 \item The errors: \code{\link[=residual_qq]{residual_qq()}}, \code{\link[=residual_trend]{residual_trend()}}, \code{\link[=variance_test]{variance_test()}}, \code{\link[=spread_level]{spread_level()}},
 \code{\link[=autocorrelation_test]{autocorrelation_test()}}, \code{\link[=robust_se]{robust_se()}}, \code{\link[=box_cox]{box_cox()}}, \code{\link[=power_transform]{power_transform()}}.
 \item Instruments: \code{\link[=instrument_test]{instrument_test()}}. A mixed model's effects: \code{\link[=random_effects]{random_effects()}}.
-\item Counts and 0/1 responses: \code{\link[=dispersion_test]{dispersion_test()}}, \code{\link[=separation]{separation()}}, \code{\link[=calibration_curve]{calibration_curve()}}.
+\item Counts and 0/1 responses: \code{\link[=dispersion_test]{dispersion_test()}}, \code{\link[=count_rootogram]{count_rootogram()}}, \code{\link[=separation]{separation()}},
+\code{\link[=calibration_curve]{calibration_curve()}}.
 \item The form of the model: \code{\link[=component_residual]{component_residual()}}, \code{\link[=curvature_test]{curvature_test()}}, \code{\link[=lack_of_fit]{lack_of_fit()}},
 \code{\link[=box_tidwell]{box_tidwell()}}, \code{\link[=marginal_model]{marginal_model()}}, \code{\link[=structural_dimension]{structural_dimension()}}.
 \item Collinearity: \code{\link[=collinearity]{collinearity()}}, \code{\link[=condition_indices]{condition_indices()}}, \code{\link[=coef_ellipse]{coef_ellipse()}}.

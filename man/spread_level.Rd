@@ -95,6 +95,7 @@ spread_level(lm(count ~ spray, InsectSprays), by = ~spray)
 Other errors: 
 \code{\link{autocorrelation_test}()},
 \code{\link{box_cox}()},
+\code{\link{count_rootogram}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},

@@ -137,6 +137,7 @@ variance_test(lm(Ozone ~ Temp + Wind + Solar.R, airquality), each = TRUE)
 Other errors: 
 \code{\link{autocorrelation_test}()},
 \code{\link{box_cox}()},
+\code{\link{count_rootogram}()},
 \code{\link{dispersion_test}()},
 \code{\link{power_scale}()},
 \code{\link{power_transform}()},
