@@ -9,7 +9,7 @@ diagnose_order <- function(evidence) {
   }
   name <- variable_names(model, 1)
   better <- better_category_order(evidence)
-  if (isTRUE(better$fall > 0)) {
+  if (!is.null(better)) {
     size <- ordinal_fit_lost(model, better$fall)
     if (size >= thresholds$scale_factor * evidence$limits$fit_lost &&
        better$p_value < evidence$level) {
@@ -40,8 +40,9 @@ are_alphabetical <- function(levels) {
 }
 
 # The `order` of the categories along the direction in which the predictors part them best, with
-# the `fall` in deviance of a refit in that order, and its `p_value`. NULL if it is the fit's own.
-# No order gains more than the multinomial model, whose degrees of freedom make the test cautious.
+# the `fall` in deviance of a refit in that order, and its `p_value`. NULL if separate slopes
+# would do clearly better. No order gains more than the multinomial model, whose degrees of freedom
+# make the test cautious.
 better_category_order <- function(evidence) {
   equations <- evidence$fair$equations
   x <- equations$parts$location$x
@@ -62,15 +63,18 @@ better_category_order <- function(evidence) {
   falls <- 2 * vapply(orders, FUN.VALUE = 0, function(order) {
     greatest_likelihood(replace(equations, "y", list(match(equations$y, order))))
   }) - 2 * equation_likelihood(equations)
-  p_value <- stats::pchisq(max(falls), ncol(x) * (length(totals) - 2), lower.tail = FALSE)
-  if (is_design_based(evidence$model)) {
-    search <- odds_search(evidence)
-    p_value <- max(p_value, search$test(unique(search$departures$owners))$p.value)
+  fall <- max(falls) * evidence$model$n / nrow(x)
+  search <- odds_search(evidence)
+  terms <- unique(search$departures$owners)
+  freed <- search$test(terms)
+  # It must bring most of what freeing all the terms does, and more than any one, net of its cost.
+  net <- function(test) test$explained - thresholds$parameter_cost * test$df
+  rivals <- c(thresholds$order_share * net(freed), vapply(lapply(terms, search$test), net, 0))
+  if (fall > max(rivals * search$scale, 0)) {
+    p_value <- stats::pchisq(max(falls), ncol(x) * (length(totals) - 2), lower.tail = FALSE)
+    p_value <- max(p_value, if (is_design_based(evidence$model)) freed$p.value)
+    list(order = orders[[which.max(falls)]], fall = fall, p_value = p_value)
   }
-  list(
-    order = orders[[which.max(falls)]], fall = max(falls) * evidence$model$n / nrow(x),
-    p_value = p_value
-  )
 }
 
 say_category_order <- function(evidence, found) {

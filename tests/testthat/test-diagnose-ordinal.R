@@ -97,6 +97,20 @@ test_that("categories left in alphabetical order are put in order", {
   expect_false("category order" %in% diagnose(MASS::polr(y ~ x + z + g, cases))$check)
 })
 
+test_that("unequal odds are not blamed on an order that is right and happens to be alphabetical", {
+  set.seed(6)
+  is_blamed <- replicate(20, {
+    cases <- ordinal_cases(200, "odds")
+    cases$y <- factor(c("absent", "mild", "moderate", "severe")[cases$y])
+    model <- read_fit(ordinal::clm(y ~ x + z + g, data = cases))
+    evidence <- list(
+      model = model, fair = fair_equations(model), limits = list(fit_lost = 0.04), level = 0.002
+    )
+    diagnose_order(evidence)$findings[[1]]$matters
+  })
+  expect_false(any(is_blamed))
+})
+
 test_that("numbers and letters in their own order are not called alphabetical", {
   meant <- list(
     c("1", "2", "3"), c("A", "B", "C"), c("stage I", "stage II", "stage IV"),
