@@ -95,6 +95,8 @@ threshold_table <- list(
     slopes of an ordinal model change no reading of it, however little it explains."),
   odds_share = list(0.1, "The share of the first term's gain that another must add, to be given a
     slope for each threshold too."),
+  order_share = list(0.75, "The share of the gain from separate slopes that another order of the
+    categories must bring. A spread that changes can favour a wrong order, by about half as much."),
   odds_trends = list(3, "The ways in which a slope may vary over many thresholds: a trend and two
     bends. More would spread the test over sparse categories."),
   # Errors
