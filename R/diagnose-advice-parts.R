@@ -14,10 +14,15 @@ is_same_part <- function(found, other) {
 
 say_part_shape <- function(evidence, found) {
   model <- found$facts$part
-  # Only the one linear predictor of these parts is a log of odds or of means.
-  link <- switch(model$part_name, location = model$family$link, count = "log")
-  model$family <- list(link = link %||% if (model$part_name == "log odds" && model$sets == 1) "logit")
-  model$root_weights <- if (!is.null(model$family$link)) sqrt(pmax(part_weights(model), 0))
+  # The size is told as a factor, if the part's one linear predictor is a log of odds or of means.
+  form <- model$equations$outcome[["form"]]
+  link <- switch(model$part_name,
+    count = "log", zero = if (form$zero_dist == "binomial" && form$link == "logit") "logit",
+    if (model$sets == 1) model$family$link
+  )
+  model$family <- list(link = link)
+  model$root_weights <- if (!is.null(link)) sqrt(pmax(part_scores(model)$information, 0))
+  found$term <- substring(found$term, nchar(part_prefix(model)) + 1)
   paste0(say_shape(list(model = model), found), if (found$facts$is_fragile) {
     paste0(" But it rests on ", name_some_cases(unique(used_labels(model, found$rows)), "case"), ".")
   })

@@ -16,10 +16,7 @@ search_part <- function(model, evidence, maximum) {
   }
   # A score can be far from what a refit gains, if the curve is strong or its variable skewed.
   choosing <- function(model, sample, extension, candidates, added, fits, rivals) {
-    own <- simplest_shape(model, sample, extension, candidates, added, fits, rivals)
-    refit <- place(candidates[[own]])$refit
-    is_near <- isTRUE(either_way(refit$fall / refit$score) < 1.25)
-    if (is_near) own else rivals[simplest_refit(lapply(candidates[rivals], place), maximum(), fits)]
+    rivals[simplest_refit(lapply(candidates[rivals], place), maximum(), fits)]
   }
   own <- list(model = model, sample = sample, level = evidence$level, limits = evidence$limits)
   tryCatch(regdiag_moot = function(error) NULL, {
@@ -72,9 +69,9 @@ refitted_replacement_loss <- function(placed, before) {
 }
 
 # The maximum, as from `maximize_equations()`, once a `placed` shape joins the one `before`; with
-# the `fall` in deviance and the `score` statistic, on `df`; and the `log_p` of the most cautious of
-# three tests. The score test can rest on one improbable outcome, and the likelihood ratio on the
-# right variance. A robust score test allows for overdispersed counts, clusters and sampling weights.
+# the `fall` in deviance, on `df`; and the `log_p` of the most cautious of three tests. The score
+# test can rest on one improbable outcome, and the likelihood ratio needs the right variance. A
+# robust score test allows for overdispersed counts, clusters and sampling weights.
 refit_with_shape <- function(placed, before) {
   sample <- placed$sample
   after <- with_directions(before$equations, sample, placed$directions)
@@ -87,9 +84,7 @@ refit_with_shape <- function(placed, before) {
   design <- if (is_design_based(sample)) sample else if (is_count) list(sampling = 1)
   ratio <- stats::pchisq(fall, max(usual$df, 1), lower.tail = FALSE, log.p = TRUE)
   robust <- if (!is.null(design)) test(design)$log_p
-  c(after, list(
-    fall = fall, score = usual$explained, df = usual$df, log_p = max(usual$log_p, ratio, robust)
-  ))
+  c(after, list(fall = fall, df = usual$df, log_p = max(usual$log_p, ratio, robust)))
 }
 
 with_directions <- function(equations, sample, directions) {

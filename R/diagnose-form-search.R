@@ -135,9 +135,6 @@ simplest_fit <- function(sample, left, df, total) {
 
 # What the fit with an added `column` loses if the model's own at `position` is taken out.
 replacement_loss <- function(model, sample, extension, position, column) {
-  if (!is.null(sample[["part_name"]])) {
-    return(part_replacement_loss(sample, extension, position, column))
-  }
   row <- backsolve(
     triangle(model), seq_len(model$rank) == position, transpose = TRUE
   )

@@ -5,16 +5,14 @@ shaped_parts <- function(model) {
   part_models(model, leaving_out = c("thresholds", "scale"))
 }
 
-# A part's `model` with the `equations` of its cases, and what tests of added columns share:
-#   basis()         of the part's columns: the orthonormal `directions`, and `to_slopes`
-#   derivatives()   the expected ones
+# A part's `model` with the `equations` of its cases, which keep their derivatives, and with the
+# orthonormal `basis()` of its columns.
 with_part_equations <- function(model, equations) {
   model$equations <- equations
-  model$basis <- remembered(function(...) part_basis(model))
-  model$derivatives <- remembered(function(...) {
-    known <- equations[["derivatives"]]
-    if (is.null(known)) equation_derivatives(equations, TRUE) else known("expected")
+  model$equations$derivatives <- equations[["derivatives"]] %||% remembered(function(kind) {
+    equation_derivatives(equations, kind == "expected")
   })
+  model$basis <- remembered(function(...) part_basis(model))
   model
 }
 
@@ -36,14 +34,12 @@ own_part <- function(model) {
 
 part_basis <- function(model) {
   x <- own_part(model)$x[, model$slope_columns, drop = FALSE]
-  found <- qr(if (model$has_intercept) cbind(1, x) else x)
-  own <- seq_len(found$rank)
-  to_columns <- matrix(0, ncol(found$qr), found$rank)
-  to_columns[found$pivot[own], ] <- backsolve(triangle(found), diag(found$rank))
-  list(
-    directions = qr.Q(found)[, own, drop = FALSE],
-    to_slopes = to_columns[seq_len(ncol(x)) + model$has_intercept, , drop = FALSE]
-  )
+  orthonormal_span(if (model$has_intercept) cbind(1, x) else x)
+}
+
+orthonormal_span <- function(x) {
+  found <- qr(x)
+  qr.Q(found)[, seq_len(found$rank), drop = FALSE]
 }
 
 # The part's linear predictor, without its constant or offset; 0 if it has several.
@@ -55,35 +51,30 @@ part_predictor <- function(model) {
   drop(own_part(model)$x[, model$slope_columns, drop = FALSE] %*% slopes)
 }
 
-# What is `left` of some `columns` by the part's own, whether each `is_new`, and their `slopes` on
-# those. The information is a sum of products, in which that much would be lost to rounding.
+# What is `left` of some `columns` by the part's own, and whether each `is_new`. Taken out of the
+# information instead, as a difference of sums of products, that much would be lost to rounding.
 net_of_part <- function(model, columns) {
-  basis <- model$basis()
-  along <- crossprod(basis$directions, columns)
-  left <- columns - basis$directions %*% along
+  along <- crossprod(model$basis(), columns)
+  left <- columns - model$basis() %*% along
   squares <- colSums(left^2)
-  list(
-    left = left, is_new = squares > 1e-14 * (squares + colSums(along^2)),
-    slopes = basis$to_slopes %*% along
-  )
+  list(left = left, is_new = squares > 1e-14 * (squares + colSums(along^2)))
 }
 
-# An orthonormal basis for what the `columns` add to the part, with mean squares of 1.
+# An orthogonal basis for what the `columns` add to the part, with mean squares of 1.
 part_directions <- function(model, columns) {
   net <- net_of_part(model, columns)
-  found <- qr(net$left[, net$is_new, drop = FALSE])
-  qr.Q(found)[, seq_len(found$rank), drop = FALSE] * sqrt(model$n)
+  orthonormal_span(net$left[, net$is_new, drop = FALSE]) * sqrt(model$n)
 }
 
 # As `equation_extension()`, for the columns `x` in the part.
 extension_of_part <- function(model, x, equations = model$equations,
-                              derivatives = model$derivatives()) {
+                              derivatives = equations$derivatives("expected")) {
   extended <- with_part(equations, x, own_part(model)$loadings)
   equation_extension(extended, equation_rank(equations), derivatives)
 }
 
-# As `extend_model()`. The `coordinates` are the part's own coefficients, the last cross-products
-# are the scores, and the last of those is the sum of the squared Pearson residuals.
+# As `extend_model()`. The cross-products are the information, and those with the residuals the
+# scores. There are no `coordinates`.
 part_extension <- function(model, variables, products) {
   net <- net_of_part(model, added_columns(model, variables, products))
   total <- part_squares(model)
@@ -91,27 +82,22 @@ part_extension <- function(model, variables, products) {
     return(list(cross = as.matrix(total), is_new = TRUE))
   }
   found <- extension_of_part(model, net$left)
-  removed <- rbind(if (model$has_intercept) 0, diag(model$sets) %x% net$slopes)
   list(
-    coordinates = cbind(model$contrasts_of_part %*% found$slopes + removed, 0),
+    coordinates = matrix(0, 0, length(found$scores) + 1),
     cross = rbind(cbind(found$information, found$scores), c(found$scores, total)),
     is_new = c(found$is_new & net$is_new, TRUE), sets = model$sets
   )
 }
 
 # As `design_test()`.
-part_test <- function(model, columns, design = model) {
+part_test <- function(model, columns) {
   found <- extension_of_part(model, part_directions(model, columns))
-  equation_test(found, seq_along(found$scores), design)
+  equation_test(found, seq_along(found$scores), model)
 }
 
-# Each case's information on the one linear predictor of a part.
-part_weights <- function(model) {
-  loadings <- own_part(model)$loadings
-  Reduce(`+`, lapply(model$derivatives()$information, function(entry) {
-    times <- if (entry$first == entry$second) 1 else 2
-    times * loadings[entry$first] * loadings[entry$second] * entry$values
-  }))
+# As `shift_scores()`, for a part with one linear predictor.
+part_scores <- function(model) {
+  shift_scores(model$equations, own_part(model)$loadings[, 1])
 }
 
 # The sum of the squared scores on the part's linear predictors, each over its variance.
@@ -120,25 +106,8 @@ part_squares <- function(model) {
   if (model$sets > 1) {
     return(sum(moved_residuals(equations, 0, "pearson")^2, na.rm = TRUE))
   }
-  weights <- part_weights(model)
-  scores <- drop(model$derivatives()$scores %*% own_part(model)$loadings)
-  sum((scores^2 / weights)[weights > 0])
-}
-
-# As `replacement_loss()`: Wald's statistic for the coefficients at `positions`, after one step.
-part_replacement_loss <- function(model, extension, positions, column) {
-  columns <- extension_places(extension, column)
-  columns <- columns[extension$is_new[columns]]
-  last <- ncol(extension$cross)
-  contrasts <- model$contrasts_of_part[positions, , drop = FALSE]
-  step <- equation_step(model$equations, model$derivatives())
-  slopes <- extension$coordinates[positions, columns, drop = FALSE]
-  root <- information_root(extension$cross[columns, columns, drop = FALSE])
-  along <- backsolve(root, cbind(extension$cross[columns, last], t(slopes)), transpose = TRUE)
-  estimates <- model$coefficients[positions] + contrasts %*% step$changes +
-    extension$coordinates[positions, last] - crossprod(along[, -1, drop = FALSE], along[, 1])
-  spread <- rbind(backsolve(step$root, t(contrasts), transpose = TRUE), along[, -1, drop = FALSE])
-  sum((marginal_root(t(spread)) %*% estimates)^2)
+  found <- part_scores(model)
+  sum((found$score^2 / found$information)[found$information > 0])
 }
 
 # Whether a term of a part's `model`, by its `label`, has a coefficient with no finite estimate.
