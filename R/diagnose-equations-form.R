@@ -30,7 +30,14 @@ diagnose_part_forms <- function(evidence) {
   model <- evidence$model
   fair <- evidence$fair
   maximum <- remembered(function(...) maximize_equations(fair$equations))
-  searches <- lapply(shaped_parts(model), search_part, evidence = evidence, maximum = maximum)
+  parts <- shaped_parts(model)
+  is_finite <- vapply(parts, FUN.VALUE = NA, function(part) {
+    !all(vapply(term_labels(part), is_unbounded_term, NA, model = part))
+  })
+  if (length(parts) > 0 && !any(is_finite)) {
+    return(skipped("The search for curves needs finite estimates, but no term has them."))
+  }
+  searches <- lapply(parts[is_finite], search_part, evidence = evidence, maximum = maximum)
   searches <- Filter(Negate(is.null), unname(searches))
   if (length(searches) == 0) {
     abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
@@ -103,7 +110,7 @@ part_shape_extremes <- function(placed, before, after, times) {
   with_shape <- with_directions(without$equations, sample, placed$directions[kept, , drop = FALSE])
   fall <- 2 * (with_shape$log_likelihood - without$log_likelihood)
   summary_of <- function(fall) {
-    list(explained = fall, share = fall, p_value = stats::pchisq(fall, after$df, lower.tail = FALSE))
+    list(explained = fall, share = fall, p_value = exp(chi_square_log_p(fall, after$df)))
   }
   if (!survives(summary_of(after$fall), summary_of(fall), times, FALSE)) sample$rows[places]
 }

@@ -4,11 +4,8 @@
 # the shape adds there, and the `refit` with them. `maximum()` is that of the sample without any.
 
 # As `search_shapes()`, with the part's `model`, and with the `chosen` shapes placed. NULL if there
-# is nothing to test, or no finite slope.
+# is nothing to test.
 search_part <- function(model, evidence, maximum) {
-  if (all(vapply(term_labels(model), is_unbounded_term, NA, model = model))) {
-    return(NULL)
-  }
   sample <- part_sample(model, evidence$fair)
   place <- shape_placer(model, sample, maximum)
   confirming <- function(evidence, candidates, values) {
@@ -69,22 +66,44 @@ refitted_replacement_loss <- function(placed, before) {
 }
 
 # The maximum, as from `maximize_equations()`, once a `placed` shape joins the one `before`; with
-# the `fall` in deviance, on `df`; and the `log_p` of the most cautious of three tests. The score
-# test can rest on one improbable outcome, and the likelihood ratio needs the right variance. A
-# robust score test allows for overdispersed counts, clusters and sampling weights.
+# the `fall` in deviance, on `df`; and the `log_p` of the most cautious of its tests. The score test
+# can rest on one improbable outcome, and the likelihood ratio allows for no design.
 refit_with_shape <- function(placed, before) {
   sample <- placed$sample
   after <- with_directions(before$equations, sample, placed$directions)
-  fall <- max(2 * (after$log_likelihood - before$log_likelihood), 0)
   derivatives <- equation_derivatives(before$equations, TRUE)
   extension <- extension_of_part(sample, placed$directions, before$equations, derivatives)
   test <- function(design) equation_test(extension, seq_along(extension$scores), design)
   usual <- test(NULL)
+  after$fall <- max(2 * (after$log_likelihood - before$log_likelihood), 0)
+  after$df <- usual$df
   is_count <- is.null(sample$equations$outcome$levels)
-  design <- if (is_design_based(sample)) sample else if (is_count) list(sampling = 1)
-  ratio <- stats::pchisq(fall, max(usual$df, 1), lower.tail = FALSE, log.p = TRUE)
-  robust <- if (!is.null(design)) test(design)$log_p
-  c(after, list(fall = fall, df = usual$df, log_p = max(usual$log_p, ratio, robust)))
+  after$log_p <- max(
+    usual$log_p, chi_square_log_p(after$fall, after$df),
+    if (is_design_based(sample)) test(sample)$log_p,
+    if (is_count) overdispersed_log_p(placed, before, after)
+  )
+  after
+}
+
+chi_square_log_p <- function(statistic, df) {
+  if (df > 0) stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE) else 0
+}
+
+# The same if counts vary more than the model says, by how much they do `after` the refit: before
+# it, a true curve would pass for such variation. That is in all, and where the shape has its effect.
+overdispersed_log_p <- function(placed, before, after) {
+  refitted <- with_part_equations(
+    placed$sample, replace(before$equations, "eta", list(after$equations$eta))
+  )
+  extension <- extension_of_part(refitted, placed$directions)
+  added <- seq_along(extension$scores)
+  extension$scores <- drop(extension$information %*% utils::tail(after$changes, length(added)))
+  dispersion <- part_squares(refitted) / max(refitted$df_residual - after$df, 1)
+  max(
+    equation_test(extension, added, list(sampling = 1))$log_p,
+    chi_square_log_p(after$fall / dispersion, after$df)
+  )
 }
 
 with_directions <- function(equations, sample, directions) {
