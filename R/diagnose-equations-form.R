@@ -50,7 +50,7 @@ diagnose_part_forms <- function(evidence) {
     best <- searches[[which.min(p_values)]]
     size <- fit_lost(best$model, best$explained * model$n / length(fair$rows))
     p_value <- c(field_of(findings, "p_value", 0), min(p_values, 1))[1]
-    curves <- list(c(finding("shape", size = size, p_value = p_value), status = "ok"))
+    curves <- list(c(finding("part shape", size = size, p_value = p_value), status = "ok"))
   }
   list(findings = curves, panel = function() residual_view(model))
 }
