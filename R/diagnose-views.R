@@ -13,6 +13,8 @@ draw_view <- function(view, info, settings) {
       counts <- utils::head(view$counts, named_lines_that_fit())
       draw_stem_chart(counts, names(counts), "Rows that lack it", 0, 1, settings)
     },
+    `complete cases` = draw_estimates_view(panel, settings),
+    imputations = draw_missing_information(panel, settings),
     outliers = draw_outlier_panel(panel, settings),
     influence = draw_leverage(panel, settings),
     nonlinearity = draw_residual_view(as_residual_view(panel), settings),
@@ -28,6 +30,7 @@ draw_view <- function(view, info, settings) {
     },
     collinearity = draw_inflation(panel, settings, info$limits$inflation, named_lines_that_fit()),
     dispersion = draw_spread_bins(panel, 1, "Variance / expected", settings),
+    `proportional odds` = draw_odds_panel(panel, settings),
     separation = draw_separation(panel, settings),
     instruments = draw_first_stage(panel, view[["marked"]], view[["labels"]], settings),
     confidence = draw_confidence_curve(view$set, settings),
@@ -45,7 +48,7 @@ view_levels <- function(view) {
   panel <- view[["panel"]]
   switch(view$type,
     residuals = levels(view$x), nonlinearity = levels(as_residual_view(panel)$x),
-    variance = panel[["levels"]],
+    variance = panel[["levels"]], `proportional odds` = panel[["thresholds"]],
     clustering = if (length(panel[["labels"]]) <= 12) panel[["labels"]]
   )
 }
