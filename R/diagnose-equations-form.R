@@ -28,8 +28,7 @@ equation_alternatives <- local({
 
 diagnose_part_forms <- function(evidence) {
   model <- evidence$model
-  fair <- evidence$fair
-  maximum <- remembered(function(...) maximize_equations(fair$equations))
+  maximum <- remembered(function(...) maximize_equations(evidence$fair$equations))
   parts <- shaped_parts(model)
   is_finite <- vapply(parts, FUN.VALUE = NA, function(part) {
     !all(vapply(term_labels(part), is_unbounded_term, NA, model = part))
@@ -37,18 +36,19 @@ diagnose_part_forms <- function(evidence) {
   if (length(parts) > 0 && !any(is_finite)) {
     return(skipped("The search for curves needs finite estimates, but no term has them."))
   }
-  searches <- lapply(parts[is_finite], search_part, evidence = evidence, maximum = maximum)
-  searches <- Filter(Negate(is.null), unname(searches))
+  searches <- lapply(unname(parts[is_finite]), search_part, evidence = evidence, maximum = maximum)
+  searches <- Filter(Negate(is.null), searches)
   if (length(searches) == 0) {
-    abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
+    abort_no_shape()
   }
-  count <- sum(field_of(searches, "count", 0))
-  findings <- part_shape_findings(evidence, do.call(c, lapply(searches, `[[`, "chosen")), count, maximum)
+  counts <- field_of(searches, "count", 0)
+  chosen <- do.call(c, lapply(searches, `[[`, "chosen"))
+  findings <- part_shape_findings(evidence, chosen, sum(counts), maximum)
   curves <- Filter(function(found) is_worth_a_row(evidence, found), findings)
   if (length(curves) == 0) {
-    p_values <- field_of(searches, "p_value", 0) * count / field_of(searches, "count", 0)
+    p_values <- field_of(searches, "p_value", 0) * sum(counts) / counts
     best <- searches[[which.min(p_values)]]
-    size <- fit_lost(best$model, best$explained * model$n / length(fair$rows))
+    size <- fit_lost(best$model, best$explained * model$n / length(evidence$fair$rows))
     p_value <- c(field_of(findings, "p_value", 0), min(p_values, 1))[1]
     curves <- list(c(finding("part shape", size = size, p_value = p_value), status = "ok"))
   }
@@ -58,16 +58,14 @@ diagnose_part_forms <- function(evidence) {
 # The findings for the `chosen` shapes of all the parts, among `count` tests. Each is judged given
 # the stronger ones, since a curve in one part of a count can show in the other.
 part_shape_findings <- function(evidence, chosen, count, maximum) {
-  if (length(chosen) == 0) {
-    return(list())
-  }
   alone <- lapply(chosen, `[[`, "refit")
-  before <- maximum()
+  gains <- field_of(alone, "fall", 0) - thresholds$parameter_cost * field_of(alone, "df", 0)
   findings <- list()
-  for (i in order(field_of(alone, "df", 0) * thresholds$parameter_cost - field_of(alone, "fall", 0))) {
-    after <- if (length(findings) == 0) alone[[i]] else refit_with_shape(chosen[[i]], before)
-    findings <- c(findings, list(part_shape_finding(evidence, chosen[[i]], before, after, count)))
-    before <- after
+  after <- NULL
+  for (placed in chosen[order(-gains)]) {
+    before <- after %||% maximum()
+    after <- if (is.null(after)) placed$refit else refit_with_shape(placed, before)
+    findings <- c(findings, list(part_shape_finding(evidence, placed, before, after, count)))
   }
   findings
 }
@@ -77,14 +75,14 @@ part_shape_finding <- function(evidence, placed, before, after, count) {
   shape <- placed$shape
   fall <- after$fall * model$n / placed$sample$n
   size <- fit_lost(model, fall)
-  times <- size / evidence$limits$fit_lost / if (shape$kind == "product") thresholds$pair_factor else 1
-  extremes <- if (times >= 1) part_shape_extremes(placed, before, after, times)
-  predictors <- sort(unique(unlist(variable_predictors(model)[shape$variables])))
+  times <- size / least_fit_lost(evidence, shape)
+  extremes <- if (times >= 1) part_shape_extremes(placed, before, after, times, count)
+  term <- paste(term_labels(model)[shape$terms], collapse = ":")
   finding(
-    "part shape", paste0(part_prefix(model), paste(term_labels(model)[shape$terms], collapse = ":")),
-    size, min(count * exp(max(after$log_p, shape$least_log_p)), 1), times >= 1 && is.null(extremes),
+    "part shape", paste0(part_prefix(model), term), size,
+    min(count * exp(max(after$log_p, shape$least_log_p)), 1), times >= 1 && is.null(extremes),
     gain = deviance_gain(model, fall, model$deviance), rows = c(integer(), extremes),
-    subject = paste0(part_prefix(model), toString(predictors)),
+    subject = paste0(part_prefix(model), shape_subject(model, shape)),
     facts = list(
       shape = shape, part = model, share = fall / model$deviance, is_fragile = !is.null(extremes)
     )
@@ -92,8 +90,8 @@ part_shape_finding <- function(evidence, placed, before, after, count) {
 }
 
 # The few cases whose fit a shape mends most, if it does not survive without them; otherwise NULL.
-# Its size is so many `times` the limit.
-part_shape_extremes <- function(placed, before, after, times) {
+# Its size is so many `times` the limit, and it is the best of `count` tests.
+part_shape_extremes <- function(placed, before, after, times, count) {
   sample <- placed$sample
   each <- function(own) own$outcome$log_likelihood(own$eta, own$y) * sample$prior
   falls <- 2 * (each(after$equations) - each(before$equations))
@@ -110,7 +108,7 @@ part_shape_extremes <- function(placed, before, after, times) {
   with_shape <- with_directions(without$equations, sample, placed$directions[kept, , drop = FALSE])
   fall <- 2 * (with_shape$log_likelihood - without$log_likelihood)
   summary_of <- function(fall) {
-    list(explained = fall, share = fall, p_value = exp(chi_square_log_p(fall, after$df)))
+    list(explained = fall, share = fall, p_value = count * exp(chi_square_log_p(fall, after$df)))
   }
   if (!survives(summary_of(after$fall), summary_of(fall), times, FALSE)) sample$rows[places]
 }

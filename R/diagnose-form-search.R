@@ -19,7 +19,7 @@ search_shapes <- function(evidence, confirming = confirming_test, choosing = sim
   # Candidate curves for one term are highly correlated, so they count as three tests at most.
   count <- sum(pmin(table(subjects[first$df > 0]), 3))
   if (count == 0) {
-    abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
+    abort_no_shape()
   }
   limit <- log(thresholds$note_factor * evidence$level / count)
   confirmed <- confirming(evidence, candidates, values)
@@ -60,6 +60,10 @@ search_shapes <- function(evidence, confirming = confirming_test, choosing = sim
     least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
     p_value = min(count * p_best, 1), explained = first$explained[best]
   )
+}
+
+abort_no_shape <- function() {
+  abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
 }
 
 # A bend in the fitted values of the `sample`, if one could be tested.

@@ -48,8 +48,7 @@ shape_findings <- function(evidence) {
     shape <- chosen[[i]]
     between <- between_shape(model, shape)
     size <- max(fit_lost(model, tests$fall[i]), between$size)
-    matters <- size >= evidence$limits$fit_lost *
-      if (shape$kind == "product") thresholds$pair_factor else 1
+    matters <- size >= least_fit_lost(evidence, shape)
     extremes <- if (matters) deciding_extremes(evidence, chosen[seq_len(i)], size)
     labels <- if (offers(model, "terms")) term_labels(model)[shape$terms] else
       variable_names(model, shape$variables)
@@ -57,13 +56,22 @@ shape_findings <- function(evidence) {
       "shape", if (shape$kind == "link") "(fitted)" else paste(labels, collapse = ":"), size,
       min(evidence$shapes$count * exp(max(tests$log_p[i], shape$least_log_p)), 1), matters,
       gain = deviance_gain(model, tests$fall[i], model$deviance),
-      subject = toString(sort(unique(unlist(variable_predictors(model)[shape$variables])))),
+      subject = shape_subject(model, shape),
       facts = list(
         shape = shape, share = tests$fall[i] / model$deviance, extremes = extremes,
         is_fragile = !is.null(extremes), between = between
       )
     )
   })
+}
+
+# The size from which a `shape` matters.
+least_fit_lost <- function(evidence, shape) {
+  evidence$limits$fit_lost * if (shape$kind == "product") thresholds$pair_factor else 1
+}
+
+shape_subject <- function(model, shape) {
+  toString(sort(unique(unlist(variable_predictors(model)[shape$variables]))))
 }
 
 # Each shape's `fall` in deviance and `log_p`, given those before it. A GLM's score test can
