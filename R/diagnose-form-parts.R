@@ -13,7 +13,8 @@ search_part <- function(model, evidence, maximum) {
   }
   # A score can be far from what a refit gains, if the curve is strong or its variable skewed.
   choosing <- function(model, sample, extension, candidates, added, fits, rivals) {
-    rivals[simplest_refit(lapply(candidates[rivals], place), maximum(), fits)]
+    placed <- lapply(candidates[rivals], place)
+    rivals[simplest_refit(placed, maximum(), fits$total, evidence$limits)]
   }
   own <- list(model = model, sample = sample, level = evidence$level, limits = evidence$limits)
   tryCatch(regdiag_moot = function(error) NULL, {
@@ -42,14 +43,19 @@ shape_placer <- function(model, sample, maximum) {
   }
 }
 
-# As `simplest_shape()`, by the refits of the `placed` rivals from the maximum `before`.
-simplest_refit <- function(placed, before, fits) {
+# As `simplest_shape()`, by the refits of the `placed` rivals from the maximum `before`. What a
+# simpler one gives up must not matter, however little the part explains.
+simplest_refit <- function(placed, before, total, limits) {
+  model <- placed[[1]]$model
+  sample <- placed[[1]]$sample
   is_power <- vapply(placed, function(own) own$shape$kind == "power", NA)
   falls <- vapply(seq_along(placed), FUN.VALUE = 0, function(i) {
     placed[[i]]$refit$fall - if (is_power[i]) refitted_replacement_loss(placed[[i]], before) else 0
   })
   df <- vapply(placed, function(own) own$refit$df, 0) * !is_power
-  simplest_fit(placed[[1]]$sample, max(fits$total, falls) - falls, df, fits$total)
+  share <- sample$n / model$n
+  at_most <- limits$fit_lost / 2 * share * fit_at_stake(model, max(falls) / share, model$deviance)
+  simplest_fit(sample, max(total, falls) - falls, df, total, at_most)
 }
 
 # Wald's statistic for the term that a `placed` power would replace, in the refit with both.

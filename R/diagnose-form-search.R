@@ -130,10 +130,11 @@ simplest_shape <- function(model, sample, extension, candidates, added, fits, ri
   rivals[simplest_fit(sample, left, df, fits$total)]
 }
 
-simplest_fit <- function(sample, left, df, total) {
+# A simpler fit may leave `at_most` so much more than the best, beyond what chance would.
+simplest_fit <- function(sample, left, df, total, at_most = Inf) {
   scale <- if (sample$is_binary) 1 else max(min(left), 1e-9 * total) / sample$df_residual
   cost <- left / scale + thresholds$parameter_cost * df
-  slack <- max(thresholds$parameter_cost, thresholds$close_fit * sample$n)
+  slack <- max(thresholds$parameter_cost, min(thresholds$close_fit * sample$n, at_most / scale))
   order(cost > min(cost) + slack, df, cost)[1]
 }
 

@@ -94,6 +94,7 @@ Other form:
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
 \code{\link{marginal_model}()},
+\code{\link{proportional_odds_test}()},
 \code{\link{structural_dimension}()}
 }
 \concept{form}

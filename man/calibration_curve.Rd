@@ -17,7 +17,8 @@ calibration_curve(fit, newdata = NULL, times = NULL, level = 0.95)
 }
 \arguments{
 \item{fit}{A binomial fit with any link, by \code{glm()}, \code{mgcv::gam()} or, with \code{newdata},
-\code{\link[=robust_fit]{robust_fit()}}.}
+\code{\link[=robust_fit]{robust_fit()}}. Or one by \code{MASS::polr()}, \code{ordinal::clm()}, \code{nnet::multinom()}, or pscl's
+\code{zeroinfl()} or \code{hurdle()}.}
 
 \item{newdata}{A data frame of other cases, with the response, the predictors and any offset.
 Incomplete rows are left out. The fit's weights are used if it has their columns.}
@@ -29,7 +30,7 @@ Incomplete rows are left out. The fit's weights are used if it has their columns
 
 \item{x, object}{A result of \code{calibration_curve()}.}
 
-\item{n}{The number of the curve's rows to print.}
+\item{n}{The number of the curve's rows to print, if there is one curve.}
 
 \item{digits}{Significant digits to print.}
 
@@ -77,6 +78,16 @@ With other weights or a quasi family, rows are the independent units. The cluste
 
 Separation is refused, unless it touches at most 1\% of the cases, as a rare level does.
 }
+\section{Several categories}{
+
+A fit by \code{polr()}, \code{clm()} or \code{multinom()} has a curve, measures and a panel for each category
+against all the others, named in a last column, \code{category}. Each resample refits the whole model.
+An ordinal fit can miss a category even on its own data, if its link or its common slopes are
+wrong. The intervals are for one category at a time, but the printout's verdicts allow for their
+number. A category with fewer than 5 cases is left out, with a warning: merge it with another.
+For \code{zeroinfl()} and \code{hurdle()} the one category is a count of 0.
+}
+
 \examples{
 set.seed(1)
 fit <- glm(case ~ spontaneous + induced + age + parity, binomial, infert)
@@ -94,6 +105,7 @@ Other form:
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
 \code{\link{marginal_model}()},
+\code{\link{proportional_odds_test}()},
 \code{\link{structural_dimension}()}
 }
 \concept{form}

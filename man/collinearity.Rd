@@ -71,6 +71,16 @@ For a \code{gam} the inflation is that under the penalty, and a smooth's \code{d
 \code{mgcv::concurvity()}. For an \code{nls} fit the terms are the parameters.
 }
 
+\section{Categories and counts with two parts}{
+
+For \code{polr()}, \code{clm()}, \code{multinom()}, \code{zeroinfl()} and \code{hurdle()} the inflation comes from the
+covariance of the slopes within each part, without thresholds or intercepts, as \code{car::vif()} has
+it for \code{polr()}. A term of a multinomial fit has its coefficients in all the log odds, so the
+baseline does not matter. Its \code{df} and \code{gvif} then grow with the categories: read \code{se.inflation}.
+The terms of two parts start with \code{count_} and \code{zero_}, and those of a \code{clm()} outside its
+location with \code{nominal.} and \code{scale.}.
+}
+
 \examples{
 inflation <- collinearity(lm(mpg ~ disp + hp + wt + factor(cyl), mtcars))
 inflation

@@ -145,6 +145,20 @@ grouping. That grouping's effects would absorb any misfit, and so stay in the te
 residuals, and widen its band.
 }
 
+\section{Categories and excess zeros}{
+
+An ordinal fit is shown on its latent scale. Its surrogate residuals (see \code{\link[=residual_qq]{residual_qq()}}) are
+drawn from the fitted model, and would understate a curve. So the residual is the working
+residual of the location, its score over its information, plus the surrogate's own variation
+within the category, which has mean 0 and follows \code{\link[=set.seed]{set.seed()}}. A \code{scale} term has its own panel,
+on the log scale, and a \code{nominal} term none.
+
+A \code{multinom} fit has a panel for each term in each log odds against the first category, from the
+cases in those two. A \code{zeroinfl} or \code{hurdle} fit has one for each term of each part: the count's
+from the cases above 0, and the zero part's net of any misfit in the counts. These are named as in
+\code{"count: age"}, and in \code{terms} \code{"age"} chooses all of its own. \code{type} must be \code{"linear"}.
+}
+
 \examples{
 fit <- lm(mpg ~ hp + wt + factor(am), mtcars)
 shapes <- component_residual(fit)
@@ -162,6 +176,7 @@ Other form:
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
 \code{\link{marginal_model}()},
+\code{\link{proportional_odds_test}()},
 \code{\link{structural_dimension}()}
 }
 \concept{form}

@@ -74,6 +74,17 @@ approximation. A curve in a predictor that is constant within groups has already
 variance, so with few groups its test is cautious.
 }
 
+\section{Categories and counts with two parts}{
+
+These are score tests, by the expected information, and allow for all the other coefficients. In
+a \code{polr()} or \code{clm()} the columns join the location. In a \code{multinom()} they join all the log odds
+together, so a square takes one degree of freedom less than there are categories and the baseline
+does not matter; with more than two categories there is no \code{estimate}, and no one linear
+predictor for a test of \code{(fitted)}. A \code{zeroinfl()} or \code{hurdle()} has rows for each part, whose
+terms start with \code{count_} and \code{zero_}; \code{terms} takes them with that or without. \code{(fitted)} is a
+part's linear predictor without any offset.
+}
+
 \examples{
 bends <- curvature_test(lm(mpg ~ hp + wt + qsec, mtcars))
 bends
@@ -88,6 +99,7 @@ Other form:
 \code{\link{component_residual}()},
 \code{\link{lack_of_fit}()},
 \code{\link{marginal_model}()},
+\code{\link{proportional_odds_test}()},
 \code{\link{structural_dimension}()}
 }
 \concept{form}

@@ -61,6 +61,7 @@ Other form:
 \code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{marginal_model}()},
+\code{\link{proportional_odds_test}()},
 \code{\link{structural_dimension}()}
 }
 \concept{form}

@@ -64,6 +64,9 @@ responses are at an end of it, each window gets half an event more, as in the em
 A mixed model's fitted values are its means over the random effects, and its band allows for the
 correlation that those bring.
 
+Ordered or unordered categories have a panel for each category and variable, named as in
+\code{"Labour: age"}, where the response is being in that category.
+
 The plot shades a pointwise 95\% band around the data's smooth, for independent cases. It is as
 wide as the residuals make it, so the model's smooth should mostly lie inside. Discrete values
 are jittered.
@@ -82,6 +85,7 @@ Other form:
 \code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
+\code{\link{proportional_odds_test}()},
 \code{\link{structural_dimension}()}
 }
 \concept{form}

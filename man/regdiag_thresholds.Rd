@@ -21,6 +21,8 @@ test's own definition, stand beside their code.
    \code{dummy_share} \tab 0.25 \tab The share of those dummies that must be affected beyond the one that is told. \cr
    \code{events_problem} \tab 3 \tab Events for each slope, below which estimates are badly biased. \cr
    \code{events_note} \tab 10 \tab The usual rule of events for each slope. \cr
+   \code{sparse_category} \tab 2 \tab The most cases in a category whose own intercept or threshold rests on too few to be trusted, whatever the slopes. \cr
+   \code{design_df} \tab 10 \tab Degrees of freedom that a survey's design leaves, below which its standard errors are themselves uncertain by over a fifth. \cr
    \code{missing_note} \tab 0.2 \tab The share of rows lost to missing values that a reader must be told. \cr
    \code{missing_problem} \tab 0.5 \tab The share of the rows with a response that the predictors lose. \cr
    \code{numeric_levels} \tab 0.8 \tab The share of a factor's levels that are numbers, if it is a misread number. \cr
@@ -68,6 +70,9 @@ test's own definition, stand beside their code.
    \code{link_lead} \tab 1.5 \tab How many times as much that bend must explain as any one term. \cr
    \code{uneven} \tab 1.5 \tab The ratio of a shape's robust variance to the usual from which the robust one tests it. \cr
    \code{robust_df} \tab 5 \tab Residual degrees of freedom for each of a shape's, to estimate that. \cr
+   \code{odds_change} \tab 0.01 \tab The mean change in a case's fitted probabilities below which unequal slopes of an ordinal model change no reading of it, however little it explains. \cr
+   \code{odds_share} \tab 0.1 \tab The share of the first term's gain that another must add, to be given a slope for each threshold too. \cr
+   \code{odds_trends} \tab 3 \tab The ways in which a slope may vary over many thresholds: a trend and two bends. More would spread the test over sparse categories. \cr
    \code{spread_gain} \tab 0.01 \tab The log-likelihood for each case that a changing variance must gain for other tests to allow for it. Few variances are then half as large again as the mean. \cr
    \code{sorted} \tab 0.05 \tab Steps against the order, over their number by chance, in sorted rows. \cr
    \code{untimed_power} \tab 2 \tab The power of \code{se_ratio} that the order of the rows must reach, if nothing says that it is time. \cr
@@ -97,6 +102,7 @@ test's own definition, stand beside their code.
    \code{laplace_cases} \tab 20 \tab The most 0/1 outcomes in an average group for which Laplace's approximation is checked. It improves as groups grow. \cr
    \code{quadrature_values} \tab 1,000,000 \tab The most cases times points of quadrature in that check, which keeps it to a few seconds. \cr
    \code{ill_scaled} \tab 10 \tab The standard deviation of a predictor, its inverse, or its mean over it, from which it is standardized for a random slope, or in a fit that has not converged. \cr
+   \code{imputation_noise} \tab 0.1 \tab The share by which a pooled standard error varies between sets of imputations, from which they are too few. A t of 2 then ranges from 1.7 to 2.5. \cr
    \code{inflation_note} \tab 0.75 \tab The share of \code{inflation} that makes a note. \cr
    \code{precise} \tab 0.02 \tab The relative error within which a coefficient is known despite collinearity. \cr
    \code{large_move} \tab 3 \tab Standard errors by which a remedy moves a coefficient before that is said. \cr

@@ -106,6 +106,19 @@ further out than chance allows in so many. Their envelope keeps the fit's estima
 wide.
 }
 
+\section{Ordered categories and excess zeros}{
+
+An ordinal fit has Liu and Zhang's \emph{surrogate residuals}: a draw of each case's latent error,
+given that it lies between the thresholds of the case's category. They follow \code{\link[=set.seed]{set.seed()}}, and
+are given as normal scores, so that every link has the same line. A bow suggests another link.
+The fitted thresholds hide much of that, and more with few categories or weak predictors. The
+envelope allows for the fitting. With frequencies each copy of a row has its own draw: the
+printout and the plot use them all, and the table has the first.
+
+\code{zeroinfl} and \code{hurdle} fits have randomized quantile residuals, from both parts together.
+Unordered categories have no such residual; use \code{\link[=residual_trend]{residual_trend()}} for them.
+}
+
 \examples{
 set.seed(1)
 shape <- residual_qq(lm(Ozone ~ Temp + Wind, airquality))

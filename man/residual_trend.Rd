@@ -94,6 +94,17 @@ case's own error, so that its residual rises with them even in a right model, th
 smaller the groups. To see them all the same, give \code{against = fitted(fit)}.
 }
 
+\section{Categories and excess zeros}{
+
+An ordinal fit has the surrogate residuals of \code{\link[=residual_qq]{residual_qq()}}, first against its linear
+predictor, and a \code{zeroinfl} or \code{hurdle} fit its quantile residuals. Both follow \code{\link[=set.seed]{set.seed()}}, and
+in a right model have mean 0 and standard deviation 1 everywhere. In an ordinal fit a spread that
+changes calls for a \code{scale} or \code{nominal} term.
+
+A \code{multinom} fit has a panel for each category and variable, named as in \code{"Labour: age"}, with
+binned Pearson residuals for being in that category. In \code{terms}, \code{"age"} chooses all of its own.
+}
+
 \examples{
 trends <- residual_trend(lm(Ozone ~ Temp + Wind, airquality))
 trends

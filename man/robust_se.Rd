@@ -107,6 +107,7 @@ is \eqn{x_i e_i}, with weights, or a GLM's working weights, taken into both.\tab
    \code{"DK"} \tab Driscoll and Kraay's: the same for the sums of each period of a panel \cr
    \code{"Conley"} \tab multiplied for every pair within \code{cutoff} of each other \cr
    \code{"linearized"} \tab \code{"CR0"} or \code{"HC0"} times \eqn{G/(G - 1)}: the default with sampling weights \cr
+   \code{"design"} \tab as the design of a \code{survey::svyglm()} fit requires: its default \cr
 }
 
 
@@ -132,9 +133,15 @@ its random effects or its errors' variance are wrong. They are those of least sq
 decorrelated cases, at its variance components. Crossed groupings leave no independent clusters,
 and are refused.
 
-A case or cluster that alone determines a coefficient leaves no residual to measure its
-variance by, and the formulas then give a value that is too small. Such a coefficient is \code{NA}
-here, with a warning. That includes the clusters' own fixed effects; the others are right.
+A survey fit takes only \code{"design"}, which follows its strata, stages, finite populations and
+calibration, or refits each of its replicates; and \code{"linearized"}, which spares those refits. The
+errors and their degrees of freedom are those of \code{summary()}, with a warning for a coefficient
+that one primary unit determines. \code{std.error.model} is what \code{glm()} gives with the same weights.
+
+In other fits, a case or cluster that alone determines a coefficient leaves no residual to
+measure its variance by, and the formulas then give a value that is too small. Such a coefficient
+is \code{NA} here, with a warning. That includes the clusters' own fixed effects; the others are
+right.
 
 One \code{NA} in the matrix blanks every test in \code{car::linearHypothesis()} and marginaleffects. For
 those, \code{finite = TRUE} gives the variance that no residual measures the value that the model

@@ -34,7 +34,8 @@ A data frame with a row for each coefficient that is not aliased: \code{term}, \
 \code{plot()} draws the response against the linear predictor, with the separated cases marked.
 
 \code{summary()} has one row: \code{type} (\code{"none"}, \code{"quasi-complete"} or \code{"complete"}), \code{n.separated},
-and \code{cases}, a list of their labels.
+and \code{cases}, a list of their labels. For the fits above it also has \code{empty.cells}, a list that
+describes those, and \code{plot()} shows the table of a factor that separates.
 }
 \description{
 Whether some combination of the predictors predicts some responses perfectly. The likelihood
@@ -52,6 +53,24 @@ found by linear programming. A coefficient is \code{"infinite"} if it has one si
 \code{"undetermined"} if it can run either way or stay put, and otherwise \code{"finite"}. The finite
 estimates and their standard errors are those of the other cases, and can be used.
 }
+\section{Categories and counts in two parts}{
+
+In a fit by \code{polr()}, \code{clm()} or \code{multinom()}, the predictors may rule out a category for some
+cases without telling which of the others they are in. That too is quasi-complete separation,
+though it may predict no case perfectly. Its usual cause is an \emph{empty cell}: a level of a factor,
+or of an interaction of factors, with no case in some category.\tabular{ll}{
+   Fit \tab A level separates if it has \cr
+   \code{multinom()}, or a nominal term of \code{clm()} \tab no case in some category \cr
+   \code{polr()}, \code{clm()} \tab all its cases in the lowest category, or all in the highest \cr
+   \code{zeroinfl()}, \code{hurdle()} \tab only zeros; or no zero, if it is in the zero part \cr
+   the count part of \code{hurdle()} \tab no count above 1 \cr
+}
+
+
+A scale, a share of extra zeros or theta can also run off with no case separated. That is known
+only by a likelihood that keeps rising, and the printout says so.
+}
+
 \examples{
 # No car with 3 gears is manual, and every car with 5 is.
 found <- separation(glm(am ~ factor(gear) + hp, binomial, mtcars))

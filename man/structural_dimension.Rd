@@ -74,6 +74,7 @@ Other form:
 \code{\link{component_residual}()},
 \code{\link{curvature_test}()},
 \code{\link{lack_of_fit}()},
-\code{\link{marginal_model}()}
+\code{\link{marginal_model}()},
+\code{\link{proportional_odds_test}()}
 }
 \concept{form}

@@ -56,6 +56,14 @@ test_that("a curve in one part of a count is named, and mended in that part alon
   expect_identical(found$remedy[1], "Add I(x^2) in the zero part.")
 })
 
+test_that("a simpler curve is not advised if what it leaves would matter", {
+  data("NMES1988", package = "AER", envir = environment())
+  fit <- pscl::hurdle(visits ~ 1 | chronic + health + gender + school + insurance, NMES1988)
+  found <- rows_of_check(diagnose(fit), "nonlinearity")
+  expect_identical(c(found$term[1], found$status[1]), c("zero_chronic", "problem"))
+  expect_match(found$remedy[1], "Add I(chronic^2)", fixed = TRUE)
+})
+
 test_that("a curve is found in a sample of many cases", {
   d <- form_predictors(12000, 25)
   d$y <- graded_by(d$x + 0.4 * d$x^2)
