@@ -24,7 +24,8 @@ say_part_shape <- function(evidence, found) {
   model$root_weights <- if (!is.null(link)) sqrt(pmax(part_scores(model)$information, 0))
   found$term <- substring(found$term, nchar(part_prefix(model)) + 1)
   paste0(say_shape(list(model = model), found), if (found$facts$is_fragile) {
-    paste0(" But it rests on ", name_some_cases(unique(used_labels(model, found$rows)), "case"), ".")
+    labels <- unique(used_labels(model, found$rows))
+    paste0(" But it rests on ", name_some_cases(labels, "case"), ".")
   })
 }
 

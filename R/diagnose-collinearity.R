@@ -98,7 +98,8 @@ alias_repairs <- function(evidence, found, flagged) {
   lost <- Filter(x = flagged, function(other) {
     other$kind == "alias" && other$matters && is_same_part(other, found)
   })
-  terms <- term_labels(model)[unique(vapply(c(list(found), lost), function(own) own$facts$term, 0L))]
+  places <- vapply(c(list(found), lost), function(own) own$facts$term, 0L)
+  terms <- term_labels(model)[unique(places)]
   refit <- action("update_fit", changed_terms(removed = lapply(terms, str2lang)))
   list(repair(
     paste0(

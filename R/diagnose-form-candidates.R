@@ -51,10 +51,11 @@ form_candidates <- function(model, values, n) {
   widths <- replace(pmax(term_widths(model, positions)[mains], 1), is_smooth & !is_factor, 1)
   widths[widths > 3 & !is_factor] <- 1e6
   room <- if (model$is_binary) sum(model$prior) / 10 else model$df_residual / 2
+  room <- room / sets_of(model)
   pairs <- uncrossed_pairs(mains, incidence)
   unname(c(
     unlist(curves, recursive = FALSE), basis_candidates(model, n),
-    pair_candidates("product", pairs, mains, variables, widths, room / sets_of(model), share = share),
+    pair_candidates("product", pairs, mains, variables, widths, room, share = share),
     surface_candidates(model, mains, variables, widths, incidence, values, room)
   ))
 }

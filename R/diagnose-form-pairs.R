@@ -17,8 +17,8 @@ uncrossed_pairs <- function(mains, incidence, crossing = seq_len(ncol(incidence)
   pairs[is_open, , drop = FALSE]
 }
 
-# None of the `pairs` may take more columns than there is `room` for, and all of them only a `share` of
-# the most.
+# None of the `pairs` may take more columns than there is `room` for, and all of them only a
+# `share` of the most.
 pair_candidates <- function(kind, pairs, mains, variables, widths, room,
                             degrees = rep(1, length(mains)), share = 1) {
   widths <- widths * degrees

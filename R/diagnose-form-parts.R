@@ -96,8 +96,8 @@ chi_square_log_p <- function(statistic, df) {
   if (df > 0) stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE) else 0
 }
 
-# The same if counts vary more than the model says, by how much they do `after` the refit: before
-# it, a true curve would pass for such variation. That is in all, and where the shape has its effect.
+# The same for counts that vary more than the model says, overall or where the shape has its effect.
+# That is measured `after` the refit, since before it a true curve would pass for such variation.
 overdispersed_log_p <- function(placed, before, after) {
   refitted <- with_part_equations(
     placed$sample, replace(before$equations, "eta", list(after$equations$eta))

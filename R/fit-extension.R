@@ -27,7 +27,8 @@ extend_model <- function(model, variables, products = list()) {
 # `sets` of them, all the first come before the second.
 extension_places <- function(extension, columns) {
   sets <- sets_of(extension)
-  if (sets == 1) columns else c(outer(columns, (1:sets - 1) * (ncol(extension$cross) - 1) / sets, "+"))
+  width <- (ncol(extension$cross) - 1) / sets
+  if (sets == 1) columns else c(outer(columns, (seq_len(sets) - 1) * width, "+"))
 }
 
 # The columns' `coordinates` in the basis, and the `cross`-products of what is left of them.

@@ -48,6 +48,6 @@ numerical_score_test <- function(chances, coefficients, added, y, clusters = NUL
   list(statistic = drop(estimate %*% solve(variance, estimate)), estimate = estimate)
 }
 
-rows_of_check <- function(found, check) {
+told_by <- function(found, check) {
   as.data.frame(found)[found$check == check, ]
 }

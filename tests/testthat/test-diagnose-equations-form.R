@@ -1,9 +1,10 @@
 # The first finding is a curve in `term`, whose advice starts with this `code` and clears it.
 expect_mended_curve <- function(fit, term, code) {
   found <- diagnose(fit)
-  expect_identical(c(found$check[1], found$term[1], found$status[1]), c("nonlinearity", term, "problem"))
+  expect_identical(c(found$check[1], found$status[1]), c("nonlinearity", "problem"))
+  expect_identical(found$term[1], term)
   expect_match(found$code[1], paste0("update_fit(fit, ", code), fixed = TRUE)
-  expect_false("problem" %in% rows_of_check(eval(str2lang(found$recheck[1])), "nonlinearity")$status)
+  expect_false("problem" %in% told_by(eval(str2lang(found$recheck[1])), "nonlinearity")$status)
   invisible(found)
 }
 
@@ -57,11 +58,13 @@ test_that("a curve in one part of a count is named, and mended in that part alon
 })
 
 test_that("a simpler curve is not advised if what it leaves would matter", {
-  data("NMES1988", package = "AER", envir = environment())
-  fit <- pscl::hurdle(visits ~ 1 | chronic + health + gender + school + insurance, NMES1988)
-  found <- rows_of_check(diagnose(fit), "nonlinearity")
-  expect_identical(c(found$term[1], found$status[1]), c("zero_chronic", "problem"))
-  expect_match(found$remedy[1], "Add I(chronic^2)", fixed = TRUE)
+  d <- form_predictors(6000, 27)
+  d$y <- graded_by(0.1 * d$w - 0.025 * (d$w - 5.5)^2)
+  fit <- ordinal::clm(y ~ w, data = d)
+  lead <- 2 * c(logLik(update(fit, ~ . + I(w^2))) - logLik(update(fit, ~ I(1 / w))))
+  # A linear model's search would give up so much for the simpler shape.
+  expect_lt(lead, thresholds$close_fit * 6000)
+  expect_mended_curve(fit, "w", ". ~ . + I(w^2))")
 })
 
 test_that("a curve is found in a sample of many cases", {
@@ -76,7 +79,7 @@ test_that("a few wrong cases make no curve", {
   d[1:3, c("x", "y")] <- list(c(7, 8, 9), "a")
   fit <- ordinal::clm(y ~ x + w, data = d)
   expect_lt(anova(fit, update(fit, ~ . + I(x^2)))[2, "Pr(>Chisq)"], 1e-8)
-  found <- rows_of_check(diagnose(fit), "nonlinearity")
+  found <- told_by(diagnose(fit), "nonlinearity")
   expect_identical(found$status, "note")
   expect_setequal(found$cases[[1]], c("1", "2", "3"))
   expect_match(found$finding, "But it rests on cases")
@@ -109,7 +112,9 @@ test_that("overdispersion, clusters and sampling weights make no curve", {
 test_that("a fit without finite slopes, or with nothing to bend, says so", {
   separated <- nnet::multinom(Species ~ ., iris, trace = FALSE)
   found <- suppressWarnings(diagnose(separated))
-  expect_match(found$finding[found$check %in% c("nonlinearity", "collinearity")], "finite estimates")
+  for (check in c("nonlinearity", "collinearity")) {
+    expect_match(told_by(found, check)$finding, "needs finite estimates")
+  }
   saturated <- ordinal::clm(rating ~ temp * contact, data = ordinal::wine)
-  expect_identical(rows_of_check(diagnose(saturated), "nonlinearity")$status, "skipped")
+  expect_identical(told_by(diagnose(saturated), "nonlinearity")$status, "skipped")
 })

@@ -102,7 +102,8 @@ test_that("frequencies count as repeated rows, and a far origin costs no digits"
   d$count <- rep_len(0:3, 200)
   tests <- function(fit) curvature_test(fit, against = "smooth")[c("statistic", "df")]
   expected <- tests(ordinal::clm(y ~ x + z, data = d[rep(1:200, d$count), ]))
-  expect_equal(tests(ordinal::clm(y ~ x + z, data = d, weights = count)), expected, tolerance = 1e-6)
+  weighted <- ordinal::clm(y ~ x + z, data = d, weights = count)
+  expect_equal(tests(weighted), expected, tolerance = 1e-6)
   d$x <- d$x + 2000
   far <- suppressWarnings(ordinal::clm(y ~ x + z, data = d, weights = count))
   expect_equal(tests(far), expected, tolerance = 1e-4)
@@ -114,14 +115,15 @@ test_that("Fox's interaction in the British election study is reproduced", {
     Kennedy + Europe + political.knowledge
   whole <- read_fit(exact_multinom(update(main, ~ . + Europe:political.knowledge), d))
   own <- match("Conservative:Europe:political.knowledge", names(whole$coefficients))
-  expect_identical(round(c(whole$coefficients[[own]], standard_errors(whole)[own]), 3), c(0.183, 0.028))
+  expect_identical(round(whole$coefficients[[own]], 3), 0.183)
+  expect_identical(round(standard_errors(whole)[own], 3), 0.028)
 
   fit <- exact_multinom(main, d)
   equations <- read_fit(fit)$equations
   product <- cbind(as.double(d$Europe * d$political.knowledge))
   refit <- maximize_equations(with_part(equations, product, diag(2)))
   expect_identical(round(2 * (refit$log_likelihood - equation_likelihood(equations)), 2), 50.8)
-  expect_identical(rows_of_check(diagnose(fit), "nonlinearity")$term[1], "Europe:political.knowledge")
+  expect_identical(told_by(diagnose(fit), "nonlinearity")$term[1], "Europe:political.knowledge")
 })
 
 test_that("what is refused says what to use", {
