@@ -19,7 +19,7 @@ search_shapes <- function(evidence, confirming = confirming_test, choosing = sim
   # Candidate curves for one term are highly correlated, so they count as three tests at most.
   count <- sum(pmin(table(subjects[first$df > 0]), 3))
   if (count == 0) {
-    abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
+    abort_no_shape()
   }
   limit <- log(thresholds$note_factor * evidence$level / count)
   confirmed <- confirming(evidence, candidates, values)
@@ -60,6 +60,10 @@ search_shapes <- function(evidence, confirming = confirming_test, choosing = sim
     least_log_p = min(field_of(chosen, "least_log_p", 0), if (!is.null(p_link)) log(p_link), 0),
     p_value = min(count * p_best, 1), explained = first$explained[best]
   )
+}
+
+abort_no_shape <- function() {
+  abort("No curve or interaction is left that these cases could test.", class = "regdiag_moot")
 }
 
 # A bend in the fitted values of the `sample`, if one could be tested.
@@ -126,18 +130,16 @@ simplest_shape <- function(model, sample, extension, candidates, added, fits, ri
   rivals[simplest_fit(sample, left, df, fits$total)]
 }
 
-simplest_fit <- function(sample, left, df, total) {
+# A simpler fit may leave `at_most` so much more than the best, beyond what chance would.
+simplest_fit <- function(sample, left, df, total, at_most = Inf) {
   scale <- if (sample$is_binary) 1 else max(min(left), 1e-9 * total) / sample$df_residual
   cost <- left / scale + thresholds$parameter_cost * df
-  slack <- max(thresholds$parameter_cost, thresholds$close_fit * sample$n)
+  slack <- max(thresholds$parameter_cost, min(thresholds$close_fit * sample$n, at_most / scale))
   order(cost > min(cost) + slack, df, cost)[1]
 }
 
 # What the fit with an added `column` loses if the model's own at `position` is taken out.
 replacement_loss <- function(model, sample, extension, position, column) {
-  if (!is.null(sample[["part_name"]])) {
-    return(part_replacement_loss(sample, extension, position, column))
-  }
   row <- backsolve(
     triangle(model), seq_len(model$rank) == position, transpose = TRUE
   )
