@@ -44,7 +44,8 @@ imputed_row <- function(row, found, evidence, chosen) {
   }
   gaps <- evidence$imputed$gaps
   if (length(gaps$cases) > 0 || !gaps$is_exact) {
-    row$remedy <- paste(c(row$remedy, imputation_model_sentence(found)), collapse = " ")
+    added <- c(imputation_model_sentence(found), common_basis_sentence(found$repair$refit))
+    row$remedy <- paste(c(row$remedy, added), collapse = " ")
   }
   row
 }
@@ -155,6 +156,21 @@ imputation_model_sentence <- function(found) {
   }
   if (!is.null(lacking) && is.null(found[["judged"]])) {
     paste("The imputation model needs", lacking, "too, or its values dilute the change.")
+  }
+}
+
+# Each analysis would make such a basis from its own values.
+common_basis_sentence <- function(refit) {
+  added <- unlist(lapply(refit$arguments, function(own) {
+    if (called_name(own) == "~" && called_name(own[[length(own)]]) == "+") {
+      called_name(own[[length(own)]][[3]])
+    }
+  }))
+  if (any(added %in% c("ns", "poly"))) {
+    paste0(
+      "To pool its coefficients, give ",
+      if ("ns" %in% added) "ns() fixed knots." else "poly() `raw = TRUE`."
+    )
   }
 }
 

@@ -41,6 +41,14 @@ test_that("right models get no problem, and a curve is first and can be mended",
   expect_advice_runs(found)
 })
 
+test_that("a spline is to have the same knots in each imputation", {
+  set.seed(10)
+  data <- gappy_data(300, share = 0.05)
+  data$y <- data$y + 3 * sin(2.5 * data$x2)
+  found <- diagnose(with(impute_quietly(data, m = 2), lm(y ~ x1 + x2 + x3)))
+  expect_match(found$remedy[1], "ns\\(x2.*fixed knots")
+})
+
 test_that("a wild imputed value is marked, and is a problem only if most imputations have one", {
   imp <- imputations_to_spoil()
   imp$imp$y[1, 2] <- 15
