@@ -82,7 +82,7 @@ completion_code <- function(imputed, i, mids, home) {
     return(NULL)
   }
   completed <- if (!is.null(mids) && i <= imputed$mids$m) completed_data(imputed$mids, i)
-  if (!identical(c(completed), c(data))) {
+  if (!identical(c(completed)[names(data)], c(data))) {
     return(as.call(list(visible_name(list(home = home), "diagnosed"), keep_object(data))))
   }
   code <- bquote(mice::complete(.(mids), .(as.double(i))))

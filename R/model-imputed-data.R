@@ -5,8 +5,8 @@
 # names, and is used only if it agrees with the analyses.
 
 # The `analyses` and their `count`; the completed `data` of each, or NULL; the `original`, if there
-# is one to try, and whether it `is_given`; the `mids` and its `name`; the counts `missing`; and the
-# `fit` itself.
+# is one to try, and whether it `is_given`; the `mids` and its `name`; the counts `missing`, which
+# some versions of mice do not name; and the `fit` itself.
 read_imputed <- function(fit, data, caller) {
   analyses <- imputed_analyses(fit)
   if (!is.null(data) && !is_mids(data) && !is.data.frame(data)) {
@@ -17,14 +17,14 @@ read_imputed <- function(fit, data, caller) {
   mids <- Find(is_mids, c(list(data), named))
   original <- if (is.null(mids)) data else original_data(mids)
   completed <- each_imputation(length(analyses), function(i) {
-    own <- data_of_with(analyses[[i]], names(fit[["nmis"]])) %||%
+    own <- data_of_with(analyses[[i]], length(fit[["nmis"]])) %||%
       matched_completion(analyses[[i]], mids, i, caller)
     if (is.data.frame(data)) with_other_columns(own, as.data.frame(data)) else own
   })
   list(
     analyses = Map(with_offered_data, analyses, completed), count = length(analyses),
     data = completed, original = original, is_given = !is.null(data), mids = mids, name = name,
-    missing = fit[["nmis"]], fit = fit
+    missing = if (length(fit[["nmis"]]) > 0) fit[["nmis"]], fit = fit
   )
 }
 
@@ -62,17 +62,20 @@ completed_data <- function(mids, i) {
   data
 }
 
-# `with()` leaves the columns with these `names`, and any that it made, in the environment of the
-# formula. It numbers their rows. NULL for an analysis that was made otherwise.
-data_of_with <- function(analysis, names) {
+# `with()` leaves the data's columns, at least `count`, and any that it made, in the environment of
+# the formula. It numbers their rows. NULL for an analysis that was made otherwise.
+data_of_with <- function(analysis, count) {
   home <- analysis_home(analysis)
   call <- tryCatch(stats::getCall(analysis), error = function(error) NULL)
-  is_with <- is.environment(home) && !identical(home, globalenv()) && length(names) > 0 &&
-    all(names %in% names(home)) && is.null(call[["data"]])
-  if (is_with) {
-    rows <- NROW(home[[names[1]]])
-    columns <- mget(union(names, ls(home)), home)
-    columns <- Filter(function(values) is.atomic(values) && NROW(values) == rows, columns)
+  is_with <- count > 0 && is.environment(home) && !nzchar(environmentName(home)) &&
+    is.null(call[["data"]])
+  if (!is_with) {
+    return(NULL)
+  }
+  objects <- lapply(stats::setNames(nm = ls(home)), function(name) look_up(as.name(name), home))
+  rows <- NROW(objects[[all.vars(stats::formula(analysis))[1]]])
+  columns <- Filter(function(values) is.atomic(values) && NROW(values) == rows, objects)
+  if (rows > 0 && length(columns) >= count) {
     structure(columns, class = "data.frame", row.names = .set_row_names(rows))
   }
 }

@@ -135,7 +135,7 @@ is_original_of <- function(original, rows, keys, table, differing) {
 # Another `mids` may since have taken the name.
 has_counts <- function(imputed) {
   is.null(imputed$mids) || is.null(imputed$missing) || imputed$is_given ||
-    identical(imputed$mids$nmis, imputed$missing)
+    identical(as.integer(imputed$mids$nmis), as.integer(imputed$missing))
 }
 
 # For each of some used `rows` of a model, the variables that were imputed.
