@@ -125,7 +125,7 @@ yardstick_sentence <- function(of) {
 
 # One step is left to stand once so many refits `running` are all `within` so many standard errors
 # of it, and for a move of less than the `least`. There are at `most` so many refits.
-rough_refits <- list(running = 5, within = 0.01, least = 0.05, most = 200)
+rough_refits <- list(running = 10, within = 0.01, least = 0.05, most = 200)
 
 # A plan, as `refit_plan()` gives it, for the cases or groups whose one-step `changes` are rough.
 rough_plan <- function(yardstick, changes) {
@@ -145,9 +145,8 @@ rough_plan <- function(yardstick, changes) {
 # A table of cases, with what it keeps `of` any yardstick and how many of its `answer` were
 # refitted.
 with_yardstick_about <- function(result, of, answer) {
-  attr(result, "about") <- c(about(result), if (!is.null(of)) {
-    list(yardstick = of, refitted = answer[["refitted"]])
-  })
+  attr(result, "about")$yardstick <- of
+  attr(result, "about")$refitted <- answer[["refitted"]]
   result
 }
 
