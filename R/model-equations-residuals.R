@@ -1,17 +1,9 @@
 # The residuals of a model with several equations.
 
 equation_residual_abilities <- function(equations) {
-  is_ranked <- !is_unordered(equations)
   list(
-    serves = c(
-      if (is_ranked) "residual_qq", "residual_trend", "component_residual", "marginal_model"
-    ),
-    alternatives = if (!is_ranked) {
-      list(residual_qq = paste(
-        "Unordered categories have no one residual to rank.",
-        "Use residual_trend() or calibration_curve(), which check each category."
-      ))
-    },
+    serves = c("residual_qq", "residual_trend", "component_residual", "marginal_model"),
+    lacks = if (is_unordered(equations)) list(ranks = "this fit's categories are unordered"),
     operations = list(
       qq_residuals = equation_qq_residuals, component_table = equation_component_table
     )

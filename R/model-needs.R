@@ -22,6 +22,7 @@ capabilities <- c(
   likelihood = "needs a fit by least squares or maximum likelihood",
   covariance = "needs the usual standard errors",
   one_response = "needs one response",
+  ranks = "needs responses that can be ranked",
   counts = "applies only to binomial and count responses",
   binomial = "is for 0/1 and binomial responses",
   ordered = "is for ordered categories",
@@ -103,7 +104,10 @@ diagnostic_needs <- local({
         }
       }
     ),
-    residual_qq = needs("A quantile-comparison plot", "memory"),
+    residual_qq = needs(
+      "A quantile-comparison plot", c("memory", "ranks"),
+      "Use residual_trend() or calibration_curve(), which check each category."
+    ),
     residual_trend = needs("A plot of the residuals", "memory"),
     random_effects = needs(
       "A table of random effects", c("memory", "random"),
@@ -279,7 +283,7 @@ with_capabilities <- function(model, needs, method, instead, own = NULL) {
     require_of(model, capability, method, switch(capability,
       memory = "Fit a sample in memory, or see ?partitioned_fit for the functions that take it.",
       problem = own %||%
-        "Use diagnose(), residual_qq() or residual_trend(), which check its residuals.",
+        "Use diagnose() or residual_trend(), which check its residuals.",
       one_response = "Fit each response on its own.",
       covariance = "Fit it by lm(), if its errors are independent and alike.", own %||% instead
     ))

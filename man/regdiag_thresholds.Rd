@@ -73,6 +73,7 @@ test's own definition, stand beside their code.
    \code{robust_df} \tab 5 \tab Residual degrees of freedom for each of a shape's, to estimate that. \cr
    \code{odds_change} \tab 0.01 \tab The mean change in a case's fitted probabilities below which unequal slopes of an ordinal model change no reading of it, however little it explains. \cr
    \code{odds_share} \tab 0.1 \tab The share of the first term's gain that another must add, to be given a slope for each threshold too. \cr
+   \code{order_share} \tab 0.75 \tab The share of the gain from separate slopes that another order of the categories must bring. A spread that changes can favour a wrong order, by about half as much. \cr
    \code{odds_trends} \tab 3 \tab The ways in which a slope may vary over many thresholds: a trend and two bends. More would spread the test over sparse categories. \cr
    \code{spread_gain} \tab 0.01 \tab The log-likelihood for each case that a changing variance must gain for other tests to allow for it. Few variances are then half as large again as the mean. \cr
    \code{sorted} \tab 0.05 \tab Steps against the order, over their number by chance, in sorted rows. \cr
