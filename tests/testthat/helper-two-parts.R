@@ -1,8 +1,8 @@
 # Zero-inflated and hurdle fits to simulated counts.
 
 # Counts `y` whose log mean is linear in `x1`, `x2` and the factor `g`, and whose zero part is
-# so in `x1` and `z`. `curve` times the square of `x2` joins the first, and `zero_curve` times that of
-# `z` the second. An infinite `theta` makes them Poisson.
+# so in `x1` and `z`. `curve` times the square of `x2` joins the first, and `zero_curve` times that
+# of `z` the second. An infinite `theta` makes them Poisson.
 two_part_data <- function(n, class = "zeroinfl", theta = Inf, curve = 0, zero_curve = 0) {
   d <- data.frame(
     x1 = stats::rnorm(n), x2 = stats::runif(n, -1.7, 1.7), z = stats::runif(n, -1.7, 1.7),

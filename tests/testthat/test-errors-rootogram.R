@@ -1,4 +1,5 @@
 # count_rootogram(), and the rootograms of other results.
+suppressWarnings(loadNamespace("glmmTMB"))
 
 # From each case's chance of at most a count.
 class_sums <- function(result, at_most, weights = 1) {
