@@ -250,7 +250,7 @@ class_examples <- function() {
   linear <- stats::lm(y ~ x + z + g, d)
   counts <- stats::glm(count ~ x + z + g, stats::poisson, d)
   set.seed(1)
-  c(panel_examples(d), mixed_examples(d), equation_examples(d), list(
+  c(panel_examples(d), mixed_examples(d), equation_examples(d), survey_examples(d), list(
     lm = linear, glm = counts, mlm = stats::lm(cbind(y, w) ~ x + z + g, d),
     glm_binomial = stats::glm(cbind(k, 10 - k) ~ x + z + g, stats::binomial, d),
     nls = stats::nls(y ~ a * x^b + c * z, d, list(a = 5, b = 0.3, c = 0)),

@@ -1,5 +1,5 @@
-# Models with several equations, surveys and imputations, for the awkward grid and the table of
-# classes: see helper-classes.R.
+# Models with several equations, and surveys, for the awkward grid and the table of classes: see
+# helper-classes.R.
 
 # `d` with three ordered grades, three unordered kinds, and a count with added zeros. Each is noisy
 # enough that no few cases separate it.
@@ -38,7 +38,8 @@ equation_grid_classes <- function() {
       quote(nnet::multinom), quote(kind), c(tight, trace = FALSE, model = TRUE),
       function(fit) c(t(stats::coef(fit))), c("aliased", "offset", "huge_z")
     ),
-    zeroinfl = by_pscl(quote(pscl::zeroinfl)), hurdle = by_pscl(quote(pscl::hurdle))
+    zeroinfl = by_pscl(quote(pscl::zeroinfl)), hurdle = by_pscl(quote(pscl::hurdle)),
+    svyglm = survey_class(identity), svrepglm = survey_class(survey::as.svrepdesign)
   )
 }
 
@@ -63,6 +64,33 @@ equation_class <- function(name, response, settings, estimates, skips = NULL, si
       }
       list(coefficients = estimates(fit(cell, cases[is_kept])), dispersion = 1)
     }
+  )
+}
+
+# The cell's weights are the design's, which is `finished` in some way. survey pads no residuals.
+survey_class <- function(finished) {
+  list(
+    fit = function(cell) {
+      d <- cell$data
+      weights <- if (is.null(cell$arguments$weights)) rep(1, nrow(d)) else d$w
+      design <- finished(survey::svydesign(d$id, strata = d$id > 6, weights = weights, data = d))
+      arguments <- c(cell$formula, quote(design), subset = cell$arguments$subset)
+      suppressWarnings(eval(as.call(c(quote(survey::svyglm), arguments)), list(design = design)))
+    },
+    refit = function(fit, cell, is_kept) {
+      found <- generalized_refit(cell, NULL, is_kept)
+      replace(found, "dispersion", found$dispersion / mean(cell_design(cell)$prior))
+    },
+    is_exact = TRUE, skips = c("na_exclude", "subset_na_zero")
+  )
+}
+
+survey_examples <- function(d) {
+  design <- survey::svydesign(~id, weights = ~w, data = d)
+  list(
+    svyglm = survey::svyglm(y ~ x + z + g, design),
+    svrepglm = survey::svyglm(y ~ x + z + g, survey::as.svrepdesign(design)),
+    svyglm_binomial = survey::svyglm(yes ~ x + z, design, family = stats::quasibinomial)
   )
 }
 

@@ -3,7 +3,7 @@
 
 library(regdiag)
 helpers <- new.env(parent = asNamespace("regdiag"))
-for (topic in c("data", "expect", "classes", "mixed-classes")) {
+for (topic in c("data", "expect", "classes", "mixed-classes", "equation-classes")) {
   sys.source(paste0("tests/testthat/helper-", topic, ".R"), helpers)
 }
 
@@ -19,6 +19,10 @@ tables <- list(
   list(
     mixed = c("lmer", "lme", "lme_serial", "tmb"),
     "mixed, counts" = c("glmer", "glmer_binomial", "tmb_counts"), "zero-inflated" = "tmb_zeros"
+  ),
+  list(
+    ordinal = c("polr", "clm"), multinom = "multinom", pscl = c("zeroinfl", "hurdle"),
+    svyglm = c("svyglm", "svrepglm"), "svyglm, binomial" = "svyglm_binomial"
   ),
   list(
     effects = c("plm", "lm_robust_effects"), "effects, counts" = "fepois",
