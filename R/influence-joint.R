@@ -99,9 +99,7 @@ mean_shift_test <- function(model, refit, removed) {
   df <- if (offers(model, "unpenalized")) model$df_residual - refit$df_residual else removed
   df <- refit[["df_removed"]] %||% df
   statistic <- log_p <- NA_real_
-  # A design has no variance for a single case.
-  is_testable <- offers(model, "likelihood") && offers(model, "simple_design")
-  if (all(df > 0, refit$converged, !is.na(refit$dispersion), is_testable)) {
+  if (all(df > 0, refit$converged, !is.na(refit$dispersion), offers(model, "likelihood"))) {
     fall <- max(deviance_fall(model, refit), 0) / refit$dispersion
     statistic <- if (model$has_fixed_dispersion) fall else fall / df
     log_p <- log_f_tail(

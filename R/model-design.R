@@ -83,13 +83,14 @@ with_survey_caveat <- function(model, name) {
   )
   self_told <- c(
     "diagnose", "variance_test", "dispersion_test", "curvature_test", "robust_se", "robust_vcov",
-    "calibration_curve"
+    "calibration_curve", "weight_test", "weight_trimming"
   )
   note <- switch(name,
     coef_ellipse = "Allowing for the survey design.",
     component_residual = "Bands allow for the survey design.",
     marginal_model = "Bands are widened by the design effect.",
-    joint_influence = "Standard errors allow for the survey design; COVRATIO does not.",
+    joint_influence = "Standard errors allow for the survey design.",
+    outlier_test = "Weights do not enlarge residuals, but tests ignore the rest of the design.",
     collinearity = ,
     condition_indices = "Of the weighted columns, without the design effect.",
     cross_validate = "Standard errors ignore the survey design.",

@@ -27,6 +27,7 @@ read_survey <- function(fit) {
       if (!is.null(unit)) list(unclustered = paste("this fit's are in clusters of", unit$name))
     ),
     dealt_with = lapply(faults_of_errors[c("variance", "dispersion")], allowed),
+    advice = list(collinearity = "Test them together by survey::regTermTest(), or combine them."),
     alternatives = survey_alternatives, checks = survey_checks()
   ))
 }
@@ -102,7 +103,7 @@ read_survey_errors <- function(model, fit) {
   found <- if (inherits(fit, "svrepglm") || model$is_perfect) {
     list(survey = survey_with(sets[[1]]), covariance = own)
   } else {
-    matching_survey(coefficient_scores(model), own, sets, survey_with)
+    matching_survey(model, own, sets, survey_with)
   }
   if (is.null(found) && !is.null(fit$call[["std.errors"]])) {
     known$df <- survey::degf(design)
@@ -121,10 +122,12 @@ read_survey_errors <- function(model, fit) {
 }
 
 # A fit does not keep the options that it was made with. They are those of the `sets` with which
-# its `scores` give its `own` covariance; NULL if none do. Near-dependent columns cost it digits.
-matching_survey <- function(scores, own, sets, survey_with) {
+# its scores give its `own` covariance; NULL if none do. Near-dependent columns cost it digits, and
+# the variance of a coefficient that one unit determines may be only rounding error.
+matching_survey <- function(model, own, sets, survey_with) {
+  scores <- coefficient_scores(model)
   best <- NULL
-  scale <- tcrossprod(sqrt(diag(own)) + 1e-7 * sqrt(colSums(scores^2)))
+  scale <- tcrossprod(sqrt(abs(diag(own))) + 0.01 * simple_sample_errors(model))
   least <- 1e-4
   for (set in sets) {
     survey <- survey_with(set)
@@ -145,20 +148,24 @@ survey_own_covariance <- function(model, fit) {
     abort_damaged("its covariance does not match its coefficients")
   }
   own <- matrix(as.matrix(own), model$rank)
-  usual <- unscaled_errors(model)^2 * mean(model$working^2)
   if (anyNA(own)) {
     abort(
       "This fit's standard errors are NaN, as when every stratum of a stage has one unit. Merge ",
       "strata, or set options(survey.lonely.psu = \"adjust\"), and fit it again."
     )
   }
-  if (!model$is_perfect && all(diag(own) <= 1e-14 * usual)) {
+  if (!model$is_perfect && all(diag(own) <= 1e-14 * simple_sample_errors(model)^2)) {
     abort(
       "The design gives this fit standard errors of 0, as when it is a census, or its cases are ",
       "in one primary unit. Leave out `fpc`, or widen the domain."
     )
   }
   own
+}
+
+# About what the standard errors would be in a simple sample.
+simple_sample_errors <- function(model) {
+  unscaled_errors(model) * sqrt(sum_of_squares(model$working, "residuals") / model$n)
 }
 
 # The degrees of freedom that the design leaves a model with so many coefficients, as in survey.

@@ -49,7 +49,8 @@ survey_model <- function(family = "gaussian", curve = 0, type = NULL, n = 1200, 
   quasi <- switch(family,
     gaussian = stats::gaussian(), binomial = stats::quasibinomial(), poisson = stats::quasipoisson()
   )
-  do.call(survey::svyglm, list(y ~ x1 + x2 + group, quote(design), family = quasi))
+  do.call(survey::svyglm, list(y ~ x1 + x2 + group, quote(design), family = quasi),
+          envir = list2env(list(design = design)))
 }
 
 # update(), which needs survey to be attached.

@@ -137,7 +137,8 @@ test_that("errors follow replicates of every kind", {
     )
   )
   for (design in designs) {
-    fit <- survey::svyglm(y ~ x1 + x2, subset(design, group != "c"), family = stats::quasibinomial())
+    domain <- subset(design, group != "c")
+    fit <- survey::svyglm(y ~ x1 + x2, domain, family = stats::quasibinomial())
     expect_survey_errors(fit)
     model <- read_fit(fit)
     expect_identical(model$unit$count, 20L)
@@ -188,6 +189,9 @@ test_that("errors that are in doubt bring a warning", {
   design <- api_design()
   fit <- survey::svyglm(api00 ~ 0 + factor(dnum == 716), design)
   expect_warning(robust_se(fit), "one primary unit")
+  districts <- survey::svyglm(api00 ~ ell + factor(dnum), api_design("stages"))
+  errors <- suppressWarnings(robust_se(districts))$std.error
+  expect_equal(errors[2], survey::SE(districts)[[2]], tolerance = 1e-8)
   few <- survey::svyglm(api00 ~ ell + meals, subset(design, dnum %in% c(716, 135, 510)))
   expect_warning(robust_se(few), "too few for 3 coefficients")
 })

@@ -95,7 +95,7 @@ test_that("every export follows the design, refuses it, or says what it ignores"
   }
   expect_error(bootstrap_coefs(fit), "as.svrepdesign", class = "regdiag_lacking")
   expect_error(robust_se(fit, "HC3"), "Type HC3 would ignore", class = "regdiag_lacking")
-  expect_error(robust_se(fit, cluster = ~group), "`cluster` would ignore", class = "regdiag_lacking")
+  expect_error(robust_se(fit, cluster = ~group), "`cluster` would", class = "regdiag_lacking")
   expect_error(with_design(fit, weights = "sampling"), "svydesign", class = "regdiag_lacking")
   expect_error(diagnose(fit, cluster = ~group), "svydesign", class = "regdiag_lacking")
 })

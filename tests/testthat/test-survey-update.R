@@ -7,7 +7,8 @@ expect_same_survey <- function(found, wanted) {
 
 school_designs <- function() {
   design <- api_design()
-  list(design, survey::as.svrepdesign(design), survey::calibrate(design, ~stype, c(6194, 755, 1018)))
+  calibrated <- survey::calibrate(design, ~stype, c(6194, 755, 1018))
+  list(design, survey::as.svrepdesign(design), calibrated)
 }
 
 test_that("a refit keeps the design, and a subset is a domain", {
