@@ -29,7 +29,7 @@ with_imputed_cases <- function(found, checked, gaps) {
   model <- checked$evidence$model
   rows <- as.integer(found$rows)
   is_filled <- if (length(rows) > 0) has_imputed_value(gaps, model, rows)
-  c(found, list(keys = case_keys(model, rows), is_filled = as.logical(is_filled)))
+  c(found, list(keys = used_keys(model, rows), is_filled = as.logical(is_filled)))
 }
 
 # For each finding of one check that is to be told: its `versions`, and its pooled `status` and
@@ -51,7 +51,8 @@ pooled_check <- function(own) {
   is_told <- vapply(pools, is_flagged, NA)
   rare <- lapply(pools[!is_told], rare_finding)
   rare <- rare[order(status_ranks(rare))]
-  c(lapply(pools[is_told], as_ruinous), Filter(is_flagged, utils::head(rare, 1)))
+  rare <- lapply(Filter(is_flagged, utils::head(rare, 1)), c, is_rare = TRUE)
+  c(lapply(pools[is_told], as_ruinous), rare)
 }
 
 # The places among `statuses`. An imputation that lacks a finding is ok.
@@ -101,8 +102,10 @@ as_ruinous <- function(pool) {
   if (any(vapply(pool$versions, is_ruinous, NA))) replace(pool, "status", "problem") else pool
 }
 
-# A wild imputed value is by its nature in few imputations, and is a note.
+# A wild imputed value is by its nature in few imputations, and is a note. The median p-value says
+# nothing of such a finding.
 rare_finding <- function(pool) {
+  pool$p_value <- NA_real_
   is_wild <- function(found) {
     !is.null(found) && is_problem(found) && found$check %in% case_checks && any(found$is_filled)
   }
@@ -121,8 +124,13 @@ version_distances <- function(pool) {
     replace(off_centre, is.na(off_centre), 0)
 }
 
+# Problems count for most. An imputation with a finding that few others have is not typical.
 typical_imputation <- function(pools, count) {
-  distances <- lapply(pools, function(pool) version_distances(pool) * (1 + 99 * is_problem(pool)))
+  distances <- lapply(pools, function(pool) {
+    distances <- if (isTRUE(pool$is_rare)) 5 * (lengths(pool$versions) > 0) else
+      version_distances(pool)
+    distances * if (is_problem(pool)) 100 else 1
+  })
   which.min(Reduce(`+`, distances, numeric(count)))
 }
 

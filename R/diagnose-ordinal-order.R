@@ -40,8 +40,9 @@ are_alphabetical <- function(levels) {
 }
 
 # The `order` of the categories along the direction in which the predictors part them best, with
-# the `fall` in deviance of a refit in that order, and its `p_value`. NULL if it is the fit's own.
-# No order gains more than the multinomial model, whose degrees of freedom make the test cautious.
+# the `fall` in deviance of a refit in that order, and its `p_value`. NULL if separate slopes
+# would do clearly better. No order gains more than the multinomial model, whose degrees of freedom
+# make the test cautious.
 better_category_order <- function(evidence) {
   equations <- evidence$fair$equations
   x <- equations$parts$location$x
@@ -60,19 +61,20 @@ better_category_order <- function(evidence) {
   }
   orders <- c(list(best), if (grepl("loglog", equations$outcome$link)) list(rev(best)))
   falls <- 2 * vapply(orders, FUN.VALUE = 0, function(order) {
-    reordered <- replace(equations, "y", list(match(equations$y, order)))
-    is_possible <- is.finite(equation_likelihood(reordered))
-    if (is_possible) maximize_equations(reordered)$log_likelihood else -Inf
+    greatest_likelihood(replace(equations, "y", list(match(equations$y, order))))
   }) - 2 * equation_likelihood(equations)
-  p_value <- stats::pchisq(max(falls), ncol(x) * (length(totals) - 2), lower.tail = FALSE)
-  if (is_design_based(evidence$model)) {
-    search <- odds_search(evidence)
-    p_value <- max(p_value, search$test(unique(search$departures$owners))$p.value)
+  fall <- max(falls) * evidence$model$n / nrow(x)
+  search <- odds_search(evidence)
+  terms <- unique(search$departures$owners)
+  freed <- search$test(terms)
+  # It must bring most of what freeing all the terms does, and more than any one, net of its cost.
+  net <- function(test) test$explained - thresholds$parameter_cost * test$df
+  rivals <- c(thresholds$order_share * net(freed), vapply(lapply(terms, search$test), net, 0))
+  if (fall > max(rivals * search$scale, 0)) {
+    p_value <- stats::pchisq(max(falls), ncol(x) * (length(totals) - 2), lower.tail = FALSE)
+    p_value <- max(p_value, if (is_design_based(evidence$model)) freed$p.value)
+    list(order = orders[[which.max(falls)]], fall = fall, p_value = p_value)
   }
-  list(
-    order = orders[[which.max(falls)]], fall = max(falls) * evidence$model$n / nrow(x),
-    p_value = p_value
-  )
 }
 
 say_category_order <- function(evidence, found) {
@@ -94,9 +96,8 @@ category_order_repairs <- function(evidence, found, flagged) {
   model <- evidence$model
   look <- drawing("proportional_odds_test")
   if (!found$matters) {
-    return(list(repair(
-      "If that is not their real order, give it to factor() as `levels`, and fit again.", look = look
-    )))
+    remedy <- "If that is not their real order, give the real one to ordered() as `levels`."
+    return(list(repair(remedy, look = look)))
   }
   response <- variable_call(model, 1)
   if (called_name(response) %in% c("factor", "as.factor", "ordered") && length(response) == 2) {

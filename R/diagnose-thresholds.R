@@ -42,6 +42,8 @@ threshold_table <- list(
   skewed = list(0.5, "The skewness that shows in a histogram."),
   extra_zeros = list(0.1, "The share of cases that can only be 0, from which a count has two
     parts."),
+  slight_zeros = list(0.02, "The same share, below which a model of the zeros has their number
+    right."),
   separated_share = list(0.1, "The share of cases that rare levels may separate, for a note."),
   # Unusual cases
   few_cases = list(5, "The most extreme cases that a curve must survive without; at most a tenth."),
@@ -93,6 +95,8 @@ threshold_table <- list(
     slopes of an ordinal model change no reading of it, however little it explains."),
   odds_share = list(0.1, "The share of the first term's gain that another must add, to be given a
     slope for each threshold too."),
+  order_share = list(0.75, "The share of the gain from separate slopes that another order of the
+    categories must bring. A spread that changes can favour a wrong order, by about half as much."),
   odds_trends = list(3, "The ways in which a slope may vary over many thresholds: a trend and two
     bends. More would spread the test over sparse categories."),
   # Errors
