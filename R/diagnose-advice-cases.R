@@ -70,9 +70,9 @@ say_tail <- function(evidence, found) {
 }
 
 tail_repairs <- function(evidence, found, flagged) {
+  can_be_robust <- has_own_columns(evidence$model) && offers(evidence$model, "equal_sampling")
   list(repair(
-    paste0("See that shape", if (has_own_columns(evidence$model)) ", and compare a robust fit",
-           "."),
+    paste0("See that shape", if (can_be_robust) ", and compare a robust fit", "."),
     look = drawing("residual_qq"),
     refit = action("robust_fit"), is_seen_first = TRUE
   ))

@@ -32,6 +32,9 @@ methods_sentences <- function(examined, told) {
   is_major <- vapply(told, is_problem, NA)
   others <- field_of(opinions$given[-1], "phrase")
   model <- examined$evidence$described
+  if (!is.null(model$survey)) {
+    ran <- setdiff(ran, c("variance", "normality", "clustering", "dispersion"))
+  }
   methods <- check_methods
   if (!offers(model, "problem")) {
     methods[] <- sub(" [(].*", "", methods)
