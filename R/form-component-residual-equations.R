@@ -155,9 +155,9 @@ line_coefficients <- function(model, line) {
   if (part$name != "location") {
     return(map)
   }
-  thresholds <- model$equations$parts$thresholds
+  own <- model$equations$parts[["thresholds"]]
   cuts <- seq_len(length(model$equations$outcome$levels) - 1)
-  shares <- outer(colMeans(thresholds$x), colMeans(thresholds$loadings[cuts, , drop = FALSE]))
-  origin <- replace(numeric(model$rank), thresholds$positions, -shares)
+  shares <- outer(colMeans(own$x), colMeans(own$loadings[cuts, , drop = FALSE]))
+  origin <- replace(numeric(model$rank), own$positions, -shares)
   rbind(if (attr(part$terms, "intercept") == 1) origin, -part$loadings[1] * map, deparse.level = 0)
 }

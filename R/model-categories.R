@@ -76,20 +76,20 @@ clm_parts <- function(fit, frame) {
   count <- length(fit$y.levels) - 1
   padded <- function(loadings) rbind(as.matrix(unname(loadings)), if (has_scale) 0)
   is_nominal <- !is.null(fit[["nom.terms"]])
-  thresholds <- if (is_nominal) {
+  nominal <- if (is_nominal) {
     part_columns(fit$nom.terms, frame, fit[["nom.contrasts"]])
   } else {
     constant_columns(frame)
   }
   if (identical(fit$control$sign.nominal, "negative")) {
-    thresholds$x[, -1] <- -thresholds$x[, -1]
+    nominal$x[, -1] <- -nominal$x[, -1]
   }
   labels <- t(matrix(names(fit$alpha), ncol(fit$tJac)))
   location <- part_columns(fit$terms, frame, fit[["contrasts"]], FALSE)
   slopes <- fit[["beta"]]
   if (is_nominal && anyNA(slopes)) {
     # A term that is nominal too has no common slope, and that is no fault.
-    left <- qr.resid(qr(thresholds$x), location$x)
+    left <- qr.resid(qr(nominal$x), location$x)
     is_own <- !is.na(slopes) | column_lengths(left) > 1e-7 * column_lengths(location$x)
     location[c("x", "columns", "assign")] <- list(
       location$x[, is_own, drop = FALSE], location$columns[is_own], location$assign[is_own]
@@ -98,7 +98,7 @@ clm_parts <- function(fit, frame) {
   sign <- if (identical(fit$control$sign.location, "positive")) 1 else -1
   scale <- if (has_scale) part_columns(fit$S.terms, frame, fit[["S.contrasts"]], FALSE)
   Filter(Negate(is.null), list(
-    new_part("thresholds", thresholds, padded(fit$tJac), labels),
+    new_part("thresholds", nominal, padded(fit$tJac), labels),
     new_part("location", location, padded(rep(sign, count)), location$columns, padded(rep(-1, count))),
     if (has_scale) {
       new_part("scale", scale, c(numeric(count), 1), sprintf("scale.%s", scale$columns))

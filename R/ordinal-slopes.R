@@ -6,7 +6,7 @@
 threshold_fits <- function(equations, steps = 60, held = integer()) {
   outcome <- equations$outcome
   parts <- equations$parts
-  x <- parts$thresholds$x
+  x <- parts[["thresholds"]]$x
   x <- if (is.null(parts$location)) x else cbind(location_sign(equations) * parts$location$x, x)
   x[, held] <- 0
   cuts <- outcome$cuts(equations$eta)

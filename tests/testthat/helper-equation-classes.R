@@ -31,12 +31,13 @@ equation_grid_classes <- function() {
       "aliased", "hat_one", "huge_z", "odd_names", "subset_na_zero", "zero_weights"
     ), function(right) call("|", right, 1))
   }
+  # Neither polr() nor multinom() gets near the maximum if the columns' scales differ much.
   list(
-    polr = replace(by_polr, "skips", list(c(by_polr$skips, "no_intercept", "huge_z"))),
+    polr = replace(by_polr, "skips", list(c(by_polr$skips, "no_intercept", "huge_z", "basis"))),
     clm = replace(by_clm, "skips", list(c(by_clm$skips, "no_intercept"))),
     multinom = equation_class(
       quote(nnet::multinom), quote(kind), c(tight, trace = FALSE, model = TRUE),
-      function(fit) c(t(stats::coef(fit))), c("aliased", "offset", "huge_z")
+      function(fit) c(t(stats::coef(fit))), c("aliased", "offset", "huge_z", "basis")
     ),
     zeroinfl = by_pscl(quote(pscl::zeroinfl)), hurdle = by_pscl(quote(pscl::hurdle)),
     svyglm = survey_class(identity), svrepglm = survey_class(survey::as.svrepdesign)
@@ -71,11 +72,12 @@ equation_class <- function(name, response, settings, estimates, skips = NULL, si
 survey_class <- function(finished) {
   list(
     fit = function(cell) {
-      d <- cell$data
+      d <- without_g(cell$data)
+      formula <- stats::as.formula(do.call(substitute, list(cell$formula, list(g = quote(group)))))
       weights <- if (is.null(cell$arguments$weights)) rep(1, nrow(d)) else d$w
       design <- finished(survey::svydesign(d$id, strata = d$id > 6, weights = weights, data = d))
-      arguments <- c(cell$formula, quote(design), subset = cell$arguments$subset)
-      suppressWarnings(eval(as.call(c(quote(survey::svyglm), arguments)), list(design = design)))
+      arguments <- c(formula, quote(design), subset = cell$arguments$subset)
+      suppressWarnings(eval(as.call(c(quote(survey::svyglm), arguments))))
     },
     refit = function(fit, cell, is_kept) {
       found <- generalized_refit(cell, NULL, is_kept)
@@ -85,11 +87,16 @@ survey_class <- function(finished) {
   )
 }
 
+# With replicates, svyglm() takes a column named g for its own call.
+without_g <- function(d) {
+  stats::setNames(d, sub("^g$", "group", names(d)))
+}
+
 survey_examples <- function(d) {
-  design <- survey::svydesign(~id, weights = ~w, data = d)
+  design <- survey::svydesign(~id, weights = ~w, data = without_g(d))
   list(
-    svyglm = survey::svyglm(y ~ x + z + g, design),
-    svrepglm = survey::svyglm(y ~ x + z + g, survey::as.svrepdesign(design)),
+    svyglm = survey::svyglm(y ~ x + z + group, design),
+    svrepglm = survey::svyglm(y ~ x + z + group, survey::as.svrepdesign(design)),
     svyglm_binomial = survey::svyglm(yes ~ x + z, design, family = stats::quasibinomial)
   )
 }

@@ -74,6 +74,7 @@ calibration_reasons <- function(fit, design) {
 refusal_due <- function(name, fit) {
   lacking <- c(instrument_test = "has no instruments", random_effects = "has no random effects")
   lacking[c("weight_test", "weight_trimming")] <- "needs sampling weights"
+  lacking[["proportional_odds_test"]] <- "is for ordered categories"
   if (name %in% names(lacking)) {
     return(lacking[[name]])
   }
