@@ -54,10 +54,11 @@ reference:
       - weight_test
       - weight_trimming
   - title: Generalized linear models
-    desc: Faults that only counts and 0/1 responses have.
+    desc: Faults that only counts, 0/1 responses and categories have.
     contents:
       - dispersion_test
       - count_rootogram
+      - proportional_odds_test
       - separation
       - calibration_curve
   - title: Nonlinearity
@@ -113,5 +114,6 @@ articles:
       - models
       - effects
       - mixed
+      - surveys
       - '`large-data`'
       - switching

@@ -121,6 +121,43 @@
 #' a comparison within groups. A glmmTMB model that is not least squares gets only checks of its
 #' quantile residuals.
 #'
+#' @section Categories, and counts in two parts:
+#' These have no check of variance, normality or autocorrelation. The others differ so:
+#' * **proportional odds**: score tests of each term and of all, confirmed by a refit. `size` is the
+#'   fit lost. A problem must reach `fit_lost`, and move the fitted probabilities by 0.01. Another
+#'   link, a scale effect, nominal effects and the multinomial are tried. It competes with curves.
+#' * **category order**: an ordinal fit to an unordered factor with alphabetical levels is a note,
+#'   and a problem if another order fits far better.
+#' * **nonlinearity** is sought in an ordinal fit's location, in all of a multinomial's log odds
+#'   together, and in each part of a count. **collinearity** is within each part.
+#' * **outliers** are responses that had too little chance.
+#' * **separation** also counts cases for which a category is ruled out, as by an empty cell.
+#' * **events** sets a multinomial's rarest category against one equation's slopes, and for an
+#'   ordinal fit the cases outside the commonest. A category of one or two cases is at least a note.
+#' * **convergence**: `size` is how far an estimate is from the maximum, in standard errors.
+#' * **dispersion** is that of the counts above 0, and a theta at 0 or infinity is a note.
+#' * **zeros** is a problem if the fit has their number wrong, and a note if the plain model has a
+#'   lower AIC or the share of added zeros is hardly known.
+#'
+#' @section Surveys:
+#' Every test follows the design. Clustering, variance, normality and dispersion are not tested,
+#' since the design's standard errors assume nothing about them.
+#' * **design**: it leaves the model few degrees of freedom, which is a note, or none.
+#' * **sampling**, which any fit with sampling weights gets. A few extreme weights that cost much
+#'   precision and remove no bias are a note or a problem. Weights that move a slope are a note:
+#'   report the weighted fit. Among ten primary units or more, one that moves a slope by 2.5 standard
+#'   errors of the fit without it is a note, and by three times that a problem.
+#'
+#' @section Imputed data:
+#' Each analysis of a `mira` is checked. A finding has the status that it has in most, with the
+#' median size and p-value (Eekhout and others, 2017). Its sentence, figure and trials are from the
+#' most typical imputation. Separation, aliasing or a failure to converge in any one is a problem,
+#' and a wild imputed value in a few is a note. A change of form belongs in the imputation model too.
+#' * **complete cases**: `size` is the greatest change in a slope when only those are fitted, in
+#'   pooled standard errors. From `shift` it is a note, since values missing at random predict one.
+#' * **imputations**: `size` is how much a standard error would vary between sets of imputations.
+#'   From 0.1 it is a note, and a single imputation is a problem.
+#'
 #' @section Clusters and weights:
 #' Without a `cluster`, up to 12 groupings are tried: the model's factors; the factors, text and
 #' whole numbers in `data`, or in the fit's own data frame if it can be found; and the runs of one
@@ -193,7 +230,8 @@
 #' @param inflation The limit for collinearity. An interval 4 times as wide wastes 15 cases in 16.
 #' @param order_by,time The order of the cases, or their real times: see [autocorrelation_test()].
 #'   By default they are those of [with_design()], or else the order of the rows.
-#' @param data The fit's data frame, for those variables and for the search for clusters.
+#' @param data The fit's data frame, for those variables and for the search for clusters. For a
+#'   `mira`, its `mids` or the incomplete data.
 #' @param cluster The clusters, as for [with_design()], which gives the default.
 #' @param terms The terms or coefficients that you care about, as names or a formula.
 #'   Influence, standard errors,
@@ -219,6 +257,8 @@
 #'     for it: it diagnoses a robust fit. Only a row of totals is. It is `NA` where the next step is
 #'     your decision, as with collinearity, separation or excess zeros, or where no refit can be
 #'     made.
+#'   * For a `mira`, `imputations` counts those in which the finding was made, and `imputed` lists
+#'     those of its `cases` that have an imputed value.
 #' @order 1
 #' @export
 #' @examples

@@ -22,12 +22,13 @@ refit_plan <- function(model, count, ranking, yardstick = NULL, changes = NULL) 
     return(rough_plan(yardstick, changes))
   }
   rows <- compute(model, "long_steps", ranking)
-  if (length(rows) > 0) list(rows = rows, settles = function(row, refit) FALSE)
+  if (!is.null(rows)) list(rows = rows, settles = function(row, refit) FALSE)
 }
 
-# The cases or groups to refit unasked, given a function for their Cook's `distances`.
+# The cases or groups to refit unasked, given a function for their Cook's `distances`; NULL if
+# that is never done.
 no_long_steps <- function(model, distances) {
-  integer()
+  NULL
 }
 
 # Carries out a `plan`. `measures` turns a row and its refit into a value for each of the answer's

@@ -7,7 +7,7 @@ has_several_responses <- function(fit) {
 
 # For what depends on the predictors alone.
 read_mlm <- function(fit) {
-  model <- read_response(response_fits(fit)[[1]])
+  model <- read_response(with_weights_read(response_fits(fit)[[1]], design_of_fit(fit)$weights))
   replace(model, "title", paste0("mlm: ", formula_text(fit[["terms"]])))
 }
 

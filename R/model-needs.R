@@ -162,7 +162,7 @@ diagnostic_needs <- local({
     ),
     curvature_test = needs("A test of curvature"),
     proportional_odds_test = needs(
-      "A test of proportional odds", "ordered",
+      "A test of proportional odds", c("memory", "ordered"),
       "Fit an ordered response by MASS::polr() or ordinal::clm()."
     ),
     lack_of_fit = needs(

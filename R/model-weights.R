@@ -68,9 +68,10 @@ check_reading <- function(fit, reading) {
 }
 
 # `fit`, as its reader needs it for that `reading`. A remedy stores what was made of its first fit,
-# and the reader of several equations reads the weights itself.
+# and the readers of several equations or responses read the weights themselves.
 with_weights_read <- function(fit, reading) {
-  if (is.null(reading) || reading == "precision" || !class(fit)[1] %in% weighable_classes) {
+  is_of_one <- class(fit)[1] %in% weighable_classes && !has_several_responses(fit)
+  if (is.null(reading) || reading == "precision" || !is_of_one) {
     return(fit)
   }
   check_fit(fit)

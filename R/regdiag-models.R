@@ -107,6 +107,48 @@
 #' prior. glmmTMB takes weights as numbers of copies, so any but 0 and 1 are refused too, except in
 #' a binomial, Poisson or `nbinom2` model of the first kind and as a binomial's trials.
 #'
+#' @section Categories, and counts in two parts:
+#' `MASS::polr()`, `ordinal::clm()`, `nnet::multinom()` and pscl's `zeroinfl()` and `hurdle()` have
+#' several linear predictors for each case. Their information is worked out again, so no fit needs
+#' its Hessian. A `clm()` may have structured thresholds, and `scale` and `nominal` terms.
+#' Thresholds and the log of theta count as coefficients.
+#'
+#' A case's leverage is the trace of its block of the hat matrix, and so can pass 1. Its deletion is
+#' one Newton step on the observed information. A step that moves the estimates by over 0.35
+#' standard errors is replaced by a refit, for up to 100 cases or groups and fewer in a large fit;
+#' `refit = 0` keeps every step. For categories, `fitted` is the chance of the case's own, and the
+#' residual is the root of its deviance. That has the sign of the likelier side, and among three or
+#' more unordered categories none. The only case of a category has no deletion measures.
+#'
+#' Whole weights are frequencies, as the likelihood takes them, and a deletion removes one case of
+#' its row. Other weights, and whole ones that sum past the limit on copies, are taken as sampling
+#' weights. The printout says which, and [with_design()] overrules it.
+#'
+#' Plots of an ordinal fit use surrogate residuals, those of a multinomial one each category in
+#' turn, and those of a count randomized quantile residuals. See also [proportional_odds_test()],
+#' [calibration_curve()], [separation()] and [count_rootogram()].
+#'
+#' Refused are an empty category; more than 50 categories or 2,000 coefficients; the links of
+#' `clm()` that have a parameter; and a `multinom()` with `decay`, `summ`, `censored` or a matrix for
+#' its response.
+#'
+#' @section Surveys:
+#' The standard errors and tests of `survey::svyglm()` follow its design: strata, stages, finite
+#' populations, domains, calibration and replicate weights. A stratum with one unit is treated as it
+#' was when the model was fitted. Added columns are linearized, within replicates too. A function
+#' that cannot follow the design refuses, or says in its heading what it ignores.
+#'
+#' DFBETAS, DFFITS and Cook's distance are in design-based units, and a GLM's longest steps are
+#' refitted. [group_influence()] deletes each primary unit. [weight_test()] asks whether the weights
+#' matter, and [weight_trimming()] what the extreme ones cost.
+#'
+#' @section Imputed data:
+#' A `mira` from mice, whose analyses may be of any class here, is taken by [diagnose()],
+#' [write_report()] and [robust_se()], which pool; and by [update_fit()], [with_design()],
+#' [robust_fit()] and [gls_fit()], which return a `mira`. Give any other function one analysis, as
+#' `fit$analyses[[1]]`. Which values were imputed is read from the `mids` that the call names, or
+#' from `data`. Otherwise it is found by how the analyses differ, which can miss some.
+#'
 #' @section Instruments:
 #' Two-stage least squares is read from `ivreg()` in ivreg or AER, `iv_robust()`, `feols()` and
 #' `plm()`. [instrument_test()] tests the instruments. Deleting a case or a group refits both stages
@@ -127,11 +169,11 @@
 #' those fitted values.
 #'
 #' @section Fits that keep no data:
-#' Fits from fixest, estimatr, `gls()` and `lme(keep.data = FALSE)` keep no model frame, and those
-#' from `nls()` and `plm()` no row names. They come from the data frame that the call names, once
-#' that is shown to reproduce the fit. If it has changed or gone, or the call has code such as
-#' `subset(d, ...)` in its place, set `fit$data <- d`, or give it as `data` to a function that takes
-#' that.
+#' Fits from fixest, estimatr, `gls()`, `multinom()` and `lme(keep.data = FALSE)` keep no model
+#' frame, and those from `nls()` and `plm()` no row names. They come from the data frame that the
+#' call names, once that is shown to reproduce the fit. If it has changed or gone, or the call has
+#' code such as `subset(d, ...)` in its place, set `fit$data <- d`, or give it as `data` to a
+#' function that takes that.
 #'
 #' @section Wrappers:
 #' A parsnip fit, a workflow or the result of caret's `train()` is read as the fit inside it. After

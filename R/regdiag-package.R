@@ -14,6 +14,7 @@
 #' * Instruments: [instrument_test()]. A mixed model's effects: [random_effects()].
 #' * Counts and 0/1 responses: [dispersion_test()], [count_rootogram()], [separation()],
 #'   [calibration_curve()].
+#' * Ordered categories: [proportional_odds_test()]. Samples: [weight_test()], [weight_trimming()].
 #' * The form of the model: [component_residual()], [curvature_test()], [lack_of_fit()],
 #'   [box_tidwell()], [marginal_model()], [structural_dimension()].
 #' * Collinearity: [collinearity()], [condition_indices()], [coef_ellipse()].

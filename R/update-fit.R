@@ -59,6 +59,17 @@
 #' cases that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would
 #' read them as numbers of cases.
 #'
+#' @section Categories, zeros, surveys and imputations:
+#' * A `polr()` fit given `link`, `nominal`, `scale` or `threshold` is fitted by `ordinal::clm()`.
+#'   The formulas `nominal` and `scale` take dots too, and a nominal term leaves the location.
+#'   `family = "multinomial"` and `family = "ordinal"` move to and from `nnet::multinom()`.
+#' * `family = "zeroinfl"` or `"hurdle"` gives a Poisson or negative binomial fit a zero part, by
+#'   pscl, with the same terms but no offset. Any other `family` takes it away. `. ~ . | . + z`
+#'   changes the two parts as written, and a formula without `|` only that of the counts.
+#' * A `svyglm()` fit keeps its design, and `subset` is a domain. It takes no `weights`. Two-phase
+#'   and database designs are refused.
+#' * Each analysis of a `mira` is updated, and the result is a `mira`.
+#'
 #' @section The result's call:
 #' The call names your data frame, as in `data = d`, if that is visible at top level and gives the
 #' same cases whichever predictors are dropped. Like any call, it then follows later changes to `d`.
@@ -71,6 +82,7 @@
 #'   `mgcv::bam()`, `nlme::gls()`, `plm::plm()`, `ivreg()` from ivreg or AER, estimatr's
 #'   `lm_robust()` or `iv_robust()`, or fixest's `feols()`, `fepois()`, `feglm()` and their kind.
 #'   A mixed model from `lmer()`, `glmer()`, `glmer.nb()`, `nlme::lme()` or `glmmTMB()`.
+#'   A fit from `polr()`, `clm()`, `multinom()`, `zeroinfl()`, `hurdle()` or `svyglm()`, or a `mira`.
 #'   Or a result of [robust_fit()] or [gls_fit()]: the fit that it was made from is then updated,
 #'   and given the same remedy.
 #' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.

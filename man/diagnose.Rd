@@ -59,7 +59,8 @@ standard deviation, which is about where it shows in a plot.}
 \item{order_by, time}{The order of the cases, or their real times: see \code{\link[=autocorrelation_test]{autocorrelation_test()}}.
 By default they are those of \code{\link[=with_design]{with_design()}}, or else the order of the rows.}
 
-\item{data}{The fit's data frame, for those variables and for the search for clusters.}
+\item{data}{The fit's data frame, for those variables and for the search for clusters. For a
+\code{mira}, its \code{mids} or the incomplete data.}
 
 \item{cluster}{The clusters, as for \code{\link[=with_design]{with_design()}}, which gives the default.}
 
@@ -105,6 +106,8 @@ through \code{\link[=update_fit]{update_fit()}}, and has the same cases.
 for it: it diagnoses a robust fit. Only a row of totals is. It is \code{NA} where the next step is
 your decision, as with collinearity, separation or excess zeros, or where no refit can be
 made.
+\item For a \code{mira}, \code{imputations} counts those in which the finding was made, and \code{imputed} lists
+those of its \code{cases} that have an imputed value.
 }
 }
 \description{
@@ -248,6 +251,55 @@ independent. Their variance is also compared between the groups, and a series ru
 A \code{size} is then the greatest change in a slope's own standard error; for dispersion, in that of
 a comparison within groups. A glmmTMB model that is not least squares gets only checks of its
 quantile residuals.
+}
+
+\section{Categories, and counts in two parts}{
+
+These have no check of variance, normality or autocorrelation. The others differ so:
+\itemize{
+\item \strong{proportional odds}: score tests of each term and of all, confirmed by a refit. \code{size} is the
+fit lost. A problem must reach \code{fit_lost}, and move the fitted probabilities by 0.01. Another
+link, a scale effect, nominal effects and the multinomial are tried. It competes with curves.
+\item \strong{category order}: an ordinal fit to an unordered factor with alphabetical levels is a note,
+and a problem if another order fits far better.
+\item \strong{nonlinearity} is sought in an ordinal fit's location, in all of a multinomial's log odds
+together, and in each part of a count. \strong{collinearity} is within each part.
+\item \strong{outliers} are responses that had too little chance.
+\item \strong{separation} also counts cases for which a category is ruled out, as by an empty cell.
+\item \strong{events} sets a multinomial's rarest category against one equation's slopes, and for an
+ordinal fit the cases outside the commonest. A category of one or two cases is at least a note.
+\item \strong{convergence}: \code{size} is how far an estimate is from the maximum, in standard errors.
+\item \strong{dispersion} is that of the counts above 0, and a theta at 0 or infinity is a note.
+\item \strong{zeros} is a problem if the fit has their number wrong, and a note if the plain model has a
+lower AIC or the share of added zeros is hardly known.
+}
+}
+
+\section{Surveys}{
+
+Every test follows the design. Clustering, variance, normality and dispersion are not tested,
+since the design's standard errors assume nothing about them.
+\itemize{
+\item \strong{design}: it leaves the model few degrees of freedom, which is a note, or none.
+\item \strong{sampling}, which any fit with sampling weights gets. A few extreme weights that cost much
+precision and remove no bias are a note or a problem. Weights that move a slope are a note:
+report the weighted fit. Among ten primary units or more, one that moves a slope by 2.5 standard
+errors of the fit without it is a note, and by three times that a problem.
+}
+}
+
+\section{Imputed data}{
+
+Each analysis of a \code{mira} is checked. A finding has the status that it has in most, with the
+median size and p-value (Eekhout and others, 2017). Its sentence, figure and trials are from the
+most typical imputation. Separation, aliasing or a failure to converge in any one is a problem,
+and a wild imputed value in a few is a note. A change of form belongs in the imputation model too.
+\itemize{
+\item \strong{complete cases}: \code{size} is the greatest change in a slope when only those are fitted, in
+pooled standard errors. From \code{shift} it is a note, since values missing at random predict one.
+\item \strong{imputations}: \code{size} is how much a standard error would vary between sets of imputations.
+From 0.1 it is a note, and a single imputation is a problem.
+}
 }
 
 \section{Clusters and weights}{

@@ -22,6 +22,7 @@ fits that it takes. Start with \code{vignette("regdiag")}.
 \item Instruments: \code{\link[=instrument_test]{instrument_test()}}. A mixed model's effects: \code{\link[=random_effects]{random_effects()}}.
 \item Counts and 0/1 responses: \code{\link[=dispersion_test]{dispersion_test()}}, \code{\link[=count_rootogram]{count_rootogram()}}, \code{\link[=separation]{separation()}},
 \code{\link[=calibration_curve]{calibration_curve()}}.
+\item Ordered categories: \code{\link[=proportional_odds_test]{proportional_odds_test()}}. Samples: \code{\link[=weight_test]{weight_test()}}, \code{\link[=weight_trimming]{weight_trimming()}}.
 \item The form of the model: \code{\link[=component_residual]{component_residual()}}, \code{\link[=curvature_test]{curvature_test()}}, \code{\link[=lack_of_fit]{lack_of_fit()}},
 \code{\link[=box_tidwell]{box_tidwell()}}, \code{\link[=marginal_model]{marginal_model()}}, \code{\link[=structural_dimension]{structural_dimension()}}.
 \item Collinearity: \code{\link[=collinearity]{collinearity()}}, \code{\link[=condition_indices]{condition_indices()}}, \code{\link[=coef_ellipse]{coef_ellipse()}}.

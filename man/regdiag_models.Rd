@@ -123,6 +123,54 @@ prior. glmmTMB takes weights as numbers of copies, so any but 0 and 1 are refuse
 a binomial, Poisson or \code{nbinom2} model of the first kind and as a binomial's trials.
 }
 
+\section{Categories, and counts in two parts}{
+
+\code{MASS::polr()}, \code{ordinal::clm()}, \code{nnet::multinom()} and pscl's \code{zeroinfl()} and \code{hurdle()} have
+several linear predictors for each case. Their information is worked out again, so no fit needs
+its Hessian. A \code{clm()} may have structured thresholds, and \code{scale} and \code{nominal} terms.
+Thresholds and the log of theta count as coefficients.
+
+A case's leverage is the trace of its block of the hat matrix, and so can pass 1. Its deletion is
+one Newton step on the observed information. A step that moves the estimates by over 0.35
+standard errors is replaced by a refit, for up to 100 cases or groups and fewer in a large fit;
+\code{refit = 0} keeps every step. For categories, \code{fitted} is the chance of the case's own, and the
+residual is the root of its deviance. That has the sign of the likelier side, and among three or
+more unordered categories none. The only case of a category has no deletion measures.
+
+Whole weights are frequencies, as the likelihood takes them, and a deletion removes one case of
+its row. Other weights, and whole ones that sum past the limit on copies, are taken as sampling
+weights. The printout says which, and \code{\link[=with_design]{with_design()}} overrules it.
+
+Plots of an ordinal fit use surrogate residuals, those of a multinomial one each category in
+turn, and those of a count randomized quantile residuals. See also \code{\link[=proportional_odds_test]{proportional_odds_test()}},
+\code{\link[=calibration_curve]{calibration_curve()}}, \code{\link[=separation]{separation()}} and \code{\link[=count_rootogram]{count_rootogram()}}.
+
+Refused are an empty category; more than 50 categories or 2,000 coefficients; the links of
+\code{clm()} that have a parameter; and a \code{multinom()} with \code{decay}, \code{summ}, \code{censored} or a matrix for
+its response.
+}
+
+\section{Surveys}{
+
+The standard errors and tests of \code{survey::svyglm()} follow its design: strata, stages, finite
+populations, domains, calibration and replicate weights. A stratum with one unit is treated as it
+was when the model was fitted. Added columns are linearized, within replicates too. A function
+that cannot follow the design refuses, or says in its heading what it ignores.
+
+DFBETAS, DFFITS and Cook's distance are in design-based units, and a GLM's longest steps are
+refitted. \code{\link[=group_influence]{group_influence()}} deletes each primary unit. \code{\link[=weight_test]{weight_test()}} asks whether the weights
+matter, and \code{\link[=weight_trimming]{weight_trimming()}} what the extreme ones cost.
+}
+
+\section{Imputed data}{
+
+A \code{mira} from mice, whose analyses may be of any class here, is taken by \code{\link[=diagnose]{diagnose()}},
+\code{\link[=write_report]{write_report()}} and \code{\link[=robust_se]{robust_se()}}, which pool; and by \code{\link[=update_fit]{update_fit()}}, \code{\link[=with_design]{with_design()}},
+\code{\link[=robust_fit]{robust_fit()}} and \code{\link[=gls_fit]{gls_fit()}}, which return a \code{mira}. Give any other function one analysis, as
+\code{fit$analyses[[1]]}. Which values were imputed is read from the \code{mids} that the call names, or
+from \code{data}. Otherwise it is found by how the analyses differ, which can miss some.
+}
+
 \section{Instruments}{
 
 Two-stage least squares is read from \code{ivreg()} in ivreg or AER, \code{iv_robust()}, \code{feols()} and
@@ -146,11 +194,11 @@ those fitted values.
 
 \section{Fits that keep no data}{
 
-Fits from fixest, estimatr, \code{gls()} and \code{lme(keep.data = FALSE)} keep no model frame, and those
-from \code{nls()} and \code{plm()} no row names. They come from the data frame that the call names, once
-that is shown to reproduce the fit. If it has changed or gone, or the call has code such as
-\code{subset(d, ...)} in its place, set \code{fit$data <- d}, or give it as \code{data} to a function that takes
-that.
+Fits from fixest, estimatr, \code{gls()}, \code{multinom()} and \code{lme(keep.data = FALSE)} keep no model
+frame, and those from \code{nls()} and \code{plm()} no row names. They come from the data frame that the
+call names, once that is shown to reproduce the fit. If it has changed or gone, or the call has
+code such as \code{subset(d, ...)} in its place, set \code{fit$data <- d}, or give it as \code{data} to a
+function that takes that.
 }
 
 \section{Wrappers}{

@@ -12,6 +12,7 @@ update_fit(fit, formula, ...)
 \code{mgcv::bam()}, \code{nlme::gls()}, \code{plm::plm()}, \code{ivreg()} from ivreg or AER, estimatr's
 \code{lm_robust()} or \code{iv_robust()}, or fixest's \code{feols()}, \code{fepois()}, \code{feglm()} and their kind.
 A mixed model from \code{lmer()}, \code{glmer()}, \code{glmer.nb()}, \code{nlme::lme()} or \code{glmmTMB()}.
+A fit from \code{polr()}, \code{clm()}, \code{multinom()}, \code{zeroinfl()}, \code{hurdle()} or \code{svyglm()}, or a \code{mira}.
 Or a result of \code{\link[=robust_fit]{robust_fit()}} or \code{\link[=gls_fit]{gls_fit()}}: the fit that it was made from is then updated,
 and given the same remedy.}
 
@@ -101,6 +102,21 @@ A glmmTMB fit stays one. \code{lme()} takes only nested groupings and no offset,
 weights as a fixed variance function, and computes a term such as \code{ave(x, g)} again from the
 cases that are left. glmmTMB cannot take the weights of a normal or Gamma model, since it would
 read them as numbers of cases.
+}
+
+\section{Categories, zeros, surveys and imputations}{
+
+\itemize{
+\item A \code{polr()} fit given \code{link}, \code{nominal}, \code{scale} or \code{threshold} is fitted by \code{ordinal::clm()}.
+The formulas \code{nominal} and \code{scale} take dots too, and a nominal term leaves the location.
+\code{family = "multinomial"} and \code{family = "ordinal"} move to and from \code{nnet::multinom()}.
+\item \code{family = "zeroinfl"} or \code{"hurdle"} gives a Poisson or negative binomial fit a zero part, by
+pscl, with the same terms but no offset. Any other \code{family} takes it away. \code{. ~ . | . + z}
+changes the two parts as written, and a formula without \code{|} only that of the counts.
+\item A \code{svyglm()} fit keeps its design, and \code{subset} is a domain. It takes no \code{weights}. Two-phase
+and database designs are refused.
+\item Each analysis of a \code{mira} is updated, and the result is a \code{mira}.
+}
 }
 
 \section{The result's call}{

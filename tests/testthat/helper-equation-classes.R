@@ -97,7 +97,9 @@ survey_examples <- function(d) {
   list(
     svyglm = survey::svyglm(y ~ x + z + group, design),
     svrepglm = survey::svyglm(y ~ x + z + group, survey::as.svrepdesign(design)),
-    svyglm_binomial = survey::svyglm(yes ~ x + z, design, family = stats::quasibinomial)
+    svyglm_binomial = survey::svyglm(
+      cbind(k, 10 - k) ~ x + z, design, family = stats::quasibinomial
+    )
   )
 }
 

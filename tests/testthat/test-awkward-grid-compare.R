@@ -32,6 +32,10 @@ for (i in seq_along(classes)) {
       if (offers(model, "random")) {
         return(expect_fixed_effects(own, fit))
       }
+      if (!is.null(model$equations)) {
+        # Their own tests hold the standard errors against each class's Hessian.
+        return(expect_close(own$std.error, quietly(robust_se(fit))$std.error.model))
+      }
       places <- match(own$term, names(stats::coef(fit)))
       expect_close(own$estimate, stats::coef(fit)[places])
       covariance <- stats::vcov(fit)
@@ -49,7 +53,7 @@ test_that("compare_fits takes every class at once", {
   expect_identical(nrow(found), length(examples) + 1L)
   expect_setequal(found$model[is.na(found$loss)], c(
     "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
-    "robust_counts", "glm_binomial", "tmb", "tmb_counts", "tmb_zeros",
-    grep("instruments|aer|iv|pois|lme", names(examples), value = TRUE)
+    "robust_counts", "tmb", "tmb_counts", "tmb_zeros",
+    grep("instruments|aer|iv|pois|lme|polr|clm|multinom|zeroinfl|hurdle|binomial", names(examples), value = TRUE)
   ))
 })

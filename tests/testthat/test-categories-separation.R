@@ -83,10 +83,7 @@ test_that("a level that has no weight is not called finite", {
   withr::local_seed(8)
   d <- category_cases(90, 3)
   fit <- suppressWarnings(ordinal::clm(y ~ x + g, data = d, weights = as.double(g != "a")))
-  found <- separation(fit)
-  expect_identical(summary(found)$type, "none")
-  expect_identical(found$status[found$term == "x"], "finite")
-  expect_true(any(found$status == "undetermined") || nrow(found) < length(coef(fit)))
+  expect_refusal(separation(fit), "Only cases of weight 0 tell of g")
 })
 
 test_that("a scale that runs to 0 is not called finite", {

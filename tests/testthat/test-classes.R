@@ -202,7 +202,7 @@ test_that("several responses have the measures of stats, one under another", {
 
 test_that("no one who holds a model is told to fit one", {
   models <- list(
-    stats::loess(y ~ x, d), mgcv::gamm(y ~ s(x), data = d), MASS::polr(g ~ x, d),
+    stats::loess(y ~ x, d), mgcv::gamm(y ~ s(x), data = d), MASS::lda(g ~ x, d),
     survival::coxph(survival::Surv(y, yes) ~ x, d), quantreg::rq(y ~ x, 0.4, d),
     stats::arima(d$y, c(1, 0, 0)), stats::aov(y ~ x + Error(g), d), summary(lm(y ~ x, d)),
     ridge_trace(lm(y ~ x, d)), nlme::gnls(y ~ a * x^b, d, start = c(a = 5, b = 0.3))

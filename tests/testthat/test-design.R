@@ -209,3 +209,11 @@ test_that("what allows for dependence is the same on any number of threads", {
   }
   expect_identical(results(3), results(1))
 })
+
+test_that("the leverage of several responses follows their declared weights", {
+  for (reading in c("frequency", "sampling")) {
+    declare <- function(fit) hat_values(with_design(fit, weights = reading))$hat
+    both <- lm(cbind(mpg, hp) ~ wt, mtcars, weights = carb)
+    expect_close(declare(both), declare(lm(mpg ~ wt, mtcars, weights = carb)))
+  }
+})

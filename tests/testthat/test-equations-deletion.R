@@ -56,6 +56,18 @@ test_that("deletion is within 0.05 standard errors of real refits, and a refit i
   }
 })
 
+test_that("a long step is refitted unasked, and the printout says so", {
+  d <- stats::na.omit(MASS::survey[c("Smoke", "Sex", "Age")])
+  d$Smoke <- ordered(d$Smoke, c("Never", "Occas", "Regul", "Heavy"))
+  by_age <- function(d) ordinal::clm(Smoke ~ Sex + Age, data = d)
+  fit <- by_age(d)
+  row <- which.max(case_influence(fit)$cooksd)
+  real <- (coef(fit) - coef(by_age(d[-row, ]))) / sqrt(diag(vcov(fit)))
+  expect_gt(max(abs(unlist(coef_influence(fit, refit = 0)[row, 1 + 1:5]) - real)), 0.05)
+  expect_close(unlist(coef_influence(fit)[row, -1]), real, 1e-6, floor = 1)
+  expect_output(print(case_influence(fit)), "a refit for the \\d+ largest")
+})
+
 test_that("a refit gives the measures of a real one", {
   fit <- by_clm(wine)
   found <- case_influence(fit, refit = 1)
@@ -74,16 +86,16 @@ test_that("a refit gives the measures of a real one", {
 
 test_that("a group of one case is that case, and a judge's step is near a refit", {
   fit <- by_clm(wine)
-  singles <- group_influence(fit, stats::setNames(1:72, 1:72))
+  singles <- group_influence(fit, stats::setNames(1:72, 1:72), refit = 0)
   steps <- coef_influence(fit, standardize = FALSE, refit = 0)
-  expect_close(as.matrix(singles[-(1:4)]), as.matrix(steps[1 + 1:6]), floor = 1)
+  expect_close(as.matrix(singles[4 + 1:6]), as.matrix(steps[1 + 1:6]), floor = 1)
   soup <- ordinal::soup
   fit <- ordinal::clm(SURENESS ~ PROD + DAY, data = soup)
-  found <- group_influence(fit, ~RESP, soup)
+  found <- group_influence(fit, ~RESP, soup, refit = 0)
   worst <- which.max(found$cooksd)
   real <- ordinal::clm(SURENESS ~ PROD + DAY, data = soup[soup$RESP != found$group[worst], ])
   errors <- sqrt(diag(vcov(fit)))
-  expect_lt(max(abs(unlist(found[worst, -(1:4)]) - (coef(fit) - coef(real))) / errors), 0.05)
+  expect_lt(max(abs(unlist(found[worst, 4 + 1:7]) - (coef(fit) - coef(real))) / errors), 0.05)
 })
 
 test_that("robust errors are those of the sandwich package", {

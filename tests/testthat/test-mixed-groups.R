@@ -195,7 +195,7 @@ test_that("`refit` says how many are refitted, and the default group is the firs
   expect_output(print(group_influence(fit, refit = 0)), "none a refit.*rough\\sfor\\sgroups")
   expect_named(group_influence(fit, terms = "Days")[5:6], c("dfbeta.Days", "cooksd.components"))
   expect_error(group_influence(fit, refit = -1), "`refit`")
-  expect_error(group_influence(lm(mpg ~ wt, mtcars), ~cyl, refit = 2), "for mixed models")
+  expect_true(all(group_influence(lm(mpg ~ wt, mtcars), ~cyl, refit = 2)$exact))
 })
 
 test_that("groups too dear for the step are all refitted, or refused", {

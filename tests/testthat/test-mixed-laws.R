@@ -81,7 +81,7 @@ test_that("every family has glmmTMB's own likelihood, fitted values and effects"
     effects <- predicted_effects(model)[[1]]$estimate
     expect_close(c(effects), nlme::ranef(fit)$cond$id[[1]], 1e-4, floor = 1)
     expect_close(standard_errors(model), sqrt(diag(suppressWarnings(stats::vcov(fit))$cond)))
-    expect_error(quietly(hat_values(fit)), "least squares.*residual_qq", class = "regdiag_lacking")
+    expect_error(quietly(hat_values(fit)), "least squares.*diagnose", class = "regdiag_lacking")
     of_counts <- c("dispersion_test", "count_rootogram")
     checks <- setdiff(residual_checks, if (!model$law$law$is_count) of_counts)
     for (name in if (is_whole_run()) checks else checks[i %% length(checks) + 1]) {

@@ -71,7 +71,7 @@ test_that("every kernel survives constant garbage collection", {
         function(fit) diagnose(input$panels[[1]])$status,
         function(fit) group_influence(input$mixed, refit = 0)$cooksd,
         function(fit) case_influence(input$graded, refit = 0)$cooksd,
-        function(fit) group_influence(input$graded, rep(1:3, 10))$cooksd
+        function(fit) group_influence(input$graded, rep(1:2, 15), refit = 0)$cooksd
       )
       all_of(input$fit, c(input$diagnostics, others))
     }
