@@ -5,11 +5,11 @@
 # with a "curve" has a square in x that the model lacks.
 predictors <- function(n, fault = "none", extra = 0) {
   d <- data.frame(
-    x = rnorm(n), u = runif(n, 1, 5), b = rbinom(n, 1, 0.5), g = factor(sample(3, n, TRUE))
+    x = rnorm(n), u = runif(n, 1, 5), b = rbinom(n, 1, 0.5), k = factor(sample(3, n, TRUE))
   )
   d[sprintf("z%d", seq_len(extra))] <- replicate(extra, rnorm(n), FALSE)
   right <- paste(names(d), collapse = " + ")
-  signal <- 0.8 * d$x + 0.3 * (d$u - 3) + 0.5 * d$b + c(0, 0.4, -0.4)[d$g] +
+  signal <- 0.8 * d$x + 0.3 * (d$u - 3) + 0.5 * d$b + c(0, 0.4, -0.4)[d$k] +
     if (fault == "curve") 0.5 * (d$x^2 - 1) else 0
   list(data = d, signal = signal, right = right, fault = fault, n = n)
 }

@@ -49,6 +49,8 @@ for (i in seq_along(classes)) {
 
 test_that("compare_fits takes every class at once", {
   examples <- class_examples()
+  # A survey's folds would be its clusters, from which absorbed effects predict nothing.
+  examples <- examples[!startsWith(names(examples), "sv")]
   found <- summary(compare_fits(examples, diagnoses = is_whole_run()))
   expect_identical(nrow(found), length(examples) + 1L)
   expect_setequal(found$model[is.na(found$loss)], c(

@@ -57,7 +57,7 @@ test_that("deletion is within 0.05 standard errors of real refits, and a refit i
 })
 
 test_that("a long step is refitted unasked, and the printout says so", {
-  d <- stats::na.omit(MASS::survey[c("Smoke", "Sex", "Age")])
+  d <- stats::na.omit(MASS::survey[c("Smoke", "Sex", "Age", "Height")])
   d$Smoke <- ordered(d$Smoke, c("Never", "Occas", "Regul", "Heavy"))
   by_age <- function(d) ordinal::clm(Smoke ~ Sex + Age, data = d)
   fit <- by_age(d)
