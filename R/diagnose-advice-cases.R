@@ -82,8 +82,12 @@ say_movement <- function(evidence, found) {
   model <- evidence$model
   facts <- found$facts
   estimate <- model$coefficients[[facts$position]]
+  cases <- name_some_cases(used_labels(model, found$rows), "case")
+  if (isTRUE(facts$is_stuck)) {
+    return(paste("Without", cases, "the refit does not converge."))
+  }
   paste0(
-    "Without ", name_some_cases(used_labels(model, found$rows), "case"), " the coefficient of ",
+    "Without ", cases, " the coefficient of ",
     without_backticks(names(model$coefficients)[facts$position]), if (is.na(facts$change)) {
       " has no finite estimate."
     } else {

@@ -30,7 +30,11 @@ say_extreme_weights <- function(evidence, found) {
     paste(c("from", "to"), format_count(round(facts$effective)), collapse = " "),
     ", the coefficient ", sampling_move_clause(evidence, found, facts$change),
     " and its standard error ", from_to(facts$errors[1], facts$errors[2]),
-    ", with no clear sign of bias."
+    if (facts$may_harm) {
+      ". That change could be chance, but if it is bias the cap does more harm than good."
+    } else {
+      ", with no clear sign of bias."
+    }
   )
 }
 

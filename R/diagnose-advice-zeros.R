@@ -75,7 +75,13 @@ zero_count_repairs <- function(evidence, found, flagged) {
   form <- evidence$model$equations$outcome$form
   list(if (!form$is_hurdle) {
     two_part_repair(
-      "Use a hurdle model, which can have fewer zeros than its counts imply, as well as more.",
+      paste(
+        "Use a hurdle model, which", if (found$facts$observed < found$facts$expected) {
+          "can have fewer zeros than its counts imply, as well as more."
+        } else {
+          "fits the zeros apart from the other counts."
+        }
+      ),
       family = "hurdle"
     )
   } else if (form$zero_dist != "binomial" || form$link != "logit") {

@@ -27,10 +27,10 @@ influence_panel <- function(evidence, marked) {
 }
 
 # `change` is that of the coefficient at `position`, and `size` the same in standard errors.
-movement_finding <- function(evidence, rows, position, change, size, ...) {
+movement_finding <- function(evidence, rows, position, change, size, ..., is_stuck = FALSE) {
   finding(
     "movement", coefficient_owners(evidence$model)[position], size, ..., rows = rows,
-    facts = list(position = position, change = change)
+    facts = list(position = position, change = change, is_stuck = is_stuck)
   )
 }
 
@@ -72,16 +72,20 @@ moving_cases <- function(evidence) {
   is_exact <- all(offers(model, "quadratic"), updates_basis(model))
   # The single changes of two cases in one absorbed level may be one and the same.
   is_rough <- abs(first) >= evidence$limits$shift || (length(set) > 1 && !is.null(model$absorbed))
+  refit <- NULL
   if (is_rough && !is_exact) {
-    exact <- function(set) refit_without(model, pool[set])$changes[position] / errors[position]
-    first <- exact(set[1])
-    shift <- exact(set)
+    refit <- refit_without(model, pool[set[1]])
+    first <- refit$changes[position] / errors[position]
+    refit <- if (length(set) > 1) refit_without(model, pool[set]) else refit
+    shift <- refit$changes[position] / errors[position]
   }
+  # A search that fails leaves every change unknown, and says nothing of this coefficient.
+  is_stuck <- isFALSE(refit$converged) && !refit$is_unbounded[position]
   movement_finding(
     evidence, pool[set], position, shift * errors[position], if (is.na(shift)) Inf else abs(shift),
     is_notable = !isTRUE(abs(first) < evidence$limits$shift),
     matters = isTRUE(abs(first) >= thresholds$lone_shift * evidence$limits$shift),
-    gain = max(columns$rstudent[pool[set[1]]]^2 / model$total, 0, na.rm = TRUE)
+    gain = max(columns$rstudent[pool[set[1]]]^2 / model$total, 0, na.rm = TRUE), is_stuck = is_stuck
   )
 }
 

@@ -7,7 +7,11 @@
 # apart. `x` has the sample's values of the `plain_columns()`.
 remote_group <- function(model, sample, x, level) {
   gaps <- do.call(rbind, lapply(seq_len(ncol(x)), function(j) {
-    rbind(c(j, 1, widest_gap(x[, j])), c(j, -1, widest_gap(-x[, j])))
+    values <- x[, j]
+    spread <- mad_of(order_probe(values, 2000))
+    if (spread > 1e-9 * stats::sd(values)) {
+      rbind(c(j, 1, widest_gap(values, spread)), c(j, -1, widest_gap(-values, spread)))
+    }
   }))
   gaps <- gaps[!is.na(gaps[, 3]), , drop = FALSE]
   if (NROW(gaps) == 0) {
@@ -38,13 +42,12 @@ remote_group <- function(model, sample, x, level) {
 }
 
 # The middle of the gap that best cuts off up to a fifth of the highest `values`. NA if none is as
-# wide as their standard deviation, estimated robustly, or if it only parts the levels of a design.
-widest_gap <- function(values) {
-  spread <- mad_of(order_probe(values, 2000))
+# wide as their `spread`, a robust standard deviation, or if it only parts the levels of a design.
+widest_gap <- function(values, spread) {
   top <- values[largest(values - min(values), length(values) %/% 5 + 1)]
   widths <- -diff(top)
   is_wide <- widths > spread * (1 + 1e-6)
-  if (spread <= 1e-9 * stats::sd(values) || !any(is_wide)) {
+  if (!any(is_wide)) {
     return(NA_real_)
   }
   cut <- which.max(signif(is_wide * widths * seq_along(widths), 8))

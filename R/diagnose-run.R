@@ -69,8 +69,9 @@ check_fit_fully <- function(fit, settings) {
     }
   )
   reports <- run_checks(evidence)
-  findings <- with_weights_finding(findings_in(reports), fit, evidence, function(fit) {
-    findings_in(run_checks(gather_evidence(fit, settings)))
+  findings <- with_idle_zero_part(findings_in(reports))
+  findings <- with_weights_finding(findings, fit, evidence, function(fit) {
+    with_idle_zero_part(findings_in(run_checks(gather_evidence(fit, settings))))
   })
   list(evidence = evidence, reports = reports, findings = findings, unfinished = unfinished)
 }
@@ -90,7 +91,8 @@ tell_checked_fit <- function(checked, settings) {
     warning(unfinished)
   }
   columns <- without_inner_warnings(finding_columns(evidence, findings))
-  causes <- field_of(findings, "cause", 0L)
+  premises <- match(finding_premises(findings), columns$check)
+  causes <- ifelse(is.na(premises), field_of(findings, "cause", 0L), premises)
   panels <- Filter(Negate(is.null), lapply(reports, function(report) {
     if (is.function(report$panel)) attempt(report$panel()) else report$panel
   }))
@@ -102,8 +104,7 @@ tell_checked_fit <- function(checked, settings) {
       if (!is.null(found[["allowance"]])) found$check
     }))),
     has_vcov = !is.null(settings$vcov), limits = settings$limits,
-    panels = panels, figures = Filter(length, figures),
-    causes = replace(causes, columns$follows %in% "weights", match("weights", columns$check))
+    panels = panels, figures = Filter(length, figures), causes = causes
   )
   list(result = result, evidence = evidence, findings = findings)
 }

@@ -59,6 +59,8 @@ extreme_weights_finding <- function(evidence, read, steps) {
       position = position, cap = cap, ratio = max(weights) / middle,
       effective = model$n / c(kish_effect(weights), capped$effect),
       change = capped$changes[position],
+      may_harm = capped$squared_bias[position] + capped$std_errors[position]^2 >
+        read$std_errors[position]^2,
       errors = c(read$std_errors[position], capped$std_errors[position])
     )
   )

@@ -87,7 +87,8 @@ finding_columns <- function(evidence, findings) {
   }
   checks <- field_of(findings, "check")
   follows <- checks[field_of(findings, "cause", 0L)]
-  follows[vapply(findings, function(found) isTRUE(found$rests_on_weights), NA)] <- "weights"
+  premises <- finding_premises(findings)
+  follows[!is.na(premises)] <- premises[!is.na(premises)]
   list(
     check = checks, term = text("term"), status = field_of(findings, "status"),
     size = number("size"), p.value = number("p_value"), finding = text("finding"),
@@ -172,4 +173,9 @@ is_reversed <- function(old, changes) {
 from_to <- function(old, new) {
   digits <- Find(function(digits) signif(old, digits) != signif(new, digits), 3:7) %||% 3
   paste("from", format_number(old, digits), "to", format_number(new, digits))
+}
+
+# For each finding, the check of the note without which it would not have been made; or NA.
+finding_premises <- function(findings) {
+  vapply(findings, function(found) found[["rests_on"]] %||% NA_character_, "")
 }

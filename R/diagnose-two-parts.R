@@ -74,6 +74,23 @@ idle_zeros_finding <- function(evidence) {
   }
 }
 
+# The estimates of a zero part that is not needed are barely identified. What is found of them is
+# then only a note, and goes with the part.
+with_idle_zero_part <- function(findings) {
+  is_idle <- vapply(findings, function(found) identical(found$kind, "idle zeros"), NA)
+  if (!any(is_idle)) {
+    return(findings)
+  }
+  lapply(findings, function(found) {
+    is_of_estimates <- found$check %in% c("collinearity", "separation", "influence")
+    terms <- as.character(found$facts[["terms"]] %||% found$term)
+    if (is_flagged(found) && is_of_estimates && isTRUE(all(startsWith(terms, "zero_")))) {
+      found[c("status", "rests_on")] <- list("note", "zeros")
+    }
+    found
+  })
+}
+
 # The `equations` of the plain model for the counts: a zero-inflated one that adds no zeros.
 without_zero_part <- function(equations) {
   form <- list(
@@ -117,7 +134,9 @@ vague_zeros_finding <- function(model) {
 
 diagnose_count_part <- function(evidence) {
   model <- evidence$model
-  score <- with_fixed_seed(two_part_dispersion(model))
+  # As for a GLM, clusters do not excuse the variance of single counts. A test on their sums would
+  # lose its power to the very counts that are too large.
+  score <- with_fixed_seed(two_part_dispersion(model, !is.null(model$sampling)))
   found <- law_dispersion_finding(evidence, score, "count dispersion")
   list(panel = score$bins, findings = c(theta_findings(model), list(found)))
 }

@@ -46,7 +46,7 @@ problem_checks <- function(findings) {
 
 as_conditional <- function(finding, checks) {
   if (finding$status == "problem" && finding$check %in% checks) {
-    finding[c("status", "rests_on_weights")] <- list("note", TRUE)
+    finding[c("status", "rests_on")] <- list("note", "weights")
   }
   finding
 }

@@ -13,12 +13,18 @@ scattered_sample <- function(n, count) {
 # The upper ends of all but the last of at most `count` bins of about equal size. Values that
 # differ by rounding error stay together. Past 20,000 values the ends come from a sample.
 bin_edges <- function(x, count) {
-  sample <- sort(x[spread_sample(length(x), 20000)])
-  rounding <- 1e-11 * abs(sample) + 1e-14 * max(abs(sample))
-  edges <- (sample + rounding)[c(diff(sample) > 2 * rounding[-1], TRUE)]
+  sample <- sort(if (length(x) > 20000) x[scattered_sample(length(x), 20000)] else x)
+  size <- length(sample)
+  widest <- max(abs(sample[c(1, size)]))
+  rounding <- function(places) 1e-11 * abs(sample[places]) + 1e-14 * widest
+  is_last <- function(places) sample[places + 1] - sample[places] > 2 * rounding(places + 1)
+  wanted <- ceiling(size * seq_len(count) / count)
+  # Without ties at the quantiles, no other value need be looked at.
+  is_plain <- size > count && all(is_last(wanted[-count]))
+  ends <- if (is_plain) wanted else c(which(is_last(seq_len(max(size - 1, 0)))), size)
+  edges <- sample[ends] + rounding(ends)
   if (length(edges) > count) {
-    wanted <- sample[ceiling(length(sample) * seq_len(count) / count)]
-    edges <- edges[unique(findInterval(wanted, edges, left.open = TRUE) + 1)]
+    edges <- edges[unique(findInterval(sample[wanted], edges, left.open = TRUE) + 1)]
   }
   edges[-length(edges)]
 }

@@ -25,14 +25,14 @@ two_part_wider_dist <- function(form) {
 }
 
 # As `law_dispersion()`. The zero part takes nothing from the counts above 0.
-two_part_dispersion <- function(model) {
+two_part_dispersion <- function(model, is_by_design = is_design_based(model)) {
   if (max(model$law$y) <= 1) {
     abort("No count is above 1, so there is no dispersion to test. Fit a binomial glm().")
   }
   parts <- model$equations$parts
   rank <- length(parts[["count"]]$positions) + !is.null(parts[["log theta"]])
   score <- law_dispersion(model, list(model$law), rank)
-  if (!is_design_based(model)) {
+  if (!is_by_design) {
     return(score)
   }
   law <- law_for_dispersion(model$law)

@@ -55,7 +55,7 @@ differing_cases <- function(name, tables) {
   unique(unlist(Map(tables[-length(tables)], tables[-1], f = function(one, other) {
     keys <- row_keys(one)
     values <- other[[name]]
-    if (!identical(keys, row_keys(other))) {
+    if (!identical(.row_names_info(one, 0L), .row_names_info(other, 0L))) {
       values <- take_rows(values, match(keys, row_keys(other)))
     }
     keys[differing_rows(one[[name]], values)]
@@ -115,7 +115,7 @@ gappy_rows <- function(values) {
 # As `match()`, but quick for rows that are only numbered.
 key_places <- function(wanted, keys) {
   is_numbered <- is.integer(keys) && is.integer(wanted) && !is.unsorted(keys, strictly = TRUE) &&
-    identical(range(keys, wanted), c(1L, length(keys)))
+    identical(c(min(keys, wanted), max(keys, wanted)), c(1L, length(keys)))
   if (is_numbered) wanted else match(wanted, keys)
 }
 

@@ -14,7 +14,9 @@
 #' Both parts take the residuals of the unweighted fit, as in a score test. The weighted fit follows
 #' its heaviest cases, and its own residuals would make the test reject far too often. For the same
 #' reason a GLM's statistics are those of one scoring step from the unweighted fit, and are only
-#' about `difference / std.error`.
+#' about `difference / std.error`. Once that test of all the coefficients has p < 0.001, as in a
+#' case-control sample, one step cannot tell which of them differ. The statistics are then Wald's:
+#' the whole differences, with each fit's own residuals.
 #'
 #' The row for all the coefficients has Rao and Scott's F test, which needs no inverse of the
 #' design's covariance. With few primary units or very unequal weights it is conservative.
@@ -82,23 +84,44 @@ weight_test <- function(fit, terms = NULL) {
 # and `statistic`, and the `unweighted_errors`; with the test of them `all`. A difference that is 0
 # for any response, as when the weights are constant in each cell of a saturated model, has no test.
 weight_differences <- function(model, read, positions, steps = 50) {
-  unweighted <- reweighted_fit(model, read$reweighting, rep(1, model$n), steps)
+  equal <- rep(1, model$n)
+  unweighted <- reweighted_fit(model, read$reweighting, equal, steps)
+  parts <- unweighted$differences()
+  # One step from the unweighted fit. A GLM's whole difference varies more than that does.
+  step <- -colSums(parts)
+  tested <- function(own) {
+    weight_statistics(model, step[own], parts[, own, drop = FALSE], read$std_errors[own])
+  }
+  # But if the fits are surely apart, that step gives one coefficient's difference to the others.
+  is_linear <- is.null(model$likelihood %||% model$equations)
+  if (!is_linear && isTRUE(tested(seq_len(model$rank))$all$p.value < 0.001)) {
+    if (!unweighted$converged) {
+      unweighted <- reweighted_fit(model, read$reweighting, equal, 50)
+    }
+    parts <- unweighted$parts - read$reweighting$influence(NULL, equal)
+    step <- -unweighted$changes
+  }
+  found <- tested(positions)
   errors <- read$std_errors[positions]
-  parts <- unweighted$differences()[, positions, drop = FALSE]
+  difference <- replace(-unweighted$changes[positions], is.na(errors), NA)
+  is_none <- is.na(found$std_errors) & abs(difference) < 1e-4 * errors
+  c(found, list(
+    converged = unweighted$converged, difference = replace(difference, which(is_none), 0),
+    unweighted_errors = (unweighted$std_errors * read$scale)[positions]
+  ))
+}
+
+# The tests of some `differences`, from each case's `parts` in them. `errors` are the fit's own.
+weight_statistics <- function(model, differences, parts, errors) {
   covariance <- sampled_covariance(model, parts)
   products <- crossprod(parts)
   is_void <- pmin(diag(products), diag(covariance)) < (1e-6 * errors)^2
   kept <- which(!is_void)
-  difference <- replace(-unweighted$changes[positions], is.na(errors), NA)
   std_errors <- ifelse(is_void, NA_real_, sqrt(abs(diag(covariance))))
-  # One step from the unweighted fit. A GLM's whole difference varies more than that does.
-  step <- -colSums(parts)
   list(
-    converged = unweighted$converged, statistic = step / std_errors,
-    difference = replace(difference, which(is_void & abs(difference) < 1e-4 * errors), 0),
-    std_errors = std_errors, unweighted_errors = (unweighted$std_errors * read$scale)[positions],
+    statistic = differences / std_errors, std_errors = std_errors,
     all = joint_weight_test(
-      step[kept], products[kept, kept, drop = FALSE], covariance[kept, kept, drop = FALSE],
+      differences[kept], products[kept, kept, drop = FALSE], covariance[kept, kept, drop = FALSE],
       sampled_df(model)
     )
   )

@@ -1,0 +1,71 @@
+# Counts in two parts, surveys and imputations, as users bring them.
+
+test_that("clusters do not hide that zero-inflated Poisson counts are overdispersed", {
+  withr::local_seed(3)
+  d <- data.frame(site = rep(1:20, each = 30), x = rnorm(600))
+  mean <- exp(1 + 0.3 * d$x + rnorm(20, sd = 0.5)[d$site])
+  d$y <- rbinom(600, 1, 0.7) * rnbinom(600, mu = mean, size = 1.5)
+  fit <- pscl::zeroinfl(y ~ x | 1, d)
+  expect_gt(AIC(fit) - AIC(update(fit, dist = "negbin")), 100)
+  found <- diagnose(fit, cluster = ~site)
+  expect_identical(found$status[found$check == "dispersion"], "problem")
+  expect_match(found$code[1], "negbin")
+})
+
+test_that("what is found of a needless zero part's estimates is a note that goes with it", {
+  followers <- character()
+  for (seed in 1:4) {
+    withr::local_seed(seed)
+    d <- data.frame(x = rnorm(300), b = rbinom(300, 1, 0.5))
+    d$z <- d$x + rnorm(300, sd = 0.1)
+    d$y <- rpois(300, exp(0.3 + 0.5 * d$x + 0.3 * d$b))
+    fit <- suppressWarnings(pscl::zeroinfl(y ~ x + b | x + z + b, d))
+    found <- suppressWarnings(diagnose(fit))
+    if (any(grepl("is not needed", found$finding))) {
+      expect_lt(AIC(glm(y ~ x + b, poisson, d)), AIC(fit))
+      own <- found[found$status %in% c("problem", "note") & grepl("^zero_", found$term), ]
+      expect_true(all(own$status == "note" & own$follows %in% "zeros"))
+      expect_false(any(grepl("count_. has no finite", found$finding)))
+      followers <- c(followers, own$check)
+    }
+  }
+  expect_true("collinearity" %in% followers)
+})
+
+test_that("a case-control sample's weights are found to move the intercept, and only that", {
+  d <- transform(infert, weight = ifelse(case == 1, 1, 50), id = seq_along(case))
+  design <- survey::svydesign(~id, strata = ~case, weights = ~weight, data = d)
+  fit <- survey::svyglm(case ~ age + parity + spontaneous + induced, design, family = quasibinomial)
+  tested <- weight_test(fit)
+  # The two fits as one, on two copies of each case.
+  both <- rbind(transform(d, copy = 0, weight = 1), transform(d, copy = 1))
+  stacked <- survey::svyglm(
+    case ~ copy * (age + parity + spontaneous + induced), family = quasibinomial,
+    design = survey::svydesign(~id, strata = ~case, weights = ~weight, data = both)
+  )
+  table <- coef(summary(stacked))
+  expected <- unname(table[startsWith(rownames(table), "copy"), "t value"])
+  expect_equal(tested$statistic[1:5], expected, tolerance = 1e-3)
+  expect_identical(tested$p.value[1:5] < 0.05, c(TRUE, FALSE, FALSE, FALSE, FALSE))
+})
+
+test_that("a cap that weight_trimming() finds harmful is not called free of bias", {
+  utils::data("election", package = "survey", envir = environment())
+  design <- survey::svydesign(~1, fpc = ~p, data = election_pps, pps = "brewer")
+  fit <- survey::svyglm(Bush ~ Kerry, design)
+  found <- diagnose(fit)
+  own <- found[found$check == "sampling", ][1, ]
+  trimmed <- eval(str2lang(own$code))
+  expect_gt(diff(trimmed$mse[trimmed$term == "Kerry"]), 0)
+  expect_match(own$finding, "more harm than good")
+})
+
+test_that("bins end at the quantiles, and keep tied values together", {
+  withr::local_seed(1)
+  x <- rnorm(1000)
+  expect_equal(bin_edges(x, 8), unname(quantile(x, 1:7 / 8, type = 1)))
+  tied <- round(x) * (1 + sample(c(0, 1e-15), 1000, TRUE))
+  expect_equal(bin_edges(tied, 4), unique(unname(quantile(round(x), 1:3 / 4, type = 1))))
+  expect_true(all(rowSums(table(round(x), equal_bins(tied, 4)) > 0) == 1))
+  expect_length(bin_edges(rep(2, 5), 3), 0)
+})
