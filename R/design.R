@@ -20,8 +20,8 @@
 #' With sampling weights, standard errors are those of `survey::svyglm()` for a design without
 #' strata, whose primary units are the clusters. Studentized residuals are not enlarged by the
 #' weight. The scale of the weights does not matter. Tests of neighbours in time or space are
-#' refused. Frequencies and sampling weights are for fits by `lm()`, `glm()` and `MASS::glm.nb()`, and
-#' those of categories or with a zero part.
+#' refused. Frequencies and sampling weights are for fits by `lm()`, `glm()` and `MASS::glm.nb()`,
+#' and those of categories or with a zero part.
 #'
 #' @section What allows for the design:
 #' * [robust_se()], [robust_vcov()], [coef_ellipse()] and [diagnose()] use its standard errors.

@@ -1,15 +1,15 @@
 # The code that a diagnosis suggests, as calls that run where the user reads it.
 
 # A *call site* has `fit()` and the other `arguments()` of `diagnose()`, as code; the `home` where
-# that will run; what the model `lacks` and `serves`; and whether it has `random` effects, and
-# `sampling` weights. If
-# the fit is one analysis of imputed data, the `whole` has code for them all, and for the user's
-# `data()`.
+# that will run; what the model `lacks` and `serves`; and whether it `is_ordered`, and has `random`
+# effects or `sampling` weights. If the fit is one analysis of imputed data, the `whole` has code
+# for them all, and for the user's `data()`.
 new_call_site <- function(model, settings) {
   list(
     fit = settings$fit_code, arguments = settings$arguments, home = settings$home,
     lacks = model$lacks, serves = model$serves, random = if (offers(model, "random")) TRUE,
-    whole = settings$whole, sampling = if (offers(model, "sampling")) TRUE
+    whole = settings$whole, sampling = if (offers(model, "sampling")) TRUE,
+    is_ordered = model$is_ordered
   )
 }
 

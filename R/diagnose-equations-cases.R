@@ -37,8 +37,9 @@ response_tails <- function(model, rows) {
   if (outcome$family == "multinomial") {
     return(rowSums(chances * (chances <= chances[cbind(seq_along(rows), own$y)])))
   }
-  sides <- lapply(c(`<=`, `>=`), function(is_beyond) rowSums(chances * is_beyond(col(chances), own$y)))
-  pmin(2 * do.call(pmin, sides), 1)
+  below <- rowSums(chances * (col(chances) <= own$y))
+  above <- rowSums(chances * (col(chances) >= own$y))
+  pmin(2 * pmin(below, above), 1)
 }
 
 # The coefficient that moves most without some `rows`: its `position`, `change` and `shift` in
@@ -70,10 +71,11 @@ say_improbable <- function(evidence, found) {
   }
   y <- model$equations$y[found$rows[1]]
   value <- model$equations$outcome$levels[y] %||% format_number(y, 7)
+  chance <- if (found$facts$chance < 1e-15) "almost 0" else format_number(found$facts$chance, 1)
+  others <- if (length(labels) > 1) name_some_cases(labels[-1], "case")
   paste0(
     name_some_cases(labels[1]), " has the response ", as_utf8(value), ", where one so far out had ",
-    "a chance of ", if (found$facts$chance < 1e-15) "almost 0" else format_number(found$facts$chance, 1),
-    if (length(labels) > 1) paste0("; with ", name_some_cases(labels[-1], "case"), " it") else ". It",
+    "a chance of ", chance, if (is.null(others)) ". It" else paste0("; with ", others, " it"),
     " holds ", share_of_error(model, found$size), "."
   )
 }

@@ -24,7 +24,7 @@ equation_kinds <- function(kind) {
 # The `equations` of an even sample of the cases, with its `rows`, and its `design` as
 # `equation_test()` takes it.
 fair_equations <- function(model) {
-  equations <- model$equations[c("outcome", "y", "prior", "eta", "parts")]
+  equations <- bare_equations(model$equations)
   rows <- fair_equation_rows(model)
   list(
     equations = if (length(rows) < model$n) equations_on(equations, rows) else equations,
@@ -44,26 +44,22 @@ fair_equation_rows <- function(model, ...) {
 # information stand for all.
 equation_score_problems <- function(model) {
   equations <- model$equations
-  derivatives <- equations$derivatives("expected")
   parts <- Filter(function(part) !is.null(part$terms), equations$parts)
   sets <- do.call(c, lapply(parts, function(part) {
     lapply(seq_len(ncol(part$loadings)), function(set) {
-      loadings <- part$loadings[, set]
-      weights <- Reduce(`+`, lapply(derivatives$information, function(entry) {
-        entry$values * (loadings[entry$first] * loadings[entry$second] * (1 + (entry$first != entry$second)))
-      }))
-      list(part = part, set = set, roots = sqrt(pmax(weights, 1e-12 * mean(weights))))
+      found <- shift_scores(equations, part$loadings[, set])
+      roots <- sqrt(pmax(found$information, 1e-12 * mean(found$information)))
+      list(part = part, set = set, roots = roots, residuals = found$score / roots)
     })
   }))
   sets <- sets[order(-vapply(sets, function(own) sum(own$roots^2), 0))]
   lapply(unname(utils::head(sets, 3)), function(own) {
     part <- own$part
     has_constant <- 0 %in% part$assign
-    residuals <- drop(derivatives$scores %*% part$loadings[, own$set]) / own$roots
     places <- c(if (!has_constant) model$intercepts[1], part$positions[, own$set])
     columns <- decompose_columns(if (has_constant) part$x else cbind(1, part$x), own$roots)
     new_model(columns, model[c("n", "sampling", "response", "lacks")], list(
-      root_weights = own$roots, working = residuals, pearson = residuals,
+      root_weights = own$roots, working = own$residuals, pearson = own$residuals,
       coefficients = model$coefficients[places]
     ))
   })

@@ -14,7 +14,7 @@ ordinal_abilities <- function(equations) {
   if (is.null(equations$outcome$latent)) {
     return(list())
   }
-  list(serves = "proportional_odds_test", checks = if (length(equations$outcome$levels) > 2) {
+  list(is_ordered = TRUE, checks = if (length(equations$outcome$levels) > 2) {
     list(`proportional odds` = diagnose_odds, `category order` = diagnose_order)
   })
 }

@@ -136,7 +136,8 @@ refit_outcome <- function(trials, repair) {
     before = base$described, after = new, rows = base$rows[is_kept], is_sample = !trials$is_whole
   ))
   is_scored <- function(model) offers(model, "problem") || !is.null(model$equations)
-  c(outcome, if (is_scored(base$model) && is_scored(new$model)) refit_gains(trials, new, repair, all(is_kept)))
+  are_scored <- is_scored(base$model) && is_scored(new$model)
+  c(outcome, if (are_scored) refit_gains(trials, new, repair, all(is_kept)))
 }
 
 # The `changes` in the coefficients from the trial's evidence to the `new`; and if that `is_whole`,

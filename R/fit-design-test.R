@@ -63,6 +63,20 @@ rao_scott_test <- function(effects, covariance, df) {
   f_tail(sum(effects^2) / total, count, count * df)
 }
 
+# A column for each direction in which a `covariance` is not singular, scaled so that along them it
+# is the identity.
+whitening_directions <- function(covariance) {
+  lengths <- sqrt(diag(covariance))
+  spectrum <- eigen(covariance / tcrossprod(lengths), symmetric = TRUE)
+  variances <- spectrum$values[spectrum$values > 1e-9]
+  spectrum$vectors[, seq_along(variances), drop = FALSE] / outer(lengths, sqrt(variances))
+}
+
+# The sums of the cases' `scores` in each cluster of a `unit`. Without one, each case is its own.
+unit_sums <- function(scores, unit) {
+  if (is.null(unit)) scores else group_sums(scores, unit$codes, unit$count)
+}
+
 f_tail <- function(statistic, df, df_residual) {
   log_p <- if (is.na(statistic)) 0 else log_f_tail(statistic, df, df_residual)
   list(

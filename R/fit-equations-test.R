@@ -32,17 +32,11 @@ equation_test <- function(extension, columns, design = NULL) {
   if (length(kept) == 0) {
     return(c(f_tail(NA_real_, 0, NA_real_), list(explained = 0, estimates = estimates)))
   }
-  lengths <- sqrt(diag(extension$information)[kept])
-  spectrum <- eigen(extension$information[kept, kept] / tcrossprod(lengths), symmetric = TRUE)
-  variances <- spectrum$values[spectrum$values > 1e-9]
-  whitener <- spectrum$vectors[, seq_along(variances), drop = FALSE] /
-    outer(lengths, sqrt(variances))
+  whitener <- whitening_directions(extension$information[kept, kept, drop = FALSE])
   effects <- drop(crossprod(whitener, extension$scores[kept]))
   estimates[match(kept, columns)] <- whitener %*% effects
   found <- if (is_design_based(design)) {
-    shares <- extension$influence(kept) %*% whitener
-    unit <- design$unit
-    shares <- if (is.null(unit)) shares else group_sums(shares, unit$codes, unit$count)
+    shares <- unit_sums(extension$influence(kept) %*% whitener, design$unit)
     count <- nrow(shares)
     centred <- shares - rep(colMeans(shares), each = count)
     rao_scott_test(effects, crossprod(centred) * count / (count - 1), count - 1)

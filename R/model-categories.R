@@ -58,7 +58,8 @@ read_clm <- function(fit) {
       # clm() may keep no fitted value for a row of weight 0. It takes 1e5 for infinity, which
       # shows in the Cauchy's tails.
       own <- unname(fit$fitted.values)
-      are_near(chances[has_weight], if (length(own) < length(chances)) own else own[has_weight], 1e-4)
+      own <- if (length(own) < length(chances)) own else own[has_weight]
+      are_near(chances[has_weight], own, 1e-4)
     },
     remedy = "Put the predictors on like scales, and see the fit's `convergence`."
   ))
@@ -96,10 +97,11 @@ clm_parts <- function(fit, frame) {
     )
   }
   sign <- if (identical(fit$control$sign.location, "positive")) 1 else -1
+  every <- padded(rep(1, count))
   scale <- if (has_scale) part_columns(fit$S.terms, frame, fit[["S.contrasts"]], FALSE)
   Filter(Negate(is.null), list(
     new_part("thresholds", nominal, padded(fit$tJac), labels),
-    new_part("location", location, padded(rep(sign, count)), location$columns, padded(rep(-1, count))),
+    new_part("location", location, sign * every, location$columns, -every),
     if (has_scale) {
       new_part("scale", scale, c(numeric(count), 1), sprintf("scale.%s", scale$columns))
     }
@@ -114,7 +116,8 @@ read_multinom <- function(fit) {
   outcome <- multinomial_outcome(levels)
   slopes <- t(matrix(stats::coef(fit), count))
   chances <- unname(fit$fitted.values)
-  observed <- if (count == 1) 1 + round(chances + fit$residuals) else max.col(fit$residuals + chances, "first")
+  indicators <- chances + fit$residuals
+  observed <- if (count == 1) 1 + round(indicators) else max.col(indicators, "first")
   # An offset has a column for each category, or with two only one.
   shifts <- if (count == 1) 1 else cbind(-1, diag(count))
   reproduces <- function(eta) {
@@ -126,11 +129,12 @@ read_multinom <- function(fit) {
     all(category_codes(frame, levels) == observed) && reproduces(own$x %*% slopes + shift)
   })
   columns <- part_columns(fit$terms, fit$model, fit[["contrasts"]])
-  labels <- if (count == 1) columns$columns else t(outer(levels[-1], columns$columns, paste, sep = ":"))
+  labels <- columns$columns
+  labels <- if (count == 1) labels else t(outer(levels[-1], labels, paste, sep = ":"))
   if (fit$rank < ncol(columns$x)) {
     # multinom() shares an effect among aliased columns, where other fits give it to the first.
-    rows <- drop(fit$weights) > 0
-    slopes <- qr.coef(qr(columns$x[rows, , drop = FALSE]), columns$x[rows, , drop = FALSE] %*% slopes)
+    x <- columns$x[drop(fit$weights) > 0, , drop = FALSE]
+    slopes <- qr.coef(qr(x), x %*% slopes)
   }
   category_model(fit, list(
     title = paste0("multinom: ", formula_text(fit$terms)), outcome = outcome,

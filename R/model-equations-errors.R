@@ -60,7 +60,8 @@ equation_group_parts <- function(model, sets, power, positions = NULL) {
   lost <- matrix(as.double(unlist(field("lost"))), model$rank)
   is_unmeasured <- moves_along(model, lost)
   list(
-    covariance = c(tcrossprod(moves)), unmeasured = c(tcrossprod(is_unmeasured * whitener %*% lost)),
+    covariance = c(tcrossprod(moves)),
+    unmeasured = c(tcrossprod(is_unmeasured * whitener %*% lost)),
     alone = which(lengths(field("lost")) > 0),
     df = vapply(seq_along(positions), FUN.VALUE = 0, function(j) {
       squares <- vapply(field("squares"), `[[`, 0, j)

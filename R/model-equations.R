@@ -9,68 +9,11 @@ equation_classes <- c("polr", "clm", "multinom", "zeroinfl", "hurdle")
 most_categories <- 50
 most_equation_coefficients <- 2000
 
-# One part of a fit's equations, on the frame's rows. It has the `name` that users know it by; its
-# `columns`, from `part_columns()` or `constant_columns()`; and the `loadings` of their sets of
-# coefficients. `labels` names those, with a row for each column and a column for each set.
-# An offset enters each predictor by `shifts`.
-new_part <- function(name, columns, loadings, labels, shifts = loadings) {
-  c(columns, list(
-    name = name, loadings = as.matrix(loadings) + 0, labels = matrix(labels, ncol(columns$x)),
-    shifts = shifts
-  ))
-}
-
-constant_columns <- function(frame) {
-  list(x = matrix(1, nrow(frame)), assign = 0L, columns = "(Intercept)")
-}
-
-# For the right side of a `formula`, whose variables are in the model `frame`: its `terms`, `frame`,
-# `contrasts` and `offset` as an `lm` would have them; and its columns `x`, with their names
-# `columns` and their terms `assign`.
-part_columns <- function(formula, frame, contrasts, has_intercept = TRUE) {
-  whole <- attr(frame, "terms")
-  formula <- stats::formula(formula)
-  terms <- stats::terms(eval(call("~", whole[[2]], formula[[length(formula)]])))
-  environment(terms) <- environment(whole)
-  places <- variable_places(terms, whole)
-  if (anyNA(places)) {
-    abort_damaged("its model frame does not hold the variables of its formula")
-  }
-  terms <- structure(
-    terms, predvars = attr(whole, "predvars")[c(1, places + 1)],
-    dataClasses = attr(whole, "dataClasses")[places]
-  )
-  own <- structure(frame[places], terms = terms)
-  contrasts <- contrasts[names(contrasts) %in% names(own)]
-  contrasts <- if (length(contrasts) > 0) contrasts
-  x <- formula_matrix(list(terms = terms, contrasts = contrasts), own)
-  kept <- which(has_intercept | attr(x, "assign") > 0)
-  list(
-    terms = terms, frame = own, contrasts = contrasts, offset = stats::model.offset(own),
-    x = matrix_part(x, NULL, kept), columns = colnames(x)[kept], assign = attr(x, "assign")[kept]
-  )
-}
-
-# Where each variable of some `terms` is among those of the `whole`.
-variable_places <- function(terms, whole) {
-  listed <- function(own) vapply(as.list(attr(own, "variables"))[-1], call_text, "")
-  match(listed(terms), listed(whole))
-}
-
-# The same for each of their terms, with 0 for the intercept first.
-term_places <- function(terms, whole) {
-  keys <- function(own, places) {
-    factors <- attr(own, "factors")
-    if (length(factors) > 0) apply(factors > 0, 2, function(is_in) toString(sort(places[is_in])))
-  }
-  everywhere <- seq_along(attr(whole, "variables")[-1])
-  c(0L, match(keys(terms, variable_places(terms, whole)), keys(whole, everywhere)))
-}
-
 # `given` has the fit's `title`; its model `frame`, with the terms of all the `parts`; its `outcome`
 # and response `y`; its `coefficients`, in its own order and named by the parts' labels, of which
-# those that it dropped are NA or absent; its `weights` and `deviance`; and the `remedy` if it has
-# not converged. `reproduces(eta)` says whether those are the fit's own linear predictors.
+# those that it dropped are NA or absent; its `weights`; and the `remedy` if it has not converged.
+# `reproduces(eta)` says whether those are the fit's own linear predictors, and `predictor(eta)`
+# gives the one that stands for them all on an axis.
 equation_model <- function(fit, given, ...) {
   coefficients <- given$coefficients[!is.na(given$coefficients)]
   check_equation_size(length(coefficients), length(given$outcome$levels))
@@ -177,11 +120,10 @@ equation_reading <- function(weights, rank) {
 }
 
 check_categories <- function(equations) {
-  levels <- equations$outcome$levels
   if (anyNA(equations$y)) {
     abort_damaged("its response has values that it was not fitted to")
   }
-  empty <- if (!is.null(levels)) levels[tabulate(equations$y, length(levels)) == 0]
+  empty <- empty_categories(equations)
   if (length(empty) > 0) {
     abort(
       "No case is in the ", if (length(empty) > 1) "categories " else "category ", enumerate(empty),
@@ -226,7 +168,7 @@ equation_coefficients <- function(parts, coefficients, terms) {
 #   is_unbounded        for each coefficient
 solved_equations <- function(equations, names, remedy) {
   plain <- equations
-  equations$derivatives <- remembered(function(kind) equation_derivatives(plain, kind == "expected"))
+  equations$derivatives <- remembered_derivatives(plain)
   equations$maximum <- remembered(function(...) maximize_equations(plain))
   steps <- NULL
   equations$steps <- function(model) steps <<- steps %||% equation_steps(model)
@@ -243,10 +185,8 @@ solved_equations <- function(equations, names, remedy) {
   changes <- if (is_far) equations$maximum()$changes else step$changes
   distance <- max(abs(changes / errors)[!is_unbounded], 0)
   warn_if_short(names[is_unbounded], distance, remedy)
-  list(
-    qr = step$root, qraux = numeric(length(names)),
-    equations = c(equations, list(distance = distance, is_unbounded = is_unbounded, remedy = remedy))
-  )
+  known <- list(distance = distance, is_unbounded = is_unbounded, remedy = remedy)
+  list(qr = step$root, qraux = numeric(length(names)), equations = c(equations, known))
 }
 
 warn_if_short <- function(unbounded, distance, remedy) {
@@ -289,9 +229,9 @@ equation_abilities <- function(equations) {
   list(
     lacks = as.list(stats::setNames(rep(why, length(lacking)), lacking)),
     serves = c(
-      "weight_test", "weight_trimming",
-      "diagnose", "hat_values", "case_influence", "coef_influence", "joint_influence", "group_influence",
-      "robust_se", "robust_vcov", "coef_ellipse"
+      "diagnose", "hat_values", "case_influence", "coef_influence", "joint_influence",
+      "group_influence", "robust_se", "robust_vcov", "coef_ellipse", "weight_test",
+      "weight_trimming"
     ),
     operations = c(equation_deletion(equations), equation_sandwiches(), list(
       representative_rows = fair_equation_rows, score_problems = equation_score_problems,

@@ -12,7 +12,10 @@ data_candidates <- function(fit, environment) {
 # `fit`, with the `data` that an export was given as a candidate, if its class keeps no frame.
 with_offered_data <- function(fit, data) {
   frameless <- c("fixest", "plm", "lm_robust", "iv_robust", "gls", "lme", "polr", "multinom")
-  if (class(fit)[1] %in% frameless && is.data.frame(data)) `attr<-`(fit, "regdiag_data", data) else fit
+  if (class(fit)[1] %in% frameless && is.data.frame(data)) {
+    attr(fit, "regdiag_data") <- data
+  }
+  fit
 }
 
 # `fit` with the `model` frame of its `cases` and the `data` that it came from, which must be such

@@ -15,8 +15,9 @@ usual_operations <- c(
   overturn = "row_overturn", on_scores = "on_own_scores",
   searchable = "identity", fair_rows = "even_rows", separation = "model_separation",
   serial_test = "serial_test", bends = "usual_bends", checks = "usual_checks",
-  long_steps = "no_long_steps", unusual_cases = "usual_outliers", score_problems = "own_score_problem",
-  qq_residuals = "qq_residuals", dispersion_table = "dispersion_table",
+  long_steps = "no_long_steps", unusual_cases = "usual_outliers",
+  score_problems = "own_score_problem", qq_residuals = "qq_residuals",
+  dispersion_table = "dispersion_table",
   # The views of a mixed model: any other is its own.
   whole_problem = "identity", given_effects = "identity", over_effects = "identity",
   decorrelated = "identity", hidden_effects = "no_hidden_effects"

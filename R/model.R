@@ -83,6 +83,7 @@ model_parts <- list(
   ),
   abilities = list(
     lacks = list(), # for each of the `capabilities` that it lacks, why: "this fit is ..."
+    is_ordered = FALSE, # whether its response is of ordered categories
     serves = character(), # the exports that take it, though it lacks `problem`
     alternatives = list(), # for an export that refuses it, what to use, if not the usual
     checks = list(), # those of `diagnose()` that it makes in its own way, or alone, by name

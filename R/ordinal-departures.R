@@ -9,7 +9,7 @@ odds_departures <- function(model, equations = model$equations, most = Inf) {
   location <- equations$parts$location
   owners <- model$assign[location$positions]
   list(
-    equations = equations[c("outcome", "y", "prior", "eta", "parts")], rank = model$rank,
+    equations = bare_equations(equations), rank = model$rank,
     x = location$x, owners = owners, contrasts = threshold_contrasts(equations, most),
     margins = function(term) {
       is_inside <- function(other) {
@@ -24,7 +24,8 @@ odds_departures <- function(model, equations = model$equations, most = Inf) {
 # structure, as they do under the nominal effects of `clm()`.
 threshold_contrasts <- function(equations, most) {
   count <- length(equations$outcome$levels) - 1
-  structure <- qr(cbind(1, equations$parts[["thresholds"]]$loadings[seq_len(count), , drop = FALSE]))
+  loadings <- equations$parts[["thresholds"]]$loadings[seq_len(count), , drop = FALSE]
+  structure <- qr(cbind(1, loadings))
   waves <- cospi(outer(seq_len(count) - 0.5, seq_len(count - 1)) / count)
   allowed <- qr(zapsmall(cbind(1, qr.fitted(structure, waves)), 12))
   kept <- seq_len(min(structure$rank - 1, most)) + 1

@@ -68,8 +68,7 @@ binary_errors <- function(fit, design) {
     return(sqrt(diag(inverse)))
   }
   moves <- case_scores(fit$equations, equation_derivatives(fit$equations)$scores, inverse)
-  unit <- design$unit
-  moves <- if (is.null(unit)) moves else group_sums(moves, unit$codes, unit$count)
+  moves <- unit_sums(moves, design$unit)
   sqrt(colSums(moves^2) * nrow(moves) / (nrow(moves) - 1))
 }
 

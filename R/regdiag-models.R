@@ -129,8 +129,8 @@
 #' [calibration_curve()], [separation()] and [count_rootogram()].
 #'
 #' Refused are an empty category; more than 50 categories or 2,000 coefficients; the links of
-#' `clm()` that have a parameter; and a `multinom()` with `decay`, `summ`, `censored` or a matrix for
-#' its response.
+#' `clm()` that have a parameter; and a `multinom()` with `decay`, `summ`, `censored` or a matrix
+#' for its response.
 #'
 #' @section Surveys:
 #' The standard errors and tests of `survey::svyglm()` follow its design: strata, stages, finite

@@ -95,8 +95,7 @@ sampled_covariance <- function(model, parts) {
   if (!is.null(model$survey)) {
     return(survey_covariance(model$survey, parts))
   }
-  unit <- model$unit
-  sums <- if (is.null(unit)) parts else group_sums(parts, unit$codes, unit$count)
+  sums <- unit_sums(parts, model$unit)
   nrow(sums) * stats::cov(sums)
 }
 

@@ -109,11 +109,7 @@ joint_weight_test <- function(differences, products, covariance, df) {
   if (length(differences) == 0) {
     return(replace(f_tail(NA_real_, 0, NA_real_), "p.value", NA_real_))
   }
-  lengths <- sqrt(diag(products))
-  spectrum <- eigen(products / tcrossprod(lengths), symmetric = TRUE)
-  variances <- spectrum$values[spectrum$values > 1e-9]
-  whitener <- spectrum$vectors[, seq_along(variances), drop = FALSE] /
-    outer(lengths, sqrt(variances))
+  whitener <- whitening_directions(products)
   rao_scott_test(
     crossprod(whitener, differences), crossprod(whitener, covariance %*% whitener), df
   )

@@ -82,7 +82,8 @@
 #'   `mgcv::bam()`, `nlme::gls()`, `plm::plm()`, `ivreg()` from ivreg or AER, estimatr's
 #'   `lm_robust()` or `iv_robust()`, or fixest's `feols()`, `fepois()`, `feglm()` and their kind.
 #'   A mixed model from `lmer()`, `glmer()`, `glmer.nb()`, `nlme::lme()` or `glmmTMB()`.
-#'   A fit from `polr()`, `clm()`, `multinom()`, `zeroinfl()`, `hurdle()` or `svyglm()`, or a `mira`.
+#'   A fit from `polr()`, `clm()`, `multinom()`, `zeroinfl()`, `hurdle()` or `svyglm()`, or a
+#'   `mira`.
 #'   Or a result of [robust_fit()] or [gls_fit()]: the fit that it was made from is then updated,
 #'   and given the same remedy.
 #' @param formula The changes to the formula, as in [update.formula()]. Leave it out for none.

@@ -51,7 +51,8 @@ equation_class <- function(name, response, settings, estimates, skips = NULL, si
     cell$data <- with_category_responses(cell$data)
     cell$data <- cell$data[cases %||% TRUE, ]
     formula <- stats::as.formula(call("~", response, sides(cell$formula[[3]])))
-    made <- quietly(do.call(cell_fit, c(list(name, cell, formula = formula), settings), quote = TRUE))
+    arguments <- c(list(name, cell, formula = formula), settings)
+    made <- quietly(do.call(cell_fit, arguments, quote = TRUE))
     if (is.null(cell$arguments$weights)) made else with_design(made, weights = "precision")
   }
   list(
@@ -77,7 +78,7 @@ survey_class <- function(finished) {
       weights <- if (is.null(cell$arguments$weights)) rep(1, nrow(d)) else d$w
       design <- finished(survey::svydesign(d$id, strata = d$id > 6, weights = weights, data = d))
       arguments <- c(formula, quote(design), subset = cell$arguments$subset)
-      suppressWarnings(eval(as.call(c(quote(survey::svyglm), arguments))))
+      suppressWarnings(eval(as.call(c(quote(survey::svyglm), arguments)), list(design = design)))
     },
     refit = function(fit, cell, is_kept) {
       found <- generalized_refit(cell, NULL, is_kept)

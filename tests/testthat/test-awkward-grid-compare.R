@@ -56,6 +56,9 @@ test_that("compare_fits takes every class at once", {
   expect_setequal(found$model[is.na(found$loss)], c(
     "gls", "gls_fit", "robust_quantile", "partitioned", "mlm: w", "glm", "gam_counts",
     "robust_counts", "tmb", "tmb_counts", "tmb_zeros",
-    grep("instruments|aer|iv|pois|lme|polr|clm|multinom|zeroinfl|hurdle|binomial", names(examples), value = TRUE)
+    grep(
+      "instruments|aer|iv|pois|lme|polr|clm|multinom|zeroinfl|hurdle|binomial", names(examples),
+      value = TRUE
+    )
   ))
 })

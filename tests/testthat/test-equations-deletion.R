@@ -113,14 +113,16 @@ test_that("the only case of a category or a level has no measures, and spoils no
     lone <- rownames(sparse)[sparse$rating == level]
     expect_warning(found <- case_influence(by_clm(sparse)), paste("Without case", lone))
     expect_identical(found$case[is.na(found$cooksd)], lone)
-    expect_refusal(joint_influence(by_clm(sparse), lone), paste0("no case is in ", level, ".*Merge"))
+    advice <- paste0("no case is in ", level, ".*Merge")
+    expect_refusal(joint_influence(by_clm(sparse), lone), advice)
   }
   wine$odd <- seq_len(72) == 3
   fit <- ordinal::clm(rating ~ temp + odd, data = wine)
   expect_warning(found <- coef_influence(fit), "Without case 3")
   expect_identical(which(is.na(found[[2]])), 3L)
   expect_warning(joint <- joint_influence(fit, "3"), "oddTRUE cannot be estimated")
-  expect_close(joint$estimate.without[1:5], coef(ordinal::clm(rating ~ temp, data = wine[-3, ])), 1e-6)
+  real <- ordinal::clm(rating ~ temp, data = wine[-3, ])
+  expect_close(joint$estimate.without[1:5], coef(real), 1e-6)
   expect_warning(errors <- robust_se(fit), "variance of oddTRUE is NA")
   expect_identical(which(is.na(errors$std.error)), 6L)
 })
@@ -130,6 +132,8 @@ test_that("results are the same on any number of threads", {
   d <- data.frame(x = rnorm(40000), z = rnorm(40000))
   d$y <- cut(d$x + rlogis(40000), c(-Inf, -1, 0, 1, Inf))
   fit <- ordinal::clm(y ~ x + z, data = d)
-  on_threads <- function(count) withr::with_options(list(regdiag.threads = count), case_influence(fit))
+  on_threads <- function(count) {
+    withr::with_options(list(regdiag.threads = count), case_influence(fit))
+  }
   expect_identical(on_threads(1), on_threads(3))
 })

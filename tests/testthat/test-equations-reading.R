@@ -3,7 +3,12 @@
 wine <- transform(ordinal::wine, odd = as.integer(judge) %% 2)
 housing <- MASS::housing
 women <- carData::Womenlf
-multinom <- function(...) eval.parent(`[[<-`(`[[<-`(match.call(), 1, nnet::multinom), "trace", FALSE))
+multinom <- function(...) {
+  call <- match.call()
+  call[[1]] <- nnet::multinom
+  call$trace <- FALSE
+  eval.parent(call)
+}
 
 test_that("every kind of clm has its own standard errors and likelihood", {
   clm <- function(...) ordinal::clm(rating ~ temp, data = wine, ...)
@@ -71,7 +76,8 @@ test_that("whole weights are frequencies, and give the results of the long table
   long <- housing[rep(seq_len(72), housing$Freq), ]
   short <- case_influence(ordinal::clm(Sat ~ Infl + Cont, data = housing, weights = Freq))
   expanded <- case_influence(ordinal::clm(Sat ~ Infl + Cont, data = long))
-  expect_same_table(as.data.frame(short), as.data.frame(expanded)[match(1:72, expanded$case), ], 1e-6)
+  firsts <- as.data.frame(expanded)[match(1:72, expanded$case), ]
+  expect_same_table(as.data.frame(short), firsts, 1e-6)
   expect_output(print(short), "1,681 cases.*read as frequencies")
   sampled <- ordinal::clm(Sat ~ Infl + Cont, data = housing, weights = Freq / 7)
   expect_output(print(robust_se(sampled)), "linearized.*read as sampling\\s+weights")

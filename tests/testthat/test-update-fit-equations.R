@@ -19,7 +19,9 @@ test_that("an ordinal fit takes new terms and cases, and moves to the class that
   partial <- update_fit(ordered_fit, nominal = ~Cont)
   expect_same_fit(partial, clm(Sat ~ Infl + Type, nominal = ~Cont))
   expect_false(anyNA(coef(partial)))
-  expect_same_fit(update_fit(partial, nominal = ~ . + Infl), clm(Sat ~ Type, nominal = ~ Cont + Infl))
+  expect_same_fit(
+    update_fit(partial, nominal = ~ . + Infl), clm(Sat ~ Type, nominal = ~ Cont + Infl)
+  )
   expect_same_fit(
     update_fit(partial, scale = ~Type), clm(Sat ~ Infl + Type, ~Type, nominal = ~Cont)
   )
@@ -51,7 +53,8 @@ test_that("a count model gains or loses its zero part, and each part changes alo
   real <- function(formula, fitter = pscl::zeroinfl, ...) fitter(formula, articles, ...)
   expect_same_fit(inflated, real(art ~ fem + ment + offset(log(phd)) | fem + ment))
   expect_same_fit(
-    update_fit(inflated, . ~ . + kid5), real(art ~ fem + ment + kid5 + offset(log(phd)) | fem + ment)
+    update_fit(inflated, . ~ . + kid5),
+    real(art ~ fem + ment + kid5 + offset(log(phd)) | fem + ment)
   )
   expect_same_fit(
     update_fit(inflated, . ~ . | . - fem, family = "hurdle", dist = "negbin"),
@@ -72,7 +75,8 @@ test_that("the loss of a comparison is that of real refits to the other folds", 
     predict(fit, d, "probs")[cbind(seq_len(nrow(d)), d$partic)]
   })
   real <- mapply(fitters, chances, FUN = function(fitter, chance) {
-    mean(unlist(lapply(0:4, function(k) -log(chance(fitter(women[folds != k, ]), women[folds == k, ])))))
+    held_out <- function(k) chance(fitter(women[folds != k, ]), women[folds == k, ])
+    -mean(log(unlist(lapply(0:4, held_out))))
   })
   fits <- lapply(fitters, function(fitter) fitter(women))
   expect_close(summary(compare_fits(fits, folds = folds, diagnoses = FALSE))$loss, real, 1e-4)
@@ -83,6 +87,7 @@ test_that("the loss of a comparison is that of real refits to the other folds", 
     refit <- pscl::hurdle(art ~ fem + ment, articles[folds != k, ])
     -log(predict(refit, own, "prob", at = 0:19)[cbind(seq_len(305), own$art + 1)])
   }))
-  found <- compare_fits(counts, update_fit(counts, family = "hurdle"), folds = folds, diagnoses = FALSE)
+  hurdle <- update_fit(counts, family = "hurdle")
+  found <- compare_fits(counts, hurdle, folds = folds, diagnoses = FALSE)
   expect_close(summary(found)$loss[2], mean(real), 1e-5)
 })
