@@ -20,7 +20,7 @@ first_problems <- function(name, fault, runs) {
     fit <- suppressWarnings(eval(call, globalenv()))
     x <- suppressWarnings(regdiag::diagnose(fit))
     stopifnot(!grepl("check failed", x$finding))
-    is_curve <- x$check == "nonlinearity" & grepl("^(count.*)?\\bx\\b[^:]*$", x$term)
+    is_curve <- x$check == "nonlinearity" & x$term %in% c("x", "count_x")
     list(c(ifelse(is_curve, "curve", x$check)[x$status == "problem"], "none")[1])
   })
   for (failure in Filter(Negate(is.list), found)) {
