@@ -69,9 +69,9 @@ check_fit_fully <- function(fit, settings) {
     }
   )
   reports <- run_checks(evidence)
-  findings <- with_idle_zero_part(findings_in(reports))
+  findings <- with_idle_zero_part(findings_in(reports), evidence$model)
   findings <- with_weights_finding(findings, fit, evidence, function(fit) {
-    with_idle_zero_part(findings_in(run_checks(gather_evidence(fit, settings))))
+    with_idle_zero_part(findings_in(run_checks(gather_evidence(fit, settings))), evidence$model)
   })
   list(evidence = evidence, reports = reports, findings = findings, unfinished = unfinished)
 }

@@ -76,15 +76,18 @@ idle_zeros_finding <- function(evidence) {
 
 # The estimates of a zero part that is not needed are barely identified. What is found of them is
 # then only a note, and goes with the part.
-with_idle_zero_part <- function(findings) {
+with_idle_zero_part <- function(findings, model) {
   is_idle <- vapply(findings, function(found) identical(found$kind, "idle zeros"), NA)
   if (!any(is_idle)) {
     return(findings)
   }
   lapply(findings, function(found) {
-    is_of_estimates <- found$check %in% c("collinearity", "separation", "influence")
-    terms <- as.character(found$facts[["terms"]] %||% found$term)
-    if (is_flagged(found) && is_of_estimates && isTRUE(all(startsWith(terms, "zero_")))) {
+    concerned <- switch(
+      found$kind, inflation = found$term,
+      movement = names(model$coefficients)[found$facts$position],
+      `ruled out` = if (found$size == 0) found$facts$drifting
+    )
+    if (is_flagged(found) && length(concerned) > 0 && all(startsWith(concerned, "zero_"))) {
       found[c("status", "rests_on")] <- list("note", "zeros")
     }
     found

@@ -23,7 +23,7 @@ test_that("what is found of a needless zero part's estimates is a note that goes
     found <- suppressWarnings(diagnose(fit))
     if (any(grepl("is not needed", found$finding))) {
       expect_lt(AIC(glm(y ~ x + b, poisson, d)), AIC(fit))
-      own <- found[found$status %in% c("problem", "note") & grepl("^zero_", found$term), ]
+      own <- found[found$status %in% c("problem", "note") & grepl("zero_", found$finding), ]
       expect_true(all(own$status == "note" & own$follows %in% "zeros"))
       expect_false(any(grepl("count_. has no finite", found$finding)))
       followers <- c(followers, own$check)
@@ -32,7 +32,7 @@ test_that("what is found of a needless zero part's estimates is a note that goes
   expect_true("collinearity" %in% followers)
 })
 
-test_that("a case-control sample's weights are found to move the intercept, and only that", {
+test_that("a case-control sample's weight test is survey's own for the two fits stacked", {
   d <- transform(infert, weight = ifelse(case == 1, 1, 50), id = seq_along(case))
   design <- survey::svydesign(~id, strata = ~case, weights = ~weight, data = d)
   fit <- survey::svyglm(case ~ age + parity + spontaneous + induced, design, family = quasibinomial)
@@ -46,7 +46,20 @@ test_that("a case-control sample's weights are found to move the intercept, and 
   table <- coef(summary(stacked))
   expected <- unname(table[startsWith(rownames(table), "copy"), "t value"])
   expect_equal(tested$statistic[1:5], expected, tolerance = 1e-3)
-  expect_identical(tested$p.value[1:5] < 0.05, c(TRUE, FALSE, FALSE, FALSE, FALSE))
+})
+
+test_that("a right model's slopes are seldom said to differ in a case-control sample", {
+  withr::local_seed(1)
+  p_values <- replicate(20, {
+    d <- data.frame(x = rnorm(10000))
+    d$y <- rbinom(10000, 1, plogis(0.7 * d$x - 4))
+    d$weight <- ifelse(d$y == 1, 1, sum(d$y == 0) / 300)
+    d <- d[c(which(d$y == 1), sample(which(d$y == 0), 300)), ]
+    design <- survey::svydesign(~1, strata = ~y, weights = ~weight, data = d)
+    weight_test(survey::svyglm(y ~ x, design, family = quasibinomial))$p.value
+  })
+  expect_lt(max(p_values[1, ]), 1e-6)
+  expect_lte(sum(p_values[2, ] < 0.05), 4)
 })
 
 test_that("a cap that weight_trimming() finds harmful is not called free of bias", {
