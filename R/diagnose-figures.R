@@ -56,17 +56,24 @@ residual_view <- function(model, axis = NULL, shows = "curve", groups = NULL, pa
     list(x = exogenous_fitted(model), label = paste0("Fitted ", response, stage))
   }
   hidden <- if (!is.null(axis)) compute(model, "hidden_effects", axis$x) else 0
+  y <- hidden * (model$root_weights %||% 1) + if (is_additive || offers(model, "likelihood")) {
+    centred_residuals(model, distribution)
+  } else {
+    tested_residuals(model)
+  }
   new_view(
     "residuals", x = along$x, label = along$label, time = along$time, is_fitted = is.null(axis),
-    y = hidden * (model$root_weights %||% 1) + if (is_additive || offers(model, "likelihood")) {
-      centred_residuals(model, distribution)
-    } else {
-      tested_residuals(model)
-    },
+    y = if (is_additive) y else with_whole_sampling_weights(model, y),
     is_binned = !is_additive, is_weighted = !is.null(model$root_weights), shows = shows,
     # Of partitions, the cases at hand include the most extreme, which would pull a smooth.
     groups = groups, fair = if (model$n < model$total) compute(model, "fair_rows"), ...
   )
+}
+
+# `residuals` carry the roots of any sampling weights. In a sample drawn by its response, their
+# means are 0 only with the whole weights.
+with_whole_sampling_weights <- function(model, residuals) {
+  if (is.null(model$sampling)) residuals else residuals * sqrt(model$sampling)
 }
 
 show_fitted <- function(evidence, found) {

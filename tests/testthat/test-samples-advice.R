@@ -82,3 +82,12 @@ test_that("bins end at the quantiles, and keep tied values together", {
   expect_true(all(rowSums(table(round(x), equal_bins(tied, 4)) > 0) == 1))
   expect_length(bin_edges(rep(2, 5), 3), 0)
 })
+
+test_that("the mean residuals of a case-control sample are drawn about 0", {
+  d <- transform(infert, weight = ifelse(case == 1, 1, 50))
+  design <- survey::svydesign(~1, strata = ~case, weights = ~weight, data = d)
+  fit <- survey::svyglm(case ~ spontaneous + induced, design, family = quasibinomial)
+  drawn <- about(diagnose(fit))$panels$nonlinearity$y
+  expect_length(drawn, nrow(d))
+  expect_lt(abs(t.test(drawn)$statistic), 1)
+})
