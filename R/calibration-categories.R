@@ -174,7 +174,7 @@ part_predictors <- function(part, frame, coefficients) {
 
 # For each resample, a list of each category's `optimism_gap()`. One refit serves them all.
 category_gaps <- function(model, samples, apparent, times) {
-  equations <- model$equations[c("outcome", "y", "prior", "eta", "parts")]
+  equations <- bare_equations(model$equations)
   draw <- outcome_resampler(replace(samples[[length(samples)]], "y", list(equations$y)))
   is_kept <- !vapply(apparent, is.character, NA)
   is_large <- is_one_step_enough(model, min(field_of(apparent[is_kept], "rarer", 0)))

@@ -56,7 +56,7 @@ held_out_equations <- function(model, codes, members, is_large) {
     rows <- members[[fold]]
     changes <- if (is_large) -steps[match(fold, sort(unique(codes))), ] else NA
     if (anyNA(changes)) {
-      refit <- tryCatch(compute(model, "refit", rows), regdiag_error = function(error) NULL)
+      refit <- tryCatch(compute(model, "refit", rows), regdiag_error = stop_if_fatal)
       changes <- if (isTRUE(refit$converged) && !any(refit$is_inestimable)) refit$changes else NA
     }
     eta[rows, ] <- moved_equations(equations_on(equations, rows), rep_len(changes, model$rank))$eta

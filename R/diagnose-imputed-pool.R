@@ -36,7 +36,7 @@ with_imputed_cases <- function(found, checked, gaps) {
 # `p_value`. `own` has the check's findings in each imputation.
 pooled_check <- function(own) {
   matches <- finding_matches(lapply(own, Filter, f = is_flagged))
-  gravest <- lapply(own, function(findings) findings[which.min(status_ranks(findings))][1][[1]])
+  gravest <- lapply(own, gravest_finding)
   whole <- median_verdict(gravest)
   any <- sum(status_ranks(gravest) <= 2)
   pools <- lapply(matches, function(versions) {
@@ -58,6 +58,11 @@ pooled_check <- function(own) {
 # The places among `statuses`. An imputation that lacks a finding is ok.
 status_ranks <- function(findings) {
   vapply(findings, function(found) match(found$status %||% "ok", statuses), 0L)
+}
+
+# NULL if there are no `findings`.
+gravest_finding <- function(findings) {
+  findings[which.min(status_ranks(findings))][1][[1]]
 }
 
 median_verdict <- function(versions) {
@@ -94,8 +99,8 @@ is_same_finding <- function(one, other) {
 
 # One analysis without finite or settled estimates spoils those that are pooled.
 is_ruinous <- function(found) {
-  !is.null(found) && is_problem(found) &&
-    found$kind %in% c("constant", "separation", "alias", "convergence")
+  kinds <- c("constant", "separation", "ruled out", "alias", "convergence", "short")
+  !is.null(found) && is_problem(found) && found$kind %in% kinds
 }
 
 as_ruinous <- function(pool) {
@@ -151,7 +156,7 @@ pooled_version <- function(pool, chosen) {
 
 # The row, if any, of a check that most imputations pass or skip.
 unflagged_version <- function(own, checked, chosen) {
-  versions <- lapply(own, function(findings) findings[which.min(status_ranks(findings))][1][[1]])
+  versions <- lapply(own, gravest_finding)
   verdict <- median_verdict(versions)
   ranks <- status_ranks(versions)
   sources <- which(ranks == status_ranks(list(verdict)) & lengths(versions) > 0)

@@ -115,7 +115,7 @@ is_proven_bounded <- function(model, margins) {
   holds_at <- function(equations, derivatives, root) {
     step_for <- function(scores) backsolve(root, summed_scores(equations, scores), transpose = TRUE)
     shift <- equation_predictors(equations$parts, backsolve(root, step_for(derivatives$scores)))
-    after <- linear_scores(derivatives, shift)
+    after <- plus_information_times(derivatives$scores, derivatives$information, -shift)
     # Pulls that are lost in rounding could hide a direction only if it had next to no information.
     errors <- row_lengths(backsolve(root, diag(model$rank)))
     isTRUE(
@@ -129,22 +129,8 @@ is_proven_bounded <- function(model, margins) {
   holds_at(equations, equations$derivatives("observed"), model$qr) || local({
     best <- equations$maximum()$equations
     derivatives <- equation_derivatives(best)
-    holds_at(best, derivatives, equation_step(best, derivatives)$root)
+    holds_at(best, derivatives, equation_root(best, derivatives))
   })
-}
-
-# The scores after a `shift` in the predictors, to first order.
-linear_scores <- function(derivatives, shift) {
-  by_column <- function(values) lapply(seq_len(ncol(values)), function(j) values[, j])
-  scores <- by_column(derivatives$scores)
-  shift <- by_column(shift)
-  for (entry in derivatives$information) {
-    scores[[entry$first]] <- scores[[entry$first]] - entry$values * shift[[entry$second]]
-    if (entry$first != entry$second) {
-      scores[[entry$second]] <- scores[[entry$second]] - entry$values * shift[[entry$first]]
-    }
-  }
-  do.call(cbind, scores)
 }
 
 # The `margins` that some separating direction raises, and the coefficients' `signs`; or NULL.

@@ -70,8 +70,7 @@ count_sampler <- function(equations, law) {
 
 # The `residuals(eta, y)` of `times` new responses, as columns. Each is refitted by a scoring step.
 simulate_refitted <- function(equations, draw, residuals, times) {
-  root <- information_root(equation_information(equations, equations$derivatives("expected")))
-  inverse <- chol2inv(root)
+  inverse <- chol2inv(equation_root(equations, equations$derivatives("expected")))
   vapply(seq_len(times), FUN.VALUE = numeric(nrow(equations$eta)), function(time) {
     drawn <- draw()
     scores <- summed_scores(equations, or_zero(drawn$scores) * (equations$prior %||% 1))

@@ -13,10 +13,15 @@ information_root <- function(information) {
   root * rep(scale, each = length(scale))
 }
 
+# That of the information on the coefficients, by these `derivatives`.
+equation_root <- function(equations, derivatives) {
+  information_root(equation_information(equations, derivatives))
+}
+
 # Newton's step: its `changes` in the coefficients; its `gain`, twice the rise in log-likelihood
 # that it promises; and the `root` of the information.
 equation_step <- function(equations, derivatives = equation_derivatives(equations)) {
-  root <- information_root(equation_information(equations, derivatives))
+  root <- equation_root(equations, derivatives)
   coordinates <- backsolve(root, summed_scores(equations, derivatives$scores), transpose = TRUE)
   list(changes = backsolve(root, coordinates), gain = sum(coordinates^2), root = root)
 }

@@ -38,8 +38,7 @@ equation_test <- function(extension, columns, design = NULL) {
   found <- if (is_design_based(design)) {
     shares <- unit_sums(extension$influence(kept) %*% whitener, design$unit)
     count <- nrow(shares)
-    centred <- shares - rep(colMeans(shares), each = count)
-    rao_scott_test(effects, crossprod(centred) * count / (count - 1), count - 1)
+    rao_scott_test(effects, count * stats::cov(shares), count - 1)
   } else {
     f_tail(mean(effects^2), as.double(length(effects)), Inf)
   }

@@ -26,6 +26,20 @@ information_entry <- function(first, second, values) {
   list(first = as.integer(first), second = as.integer(second), values = values)
 }
 
+# Each case's row of `start`, plus its block of `information` times its row of `values`.
+plus_information_times <- function(start, information, values) {
+  by_column <- function(whole) lapply(seq_len(ncol(whole)), function(j) whole[, j])
+  sums <- by_column(start)
+  values <- by_column(values)
+  for (entry in information) {
+    sums[[entry$first]] <- sums[[entry$first]] + entry$values * values[[entry$second]]
+    if (entry$first != entry$second) {
+      sums[[entry$second]] <- sums[[entry$second]] + entry$values * values[[entry$first]]
+    }
+  }
+  do.call(cbind, sums)
+}
+
 equation_rank <- function(equations) {
   sum(lengths(lapply(equations$parts, `[[`, "positions")))
 }

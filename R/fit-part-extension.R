@@ -9,9 +9,7 @@ shaped_parts <- function(model) {
 # orthonormal `basis()` of its columns.
 with_part_equations <- function(model, equations) {
   model$equations <- equations
-  model$equations$derivatives <- equations[["derivatives"]] %||% remembered(function(kind) {
-    equation_derivatives(equations, kind == "expected")
-  })
+  model$equations$derivatives <- equations[["derivatives"]] %||% remembered_derivatives(equations)
   model$basis <- remembered(function(...) part_basis(model))
   model
 }

@@ -26,10 +26,7 @@ with_declared_design <- function(model, design) {
   if (identical(design$weights, "sampling")) {
     model$lacks$equal_sampling <- "this fit has sampling weights"
     allowed <- function(fault) paste0(fault, ", but design-based standard errors allow for that.")
-    model$dealt_with <- list(
-      variance = allowed("The spread of the errors changes"),
-      dispersion = allowed("The variance is not the family's")
-    )
+    model$dealt_with <- lapply(faults_of_errors[c("variance", "dispersion")], allowed)
   }
   model
 }

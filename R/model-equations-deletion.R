@@ -28,7 +28,7 @@ equation_long_steps <- function(model, distances) {
 
 equation_leverage <- function(equations) {
   derivatives <- equations$derivatives("expected")
-  root <- information_root(equation_information(equations, derivatives))
+  root <- equation_root(equations, derivatives)
   whitener <- backsolve(root, diag(nrow(root)))[kernel_order(equations), , drop = FALSE]
   run_kernel(rust_equation_leverage, for_equation_kernel(equations, derivatives), whitener)
 }

@@ -1,7 +1,7 @@
 # How `update_fit()` refits a model of a survey: on the same design, of which its cases are a
 # domain. See `new_fitter()`.
 
-survey_fitter <- function(fit) {
+survey_fitter <- function() {
   new_fitter(
     quote(survey::svyglm), fields = survey_fields, refit = refit_survey, kept = glm_settings,
     starts = "family"

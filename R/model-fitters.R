@@ -65,7 +65,7 @@ fitter_for <- function(class, fit = NULL) {
     ),
     ivreg = ivreg_fitter(fit),
     polr = , clm = , multinom = , zeroinfl = , hurdle = equation_fitter(class),
-    plm = plm_fitter(), svyglm = , svrepglm = survey_fitter(fit),
+    plm = plm_fitter(), svyglm = , svrepglm = survey_fitter(),
     fixest = fixest_fitter(checked_fixest_method(fit)),
     nls = new_fitter(
       quote(stats::nls),

@@ -15,7 +15,7 @@ read_imputed <- function(fit, data, caller) {
   name <- if (is.null(data)) mids_name(fit[["call"]])
   named <- named_objects(name, list(analysis_home(analyses[[1]]), caller))
   mids <- Find(is_mids, c(list(data), named))
-  original <- if (is.null(mids)) data else original_data(mids)
+  original <- if (is.null(mids)) data else completed_data(mids, NULL)
   completed <- each_imputation(length(analyses), function(i) {
     own <- data_of_with(analyses[[i]], length(fit[["nmis"]])) %||%
       matched_completion(analyses[[i]], mids, i, caller)
@@ -45,19 +45,11 @@ analysis_home <- function(analysis) {
   tryCatch(environment(stats::formula(analysis)), error = function(error) NULL)
 }
 
-original_data <- function(mids) {
-  data <- as.data.frame(mids$data)
-  for (name in intersect(names(data), names(Filter(NROW, mids$imp)))) {
-    data[[name]][unname(mids$where[, name])] <- NA
-  }
-  data
-}
-
-# As `mice::complete(mids, i)`.
+# As `mice::complete(mids, i)`. With no `i`, the imputed values are NA.
 completed_data <- function(mids, i) {
   data <- as.data.frame(mids$data)
   for (name in intersect(names(data), names(Filter(NROW, mids$imp)))) {
-    data[[name]][unname(mids$where[, name])] <- mids$imp[[name]][[i]]
+    data[[name]][unname(mids$where[, name])] <- if (is.null(i)) NA else mids$imp[[name]][[i]]
   }
   data
 }

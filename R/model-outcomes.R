@@ -127,13 +127,8 @@ ordinal_derivatives <- function(law, cuts, y, is_expected) {
 # divides, and on its logarithm.
 scaled_derivatives <- function(found, cuts, scale, is_expected) {
   last <- ncol(cuts) + 1
-  pulls <- if (is_expected) 0 * cuts else -found$scores
-  for (entry in found$information) {
-    pulls[, entry$first] <- pulls[, entry$first] + entry$values * cuts[, entry$second]
-    if (entry$first != entry$second) {
-      pulls[, entry$second] <- pulls[, entry$second] + entry$values * cuts[, entry$first]
-    }
-  }
+  start <- if (is_expected) 0 * cuts else -found$scores
+  pulls <- plus_information_times(start, found$information, cuts)
   list(scores = cbind(found$scores / scale, -rowSums(found$scores * cuts)), information = c(
     lapply(found$information, function(own) replace(own, "values", list(own$values / scale^2))),
     lapply(seq_len(last - 1), function(j) information_entry(last, j, -pulls[, j] / scale)),

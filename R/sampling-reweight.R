@@ -74,7 +74,7 @@ descending_place <- function(model, basis, place, step, factors) {
 }
 
 equation_reweighting <- function(model) {
-  start <- model$equations[c("outcome", "y", "prior", "eta", "parts")]
+  start <- bare_equations(model$equations)
   weighted <- function(place, factors) replace(place, "prior", list(start$prior * factors))
   list(
     refit = function(factors, steps = 50) {
@@ -84,7 +84,7 @@ equation_reweighting <- function(model) {
     influence = function(place, factors) {
       equations <- weighted(place %||% start, factors)
       derivatives <- equation_derivatives(equations)
-      root <- information_root(equation_information(equations, derivatives))
+      root <- equation_root(equations, derivatives)
       case_scores(equations, derivatives$scores, chol2inv(root))
     }
   )

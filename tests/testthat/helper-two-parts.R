@@ -24,10 +24,6 @@ two_part_fit <- function(n, class = "zeroinfl", dist = "poisson", ...,
   eval(call, list(d = two_part_data(n, class, theta, ...)))
 }
 
-curved_two_part_fit <- function(n, class = "zeroinfl", dist = "poisson") {
-  two_part_fit(n, class, dist, curve = -0.35)
-}
-
 biochemists <- function() {
   pscl::bioChemists
 }

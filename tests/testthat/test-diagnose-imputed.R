@@ -133,6 +133,22 @@ test_that("separation in one imputation spoils the pool", {
   expect_equal(row_of(found, "imputations")$status, "skipped")
 })
 
+test_that("so does separation in one fit of categories, or its stopping short", {
+  women <- carData::Womenlf
+  parted <- transform(women, children = replace(children, partic == "fulltime", "absent"))
+  by_multinom <- function(d, maxit = 500) {
+    nnet::multinom(partic ~ hincome + children, d, maxit = maxit, trace = FALSE, model = TRUE)
+  }
+  sound <- by_multinom(women)
+  spoilt <- list(separation = by_multinom(parted), convergence = by_multinom(women, 5))
+  for (check in names(spoilt)) {
+    found <- diagnose(mice::as.mira(list(sound, spoilt[[check]], sound)))
+    expect_equal(list(found$check[1], found$status[1]), list(check, "problem"))
+    expect_match(found$finding[1], "1 of 3 imputations \\(this is number 2\\)")
+    expect_equal(row_of(found, "imputations")$status, "skipped")
+  }
+})
+
 test_that("a log that one imputation cannot take is not offered as a refit", {
   set.seed(8)
   data <- transform(gappy_data(200), y = exp(y))
