@@ -72,15 +72,15 @@ moving_cases <- function(evidence) {
   is_exact <- all(offers(model, "quadratic"), updates_basis(model))
   # The single changes of two cases in one absorbed level may be one and the same.
   is_rough <- abs(first) >= evidence$limits$shift || (length(set) > 1 && !is.null(model$absorbed))
-  refit <- NULL
+  is_stuck <- FALSE
   if (is_rough && !is_exact) {
-    refit <- refit_without(model, pool[set[1]])
-    first <- refit$changes[position] / errors[position]
-    refit <- if (length(set) > 1) refit_without(model, pool[set]) else refit
-    shift <- refit$changes[position] / errors[position]
+    exact <- function(refit) refit$changes[position] / errors[position]
+    refit <- refit_without(model, pool[set])
+    first <- exact(refit_without(model, pool[set[1]]))
+    shift <- exact(refit)
+    # A search that fails leaves every change unknown, and says nothing of this coefficient.
+    is_stuck <- !any(refit$converged, refit$is_unbounded[position])
   }
-  # A search that fails leaves every change unknown, and says nothing of this coefficient.
-  is_stuck <- isFALSE(refit$converged) && !refit$is_unbounded[position]
   movement_finding(
     evidence, pool[set], position, shift * errors[position], if (is.na(shift)) Inf else abs(shift),
     is_notable = !isTRUE(abs(first) < evidence$limits$shift),

@@ -91,3 +91,11 @@ test_that("the mean residuals of a case-control sample are drawn about 0", {
   expect_length(drawn, nrow(d))
   expect_lt(abs(t.test(drawn)$statistic), 1)
 })
+
+test_that("a refit that fails is not told as an infinite slope of the counts", {
+  withr::local_seed(1)
+  d <- data.frame(x = rnorm(500), z = rnorm(500), b = rbinom(500, 1, 0.5))
+  d$y <- rpois(500, exp(0.3 + 0.5 * d$x + 0.3 * d$b))
+  found <- suppressWarnings(diagnose(pscl::zeroinfl(y ~ x + z + b, d)))
+  expect_false(any(grepl("count_. has no finite", found$finding)))
+})
