@@ -161,10 +161,10 @@ imputation_model_sentence <- function(found) {
 
 # Each analysis would make such a basis from its own values.
 common_basis_sentence <- function(refit) {
-  added <- unlist(lapply(refit$arguments, function(own) {
-    if (called_name(own) == "~" && called_name(own[[length(own)]]) == "+") {
-      called_name(own[[length(own)]][[3]])
-    }
+  formulas <- Filter(function(own) called_name(own) == "~", refit$arguments)
+  sides <- do.call(c, lapply(formulas, function(own) bar_parts(own[[length(own)]])))
+  added <- unlist(lapply(sides, function(side) {
+    if (called_name(side) == "+") called_name(side[[3]])
   }))
   if (any(added %in% c("ns", "poly"))) {
     paste0(

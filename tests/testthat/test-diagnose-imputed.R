@@ -149,6 +149,15 @@ test_that("so does separation in one fit of categories, or its stopping short", 
   }
 })
 
+test_that("a basis that is added to either part of a count needs the same knots in all", {
+  told <- function(change) common_basis_sentence(action("update_fit", change))
+  expect_match(told(quote(. ~ . - x + splines::ns(x, 4))), "fixed knots")
+  expect_match(told(quote(. ~ . - x + splines::ns(x, 4) | .)), "fixed knots")
+  expect_match(told(quote(. ~ . | . - x + poly(x, 2))), "raw = TRUE")
+  expect_null(told(quote(. ~ . - poly(x, 2) + log(x) | .)))
+  expect_null(common_basis_sentence(NULL))
+})
+
 test_that("a log that one imputation cannot take is not offered as a refit", {
   set.seed(8)
   data <- transform(gappy_data(200), y = exp(y))
