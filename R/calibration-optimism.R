@@ -56,6 +56,24 @@ mean_optimism <- function(gaps, times) {
   )
 }
 
+# Where a tail has no events, the log odds of a resample's curve run off, and their mean optimism
+# can turn a chance of 0 into 1. The curve is then corrected by the intercept and slope alone.
+with_steady_curve <- function(optimism, apparent) {
+  tally <- apparent$tally
+  knots <- apparent$knots
+  own <- -(1:4)
+  centre <- stats::weighted.mean(tally$logits, tally$trials * stats::dlogis(tally$logits))
+  line <- numeric(length(optimism$mean[own]))
+  line[1:2] <- c(optimism$mean[1], 0) + optimism$mean[2] * c(knots[1] - centre, diff(range(knots)))
+  columns <- calibration_spline(tally$logits[tally_quantiles(tally, 1:99 / 100)], knots)
+  curve <- function(gaps) stats::plogis(columns %*% (apparent$values[own] - gaps))
+  if (max(abs(curve(optimism$mean[own]) - curve(line))) > 0.2) {
+    optimism$mean[own] <- line
+    optimism$covariance[own, ] <- optimism$covariance[, own] <- 0
+  }
+  optimism
+}
+
 # A function that gives the cells' weights in a new resample.
 outcome_resampler <- function(sample) {
   units <- sample$units

@@ -94,6 +94,7 @@ calibration_curve <- function(fit, newdata = NULL, times = NULL, level = 0.95) {
 
 # The `table` of a result, and what is known `about` it. `optimism` is NULL for new cases.
 corrected_calibration <- function(sample, apparent, optimism, level) {
+  optimism <- if (!is.null(optimism)) with_steady_curve(optimism, apparent)
   values <- apparent$values - (optimism$mean %||% 0)
   covariance <- apparent$covariance + (optimism$covariance %||% 0)
   reach <- stats::qt((1 + level) / 2, sample$df)

@@ -36,7 +36,7 @@ why_not_validated <- function(entry) {
   } else if (!offers(model, "exogeneity")) {
     "a fit with instruments does not aim to predict"
   } else if (model$is_separated) {
-    "the predictors separate the 0s from the 1s"
+    separated_clause(model)
   } else if (model$is_perfect || model$df_residual < 2) {
     "too little error is left to judge by"
   } else if (is_remedy(entry$fit) && isTRUE(about(entry$fit)[["tau"]] != 0.5)) {

@@ -9,6 +9,11 @@ say_ruled_out <- function(evidence, found) {
   terms <- if (facts$is_of_cells) field_of(facts$tables, "label") else facts$terms
   cause <- if (facts$is_of_cells) {
     cell_sentence(facts$cells[facts$cells$separates, ], 2)
+  } else if (length(facts$collinear) > 0) {
+    paste(
+      name_some_cases(used_labels(evidence$model, found$rows)), "is predicted perfectly, since",
+      "without it the predictors are exactly collinear."
+    )
   } else if (facts$perfect == 0) {
     ruled_out_sentence(facts$count, 0, has_categories)
   } else {
@@ -44,10 +49,38 @@ ruled_out_repairs <- function(evidence, found, flagged) {
         rare_category_repair(model, facts$tables, sparse),
         merged_levels_repair(model, facts$tables), dropped_terms_repair(model, facts$tables)
       )
+    } else if (length(facts$collinear) > 0) {
+      list(lone_case_repair(model, found))
     },
     list(repair(penalty_remedy(model$equations$outcome, facts)))
   )
   lapply(Filter(length, repairs), c, list(look = action("separation"), is_fallback = TRUE))
+}
+
+# A `tried` repair of a model of categories, as if it could not be made if its refit is the first
+# to be separated. The next diagnosis would only undo it. A sample's empty cells prove nothing.
+without_separated_refit <- function(tried) {
+  trial <- tried[["trial"]]
+  if (is.null(trial$before$equations$outcome$levels) || trial$is_sample ||
+    has_unbounded_estimates(trial$before) || !has_unbounded_estimates(trial$after$model)) {
+    return(tried)
+  }
+  tried$remedy <- paste(
+    tried$remedy, "But merge rare levels or categories first: as they are, the refit is separated."
+  )
+  tried[setdiff(names(tried), c("refit", "after", "trial", "changes", "gain", "held_out"))]
+}
+
+# A case that alone tells some terms apart is fitted perfectly, whatever its response.
+lone_case_repair <- function(model, found) {
+  terms <- term_labels(model)[found$facts$collinear]
+  repair(
+    paste0(
+      "Look it up for errors, and drop ", enumerate(without_backticks(terms)),
+      ", or another term that goes with it."
+    ),
+    refit = action("update_fit", changed_terms(removed = lapply(terms, str2lang)))
+  )
 }
 
 penalty_remedy <- function(outcome, facts) {

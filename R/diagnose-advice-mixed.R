@@ -152,6 +152,11 @@ serial_structure <- function(evidence, found) {
 # group of a `unit`; NULL if `update_fit()` cannot make that.
 mixed_model_sentence <- function(evidence, unit) {
   model <- evidence$described
+  outcome <- model$equations$outcome
+  if (!is.null(outcome$levels)) {
+    fitter <- if (is.null(outcome$latent)) "mclogit::mblogit()" else "ordinal::clmm()"
+    return(paste(fitter, "fits one, which regdiag cannot check."))
+  }
   call_site <- evidence$call_site
   cluster <- cluster_arguments(call_site, unit)$cluster
   group <- if (called_name(cluster) == "~") bar_grouping(cluster[[2]])

@@ -12,11 +12,27 @@ category_abilities <- function(equations) {
   list(
     serves = c("separation", "calibration_curve"),
     operations = list(separation = equation_separation),
+    is_separated = are_all_categories_separated(equations),
     checks = c(
       list(separation = diagnose_equation_separation),
       if (!is.null(equations$outcome$levels)) list(events = diagnose_sparse_categories)
     )
   )
+}
+
+# Any estimates that give each case's own category over half the chance can be stretched to give it
+# all. An offset or a scale could not be stretched with them.
+are_all_categories_separated <- function(equations) {
+  has_offset <- any(lengths(lapply(equations$described, `[[`, "offset")) > 0)
+  if (can_drift(equations) || has_offset) {
+    return(FALSE)
+  }
+  best <- if (any(equations$is_unbounded)) equations$maximum()$equations else equations
+  all(equations$outcome$fitted(best$eta, equations$y) > 0.5)
+}
+
+has_unbounded_estimates <- function(model) {
+  model$is_separated || any(model$equations$is_unbounded)
 }
 
 diagnose_equation_separation <- function(evidence) {
@@ -46,13 +62,24 @@ ruled_out_finding <- function(evidence, found, tables) {
   verdict$facts <- c(verdict$facts, list(
     perfect = length(found$rows), drifting = names(model$coefficients)[is_drifting],
     cells = if (length(causes) > 0) empty_cells(model, tables), tables = causes,
-    is_of_cells = length(causes) > 0 && all(is_explained[found$touched])
+    is_of_cells = length(causes) > 0 && all(is_explained[found$touched]),
+    collinear = terms_of_lone_case(model, found)
   ))
   # A right model of extra zeros often finds none at some level.
   matters <- verdict$matters && (count > 0 || !is.null(model$equations$outcome$levels))
   rows <- if (length(found$rows) > 0) found$rows else found$touched
   term <- c(field_of(causes, "label"), verdict$term)[1]
   replace(verdict, c("kind", "term", "matters", "rows"), list("ruled out", term, matters, rows))
+}
+
+# If one case is all that was `found` separated: the terms that are aliased without it.
+terms_of_lone_case <- function(model, found) {
+  equations <- model$equations
+  is_lone <- length(found$rows) == 1 && length(found$touched) == 1
+  if (is_lone && !is.null(equations$outcome$levels) && !any(tabulate(equations$y) == 1)) {
+    lost <- lost_coefficients(equations_on(equations, seq_len(model$n)[-found$rows]))$dropped
+    setdiff(model$assign[lost], 0)
+  }
 }
 
 # Unordered categories each have their own slopes, which the rarest must support. Ordered ones share

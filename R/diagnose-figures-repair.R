@@ -52,6 +52,9 @@ view_after <- function(fault, after, rows) {
   if (fault$type == "proportional odds") {
     return(odds_view_after(fault$panel, after))
   }
+  if (fault$type == "separation" && !is.null(fault$panel[["table"]])) {
+    return(check_view("separation", response_table_after(fault$panel, model)))
+  }
   if (fault$type %in% c("variance", "dispersion", "normality", "autocorrelation")) {
     check_view(fault$type, run_checks(after, fault$type)[[1]]$panel)
   }

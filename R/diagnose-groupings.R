@@ -129,9 +129,23 @@ as_grouping <- function(model, values, code, least) {
   } else {
     all(count >= if (is_sorted) 2 else least, count <= 0.9 * rows)
   }
-  if (is_usable) {
+  if (is_usable && !is_of_response(model, groups$codes, is_measure)) {
     c(groups, list(count = count, name = name, code = code, is_measure = is_measure))
   }
+}
+
+# Whether groups with these `codes` restate a response in categories. A few do so if they decide who
+# is in some category. And the other numbers in a table of frequencies describe its cells.
+is_of_response <- function(model, codes, is_measure) {
+  equations <- model$equations
+  if (is.null(equations$outcome$levels)) {
+    return(FALSE)
+  }
+  if (max(codes) >= enough_clusters) {
+    return(is_measure && !is.null(model$copies))
+  }
+  counts <- table(codes, equations$y)
+  any(colSums(counts > 0 & counts < rowSums(counts)) == 0)
 }
 
 # Whether some `groups` divide those of a random effect, as numbered classes do schools. The values

@@ -20,9 +20,13 @@ diagnose_order <- function(evidence) {
     }
   }
   # Weak predictors cannot tell, and an order that was declared is taken at its word.
-  if (variable_classes(model)[[1]] != "ordered") {
+  if (variable_classes(model)[[1]] != "ordered" && !has_given_levels(variable_call(model, 1))) {
     list(findings = list(finding("category order", name, is_notable = TRUE)))
   }
+}
+
+has_given_levels <- function(code) {
+  identical(called_name(code), "factor") && "levels" %in% names(match.call(factor, code))
 }
 
 # Whether `levels` are sorted as text, and that is not what numbers or letters in them intend.

@@ -69,7 +69,8 @@ with_tried_repairs <- function(found, trials, flagged) {
     is_rival <- is_problem(found) && !isTRUE(repair$is_fallback)
     if (is_rival || !any(vapply(tried, is_usable, NA))) {
       repair$is_only_run <- is_lost_in_sample(trials, found)
-      tried <- c(tried, list(with_convergence_verdict(trials, try_repair(trials, repair))))
+      repair <- without_separated_refit(try_repair(trials, repair))
+      tried <- c(tried, list(with_convergence_verdict(trials, repair)))
     }
   }
   # The user may have to make a repair by hand that its stand-in took.

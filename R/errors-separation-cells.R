@@ -141,13 +141,31 @@ equation_separation_panel <- function(model, found, tables) {
     panel$eta_name <- "Log odds of own category"
   }
   for (table in utils::head(separating_tables(tables), 1)) {
-    shown <- sort(utils::head(order(!table$is_separating), 20))
-    panel$table <- list(
-      counts = table$counts[shown, , drop = FALSE], is_separating = table$is_separating[shown],
-      label = without_backticks(table$label), total = nrow(table$counts)
-    )
+    panel$table <- shown_response_table(table)
   }
   panel
+}
+
+shown_response_table <- function(table) {
+  shown <- sort(utils::head(order(!table$is_separating), 20))
+  list(
+    counts = table$counts[shown, , drop = FALSE], is_separating = table$is_separating[shown],
+    label = without_backticks(table$label), total = nrow(table$counts)
+  )
+}
+
+# The table of such a `panel` in a `model` whose levels or categories were merged. NULL if its term
+# has gone.
+response_table_after <- function(panel, model) {
+  label <- panel$table$label
+  is_same <- function(table) {
+    own <- without_backticks(table$label)
+    own == label || grepl(paste0("replace(", label, ", "), own, fixed = TRUE)
+  }
+  table <- Find(is_same, response_tables(model, seq_len(model$n)))
+  if (!is.null(table)) {
+    replace(panel, "table", list(shown_response_table(replace(table, "label", label))))
+  }
 }
 
 # A line for each kind of response, on which each level has a circle whose area is its share.
@@ -171,7 +189,8 @@ draw_response_table <- function(info, settings) {
     graphics::text(axis_limits("x")[1], heights + 0.4, names, adj = -0.05, cex = 0.75)
   }
   some <- if (info$table$total > nrow(counts)) paste(nrow(counts), "of", info$table$total, "levels")
-  draw_caption(caption_of("Crosses: empty cells. Areas: shares of a level", some))
+  key <- paste0(if (length(empty) > 0) "Crosses: empty cells. ", "Areas: shares of a level")
+  draw_caption(caption_of(key, some))
 }
 
 draw_category_separation <- function(info, settings) {

@@ -102,6 +102,11 @@ explained_squares <- function(model) {
   sum(effects[seq_len(model$rank) > model$has_intercept]^2)
 }
 
+separated_clause <- function(model) {
+  what <- if (is.null(model$equations)) "the 0s from the 1s" else "the categories"
+  paste("the predictors separate", what)
+}
+
 # For a `method` that compares cases with the error that is left without them.
 check_error_left <- function(model, method) {
   if (model$is_perfect || model$df_residual == 0) {
@@ -112,8 +117,8 @@ check_error_left <- function(model, method) {
   }
   if (model$is_separated) {
     abort(
-      method, " needs finite estimates, but the predictors separate the 0s from the 1s. ",
-      "See separation(), then simplify the model or use a penalized fit."
+      method, " needs finite estimates, but ", separated_clause(model),
+      ". See separation(), then simplify the model or use a penalized fit."
     )
   }
   if (model$df_residual == 1) {

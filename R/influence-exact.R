@@ -69,13 +69,19 @@ refit_record <- function(model, plan, sets, is_exact, separated, failed) {
     exact = if (isTRUE(plan$is_asked) || !is.null(sets)) is_exact,
     refitted = if (is.null(plan$is_asked)) sum(is_exact), separating = labels(separated),
     refit_causes = refit_causes(
-      labels(separated), labels(failed), if (is.null(sets)) "case" else "group"
+      labels(separated), labels(failed), if (is.null(sets)) "case" else "group",
+      refit_remedy(model)
     )
   )
 }
 
+# What to do if a refit does not converge.
+refit_remedy <- function(model) {
+  if (is.null(model$equations)) "Try another link." else "See separation(), or use fewer terms."
+}
+
 # `separated` and `failed` are the labels of some cases, or of another `noun`.
-refit_causes <- function(separated, failed, noun) {
+refit_causes <- function(separated, failed, noun, remedy) {
   name <- function(labels) paste0(noun, if (length(labels) > 1) "s", " ", enumerate(labels))
   c(
     if (length(separated) > 0) {
@@ -88,7 +94,7 @@ refit_causes <- function(separated, failed, noun) {
     if (length(failed) > 0) {
       paste0(
         "The refit did not converge for ", name(failed),
-        ", so the one-step values stand there. Try another link."
+        ", so the one-step values stand there. ", remedy
       )
     }
   )
@@ -179,13 +185,17 @@ deletion_method <- function(x) {
   if (isTRUE(refitted > 0)) {
     return(paste0("a refit for the ", format_count(refitted), " largest, else one step"))
   }
+  if (isTRUE(about(x)[["has_equations"]])) {
+    return("one Newton step")
+  }
   if (about(x)$is_additive) "one step" else "one scoring step"
 }
 
 one_step_remark <- function(x) {
   info <- about(x)
   if (!info$is_quadratic) {
-    paste0(" (", deletion_method(x), if (!info$is_additive) ", Pearson residuals", ")")
+    is_scoring <- !info$is_additive && !isTRUE(info[["has_equations"]])
+    paste0(" (", deletion_method(x), if (is_scoring) ", Pearson residuals", ")")
   }
 }
 

@@ -152,7 +152,9 @@ joint_causes <- function(model, refit) {
         name(is_unbounded), ". Consider a penalized fit."
       )
     },
-    if (!refit$converged) "The refit did not converge, so its values are NA. Try another link.",
+    if (!refit$converged) {
+      paste("The refit did not converge, so its values are NA.", refit_remedy(model))
+    },
     if (isTRUE(refit$is_unidentified)) {
       "Nor is the error known, since too few instruments are left to fix the residuals."
     } else if (is.na(refit$dispersion)) {

@@ -103,7 +103,9 @@ as_equation_class <- function(model, family) {
   if (family %in% c("multinomial", "ordinal")) {
     check_class_change(old %in% c("polr", "clm", "multinom"), family, "polr(), clm() or multinom()")
     new <- if (family == "multinomial") "multinom" else if (old == "clm") "clm" else "polr"
-    return(if (new == old) model else as_class(model, equation_fitter(new)))
+    # With its own tolerance, multinom() stops well short on a predictor such as a year.
+    reltol <- if (new == "multinom") 1e-12
+    return(if (new == old) model else as_class(model, equation_fitter(new), reltol = reltol))
   }
   has_parts <- old %in% c("zeroinfl", "hurdle")
   is_count <- old %in% c("glm", "negbin") && is_count_family(fit$family)

@@ -8,6 +8,7 @@ new_result <- function(columns, class, model, ...) {
     is_quadratic = offers(model, "quadratic"), caveat = model$caveat
   )
   about$absorbed <- model$absorbed$rank
+  about$has_equations <- if (!is.null(model$equations)) TRUE
   about$copies <- if (!is.null(model$copies)) pad_frame(model, model$copies)
   about$fingerprint <- if (any(c("case", "cases") %in% names(columns))) case_fingerprint(model)
   result_with(columns, class, about, ...)
