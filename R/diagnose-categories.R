@@ -9,15 +9,25 @@ category_kinds <- function(kind) {
 }
 
 category_abilities <- function(equations) {
+  is_separated <- are_all_categories_separated(equations)
   list(
     serves = c("separation", "calibration_curve"),
     operations = list(separation = equation_separation),
-    is_separated = are_all_categories_separated(equations),
+    is_separated = is_separated,
     checks = c(
       list(separation = diagnose_equation_separation),
-      if (!is.null(equations$outcome$levels)) list(events = diagnose_sparse_categories)
+      if (!is.null(equations$outcome$levels)) list(events = diagnose_sparse_categories),
+      if (is_separated) checks_void_if_separated()
     )
   )
+}
+
+checks_void_if_separated <- function() {
+  methods <- c(
+    outliers = "The search for outliers", influence = "A measure of influence",
+    nonlinearity = "The search for curves"
+  )
+  lapply(methods, function(method) function(evidence) check_error_left(evidence$model, method))
 }
 
 # Any estimates that give each case's own category over half the chance can be stretched to give it

@@ -28,9 +28,6 @@ equation_alternatives <- local({
 
 diagnose_part_forms <- function(evidence) {
   model <- evidence$model
-  if (model$is_separated) {
-    return(skipped("The search for curves needs finite estimates, but no term has them."))
-  }
   maximum <- remembered(function(...) maximize_equations(evidence$fair$equations))
   parts <- shaped_parts(model)
   is_finite <- vapply(parts, FUN.VALUE = NA, function(part) {

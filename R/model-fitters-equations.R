@@ -1,19 +1,19 @@
 # What `update_fit()` knows about fits with several equations, and how it moves a fit to or from
-# one of their classes. See `new_fitter()`.
+# one of their classes. See `new_fitter()`. One that `keeps_levels` does not drop the unused ones.
 
 equation_fitter <- function(class) {
   own <- function(name, ...) {
     utils::modifyList(new_fitter(name, per_case = "weights", fields = equation_fields), list(...))
   }
   switch(class,
-    polr = own(quote(MASS::polr), kept = function(fit) fit["method"]),
+    polr = own(quote(MASS::polr), kept = function(fit) fit["method"], keeps_levels = TRUE),
     clm = own(
       quote(ordinal::clm), refit = refit_clm, count = function(fit) nrow(fit$model),
       kept = function(fit) {
         c(fit[c("link", "threshold", "control")], fit$formulas[c("scale", "nominal")])
       }
     ),
-    multinom = own(quote(nnet::multinom), refit = refit_multinom),
+    multinom = own(quote(nnet::multinom), refit = refit_multinom, keeps_levels = TRUE),
     zeroinfl = ,
     hurdle = own(
       call("::", quote(pscl), as.name(class)), per_case = c("weights", "offset"),
@@ -104,7 +104,7 @@ as_equation_class <- function(model, family) {
     check_class_change(old %in% c("polr", "clm", "multinom"), family, "polr(), clm() or multinom()")
     new <- if (family == "multinomial") "multinom" else if (old == "clm") "clm" else "polr"
     # With its own tolerance, multinom() stops well short on a predictor such as a year.
-    reltol <- if (new == "multinom") 1e-12
+    reltol <- if (new == "multinom") 0
     return(if (new == old) model else as_class(model, equation_fitter(new), reltol = reltol))
   }
   has_parts <- old %in% c("zeroinfl", "hurdle")

@@ -109,7 +109,10 @@ named_source <- function(model, cases, found, formula, changes) {
     variables <- Filter(function(name) as.character(name) %in% names(cases$data), variables)
   }
   is_taken <- !all(!is.null(code$subset), isFALSE(model$fitter$has_subset))
-  is_written <- all(is_taken, is_written_in(data, code, variables, cases))
+  is_written <- all(
+    is_taken, is_written_in(data, code, variables, cases),
+    !isTRUE(model$fitter$keeps_levels) || has_same_levels(data, variables, cases)
+  )
   if (!is_written || !reads_cases(data, code, variables, cases)) {
     return(NULL)
   }
@@ -125,6 +128,12 @@ is_written_in <- function(data, code, variables, cases) {
   needed <- unlist(lapply(c(variables, code), variable_names_in))
   all(needed %in% c(names(data), ls(cases$environment))) &&
     nchar(call_text(code$subset, nlines = 3)) <= 100
+}
+
+# They differ if the fit was made from `droplevels(data)`.
+has_same_levels <- function(data, variables, cases) {
+  names <- intersect(unlist(lapply(variables, all.vars)), names(data))
+  all(vapply(names, function(name) nlevels(data[[name]]) == nlevels(cases$data[[name]]), NA))
 }
 
 reads_cases <- function(data, code, variables, cases) {
