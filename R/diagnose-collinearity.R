@@ -18,6 +18,9 @@ diagnose_collinearity <- function(evidence) {
   if (!any(is_finite)) {
     return(skipped("Collinearity needs finite estimates, but no term has them."))
   }
+  if (is_inflated_by_separation(model, max(sizes), least)) {
+    return(skipped("Collinearity needs finite estimates, but some are not."))
+  }
   # An aliased term has no coefficient to be asked for, and is always named.
   is_wanted <- is_finite & (is.null(evidence$terms) | labels %in% focus_terms(evidence)) |
     is.infinite(sizes)
@@ -28,6 +31,14 @@ diagnose_collinearity <- function(evidence) {
   rows <- rows[seq_len(min(max(sum(sizes[rows] >= least), 1), 5))]
   findings <- lapply(terms[rows], function(own) do.call(inflation_finding, c(list(evidence), own)))
   list(findings = unname(findings), panel = joined_inflation(parts)$table)
+}
+
+# Where a category is ruled out, all its slopes lose their information, which looks like
+# collinearity. An infinite `size` is that of an aliased term.
+is_inflated_by_separation <- function(model, size, least) {
+  equations <- model$equations
+  !is.null(equations$outcome$levels) && any(equations$is_unbounded) &&
+    is.finite(size) && size >= least
 }
 
 # `part` is the model of the term's part, if there are several equations.

@@ -83,7 +83,9 @@ short_repairs <- function(evidence, found, flagged) {
   refit <- if (equations$outcome$family == "ordinal") {
     action("update_fit", link = equations$outcome$link)
   } else {
-    action("update_fit", maxit = 10000, reltol = 1e-12)
+    # On a predictor such as a year, multinom() stops short at any tolerance but 0.
+    reltol <- if (equations$outcome$family == "multinomial") 0 else 1e-12
+    action("update_fit", maxit = 10000, reltol = reltol)
   }
   list(repair(equations$remedy, refit = refit, look = action("separation")))
 }

@@ -49,11 +49,16 @@ view_after <- function(fault, after, rows) {
     all <- seq_len(model$n)
     return(if (model$is_binary) residual_view(model) else response_view(model, all, fault$edges))
   }
+  check_view_after(fault, after)
+}
+
+# The same for a `fault` that is shown by its check's own panel.
+check_view_after <- function(fault, after) {
   if (fault$type == "proportional odds") {
     return(odds_view_after(fault$panel, after))
   }
   if (fault$type == "separation" && !is.null(fault$panel[["table"]])) {
-    return(check_view("separation", response_table_after(fault$panel, model)))
+    return(check_view("separation", response_table_after(fault$panel, after$model)))
   }
   if (fault$type %in% c("variance", "dispersion", "normality", "autocorrelation")) {
     check_view(fault$type, run_checks(after, fault$type)[[1]]$panel)

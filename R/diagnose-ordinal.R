@@ -22,6 +22,9 @@ ordinal_abilities <- function(equations) {
 # One finding, for all the terms whose slopes differ, since one refit should free them all.
 diagnose_odds <- function(evidence) {
   model <- evidence$model
+  if (model$is_separated) {
+    return(skipped("Slopes can be compared only if they are finite."))
+  }
   search <- odds_search(evidence)
   terms <- unique(search$departures$owners)
   tests <- lapply(terms, search$test)

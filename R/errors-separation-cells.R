@@ -158,6 +158,9 @@ shown_response_table <- function(table) {
 # has gone.
 response_table_after <- function(panel, model) {
   label <- panel$table$label
+  if (is.null(model$equations)) {
+    return(NULL)
+  }
   is_same <- function(table) {
     own <- without_backticks(table$label)
     own == label || grepl(paste0("replace(", label, ", "), own, fixed = TRUE)

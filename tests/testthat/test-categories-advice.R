@@ -91,6 +91,19 @@ test_that("a change to unordered categories reaches the maximum on a year", {
   expect_lt(stats::deviance(refit) - stats::deviance(best), 1e-4)
 })
 
+test_that("the remedy for a multinom() that stopped short gets there", {
+  d <- graded_data()
+  d$year <- 1990 + 10 * d$x
+  fit <- nnet::multinom(y ~ year + z, d, trace = FALSE)
+  refit <- eval(str2lang(row_of_check(diagnose(fit), "convergence")$code))
+  expect_false("convergence" %in% diagnose(refit)$check)
+})
+
+test_that("slopes that run off are not called collinear", {
+  fit <- nnet::multinom(group ~ ppgdp + pctUrban + region, carData::UN, trace = FALSE)
+  expect_equal(row_of_check(diagnose(fit), "collinearity")$status, "skipped")
+})
+
 test_that("a corrected calibration curve stays low in a tail without events", {
   fit <- nnet::multinom(group ~ ppgdp + fertility + pctUrban, carData::UN, trace = FALSE)
   set.seed(1)

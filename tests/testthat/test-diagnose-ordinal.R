@@ -53,11 +53,14 @@ test_that("each fault gets its own repair first, and a right model none", {
 
 test_that("slopes that would cross get the multinomial", {
   utils::data("BankWages", package = "AER", envir = environment())
-  fit <- MASS::polr(job ~ education + minority + gender, BankWages)
+  fit <- MASS::polr(job ~ education + minority, BankWages)
   row <- check_row(diagnose(fit))
   expect_equal(row$status, "problem")
   expect_match(row$remedy, "would cross")
   expect_s3_class(eval(str2lang(row$code)), "multinom")
+  # No woman has a custodial job, so with gender the multinomial would be separated.
+  fit <- MASS::polr(job ~ education + minority + gender, BankWages)
+  expect_s3_class(eval(str2lang(check_row(diagnose(fit))$code)), "clm")
 })
 
 test_that("a remedy keeps the nominal effects that the fit has", {
