@@ -283,8 +283,8 @@ since the design's standard errors assume nothing about them.
 \item \strong{design}: it leaves the model few degrees of freedom, which is a note, or none.
 \item \strong{sampling}, which any fit with sampling weights gets. A few extreme weights that cost much
 precision and remove no bias are a note or a problem. Weights that move a slope are a note:
-report the weighted fit. Among ten primary units or more, one that moves a slope by 2.5 standard
-errors of the fit without it is a note, and by three times that a problem.
+report the weighted fit. Among ten primary units or more, one that moves a slope by 2.5
+standard errors of the fit without it is a note, and by three times that a problem.
 }
 }
 
@@ -293,7 +293,8 @@ errors of the fit without it is a note, and by three times that a problem.
 Each analysis of a \code{mira} is checked. A finding has the status that it has in most, with the
 median size and p-value (Eekhout and others, 2017). Its sentence, figure and trials are from the
 most typical imputation. Separation, aliasing or a failure to converge in any one is a problem,
-and a wild imputed value in a few is a note. A change of form belongs in the imputation model too.
+and a wild imputed value in a few is a note. A change of form belongs in the imputation model
+too.
 \itemize{
 \item \strong{complete cases}: \code{size} is the greatest change in a slope when only those are fitted, in
 pooled standard errors. From \code{shift} it is a note, since values missing at random predict one.

@@ -146,8 +146,8 @@ turn, and those of a count randomized quantile residuals. See also \code{\link[=
 \code{\link[=calibration_curve]{calibration_curve()}}, \code{\link[=separation]{separation()}} and \code{\link[=count_rootogram]{count_rootogram()}}.
 
 Refused are an empty category; more than 50 categories or 2,000 coefficients; the links of
-\code{clm()} that have a parameter; and a \code{multinom()} with \code{decay}, \code{summ}, \code{censored} or a matrix for
-its response.
+\code{clm()} that have a parameter; and a \code{multinom()} with \code{decay}, \code{summ}, \code{censored} or a matrix
+for its response.
 }
 
 \section{Surveys}{

@@ -12,7 +12,8 @@ update_fit(fit, formula, ...)
 \code{mgcv::bam()}, \code{nlme::gls()}, \code{plm::plm()}, \code{ivreg()} from ivreg or AER, estimatr's
 \code{lm_robust()} or \code{iv_robust()}, or fixest's \code{feols()}, \code{fepois()}, \code{feglm()} and their kind.
 A mixed model from \code{lmer()}, \code{glmer()}, \code{glmer.nb()}, \code{nlme::lme()} or \code{glmmTMB()}.
-A fit from \code{polr()}, \code{clm()}, \code{multinom()}, \code{zeroinfl()}, \code{hurdle()} or \code{svyglm()}, or a \code{mira}.
+A fit from \code{polr()}, \code{clm()}, \code{multinom()}, \code{zeroinfl()}, \code{hurdle()} or \code{svyglm()}, or a
+\code{mira}.
 Or a result of \code{\link[=robust_fit]{robust_fit()}} or \code{\link[=gls_fit]{gls_fit()}}: the fit that it was made from is then updated,
 and given the same remedy.}
 

@@ -54,7 +54,9 @@ linear model the two test the same hypothesis.
 Both parts take the residuals of the unweighted fit, as in a score test. The weighted fit follows
 its heaviest cases, and its own residuals would make the test reject far too often. For the same
 reason a GLM's statistics are those of one scoring step from the unweighted fit, and are only
-about \code{difference / std.error}.
+about \code{difference / std.error}. Once that test of all the coefficients has p < 0.001, as in a
+case-control sample, one step cannot tell which of them differ. The statistics are then Wald's:
+the whole differences, with each fit's own residuals.
 
 The row for all the coefficients has Rao and Scott's F test, which needs no inverse of the
 design's covariance. With few primary units or very unequal weights it is conservative.

@@ -52,8 +52,8 @@ so tests in time and space are refused.
 With sampling weights, standard errors are those of \code{survey::svyglm()} for a design without
 strata, whose primary units are the clusters. Studentized residuals are not enlarged by the
 weight. The scale of the weights does not matter. Tests of neighbours in time or space are
-refused. Frequencies and sampling weights are for fits by \code{lm()}, \code{glm()} and \code{MASS::glm.nb()}, and
-those of categories or with a zero part.
+refused. Frequencies and sampling weights are for fits by \code{lm()}, \code{glm()} and \code{MASS::glm.nb()},
+and those of categories or with a zero part.
 }
 
 \section{What allows for the design}{
