@@ -86,7 +86,7 @@ lone_case_repair <- function(model, found) {
 penalty_remedy <- function(outcome, facts) {
   if (facts$count == 0) {
     part <- if (is.null(outcome$levels)) "the zero part" else "`scale`"
-    return(paste0("Drop that term from ", part, ", or merge its levels."))
+    return(paste0("Simplify ", part, ": drop the terms that run off, or merge their levels."))
   }
   fitter <- switch(outcome$family,
     multinomial = "brglm2::brmultinom()", ordinal = "arm::bayespolr()", "brms::brm() with priors"

@@ -177,7 +177,11 @@ curve_change <- function(model, shape) {
   call <- curved_call(model, shape)
   old <- variable_call(model, shape$variables)
   if (shape$kind == "spline" && is.na(shape$df) && !shape$is_coarse) {
-    return(list(remedy = "No spline of a few degrees of freedom follows it. Use mgcv::gam()."))
+    is_plain <- is.null(model$equations) && is.null(model$survey)
+    return(list(remedy = paste(
+      "No spline of a few degrees of freedom follows it.",
+      if (is_plain) "Use mgcv::gam()." else "Look for a jump, and give it a term of its own."
+    )))
   }
   centred <- if (isTRUE(shape$centre != 0)) {
     call(if (shape$centre > 0) "-" else "+", call, abs(shape$centre))

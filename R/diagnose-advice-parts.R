@@ -40,7 +40,6 @@ part_shape_repairs <- function(evidence, found, flagged) {
   repairs <- shape_repairs(list(model = model), found, lapply(same, replace, "kind", "shape"))
   lapply(repairs, function(own) {
     own$refit <- if (!is.null(own$refit)) refit_of_part(model, own$refit)
-    own$look <- if (model$part_name == "location") own$look else drawing("curvature_test")
     own
   })
 }

@@ -61,15 +61,30 @@ draw_explained <- function(x, stories, box, page) {
   is_wide <- size[1] >= sizes$side_words + sizes$least_panel[1]
   count <- max(is_wide * floor(room / sizes$least_panel[2]), 1)
   leading <- utils::head(if (length(problems) > 0) problems else roots, count)
-  needed <- if (length(leading) == 1) 1.7 else 1.15 * length(leading)
-  box <- draw_other_checks(
-    stories[-leading], field_of(stories[leading], "check"), box,
-    size[2] - needed * sizes$least_panel[2], page
-  )
+  box <- draw_beneath(stories[leading], stories[-leading], box, page)
   boxes <- tile_box(box, length(leading), length(leading))
   for (i in seq_along(leading)) {
     draw_story(stories[[leading[i]]], boxes[[i]], length(leading) > 1, page)
   }
+}
+
+# Draws the `others` in the room that the `leading` stories can spare, and returns the box left.
+draw_beneath <- function(leading, others, box, page) {
+  size <- box_size(box)
+  panel <- page_sizes$least_panel[2] * page$unit
+  shown <- field_of(leading, "check")
+  tiles <- check_stories(others)
+  heights <- vapply(leading, function(own) words_height(set_words(story_words(own), size[1])), 0)
+  told <- length(leading) * (max(heights) + 2 * page_sizes$gap * page$unit)
+  # Words alone need little, and the other checks can then have their axes.
+  if (length(check_stories(leading)) == 0 && length(tiles) > 0 && size[2] > told + panel) {
+    box <- draw_other_checks(others, c(shown, field_of(tiles, "check")), box, 0, page)
+    parts <- cut_box(box, told)
+    draw_check_tiles(tiles, parts$rest, page)
+    return(parts$first)
+  }
+  needed <- if (length(leading) == 1) 1.7 else 1.15 * length(leading)
+  draw_other_checks(others, shown, box, size[2] - needed * panel, page)
 }
 
 # Returns the box that is left.
@@ -96,16 +111,12 @@ draw_story <- function(story, box, is_beside, page) {
   is_beside <- length(story$views) > 0 && box_size(box)[1] >= sizes$side_words +
     sizes$least_panel[1] && (is_beside || box_size(box)[2] < 1.7 * sizes$least_panel[2])
   width <- if (is_beside) sizes$side_words - sizes$gap else box_size(box)[1]
-  paragraphs <- list(
-    words(story$heading, 1, story$colour, 2),
-    words(story$finding), words(story$remedy), words(story$code, 0.9, colours$point, 1, "mono")
-  )
   most <- box_size(box)[2] - sizes$gap
   has_views <- length(story$views) > 0 && all(box_size(box) >= sizes$least_panel + c(0, 0.3))
   if (!is_beside && has_views) {
     most <- most - sizes$least_panel[2]
   }
-  lines <- fitting_words(paragraphs, width, most)
+  lines <- fitting_words(story_words(story), width, most)
   top <- inset_box(box, c(0, 0, sizes$gap, 0))
   draw_words(lines, cut_box(replace(top, 2, top[1] + width), most)$first)
   if (is_beside) {
@@ -113,6 +124,13 @@ draw_story <- function(story, box, is_beside, page) {
   } else if (has_views) {
     draw_story_views(story, cut_box(top, min(words_height(lines), most))$rest, page)
   }
+}
+
+story_words <- function(story) {
+  list(
+    words(story$heading, 1, story$colour, 2),
+    words(story$finding), words(story$remedy), words(story$code, 0.9, colours$point, 1, "mono")
+  )
 }
 
 # Smaller text is tried, and then the code is left out, before any sentence is cut.

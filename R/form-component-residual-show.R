@@ -128,7 +128,7 @@ component_panel <- function(x, axis, rows, slice, label) {
   c(panel, limits, list(
     extremes = extremes, labels = x$case[rows[extremes]],
     heading = if (!is.na(slice)) toString(c(slice, axis$held)),
-    note = if (far > 0) paste(format_count(far), "drawn at the edge")
+    note = if (far > 0) paste("Drawn at the edge:", format_count(far))
   ))
 }
 

@@ -118,3 +118,16 @@ test_that("a fit without finite slopes, or with nothing to bend, says so", {
   saturated <- ordinal::clm(rating ~ temp * contact, data = ordinal::wine)
   expect_identical(told_by(diagnose(saturated), "nonlinearity")$status, "skipped")
 })
+
+test_that("a jump in the zero part is shown along its term, and not sent to gam()", {
+  # Those without a card spend nothing.
+  utils::data("CreditCard", package = "AER", envir = environment())
+  fit <- pscl::hurdle(reports ~ active | active + splines::ns(expenditure, 4), CreditCard)
+  found <- as.data.frame(diagnose(fit))
+  row <- found[grepl("No spline", found$remedy), ]
+  expect_match(row$remedy, "Look for a jump")
+  shown <- eval(str2lang(row$code)[[2]])
+  expect_equal(unique(shown$term), "zero: splines::ns(expenditure, 4)")
+  mended <- diagnose(update_fit(fit, . ~ . | active + I(expenditure == 0)))
+  expect_false(any(grepl("expenditure", mended$finding)))
+})

@@ -120,6 +120,19 @@ test_that("problems are told in words, and the other checks by name", {
   expect_match(page_words(diagnose(lm(rep(1, 9) ~ I(1:9)))), "nothing to explain")
 })
 
+test_that("a finding with nothing to draw leaves its room to the other checks", {
+  utils::data("nhanes", package = "survey", envir = environment())
+  design <- survey::svydesign(
+    ~SDMVPSU, strata = ~SDMVSTRA, weights = ~WTMEC2YR, data = nhanes, nest = TRUE
+  )
+  fit <- survey::svyglm(HI_CHOL ~ factor(race) + agecat + RIAGENDR, design, family = quasibinomial)
+  found <- diagnose(fit)
+  words <- page_words(found)
+  expect_match(words, row_of(found, "design")$remedy, fixed = TRUE)
+  expect_match(words, "Hat-value.*influence: ok")
+  expect_match(words, "OK: sampling", fixed = TRUE)
+})
+
 test_that("any page gets what fits on it, and no text runs off", {
   logistic <- diagnose(glm(case ~ spontaneous + induced, binomial, infert))
   for (result in list(chicks, logistic)) {
