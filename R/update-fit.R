@@ -118,7 +118,9 @@ update_fit <- function(fit, formula, ...) {
   caller <- parent.frame()
   if (is_imputed(fit)) {
     change <- if (!missing(formula)) formula
-    return(update_imputed(..., .fit = fit, .formula = change, .call = match.call(), .caller = caller))
+    return(update_imputed(
+      ..., .fit = fit, .formula = change, .call = match.call(), .caller = caller
+    ))
   }
   model <- read_for_update(if (is_remedy(fit)) first_fit(fit, caller) else as_designed(fit, NULL))
   model$places <- design_of_fit(fit)$places

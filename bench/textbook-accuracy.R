@@ -49,7 +49,8 @@ models <- list(
 )
 
 estimates <- function(fit) {
-  if (inherits(fit, "multinom")) c(t(coef(fit))) else c(coef(fit), if (inherits(fit, "polr")) fit$zeta)
+  slopes <- if (inherits(fit, "multinom")) t(coef(fit)) else coef(fit)
+  c(slopes, if (inherits(fit, "polr")) fit$zeta)
 }
 
 gaps <- function(data, call) {

@@ -42,11 +42,10 @@ print_markdown(do.call(rbind, lapply(designs, function(name) {
     cell(found, found == check, found != check)
   }
   right <- first_problems(name, "none", runs)
-  is_ordinal <- name %in% c("polr", "clm")
+  odds <- if (name %in% c("polr", "clm")) first("unequal odds", "proportional odds") else ""
   data.frame(
     Class = name, "Right models with a problem, %" = cell(right, right != "none", right != "none"),
-    "A curve is first, %" = first("curve", "curve"),
-    "Unequal odds are first, %" = if (is_ordinal) first("unequal odds", "proportional odds") else "",
+    "A curve is first, %" = first("curve", "curve"), "Unequal odds are first, %" = odds,
     check.names = FALSE
   )
 })))

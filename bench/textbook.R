@@ -43,7 +43,8 @@ if (length(arguments) == 3) {
   cat("### diagnose() at n = 100,000\n\n")
   print_markdown(data.frame(
     Class = names, Fit = duration(small["fit", ]), "diagnose()" = duration(small["time", ]),
-    Ratio = figure(small["time", ] / small["fit", ], "x"), Memory = figure(small["memory", ], " MB"),
+    Ratio = figure(small["time", ] / small["fit", ], "x"),
+    Memory = figure(small["memory", ], " MB"),
     "Time at 4n" = figure(rows[[2]]["time", ] / small["time", ], "x"),
     "Memory at 4n" = figure(rows[[2]]["memory", ] / small["memory", ], "x"), check.names = FALSE
   ))
