@@ -105,7 +105,10 @@ draw_calibration <- function(curve, info, settings, heading = NULL) {
   defaults <- list(xlab = "Predicted probability", ylab = "Observed share", yaxt = "n")
   style <- open_panel(xlim, c(strip[1], ylim[2]), defaults, settings, y = ylim)
   ticks <- graphics::axTicks(2)
-  graphics::axis(2, ticks[ticks >= max(strip[2], 0) & ticks <= 1], las = settings$las %||% 1)
+  las <- settings$las %||% 1
+  # A number that lies along the axis would reach down to the strip's own labels.
+  reach <- if (las %in% c(0, 3)) graphics::yinch(graphics::strwidth("00", "inches")) else 0
+  graphics::axis(2, ticks[ticks >= max(strip[2] + reach, 0) & ticks <= 1], las = las)
   within <- function(values) pmax(values, strip[2])
   # A few distinct predictions have no curve between them.
   is_few <- nrow(curve) <= 6
