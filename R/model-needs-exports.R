@@ -75,8 +75,8 @@ diagnostic_needs <- local({
       "A test of instruments", c("memory", "instruments"),
       "Fit it by ivreg(), iv_robust() or feols()."
     ),
-    weight_test = needs("A test of the weights", "sampling", declare_sampling),
-    weight_trimming = needs("Trimming", "sampling", declare_sampling),
+    weight_test = needs("A test of the weights", c("memory", "sampling"), declare_sampling),
+    weight_trimming = needs("Trimming", c("memory", "sampling"), declare_sampling),
     robust_se = needs("A robust covariance"),
     robust_vcov = needs("A robust covariance matrix", "one_response"),
     box_cox = needs("Box-Cox", c("memory", "powers"), "Check the scale with residual_trend()."),

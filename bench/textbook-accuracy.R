@@ -62,7 +62,8 @@ gaps <- function(data, call) {
   rows <- unique(ranks[c(1:20, round(seq(21, length(ranks), length.out = 10)))])
   real <- vapply(rows, FUN.VALUE = errors, function(row) {
     # A row of frequencies loses one of its cases.
-    fewer <- if (is.null(data$Freq)) data[-row, ] else within(data, Freq[row] <- Freq[row] - 1)
+    counts <- data$Freq - (seq_len(nrow(data)) == row)
+    fewer <- if (length(counts) == 0) data[-row, ] else replace(data, "Freq", counts)
     (estimates(fit) - estimates(fit_to(fewer))) / errors
   })
   gap <- function(found) max(abs(t(found[rows, 1 + own]) - real))

@@ -13,8 +13,8 @@ lints <- lint_all(files[is_product])
 # The other files use names from one another, and columns of the example data.
 library(testthat)
 shared <- attach(NULL, name = "shared")
-in_bench <- sprintf("bench/%s.R", c("markdown", "floors", "scenarios", "faults", "held-out"))
-for (file in c(Sys.glob("tests/testthat/helper-*.R"), in_bench)) {
+in_bench <- c("markdown", "floors", "scenarios", "faults", "held-out", "textbook-designs")
+for (file in c(Sys.glob("tests/testthat/helper-*.R"), sprintf("bench/%s.R", in_bench))) {
   sys.source(file, shared)
 }
 invisible(list2env(shared$example_data(), shared))

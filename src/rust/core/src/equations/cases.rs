@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use super::Equations;
+use super::layout::Equations;
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_scaled, dot, multiply};
 use crate::runtime::{ranges, Runtime};

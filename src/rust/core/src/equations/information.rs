@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use super::{Equations, Set};
+use super::layout::{Equations, Set};
 use crate::failure::{ensure_sizes, Result};
 use crate::linalg::{add_inner_products, column, scratch, symmetrize};
 use crate::runtime::{block_rows, ranges, Runtime};
