@@ -57,17 +57,20 @@ ruled_out_repairs <- function(evidence, found, flagged) {
   lapply(Filter(length, repairs), c, list(look = action("separation"), is_fallback = TRUE))
 }
 
-# A `tried` repair of a model of categories, as if it could not be made if its refit is the first
+# A `tried` repair, as if it could not be made if its refit has several equations and is the first
 # to be separated. The next diagnosis would only undo it. A sample's empty cells prove nothing.
 without_separated_refit <- function(tried) {
   trial <- tried[["trial"]]
-  if (is.null(trial$before$equations$outcome$levels) || trial$is_sample ||
-    has_unbounded_estimates(trial$before) || !has_unbounded_estimates(trial$after$model)) {
+  after <- trial$after$model
+  if (is.null(after$equations) || trial$is_sample || !is_ruled_out(after) ||
+    is_ruled_out(trial$before)) {
     return(tried)
   }
-  tried$remedy <- paste(
-    tried$remedy, "But merge rare levels or categories first: as they are, the refit is separated."
-  )
+  tried$remedy <- paste(tried$remedy, if (is.null(after$equations$outcome$levels)) {
+    "But the refit is separated, so it needs a penalty, as from brms::brm() with priors."
+  } else {
+    "But merge rare levels or categories first: as they are, the refit is separated."
+  })
   tried[setdiff(names(tried), c("refit", "after", "trial", "changes", "gain", "held_out"))]
 }
 

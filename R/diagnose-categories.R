@@ -41,8 +41,11 @@ are_all_categories_separated <- function(equations) {
   all(equations$outcome$fitted(best$eta, equations$y) > 0.5)
 }
 
-has_unbounded_estimates <- function(model) {
-  model$is_separated || any(model$equations$is_unbounded)
+# Whether the predictors rule out some response. A share of extra zeros can run off without that.
+is_ruled_out <- function(model) {
+  equations <- model$equations
+  model$is_separated || any(equations$is_unbounded) &&
+    (!is.null(equations$outcome$levels) || length(attempt(compute(model, "separation"))$rows) > 0)
 }
 
 diagnose_equation_separation <- function(evidence) {

@@ -52,6 +52,9 @@ equation_score_problems <- function(model) {
       list(part = part, set = set, roots = roots, residuals = found$score / roots)
     })
   }))
+  # Estimates that run off leave their set few scores, so it serves only if there is no other.
+  is_finite <- function(own) !any(equations$is_unbounded[own$part$positions[, own$set]])
+  sets <- Find(length, list(Filter(is_finite, sets), sets))
   sets <- sets[order(-vapply(sets, function(own) sum(own$roots^2), 0))]
   lapply(unname(utils::head(sets, 3)), function(own) {
     part <- own$part

@@ -44,6 +44,8 @@ threshold_table <- list(
     parts."),
   slight_zeros = list(0.02, "The same share, below which a model of the zeros has their number
     right."),
+  zero_change = list(0.05, "The mean change in a case's chance of a zero from which a predictor
+    belongs in the zero part. Half of `extra_zeros`, since it moves cases both ways."),
   separated_share = list(0.1, "The share of cases that rare levels may separate, for a note."),
   # Unusual cases
   few_cases = list(5, "The most extreme cases that a curve must survive without; at most a tenth."),

@@ -4,6 +4,7 @@
 two_part_kinds <- function(kind) {
   list(
     `zero count` = kind(say_law_zeros, zero_count_repairs, show = show_two_part_counts),
+    `zero terms` = kind(say_zero_terms, zero_terms_repairs, show = show_zero_terms),
     `idle zeros` = kind(say_idle_zeros, idle_zeros_repairs, show = show_two_part_counts),
     `vague zeros` = kind(say_vague_zeros, vague_zeros_repairs, show = show_two_part_counts),
     `count dispersion` = kind(
@@ -27,12 +28,11 @@ show_two_part_counts <- function(evidence, found) {
 
 # One finding at most: each of these would explain the next.
 diagnose_zero_part <- function(evidence) {
+  grave <- function(own) if (isTRUE(own$matters) && isTRUE(own$p_value < evidence$level)) own
   count <- zero_count_finding(evidence$model)
-  found <- if (count$matters && isTRUE(count$p_value < evidence$level)) {
-    count
-  } else {
-    idle_zeros_finding(evidence) %||% vague_zeros_finding(evidence$model) %||% count
-  }
+  terms <- zero_terms_finding(evidence)
+  found <- grave(count) %||% grave(terms) %||% idle_zeros_finding(evidence) %||%
+    vague_zeros_finding(evidence$model) %||% terms %||% count
   list(findings = list(found))
 }
 

@@ -120,3 +120,31 @@ test_that("a model without predictors is refitted too", {
   fit <- pscl::zeroinfl(art ~ 1, biochemists())
   expect_match(own_findings(fit)$code, "dist = \"negbin\"")
 })
+
+test_that("a predictor that the zero part lacks is named, sized as in a refit, and added", {
+  withr::local_seed(3)
+  for (class in c("zeroinfl", "hurdle")) {
+    d <- two_part_data(800, class)
+    fit <- getExportedValue("pscl", class)(y ~ x1 + x2 + g + z | x1, d)
+    found <- own_findings(fit)
+    expect_identical(c(found$status, found$term), c("problem", "z"))
+    expect_identical(found$code, "update_fit(fit, . ~ . | . + z)")
+    refit <- advised_fit(found, fit)
+    zeros <- function(fit) predict(fit, type = "prob")[, 1]
+    expect_equal(found$size, mean(abs(zeros(refit) - zeros(fit))), tolerance = 1e-3)
+    expect_equal(nrow(own_findings(refit)), 0)
+  }
+})
+
+test_that("zeros that one predictor decides are told, and no separated refit is advised", {
+  # Every animal at the highest dose has no young.
+  fit <- glm(brood3 ~ conc, poisson, boot::nitrofen)
+  refit <- advised_fit(diagnose(fit), fit)
+  expect_true(all(separation(refit)$status == "finite"))
+  found <- own_findings(refit)
+  expect_match(found$finding, "The zeros depend on conc")
+  expect_match(found$remedy, "the refit is separated")
+  # The scores of a separated zero part are no sign of clusters.
+  found <- diagnose(pscl::hurdle(brood3 ~ conc, boot::nitrofen), data = boot::nitrofen)
+  expect_identical(found$check[found$status == "problem"], "separation")
+})
