@@ -270,8 +270,9 @@ together, and in each part of a count. \strong{collinearity} is within each part
 ordinal fit the cases outside the commonest. A category of one or two cases is at least a note.
 \item \strong{convergence}: \code{size} is how far an estimate is from the maximum, in standard errors.
 \item \strong{dispersion} is that of the counts above 0, and a theta at 0 or infinity is a note.
-\item \strong{zeros} is a problem if the fit has their number wrong, and a note if the plain model has a
-lower AIC or the share of added zeros is hardly known.
+\item \strong{zeros} is a problem if the fit has their number wrong, or if a predictor of the counts would
+move the chance of a zero by 0.05 on joining the zero part. It is a note if the plain model has
+a lower AIC, or the share of added zeros is hardly known.
 }
 }
 

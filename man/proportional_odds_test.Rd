@@ -57,11 +57,11 @@ A row is \code{NA} if one of its slopes is infinite, or one of its levels lacks 
 fits cannot share a scale part.
 }
 
-The first two free one term while the others keep a common slope. An interaction is tested once
-the terms that it is made from are free, so that its row does not depend on their coding. Brant's
-test frees every term at once, and its row for a main effect is that at the origin of whatever it
-interacts with. Structured thresholds keep their structure: equidistant ones leave a slope only a
-trend.
+The first two free one term while the others keep a common slope, so a strong departure in one
+term can show in the rows of others. An interaction is tested once the terms that it is made from
+are free, so that its row does not depend on their coding. Brant's test frees every term at once,
+and its row for a main effect is that at the origin of whatever it interacts with. Structured
+thresholds keep their structure: equidistant ones leave a slope only a trend.
 }
 
 \section{If the slopes differ}{

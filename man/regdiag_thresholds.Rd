@@ -36,6 +36,7 @@ test's own definition, stand beside their code.
    \code{skewed} \tab 0.5 \tab The skewness that shows in a histogram. \cr
    \code{extra_zeros} \tab 0.1 \tab The share of cases that can only be 0, from which a count has two parts. \cr
    \code{slight_zeros} \tab 0.02 \tab The same share, below which a model of the zeros has their number right. \cr
+   \code{zero_change} \tab 0.05 \tab The mean change in a case's chance of a zero from which a predictor belongs in the zero part. Half of \code{extra_zeros}, since it moves cases both ways. \cr
    \code{separated_share} \tab 0.1 \tab The share of cases that rare levels may separate, for a note. \cr
    \code{few_cases} \tab 5 \tab The most extreme cases that a curve must survive without; at most a tenth. \cr
    \code{crowd} \tab 10 \tab Far cases past which those that trail off are a tail of the distribution. \cr
