@@ -293,10 +293,10 @@ foreign_fits <- function() {
   }
   shorter <- function(values) utils::head(values, -1)
   fits <- list(
-    svyglm = if_installed(
-      "survey", survey::svyglm(y ~ x, survey::svydesign(~1, weights = ~w, data = d)),
-      "survey design"
-    ),
+    no_design = if_installed("survey", {
+      design <- survey::svydesign(~1, weights = ~w, data = d)
+      replace(survey::svyglm(y ~ x, design), "survey.design", NULL)
+    }, "no `survey.design`"),
     glmmPQL = if_installed(
       "nlme", MASS::glmmPQL(yes ~ x, ~ 1 | g, binomial, d, verbose = FALSE), "working response"
     ),

@@ -40,7 +40,8 @@ equation_grid_classes <- function() {
       function(fit) c(t(stats::coef(fit))), c("aliased", "offset", "huge_z", "basis")
     ),
     zeroinfl = by_pscl(quote(pscl::zeroinfl)), hurdle = by_pscl(quote(pscl::hurdle)),
-    svyglm = survey_class(identity), svrepglm = survey_class(survey::as.svrepdesign)
+    # With replicates, svyglm() stops at an aliased column.
+    svyglm = survey_class(identity), svrepglm = survey_class(survey::as.svrepdesign, "aliased")
   )
 }
 
@@ -70,7 +71,7 @@ equation_class <- function(name, response, settings, estimates, skips = NULL, si
 }
 
 # The cell's weights are the design's, which is `finished` in some way. survey pads no residuals.
-survey_class <- function(finished) {
+survey_class <- function(finished, skips = NULL) {
   list(
     fit = function(cell) {
       d <- without_g(cell$data)
@@ -84,7 +85,7 @@ survey_class <- function(finished) {
       found <- generalized_refit(cell, NULL, is_kept)
       replace(found, "dispersion", found$dispersion / mean(cell_design(cell)$prior))
     },
-    is_exact = TRUE, skips = c("na_exclude", "subset_na_zero")
+    is_exact = TRUE, skips = c("na_exclude", "subset_na_zero", skips)
   )
 }
 

@@ -111,6 +111,9 @@ test_that("under any cap on memory a call ends in its answer or an error, never 
     # OpenBLAS waits for ever for a buffer that it cannot have, so it gets its own first.
     # LAPACK is loaded now too, since R never tries again once that has failed.
     invisible(solve(crossprod(as.matrix(d[1:5000, ]))) %*% diag(4))
+    # Nor can R's own stack grow under the cap, so it is stretched to 2 MB first.
+    stretch <- function() if (Cstack_info()[["current"]] < 2e6) do.call(stretch, list())
+    stretch()
     unlist(lapply(input$diagnostics, function(one) lapply(input$spares, under_cap, one)))
   })
   chosen <- c("coef_influence", "component_residual", "group_influence", "diagnose")
